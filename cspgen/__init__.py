@@ -1,0 +1,44 @@
+"""A compiler for slow-fast dynamical systems, by Computational Singular Perturbation."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cspgen._version import __version__
+from cspgen.errors import CspgenError, CspgenWarning
+
+if TYPE_CHECKING:
+    from cspgen.analysis import analyze
+    from cspgen.compiler import compile, derive
+    from cspgen.model import Model, Reaction, load
+
+__all__ = [
+    "CspgenError",
+    "CspgenWarning",
+    "Model",
+    "Reaction",
+    "__version__",
+    "analyze",
+    "compile",
+    "derive",
+    "load",
+]
+
+# Imported on first use, so that `cspgen --help` does not wait for SymPy.
+_HOMES = {
+    "Model": "cspgen.model",
+    "Reaction": "cspgen.model",
+    "analyze": "cspgen.analysis",
+    "compile": "cspgen.compiler",
+    "derive": "cspgen.compiler",
+    "load": "cspgen.model",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cspgen' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

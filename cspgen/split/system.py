@@ -1,0 +1,57 @@
+"""The immutable values that the split stage hands to every later stage."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+
+@dataclass(frozen=True)
+class SlowFastSystem:
+    """z' = h + eps G in fast time, with h = N f + remainder.
+
+    The remainder is zero unless h has no closed factorization. It then vanishes, with its first
+    derivatives, wherever f = 0. N, f and the remainder do not contain eps.
+    """
+
+    name: str
+    states: tuple[sp.Symbol, ...]
+    parameters: dict[sp.Symbol, float]  # in the user's order; includes eps
+    eps: sp.Symbol
+    N: sp.ImmutableSparseMatrix
+    f: tuple[sp.Expr, ...]
+    G: tuple[sp.Expr, ...]
+    remainder: tuple[sp.Expr, ...]
+    slow_time: bool  # the model's own time has z' = h / eps + G
+    initial: tuple[float, ...]
+    # The field at eps = 1 in its author's sparser form, where cspgen introduced eps.
+    original: tuple[sp.Expr, ...] | None = None
+    # Lines for the module's header and the command's report, such as how the split was chosen.
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Slow coordinates x = C z and fast states y = z[fast], with z = R x + T y.
+
+    The entries are rational numbers.
+    """
+
+    C: sp.ImmutableSparseMatrix
+    R: sp.ImmutableSparseMatrix
+    T: sp.ImmutableSparseMatrix
+    names: tuple[str, ...]  # of the slow coordinates
+    fast: tuple[int, ...]  # indices of the fast states, increasing
+    conserved: tuple[int, ...]  # rows of C that the full system keeps for all parameter values
+    totals: bool  # C N = 0 identically
+    description: str  # a few words on how the chart was chosen
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """A system with the branch of its critical manifold that is to be followed."""
+
+    system: SlowFastSystem
+    chart: Chart
+    base_point: tuple[float, ...]  # on f = 0, where the initial state leads
+    eigenvalues: tuple[complex, ...]  # of Df N there, slowest first
+    saddle: bool  # the manifold need not attract
