@@ -1,0 +1,69 @@
+"""Sparse derivatives and rounding-error scales, on the graph."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from cspgen.algebra.functions import partials
+from cspgen.algebra.graph import Node, ancestry
+
+# A matrix as its rows, each from column to entry, without the zeros.
+Sparse: TypeAlias = list[dict[int, Node]]
+
+
+def jacobian(roots: Sequence[Node], variables: Sequence[Node]) -> Sparse:
+    """The derivatives of the roots with respect to input nodes."""
+    gradients = {variable: {j: variable.graph.one} for j, variable in enumerate(variables)}
+    for node in ancestry(roots, gradients):
+        row: dict[int, Node] = {}
+        zero = node.graph.zero
+        if node.op == "where":
+            condition, a, b = node.args
+            for j in {**gradients[a], **gradients[b]}:
+                slopes = gradients[a].get(j, zero), gradients[b].get(j, zero)
+                row[j] = node.graph.call("where", condition, *slopes)
+        elif node.varies and node.args:
+            for arg, slope in partials(node):
+                for j, entry in gradients[arg].items():
+                    row[j] = row.get(j, zero) + slope * entry
+        gradients[node] = {j: entry for j, entry in row.items() if entry is not zero}
+    return [dict(sorted(gradients[root].items())) for root in roots]
+
+
+def magnitudes(roots: Sequence[Node]) -> list[Node]:
+    """What each root would come to if nothing in it canceled: the scale of its rounding error."""
+    sizes: dict[Node, Node] = {}
+    for node in ancestry(roots):
+        graph, parts = node.graph, [sizes[arg] for arg in node.args]
+        if not node.varies or not node.args:
+            sizes[node] = abs(node)
+        elif node.op in ("add", "subtract", "negative"):
+            sizes[node] = graph.sum(parts)
+        elif node.op == "multiply":
+            sizes[node] = parts[0] * parts[1]
+        elif node.op == "where":
+            sizes[node] = graph.call("where", node.args[0], *parts[1:])
+        elif node.op == "reciprocal":
+            sizes[node] = parts[0] * abs(node) * abs(node)
+        else:
+            # A root has an infinite slope at 0, where its argument has no error to pass on.
+            spread = [
+                graph.call("where", graph.call("equal", arg, 0), 0, abs(slope) * sizes[arg])
+                for arg, slope in partials(node)
+            ]
+            sizes[node] = graph.sum([abs(node), *spread])
+    return [sizes[root] for root in roots]
+
+
+def times_vector(matrix: Sparse, vector: Sequence[Node], zero: Node) -> list[Node]:
+    return [zero.graph.sum(entry * vector[j] for j, entry in row.items()) for row in matrix]
+
+
+def times_matrix(left: Sparse, right: Sparse) -> Sparse:
+    product = []
+    for left_row in left:
+        row: dict[int, Node] = {}
+        for middle, a in left_row.items():
+            for j, b in right[middle].items():
+                row[j] = row[j] + a * b if j in row else a * b
+        product.append({j: x for j, x in sorted(row.items()) if x is not x.graph.zero})
+    return product

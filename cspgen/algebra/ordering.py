@@ -1,0 +1,63 @@
+"""Orders of elimination, from the pattern of a sparse matrix alone."""
+
+import heapq
+from collections.abc import Collection, Sequence
+
+
+def irreducible_blocks(pattern: Sequence[Collection[int]]) -> list[list[int]]:
+    """The diagonal blocks of the block triangular form, each after those its rows refer to.
+
+    Tarjan's algorithm, without recursion. SciPy has one, but importing it would slow every start.
+    """
+    finished = len(pattern)
+    rank: dict[int, int] = {}
+    lowest: dict[int, int] = {}
+    open_rows: list[int] = []
+    blocks = []
+    for root in range(len(pattern)):
+        path = [] if root in rank else [(root, iter(pattern[root]))]
+        while path:
+            row, neighbors = path[-1]
+            if row not in rank:
+                rank[row] = lowest[row] = len(open_rows)
+                open_rows.append(row)
+            unseen = next((j for j in neighbors if j not in rank), None)
+            if unseen is not None:
+                path.append((unseen, iter(pattern[unseen])))
+                continue
+            path.pop()
+            lowest[row] = min([lowest[row], *(lowest[j] for j in pattern[row])])
+            if lowest[row] == rank[row]:
+                block = open_rows[rank[row] :]
+                del open_rows[rank[row] :]
+                lowest.update(dict.fromkeys(block, finished))
+                blocks.append(sorted(block))
+    return blocks
+
+
+def least_fill_order(pattern: Sequence[Collection[int]]) -> list[int]:
+    """Diagonal pivots by Markowitz's rule: next the one that updates the fewest entries."""
+    rows = [set(row) - {i} for i, row in enumerate(pattern)]
+    columns: list[set[int]] = [set() for _ in rows]
+    for i, row in enumerate(rows):
+        for j in row:
+            columns[j].add(i)
+
+    def cost(i: int) -> tuple[int, int]:
+        return len(rows[i]) * len(columns[i]), i
+
+    queue = sorted(map(cost, range(len(rows))))
+    order: dict[int, None] = {}
+    while queue:
+        entry = heapq.heappop(queue)
+        pivot = entry[1]
+        if pivot in order or entry != cost(pivot):
+            continue
+        order[pivot] = None
+        for i in columns[pivot]:
+            rows[i] = (rows[i] | rows[pivot]) - {i, pivot}
+        for j in rows[pivot]:
+            columns[j] = (columns[j] | columns[pivot]) - {j, pivot}
+        for i in rows[pivot] | columns[pivot]:
+            heapq.heappush(queue, cost(i))
+    return list(order)

@@ -1,0 +1,61 @@
+"""A slow-fast system as graph nodes."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import sympy as sp
+
+from cspgen.algebra.calculus import Sparse, jacobian, times_matrix, times_vector
+from cspgen.algebra.evaluation import Evaluator
+from cspgen.algebra.graph import EPS, PARAMETERS, Graph, Node
+from cspgen.algebra.linear import LinearSolver
+from cspgen.algebra.translate import Translator
+from cspgen.split.system import SlowFastSystem
+
+
+class Equations:
+    """N, f and G in the inputs "z" and "p". `point` is a base point, at which pivots are chosen."""
+
+    def __init__(self, system: SlowFastSystem, point: Sequence[float]) -> None:
+        self.system = system
+        self.graph = graph = Graph()
+        self.z = graph.inputs("z", len(system.states))
+        self.p = graph.inputs("p", len(system.parameters), PARAMETERS)
+        self.probe = Evaluator({"z": point, "p": list(system.parameters.values())})
+        symbols = dict(zip([*system.states, *system.parameters], self.z + self.p, strict=True))
+        self.translate = Translator(graph, symbols)
+        self.eps = symbols[system.eps]
+        self.N = self.matrix(system.N)
+        self.f = self.translate.all(system.f)
+        self.remainder = self.translate.all(system.remainder)
+        self.Df = jacobian(self.f, self.z)
+        self.M = times_matrix(self.Df, self.N)
+        # In series, eps is a variable of the expansion and not the number in p.
+        (self.formal_eps,) = graph.inputs("eps", 1, EPS)
+        self.formal_G = Translator(graph, {**symbols, system.eps: self.formal_eps}).all(system.G)
+
+    def matrix(self, matrix: sp.MatrixBase) -> Sparse:
+        rows: Sparse = [{} for _ in range(matrix.rows)]
+        for (i, j), entry in sorted(matrix.todok().items()):
+            rows[i][j] = self.translate(entry)
+        return rows
+
+    def apply(self, matrix: Sparse, vector: Sequence[Node]) -> list[Node]:
+        return times_vector(matrix, vector, self.graph.zero)
+
+    @cached_property
+    def fast_solver(self) -> LinearSolver:
+        """Solves with M = Df N."""
+        return LinearSolver(self.graph, self.M, self.probe)
+
+    @cached_property
+    def layer_field(self) -> list[Node]:
+        return plus(self.apply(self.N, self.f), self.remainder)
+
+
+def plus(u: Sequence[Node], v: Sequence[Node]) -> list[Node]:
+    return [a + b for a, b in zip(u, v, strict=True)]
+
+
+def minus(u: Sequence[Node], v: Sequence[Node]) -> list[Node]:
+    return [a - b for a, b in zip(u, v, strict=True)]

@@ -1,0 +1,208 @@
+"""The slow manifold and the flow on it, from jets of a slow trajectory in (tau, eps).
+
+docs/method.md derives the recurrence. Every coefficient is built when first asked for.
+"""
+
+import sys
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from cspgen.algebra.calculus import Sparse, jacobian, times_matrix
+from cspgen.algebra.graph import STATES, Node
+from cspgen.algebra.linear import LinearSolver
+from cspgen.series.equations import Equations, minus, plus
+from cspgen.series.fiber_recurrence import _fiber_terms
+from cspgen.series.jets import Jets
+from cspgen.split.system import Chart, SlowFastSystem
+
+Vector = list[Node]
+Method = TypeVar("Method", bound=Callable[..., Any])
+_RECURSION_LIMIT = 20_000  # jets recurse through the depth of a formula
+
+
+def _remembered(method: Method) -> Method:
+    @wraps(method)
+    def wrapper(self: "Expansion", *args: int) -> Any:
+        key = (method.__name__, *args)
+        if key not in self._known:
+            limit = sys.getrecursionlimit()
+            sys.setrecursionlimit(max(limit, _RECURSION_LIMIT))
+            try:
+                self._known[key] = method(self, *args)
+            finally:
+                sys.setrecursionlimit(limit)
+        return self._known[key]
+
+    return cast(Method, wrapper)
+
+
+class Expansion:
+    """Series at the base point "z". Without a chart, corrections lie along the columns of N."""
+
+    def __init__(self, equations: Equations, chart: Chart | None) -> None:
+        self.equations = equations
+        self.chart = chart
+        self._known: dict[tuple[Any, ...], Any] = {}
+        self._jets = Jets(equations.graph, self.state)
+        self._varying_N = any(x.depends & STATES for row in equations.N for x in row.values())
+        # Totals are constant along N, so their chart is the one without a chart.
+        self._along_N = chart is None or chart.totals
+        self.directions = equations.N if chart is None or chart.totals else equations.matrix(chart.T)
+
+    @cached_property
+    def solver(self) -> LinearSolver:
+        """Solves with Df times the directions of the corrections."""
+        e = self.equations
+        if self._along_N:
+            return e.fast_solver
+        return LinearSolver(e.graph, times_matrix(e.Df, self.directions), e.probe)
+
+    def lift(self, b: int) -> Vector:
+        """The coefficient of eps^b in the point of the slow manifold."""
+        return self.state(0, b)
+
+    def velocity(self, b: int) -> Vector:
+        """The coefficient of eps^b in its velocity, in slow time."""
+        return self.state(1, b)
+
+    def chart_velocity(self, b: int) -> Vector:
+        assert self.chart is not None
+        e = self.equations
+        return e.apply(e.matrix(self.chart.C), self._velocity_across(b))
+
+    def drift(self, weights: Sequence[Node]) -> Vector:
+        """The velocity of the base point in slow time: the sum of weights[b] times its term b."""
+        terms = [self._drift_source(b) for b in range(len(weights))]
+        return self.onto_tangent(weighted_sum(weights, terms))
+
+    def onto_tangent(self, vector: Vector) -> Vector:
+        """The projection onto the critical manifold's tangent space, along the corrections."""
+        return minus(vector, self.correction(self.equations.apply(self.equations.Df, vector)))
+
+    def correction(self, change: Vector) -> Vector:
+        """The displacement that changes f by `change`, to first order."""
+        return self.equations.apply(self.directions, self.solver.solve(change))
+
+    @_remembered
+    def state(self, a: int, b: int) -> Vector:
+        """z[a,b]."""
+        e = self.equations
+        if a:
+            change = plus(e.apply(e.N, self._phi(a - 1, b + 1)), self._forcing(a - 1, b + 1))
+            return [x * Fraction(1, a) for x in change]
+        return e.apply(self.directions, self._offset(b)) if b else e.z
+
+    @_remembered
+    def jacobian_term(self, a: int, b: int) -> Sparse:
+        """DH[a,b]."""
+        return self._term(self._formal_jacobian, a, b)
+
+    @_remembered
+    def factor_terms(self, b: int) -> tuple[Sparse, Sparse]:
+        """Df[0,b] and N[0,b]."""
+        return self._term(self.equations.Df, 0, b), self._term(self.equations.N, 0, b)
+
+    def fibers(self, order: int) -> list[list[Vector]]:
+        """The terms of A_f, each n x m. Generated modules run the same loops on numbers."""
+        e = self.equations
+        n, m, graph = len(e.z), len(e.f), e.graph
+
+        def zeros(*shape: int) -> Any:
+            return np.full(shape, graph.zero, dtype=object)
+
+        def dense(matrices: Sequence[Sparse], columns: int) -> Any:
+            array = zeros(len(matrices), len(matrices[0]), columns)
+            for k, matrix in enumerate(matrices):
+                for i, row in enumerate(matrix):
+                    for j, entry in row.items():
+                        array[k, i, j] = entry
+            return array
+
+        J = dense([self.jacobian_term(a, b) for a, b in jet_indices(order)], n)
+        Df, N = zip(*(self.factor_terms(b) for b in range(order + 1)), strict=True)
+        units = ([graph.node(int(i == j)) for i in range(m)] for j in range(m))
+        inverse = np.array([e.fast_solver.solve(unit) for unit in units], dtype=object).T
+        out = zeros(order + 1, n, m)
+        work = zeros(2 * len(J), n, m), zeros(5 * len(J), m, m)
+        _fiber_terms(J, dense(Df, n), dense(N, m), inverse, *work, out)
+        return list(out.tolist())
+
+    @cached_property
+    def _formal_jacobian(self) -> Sparse:
+        e = self.equations
+        return jacobian(plus(e.layer_field, [e.formal_eps * g for g in e.formal_G]), e.z)
+
+    def _term(self, matrix: Sparse, a: int, b: int) -> Sparse:
+        zero = self.equations.graph.zero
+        rows = [{j: self._jets(x, a, b) for j, x in row.items()} for row in matrix]
+        return [{j: x for j, x in row.items() if x is not zero} for row in rows]
+
+    @_remembered
+    def _phi(self, a: int, b: int) -> Vector:
+        """f[a,b]."""
+        e = self.equations
+        if b == 0:
+            return [e.graph.zero] * len(e.f)
+        change = [(a + 1) * x for x in self._linear_part(a + 1, b - 1)]
+        return e.fast_solver.solve(minus(change, e.apply(e.Df, self._forcing(a, b))))
+
+    def _linear_part(self, a: int, b: int) -> Vector:
+        """Df z[a,b]."""
+        return minus(self._phi(a, b), [self._jets(x, a, b, True) for x in self.equations.f])
+
+    @_remembered
+    def _offset(self, b: int) -> Vector:
+        """z[0,b] in terms of the directions."""
+        return self.solver.solve(self._linear_part(0, b))
+
+    @_remembered
+    def _forcing(self, a: int, b: int) -> Vector:
+        """H[a,b] without its term N f[a,b]."""
+        e = self.equations
+        total = [self._jets(g, a, b - 1) for g in e.formal_G]
+        total = plus(total, [self._jets(r, a, b, True) for r in e.remainder])
+        if self._varying_N:
+            for i, j in ((i, j) for i in range(a + 1) for j in range(b) if i or j):
+                total = plus(total, e.apply(self._term(e.N, i, j), self._phi(a - i, b - j)))
+        return total
+
+    def _velocity_across(self, b: int) -> Vector:
+        """z[1,b] up to the directions. Leaving out a part along N saves a whole degree."""
+        return self._forcing(0, b + 1) if self._along_N else self.velocity(b)
+
+    @_remembered
+    def _drift_source(self, b: int) -> Vector:
+        """A vector whose projection onto the tangent space is the base point's velocity term."""
+        e = self.equations
+        total = self._velocity_across(b)
+        if self.chart is None and self._varying_N:
+            # The lift is w + N(w) u(w), and N turns as the base point w moves.
+            for j in range(1, b + 1):
+                step = self.onto_tangent(self._drift_source(b - j))
+                turning = Jets(e.graph, lambda *_, step=step: step)  # type: ignore[misc]
+                DN = [{k: turning(x, 1, 0) for k, x in row.items()} for row in e.N]
+                total = minus(total, e.apply(DN, self._offset(j)))
+        return total
+
+
+def jet_indices(order: int) -> list[tuple[int, int]]:
+    """(a, b) through the given degree, in the order that the fibers' recurrence stores them."""
+    return [(degree - b, b) for degree in range(order + 1) for b in range(degree + 1)]
+
+
+def weighted_sum(weights: Sequence[Node], vectors: Sequence[Vector]) -> Vector:
+    return [
+        weights[0].graph.sum(w * x for w, x in zip(weights, column, strict=True))
+        for column in zip(*vectors, strict=True)
+    ]
+
+
+def expand(
+    system: SlowFastSystem, point: Sequence[float], order: int = 0, chart: Chart | None = None
+) -> Expansion:
+    """The series of a system; `point` is a numeric base point, used only to choose pivots."""
+    return Expansion(Equations(system, point), chart)
