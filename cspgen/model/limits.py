@@ -1,0 +1,30 @@
+"""The limits on the size of a model. docs/models.md states them."""
+
+from cspgen.errors import LimitError
+
+MAX_STATES = 2_500
+MAX_FILE_BYTES = 32 * 2**20
+# SymPy recurses over formulas, several Python frames to a level. Terms of one sum share a level.
+MAX_NESTING = 100
+MAX_FORMULA_NODES = 200_000
+
+
+def check_state_count(count: int) -> None:
+    if count > MAX_STATES:
+        raise LimitError(
+            f"The model has {count:,} states, and the limit is {MAX_STATES:,}. Lower the number "
+            "of states: reduce one part of the model at a time, or make constant states parameters."
+        )
+
+
+def check_formula_size(nodes: int, nesting: int, where: str) -> None:
+    if nesting > MAX_NESTING:
+        raise LimitError(
+            f"The formula for {where} is nested more than {MAX_NESTING} levels deep, which is the "
+            "limit. Write it with fewer levels; a sum or product of any length counts as one."
+        )
+    if nodes > MAX_FORMULA_NODES:
+        raise LimitError(
+            f"The formula for {where} has more than {MAX_FORMULA_NODES:,} operations and operands "
+            "when written out, which is the limit. Shorten it, or the definitions that it uses."
+        )

@@ -1,0 +1,47 @@
+"""Choosing the reader for a model file."""
+
+import os
+from copy import copy
+from pathlib import Path
+
+from cspgen.errors import CspgenError, ModelError
+from cspgen.model.model import UNNAMED, Model
+from cspgen.model.names import near_matches
+from cspgen.model.python_file import read_python
+from cspgen.model.text import read_text
+
+_READERS = {".py": read_python}
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read a model from Python (.py), SBML (.xml, .sbml) or Antimony (.ant).
+
+    A Python file is a program and is run as one. SBML and Antimony files are only data.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"load takes the path of a model file, but got a {type(path).__name__}.")
+    file = Path(os.path.expanduser(path))
+    try:
+        model = _read(file)
+    except CspgenError as error:
+        separator = ", " if str(error).startswith("line ") else ": "
+        raise type(error)(f"{file}{separator}{error}") from error.__cause__ or error
+    if model.name == UNNAMED:
+        model = copy(model)
+        model.name = file.stem
+    return model
+
+
+def _read(file: Path) -> Model:
+    if not os.path.exists(file):
+        neighbors = sorted(file.parent.glob("*")) if os.path.isdir(file.parent) else []
+        close = near_matches(file.name, (neighbor.name for neighbor in neighbors))
+        raise ModelError("No such file." + (f" Did you mean {close[0]!r}?" if close else ""))
+    if file.is_dir():
+        raise ModelError("This is a folder. Give the path of a model file.")
+    if file.suffix.lower() not in _READERS:
+        raise ModelError(
+            "The format is unknown. A model file's name ends in .py (Python), .xml or .sbml "
+            "(SBML), or .ant (Antimony)."
+        )
+    return _READERS[file.suffix.lower()](read_text(file), file)
