@@ -1,0 +1,141 @@
+"""Which numbers of fast modes, and which species and reactions, are worth a trial."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cspgen.analysis.modes import DISTINCT, FastSubspace, Modes
+from cspgen.analysis.processes import NumericProcesses
+from cspgen.analysis.survey import Survey
+from cspgen.errors import ReductionError
+from cspgen.split import species_split
+from cspgen.split.system import SlowFastSystem
+
+# A split must lengthen an explicit method's stable step by this factor to be worth having.
+REAL_STIFFNESS = 5.0
+# The widest gaps are tried: about this many states' worth of them.
+_STATES_TRIED = 600
+_FEWEST_COUNTS, _MOST_COUNTS = 4, 16
+# Scores that agree to this many decimals are tied, and then the model's order decides.
+_DECIMALS = 6
+_TINY = 1e-9
+
+# From pointers (samples, items) to one score for each item.
+Score = Callable[[np.ndarray], np.ndarray]
+_SCORES: tuple[Score, ...] = (
+    lambda pointers: np.exp(np.log(np.maximum(pointers, _TINY)).mean(axis=0)),
+    lambda pointers: np.clip(pointers, -1, 1).mean(axis=0),
+    lambda pointers: pointers.min(axis=0),
+)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    species: tuple[int, ...]
+    system: SlowFastSystem
+
+
+class Candidates:
+    def __init__(self, survey: Survey) -> None:
+        self.survey = survey
+        self.modes = Modes(survey)
+        self.processes = NumericProcesses(survey)
+
+    def counts(self) -> list[int]:
+        """The counts at the widest gaps among those that remove real stiffness, largest first."""
+        survey = self.survey
+        gaps = {
+            m: survey.median(survey.gaps(m), survey.layer_end(m))
+            for m in range(1, survey.rates.shape[1])
+            if self.promise(m) >= REAL_STIFFNESS
+        }
+        widest = sorted((m for m in gaps if gaps[m] > DISTINCT), key=lambda m: -gaps[m])
+        limit = min(max(_STATES_TRIED // len(survey.scale), _FEWEST_COUNTS), _MOST_COUNTS)
+        return sorted(widest[:limit], reverse=True)
+
+    def promise(self, m: int) -> float:
+        """The stiffness that an exact elimination of the m fastest modes would remove."""
+        samples = np.arange(self.survey.layer_end(m), len(self.survey.t))
+        return self.survey.stiffness_ratio(samples, self.survey.rates[samples, m])
+
+    def splits(self, m: int) -> Iterator[Candidate]:
+        """The distinct splits with m fast species that the pointers suggest."""
+        subspaces = self.modes.subspaces(m, self.survey.layer_end(m))
+        if not subspaces:
+            return
+        choices: list[tuple[tuple[int, ...], tuple[int, ...] | None]] = []
+        for score in _SCORES:
+            species = pointed_species(subspaces, score)
+            choices.append((species, self._reactions(subspaces, species, score)))
+        choices.append((choices[0][0], None))
+        for species, reactions in dict.fromkeys(choices):
+            try:
+                yield Candidate(species, species_split(self.survey.model, species, reactions))
+            except ReductionError:
+                continue  # these species cannot all be fast, as when a total binds them
+
+    def _reactions(
+        self, subspaces: list[FastSubspace], species: tuple[int, ...], score: Score
+    ) -> tuple[int, ...] | None:
+        """The reactions with the largest shares in the fast modes that keep N_Y regular."""
+        S = self.processes.stoichiometry
+        if S.shape[1] < len(species):
+            return None
+        gradients = np.array(
+            [self.processes.net_gradients(fast.sample) @ fast.A for fast in subspaces]
+        )
+        columns = np.array([np.linalg.solve(fast.block, fast.B @ S) for fast in subspaces])
+        pivoting = _Pivoting(gradients, columns)
+        left = S[list(species)]
+        chosen = []
+        for _ in species:
+            if not left.any():
+                return None
+            reaction = pivoting.take(score, left.any(axis=0))
+            chosen.append(reaction)
+            row = np.abs(left[:, reaction]).argmax()
+            explained = np.outer(left[:, reaction], left[row] / left[row, reaction])
+            left = np.where(np.abs(left - explained) > _TINY * np.abs(left), left - explained, 0)
+        return tuple(sorted(chosen))
+
+
+def pointed_species(subspaces: list[FastSubspace], score: Score = _SCORES[0]) -> tuple[int, ...]:
+    """The species that the fast modes point to, one for each mode."""
+    pivoting = _Pivoting(
+        np.array([fast.A for fast in subspaces]), np.array([fast.B for fast in subspaces])
+    )
+    n, m = subspaces[0].A.shape
+    free = np.ones(n, dtype=bool)
+    for _ in range(m):
+        free[pivoting.take(score, free)] = False
+    return tuple(np.flatnonzero(~free).tolist())
+
+
+class _Pivoting:
+    """Greedy diagonal pivots of the projectors A B of all samples at once.
+
+    Taking the largest pointers alone could spend two species on one mode. Each pick therefore
+    removes its mode, as a step of Gaussian elimination does.
+    """
+
+    def __init__(self, A: np.ndarray, B: np.ndarray) -> None:
+        self._A, self._B = A, B
+        self._pointers = np.einsum("sij,sji->si", A, B)
+        samples, items, m = A.shape
+        self._columns, self._rows = np.zeros((2, samples, m, items))
+        self._taken = 0
+
+    def take(self, score: Score, allowed: np.ndarray) -> int:
+        scores = np.nan_to_num(score(self._pointers)).round(_DECIMALS)
+        item = int(np.where(allowed, scores, -np.inf).argmax())
+        columns, rows = self._columns[:, : self._taken], self._rows[:, : self._taken]
+        column = (self._A @ self._B[:, :, item, None]).swapaxes(1, 2)
+        column = (column - rows[:, None, :, item] @ columns)[:, 0]
+        row = (self._A[:, None, item] @ self._B - columns[:, None, :, item] @ rows)[:, 0]
+        pivots = self._pointers[:, item, None]
+        row = np.where(np.abs(pivots) > _TINY, row / pivots, 0)
+        self._columns[:, self._taken], self._rows[:, self._taken] = column, row
+        self._pointers = self._pointers - column * row
+        self._taken += 1
+        return item

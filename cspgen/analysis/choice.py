@@ -1,0 +1,108 @@
+"""The automatic split: from a model with no small parameter to a reduction."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cspgen.analysis import findings
+from cspgen.analysis.candidates import Candidates
+from cspgen.analysis.scales import mode_table, summarize_modes
+from cspgen.analysis.search import Trial, Verdict, run_trials
+from cspgen.analysis.spectrum import suggest_t_end
+from cspgen.analysis.survey import Survey
+from cspgen.analysis.trajectory import is_real
+from cspgen.analysis.wording import plural
+from cspgen.errors import CspgenWarning, ReductionError
+from cspgen.model import Model
+from cspgen.split import locate
+from cspgen.split.system import Reduction
+
+MAX_ORDER = 12
+
+
+@dataclass(frozen=True)
+class Choice:
+    trials: list[Trial]  # best first
+    refusal: str | None  # why the first trial is not to be used
+
+
+def choose_split(
+    model: Model,
+    *,
+    order: int,
+    t_end: float | None,
+    tolerance: float = 1e-3,
+    fast_modes: int | None = None,
+) -> Reduction:
+    """The split that removes the most stiffness while staying within `tolerance` up to `t_end`."""
+    check_options(order, tolerance, fast_modes)
+    survey = Survey(model, require_t_end(model, t_end, "The automatic split"))
+    choice = choose(Candidates(survey), order, tolerance, fast_modes)
+    if choice.refusal:
+        scales = mode_table(summarize_modes(survey))
+        raise ReductionError("\n".join([choice.refusal, "The time scales are:", *scales]))
+    trial = choice.trials[0]
+    doubts = findings.doubts(trial)
+    reduction = _locate(trial, model)
+    for doubt in doubts:
+        warnings.warn(doubt, CspgenWarning, stacklevel=2)
+    notes = (*reduction.system.notes, *findings.notes(trial), *doubts)
+    return replace(reduction, system=replace(reduction.system, notes=notes))
+
+
+def choose(candidates: Candidates, order: int, tolerance: float, fast_modes: int | None) -> Choice:
+    moving = candidates.survey.rates.shape[1]
+    if fast_modes is not None and fast_modes >= moving:
+        raise ReductionError(
+            f"--fast-modes is {fast_modes}, but beside its conservation laws the model has "
+            f"{plural(moving, 'mode')}, and one must stay slow."
+            + (f" Give at most {moving - 1}." if moving > 1 else " It cannot be reduced.")
+        )
+    with np.errstate(all="ignore"):
+        trials = run_trials(candidates, order, tolerance, fast_modes)
+    if fast_modes is not None:
+        refusal = (
+            f"No split has {plural(fast_modes, 'fast mode')} that attract: that count divides a "
+            "complex pair or a repeated eigenvalue, or takes in a mode that does not decay. Put "
+            "--fast-modes at a gap, or leave it out."
+        )
+        return Choice(trials, None if trials else refusal)
+    usable = trials and trials[0].verdict is not Verdict.UNUSABLE
+    return Choice(trials, None if usable else findings.no_split(candidates, trials, order))
+
+
+def require_t_end(model: Model, t_end: float | None, user: str) -> float:
+    """t_end itself, or a refusal that suggests one. `user` names what needs it."""
+    if t_end is None:
+        raise ReductionError(
+            f"{user} needs the time span of interest: give --t-end (t_end= in Python). "
+            f"The slowest time scale suggests --t-end {suggest_t_end(model):g}."
+        )
+    return t_end
+
+
+def check_options(order: int, tolerance: float, fast_modes: int | None) -> None:
+    if not _is_integer(order) or not 0 <= order <= MAX_ORDER:
+        raise ReductionError(f"--order must be an integer from 0 to {MAX_ORDER}, not {order!r}.")
+    if not is_real(tolerance) or not 0 < tolerance < math.inf:
+        raise ReductionError(
+            f"--tolerance must be a positive share of each state's range, not {tolerance!r}."
+        )
+    if fast_modes is not None and (not _is_integer(fast_modes) or fast_modes < 1):
+        raise ReductionError(f"--fast-modes must be a positive integer, not {fast_modes!r}.")
+
+
+def _is_integer(value: object) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def _locate(trial: Trial, model: Model) -> Reduction:
+    system = trial.assessment.system
+    try:
+        return locate(system, slow=model.slow)
+    except ReductionError:
+        # A gap may open only once the species that start at zero have appeared.
+        later = replace(system, initial=trial.assessment.typical_base_point())
+        return replace(locate(later, slow=model.slow), system=system)

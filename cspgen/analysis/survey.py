@@ -1,0 +1,164 @@
+"""Samples of the full trajectory with its linearization: all that candidates are judged on."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from cspgen.analysis.spectrum import sorted_eigenvalues
+from cspgen.analysis.trajectory import FullSystem, Trajectory, integrate
+from cspgen.errors import LimitError, ReductionError
+from cspgen.model import Model
+from cspgen.split import conservation_laws
+
+MAX_STATES = 1000
+# Each sample holds a few dense n x n matrices, so larger models get fewer samples.
+_MATRIX_ENTRIES = 3_000_000
+_FEWEST_SAMPLES, _MOST_SAMPLES = 80, 3000
+# A state that varies by less than this share of its magnitude counts as constant.
+_CONSTANT = 1e-5
+# A transient has fallen below the accuracy of the trajectory after this many e-foldings.
+_LAYER_FOLDINGS = 25
+# The share of the time span that the initial layer may take, unless it is reported as long.
+SHORT_LAYER = 0.05
+_SDIRK_GAMMA = 1 - math.sqrt(0.5)
+
+Span = tuple[float, float]
+
+
+class Survey:
+    """The trajectory at `t`, which follows the solver's steps and so is dense where it must be.
+
+    The Jacobians are in units of `scale`, each state's largest magnitude.
+    """
+
+    def __init__(self, model: Model, t_end: float) -> None:
+        n = len(model.states)
+        if n > MAX_STATES:
+            raise LimitError(
+                f"The time-scale analysis takes up to {MAX_STATES:,} states, and {model.name} has "
+                f"{n:,}. Give `compile` the split, with --fast-species or --fast-reactions."
+            )
+        self.model = model
+        self.system = FullSystem(model)
+        self._steps = integrate(self.system, t_end)
+        _require_motion(self.system, self._steps)
+        self.t_end = float(t_end)
+        self.scale = self._steps.scale
+        count = min(max(_MATRIX_ENTRIES // n**2, _FEWEST_SAMPLES), _MOST_SAMPLES)
+        self._kept = spread(self._steps.t, count)
+        self.t, self.z = self._steps.t[self._kept], self._steps.z[self._kept]
+        self.weights = np.gradient(self.t)  # the time that each sample stands for
+        self.weights[[0, -1]] /= 2
+        self.laws = conservation_laws(model)
+        self.eigenvalues = sorted_eigenvalues(self.scaled_jacobians(self.z), self.laws.rows)
+        self.rates = np.abs(self.eigenvalues)
+
+    def scaled_jacobians(self, z: np.ndarray) -> np.ndarray:
+        return self.system.jacobian(z) * (self.scale / self.scale[:, None])
+
+    def index_at(self, time: float) -> int:
+        return min(int(np.searchsorted(self.t, time)), len(self.t) - 1)
+
+    def layer_end(self, m: int, share: float = SHORT_LAYER) -> int:
+        """The sample by which the m fastest modes have died out, or `share` of the time is up."""
+        decay = np.maximum(-self.eigenvalues[:, :m].real.max(axis=1), 0)
+        foldings = np.cumsum(np.minimum(decay[1:], decay[:-1]) * np.diff(self.t))
+        decayed = int(np.searchsorted(foldings, _LAYER_FOLDINGS)) + 1
+        return min(decayed, self.index_at(share * self.t_end))
+
+    def ranges(self, start: int) -> np.ndarray:
+        """Each state's range from that sample on: the yardstick of every error."""
+        return np.maximum(
+            np.ptp(self._steps.z[self._kept[start] :], axis=0), _CONSTANT * self.scale
+        )
+
+    def spread_from(self, start: int, count: int) -> np.ndarray:
+        """About `count` samples from `start` on, for work too costly to do at all of them."""
+        return start + spread(self.t[start:], count)
+
+    def gaps(self, m: int) -> np.ndarray:
+        """How many times faster mode m is than mode m + 1, at each sample."""
+        return self.rates[:, m - 1] / np.maximum(self.rates[:, m], 1 / self.t_end)
+
+    def stiffness_ratio(self, samples: np.ndarray, rates_left: np.ndarray) -> float:
+        """The mean of the fastest rate over the mean of `rates_left`, both at those samples."""
+        weights = np.gradient(self.t[samples])
+        full = np.average(self.rates[samples, 0], weights=weights)
+        return float(full / max(np.average(rates_left, weights=weights), 1 / self.t_end))
+
+    def share(self, holds: np.ndarray, start: int = 0) -> float:
+        """The share of the time from sample `start` on for which a condition holds."""
+        return float(np.average(holds[start:], weights=self.weights[start:]))
+
+    def median(self, values: np.ndarray, start: int = 0) -> float:
+        """The value that is exceeded for half of the time from sample `start` on."""
+        order = start + np.argsort(values[start:], kind="stable")
+        elapsed = np.cumsum(self.weights[order])
+        return float(values[order[np.searchsorted(elapsed, elapsed[-1] / 2)]])
+
+    def spans(self, holds: np.ndarray) -> list[Span]:
+        """The time spans over which a condition holds, out to the neighboring samples."""
+        edges = np.flatnonzero(np.diff(holds, prepend=False, append=False))
+        return [
+            (float(self.t[max(first - 1, 0)]), float(self.t[min(after, len(self.t) - 1)]))
+            for first, after in zip(edges[::2], edges[1::2], strict=True)
+        ]
+
+    def propagate(self, forcing: np.ndarray, start: int) -> np.ndarray:
+        """Solve e' = J e + forcing from e = 0 at sample `start`. Both are (samples, n)."""
+        flow, response = self._linearized_flow
+        means = (forcing[start:-1] + forcing[start + 1 :]) / (2 * self.scale)
+        errors = np.zeros_like(forcing)
+        for index, push in enumerate((response[start:] @ means[..., None])[..., 0], start):
+            errors[index + 1] = flow[index] @ errors[index] + push
+        return errors * self.scale
+
+    @cached_property
+    def _linearized_flow(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each interval, the maps from e and from a constant forcing to the next e.
+
+        The method is the L-stable SDIRK of order 2. It takes substeps between samples, since a
+        shift of phase is stretched and squeezed by large factors that must cancel.
+        """
+        n, gamma, steps = len(self.scale), _SDIRK_GAMMA, self._steps
+        strides = np.diff(self._kept)
+        substeps = min(int(strides.max()), max(MAX_STATES // (2 * n), 1))
+        cuts = self._kept[:-1] + np.outer(np.arange(substeps + 1), strides) // substeps
+        identity = np.eye(n)
+        flow, response = np.tile(identity, (len(strides), 1, 1)), np.zeros((len(strides), n, n))
+        for before, after in zip(cuts[:-1], cuts[1:], strict=False):
+            live = np.flatnonzero(after > before)
+            before, after = before[live], after[live]
+            h = (steps.t[after] - steps.t[before])[:, None, None]
+            middle = self.scaled_jacobians((steps.z[before] + steps.z[after]) / 2)
+            W = np.linalg.inv(identity - gamma * h * middle)
+            W2 = W @ W
+            step = ((1 - gamma) * W2 - (1 - 2 * gamma) * W) / gamma
+            flow[live] = step @ flow[live]
+            response[live] = step @ response[live] + h * ((1 - gamma) * W2 + gamma * W)
+        return flow, response
+
+
+def spread(t: np.ndarray, count: int) -> np.ndarray:
+    """Up to `count` indices into t: two thirds spaced evenly by index, one third by time."""
+    if len(t) <= count:
+        return np.arange(len(t))
+    by_index = np.linspace(0, len(t) - 1, count - count // 3).round().astype(int)
+    by_time = np.searchsorted(t, np.linspace(t[0], t[-1], count // 3 + 2)[1:-1])
+    return np.union1d(by_index, by_time)
+
+
+def _require_motion(system: FullSystem, trajectory: Trajectory) -> None:
+    if (np.ptp(trajectory.z, axis=0) > _CONSTANT * trajectory.scale).any():
+        return
+    fluxes = system.fluxes(system.initial)
+    if (np.abs(system.rhs(system.initial)) <= math.sqrt(_CONSTANT) * fluxes).all():
+        raise ReductionError(
+            "The full model sits at equilibrium: no state moves from its initial value, so there "
+            "is no trajectory to judge a split on. Start it elsewhere, with --set NAME=VALUE."
+        )
+    raise ReductionError(
+        f"No state moves appreciably by t = {trajectory.t[-1]:g}, although the model is not at "
+        "equilibrium. Give a longer --t-end."
+    )
