@@ -1,0 +1,153 @@
+"""Following a vector field to its limit, by a Rosenbrock method that needs only NumPy."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Any, Protocol
+
+import numpy as np
+
+Array = np.ndarray
+
+# Beyond this many unknowns, sparse elimination repays the import of SciPy.
+LARGE = 80
+# A state is followed in relative terms until it has fallen to this share of its peak.
+_FLOOR = 1e-3
+_AT_REST = 1e-13
+_WINDOW = 400
+_MOST_WINDOWS = 10
+_MOST_REJECTIONS = 60
+
+
+class Flow(Protocol):
+    """z' = move(residual(z)), where `move` is constant and linear."""
+
+    def residual(self, z: Array) -> Array: ...
+
+    def gradient(self, z: Array) -> Array:
+        """The Jacobian of the residual."""
+
+    def magnitudes(self, z: Array) -> Array:
+        """The scale of the residual's rounding error."""
+
+    @property
+    def directions(self) -> Any:
+        """The matrix of `move`, dense or sparse."""
+
+
+def solver(matrix: Array) -> Callable[[Array], Array]:
+    """A function that solves with this matrix, and gives NaN if it is singular."""
+    try:
+        if len(matrix) <= LARGE:
+            return np.linalg.inv(matrix).__matmul__
+        from scipy.sparse import csc_array
+        from scipy.sparse.linalg import splu
+
+        return splu(csc_array(matrix)).solve
+    except (np.linalg.LinAlgError, RuntimeError):
+        return lambda right: np.full_like(right, np.nan)
+
+
+def relative(change: Array, scale: Array) -> float:
+    """The largest ratio of change to scale, among entries that have a scale."""
+    return float(np.divide(abs(change), scale, out=0 * change, where=scale > 0).max(initial=0))
+
+
+class Path:
+    """The solution of a flow, advanced one step at a time."""
+
+    def __init__(self, flow: Flow, start: Array, tolerance: float) -> None:
+        self._flow = flow
+        self._tolerance = tolerance
+        self.z = start
+        self.time = 0.0
+        self.at_rest = False
+        self._linearize()
+        velocity = flow.directions @ self._residual
+        rate = max(abs(self._jacobian.diagonal()).max(), relative(velocity, abs(start)))
+        self._step = tolerance**0.5 / (rate or 1.0)
+        self.peak = self._expected_sizes(velocity, rate)
+
+    def steps(self) -> Iterator[Array]:
+        """The state after each step, until the flow is at rest or cannot be continued."""
+        while np.isfinite(self._residual).all():
+            reach = abs(self._gradient) @ np.maximum(abs(self.z), _FLOOR * self.peak)
+            noise = _AT_REST * (self._flow.magnitudes(self.z) + reach)
+            self.at_rest = bool(np.isfinite(noise).all() and (abs(self._residual) <= noise).all())
+            if self.at_rest or not self._advance():
+                return
+            yield self.z
+
+    def settle(self) -> bool:
+        """Advance to the limit, and say whether there is one."""
+        steps, last_extent = self.steps(), None
+        for _ in range(_MOST_WINDOWS):
+            window = np.array(list(islice(steps, _WINDOW)))
+            if len(window) < _WINDOW:
+                break
+            extent = np.ptp(window, axis=0)
+            swinging = abs(np.diff(window, axis=0)).sum(axis=0) > 3 * extent
+            if (
+                last_extent is not None
+                and swinging.any()
+                and (extent < last_extent)[swinging].all()
+            ):
+                # A weakly damped oscillation: its phase is of no interest, and long steps damp it.
+                self._tolerance = min(30 * self._tolerance, 0.1)
+            last_extent = extent
+        return self.at_rest
+
+    def _linearize(self) -> None:
+        self._residual = self._flow.residual(self.z)
+        # An infinite slope, as of a square root at zero, is left to the error control.
+        gradient = self._flow.gradient(self.z)
+        self._gradient = np.where(np.isfinite(gradient), gradient, 0.0)
+        self._jacobian = self._gradient @ self._flow.directions
+
+    def _expected_sizes(self, velocity: Array, rate: float) -> Array:
+        """Sizes that the states will reach, as a scale for those that start at rest at zero."""
+        flow, sizes = self._flow, abs(self.z)
+        while rate and not sizes.all():
+            reached = abs(flow.directions) @ flow.magnitudes(self.z + sizes * (self.z == 0)) / rate
+            fresh = (sizes == 0) & (reached > 0) & np.isfinite(reached)
+            if not fresh.any():
+                break
+            sizes = np.where(fresh, reached, sizes)
+        return np.where(velocity == 0, sizes, abs(self.z))
+
+    def _growth_rate(self) -> float:
+        if len(self._jacobian) > LARGE or not np.isfinite(self._jacobian).all():
+            return float(self._jacobian.diagonal().max())
+        return float(np.linalg.eigvals(self._jacobian).real.max())
+
+    def _advance(self) -> bool:
+        # A long implicit step would damp a growing mode, and so be drawn to a repelling root.
+        growth = self._growth_rate()
+        if growth * self._step > 0.5:
+            self._step = 0.5 / growth
+        for _ in range(_MOST_REJECTIONS):
+            step = self._step
+            z, error = self._rodas3(step)
+            scale = np.maximum(np.maximum(abs(self.z), abs(z)), _FLOOR * self.peak)
+            # The first move of a state that was at rest at zero has no relative accuracy.
+            scale[(self.peak == 0) & (self._flow.directions @ self._residual == 0)] = 0
+            excess = relative(error, scale) / self._tolerance
+            if not np.isfinite(excess + self._flow.residual(z).sum()):
+                self._step = step / 5
+                continue
+            self._step = step * min(6.0, max(0.1, 0.85 / max(excess, 1e-9) ** (1 / 3)))
+            if excess <= 1:
+                self.z, self.time, self.peak = z, self.time + step, np.maximum(self.peak, abs(z))
+                self._linearize()
+                return True
+        return False
+
+    def _rodas3(self, step: float) -> tuple[Array, Array]:
+        """One step of Sandu and others' L-stable method of order 3, and its error estimate."""
+        z, residual, move = self.z, self._flow.residual, self._flow.directions
+        solve = solver(np.eye(len(self._jacobian)) * (2 / step) - self._jacobian)
+        k1 = solve(self._residual)
+        k2 = solve(self._residual + 4 / step * k1)
+        k3 = solve(residual(z + move @ (2 * k1)) + (k1 - k2) / step)
+        embedded = z + move @ (2 * k1 + k3)
+        error = move @ solve(residual(embedded) + (k1 - k2 - 8 / 3 * k3) / step)
+        return embedded + error, error

@@ -1,0 +1,104 @@
+"""From a system to its reduction: the base point, its eigenvalues, and the chart."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import sympy as sp
+
+from cspgen.errors import ReductionError
+from cspgen.split.chart import choose_chart
+from cspgen.split.flow import Array
+from cspgen.split.layer import Layer
+from cspgen.split.system import Reduction, SlowFastSystem
+
+_SHOWN = 6
+# An oscillation that is damped less than this cannot be told from an undamped one.
+_NEUTRAL = 1e-12
+
+
+@np.errstate(all="ignore")
+def locate(
+    system: SlowFastSystem, *, slow: Sequence[sp.Expr] | None = None, saddle: bool = False
+) -> Reduction:
+    """Find the branch of f = 0 that the initial state flows to, or with `saddle` the nearest."""
+    layer = Layer(system)
+    if not np.isfinite([*layer.f.residual(layer.start), *layer.N(layer.start).flat]).all():
+        raise ReductionError(
+            f"The fast part N f is not finite at the initial state {_point(system, layer.start)}. "
+            "Start at a state where it is defined, and check the parameter values."
+        )
+    limit = layer.nearest_root() if saddle else layer.limit()
+    root = limit if saddle or limit is None else layer.root_at(limit)
+    if root is None:
+        raise _unreached(system, layer, limit)
+    if not layer.is_regular(root, layer.N(root)):
+        raise _singular(system, root)
+    eigenvalues = _eigenvalues(layer, root)
+    if not saddle and not _attracts(eigenvalues):
+        raise _not_attracting(system, root, eigenvalues)
+    chart = choose_chart(system, layer, root, slow)
+    return Reduction(system, chart, tuple((root + 0.0).tolist()), eigenvalues, saddle)
+
+
+def _eigenvalues(layer: Layer, root: Array) -> tuple[complex, ...]:
+    values = map(complex, np.linalg.eigvals(layer.f.gradient(root) @ layer.N(root)))
+    return tuple(sorted(values, key=lambda value: (abs(value.real), abs(value), -value.imag)))
+
+
+def _attracts(eigenvalues: Iterable[complex]) -> bool:
+    return all(value.real < -_NEUTRAL * abs(value) for value in eigenvalues)
+
+
+def _unreached(system: SlowFastSystem, layer: Layer, limit: Array | None) -> ReductionError:
+    """Why the layer flow leads to no root."""
+    if limit is not None:
+        residual, gradient = layer.f.residual(limit), layer.f.gradient(limit)
+        reach = layer.f.magnitudes(limit) + abs(gradient) @ (abs(limit) + abs(layer.start))
+        if (abs(residual) <= 1e-9 * reach).all():
+            return _singular(system, limit)
+    root = layer.nearest_root()
+    if root is None:
+        return ReductionError(
+            f"Found no root of f from the initial state {_point(system, layer.start)}, so there is "
+            "no critical manifold to reduce to. Check f and the parameter values, or start nearer "
+            "to f = 0."
+        )
+    if not layer.is_regular(root, layer.N(root)):
+        return _singular(system, root)
+    eigenvalues = _eigenvalues(layer, root)
+    if not _attracts(eigenvalues):
+        return _not_attracting(system, root, eigenvalues)
+    fate = "does not come to rest" if limit is None else f"stops at {_point(system, limit)}"
+    return ReductionError(
+        f"The layer flow z' = N f from the initial state {fate}, and reaches no root of f. There "
+        f"is an attracting one at {_point(system, root)}: start nearer to it."
+    )
+
+
+def _singular(system: SlowFastSystem, root: Array) -> ReductionError:
+    return ReductionError(
+        f"Df N is singular at {_point(system, root)}, so the critical manifold is not normally "
+        "hyperbolic there. This happens at a fold, where branches cross, and where the entries of "
+        "f or the columns of N are dependent. Start elsewhere, or change what counts as fast."
+    )
+
+
+def _not_attracting(
+    system: SlowFastSystem, root: Array, eigenvalues: Sequence[complex]
+) -> ReductionError:
+    worst_first = sorted(eigenvalues, key=lambda value: -value.real)
+    listed = _shortened([f"{v:.4g}" if v.imag else f"{v.real:.4g}" for v in worst_first])
+    return ReductionError(
+        f"The critical manifold does not attract at {_point(system, root)}: the eigenvalues of "
+        f"Df N there are {listed}, and each needs a negative real part. Start near an attracting "
+        "branch, or accept this one with saddle=True (--saddle)."
+    )
+
+
+def _point(system: SlowFastSystem, z: Array) -> str:
+    values = zip(system.states, z + 0.0, strict=True)
+    return f"({_shortened([f'{state.name} = {value:.6g}' for state, value in values])})"
+
+
+def _shortened(entries: Sequence[str]) -> str:
+    return ", ".join([*entries[:_SHOWN], "..."] if len(entries) > _SHOWN else entries)

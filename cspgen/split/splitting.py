@@ -1,0 +1,86 @@
+"""Deciding, from a model's form and the user's options, how its fast part is found."""
+
+from collections.abc import Iterable, Sequence
+
+import sympy as sp
+
+from cspgen.errors import ModelError, ReductionError
+from cspgen.model import Model
+from cspgen.model.arguments import check_distinct
+from cspgen.model.names import unknown_name
+from cspgen.split.reactions import reaction_split
+from cspgen.split.species import species_split
+from cspgen.split.system import SlowFastSystem
+
+
+def needs_automatic_split(model: Model) -> bool:
+    """Whether nothing in the model says what is fast."""
+    return model.eps is None and not any(reaction.fast for reaction in model.reactions)
+
+
+def split_model(
+    model: Model,
+    *,
+    fast_reactions: Iterable[object] | None = None,
+    fast_species: Iterable[object] | None = None,
+) -> SlowFastSystem:
+    """Write the model as z' = N f + eps G."""
+    if model.eps is not None:
+        if fast_reactions is not None or fast_species is not None:
+            raise ModelError(
+                f"The small parameter {model.eps.name!r} already says what is fast in this model. "
+                "Leave out the fast reactions and fast species, or write the model without eps=."
+            )
+        return _split_by_eps(model)
+    if fast_reactions is not None and not model.reactions:
+        raise ModelError(
+            "The model is given as equations, so it has no reactions to make fast. Name fast "
+            "species instead, with fast_species= (--fast-species)."
+        )
+    marked = [index for index, reaction in enumerate(model.reactions) if reaction.fast]
+    reactions = _indices("reaction", fast_reactions, [r.name for r in model.reactions])
+    species = _indices("species", fast_species, [state.name for state in model.states])
+    if model.infinitely_fast and (species is not None or reactions not in (None, marked)):
+        raise ModelError(
+            'Reactions with fast="true" are infinitely fast, so they define this model\'s split. '
+            "Leave out the fast reactions and fast species."
+        )
+    if species is not None:
+        return species_split(model, species, reactions)
+    if not (fast := reactions or marked):
+        raise ReductionError(
+            "The model has no small parameter and no fast reaction. Name fast species or fast "
+            "reactions, or give an end time (--t-end) for cspgen to choose them."
+        )
+    return reaction_split(model, fast)
+
+
+def _indices(kind: str, chosen: Iterable[object] | None, known: Sequence[str]) -> list[int] | None:
+    if chosen is None:
+        return None
+    if isinstance(chosen, str) or not isinstance(chosen, Iterable):
+        chosen = [chosen]
+    names = [str(getattr(entry, "name", entry)) for entry in chosen]
+    if not names:
+        raise ModelError(f"The list of fast {kind} names is empty. Name one, or leave it out.")
+    index = {name: position for position, name in enumerate(known)}
+    for name in names:
+        if name not in index:
+            raise unknown_name(kind, name, known)
+    check_distinct(names, f"the fast {kind} names")
+    return sorted(index[name] for name in names)
+
+
+def _split_by_eps(model: Model) -> SlowFastSystem:
+    return SlowFastSystem(
+        name=model.name,
+        states=model.states,
+        parameters=dict(model.parameters),
+        eps=model.eps,
+        N=model.N,
+        f=model.f,
+        G=model.G,
+        remainder=(sp.S.Zero,) * len(model.states),
+        slow_time=False,
+        initial=tuple(model.initial[state] for state in model.states),
+    )
