@@ -21,10 +21,12 @@ def read_list(value: Any, what: str) -> list[Any]:
         )
     if not _is_sequence(value):
         return [value]
-    shape = getattr(value, "shape", ())
+    shape: tuple[int, ...] = getattr(value, "shape", ())
     if len(shape) == 2:
         if min(shape) > 1:
-            raise ModelError(f"Expected a list for {what}, but got {shape[0]} x {shape[1]} entries.")
+            raise ModelError(
+                f"Expected a list for {what}, but got {shape[0]} x {shape[1]} entries."
+            )
         return [entry for row in value.tolist() for entry in row]
     return list(value)
 

@@ -14,7 +14,9 @@ from cspgen.model.limits import check_formula_size
 from cspgen.model.numbers import exact, finite_float, power
 
 _CIRCULAR = ("sin", "cos", "tan", "sec", "csc", "cot")
-TRIGONOMETRIC = tuple(f"{arc}{name}{h}" for arc in ("", "a") for name in _CIRCULAR for h in ("", "h"))
+TRIGONOMETRIC = tuple(
+    f"{arc}{name}{h}" for arc in ("", "a") for name in _CIRCULAR for h in ("", "h")
+)
 _SUPPORTED = (
     *(sp.Symbol, sp.Rational, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log),
     *(getattr(sp, name) for name in TRIGONOMETRIC),

@@ -1,5 +1,8 @@
 """The limits on the size of a model. docs/models.md states them."""
 
+import re
+from itertools import accumulate
+
 from cspgen.errors import LimitError
 
 MAX_STATES = 2_500
@@ -7,6 +10,11 @@ MAX_FILE_BYTES = 32 * 2**20
 # SymPy recurses over formulas, several Python frames to a level. Terms of one sum share a level.
 MAX_NESTING = 100
 MAX_FORMULA_NODES = 200_000
+MAX_MODEL_NODES = 2_000_000
+# libSBML recurses once for each level of XML, and for each term of a sum.
+MAX_XML_DEPTH = 500
+MAX_CHAIN_TERMS = 10_000
+MAX_ANTIMONY_SECONDS = 60
 
 
 def check_state_count(count: int) -> None:
@@ -28,3 +36,9 @@ def check_formula_size(nodes: int, nesting: int, where: str) -> None:
             f"The formula for {where} has more than {MAX_FORMULA_NODES:,} operations and operands "
             "when written out, which is the limit. Shorten it, or the definitions that it uses."
         )
+
+
+def check_parentheses(formula: str, line: int) -> None:
+    """Refuse deep nesting in a formula's text, before a parser recurses on it."""
+    depths = accumulate(1 if mark == "(" else -1 for mark in re.findall("[()]", formula))
+    check_formula_size(0, max(depths, default=0), f"line {line}")

@@ -5,12 +5,11 @@ from copy import copy
 from pathlib import Path
 
 from cspgen.errors import CspgenError, ModelError
+from cspgen.model.antimony_file import read_antimony
 from cspgen.model.model import UNNAMED, Model
 from cspgen.model.names import near_matches
 from cspgen.model.python_file import read_python
 from cspgen.model.text import read_text
-
-_READERS = {".py": read_python}
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -39,9 +38,16 @@ def _read(file: Path) -> Model:
         raise ModelError("No such file." + (f" Did you mean {close[0]!r}?" if close else ""))
     if file.is_dir():
         raise ModelError("This is a folder. Give the path of a model file.")
-    if file.suffix.lower() not in _READERS:
-        raise ModelError(
-            "The format is unknown. A model file's name ends in .py (Python), .xml or .sbml "
-            "(SBML), or .ant (Antimony)."
-        )
-    return _READERS[file.suffix.lower()](read_text(file), file)
+    match file.suffix.lower():
+        case ".py":
+            return read_python(read_text(file), file)
+        case ".xml" | ".sbml":
+            from cspgen.model.sbml import read_sbml
+
+            return read_sbml(read_text(file))
+        case ".ant":
+            return read_antimony(read_text(file))
+    raise ModelError(
+        "The format is unknown. A model file's name ends in .py (Python), .xml or .sbml (SBML), "
+        "or .ant (Antimony)."
+    )

@@ -1,6 +1,6 @@
 """A system of ordinary differential equations, as its author wrote it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,13 @@ from cspgen.model.arguments import check_distinct, read_dict, read_formulas, rea
 from cspgen.model.formulas import Formula, read_formula
 from cspgen.model.limits import check_state_count
 from cspgen.model.names import SymbolTable, listing, name_of, unknown_name
-from cspgen.model.network import network_formulas, read_reactions, resolve_species, species_in_order, stoichiometry
+from cspgen.model.network import (
+    network_formulas,
+    read_reactions,
+    resolve_species,
+    species_in_order,
+    stoichiometry,
+)
 from cspgen.model.numbers import finite_float
 from cspgen.model.reaction import Reaction
 
@@ -45,6 +51,7 @@ class Model:
     rates: tuple[sp.Expr, ...] = ()
     extra: tuple[sp.Expr, ...] = ()
     infinitely_fast = False  # as SBML defines its fast reactions
+    _may_lack_states = False
 
     def __init__(
         self,
@@ -143,7 +150,7 @@ class Model:
 
     def _set_states(self, keys: Sequence[object], table: SymbolTable) -> None:
         self.states = tuple(table.resolve(key, "states") for key in keys)
-        if not self.states:
+        if not self.states and not self._may_lack_states:
             raise ModelError("The model has no states. Give it at least one.")
         check_state_count(len(self.states))
         check_distinct(self.states, "states")
@@ -207,7 +214,7 @@ class Model:
         return tuple(formula.expression.expand() for formula in slow)
 
 
-def read_changes(values: Mapping[Any, Any], known: Mapping[str, object]) -> dict[str, float]:
+def read_changes(values: Mapping[Any, Any], known: Collection[str]) -> dict[str, float]:
     """The argument of `with_values`, checked, by name."""
     changes = {}
     for key, value in read_dict(values, "the values to change").items():

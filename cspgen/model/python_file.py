@@ -87,7 +87,9 @@ def _location(error: BaseException, path: Path) -> str:
     """The line of the model file, and of a file beside it if the error arose there."""
     frames = traceback.extract_tb(error.__traceback__)
     line = [frame.lineno for frame in frames if frame.filename == str(path)][-1]
-    last = [f for f in frames if Path(f.filename).parent in (path.parent, path.resolve().parent)][-1]
+    last = [f for f in frames if Path(f.filename).parent in (path.parent, path.resolve().parent)][
+        -1
+    ]
     if last.filename == str(path):
         return f"line {line}"
     return f"line {line}, then {Path(last.filename).name} line {last.lineno}"

@@ -1,0 +1,158 @@
+"""What MathML's operators mean, in SymPy. Numbers follow floating point: 1/0 is infinite."""
+
+import math
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+from typing import Any
+
+import sympy as sp
+
+from cspgen.errors import ModelError
+from cspgen.model.formulas import TRIGONOMETRIC
+from cspgen.model.numbers import from_float, power
+from cspgen.model.sbml.tree import Node
+
+_LARGEST_FINITE_FACTORIAL = 170
+_SHORT_FRACTION_BITS = 40
+
+
+def evaluate(tree: Node, values: Mapping[str, Any], where: str) -> sp.Expr:
+    """The tree as an expression, with `values` for its names."""
+    return _as_number(_evaluate(tree, values, where))
+
+
+def to_float(value: sp.Expr) -> float:
+    if value is sp.zoo:
+        return math.inf
+    try:
+        return float(value)
+    except TypeError:  # complex
+        return math.nan
+
+
+def _evaluate(tree: Node, values: Mapping[str, Any], where: str) -> Any:
+    operator = tree.operator
+    if operator == "number":
+        return from_float(float(tree.value))
+    if operator == "name":
+        return values[str(tree.value)]
+    operands = [_evaluate(operand, values, where) for operand in tree.operands]
+    if operator == "piecewise":
+        return _piecewise(operands)
+    function, counts = _FUNCTIONS[operator]
+    if counts and len(operands) not in counts:
+        raise ModelError(
+            f"The formula for {where} gives {operator} {len(operands)} operands, where it takes "
+            f"{counts[-1]}."
+        )
+    if operator in _LOGIC:
+        return function(*map(_as_condition, operands))
+    operands = [_as_number(operand) for operand in operands]
+    if operator in _RELATIONS:
+        return sp.And(*(_compare(function, *pair) for pair in pairwise(operands)))
+    if sp.nan in operands:
+        return sp.nan
+    return _rounded(function(*operands))
+
+
+def _rounded(value: sp.Expr) -> sp.Expr:
+    """Keep constants short, so that no formula can make SymPy compute without end."""
+    if not value.is_number or value.is_NumberSymbol:
+        return value
+    if value.is_Rational and max(abs(value.p), value.q).bit_length() <= _SHORT_FRACTION_BITS:
+        return value
+    return from_float(to_float(value))
+
+
+def _as_number(value: Any) -> sp.Expr:
+    return value if isinstance(value, sp.Expr) else sp.Piecewise((1, value), (0, True))
+
+
+def _as_condition(value: Any) -> Any:
+    return _compare(sp.Ne, value, sp.S.Zero) if isinstance(value, sp.Expr) else value
+
+
+def _compare(relation: Any, left: sp.Expr, right: sp.Expr) -> Any:
+    if sp.nan in (left, right):
+        return sp.true if relation is sp.Ne else sp.false
+    if {left, right} & {sp.oo, -sp.oo}:  # whatever varies is finite
+        left, right = (side if side.is_number else sp.S.Zero for side in (left, right))
+    return relation(left, right)
+
+
+def _piecewise(operands: list[Any]) -> sp.Expr:
+    """The operands alternate value and condition, and may end with the value otherwise."""
+    conditions = [*map(_as_condition, operands[1::2]), sp.true]
+    pieces = zip(map(_as_number, operands[::2]), conditions, strict=False)
+    possible = [piece for piece in pieces if piece[1] is not sp.false]
+    return sp.Piecewise(*possible) if possible else sp.nan
+
+
+def _reciprocal(value: sp.Expr) -> sp.Expr:
+    return sp.oo if value == 0 else 1 / value
+
+
+def _quotient(dividend: sp.Expr, divisor: sp.Expr) -> sp.Expr:
+    """Rounded toward zero, as MathML defines it."""
+    ratio = dividend * _reciprocal(divisor)
+    return sp.sign(ratio) * sp.floor(sp.Abs(ratio))
+
+
+def _factorial(value: sp.Expr) -> sp.Expr:
+    return sp.oo if value.is_number and value > _LARGEST_FINITE_FACTORIAL else sp.factorial(value)
+
+
+def _ln(value: sp.Expr) -> sp.Expr:
+    return -sp.oo if value == 0 else sp.log(value)
+
+
+def _log(*operands: sp.Expr) -> sp.Expr:
+    base, value = (sp.Integer(10), *operands)[-2:]
+    return _ln(value) / _ln(base)
+
+
+def _root(*operands: sp.Expr) -> sp.Expr:
+    degree, value = (sp.Integer(2), *operands)[-2:]
+    return power(value, _reciprocal(degree))
+
+
+# Each operator's function, and the numbers of operands that it takes (any, if none is listed).
+_Table = dict[str, tuple[Callable[..., Any], tuple[int, ...]]]
+_LOGIC: _Table = {
+    "true": (lambda: sp.true, (0,)),
+    "false": (lambda: sp.false, (0,)),
+    "and": (sp.And, ()),
+    "or": (sp.Or, ()),
+    "xor": (sp.Xor, ()),
+    "not": (sp.Not, (1,)),
+    "implies": (lambda premise, conclusion: sp.Or(sp.Not(premise), conclusion), (2,)),
+}
+_RELATIONS: _Table = {
+    "eq": (sp.Eq, ()),
+    "neq": (sp.Ne, (2,)),
+    "lt": (sp.Lt, ()),
+    "leq": (sp.Le, ()),
+    "gt": (sp.Gt, ()),
+    "geq": (sp.Ge, ()),
+}
+_FUNCTIONS: _Table = {
+    **_LOGIC,
+    **_RELATIONS,
+    **{name: (getattr(sp, name), (1,)) for name in (*TRIGONOMETRIC, "exp", "floor", "ceiling")},
+    "e": (lambda: sp.E, (0,)),
+    "pi": (lambda: sp.pi, (0,)),
+    "plus": (sp.Add, ()),
+    "times": (sp.Mul, ()),
+    "negative": (lambda value: -value, (1,)),
+    "reciprocal": (_reciprocal, (1,)),
+    "power": (power, (2,)),
+    "root": (_root, (1, 2)),
+    "ln": (_ln, (1,)),
+    "log": (_log, (1, 2)),
+    "abs": (sp.Abs, (1,)),
+    "factorial": (_factorial, (1,)),
+    "max": (sp.Max, ()),
+    "min": (sp.Min, ()),
+    "quotient": (_quotient, (2,)),
+    "rem": (lambda dividend, divisor: dividend - divisor * _quotient(dividend, divisor), (2,)),
+}
