@@ -31,6 +31,7 @@ def choose_chart(
     all_directions = layer_directions + constant_directions([dict(enumerate(system.G))])
     gradient, N = layer.f.gradient(root), layer.N(root)
     fast_weights = solver(gradient @ N)(gradient)
+    preferred = system.species if isinstance(system, SpeciesSystem) else ()
 
     if slow is not None:
         rows, names = _given_rows(system, slow), tuple(map(_label, slow))
@@ -43,12 +44,14 @@ def choose_chart(
             if all(len(row) == 1 for row in rows):
                 description = "the states that the fast dynamics leaves unchanged"
         else:
-            rows = _free_states(N @ fast_weights, m, conserved, root)
+            projector, dependent = N @ fast_weights, list(preferred)
+            if not (preferred and layer.is_regular(root, np.eye(n)[:, dependent])):
+                dependent = leading_pointers(projector, m)
+            rows = _free_states(projector, dependent, conserved)
             description = "the states that are best conditioned at the base point"
         names = _names(system, rows, layer_totals)
 
     pointers = np.einsum("ij,ji->i", N, fast_weights)
-    preferred = system.species if isinstance(system, SpeciesSystem) else ()
     fast, R, T = _inverse(rows, n, root, pointers, preferred)
     if slow is not None and (len(fast) != m or not layer.is_regular(root, _dense(T, m))):
         usable = choose_chart(system, layer, root, None)
@@ -115,12 +118,9 @@ def _with_conserved(rows: Sequence[Vector], conserved: Sequence[Vector]) -> list
     return sorted(kept, key=lambda row: (min(row), len(row), list(row)))
 
 
-def _free_states(
-    projector: Array, m: int, conserved: Sequence[Vector], root: Array
-) -> list[Vector]:
-    """The states with the smallest fast pointers, with a conserved total standing in for one each."""
-    n = len(root)
-    fast = leading_pointers(projector, m)
+def _free_states(projector: Array, fast: list[int], conserved: Sequence[Vector]) -> list[Vector]:
+    """The states that are not fast, with each conserved total standing in for one of them."""
+    n = len(projector)
     free = [state for state in range(n) if state not in fast]
     if conserved:
         tangent = np.eye(n)[:, free]

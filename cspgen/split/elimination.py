@@ -47,7 +47,7 @@ class Basis:
         return list(self._rows)
 
     def reduce(self, vector: Vector) -> tuple[Vector, Vector]:
-        """(rest, coordinates): vector = rest + sum of coordinate * member, with no pivot in rest."""
+        """The part of the vector that is free of pivots, and the coordinates of the other part."""
         rest = dict(vector)
         coordinates: Vector = {}
         while pivots := [key for key in rest if key in self._rows]:

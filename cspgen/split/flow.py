@@ -19,7 +19,7 @@ _MOST_REJECTIONS = 60
 
 
 class Flow(Protocol):
-    """z' = move(residual(z)), where `move` is constant and linear."""
+    """z' = directions @ residual(z)."""
 
     def residual(self, z: Array) -> Array: ...
 
@@ -31,7 +31,7 @@ class Flow(Protocol):
 
     @property
     def directions(self) -> Any:
-        """The matrix of `move`, dense or sparse."""
+        """A constant matrix, dense or sparse."""
 
 
 def solver(matrix: Array) -> Callable[[Array], Array]:
@@ -66,6 +66,7 @@ class Path:
         rate = max(abs(self._jacobian.diagonal()).max(), relative(velocity, abs(start)))
         self._step = tolerance**0.5 / (rate or 1.0)
         self.peak = self._expected_sizes(velocity, rate)
+        self._starting_size = self.peak.max()
 
     def steps(self) -> Iterator[Array]:
         """The state after each step, until the flow is at rest or cannot be continued."""
@@ -73,7 +74,7 @@ class Path:
             reach = abs(self._gradient) @ np.maximum(abs(self.z), _FLOOR * self.peak)
             noise = _AT_REST * (self._flow.magnitudes(self.z) + reach)
             self.at_rest = bool(np.isfinite(noise).all() and (abs(self._residual) <= noise).all())
-            if self.at_rest or not self._advance():
+            if self.at_rest or self._blows_up() or not self._advance():
                 return
             yield self.z
 
@@ -113,6 +114,10 @@ class Path:
                 break
             sizes = np.where(fresh, reached, sizes)
         return np.where(velocity == 0, sizes, abs(self.z))
+
+    def _blows_up(self) -> bool:
+        vanishing_step = self._step < 1e-9 * self.time
+        return bool(vanishing_step and abs(self.z).max() > 1e6 * self._starting_size > 0)
 
     def _growth_rate(self) -> float:
         if len(self._jacobian) > LARGE or not np.isfinite(self._jacobian).all():

@@ -101,7 +101,7 @@ class Layer:
             path = follow(whole_flow(h, system.states, system.parameters), self.start)
             return path.z if path.at_rest else None
         flow = Field(self.f.numeric, self.f.p, _for_products(self.N(self.start)))
-        if self._is_affine(flow) and (root := self.root(self.start)) is not None:
+        if self._relaxes_linearly(flow) and (root := self.root(self.start)) is not None:
             return root
         path = Path(flow, self.start, _BRANCH_TOLERANCE)
         return path.z if path.settle() else None
@@ -190,11 +190,12 @@ class Layer:
             root = None if (limit := self.limit()) is None else self.root_at(limit)
         return root if root is not None and self.is_regular(root, self.N(root)) else None
 
-    def _is_affine(self, flow: Field) -> bool:
-        """Whether Df N is the same all the way to the root, so that there is no other branch."""
+    def _relaxes_linearly(self, flow: Field) -> bool:
+        """Whether Df N is stable and the same all the way to the root, which is then the limit."""
         matrix = flow.gradient(self.start) @ flow.directions
         step = flow.directions @ solver(matrix)(-flow.residual(self.start))
-        return all(
-            np.array_equal(flow.gradient(self.start + share * step) @ flow.directions, matrix)
-            for share in (1.0, 0.618, 0.236)
-        )
+        if not np.isfinite(step).all() or not np.isfinite(matrix).all():
+            return False
+        on_the_way = (flow.gradient(self.start + share * step) for share in (1.0, 0.618, 0.236))
+        constant = all(np.array_equal(slope @ flow.directions, matrix) for slope in on_the_way)
+        return constant and bool(np.linalg.eigvals(matrix).real.max() <= 0)

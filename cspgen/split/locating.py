@@ -24,7 +24,7 @@ def locate(
     layer = Layer(system)
     if not np.isfinite([*layer.f.residual(layer.start), *layer.N(layer.start).flat]).all():
         raise ReductionError(
-            f"The fast part N f is not finite at the initial state {_point(system, layer.start)}. "
+            f"N f is not finite at the initial state {describe_point(system, layer.start)}. "
             "Start at a state where it is defined, and check the parameter values."
         )
     limit = layer.nearest_root() if saddle else layer.limit()
@@ -59,45 +59,50 @@ def _unreached(system: SlowFastSystem, layer: Layer, limit: Array | None) -> Red
     root = layer.nearest_root()
     if root is None:
         return ReductionError(
-            f"Found no root of f from the initial state {_point(system, layer.start)}, so there is "
-            "no critical manifold to reduce to. Check f and the parameter values, or start nearer "
-            "to f = 0."
+            f"Found no root of f from the initial state {describe_point(system, layer.start)}, "
+            "so there is no critical manifold to reduce to. Check f and the parameter values, or "
+            "start nearer to f = 0."
         )
     if not layer.is_regular(root, layer.N(root)):
         return _singular(system, root)
     eigenvalues = _eigenvalues(layer, root)
     if not _attracts(eigenvalues):
         return _not_attracting(system, root, eigenvalues)
-    fate = "does not come to rest" if limit is None else f"stops at {_point(system, limit)}"
+    fate = "does not come to rest" if limit is None else f"stops at {describe_point(system, limit)}"
     return ReductionError(
         f"The layer flow z' = N f from the initial state {fate}, and reaches no root of f. There "
-        f"is an attracting one at {_point(system, root)}: start nearer to it."
+        f"is an attracting one at {describe_point(system, root)}: start nearer to it."
     )
 
 
 def _singular(system: SlowFastSystem, root: Array) -> ReductionError:
     return ReductionError(
-        f"Df N is singular at {_point(system, root)}, so the critical manifold is not normally "
-        "hyperbolic there. This happens at a fold, where branches cross, and where the entries of "
-        "f or the columns of N are dependent. Start elsewhere, or change what counts as fast."
+        f"Df N is singular at {describe_point(system, root)}, so the critical manifold is not "
+        "normally hyperbolic there. This happens at a fold or a multiple root, where branches "
+        "cross, and where the entries of f or the columns of N are dependent. Start elsewhere, or "
+        "change what counts as fast."
     )
 
 
 def _not_attracting(
     system: SlowFastSystem, root: Array, eigenvalues: Sequence[complex]
 ) -> ReductionError:
-    worst_first = sorted(eigenvalues, key=lambda value: -value.real)
-    listed = _shortened([f"{v:.4g}" if v.imag else f"{v.real:.4g}" for v in worst_first])
+    listed = describe_eigenvalues(eigenvalues)
     return ReductionError(
-        f"The critical manifold does not attract at {_point(system, root)}: the eigenvalues of "
-        f"Df N there are {listed}, and each needs a negative real part. Start near an attracting "
-        "branch, or accept this one with saddle=True (--saddle)."
+        f"The critical manifold does not attract at {describe_point(system, root)}: the "
+        f"eigenvalues of Df N there are {listed}, and each needs a negative real part. Start near "
+        "an attracting branch, or accept this one with saddle=True (--saddle)."
     )
 
 
-def _point(system: SlowFastSystem, z: Array) -> str:
+def describe_point(system: SlowFastSystem, z: Array) -> str:
     values = zip(system.states, z + 0.0, strict=True)
     return f"({_shortened([f'{state.name} = {value:.6g}' for state, value in values])})"
+
+
+def describe_eigenvalues(eigenvalues: Iterable[complex]) -> str:
+    worst_first = sorted(eigenvalues, key=lambda value: -value.real)
+    return _shortened([f"{v:.4g}" if v.imag else f"{v.real:.4g}" for v in worst_first])
 
 
 def _shortened(entries: Sequence[str]) -> str:

@@ -1,16 +1,22 @@
 """Deciding, from a model's form and the user's options, how its fast part is found."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
+import numpy as np
 import sympy as sp
 
 from cspgen.errors import ModelError, ReductionError
 from cspgen.model import Model
 from cspgen.model.arguments import check_distinct
 from cspgen.model.names import unknown_name
+from cspgen.split.layer import Layer
+from cspgen.split.perturbation import separate
+from cspgen.split.plain import factorize
 from cspgen.split.reactions import reaction_split
 from cspgen.split.species import species_split
 from cspgen.split.system import SlowFastSystem
+from cspgen.split.terms import columns_of, combine, terms_of
 
 
 def needs_automatic_split(model: Model) -> bool:
@@ -31,7 +37,7 @@ def split_model(
                 f"The small parameter {model.eps.name!r} already says what is fast in this model. "
                 "Leave out the fast reactions and fast species, or write the model without eps=."
             )
-        return _split_by_eps(model)
+        return _split_by_eps(model, model.eps)
     if fast_reactions is not None and not model.reactions:
         raise ModelError(
             "The model is given as equations, so it has no reactions to make fast. Name fast "
@@ -52,7 +58,7 @@ def split_model(
             "The model has no small parameter and no fast reaction. Name fast species or fast "
             "reactions, or give an end time (--t-end) for cspgen to choose them."
         )
-    return reaction_split(model, fast)
+    return _with_fewest_directions(reaction_split(model, fast))
 
 
 def _indices(kind: str, chosen: Iterable[object] | None, known: Sequence[str]) -> list[int] | None:
@@ -71,16 +77,32 @@ def _indices(kind: str, chosen: Iterable[object] | None, known: Sequence[str]) -
     return sorted(index[name] for name in names)
 
 
-def _split_by_eps(model: Model) -> SlowFastSystem:
-    return SlowFastSystem(
+def _split_by_eps(model: Model, eps: sp.Symbol) -> SlowFastSystem:
+    draft = SlowFastSystem(
         name=model.name,
         states=model.states,
         parameters=dict(model.parameters),
-        eps=model.eps,
+        eps=eps,
         N=model.N,
-        f=model.f,
-        G=model.G,
+        f=model.f or (),
+        G=model.G or (),
         remainder=(sp.S.Zero,) * len(model.states),
         slow_time=False,
         initial=tuple(model.initial[state] for state in model.states),
     )
+    if model.form == "factorized":
+        return draft
+    h, G, slow_time = separate(model.rhs, model.states, eps)
+    return factorize(replace(draft, G=tuple(G), slow_time=slow_time), h)
+
+
+@np.errstate(all="ignore")
+def _with_fewest_directions(system: SlowFastSystem) -> SlowFastSystem:
+    """Irreversible reactions that drain the same species relax fewer directions than they span."""
+    one_way = sum(len({value > 0 for value in terms_of(rate).values()}) < 2 for rate in system.f)
+    if not one_way or len(system.f) == 1 or Layer(system).regular_root() is not None:
+        return system
+    try:
+        return factorize(system, combine(columns_of(system.N), system.f, len(system.states)))
+    except ReductionError:
+        return system  # for `locate` to say what is wrong, in terms of the user's own split
