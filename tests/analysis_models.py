@@ -22,7 +22,7 @@ def as_plain(model):
 
 
 def rescaled(model, units, speed=1, order=None):
-    """The plain model with state i multiplied by units[i], time divided by `speed`, and reordered."""
+    """The equations with state i times units[i], running `speed` times faster, reordered."""
     units = [sp.nsimplify(unit, rational=True) for unit in units]
     old = {state: state / unit for state, unit in zip(model.states, units, strict=True)}
     order = range(len(units)) if order is None else order

@@ -28,10 +28,14 @@ _BLOCK = 512
 class Accuracy:
     """One order's errors. Each is the largest over the states, as a share of their ranges."""
 
-    error: float  # of the reduced trajectory; infinite if the manifold is lost on the way
+    errors: np.ndarray  # of the reduced trajectory, at each sample; infinite once it is lost
     worst_state: int
     distances: np.ndarray  # from the manifold, at each sample; infinite where none attracts
     layer_end: int  # the first sample that counts
+
+    @property
+    def error(self) -> float:
+        return float(self.errors[self.layer_end :].max())
 
 
 class Assessment:
@@ -48,7 +52,7 @@ class Assessment:
     def screen(self) -> float:
         """A score from the distances at order 0: lower is better, and infinite is hopeless."""
         survey = self.survey
-        samples = survey.spread_from(self._layer_end, _SCREENING_SAMPLES)
+        samples = survey.spread_from(self._layer_end, min(_SCREENING_SAMPLES, len(survey.t) // 6))
         base = find_base_points(self._factors, survey.z[samples], survey.scale)
         attracts = base.attracts()
         if not attracts.any():
@@ -62,8 +66,8 @@ class Assessment:
         if len(self.orders) > order:
             return
         if not self._attracts[self._layer_end :].any():
-            lost = Accuracy(np.inf, 0, np.full(len(survey.t), np.inf), self._layer_end)
-            self.orders = [lost] * (order + 1)
+            lost = np.full(len(survey.t), np.inf)
+            self.orders = [Accuracy(lost, 0, lost, self._layer_end)] * (order + 1)
             return
         lifts, velocities = self._series(order)
         offsets = np.cumsum(lifts[..., :-1], axis=-1) - survey.z[..., None]
@@ -125,21 +129,22 @@ class Assessment:
         ranges = survey.ranges(layer_end)
         distances = np.where(valid, np.abs(offsets / ranges).max(axis=1), np.inf)
         if not valid[layer_end:].all():
-            return Accuracy(np.inf, 0, distances, layer_end)
+            return Accuracy(np.full(len(valid), np.inf), 0, distances, layer_end)
         # The reduced model takes over, and starts to drift, once the transient no longer shows.
         showing = np.flatnonzero(distances > 2 * distances[layer_end:].max())
         start = showing[-1] + 1 if showing.size else 0
         drift = survey.propagate(defects, start)
-        errors = np.abs((offsets + drift)[layer_end:] / ranges).max(axis=0)
+        errors = np.abs((offsets + drift) / ranges)
         errors[np.isnan(errors)] = np.inf
-        return Accuracy(float(errors.max()), int(errors.argmax()), distances, layer_end)
+        worst_state = int(errors[layer_end:].max(axis=0).argmax())
+        return Accuracy(errors.max(axis=1), worst_state, distances, layer_end)
 
     def _settled(self, offsets: np.ndarray, omitted: np.ndarray, valid: np.ndarray) -> int:
-        """Where the initial layer ends. It runs on while the next term cannot explain the offset."""
+        """Where the initial layer ends. It lasts while the next term cannot explain the offset."""
         first, last = self._layer_end, self.survey.layer_end(self.m, _LONGEST_LAYER)
         ranges = self.survey.ranges(last)
         distance, term = (np.abs(x[first:last] / ranges).max(axis=1) for x in (offsets, omitted))
-        unexplained = np.flatnonzero(valid[first:last] & (distance > 2 * term + 100 * NOISE))
+        unexplained = np.flatnonzero(valid[first:last] & (distance > 2 * term + NOISE))
         return first + (int(unexplained[-1]) + 1 if unexplained.size else 0)
 
 

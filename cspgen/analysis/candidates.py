@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cspgen.analysis.modes import DISTINCT, FastSubspace, Modes
+from cspgen.analysis.modes import FastSubspace, Modes
 from cspgen.analysis.processes import NumericProcesses
 from cspgen.analysis.survey import Survey
 from cspgen.errors import ReductionError
@@ -14,6 +14,7 @@ from cspgen.split.system import SlowFastSystem
 
 # A split must lengthen an explicit method's stable step by this factor to be worth having.
 REAL_STIFFNESS = 5.0
+_NARROWEST_GAP = 1.2
 # The widest gaps are tried: about this many states' worth of them.
 _STATES_TRIED = 600
 _FEWEST_COUNTS, _MOST_COUNTS = 4, 16
@@ -50,7 +51,7 @@ class Candidates:
             for m in range(1, survey.rates.shape[1])
             if self.promise(m) >= REAL_STIFFNESS
         }
-        widest = sorted((m for m in gaps if gaps[m] > DISTINCT), key=lambda m: -gaps[m])
+        widest = sorted((m for m in gaps if gaps[m] >= _NARROWEST_GAP), key=lambda m: -gaps[m])
         limit = min(max(_STATES_TRIED // len(survey.scale), _FEWEST_COUNTS), _MOST_COUNTS)
         return sorted(widest[:limit], reverse=True)
 
@@ -68,7 +69,8 @@ class Candidates:
         for score in _SCORES:
             species = pointed_species(subspaces, score)
             choices.append((species, self._reactions(subspaces, species, score)))
-        choices.append((choices[0][0], None))
+        if not self.survey.model.reactions:  # equations may be best served by the species' axes
+            choices.append((choices[0][0], None))
         for species, reactions in dict.fromkeys(choices):
             try:
                 yield Candidate(species, species_split(self.survey.model, species, reactions))
@@ -92,7 +94,7 @@ class Candidates:
         for _ in species:
             if not left.any():
                 return None
-            reaction = pivoting.take(score, left.any(axis=0))
+            reaction = pivoting.take(score, np.count_nonzero(left, axis=0) > 0)
             chosen.append(reaction)
             row = np.abs(left[:, reaction]).argmax()
             explained = np.outer(left[:, reaction], left[row] / left[row, reaction])

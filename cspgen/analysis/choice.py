@@ -44,7 +44,7 @@ def choose_split(
         scales = mode_table(summarize_modes(survey))
         raise ReductionError("\n".join([choice.refusal, "The time scales are:", *scales]))
     trial = choice.trials[0]
-    doubts = findings.doubts(trial)
+    doubts = findings.doubts(choice.trials)
     reduction = _locate(trial, model)
     for doubt in doubts:
         warnings.warn(doubt, CspgenWarning, stacklevel=2)

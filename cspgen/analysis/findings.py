@@ -35,11 +35,13 @@ def notes(trial: Trial) -> list[str]:
     return lines
 
 
-def doubts(trial: Trial) -> list[str]:
+def doubts(trials: list[Trial]) -> list[str]:
+    """The warnings about the first trial, which is the one taken."""
+    trial = trials[0]
     survey, accuracy = trial.assessment.survey, trial.accuracy
     found = []
     if trial.verdict is not Verdict.ACCURATE:
-        found.append(_inaccuracy(trial))
+        found.append(_inaccuracy(trial) + _safer_choice(trials))
     if (best := best_order(trial)) < trial.order and _diverges(trial, best):
         found.append(
             f"The series diverges at order {trial.order}: the best order is {best}, with a "
@@ -84,13 +86,11 @@ def no_split(candidates: Candidates, trials: list[Trial], order: int) -> str:
 
 def closed_spans(trial: Trial) -> list[Span]:
     """When, after the initial layer, the split has no gap or misses the tolerance."""
-    survey, accuracy, m = trial.assessment.survey, trial.accuracy, trial.assessment.m
-    if trial.verdict is not Verdict.ACCURATE:
-        closed = accuracy.distances > trial.tolerance
-    elif m < survey.rates.shape[1]:
-        closed = survey.gaps(m) < _CLOSED_GAP
+    survey, accuracy = trial.assessment.survey, trial.accuracy
+    if trial.verdict is Verdict.ACCURATE:
+        closed = survey.gaps(trial.assessment.m) < _CLOSED_GAP
     else:
-        return []
+        closed = accuracy.distances > trial.tolerance
     closed[: accuracy.layer_end] = False
     return survey.spans(closed)
 
@@ -105,6 +105,16 @@ def _diverges(trial: Trial, best: int) -> bool:
     """Whether a lower order is clearly better, and by more than the measurement's noise."""
     lower = trial.assessment.orders[best].error
     return lower < 1 and trial.accuracy.error > max(1.5 * lower, 100 * NOISE)
+
+
+def _safer_choice(trials: list[Trial]) -> str:
+    safer = next((t.assessment for t in trials if t.verdict is Verdict.ACCURATE), None)
+    if safer is None:
+        return ""
+    return (
+        f" Or give --fast-modes {safer.m}, which stays within the tolerance but makes the model "
+        f"only {number(safer.stiffness_removed)} times less stiff."
+    )
 
 
 def _inaccuracy(trial: Trial) -> str:
@@ -124,4 +134,4 @@ def _inaccuracy(trial: Trial) -> str:
         )
     if survey.share(accuracy.distances > trial.tolerance, accuracy.layer_end) > 0.9:
         return f"{text} The gap is too narrow throughout. {_HYBRID.replace('there', 'as needed')}"
-    return f"{text} The gap closes, or is too narrow, for {span_list(spans)}. {_HYBRID}"
+    return f"{text} The gap closes too far for {span_list(spans)}. {_HYBRID}"

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _MOST_LABELS = 40
 # Time scales this many times longer than the span are off the top of the plot.
 _HEADROOM = 1e3
-_FAST, _SLOW, _EXPLOSIVE, _CLOSED = "#0072b2", "#555555", "#d55e00", "#f0c05a"
+_FAST, _SLOW, _EXPLOSIVE, _CLOSED = "#0072b2", "#555555", "#d55e00", "#f7dfa8"
 
 
 def draw(
@@ -54,8 +54,8 @@ def _draw_time_scales(
         if np.isfinite(curves).any():
             axes.plot(t, curves, color=color, linewidth=width)[0].set_label(label)
     for index, span in enumerate(split["closed_spans"] if split else ()):
-        label = None if index else "gap too narrow"
-        axes.axvspan(*span, color=_CLOSED, alpha=0.4, linewidth=0, label=label)
+        label = "" if index else "gap too narrow"
+        axes.axvspan(*span, color=_CLOSED, linewidth=0.8, zorder=0, label=label)
     axes.axhline(t[-1], color=_SLOW, linestyle=":", linewidth=1, label="time span")
     axes.set(yscale="log", ylabel="time scale, 1/|eigenvalue|")
     bottom = np.nanmin(scales, initial=t[-1]) / 3

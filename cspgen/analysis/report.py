@@ -46,7 +46,7 @@ def _laws(data: Data) -> list[str]:
 def _exhausted(data: Data) -> list[str]:
     samples = zip(data["times"], data["exhausted_modes"], strict=True)
     changes = [next(run) for _, run in groupby(samples, key=lambda sample: sample[1])]
-    text = ", ".join(f"{count} from t = {number(time)}" for time, count in changes[:_MOST_CHANGES])
+    text = ", ".join(f"{count} from t={number(time)}" for time, count in changes[:_MOST_CHANGES])
     if later := [count for _, count in changes[_MOST_CHANGES:]]:
         text += f", then {min(later)}" + (f" to {max(later)}" if max(later) > min(later) else "")
     return ["Exhausted fast modes", *_wrap(text)]

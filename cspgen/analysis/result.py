@@ -137,7 +137,7 @@ def _spectrum(candidates: Candidates, tolerance: float) -> dict[str, Any]:
     values = survey.eigenvalues[samples]
     return {
         "modes": summarize_modes(survey),
-        "explosive_spans": [list(span) for span in survey.spans(explosive(survey).any(axis=1))],
+        "explosive_spans": [list(span) for span in survey.spans(explosive(survey).max(axis=1))],
         "times": survey.t[samples].tolist(),
         "eigenvalues": np.stack([values.real, values.imag], axis=-1).tolist(),
         "time_scales": [[time_scale(rate) for rate in row] for row in survey.rates[samples]],
@@ -209,10 +209,10 @@ def _conclusion(choice: Choice, candidates: Candidates) -> dict[str, Any]:
             "command": None,
         }
     trial = choice.trials[0]
-    warnings = findings.doubts(trial)
+    warnings = findings.doubts(choice.trials)
     if trial.verdict is Verdict.UNUSABLE:
         warnings.append(
-            f"This split is not within {USABLE_ERROR:.0%} for most of the time. Choose another, "
+            f"This split is not within {USABLE_ERROR:.0%} over this time span. Choose another, "
             "or integrate the full model."
         )
     split = _describe(trial, candidates) | {

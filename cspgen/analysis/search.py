@@ -5,7 +5,7 @@ from enum import Enum
 
 import numpy as np
 
-from cspgen.analysis.assessment import Accuracy, Assessment
+from cspgen.analysis.assessment import NOISE, Accuracy, Assessment
 from cspgen.analysis.candidates import REAL_STIFFNESS, Candidate, Candidates
 from cspgen.analysis.survey import SHORT_LAYER
 from cspgen.errors import ReductionError
@@ -14,9 +14,10 @@ USABLE_ERROR = 0.05
 # Where the best choice of species misses the tolerance by less than this, the others are tried.
 _NEAR_MISS = 100
 # A split that fails at times is still of use to `simulate_hybrid` if, for most of the time, it
-# holds and has a gap this wide.
-_MOST_OF_THE_TIME = 0.5
-_WIDE_GAP = 10
+# has a real gap and the trajectory is this close to its manifold.
+_MOST_OF_THE_TIME, _CLOSE = 0.5, 0.01
+# Passing the tolerance by this factor, for this share of the time, is worth this much more speed.
+_SLIGHT_EXCESS, _BRIEF_SHARE, _LARGE_GAIN = 2, 0.02, 10
 
 
 class Verdict(Enum):
@@ -46,7 +47,7 @@ class Trial:
             return Verdict.ACCURATE
         if self.accuracy.error <= USABLE_ERROR:
             return Verdict.INACCURATE
-        holds = (self.accuracy.distances <= USABLE_ERROR) & (survey.gaps(m) >= _WIDE_GAP)
+        holds = (self.accuracy.distances <= _CLOSE) & (survey.gaps(m) >= REAL_STIFFNESS)
         if survey.share(holds, self.accuracy.layer_end) >= _MOST_OF_THE_TIME:
             return Verdict.PARTIAL
         return Verdict.UNUSABLE
@@ -57,6 +58,18 @@ class Trial:
         survey = self.assessment.survey
         late = slice(survey.index_at(SHORT_LAYER * survey.t_end), self.accuracy.layer_end)
         return bool((self.accuracy.distances[late] > self.tolerance).any())
+
+    @property
+    def misses_briefly(self) -> bool:
+        """Whether the error passes the tolerance, but only slightly and for a moment."""
+        accuracy = self.accuracy
+        share = self.assessment.survey.share(accuracy.errors > self.tolerance, accuracy.layer_end)
+        return (
+            self.verdict is Verdict.INACCURATE
+            and accuracy.error <= _SLIGHT_EXCESS * self.tolerance
+            and share <= _BRIEF_SHARE
+            and not self.long_layer
+        )
 
     def rank(self) -> tuple[float, ...]:
         """Lower is better."""
@@ -89,7 +102,14 @@ def run_trials(
         trials.append(trial)
         if trial.verdict is Verdict.ACCURATE and not trial.long_layer:
             to_beat = max(to_beat, trial.assessment.stiffness_removed)
-    return sorted(trials, key=Trial.rank)
+    trials.sort(key=Trial.rank)
+    # A moment just over the tolerance should not cost orders of magnitude. The user is warned.
+    bargains = [
+        trial
+        for trial in trials
+        if trial.misses_briefly and trial.assessment.stiffness_removed >= _LARGE_GAIN * to_beat > 0
+    ]
+    return bargains[:1] + [trial for trial in trials if trial not in bargains[:1]]
 
 
 def _best_with(candidates: Candidates, m: int, order: int, tolerance: float) -> Trial | None:
@@ -99,7 +119,9 @@ def _best_with(candidates: Candidates, m: int, order: int, tolerance: float) -> 
     ]
     scores = np.array([trial.assessment.screen() for trial in trials])
     best = None
-    for index in np.argsort(scores.round(9), kind="stable")[: np.isfinite(scores).sum()]:
+    # Choices that differ only by a conservation law are one split, and get one score.
+    _, distinct = np.unique(np.log(scores + NOISE).round(4), return_index=True)
+    for index in distinct[np.isfinite(scores[distinct])]:
         trial = trials[index]
         try:
             trial.assessment.measure(order)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _CONSTANT = 1e-5
 _LAYER_FOLDINGS = 25
 # The share of the time span that the initial layer may take, unless it is reported as long.
 SHORT_LAYER = 0.05
+_SUBSTEPS_BY_STATES = 500
 _SDIRK_GAMMA = 1 - math.sqrt(0.5)
 
 Span = tuple[float, float]
@@ -51,7 +53,12 @@ class Survey:
         self.weights = np.gradient(self.t)  # the time that each sample stands for
         self.weights[[0, -1]] /= 2
         self.laws = conservation_laws(model)
-        self.eigenvalues = sorted_eigenvalues(self.scaled_jacobians(self.z), self.laws.rows)
+        self.eigenvalues = np.concatenate(
+            [
+                sorted_eigenvalues(self.scaled_jacobians(z), self.laws.rows)
+                for z in self._blocks(self.z)
+            ]
+        )
         self.rates = np.abs(self.eigenvalues)
 
     def scaled_jacobians(self, z: np.ndarray) -> np.ndarray:
@@ -78,8 +85,9 @@ class Survey:
         return start + spread(self.t[start:], count)
 
     def gaps(self, m: int) -> np.ndarray:
-        """How many times faster mode m is than mode m + 1, at each sample."""
-        return self.rates[:, m - 1] / np.maximum(self.rates[:, m], 1 / self.t_end)
+        """How many times faster mode m is than the next. None counts as slower than the span."""
+        faster, slower = self.rates[:, m - 1], self.rates[:, m:].max(axis=1, initial=0)
+        return np.maximum(faster, 1 / self.t_end) / np.maximum(slower, 1 / self.t_end)
 
     def stiffness_ratio(self, samples: np.ndarray, rates_left: np.ndarray) -> float:
         """The mean of the fastest rate over the mean of `rates_left`, both at those samples."""
@@ -100,10 +108,13 @@ class Survey:
     def spans(self, holds: np.ndarray) -> list[Span]:
         """The time spans over which a condition holds, out to the neighboring samples."""
         edges = np.flatnonzero(np.diff(holds, prepend=False, append=False))
-        return [
-            (float(self.t[max(first - 1, 0)]), float(self.t[min(after, len(self.t) - 1)]))
-            for first, after in zip(edges[::2], edges[1::2], strict=True)
-        ]
+        spans: list[Span] = []
+        for first, after in zip(edges[::2], edges[1::2], strict=True):
+            start, end = self.t[np.clip([first - 1, after], 0, len(self.t) - 1)].tolist()
+            if spans and start - spans[-1][1] <= max(end - start, spans[-1][1] - spans[-1][0]) / 2:
+                start = spans.pop()[0]  # a brief respite does not start a new span
+            spans.append((start, end))
+        return spans
 
     def propagate(self, forcing: np.ndarray, start: int) -> np.ndarray:
         """Solve e' = J e + forcing from e = 0 at sample `start`. Both are (samples, n)."""
@@ -123,21 +134,25 @@ class Survey:
         """
         n, gamma, steps = len(self.scale), _SDIRK_GAMMA, self._steps
         strides = np.diff(self._kept)
-        substeps = min(int(strides.max()), max(MAX_STATES // (2 * n), 1))
+        substeps = min(int(strides.max()), max(_SUBSTEPS_BY_STATES // n, 1))
         cuts = self._kept[:-1] + np.outer(np.arange(substeps + 1), strides) // substeps
         identity = np.eye(n)
         flow, response = np.tile(identity, (len(strides), 1, 1)), np.zeros((len(strides), n, n))
-        for before, after in zip(cuts[:-1], cuts[1:], strict=False):
-            live = np.flatnonzero(after > before)
-            before, after = before[live], after[live]
-            h = (steps.t[after] - steps.t[before])[:, None, None]
-            middle = self.scaled_jacobians((steps.z[before] + steps.z[after]) / 2)
-            W = np.linalg.inv(identity - gamma * h * middle)
-            W2 = W @ W
-            step = ((1 - gamma) * W2 - (1 - 2 * gamma) * W) / gamma
-            flow[live] = step @ flow[live]
-            response[live] = step @ response[live] + h * ((1 - gamma) * W2 + gamma * W)
+        for before, after in pairwise(cuts):
+            for block in self._blocks(np.flatnonzero(after > before)):
+                ends = np.array([before[block], after[block]])
+                h = np.diff(steps.t[ends], axis=0).reshape(-1, 1, 1)
+                middle = self.scaled_jacobians(steps.z[ends].mean(axis=0))
+                W = np.linalg.inv(identity - gamma * h * middle)
+                W2 = W @ W
+                step = ((1 - gamma) * W2 - (1 - 2 * gamma) * W) / gamma
+                flow[block] = step @ flow[block]
+                response[block] = step @ response[block] + h * ((1 - gamma) * W2 + gamma * W)
         return flow, response
+
+    def _blocks(self, rows: np.ndarray) -> list[np.ndarray]:
+        """The rows in groups whose n x n matrices are small enough to hold at once."""
+        return np.array_split(rows, 1 + len(rows) * len(self.scale) ** 2 // _MATRIX_ENTRIES)
 
 
 def spread(t: np.ndarray, count: int) -> np.ndarray:

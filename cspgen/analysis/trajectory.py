@@ -31,7 +31,8 @@ class FullSystem:
                 f"{model.name} has infinitely fast reactions (eps = 0), so it has no full system "
                 "to integrate. Compile it as it is: those reactions define the split."
             )
-        self.model = model
+        if not model.states:
+            raise ModelError(f"Nothing in {model.name} changes in time, so it has no trajectory.")
         self.names = tuple(str(state) for state in model.states)
         self.initial = np.array([model.initial[state] for state in model.states], dtype=float)
         self.parameters = np.array(list(model.parameters.values()), dtype=float)

@@ -7,7 +7,8 @@ _MOST_SPANS = 4
 
 
 def number(value: float | None) -> str:
-    return "inf" if value is None or math.isinf(value) else f"{value:.3g}"
+    """Three digits, with no exponent below a million."""
+    return "inf" if value is None else f"{float(f'{value:.3g}'):g}"
 
 
 def error_text(error: float | None) -> str:
