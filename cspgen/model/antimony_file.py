@@ -6,7 +6,7 @@ import sys
 from importlib.util import find_spec
 
 from cspgen.errors import LimitError, ModelError
-from cspgen.model.limits import MAX_ANTIMONY_SECONDS, check_parentheses
+from cspgen.model.limits import MAX_ANTIMONY_SECONDS, MAX_SUBMODELS, check_formula_text
 from cspgen.model.model import Model
 
 _REFUSED = 3
@@ -38,11 +38,26 @@ def read_antimony(text: str) -> Model:
 def _screen(text: str) -> None:
     code = _STRINGS_AND_COMMENTS.sub(lambda match: "\n" * match[0].count("\n"), text)
     for number, line in enumerate(code.split("\n"), start=1):
-        check_parentheses(line, number)
+        for statement in line.split(";"):
+            check_formula_text(statement, number)
         if re.search(r"\bimport\b", line):
             raise ModelError(
                 f"line {number}: import is not supported, since a model file may not read other "
                 "files. Paste the imported model in its place."
+            )
+    _check_submodels(code)
+
+
+def _check_submodels(code: str) -> None:
+    """Models that each use the last one twice grow exponentially when flattened."""
+    counts: dict[str, int] = {}
+    parts = re.split(r"\b(?:model|module)[\s*]+(\w+)", code)
+    for name, body in zip(parts[1::2], parts[2::2], strict=True):
+        counts[name] = 1 + sum(counts.get(used, 0) for used in re.findall(r"\b(\w+)\s*\(", body))
+        if counts[name] > MAX_SUBMODELS:
+            raise LimitError(
+                f"The model {name!r} holds more than {MAX_SUBMODELS:,} submodels when flattened, "
+                "which is the limit. Use one part of it."
             )
 
 

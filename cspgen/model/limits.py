@@ -14,6 +14,8 @@ MAX_MODEL_NODES = 2_000_000
 # libSBML recurses once for each level of XML, and for each term of a sum.
 MAX_XML_DEPTH = 500
 MAX_CHAIN_TERMS = 10_000
+MAX_XML_ELEMENTS = 500_000
+MAX_SUBMODELS = 2_500
 MAX_ANTIMONY_SECONDS = 60
 
 
@@ -38,7 +40,16 @@ def check_formula_size(nodes: int, nesting: int, where: str) -> None:
         )
 
 
-def check_parentheses(formula: str, line: int) -> None:
-    """Refuse deep nesting in a formula's text, before a parser recurses on it."""
+def check_formula_text(formula: str, line: int) -> None:
+    """Refuse a formula that is too deep or too long, before a parser recurses on it."""
     depths = accumulate(1 if mark == "(" else -1 for mark in re.findall("[()]", formula))
     check_formula_size(0, max(depths, default=0), f"line {line}")
+    check_chain(max(map(formula.count, "+-*/^,")), line)
+
+
+def check_chain(length: int, line: int) -> None:
+    if length > MAX_CHAIN_TERMS:
+        raise LimitError(
+            f"line {line}: a formula chains more than {MAX_CHAIN_TERMS:,} terms or nested "
+            "operations, which is the limit. Divide it among several assignment rules."
+        )

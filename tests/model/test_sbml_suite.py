@@ -67,6 +67,24 @@ def test_reader_cases_follow_their_published_trajectories(shared):
         assert check_case(file) > 0, file
 
 
+@pytest.mark.parametrize("level", [(1, 2), (2, 1), (2, 4), (3, 1)])
+def test_each_level_gives_the_same_field(shared, tmp_path, level):
+    def start_and_rate(path):
+        model = cspgen.load(path)
+        start = list(model.initial.values())
+        return [*start, *field(model)(0, start)]
+
+    converted = 0
+    for file in sorted(shared.glob("sbml-suite/reader/*/*-sbml-*.xml"))[::5]:
+        document = libsbml.readSBMLFromFile(str(file))
+        if document.setLevelAndVersion(*level, True):
+            libsbml.writeSBMLToFile(document, str(tmp_path / file.name))
+            expected = pytest.approx(start_and_rate(file), rel=1e-12, abs=0)
+            assert start_and_rate(tmp_path / file.name) == expected, file
+            converted += 1
+    assert converted
+
+
 def test_fast_cases_are_infinitely_fast(shared):
     files = sorted(shared.glob("sbml-suite/fast/*/*-sbml-*.xml"))
     assert files

@@ -45,7 +45,9 @@ class SbmlModel(Model):
             meaning = expressions(source, order, numbers)
 
         own_rates = [
-            read_formula(0 if name in source.scales else meaning[rate_of(name)], rate_of(name))
+            read_formula(
+                0 if name in source.scales else meaning[rate_of(name)], f"the rate of {name!r}"
+            )
             for name in states
         ]
         extra = tuple(rate.expression for rate in own_rates)

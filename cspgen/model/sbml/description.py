@@ -39,7 +39,9 @@ class Description:
     def where(self, identifier: str) -> str:
         """The element, for messages."""
         kind = self.kinds.get(identifier)
-        return f"{kind} {identifier!r}" if kind else identifier
+        return (
+            f"{kind} {identifier!r}" if kind else f"the rate of {identifier[len('rateOf(') : -1]!r}"
+        )
 
 
 def describe(model: Any) -> Description:

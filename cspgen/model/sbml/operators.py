@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -85,6 +86,8 @@ def _piecewise(operands: list[Any]) -> sp.Expr:
     conditions = [*map(_as_condition, operands[1::2]), sp.true]
     pieces = zip(map(_as_number, operands[::2]), conditions, strict=False)
     possible = [piece for piece in pieces if piece[1] is not sp.false]
+    if possible and possible[-1][1] is sp.true and possible[-1][0].is_Piecewise:
+        possible[-1:] = possible[-1][0].args  # a chain of else-ifs is one level
     return sp.Piecewise(*possible) if possible else sp.nan
 
 
@@ -96,6 +99,13 @@ def _quotient(dividend: sp.Expr, divisor: sp.Expr) -> sp.Expr:
     """Rounded toward zero, as MathML defines it."""
     ratio = dividend * _reciprocal(divisor)
     return sp.sign(ratio) * sp.floor(sp.Abs(ratio))
+
+
+def _extremum(kind: Any, *operands: sp.Expr) -> sp.Expr:
+    """Only the numbers are compared, since SymPy would try to order each pair of operands."""
+    bound = kind(*(operand for operand in operands if operand.is_number))
+    varying = [operand for operand in operands if not operand.is_number]
+    return kind(*varying, *([] if bound is kind.identity else [bound]), evaluate=False)
 
 
 def _factorial(value: sp.Expr) -> sp.Expr:
@@ -151,8 +161,8 @@ _FUNCTIONS: _Table = {
     "log": (_log, (1, 2)),
     "abs": (sp.Abs, (1,)),
     "factorial": (_factorial, (1,)),
-    "max": (sp.Max, ()),
-    "min": (sp.Min, ()),
+    "max": (partial(_extremum, sp.Max), ()),
+    "min": (partial(_extremum, sp.Min), ()),
     "quotient": (_quotient, (2,)),
     "rem": (lambda dividend, divisor: dividend - divisor * _quotient(dividend, divisor), (2,)),
 }
