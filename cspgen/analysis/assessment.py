@@ -100,14 +100,15 @@ class Assessment:
     def _attracts(self) -> np.ndarray:
         return self._base.attracts()
 
-    def typical_base_point(self) -> tuple[float, ...]:
+    def base_point(self, progress: float) -> tuple[float, ...]:
+        """An attracting base point, that share of the way through those after the layer."""
         good = self._layer_end + np.flatnonzero(self._attracts[self._layer_end :])
-        return tuple(self._base.z[good[len(good) // 2]].tolist())
+        return tuple(self._base.z[good[int(progress * len(good))]].tolist())
 
     def _series(self, order: int) -> tuple[np.ndarray, np.ndarray]:
         """Terms 0..order + 1 of the lift and 0..order of the velocity, as (samples, n, terms)."""
         system, n = self.system, len(self.system.states)
-        expansion = expand(system, self.typical_base_point(), order + 1)
+        expansion = expand(system, self.base_point(0.5), order + 1)
         nodes = [node for b in range(order + 2) for node in expansion.lift(b)]
         nodes += [node for b in range(order + 1) for node in expansion.velocity(b)]
         values = np.empty((len(nodes), len(self._base.z)))

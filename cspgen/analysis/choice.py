@@ -104,5 +104,5 @@ def _locate(trial: Trial, model: Model) -> Reduction:
         return locate(system, slow=model.slow)
     except ReductionError:
         # A gap may open only once the species that start at zero have appeared.
-        later = replace(system, initial=trial.assessment.typical_base_point())
+        later = replace(system, initial=trial.assessment.base_point(0))
         return replace(locate(later, slow=model.slow), system=system)

@@ -8,7 +8,7 @@ from cspgen.model import Model
 from cspgen.split import conservation_laws
 
 # An eigenvalue this far below the largest is rounding error.
-_ZERO = 1e-14
+_ZERO = np.finfo(float).eps
 _SETTLING_TIMES = 5
 
 
@@ -38,7 +38,7 @@ def suggest_t_end(model: Model) -> float:
 
 def _settling_time(system: FullSystem, states: np.ndarray, conserved: int) -> float:
     rates = np.abs(sorted_eigenvalues(system.jacobian(states), conserved))
-    slowest = [row[row > 0].min() for row in rates if row.any()]
+    slowest = [row[row > 100 * _ZERO * row[0]].min() for row in rates if row.any()]
     if not slowest:  # pure drift: the time in which a state doubles stands in
         moving = states != 0
         drift = np.abs(system.rhs(states)[moving] / states[moving])

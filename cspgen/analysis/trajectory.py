@@ -79,8 +79,11 @@ def integrate(
     A rough pass first finds each state's magnitude, so that no tolerance depends on units.
     """
     check_t_end(t_end)
-    rough = _solve(system, t_end, _guess_scale(system, t_end), max(rtol, 1e-5), None)
-    return _solve(system, t_end, rough.scale, rtol, times)
+    problem = _Problem(system, t_end, _guess_scale(system, t_end), np.ones_like(system.initial))
+    rough = _solve(problem, max(rtol, 1e-5), None)
+    present = ~_absent(system, rough.z)
+    problem = _Problem(system, t_end, _fill_zeros(rough.scale * present), present)
+    return _solve(problem, rtol, times)
 
 
 def check_t_end(t_end: float) -> None:
@@ -110,6 +113,22 @@ def _fill_zeros(scale: np.ndarray) -> np.ndarray:
     return np.where(scale > 0, scale, scale.max() or 1.0)
 
 
+def _absent(system: FullSystem, z: np.ndarray) -> np.ndarray:
+    """The states that start at zero and are never fed. All that the rows hold of them is noise."""
+    absent = system.initial == 0
+    while (fed := absent & (system.rhs(z * ~absent) != 0).any(axis=0)).any():
+        absent &= ~fed
+    return absent
+
+
+@dataclass(frozen=True)
+class _Problem:
+    system: FullSystem
+    t_end: float
+    scale: np.ndarray
+    present: np.ndarray  # zero for the states that are held at zero
+
+
 class _Stalled(Exception):
     """The solver stopped at `time` and `state`, out of steps or unable to take one."""
 
@@ -117,37 +136,33 @@ class _Stalled(Exception):
         self.time, self.state, self.out_of_steps = time, state, out_of_steps
 
 
-def _solve(
-    system: FullSystem, t_end: float, scale: np.ndarray, rtol: float, times: np.ndarray | None
-) -> Trajectory:
+def _solve(problem: _Problem, rtol: float, times: np.ndarray | None) -> Trajectory:
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the solvers' complaints become one refusal
         try:
-            return _march(LSODA, system, t_end, scale, rtol, times, MAX_STEPS)
+            return _march(LSODA, problem, rtol, times, MAX_STEPS)
         except _Stalled as first:
             # LSODA fails on some very stiff starts and crawls on damped fast oscillations.
             try:
-                return _march(Radau, system, t_end, scale, rtol, times, MAX_STEPS // 20)
+                return _march(Radau, problem, rtol, times, MAX_STEPS // 20)
             except _Stalled as second:
-                furthest = max(first, second, key=lambda stall: stall.time)
-                raise _explain(furthest, system, t_end, scale) from None
+                raise _explain(max(first, second, key=lambda stall: stall.time), problem) from None
 
 
 def _march(
     method: type[OdeSolver],
-    system: FullSystem,
-    t_end: float,
-    scale: np.ndarray,
+    problem: _Problem,
     rtol: float,
     times: np.ndarray | None,
     max_steps: int,
 ) -> Trajectory:
-    """Step in units of t_end and of `scale`."""
-    gain = t_end / scale
+    """Step in units of t_end and of the states' scales."""
+    system, t_end = problem.system, problem.t_end
+    scale, gain = problem.scale * problem.present, t_end / problem.scale
     solver = method(
         lambda _, u: system.rhs(u * scale) * gain,
         0.0,
-        system.initial / scale,
+        system.initial / problem.scale,
         1.0,
         jac=lambda _, u: system.jacobian(u * scale) * gain[:, None] * scale,
         rtol=rtol,
@@ -177,8 +192,9 @@ def _march(
     raise _Stalled(solver.t * t_end, solver.y * scale, out_of_steps=True)
 
 
-def _explain(stall: _Stalled, system: FullSystem, t_end: float, scale: np.ndarray) -> Exception:
-    growth = np.abs(stall.state) / scale
+def _explain(stall: _Stalled, problem: _Problem) -> Exception:
+    system, t_end = problem.system, problem.t_end
+    growth = np.abs(stall.state) / problem.scale
     when = f"t = {stall.time:.4g}"
     if stall.out_of_steps:
         return LimitError(

@@ -87,3 +87,11 @@ def test_the_suggested_span_follows_the_slowest_time_scale(speed):
 def test_bad_options_are_refused_by_name(options, message):
     with pytest.raises(CspgenError, match=message):
         analyze(michaelis_menten(), **({"t_end": 8} | options))
+
+
+def test_a_species_that_is_never_made_stays_at_exactly_zero():
+    invader = sp.Symbol("invader")
+    equations = {invader: invader * (5 * y - 1), x: 1 - x - 900 * invader, y: 300 * (x - y)}
+    model = plain("clean", equations, [0, 3, 0])
+    assert not integrate(FullSystem(model), 40).z[:, 0].any()
+    assert analyze(model, 40).to_dict()["verdict"] == "accurate"
