@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from cspgen.algebra.functions import partials
-from cspgen.algebra.graph import Node, ancestry
+from cspgen.algebra.graph import Node, Operand, ancestry
 
 # A matrix as its rows, each from column to entry, without the zeros.
 Sparse: TypeAlias = list[dict[int, Node]]
@@ -29,13 +29,18 @@ def jacobian(roots: Sequence[Node], variables: Sequence[Node]) -> Sparse:
     return [dict(sorted(gradients[root].items())) for root in roots]
 
 
-def magnitudes(roots: Sequence[Node]) -> list[Node]:
-    """What each root would come to if nothing in it canceled: the scale of its rounding error."""
+def magnitudes(roots: Sequence[Node], floor: Operand = 0) -> list[Node]:
+    """What each root would come to if nothing in it canceled: the scale of its rounding error.
+
+    `floor` is added to the size of each state.
+    """
     sizes: dict[Node, Node] = {}
     for node in ancestry(roots):
         graph, parts = node.graph, [sizes[arg] for arg in node.args]
-        if not node.varies or not node.args:
+        if not node.varies:
             sizes[node] = abs(node)
+        elif not node.args:
+            sizes[node] = abs(node) + floor
         elif node.op in ("add", "subtract", "negative"):
             sizes[node] = graph.sum(parts)
         elif node.op == "multiply":

@@ -64,7 +64,7 @@ class Evaluator:
         values, arithmetic = self._values, self._arithmetic
         with np.errstate(all="ignore"):
             for node in ancestry(nodes, values):
-                args = [values[arg] for arg in node.args]
+                args: list[Any] = [values.get(arg) for arg in node.args]
                 match node.op:
                     case "multiply":
                         value = args[0] * args[1]
@@ -80,10 +80,8 @@ class Evaluator:
                         value = arithmetic.constant(node.payload)
                     case "input":
                         value = self._inputs[node.payload[0]][node.payload[1]]
-                    case "mend":  # only generated code pivots anew
-                        value = args
                     case "pick":
-                        value = args[0][node.payload]
+                        value = args[0]
                     case _:
                         value = arithmetic.call(node.op, *args)
                 values[node] = value

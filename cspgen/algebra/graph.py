@@ -8,7 +8,7 @@ from cspgen.errors import LimitError
 
 # What a node depends on, as bits.
 PARAMETERS, STATES, EPS = 1, 2, 4
-MAX_NODES = 6_000_000
+MAX_NODES = 4_000_000
 
 Operand: TypeAlias = "Node | int | Fraction"
 
@@ -99,7 +99,9 @@ class Graph:
     def __len__(self) -> int:
         return len(self._nodes)
 
-    def intern(self, op: str, args: tuple[Node, ...], payload: Any = None, depends: int = 0) -> Node:
+    def intern(
+        self, op: str, args: tuple[Node, ...], payload: Any = None, depends: int = 0
+    ) -> Node:
         key = (op, args, payload)
         node = self._nodes.get(key)
         if node is None:
@@ -204,12 +206,16 @@ def _unsigned(node: Node) -> tuple[bool, Node]:
     return False, node
 
 
-def ancestry(roots: Sequence[Node], known: Any = ()) -> list[Node]:
-    """The roots and all that they are computed from, short of `known` nodes, in order."""
+def ancestry(roots: Sequence[Node], known: Any = (), mending: bool = False) -> list[Node]:
+    """The roots and all that they are computed from, short of `known` nodes, in order.
+
+    Only generated code is `mending`: to all else, a "pick" is just its first argument.
+    """
     seen = {root for root in roots if root not in known}
     pending = list(seen)
     while pending:
-        for arg in pending.pop().args:
+        node = pending.pop()
+        for arg in node.args[:1] if node.op == "pick" and not mending else node.args:
             if arg not in seen and arg not in known:
                 seen.add(arg)
                 pending.append(arg)

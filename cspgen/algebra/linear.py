@@ -1,6 +1,6 @@
 """Sparse linear solves, recorded as straight-line code."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -41,6 +41,12 @@ class Elimination:
                     if i == j:
                         self.updates[i].append(factor * entry)
         self.inverse_pivots = [1 / pivot for pivot in self.pivots]
+
+    def replace_factors(self, new: Callable[[Node], Node]) -> None:
+        """Have later solves use new(entry) for each entry of the factors."""
+        for rows in (self.lower, self.upper):
+            rows[:] = [{j: new(entry) for j, entry in row.items()} for row in rows]
+        self.inverse_pivots = [new(entry) for entry in self.inverse_pivots]
 
     def solve(self, right: Sequence[Node]) -> list[Node]:
         x = list(right)
@@ -84,9 +90,10 @@ class _Block:
         # "mend" passes the solution through, or solves anew with pivoting where that is poor.
         pattern = tuple(i * len(matrix) + j for i, row in enumerate(matrix) for j in row)
         entries = [entry for row in matrix for entry in row.values()]
-        args = (*entries, *right, *self._factors.solve(right))
-        mended = graph.intern("mend", args, pattern, STATES)
-        return [graph.intern("pick", (mended,), i - len(matrix)) for i in range(len(matrix))]
+        block = graph.intern("block", (self.poor_pivots, *entries), pattern, STATES)
+        solution = self._factors.solve(right)
+        mended = graph.intern("mend", (block, *right, *solution))
+        return [graph.intern("pick", (x, mended), i) for i, x in enumerate(solution)]
 
 
 class LinearSolver:

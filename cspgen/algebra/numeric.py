@@ -20,6 +20,7 @@ _FORMS = {
     "subtract": "{} - {}",
     "multiply": "{} * {}",
     "negative": "-{}",
+    "pick": "{}",
     "reciprocal": "one / {}",
 }
 
@@ -36,10 +37,6 @@ def numeric_function(nodes: Sequence[Node]) -> Callable[[ArrayLike, ArrayLike], 
             continue
         if node.op == "input":
             text = "{}[{}]".format(*node.payload)
-        elif node.op == "mend":
-            text = f"[{', '.join(args)}]"
-        elif node.op == "pick":
-            text = f"{args[0]}[{node.payload}]"
         else:
             text = _FORMS.get(node.op, f"{node.op}({', '.join(args)})").format(*args)
         lines.append(f" v{node.index} = {text}")

@@ -3,6 +3,9 @@
 import heapq
 from collections.abc import Collection, Sequence
 
+from cspgen.algebra.graph import MAX_NODES
+from cspgen.errors import LimitError
+
 
 def irreducible_blocks(pattern: Sequence[Collection[int]]) -> list[list[int]]:
     """The diagonal blocks of the block triangular form, each after those its rows refer to.
@@ -48,12 +51,20 @@ def least_fill_order(pattern: Sequence[Collection[int]]) -> list[int]:
 
     queue = sorted(map(cost, range(len(rows))))
     order: dict[int, None] = {}
+    operations = 0
     while queue:
         entry = heapq.heappop(queue)
         pivot = entry[1]
         if pivot in order or entry != cost(pivot):
             continue
         order[pivot] = None
+        operations += 2 * entry[0]
+        # The cheapest pivot left bounds the cost of the next few, so a dense matrix fails at once.
+        if operations + entry[0] ** 1.5 / 2 > MAX_NODES:
+            raise LimitError(
+                f"Eliminating {len(rows):,} coupled states takes more than {MAX_NODES:,} "
+                "operations, which is the limit. Lower the number of states, or their coupling."
+            )
         for i in columns[pivot]:
             rows[i] = (rows[i] | rows[pivot]) - {i, pivot}
         for j in rows[pivot]:

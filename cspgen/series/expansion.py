@@ -49,15 +49,17 @@ class Expansion:
         self._known: dict[tuple[Any, ...], Any] = {}
         self._jets = Jets(equations.graph, self.state)
         self._varying_N = any(x.depends & STATES for row in equations.N for x in row.values())
-        # Totals are constant along N, so their chart is the one without a chart.
-        self._along_N = chart is None or chart.totals
-        self.directions = equations.N if chart is None or chart.totals else equations.matrix(chart.T)
+        # Totals are constant along N, so a constant N can serve as their chart's directions.
+        self.along_N = chart is None or chart.totals
+        self.directions = equations.N
+        if chart is not None and (self._varying_N or not chart.totals):
+            self.directions = equations.matrix(chart.T)
 
     @cached_property
     def solver(self) -> LinearSolver:
         """Solves with Df times the directions of the corrections."""
         e = self.equations
-        if self._along_N:
+        if self.directions is e.N:
             return e.fast_solver
         return LinearSolver(e.graph, times_matrix(e.Df, self.directions), e.probe)
 
@@ -172,7 +174,7 @@ class Expansion:
 
     def _velocity_across(self, b: int) -> Vector:
         """z[1,b] up to the directions. Leaving out a part along N saves a whole degree."""
-        return self._forcing(0, b + 1) if self._along_N else self.velocity(b)
+        return self._forcing(0, b + 1) if self.along_N else self.velocity(b)
 
     @_remembered
     def _drift_source(self, b: int) -> Vector:

@@ -1,0 +1,1 @@
+"""From the series to the text of a standalone module."""

@@ -1,0 +1,101 @@
+"""Writing a generated module, and importing it."""
+
+import contextlib
+import glob
+import hashlib
+import importlib.util
+import os
+import secrets
+import sys
+import tempfile
+from pathlib import Path
+from types import ModuleType
+
+from cspgen.codegen.rendering import MARKER
+from cspgen.errors import CspgenError
+
+
+def check_destination(path: Path) -> None:
+    """Refuse a path that holds anything but an earlier output."""
+    try:
+        if not path.exists():
+            return
+        if not path.is_file():
+            raise CspgenError(f"{path} is not a file. Name a file to write, such as reduced.py.")
+        with path.open("rb") as file:
+            start = file.read(64).removeprefix(b"\xef\xbb\xbf")
+    except OSError as error:
+        raise _unwritable(path, error) from error
+    if start and not start.startswith(MARKER.encode()):
+        raise CspgenError(
+            f"{path} exists and cspgen did not generate it, so it is left as it is. "
+            "Choose another output file, or remove that one."
+        )
+
+
+def _unwritable(path: Path, error: OSError) -> CspgenError:
+    return CspgenError(
+        f"Cannot write {path}: {error.strerror or error}. Any earlier file is unchanged. "
+        "Choose a folder that is writable and has room."
+    )
+
+
+def write_module(source: str, path: Path) -> None:
+    """Replace the file in one step. An unchanged one keeps its date, and so its compiled code."""
+    check_destination(path)
+    content, target = source.encode(), path.resolve()
+    temporary = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        if target.exists() and target.read_bytes() == content:
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with temporary.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(target)
+    except OSError as error:
+        raise _unwritable(path, error) from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+    for written in (path, target):
+        _forget_compiled_code(written)
+
+
+def _forget_compiled_code(path: Path) -> None:
+    """Python trusts bytecode whose source has the same size and the same date, to the second."""
+    stem, folder = glob.escape(path.stem), Path(importlib.util.cache_from_source(str(path))).parent
+    for pattern in (f"{stem}.{sys.implementation.name}-*.pyc", f"{stem}._*_cspgen_*.nb[ci]"):
+        for stale in folder.glob(pattern):
+            with contextlib.suppress(OSError):
+                stale.unlink()
+
+
+def _module_name(source: str) -> str:
+    return f"reduced_{hashlib.sha256(source.encode()).hexdigest()[:16]}"
+
+
+def write_to_cache(source: str) -> Path:
+    """Keep a module that has no file of its own where a later run finds its compiled code."""
+    name = f"{_module_name(source)}.py"
+    try:
+        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        path = Path(os.environ.get("CSPGEN_CACHE_DIR") or home / "cspgen", name)
+        write_module(source, path)
+    except (CspgenError, RuntimeError):  # RuntimeError: there is no home folder
+        path = Path(tempfile.mkdtemp(prefix="cspgen-"), name)
+        write_module(source, path)
+    return path
+
+
+def import_module(source: str, path: Path) -> ModuleType:
+    """Run the text that was written, whatever the file holds by now."""
+    name, location = _module_name(source), str(path.resolve())
+    module = sys.modules.get(name)
+    if module is None or module.__file__ != location:
+        module = ModuleType(name)
+        module.__file__ = location
+        exec(compile(source, location, "exec"), vars(module))
+        sys.modules[name] = module
+    return module

@@ -1,0 +1,233 @@
+"""The model's own kernels, as graphs. cspgen/runtime/model.pyi lists what the run time needs."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from cspgen.algebra.calculus import Sparse, jacobian, magnitudes, times_matrix
+from cspgen.algebra.graph import STATES, Node, ancestry
+from cspgen.algebra.linear import Elimination
+from cspgen.codegen.stability import stability
+from cspgen.series.equations import Equations, minus, plus
+from cspgen.series.expansion import Expansion, Vector, jet_indices, weighted_sum
+from cspgen.split.system import Reduction
+
+# f counts as zero below this share of its terms; the Newton step that follows squares it.
+_RESIDUAL = Fraction(1, 10**10)
+# Lets a root at which all the terms vanish be recognized.
+_SMALLEST_STATE = Fraction(1, 10**20)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A function of lists of values. It returns one list, a tuple of lists, or a named tuple."""
+
+    name: str
+    summary: str
+    inputs: tuple[str, ...]
+    outputs: dict[str, Vector]
+    result_type: str = ""
+
+
+@dataclass(frozen=True)
+class Program:
+    equations: Equations
+    kernels: tuple[Kernel, ...]
+    aliases: dict[str, str]  # kernels that are the same as others
+    places: dict[str, list[int]]  # where the entries of sparse results lie in dense arrays
+    affine: bool  # f is affine in the chart's fast directions
+    along_N: bool  # the integrators' corrections lie along N
+    layer_parameters: list[int]
+    first_omitted: Vector
+
+
+def build_program(reduction: Reduction, order: int, equations: Equations) -> Program:
+    e, chart = equations, reduction.chart
+    series = Expansion(e, chart)
+    affine = _is_affine(e, e.matrix(chart.T))
+    # Integrators need a chart that holds on the whole manifold.
+    path = series if chart.totals or affine else Expansion(e, None)
+    x = e.graph.inputs("x", chart.C.rows)
+    fiber_entries = _fiber_entries(series, order)
+    field = _full_field(e)
+    kernels = [
+        Kernel("_chart", "x = C z.", ("z",), {"x": e.apply(e.matrix(chart.C), e.z)}),
+        Kernel(
+            "_embed",
+            "The state at x with no fast part.",
+            ("x",),
+            {"z": e.apply(e.matrix(chart.R), x)},
+        ),
+        _newton("_newton", series),
+        _relaxation(e, reduction.saddle),
+        _series("_series", series, order, reduction.saddle),
+        Kernel(
+            "_fiber_inputs",
+            "The jets of DH, and the terms of Df and N along the lift.",
+            ("z", "q"),
+            {"entries": list(fiber_entries.values())},
+        ),
+        *_full_system("_full", e, field),
+    ]
+    aliases = {}
+    if path is series:
+        aliases |= {"_path_newton": "_newton", "_path_series": "_series"}
+    else:
+        kernels += [
+            _newton("_path_newton", path),
+            _series("_path_series", path, order, reduction.saddle),
+        ]
+    if e.system.original is None:
+        aliases |= {"_written": "_full", "_written_solve": "_full_solve"}
+    else:
+        kernels += _full_system("_written", e, e.translate.all(e.system.original))
+    inputs = {node for node in ancestry(e.layer_field) if node.op == "input"}
+    return Program(
+        e,
+        tuple(kernels),
+        aliases,
+        {
+            "_M_PLACES": list(_flattened(e.M, len(e.f))),
+            "_JACOBIAN_PLACES": list(_flattened(jacobian(field, e.z), len(e.z))),
+            "_FIBER_PLACES": list(fiber_entries),
+        },
+        affine,
+        path.along_N,
+        [i for i, node in enumerate(e.p) if node in inputs],
+        [e.eps ** (order + 1) * term for term in series.lift(order + 1)],
+    )
+
+
+def _flattened(matrix: Sparse, columns: int, start: int = 0) -> dict[int, Node]:
+    return {start + i * columns + j: x for i, row in enumerate(matrix) for j, x in row.items()}
+
+
+def _is_affine(e: Equations, directions: Sparse) -> bool:
+    slopes = [x for row in times_matrix(e.Df, directions) for x in row.values()]
+    # Branches, and functions that are constant between jumps, hide from derivatives.
+    smooth = all(
+        node.op not in ("where", "fabs", "sign", "floor", "ceil", "less", "less_equal", "equal")
+        for node in ancestry(e.f)
+        if node.varies
+    )
+    return smooth and not any(times_matrix(jacobian(slopes, e.z), directions))
+
+
+def _unmet(e: Equations) -> Node:
+    """The number of entries of f that are not yet zero."""
+    floor = e.graph.sum(map(abs, e.z)) * _SMALLEST_STATE
+    pairs = zip(e.f, magnitudes(e.f, floor), strict=True)
+    return e.graph.sum(
+        1 - e.graph.call("less_equal", abs(f), _RESIDUAL * size) for f, size in pairs
+    )
+
+
+def _newton(name: str, series: Expansion) -> Kernel:
+    e = series.equations
+    shift = e.graph.inputs("shift", len(e.z))
+    change = e.apply(e.Df, shift)
+    outputs = {
+        "step": minus(shift, series.correction(plus(e.f, change))),
+        "tangent": series.onto_tangent(shift),
+        "unmet": [_unmet(e)],
+        "along_N": minus(shift, e.apply(e.N, e.fast_solver.solve(change))),
+    }
+    summary = "Newton's step onto f = 0 from z + shift, and the shift's tangent parts."
+    return Kernel(name, summary, ("z", "shift", "q"), outputs)
+
+
+def _relaxation(e: Equations, saddle: bool) -> Kernel:
+    (rate,) = e.graph.inputs("rate", 1)
+    size = e.graph.sum(abs(x) for row in e.M for x in row.values()) if saddle else None
+    if size is None:
+        size = e.graph.sum(abs(row[i]) for i, row in enumerate(e.M) if i in row)
+        # A pivot that vanishes here only makes the step fail its check.
+        change = Elimination(e.graph, _shifted(e.M, rate)).solve(e.f)
+        summary = "An implicit Euler step of length 1 / rate along the layer flow."
+    else:
+        change = [-x * size / (size + rate) for x in e.fast_solver.solve(e.f)]
+        summary = "A Newton step along N, damped by the rate."
+    outputs = {"step": e.apply(e.N, change), "unmet": [_unmet(e)], "size": [size]}
+    return Kernel("_relaxation", summary, ("z", "rate", "q"), outputs)
+
+
+def _shifted(matrix: Sparse, rate: Node) -> Sparse:
+    """rate I - matrix."""
+    rows = [{j: -x for j, x in row.items()} for row in matrix]
+    for i, row in enumerate(rows):
+        row[i] = rate + row.get(i, 0)
+    return rows
+
+
+def _series(name: str, series: Expansion, order: int, saddle: bool) -> Kernel:
+    e, terms = series.equations, range(order + 1)
+    powers = [e.eps**b for b in terms]
+    rates = powers if e.system.slow_time else [e.eps ** (b + 1) for b in terms]
+    lifts = [series.lift(b) for b in terms]
+    omitted = [e.eps ** (order + 1) * x for x in series.lift(order + 1)]
+    sizes = [[abs(x) if b else e.graph.zero for x in lifts[b]] for b in terms]
+    velocities = [series.chart_velocity(b) if series.chart else [] for b in terms]
+    outputs = {
+        "lift": weighted_sum(powers, lifts),
+        "rhs": weighted_sum(rates, velocities),
+        "drift": series.drift(rates),
+        "back": [-x for x in series.correction(e.f)],
+        "omitted": omitted,
+        "estimate": [abs(x) for x in omitted],
+        "spread": weighted_sum(powers, sizes),
+        "stability": stability(e.graph, e.M, saddle),
+        "fast_matrix": [x for row in e.M for x in row.values()],
+    }
+    summary = "The series at the base point z. A caller pays only for the parts that it uses."
+    return Kernel(name, summary, ("z", "q"), outputs, "_Series")
+
+
+def _fiber_entries(series: Expansion, order: int) -> dict[int, Node]:
+    n, m = len(series.equations.z), len(series.equations.f)
+    Df, N = zip(*(series.factor_terms(b) for b in range(order + 1)), strict=True)
+    jets = [series.jacobian_term(a, b) for a, b in jet_indices(order)]
+    entries: dict[int, Node] = {}
+    start = 0
+    for matrices, columns in ((jets, n), (Df, n), (N, m)):
+        for matrix in matrices:
+            entries |= _flattened(matrix, columns, start)
+            start += len(matrix) * columns
+    return entries
+
+
+def _full_field(e: Equations) -> Vector:
+    """The field in the model's own time. At eps = 0 it is the layer flow, in fast time."""
+    fast, slow = e.graph.one, e.eps
+    if e.system.slow_time:
+        frozen = e.graph.call("equal", e.eps, 0)
+        fast, slow = 1 / (e.eps + frozen), 1 - frozen
+    layer = plus(e.apply(e.N, [fast * f for f in e.f]), [fast * r for r in e.remainder])
+    return plus(layer, [slow * g for g in e.translate.all(e.system.G)])
+
+
+def _full_system(name: str, e: Equations, field: Vector) -> tuple[Kernel, Kernel]:
+    (rate,) = e.graph.inputs("rate", 1)
+    matrix = jacobian(field, e.z)
+    elimination = Elimination(e.graph, _shifted(matrix, rate))
+    factors: dict[Node, Node] = {}
+
+    def stored(entry: Node) -> Node:
+        if entry.varies and entry not in factors:
+            factors[entry] = e.graph.intern("input", (), ("factors", len(factors)), STATES)
+        return factors.get(entry, entry)
+
+    elimination.replace_factors(stored)
+    entries = [x for row in matrix for x in row.values()]
+    return (
+        Kernel(
+            name,
+            "The full field, the entries of its Jacobian J, and the LU factors of rate I - J.",
+            ("z", "rate", "q"),
+            {"field": field, "jacobian": entries, "factors": list(factors)},
+        ),
+        Kernel(
+            f"{name}_solve",
+            "Solve with those factors.",
+            ("factors", "right", "q"),
+            {"solution": elimination.solve(e.graph.inputs("right", len(e.z)))},
+        ),
+    )

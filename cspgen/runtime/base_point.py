@@ -1,0 +1,224 @@
+"""Finding the point w of f = 0 that has given slow coordinates, on the right branch.
+
+The branch is marked by one point: that which the layer flow reaches from the initial state, or from
+the caller's hint. From there w is continued along f = 0, in stages short enough for Newton's method
+to contract, so that it cannot land on another branch.
+"""
+
+from typing import Any
+
+from cspgen.runtime.attraction import _DOUBTFUL, _settle_doubts
+from cspgen.runtime.compiling import _inner
+from cspgen.runtime.model import (
+    _AFFINE,
+    _DEFAULTS,
+    _FAST_INDICES,
+    _INITIAL,
+    _LAYER_PARAMETERS,
+    _N,
+    _REFERENCE,
+    _REFERENCE_RATE,
+    _SADDLE,
+    _chart,
+    _constants,
+    _embed,
+    _newton,
+    _relaxation,
+    _series,
+)
+from cspgen.runtime.records import _kernel, _routine
+from cspgen.runtime.values import (
+    _ZERO,
+    _all,
+    _any,
+    _combine,
+    _equal,
+    _largest,
+    _max,
+    _min,
+    _not,
+    _relative,
+    _where,
+)
+
+_STILL = [_ZERO] * _N
+_MOST_STAGES = 400
+_MOST_ITERATIONS = 40
+_CONTRACTION = 0.25
+_NEGLIGIBLE = 0.01  # a relative change too small to tell two branches apart
+
+
+@_routine
+def _newton_step(w: Any, shift: Any, q: Any) -> Any:
+    step, _, unmet, _ = _newton(w, shift, q)
+    return step, unmet
+
+
+@_routine
+def _predictor(w: Any, shift: Any, q: Any) -> Any:
+    return _newton(w, shift, q)[:2]
+
+
+@_routine
+def _implicit_euler(w: Any, rate: Any, q: Any) -> Any:
+    return _relaxation(w, rate, q)[:2]
+
+
+@_routine
+def _stability(w: Any, q: Any) -> Any:
+    return (_series(w, q).stability[:1],)
+
+
+def _scales(*points: Any) -> list[Any]:
+    """A size for each state. One that is zero in all the points borrows the largest."""
+    sizes = [_largest(values) for values in zip(*points, strict=True)]
+    overall = _largest(sizes) + 1e-300
+    return [_where(size > 1e-12 * overall, size, overall) for size in sizes]
+
+
+def _fast_norm(step: Any, scales: Any) -> Any:
+    return _largest(step[i] / scales[i] for i in _FAST_INDICES)
+
+
+def _shift_to_target(s: Any, share: Any) -> Any:
+    return _embed(_combine([share, -share], [s.x, _chart(s.w)]))
+
+
+@_kernel
+def _set_constants(s: Any) -> None:
+    s.q = _constants(s.p)
+
+
+@_kernel
+def _solve_affine(s: Any) -> None:
+    origin = _embed(s.x)
+    s.w = _combine([1, 1], [origin, _newton_step(origin, _STILL, s.q)[0]])
+    s.found = _largest(s.w) >= 0
+
+
+@_kernel
+def _start_from_reference(s: Any) -> None:
+    """The stored base point serves unless a parameter of the layer flow has changed."""
+    s.busy = _any(*(_not(_equal(s.p[i], _DEFAULTS[i])) for i in _LAYER_PARAMETERS))
+    s.w = _where(s.busy, _REFERENCE if _SADDLE else _INITIAL, _REFERENCE)
+    s.found = _not(s.busy)
+
+
+@_kernel
+def _start_from_hint(s: Any) -> None:
+    s.w, s.busy, s.found = s.z, 1.0, 0.0
+
+
+@_kernel
+def _begin_relaxing(s: Any) -> None:
+    s.stride = 0.25 / (_relaxation(s.w, [1.0], s.q)[2][0] + _REFERENCE_RATE)
+    s.scale, s.tries = _scales(s.w, _REFERENCE), 0.0
+
+
+@_kernel
+def _relax(s: Any) -> None:
+    """A step along the layer flow, kept if two half steps agree. Steps grow into Newton's."""
+    whole = _implicit_euler(s.w, [1 / s.stride], s.q)[0]
+    first = _implicit_euler(s.w, [2 / s.stride], s.q)[0]
+    second, (unmet,) = _implicit_euler(_combine([1, 1], [s.w, first]), [2 / s.stride], s.q)
+    halves = _combine([1, 1], [first, second])
+    scales = [scale + abs(w) for scale, w in zip(s.scale, s.w, strict=True)]
+    length = _largest(_relative(halves, scales))
+    error = _largest(_relative(_combine([1, -1], [whole, halves]), scales))
+    kept = _all(s.busy, error <= _min(0.3 * length, 0.05) + 1e-13)
+    s.w = _where(kept, _combine([1, 1], [s.w, halves]), s.w)
+    s.found = _any(s.found, _all(kept, _not(unmet)))
+    s.stride *= _where(kept, 4.0, 0.3)
+    s.tries += 1
+    s.busy = _all(s.busy, _not(s.found), s.tries < _MOST_STAGES)
+
+
+@_kernel
+def _begin_continuing(s: Any) -> None:
+    s.scale = _scales(
+        s.w, [_where(abs(w) > 0, w, z) for w, z in zip(s.w, _embed(s.x), strict=True)]
+    )
+    s.busy, s.found, s.stride, s.tries = s.found, 0.0, 1.0, 0.0
+
+
+@_kernel
+def _continue(s: Any) -> None:
+    """Go the share `stride` of the remaining way, if f = 0 stays near its tangent all along."""
+    first, tangent = _predictor(s.w, _shift_to_target(s, s.stride), s.q)
+    halfway = _newton_step(_combine([1, 0.5], [s.w, first]), _STILL, s.q)[0]
+    second = _newton_step(_combine([1, 1], [s.w, first]), _STILL, s.q)[0]
+    bend = _combine([2, -1, 1], [halfway, first, tangent])
+    scales = [size + abs(w) + abs(step) for size, w, step in zip(s.scale, s.w, first, strict=True)]
+    departure = _largest([_fast_norm(second, scales), _fast_norm(bend, scales)])
+    contraction = departure / (_fast_norm(first, scales) + _NEGLIGIBLE)
+    kept = _all(s.busy, contraction <= _CONTRACTION)
+    s.w = _where(kept, _combine([1, 1, 1], [s.w, first, second]), s.w)
+    s.found = _any(s.found, _all(kept, s.stride >= 1))
+    growth = _max(0.2, 0.7 * _CONTRACTION / contraction)
+    longer = _min(1.0, s.stride * _min(4.0, growth) / (1 - s.stride))
+    s.stride = _where(kept, longer, s.stride * _min(0.5, growth))
+    s.tries += 1
+    s.busy = _all(s.busy, _not(s.found), s.tries < _MOST_STAGES, s.stride > 1e-30)
+
+
+@_kernel
+def _begin_polishing(s: Any) -> None:
+    s.busy, s.found, s.tries, s.bound = s.found, 0.0, 0.0, 1.0
+
+
+@_kernel
+def _begin_warm(s: Any) -> None:
+    s.w, s.scale = s.z, _scales(s.z)
+    s.busy, s.found, s.tries, s.bound = 1.0, 0.0, 0.0, 0.1
+
+
+@_kernel
+def _polish(s: Any) -> None:
+    """A Newton step, which must be shorter than `bound`, until f is lost in its rounding error."""
+    step, (unmet,) = _newton_step(s.w, _shift_to_target(s, 1.0), s.q)
+    length = _fast_norm(step, [size + abs(w) for size, w in zip(s.scale, s.w, strict=True)])
+    kept = _all(s.busy, length <= s.bound)
+    s.w = _where(kept, _combine([1, 1], [s.w, step]), s.w)
+    s.found = _any(s.found, _all(kept, _not(unmet), s.tries > 0))
+    s.bound = 0.6 * length + 1e-8
+    s.tries += 1
+    s.busy = _all(kept, _not(s.found), s.tries < _MOST_ITERATIONS)
+
+
+def _judge(s: Any, attraction: Any) -> None:
+    s.attraction = _where(s.found, attraction, 0.0)
+    s.busy = _equal(s.attraction, _DOUBTFUL)
+
+
+@_kernel
+def _judge_attraction(s: Any) -> None:
+    _judge(s, _stability(s.w, s.q)[0][0])
+
+
+@_inner
+def _search(s: Any, hinted: Any) -> None:
+    """Set w and `found` from x. Unless `hinted` is None, z holds a state near the wanted point."""
+    if _AFFINE:
+        _solve_affine(s)
+        return
+    if hinted is not None:
+        _begin_warm(s)
+        while _polish(s):
+            pass
+        if _judge_attraction(s):
+            _settle_doubts(s, s.w)
+        if s.attraction[0] == 1:
+            return
+        busy = _start_from_hint(s)
+    else:
+        busy = _start_from_reference(s)
+    if busy:
+        _begin_relaxing(s)
+        while _relax(s):
+            pass
+    _begin_continuing(s)
+    while _continue(s):
+        pass
+    _begin_polishing(s)
+    while _polish(s):
+        pass

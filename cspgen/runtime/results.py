@@ -1,0 +1,115 @@
+"""What the simulate functions return."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cspgen.runtime.stepping import (
+    _DIVERGES,
+    _DONE,
+    _EXHAUSTED,
+    _MOST_STEPS,
+    _NO_MANIFOLD,
+    _PASSED_FOLD,
+    _REDUCED,
+    _REPELS,
+    _VANISHED,
+)
+from cspgen.runtime.trajectories import _COMPLETE, _PEAK, _STATUS, _STEPS, _TIME, _WORST
+
+_USE_HYBRID = "simulate_hybrid can go on from there"
+_CAUSES = {
+    _VANISHED: (
+        "the step size vanished, with states of size up to {peak:.3g}: the solution blows up, "
+        "leaves the domain of its equations or, if reduced, meets a fold of the manifold"
+    ),
+    _EXHAUSTED: (
+        f"more than {_MOST_STEPS:,} steps did not reach the next output time: "
+        "add output times or loosen the tolerances, and check for a discontinuity"
+    ),
+    _REPELS: f"the manifold stops attracting, at a fold or another bifurcation; {_USE_HYBRID}",
+    _DIVERGES: (
+        "the series diverges, as it does near a fold, where the manifold stops attracting, "
+        f"or where the solution blows up; {_USE_HYBRID}"
+    ),
+    _NO_MANIFOLD: (
+        "the initial state blows up or reaches no attracting slow manifold; "
+        "simulate_full shows where it goes"
+    ),
+    _PASSED_FOLD: (
+        "the initial state has no base point that lasts: it lies at a fold, or where the manifold "
+        f"stops attracting; {_USE_HYBRID}"
+    ),
+}
+
+
+def _message(t: Any, report: Any) -> str:
+    status = int(report[_STATUS])
+    if status != _DONE:
+        time = t[0] + (report[_TIME] if status < _NO_MANIFOLD else 0.0)
+        return f"stopped at t = {time:.9g}: {_CAUSES[status].format(peak=report[_PEAK])}"
+    if report[_COMPLETE]:
+        return f"reached t = {t[-1]:.9g}"
+    return (
+        f"reached t = {t[-1]:.9g}; the reduced flow does not lead back through the initial layer, "
+        "so the first rows are the full system's"
+    )
+
+
+class Solution:
+    """A trajectory: times t and states z, (len(t), n). Rows after a failure are NaN."""
+
+    def __init__(self, t: Any, z: Any, kinds: Any, report: Any) -> None:
+        self.t, self.z, self._kinds, self._report = t, z, kinds, report
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} z{self.z.shape}: {self.message}>"
+
+    @property
+    def success(self) -> Any:
+        """Whether the last time was reached."""
+        return bool(self._report[_STATUS] == _DONE)
+
+    @property
+    def message(self) -> str:
+        """The time reached and, after a failure, its cause."""
+        return _message(self.t, self._report)
+
+    @property
+    def error_estimate(self) -> Any:
+        """For each state, the largest estimate of the series' error that was met on the way."""
+        return self._report[..., _WORST:]
+
+    @property
+    def steps(self) -> Any:
+        """The number of steps attempted, those in the initial layer included."""
+        return self._report[..., _STEPS].astype(np.int64)[()]
+
+
+class HybridSolution(Solution):
+    @property
+    def reduced(self) -> Any:
+        """For each time, whether the reduced model gave the row."""
+        return self._kinds == _REDUCED
+
+
+class EnsembleSolution(Solution):
+    """Many trajectories. z, success, error_estimate and steps have a first axis of members."""
+
+    @cached_property
+    def success(self) -> Any:
+        return self._report[:, _STATUS] == _DONE
+
+    @property
+    def message(self) -> str:
+        """How many members failed, and why the first did."""
+        failed, members = np.flatnonzero(~self.success), len(self.z)
+        if len(failed) == 0:
+            return f"all {members} members reached t = {self.t[-1]:.9g}"
+        first = self.member_message(failed[0])
+        return f"{len(failed)} of {members} members failed; member {failed[0]} {first}"
+
+    def member_message(self, member: int) -> str:
+        """What simulate would say of that member."""
+        return _message(self.t, self._report[member])

@@ -1,0 +1,139 @@
+"""Step-size control and output, common to all integrators. Times count from the first output."""
+
+from typing import Any, NamedTuple
+
+from cspgen.runtime.compiling import _inner
+from cspgen.runtime.model import _N
+from cspgen.runtime.records import _kernel
+from cspgen.runtime.values import (
+    _ZERO,
+    _all,
+    _combine,
+    _equal,
+    _largest,
+    _math,
+    _max,
+    _min,
+    _not,
+    _relative,
+    _total,
+    _where,
+)
+
+# A lane's status. Those from _VANISHED on are failures.
+_RUNNING, _DONE, _PAUSED, _SETTLED, _STIFF = range(5)
+_VANISHED, _EXHAUSTED, _REPELS, _DIVERGES, _NO_MANIFOLD, _PASSED_FOLD = range(5, 11)
+# What a row of the output holds.
+_EMPTY, _FULL, _REDUCED = range(3)
+_MOST_STEPS = max(200_000, 20_000_000 // _N)  # between two output times
+
+
+class _Table(NamedTuple):
+    """The output: pointers to the times, to (members, rows, n) states and to each row's kind."""
+
+    times: Any
+    rows: int
+    states: Any
+    kinds: Any
+    members: int
+
+
+def _is(s: Any, status: int) -> Any:
+    return _equal(s.status, status)
+
+
+def _tolerances(s: Any, *points: Any) -> list[Any]:
+    sizes = [abs(z) for z in points[0]]
+    for point in points[1:]:
+        sizes = [_max(size, abs(z)) for size, z in zip(sizes, point, strict=True)]
+    return _combine([1, s.rtol], [s.atol, sizes])
+
+
+def _mean_square(values: Any, scales: Any) -> Any:
+    return _total(x * x for x in _relative(values, scales)) * (1 / _N)
+
+
+def _first_step(s: Any, z: Any, slope: Any) -> Any:
+    """A share of the time in which the state would change by its own size."""
+    floor = 0.01 * s.rtol * _largest(z)
+    speed = _math.sqrt(_mean_square(slope, [size + floor for size in _tolerances(s, z)]))
+    return _min(1e100, 0.5 * _math.sqrt(_math.sqrt(s.rtol)) / (s.rtol * speed))
+
+
+def _step_size(s: Any) -> tuple[Any, Any]:
+    """The signed step to attempt, and whether it reaches the end."""
+    left = abs(s.end - s.t)
+    last = left <= 1.1 * s.h
+    return s.direction * _where(last, left, s.h), last
+
+
+def _hold_still(s: Any, z: Any) -> None:
+    """Let the output at the present time be z."""
+    s.dense, s.last_t, s.last_h = [*z, *[_ZERO] * (4 * _N)], s.t, 1.0
+
+
+def _advance(s: Any, error: Any, explicit: Any, allowed: Any = 1.0) -> Any:
+    """Move the clock by the attempted step if its mean square error is small; return whether."""
+    h, last = _step_size(s)
+    running = _is(s, _RUNNING)
+    accepted = _all(running, error <= 1, allowed)
+    # Square roots are single instructions in every lane. Powers of -1/8 and -3/32 stand for the
+    # orders 4 and 5.
+    root = _math.sqrt(_math.sqrt(_math.sqrt(error + 1e-16)))
+    factor = 0.9 / root
+    if explicit:
+        factor *= _math.sqrt(_math.sqrt(root))
+    else:  # Gustafsson's prediction: an error that is growing will go on growing
+        trend = _where(_all(accepted, s.last_root > 0), abs(h / s.last_h) * s.last_root / root, 1.0)
+        factor *= _min(1.0, trend)
+        s.last_root = _where(accepted, _max(root, 0.3), s.last_root)
+    factor = _min(_max(0.2, factor), _where(_all(accepted, _not(s.rejected)), 8.0, 1.0))
+    s.h = _where(running, abs(h) * _where(allowed, factor, 0.4), s.h)
+    s.last_t, s.last_h = _where(accepted, [s.t, h], [s.last_t, s.last_h])
+    s.t = _where(accepted, _where(last, s.end, s.t + h), s.t)
+    s.rejected = _where(running, _not(accepted), s.rejected)
+    s.steps += running
+    s.idle += running
+    status = _where(s.idle > _MOST_STEPS, _EXHAUSTED, _RUNNING)
+    status = _where(s.h > 1e-15 * abs(s.t) + 1e-300, status, _VANISHED)
+    s.status = _where(running, _where(_all(accepted, last), _DONE, status), s.status)
+    return accepted
+
+
+def _raise_peaks(s: Any, accepted: Any, z: Any) -> None:
+    s.peak = _where(accepted, [_max(a, abs(b)) for a, b in zip(s.peak, z, strict=True)], s.peak)
+
+
+@_kernel
+def _interpolate(s: Any) -> None:
+    theta = (s.theta - s.last_t) / s.last_h
+    rest = 1 - theta
+    a, b, c, d, e = (s.dense[i * _N : (i + 1) * _N] for i in range(5))
+    for weight, term in ((rest, d), (theta, c), (rest, b), (theta, a)):
+        e = _combine([1, weight], [term, e])
+    s.result = e
+
+
+@_inner
+def _emit(s: Any, table: _Table, first: int, kind: int) -> None:
+    """Write the rows whose times each lane has reached."""
+    while True:
+        due = False
+        for lane in range(s.width):
+            row = int(s.row[lane])
+            s.busy[lane] = s.theta[lane] = 0.0
+            if 0 <= row < table.rows and s.frozen[lane] == 0:
+                s.theta[lane] = table.times[row] - table.times[0]
+                if (s.theta[lane] - s.t[lane]) * s.direction[lane] <= 0:
+                    s.busy[lane], due = 1.0, True
+        if not due:
+            return
+        _interpolate(s)
+        for lane in range(s.width):
+            if s.busy[lane]:
+                place = min(first + lane, table.members - 1) * table.rows + int(s.row[lane])
+                table.kinds[place] = kind
+                for i in range(_N):
+                    table.states[place * _N + i] = s.result[i * s.width + lane]
+                s.row[lane] += s.direction[lane]
+                s.idle[lane] = 0.0
