@@ -79,7 +79,7 @@ class Equilibrium:
                 if was_zero and zero[rows].all():
                     yield bool(zero.all())
                     break
-                was_zero = zero[rows].all()
+                was_zero = bool(zero[rows].all())
 
     def _is_zero(self, field: Field, z: Array) -> Array:
         reach = np.nan_to_num(abs(field.gradient(z)), posinf=0) @ self.sizes

@@ -8,12 +8,11 @@ import sympy as sp
 
 from cspgen.split.elimination import Vector, dependence
 from cspgen.split.flow import Array
+from cspgen.split.polynomials import irreducible_factors, tidy
 from cspgen.split.terms import terms_of
 
 # Coefficients that were floats are dependent only to rounding.
 _ROUNDING = sp.QQ(1, 10**14)
-# Factoring polynomials has no bound on its time, so it is kept to expressions of this size.
-_MOST_OPERATIONS = 600
 
 
 @dataclass(frozen=True)
@@ -46,17 +45,6 @@ def by_dependence(h: Sequence[sp.Expr]) -> Factors:
     return Factors(N, [h[row] for row in members])
 
 
-def irreducible_factors(entry: sp.Expr) -> list[sp.Expr]:
-    """The factors of the numerator, as a polynomial in whatever symbols and functions it holds."""
-    if not _is_small(entry):
-        return [entry]
-    try:
-        _, factors = sp.factor_list(sp.together(entry).as_numer_denom()[0])
-    except sp.PolynomialError:
-        return [entry]
-    return [factor for factor, _ in factors]
-
-
 def common_factors(h: Sequence[sp.Expr], states: Sequence[sp.Symbol]) -> Iterator[Factors]:
     """One fast direction: f is what all rows have in common, or else one factor of that."""
     first, *others = (irreducible_factors(entry) for entry in h)
@@ -64,37 +52,18 @@ def common_factors(h: Sequence[sp.Expr], states: Sequence[sp.Symbol]) -> Iterato
         factor
         for factor in first
         if not factor.free_symbols.isdisjoint(states)
-        and all(factor in factors or -factor in factors for factors in others)
+        and all(any(tidy(other / factor).is_number for other in row) for row in others)
     ]
     for f in dict.fromkeys([sp.Mul(*common), *common] if common else []):
         column = [tidy(entry / f) for entry in h]
         # A denominator of every row stays in f, so that exp(-y) - x does not become 1 - x exp(y).
         shared, *different = {sp.denom(entry.as_coeff_Mul()[1]) for entry in column}
         if not different and shared != 1:
-            column, f = [entry * shared for entry in column], sp.expand_mul(f / shared)
+            column, f = (
+                [entry * shared for entry in column],
+                sp.Add(*(term / shared for term in sp.Add.make_args(f))),
+            )
         yield Factors([{0: entry} for entry in column], [f])
-
-
-def by_division(entry: sp.Expr, f: Sequence[sp.Expr]) -> Vector:
-    """A row of N with entry = N f, or an empty one if polynomial division finds none."""
-    if entry in f:
-        return {f.index(entry): sp.S.One}
-    if not all(map(_is_small, (entry, *f))):
-        return {}
-    numerator, denominator = sp.together(entry).as_numer_denom()
-    divisors = [sp.together(divisor).as_numer_denom() for divisor in f]
-    for order, step in (("grevlex", 1), ("lex", 1), ("grevlex", -1), ("lex", -1)):
-        try:
-            quotients, rest = sp.reduced(numerator, [d for d, _ in divisors[::step]], order=order)
-        except sp.PolynomialError:
-            return {}
-        if rest == 0:
-            return {
-                column: tidy(quotient * divisors[column][1] / denominator)
-                for column, quotient in enumerate(quotients[::step])
-                if quotient != 0
-            }
-    return {}
 
 
 def by_gradients(
@@ -130,18 +99,3 @@ def by_gradients(
     return lambda entry: {
         ~key: -v for key, v in sorted(eliminated(gradient(entry), pivots).items())
     }
-
-
-def tidy(expression: sp.Expr) -> sp.Expr:
-    """With common factors canceled, where that is affordable."""
-    if not _is_small(expression):
-        return expression
-    try:
-        return sp.factor(expression)
-    except sp.PolynomialError:
-        return expression
-
-
-def _is_small(expression: sp.Expr) -> bool:
-    nodes = sp.preorder_traversal(expression)
-    return all(count < _MOST_OPERATIONS for count, _ in enumerate(nodes))

@@ -177,8 +177,11 @@ class _Expansion:
         u = sp.Dummy()
         derivative, coefficients = function(u), []
         radius = _RADIUS.get(type(derivative), lambda _: sp.S.One)(start)
+        if is_power := derivative.is_Pow:
+            radius /= 1 + abs(derivative.exp) / 4
         for order in range(1, _TAYLOR_DEGREE + 2):
-            derivative = sp.factor(derivative.diff(u) / order)
+            derivative = derivative.diff(u) / order
+            derivative = derivative if is_power else sp.factor(derivative)
             coefficients.append(derivative.xreplace({u: start}))
         value, step = function(start), self._eps * slope
         if radius == 0 or any(c.has(*_UNDEFINED) for c in (value, *coefficients)):

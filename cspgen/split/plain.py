@@ -15,6 +15,7 @@ from cspgen.split.factors import Factors
 from cspgen.split.flow import Array
 from cspgen.split.layer import Field, Layer, follow, whole_flow
 from cspgen.split.locating import describe_eigenvalues, describe_point
+from cspgen.split.polynomials import divide, irreducible_factors, tidy
 from cspgen.split.system import SlowFastSystem
 from cspgen.split.terms import matrix_of, terms_of
 
@@ -100,12 +101,12 @@ def _factorized_at(
         leading = _without_cofactors(equilibrium, draft, [h[state] for state in fast])
         others = _without_cofactors(equilibrium, draft, linear.f)
         f = _shortest_independent(equilibrium, draft, [*leading, *others], fast)
-        rows = [factors.by_division(entry, f) for entry in linear.f]
+        rows = [divide(entry, f) for entry in linear.f]
         if all(rows):
             return _system(draft, h, linear.refined(Factors(rows, f)))
         slopes = _slopes(equilibrium, draft, leading, fast)
         general = factors.by_gradients(leading, [draft.states[state] for state in fast], slopes)
-        rows = [factors.by_division(entry, leading) or general(entry) for entry in linear.f]
+        rows = [divide(entry, leading) or general(entry) for entry in linear.f]
         names = listing(draft.states[state].name for state in fast)
         note = f"f is taken from the equations for {names}, and serves where they fix those states."
         noted = replace(draft, notes=(*draft.notes, note))
@@ -121,7 +122,7 @@ def _without_cofactors(
         return list(entries)
     stripped = []
     for entry in entries:
-        parts = factors.irreducible_factors(entry)
+        parts = irreducible_factors(entry)
         zero = equilibrium.vanishing(Field.of(parts, draft.states, draft.parameters))
         stripped.append(parts[int(zero.argmax())] if zero.sum() == 1 else entry)
     return stripped
@@ -149,7 +150,7 @@ def _shortest_independent(
         norms = np.linalg.norm(rest, axis=1)
         best = min(np.flatnonzero(norms >= 1e-3 * norms.max()), key=lambda row: lengths[row])
         rest -= np.outer(rest @ rest[best], rest[best]) / norms[best] ** 2
-        chosen.append(best)
+        chosen.append(int(best))
     return [entries[row] for row in sorted(chosen)]
 
 
@@ -158,7 +159,7 @@ def _system(draft: SlowFastSystem, h: Sequence[sp.Expr], found: Factors) -> Slow
     if not found.exact:
         products = (sp.Add(*(entry * found.f[j] for j, entry in row.items())) for row in found.N)
         differences = (entry - product for entry, product in zip(h, products, strict=True))
-        remainder = tuple(d if factors.tidy(d) != 0 else sp.S.Zero for d in differences)
+        remainder = tuple(d if tidy(d) != 0 else sp.S.Zero for d in differences)
     N = matrix_of(found.N, len(found.f)).T
     return replace(draft, N=N, f=tuple(found.f), remainder=remainder)
 
