@@ -1,0 +1,149 @@
+"""What each command does. Each imports what only it needs, so that `compile` starts quickly."""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cspgen.cli import summary
+from cspgen.cli.console import Console
+from cspgen.codegen import files
+from cspgen.compiler import SplitOptions, find_reduction, generate
+from cspgen.errors import CspgenError
+from cspgen.model import Model, load
+from cspgen.split import Reduction
+
+if TYPE_CHECKING:
+    from cspgen.analysis import Analysis
+    from cspgen.study.comparison import Comparison
+
+
+def _compile(arguments: Namespace, console: Console) -> None:
+    model = _load(arguments, console)
+    path = arguments.output or Path("generated", f"{Path(arguments.model).stem}.py")
+    files.check_destination(path)
+    reduction = _reduce(model, arguments, console)
+    generated = generate(reduction, arguments.order, console.progress)
+    notes = [*reduction.system.notes, *_judge_given_split(model, reduction, arguments, console)]
+    files.write_module(generated.source, path)
+    estimate = summary.Estimate.largest(reduction, generated.estimate)
+    if arguments.t_end is None and (doubt := estimate.doubt()):
+        console.warn(doubt)
+    console.result(summary.describe(reduction, arguments.order, estimate, notes, path))
+
+
+def _derive(arguments: Namespace, console: Console) -> None:
+    from cspgen.symbolic import closed_forms
+
+    model = _load(arguments, console)
+    reduction = _reduce(model, arguments, console)
+    given = dict(arguments.set)
+    fixed = [
+        parameter
+        for parameter in model.parameters
+        if parameter.name in given or (arguments.fix_all and parameter != model.eps)
+    ]
+    console.progress("deriving the closed forms")
+    series = closed_forms(reduction, arguments.order, fixed)
+    text = series.latex() if arguments.latex else series.text()
+    for note in [
+        *reduction.system.notes,
+        *_judge_given_split(model, reduction, arguments, console),
+    ]:
+        console.tell(note)
+    console.result(text.rstrip("\n"))
+
+
+def _analyze(arguments: Namespace, console: Console) -> None:
+    from cspgen.analysis import analyze
+
+    _check_plotting(arguments)
+    model = _load(arguments, console)
+    console.progress("analyzing the time scales")
+    flags = [word for name, value in arguments.set for word in ("--set", f"{name}={value!r}")]
+    options = _given(arguments, "order", "tolerance", "fast_modes", *_NAMED_SPLIT)
+    analysis = analyze(model, arguments.t_end, model_file=arguments.model, flags=flags, **options)
+    _present(analysis, arguments, console)
+
+
+def _compare(arguments: Namespace, console: Console) -> None:
+    from cspgen.analysis import require_t_end
+    from cspgen.study.comparison import compare
+    from cspgen.study.prediction import require_full_system
+
+    _check_plotting(arguments)
+    model = _load(arguments, console)
+    require_full_system(model)
+    t_end = require_t_end(model, arguments.t_end, "The comparison")
+    reduction = _reduce(model, arguments, console)
+    options = _given(arguments, "order", "tolerance")
+    comparison = compare(model, reduction, t_end, progress=console.progress, **options)
+    _present(comparison, arguments, console)
+
+
+COMMANDS = {"compile": _compile, "compare": _compare, "analyze": _analyze, "derive": _derive}
+_NAMED_SPLIT = ("fast_reactions", "fast_species")
+
+
+def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Those of the options that have a value. The library holds the defaults of the rest."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _load(arguments: Namespace, console: Console) -> Model:
+    console.progress("reading the model")
+    model = load(arguments.model)
+    return model.with_values(dict(arguments.set)) if arguments.set else model
+
+
+def _is_automatic(model: Model, arguments: Namespace) -> bool:
+    return SplitOptions(**_given(arguments, *_NAMED_SPLIT)).is_automatic(model)
+
+
+def _reduce(model: Model, arguments: Namespace, console: Console) -> Reduction:
+    options = _given(arguments, "fast_modes", "saddle", *_NAMED_SPLIT)
+    if _is_automatic(model, arguments):
+        console.progress("choosing the split")
+        options |= _given(arguments, "t_end", "tolerance")
+    elif arguments.tolerance is not None and arguments.t_end is None:
+        raise CspgenError(
+            "--tolerance bounds the error along a trajectory. Give --t-end too, or leave it out."
+        )
+    else:
+        console.progress("finding the critical manifold")
+    return find_reduction(model, arguments.order, SplitOptions(**options))
+
+
+def _judge_given_split(
+    model: Model, reduction: Reduction, arguments: Namespace, console: Console
+) -> list[str]:
+    """Lines on the error up to --t-end. The automatic split has such lines already."""
+    if arguments.t_end is None or _is_automatic(model, arguments):
+        return []
+    from cspgen.study.prediction import judge_split
+
+    console.progress("measuring the error along the trajectory")
+    try:
+        return judge_split(
+            model, reduction, arguments.t_end, **_given(arguments, "order", "tolerance")
+        )
+    except CspgenError as error:
+        console.warn(f"The error up to --t-end was not measured. {error}")
+        return []
+
+
+def _check_plotting(arguments: Namespace) -> None:
+    """Say that Matplotlib is missing before the long work, not after it."""
+    from cspgen.analysis import new_figure
+
+    if arguments.plot:
+        new_figure(1, 1)
+
+
+def _present(found: "Analysis | Comparison", arguments: Namespace, console: Console) -> None:
+    console.result(
+        json.dumps(found.to_dict(), allow_nan=False) if arguments.json else found.report()
+    )
+    if arguments.plot:
+        console.progress("drawing")
+        found.plot(arguments.plot)

@@ -1,0 +1,83 @@
+"""What `compile` says that it found."""
+
+import keyword
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cspgen.split import Reduction
+from cspgen.split.locating import describe_eigenvalues
+
+_LARGE_ERROR = 0.05
+_NAMES_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The first term left out of the lift, in the state where it counts the most."""
+
+    state: str
+    error: float
+    share: float  # of that state's size
+
+    @classmethod
+    def largest(cls, reduction: Reduction, errors: Sequence[float]) -> "Estimate":
+        system = reduction.system
+        ends = zip(system.initial, reduction.base_point, strict=True)
+        sizes = [max(abs(start), abs(base)) for start, base in ends]
+        estimates = [
+            # A state that is zero has no size of its own to be judged by.
+            cls(state.name, error, error and error / (size or max(sizes) or error))
+            for state, error, size in zip(system.states, errors, sizes, strict=True)
+        ]
+        return max(estimates, key=lambda each: (math.isnan(each.share), each.share))
+
+    def __str__(self) -> str:
+        if not math.isfinite(self.share):
+            return f"not finite in {self.state}"
+        if self.error == 0:
+            return "0 (the next term of the series vanishes there)"
+        return f"{self.error:.2g} in {self.state} (relative {self.share:.2g})"
+
+    def doubt(self) -> str | None:
+        if self.share < _LARGE_ERROR:
+            return None
+        return (
+            f"The estimated error at the initial state is {_printable(str(self))}. The time scales "
+            "may be too close for this order or this split: add --t-end T to measure the error "
+            "along the trajectory."
+        )
+
+
+def describe(
+    reduction: Reduction, order: int, estimate: Estimate, notes: Sequence[str], path: Path
+) -> str:
+    system, chart = reduction.system, reduction.chart
+    eps, value = system.eps.name, system.parameters[system.eps]
+    conserved = f" ({len(chart.conserved)} conserved)" if chart.conserved else ""
+    scaled = f", each over {eps}" if system.slow_time and value != 1 else ""
+    lines = [
+        f"{system.name}: {len(system.states)} states, {len(chart.names)} slow{conserved} and "
+        f"{len(chart.fast)} fast; order {order} in {eps} = {value:g}",
+        f"Slow chart: {_listed(chart.names)} ({chart.description})",
+        f"Fast states: {_listed([system.states[i].name for i in chart.fast])}",
+        f"Fast eigenvalues at the initial state: {describe_eigenvalues(reduction.eigenvalues)}"
+        + scaled,
+        f"Estimated error at the initial state: {estimate}",
+        *notes,
+        f"Wrote {path}",
+    ]
+    if path.suffix != ".py" or not path.stem.isidentifier() or keyword.iskeyword(path.stem):
+        lines.append("An import statement cannot name that file; -o FILE gives it another name.")
+    return "\n".join(map(_printable, lines))
+
+
+def _listed(names: Sequence[str]) -> str:
+    hidden = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {hidden:,} more" if hidden > 0 else "")
+
+
+def _printable(text: str) -> str:
+    """Names come from files, and must not break a line or steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

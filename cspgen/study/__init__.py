@@ -1,0 +1,1 @@
+"""What a reduction is worth: its error and its speed beside the full system."""

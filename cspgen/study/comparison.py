@@ -1,0 +1,220 @@
+"""`compare`: each order's error and time, beside stiff solvers on the full system."""
+
+import copy
+import math
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+
+from cspgen.analysis import integrate
+from cspgen.analysis.result import DEFAULT_TOLERANCE
+from cspgen.analysis.survey import Survey
+from cspgen.codegen import files
+from cspgen.compiler import generate
+from cspgen.model import Model
+from cspgen.split import Reduction
+from cspgen.study.conclusions import NOISE_MARGIN, conclude
+from cspgen.study.plots import Trajectories, draw
+from cspgen.study.prediction import assess
+from cspgen.study.report import write_report
+from cspgen.study.solvers import Problem, lsoda, simulator
+from cspgen.study.timing import TOLERANCES, Contender, timed
+
+FORMAT_VERSION = 1
+_OUTPUT_TIMES = 100
+_TIGHTEST = TOLERANCES[-1]
+# The matched error leaves the integrator as much room as the series takes.
+_ALLOWANCE = 2
+
+Data = dict[str, Any]
+Progress = Callable[[str], None]
+
+
+class Comparison:
+    def __init__(self, data: Data, trajectories: Trajectories) -> None:
+        self._data, self._trajectories = data, trajectories
+
+    def to_dict(self) -> Data:
+        """The results as strict JSON data. docs/command-line.md describes the keys."""
+        return copy.deepcopy(self._data)
+
+    def report(self) -> str:
+        return write_report(self._data)
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        draw(self._data, self._trajectories, path)
+
+
+@dataclass(frozen=True)
+class _Reduced:
+    """One order, compiled and run at the tightest tolerance."""
+
+    module: ModuleType
+    contender: Contender
+    solution: Any
+    generate_seconds: float
+    compile_seconds: float
+
+
+def compare(
+    model: Model,
+    reduction: Reduction,
+    t_end: float,
+    *,
+    order: int,
+    tolerance: float = DEFAULT_TOLERANCE,
+    progress: Progress = lambda stage: None,
+) -> Comparison:
+    """Run this one split at every order up to `order`, from the model's initial state."""
+    progress("solving the full system")
+    assessment = assess(model, reduction, t_end, order)
+    survey = assessment.survey
+    problem = _pose(survey, max(accuracy.layer_end for accuracy in assessment.orders))
+    # In a new folder nothing is cached, so the compile times are those of a first use.
+    with tempfile.TemporaryDirectory(prefix="cspgen-") as folder:
+        orders = []
+        for j in range(order, -1, -1):  # if any order is too large, the first is
+            progress(f"compiling order {j}")
+            orders.insert(0, _prepare(problem, reduction, j, Path(folder)))
+        module = orders[-1].module
+        progress("compiling the full system")
+        baselines, compile_seconds = _prepare_baselines(problem, module)
+        progress("timing")
+        data = {
+            "format_version": FORMAT_VERSION,
+            "model": model.name,
+            "states": list(survey.system.names),
+            "fast_states": list(module.FAST),
+            "notes": list(reduction.system.notes),
+            "order": order,
+            "tolerance": tolerance,
+            "t_end": survey.t_end,
+            "layer_end": float(problem.t[1]),
+            "output_times": len(problem.t),
+            "compiled": not numba.config.DISABLE_JIT,
+            "compile_seconds": compile_seconds,
+            **_contest(problem, orders, baselines, tolerance),
+        }
+        dense = module.simulate(
+            module.INITIAL, survey.t, module.parameters(), 1e-9, problem.atol(1e-9)
+        )
+    for row, accuracy in zip(data["orders"], assessment.orders, strict=True):
+        row["predicted_error"] = _finite(accuracy.error)
+    data["conclusions"] = conclude(data)
+    return Comparison(data, Trajectories(survey.t, survey.z, dense.z, problem.ranges))
+
+
+def _pose(survey: Survey, layer_end: int) -> Problem:
+    """The reference comes from the model's own equations, and shares no generated code."""
+    layer_end = max(layer_end, 1)
+    t = survey.t[[0, *survey.spread_from(layer_end, _OUTPUT_TIMES - 1)]]
+    reference = integrate(survey.system, survey.t_end, t, rtol=_TIGHTEST).z
+    return Problem(t, reference, survey.ranges(layer_end))
+
+
+def _prepare(problem: Problem, reduction: Reduction, order: int, folder: Path) -> _Reduced:
+    start = time.perf_counter()
+    source, path = generate(reduction, order).source, folder / f"order_{order}.py"
+    files.write_module(source, path)
+    module = files.import_module(source, path)
+    generate_seconds = time.perf_counter() - start
+    contender = simulator(problem, module, "simulate")
+    compile_seconds = timed(lambda: contender.solve(DEFAULT_TOLERANCE))
+    solution = module.simulate(
+        module.INITIAL, problem.t, module.parameters(), _TIGHTEST, problem.atol(_TIGHTEST)
+    )
+    return _Reduced(module, contender, solution, generate_seconds, compile_seconds)
+
+
+def _prepare_baselines(
+    problem: Problem, module: ModuleType
+) -> tuple[dict[str, Contender], dict[str, float]]:
+    baselines, seconds = {}, {}
+    for name in ("simulate_full", "lsoda"):
+        start = time.perf_counter()
+        contender = lsoda(problem, module) if name == "lsoda" else simulator(problem, module, name)
+        contender.solve(DEFAULT_TOLERANCE)
+        baselines[name], seconds[name] = contender, time.perf_counter() - start
+    return baselines, seconds
+
+
+def _contest(
+    problem: Problem, orders: list[_Reduced], baselines: dict[str, Contender], tolerance: float
+) -> Data:
+    # Two different methods agree this well, so smaller errors cannot be told apart.
+    noise = baselines["simulate_full"].error(_TIGHTEST)
+    if math.isinf(noise):
+        noise = baselines["lsoda"].error(_TIGHTEST)
+    floor = max(NOISE_MARGIN * noise, _TIGHTEST) if math.isfinite(noise) else _TIGHTEST
+    rows = [_describe(problem, reduced, baselines, floor) for reduced in orders]
+    targets = [tolerance, *(row["target"] for row in rows if row["success"])]
+    return {
+        "reference_error": _finite(noise),
+        "orders": rows,
+        "at_tolerance": _at_tolerance(orders, rows, baselines, tolerance),
+        "work_precision": {
+            name: [asdict(run) for run in contender.work_precision(min(targets))]
+            for name, contender in baselines.items()
+        },
+    }
+
+
+def _describe(
+    problem: Problem, reduced: _Reduced, baselines: dict[str, Contender], floor: float
+) -> Data:
+    solution, module = reduced.solution, reduced.module
+    error = problem.error(solution.z)
+    row = {
+        "order": module.ORDER,
+        "success": math.isfinite(error),
+        "message": solution.message,
+        "error": _finite(error),
+        "worst_state": None,
+        "target": None,
+        "runs": None,
+        "work_precision": [],
+        "generate_seconds": reduced.generate_seconds,
+        "compile_seconds": reduced.compile_seconds,
+    }
+    if not row["success"]:
+        return row
+    target = max(_ALLOWANCE * error, floor)
+    curve = reduced.contender.work_precision(max(1.05 * error, floor))
+    return row | {
+        "worst_state": module.STATES[problem.worst_state(solution.z)],
+        "target": target,
+        "runs": _matched({"simulate": reduced.contender, **baselines}, target),
+        "work_precision": [asdict(run) for run in curve],
+    }
+
+
+def _at_tolerance(
+    orders: list[_Reduced], rows: list[Data], baselines: dict[str, Contender], tolerance: float
+) -> Data:
+    """The fastest of the orders that are within the tolerance, and the baselines there."""
+    runs = {
+        row["order"]: run
+        for reduced, row in zip(orders, rows, strict=True)
+        if row["success"] and row["error"] <= tolerance
+        if (run := reduced.contender.matched(tolerance))
+    }
+    best = min(runs, key=lambda order: runs[order].seconds, default=None)
+    simulate = None if best is None else asdict(runs[best])
+    return {"order": best, "runs": {"simulate": simulate, **_matched(baselines, tolerance)}}
+
+
+def _matched(contenders: dict[str, Contender], target: float) -> Data:
+    runs = {name: contender.matched(target) for name, contender in contenders.items()}
+    return {name: run and asdict(run) for name, run in runs.items()}
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
