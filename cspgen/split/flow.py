@@ -14,7 +14,7 @@ LARGE = 80
 _FLOOR = 1e-3
 _AT_REST = 1e-13
 _WINDOW = 400
-_MOST_WINDOWS = 10
+_WINDOWS = 10  # and more for a front to pass down a long chain
 _MOST_REJECTIONS = 60
 
 
@@ -81,7 +81,7 @@ class Path:
     def settle(self) -> bool:
         """Advance to the limit, and say whether there is one."""
         steps, last_extent = self.steps(), None
-        for _ in range(_MOST_WINDOWS):
+        for _ in range(_WINDOWS + len(self.z) // 50):
             window = np.array(list(islice(steps, _WINDOW)))
             if len(window) < _WINDOW:
                 break
@@ -107,11 +107,17 @@ class Path:
     def _expected_sizes(self, velocity: Array, rate: float) -> Array:
         """Sizes that the states will reach, as a scale for those that start at rest at zero."""
         flow, sizes = self._flow, abs(self.z)
+        rows, columns = flow.directions.nonzero()
+        weights = abs(flow.directions[rows, columns])
         while rate and not sizes.all():
             reached = abs(flow.directions) @ flow.magnitudes(self.z + sizes * (self.z == 0)) / rate
             fresh = (sizes == 0) & (reached > 0) & np.isfinite(reached)
             if not fresh.any():
                 break
+            # A state can gain as much as the smallest of those that move along with it holds.
+            supply = np.full(flow.directions.shape[1], np.inf)
+            np.minimum.at(supply, columns, np.where(sizes[rows] > 0, sizes[rows] / weights, np.inf))
+            np.maximum.at(reached, rows, np.nan_to_num(supply[columns] * weights, posinf=0))
             sizes = np.where(fresh, reached, sizes)
         return np.where(velocity == 0, sizes, abs(self.z))
 
@@ -140,11 +146,26 @@ class Path:
                 self._step = step / 5
                 continue
             self._step = step * min(6.0, max(0.1, 0.85 / max(excess, 1e-9) ** (1 / 3)))
-            if excess <= 1:
+            if excess <= 1 and (share := self._share_before_barrier(z)) < 1:
+                self._step = step * min(max(0.9 * share, 0.1), 0.7)
+            elif excess <= 1:
                 self.z, self.time, self.peak = z, self.time + step, np.maximum(self.peak, abs(z))
                 self._linearize()
                 return True
         return False
+
+    def _share_before_barrier(self, z: Array) -> float:
+        """How much of the step to z comes before a state passes a zero that the flow cannot pass.
+
+        A saturated rate such as S / (K + S) gives the error estimate no warning of that zero.
+        """
+        crossing = (np.sign(z) == -np.sign(self.z)) & (abs(self.z) > _AT_REST * self.peak)
+        if not crossing.any():
+            return 1.0
+        share = (self.z[crossing] / (self.z - z)[crossing]).min()
+        there = np.where(crossing, 0.0, self.z + share * (z - self.z))
+        velocity = self._flow.directions @ self._flow.residual(there)
+        return 1.0 if (np.sign(velocity) == np.sign(z))[crossing].all() else float(share)
 
     def _rodas3(self, step: float) -> tuple[Array, Array]:
         """One step of Sandu and others' L-stable method of order 3, and its error estimate."""

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy.integrate import solve_ivp
-from split_support import EXAMPLES, a, factorized, fast_part, reduction_of, w, x, y, z
+from split_support import EXAMPLES, a, factorized, fast_part, network, reduction_of, w, x, y, z
 
 from cspgen import load
 from cspgen.errors import ReductionError
@@ -15,10 +15,9 @@ CIRCLE = {"N": [x, y], "f": [1 - x**2 - y**2]}
 
 def radau_limit(system, duration):
     field = sp.lambdify([system.states], list(fast_part(system).subs(system.parameters)))
-    span = (0, duration)
-    return solve_ivp(lambda _, z: field(z), span, system.initial, "Radau", rtol=1e-8, atol=1e-12).y[
-        :, -1
-    ]
+    span, tolerances = (0, duration), {"rtol": 1e-8, "atol": 1e-12}
+    solution = solve_ivp(lambda _, z: field(z), span, system.initial, "Radau", **tolerances)
+    return solution.y[:, -1]
 
 
 @pytest.mark.parametrize("name", ["parabola", "circle", "slime_mold", "van_der_pol"])
@@ -55,6 +54,19 @@ def test_random_bistable_systems_agree_with_radau(seed):
 def test_autocatalysis_leaves_the_repelling_branch(seed):
     point = reduction_of(factorized({x: 5, y: seed}, [-1, 1], [x * y])).base_point
     assert point == (0, pytest.approx(5 + seed, rel=1e-13))
+
+
+@pytest.mark.parametrize("K", [1e-3, 1e-6, 1e-11])
+def test_a_saturated_rate_does_not_run_through_its_pole(K):
+    model = factorized({x: 1, y: 0}, [-1, 1], [x / (K + x)])
+    assert reduction_of(model).base_point == (0, pytest.approx(1))
+
+
+def test_a_front_passes_down_a_long_empty_chain():
+    s = sp.symbols("s:90")
+    steps = [({s[i]: 1}, {s[i + 1]: 1}, s[i] * (1 + s[i]), True) for i in range(89)]
+    point = reduction_of(network(dict.fromkeys(s, 0) | {s[0]: 1}, *steps)).base_point
+    assert point == pytest.approx([0] * 89 + [1], abs=1e-13)
 
 
 def test_a_tiny_species_is_found_to_relative_accuracy():
