@@ -19,7 +19,7 @@ from cspgen.model import Model
 from cspgen.split import locate
 from cspgen.split.system import Reduction
 
-MAX_ORDER = 12
+MAX_ORDER = 16
 
 
 @dataclass(frozen=True)
