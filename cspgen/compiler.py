@@ -59,9 +59,9 @@ def compile(
     """Reduce a model to the given order in eps, and return the generated module, imported.
 
     The module is written to `output`, or else to the user's cache folder. A model with no eps is
-    split by `fast_reactions` or `fast_species`, or automatically along its trajectory up to `t_end`,
-    within `tolerance` (1e-3) of each state's range and with `fast_modes` fast modes if that is given.
-    `saddle` accepts a manifold that does not attract.
+    split by `fast_reactions` or `fast_species`, or automatically along its trajectory up to
+    `t_end`, within `tolerance` (1e-3) of each state's range and with `fast_modes` fast modes if
+    that is given. `saddle` accepts a manifold that does not attract.
     """
     if output is not None and not isinstance(output, str | os.PathLike):
         raise CspgenError(f"output must be the path of a file, not {output!r}.")
@@ -106,7 +106,7 @@ def find_reduction(model: Model, order: int, options: SplitOptions) -> Reduction
         )
     order = check_order(order)
     if not options.is_automatic(model):
-        _refuse_unused(options, "fast_modes", "tolerance", "t_end", why="its split is given")
+        _refuse_unused(options, "fast_modes", "tolerance", why="its split is given")
         system = split_model(
             model, fast_reactions=options.fast_reactions, fast_species=options.fast_species
         )

@@ -37,6 +37,11 @@ def _indicator(relation: Any) -> Callable[..., Any]:
     return lambda a, b: sp.Piecewise((1, relation(a, b)), (0, True))
 
 
+def _numeric_where(condition: Any, a: Any, b: Any) -> Any:
+    chosen: Any = np.where(condition != 0, a, b)
+    return chosen[()]
+
+
 def _symbolic_where(condition: Any, a: Any, b: Any) -> Any:
     return sp.Piecewise((a, sp.piecewise_fold(sp.Ne(condition, 0)).simplify()), (b, True))
 
@@ -55,7 +60,7 @@ FUNCTIONS = {
     "sqrt": Function(np.sqrt, sp.sqrt, lambda v, u: (HALF / v,)),
     # a u^c with a and c constant in time, and 0 where a is: so u^2 has every derivative at 0.
     "power": Function(
-        lambda a, u, c: np.where(a == 0, 0.0, a * np.power(u, c))[()],
+        lambda a, u, c: _numeric_where(a, a * np.power(u, c), 0.0),
         lambda a, u, c: a * u**c,
         lambda v, a, u, c: (u.graph.zero, _of("power", a * c, u, c - 1), u.graph.zero),
     ),
@@ -85,7 +90,7 @@ FUNCTIONS = {
     "less_equal": Function(lambda a, b: (a <= b) * 1.0, _indicator(sp.Le)),
     "equal": Function(lambda a, b: (a == b) * 1.0, _indicator(sp.Eq)),
     # Differentiated branch by branch, since the branch not taken may be NaN.
-    "where": Function(lambda c, a, b: np.where(c != 0, a, b)[()], _symbolic_where),
+    "where": Function(_numeric_where, _symbolic_where),
 }
 
 

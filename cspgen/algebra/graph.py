@@ -76,7 +76,7 @@ class Node:
     __rmul__ = __mul__
 
 
-_FOLDED = {
+_FOLDED: dict[str, Any] = {
     "less": lambda a, b: a < b,
     "less_equal": lambda a, b: a <= b,
     "equal": lambda a, b: a == b,

@@ -1,6 +1,7 @@
 """Sparse linear solves, recorded as straight-line code."""
 
 from collections.abc import Callable, Sequence
+from math import prod
 
 import numpy as np
 
@@ -9,21 +10,21 @@ from cspgen.algebra.evaluation import Evaluator
 from cspgen.algebra.graph import STATES, Graph, Node
 from cspgen.algebra.ordering import irreducible_blocks, least_fill_order
 
-# A pivot that has grown by more than this follows one that nearly vanished.
+# An update this much larger than the entries it comes from follows a pivot that nearly vanished.
 _GROWTH = 1000
 
 
 class Elimination:
-    """The LU factors of a square matrix, with pivots on its diagonal."""
+    """The LU factors of a square matrix, with pivots on its diagonal, those of low rank first."""
 
-    def __init__(self, graph: Graph, matrix: Sparse) -> None:
+    def __init__(self, graph: Graph, matrix: Sparse, ranks: Sequence[int] | None = None) -> None:
         self._graph = graph
-        self.order = least_fill_order(matrix)
+        self.order = least_fill_order(matrix, ranks or [0] * len(matrix))
         self.lower: Sparse = [{} for _ in matrix]
         self.upper: Sparse = [dict(row) for row in matrix]
         self.pivots = [graph.zero] * len(matrix)
-        # What elimination subtracted from each diagonal entry.
-        self.updates: list[list[Node]] = [[] for _ in matrix]
+        # What each pivot subtracted from each later diagonal entry.
+        self.updates: Sparse = [{} for _ in matrix]
         below: list[dict[int, None]] = [{} for _ in matrix]
         for i, row in enumerate(matrix):
             for j in row:
@@ -39,7 +40,7 @@ class Elimination:
                     row[j] = row.get(j, graph.zero) - factor * entry
                     below[j][i] = None
                     if i == j:
-                        self.updates[i].append(factor * entry)
+                        self.updates[i][k] = factor * entry
         self.inverse_pivots = [1 / pivot for pivot in self.pivots]
 
     def replace_factors(self, new: Callable[[Node], Node]) -> None:
@@ -63,58 +64,76 @@ def submatrix(matrix: Sparse, indices: Sequence[int]) -> Sparse:
     return [{place[j]: a for j, a in matrix[i].items() if j in place} for i in indices]
 
 
-class _Block:
-    """An irreducible block. Up to 2 x 2 it needs no pivot, so it holds wherever it is regular."""
+class Block:
+    """An irreducible block. Up to 2 x 2 it needs no pivot, so it holds wherever it is regular.
 
-    def __init__(self, graph: Graph, matrix: Sparse) -> None:
-        self._graph, self._matrix = graph, matrix
-        self.poor_pivots = graph.zero
-        if len(matrix) > 2:
-            self._factors = Elimination(graph, matrix)
-            self.poor_pivots = graph.sum(
-                1 - graph.call("less_equal", abs(pivot), _GROWTH * abs(row.get(i, graph.zero)))
-                for i, (row, pivot) in enumerate(zip(matrix, self._factors.pivots, strict=True))
-                if self._factors.updates[i]
-            )
+    With `ranks`, its diagonal entries share one unit, and pivots of low rank come first.
+    """
+
+    def __init__(self, graph: Graph, matrix: Sparse, ranks: Sequence[int] | None) -> None:
+        self._graph, self.matrix = graph, matrix
+        self.diagonal = [row.get(i, graph.zero) for i, row in enumerate(matrix)]
+        self.poor_pivots = graph.zero  # zero where the order of pivots is safe
+        if len(matrix) <= 2:
+            crossed = matrix[0][1] * matrix[1][0] if len(matrix) == 2 else graph.zero
+            self._determinant = prod(self.diagonal, start=graph.one) - crossed
+            self.sign = graph.call("sign", self._determinant)
+            return
+        self.factors = factors = Elimination(graph, matrix, ranks)
+        self.sign = prod((graph.call("sign", x) for x in factors.pivots), start=graph.one)
+        for entry, pivot, updates in zip(
+            self.diagonal, factors.pivots, factors.updates, strict=True
+        ):
+            if updates:
+                # A diagonal entry may vanish harmlessly, if the pivots before it are large.
+                earlier = [abs(factors.pivots[k]) for k in updates if ranks]
+                bound = _GROWTH * graph.sum([abs(entry), *earlier])
+                self.poor_pivots += 1 - graph.call("less_equal", abs(pivot), bound)
+        trace = graph.sum(self.diagonal)
+        self.poor_pivots *= graph.call("equal", trace, trace)  # no pivoting mends a NaN
 
     def solve(self, right: list[Node]) -> list[Node]:
-        graph, matrix = self._graph, self._matrix
+        graph, matrix = self._graph, self.matrix
         if all(entry is graph.zero for entry in right):
             return right
         if len(matrix) == 1:
-            return [right[0] / matrix[0].get(0, graph.zero)]
+            return [right[0] / self._determinant]
         if len(matrix) == 2:
-            a, b, c, d = (row.get(j, graph.zero) for row in matrix for j in (0, 1))
-            scale = 1 / (a * d - b * c)
+            (a, d), b, c = self.diagonal, matrix[0][1], matrix[1][0]
+            scale = 1 / self._determinant
             return [(d * right[0] - b * right[1]) * scale, (a * right[1] - c * right[0]) * scale]
         # "mend" passes the solution through, or solves anew with pivoting where that is poor.
         pattern = tuple(i * len(matrix) + j for i, row in enumerate(matrix) for j in row)
         entries = [entry for row in matrix for entry in row.values()]
         block = graph.intern("block", (self.poor_pivots, *entries), pattern, STATES)
-        solution = self._factors.solve(right)
+        solution = self.factors.solve(right)
         mended = graph.intern("mend", (block, *right, *solution))
         return [graph.intern("pick", (x, mended), i) for i, x in enumerate(solution)]
+
+
+def diagonal_blocks(
+    graph: Graph, matrix: Sparse, ranks: Sequence[int] | None
+) -> list[tuple[list[int], Block]]:
+    """The blocks of the block triangular form, with their indices, in the order of solution."""
+    return [
+        (indices, Block(graph, submatrix(matrix, indices), ranks and [ranks[i] for i in indices]))
+        for indices in irreducible_blocks(matrix)
+    ]
 
 
 class LinearSolver:
     """Solves with a square matrix, block by block. `probe` gives values at a typical point."""
 
-    def __init__(self, graph: Graph, matrix: Sparse, probe: Evaluator) -> None:
-        self._graph = graph
-        self._arrange(matrix, range(len(matrix)))
-        diagonal = probe([row.get(i, graph.zero) for i, row in enumerate(matrix)])
-        if not all(diagonal) or probe([self.poor_pivots])[0]:
-            self._arrange(matrix, _heaviest_diagonal(matrix, probe))
-
-    def _arrange(self, matrix: Sparse, rows: Sequence[int]) -> None:
-        self._rows = rows
-        self._matrix = [matrix[i] for i in rows]
-        self._blocks = [
-            (indices, _Block(self._graph, submatrix(self._matrix, indices)))
-            for indices in irreducible_blocks(self._matrix)
-        ]
-        # Zero where the order of pivots is safe.
-        self.poor_pivots = self._graph.sum(block.poor_pivots for _, block in self._blocks)
+    def __init__(
+        self, graph: Graph, matrix: Sparse, probe: Evaluator, ranks: Sequence[int] | None = None
+    ) -> None:
+        self._graph, self._matrix, self._rows = graph, matrix, list(range(len(matrix)))
+        self._blocks = diagonal_blocks(graph, matrix, ranks)
+        blocks = [block for _, block in self._blocks]
+        if any(probe([x.poor_pivots for x in blocks])) or not all(probe([x.sign for x in blocks])):
+            self._rows = _heaviest_diagonal(matrix, probe)
+            self._matrix = [matrix[i] for i in self._rows]
+            self._blocks = diagonal_blocks(graph, self._matrix, None)
 
     def solve(self, right: Sequence[Node]) -> list[Node]:
         x = [self._graph.zero] * len(right)

@@ -38,29 +38,29 @@ def irreducible_blocks(pattern: Sequence[Collection[int]]) -> list[list[int]]:
     return blocks
 
 
-def least_fill_order(pattern: Sequence[Collection[int]]) -> list[int]:
-    """Diagonal pivots by Markowitz's rule: next the one that updates the fewest entries."""
+def least_fill_order(pattern: Sequence[Collection[int]], ranks: Sequence[int]) -> list[int]:
+    """Diagonal pivots by Markowitz's rule: of the lowest rank, that which updates the fewest."""
     rows = [set(row) - {i} for i, row in enumerate(pattern)]
     columns: list[set[int]] = [set() for _ in rows]
     for i, row in enumerate(rows):
         for j in row:
             columns[j].add(i)
 
-    def cost(i: int) -> tuple[int, int]:
-        return len(rows[i]) * len(columns[i]), i
+    def cost(i: int) -> tuple[int, int, int]:
+        return ranks[i], len(rows[i]) * len(columns[i]), i
 
     queue = sorted(map(cost, range(len(rows))))
     order: dict[int, None] = {}
     operations = 0
     while queue:
         entry = heapq.heappop(queue)
-        pivot = entry[1]
+        _, updates, pivot = entry
         if pivot in order or entry != cost(pivot):
             continue
         order[pivot] = None
-        operations += 2 * entry[0]
+        operations += 2 * updates
         # The cheapest pivot left bounds the cost of the next few, so a dense matrix fails at once.
-        if operations + entry[0] ** 1.5 / 2 > MAX_NODES:
+        if operations + updates**1.5 / 2 > MAX_NODES:
             raise LimitError(
                 f"Eliminating {len(rows):,} coupled states takes more than {MAX_NODES:,} "
                 "operations, which is the limit. Lower the number of states, or their coupling."

@@ -48,7 +48,7 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
     path = series if chart.totals or affine else Expansion(e, None)
     x = e.graph.inputs("x", chart.C.rows)
     fiber_entries = _fiber_entries(series, order)
-    field = _full_field(e)
+    field, verdict = _full_field(e), stability(e, reduction.saddle)
     kernels = [
         Kernel("_chart", "x = C z.", ("z",), {"x": e.apply(e.matrix(chart.C), e.z)}),
         Kernel(
@@ -59,7 +59,7 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
         ),
         _newton("_newton", series),
         _relaxation(e, reduction.saddle),
-        _series("_series", series, order, reduction.saddle),
+        _series("_series", series, order, verdict),
         Kernel(
             "_fiber_inputs",
             "The jets of DH, and the terms of Df and N along the lift.",
@@ -68,13 +68,13 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
         ),
         *_full_system("_full", e, field),
     ]
-    aliases = {}
+    aliases: dict[str, str] = {}
     if path is series:
         aliases |= {"_path_newton": "_newton", "_path_series": "_series"}
     else:
         kernels += [
             _newton("_path_newton", path),
-            _series("_path_series", path, order, reduction.saddle),
+            _series("_path_series", path, order, verdict),
         ]
     if e.system.original is None:
         aliases |= {"_written": "_full", "_written_solve": "_full_solve"}
@@ -141,7 +141,7 @@ def _relaxation(e: Equations, saddle: bool) -> Kernel:
     if size is None:
         size = e.graph.sum(abs(row[i]) for i, row in enumerate(e.M) if i in row)
         # A pivot that vanishes here only makes the step fail its check.
-        change = Elimination(e.graph, _shifted(e.M, rate)).solve(e.f)
+        change = Elimination(e.graph, _shifted(e.M, rate), e.pivot_ranks).solve(e.f)
         summary = "An implicit Euler step of length 1 / rate along the layer flow."
     else:
         change = [-x * size / (size + rate) for x in e.fast_solver.solve(e.f)]
@@ -158,7 +158,7 @@ def _shifted(matrix: Sparse, rate: Node) -> Sparse:
     return rows
 
 
-def _series(name: str, series: Expansion, order: int, saddle: bool) -> Kernel:
+def _series(name: str, series: Expansion, order: int, verdict: Vector) -> Kernel:
     e, terms = series.equations, range(order + 1)
     powers = [e.eps**b for b in terms]
     rates = powers if e.system.slow_time else [e.eps ** (b + 1) for b in terms]
@@ -174,7 +174,7 @@ def _series(name: str, series: Expansion, order: int, saddle: bool) -> Kernel:
         "omitted": omitted,
         "estimate": [abs(x) for x in omitted],
         "spread": weighted_sum(powers, sizes),
-        "stability": stability(e.graph, e.M, saddle),
+        "stability": verdict,
         "fast_matrix": [x for row in e.M for x in row.values()],
     }
     summary = "The series at the base point z. A caller pays only for the parts that it uses."

@@ -41,7 +41,7 @@ def _rows(name: str, kind: str, value: Any, single: bool = True) -> Any:
     array, length = _numbers(name, value, copy=False), _LENGTHS[kind][0]
     if array.ndim not in (2, 2 - single) or array.shape[-1] != length:
         raise _wrong_shape(name, kind, f"(rows, {length})" + f" or ({length},)" * single, array)
-    return np.require(np.atleast_2d(array), requirements="CW")
+    return np.require(np.atleast_2d(array), requirements=("C", "W"))
 
 
 def _hint(near: Any) -> Any:

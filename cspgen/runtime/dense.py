@@ -19,7 +19,7 @@ def _factor(a: Any, size: int) -> None:
         for j in range(size):
             if abs(a[i, j]) > largest:
                 largest = abs(a[i, j])
-        a[size, i] = 1 / largest  # rows compete at a common scale, whatever their units
+        a[size, i] = np.float64(1) / largest  # rows compete at one scale, whatever their units
     for k in range(size):
         best = k
         for i in range(k + 1, size):

@@ -1,6 +1,6 @@
 """The initial layer: following the full system until it lies on the slow manifold.
 
-From time to time a lane pauses, finds the base point below its state, and measures its distance from
+Now and then a lane pauses, finds the base point below its state, and measures its distance from
 the lift. It has settled when that is within the tolerance and the error of the series.
 """
 
@@ -99,17 +99,30 @@ def _decide(s: Any) -> None:
     s.status = _where(
         paused, _where(settled, _SETTLED, _where(lost, _PASSED_FOLD, _RUNNING)), s.status
     )
+    _plan_next_look(s, paused, _all(valid, nearby), distance)
 
-    # Look again when the slowest fast mode should have closed the distance.
-    pace = s.pace / _where(s.frozen, 1.0, s.p[_EPS_INDEX]) if _SLOW_TIME else s.pace
-    wait = _where(valid, _max(0.0, _math.log(distance)) / pace, 1e300)
+
+def _plan_next_look(s: Any, paused: Any, near: Any, distance: Any) -> None:
+    """Wake when the distance, falling as it last did, is gone; at the latest after some steps."""
+    folds = _math.log(_max(1.0, distance))
+    pace = (s.folds - folds) / (s.t - s.looked)
+    falling = _all(near, s.since >= 0, pace > 0)
+    wait = _where(falling, folds / pace, _where(near, s.t - s.start, 1e300))
     s.checks += paused
-    patience = _where(valid, 32.0, 2.0) + _min(s.checks, 30.0) + 0.02 * s.steps * s.lenient
-    s.wake, s.patience = _where(paused, [s.t + wait, patience], [s.wake, s.patience])
-    s.since = _where(_all(paused, _any(_not(_all(valid, nearby)), s.since < 0)), s.t, s.since)
-    s.since = _where(_all(paused, _not(_all(valid, nearby))), -1.0, s.since)
-    s.theta = _DECAYED * s.pace / (pace * (s.t - s.since))
-    s.busy = _all(paused, _is(s, _RUNNING), s.lenient, s.since >= 0, s.theta < s.pace)
+    patience = _where(s.lenient, _where(falling, 32.0, 4.0) + 0.25 * s.steps, 4.0) + _min(
+        s.checks, 8.0
+    )
+    since = _where(near, _where(s.since >= 0, s.since, s.t), -1.0)
+    stalled = _all(near, s.since >= 0, s.folds - folds < 0.5, s.t - since > 2 * s.tested)
+    s.busy = _all(paused, _is(s, _RUNNING), s.lenient, stalled)
+    s.tested = _where(s.busy, s.t - since, s.tested)
+    fast_time = _where(s.frozen, 1.0, 1 / s.p[_EPS_INDEX]) if _SLOW_TIME else 1.0
+    s.theta = _DECAYED / (fast_time * s.tested)
+    s.wake, s.patience, s.since, s.looked, s.folds = _where(
+        paused,
+        [s.t + wait, patience, since, s.t, folds],
+        [s.wake, s.patience, s.since, s.looked, s.folds],
+    )
 
 
 @_kernel

@@ -50,7 +50,8 @@ _FIELDS: dict[str, int | None] = {
     **dict.fromkeys(("status", "t", "h", "start", "end", "direction", "last_t", "last_h")),
     **dict.fromkeys(("last_root", "rejected", "stiffness", "steps", "idle", "row", "theta")),
     # The initial layer.
-    **dict.fromkeys(("frozen", "pace", "met", "since", "wake", "patience", "checks")),
+    **dict.fromkeys(("frozen", "met", "since", "wake", "patience", "checks")),
+    **dict.fromkeys(("looked", "folds", "tested")),
     **dict.fromkeys(("kept_t", "kept_h", "kept_end", "kept_row", "kept_status", "complete")),
 }
 _ENDS = list(itertools.accumulate(1 if size is None else size for size in _FIELDS.values()))

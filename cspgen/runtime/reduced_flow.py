@@ -79,7 +79,7 @@ def _lifted(w: Any, q: Any) -> Any:
 def _survey_trial(s: Any, trial: Any) -> Any:
     """Learn all about the point that a step has reached; return its lift."""
     s.trial_slope, back, lift, s.omitted, s.spread, stability = _survey(trial, s.q)
-    s.attraction, s.pace, s.trial_orientation = stability
+    s.attraction, s.trial_orientation = stability
     s.trial = _combine([1, 1], [trial, back])
     return _combine([1, 1], [lift, back])
 
@@ -178,7 +178,7 @@ def _implicit_attempt(s: Any, matrix: Any) -> bool:
 
 @_kernel
 def _commit(s: Any) -> None:
-    """Keep the attempt if it is accurate and the manifold holds there; else close in on where not."""
+    """Keep an accurate attempt if the manifold holds there; else close in on where it fails."""
     forward = s.direction > 0
     attracts = _all(_equal(s.attraction, 1), _equal(s.trial_orientation, s.orientation))
     # Backward, a state may leave the physical range; it must only not explode.

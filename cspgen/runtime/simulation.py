@@ -36,8 +36,6 @@ def _times(t: Any) -> Any:
 
 
 def _positive(name: str, value: Any) -> Any:
-    if type(value) is float and 0 < value < math.inf:
-        return value
     numbers = _numbers(name, value)
     shapes = [(), (_N,)] if name == "atol" else [()]
     if numbers.shape not in shapes or not ((numbers > 0) & (numbers < math.inf)).all():
@@ -47,13 +45,17 @@ def _positive(name: str, value: Any) -> Any:
 
 
 def _settings(rtol: Any, atol: Any, model_tol: Any = 0.0) -> Any:
+    """The signs of plain floats and arrays are left to compiled code, which checks them sooner."""
     settings = np.empty(2 + _N)
-    settings[0], settings[1] = _positive("rtol", rtol), model_tol
-    settings[2:] = _positive("atol", atol)
+    settings[0], settings[1] = rtol if type(rtol) is float else _positive("rtol", rtol), model_tol
+    plain = type(atol) is np.ndarray and atol.shape == (_N,) and atol.dtype == np.float64
+    settings[2:] = atol if plain or type(atol) is float else _positive("atol", atol)
     return settings
 
 
-def _check_numbers(t: Any, **arrays: Any) -> None:
+def _check_numbers(t: Any, settings: Any, **arrays: Any) -> None:
+    _positive("rtol", settings.item(0))
+    _positive("atol", settings.item(2) if len(np.unique(settings[2:])) == 1 else settings[2:])
     for name, array in {**arrays, "t": t}.items():
         _check_finite(name, array)
     for i in np.flatnonzero(np.diff(t) <= 0)[:1]:
@@ -78,7 +80,7 @@ def _run(driver: Any, z0: Any, t: Any, p: Any, settings: Any) -> tuple[Any, Any,
         kinds = np.zeros(len(t), np.uint8)
         matrix = np.empty((_N + 1, _N)) if driver in _met_stiffness else None
         if not driver(z0, t, p, settings, z, kinds, report, None, written, matrix):
-            _check_numbers(t, z0=z0, p=p)
+            _check_numbers(t, settings, z0=z0, p=p)
             raise ValueError(f"z0, t or p is too large to compute with: {z0}, {t}, {p}")
         if report.item(_STATUS) != _STIFF:
             return t, z, kinds, report
@@ -136,8 +138,8 @@ def simulate_ensemble(
     members = len(P) if len(Z0) == 1 else len(Z0)
     if len(P) not in (1, members):
         raise ValueError(f"Z0 has {len(Z0)} rows and P has {len(P)}: give equally many, or one")
-    _check_numbers(t, Z0=Z0, P=P)
     eps, settings = P[:, _EPS_INDEX], _settings(rtol, atol)
+    _check_numbers(t, settings, Z0=Z0, P=P)
     _check_eps(eps.min(initial=0.0))
     written = True if _HAS_WRITTEN_FORM and (eps == 1).all() else None
     z, report = np.empty((members, len(t), _N)), np.empty((members, _WORST + _N))

@@ -61,7 +61,7 @@ def _begin(s: Any) -> None:
     s.lenient = _equal(s.limit, 0.0)
     s.limit = _where(s.lenient, 0.1 if ORDER else 1.0, s.limit)
     s.t = s.row = s.steps = s.idle = s.rejected = s.last_root = _ZERO
-    s.found = s.met = s.checks = s.frozen = _ZERO
+    s.found = s.met = s.checks = s.frozen = s.start = s.looked = s.folds = s.tested = _ZERO
     s.status, s.direction, s.since, s.complete = _PAUSED, 1.0, -1.0, 1.0
     s.wake = s.patience = _FOREVER
     s.h = _first_step(s, s.z, _SYSTEMS[s.written][1](s.z, s.q)[0])
@@ -110,7 +110,7 @@ def _leave_manifold(s: Any) -> None:
     """Hand z to the full system, which keeps it for some steps."""
     s.status, s.found, s.checks, s.last_root, s.rejected = _RUNNING, 0.0, 0.0, 0.0, 0.0
     s.h = _max(s.h, 1e-6 * s.t)
-    s.wake, s.patience = _FOREVER, 4.0
+    s.wake, s.patience, s.start, s.since = _FOREVER, 4.0, s.t, -1.0
 
 
 @_kernel
@@ -152,13 +152,15 @@ def _report(s: Any, lane: int, report: Any, member: int) -> None:
 
 
 @_inner
-def _sound(Z: Any, t: Any, P: Any) -> bool:
+def _sound(Z: Any, t: Any, P: Any, settings: Any) -> bool:
     """Whether the numbers need no closer look, which Python would take longer over."""
     total = 0.0
     for i in range(Z.size):
         total += _flat(Z)[i]
     for i in range(P.size):
         total += _flat(P)[i]
+    for i in range(len(settings)):
+        total += settings[i] if settings[i] > 0 or i == 1 else np.nan
     for i in range(1, len(t)):
         if not t[i] > t[i - 1]:
             return False
@@ -170,7 +172,7 @@ def _simulate(
     Z: Any, t: Any, P: Any, settings: Any, out: Any, kinds: Any, report: Any, *variant: Any
 ) -> bool:
     wide, written, matrix = variant
-    if not _sound(Z, t, P):
+    if not _sound(Z, t, P, settings):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), kinds.size // len(t))
     s = _record(wide, written)
@@ -195,7 +197,7 @@ def _simulate(
 def _simulate_full(
     Z: Any, t: Any, P: Any, settings: Any, out: Any, kinds: Any, report: Any, *variant: Any
 ) -> bool:
-    if not _sound(Z, t, P):
+    if not _sound(Z, t, P, settings):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), 1)
     s = _record(None, variant[1])
@@ -215,7 +217,7 @@ def _simulate_hybrid(
     Z: Any, t: Any, P: Any, settings: Any, out: Any, kinds: Any, report: Any, *variant: Any
 ) -> bool:
     _, written, matrix = variant
-    if not _sound(Z, t, P):
+    if not _sound(Z, t, P, settings):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), 1)
     s = _record(None, written)

@@ -1,8 +1,8 @@
 """The values that straight-line code runs on.
 
-On floats it is plain Python. On _Traced values it records its operations, for LLVM to compile in one
-lane or in many: a hundred times sooner than Numba's own front end would. On _Dual values it also
-gives derivatives. Conditions are the numbers 0 and 1.
+On floats it is plain Python. On _Traced values it records its operations, for LLVM to compile in
+one lane or in many, far sooner than Numba's own front end would. On _Dual values it also gives
+derivatives. Conditions are the numbers 0 and 1.
 """
 
 import functools

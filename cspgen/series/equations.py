@@ -17,7 +17,7 @@ class Equations:
     """N, f and G in the inputs "z" and "p". `point` is a base point, at which pivots are chosen."""
 
     def __init__(self, system: SlowFastSystem, point: Sequence[float]) -> None:
-        self.system = system
+        self.system, self.point = system, point
         self.graph = graph = Graph()
         self.z = graph.inputs("z", len(system.states))
         self.p = graph.inputs("p", len(system.parameters), PARAMETERS)
@@ -37,7 +37,7 @@ class Equations:
     def matrix(self, matrix: sp.MatrixBase) -> Sparse:
         rows: Sparse = [{} for _ in range(matrix.rows)]
         for (i, j), entry in sorted(matrix.todok().items()):
-            rows[i][j] = self.translate(entry)
+            rows[i][int(j)] = self.translate(entry)
         return rows
 
     def apply(self, matrix: Sparse, vector: Sequence[Node]) -> list[Node]:
@@ -46,7 +46,23 @@ class Equations:
     @cached_property
     def fast_solver(self) -> LinearSolver:
         """Solves with M = Df N."""
-        return LinearSolver(self.graph, self.M, self.probe)
+        return LinearSolver(self.graph, self.M, self.probe, self.pivot_ranks)
+
+    @cached_property
+    def pivot_ranks(self) -> list[int]:
+        """0 for diagonal entries of M that outlast all states vanishing, 2 for those small now."""
+        zero, M = self.graph.zero, self.M
+        empty = Evaluator({"z": [0.0] * len(self.z), "p": list(self.system.parameters.values())})
+        ranks = []
+        for i, row in enumerate(M):
+            entry = row.get(i, zero)
+            crossed = [x for j in row if j != i for x in (row[j], M[j].get(i, zero))]
+            value, *others = map(float, self.probe([entry, *crossed]))
+            rival = max(
+                (abs(a * b) for a, b in zip(others[::2], others[1::2], strict=True)), default=0
+            )
+            ranks.append(2 if value * value <= 1e-4 * rival else int(not empty([entry])[0] < 0))
+        return ranks
 
     @cached_property
     def layer_field(self) -> list[Node]:

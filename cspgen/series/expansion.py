@@ -185,7 +185,7 @@ class Expansion:
             # The lift is w + N(w) u(w), and N turns as the base point w moves.
             for j in range(1, b + 1):
                 step = self.onto_tangent(self._drift_source(b - j))
-                turning = Jets(e.graph, lambda *_, step=step: step)  # type: ignore[misc]
+                turning = Jets(e.graph, lambda *_, step=step: step)
                 DN = [{k: turning(x, 1, 0) for k, x in row.items()} for row in e.N]
                 total = minus(total, e.apply(DN, self._offset(j)))
         return total
