@@ -1,14 +1,31 @@
 """The limit on exact algebra. It counts work, not seconds, so it is the same on every machine."""
 
+import inspect
+import sys
+from collections.abc import Callable
+from types import FrameType
+from typing import TypeVar
+
+from sympy.core.random import rng
+
 from cspgen.errors import LimitError
 
-STEPS = 200_000_000  # one step multiplies two small terms
+STEPS = 100_000_000  # one step multiplies two small terms
 TERMS = 100_000  # in any one polynomial
+CALLS = 400_000  # Python calls in any one request to SymPy
 
 # Prices in steps.
 OPERATION = 50  # the overhead of one operation on polynomials
 STORED_TERM = 10  # which makes the budget bound memory too
 WRITTEN_TERM = 500  # a term turned into a SymPy expression, and later printed
+WRITTEN_NODE = 50  # each further node of a function inside such a term
+CALL = 4
+
+Result = TypeVar("Result")
+
+
+class _OutOfCalls(BaseException):
+    """Not an Exception, so that no handler inside SymPy takes it for its own."""
 
 
 class Budget:
@@ -35,6 +52,39 @@ class Budget:
         if terms > TERMS:
             raise self._refusal(f"{TERMS:,} terms in one polynomial")
         self.spend(STORED_TERM * new)
+
+    def attempt(self, request: Callable[[], Result]) -> Result | None:
+        """The result of a request to SymPy, or None if it takes too many calls.
+
+        SymPy can take exponential time even on small input, and cannot be told to stop. A trace
+        function can stop it, in any thread, at a point that does not depend on the clock.
+        """
+        calls = 0
+
+        def count(frame: FrameType, event: str, argument: object) -> None:
+            nonlocal calls
+            calls += 1
+            # An exception raised while a generator is being closed would be ignored.
+            if calls > CALLS and not frame.f_code.co_flags & inspect.CO_GENERATOR:
+                raise _OutOfCalls
+
+        tracer, random_state = sys.gettrace(), rng.getstate()
+        rng.seed(0)
+        try:
+            sys.settrace(count)
+            result = request()
+        except (_OutOfCalls, RecursionError):
+            result = None
+        finally:
+            sys.settrace(tracer)
+            rng.setstate(random_state)
+        self.spend(CALL * calls)
+        return result
+
+    def require(self, request: Callable[[], Result]) -> Result:
+        if (result := self.attempt(request)) is None:
+            raise self._refusal(f"{CALLS:,} calls for one function of the model")
+        return result
 
     def _refusal(self, limit: str) -> LimitError:
         return LimitError(

@@ -21,7 +21,7 @@ from cspgen.symbolic.jets import Jet, Key
 from cspgen.symbolic.linear import Matrix, each, solve
 from cspgen.symbolic.solving import solve_branch
 
-_SOLVING_SHARE = 0.05  # of the budget; past it, the point on S stays implicit
+_SOLVING_SHARE = 0.1  # of the budget; past it, the point on S stays implicit
 _SAME_POINT = 1e-6
 
 

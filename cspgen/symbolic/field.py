@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -29,6 +29,9 @@ class Recipe:
     args: tuple[Exact, ...]
     value: mpmath.mpf  # at the field's point
     symbols: frozenset[sp.Symbol]
+
+    def holds(self, symbols: Container[sp.Symbol]) -> bool:
+        return any(symbol in symbols for symbol in self.symbols)
 
 
 class Field:
@@ -66,7 +69,9 @@ class Field:
             return self.power(args[0], self.constant(Fraction(1, 2)))
         if name == "power":
             return args[0] * self.power(*args[1:]) if args[0] else self.zero
-        return self._function(SYMBOLIC.call(name, *(arg.expression for arg in args)), name, args)
+        arguments = [arg.expression for arg in args]
+        written = self.ring.budget.require(lambda: SYMBOLIC.call(name, *arguments))
+        return self._function(written, name, args)
 
     def power(self, base: Exact, exponent: Exact) -> Exact:
         number = exponent.number
@@ -100,7 +105,7 @@ class Field:
         new: dict[int, Exact] = {}
         for index in value.generators:
             recipe = self.recipes[index]
-            if not recipe.symbols.isdisjoint(values):
+            if recipe.holds(values):
                 args = [self.substitute(arg, values) for arg in recipe.args]
                 symbol = self.ring.generators[index]
                 new[index] = self.call(recipe.name, *args) if args else values[symbol]

@@ -109,6 +109,8 @@ class _Start:
         basis = manifold.anywhere(A_s)
         if not all(entry.vanishes for entry in (Df @ basis).flat):
             raise CspgenError("The columns of A_s must be tangent to f = 0: Df A_s is not zero.")
+        if not _is_regular(manifold.C @ basis):
+            raise CspgenError("The columns of A_s must be independent at the base point.")
         return basis
 
 
@@ -223,6 +225,11 @@ class Iterate:
                 distances = distances - inverse @ _at(residual, distances)
             self._known[degree] = bases, H, distances
         return self._known[degree]
+
+
+def _is_regular(matrix: Matrix) -> bool:
+    values = each(lambda entry: float(entry.measure()[0]), matrix).astype(float)
+    return bool(np.isfinite(values).all() and np.linalg.slogdet(values)[0])
 
 
 def _at(matrix: Matrix, distances: Matrix) -> Matrix:

@@ -1,14 +1,10 @@
 """Products, trial division and factoring in SymPy's rings over the integers, on a budget."""
 
 import heapq
-import inspect
-import sys
 from collections import defaultdict
 from operator import gt
-from types import FrameType
 
 import sympy as sp
-from sympy.core.random import rng
 from sympy.polys.rings import PolyElement, PolyRing
 
 from cspgen.symbolic.budget import OPERATION, Budget
@@ -17,8 +13,6 @@ from cspgen.symbolic.budget import OPERATION, Budget
 _FACTOR_TERMS = 200
 _FACTOR_DEGREE = 60
 _FACTOR_BITS = 512
-_FACTOR_CALLS = 400_000
-_STEPS_PER_CALL = 4
 
 
 def integer_ring(generators: int) -> PolyRing:
@@ -49,12 +43,12 @@ def multiply(a: PolyElement, b: PolyElement, budget: Budget) -> PolyElement:
     budget.spend(OPERATION + len(a) * len(b) * _step_price(a, b))
     add_exponents = a.ring.monomial_mul
     product: dict[tuple[int, ...], int] = defaultdict(int)
-    terms = list(b.items())
+    terms, width = list(b.items()), 1 + a.ring.ngens // 32  # wide monomials take more memory
     for left, scale in a.items():
         known = len(product)
         for right, value in terms:
             product[add_exponents(left, right)] += scale * value
-        budget.store(len(product), len(product) - known)
+        budget.store(len(product) * width, (len(product) - known) * width)
     return a.new({monomial: value for monomial, value in product.items() if value})
 
 
@@ -64,9 +58,10 @@ def quotient(poly: PolyElement, divisor: PolyElement, budget: Budget) -> PolyEle
     SymPy's own division takes time quadratic in the number of terms, and always runs to the end.
     """
     ring = poly.ring
-    budget.spend(OPERATION + len(poly))
+    budget.spend(OPERATION + len(poly) + ring.ngens)
     if ring.monomial_div(max(poly), max(divisor)) is None or poly.LC % divisor.LC:
         return None
+    budget.spend(len(poly) * ring.ngens // 4)
     bound = ring.monomial_div(degrees(poly), degrees(divisor))
     if bound is None:
         return None
@@ -109,7 +104,7 @@ def factorize(poly: PolyElement, budget: Budget) -> list[tuple[PolyElement, int]
         return [(poly, 1)]
     # SymPy factors in a dense form, in which each unused generator costs time.
     used = PolyRing([s for s, d in zip(poly.ring.symbols, highest, strict=True) if d], sp.ZZ)
-    factors = _factor_within_limit(poly.set_ring(used), budget)
+    _, factors = budget.attempt(poly.set_ring(used).factor_list) or (1, [(poly, 1)])
     return [(primitive(factor.set_ring(poly.ring))[1], count) for factor, count in factors]
 
 
@@ -119,39 +114,6 @@ def _plainly_irreducible(poly: PolyElement, highest: tuple[int, ...]) -> bool:
         return False
     counts = (sum(monomial[i] for monomial in poly) for i, d in enumerate(highest) if d == 1)
     return any(count in (1, len(poly) - 1) for count in counts)
-
-
-class _OutOfCalls(BaseException):
-    """Not an Exception, so that no handler inside SymPy takes it for its own."""
-
-
-def _factor_within_limit(poly: PolyElement, budget: Budget) -> list[tuple[PolyElement, int]]:
-    """Factor with a cap on the number of Python calls.
-
-    SymPy's factoring can take exponential time even on small input, and cannot be told to stop.
-    A trace function can stop it, in any thread, at a point that does not depend on the clock.
-    """
-    calls = 0
-
-    def count(frame: FrameType, event: str, argument: object) -> None:
-        nonlocal calls
-        calls += 1
-        # An exception raised while a generator is being closed would be ignored.
-        if calls > _FACTOR_CALLS and not frame.f_code.co_flags & inspect.CO_GENERATOR:
-            raise _OutOfCalls
-
-    tracer, random_state = sys.gettrace(), rng.getstate()
-    rng.seed(0)
-    try:
-        sys.settrace(count)
-        factors = poly.factor_list()[1]
-    except (_OutOfCalls, RecursionError):
-        factors = [(poly, 1)]
-    finally:
-        sys.settrace(tracer)
-        rng.setstate(random_state)
-    budget.spend(_STEPS_PER_CALL * calls)
-    return factors
 
 
 def _bits(poly: PolyElement) -> int:

@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.polys.rings import PolyElement
 
 from cspgen.symbolic import polynomials
-from cspgen.symbolic.budget import WRITTEN_TERM, Budget
+from cspgen.symbolic.budget import WRITTEN_NODE, WRITTEN_TERM, Budget
 
 _FLAT_TERMS = 16  # a longer polynomial is written in groups
 _GROUP_TERMS = 8
@@ -39,23 +39,23 @@ class Ring:
         self.budget = budget
         self.generators: list[sp.Expr] = []
         self.relations: dict[int, tuple[int, PolyElement]] = {}
+        self._nodes: list[int] = []  # how much longer than a symbol each generator is
         self._square_roots: set[int] = set()
         self._ring = polynomials.integer_ring(4)
+        self.one: PolyElement = self._ring.one
         self._factors: list[_Factor] = []
         self._factor_of: dict[sp.Expr, int] = {}
         self._generator_factors: list[int] = []
-        self._plain: set[int] = set()  # factors that divide only by lowering exponents
+        self._divisors: dict[int, None] = {}  # the factors that need trial division
         self._expanded: dict[tuple[int, int], PolyElement] = {}
-
-    @property
-    def one(self) -> PolyElement:
-        return self._ring.one
 
     def current(self, poly: PolyElement) -> PolyElement:
         """The same polynomial, with room for the generators added since it was made."""
         missing = self._ring.ngens - poly.ring.ngens
         if not missing:
             return poly
+        if poly.is_one:
+            return self.one
         padding = (0,) * missing
         return self._ring.zero.new({key + padding: value for key, value in poly.items()})
 
@@ -63,23 +63,25 @@ class Ring:
         """The index of the factor that stands for this expression."""
         if expression not in self._factor_of:
             index = len(self.generators)
+            nodes = self.budget.require(lambda: sum(1 for _ in sp.preorder_traversal(expression)))
             if index == self._ring.ngens:
                 self.budget.spend(WRITTEN_TERM * index)
                 self._ring = polynomials.integer_ring(index + max(4, index // 4))
+                self.one = self._ring.one
             self.generators.append(expression)
+            self._nodes.append(nodes - 1)
             self._factor_of[expression] = len(self._factors)
             self._generator_factors.append(len(self._factors))
             variable = self._ring.gens[index]
-            if expression.is_Piecewise:
+            if expression.is_Piecewise and {value for value, _ in expression.args} == {0, 1}:
                 self.relations[index] = (2, variable)
             if radical:
                 self.relations[index] = radical
                 if radical[0] == 2:
                     self._square_roots.add(index)
-                self._add_factor(variable, variable ** (radical[0] - 1))
+                self._add_factor(variable, variable ** (radical[0] - 1), radical[1])
             else:
-                self._plain.add(len(self._factors))
-                self._add_factor(variable, self.one)
+                self._add_factor(variable, self.one, variable)
         return self._factor_of[expression]
 
     def factor(self, index: int) -> PolyElement:
@@ -121,11 +123,14 @@ class Ring:
     def cancel(self, poly: PolyElement, powers: Powers) -> tuple[Fraction, PolyElement, Powers]:
         """Lowest terms: a scale, a primitive polynomial with no monomial factor, and powers."""
         scale, result = Fraction(1), Counter(powers)
-        for index in [i for i, e in powers.items() if e < 0 and i not in self._plain]:
+        if poly.is_one:
+            return scale, poly, {i: e for i, e in powers.items() if e}
+        for index in [i for i, e in powers.items() if e < 0 and i in self._divisors]:
             while result[index] < 0 and (divided := self._divide(poly, index)) is not None:
                 poly, scale = divided, scale / self._factors[index].content
                 result[index] += 1
         content, poly = polynomials.primitive(self.current(poly))
+        self.budget.spend(len(poly) * poly.ring.ngens // 4 + poly.ring.ngens)
         common = polynomials.common_monomial(poly)
         if any(common):
             lower = self._ring.monomial_ldiv
@@ -136,9 +141,10 @@ class Ring:
     def extract(self, poly: PolyElement) -> tuple[Fraction, PolyElement, Powers]:
         """Take every known factor out of a polynomial."""
         scale, powers = Fraction(1), Counter[int]()
-        for index, factor in enumerate(self._factors):
+        for index in self._divisors:
+            factor = self._factors[index]
             # A factor whose norm is a number divides everything, again and again.
-            if index in self._plain or factor.norm.is_ground:
+            if factor.norm.is_ground:
                 continue
             while (divided := self._divide(poly, index)) is not None:
                 poly, scale = divided, scale / factor.content
@@ -152,20 +158,23 @@ class Ring:
         scale, poly, known = self.extract(poly)
         powers = Counter(known)
         for piece, count in polynomials.factorize(poly, self.budget):
-            same = (i for i in range(len(self._factors)) if self.factor(i) == piece)
+            same = (i for i in self._divisors if self.factor(i) == piece)
             index = next(same, len(self._factors))
             if index == len(self._factors):
-                self._add_factor(piece, self._conjugate(piece))
+                conjugate = self._conjugate(piece)
+                self._add_factor(piece, conjugate, self.multiply(piece, conjugate))
             powers[index] += count
         return scale, dict(powers)
 
     def used(self, poly: PolyElement) -> list[int]:
         """The generators that occur."""
+        self.budget.spend(len(poly) * poly.ring.ngens)
         return [index for index, degree in enumerate(polynomials.degrees(poly)) if degree]
 
     def write(self, poly: PolyElement, generators: list[sp.Expr] | None = None) -> sp.Expr:
         """The polynomial as a SymPy expression, optionally with stand-ins for the generators."""
-        self.budget.spend(WRITTEN_TERM * len(poly))
+        nodes = sum(self._nodes[i] for key in poly for i, exponent in enumerate(key) if exponent)
+        self.budget.spend(WRITTEN_TERM * len(poly) + WRITTEN_NODE * nodes)
         longest = _FLAT_TERMS if len(poly) <= _FLAT_TERMS else _GROUP_TERMS
         return _collected(dict(poly), generators or self.generators, longest)
 
@@ -176,10 +185,11 @@ class Ring:
             return self.one
         return poly.new({key: -value if key[roots[0]] else value for key, value in poly.items()})
 
-    def _add_factor(self, poly: PolyElement, conjugate: PolyElement) -> None:
-        norm = self.multiply(poly, conjugate)
+    def _add_factor(self, poly: PolyElement, conjugate: PolyElement, norm: PolyElement) -> None:
         if not norm:  # the radicand is a perfect square
             norm, conjugate = poly, self.one
+        if len(poly) > 1 or not conjugate.is_one:
+            self._divisors[len(self._factors)] = None
         self._factors.append(_Factor(poly, conjugate, *polynomials.primitive(norm)))
 
     def _divide(self, poly: PolyElement, index: int) -> PolyElement | None:

@@ -9,6 +9,7 @@ import sympy as sp
 from cspgen.errors import CspgenError
 from cspgen.model.names import name_of, unknown_name
 from cspgen.split.system import Reduction, SlowFastSystem
+from cspgen.symbolic.budget import OPERATION
 from cspgen.symbolic.critical import CriticalManifold
 from cspgen.symbolic.geometry import Refactorization, projector_terms, refactorize, summed
 from cspgen.symbolic.iteration import Iterate, first_iterate
@@ -49,6 +50,7 @@ class Series:
     @cached_property
     def denominators(self) -> dict[sp.Symbol, sp.Expr]:
         """The repeated denominators, by the symbols that stand for them in print."""
+        self._manifold.begin("the denominators")
         matrices = [*self._psi, *self._rhs, self._leading[0]]
         values = [value for matrix in matrices for value in matrix.flat]
         return self._writer.name_denominators(values, self._manifold.new_symbol)
@@ -95,12 +97,12 @@ class Series:
     @cached_property
     def Pi(self) -> sp.ImmutableMatrix:
         """I - N (Df N)^-1 Df on the critical manifold."""
-        return self._writer.matrix(self._leading[0])
+        return self._leading_written()[0]
 
     @cached_property
     def DfN(self) -> sp.ImmutableMatrix:
         """Df N on the critical manifold. Its eigenvalues are the fast rates, in fast time."""
-        return self._writer.matrix(self._leading[1])
+        return self._leading_written()[1]
 
     @cached_property
     def refactorization(self) -> Refactorization:
@@ -148,10 +150,14 @@ class Series:
     @cached_property
     def _leading(self) -> tuple[Matrix, Matrix]:
         manifold, n, m = self._manifold, len(self.states), len(self.fast)
-        manifold.begin("the projector at order 0").spend(n * n * m)
+        manifold.field.ring.budget.spend(OPERATION * n * n + n * n * m)
         N = manifold.matrix_on_S(manifold.equations.N, m)
         M = manifold.Df @ N
         return identity(n, manifold.field.one) - N @ solve(M, manifold.Df), M
+
+    def _leading_written(self, named: bool = False) -> list[sp.ImmutableMatrix]:
+        self._manifold.begin("the projector at order 0")
+        return [self._writer.matrix(matrix, named) for matrix in self._leading]
 
     def _in_own_time(self, terms: list[sp.ImmutableMatrix]) -> list[sp.ImmutableMatrix]:
         return terms if self._manifold.system.slow_time else [0 * terms[0], *terms]
@@ -161,7 +167,7 @@ class Series:
         manifold, system = self._manifold, self._manifold.system
         psi, fibers = self.terms("psi", named=True), self.terms("fibers", named=True)
         rhs = self._in_own_time(self.terms("rhs", named=True))
-        Pi, DfN = ([self._writer.matrix(matrix, named=True)] for matrix in self._leading)
+        Pi, DfN = ([matrix] for matrix in self._leading_written(named=True))
         sections = [Section("Slow coordinates", _definitions(self.totals))]
         if self.implicit:
             f = [Formula(("0", "0"), (), [e.xreplace(manifold.fixed)]) for e in system.f]
@@ -207,15 +213,17 @@ def _fixed_values(
     system: SlowFastSystem, fixed: bool | Iterable[object]
 ) -> dict[sp.Symbol, sp.Rational]:
     by_name = {symbol.name: symbol for symbol in system.parameters if symbol != system.eps}
-    if isinstance(fixed, bool):
-        fixed = by_name if fixed else ()
-    if isinstance(fixed, dict) and fixed is not by_name:
+    if isinstance(fixed, str | sp.Symbol):
+        fixed = [fixed]
+    elif fixed is True or not fixed:
+        fixed = list(by_name) if fixed else []
+    elif isinstance(fixed, dict) or not isinstance(fixed, Iterable):
         raise CspgenError(
-            "fixed= takes only names. Set their values first, with model.with_values({...})."
+            f"fixed= takes names of parameters, or True, not {fixed!r:.80}. "
+            "Set their values first, with model.with_values({...})."
         )
-    names = [fixed] if isinstance(fixed, str | sp.Symbol) else fixed
     values = {}
-    for name in (name_of(key, "fixed=") for key in names):
+    for name in (name_of(key, "fixed=") for key in fixed):
         if name == system.eps.name:
             raise CspgenError(f"{name} cannot be fixed: the closed forms are series in it.")
         if name not in by_name:

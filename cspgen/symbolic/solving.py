@@ -1,7 +1,8 @@
 """Solving f = 0 in closed form, on the branch through the field's point."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import mpmath
 import sympy as sp
@@ -22,6 +23,33 @@ _INVERSES = {
 }
 
 
+class _Step(NamedTuple):
+    """An equation as a polynomial in one generator, which it might be solved for."""
+
+    difficulty: tuple[bool, bool, int]
+    generator: int
+    terms: dict[int, Exact]
+
+
+class _Equation:
+    def __init__(self, value: Exact, sizes: Mapping[sp.Symbol, float]) -> None:
+        field, poly = value.field, _vanishing_factor(value, sizes)
+        held = _holding(field, poly, sizes)
+        unknowns = {i: {y for y in field.recipes[i].symbols if y in sizes} for i in held}
+        self.value = field.element(poly)
+        self.unknowns = set().union(*unknowns.values())
+        self.steps = []
+        for index in held:
+            others, name = [i for i in held if i != index], field.recipes[index].name
+            if any(unknowns[index] & unknowns[i] for i in others):
+                continue
+            terms = {key[0]: term for key, term in field.coefficients(poly, [index]).items()}
+            linear = max(terms) == 1 and not name
+            if linear or (name in ("", "power", *_INVERSES) and len(self.unknowns) == 1):
+                coupled = not set(terms[max(terms)].generators).isdisjoint(others)
+                self.steps.append(_Step((not linear, coupled, len(poly)), index, terms))
+
+
 def solve_branch(
     equations: Sequence[Exact], sizes: Mapping[sp.Symbol, float]
 ) -> dict[sp.Symbol, Exact] | None:
@@ -31,35 +59,47 @@ def solve_branch(
     from an equation in just one that is a quadratic, or linear in an invertible function of it.
     """
     field = equations[0].field
-    pending = [_vanishing_factor(equation, sizes) for equation in equations]
-    solved: dict[sp.Symbol, Exact] = {}
+    pending = [_Equation(equation, sizes) for equation in equations]
+    eliminated: dict[sp.Symbol, Exact] = {}
     while pending:
-        if not (step := next(_steps(field, pending, sizes), None)):
+        if not (step := _easiest_step(field, pending)):
             return None
-        position, index, value = step
-        del pending[position]
+        equation, index, value = step
+        pending.remove(equation)
         recipe = field.recipes[index]
         if recipe.name == "power":
-            inverted = recipe.args[1] - field.power(value, recipe.args[2].reciprocal())
+            inverse = field.power(value, recipe.args[2].reciprocal())
+            pending.append(_Equation(recipe.args[1] - inverse, sizes))
         elif recipe.name:
-            inverted = recipe.args[0] - field.call(_INVERSES[recipe.name], value)
+            inverse = field.call(_INVERSES[recipe.name], value)
+            pending.append(_Equation(recipe.args[0] - inverse, sizes))
         else:
-            known = {field.ring.generators[index]: value}
-            solved = {key: field.substitute(old, known) for key, old in solved.items()} | known
+            y = field.ring.generators[index]
+            eliminated[y] = value
             pending = [
-                _vanishing_factor(field.substitute(field.element(poly), known), sizes)
-                if _holding(field, poly, known)
-                else poly
-                for poly in pending
+                _Equation(field.substitute(e.value, {y: value}), sizes) if y in e.unknowns else e
+                for e in pending
             ]
-            continue
-        pending.append(_vanishing_factor(inverted, sizes))
+    solved: dict[sp.Symbol, Exact] = {}
+    for y, value in reversed(eliminated.items()):
+        solved[y] = field.substitute(value, solved)
     return solved
 
 
-def _holding(field: Field, poly: PolyElement, symbols: Mapping[sp.Symbol, object]) -> list[int]:
+def _easiest_step(field: Field, pending: list[_Equation]) -> tuple[_Equation, int, Exact] | None:
+    """An equation, a generator, and the root for it that is on the branch."""
+    options = [(step, equation) for equation in pending for step in equation.steps]
+    field.ring.budget.spend(len(options))
+    for step, equation in sorted(options, key=lambda option: option[0].difficulty):
+        wanted = field.recipes[step.generator].value
+        if roots := _roots(field, step.terms, wanted):
+            return equation, step.generator, min(roots, key=lambda r: abs(r.measure()[0] - wanted))
+    return None
+
+
+def _holding(field: Field, poly: PolyElement, symbols: Container[sp.Symbol]) -> list[int]:
     """The polynomial's generators that hold any of the symbols."""
-    return [i for i in field.ring.used(poly) if not field.recipes[i].symbols.isdisjoint(symbols)]
+    return [i for i in field.ring.used(poly) if field.recipes[i].holds(symbols)]
 
 
 def _vanishing_factor(equation: Exact, sizes: Mapping[sp.Symbol, float]) -> PolyElement:
@@ -75,31 +115,6 @@ def _vanishing_factor(equation: Exact, sizes: Mapping[sp.Symbol, float]) -> Poly
     factors += [ring.factor(index) for index, e in equation.powers.items() if e > 0]
     factors = [poly for poly in factors if _holding(field, poly, sizes)]
     return min(factors, key=distance) if len(factors) > 1 else next(iter(factors), ring.one)
-
-
-def _steps(
-    field: Field, equations: list[PolyElement], sizes: Mapping[sp.Symbol, float]
-) -> Iterator[tuple[int, int, Exact]]:
-    """(equation, generator, its value) for each possible step, the simplest first."""
-    options = []
-    for position, poly in enumerate(equations):
-        held = _holding(field, poly, sizes)
-        for index in held:
-            recipe = field.recipes[index]
-            unknowns = recipe.symbols & sizes.keys()
-            others = [i for i in held if i != index]
-            if any(unknowns & field.recipes[i].symbols for i in others):
-                continue
-            terms = {key[0]: value for key, value in field.coefficients(poly, [index]).items()}
-            linear = max(terms) == 1 and not recipe.name
-            invertible = recipe.name in ("", "power", *_INVERSES) and len(unknowns) == 1
-            if linear or (invertible and not others):
-                coupled = not set(terms[max(terms)].generators).isdisjoint(others)
-                options.append(((not linear, coupled, len(poly), position, index), terms))
-    for (*_, position, index), terms in sorted(options, key=lambda option: option[0]):
-        if roots := _roots(field, terms, field.recipes[index].value):
-            wanted = field.recipes[index].value
-            yield position, index, min(roots, key=lambda root: abs(root.measure()[0] - wanted))
 
 
 def _roots(field: Field, terms: dict[int, Exact], near: mpmath.mpf) -> list[Exact]:

@@ -63,6 +63,7 @@ class Writer:
         above = {i: e for i, e in powers.items() if e > 0 and len(ring.factor(i)) > 1}
         for index in [index for index in powers if powers[index] and index not in above]:
             factors.append(self._write(ring.factor(index), renamed) ** powers[index])
+        factors = _merged_powers(factors)
         for piece, exponent in self._numerator(poly, above):
             # The fewest minus signs: 1 - x rather than -(x - 1).
             minus = 2 * sum(coefficient < 0 for coefficient in piece.values()) - len(piece)
@@ -105,3 +106,12 @@ def _deserves_name(value: sp.Expr) -> bool:
     if value.is_Add:
         return len(value.args) > 2 or not all(t.as_coeff_Mul()[1].is_Atom for t in value.args)
     return sum(node.is_Atom for node in sp.preorder_traversal(value)) > _NAMED_ROOT
+
+
+def _merged_powers(factors: list[sp.Expr]) -> list[sp.Expr]:
+    """x**(n - 1) for x**n / x, which has no value at 0."""
+    exponents: dict[sp.Expr, sp.Expr] = defaultdict(int)
+    for factor in factors:
+        base, exponent = factor.args if factor.is_Pow else (factor, 1)
+        exponents[base] += exponent
+    return [base**exponent for base, exponent in exponents.items()]
