@@ -1,10 +1,12 @@
 """The `cspgen` command: arguments in, text and an exit status out."""
 
 import _thread
+import gc
 import sys
 import threading
 import traceback
-from collections.abc import Iterator, Sequence
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -18,14 +20,17 @@ _FAILED, _INTERRUPTED = 1, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status. Wrong usage and --help raise SystemExit."""
+    """Run one command and return its exit status."""
     tolerate_any_text()
-    arguments = parse(argv)
+    arguments = Namespace(debug=False)
     try:
         with Console() as console, _lasting_interrupts():
-            from cspgen.cli.commands import COMMANDS  # only now, so that --help is quick
-
-            COMMANDS[arguments.command](arguments, console)
+            try:
+                parse(argv, arguments)
+            except SystemExit as stop:  # wrong usage, --help or --version
+                console.result("", end="")  # meet a closed pipe here, not as Python exits
+                return int(stop.code or 0)
+            _import_commands()[arguments.command](arguments, console)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         return _FAILED
     except (Exception, KeyboardInterrupt) as error:
@@ -35,6 +40,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         Console().tell("interrupted" if interrupted else f"error: {_explain(error)}")
         return _INTERRUPTED if interrupted else _FAILED
     return 0
+
+
+def _import_commands() -> dict[str, Callable[[Namespace, Console], None]]:
+    """Import SymPy and the rest only now, so that --help is quick.
+
+    Their objects last until the end. Searching them for garbage would take a third of a compile.
+    """
+    gc.disable()
+    try:
+        from cspgen.cli.commands import COMMANDS
+    finally:
+        gc.freeze()
+        gc.enable()
+    return COMMANDS
 
 
 def _explain(error: BaseException) -> str:

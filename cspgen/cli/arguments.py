@@ -49,9 +49,14 @@ def _positive(text: str) -> float:
     return float(text)
 
 
+def _name(text: str) -> str:
+    """What an ASCII locale could not decode is UTF-8, most likely."""
+    return text.strip().encode(errors="surrogateescape").decode(errors="replace")
+
+
 def _names(text: str) -> list[str]:
     # A comma inside brackets belongs to a name, as in x_{1,2}.
-    names = [name.strip() for name in re.split(r",(?![^(\[{]*[)\]}])", text)]
+    names = [_name(name) for name in re.split(r",(?![^(\[{]*[)\]}])", text)]
     if not all(names):
         raise ArgumentTypeError(f"expected names with commas and no spaces between, not {text!r}")
     return names
@@ -65,7 +70,7 @@ def _assignment(text: str) -> tuple[str, float]:
         raise ArgumentTypeError(
             f"expected NAME=VALUE with a finite number, like k1=2.5e-3, but got {text!r}"
         )
-    return name.strip(), float(value)
+    return _name(name), float(value)
 
 
 def _file(text: str) -> Path:
@@ -101,7 +106,7 @@ def _add_command(
     )
     _add_program_options(parser)
     add = parser.add_argument
-    add("model", metavar="MODEL", type=str, help="a .py, .xml, .sbml or .ant file")
+    add("model", metavar="MODEL", help="a .py, .xml, .sbml or .ant file")
     add(
         "--order",
         type=_whole_number(0),
@@ -166,7 +171,8 @@ def _add_commands(commands: Any) -> None:
     )
 
 
-def parse(argv: Sequence[str] | None) -> Namespace:
+def parse(argv: Sequence[str] | None, arguments: Namespace) -> None:
+    """Fill in `arguments`, or print why not and raise SystemExit."""
     parser = ArgumentParser(
         prog="cspgen",
         description="Compile a slow-fast dynamical system to a fast reduced model.",
@@ -177,7 +183,7 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     _add_program_options(parser)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
     _add_commands(commands)
-    arguments, unknown = parser.parse_known_args(argv, Namespace(debug=False))
+    _, unknown = parser.parse_known_args(argv, arguments)
     if arguments.command is None:
         parser.error(f"give a command: {', '.join(commands.choices)}")
     command = commands.choices[arguments.command]
@@ -186,7 +192,6 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     names = [name for name, _ in arguments.set]
     if repeated := [name for name in names if names.count(name) > 1]:
         command.error(f"--set gives {repeated[0]!r} more than one value")
-    return arguments
 
 
 def _unrecognized(word: str, command: ArgumentParser) -> str:

@@ -24,11 +24,13 @@ def _compile(arguments: Namespace, console: Console) -> None:
     files.check_destination(path)
     reduction = _reduce(model, arguments, console)
     generated = generate(reduction, arguments.order, console.progress)
-    notes = [*reduction.system.notes, *_judge_given_split(model, reduction, arguments, console)]
+    judgment = _judge_given_split(model, reduction, arguments, console)
     files.write_module(generated.source, path)
     estimate = summary.Estimate.largest(reduction, generated.estimate)
-    if arguments.t_end is None and (doubt := estimate.doubt()):
+    measured = judgment or _is_automatic(model, arguments)  # which outweighs the estimate
+    if not measured and (doubt := estimate.doubt()):
         console.warn(doubt)
+    notes = [*reduction.system.notes, *judgment]
     console.result(summary.describe(reduction, arguments.order, estimate, notes, path))
 
 
@@ -46,10 +48,8 @@ def _derive(arguments: Namespace, console: Console) -> None:
     console.progress("deriving the closed forms")
     series = closed_forms(reduction, arguments.order, fixed)
     text = series.latex() if arguments.latex else series.text()
-    for note in [
-        *reduction.system.notes,
-        *_judge_given_split(model, reduction, arguments, console),
-    ]:
+    judgment = _judge_given_split(model, reduction, arguments, console)
+    for note in [*reduction.system.notes, *judgment]:
         console.tell(note)
     console.result(text.rstrip("\n"))
 
@@ -93,7 +93,14 @@ def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
 def _load(arguments: Namespace, console: Console) -> Model:
     console.progress("reading the model")
     model = load(arguments.model)
-    return model.with_values(dict(arguments.set)) if arguments.set else model
+    values = dict(arguments.set)
+    own_names = {symbol.name for symbol in (*model.parameters, *model.states)}
+    if model.eps is None and "eps" in values.keys() - own_names:
+        raise CspgenError(
+            "eps is not one of this model's own parameters: the split adds it. Change it in the "
+            "generated module, with parameters(eps=...)."
+        )
+    return model.with_values(values) if values else model
 
 
 def _is_automatic(model: Model, arguments: Namespace) -> bool:

@@ -49,10 +49,10 @@ class Console:
     def progress(self, stage: str) -> None:
         self._stage = stage
 
-    def result(self, text: str) -> None:
+    def result(self, text: str, end: str = "\n") -> None:
         self._stage = ""
         try:
-            self._print(text, sys.stdout)
+            self._print(text + end, sys.stdout)
         except BrokenPipeError:
             raise
         except OSError as error:
@@ -63,7 +63,7 @@ class Console:
 
     def tell(self, text: str) -> None:
         with contextlib.suppress(OSError):
-            self._print(f"cspgen: {text}", sys.stderr)
+            self._print(f"cspgen: {text}\n", sys.stderr)
 
     def _print(self, text: str, stream: TextIO | None) -> None:
         if stream is None:
@@ -71,7 +71,7 @@ class Console:
         with self._lock:
             self._show("")
             try:
-                print(text, file=stream, flush=True)
+                print(text, end="", file=stream, flush=True)
             except OSError:
                 # Python would flush what is left when it exits, and fail again.
                 with open(os.devnull, "w") as nowhere:

@@ -12,27 +12,29 @@ from types import ModuleType
 from typing import Any
 
 import numba
-import numpy as np
 
 from cspgen.analysis import integrate
+from cspgen.analysis.assessment import Assessment
 from cspgen.analysis.result import DEFAULT_TOLERANCE
 from cspgen.analysis.survey import Survey
 from cspgen.codegen import files
 from cspgen.compiler import generate
 from cspgen.model import Model
 from cspgen.split import Reduction
-from cspgen.study.conclusions import NOISE_MARGIN, conclude
+from cspgen.study.conclusions import LONGEST_LAYER, NOISE_MARGIN, conclude
 from cspgen.study.plots import Trajectories, draw
 from cspgen.study.prediction import assess
 from cspgen.study.report import write_report
 from cspgen.study.solvers import Problem, lsoda, simulator
-from cspgen.study.timing import TOLERANCES, Contender, timed
+from cspgen.study.timing import TOLERANCES, Contender, matched_runs, timed, work_precision
 
 FORMAT_VERSION = 1
 _OUTPUT_TIMES = 100
 _TIGHTEST = TOLERANCES[-1]
 # The matched error leaves the integrator as much room as the series takes.
 _ALLOWANCE = 2
+_LEVEL = 1.2
+_FURTHER_FOLDINGS = 4
 
 Data = dict[str, Any]
 Progress = Callable[[str], None]
@@ -77,10 +79,10 @@ def compare(
     progress("solving the full system")
     assessment = assess(model, reduction, t_end, order)
     survey = assessment.survey
-    problem = _pose(survey, max(accuracy.layer_end for accuracy in assessment.orders))
+    problem = _pose(survey, _layer_end(assessment))
     # In a new folder nothing is cached, so the compile times are those of a first use.
     with tempfile.TemporaryDirectory(prefix="cspgen-") as folder:
-        orders = []
+        orders: list[_Reduced] = []
         for j in range(order, -1, -1):  # if any order is too large, the first is
             progress(f"compiling order {j}")
             orders.insert(0, _prepare(problem, reduction, j, Path(folder)))
@@ -112,9 +114,18 @@ def compare(
     return Comparison(data, Trajectories(survey.t, survey.z, dense.z, problem.ranges))
 
 
+def _layer_end(assessment: Assessment) -> int:
+    """The sample from which the transient is small beside every order's own error."""
+    survey, m = assessment.survey, assessment.m
+    # Here it has fallen to the size of those errors.
+    first = max(1, *(accuracy.layer_end for accuracy in assessment.orders))
+    decay = -survey.eigenvalues[first, :m].real.max(initial=-math.inf)
+    later = survey.index_at(survey.t[first] + _FURTHER_FOLDINGS / decay) if decay > 0 else first
+    return max(first, min(later, survey.layer_end(m, LONGEST_LAYER)))
+
+
 def _pose(survey: Survey, layer_end: int) -> Problem:
     """The reference comes from the model's own equations, and shares no generated code."""
-    layer_end = max(layer_end, 1)
     t = survey.t[[0, *survey.spread_from(layer_end, _OUTPUT_TIMES - 1)]]
     reference = integrate(survey.system, survey.t_end, t, rtol=_TIGHTEST).z
     return Problem(t, reference, survey.ranges(layer_end))
@@ -155,15 +166,21 @@ def _contest(
         noise = baselines["lsoda"].error(_TIGHTEST)
     floor = max(NOISE_MARGIN * noise, _TIGHTEST) if math.isfinite(noise) else _TIGHTEST
     rows = [_describe(problem, reduced, baselines, floor) for reduced in orders]
-    targets = [tolerance, *(row["target"] for row in rows if row["success"])]
+    solved = {row["order"]: row["error"] for row in rows if row["success"]}
+    within = {j: orders[j].contender for j, error in solved.items() if error <= tolerance}
+    # An order's curve ends where it levels off, and the baselines' reach the lowest of those.
+    ends: dict[Any, float] = {j: max(_LEVEL * error, floor) for j, error in solved.items()}
+    ends |= dict.fromkeys(baselines, min([tolerance, *ends.values()]))
+    contenders: dict[Any, Contender] = {j: orders[j].contender for j in solved}
+    curves = {
+        name: [asdict(run) for run in runs]
+        for name, runs in work_precision(contenders | baselines, ends).items()
+    }
     return {
         "reference_error": _finite(noise),
-        "orders": rows,
-        "at_tolerance": _at_tolerance(orders, rows, baselines, tolerance),
-        "work_precision": {
-            name: [asdict(run) for run in contender.work_precision(min(targets))]
-            for name, contender in baselines.items()
-        },
+        "orders": [row | {"work_precision": curves.get(row["order"], [])} for row in rows],
+        "at_tolerance": _at_tolerance(within, baselines, tolerance),
+        "work_precision": {name: curves[name] for name in baselines},
     }
 
 
@@ -180,40 +197,31 @@ def _describe(
         "worst_state": None,
         "target": None,
         "runs": None,
-        "work_precision": [],
         "generate_seconds": reduced.generate_seconds,
         "compile_seconds": reduced.compile_seconds,
     }
     if not row["success"]:
         return row
     target = max(_ALLOWANCE * error, floor)
-    curve = reduced.contender.work_precision(max(1.05 * error, floor))
     return row | {
         "worst_state": module.STATES[problem.worst_state(solution.z)],
         "target": target,
         "runs": _matched({"simulate": reduced.contender, **baselines}, target),
-        "work_precision": [asdict(run) for run in curve],
     }
 
 
 def _at_tolerance(
-    orders: list[_Reduced], rows: list[Data], baselines: dict[str, Contender], tolerance: float
+    within: dict[Any, Contender], baselines: dict[str, Contender], tolerance: float
 ) -> Data:
     """The fastest of the orders that are within the tolerance, and the baselines there."""
-    runs = {
-        row["order"]: run
-        for reduced, row in zip(orders, rows, strict=True)
-        if row["success"] and row["error"] <= tolerance
-        if (run := reduced.contender.matched(tolerance))
-    }
-    best = min(runs, key=lambda order: runs[order].seconds, default=None)
-    simulate = None if best is None else asdict(runs[best])
-    return {"order": best, "runs": {"simulate": simulate, **_matched(baselines, tolerance)}}
+    runs = _matched({**within, **baselines}, tolerance)
+    best = min(within, key=lambda order: runs[order]["seconds"], default=None)
+    rivals = {name: runs[name] for name in baselines}
+    return {"order": best, "runs": {"simulate": runs.get(best), **rivals}}
 
 
-def _matched(contenders: dict[str, Contender], target: float) -> Data:
-    runs = {name: contender.matched(target) for name, contender in contenders.items()}
-    return {name: run and asdict(run) for name, run in runs.items()}
+def _matched(contenders: dict[Any, Contender], target: float) -> dict[Any, Any]:
+    return {name: run and asdict(run) for name, run in matched_runs(contenders, target).items()}
 
 
 def _finite(value: float) -> float | None:

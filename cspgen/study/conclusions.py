@@ -8,6 +8,7 @@ from cspgen.analysis.wording import number
 
 # An error within this factor of the reference's own may be the reference's.
 NOISE_MARGIN = 10
+LONGEST_LAYER = 0.5  # of the time span
 LABELS = {"simulate_full": "simulate_full", "lsoda": "LSODA"}
 # Times or errors within this factor of each other count as the same.
 _TIE = 1.15
@@ -28,7 +29,7 @@ def _is_noise(row: Data, data: Data) -> bool:
 def _caveats(data: Data) -> Iterator[str]:
     if not data["compiled"]:
         yield "NUMBA_DISABLE_JIT is set, so these times are those of plain Python."
-    if data["layer_end"] >= data["t_end"] / 2:
+    if data["layer_end"] >= LONGEST_LAYER * data["t_end"]:
         yield (
             "The initial layer has not died out by half of --t-end, so the errors include what is "
             "left of it. The reduced model holds only after it: give a longer --t-end."
@@ -48,6 +49,8 @@ def _failures(data: Data) -> Iterator[str]:
         last = failed[-1]
         detail = last["message"] if len(failed) == 1 else f"order {last['order']} {last['message']}"
         yield f"At {_orders(failed)} the reduced model does not reach the end: {detail}."
+        if len(failed) == len(data["orders"]):
+            yield "To compare as far as it holds, give a --t-end before that time."
 
 
 def _accuracy(data: Data) -> Iterator[str]:
@@ -66,7 +69,7 @@ def _accuracy(data: Data) -> Iterator[str]:
 
 
 def _speed(data: Data) -> Iterator[str]:
-    solved = [row for row in data["orders"] if row["success"] and row["runs"]["simulate"]]
+    solved = [row for row in data["orders"] if row["success"]]
     for name, label in LABELS.items():
         ratios = [(row, speedup(row["runs"], name)) for row in solved]
         if slower := [row for row, ratio in ratios if ratio and ratio < 1 / _TIE]:

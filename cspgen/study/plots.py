@@ -33,7 +33,8 @@ def draw(data: Data, trajectories: Trajectories, path: str | os.PathLike[str]) -
     rows = -(-len(states) // columns)
     figure = new_figure(10, 2.1 * rows + 4.6)
     figure.suptitle(plain_text(data["model"]))
-    above, below = figure.subfigures(2, height_ratios=[2.1 * rows + 0.6, 3.8])
+    grid = figure.add_gridspec(2, height_ratios=[2.1 * rows + 0.6, 3.8])
+    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     for place, state in enumerate(states):
         axes = above.add_subplot(rows, columns, place + 1)
         _draw_state(axes, data, trajectories, state)
@@ -60,12 +61,11 @@ def _states_shown(data: Data, trajectories: Trajectories) -> list[int]:
 def _draw_state(axes: "Axes", data: Data, trajectories: Trajectories, state: int) -> None:
     t, name = trajectories.t, data["states"][state]
     axes.plot(t, trajectories.full[:, state], color=_FULL, linewidth=3.5, label="full")
-    low, high = axes.get_ylim()
     label = f"reduced, order {data['order']}"
     axes.plot(t, trajectories.reduced[:, state], color=_REDUCED, linewidth=1.1, label=label)
-    # A series that diverges must not flatten the true solution.
-    bottom, top = axes.get_ylim()
-    axes.set_ylim(max(bottom, low - (high - low) / 2), min(top, high + (high - low) / 2))
+    # Neither the jump in the layer nor a series that diverges may flatten the slow motion.
+    low, size = trajectories.full[t >= data["layer_end"], state].min(), trajectories.ranges[state]
+    axes.set_ylim(low - 0.25 * size, low + 1.25 * size)
     axes.axvspan(0, data["layer_end"], color=_LAYER, linewidth=0, zorder=0, label="initial layer")
     # Most of the solver's steps lie early where the action spans decades of time.
     if np.median(t[t >= data["layer_end"]]) < t[-1] / 20:
@@ -83,7 +83,7 @@ def _draw_errors(axes: "Axes", data: Data) -> None:
         ("error", "measured", {"color": _REDUCED, "marker": "o"}),
     ):
         errors = [row[key] or np.nan for row in data["orders"]]
-        axes.plot(orders, errors, label=label, **style)  # type: ignore[arg-type]
+        axes.plot(orders, errors, label=label, **style)
     for row in data["orders"]:
         if not row["success"]:
             place = axes.get_xaxis_transform()
@@ -92,7 +92,7 @@ def _draw_errors(axes: "Axes", data: Data) -> None:
     axes.set(xticks=orders, xlim=(-0.4, orders[-1] + 0.4), xlabel="order", yscale="log")
     axes.set_ylabel("error, as a share of each state's range")
     axes.set_title("Error by order", loc="left", fontsize="medium")
-    axes.legend(loc="lower left", frameon=False, fontsize="small")
+    axes.legend(loc="best", frameon=False, fontsize="small")
 
 
 def _draw_work_precision(axes: "Axes", data: Data) -> None:
@@ -105,10 +105,15 @@ def _draw_work_precision(axes: "Axes", data: Data) -> None:
     ]
     curves += [(LABELS[name], data["work_precision"][name], *_BASELINES[name]) for name in LABELS]
     for label, runs, color, marker in curves:
-        if runs:
+        # Runs that are wrong by more than the whole range would squash the rest.
+        if runs := [run for run in runs if run["error"] <= 1] or runs[-1:]:
             seconds, errors = ([run[key] for run in runs] for key in ("seconds", "error"))
             axes.plot(seconds, errors, color=color, marker=marker, markersize=4, label=label)
     axes.axhline(data["tolerance"], color=_GUIDE, linestyle=":")
     axes.set(xscale="log", xlabel="seconds for one run")
+    # With a decade or more in view, the ticks between powers of ten need no labels.
+    quickest, slowest = axes.get_xlim()
+    axes.set_xlim(10 ** np.floor(np.log10(quickest)), max(slowest, 10 * quickest))
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.set_title("Work and precision (lower left is better)", loc="left", fontsize="medium")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")

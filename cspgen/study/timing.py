@@ -2,8 +2,10 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +13,8 @@ import numpy as np
 TOLERANCES = tuple(float(f"{10 ** (-step / 3):.0e}") for step in range(3, 37))
 # A batch of calls lasts this long, so that the clock's resolution does not show.
 _BATCH_SECONDS = 5e-4
+
+Name = TypeVar("Name")
 
 
 @dataclass(frozen=True)
@@ -20,26 +24,27 @@ class Run:
     seconds: float
 
 
-def timed(call: Callable[[], object]) -> float:
-    """The seconds that one call takes."""
+def timed(call: Callable[[], object], count: int = 1) -> float:
+    """The mean seconds of that many calls."""
     start = time.perf_counter()
-    call()
-    return time.perf_counter() - start
+    for _ in range(count):
+        call()
+    return (time.perf_counter() - start) / count
 
 
-def best_time(call: Callable[[], object], budget: float = 0.1) -> float:
-    """Seconds for each call in the quickest of many batches, which take about `budget` in all."""
-    calls = math.ceil(_BATCH_SECONDS / max(min(timed(call), timed(call)), 1e-7))
+def best_times(calls: Sequence[Callable[[], object]], budget: float = 0.1) -> list[float]:
+    """Each call's seconds in its quickest batch, after about `budget` seconds for each.
 
-    def batch() -> None:
-        for _ in range(calls):
-            call()
-
-    deadline = time.perf_counter() + budget
-    best = timed(batch)
+    The calls take turns, so that a spell of load on the machine does not favor one of them.
+    """
+    # Of two calls, one is warm.
+    best = [min(timed(call), timed(call)) for call in calls]
+    counts = [math.ceil(_BATCH_SECONDS / max(seconds, 1e-7)) for seconds in best]
+    deadline = time.perf_counter() + budget * len(calls)
     while time.perf_counter() < deadline:
-        best = min(best, timed(batch))
-    return best / calls
+        for i, (call, count) in enumerate(zip(calls, counts, strict=True)):
+            best[i] = min(best[i], timed(call, count))
+    return best
 
 
 def largest_error(z: np.ndarray, reference: np.ndarray, ranges: np.ndarray) -> float:
@@ -63,24 +68,46 @@ class Contender:
             self._errors[rtol] = self._measure(self.solve(rtol))
         return self._errors[rtol]
 
-    def run(self, rtol: float, budget: float = 0.1) -> Run:
-        return Run(rtol, self.error(rtol), best_time(lambda: self.solve(rtol), budget))
-
     def loosest(self, target: float, tolerances: Iterable[float] = TOLERANCES) -> float | None:
         """The first tolerance whose error is within the target, if any is."""
         return next((rtol for rtol in tolerances if self.error(rtol) <= target), None)
 
-    def matched(self, target: float, budget: float = 0.1) -> Run | None:
-        """The solver timed at that tolerance."""
-        rtol = self.loosest(target)
-        return None if rtol is None else self.run(rtol, budget)
 
-    def work_precision(self, target: float, budget: float = 0.02) -> list[Run]:
-        """The runs that succeed, at one tolerance to a decade, until one is within the target."""
-        decades = TOLERANCES[::3]
-        last = self.loosest(target, decades) or decades[-1]
-        return [
-            self.run(rtol, budget)
-            for rtol in decades
-            if rtol >= last and math.isfinite(self.error(rtol))
-        ]
+def matched_runs(
+    contenders: Mapping[Name, Contender], target: float, budget: float = 0.1
+) -> dict[Name, Run | None]:
+    """Each contender timed at its loosest tolerance that meets the target; None if none does."""
+    entries = {
+        name: (contender, rtol)
+        for name, contender in contenders.items()
+        if (rtol := contender.loosest(target))
+    }
+    runs = dict(zip(entries, _runs(list(entries.values()), budget), strict=True))
+    return {name: runs.get(name) for name in contenders}
+
+
+def work_precision(
+    contenders: Mapping[Name, Contender], targets: Mapping[Name, float], budget: float = 0.02
+) -> dict[Name, list[Run]]:
+    """Each one's successful runs, at one tolerance to a decade, until one meets its target."""
+    decades = TOLERANCES[::3]
+    places = [
+        (name, rtol)
+        for name, contender in contenders.items()
+        for rtol in decades
+        if rtol >= (contender.loosest(targets[name], decades) or 0)
+        and math.isfinite(contender.error(rtol))
+    ]
+    runs = _runs([(contenders[name], rtol) for name, rtol in places], budget)
+    curves: dict[Name, list[Run]] = {name: [] for name in contenders}
+    for (name, _), run in zip(places, runs, strict=True):
+        curves[name].append(run)
+    return curves
+
+
+def _runs(entries: Sequence[tuple[Contender, float]], budget: float) -> list[Run]:
+    times = best_times([partial(contender.solve, rtol) for contender, rtol in entries], budget)
+    return [
+        Run(rtol, contender.error(rtol), seconds)
+        for (contender, rtol), seconds in zip(entries, times, strict=True)
+    ]
