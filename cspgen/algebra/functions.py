@@ -64,6 +64,8 @@ FUNCTIONS = {
         lambda a, u, c: a * u**c,
         lambda v, a, u, c: (u.graph.zero, _of("power", a * c, u, c - 1), u.graph.zero),
     ),
+    # a b, and 0 where a is, even if b is infinite.
+    "times": Function(lambda a, b: _numeric_where(a, a * b, 0.0), sp.Mul, lambda v, a, b: (b, a)),
     "sin": Function(np.sin, sp.sin, lambda v, u: (_of("cos", u),)),
     "cos": Function(np.cos, sp.cos, lambda v, u: (-_of("sin", u),)),
     "tan": Function(np.tan, sp.tan, lambda v, u: (1 + v * v,)),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from operator import attrgetter
 from typing import Any, TypeAlias
 
 from cspgen.errors import LimitError
@@ -16,7 +17,7 @@ Operand: TypeAlias = "Node | int | Fraction"
 class Node:
     """One operation. Its arguments always have smaller indices."""
 
-    __slots__ = ("args", "depends", "graph", "index", "op", "payload")
+    __slots__ = ("args", "depends", "depth", "graph", "index", "op", "payload")
 
     def __init__(
         self, graph: "Graph", op: str, args: tuple["Node", ...], payload: Any, depends: int
@@ -27,6 +28,8 @@ class Node:
         self.payload = payload
         self.depends = depends
         self.index = len(graph)
+        # The length of the longest chain of operations that must wait for the state.
+        self.depth: int = max([arg.depth + 1 for arg in args], default=0) if self.varies else 0
 
     @property
     def varies(self) -> bool:
@@ -169,6 +172,8 @@ class Graph:
             return _ARITHMETIC[op](*args)
         if op == "where" and (args[0].op == "constant" or args[1] is args[2]):
             return args[2] if args[0] is self.zero else args[1]
+        if op == "times" and "constant" in (args[0].op, args[1].op):
+            return args[0] * args[1]
         if op == "power" and (args[0] is self.zero or args[2] is self.zero):
             return args[0]
         if op in _FOLDED and all(arg.op == "constant" for arg in args):
@@ -178,8 +183,8 @@ class Graph:
         return self.intern(op, args)
 
     def sum(self, terms: Iterable[Node]) -> Node:
-        """Short chains, which fuse with their products, joined in a shallow tree."""
-        level = [term for term in terms if term is not self.zero]
+        """Short chains, which fuse with their products, in a shallow tree; late terms last."""
+        level = sorted((term for term in terms if term is not self.zero), key=attrgetter("depth"))
         while len(level) > 8:
             level = [self.sum(level[i : i + 8]) for i in range(0, len(level), 8)]
         total = self.zero

@@ -23,8 +23,8 @@ class Elimination:
         self.lower: Sparse = [{} for _ in matrix]
         self.upper: Sparse = [dict(row) for row in matrix]
         self.pivots = [graph.zero] * len(matrix)
-        # What each pivot subtracted from each later diagonal entry.
-        self.updates: Sparse = [{} for _ in matrix]
+        # For each diagonal entry, the earlier pivots that changed it.
+        self.updates: list[list[int]] = [[] for _ in matrix]
         below: list[dict[int, None]] = [{} for _ in matrix]
         for i, row in enumerate(matrix):
             for j in row:
@@ -40,7 +40,7 @@ class Elimination:
                     row[j] = row.get(j, graph.zero) - factor * entry
                     below[j][i] = None
                     if i == j:
-                        self.updates[i][k] = factor * entry
+                        self.updates[i].append(k)
         self.inverse_pivots = [1 / pivot for pivot in self.pivots]
 
     def replace_factors(self, new: Callable[[Node], Node]) -> None:
@@ -76,8 +76,8 @@ class Block:
         self.poor_pivots = graph.zero  # zero where the order of pivots is safe
         if len(matrix) <= 2:
             crossed = matrix[0][1] * matrix[1][0] if len(matrix) == 2 else graph.zero
-            self._determinant = prod(self.diagonal, start=graph.one) - crossed
-            self.sign = graph.call("sign", self._determinant)
+            self.determinant = prod(self.diagonal, start=graph.one) - crossed
+            self.sign = graph.call("sign", self.determinant)
             return
         self.factors = factors = Elimination(graph, matrix, ranks)
         self.sign = prod((graph.call("sign", x) for x in factors.pivots), start=graph.one)
@@ -97,10 +97,10 @@ class Block:
         if all(entry is graph.zero for entry in right):
             return right
         if len(matrix) == 1:
-            return [right[0] / self._determinant]
+            return [right[0] / self.determinant]
         if len(matrix) == 2:
             (a, d), b, c = self.diagonal, matrix[0][1], matrix[1][0]
-            scale = 1 / self._determinant
+            scale = 1 / self.determinant
             return [(d * right[0] - b * right[1]) * scale, (a * right[1] - c * right[0]) * scale]
         # "mend" passes the solution through, or solves anew with pivoting where that is poor.
         pattern = tuple(i * len(matrix) + j for i, row in enumerate(matrix) for j in row)

@@ -15,6 +15,9 @@ from cspgen.split.system import Reduction
 _RESIDUAL = Fraction(1, 10**10)
 # Lets a root at which all the terms vanish be recognized.
 _SMALLEST_STATE = Fraction(1, 10**20)
+# Where continuation checks a step. The shares are unrelated, lest a periodic f pass at all of them.
+_CHECKPOINTS = {"end": Fraction(1), "early": Fraction(27, 100), "middle": Fraction(53, 100)}
+_SWITCHES = ("fabs", "sign", "floor", "ceil", "less", "less_equal", "equal")
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
             ("x",),
             {"z": e.apply(e.matrix(chart.R), x)},
         ),
-        _newton("_newton", series),
+        _newton("_newton", series, continued=not affine),
         _relaxation(e, reduction.saddle),
         _series("_series", series, order, verdict),
         Kernel(
@@ -103,13 +106,9 @@ def _flattened(matrix: Sparse, columns: int, start: int = 0) -> dict[int, Node]:
 
 def _is_affine(e: Equations, directions: Sparse) -> bool:
     slopes = [x for row in times_matrix(e.Df, directions) for x in row.values()]
-    # Branches, and functions that are constant between jumps, hide from derivatives.
-    smooth = all(
-        node.op not in ("where", "fabs", "sign", "floor", "ceil", "less", "less_equal", "equal")
-        for node in ancestry(e.f)
-        if node.varies
-    )
-    return smooth and not any(times_matrix(jacobian(slopes, e.z), directions))
+    # A jump or a corner hides from derivatives, so its argument must not change either.
+    switches = [arg for node in ancestry(e.f) if node.op in _SWITCHES for arg in node.args]
+    return not any(times_matrix(jacobian(slopes + switches, e.z), directions))
 
 
 def _unmet(e: Equations) -> Node:
@@ -121,17 +120,26 @@ def _unmet(e: Equations) -> Node:
     )
 
 
-def _newton(name: str, series: Expansion) -> Kernel:
+def _newton(name: str, series: Expansion, continued: bool = False) -> Kernel:
     e = series.equations
     shift = e.graph.inputs("shift", len(e.z))
     change = e.apply(e.Df, shift)
+    step = minus(shift, series.correction(plus(e.f, change)))
+
+    def departure(share: Fraction) -> Vector:
+        """The correction, by the Jacobian at z, for how f bends on that share of the step."""
+        f = e.f_at([z + share * x for z, x in zip(e.z, step, strict=True)])
+        return series.correction([(1 - share) * old - new for old, new in zip(e.f, f, strict=True)])
+
     outputs = {
-        "step": minus(shift, series.correction(plus(e.f, change))),
+        "step": step,
         "tangent": series.onto_tangent(shift),
         "unmet": [_unmet(e)],
         "along_N": minus(shift, e.apply(e.N, e.fast_solver.solve(change))),
     }
-    summary = "Newton's step onto f = 0 from z + shift, and the shift's tangent parts."
+    if continued:
+        outputs |= {name: departure(share) for name, share in _CHECKPOINTS.items()}
+    summary = "Newton's step onto f = 0 from z + shift, and what else that Jacobian gives."
     return Kernel(name, summary, ("z", "shift", "q"), outputs)
 
 
@@ -162,6 +170,7 @@ def _series(name: str, series: Expansion, order: int, verdict: Vector) -> Kernel
     e, terms = series.equations, range(order + 1)
     powers = [e.eps**b for b in terms]
     rates = powers if e.system.slow_time else [e.eps ** (b + 1) for b in terms]
+    leading = order // 2 + 1
     lifts = [series.lift(b) for b in terms]
     omitted = [e.eps ** (order + 1) * x for x in series.lift(order + 1)]
     sizes = [[abs(x) if b else e.graph.zero for x in lifts[b]] for b in terms]
@@ -170,6 +179,8 @@ def _series(name: str, series: Expansion, order: int, verdict: Vector) -> Kernel
         "lift": weighted_sum(powers, lifts),
         "rhs": weighted_sum(rates, velocities),
         "drift": series.drift(rates),
+        "lead": series.drift(rates[:leading]),
+        "lag": series.drift([e.graph.zero] * leading + rates[leading:]),
         "back": [-x for x in series.correction(e.f)],
         "omitted": omitted,
         "estimate": [abs(x) for x in omitted],

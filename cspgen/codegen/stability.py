@@ -7,7 +7,7 @@ import numpy as np
 
 from cspgen.algebra.evaluation import Evaluator
 from cspgen.algebra.graph import Node
-from cspgen.algebra.linear import Block, diagonal_blocks
+from cspgen.algebra.linear import Block, Elimination, diagonal_blocks
 from cspgen.series.equations import Equations
 
 _DOUBTFUL = Fraction(1, 2)
@@ -18,42 +18,76 @@ _LEAST_DAMPING = 0.2
 
 
 def stability(e: Equations, saddle: bool) -> list[Node]:
-    """[attraction, orientation] of M = Df N.
+    """[attraction, gauge] of M = Df N.
 
-    Attraction is 1 or 0, or 1/2 where only the full test can tell. A saddle counts as attracting;
-    its orientation, the sign of det M, changes at a fold.
+    Attraction is 1 or 0, or 1/2 where only the full test can tell; a saddle counts as attracting.
+    The gauge costs next to nothing. Its size is about the longest time of decay, which grows without
+    bound toward a fold, and its sign changes there.
     """
     graph = e.graph
     blocks = [block for _, block in diagonal_blocks(graph, e.M, e.pivot_ranks)]
+    time = graph.sum(_decay_time(block, saddle) for block in blocks)
     if saddle:
-        return [graph.one, prod((block.sign for block in blocks), start=graph.one)]
-    verdicts = [_attraction(e, block) for block in blocks]
+        return [graph.one, prod((block.sign for block in blocks), start=time)]
+    flipped = graph.sum(1 - _may_attract(block) for block in blocks)
+    verdicts = [_may_attract(block) * _attraction(e, block) for block in blocks]
     failed = graph.sum(graph.call("equal", verdict, 0) for verdict in verdicts)
-    unsure = graph.sum(1 - x for x, block in zip(verdicts, blocks, strict=True) if _is_large(block))
-    return [graph.call("where", failed, 0, graph.call("where", unsure, _DOUBTFUL, 1)), graph.one]
+    unsure = graph.sum(
+        1 - x for x, block in zip(verdicts, blocks, strict=True) if len(block.matrix) > 3
+    )
+    return [
+        graph.call("where", failed, 0, graph.call("where", unsure, _DOUBTFUL, 1)),
+        graph.call("where", flipped, -time, time),
+    ]
 
 
-def _is_large(block: Block) -> bool:
-    return len(block.matrix) > 2
+def _decay_time(block: Block, saddle: bool) -> Node:
+    if len(block.matrix) == 1:
+        return abs(1 / block.determinant)
+    if len(block.matrix) > 2:
+        last = abs(block.factors.inverse_pivots[block.factors.order[-1]])
+        usual = abs(len(block.matrix) / last.graph.sum(map(abs, block.diagonal)))
+        return last.graph.call("where", block.poor_pivots, usual, last + usual)
+    trace, inverse = block.diagonal[0] + block.diagonal[1], 1 / block.determinant
+    return (
+        trace.graph.call("sqrt", abs(inverse)) if saddle else abs(trace * inverse) + abs(1 / trace)
+    )
+
+
+def _may_attract(block: Block) -> Node:
+    """Whether the trace and the determinant have the signs that attraction needs."""
+    graph, size = block.sign.graph, len(block.matrix)
+    shrinks = graph.call("less", graph.sum(block.diagonal), 0)
+    if size == 1:
+        return shrinks
+    sign = block.sign if size > 2 else block.determinant
+    return shrinks * graph.call(
+        "where", block.poor_pivots, 1, graph.call("less", 0, sign * (-1) ** size)
+    )
 
 
 def _attraction(e: Equations, block: Block) -> Node:
+    """The verdict on a block that may attract."""
     graph, call = e.graph, e.graph.call
-    shrinks = call("less", graph.sum(block.diagonal), 0)
-    if len(block.matrix) == 1:
-        return shrinks
-    oriented = call("less", 0, block.sign * (-1) ** len(block.matrix))
-    if not _is_large(block):
-        return shrinks * oriented
+    if len(block.matrix) <= 2:
+        return graph.one
+    if len(block.matrix) == 3:  # Routh and Hurwitz
+        (a, b, c), (d, m, f), (g, h, i) = (
+            [row.get(j, graph.zero) for j in range(3)] for row in block.matrix
+        )
+        determinant = a * (m * i - f * h) - b * (d * i - f * g) + c * (d * h - m * g)
+        minors = (m * i - f * h) + (a * i - c * g) + (a * m - b * d)
+        return call("less", determinant, 0) * call("less", (a + m + i) * minors, determinant)
     if _never_oscillates(e, block):
-        failures = block.poor_pivots + (1 - oriented)
+        failures = block.poor_pivots
     else:
-        # Positive feedback shrinks a pivot and negative feedback, which can oscillate, swells it.
-        # The test passes where each diagonal entry outweighs both.
-        pairs = zip(block.diagonal, block.factors.updates, strict=True)
-        margins = [graph.sum([entry, *map(abs, updates.values())]) for entry, updates in pairs]
-        failures = graph.sum(1 - call("less", margin, 0) for margin in margins)
-    return shrinks * call("where", failures, _DOUBTFUL, 1)
+        # It attracts if it would with all its couplings positive, which pivots then show.
+        worst = [
+            {j: x if i == j else abs(x) for j, x in row.items()}
+            for i, row in enumerate(block.matrix)
+        ]
+        failures = graph.sum(1 - call("less", x, 0) for x in Elimination(graph, worst).pivots)
+    return call("where", failures, _DOUBTFUL, 1)
 
 
 def _never_oscillates(e: Equations, block: Block) -> bool:

@@ -28,12 +28,14 @@ from cspgen.runtime.model import (
 )
 from cspgen.runtime.records import _kernel, _routine
 from cspgen.runtime.values import (
+    _ANY_RATE,
     _ZERO,
     _all,
     _any,
     _combine,
     _equal,
     _largest,
+    _math,
     _max,
     _min,
     _not,
@@ -42,21 +44,25 @@ from cspgen.runtime.values import (
 )
 
 _STILL = [_ZERO] * _N
-_MOST_STAGES = 400
+_MOST_STAGES = 1000
 _MOST_ITERATIONS = 40
-_CONTRACTION = 0.25
-_NEGLIGIBLE = 0.01  # a relative change too small to tell two branches apart
+_ROUNDING = 1e-10  # a relative change that may be mere noise
 
 
 @_routine
 def _newton_step(w: Any, shift: Any, q: Any) -> Any:
-    step, _, unmet, _ = _newton(w, shift, q)
-    return step, unmet
+    return _newton(w, shift, q)[:3:2]
 
 
 @_routine
-def _predictor(w: Any, shift: Any, q: Any) -> Any:
-    return _newton(w, shift, q)[:2]
+def _newton_stage(w: Any, shift: Any, q: Any) -> Any:
+    step, _, _, _, end, early, middle = _newton(w, shift, q)
+    return step, end, early, middle
+
+
+@_routine
+def _corrector(w: Any, shift: Any, q: Any) -> Any:
+    return _newton(w, shift, q)[:5:4]
 
 
 @_routine
@@ -111,7 +117,7 @@ def _start_from_hint(s: Any) -> None:
 
 @_kernel
 def _begin_relaxing(s: Any) -> None:
-    s.stride = 0.25 / (_relaxation(s.w, [1.0], s.q)[2][0] + _REFERENCE_RATE)
+    s.stride = 0.25 / (_relaxation(s.w, _ANY_RATE, s.q)[2][0] + _REFERENCE_RATE)
     s.scale, s.tries = _scales(s.w, _REFERENCE), 0.0
 
 
@@ -143,26 +149,36 @@ def _begin_continuing(s: Any) -> None:
 
 @_kernel
 def _continue(s: Any) -> None:
-    """Go the share `stride` of the remaining way, if f = 0 stays near its tangent all along."""
-    first, tangent = _predictor(s.w, _shift_to_target(s, s.stride), s.q)
-    halfway = _newton_step(_combine([1, 0.5], [s.w, first]), _STILL, s.q)[0]
-    second = _newton_step(_combine([1, 1], [s.w, first]), _STILL, s.q)[0]
-    bend = _combine([2, -1, 1], [halfway, first, tangent])
+    """Go the share `stride` of the remaining way, if the implicit function theorem seems to hold.
+
+    After a step along the tangent, the Jacobian must be much as before, Newton's method must
+    contract, and f must have bent like a parabola on the way.
+    """
+    first, by_old_jacobian, early, middle = _newton_stage(s.w, _shift_to_target(s, s.stride), s.q)
+    second, third = _corrector(_combine([1, 1], [s.w, first]), _STILL, s.q)
     scales = [size + abs(w) + abs(step) for size, w, step in zip(s.scale, s.w, first, strict=True)]
-    departure = _largest([_fast_norm(second, scales), _fast_norm(bend, scales)])
-    contraction = departure / (_fast_norm(first, scales) + _NEGLIGIBLE)
-    kept = _all(s.busy, contraction <= _CONTRACTION)
-    s.w = _where(kept, _combine([1, 1, 1], [s.w, first, second]), s.w)
+
+    def norm(weights: Any, *vectors: Any) -> Any:
+        return _fast_norm(_combine(weights, vectors), scales)
+
+    old, new = norm([1], by_old_jacobian) + _ROUNDING, norm([1], second) + _ROUNDING
+    turn = norm([1, -1], by_old_jacobian, second) / (0.6 * _max(old, new))
+    strain = _largest([turn, norm([4], third) / new])
+    bend = _largest(
+        [norm([6, -0.2], early, by_old_jacobian), norm([4, -0.6], middle, by_old_jacobian)]
+    )
+    kept = _all(s.busy, strain <= 1, bend <= old)
+    s.w = _where(kept, _combine([1, 1, 1, 1], [s.w, first, second, third]), s.w)
     s.found = _any(s.found, _all(kept, s.stride >= 1))
-    growth = _max(0.2, 0.7 * _CONTRACTION / contraction)
-    longer = _min(1.0, s.stride * _min(4.0, growth) / (1 - s.stride))
-    s.stride = _where(kept, longer, s.stride * _min(0.5, growth))
+    longer = _min(1.0, s.stride * _min(4.0, 0.9 / (strain * _math.sqrt(strain))) / (1 - s.stride))
+    s.stride = _where(kept, longer, s.stride * _where(strain < 1.4, 0.5, 0.2))
     s.tries += 1
     s.busy = _all(s.busy, _not(s.found), s.tries < _MOST_STAGES, s.stride > 1e-30)
 
 
 @_kernel
 def _begin_polishing(s: Any) -> None:
+    s.scale = _scales(s.w, s.scale)
     s.busy, s.found, s.tries, s.bound = s.found, 0.0, 0.0, 1.0
 
 
@@ -176,11 +192,11 @@ def _begin_warm(s: Any) -> None:
 def _polish(s: Any) -> None:
     """A Newton step, which must be shorter than `bound`, until f is lost in its rounding error."""
     step, (unmet,) = _newton_step(s.w, _shift_to_target(s, 1.0), s.q)
-    length = _fast_norm(step, [size + abs(w) for size, w in zip(s.scale, s.w, strict=True)])
+    length = _fast_norm(step, s.scale)
     kept = _all(s.busy, length <= s.bound)
     s.w = _where(kept, _combine([1, 1], [s.w, step]), s.w)
     s.found = _any(s.found, _all(kept, _not(unmet), s.tries > 0))
-    s.bound = 0.6 * length + 1e-8
+    s.bound = 0.7 * length + 1e-8
     s.tries += 1
     s.busy = _all(kept, _not(s.found), s.tries < _MOST_ITERATIONS)
 

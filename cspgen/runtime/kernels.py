@@ -27,7 +27,7 @@ from cspgen.runtime.model import (
     _series,
 )
 from cspgen.runtime.records import _kernel, _record, _routine
-from cspgen.runtime.values import _Dual, _dual
+from cspgen.runtime.values import _ANY_RATE, _Dual, _dual
 from cspgen.series.fiber_recurrence import _add_product, _fiber_terms
 
 _WRONG_X = f"x must have one entry for each name in SLOW, so {_K}"
@@ -101,12 +101,12 @@ def _write_fiber_inputs(s: Any) -> Any:
 
 @_kernel
 def _set_full_rhs(s: Any) -> None:
-    s.result = _full(s.z, [1.0], s.q)[0]
+    s.result = _full(s.z, _ANY_RATE, s.q)[0]
 
 
 @_kernel
 def _write_full_jacobian(s: Any) -> Any:
-    return _full(s.z, [1.0], s.q)[1]
+    return _full(s.z, _ANY_RATE, s.q)[1]
 
 
 @_inner

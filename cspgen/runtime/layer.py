@@ -49,7 +49,7 @@ def _probe_step(w: Any, shift: Any, q: Any) -> Any:
 
 @_routine
 def _across_fibers(w: Any, shift: Any, q: Any) -> Any:
-    return _path_newton(w, shift, q)[3:]
+    return _path_newton(w, shift, q)[3:4]
 
 
 @_kernel
@@ -90,7 +90,9 @@ def _decide(s: Any) -> None:
     distance = _largest(_relative(s.result, allowed))
     close = _all(valid, distance <= 1)
     on_it = _all(valid, s.lenient, _largest(_relative(s.result, exact)) <= 1, _equal(s.steps, 0))
-    settled = _any(_all(close, _trusted(s, _where(s.lenient, 1.0, 0.25))), on_it)
+    settled = _any(
+        _all(close, _trusted(s, _combine([s.limit * _where(s.lenient, 1.0, 0.25)], [sizes]))), on_it
+    )
     if _SADDLE:  # the layer flow leads away, so the state is projected along N
         settled = _where(s.lenient, valid, settled)
     nearby = _largest(_relative(_combine([1, -1], [s.z, s.w]), sizes)) <= _NEARBY

@@ -16,7 +16,7 @@ from cspgen.runtime.values import _any, _Traced
 _ir = cgutils.ir
 _DOUBLE = _ir.DoubleType()
 _RECORD, _INPUTS, _OUTPUTS, _FRAME = range(4)
-_PART_LENGTH = 1500
+_PART_LENGTH = 4000
 _INLINE_LENGTH = 120
 _COMPARISONS = {"less": "<", "less_equal": "<=", "equal": "=="}
 

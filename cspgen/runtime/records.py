@@ -45,8 +45,10 @@ _FIELDS: dict[str, int | None] = {
     # A trajectory: its tolerances, the last step's attempt, and its progress.
     **dict.fromkeys(("atol", "peak", "worst", "slope", "trial", "trial_slope"), _N),
     **dict.fromkeys(("omitted", "spread", "kept_w", "kept_slope"), _N),
+    **dict.fromkeys(("lag", "lag_rate", "trial_lag", "kept_lag", "young"), _N),
+    **dict.fromkeys(("lagging", "attempted", "crossed", "abrupt", "kept_gauge", "grace")),
     "dense": 5 * _N,
-    **dict.fromkeys(("rtol", "limit", "lenient", "error", "orientation", "trial_orientation")),
+    **dict.fromkeys(("rtol", "limit", "lenient", "error", "gauge", "trial_gauge")),
     **dict.fromkeys(("status", "t", "h", "start", "end", "direction", "last_t", "last_h")),
     **dict.fromkeys(("last_root", "rejected", "stiffness", "steps", "idle", "row", "theta")),
     # The initial layer.

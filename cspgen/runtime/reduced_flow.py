@@ -4,6 +4,7 @@ The state is the base point w, which moves along f = 0. So no stage solves an eq
 has to hold for long. Rows are lifted to the slow manifold afterward.
 """
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,14 @@ import numpy as np
 from cspgen.runtime.attraction import _DOUBTFUL, _settle_doubts
 from cspgen.runtime.compiling import _inner
 from cspgen.runtime.dense import _factor, _substitute
-from cspgen.runtime.model import _N, _Q, _path_series
+from cspgen.runtime.model import _EPS_INDEX, _N, _Q, _SLOW_TIME, ORDER, _path_series
 from cspgen.runtime.records import _kernel, _record, _routine
 from cspgen.runtime.rosenbrock import _RODAS_A, _RODAS_C, _RODAS_GAMMA, _finish_rodas
 from cspgen.runtime.stepping import (
     _DIVERGES,
     _DONE,
     _EMPTY,
+    _FOREVER,
     _REDUCED,
     _REPELS,
     _RUNNING,
@@ -26,13 +28,13 @@ from cspgen.runtime.stepping import (
     _emit,
     _hold_still,
     _is,
-    _mean_square,
+    _norm,
     _raise_peaks,
     _step_size,
     _Table,
     _tolerances,
 )
-from cspgen.runtime.values import _all, _any, _combine, _equal, _largest, _max, _not, _where
+from cspgen.runtime.values import _ZERO, _all, _any, _combine, _equal, _largest, _max, _not, _where
 
 _DORMAND_PRINCE = (
     (1 / 5,),
@@ -54,6 +56,8 @@ _DORMAND_PRINCE_DENSE = (
 )
 _STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
 _STIFF_STEPS = 12
+_GRACE = 100.0  # times of decay
+_COSTLY_LAG = 200.0  # a ratio of square errors at which lagging loses more steps than it saves
 _RODAS_WEIGHTS = np.array(
     [[(*row, *[0.0] * 6)[:6] for row in rows] for rows in (_RODAS_A, _RODAS_C)]
 )
@@ -61,13 +65,21 @@ _RODAS_WEIGHTS = np.array(
 
 @_routine
 def _drift(w: Any, q: Any) -> Any:
-    return (_path_series(w, q).drift,)
+    series = _path_series(w, q)
+    return series.drift, series.stability[1:]
+
+
+@_routine
+def _lead(w: Any, q: Any) -> Any:
+    series = _path_series(w, q)
+    return series.lead, series.stability[1:]
 
 
 @_routine
 def _survey(w: Any, q: Any) -> Any:
     series = _path_series(w, q)
-    return series.drift, series.back, series.lift, series.omitted, series.spread, series.stability
+    parts = series.back, series.lift, series.omitted, series.spread, series.stability
+    return series.lead, series.lag, *parts
 
 
 @_routine
@@ -78,8 +90,9 @@ def _lifted(w: Any, q: Any) -> Any:
 
 def _survey_trial(s: Any, trial: Any) -> Any:
     """Learn all about the point that a step has reached; return its lift."""
-    s.trial_slope, back, lift, s.omitted, s.spread, stability = _survey(trial, s.q)
-    s.attraction, s.trial_orientation = stability
+    lead, s.trial_lag, back, lift, s.omitted, s.spread, stability = _survey(trial, s.q)
+    s.trial_slope = _combine([1, 1], [lead, s.trial_lag])
+    s.attraction, s.trial_gauge = stability
     s.trial = _combine([1, 1], [trial, back])
     return _combine([1, 1], [lift, back])
 
@@ -90,43 +103,101 @@ def _sizes(s: Any) -> list[Any]:
     return [_max(a, abs(b)) + c + floor for a, b, c in zip(s.peak, s.trial, s.atol, strict=True)]
 
 
-def _trusted(s: Any, share: Any = 1.0) -> Any:
+def _trusted(s: Any, limits: Any) -> Any:
     """Whether the term left out is small. For the lenient, being less than those kept will do."""
-    columns = zip(map(abs, s.omitted), s.spread, _sizes(s), strict=True)
-    limit = share * s.limit
-    return _not(_any(*(e > _max(limit * size, s.lenient * kept) for e, kept, size in columns)))
+    columns = zip(s.omitted, s.spread, limits, strict=True)
+    return _all(*(abs(term) <= _max(limit, s.lenient * kept) for term, kept, limit in columns))
 
 
-@_kernel
-def _explicit_attempt(s: Any) -> None:
-    h = _step_size(s)[0]
-    slopes, points = [s.slope], []
-    for weights in _DORMAND_PRINCE:
-        change = _combine([h * weight for weight in weights], slopes)
-        points.append(_combine([1, 1], [s.w, change]))
-        if len(points) < 6:
-            slopes += _drift(points[-1], s.q)
-    _survey_trial(s, points[-1])
-    slopes.append(s.trial_slope)
-    tolerances = _tolerances(s, s.w, points[-1])
-    s.error = h * h * _mean_square(_combine(_DORMAND_PRINCE_ERROR, slopes), tolerances)
+def _forward_limits(s: Any) -> list[Any]:
+    """Order 0 cannot diverge, and a state that starts at 0 has at first no size to go by."""
+    early = s.t < s.grace
+    return [
+        _where(_all(s.lenient, _all(young, early) if ORDER else 1.0), _FOREVER, s.limit * size)
+        for young, size in zip(s.young, _sizes(s), strict=True)
+    ]
+
+
+def _watch(s: Any, gauges: Any) -> None:
+    """Note whether a step's stages crossed a fold, or came so much nearer that they might have."""
+    s.crossed = _not(_all(*(gauge * s.gauge > 0 for gauge in gauges)))
+    s.abrupt = _any(*(abs(gauge) > 4 * abs(s.gauge) for gauge in gauges))
+
+
+def _stages(s: Any, h: Any, field: Any) -> tuple[list[Any], list[Any]]:
+    """The first six slopes, and the changes of w at the last two stages."""
+    slopes, gauges = [s.slope], []
+    changes = [_combine([h * _DORMAND_PRINCE[0][0]], slopes)]
+    for before, weights in itertools.pairwise(_DORMAND_PRINCE):
+        slope, (gauge,) = field(_combine([1, 1], [s.w, changes[-1]]), h * sum(before))
+        slopes.append(slope)
+        gauges.append(gauge)
+        changes.append(_combine([h * weight for weight in weights], slopes))
+    _watch(s, gauges)
+    return slopes, changes[-2:]
+
+
+def _assess(s: Any, h: Any, slopes: Any, changes: Any) -> Any:
+    """Set the error from the seven slopes, and count a step that stability limits."""
+    norm = _norm(_tolerances(s, s.w, s.trial))
+    # The distance by which the step left f = 0 is an error too, and one that is known.
+    astray = norm(_combine([1, -1, -1], [s.trial, s.w, changes[-1]]))
+    s.error = h * h * norm(_combine(_DORMAND_PRINCE_ERROR, slopes)) + astray
+    # The last two stages share their time, so their difference shows the largest eigenvalue.
+    rise, run = norm(_combine([1, -1], slopes[-2:])), norm(_combine([1, -1], changes))
+    limited = h * h * rise > _STABLE_STEP**2 * run
+    counted = _all(s.attempted, s.error <= 1)
+    s.stiffness = _max(0.0, s.stiffness + counted * _where(limited, 1.0, -0.25))
+    s.busy = _all(counted, _equal(s.attraction, _DOUBTFUL))
+    return norm
+
+
+def _set_dense(s: Any, h: Any, slopes: Any, change: Any) -> None:
     bend = _combine([h, -1], [s.slope, change])
     twist = _combine([1, -h, -1], [change, s.trial_slope, bend])
     rest = _combine([h * weight for weight in _DORMAND_PRINCE_DENSE], slopes)
     s.dense = [*s.w, *change, *bend, *twist, *rest]
 
-    # The last two stages share their time, so their difference shows the largest eigenvalue.
-    rise = _mean_square(_combine([1, -1], slopes[-2:]), tolerances)
-    run = _mean_square(_combine([1, -1], points[-2:]), tolerances)
-    limited = h * h * rise > _STABLE_STEP**2 * run
-    counted = _all(_is(s, _RUNNING), s.error <= 1)
-    s.stiffness = _max(0.0, s.stiffness + counted * _where(limited, 1.0, -0.25))
-    s.busy = _all(_is(s, _RUNNING), _equal(s.attraction, _DOUBTFUL))
+
+@_kernel
+def _explicit_attempt(s: Any) -> None:
+    h, s.attempted = _step_size(s)[0], _is(s, _RUNNING)
+    slopes, changes = _stages(s, h, lambda w, _: _drift(w, s.q))
+    _survey_trial(s, _combine([1, 1], [s.w, changes[-1]]))
+    slopes.append(s.trial_slope)
+    _assess(s, h, slopes, changes)
+    _set_dense(s, h, slopes, changes[-1])
+
+
+@_kernel
+def _lagged_attempt(s: Any) -> None:
+    """The same step, with the drift's small higher terms evaluated only at its end.
+
+    The stages extrapolate them in time. What that missed is added afterward, and counts as error.
+    """
+    h, s.attempted = _step_size(s)[0], _all(_is(s, _RUNNING), s.lagging)
+
+    def field(w: Any, elapsed: Any) -> Any:
+        lead, gauge = _lead(w, s.q)
+        return _combine([1, 1, elapsed], [lead, s.lag, s.lag_rate]), gauge
+
+    slopes, changes = _stages(s, h, field)
+    _survey_trial(s, _combine([1, 1], [s.w, changes[-1]]))
+    missed = _combine([1, -1, -h], [s.trial_lag, s.lag, s.lag_rate])
+    slopes.append(_combine([1, -1], [s.trial_slope, missed]))
+    norm = _assess(s, h, slopes, changes)
+    weight = h * (1 / 2 - h / (6 * (h + s.direction * abs(s.last_h))))  # of a parabola's integral
+    s.trial = _combine([1, weight], [s.trial, missed])
+    _set_dense(s, h, slopes, _combine([1, weight], [changes[-1], missed]))
+    error = weight * weight * norm(missed)
+    costly = _all(s.attempted, error > _max(0.1, _COSTLY_LAG * s.error), s.last_root > 0)
+    s.lagging = _all(s.lagging, _not(costly))
+    s.error += error
 
 
 @_kernel
 def _set_drift(s: Any) -> None:
-    (s.trial_slope,) = _drift(s.trial, s.q)
+    s.trial_slope = _drift(s.trial, s.q)[0]
 
 
 @_kernel
@@ -140,7 +211,8 @@ def _finish_implicit(s: Any) -> None:
     stages = [s.dense[i * _N : (i + 1) * _N] for i in range(5)]
     new, s.error = _finish_rodas(s, s.w, [*stages, s.result])
     _survey_trial(s, new)
-    s.busy = _equal(s.attraction, _DOUBTFUL)
+    _watch(s, [s.trial_gauge])
+    s.attempted, s.lagging, s.busy = 1.0, 0.0, _equal(s.attraction, _DOUBTFUL)
 
 
 @_inner
@@ -180,13 +252,19 @@ def _implicit_attempt(s: Any, matrix: Any) -> bool:
 def _commit(s: Any) -> None:
     """Keep an accurate attempt if the manifold holds there; else close in on where it fails."""
     forward = s.direction > 0
-    attracts = _all(_equal(s.attraction, 1), _equal(s.trial_orientation, s.orientation))
+    attracts = _all(_equal(s.attraction, 1), s.trial_gauge * s.gauge > 0, _not(s.crossed))
     # Backward, a state may leave the physical range; it must only not explode.
-    holds = _where(forward, _trusted(s), _largest(s.trial) <= 10 * _largest(s.peak))
-    allowed = _any(_not(s.error <= 1), _all(attracts, holds))
-    blocked = _all(_is(s, _RUNNING), _not(allowed))
-    accepted = _advance(s, s.error, explicit=True, allowed=allowed)
+    holds = _where(
+        forward, _trusted(s, _forward_limits(s)), _largest(s.trial) <= 10 * _largest(s.peak)
+    )
+    blocked = _all(s.attempted, s.error <= 1, _not(_all(attracts, holds)))
+    hasty = _all(s.error <= 1, s.abrupt, s.h > 1e-3 * abs(s.t - s.start) + abs(s.grace) / _GRACE)
+    allowed = _not(_any(blocked, hasty))
+    accepted = _advance(s, s.attempted, s.error, explicit=True, allowed=allowed)
+    rate = _combine([1 / s.last_h, -1 / s.last_h], [s.trial_lag, s.lag])
     s.w, s.slope = _where(accepted, [s.trial, s.trial_slope], [s.w, s.slope])
+    s.gauge = _where(accepted, s.trial_gauge, s.gauge)
+    s.lag, s.lag_rate = _where(accepted, [s.trial_lag, rate], [s.lag, s.lag_rate])
     _raise_peaks(s, _all(accepted, forward), s.trial)
     worst = list(map(_max, s.worst, map(abs, s.omitted)))
     s.worst = _where(_all(accepted, forward), worst, s.worst)
@@ -202,7 +280,9 @@ def _commit(s: Any) -> None:
 @_kernel
 def _begin_reduced(s: Any) -> None:
     _hold_still(s, s.w)
-    s.start, s.rejected, s.stiffness = s.t, 0.0, 0.0
+    s.grace = _GRACE * abs(s.gauge) * (s.p[_EPS_INDEX] if _SLOW_TIME else 1.0)
+    s.stiffness, s.lag_rate = 0.0, [_ZERO] * _N
+    s.lagging = s.h * s.h * _norm(_tolerances(s, s.w))(s.lag) < _COSTLY_LAG**2 if ORDER else 0.0
     s.status = _where(_all(_is(s, _RUNNING), (s.end - s.t) * s.direction <= 0), _DONE, s.status)
     s.busy = _is(s, _RUNNING)
 
@@ -214,8 +294,13 @@ def _follow_reduced(s: Any, table: _Table, first: int, matrix: Any) -> None:
     _emit(s, table, first, _REDUCED)
     explicit_step = 0.0  # while implicit: the step that stability allowed the explicit method
     while running:
+        lagging = False
+        for lane in range(s.width):
+            lagging |= s.status[lane] == _RUNNING and s.lagging[lane] != 0
         if matrix is not None and explicit_step > 0:
             in_doubt = _implicit_attempt(s, matrix)
+        elif lagging:
+            in_doubt = _lagged_attempt(s)
         else:
             in_doubt = _explicit_attempt(s)
         if in_doubt:

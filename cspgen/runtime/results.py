@@ -31,7 +31,7 @@ _CAUSES = {
     _REPELS: f"the manifold stops attracting, at a fold or another bifurcation; {_USE_HYBRID}",
     _DIVERGES: (
         "the series diverges, as it does near a fold, where the manifold stops attracting, "
-        f"or where the solution blows up; {_USE_HYBRID}"
+        f"or where the solution blows up or leaves the domain of its equations; {_USE_HYBRID}"
     ),
     _NO_MANIFOLD: (
         "the initial state blows up or reaches no attracting slow manifold; "

@@ -9,12 +9,12 @@ from cspgen.runtime.stepping import (
     _RUNNING,
     _advance,
     _is,
-    _mean_square,
+    _norm,
     _raise_peaks,
     _step_size,
     _tolerances,
 )
-from cspgen.runtime.values import _ZERO, _all, _any, _combine, _where
+from cspgen.runtime.values import _ANY_RATE, _ZERO, _all, _any, _combine, _where
 
 _RODAS_GAMMA = 0.25
 _RODAS_LAST = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)
@@ -64,12 +64,12 @@ def _finish_rodas(s: Any, z: Any, stages: Any) -> tuple[Any, Any]:
     curves = [value for weights in _RODAS_DENSE for value in _combine(weights, stages[:5])]
     s.dense = [*z, *change, *curves, *[_ZERO] * _N]
     new = _combine([1, 1], [z, change])
-    return new, _mean_square(stages[-1], _tolerances(s, z, new))
+    return new, _norm(_tolerances(s, z, new))(stages[-1])
 
 
 def _full_routines(system: Any, solve: Any) -> tuple[Any, Any]:
     def field(z: Any, q: Any) -> Any:
-        return system(z, [1.0], q)[:1]
+        return system(z, _ANY_RATE, q)[:1]
 
     def solution(factors: Any, right: Any, q: Any) -> Any:
         return (solve(factors, right, q),)
@@ -97,7 +97,7 @@ def _full_step(s: Any) -> None:
         right = _combine([1, *(weight * per_step for weight in c)], [slope, *stages])
         stages += solve(factors, right, s.q)
     new, error = _finish_rodas(s, s.z, stages)
-    accepted = _advance(s, error, explicit=False)
+    accepted = _advance(s, _is(s, _RUNNING), error, explicit=False)
     s.z = _where(accepted, new, s.z)
     _raise_peaks(s, accepted, new)
     s.patience -= accepted

@@ -1,5 +1,6 @@
 """Step-size control and output, common to all integrators. Times count from the first output."""
 
+import operator
 from typing import Any, NamedTuple
 
 from cspgen.runtime.compiling import _inner
@@ -15,7 +16,6 @@ from cspgen.runtime.values import (
     _max,
     _min,
     _not,
-    _relative,
     _total,
     _where,
 )
@@ -25,6 +25,7 @@ _RUNNING, _DONE, _PAUSED, _SETTLED, _STIFF = range(5)
 _VANISHED, _EXHAUSTED, _REPELS, _DIVERGES, _NO_MANIFOLD, _PASSED_FOLD = range(5, 11)
 # What a row of the output holds.
 _EMPTY, _FULL, _REDUCED = range(3)
+_FOREVER = 1e300
 _MOST_STEPS = max(200_000, 20_000_000 // _N)  # between two output times
 
 
@@ -49,14 +50,16 @@ def _tolerances(s: Any, *points: Any) -> list[Any]:
     return _combine([1, s.rtol], [s.atol, sizes])
 
 
-def _mean_square(values: Any, scales: Any) -> Any:
-    return _total(x * x for x in _relative(values, scales)) * (1 / _N)
+def _norm(scales: Any) -> Any:
+    """The function that gives the mean square of a vector in these units."""
+    weights = [1 / scale for scale in scales]
+    return lambda values: _total(x * x for x in map(operator.mul, values, weights)) * (1 / _N)
 
 
 def _first_step(s: Any, z: Any, slope: Any) -> Any:
     """A share of the time in which the state would change by its own size."""
-    floor = 0.01 * s.rtol * _largest(z)
-    speed = _math.sqrt(_mean_square(slope, [size + floor for size in _tolerances(s, z)]))
+    floor = 1e-4 * s.rtol * _largest(z)
+    speed = _math.sqrt(_norm([size + floor for size in _tolerances(s, z)])(slope))
     return _min(1e100, 0.5 * _math.sqrt(_math.sqrt(s.rtol)) / (s.rtol * speed))
 
 
@@ -69,24 +72,23 @@ def _step_size(s: Any) -> tuple[Any, Any]:
 
 def _hold_still(s: Any, z: Any) -> None:
     """Let the output at the present time be z."""
-    s.dense, s.last_t, s.last_h = [*z, *[_ZERO] * (4 * _N)], s.t, 1.0
+    s.dense, s.last_t, s.last_h = [*z, *[_ZERO] * (4 * _N)], s.t, _FOREVER
+    s.start, s.last_root, s.rejected = s.t, 0.0, 0.0
 
 
-def _advance(s: Any, error: Any, explicit: Any, allowed: Any = 1.0) -> Any:
+def _advance(s: Any, running: Any, error: Any, explicit: bool, allowed: Any = 1.0) -> Any:
     """Move the clock by the attempted step if its mean square error is small; return whether."""
     h, last = _step_size(s)
-    running = _is(s, _RUNNING)
     accepted = _all(running, error <= 1, allowed)
     # Square roots are single instructions in every lane. Powers of -1/8 and -3/32 stand for the
     # orders 4 and 5.
     root = _math.sqrt(_math.sqrt(_math.sqrt(error + 1e-16)))
-    factor = 0.9 / root
     if explicit:
-        factor *= _math.sqrt(_math.sqrt(root))
-    else:  # Gustafsson's prediction: an error that is growing will go on growing
-        trend = _where(_all(accepted, s.last_root > 0), abs(h / s.last_h) * s.last_root / root, 1.0)
-        factor *= _min(1.0, trend)
-        s.last_root = _where(accepted, _max(root, 0.3), s.last_root)
+        root /= _math.sqrt(_math.sqrt(root))
+    # Gustafsson's prediction: an error that is growing will go on growing.
+    trend = _where(_all(accepted, s.last_root > 0), abs(h / s.last_h) * s.last_root / root, 1.0)
+    factor = 0.9 / root * _min(1.0, trend)
+    s.last_root = _where(accepted, _max(root, 0.3), s.last_root)
     factor = _min(_max(0.2, factor), _where(_all(accepted, _not(s.rejected)), 8.0, 1.0))
     s.h = _where(running, abs(h) * _where(allowed, factor, 0.4), s.h)
     s.last_t, s.last_h = _where(accepted, [s.t, h], [s.last_t, s.last_h])

@@ -17,6 +17,7 @@ from cspgen.runtime.stepping import (
     _DIVERGES,
     _DONE,
     _EMPTY,
+    _FOREVER,
     _FULL,
     _NO_MANIFOLD,
     _PASSED_FOLD,
@@ -45,7 +46,6 @@ from cspgen.runtime.values import (
 
 # The columns of a member's report; the largest error estimates follow.
 _STATUS, _TIME, _STEPS, _PEAK, _COMPLETE, _WORST = range(6)
-_FOREVER = 1e300
 _PROJECTION_RTOL = 1e-11
 
 
@@ -58,10 +58,11 @@ def _begin(s: Any) -> None:
     ceiling = _where(size > 0, _max(s.rtol, 1e-6) * size, _FOREVER)
     s.atol = [_min(atol, ceiling) for atol in s.atol]
     s.peak, s.worst, s.w = [abs(z) for z in s.z], [_ZERO] * _N, s.z
+    s.young = [peak <= atol for peak, atol in zip(s.peak, s.atol, strict=True)]
     s.lenient = _equal(s.limit, 0.0)
     s.limit = _where(s.lenient, 0.1 if ORDER else 1.0, s.limit)
-    s.t = s.row = s.steps = s.idle = s.rejected = s.last_root = _ZERO
-    s.found = s.met = s.checks = s.frozen = s.start = s.looked = s.folds = s.tested = _ZERO
+    s.t = s.row = s.steps = s.idle = _ZERO
+    s.found = s.met = s.checks = s.frozen = s.looked = s.folds = s.tested = _ZERO
     s.status, s.direction, s.since, s.complete = _PAUSED, 1.0, -1.0, 1.0
     s.wake = s.patience = _FOREVER
     s.h = _first_step(s, s.z, _SYSTEMS[s.written][1](s.z, s.q)[0])
@@ -82,7 +83,9 @@ def _turn_back(s: Any) -> None:
     s.t, s.frozen = _where(s.frozen, 0.0, s.t), 0.0
     s.w = s.kept_w = s.trial
     s.slope = s.kept_slope = s.trial_slope
-    s.orientation, s.worst = s.trial_orientation, [abs(term) for term in s.omitted]
+    s.lag = s.kept_lag = s.trial_lag
+    s.gauge = s.kept_gauge = s.trial_gauge
+    s.worst = [abs(term) for term in s.omitted]
     failure = _where(_is(s, _PASSED_FOLD), _PASSED_FOLD, _NO_MANIFOLD)
     s.status = s.kept_status = _where(settled, _RUNNING, failure)
     s.kept_t, s.kept_row = s.t, s.row
@@ -92,15 +95,15 @@ def _turn_back(s: Any) -> None:
 
 @_kernel
 def _turn_forward(s: Any) -> None:
-    s.complete = _is(s, _DONE)
-    s.w, s.slope, s.t, s.h = s.kept_w, s.kept_slope, s.kept_t, s.kept_h
+    s.complete, s.gauge = _is(s, _DONE), s.kept_gauge
+    s.w, s.slope, s.lag, s.t, s.h = s.kept_w, s.kept_slope, s.kept_lag, s.kept_t, s.kept_h
     s.status, s.end, s.direction, s.idle = s.kept_status, s.kept_end, 1.0, 0.0
     s.row = _where(_is(s, _RUNNING), s.kept_row, -1.0)
 
 
 @_kernel
 def _enter_manifold(s: Any) -> None:
-    s.w, s.slope, s.orientation = s.trial, s.trial_slope, s.trial_orientation
+    s.w, s.slope, s.lag, s.gauge = s.trial, s.trial_slope, s.trial_lag, s.trial_gauge
     s.h = _max(_first_step(s, s.w, s.slope), s.h)
     s.row, s.status = _where(s.t > 0, s.row, 0.0), _RUNNING
 
@@ -108,9 +111,10 @@ def _enter_manifold(s: Any) -> None:
 @_kernel
 def _leave_manifold(s: Any) -> None:
     """Hand z to the full system, which keeps it for some steps."""
-    s.status, s.found, s.checks, s.last_root, s.rejected = _RUNNING, 0.0, 0.0, 0.0, 0.0
+    _hold_still(s, s.z)
+    s.status, s.found, s.checks = _RUNNING, 0.0, 0.0
     s.h = _max(s.h, 1e-6 * s.t)
-    s.wake, s.patience, s.start, s.since = _FOREVER, 4.0, s.t, -1.0
+    s.wake, s.patience, s.since = _FOREVER, 4.0, -1.0
 
 
 @_kernel

@@ -17,6 +17,7 @@ import numpy as np
 from cspgen.runtime.model import _SLOPES
 
 _ZERO = np.float64(0)
+_ANY_RATE = [np.float64(1)]  # for a kernel whose results that depend on the rate are not wanted
 _serials = itertools.count()
 
 
@@ -123,8 +124,9 @@ def _apply(name: str, *args: Any) -> Any:
     if any(isinstance(arg, _Dual) for arg in args):
         return _apply_to_duals(name, [_dual(arg) for arg in args])
     if name == "power":
-        a, u, c = args
-        return _where(_equal(a, 0.0), 0.0, a * _apply("pow", u, c))
+        return _apply("times", args[0], _apply("pow", *args[1:]))
+    if name == "times":
+        return _where(_equal(args[0], 0.0), 0.0, args[0] * args[1])
     if name == "sign":
         return _apply("less", 0.0, *args) - _apply("less", *args, 0.0)
     if any(isinstance(arg, _Traced) for arg in args):
@@ -140,11 +142,7 @@ def _apply_to_duals(name: str, args: Sequence[_Dual]) -> Any:
     if name not in _SLOPES:
         return value
     partials = _SLOPES[name]([value, *(arg.value for arg in args)])
-    terms = [
-        _where(_equal(arg.slope, 0.0), 0.0, partial * arg.slope)  # the partial may be infinite
-        for partial, arg in zip(partials, args, strict=True)
-    ]
-    return _Dual(value, sum(terms))
+    return _Dual(value, sum(map(_math.times, [arg.slope for arg in args], partials)))
 
 
 class _Functions:

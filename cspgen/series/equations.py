@@ -40,6 +40,10 @@ class Equations:
             rows[i][int(j)] = self.translate(entry)
         return rows
 
+    def f_at(self, z: Sequence[Node]) -> list[Node]:
+        symbols = zip([*self.system.states, *self.system.parameters], [*z, *self.p], strict=True)
+        return Translator(self.graph, dict(symbols)).all(self.system.f)
+
     def apply(self, matrix: Sparse, vector: Sequence[Node]) -> list[Node]:
         return times_vector(matrix, vector, self.graph.zero)
 

@@ -63,7 +63,7 @@ class Jets:
         if e.op == "multiply" and e.args[0] is e.args[1]:
             return inner + self(e.args[0], a, b, starred) * (2 * self(e.args[0], 0, 0))
         for u, slope in partials(e):
-            inner += self(u, a, b, starred) * self(slope, 0, 0)
+            inner += _chain(e, self(u, a, b, starred), self(slope, 0, 0))
         return inner
 
     def _inner_sum(self, e: Node, a: int, b: int) -> Node:
@@ -74,7 +74,7 @@ class Jets:
         if e.op != "multiply":
             # Euler's operator multiplies a term by its degree, and obeys the chain rule.
             terms = [
-                (i + j) * self(u, i, j) * self(slope, a - i, b - j)
+                _chain(e, (i + j) * self(u, i, j), self(slope, a - i, b - j))
                 for u, slope in partials(e)
                 for i, j in splits(a, b)
             ]
@@ -87,6 +87,11 @@ class Jets:
             return total(products.values())
         half = total(x for (i, j), x in products.items() if (i, j) < (a - i, b - j))
         return 2 * half + total(x for (i, j), x in products.items() if (2 * i, 2 * j) == (a, b))
+
+
+def _chain(e: Node, change: Node, slope: Node) -> Node:
+    """A root has infinite slopes at 0, which count for nothing while its argument rests there."""
+    return e.graph.call("times" if e.op in ("power", "sqrt") else "multiply", change, slope)
 
 
 def _as_quotient(e: Node) -> tuple[Node, Node] | None:
