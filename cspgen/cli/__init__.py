@@ -6,7 +6,7 @@ import sys
 import threading
 import traceback
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _import_commands() -> dict[str, Callable[[Namespace, Console], None]]:
+def _import_commands() -> Mapping[str, Callable[[Namespace, Console], None]]:
     """Import SymPy and the rest only now, so that --help is quick.
 
     Their objects last until the end. Searching them for garbage would take a third of a compile.

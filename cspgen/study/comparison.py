@@ -1,5 +1,6 @@
 """`compare`: each order's error and time, beside stiff solvers on the full system."""
 
+import contextlib
 import copy
 import math
 import os
@@ -12,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 
 from cspgen.analysis import integrate
 from cspgen.analysis.assessment import Assessment
@@ -19,6 +21,7 @@ from cspgen.analysis.result import DEFAULT_TOLERANCE
 from cspgen.analysis.survey import Survey
 from cspgen.codegen import files
 from cspgen.compiler import generate
+from cspgen.errors import CspgenError
 from cspgen.model import Model
 from cspgen.split import Reduction
 from cspgen.study.conclusions import LONGEST_LAYER, NOISE_MARGIN, conclude
@@ -30,10 +33,12 @@ from cspgen.study.timing import TOLERANCES, Contender, matched_runs, timed, work
 
 FORMAT_VERSION = 1
 _OUTPUT_TIMES = 100
-_TIGHTEST = TOLERANCES[-1]
+_TIGHT, _TIGHTEST = TOLERANCES[-10], TOLERANCES[-1]
 # The matched error leaves the integrator as much room as the series takes.
 _ALLOWANCE = 2
+# A work-precision curve has leveled off within this factor of its order's own error.
 _LEVEL = 1.2
+# These e-foldings take the transient down to a few percent of that error.
 _FURTHER_FOLDINGS = 4
 
 Data = dict[str, Any]
@@ -105,9 +110,7 @@ def compare(
             "compile_seconds": compile_seconds,
             **_contest(problem, orders, baselines, tolerance),
         }
-        dense = module.simulate(
-            module.INITIAL, survey.t, module.parameters(), 1e-9, problem.atol(1e-9)
-        )
+        dense = _simulate(problem, module, survey.t)
     for row, accuracy in zip(data["orders"], assessment.orders, strict=True):
         row["predicted_error"] = _finite(accuracy.error)
     data["conclusions"] = conclude(data)
@@ -126,8 +129,10 @@ def _layer_end(assessment: Assessment) -> int:
 
 def _pose(survey: Survey, layer_end: int) -> Problem:
     """The reference comes from the model's own equations, and shares no generated code."""
-    t = survey.t[[0, *survey.spread_from(layer_end, _OUTPUT_TIMES - 1)]]
-    reference = integrate(survey.system, survey.t_end, t, rtol=_TIGHTEST).z
+    samples = [0, *survey.spread_from(layer_end, _OUTPUT_TIMES - 1)]
+    t, reference = survey.t[samples], survey.z[samples]
+    with contextlib.suppress(CspgenError):  # the survey's looser solution stands in
+        reference = integrate(survey.system, survey.t_end, t, rtol=_TIGHTEST).z
     return Problem(t, reference, survey.ranges(layer_end))
 
 
@@ -139,10 +144,17 @@ def _prepare(problem: Problem, reduction: Reduction, order: int, folder: Path) -
     generate_seconds = time.perf_counter() - start
     contender = simulator(problem, module, "simulate")
     compile_seconds = timed(lambda: contender.solve(DEFAULT_TOLERANCE))
-    solution = module.simulate(
-        module.INITIAL, problem.t, module.parameters(), _TIGHTEST, problem.atol(_TIGHTEST)
-    )
+    solution = _simulate(problem, module, problem.t)
     return _Reduced(module, contender, solution, generate_seconds, compile_seconds)
+
+
+def _simulate(problem: Problem, module: ModuleType, t: np.ndarray) -> Any:
+    """As tightly as possible. A failure counts only if a looser tolerance meets it too."""
+    for rtol in (_TIGHTEST, _TIGHT):
+        solution = module.simulate(module.INITIAL, t, module.parameters(), rtol, problem.atol(rtol))
+        if solution.success:
+            break
+    return solution
 
 
 def _prepare_baselines(

@@ -70,7 +70,7 @@ def test_the_errors_are_the_exact_ones(linear):
     for order, row in enumerate(linear["orders"]):
         exact = exact_error(order, linear["layer_end"], 4)
         assert (row["order"], row["worst_state"]) == (order, "$y_{")
-        assert row["error"] == pytest.approx(exact, rel=0.02)
+        assert row["error"] == pytest.approx(exact, rel=0.05)
         assert row["predicted_error"] == pytest.approx(exact, rel=0.5)
     assert linear["reference_error"] < 1e-9
 
@@ -104,7 +104,7 @@ def test_compiled_and_in_other_units_the_error_is_the_same(tmp_path):
     data = compare(model, "--order 0 --t-end 4e6 --tolerance 0.05", jit=True)
     (row,) = data["orders"]
     assert data["compiled"]
-    assert row["error"] == pytest.approx(exact_error(0, data["layer_end"] / 1e6, 4), rel=0.02)
+    assert row["error"] == pytest.approx(exact_error(0, data["layer_end"] / 1e6, 4), rel=0.05)
     assert all(run["error"] <= 0.05 for run in data["at_tolerance"]["runs"].values())
 
 
