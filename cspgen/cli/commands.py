@@ -24,13 +24,11 @@ def _compile(arguments: Namespace, console: Console) -> None:
     files.check_destination(path)
     reduction = _reduce(model, arguments, console)
     generated = generate(reduction, arguments.order, console.progress)
-    judgment = _judge_given_split(model, reduction, arguments, console)
+    notes = _notes(model, reduction, arguments, console)
     files.write_module(generated.source, path)
     estimate = summary.Estimate.largest(reduction, generated.estimate)
-    measured = judgment or _is_automatic(model, arguments)  # which outweighs the estimate
-    if not measured and (doubt := estimate.doubt()):
+    if doubt := estimate.doubt(has_t_end=arguments.t_end is not None):
         console.warn(doubt)
-    notes = [*reduction.system.notes, *judgment]
     console.result(summary.describe(reduction, arguments.order, estimate, notes, path))
 
 
@@ -48,8 +46,7 @@ def _derive(arguments: Namespace, console: Console) -> None:
     console.progress("deriving the closed forms")
     series = closed_forms(reduction, arguments.order, fixed)
     text = series.latex() if arguments.latex else series.text()
-    judgment = _judge_given_split(model, reduction, arguments, console)
-    for note in [*reduction.system.notes, *judgment]:
+    for note in _notes(model, reduction, arguments, console):
         console.tell(note)
     console.result(text.rstrip("\n"))
 
@@ -121,22 +118,21 @@ def _reduce(model: Model, arguments: Namespace, console: Console) -> Reduction:
     return find_reduction(model, arguments.order, SplitOptions(**options))
 
 
-def _judge_given_split(
-    model: Model, reduction: Reduction, arguments: Namespace, console: Console
-) -> list[str]:
-    """Lines on the error up to --t-end. The automatic split has such lines already."""
+def _notes(model: Model, reduction: Reduction, arguments: Namespace, console: Console) -> list[str]:
+    """Lines on the split and its error up to --t-end, which the automatic split has measured."""
+    notes = [note for note in reduction.system.notes if note not in console.warned]
     if arguments.t_end is None or _is_automatic(model, arguments):
-        return []
+        return notes
     from cspgen.study.prediction import judge_split
 
     console.progress("measuring the error along the trajectory")
     try:
-        return judge_split(
+        notes += judge_split(
             model, reduction, arguments.t_end, **_given(arguments, "order", "tolerance")
         )
     except CspgenError as error:
         console.warn(f"The error up to --t-end was not measured. {error}")
-        return []
+    return notes
 
 
 def _check_plotting(arguments: Namespace) -> None:

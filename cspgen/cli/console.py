@@ -26,6 +26,7 @@ class Console:
     """While entered, it prints warnings as plain lines and, on a terminal, the current stage."""
 
     def __init__(self) -> None:
+        self.warned: list[str] = []
         self._stage = ""
         self._shown = 0  # the length of the progress line
         self._lock = threading.Lock()
@@ -59,6 +60,7 @@ class Console:
             raise CspgenError(f"Cannot write to standard output: {error.strerror}.") from error
 
     def warn(self, text: str) -> None:
+        self.warned.append(text)
         self.tell(f"warning: {text}")
 
     def tell(self, text: str) -> None:

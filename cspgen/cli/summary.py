@@ -40,13 +40,17 @@ class Estimate:
             return "0 (the next term of the series vanishes there)"
         return f"{self.error:.2g} in {self.state} (relative {self.share:.2g})"
 
-    def doubt(self) -> str | None:
+    def doubt(self, has_t_end: bool) -> str | None:
         if self.share < _LARGE_ERROR:
             return None
+        advice = (
+            "simulate_hybrid runs the full model until the reduced one holds"
+            if has_t_end
+            else "add --t-end T to measure the error along the trajectory"
+        )
         return (
             f"The estimated error at the initial state is {_printable(str(self))}. The time scales "
-            "may be too close for this order or this split: add --t-end T to measure the error "
-            "along the trajectory."
+            f"may be too close there for this order or this split: {advice}."
         )
 
 
@@ -56,7 +60,7 @@ def describe(
     system, chart = reduction.system, reduction.chart
     eps, value = system.eps.name, system.parameters[system.eps]
     conserved = f" ({len(chart.conserved)} conserved)" if chart.conserved else ""
-    scaled = f", each over {eps}" if system.slow_time and value != 1 else ""
+    scaled = f" (in fast time, t/{eps})" if system.slow_time and value != 1 else ""
     lines = [
         f"{system.name}: {len(system.states)} states, {len(chart.names)} slow{conserved} and "
         f"{len(chart.fast)} fast; order {order} in {eps} = {value:g}",

@@ -77,6 +77,12 @@ def test_each_way_to_split_a_network(run, split):
     assert ("Automatic split" in out) == ("--t-end" in split)
 
 
+def test_a_doubt_about_the_automatic_split_is_said_once(run):
+    _, out, err = run("compile network.py --t-end 10 --order 0 --tolerance 1e-9")
+    assert "above the tolerance" in err
+    assert "above the tolerance" not in out
+
+
 def test_the_default_file_keeps_a_stem_that_cannot_be_imported_and_says_so(run):
     Path("parabola.py").rename("mon modèle.v2.py")
     _, out, _ = run("compile", "mon modèle.v2.py")
