@@ -134,6 +134,8 @@ class LinearSolver:
             self._rows = _heaviest_diagonal(matrix, probe)
             self._matrix = [matrix[i] for i in self._rows]
             self._blocks = diagonal_blocks(graph, self._matrix, None)
+        # That of the determinant, up to a constant.
+        self.sign = prod((block.sign for _, block in self._blocks), start=graph.one)
 
     def solve(self, right: Sequence[Node]) -> list[Node]:
         x = [self._graph.zero] * len(right)

@@ -96,7 +96,8 @@ class KernelPrinter:
             args = [self._text(arg).source for arg in node.args]
             if node.op == "block":
                 args.insert(
-                    0, "\n".join(map(text.string, text.integers(node.payload, _LONGEST_STRING)))
+                    0,
+                    "\n".join(f'"{line}"' for line in text.integers(node.payload, _LONGEST_STRING)),
                 )
             name = self._new_name()
             self._lines.append(text.bracketed(f"{name} = _{node.op}", args, 4))

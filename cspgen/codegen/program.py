@@ -15,8 +15,12 @@ from cspgen.split.system import Reduction
 _RESIDUAL = Fraction(1, 10**10)
 # Lets a root at which all the terms vanish be recognized.
 _SMALLEST_STATE = Fraction(1, 10**20)
-# Where continuation checks a step. The shares are unrelated, lest a periodic f pass at all of them.
-_CHECKPOINTS = {"end": Fraction(1), "early": Fraction(27, 100), "middle": Fraction(53, 100)}
+# Where continuation checks a step, and the bend allowed there. The shares are unrelated, lest a
+# periodic f pass at all of them.
+_CHECKPOINTS = {
+    "early": (Fraction(27, 100), Fraction(1, 6)),
+    "middle": (Fraction(53, 100), Fraction(1, 4)),
+}
 _SWITCHES = ("fabs", "sign", "floor", "ceil", "less", "less_equal", "equal")
 
 
@@ -125,12 +129,6 @@ def _newton(name: str, series: Expansion, continued: bool = False) -> Kernel:
     shift = e.graph.inputs("shift", len(e.z))
     change = e.apply(e.Df, shift)
     step = minus(shift, series.correction(plus(e.f, change)))
-
-    def departure(share: Fraction) -> Vector:
-        """The correction, by the Jacobian at z, for how f bends on that share of the step."""
-        f = e.f_at([z + share * x for z, x in zip(e.z, step, strict=True)])
-        return series.correction([(1 - share) * old - new for old, new in zip(e.f, f, strict=True)])
-
     outputs = {
         "step": step,
         "tangent": series.onto_tangent(shift),
@@ -138,9 +136,29 @@ def _newton(name: str, series: Expansion, continued: bool = False) -> Kernel:
         "along_N": minus(shift, e.apply(e.N, e.fast_solver.solve(change))),
     }
     if continued:
-        outputs |= {name: departure(share) for name, share in _CHECKPOINTS.items()}
+        outputs |= _checks_of_step(series, step)
     summary = "Newton's step onto f = 0 from z + shift, and what else that Jacobian gives."
     return Kernel(name, summary, ("z", "shift", "q"), outputs)
+
+
+def _checks_of_step(series: Expansion, step: Vector) -> dict[str, Vector]:
+    """The next correction by the same Jacobian, two that are smaller if f bends as a parabola, and
+    the sign of that Jacobian's determinant.
+    """
+    e = series.equations
+    slopes = e.apply(e.Df, step)
+
+    def f_after(share: Fraction) -> Vector:
+        return e.f_at([z + share * x for z, x in zip(e.z, step, strict=True)])
+
+    def bend(share: Fraction) -> Vector:
+        return minus(minus(f_after(share), e.f), [share * slope for slope in slopes])
+
+    checks = {"following": series.correction([-f for f in f_after(Fraction(1))])}
+    for name, (share, allowance) in _CHECKPOINTS.items():
+        pairs = zip(bend(share), bend(Fraction(1)), strict=True)
+        checks[name] = series.correction([(x - share**2 / 2 * end) / allowance for x, end in pairs])
+    return checks | {"sign": [series.solver.sign]}
 
 
 def _relaxation(e: Equations, saddle: bool) -> Kernel:

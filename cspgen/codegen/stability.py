@@ -21,12 +21,12 @@ def stability(e: Equations, saddle: bool) -> list[Node]:
     """[attraction, gauge] of M = Df N.
 
     Attraction is 1 or 0, or 1/2 where only the full test can tell; a saddle counts as attracting.
-    The gauge costs next to nothing. Its size is about the longest time of decay, which grows without
-    bound toward a fold, and its sign changes there.
+    The gauge costs next to nothing. Its size is about the longest time of decay, which grows
+    without bound toward a fold, and its sign changes there.
     """
     graph = e.graph
     blocks = [block for _, block in diagonal_blocks(graph, e.M, e.pivot_ranks)]
-    time = graph.sum(_decay_time(block, saddle) for block in blocks)
+    time = _greatest([_decay_time(block, saddle) for block in blocks])
     if saddle:
         return [graph.one, prod((block.sign for block in blocks), start=time)]
     flipped = graph.sum(1 - _may_attract(block) for block in blocks)
@@ -39,6 +39,13 @@ def stability(e: Equations, saddle: bool) -> list[Node]:
         graph.call("where", failed, 0, graph.call("where", unsure, _DOUBTFUL, 1)),
         graph.call("where", flipped, -time, time),
     ]
+
+
+def _greatest(nodes: list[Node]) -> Node:
+    if len(nodes) == 1:
+        return nodes[0]
+    a, b = _greatest(nodes[::2]), _greatest(nodes[1::2])
+    return a.graph.call("where", a.graph.call("less", a, b), b, a)
 
 
 def _decay_time(block: Block, saddle: bool) -> Node:

@@ -32,7 +32,9 @@ def _is_mark(character: str) -> bool:
 
 
 def string(text: str) -> str:
-    return f'"{escaped(text)}"'
+    """A literal. In a long one spaces are escaped too: lint lets a line without any run on."""
+    body = escaped(text)
+    return '"{}"'.format(body if len(body) < LINE_LENGTH - 16 else body.replace(" ", r"\x20"))
 
 
 def identifiers(prefix: str, names: Iterable[str]) -> list[str]:

@@ -1,8 +1,8 @@
 """Finding the point w of f = 0 that has given slow coordinates, on the right branch.
 
-The branch is marked by one point: that which the layer flow reaches from the initial state, or from
-the caller's hint. From there w is continued along f = 0, in stages short enough for Newton's method
-to contract, so that it cannot land on another branch.
+The branch is marked by one point: that which the layer flow reaches from the initial state, or
+from the caller's hint. From there w is continued along f = 0, in stages too short to reach
+another branch.
 """
 
 from typing import Any
@@ -56,13 +56,14 @@ def _newton_step(w: Any, shift: Any, q: Any) -> Any:
 
 @_routine
 def _newton_stage(w: Any, shift: Any, q: Any) -> Any:
-    step, _, _, _, end, early, middle = _newton(w, shift, q)
-    return step, end, early, middle
+    step, _, _, _, *checks = _newton(w, shift, q)
+    return step, *checks
 
 
 @_routine
 def _corrector(w: Any, shift: Any, q: Any) -> Any:
-    return _newton(w, shift, q)[:5:4]
+    step, _, _, _, following, _, _, sign = _newton(w, shift, q)
+    return step, following, sign
 
 
 @_routine
@@ -154,20 +155,19 @@ def _continue(s: Any) -> None:
     After a step along the tangent, the Jacobian must be much as before, Newton's method must
     contract, and f must have bent like a parabola on the way.
     """
-    first, by_old_jacobian, early, middle = _newton_stage(s.w, _shift_to_target(s, s.stride), s.q)
-    second, third = _corrector(_combine([1, 1], [s.w, first]), _STILL, s.q)
-    scales = [size + abs(w) + abs(step) for size, w, step in zip(s.scale, s.w, first, strict=True)]
+    shift = _shift_to_target(s, s.stride)
+    first, by_old_jacobian, early, middle, (old_sign,) = _newton_stage(s.w, shift, s.q)
+    second, third, (new_sign,) = _corrector(_combine([1, 1], [s.w, first]), _STILL, s.q)
+    scales = _combine([1e-4, 1, 1], [s.scale, list(map(abs, s.w)), list(map(abs, first))])
 
     def norm(weights: Any, *vectors: Any) -> Any:
-        return _fast_norm(_combine(weights, vectors), scales)
+        return _largest(_relative(_combine(weights, vectors), scales))
 
     old, new = norm([1], by_old_jacobian) + _ROUNDING, norm([1], second) + _ROUNDING
     turn = norm([1, -1], by_old_jacobian, second) / (0.6 * _max(old, new))
     strain = _largest([turn, norm([4], third) / new])
-    bend = _largest(
-        [norm([6, -0.2], early, by_old_jacobian), norm([4, -0.6], middle, by_old_jacobian)]
-    )
-    kept = _all(s.busy, strain <= 1, bend <= old)
+    bend = _largest([norm([1], early), norm([1], middle)])
+    kept = _all(s.busy, strain <= 1, bend <= old, old_sign * new_sign > 0)
     s.w = _where(kept, _combine([1, 1, 1, 1], [s.w, first, second, third]), s.w)
     s.found = _any(s.found, _all(kept, s.stride >= 1))
     longer = _min(1.0, s.stride * _min(4.0, 0.9 / (strain * _math.sqrt(strain))) / (1 - s.stride))

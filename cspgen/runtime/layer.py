@@ -105,25 +105,27 @@ def _decide(s: Any) -> None:
 
 
 def _plan_next_look(s: Any, paused: Any, near: Any, distance: Any) -> None:
-    """Wake when the distance, falling as it last did, is gone; at the latest after some steps."""
-    folds = _math.log(_max(1.0, distance))
-    pace = (s.folds - folds) / (s.t - s.looked)
-    falling = _all(near, s.since >= 0, pace > 0)
-    wait = _where(falling, folds / pace, _where(near, s.t - s.start, 1e300))
+    """Wake when the slowest fast mode should have closed the distance, or after some steps.
+
+    Steps grow quickly once the layer is over, so time alone must bring the next look soon.
+    """
+    fast_time = _where(s.frozen, 1.0, 1 / s.p[_EPS_INDEX]) if _SLOW_TIME else 1.0
+    folds, elapsed = _math.log(_max(1.0, distance)), s.t - s.start
+    decay = folds * abs(s.trial_gauge) / fast_time
+    blind = _where(elapsed > 0, 4 * elapsed, 1e300)
+    wait = _where(_equal(s.attraction, 1), _max(0.25 * s.lenient * elapsed, decay), blind)
     s.checks += paused
-    patience = _where(s.lenient, _where(falling, 32.0, 4.0) + 0.25 * s.steps, 4.0) + _min(
-        s.checks, 8.0
-    )
+    patience = _where(s.lenient, _where(near, 32.0, 8.0) + 0.5 * s.steps, 4.0 + _min(s.checks, 8.0))
+    s.found = _where(paused, near, s.found)  # only then is w a good start for the next probe
     since = _where(near, _where(s.since >= 0, s.since, s.t), -1.0)
     stalled = _all(near, s.since >= 0, s.folds - folds < 0.5, s.t - since > 2 * s.tested)
     s.busy = _all(paused, _is(s, _RUNNING), s.lenient, stalled)
     s.tested = _where(s.busy, s.t - since, s.tested)
-    fast_time = _where(s.frozen, 1.0, 1 / s.p[_EPS_INDEX]) if _SLOW_TIME else 1.0
     s.theta = _DECAYED / (fast_time * s.tested)
-    s.wake, s.patience, s.since, s.looked, s.folds = _where(
+    s.wake, s.patience, s.since, s.folds = _where(
         paused,
-        [s.t + wait, patience, since, s.t, folds],
-        [s.wake, s.patience, s.since, s.looked, s.folds],
+        [s.t + wait, patience, since, folds],
+        [s.wake, s.patience, s.since, s.folds],
     )
 
 

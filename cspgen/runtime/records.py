@@ -1,8 +1,8 @@
 """The record that holds all working values, and the straight-line code that acts on it.
 
-A record has one lane or several, each with its own point or trajectory. In a @_kernel, a field is a
-value or a list of values, and every lane takes the same path. In ordinary compiled code a field is
-a pointer, indexed by `entry * s.width + lane`.
+A record has one lane or several, each with its own point or trajectory. In a @_kernel, a field
+is a value or a list of values, and every lane takes the same path. In ordinary compiled code a
+field is a pointer, indexed by `entry * s.width + lane`.
 """
 
 import functools
@@ -53,7 +53,7 @@ _FIELDS: dict[str, int | None] = {
     **dict.fromkeys(("last_root", "rejected", "stiffness", "steps", "idle", "row", "theta")),
     # The initial layer.
     **dict.fromkeys(("frozen", "met", "since", "wake", "patience", "checks")),
-    **dict.fromkeys(("looked", "folds", "tested")),
+    **dict.fromkeys(("folds", "tested")),
     **dict.fromkeys(("kept_t", "kept_h", "kept_end", "kept_row", "kept_status", "complete")),
 }
 _ENDS = list(itertools.accumulate(1 if size is None else size for size in _FIELDS.values()))

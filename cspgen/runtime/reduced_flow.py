@@ -1,7 +1,7 @@
 """The reduced flow, by Dormand and Prince's method of order 5, or by Rodas4 where it is stiff.
 
-The state is the base point w, which moves along f = 0. So no stage solves an equation, and no chart
-has to hold for long. Rows are lifted to the slow manifold afterward.
+The state is the base point w, which moves along f = 0. So no stage solves an equation, and no
+chart has to hold for long. Rows are lifted to the slow manifold afterward.
 """
 
 import itertools

@@ -52,7 +52,7 @@ _PROJECTION_RTOL = 1e-11
 @_kernel
 def _begin(s: Any) -> None:
     """Start from z, given rtol, atol, the end, and `limit`: the hybrid's model_tol, or else 0."""
-    s.rtol = _max(s.rtol, 1e-14)
+    s.rtol = _min(_max(s.rtol, 1e-14), 1e-2)  # looser, error estimates mean nothing
     # An atol as large as the states themselves would hide every error.
     size = _largest(s.z)
     ceiling = _where(size > 0, _max(s.rtol, 1e-6) * size, _FOREVER)
@@ -62,7 +62,7 @@ def _begin(s: Any) -> None:
     s.lenient = _equal(s.limit, 0.0)
     s.limit = _where(s.lenient, 0.1 if ORDER else 1.0, s.limit)
     s.t = s.row = s.steps = s.idle = _ZERO
-    s.found = s.met = s.checks = s.frozen = s.looked = s.folds = s.tested = _ZERO
+    s.found = s.met = s.checks = s.frozen = s.folds = s.tested = _ZERO
     s.status, s.direction, s.since, s.complete = _PAUSED, 1.0, -1.0, 1.0
     s.wake = s.patience = _FOREVER
     s.h = _first_step(s, s.z, _SYSTEMS[s.written][1](s.z, s.q)[0])
