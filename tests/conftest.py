@@ -1,7 +1,16 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
+
+
+def pytest_configure(config):
+    """Keep generated modules out of the user's cache. Parallel workers inherit the one folder."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="cspgen-tests-", ignore_cleanup_errors=True)
+        config.add_cleanup(folder.cleanup)
+        os.environ["CSPGEN_CACHE_DIR"] = folder.name
 
 
 @pytest.fixture(scope="session")
