@@ -66,7 +66,6 @@ def render(reduction: Reduction, order: int, program: Program) -> str:
             _tuple("PARAMETERS", map(text.string, parameters)),
         ],
         order=order,
-        eps=text.string(system.eps.name),
         constants=constants,
         tuples=[
             _tuple("_DEFAULTS", map(text.number, system.parameters.values())),

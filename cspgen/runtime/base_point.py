@@ -46,6 +46,7 @@ from cspgen.runtime.values import (
 _STILL = [_ZERO] * _N
 _MOST_STAGES = 1000
 _MOST_ITERATIONS = 40
+_CAUTION = 4.0
 _ROUNDING = 1e-10  # a relative change that may be mere noise
 
 
@@ -146,6 +147,15 @@ def _begin_continuing(s: Any) -> None:
         s.w, [_where(abs(w) > 0, w, z) for w, z in zip(s.w, _embed(s.x), strict=True)]
     )
     s.busy, s.found, s.stride, s.tries = s.found, 0.0, 1.0, 0.0
+    s.anchor, s.caution, s.finished = s.w, 1.0, 0.0
+
+
+@_kernel
+def _continue_again(s: Any) -> None:
+    """A lane that arrived but did not converge was misled on the way: it starts over with care."""
+    s.busy = _all(s.arrived, _not(s.found), s.caution < _CAUTION)
+    s.w = _where(s.busy, s.anchor, s.w)
+    s.stride, s.tries, s.caution, s.finished = 0.1, 0.0, _CAUTION, s.found
 
 
 @_kernel
@@ -165,7 +175,7 @@ def _continue(s: Any) -> None:
 
     old, new = norm([1], by_old_jacobian) + _ROUNDING, norm([1], second) + _ROUNDING
     turn = norm([1, -1], by_old_jacobian, second) / (0.6 * _max(old, new))
-    strain = _largest([turn, norm([4], third) / new])
+    strain = s.caution * _largest([turn, norm([4], third) / new])
     bend = _largest([norm([1], early), norm([1], middle)])
     kept = _all(s.busy, strain <= 1, bend <= old, old_sign * new_sign > 0)
     s.w = _where(kept, _combine([1, 1, 1, 1], [s.w, first, second, third]), s.w)
@@ -179,7 +189,8 @@ def _continue(s: Any) -> None:
 @_kernel
 def _begin_polishing(s: Any) -> None:
     s.scale = _scales(s.w, s.scale)
-    s.busy, s.found, s.tries, s.bound = s.found, 0.0, 0.0, 1.0
+    s.busy = s.arrived = _all(s.found, _not(s.finished))
+    s.found, s.tries, s.bound = s.finished, 0.0, 1.0
 
 
 @_kernel
@@ -233,8 +244,11 @@ def _search(s: Any, hinted: Any) -> None:
         while _relax(s):
             pass
     _begin_continuing(s)
-    while _continue(s):
-        pass
-    _begin_polishing(s)
-    while _polish(s):
-        pass
+    busy = True
+    while busy:
+        while _continue(s):
+            pass
+        _begin_polishing(s)
+        while _polish(s):
+            pass
+        busy = _continue_again(s)

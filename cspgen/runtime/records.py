@@ -40,8 +40,8 @@ _FIELDS: dict[str, int | None] = {
     "result": _N,
     "attraction": None,  # 1 where the manifold attracts, 0 where not, _DOUBTFUL before a full test
     # The search for a base point.
-    "scale": _N,
-    **dict.fromkeys(("found", "tries", "stride", "bound")),
+    **dict.fromkeys(("scale", "anchor"), _N),
+    **dict.fromkeys(("found", "tries", "stride", "bound", "caution", "arrived", "finished")),
     # A trajectory: its tolerances, the last step's attempt, and its progress.
     **dict.fromkeys(("atol", "peak", "worst", "slope", "trial", "trial_slope"), _N),
     **dict.fromkeys(("omitted", "spread", "kept_w", "kept_slope"), _N),
