@@ -1,11 +1,12 @@
 """Two ways to run a generated module.
 
-Numba takes seconds over each function, so broad checks run the same text as plain Python. A share of
-every feature is compiled, on few models, so that test files reuse each other's cached code.
+Numba takes seconds over each function, so broad checks run the same text as plain Python. A share
+of every feature is compiled, on few models, so that test files reuse each other's cached code.
 """
 
 import functools
 import os
+import sys
 import tempfile
 from pathlib import Path
 from unittest import mock
@@ -41,7 +42,10 @@ def compiled(model, order, **options):
 def interpreted(model, order, **options):
     folder = tempfile.mkdtemp(dir=os.environ["CSPGEN_CACHE_DIR"])
     with _without_jit():
-        return _Interpreted(cspgen.compile(model, order, output=f"{folder}/plain.py", **options))
+        module = cspgen.compile(model, order, output=f"{folder}/plain.py", **options)
+    # Hypothesis parses every imported module in search of constants.
+    sys.modules.pop(module.__name__, None)
+    return _Interpreted(module)
 
 
 both_ways = pytest.mark.parametrize("build", [interpreted, compiled], ids=["python", "numba"])

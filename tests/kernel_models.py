@@ -73,7 +73,7 @@ def hopf_gain(size):
 
 
 def transformed(model, units, clock=1, permutation=None):
-    """The same factorized model with states times `units`, rates times `clock`, and in any order."""
+    """That factorized model with states times `units`, rates times `clock`, and in any order."""
     units = [sp.Rational(str(unit)) for unit in np.broadcast_to(units, len(model.states))]
     old = {state: state / unit for state, unit in zip(model.states, units, strict=True)}
     rows, clock = permutation or range(len(units)), sp.Rational(str(clock))

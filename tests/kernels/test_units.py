@@ -3,9 +3,6 @@
 import numpy as np
 import pytest
 from generated_support import assert_close, example, interpreted
-from hypothesis import example as also
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from kernel_models import CUBIC, IMPLICIT_EXPONENTIAL, feedback_loop, transformed
 
 # Each model with a slow point, a span of time, and parameters that differ from the defaults.
@@ -19,16 +16,10 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
-@settings(max_examples=2, derandomize=True, deadline=None, database=None)
-@given(
-    unit=st.sampled_from([1e-9, 1e9, 3e-5]),
-    clock=st.sampled_from([1e-6, 1e6]),
-    shuffle=st.permutations(range(4)),
-)
-@also(unit=1e9, clock=1e6, shuffle=[3, 2, 1, 0])
-def test_rescaling_and_permuting(name, unit, clock, shuffle):
+@pytest.mark.parametrize(("seed", "unit", "clock"), [(3, 1e-9, 1e6), (5, 1e9, 1e-6)])
+def test_rescaling_and_permuting(name, seed, unit, clock):
     model, x, span, values = CASES[name]
-    rows = [i for i in shuffle if i < len(model.states)]
+    rows = np.random.default_rng(seed).permutation(len(model.states)).tolist()
     old, new = interpreted(model, 2), interpreted(transformed(model, unit, clock, rows), 2)
     p, scaled, t = old.parameters(**values), unit * np.array(x), np.linspace(0, span, 4)
     assert_close(new.lift(scaled, p) / unit, old.lift(x, p)[rows])

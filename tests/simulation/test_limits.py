@@ -1,4 +1,4 @@
-"""Where the reduction ends: folds, bifurcations, blow-ups and saddles, and the hybrid through them."""
+"""Folds, bifurcations, blow-ups and saddles, and the hybrid that passes through them."""
 
 import re
 
