@@ -9,7 +9,8 @@ that binding leaves unchanged, and all species diffuse alike. With unequal diffu
 the whole state, and take CHART @ z again. With a chart that is not made of totals, use project.
 Diffusion is no part of the series, so it leaves an error of order eps at every order.
 
-Usage: python examples/reaction_diffusion.py [EPS]. EPS below 1 makes the binding faster.
+Usage: python examples/reaction_diffusion.py [EPS]. EPS below 1 makes the binding faster, and
+the wait for the reference solution longer.
 """
 
 import math
@@ -36,6 +37,7 @@ class Run(NamedTuple):
     seconds: float  # CPU time on one thread, diffusion included and compiling left out
     error: float  # at the end, in the worst cell, as a share of each species' range
     steps: int  # of the splitting
+    substeps: int  # of the chemistry in each, or more where stability demands
 
 
 @njit
@@ -249,13 +251,23 @@ def fastest_rate(jacobian, points, p):
     return 1.02 * abs(np.linalg.eigvals([jacobian(0.0, point, p) for point in sample])).max()
 
 
-def matched(solve, error, tolerance):
-    """Time solve(steps) at the fewest steps that meet the tolerance."""
+def fewest_steps(solve, substeps, error, tolerance):
     for steps in STEP_COUNTS:
-        if (reached := error(solve(steps))) <= tolerance:
-            seconds = timeit.repeat(partial(solve, steps), number=1, repeat=3, timer=process_time)
-            return Run(min(seconds), float(reached), steps)
+        run = partial(solve, steps, substeps)
+        if (reached := error(run())) <= tolerance:
+            seconds = min(timeit.repeat(run, number=1, repeat=3, timer=process_time))
+            return Run(seconds, float(reached), steps, substeps)
     raise RuntimeError(f"{steps} steps leave an error of {reached:.1e}: loosen the tolerance")
+
+
+def matched(solve, error, tolerance):
+    """The fastest run that meets the tolerance. Substeps are doubled for as long as that pays."""
+    best = fewest_steps(solve, 1, error, tolerance)
+    while (run := fewest_steps(solve, 2 * best.substeps, error, tolerance)) < best:
+        if run.steps == best.steps:  # the same splitting cannot have become less work
+            break
+        best = run
+    return best
 
 
 def compare(eps=1.0, side=100, t_end=1.0, tolerance=1e-3, order=1):
@@ -276,11 +288,15 @@ def compare(eps=1.0, side=100, t_end=1.0, tolerance=1e-3, order=1):
 
     def with_reduced(field):
         solve = splitting(explicit(field))  # nothing is stiff, so the rate below is 0
-        return lambda steps: reduced.lift_batch(solve(x0, p, t_end, steps, 0.0, 1), p, threads=1)
+
+        def run(steps, substeps):
+            return reduced.lift_batch(solve(x0, p, t_end, steps, 0.0, substeps), p, threads=1)
+
+        return run
 
     def with_full(solve, longest_step=math.inf):
-        def run(steps):
-            substeps = max(1, math.ceil(t_end / steps / longest_step))
+        def run(steps, substeps):
+            substeps = max(substeps, math.ceil(t_end / steps / longest_step))
             return solve(z0, p, t_end, steps, fast_rate, substeps)
 
         return run
@@ -302,9 +318,9 @@ def compare(eps=1.0, side=100, t_end=1.0, tolerance=1e-3, order=1):
 
 
 def main(eps=1.0):
-    print(f"{'chemistry':30} {'ms':>8} {'error':>8} {'steps':>6}")
+    print(f"{'chemistry':30} {'ms':>8} {'error':>8} {'steps':>6} {'substeps':>9}")
     for name, run in compare(float(eps)).items():
-        print(f"{name:30} {1e3 * run.seconds:8.1f} {run.error:8.1e} {run.steps:6}")
+        print(f"{name:30} {1e3 * run.seconds:8.1f} {run.error:8.1e} {run.steps:6} {run.substeps:9}")
 
 
 if __name__ == "__main__":
