@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from math import prod
 
 from cspgen.algebra.calculus import Sparse, jacobian, magnitudes, times_matrix
 from cspgen.algebra.graph import STATES, Node, ancestry
 from cspgen.algebra.linear import Elimination
+from cspgen.algebra.ordering import irreducible_blocks
 from cspgen.codegen.stability import stability
 from cspgen.series.equations import Equations, minus, plus
 from cspgen.series.expansion import Expansion, Vector, jet_indices, weighted_sum
@@ -167,13 +169,39 @@ def _relaxation(e: Equations, saddle: bool) -> Kernel:
     if size is None:
         size = e.graph.sum(abs(row[i]) for i, row in enumerate(e.M) if i in row)
         # A pivot that vanishes here only makes the step fail its check.
-        change = Elimination(e.graph, _shifted(e.M, rate), e.pivot_ranks).solve(e.f)
+        elimination = Elimination(e.graph, _shifted(e.M, rate), e.pivot_ranks)
+        change = elimination.solve(e.f)
+        overshoot = _overshoots(elimination, e.M, e.f)
         summary = "An implicit Euler step of length 1 / rate along the layer flow."
     else:
         change = [-x * size / (size + rate) for x in e.fast_solver.solve(e.f)]
+        overshoot = e.graph.zero
         summary = "A Newton step along N, damped by the rate."
-    outputs = {"step": e.apply(e.N, change), "unmet": [_unmet(e)], "size": [size]}
+    outputs = {"step": e.apply(e.N, change), "faults": [_unmet(e), overshoot], "size": [size]}
     return Kernel("_relaxation", summary, ("z", "rate", "q"), outputs)
+
+
+def _overshoots(shifted: Elimination, matrix: Sparse, motion: Vector) -> Node:
+    """Nonzero if a moving mode grows faster than the rate: an implicit step would then damp it."""
+    graph = motion[0].graph
+    total = []
+    for block in irreducible_blocks(matrix):
+        sign = prod((graph.call("sign", shifted.pivots[i]) for i in block), start=graph.one)
+        total.append(graph.call("less", sign * graph.sum(abs(motion[i]) for i in block), 0))
+    return graph.sum(total)
+
+
+def _finite(matrix: Sparse) -> Sparse:
+    """With 0 for the infinite slope of a root at 0, which would hold an implicit step still."""
+    steep: set[Node] = set()
+    for node in ancestry([x for row in matrix for x in row.values()]):
+        if node.varies and (node.op in ("sqrt", "power") or not steep.isdisjoint(node.args)):
+            steep.add(node)
+
+    def bounded(x: Node) -> Node:
+        return x.graph.call("where", x.graph.call("less", abs(x), 10**300), x, 0)
+
+    return [{j: bounded(x) if x in steep else x for j, x in row.items()} for row in matrix]
 
 
 def _shifted(matrix: Sparse, rate: Node) -> Sparse:
@@ -236,7 +264,8 @@ def _full_field(e: Equations) -> Vector:
 def _full_system(name: str, e: Equations, field: Vector) -> tuple[Kernel, Kernel]:
     (rate,) = e.graph.inputs("rate", 1)
     matrix = jacobian(field, e.z)
-    elimination = Elimination(e.graph, _shifted(matrix, rate))
+    elimination = Elimination(e.graph, _shifted(_finite(matrix), rate))
+    overshoot = _overshoots(elimination, matrix, field)
     factors: dict[Node, Node] = {}
 
     def stored(entry: Node) -> Node:
@@ -251,7 +280,12 @@ def _full_system(name: str, e: Equations, field: Vector) -> tuple[Kernel, Kernel
             name,
             "The full field, the entries of its Jacobian J, and the LU factors of rate I - J.",
             ("z", "rate", "q"),
-            {"field": field, "jacobian": entries, "factors": list(factors)},
+            {
+                "field": field,
+                "jacobian": entries,
+                "factors": list(factors),
+                "overshoot": [overshoot],
+            },
         ),
         Kernel(
             f"{name}_solve",

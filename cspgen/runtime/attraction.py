@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cspgen.runtime.compiling import _flat, _inner, _workspace
+from cspgen.runtime.compiling import _flat, _inlined, _inner, _workspace
 from cspgen.runtime.dense import _invert
 from cspgen.runtime.model import _M, _M_PLACES, _N, _Q, _series
 from cspgen.runtime.records import _kernel, _record, _routine
@@ -66,7 +66,7 @@ def _decays(s: Any, point: Any, lane: int, rate: float) -> bool:
     return False
 
 
-@_inner
+@_inlined
 def _settle_doubts(s: Any, point: Any) -> None:
     for lane in range(s.width):
         if s.attraction[lane] == _DOUBTFUL:

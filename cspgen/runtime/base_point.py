@@ -8,7 +8,7 @@ another branch.
 from typing import Any
 
 from cspgen.runtime.attraction import _DOUBTFUL, _settle_doubts
-from cspgen.runtime.compiling import _inner
+from cspgen.runtime.compiling import _inlined
 from cspgen.runtime.model import (
     _AFFINE,
     _DEFAULTS,
@@ -26,7 +26,7 @@ from cspgen.runtime.model import (
     _relaxation,
     _series,
 )
-from cspgen.runtime.records import _kernel, _routine
+from cspgen.runtime.records import _kernel, _rare_kernel, _routine
 from cspgen.runtime.values import (
     _ANY_RATE,
     _ZERO,
@@ -38,8 +38,10 @@ from cspgen.runtime.values import (
     _math,
     _max,
     _min,
+    _norm,
     _not,
     _relative,
+    _total,
     _where,
 )
 
@@ -78,9 +80,9 @@ def _stability(w: Any, q: Any) -> Any:
 
 
 def _scales(*points: Any) -> list[Any]:
-    """A size for each state. One that is zero in all the points borrows the largest."""
-    sizes = [_largest(values) for values in zip(*points, strict=True)]
-    overall = _largest(sizes) + 1e-300
+    """A size for each state. One that is zero in all the points borrows the others'."""
+    sizes = [_total(map(abs, values)) for values in zip(*points, strict=True)]
+    overall = _total(sizes) + 1e-300
     return [_where(size > 1e-12 * overall, size, overall) for size in sizes]
 
 
@@ -117,23 +119,23 @@ def _start_from_hint(s: Any) -> None:
     s.w, s.busy, s.found = s.z, 1.0, 0.0
 
 
-@_kernel
+@_rare_kernel
 def _begin_relaxing(s: Any) -> None:
     s.stride = 0.25 / (_relaxation(s.w, _ANY_RATE, s.q)[2][0] + _REFERENCE_RATE)
     s.scale, s.tries = _scales(s.w, _REFERENCE), 0.0
 
 
-@_kernel
+@_rare_kernel
 def _relax(s: Any) -> None:
     """A step along the layer flow, kept if two half steps agree. Steps grow into Newton's."""
-    whole = _implicit_euler(s.w, [1 / s.stride], s.q)[0]
+    whole, (_, overshoot) = _implicit_euler(s.w, [1 / s.stride], s.q)
     first = _implicit_euler(s.w, [2 / s.stride], s.q)[0]
-    second, (unmet,) = _implicit_euler(_combine([1, 1], [s.w, first]), [2 / s.stride], s.q)
+    second, (unmet, _) = _implicit_euler(_combine([1, 1], [s.w, first]), [2 / s.stride], s.q)
     halves = _combine([1, 1], [first, second])
     scales = [scale + abs(w) for scale, w in zip(s.scale, s.w, strict=True)]
     length = _largest(_relative(halves, scales))
     error = _largest(_relative(_combine([1, -1], [whole, halves]), scales))
-    kept = _all(s.busy, error <= _min(0.3 * length, 0.05) + 1e-13)
+    kept = _all(s.busy, _not(overshoot), error <= _min(0.3 * length, 0.05) + 1e-13)
     s.w = _where(kept, _combine([1, 1], [s.w, halves]), s.w)
     s.found = _any(s.found, _all(kept, _not(unmet)))
     s.stride *= _where(kept, 4.0, 0.3)
@@ -141,11 +143,9 @@ def _relax(s: Any) -> None:
     s.busy = _all(s.busy, _not(s.found), s.tries < _MOST_STAGES)
 
 
-@_kernel
+@_rare_kernel
 def _begin_continuing(s: Any) -> None:
-    s.scale = _scales(
-        s.w, [_where(abs(w) > 0, w, z) for w, z in zip(s.w, _embed(s.x), strict=True)]
-    )
+    s.scale = _scales(s.w, _combine([1e-6], [_embed(s.x)]))
     s.busy, s.found, s.stride, s.tries = s.found, 0.0, 1.0, 0.0
     s.anchor, s.caution, s.finished = s.w, 1.0, 0.0
 
@@ -168,10 +168,10 @@ def _continue(s: Any) -> None:
     shift = _shift_to_target(s, s.stride)
     first, by_old_jacobian, early, middle, (old_sign,) = _newton_stage(s.w, shift, s.q)
     second, third, (new_sign,) = _corrector(_combine([1, 1], [s.w, first]), _STILL, s.q)
-    scales = _combine([1e-4, 1, 1], [s.scale, list(map(abs, s.w)), list(map(abs, first))])
+    square = _norm(_combine([1e-4, 1, 1], [s.scale, list(map(abs, s.w)), list(map(abs, first))]))
 
     def norm(weights: Any, *vectors: Any) -> Any:
-        return _largest(_relative(_combine(weights, vectors), scales))
+        return _math.sqrt(_N * square(_combine(weights, vectors)))
 
     old, new = norm([1], by_old_jacobian) + _ROUNDING, norm([1], second) + _ROUNDING
     turn = norm([1, -1], by_old_jacobian, second) / (0.6 * _max(old, new))
@@ -186,9 +186,9 @@ def _continue(s: Any) -> None:
     s.busy = _all(s.busy, _not(s.found), s.tries < _MOST_STAGES, s.stride > 1e-30)
 
 
-@_kernel
+@_rare_kernel
 def _begin_polishing(s: Any) -> None:
-    s.scale = _scales(s.w, s.scale)
+    s.scale = _combine([1, 1], [s.scale, list(map(abs, s.w))])
     s.busy = s.arrived = _all(s.found, _not(s.finished))
     s.found, s.tries, s.bound = s.finished, 0.0, 1.0
 
@@ -222,7 +222,7 @@ def _judge_attraction(s: Any) -> None:
     _judge(s, _stability(s.w, s.q)[0][0])
 
 
-@_inner
+@_inlined
 def _search(s: Any, hinted: Any) -> None:
     """Set w and `found` from x. Unless `hinted` is None, z holds a state near the wanted point."""
     if _AFFINE:

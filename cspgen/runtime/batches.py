@@ -7,7 +7,7 @@ import numpy as np
 from cspgen.runtime.arguments import _rows
 from cspgen.runtime.attraction import _settle_doubts
 from cspgen.runtime.base_point import _search, _set_constants
-from cspgen.runtime.compiling import _entry, _flat, _in_numba, _inner, _long_entry
+from cspgen.runtime.compiling import _entry, _flat, _in_numba, _inlined, _inner, _long_entry
 from cspgen.runtime.kernels import _WRONG_P, _WRONG_X, _set_lift, _set_rhs
 from cspgen.runtime.model import _K, _N, _P
 from cspgen.runtime.records import _record
@@ -26,13 +26,12 @@ def _gather(s: Any, field: Any, size: int, rows: Any, count: int, first: int) ->
             field[i * s.width + lane] = rows[start + i]
 
 
-@_inner
-def _locate_rows(s: Any, X: Any, points: int, P: Any, sets: int, first: int) -> None:
+@_inlined
+def _read_rows(s: Any, X: Any, points: int, P: Any, sets: int, first: int) -> None:
     if first == 0 or sets > 1:
         _gather(s, s.p, _P, P, sets, first)
         _set_constants(s)
     _gather(s, s.x, _K, X, points, first)
-    _search(s, None)
 
 
 @_inner
@@ -49,7 +48,8 @@ def _scatter(s: Any, in_doubt: bool, size: int, out: Any, points: int, first: in
 def _lift_rows(X: Any, P: Any, out: Any) -> None:
     s = _record(True, None)
     for first in range(0, len(X), s.width):
-        _locate_rows(s, _flat(X), len(X), _flat(P), len(P), first)
+        _read_rows(s, _flat(X), len(X), _flat(P), len(P), first)
+        _search(s, None)
         _scatter(s, _set_lift(s), _N, _flat(out), len(X), first)
 
 
@@ -57,7 +57,8 @@ def _lift_rows(X: Any, P: Any, out: Any) -> None:
 def _rhs_rows(X: Any, P: Any, out: Any) -> None:
     s = _record(True, None)
     for first in range(0, len(X), s.width):
-        _locate_rows(s, _flat(X), len(X), _flat(P), len(P), first)
+        _read_rows(s, _flat(X), len(X), _flat(P), len(P), first)
+        _search(s, None)
         _scatter(s, _set_rhs(s), _K, _flat(out), len(X), first)
 
 

@@ -21,7 +21,7 @@ _LARGEST_ON_STACK = 32_768  # numbers
 sys.modules.setdefault(_NAME, ModuleType(_NAME))
 
 
-def _compiled(function: Any, **options: bool) -> Any:
+def _compiled(function: Any, **options: Any) -> Any:
     if not _COMPILING:
         return np.errstate(all="ignore")(function)
     function.__module__ = _NAME
@@ -32,6 +32,11 @@ def _compiled(function: Any, **options: bool) -> Any:
 def _inner(function: Any) -> Any:
     """Compile a function that only compiled code calls."""
     return _compiled(function, no_cpython_wrapper=True)
+
+
+def _inlined(function: Any) -> Any:
+    """Like _inner, for a function that calls long kernels: each level would compile them again."""
+    return _compiled(function, no_cpython_wrapper=True, inline="always")
 
 
 def _entry(function: Any, nogil: bool = False) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cspgen.runtime.attraction import _settle_doubts
 from cspgen.runtime.base_point import _judge, _judge_attraction, _search, _set_constants
-from cspgen.runtime.compiling import _entry, _flat, _inner, _workspace
+from cspgen.runtime.compiling import _entry, _flat, _inlined, _inner, _workspace
 from cspgen.runtime.dense import _factor, _invert, _substitute
 from cspgen.runtime.model import (
     _EPS_INDEX,
@@ -126,21 +126,18 @@ def _read_state(s: Any, z: Any) -> None:
         s.z[i] = z[i]
 
 
-@_inner
-def _locate(s: Any, x: Any, p: Any, near: Any) -> None:
+@_inlined
+def _read_point(s: Any, x: Any, p: Any, near: Any) -> None:
     if len(x) != _K:
         raise ValueError(_WRONG_X)
     for i in range(_K):
         s.x[i] = x[i]
     _read_parameters(s, p)
-    if near is None:
-        _search(s, None)
-    else:
+    if near is not None:
         _read_state(s, near)
-        _search(s, True)
 
 
-@_inner
+@_inlined
 def _validity(s: Any, in_doubt: bool) -> float:
     """A factor for the results: 1 at a valid base point, else NaN."""
     if in_doubt:
@@ -159,7 +156,8 @@ def _write_result(s: Any, factor: float, size: int, out: Any) -> None:
 @_entry
 def _psi_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     s = _record(None, None)
-    _locate(s, x, p, near)
+    _read_point(s, x, p, near)
+    _search(s, near)
     factor = _validity(s, _set_lift(s))
     for i in range(_M):
         s.result[i] = s.result[_FAST[i]]
@@ -169,21 +167,24 @@ def _psi_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
 @_entry
 def _lift_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     s = _record(None, None)
-    _locate(s, x, p, near)
+    _read_point(s, x, p, near)
+    _search(s, near)
     _write_result(s, _validity(s, _set_lift(s)), _N, out)
 
 
 @_entry
 def _rhs_into(t: float, x: Any, p: Any, out: Any, near: Any = None) -> None:
     s = _record(None, None)
-    _locate(s, x, p, near)
+    _read_point(s, x, p, near)
+    _search(s, near)
     _write_result(s, _validity(s, _set_rhs(s)), _K, out)
 
 
 @_entry
 def _error_estimate_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     s = _record(None, None)
-    _locate(s, x, p, near)
+    _read_point(s, x, p, near)
+    _search(s, near)
     _write_result(s, _validity(s, _set_estimate(s)), _N, out)
 
 
@@ -192,7 +193,8 @@ def _jacobian_into(t: float, x: Any, p: Any, out: Any, near: Any = None) -> None
     if out.shape != (_K, _K):
         raise ValueError(_WRONG_OUT)
     s = _record(None, None)
-    _locate(s, x, p, near)
+    _read_point(s, x, p, near)
+    _search(s, near)
     factor = _validity(s, _judge_attraction(s))
     for j in range(_K):
         for i in range(_K):
@@ -202,7 +204,7 @@ def _jacobian_into(t: float, x: Any, p: Any, out: Any, near: Any = None) -> None
             out[i, j] = factor * s.result[i]
 
 
-@_inner
+@_inlined
 def _sum_fibers(s: Any, out: Any) -> None:
     entries, J, Df, N = _fiber_entries(), _jacobian_jets(), _wide_terms(), _tall_terms()
     _write_fiber_inputs(s, _flat(entries))
@@ -235,7 +237,8 @@ def _fibers_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     if out.shape != (_N, _M):
         raise ValueError(_WRONG_OUT)
     s = _record(None, None)
-    _locate(s, x, p, near)
+    _read_point(s, x, p, near)
+    _search(s, near)
     _sum_fibers(s, out)
 
 
@@ -245,7 +248,8 @@ def _projector_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     if out.shape != (_N, _N):
         raise ValueError(_WRONG_OUT)
     s = _record(None, None)
-    _locate(s, x, p, near)
+    _read_point(s, x, p, near)
+    _search(s, near)
     basis, fibers, tangents = _basis(), _tall(), _tangents()
     _sum_fibers(s, fibers)
     for j in range(_K):
@@ -266,7 +270,7 @@ def _projector_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
             out[i, j] = s.result[j] if s.attraction[0] == 1 else np.nan
 
 
-@_inner
+@_inlined
 def _read_full_system(s: Any, z: Any, p: Any) -> None:
     _read_state(s, z)
     _read_parameters(s, p)

@@ -7,9 +7,9 @@ the lift. It has settled when that is within the tolerance and the error of the 
 from typing import Any
 
 from cspgen.runtime.attraction import _DOUBTFUL, _decays, _settle_doubts
-from cspgen.runtime.compiling import _inner
+from cspgen.runtime.compiling import _inlined
 from cspgen.runtime.model import _ALONG_N, _EPS_INDEX, _SADDLE, _SLOW_TIME, _path_newton
-from cspgen.runtime.records import _kernel, _routine
+from cspgen.runtime.records import _kernel, _rare_kernel, _routine
 from cspgen.runtime.reduced_flow import _sizes, _survey_trial, _trusted
 from cspgen.runtime.rosenbrock import _full_step
 from cspgen.runtime.stepping import (
@@ -80,7 +80,7 @@ def _inspect(s: Any) -> None:
     s.busy = _equal(s.attraction, _DOUBTFUL)
 
 
-@_kernel
+@_rare_kernel
 def _decide(s: Any) -> None:
     """Settle, fail or go on. A lane is left busy if the layer may have decayed all the same."""
     paused, valid, sizes = _is(s, _PAUSED), _equal(s.attraction, 1), _sizes(s)
@@ -129,7 +129,7 @@ def _plan_next_look(s: Any, paused: Any, near: Any, distance: Any) -> None:
     )
 
 
-@_kernel
+@_rare_kernel
 def _land(s: Any) -> None:
     """What is left of the layer lies along N, which this chart's fast directions do not."""
     left = _combine([1, -1, -1], [s.z, _survey_trial(s, s.w), s.omitted])
@@ -137,7 +137,7 @@ def _land(s: Any) -> None:
     _survey_trial(s, _where(s.steps > 0, _combine([1, 1], [s.w, shift]), s.w))
 
 
-@_inner
+@_inlined
 def _reach_manifold(s: Any, table: _Table, first: int) -> None:
     """Run each lane until it settles or stops. Then `trial` is the base point."""
     while True:

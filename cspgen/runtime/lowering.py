@@ -5,6 +5,9 @@ numbers. Long code is cut into parts, since LLVM's time grows faster than a func
 parts share a fourth buffer, the frame.
 """
 
+import functools
+import itertools
+import struct
 import zlib
 from typing import Any
 
@@ -16,9 +19,17 @@ from cspgen.runtime.values import _any, _Traced
 _ir = cgutils.ir
 _DOUBLE = _ir.DoubleType()
 _RECORD, _INPUTS, _OUTPUTS, _FRAME = range(4)
-_PART_LENGTH = 4000
+_LONGEST_WHOLE = 3000
+_PART_LENGTH = 300
+_LONGEST_RARE, _LONGEST_OPTIMIZED = 800, 60_000
 _INLINE_LENGTH = 120
-_COMPARISONS = {"less": "<", "less_equal": "<=", "equal": "=="}
+_CONDITIONS = {
+    "less": "fcmp olt",
+    "less_equal": "fcmp ole",
+    "equal": "fcmp oeq",
+    "both": "and",
+    "either": "or",
+}
 
 
 class _Program:
@@ -29,30 +40,53 @@ class _Program:
     the whole program runs again on that lane.
     """
 
-    def __init__(self, name: str, variant: Any, stores: dict[tuple[int, int], Any]) -> None:
+    def __init__(self, name: str, variant: Any, stores: Any, rare: bool = False) -> None:
         self.name = f"{_NAME}{name}_{zlib.crc32(repr(variant).encode()):x}"
         self.stores = stores
         operations = _needed(stores.values(), careful=False)
         self.length = sum(value.op != "load" for value in operations)
+        # LLVM's quick mode compiles several times sooner, to code that is up to 3 times slower.
+        self.quick = self.length > (_LONGEST_RARE if rare else _LONGEST_OPTIMIZED)
         self.doubts = list({x.args[2]: None for x in operations if x.op == "pivoted"})
         self.outputs = len(stores) + bool(self.doubts)
+        self.parts = functools.cache(self._parts)
 
-    def steps(self, careful: bool) -> list[_Traced]:
+    def _parts(self, careful: bool) -> tuple[list[list[_Traced]], dict[_Traced, int], int]:
+        """The steps of each part, the frame's cell for each value that needs one, and its size."""
         stores = dict(self.stores)
         if self.doubts and not careful:
             stores[_OUTPUTS, len(stores)] = _any(*self.doubts)
-        # A value moved within the record is read before anything is overwritten.
+        read = {x.args for x in _needed(stores.values(), careful) if x.op == "load"}
+        early, copies, late = [], [], []
         for place, value in stores.items():
-            if isinstance(value, _Traced) and value.op == "load":
-                stores[place] = _Traced("copy", value)
-        steps = _needed(stores.values(), careful)
-        read = {value.args for value in steps if value.op == "load"}
-        for place, value in stores.items():
-            steps.append(_Traced("store", value, *place))
-            if place not in read and isinstance(value, _Traced):
-                steps[-1].serial = value.serial
-        kept = (step for step in steps if step.op not in ("load", "result"))
-        return sorted(kept, key=lambda step: step.serial)
+            if place in read and isinstance(value, _Traced):
+                # Nothing is overwritten until all has been read.
+                copies.append(_Traced("copy", value))
+                late.append(_Traced("store", copies[-1], *place))
+            elif place in read:
+                late.append(_Traced("store", value, *place))
+            else:
+                early.append(_Traced("store", value, *place))
+        long = self.length > _LONGEST_WHOLE
+        steps = _needed([*early, *copies], careful)
+        if not long:
+            steps.sort(key=_recorded_order)
+        steps = [x for step in steps + late for x in _with_arguments(step)]
+        size = _PART_LENGTH if long else len(steps)
+        parts = [steps[i : i + size] for i in range(0, len(steps), max(size, 1))]
+        return parts, *_lay_out_frame(parts, careful)
+
+
+def _recorded_order(step: _Traced) -> int:
+    """A store follows its value at once, which frees a register."""
+    return getattr(step.args[0], "serial", 0) if step.op == "store" else step.serial
+
+
+def _with_arguments(step: _Traced) -> list[_Traced]:
+    """The steps that do this one. Loads are made where they are needed."""
+    if step.op == "call":
+        return [*(_Traced("store", x, _FRAME, i) for i, x in enumerate(step.args[2:])), step]
+    return [] if step.op in ("load", "result") else [step]
 
 
 def _operands(value: _Traced, careful: bool) -> list[_Traced]:
@@ -61,13 +95,19 @@ def _operands(value: _Traced, careful: bool) -> list[_Traced]:
 
 
 def _needed(roots: Any, careful: bool) -> list[_Traced]:
-    seen = {root for root in roots if isinstance(root, _Traced)}
-    pending = list(seen)
+    """All that the roots are computed from, each soon after its operands, so that few wait long."""
+    seen: set[_Traced] = set()
+    order = []
+    pending = [(root, False) for root in reversed(list(roots)) if isinstance(root, _Traced)]
     while pending:
-        fresh = set(_operands(pending.pop(), careful)) - seen
-        seen |= fresh
-        pending.extend(fresh)
-    return sorted(seen, key=lambda value: value.serial)
+        value, ready = pending.pop()
+        if ready:
+            order.append(value)
+        elif value not in seen:
+            seen.add(value)
+            pending.append((value, True))
+            pending += [(x, False) for x in _operands(value, careful)[::-1] if x not in seen]
+    return order
 
 
 def _lay_out_frame(parts: list[list[_Traced]], careful: bool) -> tuple[dict[_Traced, int], int]:
@@ -112,18 +152,19 @@ def _define(context: Any, module: Any, program: _Program, width: int, careful: b
     name = f"{program.name}_{width}{'_careful' * careful}"
     if name in module.globals:
         return module.globals[name]
-    steps = program.steps(careful)
-    parts = [steps[i : i + _PART_LENGTH] for i in range(0, len(steps), _PART_LENGTH)]
-    cells, size = _lay_out_frame(parts, careful)
+    parts, cells, size = program.parts(careful)
     lanes = 1 if careful else width
-    apart = ["noinline", "optnone"] if careful else ["noinline"]
-    builder = _new_function(module, name, 3, *(apart if len(steps) > _INLINE_LENGTH else []))
+    apart = ["noinline", "optnone"] if careful or program.quick else ["noinline"]
+    builder = _new_function(
+        module, name, 3, *(apart if program.length > _INLINE_LENGTH or len(parts) > 1 else [])
+    )
     buffers = [*builder.function.args, _stack_cells(builder, size * lanes)]
     for i, part in enumerate(parts):
         inner = _new_function(module, f"{name}_{i}", 4, *apart) if len(parts) > 1 else builder
         own = buffers if inner is builder else inner.function.args
         _Emitter(context, inner, own, width, careful, cells).run(part)
         if inner is not builder:
+            inner.function.args[_FRAME].add_attribute("noalias")
             inner.ret_void()
             builder.call(inner.function, buffers)
     if program.doubts and not careful:
@@ -139,7 +180,7 @@ def _define(context: Any, module: Any, program: _Program, width: int, careful: b
 
 
 class _Emitter:
-    """Writes the instructions of one part."""
+    """Writes the instructions of one part, as text: llvmlite's objects are far slower."""
 
     def __init__(
         self, context: Any, builder: Any, buffers: Any, width: int, careful: bool, cells: Any
@@ -148,7 +189,11 @@ class _Emitter:
         self.width, self.careful, self.cells = width, careful, cells
         self.lanes = 1 if careful else width
         self.kind = _DOUBLE if self.lanes == 1 else _ir.VectorType(_DOUBLE, self.lanes)
-        self.known: dict[_Traced, Any] = {}
+        self.number, self.pointer = str(self.kind), str(self.kind.as_pointer())
+        self.flag = self.number.replace("double", "i1")
+        self.bases = [str(buffer.type) + " " + buffer.get_reference() for buffer in buffers]
+        self.known: dict[_Traced, str] = {}
+        self.names = (f"%v{i}" for i in itertools.count())
 
     def run(self, steps: list[_Traced]) -> None:
         for step in steps:
@@ -162,32 +207,41 @@ class _Emitter:
                 if step in self.cells:
                     self.store(step, _FRAME, self.cells[step])
 
-    def address(self, buffer: int, cell: int) -> Any:
-        offset = cell * (self.lanes if buffer == _FRAME else self.width)
-        return self.builder.gep(self.buffers[buffer], [cgutils.intp_t(offset)], inbounds=True)
+    def write(self, instruction: str) -> None:
+        self.builder.block.instructions.append(instruction)
+        self.builder.position_at_end(self.builder.block)
 
-    def cell(self, buffer: int, cell: int) -> Any:
-        return self.builder.bitcast(self.address(buffer, cell), self.kind.as_pointer())
+    def assign(self, operation: str) -> str:
+        name = next(self.names)
+        self.write(f"{name} = {operation}")
+        return name
+
+    def cell(self, buffer: int, cell: int) -> str:
+        offset = cell * (self.lanes if buffer == _FRAME else self.width)
+        address = self.assign(f"getelementptr inbounds double, {self.bases[buffer]}, i32 {offset}")
+        if self.lanes > 1 and self.pointer != "ptr":
+            address = self.assign(f"bitcast double* {address} to {self.pointer}")
+        return f"{self.pointer} {address}, align 8"
 
     def store(self, value: Any, buffer: int, cell: int) -> None:
-        self.builder.store(self.get(value), self.cell(buffer, cell), align=8)
+        self.write(f"store {self.number} {self.get(value)}, {self.cell(buffer, cell)}")
 
-    def get(self, value: Any) -> Any:
+    def get(self, value: Any) -> str:
         if not isinstance(value, _Traced):
-            return self.kind(float(value) if self.lanes == 1 else [float(value)] * self.lanes)
+            bits = f"0x{struct.pack('>d', value).hex()}"
+            return bits if self.lanes == 1 else f"<{', '.join([f'double {bits}'] * self.lanes)}>"
         if value not in self.known:
             if value.op == "result":
                 place = _FRAME, self.cells[value.args[0]] + value.args[1]
             else:
                 place = value.args if value.op == "load" else (_FRAME, self.cells[value])
-            self.known[value] = self.builder.load(self.cell(*place), align=8)
+            self.known[value] = self.assign(f"load {self.number}, {self.cell(*place)}")
         return self.known[value]
 
     def call(self, step: _Traced) -> None:
-        callee, _, *inputs = step.args
-        for i, value in enumerate(inputs):
-            self.store(value, _FRAME, i)
-        places = [self.address(_FRAME, 0), self.address(_FRAME, self.cells[step])]
+        """The arguments are already at the start of the frame."""
+        callee, frame = step.args[0], self.buffers[_FRAME]
+        places = [frame, self.builder.gep(frame, [cgutils.intp_t(self.cells[step] * self.lanes)])]
         if isinstance(callee, _Program):
             function = _define(self.context, self.builder.module, callee, self.width)
             self.builder.call(function, [self.buffers[_RECORD], *places])
@@ -200,36 +254,40 @@ class _Emitter:
             self.builder, result.fndesc, result.signature, places
         )
 
-    def holds(self, condition: Any) -> Any:
-        return self.builder.fcmp_unordered("!=", condition, self.get(0))
+    def holds(self, condition: str) -> str:
+        return self.assign(f"fcmp une {self.number} {condition}, zeroinitializer")
 
-    def compute(self, op: str, *args: Any) -> Any:
-        builder = self.builder
-        if op in ("copy", "pivoted"):
-            return args[0]
+    def compute(self, op: str, *args: str) -> str:
+        number, flag = self.number, self.flag
         if op in ("fadd", "fsub", "fmul", "fdiv", "fneg"):
             # Fusing a product with a sum is the only liberty taken with IEEE arithmetic.
-            return getattr(builder, op)(*args, flags=["contract"])
+            return self.assign(f"{op} contract {number} {', '.join(args)}")
+        if op in ("copy", "pivoted"):
+            return args[0]
         if op == "where":
-            return builder.select(self.holds(args[0]), *args[1:])
-        if op in _COMPARISONS:
-            return builder.uitofp(builder.fcmp_ordered(_COMPARISONS[op], *args), self.kind)
-        if op in ("both", "either"):
-            join = builder.and_ if op == "both" else builder.or_
-            return builder.uitofp(join(*map(self.holds, args)), self.kind)
+            choices = f"{number} {args[1]}, {number} {args[2]}"
+            return self.assign(f"select {flag} {self.holds(args[0])}, {choices}")
+        if op in _CONDITIONS:
+            if op in ("both", "either"):
+                test = f"{flag} {', '.join(map(self.holds, args))}"
+            else:
+                test = f"{number} {', '.join(args)}"
+            truth = self.assign(f"{_CONDITIONS[op]} {test}")
+            return self.assign(f"uitofp {flag} {truth} to {number}")
         if op in ("sqrt", "fabs", "floor", "ceil"):
             suffix = "f64" if self.lanes == 1 else f"v{self.lanes}f64"
-            return self.external(f"llvm.{op}.{suffix}", args)
+            return self.external(f"llvm.{op}.{suffix}", self.kind, args)
         name = "tgamma" if op == "gamma" else op
         if self.lanes == 1:
-            return self.external(name, args)
-        result = args[0]
-        for lane in map(cgutils.int32_t, range(self.lanes)):
-            value = self.external(name, [builder.extract_element(arg, lane) for arg in args])
-            result = builder.insert_element(result, value, lane)
+            return self.external(name, _DOUBLE, args)
+        result = "zeroinitializer"
+        for lane in range(self.lanes):
+            own = [self.assign(f"extractelement {number} {arg}, i32 {lane}") for arg in args]
+            value = self.external(name, _DOUBLE, own)
+            result = self.assign(f"insertelement {number} {result}, double {value}, i32 {lane}")
         return result
 
-    def external(self, name: str, args: Any) -> Any:
-        kind = _ir.FunctionType(args[0].type, [arg.type for arg in args])
-        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
-        return self.builder.call(function, args)
+    def external(self, name: str, kind: Any, args: Any) -> str:
+        signature = _ir.FunctionType(kind, [kind] * len(args))
+        cgutils.get_or_insert_function(self.builder.module, signature, name)
+        return self.assign(f"call {kind} @{name}({', '.join(f'{kind} {arg}' for arg in args)})")

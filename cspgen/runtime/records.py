@@ -143,7 +143,7 @@ def _typed_record(typing: Any, wide: Any, written: Any) -> Any:
 _record = intrinsic(_typed_record) if _COMPILING else _PlainRecord
 
 
-def _kernel(function: Any) -> Any:
+def _kernel(function: Any, rare: bool = False) -> Any:
     """Compile straight-line code on a record. What it returns goes to a pointer, given second."""
 
     @functools.cache
@@ -152,7 +152,7 @@ def _kernel(function: Any) -> Any:
         view = _View(lambda cell: _Traced("load", _RECORD, cell), written)
         stores = {(_OUTPUTS, i): value for i, value in enumerate(function(view) or ())}
         stores.update({(_RECORD, cell): value for cell, value in view.changes().items()})
-        return _Program(function.__name__, written, stores)
+        return _Program(function.__name__, written, stores, rare)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind, record = signature.args[0], args[0]
@@ -177,6 +177,11 @@ def _kernel(function: Any) -> Any:
     if "return" in function.__annotations__ and function.__annotations__["return"] is not None:
         return intrinsic(lambda typing, s, out: (types.boolean(s, out), generate))
     return intrinsic(lambda typing, s: (types.boolean(s), generate))
+
+
+def _rare_kernel(function: Any) -> Any:
+    """A kernel that runs so seldom that, if long, its compile time matters more than its speed."""
+    return _kernel(function, rare=True)
 
 
 def _routine(function: Any) -> Any:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from cspgen.runtime.attraction import _DOUBTFUL, _settle_doubts
-from cspgen.runtime.compiling import _inner
+from cspgen.runtime.compiling import _inlined, _inner
 from cspgen.runtime.dense import _factor, _substitute
 from cspgen.runtime.model import _EPS_INDEX, _N, _Q, _SLOW_TIME, ORDER, _path_series
-from cspgen.runtime.records import _kernel, _record, _routine
+from cspgen.runtime.records import _kernel, _rare_kernel, _record, _routine
 from cspgen.runtime.rosenbrock import _RODAS_A, _RODAS_C, _RODAS_GAMMA, _finish_rodas
 from cspgen.runtime.stepping import (
     _DIVERGES,
@@ -28,13 +28,23 @@ from cspgen.runtime.stepping import (
     _emit,
     _hold_still,
     _is,
-    _norm,
     _raise_peaks,
     _step_size,
     _Table,
     _tolerances,
 )
-from cspgen.runtime.values import _ZERO, _all, _any, _combine, _equal, _largest, _max, _not, _where
+from cspgen.runtime.values import (
+    _ZERO,
+    _all,
+    _any,
+    _combine,
+    _equal,
+    _largest,
+    _max,
+    _norm,
+    _not,
+    _where,
+)
 
 _DORMAND_PRINCE = (
     (1 / 5,),
@@ -205,7 +215,7 @@ def _set_step_size(s: Any) -> None:
     s.theta = _step_size(s)[0]
 
 
-@_kernel
+@_rare_kernel
 def _finish_implicit(s: Any) -> None:
     """The first five stages are in `dense`, the sixth in `result`."""
     stages = [s.dense[i * _N : (i + 1) * _N] for i in range(5)]
@@ -277,7 +287,7 @@ def _commit(s: Any) -> None:
     s.busy = _is(s, _RUNNING)
 
 
-@_kernel
+@_rare_kernel
 def _begin_reduced(s: Any) -> None:
     _hold_still(s, s.w)
     s.grace = _GRACE * abs(s.gauge) * (s.p[_EPS_INDEX] if _SLOW_TIME else 1.0)
@@ -287,7 +297,7 @@ def _begin_reduced(s: Any) -> None:
     s.busy = _is(s, _RUNNING)
 
 
-@_inner
+@_inlined
 def _follow_reduced(s: Any, table: _Table, first: int, matrix: Any) -> None:
     """Integrate from w. With None for `matrix`, a lane that turns out stiff stops and says so."""
     running = _begin_reduced(s)
@@ -320,7 +330,7 @@ def _lift_path(s: Any) -> None:
     (s.z,) = _lifted(s.w, s.q)
 
 
-@_inner
+@_inlined
 def _finish_rows(s: Any, lane: int, table: _Table, member: int) -> None:
     """Lift a member's reduced rows, several at a time, and fill the empty ones with NaN."""
     rows = _record(True, None)

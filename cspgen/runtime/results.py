@@ -16,13 +16,14 @@ from cspgen.runtime.stepping import (
     _REPELS,
     _VANISHED,
 )
-from cspgen.runtime.trajectories import _COMPLETE, _PEAK, _STATUS, _STEPS, _TIME, _WORST
+from cspgen.runtime.trajectories import _COMPLETE, _LAYER, _PEAK, _STATUS, _STEPS, _TIME, _WORST
 
 _USE_HYBRID = "simulate_hybrid can go on from there"
 _CAUSES = {
     _VANISHED: (
         "the step size vanished, with states of size up to {peak:.3g}: the solution blows up, "
-        "leaves the domain of its equations or, if reduced, meets a fold of the manifold"
+        "or leaves the domain of its equations. In a reduced flow it may be a fold of the manifold "
+        f"or a jump in the fast equations; then {_USE_HYBRID}"
     ),
     _EXHAUSTED: (
         f"more than {_MOST_STEPS:,} steps did not reach the next output time: "
@@ -49,12 +50,15 @@ def _message(t: Any, report: Any) -> str:
     if status != _DONE:
         time = t[0] + (report[_TIME] if status < _NO_MANIFOLD else 0.0)
         return f"stopped at t = {time:.9g}: {_CAUSES[status].format(peak=report[_PEAK])}"
-    if report[_COMPLETE]:
-        return f"reached t = {t[-1]:.9g}"
-    return (
-        f"reached t = {t[-1]:.9g}; the reduced flow does not lead back through the initial layer, "
-        "so the first rows are the full system's"
-    )
+    reached, layer = f"reached t = {t[-1]:.9g}", t[0] + report[_LAYER]
+    if not report[_COMPLETE]:
+        return (
+            f"{reached}; the reduced flow does not lead back through the initial layer, "
+            f"so rows before t = {layer:.3g} may be the full system's"
+        )
+    if len(t) > 1 and layer > t[1]:
+        return f"{reached}; the full system had joined the slow manifold by t = {layer:.3g}"
+    return reached
 
 
 class Solution:

@@ -9,12 +9,11 @@ from cspgen.runtime.stepping import (
     _RUNNING,
     _advance,
     _is,
-    _norm,
     _raise_peaks,
     _step_size,
     _tolerances,
 )
-from cspgen.runtime.values import _ANY_RATE, _ZERO, _all, _any, _combine, _where
+from cspgen.runtime.values import _ANY_RATE, _ZERO, _all, _any, _combine, _norm, _where
 
 _RODAS_GAMMA = 0.25
 _RODAS_LAST = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)
@@ -89,7 +88,7 @@ def _full_step(s: Any) -> None:
     """One attempt. A pivot that vanishes spoils the error, and so shortens the step."""
     system, field, solve = _SYSTEMS[s.written]
     per_step = 1 / _step_size(s)[0]
-    slope, _, factors = system(s.z, [per_step / _RODAS_GAMMA], s.q)
+    slope, _, factors, (overshoot,) = system(s.z, [per_step / _RODAS_GAMMA], s.q)
     stages: list[Any] = []
     for a, c in zip(_RODAS_A, _RODAS_C, strict=True):
         if stages:
@@ -97,7 +96,7 @@ def _full_step(s: Any) -> None:
         right = _combine([1, *(weight * per_step for weight in c)], [slope, *stages])
         stages += solve(factors, right, s.q)
     new, error = _finish_rodas(s, s.z, stages)
-    accepted = _advance(s, _is(s, _RUNNING), error, explicit=False)
+    accepted = _advance(s, _is(s, _RUNNING), _where(overshoot, error + 1e4, error), explicit=False)
     s.z = _where(accepted, new, s.z)
     _raise_peaks(s, accepted, new)
     s.patience -= accepted

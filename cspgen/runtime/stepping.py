@@ -1,6 +1,5 @@
 """Step-size control and output, common to all integrators. Times count from the first output."""
 
-import operator
 from typing import Any, NamedTuple
 
 from cspgen.runtime.compiling import _inner
@@ -15,8 +14,8 @@ from cspgen.runtime.values import (
     _math,
     _max,
     _min,
+    _norm,
     _not,
-    _total,
     _where,
 )
 
@@ -48,12 +47,6 @@ def _tolerances(s: Any, *points: Any) -> list[Any]:
     for point in points[1:]:
         sizes = [_max(size, abs(z)) for size, z in zip(sizes, point, strict=True)]
     return _combine([1, s.rtol], [s.atol, sizes])
-
-
-def _norm(scales: Any) -> Any:
-    """The function that gives the mean square of a vector in these units."""
-    weights = [1 / scale for scale in scales]
-    return lambda values: _total(x * x for x in map(operator.mul, values, weights)) * (1 / _N)
 
 
 def _first_step(s: Any, z: Any, slope: Any) -> Any:

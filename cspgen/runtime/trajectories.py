@@ -6,11 +6,11 @@ import numpy as np
 
 from cspgen.runtime.base_point import _search, _set_constants
 from cspgen.runtime.batches import _gather
-from cspgen.runtime.compiling import _entry, _flat, _inner, _long_entry
+from cspgen.runtime.compiling import _entry, _flat, _inlined, _inner, _long_entry
 from cspgen.runtime.kernels import _read_parameters, _read_state, _set_lift, _validity
 from cspgen.runtime.layer import _reach_manifold
 from cspgen.runtime.model import _EPS_INDEX, _K, _N, _ONE_CHART, _P, ORDER, _chart
-from cspgen.runtime.records import _kernel, _record
+from cspgen.runtime.records import _kernel, _rare_kernel, _record
 from cspgen.runtime.reduced_flow import _finish_rows, _follow_reduced, _lift_path
 from cspgen.runtime.rosenbrock import _SYSTEMS, _full_step
 from cspgen.runtime.stepping import (
@@ -45,11 +45,11 @@ from cspgen.runtime.values import (
 )
 
 # The columns of a member's report; the largest error estimates follow.
-_STATUS, _TIME, _STEPS, _PEAK, _COMPLETE, _WORST = range(6)
+_STATUS, _TIME, _STEPS, _PEAK, _COMPLETE, _LAYER, _WORST = range(7)
 _PROJECTION_RTOL = 1e-11
 
 
-@_kernel
+@_rare_kernel
 def _begin(s: Any) -> None:
     """Start from z, given rtol, atol, the end, and `limit`: the hybrid's model_tol, or else 0."""
     s.rtol = _min(_max(s.rtol, 1e-14), 1e-2)  # looser, error estimates mean nothing
@@ -61,7 +61,7 @@ def _begin(s: Any) -> None:
     s.young = [peak <= atol for peak, atol in zip(s.peak, s.atol, strict=True)]
     s.lenient = _equal(s.limit, 0.0)
     s.limit = _where(s.lenient, 0.1 if ORDER else 1.0, s.limit)
-    s.t = s.row = s.steps = s.idle = _ZERO
+    s.t = s.kept_t = s.row = s.steps = s.idle = _ZERO
     s.found = s.met = s.checks = s.frozen = s.folds = s.tested = _ZERO
     s.status, s.direction, s.since, s.complete = _PAUSED, 1.0, -1.0, 1.0
     s.wake = s.patience = _FOREVER
@@ -76,7 +76,7 @@ def _open_layer(s: Any) -> None:
     s.frozen = _equal(s.p[_EPS_INDEX], 0.0)
 
 
-@_kernel
+@_rare_kernel
 def _turn_back(s: Any) -> None:
     """Keep the settled point, and aim the reduced flow back at the first time."""
     settled = _is(s, _SETTLED)
@@ -101,7 +101,7 @@ def _turn_forward(s: Any) -> None:
     s.row = _where(_is(s, _RUNNING), s.kept_row, -1.0)
 
 
-@_kernel
+@_rare_kernel
 def _enter_manifold(s: Any) -> None:
     s.w, s.slope, s.lag, s.gauge = s.trial, s.trial_slope, s.trial_lag, s.trial_gauge
     s.h = _max(_first_step(s, s.w, s.slope), s.h)
@@ -128,7 +128,7 @@ def _misses_lift(s: Any) -> None:
     s.busy = _not(_all(*(abs(gap) <= _PROJECTION_RTOL * abs(z) for gap, z in gaps)))
 
 
-@_inner
+@_inlined
 def _start(s: Any, Z: Any, P: Any, settings: Any, table: _Table, first: int) -> None:
     """`settings` holds rtol, model_tol or 0, and atol."""
     _gather(s, s.z, _N, _flat(Z), Z.size // _N, first)
@@ -152,7 +152,7 @@ def _report(s: Any, lane: int, report: Any, member: int) -> None:
     for i in range(_N):
         peak = max(peak, s.peak[i * s.width + lane])
         report[row + _WORST + i] = s.worst[i * s.width + lane]
-    report[row + _PEAK] = peak
+    report[row + _PEAK], report[row + _LAYER] = peak, s.kept_t[lane]
 
 
 @_inner
@@ -173,9 +173,17 @@ def _sound(Z: Any, t: Any, P: Any, settings: Any) -> bool:
 
 @_long_entry
 def _simulate(
-    Z: Any, t: Any, P: Any, settings: Any, out: Any, kinds: Any, report: Any, *variant: Any
+    Z: Any,
+    t: Any,
+    P: Any,
+    settings: Any,
+    out: Any,
+    kinds: Any,
+    report: Any,
+    wide: Any,
+    written: Any,
+    matrix: Any,
 ) -> bool:
-    wide, written, matrix = variant
     if not _sound(Z, t, P, settings):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), kinds.size // len(t))
@@ -185,9 +193,10 @@ def _simulate(
         _open_layer(s)
         _reach_manifold(s, table, first)
         _turn_back(s)
-        _follow_reduced(s, table, first, matrix)
-        _turn_forward(s)
-        _follow_reduced(s, table, first, matrix)
+        for backward in (True, False):
+            _follow_reduced(s, table, first, matrix)
+            if backward:
+                _turn_forward(s)
         for lane in range(min(s.width, table.members - first)):
             if s.status[lane] >= _NO_MANIFOLD:
                 for row in range(table.rows):
@@ -199,12 +208,21 @@ def _simulate(
 
 @_long_entry
 def _simulate_full(
-    Z: Any, t: Any, P: Any, settings: Any, out: Any, kinds: Any, report: Any, *variant: Any
+    Z: Any,
+    t: Any,
+    P: Any,
+    settings: Any,
+    out: Any,
+    kinds: Any,
+    report: Any,
+    wide: Any,
+    written: Any,
+    matrix: Any,
 ) -> bool:
     if not _sound(Z, t, P, settings):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), 1)
-    s = _record(None, variant[1])
+    s = _record(None, written)
     _start(s, Z, P, settings, table, 0)
     s.status[0] = _RUNNING if len(t) > 1 else _DONE
     while s.status[0] == _RUNNING:
@@ -218,9 +236,17 @@ def _simulate_full(
 
 @_long_entry
 def _simulate_hybrid(
-    Z: Any, t: Any, P: Any, settings: Any, out: Any, kinds: Any, report: Any, *variant: Any
+    Z: Any,
+    t: Any,
+    P: Any,
+    settings: Any,
+    out: Any,
+    kinds: Any,
+    report: Any,
+    wide: Any,
+    written: Any,
+    matrix: Any,
 ) -> bool:
-    _, written, matrix = variant
     if not _sound(Z, t, P, settings):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), 1)

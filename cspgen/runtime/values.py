@@ -204,6 +204,14 @@ def _largest(values: Iterable[Any]) -> Any:
     return _folded(_max, sizes, 0) + (total - total)
 
 
+def _norm(scales: Sequence[Any]) -> Any:
+    """The function that gives the mean square of a vector in these units."""
+    weights = [1 / scale for scale in scales]
+    return lambda values: (
+        _total(x * x for x in map(operator.mul, values, weights)) * (1 / len(weights))
+    )
+
+
 def _relative(values: Iterable[Any], scales: Iterable[Any]) -> list[Any]:
     return [value / scale for value, scale in zip(values, scales, strict=True)]
 

@@ -138,6 +138,7 @@ class Path:
         for _ in range(_MOST_REJECTIONS):
             step = self._step
             z, error = self._rodas3(step)
+            z = self._without_noise(z)
             scale = np.maximum(np.maximum(abs(self.z), abs(z)), _FLOOR * self.peak)
             # The first move of a state that was at rest at zero has no relative accuracy.
             scale[(self.peak == 0) & (self._flow.directions @ self._residual == 0)] = 0
@@ -153,6 +154,13 @@ class Path:
                 self._linearize()
                 return True
         return False
+
+    def _without_noise(self, z: Array) -> Array:
+        """Keep at exactly zero the states that nothing feeds, where rounding would never settle."""
+        unfed = (self.peak == 0) & (self._flow.directions @ self._residual == 0)
+        if unfed.any():
+            unfed &= self._flow.directions @ self._flow.residual(np.where(unfed, 0.0, z)) == 0
+        return np.where(unfed, 0.0, z)
 
     def _share_before_barrier(self, z: Array) -> float:
         """How much of the step to z comes before a state passes a zero that the flow cannot pass.
