@@ -46,7 +46,7 @@ _FIELDS: dict[str, int | None] = {
     **dict.fromkeys(("atol", "peak", "worst", "slope", "trial", "trial_slope"), _N),
     **dict.fromkeys(("omitted", "spread", "kept_w", "kept_slope"), _N),
     **dict.fromkeys(("lag", "lag_rate", "trial_lag", "kept_lag", "young"), _N),
-    **dict.fromkeys(("lagging", "attempted", "crossed", "abrupt", "kept_gauge", "grace")),
+    **dict.fromkeys(("lagging", "attempted", "crossed", "abrupt", "kept_gauge")),
     "dense": 5 * _N,
     **dict.fromkeys(("rtol", "limit", "lenient", "error", "gauge", "trial_gauge")),
     **dict.fromkeys(("status", "t", "h", "start", "end", "direction", "last_t", "last_h")),

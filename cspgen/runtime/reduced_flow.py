@@ -66,7 +66,7 @@ _DORMAND_PRINCE_DENSE = (
 )
 _STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
 _STIFF_STEPS = 12
-_GRACE = 100.0  # times of decay
+_GRACE = 100.0
 _COSTLY_LAG = 200.0  # a ratio of square errors at which lagging loses more steps than it saves
 _RODAS_WEIGHTS = np.array(
     [[(*row, *[0.0] * 6)[:6] for row in rows] for rows in (_RODAS_A, _RODAS_C)]
@@ -108,9 +108,13 @@ def _survey_trial(s: Any, trial: Any) -> Any:
 
 
 def _sizes(s: Any) -> list[Any]:
-    """What errors in the model are measured against: each state's largest size so far."""
-    floor = s.lenient * 1e-3 * _largest(s.peak)
-    return [_max(a, abs(b)) + c + floor for a, b, c in zip(s.peak, s.trial, s.atol, strict=True)]
+    """What errors in the model are measured against: for the lenient, each state's largest size.
+
+    The hybrid goes by the present size, since a state near its trough may time a whole oscillation.
+    """
+    floor, share = s.lenient * 1e-3 * _largest(s.peak), _where(s.lenient, 1.0, 1e-3)
+    columns = zip(s.peak, s.trial, s.atol, strict=True)
+    return [_max(share * peak, abs(z)) + atol + floor for peak, z, atol in columns]
 
 
 def _trusted(s: Any, limits: Any) -> Any:
@@ -119,9 +123,13 @@ def _trusted(s: Any, limits: Any) -> Any:
     return _all(*(abs(term) <= _max(limit, s.lenient * kept) for term, kept, limit in columns))
 
 
+def _decay_time(s: Any) -> Any:
+    return abs(s.gauge) * (s.p[_EPS_INDEX] if _SLOW_TIME else 1.0)
+
+
 def _forward_limits(s: Any) -> list[Any]:
     """Order 0 cannot diverge, and a state that starts at 0 has at first no size to go by."""
-    early = s.t < s.grace
+    early = s.t < _max(_GRACE * _decay_time(s), s.end / _GRACE)
     return [
         _where(_all(s.lenient, _all(young, early) if ORDER else 1.0), _FOREVER, s.limit * size)
         for young, size in zip(s.young, _sizes(s), strict=True)
@@ -268,7 +276,7 @@ def _commit(s: Any) -> None:
         forward, _trusted(s, _forward_limits(s)), _largest(s.trial) <= 10 * _largest(s.peak)
     )
     blocked = _all(s.attempted, s.error <= 1, _not(_all(attracts, holds)))
-    hasty = _all(s.error <= 1, s.abrupt, s.h > 1e-3 * abs(s.t - s.start) + abs(s.grace) / _GRACE)
+    hasty = _all(s.error <= 1, s.abrupt, s.h > 1e-3 * abs(s.t - s.start) + _decay_time(s))
     allowed = _not(_any(blocked, hasty))
     accepted = _advance(s, s.attempted, s.error, explicit=True, allowed=allowed)
     rate = _combine([1 / s.last_h, -1 / s.last_h], [s.trial_lag, s.lag])
@@ -290,7 +298,6 @@ def _commit(s: Any) -> None:
 @_rare_kernel
 def _begin_reduced(s: Any) -> None:
     _hold_still(s, s.w)
-    s.grace = _GRACE * abs(s.gauge) * (s.p[_EPS_INDEX] if _SLOW_TIME else 1.0)
     s.stiffness, s.lag_rate = 0.0, [_ZERO] * _N
     s.lagging = s.h * s.h * _norm(_tolerances(s, s.w))(s.lag) < _COSTLY_LAG**2 if ORDER else 0.0
     s.status = _where(_all(_is(s, _RUNNING), (s.end - s.t) * s.direction <= 0), _DONE, s.status)

@@ -120,7 +120,7 @@ def simulate_hybrid(
 ) -> HybridSolution:
     """Follow the reduced flow where it is accurate, and the full system elsewhere.
 
-    Accurate means that error_estimate is under model_tol times each state's largest size so far.
+    Accurate means that error_estimate is under model_tol times each state's size.
     """
     settings = _settings(rtol, atol, _positive("model_tol", model_tol))
     return HybridSolution(*_run(_simulate_hybrid, z0, t, p, settings))
