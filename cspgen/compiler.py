@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 from cspgen.codegen import files
 from cspgen.codegen.program import build_program
 from cspgen.codegen.rendering import render
-from cspgen.codegen.size import check_order, check_size
+from cspgen.codegen.size import check_size
 from cspgen.errors import CspgenError
 from cspgen.model import Model
 from cspgen.series.equations import Equations
+from cspgen.series.order import check_order
 from cspgen.split import Reduction, locate, needs_automatic_split, split_model
 
 if TYPE_CHECKING:

@@ -16,10 +16,9 @@ from cspgen.analysis.trajectory import is_real
 from cspgen.analysis.wording import plural
 from cspgen.errors import CspgenWarning, ReductionError
 from cspgen.model import Model
+from cspgen.series.order import check_order
 from cspgen.split import locate
 from cspgen.split.system import Reduction
-
-MAX_ORDER = 16
 
 
 @dataclass(frozen=True)
@@ -84,8 +83,7 @@ def require_t_end(model: Model, t_end: float | None, user: str) -> float:
 
 
 def check_options(order: int, tolerance: float, fast_modes: int | None) -> None:
-    if not _is_integer(order) or not 0 <= order <= MAX_ORDER:
-        raise ReductionError(f"--order must be an integer from 0 to {MAX_ORDER}, not {order!r}.")
+    check_order(order)
     if not is_real(tolerance) or not 0 < tolerance < math.inf:
         raise ReductionError(
             f"--tolerance must be a positive share of each state's range, not {tolerance!r}."

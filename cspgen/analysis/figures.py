@@ -6,8 +6,8 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cspgen.analysis.wording import one_line
 from cspgen.errors import CspgenError
+from cspgen.model.names import one_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

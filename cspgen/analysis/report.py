@@ -5,7 +5,8 @@ from itertools import groupby
 from typing import Any
 
 from cspgen.analysis.scales import mode_table
-from cspgen.analysis.wording import error_text, number, one_line, plural, span_list, table
+from cspgen.analysis.wording import error_text, number, plural, span_list, table
+from cspgen.model.names import one_line
 
 _WIDTH = 100
 _MOST_ROWS = 30

@@ -14,7 +14,7 @@ from cspgen.algebra import NumericField
 from cspgen.analysis import findings
 from cspgen.analysis.assessment import Assessment
 from cspgen.analysis.candidates import Candidates, pointed_species
-from cspgen.analysis.choice import MAX_ORDER, Choice, check_options, choose, require_t_end
+from cspgen.analysis.choice import Choice, check_options, choose, require_t_end
 from cspgen.analysis.modes import exhausted_modes, importance, participation
 from cspgen.analysis.plots import draw
 from cspgen.analysis.report import write_report
@@ -23,6 +23,7 @@ from cspgen.analysis.search import USABLE_ERROR, Trial, Verdict
 from cspgen.analysis.survey import Survey
 from cspgen.errors import ModelError, ReductionError
 from cspgen.model import Model
+from cspgen.series.order import MAX_ORDER
 from cspgen.split import needs_automatic_split, split_model
 
 FORMAT_VERSION = 1

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from cspgen.model.names import one_line
+
 _MOST_SPANS = 4
 
 
@@ -27,11 +29,6 @@ def span_list(spans: Sequence[Sequence[float]]) -> str:
     more = len(spans) - len(shown)
     tail = f" and {plural(more, 'more span')}, up to t = {spans[-1][1]:.4g}" if more else ""
     return f"t = {', '.join(shown)}{tail}"
-
-
-def one_line(text: str) -> str:
-    """The text with its line breaks and control characters spelled out."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from cspgen.model.names import one_line
 from cspgen.split import Reduction
 from cspgen.split.locating import describe_eigenvalues
 
@@ -49,7 +50,7 @@ class Estimate:
             else "add --t-end T to measure the error along the trajectory"
         )
         return (
-            f"The estimated error at the initial state is {_printable(str(self))}. The time scales "
+            f"The estimated error at the initial state is {one_line(str(self))}. The time scales "
             f"may be too close there for this order or this split: {advice}."
         )
 
@@ -74,14 +75,9 @@ def describe(
     ]
     if path.suffix != ".py" or not path.stem.isidentifier() or keyword.iskeyword(path.stem):
         lines.append("An import statement cannot name that file; -o FILE gives it another name.")
-    return "\n".join(map(_printable, lines))
+    return "\n".join(map(one_line, lines))
 
 
 def _listed(names: Sequence[str]) -> str:
     hidden = len(names) - _NAMES_SHOWN
     return ", ".join(names[:_NAMES_SHOWN]) + (f" and {hidden:,} more" if hidden > 0 else "")
-
-
-def _printable(text: str) -> str:
-    """Names come from files, and must not break a line or steer the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

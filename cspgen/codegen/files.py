@@ -5,14 +5,18 @@ import glob
 import hashlib
 import importlib.util
 import os
+import py_compile
 import secrets
 import sys
 import tempfile
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 
 from cspgen.codegen.rendering import MARKER
 from cspgen.errors import CspgenError
+
+_SLOW_TO_PARSE = 400_000  # bytes
 
 
 def check_destination(path: Path) -> None:
@@ -61,6 +65,12 @@ def write_module(source: str, path: Path) -> None:
             temporary.unlink()
     for written in (path, target):
         _forget_compiled_code(written)
+    if len(content) > _SLOW_TO_PARSE:
+        # Checked by its hash, so never stale, and there even where Python writes no bytecode.
+        with contextlib.suppress(OSError):
+            py_compile.compile(
+                str(path), invalidation_mode=py_compile.PycInvalidationMode.CHECKED_HASH
+            )
 
 
 def _forget_compiled_code(path: Path) -> None:
@@ -89,6 +99,17 @@ def write_to_cache(source: str) -> Path:
     return path
 
 
+def _code(source: str, location: str) -> CodeType:
+    if len(source) > _SLOW_TO_PARSE:
+        loader = SourceFileLoader("reduced", location)
+        with contextlib.suppress(OSError):
+            if loader.get_data(location) == source.encode() and (
+                code := loader.get_code("reduced")
+            ):
+                return code
+    return compile(source, location, "exec")
+
+
 def import_module(source: str, path: Path) -> ModuleType:
     """Run the text that was written, whatever the file holds by now."""
     name, location = _module_name(source), str(path.resolve())
@@ -96,6 +117,6 @@ def import_module(source: str, path: Path) -> ModuleType:
     if module is None or module.__file__ != location:
         module = ModuleType(name)
         module.__file__ = location
-        exec(compile(source, location, "exec"), vars(module))
+        exec(_code(source, location), vars(module))
         sys.modules[name] = module
     return module

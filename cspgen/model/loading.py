@@ -27,7 +27,7 @@ def load(path: str | os.PathLike[str]) -> Model:
         raise type(error)(f"{file}{separator}{error}") from error.__cause__ or error
     if model.name == UNNAMED:
         model = copy(model)
-        model.name = file.stem
+        model.name = os.fsencode(file.stem).decode(errors="replace")  # the same in any locale
     return model
 
 

@@ -73,3 +73,8 @@ class SymbolTable:
     def resolve(self, key: object, where: str) -> sp.Symbol:
         name = name_of(key, where)
         return self._symbols.setdefault(name, sp.Symbol(name))
+
+
+def one_line(text: str) -> str:
+    """The text with its line breaks and control characters spelled out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

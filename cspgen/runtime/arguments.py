@@ -8,13 +8,14 @@ import numpy as np
 
 from cspgen.runtime.model import _DEFAULTS, _K, _N, _P, PARAMETERS
 
+_FLOAT64 = np.dtype(np.float64)
 _LENGTHS = {"x": (_K, "SLOW"), "z": (_N, "STATES"), "p": (_P, "PARAMETERS")}
 
 
 def _numbers(name: str, value: Any, copy: bool = True) -> Any:
     try:
         array = np.array(value) if copy else np.asarray(value)
-        if array.dtype == np.float64:
+        if array.dtype is _FLOAT64:
             return array
         if array.dtype.kind in "biufO" and value is not None:
             return array.astype(np.float64)

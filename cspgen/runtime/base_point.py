@@ -106,7 +106,7 @@ def _solve_affine(s: Any) -> None:
     s.found = _largest(s.w) >= 0
 
 
-@_kernel
+@_rare_kernel
 def _start_from_reference(s: Any) -> None:
     """The stored base point serves unless a parameter of the layer flow has changed."""
     s.busy = _any(*(_not(_equal(s.p[i], _DEFAULTS[i])) for i in _LAYER_PARAMETERS))
@@ -150,7 +150,7 @@ def _begin_continuing(s: Any) -> None:
     s.anchor, s.caution, s.finished = s.w, 1.0, 0.0
 
 
-@_kernel
+@_rare_kernel
 def _continue_again(s: Any) -> None:
     """A lane that arrived but did not converge was misled on the way: it starts over with care."""
     s.busy = _all(s.arrived, _not(s.found), s.caution < _CAUTION)

@@ -19,9 +19,9 @@ from cspgen.runtime.values import _any, _Traced
 _ir = cgutils.ir
 _DOUBLE = _ir.DoubleType()
 _RECORD, _INPUTS, _OUTPUTS, _FRAME = range(4)
-_LONGEST_WHOLE = 3000
+_LONGEST_WHOLE = 6000
 _PART_LENGTH = 300
-_LONGEST_RARE, _LONGEST_OPTIMIZED = 800, 60_000
+_LONGEST_RARE, _LONGEST_OPTIMIZED = 1500, 40_000
 _INLINE_LENGTH = 120
 _CONDITIONS = {
     "less": "fcmp olt",
@@ -46,7 +46,7 @@ class _Program:
         operations = _needed(stores.values(), careful=False)
         self.length = sum(value.op != "load" for value in operations)
         # LLVM's quick mode compiles several times sooner, to code that is up to 3 times slower.
-        self.quick = self.length > (_LONGEST_RARE if rare else _LONGEST_OPTIMIZED)
+        self.quick = self.length + len(stores) > (_LONGEST_RARE if rare else _LONGEST_OPTIMIZED)
         self.doubts = list({x.args[2]: None for x in operations if x.op == "pivoted"})
         self.outputs = len(stores) + bool(self.doubts)
         self.parts = functools.cache(self._parts)
@@ -67,7 +67,8 @@ class _Program:
                 late.append(_Traced("store", value, *place))
             else:
                 early.append(_Traced("store", value, *place))
-        long = self.length > _LONGEST_WHOLE
+        # Scheduling takes time quadratic in a function's stores.
+        long = self.length + 10 * len(stores) > _LONGEST_WHOLE
         steps = _needed([*early, *copies], careful)
         if not long:
             steps.sort(key=_recorded_order)
@@ -192,6 +193,8 @@ class _Emitter:
         self.number, self.pointer = str(self.kind), str(self.kind.as_pointer())
         self.flag = self.number.replace("double", "i1")
         self.bases = [str(buffer.type) + " " + buffer.get_reference() for buffer in buffers]
+        # In long code, "volatile" spares LLVM a slow and fruitless search for stores to merge.
+        self.storing = "store volatile" if len(builder.function.args) > _FRAME else "store"
         self.known: dict[_Traced, str] = {}
         self.names = (f"%v{i}" for i in itertools.count())
 
@@ -224,7 +227,7 @@ class _Emitter:
         return f"{self.pointer} {address}, align 8"
 
     def store(self, value: Any, buffer: int, cell: int) -> None:
-        self.write(f"store {self.number} {self.get(value)}, {self.cell(buffer, cell)}")
+        self.write(f"{self.storing} {self.number} {self.get(value)}, {self.cell(buffer, cell)}")
 
     def get(self, value: Any) -> str:
         if not isinstance(value, _Traced):

@@ -39,10 +39,10 @@ from cspgen.runtime.values import (
     _any,
     _combine,
     _equal,
-    _largest,
     _max,
     _norm,
     _not,
+    _total,
     _where,
 )
 
@@ -112,7 +112,7 @@ def _sizes(s: Any) -> list[Any]:
 
     The hybrid goes by the present size, since a state near its trough may time a whole oscillation.
     """
-    floor, share = s.lenient * 1e-3 * _largest(s.peak), _where(s.lenient, 1.0, 1e-3)
+    floor, share = s.lenient * (3e-3 / _N) * _total(s.peak), _where(s.lenient, 1.0, 1e-3)
     columns = zip(s.peak, s.trial, s.atol, strict=True)
     return [_max(share * peak, abs(z)) + atol + floor for peak, z, atol in columns]
 
@@ -273,7 +273,7 @@ def _commit(s: Any) -> None:
     attracts = _all(_equal(s.attraction, 1), s.trial_gauge * s.gauge > 0, _not(s.crossed))
     # Backward, a state may leave the physical range; it must only not explode.
     holds = _where(
-        forward, _trusted(s, _forward_limits(s)), _largest(s.trial) <= 10 * _largest(s.peak)
+        forward, _trusted(s, _forward_limits(s)), _total(map(abs, s.trial)) <= 10 * _total(s.peak)
     )
     blocked = _all(s.attempted, s.error <= 1, _not(_all(attracts, holds)))
     hasty = _all(s.error <= 1, s.abrupt, s.h > 1e-3 * abs(s.t - s.start) + _decay_time(s))

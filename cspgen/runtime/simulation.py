@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cspgen.runtime.arguments import _check_finite, _numbers, _rows, _vector
+from cspgen.runtime.arguments import _FLOAT64, _check_finite, _numbers, _rows, _vector
 from cspgen.runtime.compiling import _in_numba
 from cspgen.runtime.kernels import _NO_FULL_SYSTEM
 from cspgen.runtime.model import _EPS_INDEX, _HAS_WRITTEN_FORM, _N, _SLOW_TIME, EPS
@@ -48,7 +48,7 @@ def _settings(rtol: Any, atol: Any, model_tol: Any = 0.0) -> Any:
     """The signs of plain floats and arrays are left to compiled code, which checks them sooner."""
     settings = np.empty(2 + _N)
     settings[0], settings[1] = rtol if type(rtol) is float else _positive("rtol", rtol), model_tol
-    plain = type(atol) is np.ndarray and atol.shape == (_N,) and atol.dtype == np.float64
+    plain = type(atol) is np.ndarray and atol.shape == (_N,) and atol.dtype is _FLOAT64
     settings[2:] = atol if plain or type(atol) is float else _positive("atol", atol)
     return settings
 

@@ -93,7 +93,7 @@ def _turn_back(s: Any) -> None:
     s.row, s.end, s.direction, s.h = _where(settled, s.row - 1, -1.0), 0.0, -1.0, s.t
 
 
-@_kernel
+@_rare_kernel
 def _turn_forward(s: Any) -> None:
     s.complete, s.gauge = _is(s, _DONE), s.kept_gauge
     s.w, s.slope, s.lag, s.t, s.h = s.kept_w, s.kept_slope, s.kept_lag, s.kept_t, s.kept_h

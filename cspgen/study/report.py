@@ -3,7 +3,8 @@
 import textwrap
 from typing import Any
 
-from cspgen.analysis.wording import number, one_line, plural, table
+from cspgen.analysis.wording import number, plural, table
+from cspgen.model.names import one_line
 from cspgen.study.conclusions import LABELS, speedup
 
 _WIDTH = 100
