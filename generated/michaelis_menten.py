@@ -86,7 +86,7 @@ PARAMETERS = ("k1", "km1", "k2", "e0", "eps")
 ORDER = 2
 EPS = PARAMETERS[4]
 
-_NAME = "cspgen_a763f2dd4aba33b3"
+_NAME = "cspgen_fbb77550035315e1"
 _N = 2
 _K = 1
 _M = 1
@@ -1027,7 +1027,7 @@ _FIELDS: dict[str, int | None] = {
     "dense": 5 * _N,
     **dict.fromkeys(("rtol", "limit", "lenient", "error", "gauge", "trial_gauge")),
     **dict.fromkeys(("status", "t", "h", "start", "end", "direction", "last_t", "last_h")),
-    **dict.fromkeys(("last_root", "rejected", "stiffness", "steps", "idle", "row", "theta")),
+    **dict.fromkeys(("last_root", "rejected", "stiffness", "steps", "idle", "row", "due", "theta")),
     # The initial layer.
     **dict.fromkeys(("frozen", "met", "since", "wake", "patience", "checks")),
     **dict.fromkeys(("folds", "tested")),
@@ -2255,7 +2255,7 @@ def _raise_peaks(s: Any, accepted: Any, z: Any) -> None:
 
 @_kernel
 def _interpolate(s: Any) -> None:
-    theta = (s.theta - s.last_t) / s.last_h
+    theta = (s.due - s.last_t) / s.last_h
     rest = 1 - theta
     a, b, c, d, e = (s.dense[i * _N : (i + 1) * _N] for i in range(5))
     for weight, term in ((rest, d), (theta, c), (rest, b), (theta, a)):
@@ -2263,29 +2263,34 @@ def _interpolate(s: Any) -> None:
     s.result = e
 
 
+@_kernel
+def _find_due(s: Any) -> None:
+    s.busy = _all((s.due - s.t) * s.direction <= 0, _not(s.frozen))
+    s.idle = _where(s.busy, 0.0, s.idle)
+
+
+@_inner
+def _aim(s: Any, table: _Table) -> None:
+    """Look up the time of each lane's next row, after `row` has been set."""
+    for lane in range(s.width):
+        row = int(s.row[lane])
+        s.due[lane] = table.times[row] - table.times[0] if 0 <= row < table.rows else np.nan
+
+
 @_inner
 def _emit(s: Any, table: _Table, first: int, kind: int) -> None:
     """Write the rows whose times each lane has reached."""
-    while True:
-        due = False
-        for lane in range(s.width):
-            row = int(s.row[lane])
-            s.busy[lane] = s.theta[lane] = 0.0
-            if 0 <= row < table.rows and s.frozen[lane] == 0:
-                s.theta[lane] = table.times[row] - table.times[0]
-                if (s.theta[lane] - s.t[lane]) * s.direction[lane] <= 0:
-                    s.busy[lane], due = 1.0, True
-        if not due:
-            return
+    while _find_due(s):
         _interpolate(s)
         for lane in range(s.width):
             if s.busy[lane]:
-                place = min(first + lane, table.members - 1) * table.rows + int(s.row[lane])
+                row = int(s.row[lane])
+                place = min(first + lane, table.members - 1) * table.rows + row
                 table.kinds[place] = kind
                 for i in range(_N):
                     table.states[place * _N + i] = s.result[i * s.width + lane]
                 s.row[lane] += s.direction[lane]
-                s.idle[lane] = 0.0
+        _aim(s, table)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -2431,12 +2436,6 @@ def _survey(w: Any, q: Any) -> Any:
     series = _path_series(w, q)
     parts = series.back, series.lift, series.omitted, series.spread, series.stability
     return series.lead, series.lag, *parts
-
-
-@_routine
-def _lifted(w: Any, q: Any) -> Any:
-    series = _path_series(w, q)
-    return (_combine([1, 1], [series.lift, series.back]),)
 
 
 def _survey_trial(s: Any, trial: Any) -> Any:
@@ -2649,6 +2648,7 @@ def _begin_reduced(s: Any) -> None:
 def _follow_reduced(s: Any, table: _Table, first: int, matrix: Any) -> None:
     """Integrate from w. With None for `matrix`, a lane that turns out stiff stops and says so."""
     running = _begin_reduced(s)
+    _aim(s, table)
     _emit(s, table, first, _REDUCED)
     explicit_step = 0.0  # while implicit: the step that stability allowed the explicit method
     while running:
@@ -2673,38 +2673,52 @@ def _follow_reduced(s: Any, table: _Table, first: int, matrix: Any) -> None:
                 explicit_step = 0.0
 
 
+# --------------------------------------------------------------------------------------------------
+# Lifting the rows of a trajectory from their base points to the slow manifold.
+
+
+@_routine
+def _lifted(w: Any, q: Any) -> Any:
+    series = _path_series(w, q)
+    return (_combine([1, 1], [series.lift, series.back]),)
+
+
 @_kernel
 def _lift_path(s: Any) -> None:
     (s.z,) = _lifted(s.w, s.q)
 
 
+@_inner
+def _place(s: Any, table: _Table, first: int, item: int) -> int:
+    """The output row of an item, counting through the lanes of s before the times."""
+    member = min(first + item % s.width, table.members - 1)
+    return int(member * table.rows + min(item // s.width, table.rows - 1))
+
+
 @_inlined
-def _finish_rows(s: Any, lane: int, table: _Table, member: int) -> None:
-    """Lift a member's reduced rows, several at a time, and fill the empty ones with NaN."""
+def _finish_rows(s: Any, table: _Table, first: int) -> None:
+    """Lift the reduced rows and fill the empty ones with NaN. One member's rows share the lanes."""
     rows = _record(True, None)
     for i in range(_Q):
         for j in range(rows.width):
-            rows.q[i * rows.width + j] = s.q[i * s.width + lane]
-    end = (member + 1) * table.rows
-    for start in range(member * table.rows, end, rows.width):
-        reduced = -1
-        for place in range(start, min(start + rows.width, end)):
-            if table.kinds[place] == _REDUCED:
-                reduced = place
-            elif table.kinds[place] == _EMPTY:
-                for i in range(_N):
-                    table.states[place * _N + i] = np.nan
-        if reduced < 0:
-            continue
+            rows.q[i * rows.width + j] = s.q[i * s.width + j % s.width]
+    for start in range(0, table.rows * s.width, rows.width):
+        any_reduced = False
         for j in range(rows.width):
-            place = start + j if start + j < end and table.kinds[start + j] == _REDUCED else reduced
+            place = _place(s, table, first, start + j)
+            reduced = table.kinds[place] == _REDUCED
+            any_reduced |= reduced
             for i in range(_N):
-                rows.w[i * rows.width + j] = table.states[place * _N + i]
-        _lift_path(rows)
-        for j in range(min(rows.width, end - start)):
-            if table.kinds[start + j] == _REDUCED:
+                w = table.states[place * _N + i] if reduced else s.w[i * s.width + j % s.width]
+                rows.w[i * rows.width + j] = w
+        if any_reduced:
+            _lift_path(rows)
+        for j in range(rows.width):
+            place = _place(s, table, first, start + j)
+            if table.kinds[place] != _FULL:
+                empty = table.kinds[place] == _EMPTY
                 for i in range(_N):
-                    table.states[(start + j) * _N + i] = rows.z[i * rows.width + j]
+                    table.states[place * _N + i] = np.nan if empty else rows.z[i * rows.width + j]
 
 
 # --------------------------------------------------------------------------------------------------
@@ -2930,13 +2944,13 @@ def _start(s: Any, Z: Any, P: Any, settings: Any, table: _Table, first: int) -> 
     """`settings` holds rtol, model_tol or 0, and atol."""
     _gather(s, s.z, _N, _flat(Z), Z.size // _N, first)
     _gather(s, s.p, _P, _flat(P), P.size // _P, first)
+    _gather(s, s.atol, _N, _flat(settings[2:]), 1, 0)
     for lane in range(s.width):
         s.rtol[lane], s.limit[lane] = settings[0], settings[1]
         s.end[lane] = table.times[table.rows - 1] - table.times[0]
-        for i in range(_N):
-            s.atol[i * s.width + lane] = settings[2 + i]
     _set_constants(s)
     _begin(s)
+    _aim(s, table)
     _emit(s, table, first, _FULL)
 
 
@@ -2998,8 +3012,8 @@ def _simulate(
             if s.status[lane] >= _NO_MANIFOLD:
                 for row in range(table.rows):
                     table.kinds[(first + lane) * table.rows + row] = _EMPTY
-            _finish_rows(s, lane, table, first + lane)
             _report(s, lane, _flat(report), first + lane)
+        _finish_rows(s, table, first)
     return True
 
 
@@ -3059,7 +3073,7 @@ def _simulate_hybrid(
             break
         _lift_path(s)
         _leave_manifold(s)
-    _finish_rows(s, 0, table, 0)
+    _finish_rows(s, table, 0)
     _report(s, 0, _flat(report), 0)
     return True
 
@@ -3084,6 +3098,7 @@ def _project(z: Any, p: Any) -> Any:
         for i in range(_N):
             s.atol[i] = _PROJECTION_RTOL * 1e-3 * (abs(s.z[i]) if s.z[i] != 0 else size)
         _begin(s)
+        _aim(s, table)
         _open_layer(s)
         _reach_manifold(s, table, 0)
         _turn_back(s)

@@ -20,6 +20,7 @@ FILES = (
     "stepping",
     "rosenbrock",
     "reduced_flow",
+    "rows",
     "layer",
     "trajectories",
     "results",

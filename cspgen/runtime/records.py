@@ -50,7 +50,7 @@ _FIELDS: dict[str, int | None] = {
     "dense": 5 * _N,
     **dict.fromkeys(("rtol", "limit", "lenient", "error", "gauge", "trial_gauge")),
     **dict.fromkeys(("status", "t", "h", "start", "end", "direction", "last_t", "last_h")),
-    **dict.fromkeys(("last_root", "rejected", "stiffness", "steps", "idle", "row", "theta")),
+    **dict.fromkeys(("last_root", "rejected", "stiffness", "steps", "idle", "row", "due", "theta")),
     # The initial layer.
     **dict.fromkeys(("frozen", "met", "since", "wake", "patience", "checks")),
     **dict.fromkeys(("folds", "tested")),

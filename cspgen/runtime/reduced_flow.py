@@ -12,19 +12,19 @@ import numpy as np
 from cspgen.runtime.attraction import _DOUBTFUL, _settle_doubts
 from cspgen.runtime.compiling import _inlined, _inner
 from cspgen.runtime.dense import _factor, _substitute
-from cspgen.runtime.model import _EPS_INDEX, _N, _Q, _SLOW_TIME, ORDER, _path_series
-from cspgen.runtime.records import _kernel, _rare_kernel, _record, _routine
+from cspgen.runtime.model import _EPS_INDEX, _N, _SLOW_TIME, ORDER, _path_series
+from cspgen.runtime.records import _kernel, _rare_kernel, _routine
 from cspgen.runtime.rosenbrock import _RODAS_A, _RODAS_C, _RODAS_GAMMA, _finish_rodas
 from cspgen.runtime.stepping import (
     _DIVERGES,
     _DONE,
-    _EMPTY,
     _FOREVER,
     _REDUCED,
     _REPELS,
     _RUNNING,
     _STIFF,
     _advance,
+    _aim,
     _emit,
     _hold_still,
     _is,
@@ -90,12 +90,6 @@ def _survey(w: Any, q: Any) -> Any:
     series = _path_series(w, q)
     parts = series.back, series.lift, series.omitted, series.spread, series.stability
     return series.lead, series.lag, *parts
-
-
-@_routine
-def _lifted(w: Any, q: Any) -> Any:
-    series = _path_series(w, q)
-    return (_combine([1, 1], [series.lift, series.back]),)
 
 
 def _survey_trial(s: Any, trial: Any) -> Any:
@@ -308,6 +302,7 @@ def _begin_reduced(s: Any) -> None:
 def _follow_reduced(s: Any, table: _Table, first: int, matrix: Any) -> None:
     """Integrate from w. With None for `matrix`, a lane that turns out stiff stops and says so."""
     running = _begin_reduced(s)
+    _aim(s, table)
     _emit(s, table, first, _REDUCED)
     explicit_step = 0.0  # while implicit: the step that stability allowed the explicit method
     while running:
@@ -330,37 +325,3 @@ def _follow_reduced(s: Any, table: _Table, first: int, matrix: Any) -> None:
                 explicit_step = s.h[0]
             elif s.h[0] < 0.2 * explicit_step:
                 explicit_step = 0.0
-
-
-@_kernel
-def _lift_path(s: Any) -> None:
-    (s.z,) = _lifted(s.w, s.q)
-
-
-@_inlined
-def _finish_rows(s: Any, lane: int, table: _Table, member: int) -> None:
-    """Lift a member's reduced rows, several at a time, and fill the empty ones with NaN."""
-    rows = _record(True, None)
-    for i in range(_Q):
-        for j in range(rows.width):
-            rows.q[i * rows.width + j] = s.q[i * s.width + lane]
-    end = (member + 1) * table.rows
-    for start in range(member * table.rows, end, rows.width):
-        reduced = -1
-        for place in range(start, min(start + rows.width, end)):
-            if table.kinds[place] == _REDUCED:
-                reduced = place
-            elif table.kinds[place] == _EMPTY:
-                for i in range(_N):
-                    table.states[place * _N + i] = np.nan
-        if reduced < 0:
-            continue
-        for j in range(rows.width):
-            place = start + j if start + j < end and table.kinds[start + j] == _REDUCED else reduced
-            for i in range(_N):
-                rows.w[i * rows.width + j] = table.states[place * _N + i]
-        _lift_path(rows)
-        for j in range(min(rows.width, end - start)):
-            if table.kinds[start + j] == _REDUCED:
-                for i in range(_N):
-                    table.states[(start + j) * _N + i] = rows.z[i * rows.width + j]

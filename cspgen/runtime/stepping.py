@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from cspgen.runtime.compiling import _inner
 from cspgen.runtime.model import _N
 from cspgen.runtime.records import _kernel
@@ -101,7 +103,7 @@ def _raise_peaks(s: Any, accepted: Any, z: Any) -> None:
 
 @_kernel
 def _interpolate(s: Any) -> None:
-    theta = (s.theta - s.last_t) / s.last_h
+    theta = (s.due - s.last_t) / s.last_h
     rest = 1 - theta
     a, b, c, d, e = (s.dense[i * _N : (i + 1) * _N] for i in range(5))
     for weight, term in ((rest, d), (theta, c), (rest, b), (theta, a)):
@@ -109,26 +111,31 @@ def _interpolate(s: Any) -> None:
     s.result = e
 
 
+@_kernel
+def _find_due(s: Any) -> None:
+    s.busy = _all((s.due - s.t) * s.direction <= 0, _not(s.frozen))
+    s.idle = _where(s.busy, 0.0, s.idle)
+
+
+@_inner
+def _aim(s: Any, table: _Table) -> None:
+    """Look up the time of each lane's next row, after `row` has been set."""
+    for lane in range(s.width):
+        row = int(s.row[lane])
+        s.due[lane] = table.times[row] - table.times[0] if 0 <= row < table.rows else np.nan
+
+
 @_inner
 def _emit(s: Any, table: _Table, first: int, kind: int) -> None:
     """Write the rows whose times each lane has reached."""
-    while True:
-        due = False
-        for lane in range(s.width):
-            row = int(s.row[lane])
-            s.busy[lane] = s.theta[lane] = 0.0
-            if 0 <= row < table.rows and s.frozen[lane] == 0:
-                s.theta[lane] = table.times[row] - table.times[0]
-                if (s.theta[lane] - s.t[lane]) * s.direction[lane] <= 0:
-                    s.busy[lane], due = 1.0, True
-        if not due:
-            return
+    while _find_due(s):
         _interpolate(s)
         for lane in range(s.width):
             if s.busy[lane]:
-                place = min(first + lane, table.members - 1) * table.rows + int(s.row[lane])
+                row = int(s.row[lane])
+                place = min(first + lane, table.members - 1) * table.rows + row
                 table.kinds[place] = kind
                 for i in range(_N):
                     table.states[place * _N + i] = s.result[i * s.width + lane]
                 s.row[lane] += s.direction[lane]
-                s.idle[lane] = 0.0
+        _aim(s, table)

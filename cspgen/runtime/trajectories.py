@@ -11,8 +11,9 @@ from cspgen.runtime.kernels import _read_parameters, _read_state, _set_lift, _va
 from cspgen.runtime.layer import _reach_manifold
 from cspgen.runtime.model import _EPS_INDEX, _K, _N, _ONE_CHART, _P, ORDER, _chart
 from cspgen.runtime.records import _kernel, _rare_kernel, _record
-from cspgen.runtime.reduced_flow import _finish_rows, _follow_reduced, _lift_path
+from cspgen.runtime.reduced_flow import _follow_reduced
 from cspgen.runtime.rosenbrock import _SYSTEMS, _full_step
+from cspgen.runtime.rows import _finish_rows, _lift_path
 from cspgen.runtime.stepping import (
     _DIVERGES,
     _DONE,
@@ -26,6 +27,7 @@ from cspgen.runtime.stepping import (
     _RUNNING,
     _SETTLED,
     _VANISHED,
+    _aim,
     _emit,
     _first_step,
     _hold_still,
@@ -133,13 +135,13 @@ def _start(s: Any, Z: Any, P: Any, settings: Any, table: _Table, first: int) -> 
     """`settings` holds rtol, model_tol or 0, and atol."""
     _gather(s, s.z, _N, _flat(Z), Z.size // _N, first)
     _gather(s, s.p, _P, _flat(P), P.size // _P, first)
+    _gather(s, s.atol, _N, _flat(settings[2:]), 1, 0)
     for lane in range(s.width):
         s.rtol[lane], s.limit[lane] = settings[0], settings[1]
         s.end[lane] = table.times[table.rows - 1] - table.times[0]
-        for i in range(_N):
-            s.atol[i * s.width + lane] = settings[2 + i]
     _set_constants(s)
     _begin(s)
+    _aim(s, table)
     _emit(s, table, first, _FULL)
 
 
@@ -201,8 +203,8 @@ def _simulate(
             if s.status[lane] >= _NO_MANIFOLD:
                 for row in range(table.rows):
                     table.kinds[(first + lane) * table.rows + row] = _EMPTY
-            _finish_rows(s, lane, table, first + lane)
             _report(s, lane, _flat(report), first + lane)
+        _finish_rows(s, table, first)
     return True
 
 
@@ -262,7 +264,7 @@ def _simulate_hybrid(
             break
         _lift_path(s)
         _leave_manifold(s)
-    _finish_rows(s, 0, table, 0)
+    _finish_rows(s, table, 0)
     _report(s, 0, _flat(report), 0)
     return True
 
@@ -287,6 +289,7 @@ def _project(z: Any, p: Any) -> Any:
         for i in range(_N):
             s.atol[i] = _PROJECTION_RTOL * 1e-3 * (abs(s.z[i]) if s.z[i] != 0 else size)
         _begin(s)
+        _aim(s, table)
         _open_layer(s)
         _reach_manifold(s, table, 0)
         _turn_back(s)
