@@ -1,14 +1,17 @@
 """What the sections share: the options of a run, and models that are compiled only once."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 
 import cspgen
+from benchmarks import first_use
+from benchmarks.fresh import run_fresh, side_by_side
 from benchmarks.racing import Course, output_times
 from benchmarks.solvers import course_from, on_lift
 from cspgen.codegen import files
@@ -26,6 +29,11 @@ def biomodel_path(folder: Path, number: str) -> Path:
 
 def install(source: str) -> ModuleType:
     return files.import_module(source, files.write_to_cache(source))
+
+
+def precompile(modules: Iterable[ModuleType]) -> None:
+    """Where the wait for simulate is not measured, processes fill Numba's cache side by side."""
+    side_by_side(partial(run_fresh, first_use.simulate, m.__file__, 1.0) for m in modules)
 
 
 class Subject:

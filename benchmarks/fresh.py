@@ -3,13 +3,15 @@
 import importlib
 import json
 import math
+import os
 import re
 import resource
 import subprocess
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -30,9 +32,19 @@ def run_fresh(function: Callable[..., Any], *arguments: Any, limit: float = 600)
     return {**json.loads(output.splitlines()[-1]), "wall": time.perf_counter() - start}
 
 
+def side_by_side(calls: Iterable[Callable[[], Any]]) -> list[Any]:
+    """The results of calls that wait for processes, with as many at once as there are cores."""
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(lambda call: call(), calls))
+
+
 def python(*arguments: object, limit: float = 600) -> str:
     command = [sys.executable, *map(str, arguments)]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=limit)
+    # A cached wait includes Python's own cache of bytecode, as it does by default.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    done = subprocess.run(
+        command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=limit
+    )
     if done.returncode:
         raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
     return done.stdout

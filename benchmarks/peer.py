@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import libsbml
 import numpy as np
@@ -21,7 +22,8 @@ class Peer:
         conversion = libsbml.ConversionProperties()
         conversion.addOption("promoteLocalParameters", True)
         document.convert(conversion)
-        self._runner = runner = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
+        runner: Any = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
+        self._runner = runner
         runner.conservedMoietyAnalysis = moieties
         species = [document.getModel().getSpecies(name) for name in states]
         runner.timeCourseSelections = [

@@ -40,9 +40,11 @@ class Course:
         """The first row lies in the initial layer, and is not judged."""
         return largest_error(z[..., 1:, :], self.reference[..., 1:, :], self.ranges)
 
+    def atol(self, rtol: float, share: float) -> np.ndarray:
+        return share * rtol * self.ranges.reshape(-1, self.reference.shape[-1]).mean(axis=0)
+
     def contender(self, solve: Solve, share: float) -> Contender:
-        ranges = self.ranges.reshape(-1, self.reference.shape[-1]).mean(axis=0)
-        atol = cache(lambda rtol: share * rtol * ranges)
+        atol = cache(partial(self.atol, share=share))  # kept out of the solver's time
         return Contender(lambda rtol: solve(rtol, atol(rtol)), self.error)
 
 
@@ -57,7 +59,7 @@ class Result:
     way: int = 0  # which of the solver's ways to run was the quickest
 
     def tolerances(self, course: Course) -> tuple[float, np.ndarray]:
-        return course.contender(lambda *both: both, self.share).solve(self.rtol)
+        return self.rtol, course.atol(self.rtol, self.share)
 
 
 # For each solver, its ways to run.

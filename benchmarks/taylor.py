@@ -65,7 +65,8 @@ class Prototype:
         nodes, t = [node for term in terms for node in term], self._course.t
 
         def solve(rtol: float) -> tuple[np.ndarray, int]:
-            time, w, rows = 0.0, self._start, []
+            time, w = 0.0, self._start
+            rows: list[np.ndarray] = []
             for steps in range(1, _MOST_STEPS):
                 jet = self._at(nodes, w).reshape(degree + 1, -1)
                 sizes = np.sqrt(np.mean((jet / (self._atol(rtol) + rtol * abs(w))) ** 2, axis=1))
@@ -107,7 +108,7 @@ class Prototype:
         return self._at(self._lift, self._base_point(columns)).T
 
     def _atol(self, rtol: float) -> np.ndarray:
-        return _ATOL_SHARE * rtol * self._course.ranges[0]
+        return self._course.atol(rtol, _ATOL_SHARE)
 
     def _failure(self) -> np.ndarray:
         return np.full_like(self._course.reference, np.nan)

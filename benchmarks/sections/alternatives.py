@@ -1,14 +1,10 @@
 """Other ways to follow the reduced flow: lower orders, no lagging, and Taylor steps."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from types import ModuleType
 
 import numpy as np
 
-from benchmarks import first_use
-from benchmarks.bench import ORDER, Bench, Subject, install
-from benchmarks.fresh import run_fresh
+from benchmarks.bench import ORDER, Bench, Subject, install, precompile
 from benchmarks.racing import TARGET, Course, race, tolerances
 from benchmarks.solvers import TIGHT, generated, on_lift
 from benchmarks.tables import count, duration, ratio, small, table
@@ -19,8 +15,10 @@ _DEGREES = (4, 5, 6)
 
 
 def orders(bench: Bench) -> list[str]:
-    rows = []
-    for subject, modules in zip(bench.biomodels, _compile_variants(bench.biomodels), strict=True):
+    rows, subjects = [], bench.biomodels
+    variants = [{name: install(text) for name, text in _sources(s).items()} for s in subjects]
+    precompile(module for modules in variants for module in modules.values())
+    for subject, modules in zip(subjects, variants, strict=True):
         course, p = subject.on_manifold, subject.p
         starts = {name: _own_start(module, course, p) for name, module in modules.items()}
         entrants = {name: generated(m.simulate, starts[name], p) for name, m in modules.items()}
@@ -44,20 +42,6 @@ def _own_start(module: ModuleType, course: Course, p: np.ndarray) -> Course:
     rows = course.reference.copy()
     rows[0] = on_lift(module, course, p)
     return Course(course.t, rows)
-
-
-def _compile_variants(subjects: list[Subject]) -> list[dict[str, ModuleType]]:
-    """These waits are not measured, so processes fill Numba's cache side by side."""
-    variants = [{name: install(text) for name, text in _sources(s).items()} for s in subjects]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        runs = [
-            pool.submit(run_fresh, first_use.simulate, module.__file__, subject.t[1])
-            for subject, modules in zip(subjects, variants, strict=True)
-            for module in modules.values()
-        ]
-    for run in runs:
-        run.result()
-    return variants
 
 
 def _sources(subject: Subject) -> dict[str, str]:

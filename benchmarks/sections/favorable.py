@@ -4,7 +4,7 @@ import runpy
 
 import cspgen
 from benchmarks import EXAMPLES
-from benchmarks.bench import ORDER, Bench
+from benchmarks.bench import ORDER, Bench, precompile
 from benchmarks.models import conducting_plate, relay, ringing_spring
 from benchmarks.racing import output_times, race
 from benchmarks.solvers import course_from, on_lift, own_entrants
@@ -18,9 +18,10 @@ def models(bench: Bench) -> list[str]:
     cases = {"ringing spring": ringing_spring()}
     if not bench.quick:
         cases |= {"conducting plate": conducting_plate(6), "relay": relay(20)}
-    rows = []
+    rows, modules = [], {name: cspgen.compile(model, ORDER) for name, model in cases.items()}
+    precompile(reversed(modules.values()))
     for name, model in cases.items():
-        module, t = cspgen.compile(model, ORDER), output_times(_T_END)
+        module, t = modules[name], output_times(_T_END)
         p, initial = module.parameters(), course_from(model, t)
         manifold = course_from(model, t, on_lift(module, initial, p))
         for start, course in (("manifold", manifold), ("initial state", initial)):
