@@ -130,7 +130,7 @@ def test_the_circle_has_two_halves_and_nothing_beyond():
         (x - sp.sqrt(y), np.square),
         (x - sp.sinh(y), np.arcsinh),
     ],
-    ids=str,
+    ids=lambda value: str(value) if isinstance(value, sp.Expr) else "",
 )
 def test_points_many_orders_of_magnitude_from_the_initial_state(f, root):
     reduced = interpreted(planar(f, [-x, 0], [1, 2]), 1)

@@ -128,6 +128,7 @@ def test_what_a_model_file_prints_stays_out_of_the_results(load, capsys):
     assert capsys.readouterr() == ("", "hello\n")
 
 
+@pytest.mark.skipif(sys.version_info[:2] == (3, 12), reason="its compiler has a fixed depth")
 def test_python_compiles_a_long_sum(load):
     model = load("m.py", PYTHON.replace("k: 2", "k: " + " + ".join(["len('a')"] * 5000)))
     assert list(model.parameters.values()) == [5000]
