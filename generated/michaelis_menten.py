@@ -86,7 +86,7 @@ PARAMETERS = ("k1", "km1", "k2", "e0", "eps")
 ORDER = 2
 EPS = PARAMETERS[4]
 
-_NAME = "cspgen_fbb77550035315e1"
+_NAME = "cspgen_5d6ad0cf3c054c54"
 _N = 2
 _K = 1
 _M = 1
@@ -106,6 +106,7 @@ _DEFAULTS = (1.0, 1.0, 1.0, 1.0, 0.01)
 _INITIAL = (2.0, 0.0)
 _REFERENCE = (1.4142136, 0.58578644)
 _FAST_INDICES = (1,)
+_MOVED_INDICES = (0, 1)
 _LAYER_PARAMETERS = (0, 1, 3)
 
 
@@ -1409,9 +1410,10 @@ def _stability(w: Any, q: Any) -> Any:
 
 
 def _scales(*points: Any) -> list[Any]:
-    """A size for each state. One that is zero in all the points borrows the others'."""
+    """A size for each state. One that is all but zero borrows that of those it mixes with."""
     sizes = [_total(map(abs, values)) for values in zip(*points, strict=True)]
-    overall = _total(sizes) + 1e-300
+    moved = _total(sizes[i] for i in _MOVED_INDICES)
+    overall = _where(moved > 0, moved, _total(sizes) + 1e-300)
     return [_where(size > 1e-12 * overall, size, overall) for size in sizes]
 
 

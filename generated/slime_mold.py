@@ -90,7 +90,7 @@ PARAMETERS = ("k1", "km1", "k2", "k3", "km3", "k4", "km4", "k5", "km5", "S", "c"
 ORDER = 3
 EPS = PARAMETERS[11]
 
-_NAME = "cspgen_97d177dc7c4b58a9"
+_NAME = "cspgen_720c7e385673ada0"
 _N = 4
 _K = 2
 _M = 2
@@ -110,6 +110,7 @@ _DEFAULTS = (1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 3.0, 0.01)
 _INITIAL = (1.0, 0.8, 0.6, 0.4)
 _REFERENCE = (1.0509731, 0.95032438, 0.47516219, 0.52483781)
 _FAST_INDICES = (2, 3)
+_MOVED_INDICES = (0, 1, 2, 3)
 _LAYER_PARAMETERS = (5, 6, 7, 8, 10)
 
 
@@ -1860,9 +1861,10 @@ def _stability(w: Any, q: Any) -> Any:
 
 
 def _scales(*points: Any) -> list[Any]:
-    """A size for each state. One that is zero in all the points borrows the others'."""
+    """A size for each state. One that is all but zero borrows that of those it mixes with."""
     sizes = [_total(map(abs, values)) for values in zip(*points, strict=True)]
-    overall = _total(sizes) + 1e-300
+    moved = _total(sizes[i] for i in _MOVED_INDICES)
+    overall = _where(moved > 0, moved, _total(sizes) + 1e-300)
     return [_where(size > 1e-12 * overall, size, overall) for size in sizes]
 
 

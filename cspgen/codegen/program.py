@@ -119,7 +119,7 @@ def _is_affine(e: Equations, directions: Sparse) -> bool:
 
 def _unmet(e: Equations) -> Node:
     """The number of entries of f that are not yet zero."""
-    floor = e.graph.sum(map(abs, e.z)) * _SMALLEST_STATE
+    floor = e.graph.sum(abs(z) for z, row in zip(e.z, e.N, strict=True) if row) * _SMALLEST_STATE
     pairs = zip(e.f, magnitudes(e.f, floor), strict=True)
     return e.graph.sum(
         1 - e.graph.call("less_equal", abs(f), _RESIDUAL * size) for f, size in pairs

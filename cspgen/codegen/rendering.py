@@ -72,6 +72,7 @@ def render(reduction: Reduction, order: int, program: Program) -> str:
             _tuple("_INITIAL", map(text.number, system.initial)),
             _tuple("_REFERENCE", (text.number(_rounded(z, 8)) for z in reduction.base_point)),
             _tuple("_FAST_INDICES", map(str, reduction.chart.fast)),
+            _tuple("_MOVED_INDICES", (str(i) for i, row in enumerate(e.N) if row)),
             _tuple("_LAYER_PARAMETERS", map(str, program.layer_parameters)),
         ],
         tables={

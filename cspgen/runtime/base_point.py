@@ -15,6 +15,7 @@ from cspgen.runtime.model import (
     _FAST_INDICES,
     _INITIAL,
     _LAYER_PARAMETERS,
+    _MOVED_INDICES,
     _N,
     _REFERENCE,
     _REFERENCE_RATE,
@@ -80,9 +81,10 @@ def _stability(w: Any, q: Any) -> Any:
 
 
 def _scales(*points: Any) -> list[Any]:
-    """A size for each state. One that is zero in all the points borrows the others'."""
+    """A size for each state. One that is all but zero borrows that of those it mixes with."""
     sizes = [_total(map(abs, values)) for values in zip(*points, strict=True)]
-    overall = _total(sizes) + 1e-300
+    moved = _total(sizes[i] for i in _MOVED_INDICES)
+    overall = _where(moved > 0, moved, _total(sizes) + 1e-300)
     return [_where(size > 1e-12 * overall, size, overall) for size in sizes]
 
 

@@ -24,6 +24,7 @@ _ONE_CHART: bool
 _ALONG_N: bool
 _HAS_WRITTEN_FORM: bool
 _FAST_INDICES: tuple[int, ...]
+_MOVED_INDICES: tuple[int, ...]  # the states that the layer flow changes
 _LAYER_PARAMETERS: tuple[int, ...]
 _DEFAULTS: tuple[float, ...]
 _INITIAL: tuple[float, ...]

@@ -10,12 +10,14 @@ MAX_ORDER = 16
 
 def check_order(order: object) -> int:
     if isinstance(order, bool) or not isinstance(order, Integral) or int(order) < 0:
-        raise CspgenError(f"The order must be a whole number from 0 to {MAX_ORDER}, not {order!r}.")
+        raise CspgenError(
+            f"The order (--order) must be a whole number from 0 to {MAX_ORDER}, not {order!r}."
+        )
     if int(order) > MAX_ORDER:
         raise LimitError(
             f"Order {order} is past the limit of {MAX_ORDER}: each product in the model would take "
             f"about {operations_per_product(int(order)):,} operations. "
-            "Lower the order; 2 or 3 is usual."
+            "Lower the order (--order); 2 or 3 is usual."
         )
     return int(order)
 
