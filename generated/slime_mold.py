@@ -90,7 +90,7 @@ PARAMETERS = ("k1", "km1", "k2", "k3", "km3", "k4", "km4", "k5", "km5", "S", "c"
 ORDER = 3
 EPS = PARAMETERS[11]
 
-_NAME = "cspgen_720c7e385673ada0"
+_NAME = "cspgen_71ea442dabf157ff"
 _N = 4
 _K = 2
 _M = 2
@@ -2485,7 +2485,7 @@ def _pool(process: int, helpers: int) -> ThreadPoolExecutor:
 
 def _share_out(work: Callable[[slice], None], rows: int, most: int, threads: int) -> None:
     """Do the rows in slices of at most `most`, between which Ctrl-C is heard."""
-    size = min(most, rows if threads == 1 else rows // (2 * threads))
+    size = min(most, rows if threads == 1 else rows // (4 * threads))
     size = max(-(-size // _LANES), 1) * _LANES
     starts, lock, stop = iter(range(0, rows, size)), threading.Lock(), threading.Event()
 
@@ -2865,8 +2865,8 @@ _DORMAND_PRINCE_DENSE = (
 )
 _STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
 _STIFF_STEPS = 12
-_GRACE = 100.0
-_COSTLY_LAG = 200.0  # a ratio of square errors at which lagging loses more steps than it saves
+_GRACE = 100.0  # times of decay; also the inverse of a share of the span
+_COSTLY_LAG = 10.0  # a ratio of square errors at which lagging loses more steps than it saves
 _RODAS_WEIGHTS = np.array(
     [[(*row, *[0.0] * 6)[:6] for row in rows] for rows in (_RODAS_A, _RODAS_C)]
 )
@@ -3092,7 +3092,9 @@ def _commit(s: Any) -> None:
 def _begin_reduced(s: Any) -> None:
     _hold_still(s, s.w)
     s.stiffness, s.lag_rate = 0.0, [_ZERO] * _N
-    s.lagging = s.h * s.h * _norm(_tolerances(s, s.w))(s.lag) < _COSTLY_LAG**2 if ORDER else 0.0
+    # Lagging is tried unless the lagged terms move w by hundreds of tolerances in a step.
+    moved = s.h * s.h * _norm(_tolerances(s, s.w))(s.lag)
+    s.lagging = moved < 4000 * _COSTLY_LAG if ORDER else 0.0
     s.status = _where(_all(_is(s, _RUNNING), (s.end - s.t) * s.direction <= 0), _DONE, s.status)
     s.busy = _is(s, _RUNNING)
 

@@ -66,8 +66,8 @@ _DORMAND_PRINCE_DENSE = (
 )
 _STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
 _STIFF_STEPS = 12
-_GRACE = 100.0
-_COSTLY_LAG = 200.0  # a ratio of square errors at which lagging loses more steps than it saves
+_GRACE = 100.0  # times of decay; also the inverse of a share of the span
+_COSTLY_LAG = 10.0  # a ratio of square errors at which lagging loses more steps than it saves
 _RODAS_WEIGHTS = np.array(
     [[(*row, *[0.0] * 6)[:6] for row in rows] for rows in (_RODAS_A, _RODAS_C)]
 )
@@ -293,7 +293,9 @@ def _commit(s: Any) -> None:
 def _begin_reduced(s: Any) -> None:
     _hold_still(s, s.w)
     s.stiffness, s.lag_rate = 0.0, [_ZERO] * _N
-    s.lagging = s.h * s.h * _norm(_tolerances(s, s.w))(s.lag) < _COSTLY_LAG**2 if ORDER else 0.0
+    # Lagging is tried unless the lagged terms move w by hundreds of tolerances in a step.
+    moved = s.h * s.h * _norm(_tolerances(s, s.w))(s.lag)
+    s.lagging = moved < 4000 * _COSTLY_LAG if ORDER else 0.0
     s.status = _where(_all(_is(s, _RUNNING), (s.end - s.t) * s.direction <= 0), _DONE, s.status)
     s.busy = _is(s, _RUNNING)
 

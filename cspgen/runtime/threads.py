@@ -32,7 +32,7 @@ def _pool(process: int, helpers: int) -> ThreadPoolExecutor:
 
 def _share_out(work: Callable[[slice], None], rows: int, most: int, threads: int) -> None:
     """Do the rows in slices of at most `most`, between which Ctrl-C is heard."""
-    size = min(most, rows if threads == 1 else rows // (2 * threads))
+    size = min(most, rows if threads == 1 else rows // (4 * threads))
     size = max(-(-size // _LANES), 1) * _LANES
     starts, lock, stop = iter(range(0, rows, size)), threading.Lock(), threading.Event()
 
