@@ -86,7 +86,7 @@ PARAMETERS = ("k1", "km1", "k2", "e0", "eps")
 ORDER = 2
 EPS = PARAMETERS[4]
 
-_NAME = "cspgen_abb96070ed76de54"
+_NAME = "cspgen_3e036c99961d49d8"
 _N = 2
 _K = 1
 _M = 1
@@ -870,6 +870,7 @@ def _define(context: Any, module: Any, program: _Program, width: int, careful: b
         _Emitter(context, inner, own, width, careful, cells).run(part)
         if inner is not builder:
             inner.function.args[_FRAME].add_attribute("noalias")
+            inner.function.linkage = "private"
             inner.ret_void()
             builder.call(inner.function, buffers)
     if program.doubts and not careful:
@@ -2027,9 +2028,18 @@ def _thread_count(threads: Any) -> int:
     return int(threads)
 
 
+def _confine(processors: tuple[int, ...]) -> None:
+    """Keep the calling thread to these processors, if any are named."""
+    if processors and sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.sched_setaffinity(0, processors)
+
+
 @functools.cache
-def _pool(process: int, helpers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(helpers)
+def _workers(process: int, threads: int, processors: tuple[int, ...]) -> list[ThreadPoolExecutor]:
+    """Each has its own processors: Linux would crowd threads that wake each other onto one."""
+    shares = [processors[i::threads] or processors for i in range(1, threads)]
+    return [ThreadPoolExecutor(1, initializer=_confine, initargs=(share,)) for share in shares]
 
 
 def _share_out(work: Callable[[slice], None], rows: int, most: int, threads: int) -> None:
@@ -2037,6 +2047,8 @@ def _share_out(work: Callable[[slice], None], rows: int, most: int, threads: int
     size = min(most, rows if threads == 1 else rows // (4 * threads))
     size = max(-(-size // _LANES), 1) * _LANES
     starts, lock, stop = iter(range(0, rows, size)), threading.Lock(), threading.Event()
+    others = max(min(threads, -(-rows // size)) - 1, 0)
+    allowed = tuple(sorted(os.sched_getaffinity(0))) if others and sys.platform == "linux" else ()
 
     def drain() -> None:
         while not stop.is_set():
@@ -2046,12 +2058,16 @@ def _share_out(work: Callable[[slice], None], rows: int, most: int, threads: int
                 return
             work(slice(start, start + size))
 
-    helpers = min(threads, -(-rows // size)) - 1
-    futures = [_pool(os.getpid(), threads - 1).submit(drain) for _ in range(helpers)]
+    if others:  # compile first: a library loaded meanwhile would count too few processors
+        work(slice(0, 0))
     try:
+        _confine(allowed[::threads])
+        workers = _workers(os.getpid(), threads, allowed)[:others] if others else []
+        futures = [worker.submit(drain) for worker in workers]
         drain()
     finally:
         stop.set()
+        _confine(allowed)
     for future in futures:
         if not future.cancel():
             future.result()

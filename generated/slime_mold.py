@@ -90,7 +90,7 @@ PARAMETERS = ("k1", "km1", "k2", "k3", "km3", "k4", "km4", "k5", "km5", "S", "c"
 ORDER = 3
 EPS = PARAMETERS[11]
 
-_NAME = "cspgen_71ea442dabf157ff"
+_NAME = "cspgen_32c06d550cde95b2"
 _N = 4
 _K = 2
 _M = 2
@@ -1321,6 +1321,7 @@ def _define(context: Any, module: Any, program: _Program, width: int, careful: b
         _Emitter(context, inner, own, width, careful, cells).run(part)
         if inner is not builder:
             inner.function.args[_FRAME].add_attribute("noalias")
+            inner.function.linkage = "private"
             inner.ret_void()
             builder.call(inner.function, buffers)
     if program.doubts and not careful:
@@ -2478,9 +2479,18 @@ def _thread_count(threads: Any) -> int:
     return int(threads)
 
 
+def _confine(processors: tuple[int, ...]) -> None:
+    """Keep the calling thread to these processors, if any are named."""
+    if processors and sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.sched_setaffinity(0, processors)
+
+
 @functools.cache
-def _pool(process: int, helpers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(helpers)
+def _workers(process: int, threads: int, processors: tuple[int, ...]) -> list[ThreadPoolExecutor]:
+    """Each has its own processors: Linux would crowd threads that wake each other onto one."""
+    shares = [processors[i::threads] or processors for i in range(1, threads)]
+    return [ThreadPoolExecutor(1, initializer=_confine, initargs=(share,)) for share in shares]
 
 
 def _share_out(work: Callable[[slice], None], rows: int, most: int, threads: int) -> None:
@@ -2488,6 +2498,8 @@ def _share_out(work: Callable[[slice], None], rows: int, most: int, threads: int
     size = min(most, rows if threads == 1 else rows // (4 * threads))
     size = max(-(-size // _LANES), 1) * _LANES
     starts, lock, stop = iter(range(0, rows, size)), threading.Lock(), threading.Event()
+    others = max(min(threads, -(-rows // size)) - 1, 0)
+    allowed = tuple(sorted(os.sched_getaffinity(0))) if others and sys.platform == "linux" else ()
 
     def drain() -> None:
         while not stop.is_set():
@@ -2497,12 +2509,16 @@ def _share_out(work: Callable[[slice], None], rows: int, most: int, threads: int
                 return
             work(slice(start, start + size))
 
-    helpers = min(threads, -(-rows // size)) - 1
-    futures = [_pool(os.getpid(), threads - 1).submit(drain) for _ in range(helpers)]
+    if others:  # compile first: a library loaded meanwhile would count too few processors
+        work(slice(0, 0))
     try:
+        _confine(allowed[::threads])
+        workers = _workers(os.getpid(), threads, allowed)[:others] if others else []
+        futures = [worker.submit(drain) for worker in workers]
         drain()
     finally:
         stop.set()
+        _confine(allowed)
     for future in futures:
         if not future.cancel():
             future.result()

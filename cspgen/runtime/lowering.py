@@ -166,6 +166,7 @@ def _define(context: Any, module: Any, program: _Program, width: int, careful: b
         _Emitter(context, inner, own, width, careful, cells).run(part)
         if inner is not builder:
             inner.function.args[_FRAME].add_attribute("noalias")
+            inner.function.linkage = "private"
             inner.ret_void()
             builder.call(inner.function, buffers)
     if program.doubts and not careful:

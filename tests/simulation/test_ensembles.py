@@ -1,12 +1,13 @@
 """An ensemble is simulate for each member, whatever its neighbors do."""
 
 import _thread
+import os
 import threading
 import tracemalloc
 
 import numpy as np
 import pytest
-from generated_support import assert_close, both_ways, compiled, interpreted
+from generated_support import assert_close, both_ways, compiled, example, interpreted
 from kernel_models import CUBIC, a, planar, x, y
 
 T = np.linspace(0, 80, 9)
@@ -100,3 +101,12 @@ def test_ctrl_c_stops_a_long_ensemble(threads):
     finally:
         timer.cancel()
     assert reduced.simulate_ensemble(Z0[:100], T[:2], p, threads=threads).success.all()
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="only Linux confines threads")
+def test_the_caller_gets_its_processors_back():
+    reduced, before = interpreted(example("michaelis_menten"), 1), os.sched_getaffinity(0)
+    starts = np.tile(reduced.INITIAL, (40, 1))
+    solution = reduced.simulate_ensemble(starts, [0, 1], reduced.parameters(), 1e-3, threads=2)
+    assert solution.success.all()
+    assert os.sched_getaffinity(0) == before
