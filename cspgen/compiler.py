@@ -112,10 +112,10 @@ def find_reduction(model: Model, order: int, options: SplitOptions) -> Reduction
             model, fast_reactions=options.fast_reactions, fast_species=options.fast_species
         )
         return locate(system, slow=model.slow, saddle=options.saddle)
-    from cspgen.analysis import choose_split
+    from cspgen.analysis.choice import DEFAULT_TOLERANCE, choose_split
 
     _refuse_unused(options, "saddle", why="the automatic split finds only attracting manifolds")
-    tolerance = 1e-3 if options.tolerance is None else options.tolerance
+    tolerance = DEFAULT_TOLERANCE if options.tolerance is None else options.tolerance
     return choose_split(
         model, order=order, t_end=options.t_end, tolerance=tolerance, fast_modes=options.fast_modes
     )

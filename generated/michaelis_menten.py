@@ -86,7 +86,7 @@ PARAMETERS = ("k1", "km1", "k2", "e0", "eps")
 ORDER = 2
 EPS = PARAMETERS[4]
 
-_NAME = "cspgen_3e036c99961d49d8"
+_NAME = "cspgen_335b927f5d0f2126"
 _N = 2
 _K = 1
 _M = 1
@@ -124,6 +124,18 @@ _JACOBIAN_PLACES = _places("""
 _FIBER_PLACES = _places("""
 0 1 2 3 4 5 6 7 8 10 11 12 13 14 15 16 17 18 19 20 22 24 25 26 28 30 31
 """)
+
+
+class _Newton(NamedTuple):
+    step: Any
+    tangent: Any  # the shift's part along f = 0
+    unmet: Any  # how many entries of f are not yet zero
+    along_N: Any  # that part again, projected along N
+    # Checks of the step, where base points are found by continuation.
+    following: Any = None
+    early: Any = None
+    middle: Any = None
+    sign: Any = None
 
 
 class _Series(NamedTuple):
@@ -197,7 +209,7 @@ def _newton(z, shift, q):
     tangent = (shift[0], shift[1] - v5 * v6)
     unmet = (1.0 - _math.less_equal(_math.fabs(v2), v11),)
     along_N = (shift[0] - v12, shift[1] + v12)
-    return step, tangent, unmet, along_N
+    return _Newton(step, tangent, unmet, along_N)
 
 
 def _relaxation(z, rate, q):
@@ -1153,7 +1165,7 @@ def _kernel(function: Any, rare: bool = False) -> Any:
 
     if not _COMPILING:
         return plain
-    if "return" in function.__annotations__ and function.__annotations__["return"] is not None:
+    if function.__annotations__.get("return") is not None:
         return intrinsic(lambda typing, s, out: (types.boolean(s, out), generate))
     return intrinsic(lambda typing, s: (types.boolean(s), generate))
 
@@ -1385,19 +1397,20 @@ _ROUNDING = 1e-10  # a relative change that may be mere noise
 
 @_routine
 def _newton_step(w: Any, shift: Any, q: Any) -> Any:
-    return _newton(w, shift, q)[:3:2]
+    newton = _newton(w, shift, q)
+    return newton.step, newton.unmet
 
 
 @_routine
 def _newton_stage(w: Any, shift: Any, q: Any) -> Any:
-    step, _, _, _, *checks = _newton(w, shift, q)
-    return step, *checks
+    newton = _newton(w, shift, q)
+    return newton.step, newton.following, newton.early, newton.middle, newton.sign
 
 
 @_routine
 def _corrector(w: Any, shift: Any, q: Any) -> Any:
-    step, _, _, _, following, _, _, sign = _newton(w, shift, q)
-    return step, following, sign
+    newton = _newton(w, shift, q)
+    return newton.step, newton.following, newton.sign
 
 
 @_routine
@@ -1707,7 +1720,7 @@ def _slope_kernel(group: str) -> Any:
     """A kernel that puts that part's derivative in the direction x into `result`."""
 
     def slopes(w: Any, direction: Any, q: Any) -> Any:
-        moving = list(map(_Dual, w, _newton(w, _embed(direction), q)[1]))
+        moving = list(map(_Dual, w, _newton(w, _embed(direction), q).tangent))
         return ([_dual(value).slope for value in getattr(_series(moving, q), group)],)
 
     def kernel(s: Any) -> None:
@@ -1760,7 +1773,7 @@ def _read_state(s: Any, z: Any) -> None:
 
 
 @_inlined
-def _read_point(s: Any, x: Any, p: Any, near: Any) -> None:
+def _locate(s: Any, x: Any, p: Any, near: Any) -> None:
     if len(x) != _K:
         raise ValueError(_WRONG_X)
     for i in range(_K):
@@ -1768,6 +1781,7 @@ def _read_point(s: Any, x: Any, p: Any, near: Any) -> None:
     _read_parameters(s, p)
     if near is not None:
         _read_state(s, near)
+    _search(s, near)
 
 
 @_inlined
@@ -1789,8 +1803,7 @@ def _write_result(s: Any, factor: float, size: int, out: Any) -> None:
 @_entry
 def _psi_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     s = _record(None, None)
-    _read_point(s, x, p, near)
-    _search(s, near)
+    _locate(s, x, p, near)
     factor = _validity(s, _set_lift(s))
     for i in range(_M):
         s.result[i] = s.result[_FAST[i]]
@@ -1800,24 +1813,21 @@ def _psi_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
 @_entry
 def _lift_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     s = _record(None, None)
-    _read_point(s, x, p, near)
-    _search(s, near)
+    _locate(s, x, p, near)
     _write_result(s, _validity(s, _set_lift(s)), _N, out)
 
 
 @_entry
 def _rhs_into(t: float, x: Any, p: Any, out: Any, near: Any = None) -> None:
     s = _record(None, None)
-    _read_point(s, x, p, near)
-    _search(s, near)
+    _locate(s, x, p, near)
     _write_result(s, _validity(s, _set_rhs(s)), _K, out)
 
 
 @_entry
 def _error_estimate_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     s = _record(None, None)
-    _read_point(s, x, p, near)
-    _search(s, near)
+    _locate(s, x, p, near)
     _write_result(s, _validity(s, _set_estimate(s)), _N, out)
 
 
@@ -1826,8 +1836,7 @@ def _jacobian_into(t: float, x: Any, p: Any, out: Any, near: Any = None) -> None
     if out.shape != (_K, _K):
         raise ValueError(_WRONG_OUT)
     s = _record(None, None)
-    _read_point(s, x, p, near)
-    _search(s, near)
+    _locate(s, x, p, near)
     factor = _validity(s, _judge_attraction(s))
     for j in range(_K):
         for i in range(_K):
@@ -1870,8 +1879,7 @@ def _fibers_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     if out.shape != (_N, _M):
         raise ValueError(_WRONG_OUT)
     s = _record(None, None)
-    _read_point(s, x, p, near)
-    _search(s, near)
+    _locate(s, x, p, near)
     _sum_fibers(s, out)
 
 
@@ -1881,8 +1889,7 @@ def _projector_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     if out.shape != (_N, _N):
         raise ValueError(_WRONG_OUT)
     s = _record(None, None)
-    _read_point(s, x, p, near)
-    _search(s, near)
+    _locate(s, x, p, near)
     basis, fibers, tangents = _basis(), _tall(), _tangents()
     _sum_fibers(s, fibers)
     for j in range(_K):
@@ -2095,11 +2102,12 @@ def _gather(s: Any, field: Any, size: int, rows: Any, count: int, first: int) ->
 
 
 @_inlined
-def _read_rows(s: Any, X: Any, points: int, P: Any, sets: int, first: int) -> None:
+def _locate_rows(s: Any, X: Any, points: int, P: Any, sets: int, first: int) -> None:
     if first == 0 or sets > 1:
         _gather(s, s.p, _P, P, sets, first)
         _set_constants(s)
     _gather(s, s.x, _K, X, points, first)
+    _search(s, None)
 
 
 @_inner
@@ -2116,8 +2124,7 @@ def _scatter(s: Any, in_doubt: bool, size: int, out: Any, points: int, first: in
 def _lift_rows(X: Any, P: Any, out: Any) -> None:
     s = _record(True, None)
     for first in range(0, len(X), s.width):
-        _read_rows(s, _flat(X), len(X), _flat(P), len(P), first)
-        _search(s, None)
+        _locate_rows(s, _flat(X), len(X), _flat(P), len(P), first)
         _scatter(s, _set_lift(s), _N, _flat(out), len(X), first)
 
 
@@ -2125,8 +2132,7 @@ def _lift_rows(X: Any, P: Any, out: Any) -> None:
 def _rhs_rows(X: Any, P: Any, out: Any) -> None:
     s = _record(True, None)
     for first in range(0, len(X), s.width):
-        _read_rows(s, _flat(X), len(X), _flat(P), len(P), first)
-        _search(s, None)
+        _locate_rows(s, _flat(X), len(X), _flat(P), len(P), first)
         _scatter(s, _set_rhs(s), _K, _flat(out), len(X), first)
 
 
@@ -2365,20 +2371,17 @@ def _finish_rodas(s: Any, z: Any, stages: Any) -> tuple[Any, Any]:
     return new, _norm(_tolerances(s, z, new))(stages[-1])
 
 
-def _full_routines(system: Any, solve: Any) -> tuple[Any, Any]:
+def _field_routine(system: Any) -> Any:
     def field(z: Any, q: Any) -> Any:
         return system(z, _ANY_RATE, q)[:1]
 
-    def solution(factors: Any, right: Any, q: Any) -> Any:
-        return (solve(factors, right, q),)
-
-    field.__name__, solution.__name__ = f"{system.__name__}_field", solve.__name__
-    return _routine(field), solution
+    field.__name__ = f"{system.__name__}_field"
+    return _routine(field)
 
 
 _SYSTEMS = {
-    False: (_full, *_full_routines(_full, _full_solve)),
-    True: (_written, *_full_routines(_written, _written_solve)),
+    False: (_full, _field_routine(_full), _full_solve),
+    True: (_written, _field_routine(_written), _written_solve),
 }
 
 
@@ -2393,7 +2396,7 @@ def _full_step(s: Any) -> None:
         if stages:
             (slope,) = field(_combine([1, *a], [s.z, *stages]), s.q)
         right = _combine([1, *(weight * per_step for weight in c)], [slope, *stages])
-        stages += solve(factors, right, s.q)
+        stages.append(solve(factors, right, s.q))
     new, error = _finish_rodas(s, s.z, stages)
     accepted = _advance(s, _is(s, _RUNNING), _where(overshoot, error + 1e4, error), explicit=False)
     s.z = _where(accepted, new, s.z)
@@ -2754,19 +2757,19 @@ _NEARBY = 0.3  # of each state's size
 
 @_routine
 def _probe_step(w: Any, shift: Any, q: Any) -> Any:
-    return _path_newton(w, shift, q)[:1]
+    return (_path_newton(w, shift, q).step,)
 
 
 @_routine
 def _across_fibers(w: Any, shift: Any, q: Any) -> Any:
-    return _path_newton(w, shift, q)[3:4]
+    return (_path_newton(w, shift, q).along_N,)
 
 
 @_kernel
 def _begin_probe(s: Any) -> None:
     s.busy = _is(s, _PAUSED)
     s.w = _where(_all(s.busy, _not(s.found)), s.z, s.w)
-    s.found, s.tries, s.bound = _all(s.found, _not(s.busy)), 0.0, 1e300
+    s.found, s.tries, s.bound = _all(s.found, _not(s.busy)), 0.0, _FOREVER
 
 
 @_kernel
@@ -2822,7 +2825,7 @@ def _plan_next_look(s: Any, paused: Any, near: Any, distance: Any) -> None:
     fast_time = _where(s.frozen, 1.0, 1 / s.p[_EPS_INDEX]) if _SLOW_TIME else 1.0
     folds, elapsed = _math.log(_max(1.0, distance)), s.t - s.start
     decay = folds * abs(s.trial_gauge) / fast_time
-    blind = _where(elapsed > 0, 4 * elapsed, 1e300)
+    blind = _where(elapsed > 0, 4 * elapsed, _FOREVER)
     wait = _where(_equal(s.attraction, 1), _max(0.25 * s.lenient * elapsed, decay), blind)
     s.checks += paused
     patience = _where(s.lenient, _where(near, 32.0, 8.0) + 0.5 * s.steps, 4.0 + _min(s.checks, 8.0))
@@ -3104,9 +3107,8 @@ def _project(z: Any, p: Any) -> Any:
     _read_state(s, z)
     _read_parameters(s, p)
     valid = False
-    if (
-        not _ONE_CHART
-    ):  # the series in the user's chart differs past its order from the one followed
+    # The series in the user's chart differs past its order from the one followed.
+    if not _ONE_CHART:
         _set_slow_coordinates(s)
         _search(s, True)
         valid = _validity(s, _set_lift(s)) == 1 and not _misses_lift(s)

@@ -68,8 +68,6 @@ class Evaluator:
                 match node.op:
                     case "multiply":
                         value = args[0] * args[1]
-                    case "times" if arithmetic is not FLOATS:
-                        value = args[0] * args[1]
                     case "add":
                         value = args[0] + args[1]
                     case "subtract":

@@ -111,7 +111,7 @@ class Block:
         return [graph.intern("pick", (x, mended), i) for i, x in enumerate(solution)]
 
 
-def diagonal_blocks(
+def _blocks_of(
     graph: Graph, matrix: Sparse, ranks: Sequence[int] | None
 ) -> list[tuple[list[int], Block]]:
     """The blocks of the block triangular form, with their indices, in the order of solution."""
@@ -128,12 +128,13 @@ class LinearSolver:
         self, graph: Graph, matrix: Sparse, probe: Evaluator, ranks: Sequence[int] | None = None
     ) -> None:
         self._graph, self._matrix, self._rows = graph, matrix, list(range(len(matrix)))
-        self._blocks = diagonal_blocks(graph, matrix, ranks)
-        blocks = [block for _, block in self._blocks]
+        self._blocks = _blocks_of(graph, matrix, ranks)
+        # Those of the matrix as given, whose eigenvalues are its own.
+        self.diagonal_blocks = blocks = [block for _, block in self._blocks]
         if any(probe([x.poor_pivots for x in blocks])) or not all(probe([x.sign for x in blocks])):
             self._rows = _heaviest_diagonal(matrix, probe)
             self._matrix = [matrix[i] for i in self._rows]
-            self._blocks = diagonal_blocks(graph, self._matrix, None)
+            self._blocks = _blocks_of(graph, self._matrix, None)
         # That of the determinant, up to a constant.
         self.sign = prod((block.sign for _, block in self._blocks), start=graph.one)
 

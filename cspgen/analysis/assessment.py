@@ -12,13 +12,12 @@ import numpy as np
 
 from cspgen.algebra import NumericField, evaluate
 from cspgen.analysis.base_points import BasePoints, Factors, find_base_points
-from cspgen.analysis.survey import Survey
+from cspgen.analysis.survey import LONGEST_LAYER, Survey
 from cspgen.series import expand
 from cspgen.split.system import SlowFastSystem
 
 # Errors below this may be those of the full trajectory.
 NOISE = 1e-8
-_LONGEST_LAYER = 0.5
 _SCREENING_SAMPLES = 30
 # The graph is evaluated for this many samples at a time, which bounds the memory of its values.
 _BLOCK = 512
@@ -108,7 +107,7 @@ class Assessment:
     def _series(self, order: int) -> tuple[np.ndarray, np.ndarray]:
         """Terms 0..order + 1 of the lift and 0..order of the velocity, as (samples, n, terms)."""
         system, n = self.system, len(self.system.states)
-        expansion = expand(system, self.base_point(0.5), order + 1)
+        expansion = expand(system, self.base_point(0.5))
         nodes = [node for b in range(order + 2) for node in expansion.lift(b)]
         nodes += [node for b in range(order + 1) for node in expansion.velocity(b)]
         values = np.empty((len(nodes), len(self._base.z)))
@@ -142,7 +141,7 @@ class Assessment:
 
     def _settled(self, offsets: np.ndarray, omitted: np.ndarray, valid: np.ndarray) -> int:
         """Where the initial layer ends. It lasts while the next term cannot explain the offset."""
-        first, last = self._layer_end, self.survey.layer_end(self.m, _LONGEST_LAYER)
+        first, last = self._layer_end, self.survey.layer_end(self.m, LONGEST_LAYER)
         ranges = self.survey.ranges(last)
         distance, term = (np.abs(x[first:last] / ranges).max(axis=1) for x in (offsets, omitted))
         unexplained = np.flatnonzero(valid[first:last] & (distance > 2 * term + NOISE))

@@ -20,6 +20,8 @@ from cspgen.series.order import check_order
 from cspgen.split import locate
 from cspgen.split.system import Reduction
 
+DEFAULT_TOLERANCE = 1e-3
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -32,7 +34,7 @@ def choose_split(
     *,
     order: int,
     t_end: float | None,
-    tolerance: float = 1e-3,
+    tolerance: float = DEFAULT_TOLERANCE,
     fast_modes: int | None = None,
 ) -> Reduction:
     """The split that removes the most stiffness while staying within `tolerance` up to `t_end`."""

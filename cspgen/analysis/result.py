@@ -1,7 +1,6 @@
 """`analyze`: everything that the survey and the trials found, as plain data."""
 
 import copy
-import math
 import os
 import shlex
 from collections.abc import Sequence
@@ -14,20 +13,20 @@ from cspgen.algebra import NumericField
 from cspgen.analysis import findings
 from cspgen.analysis.assessment import Assessment
 from cspgen.analysis.candidates import Candidates, pointed_species
-from cspgen.analysis.choice import Choice, check_options, choose, require_t_end
+from cspgen.analysis.choice import DEFAULT_TOLERANCE, Choice, check_options, choose, require_t_end
 from cspgen.analysis.modes import exhausted_modes, importance, participation
 from cspgen.analysis.plots import draw
 from cspgen.analysis.report import write_report
 from cspgen.analysis.scales import explosive, summarize_modes, time_scale
 from cspgen.analysis.search import USABLE_ERROR, Trial, Verdict
 from cspgen.analysis.survey import Survey
+from cspgen.analysis.wording import finite_or_none
 from cspgen.errors import ModelError, ReductionError
 from cspgen.model import Model
 from cspgen.series.order import MAX_ORDER
 from cspgen.split import needs_automatic_split, split_model
 
 FORMAT_VERSION = 1
-DEFAULT_TOLERANCE = 1e-3
 _ORDERS_SHOWN = 3
 _SMALLEST_SHARE = 1e-3  # of an index that is listed
 
@@ -195,7 +194,7 @@ def _describe(trial: Trial, candidates: Candidates) -> dict[str, Any]:
         "fast_modes": trial.assessment.m,
         "fast_species": [names[i] for i in candidate.species] if candidate else None,
         "stiffness_removed": trial.assessment.stiffness_removed,
-        "error": _finite(trial.accuracy.error),
+        "error": finite_or_none(trial.accuracy.error),
         "verdict": trial.verdict.value,
     }
 
@@ -217,7 +216,7 @@ def _conclusion(choice: Choice, candidates: Candidates) -> dict[str, Any]:
             "or integrate the full model."
         )
     split = _describe(trial, candidates) | {
-        "errors": [_finite(accuracy.error) for accuracy in trial.assessment.orders],
+        "errors": [finite_or_none(accuracy.error) for accuracy in trial.assessment.orders],
         "best_order": findings.best_order(trial),
         "layer_end": float(candidates.survey.t[trial.accuracy.layer_end]),
         "closed_spans": [list(span) for span in findings.closed_spans(trial)],
@@ -229,10 +228,6 @@ def _conclusion(choice: Choice, candidates: Candidates) -> dict[str, Any]:
         "warnings": warnings,
         "command": None,
     }
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
 
 
 def _command(model_file: str, options: dict[str, Any], flags: Sequence[str]) -> str:

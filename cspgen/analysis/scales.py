@@ -13,7 +13,7 @@ _MOST_ROWS = 24
 def summarize_modes(survey: Survey) -> list[dict[str, Any]]:
     """A record for each mode, fastest first. A zero eigenvalue has the time scale None."""
     modes = []
-    count = survey.rates.shape[1]
+    count, growing = survey.rates.shape[1], explosive(survey)
     for m, (rates, values) in enumerate(zip(survey.rates.T, survey.eigenvalues.T, strict=True), 1):
         gaps = survey.gaps(m) if m < count else None
         start = survey.layer_end(m)
@@ -26,7 +26,7 @@ def summarize_modes(survey: Survey) -> list[dict[str, Any]]:
                 "gap": None if gaps is None else survey.median(gaps),
                 "narrowest_gap": None if gaps is None else float(gaps[start:].min()),
                 "oscillating": survey.share(np.abs(values.imag) > 1e-3 * rates),
-                "explosive": survey.share(explosive(survey)[:, m - 1]),
+                "explosive": survey.share(growing[:, m - 1]),
             }
         )
     return modes

@@ -22,6 +22,7 @@ _CONSTANT = 1e-5
 _LAYER_FOLDINGS = 25
 # The share of the time span that the initial layer may take, unless it is reported as long.
 SHORT_LAYER = 0.05
+LONGEST_LAYER = 0.5  # the share that it may take at all
 _SUBSTEPS_BY_STATES = 500
 _SDIRK_GAMMA = 1 - math.sqrt(0.5)
 

@@ -35,3 +35,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
     cells = [header, *([one_line(str(cell)) for cell in row] for row in rows)]
     widths = [max(len(cell) for cell in column) for column in zip(*cells, strict=True)]
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def finite_or_none(value: float) -> float | None:
+    """Strict JSON has no infinity and no NaN."""
+    return value if math.isfinite(value) else None

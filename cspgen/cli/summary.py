@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cspgen.model.names import one_line
+from cspgen.model.names import one_line, plain_listing
 from cspgen.split import Reduction
 from cspgen.split.locating import describe_eigenvalues
 
 _LARGE_ERROR = 0.05
-_NAMES_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -65,8 +64,8 @@ def describe(
     lines = [
         f"{system.name}: {len(system.states)} states, {len(chart.names)} slow{conserved} and "
         f"{len(chart.fast)} fast; order {order} in {eps} = {value:g}",
-        f"Slow chart: {_listed(chart.names)} ({chart.description})",
-        f"Fast states: {_listed([system.states[i].name for i in chart.fast])}",
+        f"Slow chart: {plain_listing(chart.names)} ({chart.description})",
+        f"Fast states: {plain_listing([system.states[i].name for i in chart.fast])}",
         f"Fast eigenvalues at the initial state: {describe_eigenvalues(reduction.eigenvalues)}"
         + scaled,
         f"Estimated error at the initial state: {estimate}",
@@ -76,8 +75,3 @@ def describe(
     if path.suffix != ".py" or not path.stem.isidentifier() or keyword.iskeyword(path.stem):
         lines.append("An import statement cannot name that file; -o FILE gives it another name.")
     return "\n".join(map(one_line, lines))
-
-
-def _listed(names: Sequence[str]) -> str:
-    hidden = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {hidden:,} more" if hidden > 0 else "")

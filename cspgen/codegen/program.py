@@ -140,7 +140,7 @@ def _newton(name: str, series: Expansion, continued: bool = False) -> Kernel:
     if continued:
         outputs |= _checks_of_step(series, step)
     summary = "Newton's step onto f = 0 from z + shift, and what else that Jacobian gives."
-    return Kernel(name, summary, ("z", "shift", "q"), outputs)
+    return Kernel(name, summary, ("z", "shift", "q"), outputs, "_Newton")
 
 
 def _checks_of_step(series: Expansion, step: Vector) -> dict[str, Vector]:
@@ -165,18 +165,18 @@ def _checks_of_step(series: Expansion, step: Vector) -> dict[str, Vector]:
 
 def _relaxation(e: Equations, saddle: bool) -> Kernel:
     (rate,) = e.graph.inputs("rate", 1)
-    size = e.graph.sum(abs(x) for row in e.M for x in row.values()) if saddle else None
-    if size is None:
+    if saddle:
+        size = e.graph.sum(abs(x) for row in e.M for x in row.values())
+        change = [-x * size / (size + rate) for x in e.fast_solver.solve(e.f)]
+        overshoot = e.graph.zero
+        summary = "A Newton step along N, damped by the rate."
+    else:
         size = e.graph.sum(abs(row[i]) for i, row in enumerate(e.M) if i in row)
         # A pivot that vanishes here only makes the step fail its check.
         elimination = Elimination(e.graph, _shifted(e.M, rate), e.pivot_ranks)
         change = elimination.solve(e.f)
         overshoot = _overshoots(elimination, e.M, e.f)
         summary = "An implicit Euler step of length 1 / rate along the layer flow."
-    else:
-        change = [-x * size / (size + rate) for x in e.fast_solver.solve(e.f)]
-        overshoot = e.graph.zero
-        summary = "A Newton step along N, damped by the rate."
     outputs = {"step": e.apply(e.N, change), "faults": [_unmet(e), overshoot], "size": [size]}
     return Kernel("_relaxation", summary, ("z", "rate", "q"), outputs)
 

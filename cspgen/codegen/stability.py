@@ -7,7 +7,7 @@ import numpy as np
 
 from cspgen.algebra.evaluation import Evaluator
 from cspgen.algebra.graph import Node
-from cspgen.algebra.linear import Block, Elimination, diagonal_blocks
+from cspgen.algebra.linear import Block, Elimination
 from cspgen.series.equations import Equations
 
 _DOUBTFUL = Fraction(1, 2)
@@ -25,7 +25,7 @@ def stability(e: Equations, saddle: bool) -> list[Node]:
     without bound toward a fold, and its sign changes there.
     """
     graph = e.graph
-    blocks = [block for _, block in diagonal_blocks(graph, e.M, e.pivot_ranks)]
+    blocks = e.fast_solver.diagonal_blocks
     time = _greatest([_decay_time(block, saddle) for block in blocks])
     if saddle:
         return [graph.one, prod((block.sign for block in blocks), start=time)]

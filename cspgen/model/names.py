@@ -1,6 +1,6 @@
 """Looking up the names that users give, and saying what they may have meant."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 from difflib import get_close_matches
 
 import sympy as sp
@@ -12,9 +12,12 @@ _NAMES_SHOWN = 12
 
 def listing(names: Iterable[object]) -> str:
     """The names in quotes, cut short if there are many."""
-    quoted = [repr(str(name)) for name in names]
-    hidden = len(quoted) - _NAMES_SHOWN
-    return ", ".join(quoted[:_NAMES_SHOWN]) + (f" and {hidden:,} more" if hidden > 0 else "")
+    return plain_listing([repr(str(name)) for name in names])
+
+
+def plain_listing(names: Sequence[str]) -> str:
+    hidden = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {hidden:,} more" if hidden > 0 else "")
 
 
 def near_matches(name: object, known: Iterable[object]) -> list[str]:

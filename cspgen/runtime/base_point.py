@@ -55,19 +55,20 @@ _ROUNDING = 1e-10  # a relative change that may be mere noise
 
 @_routine
 def _newton_step(w: Any, shift: Any, q: Any) -> Any:
-    return _newton(w, shift, q)[:3:2]
+    newton = _newton(w, shift, q)
+    return newton.step, newton.unmet
 
 
 @_routine
 def _newton_stage(w: Any, shift: Any, q: Any) -> Any:
-    step, _, _, _, *checks = _newton(w, shift, q)
-    return step, *checks
+    newton = _newton(w, shift, q)
+    return newton.step, newton.following, newton.early, newton.middle, newton.sign
 
 
 @_routine
 def _corrector(w: Any, shift: Any, q: Any) -> Any:
-    step, _, _, _, following, _, _, sign = _newton(w, shift, q)
-    return step, following, sign
+    newton = _newton(w, shift, q)
+    return newton.step, newton.following, newton.sign
 
 
 @_routine

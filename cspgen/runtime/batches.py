@@ -27,11 +27,12 @@ def _gather(s: Any, field: Any, size: int, rows: Any, count: int, first: int) ->
 
 
 @_inlined
-def _read_rows(s: Any, X: Any, points: int, P: Any, sets: int, first: int) -> None:
+def _locate_rows(s: Any, X: Any, points: int, P: Any, sets: int, first: int) -> None:
     if first == 0 or sets > 1:
         _gather(s, s.p, _P, P, sets, first)
         _set_constants(s)
     _gather(s, s.x, _K, X, points, first)
+    _search(s, None)
 
 
 @_inner
@@ -48,8 +49,7 @@ def _scatter(s: Any, in_doubt: bool, size: int, out: Any, points: int, first: in
 def _lift_rows(X: Any, P: Any, out: Any) -> None:
     s = _record(True, None)
     for first in range(0, len(X), s.width):
-        _read_rows(s, _flat(X), len(X), _flat(P), len(P), first)
-        _search(s, None)
+        _locate_rows(s, _flat(X), len(X), _flat(P), len(P), first)
         _scatter(s, _set_lift(s), _N, _flat(out), len(X), first)
 
 
@@ -57,8 +57,7 @@ def _lift_rows(X: Any, P: Any, out: Any) -> None:
 def _rhs_rows(X: Any, P: Any, out: Any) -> None:
     s = _record(True, None)
     for first in range(0, len(X), s.width):
-        _read_rows(s, _flat(X), len(X), _flat(P), len(P), first)
-        _search(s, None)
+        _locate_rows(s, _flat(X), len(X), _flat(P), len(P), first)
         _scatter(s, _set_rhs(s), _K, _flat(out), len(X), first)
 
 

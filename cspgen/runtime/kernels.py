@@ -74,7 +74,7 @@ def _slope_kernel(group: str) -> Any:
     """A kernel that puts that part's derivative in the direction x into `result`."""
 
     def slopes(w: Any, direction: Any, q: Any) -> Any:
-        moving = list(map(_Dual, w, _newton(w, _embed(direction), q)[1]))
+        moving = list(map(_Dual, w, _newton(w, _embed(direction), q).tangent))
         return ([_dual(value).slope for value in getattr(_series(moving, q), group)],)
 
     def kernel(s: Any) -> None:
@@ -127,7 +127,7 @@ def _read_state(s: Any, z: Any) -> None:
 
 
 @_inlined
-def _read_point(s: Any, x: Any, p: Any, near: Any) -> None:
+def _locate(s: Any, x: Any, p: Any, near: Any) -> None:
     if len(x) != _K:
         raise ValueError(_WRONG_X)
     for i in range(_K):
@@ -135,6 +135,7 @@ def _read_point(s: Any, x: Any, p: Any, near: Any) -> None:
     _read_parameters(s, p)
     if near is not None:
         _read_state(s, near)
+    _search(s, near)
 
 
 @_inlined
@@ -156,8 +157,7 @@ def _write_result(s: Any, factor: float, size: int, out: Any) -> None:
 @_entry
 def _psi_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     s = _record(None, None)
-    _read_point(s, x, p, near)
-    _search(s, near)
+    _locate(s, x, p, near)
     factor = _validity(s, _set_lift(s))
     for i in range(_M):
         s.result[i] = s.result[_FAST[i]]
@@ -167,24 +167,21 @@ def _psi_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
 @_entry
 def _lift_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     s = _record(None, None)
-    _read_point(s, x, p, near)
-    _search(s, near)
+    _locate(s, x, p, near)
     _write_result(s, _validity(s, _set_lift(s)), _N, out)
 
 
 @_entry
 def _rhs_into(t: float, x: Any, p: Any, out: Any, near: Any = None) -> None:
     s = _record(None, None)
-    _read_point(s, x, p, near)
-    _search(s, near)
+    _locate(s, x, p, near)
     _write_result(s, _validity(s, _set_rhs(s)), _K, out)
 
 
 @_entry
 def _error_estimate_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     s = _record(None, None)
-    _read_point(s, x, p, near)
-    _search(s, near)
+    _locate(s, x, p, near)
     _write_result(s, _validity(s, _set_estimate(s)), _N, out)
 
 
@@ -193,8 +190,7 @@ def _jacobian_into(t: float, x: Any, p: Any, out: Any, near: Any = None) -> None
     if out.shape != (_K, _K):
         raise ValueError(_WRONG_OUT)
     s = _record(None, None)
-    _read_point(s, x, p, near)
-    _search(s, near)
+    _locate(s, x, p, near)
     factor = _validity(s, _judge_attraction(s))
     for j in range(_K):
         for i in range(_K):
@@ -237,8 +233,7 @@ def _fibers_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     if out.shape != (_N, _M):
         raise ValueError(_WRONG_OUT)
     s = _record(None, None)
-    _read_point(s, x, p, near)
-    _search(s, near)
+    _locate(s, x, p, near)
     _sum_fibers(s, out)
 
 
@@ -248,8 +243,7 @@ def _projector_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
     if out.shape != (_N, _N):
         raise ValueError(_WRONG_OUT)
     s = _record(None, None)
-    _read_point(s, x, p, near)
-    _search(s, near)
+    _locate(s, x, p, near)
     basis, fibers, tangents = _basis(), _tall(), _tangents()
     _sum_fibers(s, fibers)
     for j in range(_K):

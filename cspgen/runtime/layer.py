@@ -13,6 +13,7 @@ from cspgen.runtime.records import _kernel, _rare_kernel, _routine
 from cspgen.runtime.reduced_flow import _sizes, _survey_trial, _trusted
 from cspgen.runtime.rosenbrock import _full_step
 from cspgen.runtime.stepping import (
+    _FOREVER,
     _FULL,
     _PASSED_FOLD,
     _PAUSED,
@@ -44,19 +45,19 @@ _NEARBY = 0.3  # of each state's size
 
 @_routine
 def _probe_step(w: Any, shift: Any, q: Any) -> Any:
-    return _path_newton(w, shift, q)[:1]
+    return (_path_newton(w, shift, q).step,)
 
 
 @_routine
 def _across_fibers(w: Any, shift: Any, q: Any) -> Any:
-    return _path_newton(w, shift, q)[3:4]
+    return (_path_newton(w, shift, q).along_N,)
 
 
 @_kernel
 def _begin_probe(s: Any) -> None:
     s.busy = _is(s, _PAUSED)
     s.w = _where(_all(s.busy, _not(s.found)), s.z, s.w)
-    s.found, s.tries, s.bound = _all(s.found, _not(s.busy)), 0.0, 1e300
+    s.found, s.tries, s.bound = _all(s.found, _not(s.busy)), 0.0, _FOREVER
 
 
 @_kernel
@@ -112,7 +113,7 @@ def _plan_next_look(s: Any, paused: Any, near: Any, distance: Any) -> None:
     fast_time = _where(s.frozen, 1.0, 1 / s.p[_EPS_INDEX]) if _SLOW_TIME else 1.0
     folds, elapsed = _math.log(_max(1.0, distance)), s.t - s.start
     decay = folds * abs(s.trial_gauge) / fast_time
-    blind = _where(elapsed > 0, 4 * elapsed, 1e300)
+    blind = _where(elapsed > 0, 4 * elapsed, _FOREVER)
     wait = _where(_equal(s.attraction, 1), _max(0.25 * s.lenient * elapsed, decay), blind)
     s.checks += paused
     patience = _where(s.lenient, _where(near, 32.0, 8.0) + 0.5 * s.steps, 4.0 + _min(s.checks, 8.0))

@@ -174,7 +174,7 @@ def _kernel(function: Any, rare: bool = False) -> Any:
 
     if not _COMPILING:
         return plain
-    if "return" in function.__annotations__ and function.__annotations__["return"] is not None:
+    if function.__annotations__.get("return") is not None:
         return intrinsic(lambda typing, s, out: (types.boolean(s, out), generate))
     return intrinsic(lambda typing, s: (types.boolean(s), generate))
 

@@ -66,20 +66,17 @@ def _finish_rodas(s: Any, z: Any, stages: Any) -> tuple[Any, Any]:
     return new, _norm(_tolerances(s, z, new))(stages[-1])
 
 
-def _full_routines(system: Any, solve: Any) -> tuple[Any, Any]:
+def _field_routine(system: Any) -> Any:
     def field(z: Any, q: Any) -> Any:
         return system(z, _ANY_RATE, q)[:1]
 
-    def solution(factors: Any, right: Any, q: Any) -> Any:
-        return (solve(factors, right, q),)
-
-    field.__name__, solution.__name__ = f"{system.__name__}_field", solve.__name__
-    return _routine(field), solution
+    field.__name__ = f"{system.__name__}_field"
+    return _routine(field)
 
 
 _SYSTEMS = {
-    False: (_full, *_full_routines(_full, _full_solve)),
-    True: (_written, *_full_routines(_written, _written_solve)),
+    False: (_full, _field_routine(_full), _full_solve),
+    True: (_written, _field_routine(_written), _written_solve),
 }
 
 
@@ -94,7 +91,7 @@ def _full_step(s: Any) -> None:
         if stages:
             (slope,) = field(_combine([1, *a], [s.z, *stages]), s.q)
         right = _combine([1, *(weight * per_step for weight in c)], [slope, *stages])
-        stages += solve(factors, right, s.q)
+        stages.append(solve(factors, right, s.q))
     new, error = _finish_rodas(s, s.z, stages)
     accepted = _advance(s, _is(s, _RUNNING), _where(overshoot, error + 1e4, error), explicit=False)
     s.z = _where(accepted, new, s.z)

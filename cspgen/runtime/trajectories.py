@@ -275,9 +275,8 @@ def _project(z: Any, p: Any) -> Any:
     _read_state(s, z)
     _read_parameters(s, p)
     valid = False
-    if (
-        not _ONE_CHART
-    ):  # the series in the user's chart differs past its order from the one followed
+    # The series in the user's chart differs past its order from the one followed.
+    if not _ONE_CHART:
         _set_slow_coordinates(s)
         _search(s, True)
         valid = _validity(s, _set_lift(s)) == 1 and not _misses_lift(s)

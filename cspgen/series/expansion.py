@@ -203,8 +203,6 @@ def weighted_sum(weights: Sequence[Node], vectors: Sequence[Vector]) -> Vector:
     ]
 
 
-def expand(
-    system: SlowFastSystem, point: Sequence[float], order: int = 0, chart: Chart | None = None
-) -> Expansion:
+def expand(system: SlowFastSystem, point: Sequence[float], chart: Chart | None = None) -> Expansion:
     """The series of a system; `point` is a numeric base point, used only to choose pivots."""
     return Expansion(Equations(system, point), chart)

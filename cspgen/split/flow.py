@@ -135,13 +135,14 @@ class Path:
         growth = self._growth_rate()
         if growth * self._step > 0.5:
             self._step = 0.5 / growth
+        unfed = (self.peak == 0) & (self._flow.directions @ self._residual == 0)
         for _ in range(_MOST_REJECTIONS):
             step = self._step
             z, error = self._rodas3(step)
-            z = self._without_noise(z)
+            z = self._without_noise(z, unfed)
             scale = np.maximum(np.maximum(abs(self.z), abs(z)), _FLOOR * self.peak)
             # The first move of a state that was at rest at zero has no relative accuracy.
-            scale[(self.peak == 0) & (self._flow.directions @ self._residual == 0)] = 0
+            scale[unfed] = 0
             excess = relative(error, scale) / self._tolerance
             if not np.isfinite(excess + self._flow.residual(z).sum()):
                 self._step = step / 5
@@ -155,11 +156,11 @@ class Path:
                 return True
         return False
 
-    def _without_noise(self, z: Array) -> Array:
+    def _without_noise(self, z: Array, unfed: Array) -> Array:
         """Keep at exactly zero the states that nothing feeds, where rounding would never settle."""
-        unfed = (self.peak == 0) & (self._flow.directions @ self._residual == 0)
         if unfed.any():
-            unfed &= self._flow.directions @ self._flow.residual(np.where(unfed, 0.0, z)) == 0
+            velocity = self._flow.directions @ self._flow.residual(np.where(unfed, 0.0, z))
+            unfed = unfed & (velocity == 0)
         return np.where(unfed, 0.0, z)
 
     def _share_before_barrier(self, z: Array) -> float:

@@ -17,14 +17,15 @@ import numpy as np
 
 from cspgen.analysis import integrate
 from cspgen.analysis.assessment import Assessment
-from cspgen.analysis.result import DEFAULT_TOLERANCE
-from cspgen.analysis.survey import Survey
+from cspgen.analysis.choice import DEFAULT_TOLERANCE
+from cspgen.analysis.survey import LONGEST_LAYER, Survey
+from cspgen.analysis.wording import finite_or_none
 from cspgen.codegen import files
 from cspgen.compiler import generate
 from cspgen.errors import CspgenError
 from cspgen.model import Model
 from cspgen.split import Reduction
-from cspgen.study.conclusions import LONGEST_LAYER, NOISE_MARGIN, conclude
+from cspgen.study.conclusions import NOISE_MARGIN, conclude
 from cspgen.study.plots import Trajectories, draw
 from cspgen.study.prediction import assess
 from cspgen.study.report import write_report
@@ -112,7 +113,7 @@ def compare(
         }
         dense = _simulate(problem, module, survey.t)
     for row, accuracy in zip(data["orders"], assessment.orders, strict=True):
-        row["predicted_error"] = _finite(accuracy.error)
+        row["predicted_error"] = finite_or_none(accuracy.error)
     data["conclusions"] = conclude(data)
     return Comparison(data, Trajectories(survey.t, survey.z, dense.z, problem.ranges))
 
@@ -189,7 +190,7 @@ def _contest(
         for name, runs in work_precision(contenders | baselines, ends).items()
     }
     return {
-        "reference_error": _finite(noise),
+        "reference_error": finite_or_none(noise),
         "orders": [row | {"work_precision": curves.get(row["order"], [])} for row in rows],
         "at_tolerance": _at_tolerance(within, baselines, tolerance),
         "work_precision": {name: curves[name] for name in baselines},
@@ -205,7 +206,7 @@ def _describe(
         "order": module.ORDER,
         "success": math.isfinite(error),
         "message": solution.message,
-        "error": _finite(error),
+        "error": finite_or_none(error),
         "worst_state": None,
         "target": None,
         "runs": None,
@@ -234,7 +235,3 @@ def _at_tolerance(
 
 def _matched(contenders: dict[Any, Contender], target: float) -> dict[Any, Any]:
     return {name: run and asdict(run) for name, run in matched_runs(contenders, target).items()}
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
+from cspgen.analysis.survey import LONGEST_LAYER
 from cspgen.analysis.wording import number
 
 # An error within this factor of the reference's own may be the reference's.
 NOISE_MARGIN = 10
-LONGEST_LAYER = 0.5  # of the time span
 LABELS = {"simulate_full": "simulate_full", "lsoda": "LSODA"}
 # Times or errors within this factor of each other count as the same.
 _TIE = 1.15

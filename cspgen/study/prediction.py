@@ -6,7 +6,7 @@ import numpy as np
 
 from cspgen.analysis import findings
 from cspgen.analysis.assessment import Assessment
-from cspgen.analysis.result import DEFAULT_TOLERANCE
+from cspgen.analysis.choice import DEFAULT_TOLERANCE
 from cspgen.analysis.search import Trial
 from cspgen.analysis.survey import Survey
 from cspgen.errors import CspgenWarning, ReductionError

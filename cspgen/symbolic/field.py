@@ -65,6 +65,8 @@ class Field:
     def call(self, name: str, *args: Exact) -> Exact:
         if name == "where":  # its condition is 0 or 1
             return args[2] + args[0] * (args[1] - args[2])
+        if name == "times":
+            return args[0] * args[1]
         if name == "sqrt":
             return self.power(args[0], self.constant(Fraction(1, 2)))
         if name == "power":

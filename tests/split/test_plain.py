@@ -35,7 +35,7 @@ FACTORIZED = [
 
 def series_at(reduction, point, order=2):
     system = reduction.system
-    expansion = expand(system, point, order, reduction.chart)
+    expansion = expand(system, point, reduction.chart)
     nodes = [n for j in range(order + 1) for n in (*expansion.lift(j), *expansion.velocity(j))]
     return evaluate(nodes, {"z": point, "p": list(system.parameters.values())})
 
