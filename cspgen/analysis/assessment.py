@@ -61,18 +61,23 @@ class Assessment:
 
     def measure(self, order: int) -> None:
         """Fill `orders` from 0 to `order`."""
+        if len(self.orders) <= order:
+            self.orders = self._through(order)
+
+    def at_order(self, order: int) -> Accuracy:
+        """One order's errors, which `orders` does not gain."""
+        return (self.orders if order < len(self.orders) else self._through(order))[order]
+
+    def _through(self, order: int) -> list[Accuracy]:
         survey = self.survey
-        if len(self.orders) > order:
-            return
         if not self._attracts[self._layer_end :].any():
             lost = np.full(len(survey.t), np.inf)
-            self.orders = [Accuracy(lost, 0, lost, self._layer_end)] * (order + 1)
-            return
+            return [Accuracy(lost, 0, lost, self._layer_end)] * (order + 1)
         lifts, velocities = self._series(order)
         offsets = np.cumsum(lifts[..., :-1], axis=-1) - survey.z[..., None]
         defects = np.cumsum(velocities, axis=-1) - survey.system.rhs(survey.z)[..., None]
         defects = self._base.along_manifold(defects)
-        self.orders = [
+        return [
             self._accuracy(offsets[..., j], lifts[..., j + 1], defects[..., j])
             for j in range(order + 1)
         ]

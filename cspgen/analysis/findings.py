@@ -127,6 +127,11 @@ def _inaccuracy(trial: Trial) -> str:
             f"range of {survey.system.names[accuracy.worst_state]}, above the tolerance of "
             f"{trial.tolerance:g}."
         )
+    if trial.misses_briefly:
+        peak = survey.t[accuracy.layer_end + accuracy.errors[accuracy.layer_end :].argmax()]
+        text += (
+            f" It peaks at t = {number(peak)}; --order {trial.order + 1} is within the tolerance."
+        )
     if not (spans := closed_spans(trial)):
         return (
             f"{text} The manifold is accurate, but small errors in the flow on it add up over "

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from cspgen.analysis.assessment import NOISE, Accuracy, Assessment
 from cspgen.analysis.candidates import REAL_STIFFNESS, Candidate, Candidates
 from cspgen.analysis.survey import SHORT_LAYER
 from cspgen.errors import ReductionError
+from cspgen.series.order import MAX_ORDER
 
 USABLE_ERROR = 0.05
 # Where the best choice of species misses the tolerance by less than this, the others are tried.
@@ -16,8 +18,7 @@ _NEAR_MISS = 100
 # A split that fails at times is still of use to `simulate_hybrid` if, for most of the time, it
 # has a real gap and the trajectory is this close to its manifold.
 _MOST_OF_THE_TIME, _CLOSE = 0.5, 0.01
-# Passing the tolerance by this factor, for this share of the time, is worth this much more speed.
-_SLIGHT_EXCESS, _BRIEF_SHARE, _LARGE_GAIN = 2, 0.02, 10
+_OUTPUT_TIMES = 20  # the coarse grid on which reductions are customarily judged
 
 
 class Verdict(Enum):
@@ -59,17 +60,17 @@ class Trial:
         late = slice(survey.index_at(SHORT_LAYER * survey.t_end), self.accuracy.layer_end)
         return bool((self.accuracy.distances[late] > self.tolerance).any())
 
-    @property
+    @cached_property
     def misses_briefly(self) -> bool:
-        """Whether the error passes the tolerance, but only slightly and for a moment."""
-        accuracy = self.accuracy
-        share = self.assessment.survey.share(accuracy.errors > self.tolerance, accuracy.layer_end)
-        return (
-            self.verdict is Verdict.INACCURATE
-            and accuracy.error <= _SLIGHT_EXCESS * self.tolerance
-            and share <= _BRIEF_SHARE
-            and not self.long_layer
-        )
+        """Whether the error passes the tolerance only between output times, and at this order."""
+        if self.verdict is not Verdict.INACCURATE or self.long_layer or self.order >= MAX_ORDER:
+            return False
+        survey, accuracy = self.assessment.survey, self.accuracy
+        times = np.linspace(0, survey.t_end, _OUTPUT_TIMES + 1)
+        late = slice(accuracy.layer_end, None)
+        if np.interp(times, survey.t[late], accuracy.errors[late], left=0).max() > self.tolerance:
+            return False
+        return self.assessment.at_order(self.order + 1).error <= self.tolerance
 
     def rank(self) -> tuple[float, ...]:
         """Lower is better."""
@@ -103,11 +104,12 @@ def run_trials(
         if trial.verdict is Verdict.ACCURATE and not trial.long_layer:
             to_beat = max(to_beat, trial.assessment.stiffness_removed)
     trials.sort(key=Trial.rank)
-    # A moment just over the tolerance should not cost orders of magnitude. The user is warned.
+    # A moment over the tolerance should not leave the model really stiffer. The user is warned.
     bargains = [
         trial
         for trial in trials
-        if trial.misses_briefly and trial.assessment.stiffness_removed >= _LARGE_GAIN * to_beat > 0
+        if trial.assessment.stiffness_removed >= REAL_STIFFNESS * to_beat > 0
+        and trial.misses_briefly
     ]
     return bargains[:1] + [trial for trial in trials if trial not in bargains[:1]]
 
