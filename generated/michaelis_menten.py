@@ -34,11 +34,11 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numba
 import numpy as np
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
@@ -86,13 +86,14 @@ PARAMETERS = ("k1", "km1", "k2", "e0", "eps")
 ORDER = 2
 EPS = PARAMETERS[4]
 
-_NAME = "cspgen_335b927f5d0f2126"
+_NAME = "cspgen_68b4cbb292581f2b"
 _N = 2
 _K = 1
 _M = 1
 _P = 5
-_Q = 11
-_LANES = 8
+_Q = 14
+_MOST_LANES = 8
+_DEGREE = 6
 _LARGEST_BLOCK = 1
 _EPS_INDEX = 4
 _SLOW_TIME = False
@@ -160,6 +161,8 @@ def _constants(p):
     p_e0 = p[3]
     p_eps = p[4]
     v1 = p_eps * p_eps
+    v2 = p_eps * v1
+    v3 = v1 * v1
     return (
         p_km1,
         p_e0,
@@ -168,10 +171,13 @@ def _constants(p):
         _math.fabs(p_e0),
         _math.fabs(p_k1),
         p_k2,
-        p_eps * v1,
+        v2,
         p_eps,
         v1,
         p_k2 * p_eps,
+        v3,
+        p_eps * v3,
+        v2 * v2,
     )
 
 
@@ -257,38 +263,37 @@ def _series(z, q):
     v8 = 1.0 / v3
     v9 = v7 * v8
     v10 = v5 + v7
-    v11 = p_k2 * v10
-    v12 = v6 * (v7 * v10 * p_k1 * 2.0 - v3 * v11)
+    v11 = p_k2 * v10 * 0.5
+    v12 = v6 * (v7 * v10 * p_k1 - v3 * v11)
     v13 = p_k2 * v9
-    v14 = v6 * (v12 - v7 * v9 * p_k1 + v3 * v13)
+    v14 = v6 * (2.0 * v12 - v7 * v9 * p_k1 + v3 * v13)
     v15 = v8 * v14
-    v16 = 0.5 * v12
-    v17 = 0.5 * (v11 - v12)
-    v18 = v13 + v14
-    v19 = _math.fabs(v6)
-    v20 = _math.less(v4, 0.0)
-    v21 = v6 * (p_k1 * (v7 * v17 - v10 * v16) * 3.0 - p_k2 * v17 * v3)
-    v22 = v6 * (2.0 * (v21 - p_k1 * (v10 * v14 - v9 * v16 + v7 * v18)) + p_k2 * v18 * v3)
-    v23 = p_k2 * v15
-    v24 = v6 * (p_k1 * (v7 * v15 + v9 * v14) + v22 - v3 * v23)
-    v25 = v8 * v24 * q[7]
-    v26 = q[7] * v24
-    v27 = p_eps * v7 + v14 * q[9]
-    v28 = v26 - v27
-    v29 = -v28
-    v30 = q[7] * (v23 - v24)
-    v31 = p_eps * v10 + v18 * q[9]
-    v32 = v30 + v31
+    v16 = v11 - v12
+    v17 = v13 + v14
+    v18 = _math.fabs(v6)
+    v19 = _math.less(v4, 0.0)
+    v20 = v6 * (p_k1 * (v7 * v16 - v10 * v12) - p_k2 * v16 * 0.3333333333333333 * v3)
+    v21 = 3.0 * v20 - p_k1 * (v10 * v14 - v9 * v12 + v7 * v17) + p_k2 * v17 * 0.5 * v3
+    v22 = p_k2 * v15
+    v23 = v6 * (v6 * v21 * 2.0 + p_k1 * (v7 * v15 + v9 * v14) - v3 * v22)
+    v24 = v8 * v23 * q[7]
+    v25 = q[7] * v23
+    v26 = p_eps * v7 + v14 * q[9]
+    v27 = v25 - v26
+    v28 = -v27
+    v29 = q[7] * (v22 - v23)
+    v30 = p_eps * v10 + v17 * q[9]
+    v31 = v29 + v30
     lift = (z_S, p_eps * v9 + z_C + v15 * q[9])
-    rhs = (v29,)
-    drift = (v29, -(v32 - v8 * (v2 * v28 + v3 * v32)))
-    lead = (v27, -(v8 * (v2 * v27 - v3 * v31) + v31))
-    lag = (-v26, -(v30 - v8 * (v2 * v26 + v3 * v30)))
+    rhs = (v28,)
+    drift = (v28, -(v31 - v8 * (v2 * v27 + v3 * v31)))
+    lead = (v26, -(v8 * (v2 * v26 - v3 * v30) + v30))
+    lag = (-v25, -(v29 - v8 * (v2 * v25 + v3 * v29)))
     back = (0.0, -((z_C * p_km1 + z_S * v1 * p_k1) * v8))
-    omitted = (0.0, -v25)
-    estimate = (0.0, _math.fabs(v25))
+    omitted = (0.0, -v24)
+    estimate = (0.0, _math.fabs(v24))
     spread = (0.0, p_eps * _math.fabs(v9) + q[9] * _math.fabs(v15))
-    stability = (_where(_math.equal(v20, 0.0), 0.0, 1.0), _where(1.0 - v20, -v19, v19))
+    stability = (_where(_math.equal(v19, 0.0), 0.0, 1.0), _where(1.0 - v19, -v18, v18))
     fast_matrix = (v4,)
     return _Series(
         lift,
@@ -325,16 +330,16 @@ def _fiber_inputs(z, q):
     v10 = p_k1 * v9
     v11 = -v10
     v12 = v5 + v7
-    v13 = p_k2 * v12
-    v14 = v6 * (v7 * v12 * p_k1 * 2.0 - v2 * v13)
+    v13 = p_k2 * v12 * 0.5
+    v14 = v6 * (v7 * v12 * p_k1 - v2 * v13)
     v15 = p_k2 * v9
-    v16 = v6 * (v14 - v7 * v9 * p_k1 + v2 * v15)
+    v16 = v6 * (2.0 * v14 - v7 * v9 * p_k1 + v2 * v15)
     v17 = v8 * v16 * p_k1
     v18 = -v17
     v19 = p_k1 * v12
     v20 = p_k1 * v7
-    v21 = 0.5 * (v13 - v14) * p_k1
-    v22 = 0.5 * v14 * p_k1
+    v21 = p_k1 * (v13 - v14)
+    v22 = p_k1 * v14
     v23 = p_k1 * (v15 + v16)
     v24 = p_k1 * v16
     return (
@@ -401,6 +406,98 @@ def _full_solve(factors, right, q):
     return (factors[2] * (right[0] - factors[1] * v1), v1)
 
 
+def _jets(z, q):
+    """The Taylor coefficients of the lifted trajectory through the base point z."""
+    z_S = z[0]
+    z_C = z[1]
+    p_km1 = q[0]
+    p_e0 = q[1]
+    p_k1 = q[2]
+    p_k2 = q[6]
+    p_eps = q[8]
+    v1 = z_C - p_e0
+    v2 = z_S * p_k1 + p_km1
+    v3 = p_k1 * v1 - v2
+    v4 = z_C * p_k2
+    v5 = 1.0 / v3
+    v6 = v2 * v4 * v5
+    v7 = 1.0 / v2
+    v8 = v6 * v7
+    v9 = v4 + v6
+    v10 = p_k2 * v9 * 0.5
+    v11 = v5 * (v6 * v9 * p_k1 - v2 * v10)
+    v12 = p_k2 * v8
+    v13 = v5 * (2.0 * v11 - v6 * v8 * p_k1 + v2 * v12)
+    v14 = v7 * v13
+    v15 = v10 - v11
+    v16 = v12 + v13
+    v17 = _math.fabs(v5)
+    v18 = _math.less(v3, 0.0)
+    v19 = p_k2 * v15 * 0.3333333333333333
+    v20 = v5 * (p_k1 * (v6 * v15 - v9 * v11) - v2 * v19)
+    v21 = p_k2 * v16 * 0.5
+    v22 = v5 * (3.0 * v20 - p_k1 * (v9 * v13 - v8 * v11 + v6 * v16) + v2 * v21)
+    v23 = p_k2 * v14
+    v24 = v5 * (2.0 * v22 + p_k1 * (v6 * v14 + v8 * v13) - v2 * v23)
+    v25 = v23 - v24
+    v26 = (z_C * p_km1 + z_S * v1 * p_k1) * v7
+    v27 = v21 + v22
+    v28 = v19 - v20
+    v29 = p_k2 * v28 * 0.25
+    v30 = v5 * (p_k1 * (v6 * v28 - (v11 * v15 + v9 * v20)) - v2 * v29)
+    v31 = p_k2 * v27 * 0.3333333333333333
+    v32 = 4.0 * v30 - p_k1 * (v9 * v22 - (v8 * v20 - (v13 * v15 - v11 * v16)) + v6 * v27)
+    v33 = v5 * (v2 * v31 + v32)
+    v34 = p_k2 * v25 * 0.5
+    v35 = 3.0 * v33 + p_k1 * (v6 * v25 - (v9 * v24 - (v13 * v16 - v11 * v14 + v8 * v22)))
+    v36 = v5 * (v35 - v2 * v34)
+    v37 = v34 - v36
+    v38 = v31 + v33
+    v39 = v29 - v30
+    v40 = p_k2 * v39 * 0.2
+    v41 = v5 * (p_k1 * (v9 * v30 - (v6 * v39 - (v11 * v28 + v15 * v20))) + v2 * v40)
+    v42 = v9 * v33 - (v8 * v30 - (v15 * v22 - (v11 * v27 - (v13 * v28 - v16 * v20))))
+    v43 = p_k2 * v38 * 0.25
+    v44 = v5 * (5.0 * v41 + p_k1 * (v6 * v38 + v42) - v2 * v43)
+    v45 = v8 * v33 - (v15 * v24 - (v16 * v22 - v14 * v20 + v13 * v27) + v11 * v25)
+    v46 = p_k2 * v37 * 0.3333333333333333
+    v47 = v5 * (4.0 * v44 + p_k1 * (v9 * v36 - (v6 * v37 + v45)) + v2 * v46)
+    v48 = v46 + v47
+    v49 = v43 - v44
+    v50 = v40 + v41
+    v51 = p_k2 * v50 * 0.16666666666666666
+    v52 = p_k1 * (v9 * v41 - (v20 * v28 + v15 * v30 + v11 * v39) + v6 * v50) - v2 * v51
+    v53 = v5 * v52
+    v54 = v15 * v33 - (v20 * v27 - (v13 * v39 + v22 * v28) + v16 * v30) + v8 * v41
+    v55 = p_k2 * v49 * 0.2
+    v56 = v5 * (6.0 * v53 + p_k1 * (v9 * v44 - (v6 * v49 - (v11 * v38 - v54))) + v2 * v55)
+    v57 = v16 * v33 - (v24 * v28 - (v22 * v27 - v14 * v30) + v20 * v25) + v13 * v38
+    v58 = p_k1 * (v15 * v36 - v57 + v11 * v37 - (v9 * v47 - v8 * v44 + v6 * v48))
+    v59 = p_k2 * v48 * 0.25
+    v60 = v5 * (5.0 * v56 - v58 - v2 * v59)
+    terms = (
+        z_S,
+        p_eps * v8 + z_C + v14 * q[9] - v26,
+        -(p_eps * (q[9] * v24 - (p_eps * v13 + v6))),
+        -(p_eps * (p_eps * v16 + v9 + q[9] * v25)),
+        q[9] * (v11 - p_eps * v22 + q[9] * v36),
+        q[9] * (p_eps * v27 + v15 + q[9] * v37),
+        q[7] * (q[9] * v47 - (v20 - p_eps * v33)),
+        -(q[7] * (p_eps * v38 + v28 + q[9] * v48)),
+        (p_eps * v44 + v30 + q[9] * v60) * q[11],
+        (p_eps * v49 + v39 + q[9] * (v59 - v60)) * q[11],
+        (p_eps * v56 + v41) * q[12],
+        -((p_eps * (v55 + v56) + v50) * q[12]),
+        v53 * q[13],
+        (v51 - v53) * q[13],
+    )
+    back = (0.0, -v26)
+    omitted = (0.0, -(v7 * v24 * q[7]))
+    spread = (0.0, p_eps * _math.fabs(v8) + q[9] * _math.fabs(v14))
+    stability = (_where(_math.equal(v18, 0.0), 0.0, 1.0), _where(1.0 - v18, -v17, v17))
+    return terms, back, omitted, spread, stability
+
+
 def _slopes_of_fabs(u):
     """The partial derivatives of fabs, from its value and its arguments."""
     return (_math.sign(u[1]),)
@@ -421,6 +518,11 @@ CHART = np.array(_chart(np.eye(_N))).reshape(_K, _N) + 0.0
 # How functions are compiled, cached and offered to users.
 
 _COMPILING = not numba.config.DISABLE_JIT
+# Numba's cache is keyed by the same features.
+_FEATURES = numba.config.CPU_FEATURES
+_FEATURES = codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES
+# More lanes than a register has hide a small model's waits, but make a large one spill.
+_LANES = min(_MOST_LANES, 8 if "+avx512f" in _FEATURES or _N <= 8 else 4)
 _LARGEST_ON_STACK = 32_768  # numbers
 
 # Numba's cache finds a function's module by name, and trusts a file's date. A name made from this
@@ -521,6 +623,7 @@ _flat = intrinsic(_typed_address) if _COMPILING else np.ravel
 
 _ZERO = np.float64(0)
 _ANY_RATE = [np.float64(1)]  # for a kernel whose results that depend on the rate are not wanted
+_BITS_OF_ONE = 127 * 2**23  # in single precision
 _serials = itertools.count()
 
 
@@ -614,6 +717,8 @@ _ON_FLOATS: dict[str, Any] = {
     "both": np.logical_and,
     "either": np.logical_or,
     "pow": np.power,
+    "to_bits": lambda u: np.float32(u).view(np.int32),
+    "from_bits": lambda u: np.int32(u).view(np.float32),
     "erf": math.erf,
     "erfc": math.erfc,
     "gamma": lambda u: math.gamma(u) if u < 171 and (u > 0 or u % 1) else math.nan,
@@ -707,12 +812,22 @@ def _largest(values: Iterable[Any]) -> Any:
     return _folded(_max, sizes, 0) + (total - total)
 
 
+def _root(value: Any, degree: int) -> Any:
+    """That root of a positive value, to a few percent, from the bits of its logarithm.
+
+    It is far quicker than square roots. The value counts as between 1e-30 and 1e30; NaN as large.
+    """
+    bounded = _max(_min(1e30, value), 1e-30)
+    return _math.from_bits(_math.to_bits(bounded) * (1 / degree) + _BITS_OF_ONE * (1 - 1 / degree))
+
+
+def _mean_square(values: Iterable[Any], weights: Sequence[Any]) -> Any:
+    return _total(x * x for x in map(operator.mul, values, weights)) * (1 / len(weights))
+
+
 def _norm(scales: Sequence[Any]) -> Any:
     """The function that gives the mean square of a vector in these units."""
-    weights = [1 / scale for scale in scales]
-    return lambda values: (
-        _total(x * x for x in map(operator.mul, values, weights)) * (1 / len(weights))
-    )
+    return functools.partial(_mean_square, weights=[1 / scale for scale in scales])
 
 
 def _relative(values: Iterable[Any], scales: Iterable[Any]) -> list[Any]:
@@ -746,19 +861,23 @@ _CONDITIONS = {
     "both": "and",
     "either": "or",
 }
+_CASTS = {
+    "to_bits": (("fptrunc", "float"), ("bitcast", "i32"), ("sitofp", "double")),
+    "from_bits": (("fptosi", "i32"), ("bitcast", "float"), ("fpext", "double")),
+}
 
 
 class _Program:
     """Recorded operations that end in stores, given as {(buffer, cell): value}.
 
     A "pivoted" operation holds a value from pivots fixed at compile time, the same from pivots
-    chosen anew, and a condition under which the first is poor. Where one holds, a careful copy of
-    the whole program runs again on that lane.
+    chosen anew, and a condition under which the first is poor. Where one holds, the cell `flag`
+    says so, and a careful copy of the whole program runs again on that lane.
     """
 
-    def __init__(self, name: str, variant: Any, stores: Any, rare: bool = False) -> None:
+    def __init__(self, name: str, variant: Any, stores: Any, flag: Any, rare: bool = False) -> None:
         self.name = f"{_NAME}{name}_{zlib.crc32(repr(variant).encode()):x}"
-        self.stores = stores
+        self.stores, self.flag = stores, flag
         operations = _needed(stores.values(), careful=False)
         self.length = sum(value.op != "load" for value in operations)
         # LLVM's quick mode compiles several times sooner, to code that is up to 3 times slower.
@@ -771,8 +890,9 @@ class _Program:
         """The steps of each part, the frame's cell for each value that needs one, and its size."""
         stores = dict(self.stores)
         if self.doubts and not careful:
-            stores[_OUTPUTS, len(stores)] = _any(*self.doubts)
+            stores[self.flag] = _any(*self.doubts)
         read = {x.args for x in _needed(stores.values(), careful) if x.op == "load"}
+        assert not self.doubts or read.isdisjoint(stores), "it could not run again"
         early, copies, late = [], [], []
         for place, value in stores.items():
             if place in read and isinstance(value, _Traced):
@@ -889,7 +1009,7 @@ def _define(context: Any, module: Any, program: _Program, width: int, careful: b
         again = _define(context, module, program, width, careful=True)
         with cgutils.for_range(builder, cgutils.intp_t(width)) as loop:
             lane = [builder.gep(buffer, [loop.index]) for buffer in buffers[:_FRAME]]
-            flag = builder.gep(lane[_OUTPUTS], [cgutils.intp_t(len(program.stores) * width)])
+            flag = builder.gep(lane[program.flag[0]], [cgutils.intp_t(program.flag[1] * width)])
             poor = builder.fcmp_unordered("!=", builder.load(flag), _DOUBLE(0))
             with builder.if_then(poor, likely=False):
                 builder.call(again, lane)
@@ -994,6 +1114,12 @@ class _Emitter:
                 test = f"{number} {', '.join(args)}"
             truth = self.assign(f"{_CONDITIONS[op]} {test}")
             return self.assign(f"uitofp {flag} {truth} to {number}")
+        if op in _CASTS:
+            value, kind = args[0], number
+            for cast, scalar in _CASTS[op]:
+                target = number.replace("double", scalar)
+                value, kind = self.assign(f"{cast} {kind} {value} to {target}"), target
+            return value
         if op in ("sqrt", "fabs", "floor", "ceil"):
             suffix = "f64" if self.lanes == 1 else f"v{self.lanes}f64"
             return self.external(f"llvm.{op}.{suffix}", self.kind, args)
@@ -1023,6 +1149,7 @@ class _Emitter:
 # Each field with its length, or None for a single value.
 _FIELDS: dict[str, int | None] = {
     "busy": None,  # a kernel returns whether this holds in any lane
+    "poor_pivots": None,
     "p": _P,
     "q": _Q,  # what depends on the parameters alone
     "x": _K,
@@ -1042,6 +1169,10 @@ _FIELDS: dict[str, int | None] = {
     **dict.fromkeys(("rtol", "limit", "lenient", "error", "gauge", "trial_gauge")),
     **dict.fromkeys(("status", "t", "h", "start", "end", "direction", "last_t", "last_h")),
     **dict.fromkeys(("last_root", "rejected", "stiffness", "steps", "idle", "row", "due", "theta")),
+    # Taylor steps.
+    **dict.fromkeys(("terms", "trial_terms"), (_DEGREE + 1) * _N),
+    **dict.fromkeys(("back", "weights"), _N),
+    **dict.fromkeys(("fresh", "setbacks", "reach")),
     # The initial layer.
     **dict.fromkeys(("frozen", "met", "since", "wake", "patience", "checks")),
     **dict.fromkeys(("folds", "tested")),
@@ -1143,7 +1274,9 @@ def _kernel(function: Any, rare: bool = False) -> Any:
         view = _View(lambda cell: _Traced("load", _RECORD, cell), written)
         stores = {(_OUTPUTS, i): value for i, value in enumerate(function(view) or ())}
         stores.update({(_RECORD, cell): value for cell, value in view.changes().items()})
-        return _Program(function.__name__, written, stores, rare)
+        return _Program(
+            function.__name__, written, stores, (_RECORD, _OFFSETS["poor_pivots"]), rare
+        )
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind, record = signature.args[0], args[0]
@@ -1178,8 +1311,8 @@ def _rare_kernel(function: Any) -> Any:
 def _routine(function: Any) -> Any:
     """Compile a function once, however often kernels call it, unless it is short.
 
-    It takes lists of values, the record's q last, and returns a tuple of lists. Only a routine may
-    hold a solve that can need new pivots.
+    It takes lists of values, the record's q last, and returns a tuple of lists. A solve that can
+    need new pivots belongs in a routine, or in a kernel that overwrites nothing that it reads.
     """
 
     @functools.cache
@@ -1190,7 +1323,7 @@ def _routine(function: Any) -> Any:
         results = [list(group) for group in function(*groups, q)]
         varying = [x for group in results for x in group if isinstance(x, _Traced)]
         stores = {(_OUTPUTS, i): value for i, value in enumerate(varying)}
-        return _Program(function.__name__, pattern, stores), results
+        return _Program(function.__name__, pattern, stores, (_OUTPUTS, len(stores))), results
 
     def call(*args: Any) -> Any:
         groups = args[:-1]
@@ -2049,21 +2182,31 @@ def _workers(process: int, threads: int, processors: tuple[int, ...]) -> list[Th
     return [ThreadPoolExecutor(1, initializer=_confine, initargs=(share,)) for share in shares]
 
 
+def _slices(rows: int, most: int, threads: int) -> list[slice]:
+    """With several threads they shrink toward the end, so that all finish together."""
+    start, parts = 0, []
+    while start < rows:
+        share = max((rows - start) // (2 * threads), rows // (16 * threads))
+        size = max(-(-min(most, rows if threads == 1 else share) // _LANES), 1) * _LANES
+        parts.append(slice(start, start + size))
+        start += size
+    return parts
+
+
 def _share_out(work: Callable[[slice], None], rows: int, most: int, threads: int) -> None:
     """Do the rows in slices of at most `most`, between which Ctrl-C is heard."""
-    size = min(most, rows if threads == 1 else rows // (4 * threads))
-    size = max(-(-size // _LANES), 1) * _LANES
-    starts, lock, stop = iter(range(0, rows, size)), threading.Lock(), threading.Event()
-    others = max(min(threads, -(-rows // size)) - 1, 0)
+    parts = _slices(rows, most, threads)
+    waiting, lock, stop = iter(parts), threading.Lock(), threading.Event()
+    others = max(min(threads, len(parts)) - 1, 0)
     allowed = tuple(sorted(os.sched_getaffinity(0))) if others and sys.platform == "linux" else ()
 
     def drain() -> None:
         while not stop.is_set():
             with lock:
-                start = next(starts, None)
-            if start is None:
+                part = next(waiting, None)
+            if part is None:
                 return
-            work(slice(start, start + size))
+            work(part)
 
     if others:  # compile first: a library loaded meanwhile would count too few processors
         work(slice(0, 0))
@@ -2200,9 +2343,10 @@ def rhs_batch(t: float, X: Any, p: Any, threads: int | None = None) -> Any:
 # A lane's status. Those from _VANISHED on are failures.
 _RUNNING, _DONE, _PAUSED, _SETTLED, _STIFF = range(5)
 _VANISHED, _EXHAUSTED, _REPELS, _DIVERGES, _NO_MANIFOLD, _PASSED_FOLD = range(5, 11)
-# What a row of the output holds.
-_EMPTY, _FULL, _REDUCED = range(3)
+# What a row of the output holds. A reduced row is a base point, until it is lifted at the end.
+_EMPTY, _FULL, _REDUCED, _LIFTED = range(4)
 _FOREVER = 1e300
+_STIFF_STEPS = 12
 _MOST_STEPS = max(200_000, 20_000_000 // _N)  # between two output times
 
 
@@ -2249,19 +2393,21 @@ def _hold_still(s: Any, z: Any) -> None:
 
 def _advance(s: Any, running: Any, error: Any, explicit: bool, allowed: Any = 1.0) -> Any:
     """Move the clock by the attempted step if its mean square error is small; return whether."""
-    h, last = _step_size(s)
+    h = _step_size(s)[0]
     accepted = _all(running, error <= 1, allowed)
-    # Square roots are single instructions in every lane. Powers of -1/8 and -3/32 stand for the
-    # orders 4 and 5.
-    root = _math.sqrt(_math.sqrt(_math.sqrt(error + 1e-16)))
-    if explicit:
-        root /= _math.sqrt(_math.sqrt(root))
+    root = _root(error, 10 if explicit else 8)  # twice the order, as the error is a square
     # Gustafsson's prediction: an error that is growing will go on growing.
     trend = _where(_all(accepted, s.last_root > 0), abs(h / s.last_h) * s.last_root / root, 1.0)
     factor = 0.9 / root * _min(1.0, trend)
     s.last_root = _where(accepted, _max(root, 0.3), s.last_root)
     factor = _min(_max(0.2, factor), _where(_all(accepted, _not(s.rejected)), 8.0, 1.0))
-    s.h = _where(running, abs(h) * _where(allowed, factor, 0.4), s.h)
+    _move_clock(s, running, accepted, abs(h) * _where(allowed, factor, 0.4))
+    return accepted
+
+
+def _move_clock(s: Any, running: Any, accepted: Any, next_step: Any) -> None:
+    h, last = _step_size(s)
+    s.h = _where(running, next_step, s.h)
     s.last_t, s.last_h = _where(accepted, [s.t, h], [s.last_t, s.last_h])
     s.t = _where(accepted, _where(last, s.end, s.t + h), s.t)
     s.rejected = _where(running, _not(accepted), s.rejected)
@@ -2270,7 +2416,11 @@ def _advance(s: Any, running: Any, error: Any, explicit: bool, allowed: Any = 1.
     status = _where(s.idle > _MOST_STEPS, _EXHAUSTED, _RUNNING)
     status = _where(s.h > 1e-15 * abs(s.t) + 1e-300, status, _VANISHED)
     s.status = _where(running, _where(_all(accepted, last), _DONE, status), s.status)
-    return accepted
+
+
+def _crawls(s: Any) -> Any:
+    """Whether implicit steps would pay. Each costs about n more evaluations."""
+    return _all(s.stiffness >= _STIFF_STEPS, s.end - s.t > (100 + 10 * _N) * s.h)
 
 
 def _raise_peaks(s: Any, accepted: Any, z: Any) -> None:
@@ -2285,6 +2435,13 @@ def _interpolate(s: Any) -> None:
     for weight, term in ((rest, d), (theta, c), (rest, b), (theta, a)):
         e = _combine([1, weight], [term, e])
     s.result = e
+
+
+@_kernel
+def _sum_terms(s: Any) -> None:
+    elapsed, s.result = s.due - s.last_t, s.terms[-_N:]
+    for power in reversed(range(_DEGREE)):
+        s.result = _combine([1, elapsed], [s.terms[power * _N : (power + 1) * _N], s.result])
 
 
 @_kernel
@@ -2305,7 +2462,10 @@ def _aim(s: Any, table: _Table) -> None:
 def _emit(s: Any, table: _Table, first: int, kind: int) -> None:
     """Write the rows whose times each lane has reached."""
     while _find_due(s):
-        _interpolate(s)
+        if kind == _LIFTED:
+            _sum_terms(s)
+        else:
+            _interpolate(s)
         for lane in range(s.width):
             if s.busy[lane]:
                 row = int(s.row[lane])
@@ -2408,6 +2568,202 @@ def _full_step(s: Any) -> None:
 
 
 # --------------------------------------------------------------------------------------------------
+# Whether the series can be trusted at the point that a step has reached.
+
+_GRACE = 100.0  # times of decay; also the inverse of a share of the span
+
+
+def _least_size(s: Any) -> Any:
+    return s.lenient * (3e-3 / _N) * _total(s.peak)
+
+
+def _sizes(s: Any) -> list[Any]:
+    """What errors in the model are measured against: for the lenient, each state's largest size.
+
+    The hybrid goes by the present size, since a state near its trough may time a whole oscillation.
+    """
+    floor, share = _least_size(s), _where(s.lenient, 1.0, 1e-3)
+    columns = zip(s.peak, s.trial, s.atol, strict=True)
+    return [_max(share * peak, abs(z)) + atol + floor for peak, z, atol in columns]
+
+
+def _trusted(s: Any, limits: Any) -> Any:
+    """Whether the term left out is small. For the lenient, being less than those kept will do."""
+    columns = zip(s.omitted, s.spread, limits, strict=True)
+    return _all(*(abs(term) <= _max(limit, s.lenient * kept) for term, kept, limit in columns))
+
+
+def _decay_time(s: Any) -> Any:
+    return abs(s.gauge) * (s.p[_EPS_INDEX] if _SLOW_TIME else 1.0)
+
+
+def _forward_limits(s: Any) -> list[Any]:
+    """Order 0 cannot diverge, and a state that starts at 0 has at first no size to go by."""
+    early = s.t < _max(_GRACE * _decay_time(s), s.end / _GRACE)
+    return [
+        _where(_all(s.lenient, _all(young, early) if ORDER else 1.0), _FOREVER, s.limit * size)
+        for young, size in zip(s.young, _sizes(s), strict=True)
+    ]
+
+
+def _holds(s: Any) -> Any:
+    """Backward, a state may leave the physical range; it must only not explode."""
+    bounded = _total(map(abs, s.trial)) <= 10 * _total(s.peak)
+    return _where(s.direction > 0, _trusted(s, _forward_limits(s)), bounded)
+
+
+def _plainly_holds(s: Any) -> Any:
+    """Enough for _holds, at a fifth of its cost."""
+    floor = _least_size(s)
+    columns = zip(s.omitted, s.trial, strict=True)
+    return _all(s.direction > 0, *(abs(term) <= s.limit * (abs(z) + floor) for term, z in columns))
+
+
+def _note_progress(s: Any, accepted: Any) -> None:
+    forward = _all(accepted, s.direction > 0)
+    s.gauge = _where(accepted, s.trial_gauge, s.gauge)
+    _raise_peaks(s, forward, s.trial)
+    s.worst = _where(forward, list(map(_max, s.worst, map(abs, s.omitted))), s.worst)
+
+
+# --------------------------------------------------------------------------------------------------
+# The reduced flow by Taylor steps, from the jets that give the series itself.
+#
+# One expansion costs a few evaluations of the field, and yields a whole step with its rows already
+# lifted. It leaves out terms that are small in both time and eps, so each step is checked against
+# the next expansion. A lane that meets any difficulty is left to Dormand and Prince's method. That
+# includes a tolerance far below the error of the series, at which no two expansions would agree.
+
+_TAYLOR_SAFETY = 0.8
+_TAYLOR_GROWTH = 3.0
+_STABLE_TAYLOR_STEP = 2.8  # h |eigenvalue| at which stability starts to limit the step
+_MOST_SETBACKS = 2.5  # a failed step counts 1, a cramped one 0.5, and a good one takes off 0.25
+_MOST_DESCENTS = 4
+_NEWTON_LIMIT = 0.1  # of the tolerance, for the Newton step that is not taken
+_KINK_WEIGHT = 0.2  # the error that a mismatch of slopes leaves is under this share of h times it
+_CARRY = 1 / (_DEGREE + 1.5)
+
+
+@_routine
+def _descent(w: Any, q: Any) -> Any:
+    return (_newton(w, [_ZERO] * _N, q).step,)
+
+
+def _by_power(terms: Any) -> list[Any]:
+    return [terms[i : i + _N] for i in range(0, len(terms), _N)]
+
+
+@_kernel
+def _expand(s: Any) -> None:
+    s.trial_terms, s.back, s.omitted, s.spread, stability = _jets(s.trial, s.q)
+    s.attraction, s.trial_gauge = stability
+    s.busy = _equal(s.attraction, _DOUBTFUL)
+
+
+@_rare_kernel
+def _begin_taylor(s: Any) -> None:
+    s.trial, s.fresh, s.setbacks = s.w, 1.0, 0.0
+
+
+@_kernel
+def _predict(s: Any) -> None:
+    """Size the step by the last term, and sum the series for the state and its slope there."""
+    s.terms = _where(s.fresh, s.trial_terms, s.terms)
+    terms = _by_power(s.terms)
+    s.weights = [1 / scale for scale in _tolerances(s, terms[0])]
+    power = s.h
+    for _ in range(_DEGREE - 1):
+        power = power * s.h
+    before, last = (_mean_square(_combine([power], [term]), s.weights) for term in terms[-2:])
+    s.reach = s.h * _TAYLOR_SAFETY * _root(last, -2 * _DEGREE)
+    s.attempted = _is(s, _RUNNING)
+    s.h = _where(s.attempted, _min(s.h, s.reach), s.h)
+    # Where stability limits the step, a fast decay makes up the last terms.
+    limited = (s.h * _DEGREE) * (s.h * _DEGREE) * last > _STABLE_TAYLOR_STEP**2 * before
+    s.stiffness = _max(0.0, s.stiffness + s.attempted * _where(limited, 1.0, -0.25))
+    h = _step_size(s)[0]
+    value, slope = terms[-1], terms[-1]
+    for term in terms[-2:0:-1]:
+        value = _combine([1, h], [term, value])
+        slope = _combine([1, h], [value, slope])
+    s.result, s.trial_slope = _combine([1, h], [terms[0], value]), slope
+    s.trial = _combine([1, h], [s.w, value])
+    s.tries, s.busy = 0.0, s.attempted
+
+
+@_kernel
+def _descend(s: Any) -> None:
+    """A Newton step to the new base point. The next would be about its square."""
+    (step,) = _descent(s.trial, s.q)
+    s.trial = _where(s.busy, _combine([1, 1], [s.trial, step]), s.trial)
+    s.tries += 1
+    far = 0.0 if _AFFINE else s.rtol * _mean_square(step, s.weights) > _NEWTON_LIMIT
+    s.busy = _all(s.busy, far, s.tries < _MOST_DESCENTS)
+
+
+@_kernel
+def _judge_step(s: Any) -> None:
+    """A step is good if the new expansion starts where, and as, the old one ends."""
+    h, (start, slope, *_) = _step_size(s)[0], _by_power(s.trial_terms)
+    jump, kink = _combine([1, -1], [start, s.result]), _combine([1, -1], [slope, s.trial_slope])
+    apart, bent, astray = (_mean_square(x, s.weights) for x in (jump, kink, s.back))
+    s.error = apart + _KINK_WEIGHT**2 * h * h * bent + astray
+    # The kink has grown as a high power of the time, so its integral is most of the step's error.
+    s.result = _combine([1, 1, _CARRY * h], [s.trial, s.back, kink])
+    attracts = _all(_equal(s.attraction, 1), s.trial_gauge * s.gauge > 0)
+    s.fresh = _all(s.attempted, s.error <= 1, attracts)
+    s.busy = _all(s.fresh, _not(_plainly_holds(s)))
+
+
+@_kernel
+def _judge_series(s: Any) -> None:
+    s.fresh = _all(s.fresh, _holds(s))
+
+
+@_kernel
+def _finish_step(s: Any) -> None:
+    h = abs(_step_size(s)[0])
+    # No stage looks inside a step, so none may reach as far as attraction seems to last.
+    fading = abs(s.trial_gauge) - abs(s.gauge)
+    lasting = _where(fading > 0, h * abs(s.gauge) / fading, _TAYLOR_GROWTH * h)
+    longest = _min(_TAYLOR_GROWTH * h, _max(lasting, _decay_time(s)))
+    longest = _min(longest, 0.9 * h * _root(s.error, -8))
+    cramped = _all(longest < 0.5 * s.reach, longest < 2 * h)
+    s.setbacks = _max(0.0, s.setbacks + _where(s.fresh, _where(cramped, 0.5, -0.25), 1.0))
+    s.w = _where(s.fresh, s.result, s.w)
+    _note_progress(s, s.fresh)
+    _move_clock(s, s.attempted, s.fresh, _where(s.fresh, longest, 0.6 * h))
+    yields = _all(_is(s, _RUNNING), _any(s.setbacks >= _MOST_SETBACKS, _crawls(s)))
+    s.status = _where(yields, _PAUSED, s.status)
+    s.busy = _is(s, _RUNNING)
+
+
+@_kernel
+def _end_taylor(s: Any) -> None:
+    s.busy, s.stiffness, s.last_root = _is(s, _PAUSED), 0.0, 0.0
+    s.status = _where(s.busy, _RUNNING, s.status)
+
+
+@_inlined
+def _take_taylor_steps(s: Any, table: _Table, first: int) -> bool:
+    """Integrate from w; return whether any lane is left running."""
+    _begin_taylor(s)
+    _expand(s)
+    running = True
+    while running:
+        _predict(s)
+        while _descend(s):
+            pass
+        if _expand(s):
+            _settle_doubts(s, s.trial)
+        if _judge_step(s):
+            _judge_series(s)
+        running = _finish_step(s)
+        _emit(s, table, first, _LIFTED)
+    return _end_taylor(s)
+
+
+# --------------------------------------------------------------------------------------------------
 # The reduced flow, by Dormand and Prince's method of order 5, or by Rodas4 where it is stiff.
 #
 # The state is the base point w, which moves along f = 0. So no stage solves an equation, and no
@@ -2432,8 +2788,7 @@ _DORMAND_PRINCE_DENSE = (
     69997945 / 29380423,
 )
 _STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
-_STIFF_STEPS = 12
-_GRACE = 100.0  # times of decay; also the inverse of a share of the span
+_LAGS = ORDER > 0 and not _DEGREE  # Taylor steps do better wherever lagging would do
 _COSTLY_LAG = 10.0  # a ratio of square errors at which lagging loses more steps than it saves
 _RODAS_WEIGHTS = np.array(
     [[(*row, *[0.0] * 6)[:6] for row in rows] for rows in (_RODAS_A, _RODAS_C)]
@@ -2466,35 +2821,6 @@ def _survey_trial(s: Any, trial: Any) -> Any:
     s.attraction, s.trial_gauge = stability
     s.trial = _combine([1, 1], [trial, back])
     return _combine([1, 1], [lift, back])
-
-
-def _sizes(s: Any) -> list[Any]:
-    """What errors in the model are measured against: for the lenient, each state's largest size.
-
-    The hybrid goes by the present size, since a state near its trough may time a whole oscillation.
-    """
-    floor, share = s.lenient * (3e-3 / _N) * _total(s.peak), _where(s.lenient, 1.0, 1e-3)
-    columns = zip(s.peak, s.trial, s.atol, strict=True)
-    return [_max(share * peak, abs(z)) + atol + floor for peak, z, atol in columns]
-
-
-def _trusted(s: Any, limits: Any) -> Any:
-    """Whether the term left out is small. For the lenient, being less than those kept will do."""
-    columns = zip(s.omitted, s.spread, limits, strict=True)
-    return _all(*(abs(term) <= _max(limit, s.lenient * kept) for term, kept, limit in columns))
-
-
-def _decay_time(s: Any) -> Any:
-    return abs(s.gauge) * (s.p[_EPS_INDEX] if _SLOW_TIME else 1.0)
-
-
-def _forward_limits(s: Any) -> list[Any]:
-    """Order 0 cannot diverge, and a state that starts at 0 has at first no size to go by."""
-    early = s.t < _max(_GRACE * _decay_time(s), s.end / _GRACE)
-    return [
-        _where(_all(s.lenient, _all(young, early) if ORDER else 1.0), _FOREVER, s.limit * size)
-        for young, size in zip(s.young, _sizes(s), strict=True)
-    ]
 
 
 def _watch(s: Any, gauges: Any) -> None:
@@ -2632,27 +2958,19 @@ def _commit(s: Any) -> None:
     """Keep an accurate attempt if the manifold holds there; else close in on where it fails."""
     forward = s.direction > 0
     attracts = _all(_equal(s.attraction, 1), s.trial_gauge * s.gauge > 0, _not(s.crossed))
-    # Backward, a state may leave the physical range; it must only not explode.
-    holds = _where(
-        forward, _trusted(s, _forward_limits(s)), _total(map(abs, s.trial)) <= 10 * _total(s.peak)
-    )
-    blocked = _all(s.attempted, s.error <= 1, _not(_all(attracts, holds)))
+    blocked = _all(s.attempted, s.error <= 1, _not(_all(attracts, _holds(s))))
     hasty = _all(s.error <= 1, s.abrupt, s.h > 1e-3 * abs(s.t - s.start) + _decay_time(s))
     allowed = _not(_any(blocked, hasty))
     accepted = _advance(s, s.attempted, s.error, explicit=True, allowed=allowed)
-    rate = _combine([1 / s.last_h, -1 / s.last_h], [s.trial_lag, s.lag])
     s.w, s.slope = _where(accepted, [s.trial, s.trial_slope], [s.w, s.slope])
-    s.gauge = _where(accepted, s.trial_gauge, s.gauge)
-    s.lag, s.lag_rate = _where(accepted, [s.trial_lag, rate], [s.lag, s.lag_rate])
-    _raise_peaks(s, _all(accepted, forward), s.trial)
-    worst = list(map(_max, s.worst, map(abs, s.omitted)))
-    s.worst = _where(_all(accepted, forward), worst, s.worst)
+    if _LAGS:
+        rate = _combine([1 / s.last_h, -1 / s.last_h], [s.trial_lag, s.lag])
+        s.lag, s.lag_rate = _where(accepted, [s.trial_lag, rate], [s.lag, s.lag_rate])
+    _note_progress(s, accepted)
     resolution = _where(_all(forward, s.lenient), 1e-6, 1e-2)
     stuck = _any(s.h <= resolution * abs(s.t - s.start), _not(_is(s, _RUNNING)))
     s.status = _where(_all(blocked, stuck), _where(attracts, _DIVERGES, _REPELS), s.status)
-    # An implicit step costs about n more evaluations, so it must save more than that.
-    crawling = _all(s.stiffness >= _STIFF_STEPS, s.end - s.t > (100 + 10 * _N) * s.h)
-    s.status = _where(_all(_is(s, _RUNNING), crawling), _STIFF, s.status)
+    s.status = _where(_all(_is(s, _RUNNING), _crawls(s)), _STIFF, s.status)
     s.busy = _is(s, _RUNNING)
 
 
@@ -2662,9 +2980,14 @@ def _begin_reduced(s: Any) -> None:
     s.stiffness, s.lag_rate = 0.0, [_ZERO] * _N
     # Lagging is tried unless the lagged terms move w by hundreds of tolerances in a step.
     moved = s.h * s.h * _norm(_tolerances(s, s.w))(s.lag)
-    s.lagging = moved < 4000 * _COSTLY_LAG if ORDER else 0.0
+    s.lagging = moved < 4000 * _COSTLY_LAG if _LAGS else 0.0
     s.status = _where(_all(_is(s, _RUNNING), (s.end - s.t) * s.direction <= 0), _DONE, s.status)
     s.busy = _is(s, _RUNNING)
+
+
+@_kernel
+def _resume(s: Any) -> None:
+    s.slope = _drift(s.w, s.q)[0]
 
 
 @_inlined
@@ -2673,6 +2996,10 @@ def _follow_reduced(s: Any, table: _Table, first: int, matrix: Any) -> None:
     running = _begin_reduced(s)
     _aim(s, table)
     _emit(s, table, first, _REDUCED)
+    if _DEGREE and running and _take_taylor_steps(s, table, first):
+        _resume(s)
+    elif _DEGREE:
+        running = False
     explicit_step = 0.0  # while implicit: the step that stability allowed the explicit method
     while running:
         lagging = False
@@ -2680,7 +3007,7 @@ def _follow_reduced(s: Any, table: _Table, first: int, matrix: Any) -> None:
             lagging |= s.status[lane] == _RUNNING and s.lagging[lane] != 0
         if matrix is not None and explicit_step > 0:
             in_doubt = _implicit_attempt(s, matrix)
-        elif lagging:
+        elif _LAGS and lagging:
             in_doubt = _lagged_attempt(s)
         else:
             in_doubt = _explicit_attempt(s)
@@ -2721,7 +3048,11 @@ def _place(s: Any, table: _Table, first: int, item: int) -> int:
 @_inlined
 def _finish_rows(s: Any, table: _Table, first: int) -> None:
     """Lift the reduced rows and fill the empty ones with NaN. One member's rows share the lanes."""
-    rows = _record(True, None)
+    rows, unfinished = _record(True, None), False
+    for place in range(first * table.rows, min(first + s.width, table.members) * table.rows):
+        unfinished |= table.kinds[place] in (_EMPTY, _REDUCED)
+    if not unfinished:
+        return
     for i in range(_Q):
         for j in range(rows.width):
             rows.q[i * rows.width + j] = s.q[i * s.width + j % s.width]
@@ -2738,7 +3069,7 @@ def _finish_rows(s: Any, table: _Table, first: int) -> None:
             _lift_path(rows)
         for j in range(rows.width):
             place = _place(s, table, first, start + j)
-            if table.kinds[place] != _FULL:
+            if table.kinds[place] in (_EMPTY, _REDUCED):
                 empty = table.kinds[place] == _EMPTY
                 for i in range(_N):
                     table.states[place * _N + i] = np.nan if empty else rows.z[i * rows.width + j]
@@ -2963,13 +3294,16 @@ def _misses_lift(s: Any) -> None:
 
 
 @_inlined
-def _start(s: Any, Z: Any, P: Any, settings: Any, table: _Table, first: int) -> None:
-    """`settings` holds rtol, model_tol or 0, and atol."""
+def _start(
+    s: Any, Z: Any, P: Any, rtol: float, limit: float, atol: Any, table: _Table, first: int
+) -> None:
+    """`limit` is model_tol or 0. The array `atol` has one entry, or one for each state."""
     _gather(s, s.z, _N, _flat(Z), Z.size // _N, first)
     _gather(s, s.p, _P, _flat(P), P.size // _P, first)
-    _gather(s, s.atol, _N, _flat(settings[2:]), 1, 0)
     for lane in range(s.width):
-        s.rtol[lane], s.limit[lane] = settings[0], settings[1]
+        for i in range(_N):
+            s.atol[i * s.width + lane] = atol[min(i, len(atol) - 1)]
+        s.rtol[lane], s.limit[lane] = rtol, limit
         s.end[lane] = table.times[table.rows - 1] - table.times[0]
     _set_constants(s)
     _begin(s)
@@ -2990,15 +3324,15 @@ def _report(s: Any, lane: int, report: Any, member: int) -> None:
 
 
 @_inner
-def _sound(Z: Any, t: Any, P: Any, settings: Any) -> bool:
+def _sound(Z: Any, t: Any, P: Any, rtol: float, atol: Any) -> bool:
     """Whether the numbers need no closer look, which Python would take longer over."""
-    total = 0.0
+    total = rtol if rtol > 0 else np.nan
     for i in range(Z.size):
         total += _flat(Z)[i]
     for i in range(P.size):
         total += _flat(P)[i]
-    for i in range(len(settings)):
-        total += settings[i] if settings[i] > 0 or i == 1 else np.nan
+    for i in range(len(atol)):
+        total += atol[i] if atol[i] > 0 else np.nan
     for i in range(1, len(t)):
         if not t[i] > t[i - 1]:
             return False
@@ -3010,7 +3344,9 @@ def _simulate(
     Z: Any,
     t: Any,
     P: Any,
-    settings: Any,
+    rtol: float,
+    limit: float,
+    atol: Any,
     out: Any,
     kinds: Any,
     report: Any,
@@ -3018,12 +3354,12 @@ def _simulate(
     written: Any,
     matrix: Any,
 ) -> bool:
-    if not _sound(Z, t, P, settings):
+    if not _sound(Z, t, P, rtol, atol):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), kinds.size // len(t))
     s = _record(wide, written)
     for first in range(0, table.members, s.width):
-        _start(s, Z, P, settings, table, first)
+        _start(s, Z, P, rtol, limit, atol, table, first)
         _open_layer(s)
         _reach_manifold(s, table, first)
         _turn_back(s)
@@ -3045,7 +3381,9 @@ def _simulate_full(
     Z: Any,
     t: Any,
     P: Any,
-    settings: Any,
+    rtol: float,
+    limit: float,
+    atol: Any,
     out: Any,
     kinds: Any,
     report: Any,
@@ -3053,11 +3391,11 @@ def _simulate_full(
     written: Any,
     matrix: Any,
 ) -> bool:
-    if not _sound(Z, t, P, settings):
+    if not _sound(Z, t, P, rtol, atol):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), 1)
     s = _record(None, written)
-    _start(s, Z, P, settings, table, 0)
+    _start(s, Z, P, rtol, limit, atol, table, 0)
     s.status[0] = _RUNNING if len(t) > 1 else _DONE
     while s.status[0] == _RUNNING:
         _full_step(s)
@@ -3073,7 +3411,9 @@ def _simulate_hybrid(
     Z: Any,
     t: Any,
     P: Any,
-    settings: Any,
+    rtol: float,
+    limit: float,
+    atol: Any,
     out: Any,
     kinds: Any,
     report: Any,
@@ -3081,11 +3421,11 @@ def _simulate_hybrid(
     written: Any,
     matrix: Any,
 ) -> bool:
-    if not _sound(Z, t, P, settings):
+    if not _sound(Z, t, P, rtol, atol):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), 1)
     s = _record(None, written)
-    _start(s, Z, P, settings, table, 0)
+    _start(s, Z, P, rtol, limit, atol, table, 0)
     while True:
         _reach_manifold(s, table, 0)
         if s.status[0] != _SETTLED:
@@ -3214,7 +3554,7 @@ class HybridSolution(Solution):
     @property
     def reduced(self) -> Any:
         """For each time, whether the reduced model gave the row."""
-        return self._kinds == _REDUCED
+        return self._kinds >= _REDUCED
 
 
 class EnsembleSolution(Solution):
@@ -3241,6 +3581,7 @@ class EnsembleSolution(Solution):
 # --------------------------------------------------------------------------------------------------
 # The simulate functions as Python calls them.
 
+_Result = TypeVar("_Result", bound=Solution)
 _MEMBERS_AT_ONCE = 256
 # The drivers that have met a stiff reduced system. The stiff method is compiled only for them.
 _met_stiffness: set[Any] = set()
@@ -3264,18 +3605,12 @@ def _positive(name: str, value: Any) -> Any:
     return numbers
 
 
-def _settings(rtol: Any, atol: Any, model_tol: Any = 0.0) -> Any:
-    """The signs of plain floats and arrays are left to compiled code, which checks them sooner."""
-    settings = np.empty(2 + _N)
-    settings[0], settings[1] = rtol if type(rtol) is float else _positive("rtol", rtol), model_tol
-    plain = type(atol) is np.ndarray and atol.shape == (_N,) and atol.dtype is _FLOAT64
-    settings[2:] = atol if plain or type(atol) is float else _positive("atol", atol)
-    return settings
+def _checked_tolerances(rtol: Any, atol: Any) -> tuple[float, Any]:
+    return float(_positive("rtol", rtol)), _positive("atol", atol).ravel()
 
 
-def _check_numbers(t: Any, settings: Any, **arrays: Any) -> None:
-    _positive("rtol", settings.item(0))
-    _positive("atol", settings.item(2) if len(np.unique(settings[2:])) == 1 else settings[2:])
+def _check_numbers(t: Any, rtol: float, atol: Any, **arrays: Any) -> None:
+    _checked_tolerances(rtol, atol.item() if len(atol) == 1 else atol)
     for name, array in {**arrays, "t": t}.items():
         _check_finite(name, array)
     for i in np.flatnonzero(np.diff(t) <= 0)[:1]:
@@ -3289,8 +3624,42 @@ def _check_eps(eps: float, full: bool = False) -> None:
         raise ValueError(_NO_FULL_SYSTEM)
 
 
-def _run(driver: Any, z0: Any, t: Any, p: Any, settings: Any) -> tuple[Any, Any, Any, Any]:
-    z0, t, p = _vector("z0", "z", z0), _times(t), _vector("p", "p", p)
+def _run(
+    driver: Any,
+    result: type[_Result],
+    z0: Any,
+    t: Any,
+    p: Any,
+    rtol: Any,
+    atol: Any,
+    model_tol: float = 0.0,
+) -> _Result:
+    """Python's share of a short run is large, so the usual arguments take a short way.
+
+    Their values are left to compiled code, which checks them sooner.
+    """
+    if type(rtol) is type(atol) is float:
+        atol = np.array((atol,))
+    elif (
+        type(rtol) is float
+        and type(atol) is np.ndarray
+        and atol.dtype is _FLOAT64
+        and atol.shape == (_N,)
+    ):
+        atol = atol.copy()
+    else:
+        rtol, atol = _checked_tolerances(rtol, atol)
+    if (
+        type(z0) is type(t) is type(p) is np.ndarray
+        and z0.dtype is t.dtype is p.dtype is _FLOAT64
+        and z0.ndim == t.ndim == p.ndim == 1
+        and len(z0) == _N
+        and len(p) == _P
+        and len(t)
+    ):
+        z0, t, p = z0.copy(), t.copy(), p.copy()
+    else:
+        z0, t, p = _vector("z0", "z", z0), _times(t), _vector("p", "p", p)
     eps = p.item(_EPS_INDEX)
     if eps <= 0:
         _check_eps(eps, full=driver is not _simulate)
@@ -3299,11 +3668,11 @@ def _run(driver: Any, z0: Any, t: Any, p: Any, settings: Any) -> tuple[Any, Any,
     while True:
         kinds = np.zeros(len(t), np.uint8)
         matrix = np.empty((_N + 1, _N)) if driver in _met_stiffness else None
-        if not driver(z0, t, p, settings, z, kinds, report, None, written, matrix):
-            _check_numbers(t, settings, z0=z0, p=p)
+        if not driver(z0, t, p, rtol, model_tol, atol, z, kinds, report, None, written, matrix):
+            _check_numbers(t, rtol, atol, z0=z0, p=p)
             raise ValueError(f"z0, t or p is too large to compute with: {z0}, {t}, {p}")
         if report.item(_STATUS) != _STIFF:
-            return t, z, kinds, report
+            return result(t, z, kinds, report)
         _met_stiffness.add(driver)
 
 
@@ -3327,12 +3696,12 @@ def simulate(z0: Any, t: Any, p: Any, rtol: float = 1e-6, atol: Any = 1e-9) -> S
     t holds the output times and starts at the time of z0. atol is one number, or one for each
     state. It stops, with success False, at a fold or where the manifold stops attracting.
     """
-    return Solution(*_run(_simulate, z0, t, p, _settings(rtol, atol)))
+    return _run(_simulate, Solution, z0, t, p, rtol, atol)
 
 
 def simulate_full(z0: Any, t: Any, p: Any, rtol: float = 1e-6, atol: Any = 1e-9) -> Solution:
     """Integrate the original system by a Rosenbrock method. The arguments are simulate's."""
-    return Solution(*_run(_simulate_full, z0, t, p, _settings(rtol, atol)))
+    return _run(_simulate_full, Solution, z0, t, p, rtol, atol)
 
 
 def simulate_hybrid(
@@ -3342,8 +3711,8 @@ def simulate_hybrid(
 
     Accurate means that error_estimate is under model_tol times each state's size.
     """
-    settings = _settings(rtol, atol, _positive("model_tol", model_tol))
-    return HybridSolution(*_run(_simulate_hybrid, z0, t, p, settings))
+    model_tol = float(_positive("model_tol", model_tol))
+    return _run(_simulate_hybrid, HybridSolution, z0, t, p, rtol, atol, model_tol)
 
 
 def simulate_ensemble(
@@ -3358,21 +3727,30 @@ def simulate_ensemble(
     members = len(P) if len(Z0) == 1 else len(Z0)
     if len(P) not in (1, members):
         raise ValueError(f"Z0 has {len(Z0)} rows and P has {len(P)}: give equally many, or one")
-    eps, settings = P[:, _EPS_INDEX], _settings(rtol, atol)
-    _check_numbers(t, settings, Z0=Z0, P=P)
+    eps, (rtol, atol) = P[:, _EPS_INDEX], _checked_tolerances(rtol, atol)
     _check_eps(eps.min(initial=0.0))
     written = True if _HAS_WRITTEN_FORM and (eps == 1).all() else None
     z, report = np.empty((members, len(t), _N)), np.empty((members, _WORST + _N))
 
-    def work(part: slice) -> None:
-        starts, sets, rows = _part(Z0, part), _part(P, part), report[part]
+    def run(starts: Any, sets: Any, part: slice) -> Any:
+        rows = report[part]
         kinds = np.zeros((len(rows), len(t)), np.uint8)
-        if not _simulate(starts, t, sets, settings, z[part], kinds, rows, True, written, None):
+        if not _simulate(
+            starts, t, sets, rtol, 0.0, atol, z[part], kinds, rows, True, written, None
+        ):
+            _check_numbers(t, rtol, atol, Z0=Z0, P=P)
             raise ValueError("Z0 or P is too large to compute with")
-        for i in np.flatnonzero(rows[:, _STATUS] == _STIFF):
-            alone = _run(_simulate, starts[i % len(starts)], t, sets[i % len(sets)], settings)
-            _, z[part][i], _, rows[i] = alone
+        return rows[:, _STATUS]
 
+    def work(part: slice) -> None:
+        starts, sets = _part(Z0, part), _part(P, part)
+        for i in (run(starts, sets, part) == _STIFF).nonzero()[0]:
+            alone = simulate(
+                starts[i % len(starts)], t, sets[i % len(sets)], rtol, np.resize(atol, _N)
+            )
+            z[part][i], report[part][i] = alone.z, alone._report
+
+    run(Z0, P, slice(0, 0))  # checks every row before any work is done
     _share_out(work, members, _MEMBERS_AT_ONCE, _thread_count(threads))
     return EnsembleSolution(t, z, None, report)
 

@@ -38,11 +38,11 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numba
 import numpy as np
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
@@ -90,13 +90,14 @@ PARAMETERS = ("k1", "km1", "k2", "k3", "km3", "k4", "km4", "k5", "km5", "S", "c"
 ORDER = 3
 EPS = PARAMETERS[11]
 
-_NAME = "cspgen_0087bd4ace7037c0"
+_NAME = "cspgen_afffab8cbc62f0a1"
 _N = 4
 _K = 2
 _M = 2
 _P = 12
-_Q = 27
-_LANES = 8
+_Q = 29
+_MOST_LANES = 8
+_DEGREE = 6
 _LARGEST_BLOCK = 1
 _EPS_INDEX = 11
 _SLOW_TIME = False
@@ -177,7 +178,9 @@ def _constants(p):
     v2 = 2.0 * p_km4
     v3 = 2.0 * p_km5 - v2
     v4 = p_eps * p_eps
-    v5 = p_km1 * p_eps
+    v5 = p_eps * v4
+    v6 = v4 * v4
+    v7 = p_km1 * p_eps
     return (
         p_km5,
         p_k5,
@@ -195,17 +198,19 @@ def _constants(p):
         p_k3,
         p_km1,
         p_k1,
-        v4 * v4,
+        v6,
         p_eps,
         v4,
-        p_eps * v4,
+        v5,
         v2,
         v3,
         p_km3 * p_eps,
         p_k1 * p_eps,
-        p_km4 - v5,
-        v5,
+        p_km4 - v7,
+        v7,
         p_eps * v1 + v3,
+        p_eps * v6,
+        v5 * v5,
     )
 
 
@@ -376,151 +381,154 @@ def _series(z, q):
     v27 = v14 - v19
     v28 = v3 * v25
     v29 = v25 * v25
-    v30 = p_km3 * v25 - q[12] * v19
-    v31 = p_km1 * v27 + p_k1 * v26
-    v32 = v5 * v30 + v4 * v31 + p_k5 * (v27 * v28 + z_r * v29) * 2.0
-    v33 = p_k4 * (v26 * v28 - z_d * v29) * 2.0 - (v6 * v30 - (v7 * v31 - p_km4 * v31))
+    v30 = 0.5 * (p_km3 * v25 - q[12] * v19)
+    v31 = 0.5 * (p_km1 * v27 + p_k1 * v26)
+    v32 = v5 * v30 + v4 * v31 + p_k5 * (v27 * v28 + z_r * v29)
+    v33 = p_k4 * (v26 * v28 - z_d * v29) - (v6 * v30 - (v7 * v31 - p_km4 * v31))
     v34 = v16 * (v11 * v32 + v8 * v33)
     v35 = v16 * (v9 * v33 - v12 * v32)
-    v36 = q[12] * v24
-    v37 = p_km1 * v23
-    v38 = v34 - v23 * v28 * p_k5 - (v5 * v36 + v4 * v37)
-    v39 = v6 * v36 - v7 * v37 + p_km4 * v37 + v35
-    v40 = v16 * (v11 * v38 + v8 * v39)
-    v41 = v16 * (v9 * v39 - v12 * v38)
-    v42 = p_km4 * v40
-    v43 = v21 * (v42 - p_km5 * v41)
-    v44 = v21 * (v4 * v41 + v42)
-    v45 = 0.5 * (v30 - (2.0 * v34 - 2.0 * v35))
-    v46 = 0.5 * (v31 - v35)
-    v47 = 0.5 * (v31 - v34)
-    v48 = v3 * v45 + v29
-    v49 = v25 * v45 * 2.0
-    v50 = p_km3 * v45 - 0.5 * v34 * q[12]
-    v51 = p_km1 * v47 + p_k1 * v46
-    v52 = v5 * v50 + v4 * v51 + p_k5 * (v27 * v48 + v28 * v47 + z_r * v49) * 3.0
-    v53 = p_k4 * (v26 * v48 + v28 * v46 - z_d * v49) * 3.0
-    v54 = v53 - (v6 * v50 - (v7 * v51 - p_km4 * v51))
-    v55 = v16 * (v11 * v52 + v8 * v54)
-    v56 = v16 * (v9 * v54 - v12 * v52)
-    v57 = 2.0 * v40 - 2.0 * v41 + v36
-    v58 = v37 + v41
-    v59 = v37 + v40
-    v60 = v3 * v57
-    v61 = v25 * v57 * 2.0
-    v62 = p_km3 * v57 + q[12] * v40
-    v63 = p_km1 * v59 + p_k1 * v58
-    v64 = 2.0 * (v55 - p_k5 * (v23 * v48 + v28 * v59 + v27 * v60 + z_r * v61))
-    v65 = v64 - (v5 * v62 + v4 * v63)
-    v66 = 2.0 * (v56 - p_k4 * (v26 * v60 + v28 * v58 - z_d * v61))
-    v67 = v6 * v62 - (v7 * v63 - p_km4 * v63) + v66
-    v68 = v16 * (v11 * v65 + v8 * v67)
-    v69 = v16 * (v9 * v67 - v12 * v65)
-    v70 = q[12] * v44
-    v71 = p_km1 * v43
-    v72 = p_k5 * (v23 * v60 - v28 * v43) + v68 - (v5 * v70 + v4 * v71)
-    v73 = v6 * v70 - v7 * v71 + p_km4 * v71 + v69
-    v74 = v16 * (v11 * v72 + v8 * v73)
-    v75 = v16 * (v9 * v73 - v12 * v72)
-    v76 = p_km4 * v74
-    v77 = v21 * (v76 - p_km5 * v75)
-    v78 = v21 * (v4 * v75 + v76)
-    v79 = 0.3333333333333333 * (v50 - (2.0 * v55 - 2.0 * v56))
-    v80 = 0.3333333333333333 * (v51 - v56)
-    v81 = 0.3333333333333333 * (v51 - v55)
-    v82 = v3 * v79 + v49
-    v83 = 0.5 * (2.0 * v68 - 2.0 * v69 + v62)
-    v84 = 0.5 * (v63 + v69)
-    v85 = 0.5 * (v63 + v68)
-    v86 = v3 * v83 + v61
-    v87 = 2.0 * v74 - 2.0 * v75 + v70
-    v88 = v71 + v75
-    v89 = v71 + v74
-    v90 = v3 * v87
-    v91 = v9 + v11
-    v92 = _math.fabs(v16 * v91) + _math.fabs(1.0 / v91)
-    v93 = _math.less(-v91, 0.0) * _math.less(0.0, v15)
-    v94 = v45 * v45 + v25 * v79 * 2.0
-    v95 = p_km3 * v79 - 0.3333333333333333 * v55 * q[12]
-    v96 = p_km1 * v81 + p_k1 * v80
-    v97 = p_k5 * (v47 * v48 + v28 * v81 + v27 * v82 + z_r * v94) * 4.0
-    v98 = v5 * v95 + v4 * v96 + v97
-    v99 = p_k4 * (v46 * v48 + v28 * v80 + v26 * v82 - z_d * v94) * 4.0
-    v100 = v99 - (v6 * v95 - (v7 * v96 - p_km4 * v96))
-    v101 = 2.0 * (v25 * v83 + v45 * v57)
-    v102 = p_k5 * (v48 * v59 + v47 * v60 + v23 * v82 + v28 * v85 + v27 * v86 + z_r * v101)
-    v103 = p_k4 * (v48 * v58 + v46 * v60 + v28 * v84 + v26 * v86 - z_d * v101)
-    v104 = p_km3 * v83 + 0.5 * v68 * q[12]
-    v105 = p_km1 * v85 + p_k1 * v84
-    v106 = 3.0 * (v16 * (v11 * v98 + v8 * v100) - v102) - (v5 * v104 + v4 * v105)
-    v107 = 3.0 * (v16 * (v9 * v100 - v12 * v98) - v103)
-    v108 = v6 * v104 - (v7 * v105 - p_km4 * v105) + v107
-    v109 = v57 * v57 - v25 * v87 * 2.0
-    v110 = v28 * v89 - (v23 * v86 - (v43 * v48 - v59 * v60)) + v27 * v90 - z_r * v109
-    v111 = p_k4 * (v26 * v90 - (v58 * v60 - v28 * v88) + z_d * v109)
-    v112 = p_km3 * v87 + q[12] * v74
-    v113 = p_km1 * v89 + p_k1 * v88
-    v114 = 2.0 * (v16 * (v11 * v106 + v8 * v108) - p_k5 * v110) - (v5 * v112 + v4 * v113)
-    v115 = 2.0 * (v16 * (v9 * v108 - v12 * v106) - v111)
-    v116 = v6 * v112 - (v7 * v113 - p_km4 * v113) + v115
-    v117 = q[12] * v78
-    v118 = p_km1 * v77
-    v119 = v16 * (v11 * v114 + v8 * v116) + p_k5 * (v43 * v60 - v28 * v77 + v23 * v90)
-    v120 = v119 - (v5 * v117 + v4 * v118)
-    v121 = v6 * v117 - v7 * v118 + p_km4 * v118 + v16 * (v9 * v116 - v12 * v114)
-    v122 = v16 * (v11 * v120 + v8 * v121)
-    v123 = v16 * (v9 * v121 - v12 * v120)
-    v124 = p_km4 * v122
-    v125 = v21 * (v124 - p_km5 * v123) * q[16]
-    v126 = v21 * (v4 * v123 + v124) * q[16]
-    v127 = v87 * q[19]
-    v128 = q[16] * (2.0 * v122 - 2.0 * v123 + v117)
-    v129 = p_eps * v25 - v57 * q[18]
-    v130 = v127 - v129 + v128
-    v131 = v88 * q[19]
-    v132 = q[16] * (v118 + v123)
-    v133 = p_eps * v26 - v58 * q[18]
-    v134 = v131 - v133 + v132
-    v135 = -v134
-    v136 = v89 * q[19]
-    v137 = q[16] * (v118 + v122)
-    v138 = p_eps * v27 - v59 * q[18]
-    v139 = v136 - v138 + v137
-    v140 = v74 * q[19]
-    v141 = q[16] * v122
-    v142 = p_eps * v19 + v40 * q[18]
-    v143 = v140 + v142 + v141
-    v144 = p_km4 * v139 - (v7 * v134 + p_km4 * v143) + v6 * v130
-    v145 = p_km4 * (v4 * v139 + p_km5 * v143 + v5 * v130)
-    v146 = v6 * v129 - (v7 * v133 - (p_km4 * v138 + p_km4 * v142))
-    v147 = p_km4 * (v4 * v138 - p_km5 * v142 + v5 * v129)
-    v148 = v127 + v128
-    v149 = v131 + v132
-    v150 = v136 + v137
-    v151 = v140 + v141
-    v152 = p_km4 * v150 - (v7 * v149 + p_km4 * v151) + v6 * v148
-    v153 = p_km4 * (v4 * v150 + p_km5 * v151 + v5 * v148)
-    v154 = p_km4 * (z_b * p_km5 - z_r * v1 * p_k5)
+    v36 = 2.0 * v34
+    v37 = 2.0 * v35
+    v38 = q[12] * v24
+    v39 = p_km1 * v23
+    v40 = v36 - v23 * v28 * p_k5 - (v5 * v38 + v4 * v39)
+    v41 = v6 * v38 - v7 * v39 + p_km4 * v39 + v37
+    v42 = v16 * (v11 * v40 + v8 * v41)
+    v43 = v16 * (v9 * v41 - v12 * v40)
+    v44 = p_km4 * v42
+    v45 = v21 * (v44 - p_km5 * v43)
+    v46 = v21 * (v4 * v43 + v44)
+    v47 = v30 - (v36 - v37)
+    v48 = v31 - v35
+    v49 = v31 - v34
+    v50 = v3 * v47 + v29
+    v51 = v25 * v47 * 2.0
+    v52 = 0.3333333333333333 * (p_km3 * v47 - q[12] * v34)
+    v53 = 0.3333333333333333 * (p_km1 * v49 + p_k1 * v48)
+    v54 = v5 * v52 + v4 * v53 + p_k5 * (v27 * v50 + v28 * v49 + z_r * v51)
+    v55 = p_k4 * (v26 * v50 + v28 * v48 - z_d * v51)
+    v56 = v55 - (v6 * v52 - (v7 * v53 - p_km4 * v53))
+    v57 = v16 * (v11 * v54 + v8 * v56)
+    v58 = v16 * (v9 * v56 - v12 * v54)
+    v59 = 2.0 * v42 - 2.0 * v43 + v38
+    v60 = v39 + v43
+    v61 = v39 + v42
+    v62 = v3 * v59
+    v63 = v25 * v59 * 2.0
+    v64 = 0.5 * (p_km3 * v59 + q[12] * v42)
+    v65 = 0.5 * (p_km1 * v61 + p_k1 * v60)
+    v66 = 3.0 * v57 - p_k5 * (v23 * v50 + v28 * v61 + v27 * v62 + z_r * v63)
+    v67 = v66 - (v5 * v64 + v4 * v65)
+    v68 = 3.0 * v58 - p_k4 * (v26 * v62 + v28 * v60 - z_d * v63)
+    v69 = v6 * v64 - (v7 * v65 - p_km4 * v65) + v68
+    v70 = v16 * (v11 * v67 + v8 * v69)
+    v71 = v16 * (v9 * v69 - v12 * v67)
+    v72 = 2.0 * v70
+    v73 = 2.0 * v71
+    v74 = q[12] * v46
+    v75 = p_km1 * v45
+    v76 = p_k5 * (v23 * v62 - v28 * v45) + v72 - (v5 * v74 + v4 * v75)
+    v77 = v6 * v74 - v7 * v75 + p_km4 * v75 + v73
+    v78 = v16 * (v11 * v76 + v8 * v77)
+    v79 = v16 * (v9 * v77 - v12 * v76)
+    v80 = p_km4 * v78
+    v81 = v21 * (v80 - p_km5 * v79)
+    v82 = v21 * (v4 * v79 + v80)
+    v83 = v52 - (2.0 * v57 - 2.0 * v58)
+    v84 = v53 - v58
+    v85 = v53 - v57
+    v86 = v3 * v83 + v51
+    v87 = v72 - v73 + v64
+    v88 = v65 + v71
+    v89 = v65 + v70
+    v90 = v3 * v87 + v63
+    v91 = 2.0 * v78 - 2.0 * v79 + v74
+    v92 = v75 + v79
+    v93 = v75 + v78
+    v94 = v3 * v91
+    v95 = v9 + v11
+    v96 = _math.fabs(v16 * v95) + _math.fabs(1.0 / v95)
+    v97 = _math.less(-v95, 0.0) * _math.less(0.0, v15)
+    v98 = v47 * v47 + v25 * v83 * 2.0
+    v99 = 0.25 * (p_km3 * v83 - q[12] * v57)
+    v100 = 0.25 * (p_km1 * v85 + p_k1 * v84)
+    v101 = v5 * v99 + v4 * v100 + p_k5 * (v49 * v50 + v28 * v85 + v27 * v86 + z_r * v98)
+    v102 = p_k4 * (v48 * v50 + v28 * v84 + v26 * v86 - z_d * v98)
+    v103 = v102 - (v6 * v99 - (v7 * v100 - p_km4 * v100))
+    v104 = 2.0 * (v25 * v87 + v47 * v59)
+    v105 = p_k5 * (v50 * v61 + v49 * v62 + v23 * v86 + v28 * v89 + v27 * v90 + z_r * v104)
+    v106 = p_k4 * (v50 * v60 + v48 * v62 + v28 * v88 + v26 * v90 - z_d * v104)
+    v107 = 0.3333333333333333 * (p_km3 * v87 + q[12] * v70)
+    v108 = 0.3333333333333333 * (p_km1 * v89 + p_k1 * v88)
+    v109 = v16 * (v11 * v101 + v8 * v103) * 4.0 - v105 - (v5 * v107 + v4 * v108)
+    v110 = v16 * (v9 * v103 - v12 * v101) * 4.0 - v106
+    v111 = v6 * v107 - (v7 * v108 - p_km4 * v108) + v110
+    v112 = v59 * v59 - v25 * v91 * 2.0
+    v113 = v28 * v93 - (v23 * v90 - (v45 * v50 - v61 * v62)) + v27 * v94 - z_r * v112
+    v114 = p_k4 * (v26 * v94 - (v60 * v62 - v28 * v92) + z_d * v112)
+    v115 = 0.5 * (p_km3 * v91 + q[12] * v78)
+    v116 = 0.5 * (p_km1 * v93 + p_k1 * v92)
+    v117 = v16 * (v11 * v109 + v8 * v111) * 3.0 - p_k5 * v113 - (v5 * v115 + v4 * v116)
+    v118 = v16 * (v9 * v111 - v12 * v109) * 3.0 - v114
+    v119 = v6 * v115 - (v7 * v116 - p_km4 * v116) + v118
+    v120 = p_k5 * (v45 * v62 - v28 * v81 + v23 * v94)
+    v121 = q[12] * v82
+    v122 = p_km1 * v81
+    v123 = v16 * (v11 * v117 + v8 * v119) * 2.0 + v120 - (v5 * v121 + v4 * v122)
+    v124 = v6 * v121 - v7 * v122 + p_km4 * v122 + v16 * (v9 * v119 - v12 * v117) * 2.0
+    v125 = v16 * (v11 * v123 + v8 * v124)
+    v126 = v16 * (v9 * v124 - v12 * v123)
+    v127 = p_km4 * v125
+    v128 = v21 * (v127 - p_km5 * v126) * q[16]
+    v129 = v21 * (v4 * v126 + v127) * q[16]
+    v130 = v91 * q[19]
+    v131 = q[16] * (2.0 * v125 - 2.0 * v126 + v121)
+    v132 = p_eps * v25 - v59 * q[18]
+    v133 = v130 - v132 + v131
+    v134 = v92 * q[19]
+    v135 = q[16] * (v122 + v126)
+    v136 = p_eps * v26 - v60 * q[18]
+    v137 = v134 - v136 + v135
+    v138 = -v137
+    v139 = v93 * q[19]
+    v140 = q[16] * (v122 + v125)
+    v141 = p_eps * v27 - v61 * q[18]
+    v142 = v139 - v141 + v140
+    v143 = v78 * q[19]
+    v144 = q[16] * v125
+    v145 = p_eps * v19 + v42 * q[18]
+    v146 = v143 + v145 + v144
+    v147 = p_km4 * v142 - (v7 * v137 + p_km4 * v146) + v6 * v133
+    v148 = p_km4 * (v4 * v142 + p_km5 * v146 + v5 * v133)
+    v149 = v6 * v132 - (v7 * v136 - (p_km4 * v141 + p_km4 * v145))
+    v150 = p_km4 * (v4 * v141 - p_km5 * v145 + v5 * v132)
+    v151 = v130 + v131
+    v152 = v134 + v135
+    v153 = v139 + v140
+    v154 = v143 + v144
+    v155 = p_km4 * v153 - (v7 * v152 + p_km4 * v154) + v6 * v151
+    v156 = p_km4 * (v4 * v153 + p_km5 * v154 + v5 * v151)
+    v157 = p_km4 * (z_b * p_km5 - z_r * v1 * p_k5)
     lift = (
         z_p,
         z_d,
-        -(v43 * q[18] - (z_r - p_eps * v23) + v77 * q[19]),
-        p_eps * v24 + z_b + v44 * q[18] + v78 * q[19],
+        -(v45 * q[18] - (z_r - p_eps * v23) + v81 * q[19]),
+        p_eps * v24 + z_b + v46 * q[18] + v82 * q[19],
     )
-    rhs = (v130, v135)
-    drift = (v130, v135, v139 - v21 * (p_km5 * v144 + v145), -(v143 - v21 * (v145 - v4 * v144)))
-    lead = (-v129, v133, -(v138 - v21 * (p_km5 * v146 + v147)), -(v21 * (v147 - v4 * v146) + v142))
-    lag = (v148, -v149, v150 - v21 * (p_km5 * v152 + v153), -(v151 - v21 * (v153 - v4 * v152)))
-    back = (0.0, 0.0, v21 * (v154 - p_km5 * v2), -(v21 * (v2 * v4 + v154)))
-    omitted = (0.0, 0.0, -v125, v126)
-    estimate = (0.0, 0.0, _math.fabs(v125), _math.fabs(v126))
+    rhs = (v133, v138)
+    drift = (v133, v138, v142 - v21 * (p_km5 * v147 + v148), -(v146 - v21 * (v148 - v4 * v147)))
+    lead = (-v132, v136, -(v141 - v21 * (p_km5 * v149 + v150)), -(v21 * (v150 - v4 * v149) + v145))
+    lag = (v151, -v152, v153 - v21 * (p_km5 * v155 + v156), -(v154 - v21 * (v156 - v4 * v155)))
+    back = (0.0, 0.0, v21 * (v157 - p_km5 * v2), -(v21 * (v2 * v4 + v157)))
+    omitted = (0.0, 0.0, -v128, v129)
+    estimate = (0.0, 0.0, _math.fabs(v128), _math.fabs(v129))
     spread = (
         0.0,
         0.0,
-        p_eps * _math.fabs(v23) + q[18] * _math.fabs(v43) + q[19] * _math.fabs(v77),
-        p_eps * _math.fabs(v24) + q[18] * _math.fabs(v44) + q[19] * _math.fabs(v78),
+        p_eps * _math.fabs(v23) + q[18] * _math.fabs(v45) + q[19] * _math.fabs(v81),
+        p_eps * _math.fabs(v24) + q[18] * _math.fabs(v46) + q[19] * _math.fabs(v82),
     )
-    stability = (_where(_math.equal(v93, 0.0), 0.0, 1.0), _where(1.0 - v93, -v92, v92))
+    stability = (_where(_math.equal(v97, 0.0), 0.0, 1.0), _where(1.0 - v97, -v96, v96))
     fast_matrix = (-v9, -v8, v12, -v11)
     return _Series(
         lift,
@@ -583,90 +591,93 @@ def _fiber_inputs(z, q):
     v30 = v18 - v22
     v31 = v2 * v28
     v32 = v28 * v28
-    v33 = p_km3 * v28 - q[12] * v22
-    v34 = p_km1 * v30 + p_k1 * v29
-    v35 = v4 * v33 + v3 * v34 + p_k5 * (v30 * v31 + z_r * v32) * 2.0
-    v36 = p_k4 * (v29 * v31 - z_d * v32) * 2.0 - (v7 * v33 - (v8 * v34 - p_km4 * v34))
+    v33 = 0.5 * (p_km3 * v28 - q[12] * v22)
+    v34 = 0.5 * (p_km1 * v30 + p_k1 * v29)
+    v35 = v4 * v33 + v3 * v34 + p_k5 * (v30 * v31 + z_r * v32)
+    v36 = p_k4 * (v29 * v31 - z_d * v32) - (v7 * v33 - (v8 * v34 - p_km4 * v34))
     v37 = v19 * (v15 * v35 + v12 * v36)
     v38 = v19 * (v13 * v36 - v16 * v35)
-    v39 = v24 * (v3 * v23 + v25) * q[12]
-    v40 = p_km1 * v26
-    v41 = v37 - v26 * v31 * p_k5 - (v4 * v39 + v3 * v40)
-    v42 = v7 * v39 - v8 * v40 + p_km4 * v40 + v38
-    v43 = v19 * (v15 * v41 + v12 * v42)
-    v44 = v19 * (v13 * v42 - v16 * v41)
-    v45 = p_km4 * v43
-    v46 = v24 * (v45 - p_km5 * v44)
-    v47 = v2 * v46 * p_k5
-    v48 = v33 - (2.0 * v37 - 2.0 * v38)
-    v49 = 0.5 * v48
-    v50 = 0.5 * (v34 - v38)
-    v51 = 0.5 * (v34 - v37)
-    v52 = v2 * v49 + v32
-    v53 = v28 * v49 * 2.0
-    v54 = p_km3 * v49 - 0.5 * v37 * q[12]
-    v55 = p_km1 * v51 + p_k1 * v50
-    v56 = v4 * v54 + v3 * v55 + p_k5 * (v30 * v52 + v31 * v51 + z_r * v53) * 3.0
-    v57 = p_k4 * (v29 * v52 + v31 * v50 - z_d * v53) * 3.0
-    v58 = v57 - (v7 * v54 - (v8 * v55 - p_km4 * v55))
-    v59 = v19 * (v15 * v56 + v12 * v58)
-    v60 = v19 * (v13 * v58 - v16 * v56)
-    v61 = 2.0 * v43 - 2.0 * v44 + v39
-    v62 = v40 + v44
-    v63 = v40 + v43
-    v64 = v2 * v61
-    v65 = v28 * v61 * 2.0
-    v66 = p_km3 * v61 + q[12] * v43
-    v67 = p_km1 * v63 + p_k1 * v62
-    v68 = 2.0 * (v59 - p_k5 * (v26 * v52 + v31 * v63 + v30 * v64 + z_r * v65))
-    v69 = v68 - (v4 * v66 + v3 * v67)
-    v70 = 2.0 * (v60 - p_k4 * (v29 * v64 + v31 * v62 - z_d * v65))
-    v71 = v7 * v66 - (v8 * v67 - p_km4 * v67) + v70
-    v72 = v19 * (v15 * v69 + v12 * v71)
-    v73 = v19 * (v13 * v71 - v16 * v69)
-    v74 = v24 * (v3 * v44 + v45) * q[12]
-    v75 = p_km1 * v46
-    v76 = p_k5 * (v26 * v64 - v31 * v46) + v72 - (v4 * v74 + v3 * v75)
-    v77 = v7 * v74 - v8 * v75 + p_km4 * v75 + v73
-    v78 = v19 * (v15 * v76 + v12 * v77)
-    v79 = v19 * (v13 * v77 - v16 * v76)
-    v80 = v24 * (p_km4 * v78 - p_km5 * v79) * v2 * p_k5
-    v81 = 2.0 * v28
-    v82 = p_k5 * (v2 * v30 + z_r * v81)
-    v83 = p_k4 * (v2 * v29 - z_d * v81)
-    v84 = p_k4 * v31
-    v85 = p_k5 * v31
-    v86 = p_k5 * (v30 * v81 + v2 * v51 + z_r * v48)
-    v87 = p_k4 * (v29 * v81 + v2 * v50 - z_d * v48)
-    v88 = p_k4 * v52
-    v89 = p_k5 * v52
-    v90 = 2.0 * v61
-    v91 = p_k5 * (v26 * v81 + v2 * v63 + z_r * v90)
-    v92 = p_k4 * (v2 * v62 - z_d * v90)
-    v93 = p_k4 * v64
-    v94 = p_k5 * v64
-    v95 = v54 - (2.0 * v59 - 2.0 * v60)
-    v96 = 0.6666666666666666 * v95
-    v97 = v30 * v48 + v51 * v81 + 0.3333333333333333 * (v55 - v59) * v2 + z_r * v96
-    v98 = p_k5 * v97
-    v99 = v29 * v48 + v50 * v81 + 0.3333333333333333 * (v55 - v60) * v2 - z_d * v96
-    v100 = p_k4 * v99
-    v101 = 0.3333333333333333 * v95 * v2 + v53
-    v102 = p_k4 * v101
-    v103 = p_k5 * v101
-    v104 = 2.0 * v72 - 2.0 * v73 + v66
-    v105 = p_k5 * (v26 * v48 + v63 * v81 + v30 * v90 + 0.5 * (v67 + v72) * v2 + z_r * v104)
-    v106 = p_k4 * (v29 * v90 + v62 * v81 + 0.5 * (v67 + v73) * v2 - z_d * v104)
-    v107 = 0.5 * v104 * v2 + v65
-    v108 = p_k4 * v107
-    v109 = p_k5 * v107
-    v110 = 2.0 * v78 - 2.0 * v79 + v74
-    v111 = 2.0 * v110
-    v112 = p_k5 * (v26 * v90 - v46 * v81 - v2 * (v75 + v78) - z_r * v111)
-    v113 = p_k4 * (v2 * (v75 + v79) - z_d * v111)
-    v114 = v2 * v110
-    v115 = p_k4 * v114
-    v116 = p_k5 * v114
+    v39 = 2.0 * v37
+    v40 = 2.0 * v38
+    v41 = v24 * (v3 * v23 + v25) * q[12]
+    v42 = p_km1 * v26
+    v43 = v39 - v26 * v31 * p_k5 - (v4 * v41 + v3 * v42)
+    v44 = v7 * v41 - v8 * v42 + p_km4 * v42 + v40
+    v45 = v19 * (v15 * v43 + v12 * v44)
+    v46 = v19 * (v13 * v44 - v16 * v43)
+    v47 = p_km4 * v45
+    v48 = v24 * (v47 - p_km5 * v46)
+    v49 = v2 * v48 * p_k5
+    v50 = v33 - (v39 - v40)
+    v51 = v34 - v38
+    v52 = v34 - v37
+    v53 = v2 * v50 + v32
+    v54 = v28 * v50 * 2.0
+    v55 = 0.3333333333333333 * (p_km3 * v50 - q[12] * v37)
+    v56 = 0.3333333333333333 * (p_km1 * v52 + p_k1 * v51)
+    v57 = v4 * v55 + v3 * v56 + p_k5 * (v30 * v53 + v31 * v52 + z_r * v54)
+    v58 = p_k4 * (v29 * v53 + v31 * v51 - z_d * v54)
+    v59 = v58 - (v7 * v55 - (v8 * v56 - p_km4 * v56))
+    v60 = v19 * (v15 * v57 + v12 * v59)
+    v61 = v19 * (v13 * v59 - v16 * v57)
+    v62 = 2.0 * v45 - 2.0 * v46 + v41
+    v63 = v42 + v46
+    v64 = v42 + v45
+    v65 = v2 * v62
+    v66 = v28 * v62 * 2.0
+    v67 = 0.5 * (p_km3 * v62 + q[12] * v45)
+    v68 = 0.5 * (p_km1 * v64 + p_k1 * v63)
+    v69 = 3.0 * v60 - p_k5 * (v26 * v53 + v31 * v64 + v30 * v65 + z_r * v66)
+    v70 = v69 - (v4 * v67 + v3 * v68)
+    v71 = 3.0 * v61 - p_k4 * (v29 * v65 + v31 * v63 - z_d * v66)
+    v72 = v7 * v67 - (v8 * v68 - p_km4 * v68) + v71
+    v73 = v19 * (v15 * v70 + v12 * v72)
+    v74 = v19 * (v13 * v72 - v16 * v70)
+    v75 = 2.0 * v73
+    v76 = 2.0 * v74
+    v77 = v24 * (v3 * v46 + v47) * q[12]
+    v78 = p_km1 * v48
+    v79 = p_k5 * (v26 * v65 - v31 * v48) + v75 - (v4 * v77 + v3 * v78)
+    v80 = v7 * v77 - v8 * v78 + p_km4 * v78 + v76
+    v81 = v19 * (v15 * v79 + v12 * v80)
+    v82 = v19 * (v13 * v80 - v16 * v79)
+    v83 = v24 * (p_km4 * v81 - p_km5 * v82) * v2 * p_k5
+    v84 = 2.0 * v28
+    v85 = p_k5 * (v2 * v30 + z_r * v84)
+    v86 = p_k4 * (v2 * v29 - z_d * v84)
+    v87 = p_k4 * v31
+    v88 = p_k5 * v31
+    v89 = 2.0 * v50
+    v90 = p_k5 * (v30 * v84 + v2 * v52 + z_r * v89)
+    v91 = p_k4 * (v29 * v84 + v2 * v51 - z_d * v89)
+    v92 = p_k4 * v53
+    v93 = p_k5 * v53
+    v94 = 2.0 * v62
+    v95 = p_k5 * (v26 * v84 + v2 * v64 + z_r * v94)
+    v96 = p_k4 * (v2 * v63 - z_d * v94)
+    v97 = p_k4 * v65
+    v98 = p_k5 * v65
+    v99 = v55 - (2.0 * v60 - 2.0 * v61)
+    v100 = 2.0 * v99
+    v101 = p_k5 * (v30 * v89 + v52 * v84 + v2 * (v56 - v60) + z_r * v100)
+    v102 = p_k4 * (v29 * v89 + v51 * v84 + v2 * (v56 - v61) - z_d * v100)
+    v103 = v2 * v99 + v54
+    v104 = p_k4 * v103
+    v105 = p_k5 * v103
+    v106 = v75 - v76 + v67
+    v107 = 2.0 * v106
+    v108 = p_k5 * (v26 * v89 + v64 * v84 + v30 * v94 + v2 * (v68 + v73) + z_r * v107)
+    v109 = p_k4 * (v29 * v94 + v63 * v84 + v2 * (v68 + v74) - z_d * v107)
+    v110 = v2 * v106 + v66
+    v111 = p_k4 * v110
+    v112 = p_k5 * v110
+    v113 = 2.0 * v81 - 2.0 * v82 + v77
+    v114 = 2.0 * v113
+    v115 = p_k5 * (v26 * v94 - v48 * v84 - v2 * (v78 + v81) - z_r * v114)
+    v116 = p_k4 * (v2 * (v78 + v82) - z_d * v114)
+    v117 = v2 * v113
+    v118 = p_k4 * v117
+    v119 = p_k5 * v117
     return (
         -(v12 + v14),
         -(2.0 * v8),
@@ -682,15 +693,15 @@ def _fiber_inputs(z, q):
         v4,
         v3,
         -p_km5,
-        2.0 * v82 - 2.0 * v83,
-        2.0 * v84,
-        2.0 * v85,
-        -v83,
-        v84,
-        v82,
+        2.0 * v85 - 2.0 * v86,
+        2.0 * v87,
+        2.0 * v88,
+        -v86,
+        v87,
         v85,
-        -v82,
+        v88,
         -v85,
+        -v88,
         -(p_km3 - 2.0 * v27),
         q[12],
         -p_k1,
@@ -699,57 +710,57 @@ def _fiber_inputs(z, q):
         p_k1,
         -p_km1,
         -v27,
-        -(2.0 * v86 - 2.0 * v87),
-        -(2.0 * v88),
-        -(2.0 * v89),
-        v87,
-        -v88,
-        -v86,
-        -v89,
-        v86,
-        v89,
-        -(2.0 * v91 - 2.0 * v92),
+        -(2.0 * v90 - 2.0 * v91),
+        -(2.0 * v92),
         -(2.0 * v93),
-        -(2.0 * v94),
-        v92,
-        -v93,
-        -v91,
-        -v94,
         v91,
-        v94,
-        2.0 * v47,
-        v47,
-        -v47,
-        2.0 * v98 - 2.0 * v100,
-        2.0 * v102,
-        2.0 * v103,
-        -v100,
-        v102,
-        v98,
-        v103,
+        -v92,
+        -v90,
+        -v93,
+        v90,
+        v93,
+        -(2.0 * v95 - 2.0 * v96),
+        -(2.0 * v97),
+        -(2.0 * v98),
+        v96,
+        -v97,
+        -v95,
         -v98,
-        -v103,
-        2.0 * v105 - 2.0 * v106,
-        2.0 * v108,
-        2.0 * v109,
-        -v106,
-        v108,
+        v95,
+        v98,
+        2.0 * v49,
+        v49,
+        -v49,
+        2.0 * v101 - 2.0 * v102,
+        2.0 * v104,
+        2.0 * v105,
+        -v102,
+        v104,
+        v101,
         v105,
-        v109,
+        -v101,
         -v105,
+        2.0 * v108 - 2.0 * v109,
+        2.0 * v111,
+        2.0 * v112,
         -v109,
-        2.0 * v112 + 2.0 * v113,
-        -(2.0 * v115),
-        -(2.0 * v116),
-        v113,
-        -v115,
+        v111,
+        v108,
         v112,
-        -v116,
+        -v108,
         -v112,
+        2.0 * v115 + 2.0 * v116,
+        -(2.0 * v118),
+        -(2.0 * v119),
         v116,
-        2.0 * v80,
-        v80,
-        -v80,
+        -v118,
+        v115,
+        -v119,
+        -v115,
+        v119,
+        2.0 * v83,
+        v83,
+        -v83,
         v6,
         v5,
         p_km5,
@@ -758,8 +769,8 @@ def _fiber_inputs(z, q):
         v9,
         v9,
         v27,
-        v47,
-        v80,
+        v49,
+        v83,
         2.0,
         2.0,
         1.0,
@@ -852,6 +863,313 @@ def _full_solve(factors, right, q):
     return (v5, -(factors[10] * (factors[7] * v5 - (right[1] - p_km4 * v3 + q[24] * v4))), -v4, v3)
 
 
+def _jets(z, q):
+    """The Taylor coefficients of the lifted trajectory through the base point z."""
+    z_p = z[0]
+    z_d = z[1]
+    z_r = z[2]
+    z_b = z[3]
+    p_km5 = q[0]
+    p_k5 = q[1]
+    p_c = q[2]
+    p_km4 = q[3]
+    p_k4 = q[4]
+    p_km3 = q[11]
+    p_k3 = q[13]
+    p_km1 = q[14]
+    p_k1 = q[15]
+    p_eps = q[17]
+    v1 = z_p * z_p
+    v2 = p_km4 * (z_b - p_c + z_d + z_r) + z_d * v1 * p_k4
+    v3 = 2.0 * z_p
+    v4 = p_k5 * v1
+    v5 = z_r * v3 * p_k5
+    v6 = z_d * v3 * p_k4
+    v7 = p_k4 * v1 + p_km4
+    v8 = 2.0 * v5
+    v9 = v4 + v8 + p_km5
+    v10 = 2.0 * v6
+    v11 = v7 + v10
+    v12 = p_km4 - (p_km4 + v10)
+    v13 = z_p * p_km3 - (z_b * q[12] + p_k3)
+    v14 = z_r * p_km1 - z_d * p_k1
+    v15 = v8 * v12 + v9 * v11
+    v16 = 1.0 / v15
+    v17 = v5 * v13 + v4 * v14
+    v18 = v7 * v14 - (v6 * v13 + p_km4 * v14)
+    v19 = v16 * (v11 * v17 + v8 * v18)
+    v20 = v16 * (v9 * v18 - v12 * v17)
+    v21 = 1.0 / (p_km4 * v4 + q[5])
+    v22 = p_km4 * v19
+    v23 = v21 * (v22 - p_km5 * v20)
+    v24 = v21 * (v4 * v20 + v22)
+    v25 = v13 - (2.0 * v19 - 2.0 * v20)
+    v26 = v14 - v20
+    v27 = v14 - v19
+    v28 = v3 * v25
+    v29 = v25 * v25
+    v30 = 0.5 * (p_km3 * v25 - q[12] * v19)
+    v31 = 0.5 * (p_km1 * v27 + p_k1 * v26)
+    v32 = v5 * v30 + v4 * v31 + p_k5 * (v27 * v28 + z_r * v29)
+    v33 = p_k4 * (v26 * v28 - z_d * v29) - (v6 * v30 - (v7 * v31 - p_km4 * v31))
+    v34 = v16 * (v11 * v32 + v8 * v33)
+    v35 = v16 * (v9 * v33 - v12 * v32)
+    v36 = 2.0 * v34
+    v37 = 2.0 * v35
+    v38 = q[12] * v24
+    v39 = p_km1 * v23
+    v40 = v36 - v23 * v28 * p_k5 - (v5 * v38 + v4 * v39)
+    v41 = v6 * v38 - v7 * v39 + p_km4 * v39 + v37
+    v42 = v16 * (v11 * v40 + v8 * v41)
+    v43 = v16 * (v9 * v41 - v12 * v40)
+    v44 = p_km4 * v42
+    v45 = v21 * (v44 - p_km5 * v43)
+    v46 = v21 * (v4 * v43 + v44)
+    v47 = v30 - (v36 - v37)
+    v48 = v31 - v35
+    v49 = v31 - v34
+    v50 = v3 * v47 + v29
+    v51 = v25 * v47 * 2.0
+    v52 = 0.3333333333333333 * (p_km3 * v47 - q[12] * v34)
+    v53 = 0.3333333333333333 * (p_km1 * v49 + p_k1 * v48)
+    v54 = v5 * v52 + v4 * v53 + p_k5 * (v27 * v50 + v28 * v49 + z_r * v51)
+    v55 = p_k4 * (v26 * v50 + v28 * v48 - z_d * v51)
+    v56 = v55 - (v6 * v52 - (v7 * v53 - p_km4 * v53))
+    v57 = v16 * (v11 * v54 + v8 * v56)
+    v58 = v16 * (v9 * v56 - v12 * v54)
+    v59 = 2.0 * v42 - 2.0 * v43 + v38
+    v60 = v39 + v43
+    v61 = v39 + v42
+    v62 = v3 * v59
+    v63 = v25 * v59 * 2.0
+    v64 = 0.5 * (p_km3 * v59 + q[12] * v42)
+    v65 = 0.5 * (p_km1 * v61 + p_k1 * v60)
+    v66 = 3.0 * v57 - p_k5 * (v23 * v50 + v28 * v61 + v27 * v62 + z_r * v63)
+    v67 = v66 - (v5 * v64 + v4 * v65)
+    v68 = 3.0 * v58 - p_k4 * (v26 * v62 + v28 * v60 - z_d * v63)
+    v69 = v6 * v64 - (v7 * v65 - p_km4 * v65) + v68
+    v70 = v16 * (v11 * v67 + v8 * v69)
+    v71 = v16 * (v9 * v69 - v12 * v67)
+    v72 = 2.0 * v70
+    v73 = 2.0 * v71
+    v74 = q[12] * v46
+    v75 = p_km1 * v45
+    v76 = p_k5 * (v23 * v62 - v28 * v45) + v72 - (v5 * v74 + v4 * v75)
+    v77 = v6 * v74 - v7 * v75 + p_km4 * v75 + v73
+    v78 = v16 * (v11 * v76 + v8 * v77)
+    v79 = v16 * (v9 * v77 - v12 * v76)
+    v80 = p_km4 * v78
+    v81 = v21 * (v80 - p_km5 * v79)
+    v82 = v21 * (v4 * v79 + v80)
+    v83 = v52 - (2.0 * v57 - 2.0 * v58)
+    v84 = v53 - v58
+    v85 = v53 - v57
+    v86 = v3 * v83 + v51
+    v87 = v72 - v73 + v64
+    v88 = v65 + v71
+    v89 = v65 + v70
+    v90 = v3 * v87 + v63
+    v91 = 2.0 * v78 - 2.0 * v79 + v74
+    v92 = v75 + v79
+    v93 = v75 + v78
+    v94 = v3 * v91
+    v95 = v9 + v11
+    v96 = _math.fabs(v16 * v95) + _math.fabs(1.0 / v95)
+    v97 = _math.less(-v95, 0.0) * _math.less(0.0, v15)
+    v98 = v47 * v47 + v25 * v83 * 2.0
+    v99 = 0.25 * (p_km3 * v83 - q[12] * v57)
+    v100 = 0.25 * (p_km1 * v85 + p_k1 * v84)
+    v101 = v5 * v99 + v4 * v100 + p_k5 * (v49 * v50 + v28 * v85 + v27 * v86 + z_r * v98)
+    v102 = p_k4 * (v48 * v50 + v28 * v84 + v26 * v86 - z_d * v98)
+    v103 = v102 - (v6 * v99 - (v7 * v100 - p_km4 * v100))
+    v104 = v16 * (v11 * v101 + v8 * v103)
+    v105 = v16 * (v9 * v103 - v12 * v101)
+    v106 = 2.0 * (v25 * v87 + v47 * v59)
+    v107 = p_k5 * (v50 * v61 + v49 * v62 + v23 * v86 + v28 * v89 + v27 * v90 + z_r * v106)
+    v108 = 0.3333333333333333 * (p_km3 * v87 + q[12] * v70)
+    v109 = 0.3333333333333333 * (p_km1 * v89 + p_k1 * v88)
+    v110 = 4.0 * v104 - v107 - (v5 * v108 + v4 * v109)
+    v111 = 4.0 * v105 - p_k4 * (v50 * v60 + v48 * v62 + v28 * v88 + v26 * v90 - z_d * v106)
+    v112 = v6 * v108 - (v7 * v109 - p_km4 * v109) + v111
+    v113 = v16 * (v11 * v110 + v8 * v112)
+    v114 = v16 * (v9 * v112 - v12 * v110)
+    v115 = v59 * v59 - v25 * v91 * 2.0
+    v116 = v28 * v93 - (v23 * v90 - (v45 * v50 - v61 * v62)) + v27 * v94 - z_r * v115
+    v117 = 0.5 * (p_km3 * v91 + q[12] * v78)
+    v118 = 0.5 * (p_km1 * v93 + p_k1 * v92)
+    v119 = 3.0 * v113 - p_k5 * v116 - (v5 * v117 + v4 * v118)
+    v120 = 3.0 * v114 - p_k4 * (v26 * v94 - (v60 * v62 - v28 * v92) + z_d * v115)
+    v121 = v6 * v117 - (v7 * v118 - p_km4 * v118) + v120
+    v122 = v16 * (v11 * v119 + v8 * v121)
+    v123 = v16 * (v9 * v121 - v12 * v119)
+    v124 = 2.0 * v122
+    v125 = 2.0 * v123
+    v126 = q[12] * v82
+    v127 = p_km1 * v81
+    v128 = p_k5 * (v45 * v62 - v28 * v81 + v23 * v94) + v124 - (v5 * v126 + v4 * v127)
+    v129 = v6 * v126 - v7 * v127 + p_km4 * v127 + v125
+    v130 = v16 * (v11 * v128 + v8 * v129)
+    v131 = v16 * (v9 * v129 - v12 * v128)
+    v132 = p_km4 * v130
+    v133 = 2.0 * v130 - 2.0 * v131 + v126
+    v134 = v127 + v131
+    v135 = v127 + v130
+    v136 = p_km4 * (z_b * p_km5 - z_r * v1 * p_k5)
+    v137 = v21 * (v136 - p_km5 * v2)
+    v138 = v21 * (v2 * v4 + v136)
+    v139 = v124 - v125 + v117
+    v140 = v118 + v123
+    v141 = v118 + v122
+    v142 = v99 - (2.0 * v104 - 2.0 * v105)
+    v143 = v100 - v105
+    v144 = v100 - v104
+    v145 = v3 * v142 + v98
+    v146 = 2.0 * (v25 * v142 + v47 * v83)
+    v147 = 0.2 * (p_km3 * v142 - q[12] * v104)
+    v148 = 0.2 * (p_km1 * v144 + p_k1 * v143)
+    v149 = p_k5 * (v49 * v86 + v50 * v85 + v28 * v144 + v27 * v145 + z_r * v146)
+    v150 = v5 * v147 + v4 * v148 + v149
+    v151 = p_k4 * (v48 * v86 + v50 * v84 + v28 * v143 + v26 * v145 - z_d * v146)
+    v152 = v151 - (v6 * v147 - (v7 * v148 - p_km4 * v148))
+    v153 = v16 * (v11 * v150 + v8 * v152)
+    v154 = v16 * (v9 * v152 - v12 * v150)
+    v155 = 2.0 * v113 - 2.0 * v114 + v108
+    v156 = v109 + v114
+    v157 = v109 + v113
+    v158 = v3 * v155 + v106
+    v159 = v61 * v86 + v62 * v85 + v50 * v89 + v49 * v90 + v23 * v145 + v28 * v157
+    v160 = 2.0 * (v59 * v83 + v47 * v87 + v25 * v155)
+    v161 = v60 * v86 + v62 * v84 + v50 * v88 + v48 * v90 + v28 * v156 + v26 * v158
+    v162 = 0.25 * (p_km3 * v155 + q[12] * v113)
+    v163 = 0.25 * (p_km1 * v157 + p_k1 * v156)
+    v164 = 5.0 * v153 - p_k5 * (v27 * v158 + v159 + z_r * v160) - (v5 * v162 + v4 * v163)
+    v165 = 5.0 * v154 - p_k4 * (v161 - z_d * v160)
+    v166 = v6 * v162 - (v7 * v163 - p_km4 * v163) + v165
+    v167 = v16 * (v11 * v164 + v8 * v166)
+    v168 = v16 * (v9 * v166 - v12 * v164)
+    v169 = v115 - v3 * v139
+    v170 = v23 * v158 - (v50 * v93 - (v61 * v90 - (v45 * v86 - v62 * v89)) + v49 * v94)
+    v171 = 2.0 * (v25 * v139 - (v59 * v87 - v47 * v91))
+    v172 = v26 * v169 - (v50 * v92 - (v60 * v90 + v62 * v88) + v48 * v94 + v28 * v140)
+    v173 = 0.3333333333333333 * (p_km3 * v139 + q[12] * v122)
+    v174 = 0.3333333333333333 * (p_km1 * v141 + p_k1 * v140)
+    v175 = 4.0 * v167 + p_k5 * (v27 * v169 - (v28 * v141 - v170) - z_r * v171)
+    v176 = v175 - (v5 * v173 + v4 * v174)
+    v177 = 4.0 * v168 + p_k4 * (z_d * v171 + v172)
+    v178 = v6 * v173 - (v7 * v174 - p_km4 * v174) + v177
+    v179 = v16 * (v11 * v176 + v8 * v178)
+    v180 = v16 * (v9 * v178 - v12 * v176)
+    v181 = v3 * v133
+    v182 = v23 * v169 - (v61 * v94 - (v50 * v81 - (v45 * v90 + v62 * v93))) + v28 * v135
+    v183 = 2.0 * (v25 * v133 - v59 * v91)
+    v184 = p_k4 * (v28 * v134 - (v60 * v94 + v62 * v92) + v26 * v181 - z_d * v183)
+    v185 = 0.5 * (p_km3 * v133 + q[12] * v130)
+    v186 = 0.5 * (p_km1 * v135 + p_k1 * v134)
+    v187 = 3.0 * v179 - p_k5 * (v27 * v181 + v182 + z_r * v183) - (v5 * v185 + v4 * v186)
+    v188 = 3.0 * v180 - v184 + (v6 * v185 - (v7 * v186 - p_km4 * v186))
+    v189 = v16 * (v11 * v187 + v8 * v188)
+    v190 = v16 * (v9 * v188 - v12 * v187)
+    v191 = 2.0 * v189 - 2.0 * v190 + v185
+    v192 = v186 + v190
+    v193 = v186 + v189
+    v194 = 2.0 * v179 - 2.0 * v180 + v173
+    v195 = v174 + v180
+    v196 = v174 + v179
+    v197 = v147 - (2.0 * v153 - 2.0 * v154)
+    v198 = v148 - v154
+    v199 = v148 - v153
+    v200 = v3 * v197 + v146
+    v201 = v83 * v83 + 2.0 * (v25 * v197 + v47 * v142)
+    v202 = v85 * v86 + v50 * v144 + v49 * v145 + v28 * v199 + v27 * v200 + z_r * v201
+    v203 = v84 * v86 + v50 * v143 + v48 * v145 + v28 * v198 + v26 * v200 - z_d * v201
+    v204 = 0.16666666666666666 * (p_km3 * v197 - q[12] * v153)
+    v205 = 0.16666666666666666 * (p_km1 * v199 + p_k1 * v198)
+    v206 = v5 * v204 + v4 * v205 + p_k5 * v202
+    v207 = p_k4 * v203 - (v6 * v204 - (v7 * v205 - p_km4 * v205))
+    v208 = v16 * (v11 * v206 + v8 * v207)
+    v209 = v16 * (v9 * v207 - v12 * v206)
+    v210 = 2.0 * v167 - 2.0 * v168 + v162
+    v211 = v163 + v168
+    v212 = v163 + v167
+    v213 = v3 * v210 + v160
+    v214 = v86 * v89 + v85 * v90 + v62 * v144 + v61 * v145 + v50 * v157 + v49 * v158
+    v215 = 2.0 * (v59 * v142 + v83 * v87 + v47 * v155 + v25 * v210)
+    v216 = v86 * v88 + v84 * v90 + v62 * v143 + v60 * v145 + v50 * v156 + v48 * v158
+    v217 = 0.2 * (p_km3 * v210 + q[12] * v167)
+    v218 = 0.2 * (p_km1 * v212 + p_k1 * v211)
+    v219 = 6.0 * v208 - p_k5 * (v23 * v200 + v214 + v28 * v212 + v27 * v213 + z_r * v215)
+    v220 = v219 - (v5 * v217 + v4 * v218)
+    v221 = 6.0 * v209 - p_k4 * (v28 * v211 + v216 + v26 * v213 - z_d * v215)
+    v222 = v6 * v217 - (v7 * v218 - p_km4 * v218) + v221
+    v223 = v16 * (v11 * v220 + v8 * v222)
+    v224 = v16 * (v9 * v222 - v12 * v220)
+    v225 = v3 * v194 + v171
+    v226 = v62 * v157 - (v86 * v93 - v89 * v90 + v85 * v94 + v45 * v145) + v61 * v158
+    v227 = v87 * v87 - 2.0 * (v47 * v139 - (v59 * v155 - v83 * v91) + v25 * v194)
+    v228 = v49 * v169 - (v50 * v141 - v226) - (v27 * v225 - (v23 * v213 - v28 * v196))
+    v229 = v50 * v140 - (v62 * v156 - (v86 * v92 - v88 * v90 + v84 * v94) + v60 * v158)
+    v230 = 0.25 * (p_km3 * v194 + q[12] * v179)
+    v231 = 0.25 * (p_km1 * v196 + p_k1 * v195)
+    v232 = 5.0 * v223 + p_k5 * (z_r * v227 + v228) - (v5 * v230 + v4 * v231)
+    v233 = 5.0 * v224 - p_k4 * (v28 * v195 - (v48 * v169 - v229) + v26 * v225 + z_d * v227)
+    v234 = v6 * v230 - (v7 * v231 - p_km4 * v231) + v233
+    v235 = v16 * (v11 * v232 + v8 * v234)
+    v236 = v16 * (v9 * v234 - v12 * v232)
+    v237 = v3 * v191 + v183
+    v238 = v61 * v169 - (v89 * v94 - (v81 * v86 - v90 * v93) + v45 * v158 + v62 * v141)
+    v239 = 2.0 * (v47 * v133 - (v59 * v139 + v87 * v91) + v25 * v191)
+    v240 = v50 * v135 + v238 + v49 * v181 + (v27 * v237 - (v23 * v225 - v28 * v193))
+    v241 = v60 * v169 - (v90 * v92 + v88 * v94 + v62 * v140) + v50 * v134 + v48 * v181
+    v242 = 0.3333333333333333 * (p_km3 * v191 + q[12] * v189)
+    v243 = 0.3333333333333333 * (p_km1 * v193 + p_k1 * v192)
+    v244 = 4.0 * v235 - p_k5 * (z_r * v239 + v240) - (v5 * v242 + v4 * v243)
+    v245 = 4.0 * v236 - p_k4 * (v28 * v192 + v241 + v26 * v237 - z_d * v239)
+    v246 = v6 * v242 - (v7 * v243 - p_km4 * v243) + v245
+    v247 = v16 * (v11 * v244 + v8 * v246)
+    v248 = v16 * (v9 * v246 - v12 * v244)
+    v249 = q[18] * v194 - (v83 - p_eps * v155) + q[19] * (2.0 * v247 - 2.0 * v248 + v242)
+    terms = (
+        z_p,
+        z_d,
+        -(v45 * q[18] - (z_r - p_eps * v23) + v81 * q[19] - v137),
+        p_eps * v24 + z_b + v46 * q[18] + v82 * q[19] - v138,
+        p_eps * (v91 * q[18] - (v25 - p_eps * v59) + q[19] * v133),
+        -(p_eps * (v92 * q[18] - (v26 - p_eps * v60) + q[19] * v134)),
+        p_eps * (v93 * q[18] - (v27 - p_eps * v61) + q[19] * v135),
+        -(p_eps * (p_eps * v42 + v19 + v78 * q[18] + q[19] * v130)),
+        -(q[18] * (q[18] * v139 - (v47 - p_eps * v87) + q[19] * v191)),
+        q[18] * (q[18] * v140 - (v48 - p_eps * v88) + q[19] * v192),
+        -(q[18] * (q[18] * v141 - (v49 - p_eps * v89) + q[19] * v193)),
+        q[18] * (p_eps * v70 + v34 + q[18] * v122 + q[19] * v189),
+        q[19] * v249,
+        -(q[19] * (q[18] * v195 - (v84 - p_eps * v156) + q[19] * (v243 + v248))),
+        q[19] * (q[18] * v196 - (v85 - p_eps * v157) + q[19] * (v243 + v247)),
+        -(q[19] * (p_eps * v113 + v57 + q[18] * v179 + q[19] * v247)),
+        -(q[16] * (q[18] * (2.0 * v235 - 2.0 * v236 + v230) - (v142 - p_eps * v210))),
+        q[16] * (q[18] * (v231 + v236) - (v143 - p_eps * v211)),
+        -(q[16] * (q[18] * (v231 + v235) - (v144 - p_eps * v212))),
+        q[16] * (p_eps * v167 + v104 + q[18] * v235),
+        -((v197 - p_eps * (2.0 * v223 - 2.0 * v224 + v217)) * q[27]),
+        (v198 - p_eps * (v218 + v224)) * q[27],
+        -((v199 - p_eps * (v218 + v223)) * q[27]),
+        -((p_eps * v223 + v153) * q[27]),
+        (v204 - (2.0 * v208 - 2.0 * v209)) * q[28],
+        -((v205 - v209) * q[28]),
+        (v205 - v208) * q[28],
+        v208 * q[28],
+    )
+    back = (0.0, 0.0, v137, -v138)
+    omitted = (0.0, 0.0, -(v21 * (v132 - p_km5 * v131) * q[16]), v21 * (v4 * v131 + v132) * q[16])
+    spread = (
+        0.0,
+        0.0,
+        p_eps * _math.fabs(v23) + q[18] * _math.fabs(v45) + q[19] * _math.fabs(v81),
+        p_eps * _math.fabs(v24) + q[18] * _math.fabs(v46) + q[19] * _math.fabs(v82),
+    )
+    stability = (_where(_math.equal(v97, 0.0), 0.0, 1.0), _where(1.0 - v97, -v96, v96))
+    return terms, back, omitted, spread, stability
+
+
 def _slopes_of_fabs(u):
     """The partial derivatives of fabs, from its value and its arguments."""
     return (_math.sign(u[1]),)
@@ -872,6 +1190,11 @@ CHART = np.array(_chart(np.eye(_N))).reshape(_K, _N) + 0.0
 # How functions are compiled, cached and offered to users.
 
 _COMPILING = not numba.config.DISABLE_JIT
+# Numba's cache is keyed by the same features.
+_FEATURES = numba.config.CPU_FEATURES
+_FEATURES = codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES
+# More lanes than a register has hide a small model's waits, but make a large one spill.
+_LANES = min(_MOST_LANES, 8 if "+avx512f" in _FEATURES or _N <= 8 else 4)
 _LARGEST_ON_STACK = 32_768  # numbers
 
 # Numba's cache finds a function's module by name, and trusts a file's date. A name made from this
@@ -972,6 +1295,7 @@ _flat = intrinsic(_typed_address) if _COMPILING else np.ravel
 
 _ZERO = np.float64(0)
 _ANY_RATE = [np.float64(1)]  # for a kernel whose results that depend on the rate are not wanted
+_BITS_OF_ONE = 127 * 2**23  # in single precision
 _serials = itertools.count()
 
 
@@ -1065,6 +1389,8 @@ _ON_FLOATS: dict[str, Any] = {
     "both": np.logical_and,
     "either": np.logical_or,
     "pow": np.power,
+    "to_bits": lambda u: np.float32(u).view(np.int32),
+    "from_bits": lambda u: np.int32(u).view(np.float32),
     "erf": math.erf,
     "erfc": math.erfc,
     "gamma": lambda u: math.gamma(u) if u < 171 and (u > 0 or u % 1) else math.nan,
@@ -1158,12 +1484,22 @@ def _largest(values: Iterable[Any]) -> Any:
     return _folded(_max, sizes, 0) + (total - total)
 
 
+def _root(value: Any, degree: int) -> Any:
+    """That root of a positive value, to a few percent, from the bits of its logarithm.
+
+    It is far quicker than square roots. The value counts as between 1e-30 and 1e30; NaN as large.
+    """
+    bounded = _max(_min(1e30, value), 1e-30)
+    return _math.from_bits(_math.to_bits(bounded) * (1 / degree) + _BITS_OF_ONE * (1 - 1 / degree))
+
+
+def _mean_square(values: Iterable[Any], weights: Sequence[Any]) -> Any:
+    return _total(x * x for x in map(operator.mul, values, weights)) * (1 / len(weights))
+
+
 def _norm(scales: Sequence[Any]) -> Any:
     """The function that gives the mean square of a vector in these units."""
-    weights = [1 / scale for scale in scales]
-    return lambda values: (
-        _total(x * x for x in map(operator.mul, values, weights)) * (1 / len(weights))
-    )
+    return functools.partial(_mean_square, weights=[1 / scale for scale in scales])
 
 
 def _relative(values: Iterable[Any], scales: Iterable[Any]) -> list[Any]:
@@ -1197,19 +1533,23 @@ _CONDITIONS = {
     "both": "and",
     "either": "or",
 }
+_CASTS = {
+    "to_bits": (("fptrunc", "float"), ("bitcast", "i32"), ("sitofp", "double")),
+    "from_bits": (("fptosi", "i32"), ("bitcast", "float"), ("fpext", "double")),
+}
 
 
 class _Program:
     """Recorded operations that end in stores, given as {(buffer, cell): value}.
 
     A "pivoted" operation holds a value from pivots fixed at compile time, the same from pivots
-    chosen anew, and a condition under which the first is poor. Where one holds, a careful copy of
-    the whole program runs again on that lane.
+    chosen anew, and a condition under which the first is poor. Where one holds, the cell `flag`
+    says so, and a careful copy of the whole program runs again on that lane.
     """
 
-    def __init__(self, name: str, variant: Any, stores: Any, rare: bool = False) -> None:
+    def __init__(self, name: str, variant: Any, stores: Any, flag: Any, rare: bool = False) -> None:
         self.name = f"{_NAME}{name}_{zlib.crc32(repr(variant).encode()):x}"
-        self.stores = stores
+        self.stores, self.flag = stores, flag
         operations = _needed(stores.values(), careful=False)
         self.length = sum(value.op != "load" for value in operations)
         # LLVM's quick mode compiles several times sooner, to code that is up to 3 times slower.
@@ -1222,8 +1562,9 @@ class _Program:
         """The steps of each part, the frame's cell for each value that needs one, and its size."""
         stores = dict(self.stores)
         if self.doubts and not careful:
-            stores[_OUTPUTS, len(stores)] = _any(*self.doubts)
+            stores[self.flag] = _any(*self.doubts)
         read = {x.args for x in _needed(stores.values(), careful) if x.op == "load"}
+        assert not self.doubts or read.isdisjoint(stores), "it could not run again"
         early, copies, late = [], [], []
         for place, value in stores.items():
             if place in read and isinstance(value, _Traced):
@@ -1340,7 +1681,7 @@ def _define(context: Any, module: Any, program: _Program, width: int, careful: b
         again = _define(context, module, program, width, careful=True)
         with cgutils.for_range(builder, cgutils.intp_t(width)) as loop:
             lane = [builder.gep(buffer, [loop.index]) for buffer in buffers[:_FRAME]]
-            flag = builder.gep(lane[_OUTPUTS], [cgutils.intp_t(len(program.stores) * width)])
+            flag = builder.gep(lane[program.flag[0]], [cgutils.intp_t(program.flag[1] * width)])
             poor = builder.fcmp_unordered("!=", builder.load(flag), _DOUBLE(0))
             with builder.if_then(poor, likely=False):
                 builder.call(again, lane)
@@ -1445,6 +1786,12 @@ class _Emitter:
                 test = f"{number} {', '.join(args)}"
             truth = self.assign(f"{_CONDITIONS[op]} {test}")
             return self.assign(f"uitofp {flag} {truth} to {number}")
+        if op in _CASTS:
+            value, kind = args[0], number
+            for cast, scalar in _CASTS[op]:
+                target = number.replace("double", scalar)
+                value, kind = self.assign(f"{cast} {kind} {value} to {target}"), target
+            return value
         if op in ("sqrt", "fabs", "floor", "ceil"):
             suffix = "f64" if self.lanes == 1 else f"v{self.lanes}f64"
             return self.external(f"llvm.{op}.{suffix}", self.kind, args)
@@ -1474,6 +1821,7 @@ class _Emitter:
 # Each field with its length, or None for a single value.
 _FIELDS: dict[str, int | None] = {
     "busy": None,  # a kernel returns whether this holds in any lane
+    "poor_pivots": None,
     "p": _P,
     "q": _Q,  # what depends on the parameters alone
     "x": _K,
@@ -1493,6 +1841,10 @@ _FIELDS: dict[str, int | None] = {
     **dict.fromkeys(("rtol", "limit", "lenient", "error", "gauge", "trial_gauge")),
     **dict.fromkeys(("status", "t", "h", "start", "end", "direction", "last_t", "last_h")),
     **dict.fromkeys(("last_root", "rejected", "stiffness", "steps", "idle", "row", "due", "theta")),
+    # Taylor steps.
+    **dict.fromkeys(("terms", "trial_terms"), (_DEGREE + 1) * _N),
+    **dict.fromkeys(("back", "weights"), _N),
+    **dict.fromkeys(("fresh", "setbacks", "reach")),
     # The initial layer.
     **dict.fromkeys(("frozen", "met", "since", "wake", "patience", "checks")),
     **dict.fromkeys(("folds", "tested")),
@@ -1594,7 +1946,9 @@ def _kernel(function: Any, rare: bool = False) -> Any:
         view = _View(lambda cell: _Traced("load", _RECORD, cell), written)
         stores = {(_OUTPUTS, i): value for i, value in enumerate(function(view) or ())}
         stores.update({(_RECORD, cell): value for cell, value in view.changes().items()})
-        return _Program(function.__name__, written, stores, rare)
+        return _Program(
+            function.__name__, written, stores, (_RECORD, _OFFSETS["poor_pivots"]), rare
+        )
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind, record = signature.args[0], args[0]
@@ -1629,8 +1983,8 @@ def _rare_kernel(function: Any) -> Any:
 def _routine(function: Any) -> Any:
     """Compile a function once, however often kernels call it, unless it is short.
 
-    It takes lists of values, the record's q last, and returns a tuple of lists. Only a routine may
-    hold a solve that can need new pivots.
+    It takes lists of values, the record's q last, and returns a tuple of lists. A solve that can
+    need new pivots belongs in a routine, or in a kernel that overwrites nothing that it reads.
     """
 
     @functools.cache
@@ -1641,7 +1995,7 @@ def _routine(function: Any) -> Any:
         results = [list(group) for group in function(*groups, q)]
         varying = [x for group in results for x in group if isinstance(x, _Traced)]
         stores = {(_OUTPUTS, i): value for i, value in enumerate(varying)}
-        return _Program(function.__name__, pattern, stores), results
+        return _Program(function.__name__, pattern, stores, (_OUTPUTS, len(stores))), results
 
     def call(*args: Any) -> Any:
         groups = args[:-1]
@@ -2500,21 +2854,31 @@ def _workers(process: int, threads: int, processors: tuple[int, ...]) -> list[Th
     return [ThreadPoolExecutor(1, initializer=_confine, initargs=(share,)) for share in shares]
 
 
+def _slices(rows: int, most: int, threads: int) -> list[slice]:
+    """With several threads they shrink toward the end, so that all finish together."""
+    start, parts = 0, []
+    while start < rows:
+        share = max((rows - start) // (2 * threads), rows // (16 * threads))
+        size = max(-(-min(most, rows if threads == 1 else share) // _LANES), 1) * _LANES
+        parts.append(slice(start, start + size))
+        start += size
+    return parts
+
+
 def _share_out(work: Callable[[slice], None], rows: int, most: int, threads: int) -> None:
     """Do the rows in slices of at most `most`, between which Ctrl-C is heard."""
-    size = min(most, rows if threads == 1 else rows // (4 * threads))
-    size = max(-(-size // _LANES), 1) * _LANES
-    starts, lock, stop = iter(range(0, rows, size)), threading.Lock(), threading.Event()
-    others = max(min(threads, -(-rows // size)) - 1, 0)
+    parts = _slices(rows, most, threads)
+    waiting, lock, stop = iter(parts), threading.Lock(), threading.Event()
+    others = max(min(threads, len(parts)) - 1, 0)
     allowed = tuple(sorted(os.sched_getaffinity(0))) if others and sys.platform == "linux" else ()
 
     def drain() -> None:
         while not stop.is_set():
             with lock:
-                start = next(starts, None)
-            if start is None:
+                part = next(waiting, None)
+            if part is None:
                 return
-            work(slice(start, start + size))
+            work(part)
 
     if others:  # compile first: a library loaded meanwhile would count too few processors
         work(slice(0, 0))
@@ -2651,9 +3015,10 @@ def rhs_batch(t: float, X: Any, p: Any, threads: int | None = None) -> Any:
 # A lane's status. Those from _VANISHED on are failures.
 _RUNNING, _DONE, _PAUSED, _SETTLED, _STIFF = range(5)
 _VANISHED, _EXHAUSTED, _REPELS, _DIVERGES, _NO_MANIFOLD, _PASSED_FOLD = range(5, 11)
-# What a row of the output holds.
-_EMPTY, _FULL, _REDUCED = range(3)
+# What a row of the output holds. A reduced row is a base point, until it is lifted at the end.
+_EMPTY, _FULL, _REDUCED, _LIFTED = range(4)
 _FOREVER = 1e300
+_STIFF_STEPS = 12
 _MOST_STEPS = max(200_000, 20_000_000 // _N)  # between two output times
 
 
@@ -2700,19 +3065,21 @@ def _hold_still(s: Any, z: Any) -> None:
 
 def _advance(s: Any, running: Any, error: Any, explicit: bool, allowed: Any = 1.0) -> Any:
     """Move the clock by the attempted step if its mean square error is small; return whether."""
-    h, last = _step_size(s)
+    h = _step_size(s)[0]
     accepted = _all(running, error <= 1, allowed)
-    # Square roots are single instructions in every lane. Powers of -1/8 and -3/32 stand for the
-    # orders 4 and 5.
-    root = _math.sqrt(_math.sqrt(_math.sqrt(error + 1e-16)))
-    if explicit:
-        root /= _math.sqrt(_math.sqrt(root))
+    root = _root(error, 10 if explicit else 8)  # twice the order, as the error is a square
     # Gustafsson's prediction: an error that is growing will go on growing.
     trend = _where(_all(accepted, s.last_root > 0), abs(h / s.last_h) * s.last_root / root, 1.0)
     factor = 0.9 / root * _min(1.0, trend)
     s.last_root = _where(accepted, _max(root, 0.3), s.last_root)
     factor = _min(_max(0.2, factor), _where(_all(accepted, _not(s.rejected)), 8.0, 1.0))
-    s.h = _where(running, abs(h) * _where(allowed, factor, 0.4), s.h)
+    _move_clock(s, running, accepted, abs(h) * _where(allowed, factor, 0.4))
+    return accepted
+
+
+def _move_clock(s: Any, running: Any, accepted: Any, next_step: Any) -> None:
+    h, last = _step_size(s)
+    s.h = _where(running, next_step, s.h)
     s.last_t, s.last_h = _where(accepted, [s.t, h], [s.last_t, s.last_h])
     s.t = _where(accepted, _where(last, s.end, s.t + h), s.t)
     s.rejected = _where(running, _not(accepted), s.rejected)
@@ -2721,7 +3088,11 @@ def _advance(s: Any, running: Any, error: Any, explicit: bool, allowed: Any = 1.
     status = _where(s.idle > _MOST_STEPS, _EXHAUSTED, _RUNNING)
     status = _where(s.h > 1e-15 * abs(s.t) + 1e-300, status, _VANISHED)
     s.status = _where(running, _where(_all(accepted, last), _DONE, status), s.status)
-    return accepted
+
+
+def _crawls(s: Any) -> Any:
+    """Whether implicit steps would pay. Each costs about n more evaluations."""
+    return _all(s.stiffness >= _STIFF_STEPS, s.end - s.t > (100 + 10 * _N) * s.h)
 
 
 def _raise_peaks(s: Any, accepted: Any, z: Any) -> None:
@@ -2736,6 +3107,13 @@ def _interpolate(s: Any) -> None:
     for weight, term in ((rest, d), (theta, c), (rest, b), (theta, a)):
         e = _combine([1, weight], [term, e])
     s.result = e
+
+
+@_kernel
+def _sum_terms(s: Any) -> None:
+    elapsed, s.result = s.due - s.last_t, s.terms[-_N:]
+    for power in reversed(range(_DEGREE)):
+        s.result = _combine([1, elapsed], [s.terms[power * _N : (power + 1) * _N], s.result])
 
 
 @_kernel
@@ -2756,7 +3134,10 @@ def _aim(s: Any, table: _Table) -> None:
 def _emit(s: Any, table: _Table, first: int, kind: int) -> None:
     """Write the rows whose times each lane has reached."""
     while _find_due(s):
-        _interpolate(s)
+        if kind == _LIFTED:
+            _sum_terms(s)
+        else:
+            _interpolate(s)
         for lane in range(s.width):
             if s.busy[lane]:
                 row = int(s.row[lane])
@@ -2859,6 +3240,202 @@ def _full_step(s: Any) -> None:
 
 
 # --------------------------------------------------------------------------------------------------
+# Whether the series can be trusted at the point that a step has reached.
+
+_GRACE = 100.0  # times of decay; also the inverse of a share of the span
+
+
+def _least_size(s: Any) -> Any:
+    return s.lenient * (3e-3 / _N) * _total(s.peak)
+
+
+def _sizes(s: Any) -> list[Any]:
+    """What errors in the model are measured against: for the lenient, each state's largest size.
+
+    The hybrid goes by the present size, since a state near its trough may time a whole oscillation.
+    """
+    floor, share = _least_size(s), _where(s.lenient, 1.0, 1e-3)
+    columns = zip(s.peak, s.trial, s.atol, strict=True)
+    return [_max(share * peak, abs(z)) + atol + floor for peak, z, atol in columns]
+
+
+def _trusted(s: Any, limits: Any) -> Any:
+    """Whether the term left out is small. For the lenient, being less than those kept will do."""
+    columns = zip(s.omitted, s.spread, limits, strict=True)
+    return _all(*(abs(term) <= _max(limit, s.lenient * kept) for term, kept, limit in columns))
+
+
+def _decay_time(s: Any) -> Any:
+    return abs(s.gauge) * (s.p[_EPS_INDEX] if _SLOW_TIME else 1.0)
+
+
+def _forward_limits(s: Any) -> list[Any]:
+    """Order 0 cannot diverge, and a state that starts at 0 has at first no size to go by."""
+    early = s.t < _max(_GRACE * _decay_time(s), s.end / _GRACE)
+    return [
+        _where(_all(s.lenient, _all(young, early) if ORDER else 1.0), _FOREVER, s.limit * size)
+        for young, size in zip(s.young, _sizes(s), strict=True)
+    ]
+
+
+def _holds(s: Any) -> Any:
+    """Backward, a state may leave the physical range; it must only not explode."""
+    bounded = _total(map(abs, s.trial)) <= 10 * _total(s.peak)
+    return _where(s.direction > 0, _trusted(s, _forward_limits(s)), bounded)
+
+
+def _plainly_holds(s: Any) -> Any:
+    """Enough for _holds, at a fifth of its cost."""
+    floor = _least_size(s)
+    columns = zip(s.omitted, s.trial, strict=True)
+    return _all(s.direction > 0, *(abs(term) <= s.limit * (abs(z) + floor) for term, z in columns))
+
+
+def _note_progress(s: Any, accepted: Any) -> None:
+    forward = _all(accepted, s.direction > 0)
+    s.gauge = _where(accepted, s.trial_gauge, s.gauge)
+    _raise_peaks(s, forward, s.trial)
+    s.worst = _where(forward, list(map(_max, s.worst, map(abs, s.omitted))), s.worst)
+
+
+# --------------------------------------------------------------------------------------------------
+# The reduced flow by Taylor steps, from the jets that give the series itself.
+#
+# One expansion costs a few evaluations of the field, and yields a whole step with its rows already
+# lifted. It leaves out terms that are small in both time and eps, so each step is checked against
+# the next expansion. A lane that meets any difficulty is left to Dormand and Prince's method. That
+# includes a tolerance far below the error of the series, at which no two expansions would agree.
+
+_TAYLOR_SAFETY = 0.8
+_TAYLOR_GROWTH = 3.0
+_STABLE_TAYLOR_STEP = 2.8  # h |eigenvalue| at which stability starts to limit the step
+_MOST_SETBACKS = 2.5  # a failed step counts 1, a cramped one 0.5, and a good one takes off 0.25
+_MOST_DESCENTS = 4
+_NEWTON_LIMIT = 0.1  # of the tolerance, for the Newton step that is not taken
+_KINK_WEIGHT = 0.2  # the error that a mismatch of slopes leaves is under this share of h times it
+_CARRY = 1 / (_DEGREE + 1.5)
+
+
+@_routine
+def _descent(w: Any, q: Any) -> Any:
+    return (_newton(w, [_ZERO] * _N, q).step,)
+
+
+def _by_power(terms: Any) -> list[Any]:
+    return [terms[i : i + _N] for i in range(0, len(terms), _N)]
+
+
+@_kernel
+def _expand(s: Any) -> None:
+    s.trial_terms, s.back, s.omitted, s.spread, stability = _jets(s.trial, s.q)
+    s.attraction, s.trial_gauge = stability
+    s.busy = _equal(s.attraction, _DOUBTFUL)
+
+
+@_rare_kernel
+def _begin_taylor(s: Any) -> None:
+    s.trial, s.fresh, s.setbacks = s.w, 1.0, 0.0
+
+
+@_kernel
+def _predict(s: Any) -> None:
+    """Size the step by the last term, and sum the series for the state and its slope there."""
+    s.terms = _where(s.fresh, s.trial_terms, s.terms)
+    terms = _by_power(s.terms)
+    s.weights = [1 / scale for scale in _tolerances(s, terms[0])]
+    power = s.h
+    for _ in range(_DEGREE - 1):
+        power = power * s.h
+    before, last = (_mean_square(_combine([power], [term]), s.weights) for term in terms[-2:])
+    s.reach = s.h * _TAYLOR_SAFETY * _root(last, -2 * _DEGREE)
+    s.attempted = _is(s, _RUNNING)
+    s.h = _where(s.attempted, _min(s.h, s.reach), s.h)
+    # Where stability limits the step, a fast decay makes up the last terms.
+    limited = (s.h * _DEGREE) * (s.h * _DEGREE) * last > _STABLE_TAYLOR_STEP**2 * before
+    s.stiffness = _max(0.0, s.stiffness + s.attempted * _where(limited, 1.0, -0.25))
+    h = _step_size(s)[0]
+    value, slope = terms[-1], terms[-1]
+    for term in terms[-2:0:-1]:
+        value = _combine([1, h], [term, value])
+        slope = _combine([1, h], [value, slope])
+    s.result, s.trial_slope = _combine([1, h], [terms[0], value]), slope
+    s.trial = _combine([1, h], [s.w, value])
+    s.tries, s.busy = 0.0, s.attempted
+
+
+@_kernel
+def _descend(s: Any) -> None:
+    """A Newton step to the new base point. The next would be about its square."""
+    (step,) = _descent(s.trial, s.q)
+    s.trial = _where(s.busy, _combine([1, 1], [s.trial, step]), s.trial)
+    s.tries += 1
+    far = 0.0 if _AFFINE else s.rtol * _mean_square(step, s.weights) > _NEWTON_LIMIT
+    s.busy = _all(s.busy, far, s.tries < _MOST_DESCENTS)
+
+
+@_kernel
+def _judge_step(s: Any) -> None:
+    """A step is good if the new expansion starts where, and as, the old one ends."""
+    h, (start, slope, *_) = _step_size(s)[0], _by_power(s.trial_terms)
+    jump, kink = _combine([1, -1], [start, s.result]), _combine([1, -1], [slope, s.trial_slope])
+    apart, bent, astray = (_mean_square(x, s.weights) for x in (jump, kink, s.back))
+    s.error = apart + _KINK_WEIGHT**2 * h * h * bent + astray
+    # The kink has grown as a high power of the time, so its integral is most of the step's error.
+    s.result = _combine([1, 1, _CARRY * h], [s.trial, s.back, kink])
+    attracts = _all(_equal(s.attraction, 1), s.trial_gauge * s.gauge > 0)
+    s.fresh = _all(s.attempted, s.error <= 1, attracts)
+    s.busy = _all(s.fresh, _not(_plainly_holds(s)))
+
+
+@_kernel
+def _judge_series(s: Any) -> None:
+    s.fresh = _all(s.fresh, _holds(s))
+
+
+@_kernel
+def _finish_step(s: Any) -> None:
+    h = abs(_step_size(s)[0])
+    # No stage looks inside a step, so none may reach as far as attraction seems to last.
+    fading = abs(s.trial_gauge) - abs(s.gauge)
+    lasting = _where(fading > 0, h * abs(s.gauge) / fading, _TAYLOR_GROWTH * h)
+    longest = _min(_TAYLOR_GROWTH * h, _max(lasting, _decay_time(s)))
+    longest = _min(longest, 0.9 * h * _root(s.error, -8))
+    cramped = _all(longest < 0.5 * s.reach, longest < 2 * h)
+    s.setbacks = _max(0.0, s.setbacks + _where(s.fresh, _where(cramped, 0.5, -0.25), 1.0))
+    s.w = _where(s.fresh, s.result, s.w)
+    _note_progress(s, s.fresh)
+    _move_clock(s, s.attempted, s.fresh, _where(s.fresh, longest, 0.6 * h))
+    yields = _all(_is(s, _RUNNING), _any(s.setbacks >= _MOST_SETBACKS, _crawls(s)))
+    s.status = _where(yields, _PAUSED, s.status)
+    s.busy = _is(s, _RUNNING)
+
+
+@_kernel
+def _end_taylor(s: Any) -> None:
+    s.busy, s.stiffness, s.last_root = _is(s, _PAUSED), 0.0, 0.0
+    s.status = _where(s.busy, _RUNNING, s.status)
+
+
+@_inlined
+def _take_taylor_steps(s: Any, table: _Table, first: int) -> bool:
+    """Integrate from w; return whether any lane is left running."""
+    _begin_taylor(s)
+    _expand(s)
+    running = True
+    while running:
+        _predict(s)
+        while _descend(s):
+            pass
+        if _expand(s):
+            _settle_doubts(s, s.trial)
+        if _judge_step(s):
+            _judge_series(s)
+        running = _finish_step(s)
+        _emit(s, table, first, _LIFTED)
+    return _end_taylor(s)
+
+
+# --------------------------------------------------------------------------------------------------
 # The reduced flow, by Dormand and Prince's method of order 5, or by Rodas4 where it is stiff.
 #
 # The state is the base point w, which moves along f = 0. So no stage solves an equation, and no
@@ -2883,8 +3460,7 @@ _DORMAND_PRINCE_DENSE = (
     69997945 / 29380423,
 )
 _STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
-_STIFF_STEPS = 12
-_GRACE = 100.0  # times of decay; also the inverse of a share of the span
+_LAGS = ORDER > 0 and not _DEGREE  # Taylor steps do better wherever lagging would do
 _COSTLY_LAG = 10.0  # a ratio of square errors at which lagging loses more steps than it saves
 _RODAS_WEIGHTS = np.array(
     [[(*row, *[0.0] * 6)[:6] for row in rows] for rows in (_RODAS_A, _RODAS_C)]
@@ -2917,35 +3493,6 @@ def _survey_trial(s: Any, trial: Any) -> Any:
     s.attraction, s.trial_gauge = stability
     s.trial = _combine([1, 1], [trial, back])
     return _combine([1, 1], [lift, back])
-
-
-def _sizes(s: Any) -> list[Any]:
-    """What errors in the model are measured against: for the lenient, each state's largest size.
-
-    The hybrid goes by the present size, since a state near its trough may time a whole oscillation.
-    """
-    floor, share = s.lenient * (3e-3 / _N) * _total(s.peak), _where(s.lenient, 1.0, 1e-3)
-    columns = zip(s.peak, s.trial, s.atol, strict=True)
-    return [_max(share * peak, abs(z)) + atol + floor for peak, z, atol in columns]
-
-
-def _trusted(s: Any, limits: Any) -> Any:
-    """Whether the term left out is small. For the lenient, being less than those kept will do."""
-    columns = zip(s.omitted, s.spread, limits, strict=True)
-    return _all(*(abs(term) <= _max(limit, s.lenient * kept) for term, kept, limit in columns))
-
-
-def _decay_time(s: Any) -> Any:
-    return abs(s.gauge) * (s.p[_EPS_INDEX] if _SLOW_TIME else 1.0)
-
-
-def _forward_limits(s: Any) -> list[Any]:
-    """Order 0 cannot diverge, and a state that starts at 0 has at first no size to go by."""
-    early = s.t < _max(_GRACE * _decay_time(s), s.end / _GRACE)
-    return [
-        _where(_all(s.lenient, _all(young, early) if ORDER else 1.0), _FOREVER, s.limit * size)
-        for young, size in zip(s.young, _sizes(s), strict=True)
-    ]
 
 
 def _watch(s: Any, gauges: Any) -> None:
@@ -3083,27 +3630,19 @@ def _commit(s: Any) -> None:
     """Keep an accurate attempt if the manifold holds there; else close in on where it fails."""
     forward = s.direction > 0
     attracts = _all(_equal(s.attraction, 1), s.trial_gauge * s.gauge > 0, _not(s.crossed))
-    # Backward, a state may leave the physical range; it must only not explode.
-    holds = _where(
-        forward, _trusted(s, _forward_limits(s)), _total(map(abs, s.trial)) <= 10 * _total(s.peak)
-    )
-    blocked = _all(s.attempted, s.error <= 1, _not(_all(attracts, holds)))
+    blocked = _all(s.attempted, s.error <= 1, _not(_all(attracts, _holds(s))))
     hasty = _all(s.error <= 1, s.abrupt, s.h > 1e-3 * abs(s.t - s.start) + _decay_time(s))
     allowed = _not(_any(blocked, hasty))
     accepted = _advance(s, s.attempted, s.error, explicit=True, allowed=allowed)
-    rate = _combine([1 / s.last_h, -1 / s.last_h], [s.trial_lag, s.lag])
     s.w, s.slope = _where(accepted, [s.trial, s.trial_slope], [s.w, s.slope])
-    s.gauge = _where(accepted, s.trial_gauge, s.gauge)
-    s.lag, s.lag_rate = _where(accepted, [s.trial_lag, rate], [s.lag, s.lag_rate])
-    _raise_peaks(s, _all(accepted, forward), s.trial)
-    worst = list(map(_max, s.worst, map(abs, s.omitted)))
-    s.worst = _where(_all(accepted, forward), worst, s.worst)
+    if _LAGS:
+        rate = _combine([1 / s.last_h, -1 / s.last_h], [s.trial_lag, s.lag])
+        s.lag, s.lag_rate = _where(accepted, [s.trial_lag, rate], [s.lag, s.lag_rate])
+    _note_progress(s, accepted)
     resolution = _where(_all(forward, s.lenient), 1e-6, 1e-2)
     stuck = _any(s.h <= resolution * abs(s.t - s.start), _not(_is(s, _RUNNING)))
     s.status = _where(_all(blocked, stuck), _where(attracts, _DIVERGES, _REPELS), s.status)
-    # An implicit step costs about n more evaluations, so it must save more than that.
-    crawling = _all(s.stiffness >= _STIFF_STEPS, s.end - s.t > (100 + 10 * _N) * s.h)
-    s.status = _where(_all(_is(s, _RUNNING), crawling), _STIFF, s.status)
+    s.status = _where(_all(_is(s, _RUNNING), _crawls(s)), _STIFF, s.status)
     s.busy = _is(s, _RUNNING)
 
 
@@ -3113,9 +3652,14 @@ def _begin_reduced(s: Any) -> None:
     s.stiffness, s.lag_rate = 0.0, [_ZERO] * _N
     # Lagging is tried unless the lagged terms move w by hundreds of tolerances in a step.
     moved = s.h * s.h * _norm(_tolerances(s, s.w))(s.lag)
-    s.lagging = moved < 4000 * _COSTLY_LAG if ORDER else 0.0
+    s.lagging = moved < 4000 * _COSTLY_LAG if _LAGS else 0.0
     s.status = _where(_all(_is(s, _RUNNING), (s.end - s.t) * s.direction <= 0), _DONE, s.status)
     s.busy = _is(s, _RUNNING)
+
+
+@_kernel
+def _resume(s: Any) -> None:
+    s.slope = _drift(s.w, s.q)[0]
 
 
 @_inlined
@@ -3124,6 +3668,10 @@ def _follow_reduced(s: Any, table: _Table, first: int, matrix: Any) -> None:
     running = _begin_reduced(s)
     _aim(s, table)
     _emit(s, table, first, _REDUCED)
+    if _DEGREE and running and _take_taylor_steps(s, table, first):
+        _resume(s)
+    elif _DEGREE:
+        running = False
     explicit_step = 0.0  # while implicit: the step that stability allowed the explicit method
     while running:
         lagging = False
@@ -3131,7 +3679,7 @@ def _follow_reduced(s: Any, table: _Table, first: int, matrix: Any) -> None:
             lagging |= s.status[lane] == _RUNNING and s.lagging[lane] != 0
         if matrix is not None and explicit_step > 0:
             in_doubt = _implicit_attempt(s, matrix)
-        elif lagging:
+        elif _LAGS and lagging:
             in_doubt = _lagged_attempt(s)
         else:
             in_doubt = _explicit_attempt(s)
@@ -3172,7 +3720,11 @@ def _place(s: Any, table: _Table, first: int, item: int) -> int:
 @_inlined
 def _finish_rows(s: Any, table: _Table, first: int) -> None:
     """Lift the reduced rows and fill the empty ones with NaN. One member's rows share the lanes."""
-    rows = _record(True, None)
+    rows, unfinished = _record(True, None), False
+    for place in range(first * table.rows, min(first + s.width, table.members) * table.rows):
+        unfinished |= table.kinds[place] in (_EMPTY, _REDUCED)
+    if not unfinished:
+        return
     for i in range(_Q):
         for j in range(rows.width):
             rows.q[i * rows.width + j] = s.q[i * s.width + j % s.width]
@@ -3189,7 +3741,7 @@ def _finish_rows(s: Any, table: _Table, first: int) -> None:
             _lift_path(rows)
         for j in range(rows.width):
             place = _place(s, table, first, start + j)
-            if table.kinds[place] != _FULL:
+            if table.kinds[place] in (_EMPTY, _REDUCED):
                 empty = table.kinds[place] == _EMPTY
                 for i in range(_N):
                     table.states[place * _N + i] = np.nan if empty else rows.z[i * rows.width + j]
@@ -3414,13 +3966,16 @@ def _misses_lift(s: Any) -> None:
 
 
 @_inlined
-def _start(s: Any, Z: Any, P: Any, settings: Any, table: _Table, first: int) -> None:
-    """`settings` holds rtol, model_tol or 0, and atol."""
+def _start(
+    s: Any, Z: Any, P: Any, rtol: float, limit: float, atol: Any, table: _Table, first: int
+) -> None:
+    """`limit` is model_tol or 0. The array `atol` has one entry, or one for each state."""
     _gather(s, s.z, _N, _flat(Z), Z.size // _N, first)
     _gather(s, s.p, _P, _flat(P), P.size // _P, first)
-    _gather(s, s.atol, _N, _flat(settings[2:]), 1, 0)
     for lane in range(s.width):
-        s.rtol[lane], s.limit[lane] = settings[0], settings[1]
+        for i in range(_N):
+            s.atol[i * s.width + lane] = atol[min(i, len(atol) - 1)]
+        s.rtol[lane], s.limit[lane] = rtol, limit
         s.end[lane] = table.times[table.rows - 1] - table.times[0]
     _set_constants(s)
     _begin(s)
@@ -3441,15 +3996,15 @@ def _report(s: Any, lane: int, report: Any, member: int) -> None:
 
 
 @_inner
-def _sound(Z: Any, t: Any, P: Any, settings: Any) -> bool:
+def _sound(Z: Any, t: Any, P: Any, rtol: float, atol: Any) -> bool:
     """Whether the numbers need no closer look, which Python would take longer over."""
-    total = 0.0
+    total = rtol if rtol > 0 else np.nan
     for i in range(Z.size):
         total += _flat(Z)[i]
     for i in range(P.size):
         total += _flat(P)[i]
-    for i in range(len(settings)):
-        total += settings[i] if settings[i] > 0 or i == 1 else np.nan
+    for i in range(len(atol)):
+        total += atol[i] if atol[i] > 0 else np.nan
     for i in range(1, len(t)):
         if not t[i] > t[i - 1]:
             return False
@@ -3461,7 +4016,9 @@ def _simulate(
     Z: Any,
     t: Any,
     P: Any,
-    settings: Any,
+    rtol: float,
+    limit: float,
+    atol: Any,
     out: Any,
     kinds: Any,
     report: Any,
@@ -3469,12 +4026,12 @@ def _simulate(
     written: Any,
     matrix: Any,
 ) -> bool:
-    if not _sound(Z, t, P, settings):
+    if not _sound(Z, t, P, rtol, atol):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), kinds.size // len(t))
     s = _record(wide, written)
     for first in range(0, table.members, s.width):
-        _start(s, Z, P, settings, table, first)
+        _start(s, Z, P, rtol, limit, atol, table, first)
         _open_layer(s)
         _reach_manifold(s, table, first)
         _turn_back(s)
@@ -3496,7 +4053,9 @@ def _simulate_full(
     Z: Any,
     t: Any,
     P: Any,
-    settings: Any,
+    rtol: float,
+    limit: float,
+    atol: Any,
     out: Any,
     kinds: Any,
     report: Any,
@@ -3504,11 +4063,11 @@ def _simulate_full(
     written: Any,
     matrix: Any,
 ) -> bool:
-    if not _sound(Z, t, P, settings):
+    if not _sound(Z, t, P, rtol, atol):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), 1)
     s = _record(None, written)
-    _start(s, Z, P, settings, table, 0)
+    _start(s, Z, P, rtol, limit, atol, table, 0)
     s.status[0] = _RUNNING if len(t) > 1 else _DONE
     while s.status[0] == _RUNNING:
         _full_step(s)
@@ -3524,7 +4083,9 @@ def _simulate_hybrid(
     Z: Any,
     t: Any,
     P: Any,
-    settings: Any,
+    rtol: float,
+    limit: float,
+    atol: Any,
     out: Any,
     kinds: Any,
     report: Any,
@@ -3532,11 +4093,11 @@ def _simulate_hybrid(
     written: Any,
     matrix: Any,
 ) -> bool:
-    if not _sound(Z, t, P, settings):
+    if not _sound(Z, t, P, rtol, atol):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), 1)
     s = _record(None, written)
-    _start(s, Z, P, settings, table, 0)
+    _start(s, Z, P, rtol, limit, atol, table, 0)
     while True:
         _reach_manifold(s, table, 0)
         if s.status[0] != _SETTLED:
@@ -3665,7 +4226,7 @@ class HybridSolution(Solution):
     @property
     def reduced(self) -> Any:
         """For each time, whether the reduced model gave the row."""
-        return self._kinds == _REDUCED
+        return self._kinds >= _REDUCED
 
 
 class EnsembleSolution(Solution):
@@ -3692,6 +4253,7 @@ class EnsembleSolution(Solution):
 # --------------------------------------------------------------------------------------------------
 # The simulate functions as Python calls them.
 
+_Result = TypeVar("_Result", bound=Solution)
 _MEMBERS_AT_ONCE = 256
 # The drivers that have met a stiff reduced system. The stiff method is compiled only for them.
 _met_stiffness: set[Any] = set()
@@ -3715,18 +4277,12 @@ def _positive(name: str, value: Any) -> Any:
     return numbers
 
 
-def _settings(rtol: Any, atol: Any, model_tol: Any = 0.0) -> Any:
-    """The signs of plain floats and arrays are left to compiled code, which checks them sooner."""
-    settings = np.empty(2 + _N)
-    settings[0], settings[1] = rtol if type(rtol) is float else _positive("rtol", rtol), model_tol
-    plain = type(atol) is np.ndarray and atol.shape == (_N,) and atol.dtype is _FLOAT64
-    settings[2:] = atol if plain or type(atol) is float else _positive("atol", atol)
-    return settings
+def _checked_tolerances(rtol: Any, atol: Any) -> tuple[float, Any]:
+    return float(_positive("rtol", rtol)), _positive("atol", atol).ravel()
 
 
-def _check_numbers(t: Any, settings: Any, **arrays: Any) -> None:
-    _positive("rtol", settings.item(0))
-    _positive("atol", settings.item(2) if len(np.unique(settings[2:])) == 1 else settings[2:])
+def _check_numbers(t: Any, rtol: float, atol: Any, **arrays: Any) -> None:
+    _checked_tolerances(rtol, atol.item() if len(atol) == 1 else atol)
     for name, array in {**arrays, "t": t}.items():
         _check_finite(name, array)
     for i in np.flatnonzero(np.diff(t) <= 0)[:1]:
@@ -3740,8 +4296,42 @@ def _check_eps(eps: float, full: bool = False) -> None:
         raise ValueError(_NO_FULL_SYSTEM)
 
 
-def _run(driver: Any, z0: Any, t: Any, p: Any, settings: Any) -> tuple[Any, Any, Any, Any]:
-    z0, t, p = _vector("z0", "z", z0), _times(t), _vector("p", "p", p)
+def _run(
+    driver: Any,
+    result: type[_Result],
+    z0: Any,
+    t: Any,
+    p: Any,
+    rtol: Any,
+    atol: Any,
+    model_tol: float = 0.0,
+) -> _Result:
+    """Python's share of a short run is large, so the usual arguments take a short way.
+
+    Their values are left to compiled code, which checks them sooner.
+    """
+    if type(rtol) is type(atol) is float:
+        atol = np.array((atol,))
+    elif (
+        type(rtol) is float
+        and type(atol) is np.ndarray
+        and atol.dtype is _FLOAT64
+        and atol.shape == (_N,)
+    ):
+        atol = atol.copy()
+    else:
+        rtol, atol = _checked_tolerances(rtol, atol)
+    if (
+        type(z0) is type(t) is type(p) is np.ndarray
+        and z0.dtype is t.dtype is p.dtype is _FLOAT64
+        and z0.ndim == t.ndim == p.ndim == 1
+        and len(z0) == _N
+        and len(p) == _P
+        and len(t)
+    ):
+        z0, t, p = z0.copy(), t.copy(), p.copy()
+    else:
+        z0, t, p = _vector("z0", "z", z0), _times(t), _vector("p", "p", p)
     eps = p.item(_EPS_INDEX)
     if eps <= 0:
         _check_eps(eps, full=driver is not _simulate)
@@ -3750,11 +4340,11 @@ def _run(driver: Any, z0: Any, t: Any, p: Any, settings: Any) -> tuple[Any, Any,
     while True:
         kinds = np.zeros(len(t), np.uint8)
         matrix = np.empty((_N + 1, _N)) if driver in _met_stiffness else None
-        if not driver(z0, t, p, settings, z, kinds, report, None, written, matrix):
-            _check_numbers(t, settings, z0=z0, p=p)
+        if not driver(z0, t, p, rtol, model_tol, atol, z, kinds, report, None, written, matrix):
+            _check_numbers(t, rtol, atol, z0=z0, p=p)
             raise ValueError(f"z0, t or p is too large to compute with: {z0}, {t}, {p}")
         if report.item(_STATUS) != _STIFF:
-            return t, z, kinds, report
+            return result(t, z, kinds, report)
         _met_stiffness.add(driver)
 
 
@@ -3778,12 +4368,12 @@ def simulate(z0: Any, t: Any, p: Any, rtol: float = 1e-6, atol: Any = 1e-9) -> S
     t holds the output times and starts at the time of z0. atol is one number, or one for each
     state. It stops, with success False, at a fold or where the manifold stops attracting.
     """
-    return Solution(*_run(_simulate, z0, t, p, _settings(rtol, atol)))
+    return _run(_simulate, Solution, z0, t, p, rtol, atol)
 
 
 def simulate_full(z0: Any, t: Any, p: Any, rtol: float = 1e-6, atol: Any = 1e-9) -> Solution:
     """Integrate the original system by a Rosenbrock method. The arguments are simulate's."""
-    return Solution(*_run(_simulate_full, z0, t, p, _settings(rtol, atol)))
+    return _run(_simulate_full, Solution, z0, t, p, rtol, atol)
 
 
 def simulate_hybrid(
@@ -3793,8 +4383,8 @@ def simulate_hybrid(
 
     Accurate means that error_estimate is under model_tol times each state's size.
     """
-    settings = _settings(rtol, atol, _positive("model_tol", model_tol))
-    return HybridSolution(*_run(_simulate_hybrid, z0, t, p, settings))
+    model_tol = float(_positive("model_tol", model_tol))
+    return _run(_simulate_hybrid, HybridSolution, z0, t, p, rtol, atol, model_tol)
 
 
 def simulate_ensemble(
@@ -3809,21 +4399,30 @@ def simulate_ensemble(
     members = len(P) if len(Z0) == 1 else len(Z0)
     if len(P) not in (1, members):
         raise ValueError(f"Z0 has {len(Z0)} rows and P has {len(P)}: give equally many, or one")
-    eps, settings = P[:, _EPS_INDEX], _settings(rtol, atol)
-    _check_numbers(t, settings, Z0=Z0, P=P)
+    eps, (rtol, atol) = P[:, _EPS_INDEX], _checked_tolerances(rtol, atol)
     _check_eps(eps.min(initial=0.0))
     written = True if _HAS_WRITTEN_FORM and (eps == 1).all() else None
     z, report = np.empty((members, len(t), _N)), np.empty((members, _WORST + _N))
 
-    def work(part: slice) -> None:
-        starts, sets, rows = _part(Z0, part), _part(P, part), report[part]
+    def run(starts: Any, sets: Any, part: slice) -> Any:
+        rows = report[part]
         kinds = np.zeros((len(rows), len(t)), np.uint8)
-        if not _simulate(starts, t, sets, settings, z[part], kinds, rows, True, written, None):
+        if not _simulate(
+            starts, t, sets, rtol, 0.0, atol, z[part], kinds, rows, True, written, None
+        ):
+            _check_numbers(t, rtol, atol, Z0=Z0, P=P)
             raise ValueError("Z0 or P is too large to compute with")
-        for i in np.flatnonzero(rows[:, _STATUS] == _STIFF):
-            alone = _run(_simulate, starts[i % len(starts)], t, sets[i % len(sets)], settings)
-            _, z[part][i], _, rows[i] = alone
+        return rows[:, _STATUS]
 
+    def work(part: slice) -> None:
+        starts, sets = _part(Z0, part), _part(P, part)
+        for i in (run(starts, sets, part) == _STIFF).nonzero()[0]:
+            alone = simulate(
+                starts[i % len(starts)], t, sets[i % len(sets)], rtol, np.resize(atol, _N)
+            )
+            z[part][i], report[part][i] = alone.z, alone._report
+
+    run(Z0, P, slice(0, 0))  # checks every row before any work is done
     _share_out(work, members, _MEMBERS_AT_ONCE, _thread_count(threads))
     return EnsembleSolution(t, z, None, report)
 

@@ -9,6 +9,7 @@ from cspgen.algebra.graph import STATES, Node, ancestry
 from cspgen.algebra.linear import Elimination
 from cspgen.algebra.ordering import irreducible_blocks
 from cspgen.codegen.stability import stability
+from cspgen.codegen.taylor import taylor_degree, taylor_terms
 from cspgen.series.equations import Equations, minus, plus
 from cspgen.series.expansion import Expansion, Vector, jet_indices, weighted_sum
 from cspgen.split.system import Reduction
@@ -41,12 +42,13 @@ class Kernel:
 class Program:
     equations: Equations
     kernels: tuple[Kernel, ...]
-    aliases: dict[str, str]  # kernels that are the same as others
+    aliases: dict[str, str]  # kernels that are the same as others, or None
     places: dict[str, list[int]]  # where the entries of sparse results lie in dense arrays
     affine: bool  # f is affine in the chart's fast directions
     along_N: bool  # the integrators' corrections lie along N
     layer_parameters: list[int]
     first_omitted: Vector
+    degree: int  # of Taylor steps, or 0
 
 
 def build_program(reduction: Reduction, order: int, equations: Equations) -> Program:
@@ -68,7 +70,7 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
         ),
         _newton("_newton", series, continued=not affine),
         _relaxation(e, reduction.saddle),
-        _series("_series", series, order, verdict),
+        at_base_point := _series("_series", series, order, verdict),
         Kernel(
             "_fiber_inputs",
             "The jets of DH, and the terms of Df and N along the lift.",
@@ -85,6 +87,11 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
             _newton("_path_newton", path),
             _series("_path_series", path, order, verdict),
         ]
+    degree = taylor_degree(series, order, at_base_point.outputs["drift"]) if path is series else 0
+    if degree:
+        kernels.append(_jets(series, order, degree, at_base_point.outputs))
+    else:
+        aliases["_jets"] = "None"
     if e.system.original is None:
         aliases |= {"_written": "_full", "_written_solve": "_full_solve"}
     else:
@@ -103,6 +110,7 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
         path.along_N,
         [i for i, node in enumerate(e.p) if node in inputs],
         [e.eps ** (order + 1) * term for term in series.lift(order + 1)],
+        degree,
     )
 
 
@@ -236,6 +244,15 @@ def _series(name: str, series: Expansion, order: int, verdict: Vector) -> Kernel
     }
     summary = "The series at the base point z. A caller pays only for the parts that it uses."
     return Kernel(name, summary, ("z", "q"), outputs, "_Series")
+
+
+def _jets(series: Expansion, order: int, degree: int, shared: dict[str, Vector]) -> Kernel:
+    terms = plus(shared["lift"], shared["back"]) + taylor_terms(series, order, degree)
+    outputs = {"terms": terms} | {
+        name: shared[name] for name in ("back", "omitted", "spread", "stability")
+    }
+    summary = "The Taylor coefficients of the lifted trajectory through the base point z."
+    return Kernel("_jets", summary, ("z", "q"), outputs)
 
 
 def _fiber_entries(series: Expansion, order: int) -> dict[int, Node]:

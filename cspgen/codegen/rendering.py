@@ -35,7 +35,7 @@ def render(reduction: Reduction, order: int, program: Program) -> str:
     nodes = ancestry(roots, mending=True)
     slopes = _slope_kernels(nodes)
 
-    footprint = 30 * len(states) + len(hoisted) + len(nodes) // 5
+    footprint = (32 + 2 * program.degree) * len(states) + len(hoisted) + len(nodes) // 5
     blocks = [len(node.args) // 2 for node in nodes if node.op == "mend"]
     constants = {
         "_NAME": text.string(_UNNAMED),
@@ -44,7 +44,8 @@ def render(reduction: Reduction, order: int, program: Program) -> str:
         "_M": len(system.f),
         "_P": len(parameters),
         "_Q": len(hoisted),
-        "_LANES": next((w for w in (8, 4, 2) if w * footprint <= _STACK_CELLS), 1),
+        "_MOST_LANES": next((w for w in (8, 4, 2) if w * footprint <= _STACK_CELLS), 1),
+        "_DEGREE": program.degree,
         "_LARGEST_BLOCK": max(blocks, default=1),
         "_EPS_INDEX": list(system.parameters).index(system.eps),
         "_SLOW_TIME": system.slow_time,

@@ -19,6 +19,8 @@ FILES = (
     "batches",
     "stepping",
     "rosenbrock",
+    "validity",
+    "taylor_flow",
     "reduced_flow",
     "rows",
     "layer",

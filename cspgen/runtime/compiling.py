@@ -8,12 +8,17 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, types
 from numba.extending import intrinsic
 
-from cspgen.runtime.model import _NAME
+from cspgen.runtime.model import _MOST_LANES, _N, _NAME
 
 _COMPILING = not numba.config.DISABLE_JIT
+# Numba's cache is keyed by the same features.
+_FEATURES = numba.config.CPU_FEATURES
+_FEATURES = codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES
+# More lanes than a register has hide a small model's waits, but make a large one spill.
+_LANES = min(_MOST_LANES, 8 if "+avx512f" in _FEATURES or _N <= 8 else 4)
 _LARGEST_ON_STACK = 32_768  # numbers
 
 # Numba's cache finds a function's module by name, and trusts a file's date. A name made from this

@@ -10,7 +10,7 @@ from cspgen.runtime.attraction import _DOUBTFUL, _decays, _settle_doubts
 from cspgen.runtime.compiling import _inlined
 from cspgen.runtime.model import _ALONG_N, _EPS_INDEX, _SADDLE, _SLOW_TIME, _path_newton
 from cspgen.runtime.records import _kernel, _rare_kernel, _routine
-from cspgen.runtime.reduced_flow import _sizes, _survey_trial, _trusted
+from cspgen.runtime.reduced_flow import _survey_trial
 from cspgen.runtime.rosenbrock import _full_step
 from cspgen.runtime.stepping import (
     _FOREVER,
@@ -24,6 +24,7 @@ from cspgen.runtime.stepping import (
     _Table,
     _tolerances,
 )
+from cspgen.runtime.validity import _sizes, _trusted
 from cspgen.runtime.values import (
     _all,
     _any,

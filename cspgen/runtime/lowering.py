@@ -30,19 +30,23 @@ _CONDITIONS = {
     "both": "and",
     "either": "or",
 }
+_CASTS = {
+    "to_bits": (("fptrunc", "float"), ("bitcast", "i32"), ("sitofp", "double")),
+    "from_bits": (("fptosi", "i32"), ("bitcast", "float"), ("fpext", "double")),
+}
 
 
 class _Program:
     """Recorded operations that end in stores, given as {(buffer, cell): value}.
 
     A "pivoted" operation holds a value from pivots fixed at compile time, the same from pivots
-    chosen anew, and a condition under which the first is poor. Where one holds, a careful copy of
-    the whole program runs again on that lane.
+    chosen anew, and a condition under which the first is poor. Where one holds, the cell `flag`
+    says so, and a careful copy of the whole program runs again on that lane.
     """
 
-    def __init__(self, name: str, variant: Any, stores: Any, rare: bool = False) -> None:
+    def __init__(self, name: str, variant: Any, stores: Any, flag: Any, rare: bool = False) -> None:
         self.name = f"{_NAME}{name}_{zlib.crc32(repr(variant).encode()):x}"
-        self.stores = stores
+        self.stores, self.flag = stores, flag
         operations = _needed(stores.values(), careful=False)
         self.length = sum(value.op != "load" for value in operations)
         # LLVM's quick mode compiles several times sooner, to code that is up to 3 times slower.
@@ -55,8 +59,9 @@ class _Program:
         """The steps of each part, the frame's cell for each value that needs one, and its size."""
         stores = dict(self.stores)
         if self.doubts and not careful:
-            stores[_OUTPUTS, len(stores)] = _any(*self.doubts)
+            stores[self.flag] = _any(*self.doubts)
         read = {x.args for x in _needed(stores.values(), careful) if x.op == "load"}
+        assert not self.doubts or read.isdisjoint(stores), "it could not run again"
         early, copies, late = [], [], []
         for place, value in stores.items():
             if place in read and isinstance(value, _Traced):
@@ -173,7 +178,7 @@ def _define(context: Any, module: Any, program: _Program, width: int, careful: b
         again = _define(context, module, program, width, careful=True)
         with cgutils.for_range(builder, cgutils.intp_t(width)) as loop:
             lane = [builder.gep(buffer, [loop.index]) for buffer in buffers[:_FRAME]]
-            flag = builder.gep(lane[_OUTPUTS], [cgutils.intp_t(len(program.stores) * width)])
+            flag = builder.gep(lane[program.flag[0]], [cgutils.intp_t(program.flag[1] * width)])
             poor = builder.fcmp_unordered("!=", builder.load(flag), _DOUBLE(0))
             with builder.if_then(poor, likely=False):
                 builder.call(again, lane)
@@ -278,6 +283,12 @@ class _Emitter:
                 test = f"{number} {', '.join(args)}"
             truth = self.assign(f"{_CONDITIONS[op]} {test}")
             return self.assign(f"uitofp {flag} {truth} to {number}")
+        if op in _CASTS:
+            value, kind = args[0], number
+            for cast, scalar in _CASTS[op]:
+                target = number.replace("double", scalar)
+                value, kind = self.assign(f"{cast} {kind} {value} to {target}"), target
+            return value
         if op in ("sqrt", "fabs", "floor", "ceil"):
             suffix = "f64" if self.lanes == 1 else f"v{self.lanes}f64"
             return self.external(f"llvm.{op}.{suffix}", self.kind, args)

@@ -15,7 +15,7 @@ from numba.core import cgutils, types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
-from cspgen.runtime.compiling import _COMPILING
+from cspgen.runtime.compiling import _COMPILING, _LANES
 from cspgen.runtime.lowering import (
     _DOUBLE,
     _INLINE_LENGTH,
@@ -26,12 +26,13 @@ from cspgen.runtime.lowering import (
     _Program,
     _stack_cells,
 )
-from cspgen.runtime.model import _K, _LANES, _N, _NAME, _P, _Q
+from cspgen.runtime.model import _DEGREE, _K, _N, _NAME, _P, _Q
 from cspgen.runtime.values import _Traced
 
 # Each field with its length, or None for a single value.
 _FIELDS: dict[str, int | None] = {
     "busy": None,  # a kernel returns whether this holds in any lane
+    "poor_pivots": None,
     "p": _P,
     "q": _Q,  # what depends on the parameters alone
     "x": _K,
@@ -51,6 +52,10 @@ _FIELDS: dict[str, int | None] = {
     **dict.fromkeys(("rtol", "limit", "lenient", "error", "gauge", "trial_gauge")),
     **dict.fromkeys(("status", "t", "h", "start", "end", "direction", "last_t", "last_h")),
     **dict.fromkeys(("last_root", "rejected", "stiffness", "steps", "idle", "row", "due", "theta")),
+    # Taylor steps.
+    **dict.fromkeys(("terms", "trial_terms"), (_DEGREE + 1) * _N),
+    **dict.fromkeys(("back", "weights"), _N),
+    **dict.fromkeys(("fresh", "setbacks", "reach")),
     # The initial layer.
     **dict.fromkeys(("frozen", "met", "since", "wake", "patience", "checks")),
     **dict.fromkeys(("folds", "tested")),
@@ -152,7 +157,9 @@ def _kernel(function: Any, rare: bool = False) -> Any:
         view = _View(lambda cell: _Traced("load", _RECORD, cell), written)
         stores = {(_OUTPUTS, i): value for i, value in enumerate(function(view) or ())}
         stores.update({(_RECORD, cell): value for cell, value in view.changes().items()})
-        return _Program(function.__name__, written, stores, rare)
+        return _Program(
+            function.__name__, written, stores, (_RECORD, _OFFSETS["poor_pivots"]), rare
+        )
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind, record = signature.args[0], args[0]
@@ -187,8 +194,8 @@ def _rare_kernel(function: Any) -> Any:
 def _routine(function: Any) -> Any:
     """Compile a function once, however often kernels call it, unless it is short.
 
-    It takes lists of values, the record's q last, and returns a tuple of lists. Only a routine may
-    hold a solve that can need new pivots.
+    It takes lists of values, the record's q last, and returns a tuple of lists. A solve that can
+    need new pivots belongs in a routine, or in a kernel that overwrites nothing that it reads.
     """
 
     @functools.cache
@@ -199,7 +206,7 @@ def _routine(function: Any) -> Any:
         results = [list(group) for group in function(*groups, q)]
         varying = [x for group in results for x in group if isinstance(x, _Traced)]
         stores = {(_OUTPUTS, i): value for i, value in enumerate(varying)}
-        return _Program(function.__name__, pattern, stores), results
+        return _Program(function.__name__, pattern, stores, (_OUTPUTS, len(stores))), results
 
     def call(*args: Any) -> Any:
         groups = args[:-1]

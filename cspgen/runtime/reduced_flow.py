@@ -12,27 +12,28 @@ import numpy as np
 from cspgen.runtime.attraction import _DOUBTFUL, _settle_doubts
 from cspgen.runtime.compiling import _inlined, _inner
 from cspgen.runtime.dense import _factor, _substitute
-from cspgen.runtime.model import _EPS_INDEX, _N, _SLOW_TIME, ORDER, _path_series
+from cspgen.runtime.model import _DEGREE, _N, ORDER, _path_series
 from cspgen.runtime.records import _kernel, _rare_kernel, _routine
 from cspgen.runtime.rosenbrock import _RODAS_A, _RODAS_C, _RODAS_GAMMA, _finish_rodas
 from cspgen.runtime.stepping import (
     _DIVERGES,
     _DONE,
-    _FOREVER,
     _REDUCED,
     _REPELS,
     _RUNNING,
     _STIFF,
     _advance,
     _aim,
+    _crawls,
     _emit,
     _hold_still,
     _is,
-    _raise_peaks,
     _step_size,
     _Table,
     _tolerances,
 )
+from cspgen.runtime.taylor_flow import _take_taylor_steps
+from cspgen.runtime.validity import _decay_time, _holds, _note_progress
 from cspgen.runtime.values import (
     _ZERO,
     _all,
@@ -42,7 +43,6 @@ from cspgen.runtime.values import (
     _max,
     _norm,
     _not,
-    _total,
     _where,
 )
 
@@ -65,8 +65,7 @@ _DORMAND_PRINCE_DENSE = (
     69997945 / 29380423,
 )
 _STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
-_STIFF_STEPS = 12
-_GRACE = 100.0  # times of decay; also the inverse of a share of the span
+_LAGS = ORDER > 0 and not _DEGREE  # Taylor steps do better wherever lagging would do
 _COSTLY_LAG = 10.0  # a ratio of square errors at which lagging loses more steps than it saves
 _RODAS_WEIGHTS = np.array(
     [[(*row, *[0.0] * 6)[:6] for row in rows] for rows in (_RODAS_A, _RODAS_C)]
@@ -99,35 +98,6 @@ def _survey_trial(s: Any, trial: Any) -> Any:
     s.attraction, s.trial_gauge = stability
     s.trial = _combine([1, 1], [trial, back])
     return _combine([1, 1], [lift, back])
-
-
-def _sizes(s: Any) -> list[Any]:
-    """What errors in the model are measured against: for the lenient, each state's largest size.
-
-    The hybrid goes by the present size, since a state near its trough may time a whole oscillation.
-    """
-    floor, share = s.lenient * (3e-3 / _N) * _total(s.peak), _where(s.lenient, 1.0, 1e-3)
-    columns = zip(s.peak, s.trial, s.atol, strict=True)
-    return [_max(share * peak, abs(z)) + atol + floor for peak, z, atol in columns]
-
-
-def _trusted(s: Any, limits: Any) -> Any:
-    """Whether the term left out is small. For the lenient, being less than those kept will do."""
-    columns = zip(s.omitted, s.spread, limits, strict=True)
-    return _all(*(abs(term) <= _max(limit, s.lenient * kept) for term, kept, limit in columns))
-
-
-def _decay_time(s: Any) -> Any:
-    return abs(s.gauge) * (s.p[_EPS_INDEX] if _SLOW_TIME else 1.0)
-
-
-def _forward_limits(s: Any) -> list[Any]:
-    """Order 0 cannot diverge, and a state that starts at 0 has at first no size to go by."""
-    early = s.t < _max(_GRACE * _decay_time(s), s.end / _GRACE)
-    return [
-        _where(_all(s.lenient, _all(young, early) if ORDER else 1.0), _FOREVER, s.limit * size)
-        for young, size in zip(s.young, _sizes(s), strict=True)
-    ]
 
 
 def _watch(s: Any, gauges: Any) -> None:
@@ -265,27 +235,19 @@ def _commit(s: Any) -> None:
     """Keep an accurate attempt if the manifold holds there; else close in on where it fails."""
     forward = s.direction > 0
     attracts = _all(_equal(s.attraction, 1), s.trial_gauge * s.gauge > 0, _not(s.crossed))
-    # Backward, a state may leave the physical range; it must only not explode.
-    holds = _where(
-        forward, _trusted(s, _forward_limits(s)), _total(map(abs, s.trial)) <= 10 * _total(s.peak)
-    )
-    blocked = _all(s.attempted, s.error <= 1, _not(_all(attracts, holds)))
+    blocked = _all(s.attempted, s.error <= 1, _not(_all(attracts, _holds(s))))
     hasty = _all(s.error <= 1, s.abrupt, s.h > 1e-3 * abs(s.t - s.start) + _decay_time(s))
     allowed = _not(_any(blocked, hasty))
     accepted = _advance(s, s.attempted, s.error, explicit=True, allowed=allowed)
-    rate = _combine([1 / s.last_h, -1 / s.last_h], [s.trial_lag, s.lag])
     s.w, s.slope = _where(accepted, [s.trial, s.trial_slope], [s.w, s.slope])
-    s.gauge = _where(accepted, s.trial_gauge, s.gauge)
-    s.lag, s.lag_rate = _where(accepted, [s.trial_lag, rate], [s.lag, s.lag_rate])
-    _raise_peaks(s, _all(accepted, forward), s.trial)
-    worst = list(map(_max, s.worst, map(abs, s.omitted)))
-    s.worst = _where(_all(accepted, forward), worst, s.worst)
+    if _LAGS:
+        rate = _combine([1 / s.last_h, -1 / s.last_h], [s.trial_lag, s.lag])
+        s.lag, s.lag_rate = _where(accepted, [s.trial_lag, rate], [s.lag, s.lag_rate])
+    _note_progress(s, accepted)
     resolution = _where(_all(forward, s.lenient), 1e-6, 1e-2)
     stuck = _any(s.h <= resolution * abs(s.t - s.start), _not(_is(s, _RUNNING)))
     s.status = _where(_all(blocked, stuck), _where(attracts, _DIVERGES, _REPELS), s.status)
-    # An implicit step costs about n more evaluations, so it must save more than that.
-    crawling = _all(s.stiffness >= _STIFF_STEPS, s.end - s.t > (100 + 10 * _N) * s.h)
-    s.status = _where(_all(_is(s, _RUNNING), crawling), _STIFF, s.status)
+    s.status = _where(_all(_is(s, _RUNNING), _crawls(s)), _STIFF, s.status)
     s.busy = _is(s, _RUNNING)
 
 
@@ -295,9 +257,14 @@ def _begin_reduced(s: Any) -> None:
     s.stiffness, s.lag_rate = 0.0, [_ZERO] * _N
     # Lagging is tried unless the lagged terms move w by hundreds of tolerances in a step.
     moved = s.h * s.h * _norm(_tolerances(s, s.w))(s.lag)
-    s.lagging = moved < 4000 * _COSTLY_LAG if ORDER else 0.0
+    s.lagging = moved < 4000 * _COSTLY_LAG if _LAGS else 0.0
     s.status = _where(_all(_is(s, _RUNNING), (s.end - s.t) * s.direction <= 0), _DONE, s.status)
     s.busy = _is(s, _RUNNING)
+
+
+@_kernel
+def _resume(s: Any) -> None:
+    s.slope = _drift(s.w, s.q)[0]
 
 
 @_inlined
@@ -306,6 +273,10 @@ def _follow_reduced(s: Any, table: _Table, first: int, matrix: Any) -> None:
     running = _begin_reduced(s)
     _aim(s, table)
     _emit(s, table, first, _REDUCED)
+    if _DEGREE and running and _take_taylor_steps(s, table, first):
+        _resume(s)
+    elif _DEGREE:
+        running = False
     explicit_step = 0.0  # while implicit: the step that stability allowed the explicit method
     while running:
         lagging = False
@@ -313,7 +284,7 @@ def _follow_reduced(s: Any, table: _Table, first: int, matrix: Any) -> None:
             lagging |= s.status[lane] == _RUNNING and s.lagging[lane] != 0
         if matrix is not None and explicit_step > 0:
             in_doubt = _implicit_attempt(s, matrix)
-        elif lagging:
+        elif _LAGS and lagging:
             in_doubt = _lagged_attempt(s)
         else:
             in_doubt = _explicit_attempt(s)

@@ -95,7 +95,7 @@ class HybridSolution(Solution):
     @property
     def reduced(self) -> Any:
         """For each time, whether the reduced model gave the row."""
-        return self._kinds == _REDUCED
+        return self._kinds >= _REDUCED
 
 
 class EnsembleSolution(Solution):

@@ -7,7 +7,7 @@ import numpy as np
 from cspgen.runtime.compiling import _inlined, _inner
 from cspgen.runtime.model import _N, _Q, _path_series
 from cspgen.runtime.records import _kernel, _record, _routine
-from cspgen.runtime.stepping import _EMPTY, _FULL, _REDUCED, _Table
+from cspgen.runtime.stepping import _EMPTY, _REDUCED, _Table
 from cspgen.runtime.values import _combine
 
 
@@ -32,7 +32,11 @@ def _place(s: Any, table: _Table, first: int, item: int) -> int:
 @_inlined
 def _finish_rows(s: Any, table: _Table, first: int) -> None:
     """Lift the reduced rows and fill the empty ones with NaN. One member's rows share the lanes."""
-    rows = _record(True, None)
+    rows, unfinished = _record(True, None), False
+    for place in range(first * table.rows, min(first + s.width, table.members) * table.rows):
+        unfinished |= table.kinds[place] in (_EMPTY, _REDUCED)
+    if not unfinished:
+        return
     for i in range(_Q):
         for j in range(rows.width):
             rows.q[i * rows.width + j] = s.q[i * s.width + j % s.width]
@@ -49,7 +53,7 @@ def _finish_rows(s: Any, table: _Table, first: int) -> None:
             _lift_path(rows)
         for j in range(rows.width):
             place = _place(s, table, first, start + j)
-            if table.kinds[place] != _FULL:
+            if table.kinds[place] in (_EMPTY, _REDUCED):
                 empty = table.kinds[place] == _EMPTY
                 for i in range(_N):
                     table.states[place * _N + i] = np.nan if empty else rows.z[i * rows.width + j]

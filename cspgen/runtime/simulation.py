@@ -1,14 +1,14 @@
 """The simulate functions as Python calls them."""
 
 import math
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from cspgen.runtime.arguments import _FLOAT64, _check_finite, _numbers, _rows, _vector
 from cspgen.runtime.compiling import _in_numba
 from cspgen.runtime.kernels import _NO_FULL_SYSTEM
-from cspgen.runtime.model import _EPS_INDEX, _HAS_WRITTEN_FORM, _N, _SLOW_TIME, EPS
+from cspgen.runtime.model import _EPS_INDEX, _HAS_WRITTEN_FORM, _N, _P, _SLOW_TIME, EPS
 from cspgen.runtime.results import EnsembleSolution, HybridSolution, Solution
 from cspgen.runtime.stepping import _STIFF
 from cspgen.runtime.threads import _part, _share_out, _thread_count
@@ -21,6 +21,7 @@ from cspgen.runtime.trajectories import (
     _simulate_hybrid,
 )
 
+_Result = TypeVar("_Result", bound=Solution)
 _MEMBERS_AT_ONCE = 256
 # The drivers that have met a stiff reduced system. The stiff method is compiled only for them.
 _met_stiffness: set[Any] = set()
@@ -44,18 +45,12 @@ def _positive(name: str, value: Any) -> Any:
     return numbers
 
 
-def _settings(rtol: Any, atol: Any, model_tol: Any = 0.0) -> Any:
-    """The signs of plain floats and arrays are left to compiled code, which checks them sooner."""
-    settings = np.empty(2 + _N)
-    settings[0], settings[1] = rtol if type(rtol) is float else _positive("rtol", rtol), model_tol
-    plain = type(atol) is np.ndarray and atol.shape == (_N,) and atol.dtype is _FLOAT64
-    settings[2:] = atol if plain or type(atol) is float else _positive("atol", atol)
-    return settings
+def _checked_tolerances(rtol: Any, atol: Any) -> tuple[float, Any]:
+    return float(_positive("rtol", rtol)), _positive("atol", atol).ravel()
 
 
-def _check_numbers(t: Any, settings: Any, **arrays: Any) -> None:
-    _positive("rtol", settings.item(0))
-    _positive("atol", settings.item(2) if len(np.unique(settings[2:])) == 1 else settings[2:])
+def _check_numbers(t: Any, rtol: float, atol: Any, **arrays: Any) -> None:
+    _checked_tolerances(rtol, atol.item() if len(atol) == 1 else atol)
     for name, array in {**arrays, "t": t}.items():
         _check_finite(name, array)
     for i in np.flatnonzero(np.diff(t) <= 0)[:1]:
@@ -69,8 +64,42 @@ def _check_eps(eps: float, full: bool = False) -> None:
         raise ValueError(_NO_FULL_SYSTEM)
 
 
-def _run(driver: Any, z0: Any, t: Any, p: Any, settings: Any) -> tuple[Any, Any, Any, Any]:
-    z0, t, p = _vector("z0", "z", z0), _times(t), _vector("p", "p", p)
+def _run(
+    driver: Any,
+    result: type[_Result],
+    z0: Any,
+    t: Any,
+    p: Any,
+    rtol: Any,
+    atol: Any,
+    model_tol: float = 0.0,
+) -> _Result:
+    """Python's share of a short run is large, so the usual arguments take a short way.
+
+    Their values are left to compiled code, which checks them sooner.
+    """
+    if type(rtol) is type(atol) is float:
+        atol = np.array((atol,))
+    elif (
+        type(rtol) is float
+        and type(atol) is np.ndarray
+        and atol.dtype is _FLOAT64
+        and atol.shape == (_N,)
+    ):
+        atol = atol.copy()
+    else:
+        rtol, atol = _checked_tolerances(rtol, atol)
+    if (
+        type(z0) is type(t) is type(p) is np.ndarray
+        and z0.dtype is t.dtype is p.dtype is _FLOAT64
+        and z0.ndim == t.ndim == p.ndim == 1
+        and len(z0) == _N
+        and len(p) == _P
+        and len(t)
+    ):
+        z0, t, p = z0.copy(), t.copy(), p.copy()
+    else:
+        z0, t, p = _vector("z0", "z", z0), _times(t), _vector("p", "p", p)
     eps = p.item(_EPS_INDEX)
     if eps <= 0:
         _check_eps(eps, full=driver is not _simulate)
@@ -79,11 +108,11 @@ def _run(driver: Any, z0: Any, t: Any, p: Any, settings: Any) -> tuple[Any, Any,
     while True:
         kinds = np.zeros(len(t), np.uint8)
         matrix = np.empty((_N + 1, _N)) if driver in _met_stiffness else None
-        if not driver(z0, t, p, settings, z, kinds, report, None, written, matrix):
-            _check_numbers(t, settings, z0=z0, p=p)
+        if not driver(z0, t, p, rtol, model_tol, atol, z, kinds, report, None, written, matrix):
+            _check_numbers(t, rtol, atol, z0=z0, p=p)
             raise ValueError(f"z0, t or p is too large to compute with: {z0}, {t}, {p}")
         if report.item(_STATUS) != _STIFF:
-            return t, z, kinds, report
+            return result(t, z, kinds, report)
         _met_stiffness.add(driver)
 
 
@@ -107,12 +136,12 @@ def simulate(z0: Any, t: Any, p: Any, rtol: float = 1e-6, atol: Any = 1e-9) -> S
     t holds the output times and starts at the time of z0. atol is one number, or one for each
     state. It stops, with success False, at a fold or where the manifold stops attracting.
     """
-    return Solution(*_run(_simulate, z0, t, p, _settings(rtol, atol)))
+    return _run(_simulate, Solution, z0, t, p, rtol, atol)
 
 
 def simulate_full(z0: Any, t: Any, p: Any, rtol: float = 1e-6, atol: Any = 1e-9) -> Solution:
     """Integrate the original system by a Rosenbrock method. The arguments are simulate's."""
-    return Solution(*_run(_simulate_full, z0, t, p, _settings(rtol, atol)))
+    return _run(_simulate_full, Solution, z0, t, p, rtol, atol)
 
 
 def simulate_hybrid(
@@ -122,8 +151,8 @@ def simulate_hybrid(
 
     Accurate means that error_estimate is under model_tol times each state's size.
     """
-    settings = _settings(rtol, atol, _positive("model_tol", model_tol))
-    return HybridSolution(*_run(_simulate_hybrid, z0, t, p, settings))
+    model_tol = float(_positive("model_tol", model_tol))
+    return _run(_simulate_hybrid, HybridSolution, z0, t, p, rtol, atol, model_tol)
 
 
 def simulate_ensemble(
@@ -138,20 +167,29 @@ def simulate_ensemble(
     members = len(P) if len(Z0) == 1 else len(Z0)
     if len(P) not in (1, members):
         raise ValueError(f"Z0 has {len(Z0)} rows and P has {len(P)}: give equally many, or one")
-    eps, settings = P[:, _EPS_INDEX], _settings(rtol, atol)
-    _check_numbers(t, settings, Z0=Z0, P=P)
+    eps, (rtol, atol) = P[:, _EPS_INDEX], _checked_tolerances(rtol, atol)
     _check_eps(eps.min(initial=0.0))
     written = True if _HAS_WRITTEN_FORM and (eps == 1).all() else None
     z, report = np.empty((members, len(t), _N)), np.empty((members, _WORST + _N))
 
-    def work(part: slice) -> None:
-        starts, sets, rows = _part(Z0, part), _part(P, part), report[part]
+    def run(starts: Any, sets: Any, part: slice) -> Any:
+        rows = report[part]
         kinds = np.zeros((len(rows), len(t)), np.uint8)
-        if not _simulate(starts, t, sets, settings, z[part], kinds, rows, True, written, None):
+        if not _simulate(
+            starts, t, sets, rtol, 0.0, atol, z[part], kinds, rows, True, written, None
+        ):
+            _check_numbers(t, rtol, atol, Z0=Z0, P=P)
             raise ValueError("Z0 or P is too large to compute with")
-        for i in np.flatnonzero(rows[:, _STATUS] == _STIFF):
-            alone = _run(_simulate, starts[i % len(starts)], t, sets[i % len(sets)], settings)
-            _, z[part][i], _, rows[i] = alone
+        return rows[:, _STATUS]
 
+    def work(part: slice) -> None:
+        starts, sets = _part(Z0, part), _part(P, part)
+        for i in (run(starts, sets, part) == _STIFF).nonzero()[0]:
+            alone = simulate(
+                starts[i % len(starts)], t, sets[i % len(sets)], rtol, np.resize(atol, _N)
+            )
+            z[part][i], report[part][i] = alone.z, alone._report
+
+    run(Z0, P, slice(0, 0))  # checks every row before any work is done
     _share_out(work, members, _MEMBERS_AT_ONCE, _thread_count(threads))
     return EnsembleSolution(t, z, None, report)

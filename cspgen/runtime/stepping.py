@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cspgen.runtime.compiling import _inner
-from cspgen.runtime.model import _N
+from cspgen.runtime.model import _DEGREE, _N
 from cspgen.runtime.records import _kernel
 from cspgen.runtime.values import (
     _ZERO,
@@ -18,15 +18,17 @@ from cspgen.runtime.values import (
     _min,
     _norm,
     _not,
+    _root,
     _where,
 )
 
 # A lane's status. Those from _VANISHED on are failures.
 _RUNNING, _DONE, _PAUSED, _SETTLED, _STIFF = range(5)
 _VANISHED, _EXHAUSTED, _REPELS, _DIVERGES, _NO_MANIFOLD, _PASSED_FOLD = range(5, 11)
-# What a row of the output holds.
-_EMPTY, _FULL, _REDUCED = range(3)
+# What a row of the output holds. A reduced row is a base point, until it is lifted at the end.
+_EMPTY, _FULL, _REDUCED, _LIFTED = range(4)
 _FOREVER = 1e300
+_STIFF_STEPS = 12
 _MOST_STEPS = max(200_000, 20_000_000 // _N)  # between two output times
 
 
@@ -73,19 +75,21 @@ def _hold_still(s: Any, z: Any) -> None:
 
 def _advance(s: Any, running: Any, error: Any, explicit: bool, allowed: Any = 1.0) -> Any:
     """Move the clock by the attempted step if its mean square error is small; return whether."""
-    h, last = _step_size(s)
+    h = _step_size(s)[0]
     accepted = _all(running, error <= 1, allowed)
-    # Square roots are single instructions in every lane. Powers of -1/8 and -3/32 stand for the
-    # orders 4 and 5.
-    root = _math.sqrt(_math.sqrt(_math.sqrt(error + 1e-16)))
-    if explicit:
-        root /= _math.sqrt(_math.sqrt(root))
+    root = _root(error, 10 if explicit else 8)  # twice the order, as the error is a square
     # Gustafsson's prediction: an error that is growing will go on growing.
     trend = _where(_all(accepted, s.last_root > 0), abs(h / s.last_h) * s.last_root / root, 1.0)
     factor = 0.9 / root * _min(1.0, trend)
     s.last_root = _where(accepted, _max(root, 0.3), s.last_root)
     factor = _min(_max(0.2, factor), _where(_all(accepted, _not(s.rejected)), 8.0, 1.0))
-    s.h = _where(running, abs(h) * _where(allowed, factor, 0.4), s.h)
+    _move_clock(s, running, accepted, abs(h) * _where(allowed, factor, 0.4))
+    return accepted
+
+
+def _move_clock(s: Any, running: Any, accepted: Any, next_step: Any) -> None:
+    h, last = _step_size(s)
+    s.h = _where(running, next_step, s.h)
     s.last_t, s.last_h = _where(accepted, [s.t, h], [s.last_t, s.last_h])
     s.t = _where(accepted, _where(last, s.end, s.t + h), s.t)
     s.rejected = _where(running, _not(accepted), s.rejected)
@@ -94,7 +98,11 @@ def _advance(s: Any, running: Any, error: Any, explicit: bool, allowed: Any = 1.
     status = _where(s.idle > _MOST_STEPS, _EXHAUSTED, _RUNNING)
     status = _where(s.h > 1e-15 * abs(s.t) + 1e-300, status, _VANISHED)
     s.status = _where(running, _where(_all(accepted, last), _DONE, status), s.status)
-    return accepted
+
+
+def _crawls(s: Any) -> Any:
+    """Whether implicit steps would pay. Each costs about n more evaluations."""
+    return _all(s.stiffness >= _STIFF_STEPS, s.end - s.t > (100 + 10 * _N) * s.h)
 
 
 def _raise_peaks(s: Any, accepted: Any, z: Any) -> None:
@@ -109,6 +117,13 @@ def _interpolate(s: Any) -> None:
     for weight, term in ((rest, d), (theta, c), (rest, b), (theta, a)):
         e = _combine([1, weight], [term, e])
     s.result = e
+
+
+@_kernel
+def _sum_terms(s: Any) -> None:
+    elapsed, s.result = s.due - s.last_t, s.terms[-_N:]
+    for power in reversed(range(_DEGREE)):
+        s.result = _combine([1, elapsed], [s.terms[power * _N : (power + 1) * _N], s.result])
 
 
 @_kernel
@@ -129,7 +144,10 @@ def _aim(s: Any, table: _Table) -> None:
 def _emit(s: Any, table: _Table, first: int, kind: int) -> None:
     """Write the rows whose times each lane has reached."""
     while _find_due(s):
-        _interpolate(s)
+        if kind == _LIFTED:
+            _sum_terms(s)
+        else:
+            _interpolate(s)
         for lane in range(s.width):
             if s.busy[lane]:
                 row = int(s.row[lane])

@@ -12,7 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from cspgen.runtime.model import _LANES
+from cspgen.runtime.compiling import _LANES
 
 
 def _thread_count(threads: Any) -> int:
@@ -41,21 +41,31 @@ def _workers(process: int, threads: int, processors: tuple[int, ...]) -> list[Th
     return [ThreadPoolExecutor(1, initializer=_confine, initargs=(share,)) for share in shares]
 
 
+def _slices(rows: int, most: int, threads: int) -> list[slice]:
+    """With several threads they shrink toward the end, so that all finish together."""
+    start, parts = 0, []
+    while start < rows:
+        share = max((rows - start) // (2 * threads), rows // (16 * threads))
+        size = max(-(-min(most, rows if threads == 1 else share) // _LANES), 1) * _LANES
+        parts.append(slice(start, start + size))
+        start += size
+    return parts
+
+
 def _share_out(work: Callable[[slice], None], rows: int, most: int, threads: int) -> None:
     """Do the rows in slices of at most `most`, between which Ctrl-C is heard."""
-    size = min(most, rows if threads == 1 else rows // (4 * threads))
-    size = max(-(-size // _LANES), 1) * _LANES
-    starts, lock, stop = iter(range(0, rows, size)), threading.Lock(), threading.Event()
-    others = max(min(threads, -(-rows // size)) - 1, 0)
+    parts = _slices(rows, most, threads)
+    waiting, lock, stop = iter(parts), threading.Lock(), threading.Event()
+    others = max(min(threads, len(parts)) - 1, 0)
     allowed = tuple(sorted(os.sched_getaffinity(0))) if others and sys.platform == "linux" else ()
 
     def drain() -> None:
         while not stop.is_set():
             with lock:
-                start = next(starts, None)
-            if start is None:
+                part = next(waiting, None)
+            if part is None:
                 return
-            work(slice(start, start + size))
+            work(part)
 
     if others:  # compile first: a library loaded meanwhile would count too few processors
         work(slice(0, 0))

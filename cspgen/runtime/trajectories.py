@@ -131,13 +131,16 @@ def _misses_lift(s: Any) -> None:
 
 
 @_inlined
-def _start(s: Any, Z: Any, P: Any, settings: Any, table: _Table, first: int) -> None:
-    """`settings` holds rtol, model_tol or 0, and atol."""
+def _start(
+    s: Any, Z: Any, P: Any, rtol: float, limit: float, atol: Any, table: _Table, first: int
+) -> None:
+    """`limit` is model_tol or 0. The array `atol` has one entry, or one for each state."""
     _gather(s, s.z, _N, _flat(Z), Z.size // _N, first)
     _gather(s, s.p, _P, _flat(P), P.size // _P, first)
-    _gather(s, s.atol, _N, _flat(settings[2:]), 1, 0)
     for lane in range(s.width):
-        s.rtol[lane], s.limit[lane] = settings[0], settings[1]
+        for i in range(_N):
+            s.atol[i * s.width + lane] = atol[min(i, len(atol) - 1)]
+        s.rtol[lane], s.limit[lane] = rtol, limit
         s.end[lane] = table.times[table.rows - 1] - table.times[0]
     _set_constants(s)
     _begin(s)
@@ -158,15 +161,15 @@ def _report(s: Any, lane: int, report: Any, member: int) -> None:
 
 
 @_inner
-def _sound(Z: Any, t: Any, P: Any, settings: Any) -> bool:
+def _sound(Z: Any, t: Any, P: Any, rtol: float, atol: Any) -> bool:
     """Whether the numbers need no closer look, which Python would take longer over."""
-    total = 0.0
+    total = rtol if rtol > 0 else np.nan
     for i in range(Z.size):
         total += _flat(Z)[i]
     for i in range(P.size):
         total += _flat(P)[i]
-    for i in range(len(settings)):
-        total += settings[i] if settings[i] > 0 or i == 1 else np.nan
+    for i in range(len(atol)):
+        total += atol[i] if atol[i] > 0 else np.nan
     for i in range(1, len(t)):
         if not t[i] > t[i - 1]:
             return False
@@ -178,7 +181,9 @@ def _simulate(
     Z: Any,
     t: Any,
     P: Any,
-    settings: Any,
+    rtol: float,
+    limit: float,
+    atol: Any,
     out: Any,
     kinds: Any,
     report: Any,
@@ -186,12 +191,12 @@ def _simulate(
     written: Any,
     matrix: Any,
 ) -> bool:
-    if not _sound(Z, t, P, settings):
+    if not _sound(Z, t, P, rtol, atol):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), kinds.size // len(t))
     s = _record(wide, written)
     for first in range(0, table.members, s.width):
-        _start(s, Z, P, settings, table, first)
+        _start(s, Z, P, rtol, limit, atol, table, first)
         _open_layer(s)
         _reach_manifold(s, table, first)
         _turn_back(s)
@@ -213,7 +218,9 @@ def _simulate_full(
     Z: Any,
     t: Any,
     P: Any,
-    settings: Any,
+    rtol: float,
+    limit: float,
+    atol: Any,
     out: Any,
     kinds: Any,
     report: Any,
@@ -221,11 +228,11 @@ def _simulate_full(
     written: Any,
     matrix: Any,
 ) -> bool:
-    if not _sound(Z, t, P, settings):
+    if not _sound(Z, t, P, rtol, atol):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), 1)
     s = _record(None, written)
-    _start(s, Z, P, settings, table, 0)
+    _start(s, Z, P, rtol, limit, atol, table, 0)
     s.status[0] = _RUNNING if len(t) > 1 else _DONE
     while s.status[0] == _RUNNING:
         _full_step(s)
@@ -241,7 +248,9 @@ def _simulate_hybrid(
     Z: Any,
     t: Any,
     P: Any,
-    settings: Any,
+    rtol: float,
+    limit: float,
+    atol: Any,
     out: Any,
     kinds: Any,
     report: Any,
@@ -249,11 +258,11 @@ def _simulate_hybrid(
     written: Any,
     matrix: Any,
 ) -> bool:
-    if not _sound(Z, t, P, settings):
+    if not _sound(Z, t, P, rtol, atol):
         return False
     table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), 1)
     s = _record(None, written)
-    _start(s, Z, P, settings, table, 0)
+    _start(s, Z, P, rtol, limit, atol, table, 0)
     while True:
         _reach_manifold(s, table, 0)
         if s.status[0] != _SETTLED:

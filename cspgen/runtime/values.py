@@ -18,6 +18,7 @@ from cspgen.runtime.model import _SLOPES
 
 _ZERO = np.float64(0)
 _ANY_RATE = [np.float64(1)]  # for a kernel whose results that depend on the rate are not wanted
+_BITS_OF_ONE = 127 * 2**23  # in single precision
 _serials = itertools.count()
 
 
@@ -111,6 +112,8 @@ _ON_FLOATS: dict[str, Any] = {
     "both": np.logical_and,
     "either": np.logical_or,
     "pow": np.power,
+    "to_bits": lambda u: np.float32(u).view(np.int32),
+    "from_bits": lambda u: np.int32(u).view(np.float32),
     "erf": math.erf,
     "erfc": math.erfc,
     "gamma": lambda u: math.gamma(u) if u < 171 and (u > 0 or u % 1) else math.nan,
@@ -204,12 +207,22 @@ def _largest(values: Iterable[Any]) -> Any:
     return _folded(_max, sizes, 0) + (total - total)
 
 
+def _root(value: Any, degree: int) -> Any:
+    """That root of a positive value, to a few percent, from the bits of its logarithm.
+
+    It is far quicker than square roots. The value counts as between 1e-30 and 1e30; NaN as large.
+    """
+    bounded = _max(_min(1e30, value), 1e-30)
+    return _math.from_bits(_math.to_bits(bounded) * (1 / degree) + _BITS_OF_ONE * (1 - 1 / degree))
+
+
+def _mean_square(values: Iterable[Any], weights: Sequence[Any]) -> Any:
+    return _total(x * x for x in map(operator.mul, values, weights)) * (1 / len(weights))
+
+
 def _norm(scales: Sequence[Any]) -> Any:
     """The function that gives the mean square of a vector in these units."""
-    weights = [1 / scale for scale in scales]
-    return lambda values: (
-        _total(x * x for x in map(operator.mul, values, weights)) * (1 / len(weights))
-    )
+    return functools.partial(_mean_square, weights=[1 / scale for scale in scales])
 
 
 def _relative(values: Iterable[Any], scales: Iterable[Any]) -> list[Any]:

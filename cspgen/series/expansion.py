@@ -94,8 +94,7 @@ class Expansion:
         """z[a,b]."""
         e = self.equations
         if a:
-            change = plus(e.apply(e.N, self._phi(a - 1, b + 1)), self._forcing(a - 1, b + 1))
-            return [x * Fraction(1, a) for x in change]
+            return plus(e.apply(e.N, self._along_N(a, b)), self._forced(a, b))
         return e.apply(self.directions, self._offset(b)) if b else e.z
 
     @_remembered
@@ -149,8 +148,18 @@ class Expansion:
         e = self.equations
         if b == 0:
             return [e.graph.zero] * len(e.f)
-        change = [(a + 1) * x for x in self._linear_part(a + 1, b - 1)]
-        return e.fast_solver.solve(minus(change, e.apply(e.Df, self._forcing(a, b))))
+        return [(a + 1) * x for x in self._along_N(a + 1, b - 1)]
+
+    @_remembered
+    def _along_N(self, a: int, b: int) -> Vector:
+        """f[a-1,b+1] / a, the coefficients of N in z[a,b]."""
+        e = self.equations
+        change = minus(self._linear_part(a, b), e.apply(e.Df, self._forced(a, b)))
+        return e.fast_solver.solve(change)
+
+    def _forced(self, a: int, b: int) -> Vector:
+        """The rest of z[a,b]."""
+        return [x * Fraction(1, a) for x in self._forcing(a - 1, b + 1)]
 
     def _linear_part(self, a: int, b: int) -> Vector:
         """Df z[a,b]."""
