@@ -98,20 +98,20 @@ def test_the_first_row_is_the_projected_state_and_rows_in_the_layer_are_on_the_m
 
 
 @pytest.mark.parametrize(
-    ("method", "terms", "order", "slack"),
-    [("simulate", 0, 7, 1), ("simulate", 4, 5, 0.4), ("simulate_full", 0, 4, 0.4)],
+    ("method", "terms", "order"),
+    [("simulate", 0, 7), ("simulate", 4, 5), ("simulate_full", 0, 4)],
     ids=["Taylor", "Dormand-Prince", "Rodas4"],
 )
-def test_integrators_converge_at_their_order_also_between_steps(method, terms, order, slack):
+def test_integrators_converge_at_their_order_also_between_steps(method, terms, order):
     reduced, t = interpreted(example("davis_skodje"), terms), np.linspace(0, 5, 38)
     exact, steps, errors = np.c_[np.exp(-t), 1 / (1 + np.exp(t))], [], []
     p = reduced.parameters(eps=1)
-    for tolerance in (1e-10, 1e-12) if order >= 5 else (1e-7, 1e-9):
+    for tolerance in (1e-8, 1e-12) if order >= 5 else (1e-7, 1e-9):
         solution = getattr(reduced, method)([1, 0.5], t, p, tolerance, 1e-20)
         steps.append(solution.steps)
         errors.append(abs(solution.z - exact).max())
         assert errors[-1] < 30 * tolerance
-    assert -measured_order(steps, errors) == pytest.approx(order, abs=slack)
+    assert -measured_order(steps, errors) == pytest.approx(order, abs=0.4)
 
 
 @pytest.mark.parametrize("size", [1, 1e-2, 1e-5, 1e-10])

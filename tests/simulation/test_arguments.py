@@ -16,7 +16,7 @@ MISTAKES = [
     ("t", [[0, 1]], "times"),
     ("z0", [1, 2, 3], r"shape.*\(3,\)"),
     ("z0", [1, np.nan], "finite.*nan"),
-    ("z0", [1, 2j], "real.*2j"),
+    ("z0", [1, 2j], r"real.*2\.?j"),
     ("z0", "ab", "real.*ab"),
     ("z0", None, "real.*None"),
     ("p", [1], r"shape.*\(1,\)"),
@@ -46,9 +46,20 @@ def test_mistakes_are_named(method, name, value, message):
 
 
 @pytest.mark.parametrize(("name", "value", "message"), MISTAKES)
-def test_compiled_checks_catch_the_same_mistakes(name, value, message):
+@pytest.mark.parametrize("arrays", [False, True])
+def test_compiled_checks_catch_the_same_mistakes(name, value, message, arrays):
+    changes = {"z0": [1, 2], "t": [0, 1], name: value}
+    if arrays:  # of floats, which take a shorter way
+        changes = {key: np.array(x) * 1.0 if type(x) is list else x for key, x in changes.items()}
     with pytest.raises(ValueError, match=message):
-        call(compiled(CUBIC, 2), "simulate", **{name: value})
+        call(compiled(CUBIC, 2), "simulate", **changes)
+
+
+def test_a_mistake_in_the_last_member_is_named():
+    reduced, Z0 = compiled(CUBIC, 2), np.tile([1.0, 2.0], (600, 1))
+    Z0[-1, 1] = np.inf
+    with pytest.raises(ValueError, match=r"Z0\[599, 1\] is inf"):
+        call(reduced, "simulate_ensemble", z0=Z0)
 
 
 def test_options_of_one_function():
@@ -84,6 +95,10 @@ def test_arguments_may_be_strided_or_read_only_and_are_left_alone():
     expected = reduced.simulate([1, 2], range(0, 9, 3), p.tolist()).z
     np.testing.assert_array_equal(reduced.simulate(z0, t, p).z, expected)
     assert z0.tolist() == [1, 2]
+    t = t.copy()
+    solution = reduced.simulate(z0, t, p)
+    t += 1
+    assert solution.t.tolist() == [0, 3, 6]
 
 
 def test_the_clock_may_start_anywhere():

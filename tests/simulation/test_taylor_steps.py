@@ -1,0 +1,92 @@
+"""Taylor steps give the reduced flow's own solution, and give way where they would not."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from generated_support import assert_close, compiled, example, interpreted
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from kernel_models import a, eps, planar, x, y
+from scipy.integrate import quad, solve_ivp
+
+from cspgen import Model
+
+u, b, c = sp.symbols("u b c")
+OSCILLATOR = Model(
+    [x, u, y],
+    N=[0, 0, 1],
+    f=[a * x * u + sp.sin(x) - (1 + x**2) * y],
+    G=[u, b * (1 - x**2) * u - x + y / sp.sqrt(1 + u**2), c * u],
+    eps=eps,
+    parameters={a: 1, b: 1, c: 1, eps: 0.01},
+    initial=[1, 0, 0],
+    slow=[x, u],
+)
+
+
+def reduced_flow(reduced, start, t, p):
+    options = {"args": (p,), "rtol": 1e-12, "atol": 1e-14}
+    path = solve_ivp(reduced.rhs, t[[0, -1]], start, "DOP853", t, **options)
+    return np.array([reduced.lift(row, p) for row in path.y.T])
+
+
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(
+    st.lists(st.floats(-1, 1), min_size=5, max_size=5),
+    st.sampled_from([1e-1, 1e-2, 1e-3, 1e-6]),
+    st.sampled_from([1e-3, 1e-6, 1e-9]),
+)
+def test_the_error_follows_the_tolerance_whatever_eps(values, size, rtol):
+    reduced, (*start, k, damping, push) = compiled(OSCILLATOR, 2), values
+    p = reduced.parameters(a=k / 2, b=damping / 2, c=push, eps=size)
+    t = np.linspace(0, 4 / size, 23)
+    exact = reduced_flow(reduced, start, t, p)
+    solution = reduced.simulate(exact[0], t, p, rtol, rtol)
+    assert reduced._DEGREE
+    assert abs(solution.z - exact).max() < 30 * rtol * max(1, abs(exact).max())
+
+
+def test_a_tolerance_far_below_the_error_of_the_series_does_not_crawl():
+    reduced = compiled(OSCILLATOR, 2)
+    p, t = reduced.parameters(eps=0.1), np.linspace(0, 40, 5)
+    exact = reduced_flow(reduced, [1, 0], t, p)
+    solution = reduced.simulate(exact[0], t, p, 1e-12, 1e-12)
+    assert solution.error_estimate.max() > 1e-4
+    assert_close(solution.z, exact, 1e-10)
+    assert solution.steps < 1000
+
+
+@pytest.mark.parametrize("rate", [x**9, sp.sin(x) ** 8, x**7 / (1 + x**7)], ids=str)
+def test_a_start_at_which_every_coefficient_vanishes(rate):
+    model = Model(
+        [x, u, y],
+        N=[0, 0, 1],
+        f=[x - y],
+        G=[1, rate, 0],
+        eps=eps,
+        parameters={eps: 1e-3},
+        initial=[0, 1, 0],
+    )
+    reduced = interpreted(model, 0)
+    solution = reduced.simulate([0, 1, 0], [0, 3000], reduced.parameters())
+    assert reduced._DEGREE
+    assert solution.z[1, 1] == pytest.approx(1 + quad(sp.lambdify(x, rate), 0, 3)[0], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "pulse", [sp.exp(-(x**2)), sp.tanh(x + 1) - sp.tanh(x), sp.Max(0, 1 - x**2)], ids=str
+)
+def test_a_model_that_can_hide_a_pulse_takes_none(pulse):
+    assert not interpreted(planar(x - y, [1 + pulse, 0], [-9, -9]), 1)._DEGREE
+
+
+def test_a_high_order_takes_none():
+    degrees = [interpreted(example("parabola"), order)._DEGREE for order in (3, 4)]
+    assert degrees[0] and not degrees[1]
+
+
+@pytest.mark.parametrize("degree", [-12, -8, 8, 10])
+def test_the_quick_root_is_within_a_few_percent(degree):
+    root, values = interpreted(example("parabola"), 3)._root, np.geomspace(1e-30, 1e30, 301)
+    np.testing.assert_allclose([root(v, degree) for v in values], values ** (1 / degree), rtol=0.07)
+    assert root(np.nan, degree) == root(np.inf, degree) == root(1e30, degree)
