@@ -1,9 +1,10 @@
 """Solvers side by side at matched error, with both of their tolerances searched."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import islice
 
 import numpy as np
 
@@ -14,6 +15,7 @@ OUTPUTS = 20
 # Each state's absolute tolerance is tried at these shares of rtol times its range.
 _ATOL_SHARES = (10, 1, 0.1, 0.01, 0.001)
 _SAMPLE = 32  # members on which an ensemble's settings are chosen
+_FINALISTS = 3  # of each solver's settings, since the best on a sample need not be the best on all
 
 Solve = Callable[[float, np.ndarray], np.ndarray]  # from rtol and atol to the states
 
@@ -72,7 +74,7 @@ def output_times(t_end: float) -> np.ndarray:
 
 def race(course: Course, entrants: Entrants, target: float = TARGET) -> dict[str, Result]:
     """Each solver's quickest setting that meets the target, all timed again in turns."""
-    settings = {name: _quickest(course, ways, target) for name, ways in entrants.items()}
+    settings = {name: _ranked(course, ways, target) for name, ways in entrants.items()}
     return _finals(course, entrants, settings, target)
 
 
@@ -86,7 +88,7 @@ def race_members(
     """
     few = slice(_SAMPLE)
     sample = Course(course.t, course.reference[few])
-    settings = {name: _quickest(sample, ways, target) for name, ways in entrants(few).items()}
+    settings = {name: _ranked(sample, ways, target) for name, ways in entrants(few).items()}
     return _finals(course, entrants(slice(None)), settings, target)
 
 
@@ -94,7 +96,8 @@ def tolerances(target: float, loosest: float = 1e-2) -> list[float]:
     return [rtol for rtol in TOLERANCES if loosest >= rtol >= 1e-5 * target]
 
 
-def _quickest(course: Course, ways: Sequence[Solve], target: float) -> Result:
+def _ranked(course: Course, ways: Sequence[Solve], target: float) -> list[Result]:
+    """The loosest setting for each way and share that meets the target, quickest first."""
     found, calls = [], []
     for way, solve in enumerate(ways):
         for share in _ATOL_SHARES:
@@ -102,23 +105,31 @@ def _quickest(course: Course, ways: Sequence[Solve], target: float) -> Result:
             if rtol := contender.loosest(target, tolerances(target)):
                 found.append(Result(rtol=rtol, share=share, way=way))
                 calls.append(partial(contender.solve, rtol))
-    return found[np.argmin(best_times(calls, 0.02))] if found else Result()
+    return [found[i] for i in np.argsort(best_times(calls, 0.02))]
+
+
+def _finalists(
+    course: Course, ways: Sequence[Solve], settings: Sequence[Result], target: float
+) -> Iterator[tuple[Result, Callable[[], np.ndarray]]]:
+    """Each setting that meets the target on this course, tightened if need be, and its run."""
+    for setting in settings:
+        contender = course.contender(ways[setting.way], setting.share)
+        if rtol := contender.loosest(target, tolerances(target, setting.rtol)):
+            result = replace(setting, error=contender.error(rtol), rtol=rtol)
+            yield result, partial(contender.solve, rtol)
 
 
 def _finals(
-    course: Course, entrants: Entrants, settings: Mapping[str, Result], target: float
+    course: Course, entrants: Entrants, settings: Mapping[str, list[Result]], target: float
 ) -> dict[str, Result]:
-    finalists = {}
-    for name, setting in settings.items():
-        contender = course.contender(entrants[name][setting.way], setting.share)
-        if rtol := contender.loosest(target, tolerances(target, setting.rtol)):
-            finalists[name] = contender, rtol
-    calls = [partial(contender.solve, rtol) for contender, rtol in finalists.values()]
-    members = course.reference[..., 0, 0].size
-    results = dict.fromkeys(entrants, Result())
-    for (name, (contender, rtol)), seconds in zip(
-        finalists.items(), best_times(calls, 0.2), strict=True
-    ):
-        share, way = settings[name].share, settings[name].way
-        results[name] = Result(seconds / members, contender.error(rtol), rtol, share, way)
+    finalists = [
+        (name, *finalist)
+        for name, ways in entrants.items()
+        for finalist in islice(_finalists(course, ways, settings[name], target), _FINALISTS)
+    ]
+    times = best_times([call for *_, call in finalists], 0.2)
+    members, results = course.reference[..., 0, 0].size, dict.fromkeys(entrants, Result())
+    for (name, result, _), seconds in zip(finalists, times, strict=True):
+        if not results[name].seconds <= seconds / members:
+            results[name] = replace(result, seconds=seconds / members)
     return results

@@ -1,22 +1,57 @@
-"""Other ways to follow the reduced flow: lower orders, no lagging, and Taylor steps."""
+"""Other ways to follow the reduced flow: other orders, and other kinds of step."""
 
+import re
+from collections.abc import Callable, Iterator
 from types import ModuleType
 
 import numpy as np
 
 from benchmarks.bench import ORDER, Bench, Subject, install, precompile
-from benchmarks.racing import TARGET, Course, race, tolerances
+from benchmarks.racing import TARGET, Course, race
 from benchmarks.solvers import TIGHT, generated, on_lift
-from benchmarks.tables import count, duration, ratio, small, table
-from benchmarks.taylor import Prototype
+from benchmarks.tables import duration, ratio, small, table
 from cspgen.compiler import generate
 
-_DEGREES = (4, 5, 6)
+_PLAIN = "Dormand–Prince"
 
 
 def orders(bench: Bench) -> list[str]:
-    rows, subjects = [], bench.biomodels
-    variants = [{name: install(text) for name, text in _sources(s).items()} for s in subjects]
+    def sources(subject: Subject) -> dict[str, str]:
+        return {str(order): generate(subject.reduction, order).source for order in range(4)}
+
+    heading = ["Model", "Order", "Series' error", "Steps", "Time", f"Over order {ORDER}"]
+    return [table(heading, list(_rows(bench, sources, str(ORDER))), labels=2)]
+
+
+def taylor_steps(bench: Bench) -> list[str]:
+    def sources(subject: Subject) -> dict[str, str]:
+        source = generate(subject.reduction, ORDER).source
+        return {
+            _PLAIN: with_constants(source, _DEGREE=0, _LAGS=False),
+            f"{_PLAIN}, lagged": with_constants(source, _DEGREE=0),
+            "Taylor": source,
+        }
+
+    rows = [[model, name, *rest] for model, name, _, *rest in _rows(bench, sources, _PLAIN)]
+    return [table(["Model", "Method", "Steps", "Time", f"Over {_PLAIN}"], rows, labels=2)]
+
+
+def with_constants(source: str, **values: int) -> str:
+    """A module's text with these changed. Renamed, it shares no compiled code with the original."""
+    for name, value in values.items():
+        source, found = re.subn(rf"(?m)^{name} = .*", f"{name} = {value}", source)
+        if found != 1:
+            raise ValueError(f"The module sets {name} {found} times.")
+        source = source.replace('\n_NAME = "', f'\n_NAME = "{name}_{value}')
+    return source
+
+
+def _rows(
+    bench: Bench, sources: Callable[[Subject], dict[str, str]], standard: str
+) -> Iterator[list[str]]:
+    """For each model and variant: the names, the series' error, steps, time and gain."""
+    subjects = bench.biomodels
+    variants = [{name: install(text) for name, text in sources(s).items()} for s in subjects]
     precompile(module for modules in variants for module in modules.values())
     for subject, modules in zip(subjects, variants, strict=True):
         course, p = subject.on_manifold, subject.p
@@ -30,11 +65,9 @@ def orders(bench: Bench) -> list[str]:
                 run = modules[name].simulate(
                     starts[name].start, course.t, p, *result.tolerances(course)
                 )
-                gain = results[str(ORDER)].seconds / result.seconds
-                cells = [run.steps, duration(result.seconds), ratio(gain)]
-            rows.append([subject.name, name, small(floor), *cells])
-    heading = ["Model", "Order", "Series' error", "Steps", "Time", f"Over order {ORDER}"]
-    return [table(heading, rows, labels=2)]
+                gain = results[standard].seconds / result.seconds
+                cells = [str(run.steps), duration(result.seconds), ratio(gain)]
+            yield [subject.name, name, small(floor), *cells]
 
 
 def _own_start(module: ModuleType, course: Course, p: np.ndarray) -> Course:
@@ -42,31 +75,3 @@ def _own_start(module: ModuleType, course: Course, p: np.ndarray) -> Course:
     rows = course.reference.copy()
     rows[0] = on_lift(module, course, p)
     return Course(course.t, rows)
-
-
-def _sources(subject: Subject) -> dict[str, str]:
-    sources = {str(order): generate(subject.reduction, order).source for order in range(4)}
-    # Under another name it shares no compiled code with the original.
-    renamed = sources[str(ORDER)].replace(subject.module._NAME, f"{subject.module._NAME}_no_lag")
-    return sources | {f"{ORDER}, no lag": f"{renamed}\n_COSTLY_LAG *= 0\n"}
-
-
-def taylor_steps(bench: Bench) -> list[str]:
-    rows = []
-    for subject in bench.biomodels:
-        course = subject.on_manifold
-        prototype = Prototype(subject.reduction, ORDER, course)
-        methods = {
-            "Dormand–Prince": prototype.dormand_prince(),
-            "Dormand–Prince, lagged": prototype.dormand_prince(lagged=True),
-        }
-        methods |= {f"Taylor, degree {degree}": prototype.taylor(degree) for degree in _DEGREES}
-        totals = []
-        for name, (solve, cost) in methods.items():
-            runs = map(solve, tolerances(TARGET))
-            steps = next((n for z, n in runs if course.error(z) <= TARGET), float("nan"))
-            totals.append(steps * cost)
-            cells = count(steps), count(cost), count(totals[-1]), ratio(totals[0] / totals[-1])
-            rows.append([subject.name, name, *cells])
-    heading = ["Model", "Method", "Steps", "Operations a step", "In all", "Over Dormand–Prince"]
-    return [table(heading, rows, labels=2)]

@@ -99,11 +99,12 @@ def _race_members(
 
 
 def _thread_gain(subject: Subject, P: np.ndarray, result: Result) -> float:
+    """The timing is long, since virtual processors share a core for seconds at a time."""
     if math.isnan(result.seconds):
         return math.nan
     arguments = subject.module.INITIAL, subject.t, P, *result.tolerances(subject.published)
     run = partial(subject.module.simulate_ensemble, *arguments)
-    one, two = best_times([partial(run, threads=1), partial(run, threads=2)], 0.4)
+    one, two = best_times([partial(run, threads=1), partial(run, threads=2)], len(P) / 200)
     return one / two
 
 

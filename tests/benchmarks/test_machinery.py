@@ -14,10 +14,9 @@ from benchmarks import EXAMPLES, ROOT, command, models, page, stages, tables, te
 from benchmarks.fresh import run_fresh
 from benchmarks.peer import Peer
 from benchmarks.racing import TARGET, Course, output_times, race, race_members
+from benchmarks.sections.alternatives import with_constants
 from benchmarks.sections.vectors import arithmetic_by_width
 from benchmarks.solvers import course_from
-from benchmarks.taylor import Prototype
-from cspgen.compiler import SplitOptions, find_reduction
 
 
 @pytest.fixture
@@ -99,15 +98,24 @@ def test_the_peer_takes_each_members_state_and_parameters(tmp_path, moieties):
     assert 0 < result.error <= 1e-5
 
 
-def test_the_prototypes_follow_the_full_system():
-    model = models.enzyme_chain(1)
-    settled = course_from(model, output_times(1.0)).reference[4]
-    course = course_from(model, output_times(3.0), settled)
-    prototype = Prototype(find_reduction(model, 2, SplitOptions()), 2, course)
-    for solve, operations in (prototype.dormand_prince(), prototype.taylor(6)):
-        (rough, few), (fine, many) = solve(1e-2), solve(1e-7)
-        assert course.error(fine) < 1e-6 < course.error(rough)
-        assert 0 < few < many and operations > 0
+def test_a_setting_that_suits_only_the_sample_gives_way():
+    t = output_times(1.0)
+    exact = np.tile(t[:, None], (40, 1, 1))
+    bias = np.r_[np.zeros(39), 1][:, None, None]
+
+    def entrants(part):
+        return {"x": [lambda *_: exact[part] + bias[part]] * 3 + [lambda *_: exact[part] + 0.0]}
+
+    assert race_members(Course(t, exact), entrants)["x"].way == 3
+
+
+def test_a_variant_has_other_constants_and_another_name():
+    source = '\n_NAME = "m"\n_DEGREE = 6\n_LAGS = not _DEGREE\n'
+    variant = {}
+    exec(with_constants(source, _DEGREE=0), variant)
+    assert variant["_LAGS"] and variant["_NAME"] != "m"
+    with pytest.raises(ValueError, match="_ORDER"):
+        with_constants(source, _ORDER=1)
 
 
 def test_the_textbook_route_gives_the_same_field():
