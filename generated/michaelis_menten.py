@@ -86,7 +86,7 @@ PARAMETERS = ("k1", "km1", "k2", "e0", "eps")
 ORDER = 2
 EPS = PARAMETERS[4]
 
-_NAME = "cspgen_68b4cbb292581f2b"
+_NAME = "cspgen_524e7f2f68e73dfd"
 _N = 2
 _K = 1
 _M = 1
@@ -521,8 +521,9 @@ _COMPILING = not numba.config.DISABLE_JIT
 # Numba's cache is keyed by the same features.
 _FEATURES = numba.config.CPU_FEATURES
 _FEATURES = codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES
-# More lanes than a register has hide a small model's waits, but make a large one spill.
-_LANES = min(_MOST_LANES, 8 if "+avx512f" in _FEATURES or _N <= 8 else 4)
+_REGISTERS, _REGISTER_LANES = (32, 8) if "+avx512f" in _FEATURES else (16, 4)
+# More lanes than a register has hide a small model's waits, but a large one outgrows the cache.
+_LANES = min(_MOST_LANES, 8 if _N <= 8 else _REGISTER_LANES)
 _LARGEST_ON_STACK = 32_768  # numbers
 
 # Numba's cache finds a function's module by name, and trusts a file's date. A name made from this
@@ -841,30 +842,16 @@ def _combine(weights: Sequence[Any], vectors: Sequence[Sequence[Any]]) -> list[A
 
 
 # --------------------------------------------------------------------------------------------------
-# From recorded operations to LLVM functions on `width` lanes.
+# The order in which recorded operations run, and where their values wait meanwhile.
 #
-# Each function takes pointers to the record, its inputs and its outputs. They hold cells of `width`
-# numbers. Long code is cut into parts, since LLVM's time grows faster than a function's length; the
-# parts share a fourth buffer, the frame.
+# Long code is cut into parts, since LLVM's time grows faster than a function's length. Values pass
+# between parts through a buffer, the frame.
 
-_ir = cgutils.ir
-_DOUBLE = _ir.DoubleType()
 _RECORD, _INPUTS, _OUTPUTS, _FRAME = range(4)
 _LONGEST_WHOLE = 6000
 _PART_LENGTH = 300
 _LONGEST_RARE, _LONGEST_OPTIMIZED = 1500, 40_000
-_INLINE_LENGTH = 120
-_CONDITIONS = {
-    "less": "fcmp olt",
-    "less_equal": "fcmp ole",
-    "equal": "fcmp oeq",
-    "both": "and",
-    "either": "or",
-}
-_CASTS = {
-    "to_bits": (("fptrunc", "float"), ("bitcast", "i32"), ("sitofp", "double")),
-    "from_bits": (("fptosi", "i32"), ("bitcast", "float"), ("fpext", "double")),
-}
+_AT_EACH_USE = ("fneg", "pivoted")  # they cost nothing there, since a sign fuses with its use
 
 
 class _Program:
@@ -893,22 +880,18 @@ class _Program:
             stores[self.flag] = _any(*self.doubts)
         read = {x.args for x in _needed(stores.values(), careful) if x.op == "load"}
         assert not self.doubts or read.isdisjoint(stores), "it could not run again"
-        early, copies, late = [], [], []
+        roots = []
         for place, value in stores.items():
-            if place in read and isinstance(value, _Traced):
-                # Nothing is overwritten until all has been read.
-                copies.append(_Traced("copy", value))
-                late.append(_Traced("store", copies[-1], *place))
-            elif place in read:
-                late.append(_Traced("store", value, *place))
-            else:
-                early.append(_Traced("store", value, *place))
+            # A store that has to wait must not itself read a cell, which may be gone by then.
+            reads = isinstance(value, _Traced) and value.op in ("load", *_AT_EACH_USE)
+            held = _Traced("copy", value) if reads and place in read else value
+            roots.append(_Traced("store", held, *place))
         # Scheduling takes time quadratic in a function's stores.
         long = self.length + 10 * len(stores) > _LONGEST_WHOLE
-        steps = _needed([*early, *copies], careful)
+        steps = _needed(roots, careful)
         if not long:
             steps.sort(key=_recorded_order)
-        steps = [x for step in steps + late for x in _with_arguments(step)]
+        steps = _stores_after_reads([x for step in steps for x in _with_arguments(step)], careful)
         size = _PART_LENGTH if long else len(steps)
         parts = [steps[i : i + size] for i in range(0, len(steps), max(size, 1))]
         return parts, *_lay_out_frame(parts, careful)
@@ -919,16 +902,40 @@ def _recorded_order(step: _Traced) -> int:
     return getattr(step.args[0], "serial", 0) if step.op == "store" else step.serial
 
 
+def _stores_after_reads(steps: list[_Traced], careful: bool) -> list[_Traced]:
+    """Hold each store back until its cell's last use, but no longer: waiting values spill."""
+    last_read = {
+        arg.args: i + 0.5
+        for i, step in enumerate(steps)
+        for arg in _sources(step, careful)
+        if arg.op == "load"
+    }
+    turns = {
+        step: max(i, last_read.get(step.args[1:], 0)) if step.op == "store" else i
+        for i, step in enumerate(steps)
+    }
+    return sorted(steps, key=turns.__getitem__)
+
+
 def _with_arguments(step: _Traced) -> list[_Traced]:
     """The steps that do this one. Loads are made where they are needed."""
     if step.op == "call":
         return [*(_Traced("store", x, _FRAME, i) for i, x in enumerate(step.args[2:])), step]
-    return [] if step.op in ("load", "result") else [step]
+    return [] if step.op in ("load", "result", *_AT_EACH_USE) else [step]
 
 
 def _operands(value: _Traced, careful: bool) -> list[_Traced]:
     args = (value.args[careful],) if value.op == "pivoted" else value.args
     return [arg for arg in args if isinstance(arg, _Traced)]
+
+
+def _sources(step: _Traced, careful: bool) -> list[_Traced]:
+    """The values that a step needs in registers."""
+    return [
+        source
+        for x in _operands(step, careful)
+        for source in (_sources(x, careful) if x.op in _AT_EACH_USE else [x])
+    ]
 
 
 def _needed(roots: Any, careful: bool) -> list[_Traced]:
@@ -955,7 +962,7 @@ def _lay_out_frame(parts: list[list[_Traced]], careful: bool) -> tuple[dict[_Tra
     for call in calls:
         cells[call], size = size, size + call.args[1]
     last_use = {
-        arg: i for i, part in enumerate(parts) for step in part for arg in _operands(step, careful)
+        arg: i for i, part in enumerate(parts) for step in part for arg in _sources(step, careful)
     }
     free: list[int] = []
     freed_after: list[list[int]] = [[] for _ in parts]
@@ -966,6 +973,55 @@ def _lay_out_frame(parts: list[list[_Traced]], careful: bool) -> tuple[dict[_Tra
                 freed_after[last_use[step]].append(cells[step])
         free += freed_after[i]
     return cells, size
+
+
+def _evictions(steps: list[_Traced], careful: bool) -> list[list[_Traced]]:
+    """After each step, the values that give up their registers: those needed last (Belady's rule).
+
+    One that is in memory anyway is then loaded again, where LLVM would spill a copy of it.
+    """
+    sources = [_sources(step, careful) for step in steps]
+    uses: dict[_Traced, list[int]] = {}
+    for i in reversed(range(len(steps))):
+        for x in sources[i]:
+            uses.setdefault(x, []).append(i)
+    next_use: dict[_Traced, int] = {}
+    evictions = []
+    for step, used in zip(steps, sources, strict=True):
+        for x in used:
+            uses[x].pop()
+        for x in (*used, step):
+            if uses.get(x):
+                next_use[x] = uses[x][-1]
+            else:
+                next_use.pop(x, None)
+        evicted = sorted(next_use, key=next_use.__getitem__)[_REGISTERS - 2 :]  # two for scratch
+        for x in evicted:
+            del next_use[x]
+        evictions.append(evicted)
+    return evictions
+
+
+# --------------------------------------------------------------------------------------------------
+# From scheduled operations to LLVM functions on `width` lanes.
+#
+# Each function takes pointers to the record, its inputs and its outputs, and a part also takes the
+# frame. They hold cells of `width` numbers.
+
+_ir = cgutils.ir
+_DOUBLE = _ir.DoubleType()
+_INLINE_LENGTH = 120
+_CONDITIONS = {
+    "less": "fcmp olt",
+    "less_equal": "fcmp ole",
+    "equal": "fcmp oeq",
+    "both": "and",
+    "either": "or",
+}
+_CASTS = {
+    "to_bits": (("fptrunc", "float"), ("bitcast", "i32"), ("sitofp", "double")),
+    "from_bits": (("fptosi", "i32"), ("bitcast", "float"), ("fpext", "double")),
+}
 
 
 def _new_function(module: Any, name: str, buffers: int, *attributes: str) -> Any:
@@ -984,35 +1040,45 @@ def _stack_cells(builder: Any, count: int) -> Any:
     return builder.bitcast(cells, _DOUBLE.as_pointer())
 
 
+def _from_lane(builder: Any, buffers: Any, lane: Any) -> list[Any]:
+    return [builder.gep(buffer, [lane]) for buffer in buffers]
+
+
 def _define(context: Any, module: Any, program: _Program, width: int, careful: bool = False) -> Any:
     """The LLVM function of a program. Its careful copy works on one lane of wide buffers."""
     name = f"{program.name}_{width}{'_careful' * careful}"
     if name in module.globals:
         return module.globals[name]
     parts, cells, size = program.parts(careful)
-    lanes = 1 if careful else width
-    apart = ["noinline", "optnone"] if careful or program.quick else ["noinline"]
-    builder = _new_function(
-        module, name, 3, *(apart if program.length > _INLINE_LENGTH or len(parts) > 1 else [])
-    )
+    lanes, short = 1 if careful else width, program.length <= _INLINE_LENGTH
+    quick = careful or program.quick
+    apart = ["noinline", "optnone"] if quick else ["noinline"]
+    builder = _new_function(module, name, 3, *([] if short and len(parts) <= 1 else apart))
     buffers = [*builder.function.args, _stack_cells(builder, size * lanes)]
     for i, part in enumerate(parts):
-        inner = _new_function(module, f"{name}_{i}", 4, *apart) if len(parts) > 1 else builder
-        own = buffers if inner is builder else inner.function.args
-        _Emitter(context, inner, own, width, careful, cells).run(part)
-        if inner is not builder:
+        # Long code waits on fetching instructions, so it runs once for each register's worth of
+        # lanes. A call takes all the lanes at once.
+        calls = any(step.op == "call" for step in part)
+        at_once = lanes if short or calls else min(lanes, _REGISTER_LANES)
+        separate = len(parts) > 1 or at_once < lanes
+        inner = _new_function(module, f"{name}_{i}", 4, *apart) if separate else builder
+        own = inner.function.args if separate else buffers
+        emitter = _Emitter(context, inner, own, width, at_once, careful, cells)
+        emitter.run(part, None if short or quick else _evictions(part, careful))
+        if separate:
             inner.function.args[_FRAME].add_attribute("noalias")
             inner.function.linkage = "private"
             inner.ret_void()
-            builder.call(inner.function, buffers)
+            for lane in range(0, lanes, at_once):
+                builder.call(inner.function, _from_lane(builder, buffers, cgutils.intp_t(lane)))
     if program.doubts and not careful:
         again = _define(context, module, program, width, careful=True)
         with cgutils.for_range(builder, cgutils.intp_t(width)) as loop:
-            lane = [builder.gep(buffer, [loop.index]) for buffer in buffers[:_FRAME]]
-            flag = builder.gep(lane[program.flag[0]], [cgutils.intp_t(program.flag[1] * width)])
+            own = _from_lane(builder, buffers[:_FRAME], loop.index)
+            flag = builder.gep(own[program.flag[0]], [cgutils.intp_t(program.flag[1] * width)])
             poor = builder.fcmp_unordered("!=", builder.load(flag), _DOUBLE(0))
             with builder.if_then(poor, likely=False):
-                builder.call(again, lane)
+                builder.call(again, own)
     builder.ret_void()
     return builder.function
 
@@ -1021,31 +1087,51 @@ class _Emitter:
     """Writes the instructions of one part, as text: llvmlite's objects are far slower."""
 
     def __init__(
-        self, context: Any, builder: Any, buffers: Any, width: int, careful: bool, cells: Any
+        self,
+        context: Any,
+        builder: Any,
+        buffers: Any,
+        width: int,
+        lanes: int,
+        careful: bool,
+        cells: Any,
     ) -> None:
         self.context, self.builder, self.buffers = context, builder, buffers
-        self.width, self.careful, self.cells = width, careful, cells
-        self.lanes = 1 if careful else width
-        self.kind = _DOUBLE if self.lanes == 1 else _ir.VectorType(_DOUBLE, self.lanes)
+        self.width, self.lanes, self.careful, self.cells = width, lanes, careful, cells
+        self.frame_width = 1 if careful else width
+        self.kind = _DOUBLE if lanes == 1 else _ir.VectorType(_DOUBLE, lanes)
         self.number, self.pointer = str(self.kind), str(self.kind.as_pointer())
         self.flag = self.number.replace("double", "i1")
         self.bases = [str(buffer.type) + " " + buffer.get_reference() for buffer in buffers]
-        # In long code, "volatile" spares LLVM a slow and fruitless search for stores to merge.
-        self.storing = "store volatile" if len(builder.function.args) > _FRAME else "store"
+        self.is_part = len(builder.function.args) > _FRAME
         self.known: dict[_Traced, str] = {}
+        self.stored: dict[_Traced, tuple[int, int]] = {}
         self.names = (f"%v{i}" for i in itertools.count())
 
-    def run(self, steps: list[_Traced]) -> None:
-        for step in steps:
+    def run(self, steps: list[_Traced], evictions: list[list[_Traced]] | None) -> None:
+        self.loading = "load volatile" if evictions else "load"  # or LLVM would merge them again
+        for step, evicted in zip(steps, evictions or itertools.repeat([]), strict=False):
             if step.op == "store":
-                self.store(*step.args)
+                value, buffer, cell = step.args
+                self.store(value, buffer, cell)
+                if buffer == _RECORD and isinstance(value, _Traced):
+                    self.stored[value] = buffer, cell
             elif step.op == "call":
                 self.call(step)
             else:
-                args = (step.args[self.careful],) if step.op == "pivoted" else step.args
-                self.known[step] = self.compute(step.op, *map(self.get, args))
+                self.known[step] = self.compute(step.op, *map(self.get, step.args))
                 if step in self.cells:
                     self.store(step, _FRAME, self.cells[step])
+            for value in filter(self.place, evicted):
+                self.known.pop(value, None)
+
+    def place(self, value: _Traced) -> Any:
+        """The buffer and cell that hold a value which has been computed, or None."""
+        if value.op == "load":
+            return value.args
+        if value.op == "result":
+            return _FRAME, self.cells[value.args[0]] + value.args[1]
+        return (_FRAME, self.cells[value]) if value in self.cells else self.stored.get(value)
 
     def write(self, instruction: str) -> None:
         self.builder.block.instructions.append(instruction)
@@ -1057,25 +1143,30 @@ class _Emitter:
         return name
 
     def cell(self, buffer: int, cell: int) -> str:
-        offset = cell * (self.lanes if buffer == _FRAME else self.width)
+        offset = cell * (self.frame_width if buffer == _FRAME else self.width)
         address = self.assign(f"getelementptr inbounds double, {self.bases[buffer]}, i32 {offset}")
         if self.lanes > 1 and self.pointer != "ptr":
             address = self.assign(f"bitcast double* {address} to {self.pointer}")
         return f"{self.pointer} {address}, align 8"
 
     def store(self, value: Any, buffer: int, cell: int) -> None:
-        self.write(f"{self.storing} {self.number} {self.get(value)}, {self.cell(buffer, cell)}")
+        # "volatile" spares LLVM a slow and fruitless search for stores to merge in a part. It also
+        # keeps a choice of new or old from becoming a masked store, which is slow on AMD's cores.
+        volatile = self.is_part or (buffer == _RECORD and self.lanes > 1)
+        store = "store volatile" if volatile else "store"
+        self.write(f"{store} {self.number} {self.get(value)}, {self.cell(buffer, cell)}")
 
     def get(self, value: Any) -> str:
         if not isinstance(value, _Traced):
             bits = f"0x{struct.pack('>d', value).hex()}"
             return bits if self.lanes == 1 else f"<{', '.join([f'double {bits}'] * self.lanes)}>"
+        if value.op == "pivoted":
+            return self.get(value.args[self.careful])
+        if value.op == "fneg":
+            return self.compute(value.op, self.get(value.args[0]))
         if value not in self.known:
-            if value.op == "result":
-                place = _FRAME, self.cells[value.args[0]] + value.args[1]
-            else:
-                place = value.args if value.op == "load" else (_FRAME, self.cells[value])
-            self.known[value] = self.assign(f"load {self.number}, {self.cell(*place)}")
+            cell = self.cell(*self.place(value))
+            self.known[value] = self.assign(f"{self.loading} {self.number}, {cell}")
         return self.known[value]
 
     def call(self, step: _Traced) -> None:
@@ -1102,7 +1193,7 @@ class _Emitter:
         if op in ("fadd", "fsub", "fmul", "fdiv", "fneg"):
             # Fusing a product with a sum is the only liberty taken with IEEE arithmetic.
             return self.assign(f"{op} contract {number} {', '.join(args)}")
-        if op in ("copy", "pivoted"):
+        if op == "copy":
             return args[0]
         if op == "where":
             choices = f"{number} {args[1]}, {number} {args[2]}"
@@ -1113,7 +1204,8 @@ class _Emitter:
             else:
                 test = f"{number} {', '.join(args)}"
             truth = self.assign(f"{_CONDITIONS[op]} {test}")
-            return self.assign(f"uitofp {flag} {truth} to {number}")
+            choices = f"{number} {self.get(1.0)}, {number} zeroinitializer"
+            return self.assign(f"select {flag} {truth}, {choices}")
         if op in _CASTS:
             value, kind = args[0], number
             for cast, scalar in _CASTS[op]:
@@ -2439,9 +2531,9 @@ def _interpolate(s: Any) -> None:
 
 @_kernel
 def _sum_terms(s: Any) -> None:
-    elapsed, s.result = s.due - s.last_t, s.terms[-_N:]
-    for power in reversed(range(_DEGREE)):
-        s.result = _combine([1, elapsed], [s.terms[power * _N : (power + 1) * _N], s.result])
+    elapsed = s.due - s.last_t
+    columns = (s.terms[i::_N][::-1] for i in range(_N))
+    s.result = [functools.reduce(lambda rest, term: term + elapsed * rest, x) for x in columns]
 
 
 @_kernel
@@ -2665,6 +2757,15 @@ def _begin_taylor(s: Any) -> None:
     s.trial, s.fresh, s.setbacks = s.w, 1.0, 0.0
 
 
+def _sum_series(terms: Any, w: Any, h: Any) -> tuple[Any, Any, Any]:
+    """One state after the time h: on the lift, at the base point, and its slope."""
+    mean_slope = slope = terms[-1]
+    for term in terms[-2:0:-1]:
+        mean_slope = term + h * mean_slope
+        slope = mean_slope + h * slope
+    return terms[0] + h * mean_slope, w + h * mean_slope, slope
+
+
 @_kernel
 def _predict(s: Any) -> None:
     """Size the step by the last term, and sum the series for the state and its slope there."""
@@ -2682,12 +2783,9 @@ def _predict(s: Any) -> None:
     limited = (s.h * _DEGREE) * (s.h * _DEGREE) * last > _STABLE_TAYLOR_STEP**2 * before
     s.stiffness = _max(0.0, s.stiffness + s.attempted * _where(limited, 1.0, -0.25))
     h = _step_size(s)[0]
-    value, slope = terms[-1], terms[-1]
-    for term in terms[-2:0:-1]:
-        value = _combine([1, h], [term, value])
-        slope = _combine([1, h], [value, slope])
-    s.result, s.trial_slope = _combine([1, h], [terms[0], value]), slope
-    s.trial = _combine([1, h], [s.w, value])
+    # State by state, since all their sums at once would not fit the registers.
+    sums = [_sum_series(column, w, h) for w, *column in zip(s.w, *terms, strict=True)]
+    s.result, s.trial, s.trial_slope = map(list, zip(*sums, strict=True))
     s.tries, s.busy = 0.0, s.attempted
 
 

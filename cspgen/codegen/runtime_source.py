@@ -7,6 +7,7 @@ from importlib.resources import files
 FILES = (
     "compiling",
     "values",
+    "scheduling",
     "lowering",
     "records",
     "dense",

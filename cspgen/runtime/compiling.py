@@ -17,8 +17,9 @@ _COMPILING = not numba.config.DISABLE_JIT
 # Numba's cache is keyed by the same features.
 _FEATURES = numba.config.CPU_FEATURES
 _FEATURES = codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES
-# More lanes than a register has hide a small model's waits, but make a large one spill.
-_LANES = min(_MOST_LANES, 8 if "+avx512f" in _FEATURES or _N <= 8 else 4)
+_REGISTERS, _REGISTER_LANES = (32, 8) if "+avx512f" in _FEATURES else (16, 4)
+# More lanes than a register has hide a small model's waits, but a large one outgrows the cache.
+_LANES = min(_MOST_LANES, 8 if _N <= 8 else _REGISTER_LANES)
 _LARGEST_ON_STACK = 32_768  # numbers
 
 # Numba's cache finds a function's module by name, and trusts a file's date. A name made from this

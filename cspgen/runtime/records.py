@@ -16,17 +16,9 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
 from cspgen.runtime.compiling import _COMPILING, _LANES
-from cspgen.runtime.lowering import (
-    _DOUBLE,
-    _INLINE_LENGTH,
-    _INPUTS,
-    _OUTPUTS,
-    _RECORD,
-    _define,
-    _Program,
-    _stack_cells,
-)
+from cspgen.runtime.lowering import _DOUBLE, _INLINE_LENGTH, _define, _stack_cells
 from cspgen.runtime.model import _DEGREE, _K, _N, _NAME, _P, _Q
+from cspgen.runtime.scheduling import _INPUTS, _OUTPUTS, _RECORD, _Program
 from cspgen.runtime.values import _Traced
 
 # Each field with its length, or None for a single value.

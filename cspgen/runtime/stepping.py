@@ -1,11 +1,12 @@
 """Step-size control and output, common to all integrators. Times count from the first output."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cspgen.runtime.compiling import _inner
-from cspgen.runtime.model import _DEGREE, _N
+from cspgen.runtime.model import _N
 from cspgen.runtime.records import _kernel
 from cspgen.runtime.values import (
     _ZERO,
@@ -121,9 +122,9 @@ def _interpolate(s: Any) -> None:
 
 @_kernel
 def _sum_terms(s: Any) -> None:
-    elapsed, s.result = s.due - s.last_t, s.terms[-_N:]
-    for power in reversed(range(_DEGREE)):
-        s.result = _combine([1, elapsed], [s.terms[power * _N : (power + 1) * _N], s.result])
+    elapsed = s.due - s.last_t
+    columns = (s.terms[i::_N][::-1] for i in range(_N))
+    s.result = [functools.reduce(lambda rest, term: term + elapsed * rest, x) for x in columns]
 
 
 @_kernel

@@ -70,6 +70,15 @@ def _begin_taylor(s: Any) -> None:
     s.trial, s.fresh, s.setbacks = s.w, 1.0, 0.0
 
 
+def _sum_series(terms: Any, w: Any, h: Any) -> tuple[Any, Any, Any]:
+    """One state after the time h: on the lift, at the base point, and its slope."""
+    mean_slope = slope = terms[-1]
+    for term in terms[-2:0:-1]:
+        mean_slope = term + h * mean_slope
+        slope = mean_slope + h * slope
+    return terms[0] + h * mean_slope, w + h * mean_slope, slope
+
+
 @_kernel
 def _predict(s: Any) -> None:
     """Size the step by the last term, and sum the series for the state and its slope there."""
@@ -87,12 +96,9 @@ def _predict(s: Any) -> None:
     limited = (s.h * _DEGREE) * (s.h * _DEGREE) * last > _STABLE_TAYLOR_STEP**2 * before
     s.stiffness = _max(0.0, s.stiffness + s.attempted * _where(limited, 1.0, -0.25))
     h = _step_size(s)[0]
-    value, slope = terms[-1], terms[-1]
-    for term in terms[-2:0:-1]:
-        value = _combine([1, h], [term, value])
-        slope = _combine([1, h], [value, slope])
-    s.result, s.trial_slope = _combine([1, h], [terms[0], value]), slope
-    s.trial = _combine([1, h], [s.w, value])
+    # State by state, since all their sums at once would not fit the registers.
+    sums = [_sum_series(column, w, h) for w, *column in zip(s.w, *terms, strict=True)]
+    s.result, s.trial, s.trial_slope = map(list, zip(*sums, strict=True))
     s.tries, s.busy = 0.0, s.attempted
 
 
