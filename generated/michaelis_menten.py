@@ -86,7 +86,7 @@ PARAMETERS = ("k1", "km1", "k2", "e0", "eps")
 ORDER = 2
 EPS = PARAMETERS[4]
 
-_NAME = "cspgen_524e7f2f68e73dfd"
+_NAME = "cspgen_813d4aece57c2cfe"
 _N = 2
 _K = 1
 _M = 1
@@ -3310,6 +3310,7 @@ def _reach_manifold(s: Any, table: _Table, first: int) -> None:
 # The columns of a member's report; the largest error estimates follow.
 _STATUS, _TIME, _STEPS, _PEAK, _COMPLETE, _LAYER, _WORST = range(7)
 _PROJECTION_RTOL = 1e-11
+_LEAST_ATOL = 1e-300  # its inverse must not overflow
 
 
 @_rare_kernel
@@ -3319,7 +3320,7 @@ def _begin(s: Any) -> None:
     # An atol as large as the states themselves would hide every error.
     size = _largest(s.z)
     ceiling = _where(size > 0, _max(s.rtol, 1e-6) * size, _FOREVER)
-    s.atol = [_min(atol, ceiling) for atol in s.atol]
+    s.atol = [_max(_min(atol, ceiling), _LEAST_ATOL) for atol in s.atol]
     s.peak, s.worst, s.w = [abs(z) for z in s.z], [_ZERO] * _N, s.z
     s.young = [peak <= atol for peak, atol in zip(s.peak, s.atol, strict=True)]
     s.lenient = _equal(s.limit, 0.0)

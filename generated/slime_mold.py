@@ -90,7 +90,7 @@ PARAMETERS = ("k1", "km1", "k2", "k3", "km3", "k4", "km4", "k5", "km5", "S", "c"
 ORDER = 3
 EPS = PARAMETERS[11]
 
-_NAME = "cspgen_ad0e306c90b9609d"
+_NAME = "cspgen_14fb1c9f1b7d5b5e"
 _N = 4
 _K = 2
 _M = 2
@@ -3982,6 +3982,7 @@ def _reach_manifold(s: Any, table: _Table, first: int) -> None:
 # The columns of a member's report; the largest error estimates follow.
 _STATUS, _TIME, _STEPS, _PEAK, _COMPLETE, _LAYER, _WORST = range(7)
 _PROJECTION_RTOL = 1e-11
+_LEAST_ATOL = 1e-300  # its inverse must not overflow
 
 
 @_rare_kernel
@@ -3991,7 +3992,7 @@ def _begin(s: Any) -> None:
     # An atol as large as the states themselves would hide every error.
     size = _largest(s.z)
     ceiling = _where(size > 0, _max(s.rtol, 1e-6) * size, _FOREVER)
-    s.atol = [_min(atol, ceiling) for atol in s.atol]
+    s.atol = [_max(_min(atol, ceiling), _LEAST_ATOL) for atol in s.atol]
     s.peak, s.worst, s.w = [abs(z) for z in s.z], [_ZERO] * _N, s.z
     s.young = [peak <= atol for peak, atol in zip(s.peak, s.atol, strict=True)]
     s.lenient = _equal(s.limit, 0.0)

@@ -49,6 +49,7 @@ from cspgen.runtime.values import (
 # The columns of a member's report; the largest error estimates follow.
 _STATUS, _TIME, _STEPS, _PEAK, _COMPLETE, _LAYER, _WORST = range(7)
 _PROJECTION_RTOL = 1e-11
+_LEAST_ATOL = 1e-300  # its inverse must not overflow
 
 
 @_rare_kernel
@@ -58,7 +59,7 @@ def _begin(s: Any) -> None:
     # An atol as large as the states themselves would hide every error.
     size = _largest(s.z)
     ceiling = _where(size > 0, _max(s.rtol, 1e-6) * size, _FOREVER)
-    s.atol = [_min(atol, ceiling) for atol in s.atol]
+    s.atol = [_max(_min(atol, ceiling), _LEAST_ATOL) for atol in s.atol]
     s.peak, s.worst, s.w = [abs(z) for z in s.z], [_ZERO] * _N, s.z
     s.young = [peak <= atol for peak, atol in zip(s.peak, s.atol, strict=True)]
     s.lenient = _equal(s.limit, 0.0)

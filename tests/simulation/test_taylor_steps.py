@@ -46,6 +46,16 @@ def test_the_error_follows_the_tolerance_whatever_eps(values, size, rtol):
     assert abs(solution.z - exact).max() < 30 * rtol * max(1, abs(exact).max())
 
 
+@pytest.mark.parametrize("size", [1e-150, 1e-290, 1e-308, 1e-320])
+def test_states_that_nearly_underflow(size):
+    reduced = compiled(OSCILLATOR, 2)
+    p, t = reduced.parameters(a=0, b=0, c=0), np.linspace(0, 400, 5)
+    exact = size * reduced_flow(reduced, [0, 1e-6], t, p) / 1e-6  # the flow is linear there
+    solution = reduced.simulate(exact[0], t, p)
+    assert solution.success, solution.message
+    assert abs(solution.z - exact).max() < max(1e-4 * size, 1e-298)
+
+
 def test_a_tolerance_far_below_the_error_of_the_series_does_not_crawl():
     reduced = compiled(OSCILLATOR, 2)
     p, t = reduced.parameters(eps=0.1), np.linspace(0, 40, 5)
