@@ -90,7 +90,7 @@ PARAMETERS = ("k1", "km1", "k2", "k3", "km3", "k4", "km4", "k5", "km5", "S", "c"
 ORDER = 3
 EPS = PARAMETERS[11]
 
-_NAME = "cspgen_14fb1c9f1b7d5b5e"
+_NAME = "cspgen_d302e767a76a9a81"
 _N = 4
 _K = 2
 _M = 2
@@ -3201,11 +3201,24 @@ def _interpolate(s: Any) -> None:
     s.result = e
 
 
+def _sum_series(terms: Any, h: Any) -> tuple[list[Any], list[Any], list[Any]]:
+    """The states after the time h, their mean slopes until then, and their slopes then."""
+    states, mean_slopes, slopes = [], [], []
+    for i in range(_N):  # state by state, since all their sums at once would not fit the registers
+        own = terms[i::_N]
+        mean_slope = slope = own[-1]
+        for term in own[-2:0:-1]:
+            mean_slope = term + h * mean_slope
+            slope = mean_slope + h * slope
+        states.append(own[0] + h * mean_slope)
+        mean_slopes.append(mean_slope)
+        slopes.append(slope)
+    return states, mean_slopes, slopes
+
+
 @_kernel
 def _sum_terms(s: Any) -> None:
-    elapsed = s.due - s.last_t
-    columns = (s.terms[i::_N][::-1] for i in range(_N))
-    s.result = [functools.reduce(lambda rest, term: term + elapsed * rest, x) for x in columns]
+    s.result = _sum_series(s.terms, s.due - s.last_t)[0]
 
 
 @_kernel
@@ -3429,15 +3442,6 @@ def _begin_taylor(s: Any) -> None:
     s.trial, s.fresh, s.setbacks = s.w, 1.0, 0.0
 
 
-def _sum_series(terms: Any, w: Any, h: Any) -> tuple[Any, Any, Any]:
-    """One state after the time h: on the lift, at the base point, and its slope."""
-    mean_slope = slope = terms[-1]
-    for term in terms[-2:0:-1]:
-        mean_slope = term + h * mean_slope
-        slope = mean_slope + h * slope
-    return terms[0] + h * mean_slope, w + h * mean_slope, slope
-
-
 @_kernel
 def _predict(s: Any) -> None:
     """Size the step by the last term, and sum the series for the state and its slope there."""
@@ -3455,9 +3459,8 @@ def _predict(s: Any) -> None:
     limited = (s.h * _DEGREE) * (s.h * _DEGREE) * last > _STABLE_TAYLOR_STEP**2 * before
     s.stiffness = _max(0.0, s.stiffness + s.attempted * _where(limited, 1.0, -0.25))
     h = _step_size(s)[0]
-    # State by state, since all their sums at once would not fit the registers.
-    sums = [_sum_series(column, w, h) for w, *column in zip(s.w, *terms, strict=True)]
-    s.result, s.trial, s.trial_slope = map(list, zip(*sums, strict=True))
+    s.result, mean_slopes, s.trial_slope = _sum_series(s.terms, h)
+    s.trial = _combine([1, h], [s.w, mean_slopes])
     s.tries, s.busy = 0.0, s.attempted
 
 

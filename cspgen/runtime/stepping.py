@@ -1,6 +1,5 @@
 """Step-size control and output, common to all integrators. Times count from the first output."""
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,11 +119,24 @@ def _interpolate(s: Any) -> None:
     s.result = e
 
 
+def _sum_series(terms: Any, h: Any) -> tuple[list[Any], list[Any], list[Any]]:
+    """The states after the time h, their mean slopes until then, and their slopes then."""
+    states, mean_slopes, slopes = [], [], []
+    for i in range(_N):  # state by state, since all their sums at once would not fit the registers
+        own = terms[i::_N]
+        mean_slope = slope = own[-1]
+        for term in own[-2:0:-1]:
+            mean_slope = term + h * mean_slope
+            slope = mean_slope + h * slope
+        states.append(own[0] + h * mean_slope)
+        mean_slopes.append(mean_slope)
+        slopes.append(slope)
+    return states, mean_slopes, slopes
+
+
 @_kernel
 def _sum_terms(s: Any) -> None:
-    elapsed = s.due - s.last_t
-    columns = (s.terms[i::_N][::-1] for i in range(_N))
-    s.result = [functools.reduce(lambda rest, term: term + elapsed * rest, x) for x in columns]
+    s.result = _sum_series(s.terms, s.due - s.last_t)[0]
 
 
 @_kernel

@@ -21,6 +21,7 @@ from cspgen.runtime.stepping import (
     _is,
     _move_clock,
     _step_size,
+    _sum_series,
     _Table,
     _tolerances,
 )
@@ -70,15 +71,6 @@ def _begin_taylor(s: Any) -> None:
     s.trial, s.fresh, s.setbacks = s.w, 1.0, 0.0
 
 
-def _sum_series(terms: Any, w: Any, h: Any) -> tuple[Any, Any, Any]:
-    """One state after the time h: on the lift, at the base point, and its slope."""
-    mean_slope = slope = terms[-1]
-    for term in terms[-2:0:-1]:
-        mean_slope = term + h * mean_slope
-        slope = mean_slope + h * slope
-    return terms[0] + h * mean_slope, w + h * mean_slope, slope
-
-
 @_kernel
 def _predict(s: Any) -> None:
     """Size the step by the last term, and sum the series for the state and its slope there."""
@@ -96,9 +88,8 @@ def _predict(s: Any) -> None:
     limited = (s.h * _DEGREE) * (s.h * _DEGREE) * last > _STABLE_TAYLOR_STEP**2 * before
     s.stiffness = _max(0.0, s.stiffness + s.attempted * _where(limited, 1.0, -0.25))
     h = _step_size(s)[0]
-    # State by state, since all their sums at once would not fit the registers.
-    sums = [_sum_series(column, w, h) for w, *column in zip(s.w, *terms, strict=True)]
-    s.result, s.trial, s.trial_slope = map(list, zip(*sums, strict=True))
+    s.result, mean_slopes, s.trial_slope = _sum_series(s.terms, h)
+    s.trial = _combine([1, h], [s.w, mean_slopes])
     s.tries, s.busy = 0.0, s.attempted
 
 
