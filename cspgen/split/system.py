@@ -55,3 +55,7 @@ class Reduction:
     base_point: tuple[float, ...]  # on f = 0, where the initial state leads
     eigenvalues: tuple[complex, ...]  # of Df N there, slowest first
     saddle: bool  # the manifold need not attract
+    # What the analysis found, if it chose the split.
+    judged: str = ""  # for which span and tolerance
+    doubt: str = ""  # a sentence, unless the split was judged accurate
+    stiffness: float = 0.0  # the fastest rate that remains, integrated over the span
