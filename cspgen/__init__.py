@@ -9,11 +9,12 @@ from cspgen.errors import CspgenError, CspgenWarning
 if TYPE_CHECKING:
     from cspgen.analysis import analyze
     from cspgen.compiler import compile, derive
-    from cspgen.model import Model, Reaction, load
+    from cspgen.model import Event, Model, Reaction, load
 
 __all__ = [
     "CspgenError",
     "CspgenWarning",
+    "Event",
     "Model",
     "Reaction",
     "__version__",
@@ -25,6 +26,7 @@ __all__ = [
 
 # Imported on first use, so that `cspgen --help` does not wait for SymPy.
 _HOMES = {
+    "Event": "cspgen.model",
     "Model": "cspgen.model",
     "Reaction": "cspgen.model",
     "analyze": "cspgen.analysis",

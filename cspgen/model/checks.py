@@ -1,6 +1,6 @@
 """Checks that the parts of a model fit together."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence, Set
 
 import sympy as sp
 
@@ -44,15 +44,18 @@ def check_factor_shapes(shape: tuple[int, int], fast_count: int, state_count: in
         )
 
 
-def check_declared(
-    formulas: Iterable[Formula], states: Sequence[sp.Symbol], parameters: Mapping[sp.Symbol, float]
-) -> None:
-    """Each symbol in the formulas is a state or a parameter, and not both."""
+def check_not_both(states: Sequence[sp.Symbol], parameters: Mapping[sp.Symbol, float]) -> None:
     if both := [state for state in states if state in parameters]:
         raise ModelError(
             f"Both a state and a parameter: {listing(both)}. A state's starting value goes in "
             "initial=, and a constant appears only in parameters=."
         )
+
+
+def check_declared(
+    formulas: Iterable[Formula], states: Sequence[sp.Symbol], parameters: Mapping[sp.Symbol, float]
+) -> None:
+    """Each symbol in the formulas is a state or a parameter."""
     state_set = set(states)
     for formula in formulas:
         undeclared = [s for s in formula.symbols if s not in state_set and s not in parameters]
@@ -60,7 +63,7 @@ def check_declared(
             close = near_matches(undeclared[0], [*states, *parameters])
             raise ModelError(
                 f"Undeclared symbol in {formula.where}: {listing(undeclared)}. Give each a value "
-                "in parameters=, or list it in states=. For time, add a state whose rate is 1."
+                "in parameters=, or list it in states=. For time, pass time=."
                 + (f" Or did you mean {close[0]!r}?" if close else "")
             )
         if moving := [symbol for symbol in formula.must_be_constant if symbol in state_set]:
@@ -68,6 +71,32 @@ def check_declared(
                 f"The formula for {formula.where} takes the gamma function or factorial of the "
                 f"state {listing(moving)}. These are supported for parameters only."
             )
+
+
+def check_target(
+    target: sp.Symbol, event: str, known: Set[sp.Symbol], reserved: Sequence[sp.Symbol | None]
+) -> None:
+    if target in reserved:
+        raise ModelError(
+            f"Event {event!r} assigns {target.name!r}, but neither time nor the small parameter "
+            "can jump. Assign another parameter or state."
+        )
+    if target not in known:
+        kind = f"state or parameter (assigned by event {event!r})"
+        raise unknown_name(kind, target, sorted(known, key=str))
+
+
+def check_time(time: sp.Symbol, known: Set[sp.Symbol]) -> None:
+    if time in known:
+        raise ModelError(
+            f"{time.name!r} is time, which the model adds as its last state, starting at 0. Leave "
+            "it out of states=, parameters= and initial=."
+        )
+
+
+def check_output_names(names: Container[str], states: Sequence[sp.Symbol]) -> None:
+    if both := [state for state in states if state.name in names]:
+        raise ModelError(f"Both a state and an output: {listing(both)}. Rename the output.")
 
 
 def check_eps(eps: sp.Symbol, parameters: Mapping[sp.Symbol, float]) -> None:

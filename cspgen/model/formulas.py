@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.core.relational import Relational
 from sympy.functions.elementary.piecewise import ExprCondPair
-from sympy.logic.boolalg import BooleanAtom
+from sympy.logic.boolalg import Boolean, BooleanAtom
 
 from cspgen.errors import ModelError
 from cspgen.model.limits import check_formula_size
@@ -53,6 +53,20 @@ def read_formula(value: object, where: str) -> Formula:
         )
     if not isinstance(value, sp.Expr):
         value = exact(finite_float(value, where))
+    return _checked(value, where)
+
+
+def read_condition(value: object, where: str) -> Formula:
+    # Python's own True is what `x == 1` or `x != 1` leaves, and is never what was meant.
+    if not isinstance(value, Boolean) or isinstance(value, sp.Expr):
+        raise ModelError(
+            f"Expected a SymPy condition for {where}, but got {reprlib.repr(value)}. Write a "
+            "comparison such as x > 1 or sympy.Eq(x, 1), and join several with & and |."
+        )
+    return _checked(value, where)
+
+
+def _checked(value: sp.Basic, where: str) -> Formula:
     check_size(value, where)
     expression = _normalized(value, where)
     symbols, constants = [], []

@@ -10,6 +10,7 @@ import sympy as sp
 from cspgen.errors import ModelError
 from cspgen.model import checks
 from cspgen.model.arguments import check_distinct, read_dict, read_formulas, read_list, read_matrix
+from cspgen.model.events import CheckedEvent, Event, read_events, resolve_events
 from cspgen.model.formulas import Formula, read_formula
 from cspgen.model.limits import check_state_count
 from cspgen.model.names import SymbolTable, listing, name_of, unknown_name
@@ -37,7 +38,10 @@ class Model:
 
     `parameters` and `initial` map symbols, or their names, to numbers. An initial value may also
     be a formula in the parameters. `slow` lists states, or linear combinations of states, to serve
-    as coordinates on the slow manifold.
+    as coordinates on the slow manifold. `outputs` maps names to formulas that a simulation can
+    report. `time` is the symbol that formulas use for time.
+
+    Each parameter that one of the `events` assigns becomes a further state, and then time does.
     """
 
     states: tuple[sp.Symbol, ...]
@@ -50,7 +54,10 @@ class Model:
     stoichiometry: sp.ImmutableSparseMatrix | None = None
     rates: tuple[sp.Expr, ...] = ()
     extra: tuple[sp.Expr, ...] = ()
+    events: tuple[CheckedEvent, ...]
+    clock: sp.Symbol | None = None  # the state that is time
     infinitely_fast = False  # as SBML defines its fast reactions
+    _starts: dict[sp.Symbol, Any]  # numbers and formulas, each after those that it uses
     _may_lack_states = False
 
     def __init__(
@@ -66,6 +73,9 @@ class Model:
         parameters: Mapping[Any, Any] | None = None,
         initial: Mapping[Any, Any] | Sequence[Any] | None = None,
         slow: Any = None,
+        events: Iterable[Event] | None = None,
+        outputs: Mapping[Any, Any] | None = None,
+        time: sp.Symbol | str | None = None,
         name: str = UNNAMED,
     ) -> None:
         self.name = str(name)
@@ -89,19 +99,29 @@ class Model:
             formulas = network_formulas(self.reactions)
 
         species = [key for r in self.reactions for key in (*r.reactants, *r.products)]
-        used = [s for formula in (*formulas, *starts.values()) for s in formula.symbols]
-        table = SymbolTable([*(listed or ()), *values, *starts, eps, *species, *used])
+        jumps, in_events = read_events(events)
+        reported = _read_outputs(outputs)
+        others = [*in_events, *reported.values()]
+        used = [s for formula in (*formulas, *others, *starts.values()) for s in formula.symbols]
+        used += [key for event in jumps for key in event.assignments]
+        table = SymbolTable([*(listed or ()), *values, *starts, eps, time, *species, *used])
         self.parameters = _read_parameters(values, table)
         self.eps = None if eps is None else table.resolve(eps, "eps=")
         if listed is None:
             listed = species_in_order(species, starts, used, table)
         self._set_states(listed, table)
         self._check_eps(formulas)
-        if self.form == "network":
-            self._set_network([resolve_species(reaction, table) for reaction in self.reactions])
-        checks.check_declared(formulas, self.states, self.parameters)
+        checks.check_not_both(self.states, self.parameters)
         self._set_initial(starts, table)
         self.slow = None if slow is None else self._read_slow(coordinates, table)
+        self.events = resolve_events(jumps, table)
+        self.clock = None if time is None else table.resolve(time, "time=")
+        if self.form == "network":
+            self._set_network([resolve_species(reaction, table) for reaction in self.reactions])
+        self._add_states()
+        checks.check_declared([*formulas, *others], self.states, self.parameters)
+        checks.check_output_names(reported, self.states)
+        self._outputs = {key: formula.expression for key, formula in reported.items()}
 
     @cached_property
     def rhs(self) -> tuple[sp.Expr, ...]:
@@ -115,6 +135,21 @@ class Model:
         for (row, column), entry in matrix.todok().items():
             terms[row].append(entry * factors[column])
         return tuple(sp.Add(*row) for row in terms)
+
+    @property
+    def outputs(self) -> dict[str, sp.Expr]:
+        """Named formulas in the states and parameters."""
+        return self._outputs
+
+    @property
+    def initial_formulas(self) -> dict[sp.Symbol, sp.Expr]:
+        """The parameters and initial states that follow from others, each after those it uses."""
+        return {s: start for s, start in self._starts.items() if getattr(start, "free_symbols", ())}
+
+    @property
+    def built_in(self) -> frozenset[sp.Symbol]:
+        """The parameters and initial states whose change only `with_values` can carry through."""
+        return frozenset()
 
     def with_values(self, values: Mapping[Any, Any]) -> "Model":
         """A copy with these parameters or initial states changed, and what follows from them."""
@@ -161,6 +196,36 @@ class Model:
         self.rates = tuple(reaction.rate for reaction in reactions)
         self.extra = (sp.S.Zero,) * len(self.states)
 
+    def _add_states(self) -> None:
+        """Append the parameters that events assign, which are otherwise at rest, and the clock."""
+        starts, known = {}, {*self.states, *self.parameters}
+        for event in self.events:
+            for target in event.updates:
+                checks.check_target(target, event.name, known, (self.eps, self.clock))
+                if target in self.parameters:
+                    starts[target] = self.parameters.pop(target)
+        rates = [sp.S.Zero] * len(starts)
+        if self.clock is not None:
+            checks.check_time(self.clock, known)
+            starts[self.clock] = 0.0
+            rates.append(sp.S.One)
+        if not starts:
+            return
+        self.states = (*self.states, *starts)
+        check_state_count(len(self.states))
+        if self.form == "plain":
+            self.rhs = (*self.rhs, *rates)
+        elif self.N is None:
+            self.stoichiometry = stoichiometry(self.reactions, self.states)
+            self.extra = (*self.extra, *rates)
+        else:
+            self.N = sp.ImmutableSparseMatrix(len(self.states), self.N.cols, self.N.todok())
+            self.G = (*(self.G or ()), *(rate / self.eps for rate in rates))
+        if self.slow is not None:
+            self.slow = (*self.slow, *starts)
+        self._starts = starts | self._starts
+        self._evaluate_initial()
+
     def _check_eps(self, formulas: Sequence[Formula]) -> None:
         if self.eps is None:
             if self.form == "factorized":
@@ -190,15 +255,16 @@ class Model:
                 )
         if missing := [state for state in self.states if state not in given]:
             raise ModelError(f"No initial value for {listing(missing)}. Add each to initial=.")
-        self._starts: dict[sp.Symbol, Any] = {s: given[s].expression for s in self.states}
+        self._starts = {s: given[s].expression for s in self.states}
         self._evaluate_initial()
 
     def _evaluate_initial(self) -> None:
-        self.initial = {}
+        known = dict(self.parameters)
         for state, start in self._starts.items():
             if symbols := getattr(start, "free_symbols", ()):
-                start = start.xreplace({s: sp.Float(self.parameters[s]) for s in symbols})
-            self.initial[state] = finite_float(start, f"the initial value of {state.name!r}")
+                start = start.xreplace({s: sp.Float(known[s]) for s in symbols})
+            known[state] = finite_float(start, f"the initial value of {state.name!r}")
+        self.initial = {state: known[state] for state in self.states}
 
     def _read_slow(self, entries: Sequence[object], table: SymbolTable) -> tuple[sp.Expr, ...]:
         named = [table.resolve(e, "slow") if isinstance(e, str) else e for e in entries]
@@ -227,6 +293,16 @@ def read_changes(values: Mapping[Any, Any], known: Collection[str]) -> dict[str,
 
 def _expressions(formulas: Iterable[Formula]) -> tuple[sp.Expr, ...]:
     return tuple(formula.expression for formula in formulas)
+
+
+def _read_outputs(outputs: Mapping[Any, Any] | None) -> dict[str, Formula]:
+    given = read_dict(outputs, "outputs")
+    names = [name_of(key, "outputs") for key in given]
+    check_distinct(names, "outputs")
+    return {
+        name: read_formula(formula, f"the output {name!r}")
+        for name, formula in zip(names, given.values(), strict=True)
+    }
 
 
 def _read_parameters(values: Mapping[Any, Any], table: SymbolTable) -> dict[sp.Symbol, float]:

@@ -73,6 +73,9 @@ class SymbolTable:
                     "use it everywhere, or rename one."
                 )
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._symbols
+
     def resolve(self, key: object, where: str) -> sp.Symbol:
         name = name_of(key, where)
         return self._symbols.setdefault(name, sp.Symbol(name))

@@ -42,13 +42,13 @@ def network_formulas(reactions: Iterable[Reaction]) -> list[Formula]:
 def species_in_order(
     reacting: Iterable[object],
     with_initial_value: Iterable[object],
-    in_rates: Iterable[sp.Symbol],
+    in_formulas: Iterable[object],
     table: SymbolTable,
 ) -> list[sp.Symbol]:
-    """The reacting species by first appearance, then those that only modify rates."""
+    """The reacting species by first appearance, then those that only formulas and events use."""
     species = [table.resolve(key, "a reaction") for key in reacting]
     started = [table.resolve(key, "initial") for key in with_initial_value]
-    modifiers = set(in_rates)
+    modifiers = {table.resolve(key, "a formula") for key in in_formulas}
     return list(dict.fromkeys(species + [symbol for symbol in started if symbol in modifiers]))
 
 
