@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_ITERATIONS = 40
+_ITERATIONS = 25
 _CONVERGED = 1e-11
 _MAX_MOVE = 0.5
 
@@ -35,9 +35,11 @@ class BasePoints:
         return vectors - self.N @ solve_each(self.Df @ self.N, self.Df @ vectors)
 
 
-def find_base_points(factors: Factors, z: np.ndarray, scale: np.ndarray) -> BasePoints:
-    """For each row of z, the point b near it with f(b) = 0 and z - b along N(b)."""
-    base = z.copy()
+def find_base_points(
+    factors: Factors, z: np.ndarray, scale: np.ndarray, start: np.ndarray | None = None
+) -> BasePoints:
+    """For each row of z, the point b near it, or near `start`, with f = 0 and z - b along N(b)."""
+    base = (z if start is None else start).copy()
     moves = np.full(len(z), np.inf)
     active = np.arange(len(z))
     for _ in range(_ITERATIONS):

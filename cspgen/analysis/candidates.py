@@ -1,16 +1,15 @@
 """Which numbers of fast modes, and which species and reactions, are worth a trial."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from cspgen.analysis.modes import FastSubspace, Modes
+from cspgen.analysis.drift import LinearizedFlow
+from cspgen.analysis.modes import FastSubspaces, fast_subspaces
 from cspgen.analysis.processes import NumericProcesses
+from cspgen.analysis.splits import Candidate, FieldJets
 from cspgen.analysis.survey import Survey
-from cspgen.errors import ReductionError
-from cspgen.split import species_split
-from cspgen.split.system import SlowFastSystem
 
 # A split must lengthen an explicit method's stable step by this factor to be worth having.
 REAL_STIFFNESS = 5.0
@@ -21,6 +20,7 @@ _FEWEST_COUNTS, _MOST_COUNTS = 4, 16
 # Scores that agree to this many decimals are tied, and then the model's order decides.
 _DECIMALS = 6
 _TINY = 1e-9
+_POINTING_SAMPLES = 30
 
 # From pointers (samples, items) to one score for each item.
 Score = Callable[[np.ndarray], np.ndarray]
@@ -31,17 +31,23 @@ _SCORES: tuple[Score, ...] = (
 )
 
 
-@dataclass(frozen=True)
-class Candidate:
-    species: tuple[int, ...]
-    system: SlowFastSystem
-
-
 class Candidates:
+    """A survey, with all that the splits tried on it share."""
+
     def __init__(self, survey: Survey) -> None:
         self.survey = survey
-        self.modes = Modes(survey)
-        self.processes = NumericProcesses(survey)
+
+    @cached_property
+    def processes(self) -> NumericProcesses:
+        return NumericProcesses(self.survey)
+
+    @cached_property
+    def flow(self) -> LinearizedFlow:
+        return LinearizedFlow(self.survey)
+
+    @cached_property
+    def _jets(self) -> FieldJets:
+        return FieldJets(self.survey.model, self.survey.system)
 
     def counts(self) -> list[int]:
         """The counts at the widest gaps among those that remove real stiffness, largest first."""
@@ -62,33 +68,41 @@ class Candidates:
 
     def splits(self, m: int) -> Iterator[Candidate]:
         """The distinct splits with m fast species that the pointers suggest."""
-        subspaces = self.modes.subspaces(m, self.survey.layer_end(m))
-        if not subspaces:
+        survey = self.survey
+        fast = fast_subspaces(survey, m, survey.spread_from(survey.layer_end(m), _POINTING_SAMPLES))
+        if not fast.samples.size:
             return
-        choices: list[tuple[tuple[int, ...], tuple[int, ...] | None]] = []
+        S = self.processes.stoichiometry
+        gradients, columns = self.processes.net_gradients(fast.samples), fast.inverse @ S
+        choices = []
         for score in _SCORES:
-            species = pointed_species(subspaces, score)
-            choices.append((species, self._reactions(subspaces, species, score)))
-        if not self.survey.model.reactions:  # equations may be best served by the species' axes
-            choices.append((choices[0][0], None))
-        for species, reactions in dict.fromkeys(choices):
-            try:
-                yield Candidate(species, species_split(self.survey.model, species, reactions))
-            except ReductionError:
-                continue  # these species cannot all be fast, as when a total binds them
+            species = pointed_species(fast, m, score)
+            choices.append(
+                (species, self._reactions(_Pivoting(gradients, columns, m), species, score))
+            )
+        # A species' own axis serves as its direction only if no total holds it.
+        bound = {state for _, state in survey.laws.todok()}
+        choices += [
+            (species, tuple(S.shape[1] + state for state in species))
+            for species, _ in choices
+            if bound.isdisjoint(species)
+        ]
+        for species, directions in dict.fromkeys(choices):
+            if directions is not None:
+                yield self._candidate(species, directions)
+
+    def _candidate(self, species: tuple[int, ...], directions: tuple[int, ...]) -> Candidate:
+        scale, rows = self.survey.scale, list(species)
+        columns = np.hstack([self.processes.stoichiometry, np.eye(len(scale))])[:, list(directions)]
+        columns *= scale[:, None] / np.abs(columns * scale[:, None]).max(axis=0)
+        N = np.linalg.solve(columns[rows].T, columns.T).T
+        return Candidate(self._jets, species, directions, N)
 
     def _reactions(
-        self, subspaces: list[FastSubspace], species: tuple[int, ...], score: Score
+        self, pivoting: "_Pivoting", species: tuple[int, ...], score: Score
     ) -> tuple[int, ...] | None:
         """The reactions with the largest shares in the fast modes that keep N_Y regular."""
         S = self.processes.stoichiometry
-        if S.shape[1] < len(species):
-            return None
-        gradients = np.array(
-            [self.processes.net_gradients(fast.sample) @ fast.A for fast in subspaces]
-        )
-        columns = np.array([np.linalg.solve(fast.block, fast.B @ S) for fast in subspaces])
-        pivoting = _Pivoting(gradients, columns)
         left = S[list(species)]
         chosen = []
         for _ in species:
@@ -102,12 +116,10 @@ class Candidates:
         return tuple(sorted(chosen))
 
 
-def pointed_species(subspaces: list[FastSubspace], score: Score = _SCORES[0]) -> tuple[int, ...]:
+def pointed_species(fast: FastSubspaces, m: int, score: Score = _SCORES[0]) -> tuple[int, ...]:
     """The species that the fast modes point to, one for each mode."""
-    pivoting = _Pivoting(
-        np.array([fast.A for fast in subspaces]), np.array([fast.B for fast in subspaces])
-    )
-    n, m = subspaces[0].A.shape
+    n = fast.P.shape[1]
+    pivoting = _Pivoting(fast.P, np.broadcast_to(np.eye(n), fast.P.shape), m)
     free = np.ones(n, dtype=bool)
     for _ in range(m):
         free[pivoting.take(score, free)] = False
@@ -121,10 +133,10 @@ class _Pivoting:
     removes its mode, as a step of Gaussian elimination does.
     """
 
-    def __init__(self, A: np.ndarray, B: np.ndarray) -> None:
+    def __init__(self, A: np.ndarray, B: np.ndarray, m: int) -> None:
         self._A, self._B = A, B
         self._pointers = np.einsum("sij,sji->si", A, B)
-        samples, items, m = A.shape
+        samples, items, _ = A.shape
         self._columns, self._rows = np.zeros((2, samples, m, items))
         self._taken = 0
 

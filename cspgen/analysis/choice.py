@@ -2,23 +2,27 @@
 
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from cspgen.analysis import findings
+from cspgen.analysis.assessment import Assessment
 from cspgen.analysis.candidates import Candidates
 from cspgen.analysis.scales import mode_table, summarize_modes
 from cspgen.analysis.search import Trial, Verdict, run_trials
 from cspgen.analysis.spectrum import suggest_t_end
+from cspgen.analysis.splits import GivenSplit
 from cspgen.analysis.survey import Survey
-from cspgen.analysis.trajectory import is_real
+from cspgen.analysis.trajectory import check_t_end, is_real
 from cspgen.analysis.wording import plural
 from cspgen.errors import CspgenWarning, ReductionError
 from cspgen.model import Model
 from cspgen.series.order import check_order
 from cspgen.split import locate
-from cspgen.split.system import Reduction
+from cspgen.split.system import Reduction, SlowFastSystem
 
 DEFAULT_TOLERANCE = 1e-3
 
@@ -39,20 +43,52 @@ def choose_split(
 ) -> Reduction:
     """The split that removes the most stiffness while staying within `tolerance` up to `t_end`."""
     check_options(order, tolerance, fast_modes)
-    survey = Survey(model, require_t_end(model, t_end, "The automatic split"))
-    choice = choose(Candidates(survey), order, tolerance, fast_modes)
+    candidates = surveyed(model, require_t_end(model, t_end, "The automatic split"))
+    choice = choose(candidates, order, tolerance, fast_modes)
     if choice.refusal:
-        scales = mode_table(summarize_modes(survey))
+        scales = mode_table(summarize_modes(candidates.survey))
         raise ReductionError("\n".join([choice.refusal, "The time scales are:", *scales]))
     trial = choice.trials[0]
-    doubts = findings.doubts(choice.trials)
-    reduction = _locate(trial, model)
+    with np.errstate(all="ignore"):
+        doubts, reduction = findings.doubts(trial), _locate(trial)
     for doubt in doubts:
         warnings.warn(doubt, CspgenWarning, stacklevel=2)
     notes = (*reduction.system.notes, *findings.notes(trial), *doubts)
-    return replace(reduction, system=replace(reduction.system, notes=notes))
+    return with_verdict(replace(reduction, system=replace(reduction.system, notes=notes)), trial)
 
 
+def with_verdict(reduction: Reduction, trial: Trial) -> Reduction:
+    """The reduction with what its module needs to know of the trial."""
+    assessment = trial.assessment
+    return replace(
+        reduction,
+        judged=f"t = 0 to {assessment.survey.t_end:g}, at a tolerance of {trial.tolerance:g}",
+        doubt=findings.doubt_for_module(trial),
+        stiffness=assessment.stiffness_left,
+    )
+
+
+def surveyed(model: Model, t_end: float) -> Candidates:
+    """The survey of a model. The last one is kept, for `compile` or `compare` after `analyze`."""
+    check_t_end(t_end)
+    return _surveyed(model, float(t_end), (*model.parameters.values(), *model.initial.values()))
+
+
+@lru_cache(maxsize=1)
+@np.errstate(all="ignore")
+def _surveyed(model: Model, t_end: float, _values: tuple[float, ...]) -> Candidates:
+    return Candidates(Survey(model, t_end))
+
+
+@np.errstate(all="ignore")
+def judge(candidates: Candidates, system: SlowFastSystem, order: int, tolerance: float) -> Trial:
+    """The trial of a split that is given."""
+    assessment = Assessment(candidates.survey, candidates.flow, GivenSplit(system))
+    assessment.measure(order)
+    return Trial(assessment, order, tolerance)
+
+
+@lru_cache(maxsize=1)
 def choose(candidates: Candidates, order: int, tolerance: float, fast_modes: int | None) -> Choice:
     moving = candidates.survey.rates.shape[1]
     if fast_modes is not None and fast_modes >= moving:
@@ -98,11 +134,12 @@ def _is_integer(value: object) -> bool:
     return isinstance(value, int | np.integer) and not isinstance(value, bool)
 
 
-def _locate(trial: Trial, model: Model) -> Reduction:
-    system = trial.assessment.system
-    try:
-        return locate(system, slow=model.slow)
-    except ReductionError:
-        # A gap may open only once the species that start at zero have appeared.
-        later = replace(system, initial=trial.assessment.base_point(0))
-        return replace(locate(later, slow=model.slow), system=system)
+def _locate(trial: Trial) -> Reduction:
+    """The branch is the one that the trajectory follows. The initial state may have no base point,
+    as when a gap opens only once the species that start at zero have appeared."""
+    system, slow = trial.assessment.split.system, trial.assessment.survey.model.slow
+    points = trial.assessment.starting_points()
+    for point in points[:-1]:
+        with suppress(ReductionError):
+            return locate(system, slow=slow, near=point)
+    return locate(system, slow=slow, near=points[-1] if points else None)

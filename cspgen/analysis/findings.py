@@ -10,6 +10,7 @@ from cspgen.analysis.wording import error_text, number, plural, span_list
 
 # Modes within this factor of each other have no gap between them.
 _CLOSED_GAP = 2
+_UNREDUCED = "Compile the full model as it is, with fast_modes=0 (--fast-modes 0)"
 _HYBRID = "Use simulate_hybrid, which runs the full model there."
 
 
@@ -35,14 +36,12 @@ def notes(trial: Trial) -> list[str]:
     return lines
 
 
-def doubts(trials: list[Trial]) -> list[str]:
-    """The warnings about the first trial, which is the one taken."""
-    trial = trials[0]
+def doubts(trial: Trial) -> list[str]:
     survey, accuracy = trial.assessment.survey, trial.accuracy
     found = []
     if trial.verdict is not Verdict.ACCURATE:
-        found.append(_inaccuracy(trial) + _safer_choice(trials))
-    if (best := best_order(trial)) < trial.order and _diverges(trial, best):
+        found.append(_inaccuracy(trial))
+    if (best := best_order(trial, trial.order)) < trial.order and _diverges(trial, best):
         found.append(
             f"The series diverges at order {trial.order}: the best order is {best}, with a "
             f"predicted error of {error_text(trial.assessment.orders[best].error)}. "
@@ -64,13 +63,24 @@ def doubts(trials: list[Trial]) -> list[str]:
     return found
 
 
+def doubt_for_module(trial: Trial) -> str:
+    """What `simulate` warns with, for those who never saw the compiler's warnings."""
+    if trial.verdict is Verdict.ACCURATE:
+        return ""
+    return (
+        f"This reduction was not judged accurate: up to t = {trial.assessment.survey.t_end:g} its "
+        f"predicted error is {error_text(trial.accuracy.error)}, above the tolerance of "
+        f"{trial.tolerance:g}, so use simulate_hybrid, which runs the full model where it must."
+    )
+
+
 def no_split(candidates: Candidates, trials: list[Trial], order: int) -> str:
     """Why nothing is recommended."""
     survey = candidates.survey
     start = f"There is no usable gap in the time scales over t = 0 to {survey.t_end:g}: "
-    fix = "Integrate the full model as it is, or force a split with --fast-modes."
+    fix = f"{_UNREDUCED}, or force a split with --fast-modes."
     if survey.rates.shape[1] < 2:
-        return start + "the model has only one mode. Integrate it as it is."
+        return start + f"the model has only one mode. {_UNREDUCED}."
     if not trials:
         return (
             f"{start}no set of decaying fast modes can be removed that makes the model "
@@ -91,30 +101,19 @@ def closed_spans(trial: Trial) -> list[Span]:
         closed = survey.gaps(trial.assessment.m) < _CLOSED_GAP
     else:
         closed = accuracy.distances > trial.tolerance
-    closed[: accuracy.layer_end] = False
-    return survey.spans(closed)
+    return survey.spans(closed & accuracy.counted)
 
 
-def best_order(trial: Trial) -> int:
-    """The lowest of the orders measured whose error is as small as any."""
-    errors = np.maximum([accuracy.error for accuracy in trial.assessment.orders], NOISE)
-    return int(errors.argmin())
+def best_order(trial: Trial, highest: int) -> int:
+    """The lowest of the orders up to `highest` whose error is as small as any."""
+    errors = [accuracy.error for accuracy in trial.assessment.orders[: highest + 1]]
+    return int(np.maximum(errors, NOISE).argmin())
 
 
 def _diverges(trial: Trial, best: int) -> bool:
     """Whether a lower order is clearly better, and by more than the measurement's noise."""
     lower = trial.assessment.orders[best].error
     return lower < 1 and trial.accuracy.error > max(1.5 * lower, 100 * NOISE)
-
-
-def _safer_choice(trials: list[Trial]) -> str:
-    safer = next((t.assessment for t in trials if t.verdict is Verdict.ACCURATE), None)
-    if safer is None:
-        return ""
-    return (
-        f" Or give --fast-modes {safer.m}, which stays within the tolerance but makes the model "
-        f"only {number(safer.stiffness_removed)} times less stiff."
-    )
 
 
 def _inaccuracy(trial: Trial) -> str:
@@ -126,11 +125,6 @@ def _inaccuracy(trial: Trial) -> str:
             f"The predicted error at order {trial.order} is {error_text(accuracy.error)} of the "
             f"range of {survey.system.names[accuracy.worst_state]}, above the tolerance of "
             f"{trial.tolerance:g}."
-        )
-    if trial.misses_briefly:
-        peak = survey.t[accuracy.layer_end + accuracy.errors[accuracy.layer_end :].argmax()]
-        text += (
-            f" It peaks at t = {number(peak)}; --order {trial.order + 1} is within the tolerance."
         )
     if not (spans := closed_spans(trial)):
         return (

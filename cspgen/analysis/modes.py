@@ -1,72 +1,72 @@
 """The fast subspace of the Jacobian, and the CSP indices that follow from it.
 
-Everything comes from ordered Schur forms, never from single eigenvectors, so complex pairs and
+Everything comes from spectral projectors, never from single eigenvectors, so complex pairs and
 repeated or defective eigenvalues inside the subspace do no harm.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack, schur
 
+from cspgen.analysis.base_points import solve_each
 from cspgen.analysis.processes import NumericProcesses
 from cspgen.analysis.survey import Survey
 
 # Two rates closer than this factor are a complex pair or a repeated eigenvalue.
 DISTINCT = 1 + 1e-4
 _FEWEST_SAMPLES, _MOST_SAMPLES = 16, 90
+_FOLDINGS = 36  # of the sign iteration's error, which takes it to rounding
+_WHOLE = 1e-3  # how near a projector's trace must be to its rank
 
 
 @dataclass(frozen=True)
-class FastSubspace:
-    """J A = A block and B A = I, so that A B projects onto the fast modes along the slow ones."""
+class FastSubspaces:
+    """At some samples, the projectors P onto the fast modes along the slow ones."""
 
-    sample: int
-    A: np.ndarray
-    B: np.ndarray
-    block: np.ndarray
+    samples: np.ndarray
+    P: np.ndarray
+    inverse: np.ndarray  # of the Jacobian, on the fast modes alone
 
     @property
     def pointers(self) -> np.ndarray:
-        return np.einsum("ij,ji->i", self.A, self.B)
+        return np.einsum("sii->si", self.P)
+
+    def since(self, start: int) -> "FastSubspaces":
+        late = self.samples >= start
+        return FastSubspaces(self.samples[late], self.P[late], self.inverse[late])
 
 
-class Modes:
-    """Schur forms at a few of a survey's samples, most of them after the fastest transient."""
-
-    def __init__(self, survey: Survey) -> None:
-        self.survey = survey
-        count = min(max(len(survey.t) // 6, _FEWEST_SAMPLES), _MOST_SAMPLES)
-        self.samples = np.union1d(
-            survey.spread_from(0, count // 3), survey.spread_from(survey.layer_end(1), count)
-        )
-        jacobians = survey.scaled_jacobians(survey.z[self.samples])
-        self._forms = [schur(jacobian) for jacobian in jacobians]
-
-    def subspaces(self, m: int, start: int = 0) -> list[FastSubspace]:
-        """The m fastest modes at each sample from `start` on where they stand apart."""
-        found = (
-            _separate(int(sample), T, Q, m)
-            for sample, (T, Q) in zip(self.samples, self._forms, strict=True)
-            if sample >= start
-        )
-        return [subspace for subspace in found if subspace is not None]
+def reported_samples(survey: Survey) -> np.ndarray:
+    """A few of a survey's samples, most of them after the fastest transient."""
+    count = min(max(len(survey.t) // 3, _FEWEST_SAMPLES), _MOST_SAMPLES)
+    return np.union1d(
+        survey.spread_from(0, count // 3), survey.spread_from(survey.layer_end(1), count)
+    )
 
 
-def _separate(sample: int, T: np.ndarray, Q: np.ndarray, m: int) -> FastSubspace | None:
-    # In the standard Schur form, a 2 x 2 block's off-diagonal product is -(imaginary part)^2.
-    coupling = np.abs(np.diagonal(T, 1) * np.diagonal(T, -1))
-    rates = np.sqrt(np.diagonal(T) ** 2 + np.append(coupling, 0) + np.append(0, coupling))
-    slowest_fast, fastest_slow = np.sort(rates)[::-1][m - 1 : m + 1]
-    if not slowest_fast > DISTINCT * fastest_slow:
-        return None
-    T, Q, *_, failed = lapack.dtrsen(rates >= slowest_fast, T, Q, job="N")
-    if failed:
-        return None
-    X, factor, failed = lapack.dtrsyl(T[:m, :m], T[m:, m:], T[:m, m:], isgn=-1)
-    if failed:
-        return None
-    return FastSubspace(sample, Q[:, :m], Q[:, :m].T + X @ Q[:, m:].T / factor, T[:m, :m])
+def fast_subspaces(survey: Survey, m: int, samples: np.ndarray) -> FastSubspaces:
+    """The m fastest modes, at those of the samples where they stand apart.
+
+    A Cayley transform takes the eigenvalues outside a circle in the gap to the right half plane,
+    and Newton's iteration then finds the matrix's sign.
+    """
+    rates = np.pad(survey.rates[samples], ((0, 0), (0, len(survey.scale) - survey.rates.shape[1])))
+    apart = rates[:, m - 1] > DISTINCT * rates[:, m]
+    samples, fast, slow = samples[apart], rates[apart, m - 1], rates[apart, m]
+    margin = np.sqrt(fast / np.maximum(slow, fast / 1e4))
+    identity = np.eye(len(survey.scale))
+    radius = (fast / margin)[:, None, None]
+    J = survey.scaled_jacobians(survey.z[samples]) / radius
+    sign = solve_each(J - identity, J + identity)
+    needed = np.log2(_FOLDINGS / np.log(margin))
+    for step in range(math.ceil(needed.max(initial=0))):
+        going = needed > step
+        sign[going] = (sign[going] + solve_each(sign[going], identity)) / 2
+    P = (identity + sign) / 2
+    inverse = solve_each(J @ P + identity - P, P) / radius
+    sound = (np.abs(np.einsum("sii->s", P) - m) < _WHOLE) & np.isfinite(inverse).all(axis=(1, 2))
+    return FastSubspaces(samples[sound], P[sound], inverse[sound])
 
 
 def exhausted_modes(survey: Survey, samples: np.ndarray, tolerance: float) -> np.ndarray:
@@ -78,9 +78,13 @@ def exhausted_modes(survey: Survey, samples: np.ndarray, tolerance: float) -> np
     allowed = tolerance * survey.ranges(0) / survey.scale
     most = survey.rates.shape[1]
     counts = []
-    for z in survey.z[samples]:
-        values, vectors = np.linalg.eig(survey.scaled_jacobians(z))
-        amplitudes = np.linalg.lstsq(vectors, survey.system.rhs(z) / survey.scale, rcond=None)[0]
+    for z, velocity in zip(survey.z[samples], survey.velocities[samples], strict=True):
+        try:
+            values, vectors = np.linalg.eig(survey.scaled_jacobians(z))
+            amplitudes = np.linalg.lstsq(vectors, velocity / survey.scale, rcond=None)[0]
+        except np.linalg.LinAlgError:  # no modes can be told apart here
+            counts.append(0)
+            continue
         order = np.argsort(-np.abs(values), kind="stable")
         values, parts = values[order], (vectors * amplitudes)[:, order]
         # Sums over whole clusters of eigenvalues are sound even where their terms are not.
@@ -92,31 +96,19 @@ def exhausted_modes(survey: Survey, samples: np.ndarray, tolerance: float) -> np
 
 
 def participation(
-    subspaces: list[FastSubspace], processes: NumericProcesses, species: tuple[int, ...]
+    fast: FastSubspaces, processes: NumericProcesses, species: tuple[int, ...]
 ) -> np.ndarray:
-    """(m, processes) for each subspace: the shares in the balance that holds each fast species."""
-    rows = list(species)
-    return np.array(
-        [
-            _shares(
-                np.linalg.pinv(fast.A[rows] @ fast.B[:, rows]) @ fast.A[rows] @ fast.B,
-                processes,
-                fast.sample,
-            )
-            for fast in subspaces
-        ]
-    )
+    """(samples, m, processes): the shares in the balance that holds each fast species."""
+    rows = fast.P[:, list(species)]
+    return _shares(np.nan_to_num(solve_each(rows[..., list(species)], rows)), processes, fast)
 
 
-def importance(subspaces: list[FastSubspace], processes: NumericProcesses) -> np.ndarray:
-    """(n, processes) for each subspace: the shares in the slow motion of each state."""
-    identity = np.eye(len(processes.stoichiometry))
-    return np.array(
-        [_shares(identity - fast.A @ fast.B, processes, fast.sample) for fast in subspaces]
-    )
+def importance(fast: FastSubspaces, processes: NumericProcesses) -> np.ndarray:
+    """(samples, n, processes): the shares in the slow motion of each state."""
+    return _shares(np.eye(len(processes.stoichiometry)) - fast.P, processes, fast)
 
 
-def _shares(rows: np.ndarray, processes: NumericProcesses, sample: int) -> np.ndarray:
-    parts = np.abs(rows @ processes.stoichiometry * processes.rates(sample))
-    totals = parts.sum(axis=1, keepdims=True)
+def _shares(rows: np.ndarray, processes: NumericProcesses, fast: FastSubspaces) -> np.ndarray:
+    parts = np.abs(rows @ processes.stoichiometry * processes.rates(fast.samples)[:, None])
+    totals = parts.sum(axis=2, keepdims=True)
     return parts / np.where(totals > 0, totals, 1)

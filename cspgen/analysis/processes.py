@@ -35,16 +35,17 @@ class NumericProcesses:
         terms = self._processes.rates[len(reactions) :]
         return reactions + [_term_name(index, term) for index, term in enumerate(terms, 1)]
 
-    def rates(self, sample: int) -> np.ndarray:
-        return np.nan_to_num(self._rates.values(self._survey.z[sample], self._p))
+    def rates(self, samples: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(self._rates.values(self._survey.z[samples].T, self._p).T)
 
-    def net_gradients(self, sample: int) -> np.ndarray:
+    def net_gradients(self, samples: np.ndarray) -> np.ndarray:
         """Of the rates, with those along one line, such as a step and its reverse, in the first."""
-        slopes = self._rates.jacobian(self._survey.z[sample], self._p) * self._survey.scale
-        leaders, factors = self._pooling
+        slopes = self._rates.jacobian(self._survey.z[samples].T, self._p)
+        slopes[~np.isfinite(slopes)] = 0
         pooled = np.zeros_like(slopes)
-        np.add.at(pooled, leaders, np.where(np.isfinite(slopes), slopes, 0) * factors[:, None])
-        return pooled
+        for process, (leader, factor) in enumerate(zip(*self._pooling, strict=True)):
+            pooled[leader] += factor * slopes[process]
+        return np.moveaxis(pooled, -1, 0) * self._survey.scale
 
 
 def _pooling(stoichiometry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,7 @@ import copy
 import os
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,23 @@ import sympy as sp
 
 from cspgen.algebra import NumericField
 from cspgen.analysis import findings
-from cspgen.analysis.assessment import Assessment
 from cspgen.analysis.candidates import Candidates, pointed_species
-from cspgen.analysis.choice import DEFAULT_TOLERANCE, Choice, check_options, choose, require_t_end
-from cspgen.analysis.modes import exhausted_modes, importance, participation
+from cspgen.analysis.choice import (
+    DEFAULT_TOLERANCE,
+    Choice,
+    check_options,
+    choose,
+    judge,
+    require_t_end,
+    surveyed,
+)
+from cspgen.analysis.modes import (
+    exhausted_modes,
+    fast_subspaces,
+    importance,
+    participation,
+    reported_samples,
+)
 from cspgen.analysis.plots import draw
 from cspgen.analysis.report import write_report
 from cspgen.analysis.scales import explosive, summarize_modes, time_scale
@@ -83,14 +97,16 @@ def analyze(
                 "given by its eps, its fast reactions or its fast species. Leave it out."
             )
         given = split_model(model, fast_reactions=fast_reactions, fast_species=fast_species)
-    survey = Survey(model, require_t_end(model, t_end, "The analysis"))
-    candidates = Candidates(survey)
+    candidates = surveyed(model, require_t_end(model, t_end, "The analysis"))
+    survey = candidates.survey
     shown = min(max(order + 1, _ORDERS_SHOWN), MAX_ORDER)
     with np.errstate(all="ignore"):
         if given is None:
             choice = choose(candidates, order, tolerance, fast_modes)
         else:
-            choice = Choice([Trial(Assessment(survey, given), order, tolerance)], None)
+            choice = Choice(
+                [replace(judge(candidates, given, shown, tolerance), order=order)], None
+            )
         trial = None if choice.refusal else choice.trials[0]
         if trial:
             trial.assessment.measure(shown)
@@ -102,7 +118,7 @@ def analyze(
             "order": int(order),
             "tolerance": float(tolerance),
             "conservation_laws": _conservation_laws(survey),
-            **_spectrum(candidates, tolerance),
+            **_spectrum(survey, tolerance),
             **_indices(candidates, trial),
             "trials": [_describe(each, candidates) for each in choice.trials],
             **_conclusion(choice, candidates),
@@ -132,8 +148,8 @@ def _conservation_laws(survey: Survey) -> list[dict[str, Any]]:
     return laws
 
 
-def _spectrum(candidates: Candidates, tolerance: float) -> dict[str, Any]:
-    survey, samples = candidates.survey, candidates.modes.samples
+def _spectrum(survey: Survey, tolerance: float) -> dict[str, Any]:
+    samples = reported_samples(survey)
     values = survey.eigenvalues[samples]
     return {
         "modes": summarize_modes(survey),
@@ -151,12 +167,12 @@ def _indices(candidates: Candidates, trial: Trial | None) -> dict[str, Any]:
     counts = range(1, survey.rates.shape[1])
     m = max(counts, key=lambda m: survey.median(survey.gaps(m)), default=0)
     m = trial.assessment.m if trial else m
-    everywhere = candidates.modes.subspaces(m) if 0 < m < len(names) else []
-    subspaces = [fast for fast in everywhere if fast.sample >= survey.layer_end(m)]
-    if not subspaces:
+    samples = reported_samples(survey)
+    everywhere = fast_subspaces(survey, m, samples) if 0 < m < len(names) else None
+    if everywhere is None or not (fast := everywhere.since(survey.layer_end(m))).samples.size:
         return {"pointers": None, "participation": {}, "importance": {}}
-    species = trial.candidate.species if trial and trial.candidate else pointed_species(subspaces)
-    times = survey.t[[fast.sample for fast in subspaces]]
+    species = trial.candidate.species if trial and trial.candidate else pointed_species(fast, m)
+    times = survey.t[fast.samples]
     weights = np.gradient(times) if len(times) > 1 else None
     processes = candidates.processes
     process_names = processes.names()
@@ -171,19 +187,19 @@ def _indices(candidates: Candidates, trial: Trial | None) -> dict[str, Any]:
             for state, row in zip(rows, shares, strict=True)
         }
 
-    means = np.average([fast.pointers for fast in subspaces], axis=0, weights=weights)
-    pointers = {fast.sample: fast.pointers.tolist() for fast in everywhere}
+    means = np.average(fast.pointers, axis=0, weights=weights)
+    pointers = dict(zip(everywhere.samples.tolist(), everywhere.pointers.tolist(), strict=True))
     return {
         "pointers": {
             "fast_modes": m,
             "mean": dict(zip(names, means.tolist(), strict=True)),
-            "values": [pointers.get(sample) for sample in candidates.modes.samples.tolist()],
+            "values": [pointers.get(sample) for sample in samples.tolist()],
         },
         "participation": by_name(
-            species, np.average(participation(subspaces, processes, species), 0, weights)
+            species, np.average(participation(fast, processes, species), 0, weights)
         ),
         "importance": by_name(
-            range(len(names)), np.average(importance(subspaces, processes), 0, weights)
+            range(len(names)), np.average(importance(fast, processes), 0, weights)
         ),
     }
 
@@ -209,7 +225,7 @@ def _conclusion(choice: Choice, candidates: Candidates) -> dict[str, Any]:
             "command": None,
         }
     trial = choice.trials[0]
-    warnings = findings.doubts(choice.trials)
+    warnings = findings.doubts(trial)
     if trial.verdict is Verdict.UNUSABLE:
         warnings.append(
             f"This split is not within {USABLE_ERROR:.0%} over this time span. Choose another, "
@@ -217,7 +233,7 @@ def _conclusion(choice: Choice, candidates: Candidates) -> dict[str, Any]:
         )
     split = _describe(trial, candidates) | {
         "errors": [finite_or_none(accuracy.error) for accuracy in trial.assessment.orders],
-        "best_order": findings.best_order(trial),
+        "best_order": findings.best_order(trial, len(trial.assessment.orders)),
         "layer_end": float(candidates.survey.t[trial.accuracy.layer_end]),
         "closed_spans": [list(span) for span in findings.closed_spans(trial)],
     }

@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property
 
 import numpy as np
 
 from cspgen.analysis.assessment import NOISE, Accuracy, Assessment
-from cspgen.analysis.candidates import REAL_STIFFNESS, Candidate, Candidates
+from cspgen.analysis.candidates import REAL_STIFFNESS, Candidates
+from cspgen.analysis.splits import Candidate
 from cspgen.analysis.survey import SHORT_LAYER
-from cspgen.errors import ReductionError
-from cspgen.series.order import MAX_ORDER
 
 USABLE_ERROR = 0.05
 # Where the best choice of species misses the tolerance by less than this, the others are tried.
@@ -18,7 +16,6 @@ _NEAR_MISS = 100
 # A split that fails at times is still of use to `simulate_hybrid` if, for most of the time, it
 # has a real gap and the trajectory is this close to its manifold.
 _MOST_OF_THE_TIME, _CLOSE = 0.5, 0.01
-_OUTPUT_TIMES = 20  # the coarse grid on which reductions are customarily judged
 
 
 class Verdict(Enum):
@@ -35,7 +32,12 @@ class Trial:
     assessment: Assessment
     order: int
     tolerance: float
-    candidate: Candidate | None = None  # None for a split that the user gave
+
+    @property
+    def candidate(self) -> Candidate | None:
+        """None for a split that the user gave."""
+        split = self.assessment.split
+        return split if isinstance(split, Candidate) else None
 
     @property
     def accuracy(self) -> Accuracy:
@@ -59,18 +61,6 @@ class Trial:
         survey = self.assessment.survey
         late = slice(survey.index_at(SHORT_LAYER * survey.t_end), self.accuracy.layer_end)
         return bool((self.accuracy.distances[late] > self.tolerance).any())
-
-    @cached_property
-    def misses_briefly(self) -> bool:
-        """Whether the error passes the tolerance only between output times, and at this order."""
-        if self.verdict is not Verdict.INACCURATE or self.long_layer or self.order >= MAX_ORDER:
-            return False
-        survey, accuracy = self.assessment.survey, self.accuracy
-        times = np.linspace(0, survey.t_end, _OUTPUT_TIMES + 1)
-        late = slice(accuracy.layer_end, None)
-        if np.interp(times, survey.t[late], accuracy.errors[late], left=0).max() > self.tolerance:
-            return False
-        return self.assessment.at_order(self.order + 1).error <= self.tolerance
 
     def rank(self) -> tuple[float, ...]:
         """Lower is better."""
@@ -103,20 +93,12 @@ def run_trials(
         trials.append(trial)
         if trial.verdict is Verdict.ACCURATE and not trial.long_layer:
             to_beat = max(to_beat, trial.assessment.stiffness_removed)
-    trials.sort(key=Trial.rank)
-    # A moment over the tolerance should not leave the model really stiffer. The user is warned.
-    bargains = [
-        trial
-        for trial in trials
-        if trial.assessment.stiffness_removed >= REAL_STIFFNESS * to_beat > 0
-        and trial.misses_briefly
-    ]
-    return bargains[:1] + [trial for trial in trials if trial not in bargains[:1]]
+    return sorted(trials, key=Trial.rank)
 
 
 def _best_with(candidates: Candidates, m: int, order: int, tolerance: float) -> Trial | None:
     trials = [
-        Trial(Assessment(candidates.survey, candidate.system), order, tolerance, candidate)
+        Trial(Assessment(candidates.survey, candidates.flow, candidate), order, tolerance)
         for candidate in candidates.splits(m)
     ]
     scores = np.array([trial.assessment.screen() for trial in trials])
@@ -125,10 +107,7 @@ def _best_with(candidates: Candidates, m: int, order: int, tolerance: float) -> 
     _, distinct = np.unique(np.log(scores + NOISE).round(4), return_index=True)
     for index in distinct[np.isfinite(scores[distinct])]:
         trial = trials[index]
-        try:
-            trial.assessment.measure(order)
-        except ReductionError:
-            continue  # Df N is singular for these species
+        trial.assessment.measure(order)
         best = trial if best is None else min(best, trial, key=Trial.rank)
         if not tolerance < best.accuracy.error <= _NEAR_MISS * tolerance:
             break

@@ -1,8 +1,6 @@
 """Samples of the full trajectory with its linearization: all that candidates are judged on."""
 
 import math
-from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +14,8 @@ MAX_STATES = 1000
 # Each sample holds a few dense n x n matrices, so larger models get fewer samples.
 _MATRIX_ENTRIES = 3_000_000
 _FEWEST_SAMPLES, _MOST_SAMPLES = 80, 3000
+_STEPS_PER_SAMPLE = 6
+_CHEAP_VALUES = 3000  # samples times states that cost next to nothing
 # A state that varies by less than this share of its magnitude counts as constant.
 _CONSTANT = 1e-5
 # A transient has fallen below the accuracy of the trajectory after this many e-foldings.
@@ -23,8 +23,6 @@ _LAYER_FOLDINGS = 25
 # The share of the time span that the initial layer may take, unless it is reported as long.
 SHORT_LAYER = 0.05
 LONGEST_LAYER = 0.5  # the share that it may take at all
-_SUBSTEPS_BY_STATES = 500
-_SDIRK_GAMMA = 1 - math.sqrt(0.5)
 
 Span = tuple[float, float]
 
@@ -44,20 +42,22 @@ class Survey:
             )
         self.model = model
         self.system = FullSystem(model)
-        self._steps = integrate(self.system, t_end)
-        _require_motion(self.system, self._steps)
+        self.steps = integrate(self.system, t_end)
+        _require_motion(self.system, self.steps)
         self.t_end = float(t_end)
-        self.scale = self._steps.scale
-        count = min(max(_MATRIX_ENTRIES // n**2, _FEWEST_SAMPLES), _MOST_SAMPLES)
-        self._kept = spread(self._steps.t, count)
-        self.t, self.z = self._steps.t[self._kept], self._steps.z[self._kept]
+        self.scale = self.steps.scale
+        count = max(len(self.steps.t) // _STEPS_PER_SAMPLE, _CHEAP_VALUES // n, 2 * _FEWEST_SAMPLES)
+        count = max(min(count, _MOST_SAMPLES, _MATRIX_ENTRIES // n**2), _FEWEST_SAMPLES)
+        self.kept = spread(self.steps.t, count)
+        self.t, self.z = self.steps.t[self.kept], self.steps.z[self.kept]
+        self.velocities = self.system.rhs(self.z)
         self.weights = np.gradient(self.t)  # the time that each sample stands for
         self.weights[[0, -1]] /= 2
         self.laws = conservation_laws(model)
         self.eigenvalues = np.concatenate(
             [
                 sorted_eigenvalues(self.scaled_jacobians(z), self.laws.rows)
-                for z in self._blocks(self.z)
+                for z in self.blocks(self.z)
             ]
         )
         self.rates = np.abs(self.eigenvalues)
@@ -77,9 +77,7 @@ class Survey:
 
     def ranges(self, start: int) -> np.ndarray:
         """Each state's range from that sample on: the yardstick of every error."""
-        return np.maximum(
-            np.ptp(self._steps.z[self._kept[start] :], axis=0), _CONSTANT * self.scale
-        )
+        return np.maximum(np.ptp(self.steps.z[self.kept[start] :], axis=0), _CONSTANT * self.scale)
 
     def spread_from(self, start: int, count: int) -> np.ndarray:
         """About `count` samples from `start` on, for work too costly to do at all of them."""
@@ -92,9 +90,12 @@ class Survey:
 
     def stiffness_ratio(self, samples: np.ndarray, rates_left: np.ndarray) -> float:
         """The mean of the fastest rate over the mean of `rates_left`, both at those samples."""
-        weights = np.gradient(self.t[samples])
-        full = np.average(self.rates[samples, 0], weights=weights)
-        return float(full / max(np.average(rates_left, weights=weights), 1 / self.t_end))
+        full = self.mean(self.rates[samples, 0], samples)
+        return full / max(self.mean(rates_left, samples), 1 / self.t_end)
+
+    def mean(self, values: np.ndarray, samples: np.ndarray) -> float:
+        """The average over time of values at those samples."""
+        return float(np.average(values, weights=np.gradient(self.t[samples])))
 
     def share(self, holds: np.ndarray, start: int = 0) -> float:
         """The share of the time from sample `start` on for which a condition holds."""
@@ -117,41 +118,7 @@ class Survey:
             spans.append((start, end))
         return spans
 
-    def propagate(self, forcing: np.ndarray, start: int) -> np.ndarray:
-        """Solve e' = J e + forcing from e = 0 at sample `start`. Both are (samples, n)."""
-        flow, response = self._linearized_flow
-        means = (forcing[start:-1] + forcing[start + 1 :]) / (2 * self.scale)
-        errors = np.zeros_like(forcing)
-        for index, push in enumerate((response[start:] @ means[..., None])[..., 0], start):
-            errors[index + 1] = flow[index] @ errors[index] + push
-        return errors * self.scale
-
-    @cached_property
-    def _linearized_flow(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each interval, the maps from e and from a constant forcing to the next e.
-
-        The method is the L-stable SDIRK of order 2. It takes substeps between samples, since a
-        shift of phase is stretched and squeezed by large factors that must cancel.
-        """
-        n, gamma, steps = len(self.scale), _SDIRK_GAMMA, self._steps
-        strides = np.diff(self._kept)
-        substeps = min(int(strides.max()), max(_SUBSTEPS_BY_STATES // n, 1))
-        cuts = self._kept[:-1] + np.outer(np.arange(substeps + 1), strides) // substeps
-        identity = np.eye(n)
-        flow, response = np.tile(identity, (len(strides), 1, 1)), np.zeros((len(strides), n, n))
-        for before, after in pairwise(cuts):
-            for block in self._blocks(np.flatnonzero(after > before)):
-                ends = np.array([before[block], after[block]])
-                h = np.diff(steps.t[ends], axis=0).reshape(-1, 1, 1)
-                middle = self.scaled_jacobians(steps.z[ends].mean(axis=0))
-                W = np.linalg.inv(identity - gamma * h * middle)
-                W2 = W @ W
-                step = ((1 - gamma) * W2 - (1 - 2 * gamma) * W) / gamma
-                flow[block] = step @ flow[block]
-                response[block] = step @ response[block] + h * ((1 - gamma) * W2 + gamma * W)
-        return flow, response
-
-    def _blocks(self, rows: np.ndarray) -> list[np.ndarray]:
+    def blocks(self, rows: np.ndarray) -> list[np.ndarray]:
         """The rows in groups whose n x n matrices are small enough to hold at once."""
         return np.array_split(rows, 1 + len(rows) * len(self.scale) ** 2 // _MATRIX_ENTRIES)
 

@@ -1,6 +1,7 @@
 """From a system to its reduction: the base point, its eigenvalues, and the chart."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import sympy as sp
@@ -18,19 +19,29 @@ _NEUTRAL = 1e-12
 
 @np.errstate(all="ignore")
 def locate(
-    system: SlowFastSystem, *, slow: Sequence[sp.Expr] | None = None, saddle: bool = False
+    system: SlowFastSystem,
+    *,
+    slow: Sequence[sp.Expr] | None = None,
+    saddle: bool = False,
+    near: Sequence[float] | None = None,
 ) -> Reduction:
-    """Find the branch of f = 0 that the initial state flows to, or with `saddle` the nearest."""
-    layer = Layer(system)
+    """Find the branch of f = 0 that the initial state flows to, or with `saddle` the nearest.
+
+    A caller who knows the branch gives a point `near` it, which is all but a root.
+    """
+    layer = Layer(system if near is None else replace(system, initial=tuple(near)))
     if not np.isfinite([*layer.f.residual(layer.start), *layer.N(layer.start).flat]).all():
         raise ReductionError(
             f"N f is not finite at the initial state {describe_point(system, layer.start)}. "
             "Start at a state where it is defined, and check the parameter values."
         )
-    limit = layer.nearest_root() if saddle else layer.limit()
-    root = limit if saddle or limit is None else layer.root_at(limit)
-    if root is None:
-        raise _unreached(system, layer, limit)
+    if near is None:
+        limit = layer.nearest_root() if saddle else layer.limit()
+        root = limit if saddle or limit is None else layer.root_at(limit)
+        if root is None:
+            raise _unreached(system, layer, limit)
+    elif (root := layer.root(layer.start)) is None:
+        root = layer.start  # states that are all but zero never settle to their own rounding
     if not layer.is_regular(root, layer.N(root)):
         raise _singular(system, root)
     eigenvalues = _eigenvalues(layer, root)

@@ -36,14 +36,17 @@ class SpeciesSystem(SlowFastSystem):
 def species_split(
     model: Model, species: Sequence[int], reactions: Sequence[int] | None = None
 ) -> SlowFastSystem:
-    """Make these states fast, along these reactions or else the processes that relax them."""
+    """Make these states fast, along these processes or else the ones that relax them.
+
+    After the model's processes, the indices count on through the states' own axes.
+    """
     species = sorted(map(int, species))
     n, processes = len(model.states), Processes.of(model)
     names = listing(model.states[index].name for index in species)
     if reactions is None:
         candidates, order = _ranked_directions(model, processes, species)
     else:
-        candidates, order = processes.directions, [int(index) for index in reactions]
+        candidates, order = _directions(processes, n), [int(index) for index in reactions]
     vectors, field = in_field([*processes.directions, *(candidates[index] for index in order)])
     process_vectors, ranked = vectors[: len(processes.rates)], vectors[len(processes.rates) :]
 
@@ -86,6 +89,10 @@ def species_split(
     )
 
 
+def _directions(processes: Processes, n: int) -> list[Vector]:
+    return [*processes.directions, *({state: sp.S.One} for state in range(n))]
+
+
 def _not_independent(names: str, reactions_given: bool) -> ReductionError:
     if reactions_given:
         return ReductionError(
@@ -115,7 +122,7 @@ def _ranked_directions(
         and abs(np.linalg.eigvals(coupling)).max() < _WEAK_COUPLING
         and not any(state in species for _, state in conservation_laws(model).todok())
     ):
-        return [{state: sp.S.One} for state in species], list(range(m))
+        return _directions(processes, len(z)), [len(processes.rates) + i for i in species]
 
     places = [(i, j) for j, direction in enumerate(processes.directions) for i in direction]
     entries = [processes.directions[j][i] for i, j in places]

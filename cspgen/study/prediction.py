@@ -6,9 +6,8 @@ import numpy as np
 
 from cspgen.analysis import findings
 from cspgen.analysis.assessment import Assessment
-from cspgen.analysis.choice import DEFAULT_TOLERANCE
+from cspgen.analysis.choice import DEFAULT_TOLERANCE, judge, surveyed
 from cspgen.analysis.search import Trial
-from cspgen.analysis.survey import Survey
 from cspgen.errors import CspgenWarning, ReductionError
 from cspgen.model import Model
 from cspgen.split import Reduction
@@ -39,10 +38,7 @@ def assess(model: Model, reduction: Reduction, t_end: float, order: int) -> Asse
             "stays near it to compare with. In the module from `cspgen compile --saddle`, each "
             "result of simulate has an error_estimate."
         )
-    assessment = Assessment(Survey(model, t_end), reduction.system)
-    with np.errstate(all="ignore"):
-        assessment.measure(order)
-    return assessment
+    return judge(surveyed(model, t_end), reduction.system, order, DEFAULT_TOLERANCE).assessment
 
 
 def judge_split(
@@ -56,6 +52,6 @@ def judge_split(
     """Lines on the predicted error. Doubts are warnings."""
     trial = Trial(assess(model, reduction, t_end, order), order, tolerance)
     with np.errstate(all="ignore"):
-        for doubt in findings.doubts([trial]):
+        for doubt in findings.doubts(trial):
             warnings.warn(doubt, CspgenWarning, stacklevel=2)
         return findings.notes(trial)

@@ -93,24 +93,13 @@ def test_the_tolerance_trades_stiffness_for_accuracy():
     assert split_of(model, 30, fast_modes=1)["fast_species"] == ["x2"]
 
 
-def pulsed_lags(centre):
-    """Two lags behind a pulse, whose errors at orders 2 and 3 peak at 5e-4 and 7e-5."""
+def test_a_brief_peak_of_error_counts_like_any_other():
+    """Two lags behind a pulse. Removing both has an error that peaks at 5e-4."""
     clock, y, z = sp.symbols("clock y z")
-    signal = sp.exp(-(((clock - centre) / 0.2) ** 2)) + sp.sin(3 * clock) / 100
+    signal = sp.exp(-(((clock - 10.5) / 0.2) ** 2)) + sp.sin(3 * clock) / 100
     equations = {clock: sp.Integer(1), y: 100 * (signal - y), z: 1e4 * (y - z)}
-    return models.plain("pulsed_lags", equations, [0, 0, 0])
-
-
-def test_a_peak_between_output_times_is_accepted_with_a_warning():
-    warning = r"peaks at t = 10\.[46].*--order 3 is within.*--fast-modes 1"
-    with pytest.warns(CspgenWarning, match=warning):
-        reduction = choose_split(pulsed_lags(10.5), order=2, t_end=20, tolerance=2e-4)
-    assert len(reduction.system.f) == 2
-
-
-@pytest.mark.parametrize(("centre", "tolerance"), [(10.1, 2e-4), (10.5, 4e-5)])
-def test_a_peak_at_an_output_time_or_at_the_next_order_too_is_not(centre, tolerance):
-    assert split_of(pulsed_lags(centre), 20, tolerance=tolerance)["fast_modes"] == 1
+    model = models.plain("pulsed_lags", equations, [0, 0, 0])
+    assert [split_of(model, 20, tolerance=t)["fast_modes"] for t in (2e-4, 1e-3)] == [1, 2]
 
 
 def test_with_no_split_in_tolerance_the_most_accurate_is_taken():
