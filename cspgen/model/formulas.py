@@ -24,6 +24,7 @@ _SUPPORTED = (
     *(sp.Abs, sp.sign, sp.floor, sp.ceiling, sp.Mod, sp.Min, sp.Max, sp.Heaviside),
     *(sp.Piecewise, ExprCondPair, Relational, BooleanAtom, sp.And, sp.Or, sp.Not, sp.Xor, sp.ITE),
 )
+_REWRITTEN = (sp.Float, sp.re, sp.im, sp.conjugate, sp.UnevaluatedExpr)
 _NOT_FINITE_OR_REAL = (sp.oo, -sp.oo, sp.zoo, sp.nan, sp.I)
 
 
@@ -67,10 +68,10 @@ def read_condition(value: object, where: str) -> Formula:
 
 
 def _checked(value: sp.Basic, where: str) -> Formula:
-    check_size(value, where)
-    expression = _normalized(value, where)
+    nodes = check_size(value, where)
+    expression = _normalized(nodes, where)
     symbols, constants = [], []
-    for node in _distinct_nodes(expression):
+    for node in nodes if expression is value else _distinct_nodes(expression):
         _check_node(node, where)
         if node.is_Symbol:
             symbols.append(node)
@@ -79,15 +80,18 @@ def _checked(value: sp.Basic, where: str) -> Formula:
     return Formula(expression, where, tuple(symbols), tuple(constants))
 
 
-def check_size(expression: sp.Basic, where: str) -> None:
-    """Refuse a formula beyond the limits, in time proportional to its distinct nodes."""
+def check_size(expression: sp.Basic, where: str) -> list[sp.Basic]:
+    """The distinct nodes of a formula, each after its arguments, if it is within the limits."""
+    nodes = list(_distinct_nodes(expression))
     sizes: dict[int, tuple[int, int]] = {}
-    for node in _distinct_nodes(expression):
-        below = [sizes[id(argument)] for argument in node.args]
-        nodes = 1 + sum(count for count, _ in below)
-        nesting = max((depth + 1 for _, depth in below), default=0)
-        check_formula_size(nodes, nesting, where)
-        sizes[id(node)] = nodes, nesting
+    for node in nodes:
+        count, nesting = 1, 0
+        if node.args:
+            counts, depths = zip(*[sizes[id(argument)] for argument in node.args], strict=True)
+            count, nesting = 1 + sum(counts), 1 + max(depths)
+            check_formula_size(count, nesting, where)
+        sizes[id(node)] = count, nesting
+    return nodes
 
 
 def _distinct_nodes(expression: sp.Basic) -> Iterator[sp.Basic]:
@@ -106,10 +110,12 @@ def _distinct_nodes(expression: sp.Basic) -> Iterator[sp.Basic]:
             yield node
 
 
-def _normalized(expression: sp.Expr, where: str) -> sp.Expr:
+def _normalized(nodes: list[sp.Basic], where: str) -> sp.Expr:
     """Make floats exact, and drop what SymPy adds in case a symbol is complex."""
     rebuilt: dict[int, sp.Basic] = {}
-    for node in _distinct_nodes(expression):
+    if not any(isinstance(node, _REWRITTEN) for node in nodes):
+        return nodes[-1]
+    for node in nodes:
         arguments = [rebuilt[id(argument)] for argument in node.args]
         if node.is_Float:
             new = exact(finite_float(node, f"a constant in {where}"))
@@ -122,11 +128,11 @@ def _normalized(expression: sp.Expr, where: str) -> sp.Expr:
         else:
             new = power(*arguments) if node.is_Pow else node.func(*arguments)
         rebuilt[id(node)] = new
-    return rebuilt[id(expression)]
+    return rebuilt[id(nodes[-1])]
 
 
 def _check_node(node: sp.Basic, where: str) -> None:
-    if node.is_Symbol or node.is_Add or node.is_Mul:
+    if node.is_Symbol or node.is_Add or node.is_Mul or (node.is_Pow and node.base.is_Symbol):
         return
     if node.is_Rational:
         if node.p.bit_length() > node.q.bit_length() + 1023:

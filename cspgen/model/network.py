@@ -30,7 +30,7 @@ def network_formulas(reactions: Iterable[Reaction]) -> list[Formula]:
     """The rates, and the coefficients that are more than a number."""
     formulas = []
     for reaction in reactions:
-        formulas.append(read_formula(reaction.rate, f"the rate of reaction {reaction.name!r}"))
+        formulas.append(reaction._rate)
         formulas += [
             read_formula(coefficient, f"a coefficient of reaction {reaction.name!r}")
             for coefficient in (*reaction.reactants.values(), *reaction.products.values())

@@ -4,6 +4,7 @@ import math
 import reprlib
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -33,6 +34,7 @@ def finite_float(value: Any, where: str) -> float:
     return number.real
 
 
+@lru_cache(maxsize=4096)
 def exact(value: float) -> sp.Rational:
     """The simple fraction that a finite float was rounded from: 0.1 * 3 is 3/10, 1 / 3 is 1/3."""
     if value.is_integer() and abs(value) <= 2**53:
@@ -54,6 +56,10 @@ def from_float(value: float) -> sp.Expr:
 
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """base**exponent, with a numeric factor rounded where its exact power would be enormous."""
+    if base.is_Symbol or (exponent is sp.S.NegativeOne and not base.is_Add):
+        return base**exponent
+    if base.is_Add and not base.is_number and exponent not in (0, 1) and exponent.is_Rational:
+        return sp.Pow(base, exponent, evaluate=False)  # SymPy would search it for infinities
     factor, rest = base.as_independent(sp.Symbol, as_Add=False)
     if not exponent.is_Rational or factor in (0, 1, -1) or not factor.is_comparable:
         return base**exponent

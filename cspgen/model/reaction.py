@@ -1,13 +1,13 @@
 """One reaction of a network."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy as sp
 
 from cspgen.errors import ModelError
-from cspgen.model.formulas import read_formula
+from cspgen.model.formulas import Formula, read_formula
 from cspgen.model.names import name_of
 
 
@@ -24,6 +24,7 @@ class Reaction:
     products: Mapping[Any, Any]
     rate: sp.Expr
     fast: bool = False
+    _rate: Formula = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -34,14 +35,16 @@ class Reaction:
         where = f"reaction {self.name!r}"
         if self.fast not in (True, False):
             raise ModelError(f"Expected True or False for fast= of {where}, but got {self.fast!r}.")
+        rate = read_formula(self.rate, f"the rate of {where}")
         checked = {
             "reactants": _read_side(self.reactants, f"the reactants of {where}"),
             "products": _read_side(self.products, f"the products of {where}"),
-            "rate": read_formula(self.rate, f"the rate of {where}").expression,
+            "rate": rate.expression,
+            "_rate": rate,
             "fast": bool(self.fast),
         }
-        for field, value in checked.items():
-            object.__setattr__(self, field, value)
+        for attribute, value in checked.items():
+            object.__setattr__(self, attribute, value)
 
     def __hash__(self) -> int:
         return hash((self.name, self.rate))

@@ -2,7 +2,9 @@
 
 import codecs
 import re
+from io import BufferedIOBase
 from pathlib import Path
+from typing import IO
 
 from cspgen.errors import LimitError, ModelError
 from cspgen.model.limits import MAX_FILE_BYTES
@@ -23,21 +25,29 @@ _DECLARATION = re.compile(
 _HEAD_BYTES = 1024
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with "\\n" for each line ending."""
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            return read_within_limit(file, "The file")
     except OSError as error:
         raise ModelError(f"The file cannot be read: {error.strerror}.") from error
+
+
+def read_within_limit(file: IO[bytes] | BufferedIOBase, what: str) -> bytes:
+    data = file.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:
         raise LimitError(
-            f"The file is larger than the limit of {MAX_FILE_BYTES // 2**20} MB. Remove its notes "
+            f"{what} is larger than the limit of {MAX_FILE_BYTES // 2**20} MB. Remove its notes "
             "and annotations, or use one part of the model."
         )
+    return data
+
+
+def as_text(data: bytes) -> str:
+    """The text, with a line feed for each line ending."""
     text = _decode(data).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise ModelError("The file is not text. If it is compressed or an archive, unpack it.")
+        raise ModelError("The file is not text. If it is compressed, end its name in .gz or .zip.")
     if not text.strip():
         raise ModelError("The file is empty.")
     return text

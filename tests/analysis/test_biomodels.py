@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cspgen
-from cspgen import CspgenError, CspgenWarning
+from cspgen import CspgenWarning
 
 roadrunner = pytest.importorskip("roadrunner")
 
@@ -71,8 +71,3 @@ def test_a_closing_gap_is_flagged_and_the_hybrid_follows_it(shared):
         assert result.success, result.message
         assert result.reduced.mean() > 0.5
         assert relative_errors(result.z, true).max() < bound
-
-
-def test_a_model_with_an_event_is_refused(shared):
-    with pytest.raises(CspgenError, match=r"(?i)event"):
-        cspgen.analyze(cspgen.load(path_of(shared, 1)), 100)

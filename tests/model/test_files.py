@@ -1,5 +1,7 @@
 import codecs
+import gzip
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -158,7 +160,7 @@ def test_bad_sbml_is_explained(load, text, message):
     [
         ("x = 1\nx => ; k * * x", "Not valid Antimony.*line 2"),
         (f'\nimport "other.ant"\n{ANTIMONY}', "line 2: import is not supported"),
-        (f"{ANTIMONY}\ndose: at time > 1: x = 2", "Events .*'dose'"),
+        ("x = 1 # in µM\nx => ; µ * x", r"line 2: .*'µ' \(U\+00B5, micro sign"),
         ("x => ; k * x\nx = 1", "no value to the parameter 'k'"),
         ("x' = " + "(" * 5000 + "x" + ")" * 5000, "nested more than"),
         ("x' = " + " - ".join("x" * 100_000), "line 1: a formula chains more than"),
@@ -167,7 +169,7 @@ def test_bad_sbml_is_explained(load, text, message):
             "submodels when flattened",
         ),
     ],
-    ids=["syntax", "import", "event", "value", "nesting", "length", "submodels"],
+    ids=["syntax", "import", "character", "value", "nesting", "length", "submodels"],
 )
 def test_bad_antimony_is_explained(load, text, message):
     pytest.importorskip("antimony")
@@ -183,6 +185,75 @@ def test_antimony_submodels_are_flattened(load):
     assert [state.name[0] for state in model.states] == ["A", "B"]
     constants = zip(model.parameters, model.states, strict=True)
     assert model.rhs == tuple(-k * x for k, x in constants)
+
+
+def test_pasted_characters_and_uncertainties_change_nothing(load):
+    pytest.importorskip("antimony")
+    text = "x’ = −k*x\nx\u00a0= 1; k = 2e−3\nk is “rate in µs”\nk.standardDeviation = 0.1"
+    model = load("m.ant", text)
+    assert (str(model.rhs), list(model.parameters.values())) == ("(-k*x,)", [0.002])
+
+
+def test_statements_outside_the_model_are_not_mistaken_for_it(load):
+    pytest.importorskip("antimony")
+    inside = "model m()\nx => ; k * x\nx = 1; k = 2\nend\n"
+    with pytest.warns(cspgen.CspgenWarning, match="outside `model ... end` are not used"):
+        assert list(load("m.ant", inside + "k = 5").parameters.values()) == [2]
+    with pytest.warns(cspgen.CspgenWarning, match="model 'm' is not used"):
+        assert str(load("m.ant", inside + "y' = 1; y = 0").states) == "(y,)"
+    assert list(load("m.ant", inside + "M: m(); M.k = 5").parameters.values()) == [5]
+
+
+def archive(path, method=zipfile.ZIP_DEFLATED, **files):
+    with zipfile.ZipFile(path, "w", method) as file:
+        for name, text in files.items():
+            file.writestr(name, text)
+    return path
+
+
+def test_packed_models_are_read_in_memory(tmp_path):
+    pytest.importorskip("libsbml")
+    (tmp_path / "plain.xml").write_text(SBML, encoding="utf-8")
+    (tmp_path / "m.xml.gz").write_bytes(gzip.compress(SBML.encode()))
+    other = SBML.replace('initialAmount="1"', 'initialAmount="7"')
+    manifest = '<omexManifest><content location="./sub/b.xml" master="true"/></omexManifest>'
+    extras = {"__MACOSX/._a.xml": SBML, "run.py": "raise SystemExit", "plot.xml": "<sedML/>"}
+    archive(tmp_path / "one.zip", **{"../a.xml": SBML}, **extras)
+    archive(tmp_path / "two.zip", **{"a.xml": other, "sub/b.xml": SBML})
+    archive(tmp_path / "m.omex", **{"a.xml": other, "sub/b.xml": SBML, "manifest.xml": manifest})
+    before = set(tmp_path.parent.rglob("*"))
+    expected = contents(cspgen.load(tmp_path / "plain.xml"))
+    for path, name in {"m.xml.gz": "m", "one.zip": "one", "two.zip/sub/b.xml": "b"}.items():
+        model = cspgen.load(tmp_path / path)
+        assert (model.name, contents(model)) == (name, expected)
+    assert contents(cspgen.load(tmp_path / "m.omex")) == expected
+    assert list(cspgen.load(tmp_path / "m.omex/a.xml").initial.values()) == [7]
+    with pytest.raises(ModelError, match=r"'a.xml', 'sub/b.xml'.*as in 'two.zip/a.xml'"):
+        cspgen.load(tmp_path / "two.zip")
+    with pytest.raises(ModelError, match=r"named 'run\.py'"):
+        cspgen.load(tmp_path / "one.zip/run.py")
+    assert set(tmp_path.parent.rglob("*")) == before
+
+
+def test_bad_archives_are_explained(tmp_path):
+    huge = SBML + " " * MAX_FILE_BYTES
+    (tmp_path / "big.xml.gz").write_bytes(gzip.compress(huge.encode(), 1))
+    (tmp_path / "cut.xml.gz").write_bytes(gzip.compress(SBML.encode())[:-20])
+    (tmp_path / "m.py.gz").write_bytes(gzip.compress(PYTHON.encode()))
+    (tmp_path / "page.omex").write_text("<html>Not found</html>")
+    archive(tmp_path / "big.zip", **{"m.xml": huge})
+    archive(tmp_path / "none.zip", **{"m.py": PYTHON})
+    archive(tmp_path / "bzip.zip", zipfile.ZIP_BZIP2, **{"m.xml": SBML})
+    messages = {
+        **dict.fromkeys(["big.xml.gz", "big.zip"], "Unpacked, .* larger than the limit"),
+        **dict.fromkeys(["cut.xml.gz", "page.omex"], "cannot be unpacked"),
+        "m.py.gz": "format is unknown",
+        "none.zip": "holds no SBML",
+        "bzip.zip": "other than deflate",
+    }
+    for name, message in messages.items():
+        with pytest.raises(cspgen.CspgenError, match=message):
+            cspgen.load(tmp_path / name)
 
 
 @pytest.mark.parametrize(("name", "extra"), [("m.xml", "sbml"), ("m.ant", "antimony")])

@@ -12,7 +12,7 @@ from cspgen.errors import LimitError, ModelError
 libsbml = pytest.importorskip("libsbml")
 
 ORDER = """FunctionDefinitions Compartments Species Parameters InitialAssignments Rules
-Constraints Reactions"""
+Constraints Reactions Events"""
 NAMESPACES = {
     (2, 4): "level2/version4",
     (3, 1): "level3/version1/core",
@@ -64,11 +64,21 @@ def reaction(law="V * k * A", product='stoichiometry="1" constant="true">', loca
     <kineticLaw>{mathml(law) if law else ""}{local}</kineticLaw></reaction>"""
 
 
+def event(trigger="time > 1", **assignments):
+    listed = "".join(
+        f'<eventAssignment variable="{name}">{mathml(formula)}</eventAssignment>'
+        for name, formula in assignments.items()
+    )
+    return f"""<event id="e" useValuesFromTriggerTime="true">
+    <trigger initialValue="true" persistent="true">{mathml(trigger)}</trigger>
+    <listOfEventAssignments>{listed}</listOfEventAssignments></event>"""
+
+
 @pytest.fixture
 def load(tmp_path):
     """Reads A -> B in a compartment of size 2, with the given lists replaced."""
 
-    def write_and_load(version=(3, 2), root="", model="", **lists):
+    def write_and_load(version=(3, 2), root="", model="", inside="", after="", **lists):
         lists = {
             "Compartments": compartment("V", 2),
             "Species": species("A") + species("B"),
@@ -78,7 +88,7 @@ def load(tmp_path):
         body = "".join(f"<listOf{n}>{lists[n]}</listOf{n}>" for n in ORDER.split() if lists.get(n))
         (tmp_path / "m.xml").write_text(
             f'<sbml xmlns="http://www.sbml.org/sbml/{NAMESPACES[version]}" level="{version[0]}" '
-            f'version="{version[1]}" {root}><model {model}>{body}</model></sbml>'
+            f'version="{version[1]}" {root}><model {model}>{body}{inside}</model>{after}</sbml>'
         )
         return cspgen.load(tmp_path / "m.xml")
 
@@ -270,18 +280,175 @@ def test_what_is_missing_or_unchecked_is_said(load):
         load(Constraints=f'<constraint id="positive">{mathml("A > 0")}</constraint>')
 
 
-def test_only_required_packages_are_refused(load):
-    package = 'xmlns:p="http://www.sbml.org/sbml/level3/version1/{}/version1" p:required="{}"'
-    assert rates(load(root=package.format("layout", "false"))) == [-3, 3]
-    with pytest.raises(ModelError, match="requires the SBML package 'comp'"):
-        load(root=package.format("comp", "true"))
+def package(name, required):
+    namespace = f"http://www.sbml.org/sbml/level3/version1/{name}/version1"
+    return f'xmlns:{name}="{namespace}" {name}:required="{required}"'
+
+
+def test_what_cannot_change_the_equations_is_passed_over(load):
+    layout = '<layout:listOfLayouts><layout:layout no="1"/>\n</layout:listOfLayouts><layout:b/>'
+    remarks = (
+        "<notes><br>&nbsp;<notes></notes></notes><!-- <notes> --><annotation><x:y/></annotation>"
+    )
+    assert rates(load(root=package("layout", "true"), inside=layout + remarks)) == [-3, 3]
+    assert rates(load(root=package("fbc", "false"))) == [-3, 3]
+    level_2 = load(
+        (2, 4), root=package("layout", "false"), Reactions=reaction(product=">", level=2)
+    )
+    assert rates(level_2) == [-3, 3]
+
+
+def test_packages_with_other_mathematics_are_refused(load):
+    with pytest.raises(ModelError, match="package 'novel'"):
+        load(root=package("novel", "true"))
+    with pytest.raises(ModelError, match="package 'qual'"):
+        load(root=package("qual", "false"), inside="<qual:listOfTransitions/>")
+    with pytest.raises(ModelError, match="package 'fbc'"):
+        load(root=package("fbc", "false"), Reactions='<reaction id="r" reversible="true"/>')
+
+
+def submodels(*references):
+    parts = (
+        f'<comp:submodel comp:id="s{i}" comp:modelRef="{r}"/>' for i, r in enumerate(references)
+    )
+    return f"<comp:listOfSubmodels>{''.join(parts)}</comp:listOfSubmodels>"
+
+
+def definitions(**bodies):
+    parts = (
+        f'<comp:modelDefinition id="{n}">{b}</comp:modelDefinition>' for n, b in bodies.items()
+    )
+    return f"<comp:listOfModelDefinitions>{''.join(parts)}</comp:listOfModelDefinitions>"
+
+
+@pytest.mark.parametrize("required", ["true", "false", None])
+def test_submodels_are_flattened_whatever_the_file_says_of_required(load, required):
+    part = (
+        f"<listOfParameters>{parameter('x', 4)}</listOfParameters>"
+        f"<listOfRules>{rule('rate', 'x', '-x')}</listOfRules>"
+    )
+    root = package("comp", required).removesuffix(' comp:required="None"')
+    model = load(root=root, inside=submodels("part", "part"), after=definitions(part=part))
+    assert (str(model.states), rates(model)) == ("(A, B, s0__x, s1__x)", [-3, 3, -4, -4])
+
+
+@pytest.mark.parametrize(
+    ("after", "message"),
+    [
+        (definitions(other=""), "cannot be flattened.*m0"),
+        (definitions(m0=submodels("m1"), m1=submodels("m0")), "contain each other"),
+        (definitions(**{f"m{i}": submodels(*[f"m{i + 1}"] * 2) for i in range(40)}), "limit"),
+        (
+            "<comp:listOfExternalModelDefinitions><comp:externalModelDefinition comp:id='m0' "
+            "comp:source='m.xml'/></comp:listOfExternalModelDefinitions>",
+            "external model definition 'm0'",
+        ),
+    ],
+    ids=["missing", "loop", "doubling", "external"],
+)
+def test_bad_submodels_are_explained(load, after, message):
+    with pytest.raises(cspgen.CspgenError, match=message):
+        load(root=package("comp", "true"), inside=submodels("m0"), after=after)
+
+
+def test_an_annotated_function_is_rate_of(load):
+    annotation = (
+        '<annotation><symbols xmlns="http://sbml.org/annotations/symbols" '
+        'definition="http://en.wikipedia.org/wiki/Derivative"/></annotation>'
+    )
+    model = load(
+        FunctionDefinitions=function("d", "lambda(y, NaN)").replace(">", ">" + annotation, 1),
+        Parameters=parameter("k", 3) + parameter("x", 0),
+        Rules=rule("rate", "x", "d(A)"),
+    )
+    assert rates(model) == [-3, 3, -3]
+
+
+@pytest.mark.parametrize(
+    "growth", [rule("rate", "V", "6"), rule("assignment", "V", "2 + 6 * time + time^k")]
+)
+def test_growth_dilutes_concentrations(load, growth):
+    model = load(Rules=growth, Species=species("A") + species("B") + species("C", boundary=True))
+    found = dict(zip(map(str, model.states), rates(model), strict=True))
+    assert [found[name] for name in "ABC"] == [-3 - 3, 3 - 3, -3]
+
+
+def test_amounts_are_the_states_where_a_size_jumps_with_no_event(load):
+    model = load(
+        Rules=rule("assignment", "V", "piecewise(2, time < 1, 8)"), Events=event("time > 2", A="5")
+    )
+    amount, _, time = model.states
+    assert (amount.name, model.initial[amount], rates(model)) == ("A_amount", 2, [-6, 6, 1])
+    assert [model.outputs["A"].subs({amount: 2, time: t}) for t in (0, 3)] == [1, sp.Rational(1, 4)]
+    (dose,) = model.events
+    assert dose.updates[amount].subs(dose.held).subs(time, 3) == 40
+
+
+def test_an_event_that_changes_a_size_keeps_amounts(load):
+    resized = load(Events=event(V="4 * V", B="3"))
+    ruled = load(Rules=rule("assignment", "V", "k"), Events=event(k="4 * k", B="3"))
+    for model in (resized, ruled):
+        (jump,) = model.events
+        after = {state: new.subs(jump.held) for state, new in jump.updates.items()}
+        assert (after[A], after[B], model.states[-1]) == (A / 4, sp.Rational(3, 4), model.clock)
+
+
+def test_outputs_are_the_assignment_rules_that_can_be_written_out(load):
+    rules = {"x": "y * time", "y": "A + B", "two": "2", "bad": "unset + 1"}
+    model = load(
+        Parameters="".join(parameter(name, 3) for name in ("k", *rules))
+        + '<parameter id="unset" constant="true"/>',
+        Rules="".join(rule("assignment", *item) for item in rules.items()),
+    )
+    with pytest.warns(cspgen.CspgenWarning, match="'bad' is left out of the outputs"):
+        assert model.outputs == {"x": (A + B) * model.clock, "y": A + B, "two": sp.Symbol("two")}
+
+
+def test_initial_formulas_redo_what_with_values_does(load):
+    model = load(
+        Species=species("A", start='initialAmount="6"') + species("B"),
+        Parameters=parameter("k", 0) + parameter("x", 5) + parameter("y", 0),
+        InitialAssignments=assignment("B", "y + A + r") + assignment("k", "2 * x"),
+        Rules=rule("assignment", "y", "k + 1"),
+    )
+    for changes in ({x: 1}, {V: 3}, {k: 7, x: 2}, {A: 4, V: 5}, {B: 9, x: 1}):
+        values = model.parameters | model.initial | changes
+        for symbol, formula in model.initial_formulas.items():
+            values[symbol] = changes.get(symbol, float(formula.subs(values)))
+        changed = model.with_values(changes)
+        assert values == pytest.approx(changed.parameters | changed.initial)
+        assert not changes.keys() & changed.initial_formulas.keys()
+    assert not model.built_in
+
+
+def test_what_sets_a_size_in_the_stoichiometry_is_built_in(load):
+    model = load(
+        Compartments=compartment("V", 2) + compartment("W", 5),
+        Species=species("A") + species("B", "W"),
+        InitialAssignments=assignment("W", "2 * k"),
+    )
+    assert model.built_in == {k}
+
+
+def test_conditions_on_many_piecewise_formulas_are_not_multiplied_out(load_rate):
+    steps = " + ".join(f"piecewise({i} * x, x > {i / 100}, 1)" for i in range(1, 40))
+    expected = sum(i * 0.3 if i < 30 else 1 for i in range(1, 40))
+    for bound, value in ((expected - 0.01, 1), (expected + 0.01, 2)):
+        model = load_rate(f"piecewise(1, {steps} > {bound}, 2)")
+        assert model.rhs[0].xreplace({x: sp.Rational(3, 10)}) == value
 
 
 @pytest.mark.parametrize(
     ("lists", "message"),
     [
-        ({"Rules": rule("rate", "V", "1")}, "compartment 'V' changes"),
-        ({"Rules": rule("assignment", "V", "1 + time")}, "compartment 'V' changes"),
+        ({"Rules": rule("assignment", "k", "B"), "Events": event(k="1")}, "rule and event 'e'"),
+        ({"Events": event(K="1")}, "Did you mean 'k'"),
+        ({"Events": event("delay(A, 1) > 1", k="1")}, "event 'e' has a delay"),
+        ({"Reactions": reaction("<cn> 1,5 </cn>")}, "'1,5' is not a number"),
+        ({"Reactions": reaction("<cn>1.5D-3</cn>")}, "not a number"),
+        ({"Reactions": reaction('<cn type="integer">1e3</cn>')}, "of type 'integer'"),
+        ({"Reactions": reaction('<cn type="e-notation">1<sep/>2.5</cn>')}, "not a number"),
+        ({"Reactions": reaction('<cn type="integer" base="2">11</cn>')}, "base 10"),
         ({"Compartments": compartment("V", 0)}, "'V' has size 0"),
         (
             {"Rules": f'<algebraicRule id="sum">{mathml("k - 1")}</algebraicRule>'},

@@ -96,10 +96,8 @@ def test_fast_cases_are_infinitely_fast(shared):
 @pytest.mark.parametrize(
     ("pattern", "cause"),
     [
-        ("sbml-suite/refused/00987/*.xml", "Events .*_E0"),
         ("sbml-suite/refused/01539/*.xml", "P1.* delay"),
         ("sbml-suite/refused/01567/*.xml", "Algebraic rule"),
-        ("biomodels/BIOMD0000000001.xml", "Events .*RemovalACh"),
     ],
 )
 def test_unsupported_cases_are_refused_by_name(shared, pattern, cause):

@@ -1,20 +1,25 @@
-"""From the description of an SBML model to states, parameters and reactions."""
+"""From the description of an SBML model to states, parameters, reactions and events."""
 
 import math
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from cspgen.errors import ModelError
+from cspgen.errors import CspgenError, CspgenWarning, ModelError
 from cspgen.model.checks import check_declared
+from cspgen.model.events import Event
 from cspgen.model.formulas import read_formula
 from cspgen.model.model import Model, read_changes
 from cspgen.model.reaction import Reaction
-from cspgen.model.sbml.description import Description, Step
-from cspgen.model.sbml.operators import evaluate
-from cspgen.model.sbml.tree import rate_of
-from cspgen.model.sbml.values import dependency_order, expressions, starting_values
+from cspgen.model.sbml.compartments import keep_amounts
+from cspgen.model.sbml.description import Description, Jump, Step
+from cspgen.model.sbml.operators import evaluate, evaluate_condition
+from cspgen.model.sbml.tree import name as named
+from cspgen.model.sbml.tree import number, rate_of
+from cspgen.model.sbml.values import CUSTOMARY, Meaning, dependency_order, starting_values
 
 
 class SbmlModel(Model):
@@ -37,18 +42,19 @@ class SbmlModel(Model):
             or source.kinds[name] == "stoichiometry"
             or not math.isfinite(values[name])
         }
-        meaning = expressions(source, order, numbers)
+        meaning = Meaning(source, numbers).include(order)
         moving = {sp.Symbol(name) for name in (*states, source.time)}
-        _check_compartments(source, meaning, values, moving)
+        _check_sizes(source, values)
         if in_columns := _constants_in_stoichiometry(source, meaning, moving):
             numbers |= {name: values[name] for name in in_columns}
-            meaning = expressions(source, order, numbers)
+            meaning = Meaning(source, numbers).include(order)
+        self._numbers = numbers
 
+        trees = {**source.own_rates, source.time: number(1)}
         own_rates = [
-            read_formula(
-                0 if name in source.scales else meaning[rate_of(name)], f"the rate of {name!r}"
-            )
+            read_formula(evaluate(trees[name], meaning, where) if name in trees else 0, where)
             for name in states
+            for where in [f"the rate of {name!r}"]
         ]
         extra = tuple(rate.expression for rate in own_rates)
         reactions = [_reaction(source, step, meaning) for step in source.steps]
@@ -58,11 +64,36 @@ class SbmlModel(Model):
             reactions=reactions or None,
             parameters={name: values[name] for name in self._constants if name not in numbers},
             initial={name: values[name] for name in states},
+            events=[_event(jump, meaning) for jump in source.events],
         )
         if reactions:
             check_declared(own_rates, self.states, self.parameters)
             self.extra = extra
+        homes = dict.fromkeys([*source.homes.values(), *source.amounts.values()])
+        sizes = {home: meaning[home] for home in homes if home in meaning}
+        self.events = tuple(keep_amounts(event, source, sizes) for event in self.events)
+        self.clock = sp.Symbol(source.time) if source.time in states else None
         self.infinitely_fast = any(step.fast for step in source.steps)
+
+    @cached_property
+    def outputs(self) -> dict[str, sp.Expr]:
+        meaning, found = self._meaning(), {}
+        for name in self._source.outputs:
+            try:
+                found[name] = meaning.formula(named(name), self._source.where(name))
+                check_declared([read_formula(found[name], name)], self.states, self.parameters)
+            except (CspgenError, RecursionError) as error:
+                found.pop(name, None)
+                warnings.warn(f"{name!r} is left out of the outputs. {error}", CspgenWarning, 2)
+        return found
+
+    @property
+    def initial_formulas(self) -> dict[sp.Symbol, sp.Expr]:
+        return self._initial_recipe[0]
+
+    @property
+    def built_in(self) -> frozenset[sp.Symbol]:
+        return self._initial_recipe[1]
 
     def with_values(self, values: Mapping[Any, Any]) -> Model:
         changes = read_changes(values, [*self._constants, *(state.name for state in self.states)])
@@ -72,43 +103,86 @@ class SbmlModel(Model):
         changed.name = self.name
         return changed
 
+    def _meaning(self) -> Meaning:
+        """For formulas outside the equations, which may use what the file gives no value."""
+        declared = {symbol.name for symbol in (*self.states, *self.parameters)}
+        numbers = {
+            name: math.nan if kind == "parameter" else CUSTOMARY.get(kind, 0.0)
+            for name, kind in self._source.kinds.items()
+            if name not in declared
+        }
+        return Meaning(self._source, numbers | self._numbers)
+
+    @cached_property
+    def _initial_recipe(self) -> tuple[dict[sp.Symbol, sp.Expr], frozenset[sp.Symbol]]:
+        """The initial formulas, and the inputs of those that cannot be redone at run time."""
+        source, meaning = self._source, self._meaning()
+        symbols = {symbol.name: symbol for symbol in (*self.states, *self.parameters)}
+        starts = {n: tree for n, tree in source.starts.items() if n not in self._overrides}
+        definitions = {**starts, **source.rules}
+        formulas, stuck = {}, [name for name in self._numbers if name in starts]
+        for name in dependency_order(source, definitions, symbols):
+            if name in symbols and name in starts and any(starts[name].names()):
+                try:
+                    formula = meaning.formula(starts[name], source.where(name))
+                except (CspgenError, RecursionError):
+                    stuck.append(name)
+                    continue
+                if formula.free_symbols:
+                    formulas[symbols[name]] = formula
+        inputs = [used for name in stuck for used in starts[name].names()]
+        upstream = dependency_order(source, definitions, inputs)
+        return formulas, frozenset(symbols[name] for name in upstream if name in symbols)
+
 
 def _states_and_order(source: Description) -> tuple[list[str], list[str]]:
     """The states, and every name that their equations use, in the order of evaluation."""
-    states = [n for n in source.kinds if n in source.scales or n in source.with_rate_rule]
-    ruled = [name for name in states if name in source.with_rate_rule]
+    states = [n for n in source.kinds if n in source.scales or n in source.own_rates]
     counts = [count for step in source.steps for _, count in (*step.reactants, *step.products)]
+    trees = [*source.scales.values(), *counts]
+    trees += [tree for event in source.events for tree in event.trees()]
     wanted = [
-        *map(rate_of, ruled),
+        *(rate_of(name) for name in source.own_rates if name not in source.scales),
         *(step.id for step in source.steps),
-        *(name for tree in (*source.scales.values(), *counts) for name in tree.names()),
+        *(name for tree in (*trees, *source.own_rates.values()) for name in tree.names()),
         *(n for n, kind in source.kinds.items() if kind == "compartment" and n in source.rules),
+        *(home for home in source.homes.values() if home in source.own_rates),
     ]
     order = dependency_order(source, source.rules, wanted)
-    if source.time in order:
-        return [*states, source.time], [*order, rate_of(source.time)]
+    if source.time in order or _uses_time(source, source.outputs):
+        states.append(source.time)
     return states, order
 
 
-def _check_compartments(
-    source: Description,
-    meaning: Mapping[str, sp.Expr],
-    values: Mapping[str, float],
-    moving: set[sp.Symbol],
-) -> None:
+def _uses_time(source: Description, names: Iterable[str]) -> bool:
+    """Unlike `dependency_order`, this refuses nothing: a faulty output is only left out."""
+    seen, pending = set(), list(names)
+    while pending:
+        if (name := pending.pop()) not in seen:
+            seen.add(name)
+            pending += source.rules[name].names() if name in source.rules else ()
+    return source.time in seen
+
+
+def _check_sizes(source: Description, values: Mapping[str, float]) -> None:
     dividing = {name for scale in source.scales.values() for name in scale.names()}
     for name in (name for name, kind in source.kinds.items() if kind == "compartment"):
-        if name in source.with_rate_rule or meaning.get(name, sp.S.One).free_symbols & moving:
-            raise ModelError(
-                f"The size of compartment {name!r} changes in time, by a rule, and changing "
-                "compartments are not supported. Fix its size, or use amounts as the species and "
-                "an ordinary parameter as the volume."
-            )
         if name in dividing and (values[name] == 0 or not math.isfinite(values[name])):
             raise ModelError(
                 f"The compartment {name!r} has size {values[name]}, so concentrations in it have "
                 "no meaning. Give it a positive size."
             )
+
+
+def _event(jump: Jump, meaning: Mapping[str, sp.Expr]) -> Event:
+    where = f"event {jump.name!r}"
+    return Event(
+        evaluate_condition(jump.trigger, meaning, where),
+        {target: evaluate(tree, meaning, where) for target, tree in jump.assignments.items()},
+        name=jump.name,
+        **{part: evaluate(tree, meaning, where) for part, tree in jump.timing.items()},
+        **jump.flags,
+    )
 
 
 def _column(
@@ -123,7 +197,8 @@ def _column(
     ]
     scales = {species: evaluate(source.scales[species], meaning, where) for species, *_ in entries}
     common = next((scale for scale in scales.values() if scale != 0), sp.S.One)
-    return common, [(s, sign, count * (scales[s] / common)) for s, sign, count in entries]
+    ratios = {s: sp.S.One if scale == common else scale / common for s, scale in scales.items()}
+    return common, [(s, sign, count * ratios[s]) for s, sign, count in entries]
 
 
 def _constants_in_stoichiometry(

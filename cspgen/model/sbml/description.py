@@ -23,6 +23,20 @@ class Step:
     products: list[tuple[str, Node]]
 
 
+@dataclass(frozen=True)
+class Jump:
+    """An event."""
+
+    name: str
+    trigger: Node
+    assignments: dict[str, Node]
+    timing: dict[str, Node]  # the delay and the priority, if it has them
+    flags: dict[str, bool]  # under the names that `Event` gives them
+
+    def trees(self) -> list[Node]:
+        return [self.trigger, *self.assignments.values(), *self.timing.values()]
+
+
 @dataclass
 class Description:
     time: str  # the name given to time, which has a rate rule like any variable
@@ -31,10 +45,17 @@ class Description:
     starts: dict[str, Node] = field(default_factory=dict)
     # Values at all times: assignment rules, kinetic laws, and each variable's rate_of.
     rules: dict[str, Node] = field(default_factory=dict)
-    with_rate_rule: set[str] = field(default_factory=set)
+    # Rates apart from reactions: rate rules, dilution, and 0 for what only events change.
+    own_rates: dict[str, Node] = field(default_factory=dict)
     # For each reacting species, the change in its symbol for each unit of a reaction's extent.
     scales: dict[str, Node] = field(default_factory=dict)
     steps: list[Step] = field(default_factory=list)
+    events: list[Jump] = field(default_factory=list)
+    outputs: list[str] = field(default_factory=list)
+    # The compartment of each concentration that has no assignment rule.
+    homes: dict[str, str] = field(default_factory=dict)
+    # The compartment of each amount that stands in for a concentration.
+    amounts: dict[str, str] = field(default_factory=dict)
 
     def where(self, identifier: str) -> str:
         """The element, for messages."""
@@ -43,6 +64,26 @@ class Description:
             f"{kind} {identifier!r}" if kind else f"the rate of {identifier[len('rateOf(') : -1]!r}"
         )
 
+    def define_rates(self) -> None:
+        """Give time and each variable its rate_of, once all else is known."""
+        self.kinds[self.time] = "time"
+        self.starts[self.time] = number(0)
+        self.rules[rate_of(self.time)] = number(1)
+        for event in self.events:
+            for target in event.assignments:
+                self.own_rates.setdefault(target, number(0))
+        changes: dict[str, list[Node]] = {species: [] for species in self.scales}
+        for step in self.steps:
+            for sign, side in ((-1, step.reactants), (1, step.products)):
+                for species, count in side:
+                    changes[species].append(Node("times", number(sign), count, name(step.id)))
+        for variable in (v for v in self.kinds if v not in self.rules):
+            rate = self.own_rates.get(variable, number(0))
+            if variable in changes:
+                total = Node("times", self.scales[variable], Node("plus", *changes[variable]))
+                rate = Node("plus", total, rate)
+            self.rules.setdefault(rate_of(variable), rate)
+
 
 def describe(model: Any) -> Description:
     _refuse_unsupported(model)
@@ -50,11 +91,6 @@ def describe(model: Any) -> Description:
 
 
 def _refuse_unsupported(model: Any) -> None:
-    if events := [_label(event) for event in model.getListOfEvents()]:
-        raise ModelError(
-            f"Events are not supported, and the model has {len(events)}: {listing(events)}. Remove "
-            "them, and simulate from one to the next with the changed state or parameters."
-        )
     if rules := [_label(rule) for rule in model.getListOfRules() if rule.isAlgebraic()]:
         raise ModelError(
             f"Algebraic rules are not supported, and the model has {len(rules)}: {listing(rules)}. "
@@ -102,7 +138,7 @@ class _Reader:
         self._read_rules()
         self._read_values(references)
         self._read_reactions()
-        self._define_rates()
+        self._read_events()
 
     def _check_size(self) -> None:
         reacting = {
@@ -127,16 +163,15 @@ class _Reader:
             where = f"the {'rate' if rule.isRate() else 'assignment'} rule of {target!r}"
             formula = self._math.read(rule.getMath(), where)
             if rule.isRate():
-                found.with_rate_rule.add(target)
-                found.rules[rate_of(target)] = formula
+                found.own_rates[target] = formula
             elif any(formula.names()) or found.kinds[target] == "species":
                 found.rules[target] = formula
             else:  # a plain number, which may as well be a parameter
                 found.starts[target] = formula
         assignments = [a for a in self._model.getListOfInitialAssignments() if a.isSetMath()]
         targets = [self._variable(assignment.getSymbol()) for assignment in assignments]
-        assigned = [rule.getVariable() for rule in rules if not rule.isRate()]
-        check_distinct([*targets, *assigned], "the initial assignments and assignment rules")
+        found.outputs = [rule.getVariable() for rule in rules if not rule.isRate()]
+        check_distinct([*targets, *found.outputs], "the initial assignments and assignment rules")
         for target, assignment in zip(targets, assignments, strict=True):
             where = f"the initial assignment of {target!r}"
             found.starts[target] = self._math.read(assignment.getMath(), where)
@@ -145,7 +180,9 @@ class _Reader:
         kinds = self.description.kinds
         if kinds.get(identifier, "reaction") == "reaction":
             variables = [key for key, kind in kinds.items() if kind != "reaction"]
-            raise unknown_name("variable (set by a rule or assignment)", identifier, variables)
+            raise unknown_name(
+                "variable (set by a rule, assignment or event)", identifier, variables
+            )
         return identifier
 
     def _read_values(self, references: list[Any]) -> None:
@@ -163,6 +200,8 @@ class _Reader:
         for identifier, species in self._species.items():
             size = self._size(species)
             is_amount = species.getHasOnlySubstanceUnits()
+            if size.operator == "name" and not (is_amount or identifier in self.description.rules):
+                self.description.homes[identifier] = species.getCompartment()
             if species.isSetInitialAmount():
                 amount = number(species.getInitialAmount())
                 set_start(identifier, amount if is_amount else quotient(amount, size))
@@ -218,7 +257,7 @@ class _Reader:
             stoichiometry = self._stoichiometry(reaction, reference)
             if not self._is_free(species):
                 continue
-            if species in found.rules or species in found.with_rate_rule:
+            if species in found.rules or species in found.own_rates:
                 raise ModelError(
                     f"Both a rule and reaction {reaction!r} change the species {species!r}. If the "
                     'rule is meant to decide, give the species boundaryCondition="true".'
@@ -245,19 +284,43 @@ class _Reader:
         scale = name(factor) if factor else number(1)
         return scale if species.getHasOnlySubstanceUnits() else quotient(scale, self._size(species))
 
-    def _define_rates(self) -> None:
-        found = self.description
-        found.kinds[found.time] = "time"
-        found.starts[found.time] = number(0)
-        found.rules[rate_of(found.time)] = number(1)
-        changes: dict[str, list[Node]] = {species: [] for species in found.scales}
-        for step in found.steps:
-            for sign, side in ((-1, step.reactants), (1, step.products)):
-                for species, count in side:
-                    changes[species].append(Node("times", number(sign), count, name(step.id)))
-        for species, terms in changes.items():
-            total = Node("plus", *terms)
-            found.rules[rate_of(species)] = Node("times", found.scales[species], total)
-        for identifier in found.kinds:
-            if identifier not in found.rules:
-                found.rules.setdefault(rate_of(identifier), number(0))
+    def _read_events(self) -> None:
+        taken: set[str] = set()
+        for index, event in enumerate(self._model.getListOfEvents()):
+            label = unused_name(event.getId() or event.getName() or f"event_{index + 1}", taken)
+            taken.add(label)
+            where = f"event {label!r}"
+            parts = {
+                "trigger": event.getTrigger(),
+                "delay": event.getDelay(),
+                "priority": event.getPriority(),
+            }
+            trees = {
+                part: self._math.read(element.getMath(), f"the {part} of {where}")
+                for part, element in parts.items()
+                if element is not None and element.isSetMath()
+            }
+            if "trigger" not in trees:  # it never fires (Level 3 Version 2)
+                continue
+            flags = {
+                "persistent": event.getTrigger().getPersistent(),
+                "initial_value": event.getTrigger().getInitialValue(),
+                "values_from_trigger_time": event.getUseValuesFromTriggerTime(),
+            }
+            assignments = self._read_assignments(event, where)
+            jump = Jump(label, trees.pop("trigger"), assignments, trees, flags)
+            self.description.events.append(jump)
+
+    def _read_assignments(self, event: Any, where: str) -> dict[str, Node]:
+        assignments = [a for a in event.getListOfEventAssignments() if a.isSetMath()]
+        targets = [self._variable(assignment.getVariable()) for assignment in assignments]
+        check_distinct(targets, f"the assignments of {where}")
+        if ruled := [target for target in targets if target in self.description.outputs]:
+            raise ModelError(
+                f"Both an assignment rule and {where} set {listing(ruled)}, which SBML does not "
+                "allow. Remove one of the two."
+            )
+        return {
+            target: self._math.read(assignment.getMath(), f"{target!r} in {where}")
+            for target, assignment in zip(targets, assignments, strict=True)
+        }

@@ -1,12 +1,13 @@
 """Copying libSBML's formulas into trees, with function definitions written out."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from cspgen.errors import LimitError, ModelError
+from cspgen.errors import CspgenWarning, LimitError, ModelError
 from cspgen.model.formulas import TRIGONOMETRIC
 from cspgen.model.limits import MAX_MODEL_NODES, check_formula_size
-from cspgen.model.sbml.document import libsbml
+from cspgen.model.sbml.library import libsbml
 from cspgen.model.sbml.tree import Node, name, number, rate_of
 
 _AVOGADRO = 6.02214179e23  # as SBML Level 3 fixes it
@@ -111,6 +112,13 @@ class MathReader:
             )
         names = [definition.getArgument(i).getName() for i in range(count)]
         if function not in self._bodies:
+            # Before Level 3 Version 2, programs wrote rateOf as an annotated function.
+            annotation = definition.getAnnotationString()
+            if "annotations/symbols" in annotation and "wiki/Derivative" in annotation:
+                return _apply("rateOf", arguments, where)
+            if "annotations/distribution" in annotation:
+                message = f"No random numbers are drawn for {function!r}; its formula is used."
+                warnings.warn(message, CspgenWarning, stacklevel=2)
             self._bodies[function] = None
             scope = {argument: Node("argument", value=argument) for argument in names}
             self._bodies[function] = self.read(

@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from cspgen.errors import ModelError
+from cspgen.model.cases import Cases
 from cspgen.model.formulas import TRIGONOMETRIC
 from cspgen.model.numbers import from_float, power
 from cspgen.model.sbml.tree import Node
@@ -20,6 +21,10 @@ _SHORT_FRACTION_BITS = 40
 def evaluate(tree: Node, values: Mapping[str, Any], where: str) -> sp.Expr:
     """The tree as an expression, with `values` for its names."""
     return _as_number(_evaluate(tree, values, where))
+
+
+def evaluate_condition(tree: Node, values: Mapping[str, Any], where: str) -> sp.Basic:
+    return _as_condition(_evaluate(tree, values, where))
 
 
 def to_float(value: sp.Expr) -> float:
@@ -37,6 +42,8 @@ def _evaluate(tree: Node, values: Mapping[str, Any], where: str) -> Any:
         return from_float(float(tree.value))
     if operator == "name":
         return values[str(tree.value)]
+    if operator == "chain":
+        return _chain_rule(tree, values, where)
     operands = [_evaluate(operand, values, where) for operand in tree.operands]
     if operator == "piecewise":
         return _piecewise(operands)
@@ -56,6 +63,17 @@ def _evaluate(tree: Node, values: Mapping[str, Any], where: str) -> Any:
     return _rounded(function(*operands))
 
 
+def _chain_rule(tree: Node, values: Mapping[str, Any], where: str) -> sp.Expr:
+    """The time derivative of the first operand. The rest are names, each followed by its rate."""
+    formula, *pairs = tree.operands
+    inputs = {str(node.value): sp.Dummy() for node in pairs[::2]}
+    expression = evaluate(formula, {n: inputs.get(n, values[n]) for n in formula.names()}, where)
+    back = {symbol: values[name] for name, symbol in inputs.items()}
+    # Without powsimp, the slope of x**n is n x**n / x, which has no value at 0.
+    slopes = [sp.powsimp(expression.diff(x), combine="exp").xreplace(back) for x in back]
+    return sp.Add(*(s * values[str(n.value)] for s, n in zip(slopes, pairs[1::2], strict=True)))
+
+
 def _rounded(value: sp.Expr) -> sp.Expr:
     """Keep constants short, so that no formula can make SymPy compute without end."""
     if not value.is_number or value.is_NumberSymbol:
@@ -66,7 +84,7 @@ def _rounded(value: sp.Expr) -> sp.Expr:
 
 
 def _as_number(value: Any) -> sp.Expr:
-    return value if isinstance(value, sp.Expr) else sp.Piecewise((1, value), (0, True))
+    return value if isinstance(value, sp.Expr) else Cases((1, value), (0, True))
 
 
 def _as_condition(value: Any) -> Any:
@@ -78,7 +96,8 @@ def _compare(relation: Any, left: sp.Expr, right: sp.Expr) -> Any:
         return sp.true if relation is sp.Ne else sp.false
     if {left, right} & {sp.oo, -sp.oo}:  # whatever varies is finite
         left, right = (side if side.is_number else sp.S.Zero for side in (left, right))
-    return relation(left, right)
+    # SymPy's attempt to prove a relation between formulas is slow, and seldom succeeds.
+    return relation(left, right, evaluate=left == right or (left.is_number and right.is_number))
 
 
 def _piecewise(operands: list[Any]) -> sp.Expr:
@@ -88,11 +107,11 @@ def _piecewise(operands: list[Any]) -> sp.Expr:
     possible = [piece for piece in pieces if piece[1] is not sp.false]
     if possible and possible[-1][1] is sp.true and possible[-1][0].is_Piecewise:
         possible[-1:] = possible[-1][0].args  # a chain of else-ifs is one level
-    return sp.Piecewise(*possible) if possible else sp.nan
+    return Cases(*possible)
 
 
 def _reciprocal(value: sp.Expr) -> sp.Expr:
-    return sp.oo if value == 0 else 1 / value
+    return sp.oo if value == 0 else power(value, sp.S.NegativeOne)
 
 
 def _quotient(dividend: sp.Expr, divisor: sp.Expr) -> sp.Expr:
@@ -144,6 +163,10 @@ _RELATIONS: _Table = {
     "leq": (sp.Le, ()),
     "gt": (sp.Gt, ()),
     "geq": (sp.Ge, ()),
+}
+NOT_SMOOTH = {
+    *(*_LOGIC, *_RELATIONS, "piecewise"),
+    *("abs", "acot", "ceiling", "factorial", "floor", "max", "min", "quotient", "rem"),
 }
 _FUNCTIONS: _Table = {
     **_LOGIC,

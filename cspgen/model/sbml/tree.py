@@ -13,13 +13,15 @@ class Node:
         self.size: int = 1 + sum(operand.size for operand in operands)
         self.nesting: int = max((operand.nesting + 1 for operand in operands), default=0)
 
-    def names(self) -> Iterator[str]:
+    def nodes(self) -> Iterator["Node"]:
         pending = [self]
         while pending:
             node = pending.pop()
             pending += node.operands
-            if node.operator == "name":
-                yield str(node.value)
+            yield node
+
+    def names(self) -> Iterator[str]:
+        return (str(node.value) for node in self.nodes() if node.operator == "name")
 
 
 def number(value: float) -> Node:
