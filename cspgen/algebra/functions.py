@@ -1,10 +1,11 @@
 """Each primitive beyond arithmetic: its value in NumPy and SymPy, and its partial derivatives.
 
 Derivatives, Taylor coefficients and rounding errors all follow from the partial derivatives.
+A primitive that the C library lacks has an expansion, which generated code holds in its place.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -12,9 +13,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from cspgen.algebra.graph import Node
+from cspgen.algebra.graph import Node, ancestry
 
 HALF = Fraction(1, 2)
+# exp of this is finite with room for a slope, and its reciprocal is as good as 0.
+_LARGEST_EXPONENT = 600
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class Function:
     symbolic: Callable[..., Any]
     # From the value and the arguments. None for what is constant between its jumps.
     partials: Callable[..., tuple[Node, ...]] | None = None
+    # The value in other operations. Its branches are no switches, so it is put in only at the end.
+    expansion: Callable[..., Node] | None = None
 
 
 def _of(name: str, *args: Node) -> Node:
@@ -38,6 +43,8 @@ def _indicator(relation: Any) -> Callable[..., Any]:
 
 
 def _numeric_where(condition: Any, a: Any, b: Any) -> Any:
+    if isinstance(condition, float):
+        return a if condition else b
     chosen: Any = np.where(condition != 0, a, b)
     return chosen[()]
 
@@ -53,16 +60,56 @@ def _gamma(u: float) -> float:
         return math.nan
 
 
+def _power_slopes(value: Node, a: Node, u: Node, c: Node) -> tuple[Node, ...]:
+    if u.op in ("clamp", "leveled"):
+        u = _of("leveled", u if u.op == "clamp" else u.args[0], c - 1)
+    return u.graph.zero, _of("power", a * c, u, c - 1), u.graph.zero
+
+
+def _sqrt_slope(value: Node, u: Node) -> tuple[Node]:
+    return (HALF / (_of("leveled", value, -u.graph.one) if u.op == "clamp" else value),)
+
+
+def _unit_slope(value: Node, u: Node, constant: Node) -> tuple[Node, ...]:
+    return u.graph.one, u.graph.zero
+
+
+def _clamp(u: Node, slack: Node) -> Node:
+    zero = u.graph.zero
+    if slack is zero:
+        return u
+    return _of("where", _of("less", -slack, u), _of("where", _of("less", zero, u), u, zero), u)
+
+
+def _leveled(u: Node, exponent: Node) -> Node:
+    zero = u.graph.zero
+    at_zero = _of("where", _of("less", exponent, zero), 1 / zero, u)
+    return _of("where", _of("equal", u, zero), at_zero, u)
+
+
+def _scale(u: Node) -> Node:
+    call = u.graph.call
+    inverse = call("where", call("less", _LARGEST_EXPONENT, u), 0, 1 / call("exp", u))
+    return call("where", call("less", 0, u), inverse, 1)
+
+
+def _scaled_exp(u: Node) -> Node:
+    call = u.graph.call
+    return call("where", call("less", 0, u), 1, call("exp", u))
+
+
 FUNCTIONS = {
     "pi": Function(lambda: np.float64(np.pi), lambda: sp.pi),
     "exp": Function(np.exp, sp.exp, lambda v, u: (v,)),
     "log": Function(np.log, sp.log, lambda v, u: (1 / u,)),
-    "sqrt": Function(np.sqrt, sp.sqrt, lambda v, u: (HALF / v,)),
+    "expm1": Function(np.expm1, lambda u: sp.exp(u) - 1, lambda v, u: (_of("exp", u),)),
+    "log1p": Function(np.log1p, lambda u: sp.log(1 + u), lambda v, u: (1 / (1 + u),)),
+    "sqrt": Function(np.sqrt, sp.sqrt, _sqrt_slope),
     # a u^c with a and c constant in time, and 0 where a is: so u^2 has every derivative at 0.
     "power": Function(
         lambda a, u, c: _numeric_where(a, a * np.power(u, c), 0.0),
         lambda a, u, c: a * u**c,
-        lambda v, a, u, c: (u.graph.zero, _of("power", a * c, u, c - 1), u.graph.zero),
+        _power_slopes,
     ),
     # a b, and 0 where a is, even if b is infinite.
     "times": Function(lambda a, b: _numeric_where(a, a * b, 0.0), sp.Mul, lambda v, a, b: (b, a)),
@@ -93,7 +140,62 @@ FUNCTIONS = {
     "equal": Function(lambda a, b: (a == b) * 1.0, _indicator(sp.Eq)),
     # Differentiated branch by branch, since the branch not taken may be NaN.
     "where": Function(_numeric_where, _symbolic_where),
+    # The base of a root: u, or 0 if u is negative by less than the slack. At 0 the root is level.
+    "clamp": Function(
+        lambda u, slack: _numeric_where((-slack < u) & (u < 0), 0.0, u),
+        lambda u, slack: u,
+        _unit_slope,
+        _clamp,
+    ),
+    # The base of its slopes: u, or infinity where u^exponent would divide by zero.
+    "leveled": Function(
+        lambda u, exponent: _numeric_where((u == 0) & (exponent < 0), np.inf, u),
+        lambda u, exponent: u,
+        _unit_slope,
+        _leveled,
+    ),
+    # A scale cancels from the formula that it keeps in range, so it counts as a constant.
+    "larger": Function(
+        np.maximum,
+        lambda a, b: sp.Max(a, b),
+        expansion=lambda a, b: _of("where", _of("less", a, b), b, a),
+    ),
+    # An exponent inside a function that has long been level when it is this large.
+    "capped": Function(
+        np.minimum,
+        lambda u, cap: u,
+        _unit_slope,
+        lambda u, cap: _of("where", _of("less", cap, u), cap, u),
+    ),
+    # exp(-m) and exp(u - m) for the scale m = larger(0, u), at the price of one exponential.
+    "scale": Function(
+        lambda u: np.exp(-np.maximum(u, 0)), lambda u: sp.exp(-sp.Max(u, 0)), expansion=_scale
+    ),
+    "scaled_exp": Function(
+        lambda u: np.exp(np.minimum(u, 0)),
+        lambda u: sp.exp(sp.Min(u, 0)),
+        lambda v, u: (v,),
+        _scaled_exp,
+    ),
 }
+
+
+def in_basic_operations(roots: Sequence[Node]) -> list[Node]:
+    """The same values, with each primitive that has an expansion replaced by it."""
+    if not roots or not any(_expansion(name) for name in roots[0].graph.called):
+        return list(roots)
+    new: dict[Node, Node] = {}
+    for node in ancestry(roots, mending=True):
+        args = tuple(new.get(arg, arg) for arg in node.args)
+        if expansion := _expansion(node.op):
+            new[node] = expansion(*args)
+        elif args != node.args:
+            new[node] = node.graph.intern(node.op, args, node.payload, node.depends)
+    return [new.get(root, root) for root in roots]
+
+
+def _expansion(name: str) -> Callable[..., Node] | None:
+    return FUNCTIONS[name].expansion if name in FUNCTIONS else None
 
 
 def partials(node: Node) -> list[tuple[Node, Node]]:

@@ -87,7 +87,8 @@ _FOLDED: dict[str, Any] = {
 }
 _AT_ZERO = {
     **dict.fromkeys(("sin", "tan", "asin", "atan", "sinh", "tanh", "asinh", "atanh", "erf"), 0),
-    **dict.fromkeys(("exp", "cos", "cosh", "erfc"), 1),
+    **dict.fromkeys(("expm1", "log1p"), 0),
+    **dict.fromkeys(("exp", "cos", "cosh", "erfc", "scale", "scaled_exp"), 1),
 }
 
 
@@ -96,6 +97,7 @@ class Graph:
 
     def __init__(self) -> None:
         self._nodes: dict[tuple[Any, ...], Node] = {}
+        self.called: set[str] = set()  # the functions in use
         self.zero = self.node(0)
         self.one = self.node(1)
 
@@ -180,6 +182,7 @@ class Graph:
             return self.node(int(_FOLDED[op](*(arg.payload for arg in args))))
         if op in _AT_ZERO and args[0] is self.zero:
             return self.node(_AT_ZERO[op])
+        self.called.add(op)
         return self.intern(op, args)
 
     def sum(self, terms: Iterable[Node]) -> Node:

@@ -9,8 +9,9 @@ import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
 from cspgen.algebra import calculus
+from cspgen.algebra.domain import Domain
 from cspgen.algebra.evaluation import nearest_float
-from cspgen.algebra.functions import FUNCTIONS
+from cspgen.algebra.functions import FUNCTIONS, in_basic_operations
 from cspgen.algebra.graph import PARAMETERS, Graph, Node, ancestry
 from cspgen.algebra.translate import Translator
 
@@ -27,6 +28,7 @@ _FORMS = {
 
 def numeric_function(nodes: Sequence[Node]) -> Callable[[ArrayLike, ArrayLike], Array]:
     """(z, p) to the values of the nodes, with a last axis of points if z has one."""
+    nodes = in_basic_operations(nodes)
     scope: dict[str, Any] = {name: function.numeric for name, function in FUNCTIONS.items()}
     scope["one"] = np.float64(1)
     lines = ["def run(z, p):"]
@@ -58,19 +60,23 @@ def numeric_function(nodes: Sequence[Node]) -> Callable[[ArrayLike, ArrayLike], 
 
 
 class NumericField:
-    """Expressions and their Jacobian at z of shape (n,) or (n, points); NaN where undefined."""
+    """Expressions and their Jacobian at z of shape (n,) or (n, points); NaN where undefined.
+
+    With the model's `domain`, a root of a state that is slightly negative is 0.
+    """
 
     def __init__(
         self,
         expressions: Iterable[sp.Expr],
         states: Iterable[sp.Symbol],
         parameters: Iterable[sp.Symbol],
+        domain: Domain | None = None,
     ) -> None:
         graph, states, parameters = Graph(), list(states), list(parameters)
         self._z = graph.inputs("z", len(states))
         inputs = self._z + graph.inputs("p", len(parameters), PARAMETERS)
         symbols = dict(zip(states + parameters, inputs, strict=True))
-        self._nodes = Translator(graph, symbols).all(expressions)
+        self._nodes = Translator(graph, symbols, domain.slack if domain else None).all(expressions)
 
     @cached_property
     def values(self) -> Callable[[ArrayLike, ArrayLike], Array]:

@@ -1,142 +1,110 @@
-"""From SymPy expressions to graph nodes."""
+"""From SymPy expressions to graph nodes that are right where the formula as written is not.
 
-from collections.abc import Iterable, Mapping
+That is at a 0/0, where an exponential overflows, and just below zero under a root.
+"""
+
+from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import reduce
-from math import prod
 
 import sympy as sp
 
-from cspgen.algebra.functions import FUNCTIONS, HALF
 from cspgen.algebra.graph import Graph, Node
-from cspgen.errors import ModelError
+from cspgen.algebra.guards import unguarded
+from cspgen.algebra.laurent import U
+from cspgen.algebra.literal import LiteralTranslator
+from cspgen.algebra.local import RECIPROCAL_OF, Smooth
+from cspgen.algebra.removable import Pole, removal
+from cspgen.algebra.saturation import scaled_logarithm, scaled_quotient
+from cspgen.algebra.smooth import smooth_function
 
-_NAMES = {function.symbolic: name for name, function in FUNCTIONS.items()}
-_RECIPROCAL_OF = {
-    sp.sec: "cos",
-    sp.csc: "sin",
-    sp.cot: "tan",
-    sp.sech: "cosh",
-    sp.csch: "sinh",
-    sp.coth: "tanh",
-}
-_OF_RECIPROCAL = {
-    sp.asec: "acos",
-    sp.acsc: "asin",
-    sp.acot: "atan",
-    sp.asech: "acosh",
-    sp.acsch: "asinh",
-    sp.acoth: "atanh",
-}
-_RELATIONS = {"<": "less", "<=": "less_equal", "==": "equal"}
-_LARGEST_EXPANDED_POWER = 1024
+Slack = Callable[[sp.Expr], "sp.Expr | None"]
+
+# Parameters cancel if their sum is under this share of their sizes.
+_ROUNDING = Fraction(1, 10**15)
+# These are level long before an exponent in their argument reaches the cap.
+_SATURATING, _CAP = (sp.exp, sp.tanh, sp.atan, sp.erf, sp.erfc), 200
 
 
-class Translator:
-    """Translates expressions in the given symbols, remembering what it has seen."""
-
-    def __init__(self, graph: Graph, symbols: Mapping[sp.Symbol, Node]) -> None:
-        self._graph = graph
-        self._known: dict[sp.Basic, Node] = dict(symbols)
-
-    def all(self, expressions: Iterable[sp.Basic]) -> list[Node]:
-        return [self(expression) for expression in expressions]
-
-    def __call__(self, expression: sp.Basic) -> Node:
-        node = self._known.get(expression)
-        if node is None:
-            node = self._known[expression] = self._translate(sp.sympify(expression, strict=True))
-        return node
+class _Scaling(LiteralTranslator):
+    """Keeps exponentials in range."""
 
     def _translate(self, e: sp.Basic) -> Node:
-        graph = self._graph
-        if e.is_Rational:
-            return graph.node(Fraction(e.p, e.q))
-        if e is sp.pi:
-            return graph.call("pi")
-        if e is sp.E:
-            return graph.call("exp", 1)
-        if e.is_Float or e.is_NumberSymbol:
-            return graph.node(Fraction(float(e)))
-        if e in (sp.oo, -sp.oo, sp.nan):
-            infinity = graph.reciprocal(graph.zero)
-            return graph.call("sqrt", -1) if e is sp.nan else infinity * int(sp.sign(e))
-        if e is sp.true or e is sp.false:
-            return graph.node(int(bool(e)))
-        if isinstance(e, sp.Piecewise):
-            node = self(sp.nan)
-            for value, condition in reversed(e.args):
-                node = graph.call("where", self(condition), self(value), node)
-            return node
-        args = [self(arg) for arg in e.args]
-        if e.is_Add:
-            fixed = graph.sum(arg for arg in args if not arg.varies)
-            return graph.sum([fixed, *(arg for arg in args if arg.varies)])
-        if e.is_Mul:
-            return self._product(args)
-        if e.is_Pow:
-            return self._power(*args)
-        if e.is_Relational:
-            return self._relation(e.rel_op, *args)
-        return self._function(e, args)
+        node = None
+        if e.is_Mul or e.is_Pow or e.func in RECIPROCAL_OF:
+            node = scaled_quotient(e, self)
+        elif isinstance(e, sp.log):
+            node = scaled_logarithm(e.args[0], self)
+        elif isinstance(e, _SATURATING):
+            node = self._of_exponential(e)
+        return node or super()._translate(e)
 
-    def _product(self, factors: list[Node]) -> Node:
-        """Parameters times a product of states, so that both can be shared; divisors last."""
-        one = self._graph.one
-        number = prod((x for x in factors if x.op == "constant"), start=one)
-        fixed = prod((x for x in factors if not x.varies and x.op != "constant"), start=one)
-        varying = [x for x in factors if x.varies]
-        numerator = prod((x for x in varying if x.op != "reciprocal"), start=one)
-        return prod((x for x in varying if x.op == "reciprocal"), start=fixed * number * numerator)
+    def _of_exponential(self, e: sp.Expr) -> Node | None:
+        """Such as Gompertz's exp(-a exp(u)), whose slope would be 0 times infinity."""
+        inner = [x for x in sp.Mul.make_args(e.args[0]) if isinstance(x, sp.exp)]
+        if len(inner) != 1 or not self(inner[0].args[0]).varies:
+            return None
+        rest, call = e.args[0] / inner[0], self.graph.call
+        if rest.has(sp.exp, sp.cosh, sp.sinh):
+            return None
+        capped = call("exp", call("capped", self(inner[0].args[0]), _CAP))
+        return self._function(e, [self(rest) * capped])
 
-    def _power(self, base: Node, exponent: Node) -> Node:
-        graph = self._graph
-        if exponent.op == "constant":
-            value = exponent.payload
-            if value.denominator == 1 and abs(value) <= _LARGEST_EXPANDED_POWER:
-                return base ** int(value) if value >= 0 else 1 / base ** int(-value)
-            if abs(value) == HALF:
-                return graph.call("sqrt", base) ** int(2 * value)
-        if exponent.varies:
-            return graph.call("exp", exponent * graph.call("log", base))
-        return graph.call("power", 1, base, exponent)
 
-    def _relation(self, relation: str, a: Node, b: Node) -> Node:
-        if relation == "!=":
-            return 1 - self._relation("==", a, b)
-        if relation.startswith(">"):
-            return self._relation(relation.replace(">", "<"), b, a)
-        return self._graph.call(_RELATIONS[relation], a, b)
+class Translator(_Scaling):
+    """`slack` says how far below zero a factor under a root still counts as zero."""
 
-    def _function(self, e: sp.Basic, args: list[Node]) -> Node:
-        call, kind = self._graph.call, e.func
-        if kind in (sp.factorial, sp.gamma) and not args[0].varies:
-            return call("gamma", args[0] + int(kind is sp.factorial))
-        if kind in _NAMES and kind is not sp.gamma:
-            return call(_NAMES[kind], *args)
-        if kind in _RECIPROCAL_OF:
-            return 1 / call(_RECIPROCAL_OF[kind], *args)
-        if kind in _OF_RECIPROCAL:
-            return call(_OF_RECIPROCAL[kind], 1 / args[0])
-        if kind is sp.Min:
-            return reduce(lambda a, b: call("where", call("less", b, a), b, a), args)
-        if kind is sp.Max:
-            return reduce(lambda a, b: call("where", call("less", a, b), b, a), args)
-        if kind is sp.Mod:
-            return args[0] - args[1] * call("floor", args[0] / args[1])
-        if kind is sp.Heaviside:
-            return call("less", 0, args[0]) + args[1] * call("equal", args[0], 0)
-        if kind is sp.ITE:
-            return call("where", *args)
-        if kind is sp.Not:
-            return 1 - args[0]
-        if kind is sp.And:
-            return prod(args, start=self._graph.one)
-        if kind is sp.Or:
-            return call("less", 0, self._graph.sum(args))
-        if kind is sp.Xor:
-            return reduce(lambda a, b: 1 - call("equal", a, b), args)
-        raise ModelError(
-            f"cannot compile {e}: write it with the states, the parameters, arithmetic, powers, "
-            "and the functions listed in docs/models.md"
-        )
+    def __init__(
+        self, graph: Graph, symbols: Mapping[sp.Symbol, Node], slack: Slack | None = None
+    ) -> None:
+        super().__init__(graph, symbols)
+        self._slack = slack
+
+    def _translate(self, e: sp.Basic) -> Node:
+        if isinstance(e, Smooth):
+            return smooth_function(e.args[0], _shape_at)(self(e.args[1]))
+        if isinstance(e, Pole):
+            return self._pole(_shape_at(e.args[0], self(e.args[1])), e.args[2:])
+        if isinstance(e, sp.Piecewise) and (formula := unguarded(e)) is not None:
+            return self(formula)
+        if (e.is_Add or e.is_Mul) and (found := removal(e)):
+            return self(found.expression)
+        if e.is_Pow and not e.exp.is_Integer and (root := self._root(*e.args)):
+            return root
+        return super()._translate(e)
+
+    def _pole(self, shape: Node, terms: tuple[sp.Expr, ...]) -> Node:
+        graph = self.graph
+        constants: dict[Node, list[Node]] = {}
+        for term in terms:
+            factors = self.all(sp.Mul.make_args(term))
+            varying = self.product([x for x in factors if x.varies])
+            fixed = self.product([x for x in factors if not x.varies])
+            constants.setdefault(varying, []).append(fixed)
+        parts = []
+        for varying, summands in constants.items():
+            total, size = graph.sum(summands), graph.sum(map(abs, summands))
+            canceled = graph.call("less_equal", abs(total), _ROUNDING * size)
+            parts.append(graph.call("where", canceled, 0, total * shape) * varying)
+        return graph.sum(parts)
+
+    def _root(self, base: sp.Expr, exponent: sp.Expr) -> Node | None:
+        call, power, slack = self.graph.call, self(exponent), self._slack
+        if slack is None or power.varies or not self(base).varies:
+            return None
+        # A whole power of a negative number has a value.
+        fractional = 1 if power.op == "constant" else call("less", call("floor", power), power)
+        factors, clamped = [], False
+        for factor in sp.Mul.make_args(base):
+            inner, n = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+            node = self(inner)
+            if node.varies and (allowed := slack(inner)) is not None:
+                node, clamped = call("clamp", node, self(allowed) * fractional), True
+            factors.append(node ** int(n))
+        if not clamped:
+            return None
+        product = self.product(factors)
+        return self.power(product if product.op == "clamp" else call("clamp", product, 0), power)
+
+
+def _shape_at(shape: sp.Expr, u: Node) -> Node:
+    return _Scaling(u.graph, {U: u})(shape)

@@ -18,7 +18,7 @@ class NumericProcesses:
         self._survey, self._p = survey, survey.system.parameters
         self._processes = Processes.of(model)
         symbols = model.states, tuple(model.parameters)
-        self._rates = NumericField(self._processes.rates, *symbols)
+        self._rates = NumericField(self._processes.rates, *symbols, survey.system.domain)
         entries = {
             (row, column): entry
             for column, direction in enumerate(self._processes.directions)

@@ -9,12 +9,13 @@ import numpy as np
 
 from cspgen.algebra import Graph, NumericField, evaluate, numeric_function
 from cspgen.algebra.graph import PARAMETERS, Node
+from cspgen.algebra.jets import Jets
 from cspgen.algebra.translate import Translator
 from cspgen.analysis.base_points import BasePoints, solve_each
 from cspgen.analysis.trajectory import FullSystem
 from cspgen.model import Model
 from cspgen.series import expand
-from cspgen.series.jets import Jets
+from cspgen.series.equations import domain_of
 from cspgen.split import species_split
 from cspgen.split.system import SlowFastSystem
 
@@ -46,7 +47,7 @@ class GivenSplit:
     def __init__(self, system: SlowFastSystem) -> None:
         self.system, self.m = system, len(system.f)
         self._p = np.array(list(system.parameters.values()), dtype=float)
-        symbols, entries = (system.states, tuple(system.parameters)), system.N.todok()
+        symbols, entries = (system.states, system.parameters, domain_of(system)), system.N.todok()
         self._places = np.array(list(entries)).T
         self._f, self._N = (NumericField(e, *symbols) for e in (system.f, entries.values()))
 
@@ -82,7 +83,7 @@ class FieldJets:
         self._z = graph.inputs("z", len(model.states))
         p = graph.inputs("p", len(model.parameters), PARAMETERS)
         symbols = dict(zip([*model.states, *model.parameters], self._z + p, strict=True))
-        self._field = Translator(graph, symbols).all(model.rhs)
+        self._field = Translator(graph, symbols, system.domain.slack).all(model.rhs)
         self._jets = Jets(graph, self._coefficient)
         self._functions: dict[int, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {}
 

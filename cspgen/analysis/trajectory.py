@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import LSODA, OdeSolver, Radau
 
-from cspgen.algebra import NumericField
+from cspgen.algebra import Domain, NumericField
 from cspgen.errors import LimitError, ModelError, ReductionError
 from cspgen.model import Model
 
@@ -36,7 +36,9 @@ class FullSystem:
         self.names = tuple(str(state) for state in model.states)
         self.initial = np.array([model.initial[state] for state in model.states], dtype=float)
         self.parameters = np.array(list(model.parameters.values()), dtype=float)
-        self._field = NumericField(model.rhs, model.states, tuple(model.parameters))
+        initial = dict(zip(model.states, self.initial.tolist(), strict=True))
+        self.domain = Domain(lambda: model.rhs, initial, model.parameters)
+        self._field = NumericField(model.rhs, model.states, model.parameters, self.domain)
         undefined = ~np.isfinite(self.rhs(self.initial))
         if undefined.any():
             if model.eps is not None and model.parameters[model.eps] == 0:

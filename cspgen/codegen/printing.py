@@ -2,9 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from cspgen.algebra.evaluation import nearest_float
+from cspgen.algebra.functions import in_basic_operations
 from cspgen.algebra.graph import Node, ancestry
 from cspgen.codegen import text
 from cspgen.codegen.program import Kernel
@@ -37,6 +39,8 @@ class KernelPrinter:
         self.hoisted: dict[Node, int] = {}
 
     def __call__(self, kernel: Kernel) -> str:
+        outputs = {name: in_basic_operations(group) for name, group in kernel.outputs.items()}
+        kernel = replace(kernel, outputs=outputs)
         roots = [node for group in kernel.outputs.values() for node in group]
         nodes = ancestry(roots, _Hoisted() if "q" in kernel.inputs else (), mending=True)
         self._uses = Counter([*roots, *(arg for node in nodes for arg in _operands(node))])

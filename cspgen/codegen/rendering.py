@@ -7,7 +7,7 @@ from pathlib import Path
 import jinja2
 
 from cspgen._version import __version__
-from cspgen.algebra.functions import FUNCTIONS
+from cspgen.algebra.functions import FUNCTIONS, in_basic_operations
 from cspgen.algebra.graph import Graph, Node, ancestry
 from cspgen.codegen import runtime_source, text
 from cspgen.codegen.header import header
@@ -32,7 +32,7 @@ def render(reduction: Reduction, order: int, program: Program) -> str:
     summary = "q: all that depends on the parameters alone."
     kernels.insert(0, printer(Kernel("_constants", summary, ("p",), {"q": hoisted})))
     roots = [x for kernel in program.kernels for group in kernel.outputs.values() for x in group]
-    nodes = ancestry(roots, mending=True)
+    nodes = ancestry(in_basic_operations(roots), mending=True)
     slopes = _slope_kernels(nodes)
 
     footprint = (32 + 2 * program.degree) * len(states) + len(hoisted) + len(nodes) // 5

@@ -9,7 +9,7 @@ _HIGHEST_ORDER, _MOST_OPERATIONS = 3, 4000
 # A step looks only at its ends, which do not foretell a pulse made of switches or exponentials.
 _FORESEEABLE = frozenset(
     {"input", "add", "subtract", "negative", "multiply", "reciprocal"}
-    | {"sqrt", "power", "log", "sin", "cos"}
+    | {"sqrt", "power", "clamp", "larger", "log", "sin", "cos"}
 )
 
 

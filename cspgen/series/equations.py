@@ -1,29 +1,37 @@
 """A slow-fast system as graph nodes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import sympy as sp
 
 from cspgen.algebra.calculus import Sparse, jacobian, times_matrix, times_vector
+from cspgen.algebra.domain import Domain
 from cspgen.algebra.evaluation import Evaluator
 from cspgen.algebra.graph import EPS, PARAMETERS, Graph, Node
 from cspgen.algebra.linear import LinearSolver
+from cspgen.algebra.literal import LiteralTranslator
 from cspgen.algebra.translate import Translator
 from cspgen.split.system import SlowFastSystem
 
 
 class Equations:
-    """N, f and G in the inputs "z" and "p". `point` is a base point, at which pivots are chosen."""
+    """N, f and G in the inputs "z" and "p". `point` is a base point, at which pivots are chosen.
 
-    def __init__(self, system: SlowFastSystem, point: Sequence[float]) -> None:
+    Closed forms ask for the `literal` formulas, without the rewriting that floats need.
+    """
+
+    def __init__(
+        self, system: SlowFastSystem, point: Sequence[float], literal: bool = False
+    ) -> None:
         self.system, self.point = system, point
+        self._domain = None if literal else domain_of(system)
         self.graph = graph = Graph()
         self.z = graph.inputs("z", len(system.states))
         self.p = graph.inputs("p", len(system.parameters), PARAMETERS)
         self.probe = Evaluator({"z": point, "p": list(system.parameters.values())})
         symbols = dict(zip([*system.states, *system.parameters], self.z + self.p, strict=True))
-        self.translate = Translator(graph, symbols)
+        self.translate = self.translator(symbols)
         self.eps = symbols[system.eps]
         self.N = self.matrix(system.N)
         self.f = self.translate.all(system.f)
@@ -32,7 +40,12 @@ class Equations:
         self.M = times_matrix(self.Df, self.N)
         # In series, eps is a variable of the expansion and not the number in p.
         (self.formal_eps,) = graph.inputs("eps", 1, EPS)
-        self.formal_G = Translator(graph, {**symbols, system.eps: self.formal_eps}).all(system.G)
+        self.formal_G = self.translator({**symbols, system.eps: self.formal_eps}).all(system.G)
+
+    def translator(self, symbols: Mapping[sp.Symbol, Node]) -> LiteralTranslator:
+        if self._domain is None:
+            return LiteralTranslator(self.graph, symbols)
+        return Translator(self.graph, symbols, self._domain.slack)
 
     def matrix(self, matrix: sp.MatrixBase) -> Sparse:
         rows: Sparse = [{} for _ in range(matrix.rows)]
@@ -42,7 +55,7 @@ class Equations:
 
     def f_at(self, z: Sequence[Node]) -> list[Node]:
         symbols = zip([*self.system.states, *self.system.parameters], [*z, *self.p], strict=True)
-        return Translator(self.graph, dict(symbols)).all(self.system.f)
+        return self.translator(dict(symbols)).all(self.system.f)
 
     def apply(self, matrix: Sparse, vector: Sequence[Node]) -> list[Node]:
         return times_vector(matrix, vector, self.graph.zero)
@@ -71,6 +84,16 @@ class Equations:
     @cached_property
     def layer_field(self) -> list[Node]:
         return plus(self.apply(self.N, self.f), self.remainder)
+
+
+def domain_of(system: SlowFastSystem) -> Domain:
+    def field() -> Sequence[sp.Expr]:
+        if system.original is not None:
+            return system.original
+        terms = zip(system.N * sp.Matrix(system.f), system.remainder, system.G, strict=True)
+        return [fast + rest + system.eps * slow for fast, rest, slow in terms]
+
+    return Domain(field, dict(zip(system.states, system.initial, strict=True)), system.parameters)
 
 
 def plus(u: Sequence[Node], v: Sequence[Node]) -> list[Node]:

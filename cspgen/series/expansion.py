@@ -13,10 +13,10 @@ import numpy as np
 
 from cspgen.algebra.calculus import Sparse, jacobian, times_matrix
 from cspgen.algebra.graph import STATES, Node
+from cspgen.algebra.jets import Jets
 from cspgen.algebra.linear import LinearSolver
 from cspgen.series.equations import Equations, minus, plus
 from cspgen.series.fiber_recurrence import _fiber_terms
-from cspgen.series.jets import Jets
 from cspgen.split.system import Chart, SlowFastSystem
 
 Vector = list[Node]

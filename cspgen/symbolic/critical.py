@@ -12,7 +12,8 @@ from cspgen.algebra import Evaluator, Node
 from cspgen.algebra.calculus import Sparse
 from cspgen.errors import CspgenError
 from cspgen.model.names import unused_name
-from cspgen.series import expand
+from cspgen.series import Expansion
+from cspgen.series.equations import Equations
 from cspgen.split.system import Reduction
 from cspgen.symbolic.budget import Budget
 from cspgen.symbolic.exact import Exact
@@ -31,8 +32,8 @@ class CriticalManifold:
     def __init__(self, reduction: Reduction, fixed: dict[sp.Symbol, sp.Rational]) -> None:
         self.fixed = fixed
         self.system, self.chart = system, chart = reduction.system, reduction.chart
-        self.expansion = expand(system, reduction.base_point, chart=chart)
-        self.equations = self.expansion.equations
+        self.equations = Equations(system, reduction.base_point, literal=True)
+        self.expansion = Expansion(self.equations, chart)
         self.fast = [system.states[i] for i in chart.fast]
         self.names = {symbol.name for symbol in (*system.states, *system.parameters)}
         self.totals: dict[sp.Symbol, sp.Expr] = {}
@@ -163,7 +164,7 @@ class CriticalManifold:
                 z[i] += field.constant(Fraction(entry.p, entry.q)) * values[j]
         f = Evaluator({"z": z, "p": self._parameters}, field)(self.equations.f)
         sizes = np.maximum(np.abs(base), np.abs(self.system.initial))
-        solved = solve_branch(f, {self.system.states[i]: sizes[i] for i in chart.fast})
+        solved = solve_branch(field, f, {self.system.states[i]: sizes[i] for i in chart.fast})
         if solved is None:
             return None
         point = [field.substitute(value, solved) for value in z]

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import mpmath
 import sympy as sp
@@ -12,18 +12,30 @@ from sympy.polys.rings import PolyElement
 
 from cspgen.errors import ReductionError
 from cspgen.symbolic.budget import OPERATION
-from cspgen.symbolic.ring import Powers
-
-if TYPE_CHECKING:
-    from cspgen.symbolic.field import Field
+from cspgen.symbolic.ring import Powers, Ring
 
 _CANCELED = 1e-8  # a sum this far below the size of its terms counts as zero
+
+
+class Generators(Protocol):
+    """What a value needs of the field that it lies in."""
+
+    ring: Ring
+    zero: "Exact"
+    one: "Exact"
+
+    def element(self, poly: PolyElement, powers: Powers, scale: Fraction) -> "Exact": ...
+    def constant(self, value: Fraction | int) -> "Exact": ...
+    def derivative(self, poly: PolyElement, symbol: sp.Symbol) -> "Exact": ...
+    def measure(self, poly: PolyElement) -> tuple[mpmath.mpf, mpmath.mpf]: ...
 
 
 class Exact:
     """scale * poly * the product of powers of known factors. Immutable."""
 
-    def __init__(self, field: "Field", scale: Fraction, poly: PolyElement, powers: Powers) -> None:
+    def __init__(
+        self, field: Generators, scale: Fraction, poly: PolyElement, powers: Powers
+    ) -> None:
         self.field = field
         self.scale = scale
         self.poly = poly

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from operator import add
 
-from cspgen.symbolic.exact import Exact
-from cspgen.symbolic.field import Field
+from cspgen.symbolic.exact import Exact, Generators
 
 Key = tuple[int, ...]  # the exponents of the distances y - psi_0(x), then that of eps
 
@@ -12,7 +11,9 @@ Key = tuple[int, ...]  # the exponents of the distances y - psi_0(x), then that 
 class Jet:
     """The terms of total degree up to `degree`."""
 
-    def __init__(self, field: Field, variables: int, degree: int, terms: dict[Key, Exact]) -> None:
+    def __init__(
+        self, field: Generators, variables: int, degree: int, terms: dict[Key, Exact]
+    ) -> None:
         self.field = field
         self.variables = variables
         self.degree = degree

@@ -32,8 +32,8 @@ class _Step(NamedTuple):
 
 
 class _Equation:
-    def __init__(self, value: Exact, sizes: Mapping[sp.Symbol, float]) -> None:
-        field, poly = value.field, _vanishing_factor(value, sizes)
+    def __init__(self, field: Field, value: Exact, sizes: Mapping[sp.Symbol, float]) -> None:
+        poly = _vanishing_factor(field, value, sizes)
         held = _holding(field, poly, sizes)
         unknowns = {i: {y for y in field.recipes[i].symbols if y in sizes} for i in held}
         self.value = field.element(poly)
@@ -51,15 +51,14 @@ class _Equation:
 
 
 def solve_branch(
-    equations: Sequence[Exact], sizes: Mapping[sp.Symbol, float]
+    field: Field, equations: Sequence[Exact], sizes: Mapping[sp.Symbol, float]
 ) -> dict[sp.Symbol, Exact] | None:
     """The unknowns, which are the keys of `sizes`, or None if they have no simple closed form.
 
     Unknowns are eliminated one at a time: from an equation that is linear in one of them, or else
     from an equation in just one that is a quadratic, or linear in an invertible function of it.
     """
-    field = equations[0].field
-    pending = [_Equation(equation, sizes) for equation in equations]
+    pending = [_Equation(field, equation, sizes) for equation in equations]
     eliminated: dict[sp.Symbol, Exact] = {}
     while pending:
         if not (step := _easiest_step(field, pending)):
@@ -69,15 +68,17 @@ def solve_branch(
         recipe = field.recipes[index]
         if recipe.name == "power":
             inverse = field.power(value, recipe.args[2].reciprocal())
-            pending.append(_Equation(recipe.args[1] - inverse, sizes))
+            pending.append(_Equation(field, recipe.args[1] - inverse, sizes))
         elif recipe.name:
             inverse = field.call(_INVERSES[recipe.name], value)
-            pending.append(_Equation(recipe.args[0] - inverse, sizes))
+            pending.append(_Equation(field, recipe.args[0] - inverse, sizes))
         else:
             y = field.ring.generators[index]
             eliminated[y] = value
             pending = [
-                _Equation(field.substitute(e.value, {y: value}), sizes) if y in e.unknowns else e
+                _Equation(field, field.substitute(e.value, {y: value}), sizes)
+                if y in e.unknowns
+                else e
                 for e in pending
             ]
     solved: dict[sp.Symbol, Exact] = {}
@@ -102,9 +103,11 @@ def _holding(field: Field, poly: PolyElement, symbols: Container[sp.Symbol]) -> 
     return [i for i in field.ring.used(poly) if field.recipes[i].holds(symbols)]
 
 
-def _vanishing_factor(equation: Exact, sizes: Mapping[sp.Symbol, float]) -> PolyElement:
+def _vanishing_factor(
+    field: Field, equation: Exact, sizes: Mapping[sp.Symbol, float]
+) -> PolyElement:
     """The factor of the numerator whose zeros pass closest to the point."""
-    field, ring = equation.field, equation.field.ring
+    ring = field.ring
 
     def distance(poly: PolyElement) -> mpmath.mpf:
         value = abs(field.measure(poly)[0])
@@ -127,7 +130,7 @@ def _roots(field: Field, terms: dict[int, Exact], near: mpmath.mpf) -> list[Exac
     if degree == 1:
         return [c * scale]
     if degree == 2:
-        radical = _square_root(b * b - field.constant(4) * terms[2] * c)
+        radical = _square_root(field, b * b - field.constant(4) * terms[2] * c)
         half = scale * field.constant(Fraction(1, 2))
         return [(b + radical) * half, (b - radical) * half]
     if terms.keys() != {0, degree}:
@@ -136,9 +139,9 @@ def _roots(field: Field, terms: dict[int, Exact], near: mpmath.mpf) -> list[Exac
     return [sign * field.power(sign**degree * c * scale, field.constant(Fraction(1, degree)))]
 
 
-def _square_root(value: Exact) -> Exact:
+def _square_root(field: Field, value: Exact) -> Exact:
     """A square root of either sign, with square factors outside the radical."""
-    field, ring = value.field, value.field.ring
+    ring = field.ring
     factors = factorize(value.poly, ring.budget)
     factors += [(ring.factor(index), e) for index, e in value.powers.items()]
     inside, outside = field.constant(value.scale), field.one

@@ -139,13 +139,14 @@ def test_outside_its_domain_a_function_gives_nan(function):
     assert np.isnan(reduced.rhs(0, [-1], reduced.parameters())).all()
 
 
-def test_saturated_functions_are_right_until_exp_overflows_and_then_nan():
+def test_saturated_functions_are_right_where_exp_overflows():
     model = planar(1 / (1 + sp.exp(-x)) + sp.tanh(x) + sp.sech(x) - y, [1, 0], [0, 1])
     reduced = interpreted(model, 2)
     p = reduced.parameters()
     assert_close(reduced.psi([400], p), [2])
     assert_close(reduced.psi([-400], p), [-1])
-    assert np.isnan(reduced.psi([-800], p)).all()
+    assert_close(reduced.psi([-800], p), [-1])
+    assert_close(reduced.jacobian(0, [-800], p), [[0]])
     with_tanh = interpreted(planar((1 + sp.tanh(x / 2)) / 2 - y, [1, 0], [0, 1]), 2)
     assert_close(with_tanh.psi([8000], p), [1])
 
