@@ -1,7 +1,7 @@
 """How far below zero the base of a root may stray, by numerical error, and count as 0."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 
 import sympy as sp
 
@@ -26,10 +26,9 @@ class Domain:
         initial: Mapping[sp.Symbol, float],
         parameters: Mapping[sp.Symbol, float],
     ) -> None:
-        self._field, self._initial, self._parameters = field, initial, parameters
-        self.slack = cache(self._slack)
+        self._field, self._initial, self.parameters = field, initial, parameters
 
-    def _slack(self, base: sp.Expr) -> sp.Expr | None:
+    def slack(self, base: sp.Expr) -> sp.Expr | None:
         """None for a base that is not linear in the states, or that stays clear of zero."""
         states = [s for s in sorted(base.free_symbols, key=str) if s in self._initial]
         if not states or not all(is_linear(base, s) for s in states):
@@ -37,7 +36,7 @@ class Domain:
         slopes = [base.diff(s) for s in states]
         if any(slope.has(*states) for slope in slopes):
             return None
-        node, values = self._translate(base), {"p": list(self._parameters.values())}
+        node, values = self._translate(base), {"p": list(self.parameters.values())}
         least, _ = intervals([node], Evaluator(values), self._nonnegative)[node]
         if least > 0:
             return None
@@ -53,12 +52,12 @@ class Domain:
     def _translate(self) -> Translator:
         graph = Graph()
         inputs = graph.inputs("z", len(self._initial))
-        inputs += graph.inputs("p", len(self._parameters), PARAMETERS)
-        symbols = [*self._initial, *self._parameters]
+        inputs += graph.inputs("p", len(self.parameters), PARAMETERS)
+        symbols = [*self._initial, *self.parameters]
         return Translator(graph, dict(zip(symbols, inputs, strict=True)))
 
     @cached_property
     def _nonnegative(self) -> set[Node]:
         states, field = self._translate.all(self._initial), self._translate.all(self._field())
-        values = list(self._parameters.values()), list(self._initial.values())
+        values = list(self.parameters.values()), list(self._initial.values())
         return {states[i] for i in nonnegative_states(field, states, *values)}

@@ -76,7 +76,7 @@ class NumericField:
         self._z = graph.inputs("z", len(states))
         inputs = self._z + graph.inputs("p", len(parameters), PARAMETERS)
         symbols = dict(zip(states + parameters, inputs, strict=True))
-        self._nodes = Translator(graph, symbols, domain.slack if domain else None).all(expressions)
+        self._nodes = Translator(graph, symbols, domain).all(expressions)
 
     @cached_property
     def values(self) -> Callable[[ArrayLike, ArrayLike], Array]:

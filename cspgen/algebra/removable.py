@@ -83,6 +83,13 @@ def _divisors(e: sp.Expr) -> frozenset[sp.Expr]:
     return _NONE.union(*map(_divisors, base.args))
 
 
+def _divides_by(e: sp.Expr, divisors: frozenset[sp.Expr]) -> bool:
+    base, exponent = as_power(e)
+    if exponent.is_negative:
+        return base in divisors
+    return (base.is_Add or base.is_Mul) and any(_divides_by(x, divisors) for x in base.args)
+
+
 def _bases(e: sp.Expr) -> set[sp.Expr]:
     return {as_power(x)[0] for x in sp.Mul.make_args(e)}
 
@@ -171,7 +178,7 @@ def _removal_at(point: Point, e: sp.Expr, divisor: sp.Expr) -> Removal | None:
     for inside in choices:
         with suppress(TooLarge):
             terms = point.terms(e.func(*inside))
-            if any(x.base in gone and x.exp.is_negative for c, _ in terms for x in c.atoms(sp.Pow)):
+            if any(_divides_by(cofactor, gone) for cofactor, _ in terms):
                 continue  # a power too high to expand
             smooth = _without_poles(point, terms, inside is choices[-1])
             if smooth is not None:

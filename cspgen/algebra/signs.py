@@ -15,8 +15,7 @@ _INCREASING = {"exp", "expm1", "sinh", "tanh", "asinh", "atan", "erf", "sign", "
 _INCREASING |= {"scaled_exp"}
 # The least argument of those increasing functions that have one.
 _DOMAINS = {"sqrt": 0.0, "log": 0.0, "log1p": -1.0}
-# The ranges of the others. A function that is added to FUNCTIONS later may add its own.
-RANGES: dict[str, Interval] = {
+_RANGES: dict[str, Interval] = {
     **dict.fromkeys(("sin", "cos"), (-1.0, 1.0)),
     **dict.fromkeys(("less", "less_equal", "equal", "scale"), (0.0, 1.0)),
     **dict.fromkeys(("fabs", "cosh", "acosh", "acos", "erfc"), _NONNEGATIVE),
@@ -92,6 +91,8 @@ def _interval(node: Node, args: Sequence[Interval]) -> Interval:
             return low, max(high, 0.0)
         case "larger":
             return max(low, last[0]), max(high, last[1])
+        case "where" if node.args[0].op == "less" and node.args[0].args == node.args[:0:-1]:  # Max
+            return max(args[1][0], last[0]), max(args[1][1], last[1])
         case "where":
             taken = [args[1]] * (args[0] != _ZERO) + [last] * (low <= 0 <= high)
             return min(x[0] for x in taken), max(x[1] for x in taken)
@@ -103,7 +104,7 @@ def _interval(node: Node, args: Sequence[Interval]) -> Interval:
         return _value(node.op, max(low, _DOMAINS.get(node.op, low))), _value(node.op, high)
     if all(least == most for least, most in args):
         return (_value(node.op, *(least for least, _ in args)),) * 2
-    return RANGES.get(node.op, _ANY)
+    return _RANGES.get(node.op, _ANY)
 
 
 @np.errstate(all="ignore")

@@ -3,26 +3,33 @@
 That is at a 0/0, where an exponential overflows, and just below zero under a root.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
+from typing import Protocol
 
 import sympy as sp
 
 from cspgen.algebra.graph import Graph, Node
 from cspgen.algebra.guards import unguarded
+from cspgen.algebra.hill import hill_term
 from cspgen.algebra.laurent import U
 from cspgen.algebra.literal import LiteralTranslator
-from cspgen.algebra.local import RECIPROCAL_OF, Smooth
+from cspgen.algebra.local import RECIPROCAL_OF, Smooth, as_power
 from cspgen.algebra.removable import Pole, removal
-from cspgen.algebra.saturation import scaled_logarithm, scaled_quotient
+from cspgen.algebra.saturation import exponentials, scaled_logarithm, scaled_quotient
 from cspgen.algebra.smooth import smooth_function
-
-Slack = Callable[[sp.Expr], "sp.Expr | None"]
 
 # Parameters cancel if their sum is under this share of their sizes.
 _ROUNDING = Fraction(1, 10**15)
 # These are level long before an exponent in their argument reaches the cap.
 _SATURATING, _CAP = (sp.exp, sp.tanh, sp.atan, sp.erf, sp.erfc), 200
+
+
+class Values(Protocol):
+    parameters: Mapping[sp.Symbol, float]
+
+    def slack(self, base: sp.Expr) -> sp.Expr | None:
+        """How far below zero the base of a root still counts as zero."""
 
 
 class _Scaling(LiteralTranslator):
@@ -51,13 +58,13 @@ class _Scaling(LiteralTranslator):
 
 
 class Translator(_Scaling):
-    """`slack` says how far below zero a factor under a root still counts as zero."""
+    """Without the model's `values`, roots are as written, and so are symbolic Hill exponents."""
 
     def __init__(
-        self, graph: Graph, symbols: Mapping[sp.Symbol, Node], slack: Slack | None = None
+        self, graph: Graph, symbols: Mapping[sp.Symbol, Node], values: Values | None = None
     ) -> None:
         super().__init__(graph, symbols)
-        self._slack = slack
+        self._values = values
 
     def _translate(self, e: sp.Basic) -> Node:
         if isinstance(e, Smooth):
@@ -68,8 +75,11 @@ class Translator(_Scaling):
             return self(formula)
         if (e.is_Add or e.is_Mul) and (found := removal(e)):
             return self(found.expression)
-        if e.is_Pow and not e.exp.is_Integer and (root := self._root(*e.args)):
-            return root
+        parameters = self._values.parameters if self._values else {}
+        if (e.is_Mul or e.is_Pow) and (node := hill_term(e, self, self._power_of, parameters)):
+            return node
+        if e.is_Pow and not e.exp.is_Integer and len(exponentials(e.base)) == 1:
+            return self._power_of(e.base, e.exp, self.graph.one)
         return super()._translate(e)
 
     def _pole(self, shape: Node, terms: tuple[sp.Expr, ...]) -> Node:
@@ -87,23 +97,34 @@ class Translator(_Scaling):
             parts.append(graph.call("where", canceled, 0, total * shape) * varying)
         return graph.sum(parts)
 
-    def _root(self, base: sp.Expr, exponent: sp.Expr) -> Node | None:
-        call, power, slack = self.graph.call, self(exponent), self._slack
-        if slack is None or power.varies or not self(base).varies:
+    def _power_of(self, base: sp.Expr, exponent: sp.Expr, scale: Node) -> Node:
+        """(base / scale)^exponent, where a root takes a slightly negative base for 0."""
+        power = self(exponent)
+        clamped = None if exponent.is_Integer or power.varies else self._clamped(base, power)
+        node = (clamped or self(base)) / scale
+        if clamped and node.op != "clamp":
+            node = self.graph.call("clamp", node, 0)  # so that its slopes are level at 0
+        return self.power(node, power)
+
+    def _clamped(self, base: sp.Expr, exponent: Node) -> Node | None:
+        call = self.graph.call
+        if self._values is None or not self(base).varies:
             return None
-        # A whole power of a negative number has a value.
-        fractional = 1 if power.op == "constant" else call("less", call("floor", power), power)
-        factors, clamped = [], False
-        for factor in sp.Mul.make_args(base):
-            inner, n = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
-            node = self(inner)
-            if node.varies and (allowed := slack(inner)) is not None:
-                node, clamped = call("clamp", node, self(allowed) * fractional), True
-            factors.append(node ** int(n))
-        if not clamped:
+        if (slack := self._values.slack(base)) is not None:
+            # A whole power of a negative number has a value.
+            fractional = (
+                1 if exponent.op == "constant" else call("less", call("floor", exponent), exponent)
+            )
+            return call("clamp", self(base), self(slack) * fractional)
+        if not (base.is_Mul or base.is_Pow) or base.could_extract_minus_sign():
             return None
-        product = self.product(factors)
-        return self.power(product if product.op == "clamp" else call("clamp", product, 0), power)
+        # Factor by factor, since K / x is not near 0 when x is.
+        powers = [
+            as_power(x) if x.is_Pow and x.exp.is_Integer else (x, 1) for x in sp.Mul.make_args(base)
+        ]
+        inner = [self._clamped(x, exponent) if x != base else None for x, _ in powers]
+        factors = [(node or self(x)) ** int(n) for node, (x, n) in zip(inner, powers, strict=True)]
+        return self.product(factors) if any(inner) else None
 
 
 def _shape_at(shape: sp.Expr, u: Node) -> Node:

@@ -83,7 +83,7 @@ class FieldJets:
         self._z = graph.inputs("z", len(model.states))
         p = graph.inputs("p", len(model.parameters), PARAMETERS)
         symbols = dict(zip([*model.states, *model.parameters], self._z + p, strict=True))
-        self._field = Translator(graph, symbols, system.domain.slack).all(model.rhs)
+        self._field = Translator(graph, symbols, system.domain).all(model.rhs)
         self._jets = Jets(graph, self._coefficient)
         self._functions: dict[int, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {}
 

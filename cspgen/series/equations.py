@@ -6,6 +6,7 @@ from functools import cached_property
 import sympy as sp
 
 from cspgen.algebra.calculus import Sparse, jacobian, times_matrix, times_vector
+from cspgen.algebra.cancellation import canceling_divisors
 from cspgen.algebra.domain import Domain
 from cspgen.algebra.evaluation import Evaluator
 from cspgen.algebra.graph import EPS, PARAMETERS, Graph, Node
@@ -45,7 +46,7 @@ class Equations:
     def translator(self, symbols: Mapping[sp.Symbol, Node]) -> LiteralTranslator:
         if self._domain is None:
             return LiteralTranslator(self.graph, symbols)
-        return Translator(self.graph, symbols, self._domain.slack)
+        return Translator(self.graph, symbols, self._domain)
 
     def matrix(self, matrix: sp.MatrixBase) -> Sparse:
         rows: Sparse = [{} for _ in range(matrix.rows)]
@@ -80,6 +81,12 @@ class Equations:
             )
             ranks.append(2 if value * value <= 1e-4 * rival else int(not empty([entry])[0] < 0))
         return ranks
+
+    @cached_property
+    def canceling_divisors(self) -> list[Node]:
+        """Those of each 0/0 in f or G that the translation could not remove."""
+        inputs = {"z": self.point, "p": list(self.system.parameters.values())}
+        return canceling_divisors([*self.f, *self.translate.all(self.system.G)], inputs)
 
     @cached_property
     def layer_field(self) -> list[Node]:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from cspgen.algebra.calculus import Sparse, jacobian, times_matrix
+from cspgen.algebra.cancellation import rounding_errors
 from cspgen.algebra.graph import STATES, Node
 from cspgen.algebra.jets import Jets
 from cspgen.algebra.linear import LinearSolver
@@ -21,6 +22,7 @@ from cspgen.split.system import Chart, SlowFastSystem
 
 Vector = list[Node]
 Method = TypeVar("Method", bound=Callable[..., Any])
+_ROUNDING = Fraction(1, 2**53)
 _RECURSION_LIMIT = 20_000  # jets recurse through the depth of a formula
 
 
@@ -80,6 +82,35 @@ class Expansion:
         """The velocity of the base point in slow time: the sum of weights[b] times its term b."""
         terms = [self._drift_source(b) for b in range(len(weights))]
         return self.onto_tangent(weighted_sum(weights, terms))
+
+    @_remembered
+    def rounding(self, order: int) -> Vector:
+        """A bound on the lift's rounding error near a 0/0 that is left in the model; else zeros.
+
+        There the error acts as a pole, so each order multiplies it by the fast time scale over
+        the time to reach the point.
+        """
+        e, graph = self.equations, self.equations.graph
+        if not e.canceling_divisors:
+            return [graph.zero] * len(e.z)
+
+        def nearness(a: int, b: int) -> Node:
+            return abs(e.eps) * graph.sum(
+                abs(self._jets(x, a, b) / self._jets(x, 0, 0)) for x in e.canceling_divisors
+            )
+
+        def relaxed(errors: Vector) -> Vector:
+            return [abs(x) for x in e.fast_solver.solve(errors)]
+
+        errors = total = rounding_errors(e.f)
+        if order:
+            sizes = [{j: abs(x) for j, x in row.items()} for row in e.Df]
+            forcing = e.apply(sizes, rounding_errors(e.translate.all(e.system.G)))
+            errors = plus(errors, relaxed([abs(e.eps) * x for x in forcing]))
+        for b in range(order, 0, -1):
+            total = plus(errors, [b * nearness(1, 0) * x for x in relaxed(total)])
+        growth = (1 + nearness(0, 1)) ** order if order else graph.one
+        return [_ROUNDING * growth * abs(x) for x in self.correction(total)]
 
     def onto_tangent(self, vector: Vector) -> Vector:
         """The projection onto the critical manifold's tangent space, along the corrections."""

@@ -201,3 +201,16 @@ def test_a_double_exponential_stays_finite():
     e = exp(-c * exp(-x))
     check(e, [-2, 0, 800])
     assert not np.any(coefficients(e, [-800], 4))
+
+
+@pytest.mark.parametrize(
+    "e",
+    [x**90 / (k**90 + x**90), 1 / (1 + (x / 7) ** 90), (k / x) ** 90 / (2 + (k / x) ** 90) ** 2],
+)
+def test_high_hill_exponents(e):
+    check(e, [1e-9, 6.9, 7.2, 1e9], unit=0.1)
+
+
+@pytest.mark.parametrize("e", [1 / (1 + k / x), y / (c + (k / x) ** 2), 1 / (1 + (k / x) ** c)])
+def test_a_hill_term_that_divides_by_its_state(e):
+    check(e, [0, 1e-200, 3], truth=sp.cancel(e.xreplace(VALUES)))
