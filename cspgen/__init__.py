@@ -10,7 +10,7 @@ from cspgen.errors import CspgenError, CspgenWarning
 if TYPE_CHECKING:
     from cspgen.analysis import analyze
     from cspgen.compiler import compile, derive
-    from cspgen.model import Event, Model, Reaction, load
+    from cspgen.model import Event, Model, Reaction, from_cantera, load
 
 __all__ = [
     "CspgenError",
@@ -22,6 +22,7 @@ __all__ = [
     "analyze",
     "compile",
     "derive",
+    "from_cantera",
     "load",
 ]
 
@@ -33,6 +34,7 @@ _HOMES = {
     "analyze": "cspgen.analysis",
     "compile": "cspgen.compiler",
     "derive": "cspgen.compiler",
+    "from_cantera": "cspgen.model",
     "load": "cspgen.model",
 }
 

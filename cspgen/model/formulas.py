@@ -39,6 +39,8 @@ class Formula:
 
 
 def read_formula(value: object, where: str) -> Formula:
+    if isinstance(value, Formula):  # from a reader that vouches for it
+        return value
     if isinstance(value, sp.Poly):
         value = value.as_expr()
     if isinstance(value, str):

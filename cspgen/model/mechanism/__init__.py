@@ -1,0 +1,1 @@
+"""Chemical mechanisms, which Cantera parses and which become a closed reactor's equations."""
