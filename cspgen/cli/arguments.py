@@ -17,6 +17,7 @@ from typing import Any
 from cspgen._version import __version__
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
+_PASCALS = {"": 1.0, "pa": 1.0, "kpa": 1e3, "mpa": 1e6, "bar": 1e5, "atm": 101325.0}
 _EXAMPLES = """examples:
   cspgen compile examples/slime_mold.py --order 3
   cspgen compare examples/slime_mold.py --order 3 --t-end 500
@@ -47,6 +48,13 @@ def _positive(text: str) -> float:
     if not 0 < _number(text) < math.inf:
         raise ArgumentTypeError(f"expected a positive number, like 50 or 1e-3, but got {text!r}")
     return float(text)
+
+
+def _pressure(text: str) -> float:
+    number, unit = re.findall(r"(?is)^(.*?)\s*(k?pa|mpa|bar|atm|)\Z", text)[0]
+    if not 0 < _number(number) < math.inf or unit == "mPa":
+        raise ArgumentTypeError(f"expected a pressure like 101325, 1atm or 2bar, but got {text!r}")
+    return float(number) * _PASCALS[unit.lower()]
 
 
 def _name(text: str) -> str:
@@ -106,7 +114,11 @@ def _add_command(
     )
     _add_program_options(parser)
     add = parser.add_argument
-    add("model", metavar="MODEL", help="a .py, .xml, .sbml or .ant file")
+    add(
+        "model",
+        metavar="MODEL",
+        help="a .py, .xml, .sbml, .ant, .yaml, .xml.gz, .zip or .omex file",
+    )
     add(
         "--order",
         type=_whole_number(0),
@@ -140,6 +152,12 @@ def _add_command(
         metavar="M",
         help="split automatically, with this many fast modes",
     )
+    add = parser.add_argument_group("the reactor of a .yaml mechanism").add_argument
+    add("--temperature", type=_positive, metavar="K", help="at the start (required)")
+    add("--composition", type=_name, metavar="A:1,B:2", help="at the start, in moles (required)")
+    add("--pressure", type=_pressure, metavar="P", help="in Pa, or like 2atm (default: the file's)")
+    add("--reactor", choices=("constant-pressure", "constant-volume"), help="default: the first")
+    add("--phase", type=_name, metavar="NAME", help="default: the file's first")
     return parser
 
 

@@ -11,6 +11,7 @@ from cspgen.codegen import files
 from cspgen.compiler import SplitOptions, find_reduction, generate
 from cspgen.errors import CspgenError
 from cspgen.model import Model, load
+from cspgen.model.loading import CONDITIONS, bare_name
 from cspgen.split import Reduction
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 def _compile(arguments: Namespace, console: Console) -> None:
     model = _load(arguments, console)
-    path = arguments.output or Path("generated", f"{Path(arguments.model).stem}.py")
+    path = arguments.output or Path("generated", f"{bare_name(Path(arguments.model))}.py")
     files.check_destination(path)
     reduction = _reduce(model, arguments, console)
     generated = generate(reduction, arguments.order, console.progress)
@@ -58,6 +59,8 @@ def _analyze(arguments: Namespace, console: Console) -> None:
     model = _load(arguments, console)
     console.progress("analyzing the time scales")
     flags = [word for name, value in arguments.set for word in ("--set", f"{name}={value!r}")]
+    for name, value in _given(arguments, *CONDITIONS).items():
+        flags += [f"--{name}", str(value)]
     options = _given(arguments, "order", "tolerance", "fast_modes", *_NAMED_SPLIT)
     analysis = analyze(model, arguments.t_end, model_file=arguments.model, flags=flags, **options)
     _present(analysis, arguments, console)
@@ -89,7 +92,7 @@ def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 def _load(arguments: Namespace, console: Console) -> Model:
     console.progress("reading the model")
-    model = load(arguments.model)
+    model = load(arguments.model, **_given(arguments, *CONDITIONS))
     values = dict(arguments.set)
     own_names = {symbol.name for symbol in (*model.parameters, *model.states)}
     if model.eps is None and "eps" in values.keys() - own_names:

@@ -15,7 +15,7 @@ from cspgen.model.python_file import read_python
 from cspgen.model.text import as_text, read_bytes
 
 _ARCHIVES = (".zip", ".omex")
-_CONDITIONS = ("temperature", "pressure", "composition", "reactor", "phase")
+CONDITIONS = ("temperature", "pressure", "composition", "reactor", "phase")
 
 
 def load(path: str | os.PathLike[str], **conditions: Any) -> Model:
@@ -62,8 +62,8 @@ def bare_name(file: PurePath) -> str:
 
 def _read(file: Path, conditions: dict[str, Any]) -> Model:
     suffix, inner = file.suffix.lower(), PurePath(file.stem).suffix.lower()
-    if unknown := [name for name in conditions if name not in _CONDITIONS]:
-        raise ModelError(f"load has no option {unknown[0]!r}. It has {listing(_CONDITIONS)}.")
+    if unknown := [name for name in conditions if name not in CONDITIONS]:
+        raise ModelError(f"load has no option {unknown[0]!r}. It has {listing(CONDITIONS)}.")
     if suffix in (".yaml", ".yml"):
         from cspgen.model.mechanism.yaml_file import installed, read_mechanism
 

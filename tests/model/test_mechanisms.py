@@ -60,6 +60,8 @@ def evaluate(formula, known):
             values, conditions = zip(*(piece.args for piece in formula.args), strict=True)
             parts = [[evaluate(x, known) for x in group] for group in (conditions, values)]
             known[formula] = np.select(*parts)
+        elif isinstance(formula, sp.UnevaluatedExpr):
+            known[formula] = evaluate(formula.args[0], known)
         elif formula.args:
             operations = {sp.Add: np.add, sp.Mul: np.multiply, sp.Pow: np.power, sp.Max: np.maximum}
             operations |= {sp.Le: np.less_equal, sp.Lt: np.less, sp.Gt: np.greater}

@@ -5,26 +5,57 @@ and undoes the sharing of equal parts that the compiler relies on.
 """
 
 from collections.abc import Iterable
+from functools import cached_property
+from typing import TypeAlias
 
 import sympy as sp
 
 from cspgen.model.numbers import exact
 
-Value = sp.Expr | float
+Value: TypeAlias = sp.Expr | float
+
+
+class AsWritten(sp.UnevaluatedExpr):
+    """A formula that later stages take as one factor, and neither multiply out nor search."""
+
+    is_commutative = True
+
+    def __new__(cls, formula: sp.Expr) -> sp.Expr:
+        return formula if formula.is_number else sp.Expr.__new__(cls, formula)
+
+    @cached_property
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        """SymPy would visit each shared part as often as it is used."""
+        seen, pending = {}, [self.args[0]]
+        while pending:
+            if id(node := pending.pop()) not in seen:
+                seen[id(node)] = node
+                pending += node._symbols if isinstance(node, AsWritten) else node.args
+        return frozenset(node for node in seen.values() if node.is_Symbol)
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return set(self._symbols)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return self.args[0].diff(symbol)
 
 
 def add(*terms: Value) -> sp.Expr:
     kept = [term for term in map(_expression, terms) if term is not sp.S.Zero]
-    return sp.Add(*kept, evaluate=False)
+    return sp.Add._from_args(kept, True)
 
 
 def multiply(*factors: Value) -> sp.Expr:
-    kept = [factor for factor in map(_expression, factors) if factor is not sp.S.One]
-    if any(factor is sp.S.Zero for factor in kept):
-        return sp.S.Zero
-    number = sp.Mul(*(factor for factor in kept if factor.is_Rational))
-    rest = [factor for factor in kept if not factor.is_Rational]
-    return sp.Mul(*([] if number is sp.S.One else [number]), *rest, evaluate=False)
+    number, rest = sp.S.One, []
+    for factor in map(_expression, factors):
+        if factor.is_Rational:
+            number = factor if number is sp.S.One else number * factor
+        else:
+            rest.append(factor)
+    if number is sp.S.Zero:
+        return number
+    return sp.Mul._from_args(rest if number is sp.S.One else [number, *rest], True)
 
 
 def weighted_sum(weights: Iterable[Value], terms: Iterable[Value]) -> sp.Expr:

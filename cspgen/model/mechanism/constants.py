@@ -146,13 +146,14 @@ class RateConstants:
 
     def _chebyshev(self, rate: Any) -> sp.Expr:
         rows, columns = rate.data.shape
-        in_T = _polynomials(self._inverse_T, *(1 / T for T in rate.temperature_range), rows)
-        in_P = _polynomials(log(self._pressure), *map(math.log, rate.pressure_range), columns)
+        in_T = _polynomials(self._inverse_T, [1 / T for T in rate.temperature_range], rows)
+        in_P = _polynomials(log(self._pressure), [*map(math.log, rate.pressure_range)], columns)
         return weighted_sum([weighted_sum(row * _LOG_10, in_P) for row in rate.data], in_T)
 
 
-def _polynomials(value: sp.Expr, start: float, end: float, count: int) -> list[sp.Expr]:
-    """The first of Chebyshev's polynomials, on the interval from `start` to `end`."""
+def _polynomials(value: sp.Expr, interval: list[float], count: int) -> list[sp.Expr]:
+    """The first of Chebyshev's polynomials, with the ends of the interval at -1 and 1."""
+    start, end = interval
     x = add(multiply(2 / (end - start), value), (start + end) / (start - end))
     found = [sp.S.One, x]
     while len(found) < count:

@@ -11,7 +11,7 @@ from cspgen.errors import ModelError
 from cspgen.model.cases import Cases
 from cspgen.model.formulas import Formula
 from cspgen.model.limits import check_state_count
-from cspgen.model.mechanism.algebra import add, exp, multiply, power, weighted_sum
+from cspgen.model.mechanism.algebra import AsWritten, add, exp, multiply, power, weighted_sum
 from cspgen.model.mechanism.constants import RateConstants
 from cspgen.model.mechanism.library import cantera
 from cspgen.model.mechanism.thermo import Thermo
@@ -36,15 +36,15 @@ def reactor_model(gas: Any, reactor: str, energy: bool) -> Model:
     changes: dict[str, list[sp.Expr]] = {name: [] for name in gas.species_names}
     reactions, seen = [], Counter[str]()
     for index, reaction in enumerate(gas.reactions()):
-        progress = multiply(gas.multiplier(index), mixture.progress(reaction))
+        progress = AsWritten(multiply(gas.multiplier(index), mixture.progress(reaction)))
         for species, count in _net_counts(reaction).items():
             changes[species].append(multiply(count, progress))
         seen[name := reaction.equation] += 1
         name += f" ({seen[name]})" if seen[name] > 1 else ""
         # Checking each rate would walk through the whole mixture for each reaction.
         rate = Formula(multiply(progress, mixture.volume), f"reaction {name!r}", (), ())
-        sides = (mixture.masses(side) for side in (reaction.reactants, reaction.products))
-        reactions.append(Reaction(name, *sides, rate))
+        reactants, products = map(mixture.masses, (reaction.reactants, reaction.products))
+        reactions.append(Reaction(name, reactants, products, rate))
     model = Model(
         [*mixture.fractions.values(), mixture.T],
         reactions=reactions,
@@ -130,7 +130,7 @@ class _Mixture:
         capacities = [add(thermo.heat_capacity, shift) for thermo in self._thermo.values()]
         capacity = weighted_sum(capacities, self._moles.values())
         release = weighted_sum(energies, production.values())
-        return multiply(-1, self.T, release, self.volume, power(capacity, -1))
+        return AsWritten(multiply(-1, self.T, release, self.volume, power(capacity, -1)))
 
     def _third_body(self, colliders: Any) -> sp.Expr:
         if colliders is None:
