@@ -7,6 +7,7 @@ that drift is a shift of phase, and soon the larger part.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,10 @@ from cspgen.analysis.survey import LONGEST_LAYER, Survey
 
 # Errors below this may be those of the full trajectory.
 NOISE = 1e-8
-_SCREENING_SAMPLES = 30
+_SKETCH_SAMPLES = 30
+# `simulate` leaves a layer once each state is within a few omitted terms of the lift, or its
+# solver's tolerance, provided that the series does not plainly diverge.
+_TERMS_OFF, _SOLVER_TOLERANCE, _DIVERGING = 3, 1e-6, 0.1
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,15 @@ class Accuracy:
         return float(self.errors[self.counted].max())
 
 
+class Sketch(NamedTuple):
+    """Distances from the manifold at a few samples, as shares of the ranges. Lower is better."""
+
+    largest: float  # the error is hardly less
+    typical: float
+
+
 class Assessment:
-    """A split under test. `screen` is cheap; `measure` sums the series."""
+    """A split under test. `sketch` looks at a few samples, and `measure` at all."""
 
     def __init__(self, survey: Survey, flow: LinearizedFlow, split: Split) -> None:
         self.survey, self.split, self.m = survey, split, split.m
@@ -44,16 +55,19 @@ class Assessment:
         self._flow = flow
         self._layer_end = survey.layer_end(self.m)
 
-    def screen(self) -> float:
-        """A score from the distances at order 0: lower is better, and infinite is hopeless."""
+    def sketch(self, order: int) -> Sketch:
         survey = self.survey
-        samples = survey.spread_from(self._layer_end, _SCREENING_SAMPLES)
+        samples = survey.spread_from(self._layer_end, _SKETCH_SAMPLES)
         base = find_base_points(self.split.factors, survey.z[samples], survey.scale)
-        attracts = base.attracts()
-        if not attracts.any():
-            return np.inf
-        distances = np.abs(base.z - survey.z[samples]) / survey.ranges(self._layer_end)
-        return float(np.where(attracts, np.minimum(distances.max(axis=1), 1), 2).mean())
+        if not (valid := base.attracts()).any():
+            return Sketch(np.inf, np.inf)
+        lifts, _ = self.split.terms(base, order, int(valid.argmax()))
+        offsets, omitted = lifts[..., :-1].sum(axis=-1) - survey.z[samples], lifts[..., -1]
+        counted = self._counted(samples, offsets, omitted, valid)
+        distances = np.abs(offsets / survey.ranges(self._layer_end)).max(axis=1)
+        distances[~valid | np.isnan(distances)] = np.inf
+        typical = np.log(np.clip(distances, NOISE, 1)).mean()
+        return Sketch(float(distances[counted].max()), float(np.exp(typical)))
 
     def measure(self, order: int) -> None:
         """Fill `orders` from 0 to `order`."""
@@ -67,11 +81,10 @@ class Assessment:
             return
         typical = self._on_manifold[len(self._on_manifold) // 2]
         lifts, velocities = self.split.terms(self._base, order, typical)
-        offsets = np.cumsum(lifts[..., :-1], axis=-1) - survey.z[..., None]
         defects = np.cumsum(velocities, axis=-1) - survey.velocities[..., None]
         defects = self._base.along_manifold(defects)
         self.orders += [
-            self._accuracy(offsets[..., j], lifts[..., j + 1], defects[..., j])
+            self._accuracy(lifts[..., : j + 2], defects[..., j])
             for j in range(len(self.orders), order + 1)
         ]
 
@@ -118,33 +131,59 @@ class Assessment:
         """The samples after the initial layer that have an attracting base point."""
         return self._layer_end + np.flatnonzero(self._attracts[self._layer_end :])
 
-    def _accuracy(self, offsets: np.ndarray, omitted: np.ndarray, defects: np.ndarray) -> Accuracy:
+    def _accuracy(self, lifts: np.ndarray, defects: np.ndarray) -> Accuracy:
+        """`lifts` holds the terms of one order, and the first that it omits."""
         survey = self.survey
+        offsets, omitted = lifts[..., :-1].sum(axis=-1) - survey.z, lifts[..., -1]
         valid = self._attracts & np.isfinite(offsets + defects).all(axis=1)
-        counted = self._outside_layers(offsets, omitted, valid)
+        samples = np.arange(len(valid))
+        counted = self._counted(samples, offsets, omitted, valid)
         layer_end = int(counted.argmax())
         ranges = survey.ranges(layer_end)
         distances = np.where(valid, np.abs(offsets / ranges).max(axis=1), np.inf)
-        if not valid[counted].all():
+        # The reduced flow takes over, and starts to drift, before its errors start to count.
+        sound = np.abs(omitted) <= np.maximum(
+            _DIVERGING * survey.scale, np.abs(lifts[..., 1:-1]).sum(axis=-1)
+        )
+        settled = valid & sound.all(axis=1) & self._explained(offsets, omitted)
+        reduced = counted | self._after_layers(samples, settled)
+        if not valid[reduced].all():
             return Accuracy(np.full(len(valid), np.inf), 0, distances, layer_end, counted)
-        # The reduced model takes over, and starts to drift, once the transient no longer shows.
-        reduced = counted.copy()
-        showing = np.flatnonzero(distances[:layer_end] > 2 * distances[counted].max())
-        reduced[showing[-1] + 1 if showing.size else 0 : layer_end] = True
-        drifting = (reduced[:-1] & reduced[1:])[:, None]
-        drift = self._flow.propagate(np.where(drifting, (defects[:-1] + defects[1:]) / 2, 0))
-        errors = np.abs((offsets + drift) / ranges)
+        defects = np.where(reduced[:, None], defects, 0)
+        errors = np.abs((offsets + self._flow.propagate(defects)) / ranges)
         errors[np.isnan(errors)] = np.inf
         worst_state = int(errors[counted].max(axis=0).argmax())
         return Accuracy(errors.max(axis=1), worst_state, distances, layer_end, counted)
 
-    def _outside_layers(
-        self, offsets: np.ndarray, omitted: np.ndarray, valid: np.ndarray
+    def _counted(
+        self, samples: np.ndarray, offsets: np.ndarray, omitted: np.ndarray, valid: np.ndarray
     ) -> np.ndarray:
-        """A layer lasts while the next term cannot explain the offset."""
-        first, last = self._layer_end, self.survey.layer_end(self.m, LONGEST_LAYER)
-        ranges = self.survey.ranges(last)
-        distance, term = (np.abs(x[first:last] / ranges).max(axis=1) for x in (offsets, omitted))
-        unexplained = np.flatnonzero(valid[first:last] & (distance > 2 * term + NOISE))
-        end = first + (int(unexplained[-1]) + 1 if unexplained.size else 0)
-        return np.arange(len(valid)) >= end
+        """Which of the samples lie after the initial layer, and outside those of the restarts."""
+        survey = self.survey
+        last = survey.layer_end(self.m, LONGEST_LAYER)
+        distance, term = (np.abs(x / survey.ranges(last)).max(axis=1) for x in (offsets, omitted))
+        explained = distance <= 2 * term + NOISE
+        showing = valid & ~explained & (samples < min([last, *survey.restarts[:1]]))
+        late = samples >= max(self._layer_end, samples[showing].max(initial=0) + 1)
+        counted = late & self._after_layers(samples, valid & explained, first=False)
+        # Layers that fill most of the time are no longer an exception.
+        weights = np.gradient(survey.t[samples]) if len(samples) > 1 else np.ones(1)
+        if weights[counted].sum() <= LONGEST_LAYER * weights[late].sum():
+            counted = late | (samples == samples[-1])
+        return np.asarray(counted)
+
+    def _explained(self, offsets: np.ndarray, omitted: np.ndarray) -> np.ndarray:
+        allowed = _TERMS_OFF * np.abs(omitted) + _SOLVER_TOLERANCE * self.survey.scale
+        return np.asarray((np.abs(offsets) <= allowed).all(axis=1))
+
+    def _after_layers(
+        self, samples: np.ndarray, settled: np.ndarray, first: bool = True
+    ) -> np.ndarray:
+        """Where a sample has settled since the last restart, or the fast modes have died out."""
+        starts = np.append(0, self.survey.restarts)
+        stretch = np.searchsorted(starts, samples, "right") - 1
+        latest = np.maximum.accumulate(np.where(settled, samples, -1))
+        over = (latest >= starts[stretch]) | (
+            samples >= self.survey.decayed(self.m, starts)[stretch]
+        )
+        return np.asarray(over if first else over | (stretch == 0))

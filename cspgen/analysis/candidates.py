@@ -13,6 +13,8 @@ from cspgen.analysis.survey import Survey
 
 # A split must lengthen an explicit method's stable step by this factor to be worth having.
 REAL_STIFFNESS = 5.0
+# Where those are all inaccurate, an accurate one that gains this factor is better than they are.
+SOME_STIFFNESS = 2.0
 _NARROWEST_GAP = 1.2
 # The widest gaps are tried: about this many states' worth of them.
 _STATES_TRIED = 600
@@ -20,7 +22,8 @@ _FEWEST_COUNTS, _MOST_COUNTS = 4, 16
 # Scores that agree to this many decimals are tied, and then the model's order decides.
 _DECIMALS = 6
 _TINY = 1e-9
-_POINTING_SAMPLES = 30
+_POINTING_SAMPLES = 24
+_SOLVES = 10  # that one factorization serves
 
 # From pointers (samples, items) to one score for each item.
 Score = Callable[[np.ndarray], np.ndarray]
@@ -49,17 +52,29 @@ class Candidates:
     def _jets(self) -> FieldJets:
         return FieldJets(self.survey.model, self.survey.system)
 
+    @cached_property
+    def _coupled(self) -> np.ndarray:
+        """The Jacobian's pattern."""
+        survey = self.survey
+        return np.asarray(survey.system.jacobian(survey.z[survey.spread_from(0, 6)]).any(axis=0))
+
     def counts(self) -> list[int]:
         """The counts at the widest gaps among those that remove real stiffness, largest first."""
         survey = self.survey
         gaps = {
             m: survey.median(survey.gaps(m), survey.layer_end(m))
-            for m in range(1, survey.rates.shape[1])
-            if self.promise(m) >= REAL_STIFFNESS
+            for m in self._removing(REAL_STIFFNESS)
         }
         widest = sorted((m for m in gaps if gaps[m] >= _NARROWEST_GAP), key=lambda m: -gaps[m])
         limit = min(max(_STATES_TRIED // len(survey.scale), _FEWEST_COUNTS), _MOST_COUNTS)
         return sorted(widest[:limit], reverse=True)
+
+    def modest_counts(self) -> list[int]:
+        """The least counts that remove some stiffness, whatever their gaps, largest first."""
+        return self._removing(SOME_STIFFNESS)[:_FEWEST_COUNTS][::-1]
+
+    def _removing(self, factor: float) -> list[int]:
+        return [m for m in range(1, self.survey.rates.shape[1]) if self.promise(m) >= factor]
 
     def promise(self, m: int) -> float:
         """The stiffness that an exact elimination of the m fastest modes would remove."""
@@ -95,8 +110,13 @@ class Candidates:
         scale, rows = self.survey.scale, list(species)
         columns = np.hstack([self.processes.stoichiometry, np.eye(len(scale))])[:, list(directions)]
         columns *= scale[:, None] / np.abs(columns * scale[:, None]).max(axis=0)
-        N = np.linalg.solve(columns[rows].T, columns.T).T
-        return Candidate(self._jets, species, directions, N)
+        inverse = np.linalg.inv(columns[rows])
+        N = columns @ inverse
+        N[np.abs(N) < _TINY * np.abs(columns) @ np.abs(inverse)] = 0
+        Df = self._coupled[rows]
+        entries = np.count_nonzero(Df @ np.abs(N))
+        cost = Df.sum() + np.count_nonzero(N) + entries + entries**2 / (_SOLVES * len(rows))
+        return Candidate(self._jets, species, directions, N, float(cost))
 
     def _reactions(
         self, pivoting: "_Pivoting", species: tuple[int, ...], score: Score

@@ -12,7 +12,7 @@ from cspgen.analysis import findings
 from cspgen.analysis.assessment import Assessment
 from cspgen.analysis.candidates import Candidates
 from cspgen.analysis.scales import mode_table, summarize_modes
-from cspgen.analysis.search import Trial, Verdict, run_trials
+from cspgen.analysis.search import Search, Trial, Verdict
 from cspgen.analysis.spectrum import suggest_t_end
 from cspgen.analysis.splits import GivenSplit
 from cspgen.analysis.survey import Survey
@@ -31,6 +31,7 @@ DEFAULT_TOLERANCE = 1e-3
 class Choice:
     trials: list[Trial]  # best first
     refusal: str | None  # why the first trial is not to be used
+    unmeasured: tuple[Trial, ...] = ()  # worth a line in a report
 
 
 def choose_split(
@@ -98,7 +99,8 @@ def choose(candidates: Candidates, order: int, tolerance: float, fast_modes: int
             + (f" Give at most {moving - 1}." if moving > 1 else " It cannot be reduced.")
         )
     with np.errstate(all="ignore"):
-        trials = run_trials(candidates, order, tolerance, fast_modes)
+        search = Search(candidates, order, tolerance)
+        trials = search.best_first(fast_modes)
     if fast_modes is not None:
         refusal = (
             f"No split has {plural(fast_modes, 'fast mode')} that attract: that count divides a "
@@ -106,8 +108,9 @@ def choose(candidates: Candidates, order: int, tolerance: float, fast_modes: int
             "--fast-modes at a gap, or leave it out."
         )
         return Choice(trials, None if trials else refusal)
-    usable = trials and trials[0].verdict is not Verdict.UNUSABLE
-    return Choice(trials, None if usable else findings.no_split(candidates, trials, order))
+    if trials and trials[0].verdict is not Verdict.UNUSABLE:
+        return Choice(trials, None, tuple(search.next_larger(trials)))
+    return Choice(trials, findings.no_split(candidates, trials, order))
 
 
 def require_t_end(model: Model, t_end: float | None, user: str) -> float:

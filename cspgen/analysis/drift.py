@@ -40,9 +40,10 @@ class LinearizedFlow:
         self._flow, self._response = flow, response
 
     def propagate(self, forcing: np.ndarray) -> np.ndarray:
-        """Solve e' = J e + forcing from e = 0, for a forcing (intervals, n) between the samples."""
-        pushes = (self._response @ (forcing / self._scale)[..., None])[..., 0]
-        errors = np.zeros((len(forcing) + 1, len(self._scale)))
+        """Solve e' = J e + forcing from e = 0. Both are (samples, n)."""
+        means = (forcing[:-1] + forcing[1:]) / (2 * self._scale)
+        pushes = (self._response @ means[..., None])[..., 0]
+        errors = np.zeros_like(forcing)
         for index, (flow, push) in enumerate(zip(self._flow, pushes, strict=True)):
             errors[index + 1] = flow @ errors[index] + push
         return errors * self._scale

@@ -45,7 +45,7 @@ class NumericProcesses:
         pooled = np.zeros_like(slopes)
         for process, (leader, factor) in enumerate(zip(*self._pooling, strict=True)):
             pooled[leader] += factor * slopes[process]
-        return np.moveaxis(pooled, -1, 0) * self._survey.scale
+        return np.ascontiguousarray(np.moveaxis(pooled, -1, 0)) * self._survey.scale
 
 
 def _pooling(stoichiometry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

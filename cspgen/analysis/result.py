@@ -120,7 +120,9 @@ def analyze(
             "conservation_laws": _conservation_laws(survey),
             **_spectrum(survey, tolerance),
             **_indices(candidates, trial),
-            "trials": [_describe(each, candidates) for each in choice.trials],
+            "trials": [
+                _describe(each, candidates) for each in (*choice.trials, *choice.unmeasured)
+            ],
             **_conclusion(choice, candidates),
         }
     if trial and (trial.candidate or trial.verdict is not Verdict.UNUSABLE):

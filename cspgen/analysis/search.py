@@ -1,18 +1,21 @@
 """The trial of the candidates, and the rule that picks one."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
 
-from cspgen.analysis.assessment import NOISE, Accuracy, Assessment
-from cspgen.analysis.candidates import REAL_STIFFNESS, Candidates
+from cspgen.analysis.assessment import Accuracy, Assessment, Sketch
+from cspgen.analysis.candidates import REAL_STIFFNESS, SOME_STIFFNESS, Candidates
 from cspgen.analysis.splits import Candidate
 from cspgen.analysis.survey import SHORT_LAYER
 
 USABLE_ERROR = 0.05
-# Where the best choice of species misses the tolerance by less than this, the others are tried.
-_NEAR_MISS = 100
+# Splits remove about as much stiffness if the steps that they leave are within this factor,
+# counting some that accuracy asks for in any case.
+_ABOUT_AS_MUCH, _FEWEST_STEPS = 1.5, 20
+_MOST_FALLBACKS = 4  # of the splits that cannot be accurate, those measured for each kind of use
 # A split that fails at times is still of use to `simulate_hybrid` if, for most of the time, it
 # has a real gap and the trajectory is this close to its manifold.
 _MOST_OF_THE_TIME, _CLOSE = 0.5, 0.01
@@ -41,6 +44,7 @@ class Trial:
 
     @property
     def accuracy(self) -> Accuracy:
+        self.assessment.measure(self.order)
         return self.assessment.orders[self.order]
 
     @property
@@ -75,40 +79,99 @@ class Trial:
         return tier, accuracy.error
 
 
-def run_trials(
-    candidates: Candidates, order: int, tolerance: float, fast_modes: int | None
-) -> list[Trial]:
-    """The best trial for each count that had to be tried, best first."""
-    trials: list[Trial] = []
-    to_beat = 0.0
-    for m in candidates.counts() if fast_modes is None else [fast_modes]:
-        if candidates.promise(m) <= to_beat:
-            continue
-        trial = _best_with(candidates, m, order, tolerance)
-        if trial is None:
-            continue
-        usable = trial.verdict is not Verdict.UNUSABLE
-        if usable and fast_modes is None and trial.assessment.stiffness_removed < REAL_STIFFNESS:
-            continue
-        trials.append(trial)
-        if trial.verdict is Verdict.ACCURATE and not trial.long_layer:
-            to_beat = max(to_beat, trial.assessment.stiffness_removed)
-    return sorted(trials, key=Trial.rank)
+class Search:
+    """Counts are tried from the largest down. Only a split that may be accurate is measured."""
+
+    def __init__(self, candidates: Candidates, order: int, tolerance: float) -> None:
+        self._candidates, self._order, self._tolerance = candidates, order, tolerance
+        self._measured: list[Trial] = []
+        self._passed_over: list[tuple[Sketch, Trial]] = []
+        self._tried: set[int] = set()
+
+    def best_first(self, fast_modes: int | None) -> list[Trial]:
+        """The best trial of each count that was measured."""
+        candidates, least = self._candidates, 0 if fast_modes else REAL_STIFFNESS
+        self._try([fast_modes] if fast_modes else candidates.counts(), least)
+        if not (accurate := self._accurate(least)):
+            self._measure_fallbacks(least)
+            if least and any(t.verdict is not Verdict.UNUSABLE for t in self._ranked(least)):
+                self._try(candidates.modest_counts(), SOME_STIFFNESS)
+                accurate = self._accurate(SOME_STIFFNESS)
+        taken = [_cheapest(accurate)] if accurate else []
+        return _one_for_each_count([*taken, *self._ranked(least)])
+
+    def next_larger(self, trials: list[Trial]) -> list[Trial]:
+        """The split that was passed over just above the one taken: what a looser tolerance buys."""
+        counts = {trial.assessment.m for trial in trials}
+        larger = [t for _, t in self._passed_over if t.assessment.m > trials[0].assessment.m]
+        unlisted = [trial for trial in larger if trial.assessment.m not in counts]
+        return sorted(unlisted, key=lambda trial: trial.assessment.m)[:1]
+
+    def _ranked(self, least: float) -> list[Trial]:
+        """Without the splits that would serve, but gain too little."""
+        return [
+            trial
+            for trial in sorted(self._measured, key=Trial.rank)
+            if trial.verdict is Verdict.UNUSABLE or trial.assessment.stiffness_removed >= least
+        ]
+
+    def _accurate(self, least: float) -> list[Trial]:
+        return [trial for trial in self._ranked(least) if trial.verdict is Verdict.ACCURATE]
+
+    def _try(self, counts: Iterable[int], least: float) -> None:
+        survey = self._candidates.survey
+        for m in counts:
+            rivals = [trial for trial in self._accurate(least) if not trial.long_layer]
+            to_match = _ABOUT_AS_MUCH * min(map(_steps_left, rivals), default=np.inf)
+            if m not in self._tried and survey.stiffness_left(m) + _FEWEST_STEPS <= to_match:
+                self._tried.add(m)
+                self._try_count(m)
+
+    def _try_count(self, m: int) -> None:
+        candidates = self._candidates
+        distinct: dict[str, tuple[Sketch, Trial]] = {}
+        for split in candidates.splits(m):
+            assessment = Assessment(candidates.survey, candidates.flow, split)
+            if (sketch := assessment.sketch(self._order)).typical < np.inf:
+                # Choices that differ only by a conservation law are one split, with one sketch.
+                trial = Trial(assessment, self._order, self._tolerance)
+                distinct.setdefault(f"{sketch.typical:.3e}", (sketch, trial))
+        pairs = sorted(distinct.values(), key=lambda pair: pair[0])
+        self._passed_over += [pair for pair in pairs if pair[0].largest > self._tolerance]
+        for trial in sorted((t for s, t in pairs if s.largest <= self._tolerance), key=_cost):
+            self._measured.append(trial)
+            if trial.verdict is Verdict.ACCURATE and not trial.long_layer:
+                return
+
+    def _measure_fallbacks(self, least: float) -> None:
+        """The likeliest to be nearly accurate, and to hold for most of the time."""
+        pairs = [
+            p for p in self._passed_over if self._candidates.promise(p[1].assessment.m) >= least
+        ]
+        for _, trial in sorted(pairs, key=lambda pair: pair[0])[:_MOST_FALLBACKS]:
+            self._measured.append(trial)
+        if all(trial.accuracy.error > USABLE_ERROR for trial in self._measured):
+            by_typical = sorted(pairs, key=lambda pair: pair[0].typical)
+            self._measured += _one_for_each_count(t for _, t in by_typical)[:_MOST_FALLBACKS]
 
 
-def _best_with(candidates: Candidates, m: int, order: int, tolerance: float) -> Trial | None:
-    trials = [
-        Trial(Assessment(candidates.survey, candidates.flow, candidate), order, tolerance)
-        for candidate in candidates.splits(m)
-    ]
-    scores = np.array([trial.assessment.screen() for trial in trials])
-    best = None
-    # Choices that differ only by a conservation law are one split, and get one score.
-    _, distinct = np.unique(np.log(scores + NOISE).round(4), return_index=True)
-    for index in distinct[np.isfinite(scores[distinct])]:
-        trial = trials[index]
-        trial.assessment.measure(order)
-        best = trial if best is None else min(best, trial, key=Trial.rank)
-        if not tolerance < best.accuracy.error <= _NEAR_MISS * tolerance:
-            break
-    return best
+def _steps_left(trial: Trial) -> float:
+    return trial.assessment.stiffness_left + _FEWEST_STEPS
+
+
+def _cheapest(accurate: list[Trial]) -> Trial:
+    """Among those that remove about as much stiffness as any. A long layer is the last resort."""
+    trials = [trial for trial in accurate if not trial.long_layer] or accurate
+    most = _ABOUT_AS_MUCH * min(map(_steps_left, trials))
+    return min((trial for trial in trials if _steps_left(trial) <= most), key=_cost)
+
+
+def _cost(trial: Trial) -> float:
+    return trial.candidate.cost if trial.candidate else 0
+
+
+def _one_for_each_count(trials: Iterable[Trial]) -> list[Trial]:
+    first: dict[int, Trial] = {}
+    for trial in trials:
+        first.setdefault(trial.assessment.m, trial)
+    return list(first.values())

@@ -80,7 +80,7 @@ class FieldJets:
     def __init__(self, model: Model, system: FullSystem) -> None:
         self.model, self.system = model, system
         self._graph = graph = Graph()
-        self._z = graph.inputs("z", len(model.states))
+        self._z = self._inputs = graph.inputs("z", len(model.states))
         p = graph.inputs("p", len(model.parameters), PARAMETERS)
         symbols = dict(zip([*model.states, *model.parameters], self._z + p, strict=True))
         self._field = Translator(graph, symbols, system.domain).all(model.rhs)
@@ -102,7 +102,9 @@ class FieldJets:
 
     def _coefficient(self, a: int, b: int) -> list[Node]:
         n, place = len(self._z), (a + b) * (a + b + 1) // 2 + b
-        return self._graph.inputs("z", n * (place + 1))[-n:]
+        if len(self._inputs) <= n * place:
+            self._inputs = self._graph.inputs("z", n * (place + 1))
+        return self._inputs[n * place : n * (place + 1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +115,7 @@ class Candidate:
     species: tuple[int, ...]
     directions: tuple[int, ...]  # as `species_split` takes them
     N: np.ndarray
+    cost: float  # about how many operations a solve with Df N takes, with its share of the factors
 
     @property
     def m(self) -> int:

@@ -48,8 +48,11 @@ class Survey:
         self.scale = self.steps.scale
         count = max(len(self.steps.t) // _STEPS_PER_SAMPLE, _CHEAP_VALUES // n, 2 * _FEWEST_SAMPLES)
         count = max(min(count, _MOST_SAMPLES, _MATRIX_ENTRIES // n**2), _FEWEST_SAMPLES)
-        self.kept = spread(self.steps.t, count)
+        self.kept = _sampled_rows(self.steps, count)
         self.t, self.z = self.steps.t[self.kept], self.steps.z[self.kept]
+        # The first sample after each switch or event.
+        restarts = np.unique(np.searchsorted(self.t, self.steps.restarts, "right"))
+        self.restarts = restarts[restarts < len(self.t)]
         self.velocities = self.system.rhs(self.z)
         self.weights = np.gradient(self.t)  # the time that each sample stands for
         self.weights[[0, -1]] /= 2
@@ -70,10 +73,13 @@ class Survey:
 
     def layer_end(self, m: int, share: float = SHORT_LAYER) -> int:
         """The sample by which the m fastest modes have died out, or `share` of the time is up."""
+        return min(int(self.decayed(m, np.array(0))), self.index_at(share * self.t_end))
+
+    def decayed(self, m: int, starts: np.ndarray) -> np.ndarray:
+        """The samples by which what the m fastest modes hold at `starts` has died out."""
         decay = np.maximum(-self.eigenvalues[:, :m].real.max(axis=1), 0)
-        foldings = np.cumsum(np.minimum(decay[1:], decay[:-1]) * np.diff(self.t))
-        decayed = int(np.searchsorted(foldings, _LAYER_FOLDINGS)) + 1
-        return min(decayed, self.index_at(share * self.t_end))
+        foldings = np.append(0, np.cumsum(np.minimum(decay[1:], decay[:-1]) * np.diff(self.t)))
+        return np.asarray(np.searchsorted(foldings, foldings[starts] + _LAYER_FOLDINGS))
 
     def ranges(self, start: int) -> np.ndarray:
         """Each state's range from that sample on: the yardstick of every error."""
@@ -93,9 +99,15 @@ class Survey:
         full = self.mean(self.rates[samples, 0], samples)
         return full / max(self.mean(rates_left, samples), 1 / self.t_end)
 
+    def stiffness_left(self, m: int) -> float:
+        """The rate of mode m + 1, integrated over the span."""
+        samples = np.arange(self.layer_end(m), len(self.t))
+        return self.mean(self.rates[samples, m], samples) * self.t_end
+
     def mean(self, values: np.ndarray, samples: np.ndarray) -> float:
         """The average over time of values at those samples."""
-        return float(np.average(values, weights=np.gradient(self.t[samples])))
+        weights = np.gradient(self.t[samples]) if len(samples) > 1 else None
+        return float(np.average(values, weights=weights))
 
     def share(self, holds: np.ndarray, start: int = 0) -> float:
         """The share of the time from sample `start` on for which a condition holds."""
@@ -130,6 +142,14 @@ def spread(t: np.ndarray, count: int) -> np.ndarray:
     by_index = np.linspace(0, len(t) - 1, count - count // 3).round().astype(int)
     by_time = np.searchsorted(t, np.linspace(t[0], t[-1], count // 3 + 2)[1:-1])
     return np.union1d(by_index, by_time)
+
+
+def _sampled_rows(steps: Trajectory, count: int) -> np.ndarray:
+    """The rows next to each restart, but not those at it, where the field has two values."""
+    inside = np.flatnonzero(~np.isin(steps.t, steps.restarts) | (np.arange(len(steps.t)) == 0))
+    after = np.searchsorted(steps.t[inside], steps.restarts, "right")
+    beside = np.clip([after - 1, after], 0, len(inside) - 1)
+    return inside[np.union1d(spread(steps.t[inside], count), beside)]
 
 
 def _require_motion(system: FullSystem, trajectory: Trajectory) -> None:

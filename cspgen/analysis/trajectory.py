@@ -71,6 +71,7 @@ class Trajectory:
     t: np.ndarray
     z: np.ndarray  # (len(t), n)
     scale: np.ndarray  # (n,) positive: each state's largest magnitude
+    restarts: tuple[float, ...] = ()  # the times of switches and events
 
 
 def integrate(

@@ -69,7 +69,8 @@ def matrix_of(columns: Sequence[Mapping[int, sp.Expr]], rows: int) -> sp.Immutab
 
 
 def rational_matrix(rows: Sequence[Vector], width: int) -> sp.ImmutableSparseMatrix:
-    return matrix_of([{j: sp.QQ.to_sympy(v) for j, v in row.items()} for row in rows], width).T
+    entries = {(i, j): sp.QQ.to_sympy(v) for i, row in enumerate(rows) for j, v in row.items()}
+    return sp.ImmutableSparseMatrix(len(rows), width, entries)
 
 
 def combine(

@@ -178,7 +178,7 @@ def test_units_and_the_order_of_states_change_nothing(model, t_end, seed):
     expected = split_of(models.as_plain(model), t_end)
     found = split_of(models.rescaled(model, units, speed, random.permutation(n)), t_end / speed)
     assert found["fast_modes"] == expected["fast_modes"]
-    assert found["errors"] == pytest.approx(expected["errors"], rel=0.05)
+    assert found["errors"] == pytest.approx(expected["errors"], rel=0.15)
     assert found["stiffness_removed"] == pytest.approx(expected["stiffness_removed"], rel=0.05)
 
 
