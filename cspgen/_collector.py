@@ -14,4 +14,8 @@ def collector_paused() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
+            if not gc.get_freeze_count():
+                # This moves them to the oldest generation, without a scan for each on the way.
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()
