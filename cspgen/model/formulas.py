@@ -25,7 +25,7 @@ _SUPPORTED = (
     *(sp.Piecewise, ExprCondPair, Relational, BooleanAtom, sp.And, sp.Or, sp.Not, sp.Xor, sp.ITE),
 )
 _REWRITTEN = (sp.Float, sp.re, sp.im, sp.conjugate, sp.UnevaluatedExpr)
-_NOT_FINITE_OR_REAL = (sp.oo, -sp.oo, sp.zoo, sp.nan, sp.I)
+_NO_VALUE = set(map(id, (sp.oo, -sp.oo, sp.zoo, sp.nan, sp.I)))
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,8 @@ def read_condition(value: object, where: str) -> Formula:
 def _checked(value: sp.Basic, where: str) -> Formula:
     nodes = check_size(value, where)
     expression = _normalized(nodes, where)
+    if id(expression) in _NO_VALUE:
+        raise _not_real(expression, where)
     symbols, constants = [], []
     for node in nodes if expression is value else _distinct_nodes(expression):
         _check_node(node, where)
@@ -134,14 +136,20 @@ def _normalized(nodes: list[sp.Basic], where: str) -> sp.Expr:
 
 
 def _check_node(node: sp.Basic, where: str) -> None:
+    for argument in node.args:
+        # One piece may have no value, since it may never be taken.
+        if id(argument) in _NO_VALUE and not (
+            argument is sp.nan and isinstance(node, ExprCondPair)
+        ):
+            raise _not_real(argument, where)
     if node.is_Symbol or node.is_Add or node.is_Mul or (node.is_Pow and node.base.is_Symbol):
         return
     if node.is_Rational:
         if node.p.bit_length() > node.q.bit_length() + 1023:
             raise ModelError(f"A constant in {where} is too large for a float. Rescale the model.")
         return
-    if not node.args and node in _NOT_FINITE_OR_REAL:
-        raise _not_real(node, where)
+    if id(node) in _NO_VALUE:
+        return
     if not isinstance(node, _SUPPORTED):
         raise ModelError(
             f"The formula for {where} uses {type(node).__name__}, which is not supported. Write it "

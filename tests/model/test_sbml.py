@@ -132,6 +132,7 @@ FORMULAS = {
     "piecewise(1, x > 1, 2, x > 0) + piecewise(5)": 7,
     "piecewise(1, piecewise(x > 0, x < 1, false), 2)": 1,
     "piecewise(1 / 0, false, x)": 0.3,
+    "piecewise(x / 0, x > 2, x, x > 0, NaN)": 0.3,
     "(x < big) + 2 * (x > -INF) + 4 * (none == none) + 8 * (x != NaN) + 1 / big": 11,
     "avogadro / 1e23": 6.02214179,
     "1e-400 + floor(log10(1000))": 3,

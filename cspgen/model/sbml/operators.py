@@ -105,6 +105,9 @@ def _piecewise(operands: list[Any]) -> sp.Expr:
     conditions = [*map(_as_condition, operands[1::2]), sp.true]
     pieces = zip(map(_as_number, operands[::2]), conditions, strict=False)
     possible = [piece for piece in pieces if piece[1] is not sp.false]
+    if possible and possible[0][1] is not sp.true:
+        # A piece with no finite value is left for a run to fail on, if it ever gets there.
+        possible = [(sp.nan if x.has(sp.oo, -sp.oo, sp.zoo) else x, when) for x, when in possible]
     if possible and possible[-1][1] is sp.true and possible[-1][0].is_Piecewise:
         possible[-1:] = possible[-1][0].args  # a chain of else-ifs is one level
     return Cases(*possible)
