@@ -15,8 +15,8 @@ from cspgen.analysis.base_points import BasePoints, solve_each
 from cspgen.analysis.trajectory import FullSystem
 from cspgen.model import Model
 from cspgen.series import expand
-from cspgen.series.equations import domain_of
 from cspgen.split import species_split
+from cspgen.split.layer import domain_of
 from cspgen.split.system import SlowFastSystem
 
 # A graph is evaluated for this many points at a time, which bounds the memory of its values.

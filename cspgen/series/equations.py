@@ -7,12 +7,12 @@ import sympy as sp
 
 from cspgen.algebra.calculus import Sparse, jacobian, times_matrix, times_vector
 from cspgen.algebra.cancellation import canceling_divisors
-from cspgen.algebra.domain import Domain
 from cspgen.algebra.evaluation import Evaluator
 from cspgen.algebra.graph import EPS, PARAMETERS, Graph, Node
 from cspgen.algebra.linear import LinearSolver
 from cspgen.algebra.literal import LiteralTranslator
 from cspgen.algebra.translate import Translator
+from cspgen.split.layer import domain_of
 from cspgen.split.system import SlowFastSystem
 
 
@@ -91,16 +91,6 @@ class Equations:
     @cached_property
     def layer_field(self) -> list[Node]:
         return plus(self.apply(self.N, self.f), self.remainder)
-
-
-def domain_of(system: SlowFastSystem) -> Domain:
-    def field() -> Sequence[sp.Expr]:
-        if system.original is not None:
-            return system.original
-        terms = zip(system.N * sp.Matrix(system.f), system.remainder, system.G, strict=True)
-        return [fast + rest + system.eps * slow for fast, rest, slow in terms]
-
-    return Domain(field, dict(zip(system.states, system.initial, strict=True)), system.parameters)
 
 
 def plus(u: Sequence[Node], v: Sequence[Node]) -> list[Node]:

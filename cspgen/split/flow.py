@@ -78,10 +78,10 @@ class Path:
                 return
             yield self.z
 
-    def settle(self) -> bool:
+    def settle(self, briefly: bool = False) -> bool:
         """Advance to the limit, and say whether there is one."""
         steps, last_extent = self.steps(), None
-        for _ in range(_WINDOWS + len(self.z) // 50):
+        for _ in range((1 if briefly else _WINDOWS) + len(self.z) // 50):
             window = np.array(list(islice(steps, _WINDOW)))
             if len(window) < _WINDOW:
                 break

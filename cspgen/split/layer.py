@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from cspgen.algebra import NumericField
+from cspgen.algebra import Domain, NumericField
 from cspgen.split.flow import LARGE, Array, Path, relative, solver
 from cspgen.split.system import SlowFastSystem
 from cspgen.split.terms import columns_of, combine
 
 _ROUNDING = 8 * np.finfo(float).eps
 # With constant N the totals fix the root, and the path only has to pick the branch.
-_BRANCH_TOLERANCE = 1e-4
+_BRANCH_TOLERANCE = 1e-3
 _PATH_TOLERANCE = 1e-6
+ROUGH_TOLERANCE = 1e-2
 _NEWTON_STEPS = 60
 _PROBED_COLUMNS = 6
 
@@ -35,8 +36,9 @@ class Field:
         states: Sequence[sp.Symbol],
         parameters: dict[sp.Symbol, float],
         directions: Any = None,
+        domain: Domain | None = None,
     ) -> "Field":
-        numeric = NumericField(expressions, states, tuple(parameters))
+        numeric = NumericField(expressions, states, tuple(parameters), domain)
         return cls(numeric, np.array(list(parameters.values()), float), directions)
 
     def residual(self, z: Array) -> Array:
@@ -53,10 +55,23 @@ class Field:
         return _ROUNDING * (self.magnitudes(z) + np.nan_to_num(abs(gradient)) @ abs(z))
 
 
+def domain_of(system: SlowFastSystem) -> Domain:
+    def field() -> Sequence[sp.Expr]:
+        if system.original is not None:
+            return system.original
+        terms = zip(system.N * sp.Matrix(system.f), system.remainder, system.G, strict=True)
+        return [fast + rest + system.eps * slow for fast, rest, slow in terms]
+
+    return Domain(field, dict(zip(system.states, system.initial, strict=True)), system.parameters)
+
+
 def whole_flow(
-    field: Sequence[sp.Expr], states: Sequence[sp.Symbol], parameters: dict[sp.Symbol, float]
+    field: Sequence[sp.Expr],
+    states: Sequence[sp.Symbol],
+    parameters: dict[sp.Symbol, float],
+    domain: Domain | None = None,
 ) -> Field:
-    return Field.of(field, states, parameters, _for_products(np.eye(len(states))))
+    return Field.of(field, states, parameters, _for_products(np.eye(len(states))), domain)
 
 
 def follow(flow: Field, start: Array) -> Path:
@@ -80,7 +95,7 @@ class Layer:
     def __init__(self, system: SlowFastSystem) -> None:
         self._system = system
         self.start = np.array(system.initial, float)
-        self.f = Field.of(system.f, system.states, system.parameters)
+        self.f = Field.of(system.f, system.states, system.parameters, domain=domain_of(system))
         entries = system.N.todok()
         self._places = tuple(np.array(list(entries), int).reshape(-1, 2).T)
         self._entries = Field.of(list(entries.values()), system.states, system.parameters)
@@ -92,7 +107,7 @@ class Layer:
         matrix[self._places] = self._entries.residual(z)
         return matrix
 
-    def limit(self) -> Array | None:
+    def limit(self, briefly: bool = False) -> Array | None:
         """Where the layer flow takes the initial state, if it comes to rest."""
         system = self._system
         if not self._straight:
@@ -104,7 +119,7 @@ class Layer:
         if self._relaxes_linearly(flow) and (root := self.root(self.start)) is not None:
             return root
         path = Path(flow, self.start, _BRANCH_TOLERANCE)
-        return path.z if path.settle() else None
+        return path.z if path.settle(briefly) else None
 
     def root_at(self, limit: Array) -> Array | None:
         """The root that a limit of the flow approximates. None if it is a zero of N instead."""

@@ -1,20 +1,22 @@
 """From a system to its reduction: the base point, its eigenvalues, and the chart."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 import sympy as sp
 
 from cspgen.errors import ReductionError
 from cspgen.split.chart import choose_chart
-from cspgen.split.flow import Array
-from cspgen.split.layer import Layer
+from cspgen.split.flow import Array, Path, relative
+from cspgen.split.layer import ROUGH_TOLERANCE, Layer, domain_of, whole_flow
 from cspgen.split.system import Reduction, SlowFastSystem
 
 _SHOWN = 6
 # An oscillation that is damped less than this cannot be told from an undamped one.
 _NEUTRAL = 1e-12
+_LOOK_EVERY, _MOST_LOOKS = 10, 30  # steps along the trajectory
+_CLOSE = 0.05  # of each state's peak
 
 
 @np.errstate(all="ignore")
@@ -29,19 +31,46 @@ def locate(
 
     A caller who knows the branch gives a point `near` it, which is all but a root.
     """
-    layer = Layer(system if near is None else replace(system, initial=tuple(near)))
+    layer = Layer(system)
+    if near is not None:
+        # States that are all but zero never settle to their own rounding.
+        root = layer.root(np.array(near))
+        return _reduction(system, layer, np.array(near) if root is None else root, slow, saddle)
+    if system.original is not None and system.parameters[system.eps] and not saddle:
+        for root in _roots_along_the_way(system, layer):
+            if layer.is_regular(root, layer.N(root)) and _attracts(_eigenvalues(layer, root)):
+                return _reduction(system, layer, root, slow, saddle)
     if not np.isfinite([*layer.f.residual(layer.start), *layer.N(layer.start).flat]).all():
         raise ReductionError(
             f"N f is not finite at the initial state {describe_point(system, layer.start)}. "
             "Start at a state where it is defined, and check the parameter values."
         )
-    if near is None:
-        limit = layer.nearest_root() if saddle else layer.limit()
-        root = limit if saddle or limit is None else layer.root_at(limit)
-        if root is None:
-            raise _unreached(system, layer, limit)
-    elif (root := layer.root(layer.start)) is None:
-        root = layer.start  # states that are all but zero never settle to their own rounding
+    limit = layer.nearest_root() if saddle else layer.limit()
+    root = limit if saddle or limit is None else layer.root_at(limit)
+    if root is None:
+        raise _unreached(system, layer, limit)
+    return _reduction(system, layer, root, slow, saddle)
+
+
+def _roots_along_the_way(system: SlowFastSystem, layer: Layer) -> Iterator[Array]:
+    """The initial state's root if it is soon reached, then those that the model itself nears.
+
+    Fast species may relax only once others, which start at zero, have appeared.
+    """
+    limit = layer.limit(briefly=True)
+    if limit is not None and (root := layer.root_at(limit)) is not None:
+        yield root
+    flow = whole_flow(system.original or (), system.states, system.parameters, domain_of(system))
+    path = Path(flow, layer.start, ROUGH_TOLERANCE)
+    for z in islice(path.steps(), _LOOK_EVERY, _LOOK_EVERY * _MOST_LOOKS, _LOOK_EVERY):
+        root = layer.root(z)
+        if root is not None and relative(root - z, path.peak) < _CLOSE:
+            yield root
+
+
+def _reduction(
+    system: SlowFastSystem, layer: Layer, root: Array, slow: Sequence[sp.Expr] | None, saddle: bool
+) -> Reduction:
     if not layer.is_regular(root, layer.N(root)):
         raise _singular(system, root)
     eigenvalues = _eigenvalues(layer, root)

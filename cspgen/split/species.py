@@ -7,12 +7,13 @@ from itertools import islice
 import numpy as np
 import sympy as sp
 
+from cspgen.algebra import Domain
 from cspgen.errors import ReductionError
 from cspgen.model import Model
 from cspgen.model.names import listing
 from cspgen.split.elimination import Basis, Vector, accumulate, in_field
 from cspgen.split.flow import Array, Path, solver
-from cspgen.split.layer import Field, whole_flow
+from cspgen.split.layer import ROUGH_TOLERANCE, Field, whole_flow
 from cspgen.split.reactions import Processes, added_eps
 from cspgen.split.system import SlowFastSystem
 from cspgen.split.terms import combine, matrix_of
@@ -20,7 +21,6 @@ from cspgen.split.totals import conservation_laws
 
 # Processes are judged after this many relaxation times of the fast species, on a rough path.
 _RELAXATIONS = 10
-_ROUGH_TOLERANCE = 1e-2
 _ROUGH_STEPS = 150
 # Fast modes that lie this close to the species' own axes need no other direction.
 _WEAK_COUPLING = 0.1
@@ -154,8 +154,9 @@ def _pooled(shares: Array, directions: Sequence[Vector]) -> Array:
 
 def _after_relaxation(model: Model, species: Sequence[int]) -> tuple[Array, Array]:
     """A state just past the initial layer, where few species are still zero, and its Jacobian."""
-    flow = whole_flow(model.rhs, model.states, model.parameters)
-    path = Path(flow, np.array([model.initial[state] for state in model.states]), _ROUGH_TOLERANCE)
+    domain = Domain(lambda: model.rhs, model.initial, model.parameters)
+    flow = whole_flow(model.rhs, model.states, model.parameters, domain)
+    path = Path(flow, np.array([model.initial[state] for state in model.states]), ROUGH_TOLERANCE)
     for z in islice(path.steps(), _ROUGH_STEPS):
         if path.time * abs(flow.gradient(z).diagonal()[species]).min() > _RELAXATIONS:
             break
