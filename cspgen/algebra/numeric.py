@@ -76,20 +76,20 @@ class NumericField:
         self._z = graph.inputs("z", len(states))
         inputs = self._z + graph.inputs("p", len(parameters), PARAMETERS)
         symbols = dict(zip(states + parameters, inputs, strict=True))
-        self._nodes = Translator(graph, symbols, domain).all(expressions)
+        self.nodes = Translator(graph, symbols, domain).all(expressions)
 
     @cached_property
     def values(self) -> Callable[[ArrayLike, ArrayLike], Array]:
-        return numeric_function(self._nodes)
+        return numeric_function(self.nodes)
 
     @cached_property
     def magnitudes(self) -> Callable[[ArrayLike, ArrayLike], Array]:
         """The sum of the sizes of each expression's terms: the scale of its rounding error."""
-        return numeric_function(calculus.magnitudes(self._nodes))
+        return numeric_function(calculus.magnitudes(self.nodes))
 
     @cached_property
     def jacobian(self) -> Callable[[ArrayLike, ArrayLike], Array]:
-        matrix = calculus.jacobian(self._nodes, self._z)
+        matrix = calculus.jacobian(self.nodes, self._z)
         rows = np.array([i for i, row in enumerate(matrix) for _ in row], dtype=int)
         columns = np.array([j for row in matrix for j in row], dtype=int)
         entries = numeric_function([entry for row in matrix for entry in row.values()])

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from cspgen.analysis.base_points import solve_each
+from cspgen.analysis.jumps import saltations
 from cspgen.analysis.survey import Survey
 
 _SUBSTEPS_BY_STATES = 100
@@ -37,6 +38,8 @@ class LinearizedFlow:
                 step = ((1 - gamma) * W2 - (1 - 2 * gamma) * W) / gamma
                 flow[block] = step @ flow[block]
                 response[block] = step @ response[block] + h * ((1 - gamma) * W2 + gamma * W)
+        for interval, jump in saltations(survey).items():
+            flow[interval] = jump @ flow[interval]
         self._flow, self._response = flow, response
 
     def propagate(self, forcing: np.ndarray) -> np.ndarray:

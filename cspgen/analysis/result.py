@@ -12,6 +12,7 @@ import sympy as sp
 
 from cspgen.algebra import NumericField
 from cspgen.analysis import findings
+from cspgen.analysis.assessment import NOISE
 from cspgen.analysis.candidates import Candidates, pointed_species
 from cspgen.analysis.choice import (
     DEFAULT_TOLERANCE,
@@ -147,7 +148,16 @@ def _conservation_laws(survey: Survey) -> list[dict[str, Any]]:
     ):
         laws[row]["coefficients"][system.names[state]] = value
         laws[row]["total"] += value * float(system.initial[state])
-    return laws
+    # A total that an event changes is no law.
+    jumps = survey.z[survey.restarts] - survey.z[survey.restarts - 1] if model.events else []
+    column = {name: index for index, name in enumerate(system.names)}
+
+    def holds(law: dict[str, Any]) -> bool:
+        weights = np.zeros(len(column))
+        weights[[column[name] for name in law["coefficients"]]] = [*law["coefficients"].values()]
+        return all(abs(weights @ jump) <= NOISE * (abs(weights) @ survey.scale) for jump in jumps)
+
+    return list(filter(holds, laws))
 
 
 def _spectrum(survey: Survey, tolerance: float) -> dict[str, Any]:

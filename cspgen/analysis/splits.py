@@ -7,10 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
-from cspgen.algebra import Graph, NumericField, evaluate, numeric_function
-from cspgen.algebra.graph import PARAMETERS, Node
+from cspgen.algebra import NumericField, evaluate, numeric_function
+from cspgen.algebra.graph import Node
 from cspgen.algebra.jets import Jets
-from cspgen.algebra.translate import Translator
 from cspgen.analysis.base_points import BasePoints, solve_each
 from cspgen.analysis.trajectory import FullSystem
 from cspgen.model import Model
@@ -79,12 +78,10 @@ class FieldJets:
 
     def __init__(self, model: Model, system: FullSystem) -> None:
         self.model, self.system = model, system
-        self._graph = graph = Graph()
-        self._z = self._inputs = graph.inputs("z", len(model.states))
-        p = graph.inputs("p", len(model.parameters), PARAMETERS)
-        symbols = dict(zip([*model.states, *model.parameters], self._z + p, strict=True))
-        self._field = Translator(graph, symbols, system.domain).all(model.rhs)
-        self._jets = Jets(graph, self._coefficient)
+        self._field = system.field.nodes
+        self._graph = self._field[0].graph
+        self._inputs: list[Node] = []
+        self._jets = Jets(self._graph, self._coefficient)
         self._functions: dict[int, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {}
 
     def nonlinear_part(self, z: dict[Index, np.ndarray], degree: int) -> np.ndarray:
@@ -98,10 +95,10 @@ class FieldJets:
             self._functions[degree](np.ascontiguousarray(block.T), self.system.parameters)
             for block in np.array_split(lower, 1 + len(lower) // _BLOCK)
         ]
-        return np.hstack(values).reshape(degree + 1, len(self._z), -1).swapaxes(1, 2)
+        return np.hstack(values).reshape(degree + 1, len(self._field), -1).swapaxes(1, 2)
 
     def _coefficient(self, a: int, b: int) -> list[Node]:
-        n, place = len(self._z), (a + b) * (a + b + 1) // 2 + b
+        n, place = len(self._field), (a + b) * (a + b + 1) // 2 + b
         if len(self._inputs) <= n * place:
             self._inputs = self._graph.inputs("z", n * (place + 1))
         return self._inputs[n * place : n * (place + 1)]

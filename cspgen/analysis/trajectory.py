@@ -38,7 +38,7 @@ class FullSystem:
         self.parameters = np.array(list(model.parameters.values()), dtype=float)
         initial = dict(zip(model.states, self.initial.tolist(), strict=True))
         self.domain = Domain(lambda: model.rhs, initial, model.parameters)
-        self._field = NumericField(model.rhs, model.states, model.parameters, self.domain)
+        self.field = NumericField(model.rhs, model.states, model.parameters, self.domain)
         undefined = ~np.isfinite(self.rhs(self.initial))
         if undefined.any():
             if model.eps is not None and model.parameters[model.eps] == 0:
@@ -53,15 +53,15 @@ class FullSystem:
 
     def rhs(self, z: np.ndarray) -> np.ndarray:
         """The field at one state (n,), or at each row of (points, n)."""
-        return self._field.values(z.T, self.parameters).T
+        return self.field.values(z.T, self.parameters).T
 
     def fluxes(self, z: np.ndarray) -> np.ndarray:
         """The summed sizes of the terms that `rhs` adds up."""
-        return self._field.magnitudes(z.T, self.parameters).T
+        return self.field.magnitudes(z.T, self.parameters).T
 
     def jacobian(self, z: np.ndarray) -> np.ndarray:
         """(n, n), or (points, n, n). Undefined slopes, such as that of sqrt at 0, count as 0."""
-        slopes = self._field.jacobian(z.T, self.parameters)
+        slopes = self.field.jacobian(z.T, self.parameters)
         slopes[~np.isfinite(slopes)] = 0.0
         return slopes if z.ndim == 1 else np.moveaxis(slopes, -1, 0)
 

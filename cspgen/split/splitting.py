@@ -13,7 +13,7 @@ from cspgen.model.names import unknown_name
 from cspgen.split.layer import Layer
 from cspgen.split.perturbation import separate
 from cspgen.split.plain import factorize
-from cspgen.split.reactions import reaction_split
+from cspgen.split.reactions import added_eps, reaction_split
 from cspgen.split.species import species_split
 from cspgen.split.system import SlowFastSystem
 from cspgen.split.terms import columns_of, combine, terms_of
@@ -90,10 +90,44 @@ def _split_by_eps(model: Model, eps: sp.Symbol) -> SlowFastSystem:
         slow_time=False,
         initial=tuple(model.initial[state] for state in model.states),
     )
+    if model.clock is not None:
+        return _split_with_clock(model, draft)
     if model.form == "factorized":
         return draft
     h, G, slow_time = separate(model.rhs, model.states, eps)
     return factorize(replace(draft, G=tuple(G), slow_time=slow_time), h)
+
+
+def _split_with_clock(model: Model, system: SlowFastSystem) -> SlowFastSystem:
+    """Time is slow, and runs at rate 1 whatever eps is. In sin(eps t), eps is a mere frequency."""
+    eps, frequency, clock = system.eps, sp.Dummy(), model.states.index(model.clock)
+    if model.form != "factorized":
+        rhs = [_in_signals(rate, model, {eps: frequency}) for rate in model.rhs]
+        rhs[clock] = sp.S.Zero
+        h, G, slow_time = separate(rhs, model.states, eps)
+        h, G = ([entry.xreplace({frequency: eps}) for entry in part] for part in (h, G))
+        G[clock] = sp.S.One if slow_time else 1 / eps
+        system = factorize(replace(system, G=tuple(G), slow_time=slow_time), h)
+        if slow_time and not any(rate.has(frequency) for rate in rhs):
+            return system
+    # So eps is not expanded in: another parameter counts the orders, as in a model that has none.
+    fast, slow = (1 / eps, 1) if system.slow_time else (1, eps)
+    counted = added_eps(model)
+    counted["remainder"] = tuple(fast * entry for entry in system.remainder)
+    note = f"The model depends on time, so its series is in {counted['eps']} = 1, not in {eps}."
+    f, G = [fast * entry for entry in system.f], [slow * entry for entry in system.G]
+    return replace(system, f=tuple(f), G=tuple(G), notes=(*system.notes, note), **counted)
+
+
+def _in_signals(rate: sp.Expr, model: Model, changes: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """With the changes made within the functions and conditions of time alone."""
+    signals = [
+        part
+        for part in rate.atoms(sp.Function, sp.Rel)
+        if part.free_symbols.intersection(model.states) == {model.clock}
+        and not isinstance(part, sp.Piecewise)
+    ]
+    return rate.xreplace({part: part.xreplace(changes) for part in signals})
 
 
 @np.errstate(all="ignore")

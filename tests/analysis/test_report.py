@@ -138,3 +138,18 @@ def test_missing_matplotlib_gives_the_install_command(enzyme, tmp_path, monkeypa
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.raises(CspgenError, match=r'pip install "\.\[plot\]"'):
         enzyme.plot(tmp_path / "scales.png")
+
+
+@pytest.mark.parametrize("form", ["factorized", "fast time", "slow time"])
+def test_a_model_with_eps_may_depend_on_time(form):
+    """y lags behind sin(w t) at rate r, and order j leaves out (w / r)^(j + 1) of its amplitude."""
+    x, y, t, eps = sp.symbols("x y t eps")
+    lag = sp.sin(eps * t) - y
+    equations, ratio = {
+        "factorized": ({"N": [0, 1], "f": [sp.sin(t / 50) - y], "G": [-x / 9, 0]}, 1 / 50),
+        "fast time": ({"rhs": [-eps * x / 9, lag]}, 0.05),
+        "slow time": ({"rhs": [-x / 99, lag / (9 * eps)]}, 9 * 0.05**2),
+    }[form]
+    model = Model([x, y], eps=eps, time=t, parameters={eps: 0.05}, initial=[1, 0], **equations)
+    errors = analyze(model, 700).to_dict()["split"]["errors"]
+    assert errors[:3] == pytest.approx(ratio ** np.arange(1, 4) / 2, rel=0.05)
