@@ -14,33 +14,42 @@ The chart (as given in the model) has the slow coordinates
     x[0] = S
 
 The n = 2 states z are STATES, the k = 1 slow coordinates x are SLOW, and m = 1.
-parameters() makes p. The kernels at the end of this file can be called from Python and from @njit
-code. They use the branch of f = 0 that INITIAL flows to, or the state `near` if it is given, and
-give NaN where that branch has no valid point. Each function compiles on first use.
+parameters() makes p. The kernels can be called from Python and from @njit code. They use the branch
+of f = 0 that INITIAL flows to, or the state `near` if it is given, and give NaN where that branch
+has no valid point. Each function compiles on first use.
+
+The public functions come first, then the model's own formulas, and last the run time.
 """
 
 import contextlib
+import copy
+import ctypes
 import difflib
 import functools
+import gc
+import hashlib
+import inspect
 import itertools
+import marshal
 import math
 import operator
 import os
 import struct
 import sys
 import threading
-import zlib
-from collections.abc import Callable, Iterable, Sequence
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, ParamSpec, TypeAlias, TypeVar, cast
 
-import numba
+import llvmlite.binding as llvm
 import numpy as np
-from numba.core import cgutils, codegen, types
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numpy.typing import NDArray
 
 __all__ = [
     "CHART",
@@ -85,72 +94,163 @@ FAST = ("C",)
 PARAMETERS = ("k1", "km1", "k2", "e0", "eps")
 ORDER = 2
 EPS = PARAMETERS[4]
-
-_NAME = "cspgen_729b93b03ec01e29"
-_N = 2
-_K = 1
-_M = 1
-_P = 5
-_Q = 14
-_MOST_LANES = 8
-_DEGREE = 6
-_LARGEST_BLOCK = 1
-_EPS_INDEX = 4
-_SLOW_TIME = False
-_SADDLE = False
-_AFFINE = True
-_ONE_CHART = True
-_ALONG_N = False
-_HAS_WRITTEN_FORM = False
-_REFERENCE_RATE = 2.83
-_DEFAULTS = (1.0, 1.0, 1.0, 1.0, 0.01)
 _INITIAL = (2.0, 0.0)
-_REFERENCE = (1.4142136, 0.58578644)
-_FAST_INDICES = (1,)
-_MOVED_INDICES = (0, 1)
-_LAYER_PARAMETERS = (0, 1, 3)
+INITIAL = np.array(_INITIAL)
 
 
-def _places(text):
-    return np.array(text.split(), dtype=np.int32)
+def parameters(**values):
+    """The float64 array p: the defaults, with the given values changed.
+
+    A name that is no Python identifier goes in a dict: parameters(**{"k_{-1}": 2.0}).
+    """
+    return changed_parameters(_MODEL, values)
 
 
-# Where the entries of sparse results lie in dense arrays.
-_M_PLACES = _places("""
-0
-""")
-_JACOBIAN_PLACES = _places("""
-0 1 2 3
-""")
-_FIBER_PLACES = _places("""
-0 1 2 3 4 5 6 7 8 10 11 12 13 14 15 16 17 18 19 20 22 24 25 26 28 30 31
-""")
+def simulate(z0, t, p, rtol=1e-6, atol=1e-9):
+    """Project z0, (n,), along its fiber, then follow the reduced flow.
+
+    t holds the output times and starts at the time of z0. atol is one number, or one for each
+    state. It stops, with success False, at a fold or where the manifold stops attracting.
+    """
+    return _SIMULATOR.run("reduced", Solution, z0, t, p, rtol, atol)
 
 
-class _Newton(NamedTuple):
-    step: Any
-    tangent: Any  # the shift's part along f = 0
-    unmet: Any  # how many entries of f are not yet zero
-    along_N: Any  # that part again, projected along N
-    # Checks of the step, where base points are found by continuation.
-    following: Any = None
-    early: Any = None
-    middle: Any = None
-    sign: Any = None
+def simulate_full(z0, t, p, rtol=1e-6, atol=1e-9):
+    """Integrate the original system by a Rosenbrock method. The arguments are simulate's."""
+    return _SIMULATOR.run("full", Solution, z0, t, p, rtol, atol)
 
 
-class _Series(NamedTuple):
-    lift: Any
-    rhs: Any
-    drift: Any  # the base point's velocity
-    lead: Any  # its terms through half the order
-    lag: Any  # the rest of it
-    back: Any  # Newton's step back onto f = 0
-    omitted: Any  # the first term left out of lift
-    estimate: Any  # its size
-    spread: Any  # the sum of the sizes of the corrections kept
-    stability: Any  # attraction, and a gauge: the time of decay, with a sign that changes at a fold
-    fast_matrix: Any  # the entries of Df N
+def simulate_hybrid(z0, t, p, rtol=1e-6, atol=1e-9, model_tol=1e-3):
+    """Follow the reduced flow where it is accurate, and the full system elsewhere.
+
+    Accurate means that error_estimate is under model_tol times each state's size.
+    """
+    model_tol = float(positive("model_tol", model_tol))
+    return _SIMULATOR.run("hybrid", HybridSolution, z0, t, p, rtol, atol, model_tol)
+
+
+def simulate_ensemble(Z0, t, P, rtol=1e-6, atol=1e-9, threads=None):
+    """simulate for each row of Z0, (members, n), and of P. Either may be one row for all.
+
+    Members run in SIMD lanes on `threads` threads, by default as many as Numba would use. No
+    member's result depends on the others.
+    """
+    return _SIMULATOR.run_many("reduced", Z0, t, P, rtol, atol, threads)
+
+
+def project(z, p):
+    """The slow coordinates, (k,), of the base point of the nonlinear fast fiber through z, (n,).
+
+    NaN if z reaches no attracting manifold, or the reduced flow does not lead back to its time.
+    """
+    return _KERNELS.project(z, p)
+
+
+def lift_batch(X, p, threads=None):
+    """lift for each row of X: (points, k) to (points, n). p is one array or a row for each point.
+
+    From Python, large batches run on `threads` threads, by default as many as Numba would use.
+    """
+    return _KERNELS.batch("lift", X, p, threads)
+
+
+def rhs_batch(t, X, p, threads=None):
+    """rhs for each row of X: (points, k) to (points, k). p and `threads` are as in lift_batch."""
+    return _KERNELS.batch("rhs", X, p, threads)
+
+
+def psi(x, p, near=None):
+    """The FAST states on the slow manifold: (m,)."""
+    return _KERNELS.at_x("psi", x, p, near)
+
+
+def psi_into(x, p, out, near=None):
+    """Write psi into out, (m,)."""
+    _KERNELS.into(out, _KERNELS.at_x("psi", x, p, near))
+
+
+def lift(x, p, near=None):
+    """The whole state on the slow manifold: (n,)."""
+    return _KERNELS.at_x("lift", x, p, near)
+
+
+def lift_into(x, p, out, near=None):
+    """Write lift into out, (n,)."""
+    _KERNELS.into(out, _KERNELS.at_x("lift", x, p, near))
+
+
+def fibers(x, p, near=None):
+    """A_f, whose columns span the fast fiber: (n, m)."""
+    return _KERNELS.at_x("fibers", x, p, near)
+
+
+def fibers_into(x, p, out, near=None):
+    """Write fibers into out, (n, m)."""
+    _KERNELS.into(out, _KERNELS.at_x("fibers", x, p, near))
+
+
+def projector(x, p, near=None):
+    """The projector onto the tangent space along A_f: (n, n)."""
+    return _KERNELS.at_x("projector", x, p, near)
+
+
+def projector_into(x, p, out, near=None):
+    """Write projector into out, (n, n)."""
+    _KERNELS.into(out, _KERNELS.at_x("projector", x, p, near))
+
+
+def rhs(t, x, p, near=None):
+    """The reduced field dx/dt: (k,)."""
+    return _KERNELS.at_x("rhs", x, p, near)
+
+
+def rhs_into(t, x, p, out, near=None):
+    """Write rhs into out, (k,)."""
+    _KERNELS.into(out, _KERNELS.at_x("rhs", x, p, near))
+
+
+def jacobian(t, x, p, near=None):
+    """The exact derivative of rhs: (k, k)."""
+    return _KERNELS.at_x("jacobian", x, p, near)
+
+
+def jacobian_into(t, x, p, out, near=None):
+    """Write jacobian into out, (k, k)."""
+    _KERNELS.into(out, _KERNELS.at_x("jacobian", x, p, near))
+
+
+def error_estimate(x, p, near=None):
+    """The size of the first term left out of lift: (n,)."""
+    return _KERNELS.at_x("error_estimate", x, p, near)
+
+
+def error_estimate_into(x, p, out, near=None):
+    """Write error_estimate into out, (n,)."""
+    _KERNELS.into(out, _KERNELS.at_x("error_estimate", x, p, near))
+
+
+def full_rhs(t, z, p):
+    """The original field dz/dt: (n,)."""
+    return _KERNELS.at_z("full_rhs", z, p)
+
+
+def full_rhs_into(t, z, p, out):
+    """Write full_rhs into out, (n,)."""
+    _KERNELS.into(out, _KERNELS.at_z("full_rhs", z, p))
+
+
+def full_jacobian(t, z, p):
+    """The derivative of full_rhs: (n, n)."""
+    return _KERNELS.at_z("full_jacobian", z, p)
+
+
+def full_jacobian_into(t, z, p, out):
+    """Write full_jacobian into out, (n, n)."""
+    _KERNELS.into(out, _KERNELS.at_z("full_jacobian", z, p))
+
+
+# --------------------------------------------------------------------------------------------------
+# The model's formulas. They run on any kind of number, and a caller pays only for what it uses.
 
 
 def _constants(p):
@@ -167,9 +267,9 @@ def _constants(p):
         p_km1,
         p_e0,
         p_k1,
-        _math.fabs(p_km1),
-        _math.fabs(p_e0),
-        _math.fabs(p_k1),
+        fn.fabs(p_km1),
+        fn.fabs(p_e0),
+        fn.fabs(p_k1),
         p_k2,
         v2,
         p_eps,
@@ -205,43 +305,17 @@ def _newton(z, shift, q):
     v4 = z_S * p_k1 + p_km1
     v5 = 1.0 / v4
     v6 = v3 * shift[0] + v4 * shift[1]
-    v7 = _math.fabs(z_S)
-    v8 = _math.fabs(z_C)
+    v7 = fn.fabs(z_S)
+    v8 = fn.fabs(z_C)
     v9 = 1e-20 * (v7 + v8)
     v10 = v8 + v9
     v11 = 1e-10 * (v10 * q[3] + (v7 + v9) * (v10 + q[4]) * q[5])
     v12 = v6 / (v3 - v4)
     step = (shift[0], shift[1] - v5 * (v2 + v6))
     tangent = (shift[0], shift[1] - v5 * v6)
-    unmet = (1.0 - _math.less_equal(_math.fabs(v2), v11),)
+    unmet = (1.0 - fn.less_equal(fn.fabs(v2), v11),)
     along_N = (shift[0] - v12, shift[1] + v12)
-    return _Newton(step, tangent, unmet, along_N)
-
-
-def _relaxation(z, rate, q):
-    """An implicit Euler step of length 1 / rate along the layer flow."""
-    z_S = z[0]
-    z_C = z[1]
-    p_km1 = q[0]
-    p_e0 = q[1]
-    p_k1 = q[2]
-    v1 = z_C - p_e0
-    v2 = z_C * p_km1 + z_S * v1 * p_k1
-    v3 = p_k1 * v1 - (z_S * p_k1 + p_km1)
-    v4 = _math.fabs(z_S)
-    v5 = _math.fabs(z_C)
-    v6 = 1e-20 * (v4 + v5)
-    v7 = v5 + v6
-    v8 = _math.fabs(v2)
-    v9 = v3 - rate[0]
-    v10 = v2 / v9
-    step = (-v10, v10)
-    faults = (
-        1.0 - _math.less_equal(v8, 1e-10 * (v7 * q[3] + (v4 + v6) * (v7 + q[4]) * q[5])),
-        _math.less(v8 * _math.sign(-v9), 0.0),
-    )
-    size = (_math.fabs(v3),)
-    return step, faults, size
+    return Newton(step, tangent, unmet, along_N)
 
 
 def _series(z, q):
@@ -270,8 +344,8 @@ def _series(z, q):
     v15 = v8 * v14
     v16 = v11 - v12
     v17 = v13 + v14
-    v18 = _math.fabs(v6)
-    v19 = _math.less(v4, 0.0)
+    v18 = fn.fabs(v6)
+    v19 = fn.less(v4, 0.0)
     v20 = v6 * (p_k1 * (v7 * v16 - v10 * v12) - p_k2 * v16 * 0.3333333333333333 * v3)
     v21 = 3.0 * v20 - p_k1 * (v10 * v14 - v9 * v12 + v7 * v17) + p_k2 * v17 * 0.5 * v3
     v22 = p_k2 * v15
@@ -291,11 +365,11 @@ def _series(z, q):
     lag = (-v25, -(v29 - v8 * (v2 * v25 + v3 * v29)))
     back = (0.0, -((z_C * p_km1 + z_S * v1 * p_k1) * v8))
     omitted = (0.0, -v24)
-    estimate = (0.0, _math.fabs(v24))
-    spread = (0.0, p_eps * _math.fabs(v9) + q[9] * _math.fabs(v15))
-    stability = (_where(_math.equal(v19, 0.0), 0.0, 1.0), _where(1.0 - v19, -v18, v18))
+    estimate = (0.0, fn.fabs(v24))
+    spread = (0.0, p_eps * fn.fabs(v9) + q[9] * fn.fabs(v15))
+    stability = (fn.where(fn.equal(v19, 0.0), 0.0, 1.0), fn.where(1.0 - v19, -v18, v18))
     fast_matrix = (v4,)
-    return _Series(
+    return Series(
         lift,
         rhs,
         drift,
@@ -392,12 +466,11 @@ def _full(z, rate, q):
     v8 = 1.0 / v7
     v9 = v3 * v8
     v10 = rate[0] + v6 - v4 * v9
-    v11 = _math.sign(-v7) * _math.sign(v10) * (_math.fabs(v2) + _math.fabs(v5))
     field = (v2, -v5)
     jacobian = (v3, v4, -v3, -v6)
     factors = (-v9, -v4, -v8, 1.0 / v10)
-    overshoot = (_math.less(v11, 0.0),)
-    return field, jacobian, factors, overshoot
+    overshoot = (fn.less(fn.sign(-v7) * fn.sign(v10) * (fn.fabs(v2) + fn.fabs(v5)), 0.0),)
+    return Linearization(field, jacobian, factors, overshoot)
 
 
 def _full_solve(factors, right, q):
@@ -431,8 +504,8 @@ def _jets(z, q):
     v14 = v7 * v13
     v15 = v10 - v11
     v16 = v12 + v13
-    v17 = _math.fabs(v5)
-    v18 = _math.less(v3, 0.0)
+    v17 = fn.fabs(v5)
+    v18 = fn.less(v3, 0.0)
     v19 = p_k2 * v15 * 0.3333333333333333
     v20 = v5 * (p_k1 * (v6 * v15 - v9 * v11) - v2 * v19)
     v21 = p_k2 * v16 * 0.5
@@ -493,1689 +566,1040 @@ def _jets(z, q):
     )
     back = (0.0, -v26)
     omitted = (0.0, -(v7 * v24 * q[7]))
-    spread = (0.0, p_eps * _math.fabs(v8) + q[9] * _math.fabs(v14))
-    stability = (_where(_math.equal(v18, 0.0), 0.0, 1.0), _where(1.0 - v18, -v17, v17))
+    spread = (0.0, p_eps * fn.fabs(v8) + q[9] * fn.fabs(v14))
+    stability = (fn.where(fn.equal(v18, 0.0), 0.0, 1.0), fn.where(1.0 - v18, -v17, v17))
     return terms, back, omitted, spread, stability
 
 
 def _slopes_of_fabs(u):
     """The partial derivatives of fabs, from its value and its arguments."""
-    return (_math.sign(u[1]),)
+    return (fn.sign(u[1]),)
 
 
-_path_newton = _newton
-_path_series = _series
-_written = _full
-_written_solve = _full_solve
-_SLOPES = {}
-_SLOPES["fabs"] = _slopes_of_fabs
-
-INITIAL = np.array(_INITIAL)
-CHART = np.array(_chart(np.eye(_N))).reshape(_K, _N) + 0.0
+CHART = np.array(_chart(np.eye(2))).reshape(1, 2) + 0.0
 
 
 # --------------------------------------------------------------------------------------------------
-# How functions are compiled, cached and offered to users.
+# A recorded function: blocks of straight-line operations, within branches and loops.
 
-_COMPILING = not numba.config.DISABLE_JIT
-# Numba's cache is keyed by the same features.
-_FEATURES = numba.config.CPU_FEATURES
-_FEATURES = codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES
-_REGISTERS, _REGISTER_LANES = (32, 8) if "+avx512f" in _FEATURES else (16, 4)
-# More lanes than a register has hide a small model's waits, but a large one outgrows the cache.
-_LANES = min(_MOST_LANES, 8 if _N <= 8 else _REGISTER_LANES)
-_LARGEST_ON_STACK = 32_768  # numbers
-
-# Numba's cache finds a function's module by name, and trusts a file's date. A name made from this
-# text lets the file be imported under any other, and keeps code from another text from running.
-sys.modules.setdefault(_NAME, ModuleType(_NAME))
-
-
-def _compiled(function: Any, **options: Any) -> Any:
-    if not _COMPILING:
-        return np.errstate(all="ignore")(function)
-    function.__module__ = _NAME
-    function.__qualname__ = f"{function.__name__}_{_NAME}"
-    return numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-
-
-def _inner(function: Any) -> Any:
-    """Compile a function that only compiled code calls."""
-    return _compiled(function, no_cpython_wrapper=True)
-
-
-def _inlined(function: Any) -> Any:
-    """Like _inner, for a function that calls long kernels: each level would compile them again."""
-    return _compiled(function, no_cpython_wrapper=True, inline="always")
-
-
-def _entry(function: Any, nogil: bool = False) -> Any:
-    """Compile a function that Python calls, and keep it on disk if there is a place for it."""
-    dispatcher = _compiled(function, nogil=nogil)
-    if _COMPILING:
-        with contextlib.suppress(RuntimeError, OSError):
-            dispatcher.enable_caching()
-    return dispatcher
-
-
-def _long_entry(function: Any) -> Any:
-    """An entry during which other threads run."""
-    return _entry(function, nogil=True)
-
-
-def _in_numba(dispatcher: Any) -> Callable[[Any], Any]:
-    """Have compiled callers of the decorated Python function call `dispatcher` instead."""
-
-    def mark(function: Any) -> Any:
-        if _COMPILING:
-            function._numba_type_ = numba.typeof(dispatcher)
-        return function
-
-    return mark
-
-
-def _workspace(*shape: int) -> Any:
-    """A function that gives zeros of this shape: on its caller's stack, unless they are many."""
-    size = int(np.prod(shape))
-
-    def on_heap() -> Any:
-        return np.zeros(shape)
-
-    if not _COMPILING:
-        return on_heap
-    kind = types.Array(types.float64, len(shape), "C")
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if size > _LARGEST_ON_STACK:
-            return context.compile_internal(builder, _compiled(on_heap).py_func, signature, args)
-        data = cgutils.alloca_once(builder, cgutils.ir.DoubleType(), size=max(size, 1))
-        cgutils.memset(builder, data, cgutils.intp_t(8 * size), 0)
-        array = context.make_array(kind)(context, builder)
-        context.populate_array(
-            array,
-            data=data,
-            shape=[cgutils.intp_t(length) for length in shape],
-            strides=[cgutils.intp_t(8 * int(np.prod(shape[i + 1 :]))) for i in range(len(shape))],
-            itemsize=cgutils.intp_t(8),
-            meminfo=None,
-        )
-        return array._getvalue()
-
-    return intrinsic(lambda typing: (kind(), generate))
-
-
-def _typed_address(typing: Any, array: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.make_array(array)(context, builder, args[0]).data
-
-    return (types.CPointer(array.dtype)(array), generate) if array.layout == "C" else None
-
-
-# The entries of a contiguous array that outlives the result, without reference counting.
-_flat = intrinsic(_typed_address) if _COMPILING else np.ravel
-
-
-# --------------------------------------------------------------------------------------------------
-# The values that straight-line code runs on.
-#
-# On floats it is plain Python. On _Traced values it records its operations, for LLVM to compile in
-# one lane or in many, far sooner than Numba's own front end would. On _Dual values it also gives
-# derivatives. Conditions are the numbers 0 and 1.
-
-_ZERO = np.float64(0)
-_ANY_RATE = [np.float64(1)]  # for a kernel whose results that depend on the rate are not wanted
-_BITS_OF_ONE = 127 * 2**23  # in single precision
 _serials = itertools.count()
+# The programs being recorded, innermost last.
+recording: list["Program"] = []
 
 
-def _recorded(op: str, reflected: bool = False) -> Any:
-    """An operator of _Traced values, which drops additions of 0 and factors of 0 and 1."""
+class Buffer:
+    """Memory for `size` cells of `lanes` numbers each."""
 
-    def method(self: Any, other: Any) -> Any:
-        if isinstance(other, _Dual):
-            return NotImplemented
-        if not isinstance(other, _Traced):
-            other = float(other)
-            if other == 0 and op in ("fadd", "fsub"):
-                return -self if reflected else self
-            if other in (0, 1) and op == "fmul":
-                return self if other else _ZERO
-        return _Traced(op, other, self) if reflected else _Traced(op, self, other)
-
-    return method
+    def __init__(self, size: int, lanes: int) -> None:
+        self.size, self.lanes, self.needs_zeros = size, lanes, False
 
 
-class _Traced:
-    """The result of a recorded operation."""
+Cell: TypeAlias = tuple[Buffer, int]
+Operand: TypeAlias = "Value | float | Buffer"
 
-    __slots__ = ("args", "op", "serial")
+
+class Value:
+    """An operation, and its result."""
+
+    __slots__ = ("args", "block", "op", "serial")
     __array_ufunc__ = None
 
-    def __init__(self, op: str, *args: Any) -> None:
+    def __init__(self, op: str, *args: Operand) -> None:
         self.op, self.args, self.serial = op, args, next(_serials)
-
-    __add__ = __radd__ = _recorded("fadd")
-    __mul__ = __rmul__ = _recorded("fmul")
-    __sub__, __rsub__ = _recorded("fsub"), _recorded("fsub", True)
-    __truediv__, __rtruediv__ = _recorded("fdiv"), _recorded("fdiv", True)
-    __lt__, __gt__ = _recorded("less"), _recorded("less", True)
-    __le__, __ge__ = _recorded("less_equal"), _recorded("less_equal", True)
-
-    def __neg__(self) -> Any:
-        return _Traced("fneg", self)
-
-    def __abs__(self) -> Any:
-        return _Traced("fabs", self)
+        # A "read" is of a cell that never changes, so it can be repeated wherever it is needed.
+        self.block = None if op == "read" else recording[-1].block
 
     def __bool__(self) -> bool:
-        raise TypeError("straight-line code cannot branch on a value: use _where")
+        raise TypeError("Python cannot branch on a recorded value: use when() or where()")
 
 
-class _Dual:
-    """A value with its derivative in one direction."""
+class Block:
+    """Straight-line code. Only what its effects, or later code, depend on is ever computed."""
 
-    __slots__ = ("slope", "value")
-    __array_ufunc__ = None
+    def __init__(self, scope: tuple[int, ...]) -> None:
+        self.scope = scope  # the branches and loops around it
+        self.effects: dict[Cell | int, Value] = {}
+        self.loaded: dict[Cell, Value] = {}
+        self.assigned: dict[Cell, Value | float] = {}
 
-    def __init__(self, value: Any, slope: Any) -> None:
-        self.value, self.slope = value, slope
 
-    def __add__(self, other: Any) -> Any:
-        other = _dual(other)
-        return _Dual(self.value + other.value, self.slope + other.slope)
+class Branch(NamedTuple):
+    """Runs the body if the condition holds in any lane."""
 
-    def __sub__(self, other: Any) -> Any:
-        other = _dual(other)
-        return _Dual(self.value - other.value, self.slope - other.slope)
+    condition: Value
+    body: list["Statement"]
 
-    def __mul__(self, other: Any) -> Any:
-        other = _dual(other)
-        return _Dual(self.value * other.value, self.slope * other.value + self.value * other.slope)
 
-    def __rtruediv__(self, other: Any) -> Any:
-        inverse = 1.0 / self.value
-        return other * _Dual(inverse, -inverse * inverse * self.slope)
+class Loop(NamedTuple):
+    body: list["Statement"]
 
-    def __truediv__(self, other: Any) -> Any:
-        return self * (1.0 / other)
 
-    def __rsub__(self, other: Any) -> Any:
-        return _dual(other) - self
+class Proceed(NamedTuple):
+    """Leaves the innermost Loop, unless the condition holds in some lane."""
 
-    def __neg__(self) -> Any:
-        return _Dual(-self.value, -self.slope)
+    condition: Value
+
+
+class Count(NamedTuple):
+    counter: Value
+    start: Value | int
+    stop: Value | int
+    body: list["Statement"]
+
+
+class Call(NamedTuple):
+    """A status other than 0 from the callee is returned at once."""
+
+    callee: str
+    buffers: list[Buffer]
+
+
+class Abort(NamedTuple):
+    status: int
+
+
+class Clear(NamedTuple):
+    """Fills the buffer with zeros, if it needs them."""
+
+    buffer: Buffer
+
+
+class Poll(NamedTuple):
+    """Lets Ctrl-C end the call."""
+
+
+Statement: TypeAlias = Block | Branch | Loop | Proceed | Count | Call | Abort | Clear | Poll
+
+
+class Library(dict[str, Callable[[], "Program"]]):
+    """For each function that has been called by name, what records it."""
+
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes  # the most that the machine should be asked for
+
+
+class Program:
+    """A function of buffers that returns a status. Code records into it within `with`."""
+
+    def __init__(self, name: str, lanes: int, parameters: list[Buffer], library: Library) -> None:
+        self.name, self.lanes, self.parameters, self.library = name, lanes, parameters, library
+        self.locals: list[Buffer] = []
+        self.body: list[Statement] = []
+        self.mask: Value | None = None  # the lanes that assignments act on, or None for all
+        self.is_formula = False  # its operations are best left in their order
+        self.is_loops = False  # it is short, and worth all of a compiler's passes
+        self.is_careful = False  # its solves choose their pivots anew
+        self._open = [(0, self.body)]
+        self.next_block()
+
+    def __enter__(self) -> "Program":
+        recording.append(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        recording.pop()
+
+    def buffer(self, size: int, lanes: int | None = None) -> Buffer:
+        self.locals.append(Buffer(size, lanes or self.lanes))
+        return self.locals[-1]
+
+    def add(self, statement: Statement) -> None:
+        self._open[-1][1].append(statement)
+        self.next_block()
+
+    def open(self, statement: Branch | Loop | Count) -> None:
+        self._open[-1][1].append(statement)
+        self._open.append((next(_serials), statement.body))
+        self.next_block()
+
+    def close(self) -> None:
+        self._open.pop()
+        self.next_block()
+
+    def forget(self) -> None:
+        """Free the operations, once they are compiled."""
+        self.body.clear()
+        self.next_block()
+
+    def next_block(self) -> None:
+        self.block = Block(tuple(serial for serial, _ in self._open))
+        self._open[-1][1].append(self.block)
+
+
+def operands(value: Value) -> list[Value]:
+    return [arg for arg in value.args if isinstance(arg, Value)]
+
+
+def ancestors(roots: list[Value], block: Block | None) -> list[Value]:
+    """The roots and what they need of one block, each soon after its operands."""
+    seen: set[Value] = set()
+    order = []
+    pending = [(root, False) for root in reversed(roots)]
+    while pending:
+        value, ready = pending.pop()
+        if ready:
+            order.append(value)
+        elif value.block is block and value not in seen:
+            seen.add(value)
+            pending.append((value, True))
+            pending += [(x, False) for x in value.args[::-1] if isinstance(x, Value)]
+    return order
+
+
+# --------------------------------------------------------------------------------------------------
+# Numbers, conditions and indices. Operations on constants are done at once; others are recorded.
+#
+# A Real or a Truth has a value in each lane. An Index is the same in all of them.
+
+# NumPy's, since Python's own floats raise on a division by zero.
+ZERO: float = np.float64(0)
+
+
+class Real(Value):
+    """Additions of 0 and factors of 0 and 1 are dropped."""
+
+    __slots__ = ()
+
+    def __add__(self, other: "Number") -> "Number":
+        return Real("add", self, other) if isinstance(other, Real) or other else self
+
+    def __sub__(self, other: "Number") -> "Number":
+        return Real("subtract", self, other) if isinstance(other, Real) or other else self
+
+    def __rsub__(self, other: "Number") -> "Number":
+        return Real("subtract", other, self) if other else -self
+
+    def __mul__(self, other: "Number") -> "Number":
+        if isinstance(other, Real) or other not in (0, 1):
+            return Real("multiply", self, other)
+        return self if other else ZERO
+
+    def __truediv__(self, other: "Number") -> "Number":
+        return Real("divide", self, other)
+
+    def __rtruediv__(self, other: "Number") -> "Number":
+        return Real("divide", other, self)
+
+    def __neg__(self) -> "Real":
+        return Real("negative", self)
+
+    def __abs__(self) -> "Number":
+        return apply("fabs", self)
+
+    def __lt__(self, other: "Number") -> "Truth":
+        return Truth("less", self, other)
+
+    def __le__(self, other: "Number") -> "Truth":
+        return Truth("less_equal", self, other)
+
+    def __gt__(self, other: "Number") -> "Truth":
+        return Truth("less", other, self)
+
+    def __ge__(self, other: "Number") -> "Truth":
+        return Truth("less_equal", other, self)
 
     __radd__ = __add__
     __rmul__ = __mul__
 
 
-def _dual(value: Any) -> _Dual:
-    return value if isinstance(value, _Dual) else _Dual(value, _ZERO)
+class Extended(Real):
+    """A kind of number with arithmetic of its own, such as a dual number or an interval."""
+
+    def apply(self, name: str, args: "Vector") -> "Number":
+        raise NotImplementedError
 
 
-_ON_FLOATS: dict[str, Any] = {
-    "where": lambda condition, a, b: a if condition else b,
-    "both": np.logical_and,
-    "either": np.logical_or,
+class Truth(Value):
+    __slots__ = ()
+
+    def __and__(self, other: "Condition") -> "Condition":
+        return Truth("and", self, other) if isinstance(other, Truth) else self if other else False
+
+    def __or__(self, other: "Condition") -> "Condition":
+        return Truth("or", self, other) if isinstance(other, Truth) else True if other else self
+
+    __rand__ = __and__
+    __ror__ = __or__
+
+
+class Index(Value):
+    __slots__ = ()
+
+    def __add__(self, other: "Integer") -> "Index":
+        return Index("add", self, other) if isinstance(other, Index) or other else self
+
+    def __mul__(self, other: "Integer") -> "Index":
+        return Index("multiply", self, other) if isinstance(other, Index) or other != 1 else self
+
+    def __sub__(self, other: int) -> "Index":
+        return self + -other
+
+    def __rsub__(self, other: int) -> "Index":
+        return Index("subtract", other, self)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+Number: TypeAlias = Real | float
+Condition: TypeAlias = Truth | bool
+Integer: TypeAlias = Index | int
+Vector: TypeAlias = Sequence[Number]
+
+
+def number(value: Number | Condition | Index) -> Number:
+    """A condition as 0 or 1, or an index as a number."""
+    if isinstance(value, Truth):
+        return Real("where", value, 1.0, 0.0)
+    if isinstance(value, Index):
+        return Real("from_index", value)
+    return value if isinstance(value, Real) else np.float64(value)
+
+
+def opaque(value: Number) -> Real:
+    """The number, such that no routine is compiled anew for its being constant."""
+    return value if isinstance(value, Real) else Real("copy", number(value))
+
+
+def nonzero(value: Number) -> Condition:
+    if not isinstance(value, Real):
+        return bool(value)
+    if value.op == "where" and value.args[1:] == (1.0, 0.0) and isinstance(value.args[0], Truth):
+        return value.args[0]
+    return Truth("unequal", value, 0.0)
+
+
+def as_index(value: Number) -> Integer:
+    """Of a whole number that all lanes share."""
+    return Index("to_index", value) if isinstance(value, Real) else int(value)
+
+
+def equal(a: Number, b: Number) -> Condition:
+    return Truth("equal", a, b) if isinstance(a, Real) or isinstance(b, Real) else bool(a == b)
+
+
+def negation(condition: Condition) -> Condition:
+    return Truth("not", condition) if isinstance(condition, Truth) else not condition
+
+
+def where(condition: Condition, a: Number, b: Number) -> Number:
+    if isinstance(condition, Truth):
+        return a if a is b else Real("where", condition, a, b)
+    return number(a if condition else b)
+
+
+def maximum(a: Number, b: Number) -> Number:
+    """The larger; a, if either is NaN."""
+    return where(a < b, b, a)
+
+
+def minimum(a: Number, b: Number) -> Number:
+    """The smaller; a, if either is NaN."""
+    return where(b < a, b, a)
+
+
+# What models' formulas use besides the C library's functions. Their conditions are 0 or 1.
+_COMPOSITE: dict[str, Callable[..., Number]] = {
+    "less": lambda a, b: number(a < b),
+    "less_equal": lambda a, b: number(a <= b),
+    "equal": lambda a, b: number(equal(a, b)),
+    "where": lambda condition, a, b: where(nonzero(condition), a, b),
+    "sign": lambda u: where(u > 0, 1.0, where(u < 0, -1.0, 0.0)),
+    "times": lambda a, b: where(equal(a, 0.0), 0.0, a * b),
+    "power": lambda a, u, c: apply("times", a, apply("pow", u, c)),
+}
+_NOT_IN_NUMPY: dict[str, Callable[..., float | np.generic]] = {
     "pow": np.power,
-    "to_bits": lambda u: np.float32(u).view(np.int32),
-    "from_bits": lambda u: np.int32(u).view(np.float32),
-    "erf": math.erf,
-    "erfc": math.erfc,
-    "gamma": lambda u: math.gamma(u) if u < 171 and (u > 0 or u % 1) else math.nan,
+    "to_bits": lambda u: np.float64(np.float32(u).view(np.int32)),
+    "from_bits": lambda u: np.float64(np.int32(u).view(np.float32)),
+    "erf": lambda u: np.float64(math.erf(u)),
+    "erfc": lambda u: np.float64(math.erfc(u)),
+    "gamma": lambda u: np.float64(math.gamma(u) if u < 171 and (u > 0 or u % 1) else math.nan),
 }
 
 
-def _apply(name: str, *args: Any) -> Any:
-    """The function of that name, on any kind of value."""
-    if name == "where" and not isinstance(args[0], _Traced | _Dual):
-        return _ON_FLOATS[name](*args)
-    if any(isinstance(arg, _Dual) for arg in args):
-        return _apply_to_duals(name, [_dual(arg) for arg in args])
-    if name == "power":
-        return _apply("times", args[0], _apply("pow", *args[1:]))
-    if name == "times":
-        return _where(_equal(args[0], 0.0), 0.0, args[0] * args[1])
-    if name == "sign":
-        return _apply("less", 0.0, *args) - _apply("less", *args, 0.0)
-    if any(isinstance(arg, _Traced) for arg in args):
-        return _Traced(name, *args)
-    numpy_name = "arc" + name[1:] if name.startswith("a") else name
-    return np.float64((_ON_FLOATS.get(name) or getattr(np, numpy_name))(*args))
+def on_floats(name: str) -> Callable[..., float | np.generic]:
+    """The function that the C library has under that name."""
+    return _NOT_IN_NUMPY.get(name) or operator.attrgetter(name.replace("a", "arc", name[0] == "a"))(
+        np
+    )
 
 
-def _apply_to_duals(name: str, args: Sequence[_Dual]) -> Any:
-    value = _apply(name, *(arg.value for arg in args))
-    if name == "where":
-        return _Dual(value, _where(args[0].value, args[1].slope, args[2].slope))
-    if name not in _SLOPES:
-        return value
-    partials = _SLOPES[name]([value, *(arg.value for arg in args)])
-    return _Dual(value, sum(map(_math.times, [arg.slope for arg in args], partials)))
+def apply(name: str, *args: Number) -> Number:
+    """The function of that name, on any kind of number."""
+    recorded = False
+    for arg in args:
+        if isinstance(arg, Extended):
+            return arg.apply(name, args)
+        recorded |= isinstance(arg, Real)
+    if name in _COMPOSITE:
+        return _COMPOSITE[name](*args)
+    return Real(name, *args) if recorded else np.float64(on_floats(name)(*args))
 
 
 class _Functions:
-    def __getattr__(self, name: str) -> Any:
-        return functools.partial(_apply, name)
+    def __getattr__(self, name: str) -> Callable[..., Number]:
+        setattr(self, name, functools.partial(apply, name))
+        return functools.partial(apply, name)
 
 
-_math = _Functions()
-_equal = _math.equal
+fn = _Functions()  # fn.exp(u) is apply("exp", u)
 
 
-def _where(condition: Any, a: Any, b: Any) -> Any:
-    """a in the lanes where the condition holds, else b. They may be lists."""
-    if isinstance(a, list | tuple):
-        return [_where(condition, x, y) for x, y in zip(a, b, strict=True)]
-    chosen = _apply("where", condition, a, b)
-    return chosen if isinstance(chosen, _Traced | _Dual) else np.float64(chosen)
+# --------------------------------------------------------------------------------------------------
+# Branches and loops. Each body runs once, to be recorded.
+#
+# Code is written as if for one lane. With several, a body runs while any lane needs it, and its
+# assignments act on those lanes alone. A value made within a body is lost at its end.
 
 
-def _folded(function: Any, values: Iterable[Any], empty: float) -> Any:
-    """The values combined in pairs, so that the processor can overlap the work."""
-    level = list(values) or [np.float64(empty)]
-    while len(level) > 1:
-        odd = level[-1:] if len(level) % 2 else []
-        level = [*map(function, level[::2], level[1::2]), *odd]
-    return level[0]
+def active() -> Condition:
+    """The lanes for which the present code runs."""
+    mask = recording[-1].mask
+    return mask if isinstance(mask, Truth) else True
 
 
-def _all(*conditions: Any) -> Any:
-    return _folded(_math.both, conditions, 1)
+def _among_active(condition: Condition) -> Truth:
+    both = active() & condition
+    return both if isinstance(both, Truth) else Truth("unequal", float(both), 0.0)
 
 
-def _any(*conditions: Any) -> Any:
-    return _folded(_math.either, conditions, 0)
+def load(cell: Cell) -> Number:
+    value = recording[-1].block.assigned.get(cell)
+    return value if isinstance(value, Real | float) else _before_block(cell)
 
 
-def _not(condition: Any) -> Any:
-    return _equal(condition, 0.0)
+def _before_block(cell: Cell) -> Real:
+    loaded = recording[-1].block.loaded
+    value = loaded.get(cell)
+    if not isinstance(value, Real):
+        value = loaded[cell] = Real("load", *cell)
+    return value
 
 
-def _max(a: Any, b: Any) -> Any:
-    """The larger; a, if either is NaN."""
-    return _where(a < b, b, a)
+def store(cell: Cell, value: Number, lanes: Condition = True) -> None:
+    block = recording[-1].block
+    block.assigned[cell] = value
+    block.effects.pop(cell, None)
+    if value is not block.loaded.get(cell):
+        kept = value if lanes is True else where(lanes, value, _before_block(cell))
+        block.effects[cell] = Value("store", kept, *cell)
 
 
-def _min(a: Any, b: Any) -> Any:
-    """The smaller; a, if either is NaN."""
-    return _where(b < a, b, a)
+@contextlib.contextmanager
+def when(condition: Condition) -> Iterator[None]:
+    program, lanes = recording[-1], _among_active(condition)
+    outer = program.mask
+    program.open(Branch(lanes, []))
+    program.mask = lanes if program.lanes > 1 else None
+    yield
+    program.close()
+    program.mask = outer
 
 
-def _total(values: Iterable[Any]) -> Any:
-    return _folded(operator.add, values, 0)
+@contextlib.contextmanager
+def loop() -> Iterator[Callable[[Condition], None]]:
+    """Repeat the body. Directly in it, proceed(condition) leaves unless it holds."""
+    program = recording[-1]
+    outer, wide = program.mask, program.lanes > 1
+    remaining = (program.buffer(1), 0)
+    if wide:
+        store(remaining, number(active()))
+    program.open(Loop([]))
+    scope = program.block.scope
+    program.mask = Truth("unequal", load(remaining), 0.0) if wide else None
+
+    def proceed(condition: Condition) -> None:
+        assert program.block.scope == scope, "proceed() belongs directly in its loop"
+        lanes = _among_active(condition)
+        if wide:
+            store(remaining, number(lanes))
+            program.mask = lanes
+        program.add(Proceed(lanes))
+
+    yield proceed
+    program.close()
+    program.mask = outer
 
 
-def _largest(values: Iterable[Any]) -> Any:
+def count(start: Integer, stop: Integer) -> Iterator[Index]:
+    """For `for`: like range, with the same turns in every lane."""
+    program, counter = recording[-1], Index("counter")
+    program.open(Count(counter, start, stop, []))
+    counter.block = program.block
+    program.next_block()
+    yield counter
+    program.close()
+
+
+def abort_if(condition: Condition, status: int) -> None:
+    """Return from the outermost call, with that status."""
+    with when(condition):
+        recording[-1].add(Abort(status))
+
+
+def poll() -> None:
+    recording[-1].add(Poll())
+
+
+# --------------------------------------------------------------------------------------------------
+# Values that can change: records with named fields, and arrays.
+
+_SCALARS = (Real, Truth, float, int, np.bool_)
+_LONGEST_UNROLLED = 12
+_UNSET = np.float64(0)
+
+
+class Field(NamedTuple):
+    offset: int
+    length: int | None  # None for a single value
+    is_condition: bool
+
+
+class Record:
+    """The state of an algorithm. `__init__` declares each field by giving it its first value.
+
+    A field is a number, a condition or a list of numbers. Anything else is an ordinary attribute.
+    """
+
+    _buffer: Buffer
+    _fields: dict[str, Field]
+    _born: object  # the lanes for which it was made: while they run, no other needs its old values
+
+    def __new__(cls, *_: object, **__: object) -> "Record":
+        record, program = super().__new__(cls), recording[-1]
+        vars(record).update(_buffer=program.buffer(0), _fields={}, _born=program.mask)
+        program.add(Clear(record._buffer))
+        return record
+
+    def _read(self, name: str) -> object:
+        if name not in vars(self).get("_fields", ()):
+            raise AttributeError(name)
+        offset, length, is_condition = self._fields[name]
+        if length is not None:
+            return tuple(load((self._buffer, offset + i)) for i in range(length))
+        value = load((self._buffer, offset))
+        return nonzero(value) if is_condition else value
+
+    def _write(self, name: str, value: object) -> None:
+        is_list = type(value) in (list, tuple)
+        given = list(value) if isinstance(value, list | tuple) and is_list else [value]
+        numbers = [number(x) for x in given if isinstance(x, _SCALARS)]
+        buffer, declared = self._buffer, name in self._fields
+        if not declared and len(numbers) < len(given):
+            vars(self)[name] = value
+            return
+        if not declared:
+            is_condition = isinstance(value, Truth | bool | np.bool_)
+            self._fields[name] = Field(buffer.size, len(given) if is_list else None, is_condition)
+            buffer.size += len(given)
+            if len(given) > 1 and (all(x is ZERO for x in given) or given[0] is _UNSET):
+                buffer.needs_zeros |= given[0] is ZERO
+                return
+        offset, length, _ = self._fields[name]
+        lanes = True if self._born is recording[-1].mask else active()
+        for i, x in zip(range(1 if length is None else length), numbers, strict=True):
+            store((buffer, offset + i), x, lanes)
+
+    if not TYPE_CHECKING:
+        __getattr__, __setattr__ = _read, _write
+
+
+class Variable(Record):
+    def __init__(self, value: Number) -> None:
+        self.value = value
+
+
+class Values(Record):
+    def __init__(self, values: Vector) -> None:
+        self.values = values
+
+
+def zeros(size: int) -> Vector:
+    return [ZERO] * size
+
+
+def unset(size: int) -> Vector:
+    """For a field that is assigned, for the same lanes, before it is read."""
+    return [_UNSET] * size
+
+
+def _effect(kind: type[Value], op: str, *args: Operand) -> Value:
+    value = kind(op, *args)
+    recording[-1].block.effects[value.serial] = value
+    return value
+
+
+class Array:
+    """A matrix in each lane, by rows. All lanes use the same index."""
+
+    def __init__(self, rows: int, columns: int = 1, cleared: bool = True) -> None:
+        self.rows, self.columns = rows, columns
+        self.buffer = recording[-1].buffer(rows * columns)
+        if cleared:
+            self.buffer.needs_zeros = True
+            recording[-1].add(Clear(self.buffer))
+
+    def _place(self, index: Integer | tuple[Integer, Integer]) -> Integer:
+        return index[0] * self.columns + index[1] if isinstance(index, tuple) else index
+
+    def __getitem__(self, index: Integer | tuple[Integer, Integer]) -> Number:
+        value = _effect(Real, "get", self.buffer, self._place(index))
+        assert isinstance(value, Real)
+        return value
+
+    def __setitem__(self, index: Integer | tuple[Integer, Integer], value: Number) -> None:
+        kept = value if active() is True else where(active(), value, self[index])
+        _effect(Value, "put", kept, self.buffer, self._place(index))
+
+    def read(self, size: int) -> Vector:
+        return [self[i] for i in range(size)]
+
+    def write(self, values: Vector) -> None:
+        for i, value in enumerate(values):
+            self[i] = value
+
+
+class Shared:
+    """Memory without lanes, such as a caller's array. Every lane reads it; the first one writes."""
+
+    def __init__(self, buffer: Buffer) -> None:
+        self.buffer = buffer
+
+    def __getitem__(self, index: Integer) -> Number:
+        value = _effect(Real, "get_shared", self.buffer, index)
+        assert isinstance(value, Real)
+        return value
+
+    def __setitem__(self, index: Integer, value: Number) -> None:
+        _effect(Value, "put_shared", value, self.buffer, index)
+
+    def read(self, size: int, start: Integer = 0) -> Vector:
+        return [self[start + i] for i in range(size)]
+
+    def write(self, values: Vector, start: Integer = 0) -> None:
+        for i, value in enumerate(values):
+            self[start + i] = value
+
+    def gather(self, start: Number, size: int) -> Vector:
+        """For each lane, the numbers from its own start on."""
+        lanes = recording[-1].lanes
+        if lanes == 1:
+            return self.read(size, as_index(start))
+        row = Array(size, cleared=active() is not True)
+        for lane, first in each_lane(start):
+            for i in _turns(size):
+                Shared(row.buffer)[i * lanes + lane] = self[first + i]
+        return row.read(size)
+
+    def scatter(self, start: Number, values: Vector) -> None:
+        lanes = recording[-1].lanes
+        if lanes == 1:
+            return self.write(values, as_index(start))
+        row = _by_lane(values)
+        for lane, first in each_lane(start):
+            for i in _turns(len(values)):
+                self[first + i] = row[i * lanes + lane]
+
+
+def _turns(size: int) -> Iterator[Integer]:
+    return iter(range(size)) if size <= _LONGEST_UNROLLED else count(0, size)
+
+
+def _by_lane(values: Vector) -> Shared:
+    """Entry i * lanes + lane is that lane of values[i]."""
+    buffer = recording[-1].buffer(len(values))
+    for i, value in enumerate(values):
+        _effect(Value, "put", value, buffer, i)
+    return Shared(buffer)
+
+
+def each_lane(whole: Number = 0.0) -> Iterator[tuple[Index, Integer]]:
+    """For `for`: each active lane, and its value of a whole number."""
+    lanes, known = recording[-1].lanes, _by_lane([number(active()), whole])
+    for lane in count(0, lanes):
+        if active() is True:
+            yield lane, as_index(known[lane + lanes])
+        else:
+            with when(nonzero(known[lane])):
+                yield lane, as_index(known[lane + lanes])
+
+
+def lane_numbers() -> Number:
+    """0 in the first lane, 1 in the next, and so on."""
+    return Real("lane") if recording[-1].lanes > 1 else ZERO
+
+
+def lane_count() -> int:
+    return recording[-1].lanes
+
+
+def widest_lanes() -> int:
+    """How many lanes code on many points should have."""
+    return recording[-1].library.lanes
+
+
+# --------------------------------------------------------------------------------------------------
+# Arithmetic on lists of numbers.
+
+_Item = TypeVar("_Item")
+_BITS_OF_ONE = 127 * 2**23  # in single precision
+
+
+def _folded(
+    function: Callable[[_Item, _Item], _Item], given: Iterable[_Item], empty: _Item
+) -> _Item:
+    """The items combined in pairs, so that the processor can overlap the work."""
+    items = list(given) or [empty]
+    while len(items) > 1:
+        items = [*map(function, items[::2], items[1::2]), *items[len(items) // 2 * 2 :]]
+    return items[0]
+
+
+def all_of(conditions: Iterable[Condition]) -> Condition:
+    return _folded(operator.and_, conditions, True)
+
+
+def any_of(conditions: Iterable[Condition]) -> Condition:
+    return _folded(operator.or_, conditions, False)
+
+
+def total(values: Iterable[Number]) -> Number:
+    return _folded(operator.add, values, ZERO)
+
+
+def absolute(values: Iterable[Number]) -> Vector:
+    return [fn.fabs(value) for value in values]
+
+
+def largest(values: Iterable[Number]) -> Number:
     """The largest magnitude, or NaN unless all are finite."""
-    sizes = [abs(value) for value in values]
-    total = _total(sizes)
-    return _folded(_max, sizes, 0) + (total - total)
+    sizes = absolute(values)
+    everything = total(sizes)
+    return _folded(maximum, sizes, ZERO) + (everything - everything)
 
 
-def _root(value: Any, degree: int) -> Any:
+def larger(u: Vector, v: Vector) -> Vector:
+    return [maximum(a, b) for a, b in zip(u, v, strict=True)]
+
+
+def plus(u: Vector, v: Vector) -> Vector:
+    return [a + b for a, b in zip(u, v, strict=True)]
+
+
+def minus(u: Vector, v: Vector) -> Vector:
+    return [a - b for a, b in zip(u, v, strict=True)]
+
+
+def scaled(factor: Number, values: Vector) -> Vector:
+    return [factor * value for value in values]
+
+
+def relative(values: Vector, scales: Vector) -> Vector:
+    return [value / scale for value, scale in zip(values, scales, strict=True)]
+
+
+def combine(weights: Vector, vectors: Sequence[Vector]) -> Vector:
+    """The sum of the vectors times the weights."""
+    return [sum(map(operator.mul, weights, column), ZERO) for column in zip(*vectors, strict=True)]
+
+
+def polynomial(terms: Sequence[Vector], x: Number) -> Vector:
+    """The sum of terms[k] times x to the k."""
+    return functools.reduce(lambda rest, term: combine([1, x], [term, rest]), terms[::-1])
+
+
+def mean_square(values: Vector, weights: Vector) -> Number:
+    return total(x * x for x in map(operator.mul, values, weights)) * (1 / max(len(weights), 1))
+
+
+def quick_root(value: Number, degree: int) -> Number:
     """That root of a positive value, to a few percent, from the bits of its logarithm.
 
     It is far quicker than square roots. The value counts as between 1e-30 and 1e30; NaN as large.
     """
-    bounded = _max(_min(1e30, value), 1e-30)
-    return _math.from_bits(_math.to_bits(bounded) * (1 / degree) + _BITS_OF_ONE * (1 - 1 / degree))
-
-
-def _mean_square(values: Iterable[Any], weights: Sequence[Any]) -> Any:
-    return _total(x * x for x in map(operator.mul, values, weights)) * (1 / len(weights))
-
-
-def _norm(scales: Sequence[Any]) -> Any:
-    """The function that gives the mean square of a vector in these units."""
-    return functools.partial(_mean_square, weights=[1 / scale for scale in scales])
-
-
-def _relative(values: Iterable[Any], scales: Iterable[Any]) -> list[Any]:
-    return [value / scale for value, scale in zip(values, scales, strict=True)]
-
-
-def _combine(weights: Sequence[Any], vectors: Sequence[Sequence[Any]]) -> list[Any]:
-    """The sum of the vectors times the weights."""
-    columns = zip(*vectors, strict=True)
-    return [sum(map(operator.mul, weights, column), _ZERO) for column in columns]
+    bounded = maximum(minimum(1e30, value), 1e-30)
+    return fn.from_bits(fn.to_bits(bounded) * (1 / degree) + _BITS_OF_ONE * (1 - 1 / degree))
 
 
 # --------------------------------------------------------------------------------------------------
-# The order in which recorded operations run, and where their values wait meanwhile.
+# Functions that are compiled once, when a run first reaches them, however many places call them.
 #
-# Long code is cut into parts, since LLVM's time grows faster than a function's length. Values pass
-# between parts through a buffer, the frame.
+# Records and arrays are passed by reference, recorded numbers by value, and tuples item by item.
+# Any other argument is a constant, for which a separate copy is compiled.
 
-_RECORD, _INPUTS, _OUTPUTS, _FRAME = range(4)
-_LONGEST_WHOLE = 6000
-_PART_LENGTH = 300
-_LONGEST_RARE, _LONGEST_OPTIMIZED = 1500, 40_000
-_AT_EACH_USE = ("fneg", "pivoted")  # they cost nothing there, since a sign fuses with its use
-
-
-class _Program:
-    """Recorded operations that end in stores, given as {(buffer, cell): value}.
-
-    A "pivoted" operation holds a value from pivots fixed at compile time, the same from pivots
-    chosen anew, and a condition under which the first is poor. Where one holds, the cell `flag`
-    says so, and a careful copy of the whole program runs again on that lane.
-    """
-
-    def __init__(self, name: str, variant: Any, stores: Any, flag: Any, rare: bool = False) -> None:
-        self.name = f"{_NAME}{name}_{zlib.crc32(repr(variant).encode()):x}"
-        self.stores, self.flag = stores, flag
-        operations = _needed(stores.values(), careful=False)
-        self.length = sum(value.op != "load" for value in operations)
-        # LLVM's quick mode compiles several times sooner, to code that is up to 3 times slower.
-        self.quick = self.length + len(stores) > (_LONGEST_RARE if rare else _LONGEST_OPTIMIZED)
-        self.doubts = list({x.args[2]: None for x in operations if x.op == "pivoted"})
-        self.outputs = len(stores) + bool(self.doubts)
-        self.parts = functools.cache(self._parts)
-
-    def _parts(self, careful: bool) -> tuple[list[list[_Traced]], dict[_Traced, int], int]:
-        """The steps of each part, the frame's cell for each value that needs one, and its size."""
-        stores = dict(self.stores)
-        if self.doubts and not careful:
-            stores[self.flag] = _any(*self.doubts)
-        read = {x.args for x in _needed(stores.values(), careful) if x.op == "load"}
-        assert not self.doubts or read.isdisjoint(stores), "it could not run again"
-        roots = []
-        for place, value in stores.items():
-            # A store that has to wait must not itself read a cell, which may be gone by then.
-            reads = isinstance(value, _Traced) and value.op in ("load", *_AT_EACH_USE)
-            held = _Traced("copy", value) if reads and place in read else value
-            roots.append(_Traced("store", held, *place))
-        # Scheduling takes time quadratic in a function's stores.
-        long = self.length + 10 * len(stores) > _LONGEST_WHOLE
-        steps = _needed(roots, careful)
-        if not long:
-            steps.sort(key=_recorded_order)
-        steps = _stores_after_reads([x for step in steps for x in _with_arguments(step)], careful)
-        size = _PART_LENGTH if long else len(steps)
-        parts = [steps[i : i + size] for i in range(0, len(steps), max(size, 1))]
-        return parts, *_lay_out_frame(parts, careful)
-
-
-def _recorded_order(step: _Traced) -> int:
-    """A store follows its value at once, which frees a register."""
-    return getattr(step.args[0], "serial", 0) if step.op == "store" else step.serial
-
-
-def _stores_after_reads(steps: list[_Traced], careful: bool) -> list[_Traced]:
-    """Hold each store back until its cell's last use, but no longer: waiting values spill."""
-    last_read = {
-        arg.args: i + 0.5
-        for i, step in enumerate(steps)
-        for arg in _sources(step, careful)
-        if arg.op == "load"
-    }
-    turns = {
-        step: max(i, last_read.get(step.args[1:], 0)) if step.op == "store" else i
-        for i, step in enumerate(steps)
-    }
-    return sorted(steps, key=turns.__getitem__)
-
-
-def _with_arguments(step: _Traced) -> list[_Traced]:
-    """The steps that do this one. Loads are made where they are needed."""
-    if step.op == "call":
-        return [*(_Traced("store", x, _FRAME, i) for i, x in enumerate(step.args[2:])), step]
-    return [] if step.op in ("load", "result", *_AT_EACH_USE) else [step]
-
-
-def _operands(value: _Traced, careful: bool) -> list[_Traced]:
-    args = (value.args[careful],) if value.op == "pivoted" else value.args
-    return [arg for arg in args if isinstance(arg, _Traced)]
-
-
-def _sources(step: _Traced, careful: bool) -> list[_Traced]:
-    """The values that a step needs in registers."""
-    return [
-        source
-        for x in _operands(step, careful)
-        for source in (_sources(x, careful) if x.op in _AT_EACH_USE else [x])
-    ]
-
-
-def _needed(roots: Any, careful: bool) -> list[_Traced]:
-    """All that the roots are computed from, each soon after its operands, so that few wait long."""
-    seen: set[_Traced] = set()
-    order = []
-    pending = [(root, False) for root in reversed(list(roots)) if isinstance(root, _Traced)]
-    while pending:
-        value, ready = pending.pop()
-        if ready:
-            order.append(value)
-        elif value not in seen:
-            seen.add(value)
-            pending.append((value, True))
-            pending += [(x, False) for x in _operands(value, careful)[::-1] if x not in seen]
-    return order
-
-
-def _lay_out_frame(parts: list[list[_Traced]], careful: bool) -> tuple[dict[_Traced, int], int]:
-    """Cells for calls and for values that outlive their part, and the number of cells."""
-    calls = [step for part in parts for step in part if step.op == "call"]
-    size = max((len(call.args) for call in calls), default=1)  # the arguments come first
-    cells = {}
-    for call in calls:
-        cells[call], size = size, size + call.args[1]
-    last_use = {
-        arg: i for i, part in enumerate(parts) for step in part for arg in _sources(step, careful)
-    }
-    free: list[int] = []
-    freed_after: list[list[int]] = [[] for _ in parts]
-    for i, part in enumerate(parts):
-        for step in part:
-            if last_use.get(step, i) > i:
-                cells[step], size = (free.pop(), size) if free else (size, size + 1)
-                freed_after[last_use[step]].append(cells[step])
-        free += freed_after[i]
-    return cells, size
-
-
-def _evictions(steps: list[_Traced], careful: bool) -> list[list[_Traced]]:
-    """After each step, the values that give up their registers: those needed last (Belady's rule).
-
-    One that is in memory anyway is then loaded again, where LLVM would spill a copy of it.
-    """
-    sources = [_sources(step, careful) for step in steps]
-    uses: dict[_Traced, list[int]] = {}
-    for i in reversed(range(len(steps))):
-        for x in sources[i]:
-            uses.setdefault(x, []).append(i)
-    next_use: dict[_Traced, int] = {}
-    evictions = []
-    for step, used in zip(steps, sources, strict=True):
-        for x in used:
-            uses[x].pop()
-        for x in (*used, step):
-            if uses.get(x):
-                next_use[x] = uses[x][-1]
-            else:
-                next_use.pop(x, None)
-        evicted = sorted(next_use, key=next_use.__getitem__)[_REGISTERS - 2 :]  # two for scratch
-        for x in evicted:
-            del next_use[x]
-        evictions.append(evicted)
-    return evictions
-
-
-# --------------------------------------------------------------------------------------------------
-# From scheduled operations to LLVM functions on `width` lanes.
-#
-# Each function takes pointers to the record, its inputs and its outputs, and a part also takes the
-# frame. They hold cells of `width` numbers.
-
-_ir = cgutils.ir
-_DOUBLE = _ir.DoubleType()
+_Arguments = ParamSpec("_Arguments")
+_Results = TypeVar("_Results", bound=Sequence[Vector])
 _INLINE_LENGTH = 120
-_CONDITIONS = {
-    "less": "fcmp olt",
-    "less_equal": "fcmp ole",
-    "equal": "fcmp oeq",
-    "both": "and",
-    "either": "or",
-}
-_CASTS = {
-    "to_bits": (("fptrunc", "float"), ("bitcast", "i32"), ("sitofp", "double")),
-    "from_bits": (("fptosi", "i32"), ("bitcast", "float"), ("fpext", "double")),
-}
 
 
-def _new_function(module: Any, name: str, buffers: int, *attributes: str) -> Any:
-    kind = _ir.FunctionType(_ir.VoidType(), [_DOUBLE.as_pointer()] * buffers)
-    function = _ir.Function(module, kind, name)
-    function.linkage = "linkonce_odr"
-    for attribute in ("nounwind", *attributes):
-        function.attributes.add(attribute)
-    return _ir.IRBuilder(function.append_basic_block())
+class InPlace(tuple[Number, ...]):
+    """A formula's results, which another is to read where they lie."""
 
 
-def _stack_cells(builder: Any, count: int) -> Any:
-    with builder.goto_entry_block():
-        cells = builder.alloca(_ir.ArrayType(_DOUBLE, count))
-    cells.align = 64
-    return builder.bitcast(cells, _DOUBLE.as_pointer())
+class Signature:
+    """Arguments as a callee with that many lanes sees them, and a name for that copy of it."""
+
+    def __init__(self, function: Callable[..., object], args: Sequence[object], lanes: int) -> None:
+        self.lanes = lanes
+        self.numbers: list[Number] = []  # passed by value, in the first buffer
+        self.first = Buffer(0, lanes)
+        self.inner: dict[Buffer, Buffer] = {}
+        self.shared: set[Buffer] = set()
+        self._key: list[object] = [lanes]
+        self.args = [self._mirror(arg) for arg in (function, *args)][1:]
+        self.first.size = len(self.numbers)
+        digest = hashlib.sha256(repr(self._key).encode()).hexdigest()[:12]
+        self.name = f"{function.__name__.strip('_')}_{digest}"
+
+    def program(self, library: Library, *more: Buffer) -> Program:
+        return Program(self.name, self.lanes, [self.first, *self.inner.values(), *more], library)
+
+    def buffers(self) -> list[Buffer]:
+        """Record the passing of the numbers, and return all that the callee is to be given."""
+        first = recording[-1].buffer(len(self.numbers))
+        for i, value in enumerate(self.numbers):
+            store((first, i), value)
+        return [first, *self.inner]
+
+    def _buffer(self, outer: Buffer) -> Buffer:
+        inner = self.inner.setdefault(outer, Buffer(outer.size, self.lanes))
+        self._key.append(list(self.inner).index(outer))
+        return inner
+
+    def _mirror(self, arg: object) -> object:
+        if isinstance(arg, Real):
+            self._key.append("value")
+            self.numbers.append(arg)
+            return Real("read", self.first, len(self.numbers) - 1)
+        if isinstance(arg, Record):
+            self._key.append((type(arg).__name__, arg._fields))
+            record = object.__new__(type(arg))
+            ordinary = {k: self._mirror(x) for k, x in vars(arg).items() if not k.startswith("_")}
+            buffer = self._buffer(arg._buffer)
+            vars(record).update(ordinary, _buffer=buffer, _fields=arg._fields, _born=False)
+            return record
+        if isinstance(arg, Array | Shared):
+            self._key.append((arg.rows, arg.columns) if isinstance(arg, Array) else "shared")
+            self.shared.update([arg.buffer] * isinstance(arg, Shared))
+            array = copy.copy(arg)
+            array.buffer = self._buffer(arg.buffer)
+            return array
+        if isinstance(arg, list | tuple):
+            self._key.append((type(arg).__name__, len(arg)))
+            items = list(map(self._in_place if isinstance(arg, InPlace) else self._mirror, arg))
+            return getattr(arg, "_make", list)(items)
+        self._key.append(_identity(arg))
+        return np.float64(arg) if isinstance(arg, float) else arg
+
+    def _in_place(self, arg: object) -> object:
+        if not (isinstance(arg, Real) and arg.op == "read" and isinstance(arg.args[0], Buffer)):
+            return self._mirror(arg)
+        self._key.append(arg.args[1])
+        return Real("read", self._buffer(arg.args[0]), arg.args[1])
 
 
-def _from_lane(builder: Any, buffers: Any, lane: Any) -> list[Any]:
-    return [builder.gep(buffer, [lane]) for buffer in buffers]
+def _identity(constant: object) -> str:
+    """The same in every process. An object that is no number or function must have a `name`."""
+    if constant is None or isinstance(constant, str | int | float):
+        return str(constant)
+    function = getattr(constant, "__wrapped__", constant)
+    if getattr(function, "__closure__", None):
+        raise TypeError(f"{constant} is a closure: pass what it captures as arguments")
+    return getattr(function, "__qualname__", None) or f"{type(constant).__name__} {constant.name}"
 
 
-def _define(context: Any, module: Any, program: _Program, width: int, careful: bool = False) -> Any:
-    """The LLVM function of a program. Its careful copy works on one lane of wide buffers."""
-    name = f"{program.name}_{width}{'_careful' * careful}"
-    if name in module.globals:
-        return module.globals[name]
-    parts, cells, size = program.parts(careful)
-    lanes, short = 1 if careful else width, program.length <= _INLINE_LENGTH
-    quick = careful or program.quick
-    apart = ["noinline", "optnone"] if quick else ["noinline"]
-    builder = _new_function(module, name, 3, *([] if short and len(parts) <= 1 else apart))
-    buffers = [*builder.function.args, _stack_cells(builder, size * lanes)]
-    for i, part in enumerate(parts):
-        # Long code waits on fetching instructions, so it runs once for each register's worth of
-        # lanes. A call takes all the lanes at once.
-        calls = any(step.op == "call" for step in part)
-        at_once = lanes if short or calls else min(lanes, _REGISTER_LANES)
-        separate = len(parts) > 1 or at_once < lanes
-        inner = _new_function(module, f"{name}_{i}", 4, *apart) if separate else builder
-        own = inner.function.args if separate else buffers
-        emitter = _Emitter(context, inner, own, width, at_once, careful, cells)
-        emitter.run(part, None if short or quick else _evictions(part, careful))
-        if separate:
-            inner.function.args[_FRAME].add_attribute("noalias")
-            inner.function.linkage = "private"
-            inner.ret_void()
-            for lane in range(0, lanes, at_once):
-                builder.call(inner.function, _from_lane(builder, buffers, cgutils.intp_t(lane)))
-    if program.doubts and not careful:
-        again = _define(context, module, program, width, careful=True)
-        with cgutils.for_range(builder, cgutils.intp_t(width)) as loop:
-            own = _from_lane(builder, buffers[:_FRAME], loop.index)
-            flag = builder.gep(own[program.flag[0]], [cgutils.intp_t(program.flag[1] * width)])
-            poor = builder.fcmp_unordered("!=", builder.load(flag), _DOUBLE(0))
-            with builder.if_then(poor, likely=False):
-                builder.call(again, own)
-    builder.ret_void()
-    return builder.function
+def declare(
+    function: Callable[..., None], args: Sequence[object], lanes: int, library: Library
+) -> Signature:
+    """Enter a routine in the library. With lanes, its first argument tells which are active."""
+    signature = Signature(function, args, lanes)
+
+    def record() -> Program:
+        with signature.program(library) as program:
+            mask, *rest = signature.args
+            program.mask = cast(Truth, nonzero(mask)) if isinstance(mask, Real) else None
+            function(*rest)
+        return program
+
+    library.setdefault(signature.name, record)
+    return signature
 
 
-class _Emitter:
-    """Writes the instructions of one part, as text: llvmlite's objects are far slower."""
+def routine(function: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
+    """For a function that leaves its results in records and arrays."""
 
-    def __init__(
-        self,
-        context: Any,
-        builder: Any,
-        buffers: Any,
-        width: int,
-        lanes: int,
-        careful: bool,
-        cells: Any,
-    ) -> None:
-        self.context, self.builder, self.buffers = context, builder, buffers
-        self.width, self.lanes, self.careful, self.cells = width, lanes, careful, cells
-        self.frame_width = 1 if careful else width
-        self.kind = _DOUBLE if lanes == 1 else _ir.VectorType(_DOUBLE, lanes)
-        self.number, self.pointer = str(self.kind), str(self.kind.as_pointer())
-        self.flag = self.number.replace("double", "i1")
-        self.bases = [str(buffer.type) + " " + buffer.get_reference() for buffer in buffers]
-        self.is_part = len(builder.function.args) > _FRAME
-        self.known: dict[_Traced, str] = {}
-        self.stored: dict[_Traced, tuple[int, int]] = {}
-        self.names = (f"%v{i}" for i in itertools.count())
+    @functools.wraps(function)
+    def call(*args: _Arguments.args, **keywords: _Arguments.kwargs) -> None:
+        assert not keywords
+        program = recording[-1]
+        mask = opaque(number(active())) if program.lanes > 1 else None
+        signature = declare(function, [mask, *args], program.lanes, program.library)
+        program.add(Call(signature.name, signature.buffers()))
 
-    def run(self, steps: list[_Traced], evictions: list[list[_Traced]] | None) -> None:
-        self.loading = "load volatile" if evictions else "load"  # or LLVM would merge them again
-        for step, evicted in zip(steps, evictions or itertools.repeat([]), strict=False):
-            if step.op == "store":
-                value, buffer, cell = step.args
-                self.store(value, buffer, cell)
-                if buffer == _RECORD and isinstance(value, _Traced):
-                    self.stored[value] = buffer, cell
-            elif step.op == "call":
-                self.call(step)
-            else:
-                self.known[step] = self.compute(step.op, *map(self.get, step.args))
-                if step in self.cells:
-                    self.store(step, _FRAME, self.cells[step])
-            for value in filter(self.place, evicted):
-                self.known.pop(value, None)
-
-    def place(self, value: _Traced) -> Any:
-        """The buffer and cell that hold a value which has been computed, or None."""
-        if value.op == "load":
-            return value.args
-        if value.op == "result":
-            return _FRAME, self.cells[value.args[0]] + value.args[1]
-        return (_FRAME, self.cells[value]) if value in self.cells else self.stored.get(value)
-
-    def write(self, instruction: str) -> None:
-        self.builder.block.instructions.append(instruction)
-        self.builder.position_at_end(self.builder.block)
-
-    def assign(self, operation: str) -> str:
-        name = next(self.names)
-        self.write(f"{name} = {operation}")
-        return name
-
-    def cell(self, buffer: int, cell: int) -> str:
-        offset = cell * (self.frame_width if buffer == _FRAME else self.width)
-        address = self.assign(f"getelementptr inbounds double, {self.bases[buffer]}, i32 {offset}")
-        if self.lanes > 1 and self.pointer != "ptr":
-            address = self.assign(f"bitcast double* {address} to {self.pointer}")
-        return f"{self.pointer} {address}, align 8"
-
-    def store(self, value: Any, buffer: int, cell: int) -> None:
-        # "volatile" spares LLVM a slow and fruitless search for stores to merge in a part. It also
-        # keeps a choice of new or old from becoming a masked store, which is slow on AMD's cores.
-        volatile = self.is_part or (buffer == _RECORD and self.lanes > 1)
-        store = "store volatile" if volatile else "store"
-        self.write(f"{store} {self.number} {self.get(value)}, {self.cell(buffer, cell)}")
-
-    def get(self, value: Any) -> str:
-        if not isinstance(value, _Traced):
-            bits = f"0x{struct.pack('>d', value).hex()}"
-            return bits if self.lanes == 1 else f"<{', '.join([f'double {bits}'] * self.lanes)}>"
-        if value.op == "pivoted":
-            return self.get(value.args[self.careful])
-        if value.op == "fneg":
-            return self.compute(value.op, self.get(value.args[0]))
-        if value not in self.known:
-            cell = self.cell(*self.place(value))
-            self.known[value] = self.assign(f"{self.loading} {self.number}, {cell}")
-        return self.known[value]
-
-    def call(self, step: _Traced) -> None:
-        """The arguments are already at the start of the frame."""
-        callee, frame = step.args[0], self.buffers[_FRAME]
-        places = [frame, self.builder.gep(frame, [cgutils.intp_t(self.cells[step] * self.lanes)])]
-        if isinstance(callee, _Program):
-            function = _define(self.context, self.builder.module, callee, self.width)
-            self.builder.call(function, [self.buffers[_RECORD], *places])
-            return
-        pointers = (types.CPointer(types.float64),) * 2
-        callee.compile(pointers)
-        result = callee.overloads[pointers]
-        self.context.add_linking_libs([result.library])
-        self.context.call_internal_no_propagate(
-            self.builder, result.fndesc, result.signature, places
-        )
-
-    def holds(self, condition: str) -> str:
-        return self.assign(f"fcmp une {self.number} {condition}, zeroinitializer")
-
-    def compute(self, op: str, *args: str) -> str:
-        number, flag = self.number, self.flag
-        if op in ("fadd", "fsub", "fmul", "fdiv", "fneg"):
-            # Fusing a product with a sum is the only liberty taken with IEEE arithmetic.
-            return self.assign(f"{op} contract {number} {', '.join(args)}")
-        if op == "copy":
-            return args[0]
-        if op == "where":
-            choices = f"{number} {args[1]}, {number} {args[2]}"
-            return self.assign(f"select {flag} {self.holds(args[0])}, {choices}")
-        if op in _CONDITIONS:
-            if op in ("both", "either"):
-                test = f"{flag} {', '.join(map(self.holds, args))}"
-            else:
-                test = f"{number} {', '.join(args)}"
-            truth = self.assign(f"{_CONDITIONS[op]} {test}")
-            choices = f"{number} {self.get(1.0)}, {number} zeroinitializer"
-            return self.assign(f"select {flag} {truth}, {choices}")
-        if op in _CASTS:
-            value, kind = args[0], number
-            for cast, scalar in _CASTS[op]:
-                target = number.replace("double", scalar)
-                value, kind = self.assign(f"{cast} {kind} {value} to {target}"), target
-            return value
-        if op in ("sqrt", "fabs", "floor", "ceil"):
-            suffix = "f64" if self.lanes == 1 else f"v{self.lanes}f64"
-            return self.external(f"llvm.{op}.{suffix}", self.kind, args)
-        name = "tgamma" if op == "gamma" else op
-        if self.lanes == 1:
-            return self.external(name, _DOUBLE, args)
-        result = "zeroinitializer"
-        for lane in range(self.lanes):
-            own = [self.assign(f"extractelement {number} {arg}, i32 {lane}") for arg in args]
-            value = self.external(name, _DOUBLE, own)
-            result = self.assign(f"insertelement {number} {result}, double {value}, i32 {lane}")
-        return result
-
-    def external(self, name: str, kind: Any, args: Any) -> str:
-        signature = _ir.FunctionType(kind, [kind] * len(args))
-        cgutils.get_or_insert_function(self.builder.module, signature, name)
-        return self.assign(f"call {kind} @{name}({', '.join(f'{kind} {arg}' for arg in args)})")
+    return call
 
 
-# --------------------------------------------------------------------------------------------------
-# The record that holds all working values, and the straight-line code that acts on it.
-#
-# A record has one lane or several, each with its own point or trajectory. In a @_kernel, a field
-# is a value or a list of values, and every lane takes the same path. In ordinary compiled code a
-# field is a pointer, indexed by `entry * s.width + lane`.
+def with_lanes(
+    lanes: int,
+    function: Callable[_Arguments, None],
+    *args: _Arguments.args,
+    **keywords: _Arguments.kwargs,
+) -> None:
+    """Call a routine with that many lanes, once for each active lane of the caller.
 
-# Each field with its length, or None for a single value.
-_FIELDS: dict[str, int | None] = {
-    "busy": None,  # a kernel returns whether this holds in any lane
-    "poor_pivots": None,
-    "p": _P,
-    "q": _Q,  # what depends on the parameters alone
-    "x": _K,
-    "z": _N,  # a state of the full system
-    "w": _N,  # a base point, on f = 0
-    "result": _N,
-    "attraction": None,  # 1 where the manifold attracts, 0 where not, _DOUBTFUL before a full test
-    # The search for a base point.
-    **dict.fromkeys(("scale", "anchor"), _N),
-    **dict.fromkeys(("found", "tries", "stride", "bound", "caution", "arrived", "finished")),
-    # A trajectory: its tolerances, the last step's attempt, and its progress.
-    **dict.fromkeys(("atol", "peak", "worst", "slope", "trial", "trial_slope"), _N),
-    **dict.fromkeys(("omitted", "spread", "kept_w", "kept_slope"), _N),
-    **dict.fromkeys(("lag", "lag_rate", "trial_lag", "kept_lag", "young"), _N),
-    **dict.fromkeys(("lagging", "attempted", "crossed", "abrupt", "kept_gauge")),
-    "dense": 5 * _N,
-    **dict.fromkeys(("rtol", "limit", "lenient", "error", "gauge", "trial_gauge")),
-    **dict.fromkeys(("status", "t", "h", "start", "end", "direction", "last_t", "last_h")),
-    **dict.fromkeys(("last_root", "rejected", "stiffness", "steps", "idle", "row", "due", "theta")),
-    # Taylor steps.
-    **dict.fromkeys(("terms", "trial_terms"), (_DEGREE + 1) * _N),
-    **dict.fromkeys(("back", "weights"), _N),
-    **dict.fromkeys(("fresh", "setbacks", "reach")),
-    # The initial layer.
-    **dict.fromkeys(("frozen", "met", "since", "wake", "patience", "checks")),
-    **dict.fromkeys(("folds", "tested")),
-    **dict.fromkeys(("kept_t", "kept_h", "kept_end", "kept_row", "kept_status", "complete")),
-}
-_ENDS = list(itertools.accumulate(1 if size is None else size for size in _FIELDS.values()))
-_OFFSETS = dict(zip(_FIELDS, [0, *_ENDS], strict=False))
+    All of the callee's lanes start as copies of that one, which afterward takes over the first.
+    """
+    assert not keywords
+    program = recording[-1]
+    function = getattr(function, "__wrapped__", function)
+    signature = declare(function, [None, *args], lanes, program.library)
+    buffers = signature.buffers()
+    if program.lanes == lanes == 1:
+        return program.add(Call(signature.name, buffers))
+    copies = {b: program.buffer(b.size, lanes) for b in buffers if b not in signature.shared}
+    for lane, _ in each_lane():
+        for outer, inner in copies.items():
+            for i in count(0, outer.size):
+                Shared(inner).write([Shared(outer)[i * outer.lanes + lane]] * lanes, i * lanes)
+        program.add(Call(signature.name, [copies.get(b, b) for b in buffers]))
+        for outer, inner in copies.items():
+            for i in count(0, outer.size):
+                Shared(outer)[i * outer.lanes + lane] = Shared(inner)[i * lanes]
 
 
-class _View:
-    """A record as a kernel sees it. `written`: the full field takes its author's form."""
-
-    def __init__(self, read: Callable[[int], Any], written: bool) -> None:
-        self._read, self._before, self.written = read, {}, written  # type: ignore[var-annotated]
-
-    def __getattr__(self, name: str) -> Any:
-        size, offset = _FIELDS[name], _OFFSETS[name]
-        cells = range(offset, offset + (1 if size is None else size))
-        values = [self._before.setdefault(cell, self._read(cell)) for cell in cells]
-        setattr(self, name, values[0] if size is None else values)
-        return getattr(self, name)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        assert name in _FIELDS or name in ("_read", "_before", "written"), name
-        super().__setattr__(name, value)
-
-    def changes(self) -> dict[int, Any]:
-        return {
-            cell: value
-            for name, field in vars(self).items()
-            if name in _FIELDS
-            for cell, value in enumerate(
-                field if _FIELDS[name] is not None else [field], _OFFSETS[name]
-            )
-            if value is not self._before.get(cell)
-        }
+def dense_loops() -> None:
+    """Mark the routine being recorded as short loops over arrays, which are worth optimizing."""
+    recording[-1].is_loops = True
 
 
-class _PlainRecord:
-    """The record without Numba."""
+@dataclass(frozen=True)
+class _Recorded:
+    """A formula's program in the library. Callers need its results before it is compiled."""
 
-    width = 1
+    program: Program
+    constants: list[list[float | None]]  # its results, with None for each that varies
+    pack: Callable[[list[Vector]], Sequence[Vector]]
+    inlined: bool
 
-    def __init__(self, wide: Any = None, written: Any = None) -> None:
-        self.cells, self.written = np.zeros(_ENDS[-1]), written is not None
-
-    def __getattr__(self, name: str) -> Any:
-        return self.cells[_OFFSETS[name] :]
-
-
-class _RecordType(types.Type):
-    def __init__(self, width: int, written: bool) -> None:
-        self.width, self.written = width, written
-        super().__init__(f"{_NAME}_record_{width}_{written}")
+    def __call__(self) -> Program:
+        return self.program
 
 
-@register_model(_RecordType)
-class _RecordModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _RecordType) -> None:
-        super().__init__(manager, kind, _DOUBLE.as_pointer())
+def formula(function: Callable[_Arguments, _Results]) -> Callable[_Arguments, _Results]:
+    """For straight-line code that changes nothing and returns a tuple of lists. It may be inlined.
 
-
-@infer_getattr
-class _RecordFields(AttributeTemplate):
-    key = _RecordType
-
-    def generic_resolve(self, kind: _RecordType, name: str) -> Any:
-        if name == "width":
-            return types.intp
-        return types.CPointer(types.float64) if name in _FIELDS else None
-
-
-@lower_getattr_generic(_RecordType)
-def _lower_field(context: Any, builder: Any, kind: _RecordType, record: Any, name: str) -> Any:
-    if name == "width":
-        return cgutils.intp_t(kind.width)
-    return builder.gep(record, [cgutils.intp_t(_OFFSETS[name] * kind.width)], inbounds=True)
-
-
-def _typed_record(typing: Any, wide: Any, written: Any) -> Any:
-    kind = _RecordType(1 if wide == types.none else _LANES, written != types.none)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _stack_cells(builder, _ENDS[-1] * kind.width)
-
-    return kind(wide, written), generate
-
-
-# _record(wide, written) makes one on the stack, with no values yet. Each argument is None or True.
-_record = intrinsic(_typed_record) if _COMPILING else _PlainRecord
-
-
-def _kernel(function: Any, rare: bool = False) -> Any:
-    """Compile straight-line code on a record. What it returns goes to a pointer, given second."""
-
-    @functools.cache
-    @np.errstate(all="ignore")
-    def program(written: bool) -> _Program:
-        view = _View(lambda cell: _Traced("load", _RECORD, cell), written)
-        stores = {(_OUTPUTS, i): value for i, value in enumerate(function(view) or ())}
-        stores.update({(_RECORD, cell): value for cell, value in view.changes().items()})
-        return _Program(
-            function.__name__, written, stores, (_RECORD, _OFFSETS["poor_pivots"]), rare
-        )
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind, record = signature.args[0], args[0]
-        code = _define(context, builder.module, program(kind.written), kind.width)
-        builder.call(code, [record, record, args[-1]])
-        busy = cgutils.false_bit
-        for lane in range(kind.width):
-            flag = builder.load(builder.gep(record, [cgutils.intp_t(lane)]))
-            busy = builder.or_(busy, builder.fcmp_unordered("!=", flag, _DOUBLE(0)))
-        return busy
-
-    def plain(record: _PlainRecord, out: Any = None) -> bool:
-        view = _View(record.cells.__getitem__, record.written)
-        for i, value in enumerate(function(view) or ()):
-            out[i] = value
-        for cell, value in view.changes().items():
-            record.cells[cell] = value
-        return bool(record.busy[0])
-
-    if not _COMPILING:
-        return plain
-    if function.__annotations__.get("return") is not None:
-        return intrinsic(lambda typing, s, out: (types.boolean(s, out), generate))
-    return intrinsic(lambda typing, s: (types.boolean(s), generate))
-
-
-def _rare_kernel(function: Any) -> Any:
-    """A kernel that runs so seldom that, if long, its compile time matters more than its speed."""
-    return _kernel(function, rare=True)
-
-
-def _routine(function: Any) -> Any:
-    """Compile a function once, however often kernels call it, unless it is short.
-
-    It takes lists of values, the record's q last, and returns a tuple of lists. A solve that can
-    need new pivots belongs in a routine, or in a kernel that overwrites nothing that it reads.
+    A "pivoted" value in it carries a condition under which it is poor. A lane where one holds runs
+    again, through a copy whose program `is_careful`.
     """
 
-    @functools.cache
-    def traced(pattern: tuple[tuple[float | None, ...], ...]) -> tuple[_Program, list[list[Any]]]:
-        inputs = (_Traced("load", _INPUTS, i) for i in itertools.count())
-        groups = [[next(inputs) if x is None else np.float64(x) for x in xs] for xs in pattern]
-        q = [_Traced("load", _RECORD, _OFFSETS["q"] + i) for i in range(_Q)]
-        results = [list(group) for group in function(*groups, q)]
-        varying = [x for group in results for x in group if isinstance(x, _Traced)]
-        stores = {(_OUTPUTS, i): value for i, value in enumerate(varying)}
-        return _Program(function.__name__, pattern, stores, (_OUTPUTS, len(stores))), results
+    @functools.wraps(function)
+    def call(*args: _Arguments.args, **keywords: _Arguments.kwargs) -> _Results:
+        program = recording[-1]
+        signature = Signature(function, args, program.lanes)
+        recorded = program.library.get(signature.name)
+        if not isinstance(recorded, _Recorded):
+            recorded = _record_formula(function, signature, program.library)
+            program.library[signature.name] = recorded
+        if recorded.inlined:
+            return function(*args, **keywords)
+        out = program.buffer(sum(xs.count(None) for xs in recorded.constants))
+        program.add(Call(signature.name, [*signature.buffers(), out]))
+        reads = (Real("read", out, i) for i in range(out.size))
+        groups: list[Vector]
+        groups = [[next(reads) if x is None else x for x in xs] for xs in recorded.constants]
+        return cast(_Results, recorded.pack(groups))
 
-    def call(*args: Any) -> Any:
-        groups = args[:-1]
-        pattern = (tuple(None if isinstance(x, _Traced) else float(x) for x in xs) for xs in groups)
-        program, results = traced(tuple(pattern))
-        if program.length <= _INLINE_LENGTH and not program.doubts:
-            return function(*args)
-        inputs = (x for group in groups for x in group if isinstance(x, _Traced))
-        step = _Traced("call", program, program.outputs, *inputs)
-        outputs = (_Traced("result", step, i) for i in itertools.count())
-        return [[next(outputs) if isinstance(x, _Traced) else x for x in xs] for xs in results]
-
-    return call if _COMPILING else function
+    return call
 
 
-# --------------------------------------------------------------------------------------------------
-# Dense linear algebra with pivoting. np.linalg would need SciPy inside compiled code.
-
-_block_matrix = _workspace(_LARGEST_BLOCK + 1, _LARGEST_BLOCK)
-
-
-@_inner
-def _factor(a: Any, size: int) -> None:
-    """LU in place. Row `size` of `a` receives the pivot rows."""
-    for i in range(size):
-        largest = 0.0
-        for j in range(size):
-            if abs(a[i, j]) > largest:
-                largest = abs(a[i, j])
-        a[size, i] = np.float64(1) / largest  # rows compete at one scale, whatever their units
-    for k in range(size):
-        best = k
-        for i in range(k + 1, size):
-            if abs(a[i, k]) * a[size, i] > abs(a[best, k]) * a[size, best]:
-                best = i
-        for j in range(k, size):
-            a[k, j], a[best, j] = a[best, j], a[k, j]
-        a[size, best] = a[size, k]
-        a[size, k] = best
-        for i in range(k + 1, size):
-            if a[i, k] != 0:
-                a[i, k] /= a[k, k]
-                for j in range(k + 1, size):
-                    a[i, j] -= a[i, k] * a[k, j]
+def _record_formula(
+    function: Callable[..., Sequence[Vector]], signature: Signature, library: Library
+) -> _Recorded:
+    out = Array.__new__(Array)
+    out.buffer = Buffer(0, signature.lanes)
+    with signature.program(library, out.buffer) as program:
+        program.is_formula = True
+        results = function(*signature.args)
+        varying = [x for group in results for x in group if isinstance(x, Real)]
+        steps = ancestors(list(varying), program.block)
+        out.rows, out.columns, out.buffer.size = len(varying), 1, len(varying)
+        for i, value in enumerate(varying):
+            store((out.buffer, i), value)
+        doubts = {step.args[1]: None for step in steps if step.op == "pivoted"}
+        if doubts:
+            with when(any_of(nonzero(cast(Real, poor)) for poor in doubts)):
+                wanted = [float(isinstance(x, Real)) for group in results for x in group]
+                with_lanes(1, _again_with_care, function, signature.args, wanted, out)
+    length = sum(step.op != "load" for step in steps)
+    constants: list[list[float | None]]
+    constants = [[None if isinstance(x, Real) else np.float64(x) for x in xs] for xs in results]
+    pack = getattr(type(results), "_make", tuple)
+    return _Recorded(program, constants, pack, length <= _INLINE_LENGTH and not doubts)
 
 
-@_inner
-def _substitute(a: Any, size: int, x: Any) -> None:
-    """Solve in place with the factors from _factor."""
-    for k in range(size):
-        best = int(a[size, k])
-        x[k], x[best] = x[best], x[k]
-        if x[k] != 0:
-            for i in range(k + 1, size):
-                x[i] -= a[i, k] * x[k]
-    for k in range(size - 1, -1, -1):
-        for j in range(k + 1, size):
-            x[k] -= a[k, j] * x[j]
-        x[k] /= a[k, k]
-
-
-@_inner
-def _invert(a: Any, size: int, inverse: Any) -> None:
-    """Write the inverse of the transpose of `a`, which is lost."""
-    _factor(a, size)
-    for i in range(size):
-        for j in range(size):
-            inverse[i, j] = i == j
-        _substitute(a, size, inverse[i])
-
-
-@_inner
-def _solve_packed(packed: Any, x: Any) -> None:
-    """`packed` holds the size, the number of entries, their places, them, and the right side."""
-    size, count = int(packed[0]), int(packed[1])
-    a = _block_matrix()
-    for i in range(count):
-        place = int(packed[2 + i])
-        a[place // size, place % size] = packed[2 + count + i]
-    for i in range(size):
-        x[i] = packed[2 + 2 * count + i]
-    _factor(a, size)
-    _substitute(a, size, x)
-
-
-class _Block(NamedTuple):
-    """A sparse matrix, and the condition under which its compile-time pivots are poor."""
-
-    places: Any
-    poor: Any
-    entries: Any
-
-
-def _block(places: str, poor: Any, *entries: Any) -> _Block:
-    return _Block([int(place) for place in places.split()], _dual(poor).value, entries)
-
-
-def _mend(block: _Block, *values: Any) -> list[Any]:
-    """Given a right side and the solution from compile-time pivots, a solution that is sound."""
-    size = len(values) // 2
-    if any(isinstance(value, _Dual) for value in (*block.entries, *values)):
-        entries, duals = list(map(_dual, block.entries)), list(map(_dual, values))
-        block = block._replace(entries=[entry.value for entry in entries])
-        x = _mend(block, *(dual.value for dual in duals))
-        slopes = [dual.slope for dual in duals]
-        for place, entry in zip(block.places, entries, strict=True):
-            slopes[place // size] -= entry.slope * x[place % size]
-        return list(map(_Dual, x, _mend(block, *slopes)))
-    packed = [size, len(block.places), *block.places, *block.entries, *values[:size]]
-    if _COMPILING:
-        call = _Traced("call", _solve_packed, size, *packed)
-        anew = [_Traced("result", call, i) for i in range(size)]
-        return [
-            _Traced("pivoted", *pair, block.poor) for pair in zip(values[size:], anew, strict=True)
-        ]
-    solution = np.array(values[size:])
-    if block.poor:
-        _solve_packed(packed, solution)
-    return list(solution)
+def _again_with_care(
+    function: Callable[..., Sequence[Vector]], args: Sequence[object], wanted: Vector, out: Array
+) -> None:
+    recording[-1].is_careful = True
+    results = [x for group in function(*args) for x in group]
+    out.write([x for x, varies in zip(results, wanted, strict=True) if varies])
 
 
 # --------------------------------------------------------------------------------------------------
-# The full test of attraction, for points where the kernels' quick one cannot tell.
+# What every back end offers: routines that Python can call.
 
-_DOUBTFUL = 0.5
-_SQUARINGS = 60
-_fast_entries = _workspace(len(_M_PLACES))
-_fast_matrix = _workspace(_M + 1, _M)
+Memory: TypeAlias = NDArray[np.float64]
+# It takes numbers and arrays, and returns a status. Nothing checks the arrays: each must be a plain
+# contiguous ndarray of float64, as long as the routine assumes.
+Entry: TypeAlias = Callable[..., int]
 
-
-@_routine
-def _fast_matrix_at(w: Any, q: Any) -> Any:
-    return (_series(w, q).fast_matrix,)
+_compile_lock = threading.RLock()
 
 
-@_kernel
-def _write_fast_matrix(s: Any) -> Any:
-    return _fast_matrix_at(s.w, s.q)[0]
+def a_number() -> Real:
+    """Stands for a number that each call of an entry gives."""
+    return Real("read", Buffer(1, 1), 0)
 
 
-@_inner
-def _decays(s: Any, point: Any, lane: int, rate: float) -> bool:
-    """Whether all eigenvalues of Df N have real parts below -rate, in one lane of `point`.
-
-    The Cayley transform takes that half plane to the unit disk, and its powers then tend to 0.
-    """
-    one = _record(None, None)
-    for i in range(_N):
-        one.w[i] = point[i * s.width + lane]
-    for i in range(_Q):
-        one.q[i] = s.q[i * s.width + lane]
-    entries, a, b = _fast_entries(), _fast_matrix(), _fast_matrix()
-    _write_fast_matrix(one, _flat(entries))
-    for i in range(len(entries)):
-        a[_M_PLACES[i] // _M, _M_PLACES[i] % _M] = -entries[i]
-    trace = 0.0
-    for i in range(_M):
-        trace += a[i, i] - rate
-    if not trace > 0:
-        return False
-    shift = trace / _M
-    for i in range(_M):
-        a[i, i] += shift - rate
-    _invert(a, _M, b)
-    for i in range(_M):
-        for j in range(_M):
-            b[i, j] = 2 * shift * b[i, j] - (i == j)
-    for _ in range(_SQUARINGS):
-        size = 0.0
-        for i in range(_M):
-            for j in range(_M):
-                a[i, j] = 0.0
-            for k in range(_M):
-                if b[i, k] != 0:
-                    size += b[i, k] * b[i, k]
-                    for j in range(_M):
-                        a[i, j] += b[i, k] * b[k, j]
-        if not 0.25 <= size < 1e150:
-            return size < 0.25
-        a, b = b, a
-    return False
+def an_array() -> Shared:
+    return Shared(Buffer(0, 1))
 
 
-@_inlined
-def _settle_doubts(s: Any, point: Any) -> None:
-    for lane in range(s.width):
-        if s.attraction[lane] == _DOUBTFUL:
-            s.attraction[lane] = _decays(s, point, lane, 0.0)
+class Machine:
+    def __init__(self, lanes: int) -> None:
+        self.library = Library(lanes)
+
+    def declare(self, function: Callable[..., None], *args: object) -> str:
+        """Name the routine, as a function of the stand-ins among `args`."""
+        return declare(function, [None, *args], 1, self.library).name
+
+    def bind(self, name: str, lets_threads_run: bool) -> Entry:
+        raise NotImplementedError
+
+    @contextlib.contextmanager
+    def compiling(self) -> Iterator[None]:
+        """Recording makes many objects and no garbage, so collections would only take time."""
+        with _compile_lock, np.errstate(all="ignore"):
+            collecting = gc.isenabled()
+            gc.disable()
+            try:
+                yield
+            finally:
+                if collecting:
+                    gc.enable()
 
 
 # --------------------------------------------------------------------------------------------------
-# Finding the point w of f = 0 that has given slow coordinates, on the right branch.
-#
-# The branch is marked by one point: that which the layer flow reaches from the initial state, or
-# from the caller's hint. From there w is continued along f = 0, in stages too short to reach
-# another branch.
+# What callers in Python pass, checked and made into the plain arrays that machine code reads.
 
-_STILL = [_ZERO] * _N
-_MOST_STAGES = 1000
-_MOST_ITERATIONS = 40
-_CAUTION = 4.0
-_ROUNDING = 1e-10  # a relative change that may be mere noise
+FLOAT64 = np.dtype(np.float64)
 
 
-@_routine
-def _newton_step(w: Any, shift: Any, q: Any) -> Any:
-    newton = _newton(w, shift, q)
-    return newton.step, newton.unmet
-
-
-@_routine
-def _newton_stage(w: Any, shift: Any, q: Any) -> Any:
-    newton = _newton(w, shift, q)
-    return newton.step, newton.following, newton.early, newton.middle, newton.sign
-
-
-@_routine
-def _corrector(w: Any, shift: Any, q: Any) -> Any:
-    newton = _newton(w, shift, q)
-    return newton.step, newton.following, newton.sign
-
-
-@_routine
-def _implicit_euler(w: Any, rate: Any, q: Any) -> Any:
-    return _relaxation(w, rate, q)[:2]
-
-
-@_routine
-def _stability(w: Any, q: Any) -> Any:
-    return (_series(w, q).stability[:1],)
-
-
-def _scales(*points: Any) -> list[Any]:
-    """A size for each state. One that is all but zero borrows that of those it mixes with."""
-    sizes = [_total(map(abs, values)) for values in zip(*points, strict=True)]
-    moved = _total(sizes[i] for i in _MOVED_INDICES)
-    overall = _where(moved > 0, moved, _total(sizes) + 1e-300)
-    return [_where(size > 1e-12 * overall, size, overall) for size in sizes]
-
-
-def _fast_norm(step: Any, scales: Any) -> Any:
-    return _largest(step[i] / scales[i] for i in _FAST_INDICES)
-
-
-def _shift_to_target(s: Any, share: Any) -> Any:
-    return _embed(_combine([share, -share], [s.x, _chart(s.w)]))
-
-
-@_kernel
-def _set_constants(s: Any) -> None:
-    s.q = _constants(s.p)
-
-
-@_kernel
-def _solve_affine(s: Any) -> None:
-    origin = _embed(s.x)
-    s.w = _combine([1, 1], [origin, _newton_step(origin, _STILL, s.q)[0]])
-    s.found = _largest(s.w) >= 0
-
-
-@_rare_kernel
-def _start_from_reference(s: Any) -> None:
-    """The stored base point serves unless a parameter of the layer flow has changed."""
-    s.busy = _any(*(_not(_equal(s.p[i], _DEFAULTS[i])) for i in _LAYER_PARAMETERS))
-    s.w = _where(s.busy, _REFERENCE if _SADDLE else _INITIAL, _REFERENCE)
-    s.found = _not(s.busy)
-
-
-@_kernel
-def _start_from_hint(s: Any) -> None:
-    s.w, s.busy, s.found = s.z, 1.0, 0.0
-
-
-@_rare_kernel
-def _begin_relaxing(s: Any) -> None:
-    s.stride = 0.25 / (_relaxation(s.w, _ANY_RATE, s.q)[2][0] + _REFERENCE_RATE)
-    s.scale, s.tries = _scales(s.w, _REFERENCE), 0.0
-
-
-@_rare_kernel
-def _relax(s: Any) -> None:
-    """A step along the layer flow, kept if two half steps agree. Steps grow into Newton's."""
-    whole, (_, overshoot) = _implicit_euler(s.w, [1 / s.stride], s.q)
-    first = _implicit_euler(s.w, [2 / s.stride], s.q)[0]
-    second, (unmet, _) = _implicit_euler(_combine([1, 1], [s.w, first]), [2 / s.stride], s.q)
-    halves = _combine([1, 1], [first, second])
-    scales = [scale + abs(w) for scale, w in zip(s.scale, s.w, strict=True)]
-    length = _largest(_relative(halves, scales))
-    error = _largest(_relative(_combine([1, -1], [whole, halves]), scales))
-    kept = _all(s.busy, _not(overshoot), error <= _min(0.3 * length, 0.05) + 1e-13)
-    s.w = _where(kept, _combine([1, 1], [s.w, halves]), s.w)
-    s.found = _any(s.found, _all(kept, _not(unmet)))
-    s.stride *= _where(kept, 4.0, 0.3)
-    s.tries += 1
-    s.busy = _all(s.busy, _not(s.found), s.tries < _MOST_STAGES)
-
-
-@_rare_kernel
-def _begin_continuing(s: Any) -> None:
-    s.scale = _scales(s.w, _combine([1e-6], [_embed(s.x)]))
-    s.busy, s.found, s.stride, s.tries = s.found, 0.0, 1.0, 0.0
-    s.anchor, s.caution, s.finished = s.w, 1.0, 0.0
-
-
-@_rare_kernel
-def _continue_again(s: Any) -> None:
-    """A lane that arrived but did not converge was misled on the way: it starts over with care."""
-    s.busy = _all(s.arrived, _not(s.found), s.caution < _CAUTION)
-    s.w = _where(s.busy, s.anchor, s.w)
-    s.stride, s.tries, s.caution, s.finished = 0.1, 0.0, _CAUTION, s.found
-
-
-@_kernel
-def _continue(s: Any) -> None:
-    """Go the share `stride` of the remaining way, if the implicit function theorem seems to hold.
-
-    After a step along the tangent, the Jacobian must be much as before, Newton's method must
-    contract, and f must have bent like a parabola on the way.
-    """
-    shift = _shift_to_target(s, s.stride)
-    first, by_old_jacobian, early, middle, (old_sign,) = _newton_stage(s.w, shift, s.q)
-    second, third, (new_sign,) = _corrector(_combine([1, 1], [s.w, first]), _STILL, s.q)
-    square = _norm(_combine([1e-4, 1, 1], [s.scale, list(map(abs, s.w)), list(map(abs, first))]))
-
-    def norm(weights: Any, *vectors: Any) -> Any:
-        return _math.sqrt(_N * square(_combine(weights, vectors)))
-
-    old, new = norm([1], by_old_jacobian) + _ROUNDING, norm([1], second) + _ROUNDING
-    turn = norm([1, -1], by_old_jacobian, second) / (0.6 * _max(old, new))
-    strain = s.caution * _largest([turn, norm([4], third) / new])
-    bend = _largest([norm([1], early), norm([1], middle)])
-    kept = _all(s.busy, strain <= 1, bend <= old, old_sign * new_sign > 0)
-    s.w = _where(kept, _combine([1, 1, 1, 1], [s.w, first, second, third]), s.w)
-    s.found = _any(s.found, _all(kept, s.stride >= 1))
-    longer = _min(1.0, s.stride * _min(4.0, 0.9 / (strain * _math.sqrt(strain))) / (1 - s.stride))
-    s.stride = _where(kept, longer, s.stride * _where(strain < 1.4, 0.5, 0.2))
-    s.tries += 1
-    s.busy = _all(s.busy, _not(s.found), s.tries < _MOST_STAGES, s.stride > 1e-30)
-
-
-@_rare_kernel
-def _begin_polishing(s: Any) -> None:
-    s.scale = _combine([1, 1], [s.scale, list(map(abs, s.w))])
-    s.busy = s.arrived = _all(s.found, _not(s.finished))
-    s.found, s.tries, s.bound = s.finished, 0.0, 1.0
-
-
-@_kernel
-def _begin_warm(s: Any) -> None:
-    s.w, s.scale = s.z, _scales(s.z)
-    s.busy, s.found, s.tries, s.bound = 1.0, 0.0, 0.0, 0.1
-
-
-@_kernel
-def _polish(s: Any) -> None:
-    """A Newton step, which must be shorter than `bound`, until f is lost in its rounding error."""
-    step, (unmet,) = _newton_step(s.w, _shift_to_target(s, 1.0), s.q)
-    length = _fast_norm(step, s.scale)
-    kept = _all(s.busy, length <= s.bound)
-    s.w = _where(kept, _combine([1, 1], [s.w, step]), s.w)
-    s.found = _any(s.found, _all(kept, _not(unmet), s.tries > 0))
-    s.bound = 0.7 * length + 1e-8
-    s.tries += 1
-    s.busy = _all(kept, _not(s.found), s.tries < _MOST_ITERATIONS)
-
-
-def _judge(s: Any, attraction: Any) -> None:
-    s.attraction = _where(s.found, attraction, 0.0)
-    s.busy = _equal(s.attraction, _DOUBTFUL)
-
-
-@_kernel
-def _judge_attraction(s: Any) -> None:
-    _judge(s, _stability(s.w, s.q)[0][0])
-
-
-@_inlined
-def _search(s: Any, hinted: Any) -> None:
-    """Set w and `found` from x. Unless `hinted` is None, z holds a state near the wanted point."""
-    if _AFFINE:
-        _solve_affine(s)
-        return
-    if hinted is not None:
-        _begin_warm(s)
-        while _polish(s):
-            pass
-        if _judge_attraction(s):
-            _settle_doubts(s, s.w)
-        if s.attraction[0] == 1:
-            return
-        busy = _start_from_hint(s)
-    else:
-        busy = _start_from_reference(s)
-    if busy:
-        _begin_relaxing(s)
-        while _relax(s):
-            pass
-    _begin_continuing(s)
-    busy = True
-    while busy:
-        while _continue(s):
-            pass
-        _begin_polishing(s)
-        while _polish(s):
-            pass
-        busy = _continue_again(s)
-
-
-# --------------------------------------------------------------------------------------------------
-# The recurrence for the fast fibers, as loops over dense arrays of numbers or of graph nodes.
-#
-# Generated modules include this file, so it keeps to what Numba compiles.
-
-
-@_inner
-def _jet_index(a: int, b: int) -> int:
-    return (a + b) * (a + b + 1) // 2 + b
-
-
-@_inner
-def _add_product(out: Any, sign: int, left: Any, right: Any) -> None:
-    for i in range(left.shape[0]):
-        for k in range(left.shape[1]):
-            if left[i, k] != 0:
-                factor = sign * left[i, k]
-                for j in range(right.shape[1]):
-                    out[i, j] += factor * right[k, j]
-
-
-@_inner
-def _add_multiple(out: Any, factor: int, matrix: Any) -> None:
-    for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            out[i, j] += factor * matrix[i, j]
-
-
-@_inner
-def _fiber_terms(J: Any, Df: Any, N: Any, inverse: Any, tall: Any, square: Any, out: Any) -> None:
-    """Add the terms of A_f to out[0], out[1], ...
-
-    J holds the jets of DH by _jet_index; Df[b] and N[b] are terms along the lift; `inverse` is that
-    of Df[0] N[0]. `tall` and `square` are zeros: 2 len(J) matrices n x m, and 5 len(J) m x m.
-    """
-    terms, jets = out.shape[0], J.shape[0]
-    A, residuals = tall[:jets], tall[jets:]
-    L, projected = square[:jets], square[jets : 2 * jets]
-    _add_multiple(A[0], 1, N[0])
-    for degree in range(1, terms):
-        for b in range(degree + 1):
-            a = degree - b
-            here = _jet_index(a, b)
-            R = residuals[here]
-            for i in range(a + 1):
-                for j in range(b + 1):
-                    if i + j > 0:
-                        rest = A[_jet_index(a - i, b - j)]
-                        _add_product(R, 1, J[_jet_index(i, j)], rest)
-                        if i + j < degree:
-                            _add_product(R, -1, rest, L[_jet_index(i, j)])
-            if b > 0:
-                _add_multiple(R, -(a + 1), A[_jet_index(a + 1, b - 1)])
-            _add_product(projected[here], 1, Df[0], R)
-            _add_product(L[here], 1, inverse, projected[here])
-            _add_product(R, -1, N[0], L[here])
-            _add_product(A[here], 1, R, inverse)
-
-    # Rescale the columns by a series S with S[0] = I, so that Df A S = Df N.
-    W, gap, S = square[2 * jets :], square[3 * jets :], square[4 * jets :]
-    for b in range(terms):
-        _add_multiple(out[b], 1, A[_jet_index(0, b)])
-        if b > 0:
-            for j in range(b + 1):
-                _add_product(W[b], 1, Df[j], A[_jet_index(0, b - j)])
-                _add_product(gap[b], 1, Df[j], N[b - j])
-            _add_multiple(gap[b], -1, W[b])
-            for j in range(1, b):
-                _add_product(gap[b], -1, W[j], S[b - j])
-            _add_product(S[b], 1, inverse, gap[b])
-            for j in range(b):
-                _add_product(out[b], 1, A[_jet_index(0, j)], S[b - j])
-
-
-# --------------------------------------------------------------------------------------------------
-# The compiled side of the public kernels.
-
-_WRONG_X = f"x must have one entry for each name in SLOW, so {_K}"
-_WRONG_Z = f"a state must have one entry for each name in STATES, so {_N}"
-_WRONG_P = f"p must have one entry for each name in PARAMETERS, so {_P}; parameters() makes it"
-_WRONG_OUT = "out has the wrong shape: the function's docstring gives the right one"
-_NO_FULL_SYSTEM = (
-    f"at {EPS} = 0 the fast processes are infinitely fast, so there is no full system: "
-    f"use the reduced one, or give {EPS} a positive value"
-)
-
-_FAST = np.array(_FAST_INDICES)
-_TERMS = ORDER + 1
-_JETS = _TERMS * (_TERMS + 1) // 2
-_DF_START = _JETS * _N * _N
-_N_START = _DF_START + _TERMS * _M * _N
-_jacobian_entries = _workspace(len(_JACOBIAN_PLACES))
-_fiber_entries = _workspace(len(_FIBER_PLACES))
-_jacobian_jets = _workspace(_JETS, _N, _N)
-_wide_terms, _tall_terms = _workspace(_TERMS, _M, _N), _workspace(_TERMS, _N, _M)
-_tall_work, _square_work = _workspace(2 * _JETS, _N, _M), _workspace(5 * _JETS, _M, _M)
-_square, _square_factors = _workspace(_M, _M), _workspace(_M + 1, _M)
-_basis, _tall, _tangents = _workspace(_N + 1, _N), _workspace(_N, _M), _workspace(_K, _N)
-
-
-def _series_kernel(group: str) -> Any:
-    """A kernel that puts one part of the series at w into `result`, and judges w."""
-
-    def values(w: Any, q: Any) -> Any:
-        series = _series(w, q)
-        return getattr(series, group), series.stability[:1]
-
-    def kernel(s: Any) -> None:
-        result, (attraction,) = routine(s.w, s.q)
-        s.result = result
-        _judge(s, attraction)
-
-    values.__name__, kernel.__name__ = f"_{group}_at", f"_set_{group}"
-    routine = _routine(values)
-    return _kernel(kernel)
-
-
-def _slope_kernel(group: str) -> Any:
-    """A kernel that puts that part's derivative in the direction x into `result`."""
-
-    def slopes(w: Any, direction: Any, q: Any) -> Any:
-        moving = list(map(_Dual, w, _newton(w, _embed(direction), q).tangent))
-        return ([_dual(value).slope for value in getattr(_series(moving, q), group)],)
-
-    def kernel(s: Any) -> None:
-        (s.result,) = routine(s.w, s.x, s.q)
-
-    slopes.__name__, kernel.__name__ = f"_{group}_slope_at", f"_set_{group}_slope"
-    routine = _routine(slopes)
-    return _kernel(kernel)
-
-
-_set_lift, _set_rhs, _set_estimate = map(_series_kernel, ("lift", "rhs", "estimate"))
-_set_lift_slope, _set_rhs_slope = map(_slope_kernel, ("lift", "rhs"))
-
-
-@_routine
-def _fiber_inputs_at(w: Any, q: Any) -> Any:
-    return (_fiber_inputs(w, q),)
-
-
-@_kernel
-def _write_fiber_inputs(s: Any) -> Any:
-    return _fiber_inputs_at(s.w, s.q)[0]
-
-
-@_kernel
-def _set_full_rhs(s: Any) -> None:
-    s.result = _full(s.z, _ANY_RATE, s.q)[0]
-
-
-@_kernel
-def _write_full_jacobian(s: Any) -> Any:
-    return _full(s.z, _ANY_RATE, s.q)[1]
-
-
-@_inner
-def _read_parameters(s: Any, p: Any) -> None:
-    if len(p) != _P:
-        raise ValueError(_WRONG_P)
-    for i in range(_P):
-        s.p[i] = p[i]
-    _set_constants(s)
-
-
-@_inner
-def _read_state(s: Any, z: Any) -> None:
-    if len(z) != _N:
-        raise ValueError(_WRONG_Z)
-    for i in range(_N):
-        s.z[i] = z[i]
-
-
-@_inlined
-def _locate(s: Any, x: Any, p: Any, near: Any) -> None:
-    if len(x) != _K:
-        raise ValueError(_WRONG_X)
-    for i in range(_K):
-        s.x[i] = x[i]
-    _read_parameters(s, p)
-    if near is not None:
-        _read_state(s, near)
-    _search(s, near)
-
-
-@_inlined
-def _validity(s: Any, in_doubt: bool) -> float:
-    """A factor for the results: 1 at a valid base point, else NaN."""
-    if in_doubt:
-        _settle_doubts(s, s.w)
-    return 1.0 if s.attraction[0] == 1 else np.nan
-
-
-@_inner
-def _write_result(s: Any, factor: float, size: int, out: Any) -> None:
-    if out.shape != (size,):
-        raise ValueError(_WRONG_OUT)
-    for i in range(size):
-        out[i] = factor * s.result[i]
-
-
-@_entry
-def _psi_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
-    s = _record(None, None)
-    _locate(s, x, p, near)
-    factor = _validity(s, _set_lift(s))
-    for i in range(_M):
-        s.result[i] = s.result[_FAST[i]]
-    _write_result(s, factor, _M, out)
-
-
-@_entry
-def _lift_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
-    s = _record(None, None)
-    _locate(s, x, p, near)
-    _write_result(s, _validity(s, _set_lift(s)), _N, out)
-
-
-@_entry
-def _rhs_into(t: float, x: Any, p: Any, out: Any, near: Any = None) -> None:
-    s = _record(None, None)
-    _locate(s, x, p, near)
-    _write_result(s, _validity(s, _set_rhs(s)), _K, out)
-
-
-@_entry
-def _error_estimate_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
-    s = _record(None, None)
-    _locate(s, x, p, near)
-    _write_result(s, _validity(s, _set_estimate(s)), _N, out)
-
-
-@_entry
-def _jacobian_into(t: float, x: Any, p: Any, out: Any, near: Any = None) -> None:
-    if out.shape != (_K, _K):
-        raise ValueError(_WRONG_OUT)
-    s = _record(None, None)
-    _locate(s, x, p, near)
-    factor = _validity(s, _judge_attraction(s))
-    for j in range(_K):
-        for i in range(_K):
-            s.x[i] = i == j
-        _set_rhs_slope(s)
-        for i in range(_K):
-            out[i, j] = factor * s.result[i]
-
-
-@_inlined
-def _sum_fibers(s: Any, out: Any) -> None:
-    entries, J, Df, N = _fiber_entries(), _jacobian_jets(), _wide_terms(), _tall_terms()
-    _write_fiber_inputs(s, _flat(entries))
-    for i in range(len(entries)):
-        place = _FIBER_PLACES[i]
-        if place < _DF_START:
-            _flat(J)[place] = entries[i]
-        elif place < _N_START:
-            _flat(Df)[place - _DF_START] = entries[i]
-        else:
-            _flat(N)[place - _N_START] = entries[i]
-    M, transposed, terms = _square(), _square_factors(), _tall_terms()
-    _add_product(M, 1, Df[0], N[0])
-    for i in range(_M):
-        for j in range(_M):
-            transposed[i, j] = M[j, i]
-    _invert(transposed, _M, M)
-    _fiber_terms(J, Df, N, M, _tall_work(), _square_work(), terms)
-    factor = _validity(s, _judge_attraction(s))
-    for i in range(_N):
-        for j in range(_M):
-            total = 0.0
-            for b in range(ORDER, -1, -1):
-                total = total * s.p[_EPS_INDEX] + terms[b, i, j]
-            out[i, j] = factor * total
-
-
-@_entry
-def _fibers_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
-    if out.shape != (_N, _M):
-        raise ValueError(_WRONG_OUT)
-    s = _record(None, None)
-    _locate(s, x, p, near)
-    _sum_fibers(s, out)
-
-
-@_entry
-def _projector_into(x: Any, p: Any, out: Any, near: Any = None) -> None:
-    """Row i solves [tangents; fibers] row = [entry i of each tangent; 0]."""
-    if out.shape != (_N, _N):
-        raise ValueError(_WRONG_OUT)
-    s = _record(None, None)
-    _locate(s, x, p, near)
-    basis, fibers, tangents = _basis(), _tall(), _tangents()
-    _sum_fibers(s, fibers)
-    for j in range(_K):
-        for i in range(_K):
-            s.x[i] = i == j
-        _set_lift_slope(s)
-        for i in range(_N):
-            basis[j, i] = tangents[j, i] = s.result[i]
-    for j in range(_M):
-        for i in range(_N):
-            basis[_K + j, i] = fibers[i, j]
-    _factor(basis, _N)
-    for i in range(_N):
-        for j in range(_N):
-            s.result[j] = tangents[j, i] if j < _K else 0.0
-        _substitute(basis, _N, s.result)
-        for j in range(_N):
-            out[i, j] = s.result[j] if s.attraction[0] == 1 else np.nan
-
-
-@_inlined
-def _read_full_system(s: Any, z: Any, p: Any) -> None:
-    _read_state(s, z)
-    _read_parameters(s, p)
-    if _SLOW_TIME and s.p[_EPS_INDEX] == 0:
-        raise ValueError(_NO_FULL_SYSTEM)
-
-
-@_entry
-def _full_rhs_into(t: float, z: Any, p: Any, out: Any) -> None:
-    s = _record(None, None)
-    _read_full_system(s, z, p)
-    _set_full_rhs(s)
-    _write_result(s, 1.0, _N, out)
-
-
-@_entry
-def _full_jacobian_into(t: float, z: Any, p: Any, out: Any) -> None:
-    if out.shape != (_N, _N):
-        raise ValueError(_WRONG_OUT)
-    s, entries = _record(None, None), _jacobian_entries()
-    _read_full_system(s, z, p)
-    _write_full_jacobian(s, _flat(entries))
-    for i in range(_N):
-        for j in range(_N):
-            out[i, j] = 0.0
-    for i in range(len(entries)):
-        out[_JACOBIAN_PLACES[i] // _N, _JACOBIAN_PLACES[i] % _N] = entries[i]
-
-
-# --------------------------------------------------------------------------------------------------
-# What callers in Python pass, checked and made into the one type that is compiled for.
-
-_FLOAT64 = np.dtype(np.float64)
-_LENGTHS = {"x": (_K, "SLOW"), "z": (_N, "STATES"), "p": (_P, "PARAMETERS")}
-
-
-def _numbers(name: str, value: Any, copy: bool = True) -> Any:
+def numbers(name: str, value: object, fresh: bool = True) -> Memory:
     try:
-        array = np.array(value) if copy else np.asarray(value)
-        if array.dtype is _FLOAT64:
+        array = np.array(value) if fresh else np.asarray(value)
+        if array.dtype is FLOAT64:
             return array
         if array.dtype.kind in "biufO" and value is not None:
             return array.astype(np.float64)
@@ -2185,82 +1609,1668 @@ def _numbers(name: str, value: Any, copy: bool = True) -> Any:
     raise ValueError(f"{name} must hold real numbers, but is {value!r:.200}{advice}")
 
 
-def _wrong_shape(name: str, kind: str, wanted: str, array: Any) -> ValueError:
-    entries = f"an entry for each name in {_LENGTHS[kind][1]}"
-    return ValueError(f"{name} must have shape {wanted}, with {entries}, but has {array.shape}")
+class Axis(NamedTuple):
+    """The length of a vector, and the constant that names its entries."""
+
+    length: int
+    names: str
+
+    def _wrong(self, name: str, wanted: str, array: Memory) -> ValueError:
+        entries = f"an entry for each name in {self.names}"
+        return ValueError(f"{name} must have shape {wanted}, with {entries}, but has {array.shape}")
+
+    def vector(self, name: str, value: object) -> Memory:
+        array = numbers(name, value)
+        if array.shape != (self.length,):
+            raise self._wrong(name, f"({self.length},)", array)
+        return array
+
+    def rows(self, name: str, value: object, single: bool = True) -> Memory:
+        """A matrix with a vector in each row; if `single`, one vector makes one row."""
+        array, length = numbers(name, value, fresh=False), self.length
+        if array.ndim not in (2, 2 - single) or array.shape[-1] != length:
+            raise self._wrong(name, f"(rows, {length})" + f" or ({length},)" * single, array)
+        return np.ascontiguousarray(array if array.ndim == 2 else array[None])
+
+    def complaint(self, name: str) -> str:
+        """For @njit code, whose messages are constant."""
+        return f"{name} must have one entry for each name in {self.names}, so {self.length}"
 
 
-def _vector(name: str, kind: str, value: Any) -> Any:
-    array, length = _numbers(name, value), _LENGTHS[kind][0]
-    if array.shape != (length,):
-        raise _wrong_shape(name, kind, f"({length},)", array)
-    return array
-
-
-def _rows(name: str, kind: str, value: Any, single: bool = True) -> Any:
-    """A matrix with a vector in each row; if `single`, one vector makes one row."""
-    array, length = _numbers(name, value, copy=False), _LENGTHS[kind][0]
-    if array.ndim not in (2, 2 - single) or array.shape[-1] != length:
-        raise _wrong_shape(name, kind, f"(rows, {length})" + f" or ({length},)" * single, array)
-    return np.require(np.atleast_2d(array), requirements=("C", "W"))
-
-
-def _hint(near: Any) -> Any:
-    return None if near is None else _vector("near", "z", near)
-
-
-def _output(out: Any, shape: tuple[int, ...]) -> Any:
-    if not isinstance(out, np.ndarray):
-        found = f"a {type(out).__name__}"
-    elif out.dtype != np.float64 or out.shape != shape:
-        found = f"of type {out.dtype} and shape {out.shape}"
-    elif not out.flags.writeable:
+def writable(name: str, array: object, shape: tuple[int, ...]) -> Memory:
+    if not isinstance(array, np.ndarray):
+        found = f"a {type(array).__name__}"
+    elif array.dtype != FLOAT64 or array.shape != shape:
+        found = f"of type {array.dtype} and shape {array.shape}"
+    elif not array.flags.writeable:
         found = "read-only"
     else:
-        return out
-    raise ValueError(f"out must be a writable float64 array of shape {shape}, but is {found}")
+        return array
+    raise ValueError(f"{name} must be a writable float64 array of shape {shape}, but is {found}")
 
 
-def _check_finite(name: str, array: Any) -> None:
+def check_finite(name: str, array: Memory) -> None:
     if not np.isfinite(array).all():
         place = np.argwhere(~np.isfinite(array))[0].tolist()
         raise ValueError(f"{name} must be finite, but {name}{place} is {array[tuple(place)]}")
 
 
-def parameters(**values: float) -> Any:
-    """The float64 array p: the defaults, with the given values changed.
+def finite_number(name: str, value: object) -> float:
+    array = numbers(name, value)
+    if array.ndim or not math.isfinite(array):
+        raise ValueError(f"{name} must be one finite number, but is {value!r:.200}")
+    return float(array)
 
-    A name that is no Python identifier goes in a dict: parameters(**{"k_{-1}": 2.0}).
-    """
-    p = np.array(_DEFAULTS)
-    for name, value in values.items():
-        if name not in PARAMETERS:
-            near = difflib.get_close_matches(name, PARAMETERS) or PARAMETERS[:20]
-            raise ValueError(f"there is no parameter {name!r}; PARAMETERS has {', '.join(near)}")
-        number = _numbers(name, value)
-        if number.ndim or not math.isfinite(number):
-            raise ValueError(f"the parameter {name} must be one finite number, but is {value!r}")
-        p[PARAMETERS.index(name)] = number
-    return p
+
+def positive(name: str, value: object, many: int | None = None) -> Memory:
+    """One number, or else that many."""
+    array = numbers(name, value)
+    if array.shape not in ((), (many,)) or not ((array > 0) & (array < math.inf)).all():
+        several = "" if many is None else f", or {many} of them"
+        raise ValueError(f"{name} must be a positive number{several}, but is {value!r:.200}")
+    return array
+
+
+def output_times(t: object) -> Memory:
+    times = numbers("t", t)
+    if times.ndim != 1 or len(times) == 0:
+        raise ValueError(
+            f"t must be a list of output times, the initial one first, but is {t!r:.200}"
+        )
+    check_finite("t", times)
+    for i in np.flatnonzero(times[1:] <= times[:-1])[:1]:
+        raise ValueError(
+            f"t must increase, but t[{i}] is {times[i]} and t[{i + 1}] is {times[i + 1]}"
+        )
+    return times
+
+
+# --------------------------------------------------------------------------------------------------
+# The operations that each block of a program needs, and their order.
+
+# Past this, the order of recording keeps too many values waiting.
+_LONGEST_AS_RECORDED = 6000
+# These are no steps: their cell is read at each use.
+IN_MEMORY = ("read", "load")
+
+
+def _backward(body: list[Statement]) -> Iterator[Statement]:
+    for statement in reversed(body):
+        if isinstance(statement, Branch | Loop | Count):
+            yield from _backward(statement.body)
+        yield statement
+
+
+class Schedule:
+    def __init__(self, program: Program) -> None:
+        self.steps: dict[Block, list[Value]] = {}
+        # The values that are needed past their block, and those that steer a branch or a loop.
+        self.lasting: dict[Block | None, dict[Value, None]] = defaultdict(dict)
+        for statement in _backward(program.body):
+            if isinstance(statement, Block):
+                self.steps[statement] = self._order(statement, program.is_formula)
+            elif isinstance(statement, Branch | Proceed | Count):
+                self._keep([x for x in statement if isinstance(x, Value) and x.op != "counter"])
+        self.length = sum(map(len, self.steps.values()))
+
+    def _keep(self, values: list[Value]) -> None:
+        for value in values:
+            self.lasting[value.block][value] = None
+
+    def _order(self, block: Block, as_recorded: bool) -> list[Value]:
+        lasting = self.lasting[block]
+        steps = ancestors([*block.effects.values(), *lasting], block)
+        if as_recorded and len(steps) <= _LONGEST_AS_RECORDED:
+            steps.sort(key=_recorded_order)
+        stored = {step.args[1:]: i for i, step in enumerate(steps) if step.op == "store"}
+        # A load takes place at once if its value is still needed when its cell may have changed.
+        held = {value for value in lasting if value.op == "load"}
+        for i, step in enumerate(steps):
+            for arg in step.args:
+                if not isinstance(arg, Value) or arg.block is None:
+                    continue
+                if arg.block is not block:
+                    scope = arg.block.scope
+                    assert block.scope[: len(scope)] == scope, "a value is used past its body"
+                    self.lasting[arg.block][arg] = None
+                elif arg.op == "load" and stored.get(arg.args, i) < i:
+                    held.add(arg)
+        turns: dict[Value, float] = {}
+        for i, step in enumerate(steps):
+            if step in held:
+                step.op, turns[step] = "hold", min(i, stored.get(step.args, i) - 0.5)
+            elif step.op != "load":
+                turns[step] = i
+        return sorted(turns, key=turns.__getitem__)
+
+
+def _recorded_order(step: Value) -> int:
+    """A store follows its value at once, which frees a register."""
+    return getattr(step.args[0], "serial", 0) if step.op == "store" else step.serial
+
+
+# --------------------------------------------------------------------------------------------------
+# Straight-line operations as LLVM's text, in one lane or in many.
+
+# Fusing a product with a sum is the only liberty taken with IEEE arithmetic.
+_ON_REALS = {
+    "add": "fadd contract",
+    "subtract": "fsub contract",
+    "multiply": "fmul contract",
+    "divide": "fdiv",
+    "negative": "fneg contract",
+    "less": "fcmp olt",
+    "less_equal": "fcmp ole",
+    "equal": "fcmp oeq",
+    "unequal": "fcmp une",
+}
+_ON_INDICES = {"add": "add nsw", "subtract": "sub nsw", "multiply": "mul nsw"}
+_CASTS = {
+    "to_bits": (("fptrunc", "float"), ("bitcast", "i32"), ("sitofp", "double")),
+    "from_bits": (("fptosi", "i32"), ("bitcast", "float"), ("fpext", "double")),
+}
+_INTRINSICS = ("sqrt", "fabs", "floor", "ceil")
+# A value that is in memory anyway and has not been used for this many instructions is loaded again.
+# LLVM would keep it, and spill a copy.
+_LONGEST_WAIT = 40
+
+
+class Instructions:
+    """The body of one function. `frame` has a cell for each value that it shares with others."""
+
+    def __init__(
+        self, lanes: int, pointers: dict[Buffer, str], frame: dict[Value, Cell], literal: bool
+    ) -> None:
+        self.lanes, self.pointers, self.frame = lanes, pointers, frame
+        self.real = "double" if lanes == 1 else f"<{lanes} x double>"
+        self.flag = self.real.replace("double", "i1")
+        # "volatile" keeps LLVM from merging loads again, from a slow search for stores to merge,
+        # and from masked stores, which are slow on AMD's cores.
+        self._access = "volatile " * literal
+        self.lines: list[str] = []
+        self.declarations: dict[str, None] = {}
+        self.used: dict[Buffer, None] = {}
+        self.names: dict[Value, str] = {}
+        self._constants: dict[float, str] = {}
+        self.begin_block()
+
+    def begin_block(self) -> None:
+        self._addresses: dict[Cell, str] = {}
+        self._places: dict[Value, Cell] = {}
+        self._recent: dict[Value, tuple[str, int]] = {}
+
+    def assign(self, operation: str) -> str:
+        name = f"%v{len(self.lines)}"
+        self.lines.append(f"{name} = {operation}")
+        return name
+
+    def call(self, kind: str, function: str, args: list[str]) -> str:
+        """Of a function from elsewhere. Each argument is its type and its value."""
+        kinds = ", ".join(
+            arg[: arg.index(">") + 1] if arg[0] == "<" else arg.split()[0] for arg in args
+        )
+        self.declarations[f"declare {kind} @{function}({kinds}) nounwind"] = None
+        text = f"call {kind} @{function}({', '.join(args)})"
+        if kind == "void":
+            self.lines.append(text)
+            return ""
+        return self.assign(text)
+
+    def pointer(self, buffer: Buffer) -> str:
+        self.used[buffer] = None
+        return self.pointers[buffer]
+
+    def _address(self, cell: Cell) -> str:
+        if cell not in self._addresses:
+            base, offset = self.pointer(cell[0]), 8 * self.lanes * cell[1]
+            self._addresses[cell] = self.assign(f"getelementptr i8, ptr {base}, i64 {offset}")
+        return self._addresses[cell]
+
+    def _kind(self, value: Operand) -> str:
+        return self.flag if type(value) is Truth else "i64" if type(value) is Index else self.real
+
+    def index(self, x: Operand) -> str:
+        return str(x) if isinstance(x, int) else self.get(x)
+
+    def get(self, x: Operand) -> str:
+        if not isinstance(x, Value):
+            assert not isinstance(x, Buffer)
+            return self._constants.get(x) or self._constant(x)
+        place = x.args if x.op in IN_MEMORY else self._places.get(x)
+        if place is None:
+            if x in self.names:
+                return self.names[x]
+            place = self.frame[x]
+        name, last_use = self._recent.get(x, ("", -_LONGEST_WAIT))
+        if len(self.lines) - last_use >= _LONGEST_WAIT:
+            name = self._load(x, place)
+        self._recent[x] = name, len(self.lines)
+        return name
+
+    def _constant(self, x: float) -> str:
+        bits = f"0x{struct.pack('>d', x).hex()}"
+        self._constants[x] = bits if self.lanes == 1 else f"splat (double {bits})"
+        return self._constants[x]
+
+    def _load(self, value: Value, cell: Cell) -> str:
+        address = self._address(cell)
+        return self.assign(f"load {self._access}{self._kind(value)}, ptr {address}, align 8")
+
+    def _store(self, value: Operand, cell: Cell) -> None:
+        text, address = self.get(value), self._address(cell)
+        self.lines.append(f"store {self._access}{self._kind(value)} {text}, ptr {address}, align 8")
+        if isinstance(value, Value) and value.op not in IN_MEMORY:
+            self._places[value], self._recent[value] = cell, (text, len(self.lines))
+
+    def run(self, steps: list[Value]) -> None:
+        for step in steps:
+            op, args = step.op, step.args
+            if op == "store":
+                self._store(args[0], args[1:])
+                continue
+            if op in _ON_REALS and type(step) is not Index:
+                name = self.assign(f"{_ON_REALS[op]} {self.real} {', '.join(map(self.get, args))}")
+            else:
+                name = self._compute(step)
+            self.names[step] = name
+            if step in self.frame:
+                self._store(step, self.frame[step])
+
+    def _compute(self, step: Value) -> str:
+        op, args, real = step.op, step.args, self.real
+        match op:
+            case "where":
+                condition, a, b = map(self.get, args)
+                return self.assign(f"select {self.flag} {condition}, {real} {a}, {real} {b}")
+            case "and" | "or":
+                return self.assign(f"{op} {self.flag} {', '.join(map(self.get, args))}")
+            case "not":
+                true = "true" if self.lanes == 1 else "splat (i1 true)"
+                return self.assign(f"xor {self.flag} {self.get(args[0])}, {true}")
+            case "hold":
+                return self._load(step, args)
+            case "copy" | "pivoted":
+                return self.get(args[0])
+            case "counter":
+                return self.names[step]
+            case "get" | "get_shared" | "put" | "put_shared":
+                return self._access_array(op, args)
+            case "add" | "subtract" | "multiply":
+                return self.assign(f"{_ON_INDICES[op]} i64 {', '.join(map(self.index, args))}")
+            case "to_index":
+                return self.assign(f"fptosi double {self._lane(self.get(args[0]), 0)} to i64")
+            case "from_index":
+                return self._in_all_lanes(self.assign(f"sitofp i64 {self.get(args[0])} to double"))
+            case "lane":
+                return f"<{', '.join(f'double {lane}.0' for lane in range(self.lanes))}>"
+        return self._function(op, list(map(self.get, args)))
+
+    def _access_array(self, op: str, args: tuple[Operand, ...]) -> str:
+        *value, buffer, index = args
+        assert isinstance(buffer, Buffer)
+        shared = op.endswith("shared")
+        kind = "double" if shared else self.real
+        base, offset = self.pointer(buffer), self.index(index)
+        address = self.assign(f"getelementptr inbounds {kind}, ptr {base}, i64 {offset}")
+        if not value:
+            loaded = self.assign(f"load {kind}, ptr {address}, align 8")
+            return self._in_all_lanes(loaded) if shared else loaded
+        text = self._lane(self.get(value[0]), 0) if shared else self.get(value[0])
+        self.lines.append(f"store {self._access}{kind} {text}, ptr {address}, align 8")
+        return ""
+
+    def _lane(self, vector: str, lane: int) -> str:
+        if self.lanes == 1:
+            return vector
+        return self.assign(f"extractelement {self.real} {vector}, i32 {lane}")
+
+    def _in_all_lanes(self, scalar: str) -> str:
+        if self.lanes == 1:
+            return scalar
+        real, order = self.real, f"<{self.lanes} x i32> zeroinitializer"
+        first = self.assign(f"insertelement {real} poison, double {scalar}, i32 0")
+        return self.assign(f"shufflevector {real} {first}, {real} poison, {order}")
+
+    def _function(self, op: str, args: list[str]) -> str:
+        real = self.real
+        if op in _CASTS:
+            value, kind = args[0], real
+            for conversion, scalar in _CASTS[op]:
+                target = real.replace("double", scalar)
+                value, kind = self.assign(f"{conversion} {kind} {value} to {target}"), target
+            return value
+        if op in _INTRINSICS:
+            suffix = "f64" if self.lanes == 1 else f"v{self.lanes}f64"
+            return self.call(real, f"llvm.{op}.{suffix}", [f"{real} {args[0]}"])
+        name, result = "tgamma" if op == "gamma" else op, "poison"
+        for lane in range(self.lanes):
+            value = self.call("double", name, [f"double {self._lane(x, lane)}" for x in args])
+            if self.lanes == 1:
+                return value
+            result = self.assign(f"insertelement {real} {result}, double {value}, i32 {lane}")
+        return result
+
+    def any_lane(self, condition: Value) -> str:
+        text, bits = self.get(condition), f"i{self.lanes}"
+        if self.lanes == 1:
+            return text
+        return self.assign(
+            f"icmp ne {bits} {self.assign(f'bitcast {self.flag} {text} to {bits}')}, 0"
+        )
+
+
+# --------------------------------------------------------------------------------------------------
+# A program as LLVM's text: its branches, loops, calls and memory.
+#
+# LLVM's time grows faster than a function's length. So a long program's long blocks are cut into
+# parts, which are functions of their own. Values pass among them through a buffer, the frame.
+
+_LONGEST_WHOLE, _SHORTEST_PART, _LONGEST_PART = 5000, 100, 1000
+_LONGEST_MODULE = 15_000  # operations; Ctrl-C is heard between modules
+# LLVM's quick mode compiles five times sooner, to code that is up to 3 times slower.
+_LONGEST_OPTIMIZED = 80_000
+_LARGEST_STACK = 32_768  # numbers in one function
+RAISED, UNLINKED, NO_MEMORY = -1, -2, -3  # statuses
+
+
+class FunctionText:
+    """`modules()` gives the texts to compile, and `callees` are the names that they call."""
+
+    def __init__(self, program: Program) -> None:
+        self._program, self._schedule = program, Schedule(program)
+        quick = program.is_careful or self._schedule.length > _LONGEST_OPTIMIZED
+        self._attributes = "nounwind" + " noinline optnone" * quick
+        self._frame: dict[Value, Cell] = {}
+        self._parts = self._cut() if self._schedule.length > _LONGEST_WHOLE else {}
+        buffers = program.parameters + program.locals
+        self._pointers = {buffer: f"%b{i}" for i, buffer in enumerate(buffers)}
+        self._code = self._instructions()
+        self._labels = (f"l{i}" for i in itertools.count())
+        self._label = "start"
+        self._exits: list[str] = []
+        self._loop_ends: list[str] = []
+        self._texts: list[str] = []  # of the parts that are in no module yet
+        self._declarations: dict[str, None] = {}
+        self.callees: dict[str, None] = {}
+
+    def _instructions(self) -> Instructions:
+        program = self._program
+        return Instructions(program.lanes, self._pointers, self._frame, not program.is_loops)
+
+    def _cut(self) -> dict[Block, list[list[Value]]]:
+        """The parts of each long block. It also lays out the frame."""
+        frame, schedule = self._program.buffer(0), self._schedule
+        parts = {
+            block: [steps[i : i + _LONGEST_PART] for i in range(0, len(steps), _LONGEST_PART)]
+            for block, steps in schedule.steps.items()
+            if len(steps) >= _SHORTEST_PART
+        }
+        used_in_parts = {
+            x for block in parts for step in schedule.steps[block] for x in operands(step)
+        }
+        for block, lasting in schedule.lasting.items():
+            for value in lasting:
+                if block is not None and (block in parts or value in used_in_parts):
+                    self._frame[value], frame.size = (frame, frame.size), frame.size + 1
+        free: list[int] = []
+        for pieces in parts.values():
+            last = {x: i for i, part in enumerate(pieces) for step in part for x in operands(step)}
+            freed: list[list[int]] = [[] for _ in pieces]
+            for i, part in enumerate(pieces):
+                for step in part:
+                    if last.get(step, i) > i and step not in self._frame:
+                        cell = free.pop() if free else frame.size
+                        self._frame[step], frame.size = (frame, cell), max(frame.size, cell + 1)
+                        freed[last[step]].append(cell)
+                free += freed[i]
+        return parts
+
+    def modules(self) -> Iterator[str]:
+        code, program = self._code, self._program
+        yield from self._body(program.body)
+        if self._texts:
+            yield self._finish_module()
+        self._leave("0")
+        stack, heap = self._allocate()
+        code.lines += ["end:", f"%status = phi i32 {', '.join(self._exits)}"]
+        for pointer in heap:
+            code.call("void", "free", [f"ptr {pointer}"])
+        slots = [
+            f"@slot.{name} = private global ptr @cspgen_unlinked\n"
+            f'@name.{name} = private constant [{len(name) + 1} x i8] c"{name}\\00"'
+            for name in self.callees
+        ]
+        heading = self._heading("i32", program.name, program.parameters)
+        ending = ["ret i32 %status", "}", "declare i32 @cspgen_unlinked()"]
+        yield "\n".join([heading, *stack, *code.lines, *ending, *slots, *code.declarations])
+
+    def _heading(self, kind: str, name: str, buffers: list[Buffer]) -> str:
+        pointer = "ptr noalias" if self._program.is_loops else "ptr"
+        pointers = ", ".join(f"{pointer} {self._pointers[buffer]}" for buffer in buffers)
+        return f"define {kind} @{name}({pointers}) {self._attributes} {{"
+
+    def _allocate(self) -> tuple[list[str], list[str]]:
+        """The function's first lines, and the pointers that are to be freed."""
+        lines, heap, room, missing = [], [], _LARGEST_STACK, "false"
+        for buffer in sorted(self._program.locals, key=lambda buffer: buffer.size):
+            pointer, numbers = self._pointers[buffer], buffer.size * buffer.lanes
+            room -= numbers
+            if room >= 0:
+                lines.append(f"{pointer} = alloca [{numbers} x double], align {8 * buffer.lanes}")
+                continue
+            self._code.declarations["declare noalias ptr @malloc(i64)"] = None
+            lines.append(f"{pointer} = call ptr @malloc(i64 {8 * numbers})")
+            lines.append(f"{pointer}.null = icmp eq ptr {pointer}, null")
+            lines.append(f"{pointer}.any = or i1 {missing}, {pointer}.null")
+            heap.append(pointer)
+            missing = f"{pointer}.any"
+        if heap:
+            self._exits.append(f"[{NO_MEMORY}, %entry]")
+        jump = f"br i1 {missing}, label %end, label %start" if heap else "br label %start"
+        return ["entry:", *lines, jump, "start:"], heap
+
+    def _begin(self, label: str) -> None:
+        self._code.lines.append(f"{label}:")
+        self._label = label
+
+    def _jump(self, target: str, following: str) -> None:
+        self._code.lines.append(f"br label %{target}")
+        self._begin(following)
+
+    def _branch(self, condition: str, if_so: str, if_not: str, weights: str = "") -> None:
+        self._code.lines.append(f"br i1 {condition}, label %{if_so}, label %{if_not}{weights}")
+
+    def _leave(self, status: str) -> None:
+        self._exits.append(f"[{status}, %{self._label}]")
+        self._code.lines.append("br label %end")
+
+    def _body(self, body: list[Statement]) -> Iterator[str]:
+        """Write the statements. It yields each module of parts as that fills up."""
+        code = self._code
+        for statement in body:
+            if isinstance(statement, Block):
+                code.begin_block()
+                if statement not in self._parts:
+                    code.run(self._schedule.steps[statement])
+                for part in self._parts.get(statement, ()):
+                    yield from self._part(part)
+                continue
+            inner, after = next(self._labels), next(self._labels)
+            match statement:
+                case Branch(condition):
+                    self._branch(code.any_lane(condition), inner, after)
+                    self._begin(inner)
+                    yield from self._body(statement.body)
+                    self._jump(after, after)
+                case Loop():
+                    self._jump(inner, inner)
+                    self._loop_ends.append(after)
+                    yield from self._body(statement.body)
+                    self._jump(inner, self._loop_ends.pop())
+                case Proceed(condition):
+                    self._branch(code.any_lane(condition), inner, self._loop_ends[-1])
+                    self._begin(inner)
+                case Count():
+                    yield from self._count(statement, inner, after)
+                case Call():
+                    self._call(statement, inner, after)
+                case Poll():
+                    self._end_unless_zero(code.call("i32", "cspgen_poll", []), after)
+                    self._begin(after)
+                case Abort(status):
+                    self._leave(str(status))
+                    self._begin(after)
+                case Clear(buffer) if buffer.needs_zeros:
+                    size = 8 * buffer.size * buffer.lanes
+                    args = [f"ptr {code.pointer(buffer)}", "i8 0", f"i64 {size}", "i1 false"]
+                    code.call("void", "llvm.memset.p0.i64", args)
+
+    def _count(self, loop: Count, inner: str, after: str) -> Iterator[str]:
+        code, counter = self._code, f"%{inner}.counter"
+        start, stop, before = code.index(loop.start), code.index(loop.stop), self._label
+        self._branch(code.assign(f"icmp slt i64 {start}, {stop}"), inner, after)
+        self._begin(inner)
+        code.lines.append(f"{counter} = phi i64 [{start}, %{before}], [{counter}1, %{inner}.next]")
+        code.names[loop.counter] = counter
+        yield from self._body(loop.body)
+        self._jump(f"{inner}.next", f"{inner}.next")
+        code.lines.append(f"{counter}1 = add nsw i64 {counter}, 1")
+        self._branch(code.assign(f"icmp slt i64 {counter}1, {stop}"), inner, after)
+        self._begin(after)
+
+    def _end_unless_zero(self, status: str, if_zero: str) -> None:
+        self._exits.append(f"[{status}, %{self._label}]")
+        self._branch(self._code.assign(f"icmp eq i32 {status}, 0"), if_zero, "end")
+
+    def _call(self, call: Call, attempt: str, after: str) -> None:
+        """Through a slot, which at first holds a function that only says that it is unlinked."""
+        code, slot = self._code, f"ptr @slot.{call.callee}"
+        self.callees[call.callee] = None
+        self._jump(attempt, attempt)
+        pointers = ", ".join(f"ptr {code.pointer(buffer)}" for buffer in call.buffers)
+        status = code.assign(f"call i32 {code.assign(f'load volatile ptr, {slot}')}({pointers})")
+        likely = ', !prof !{!"branch_weights", i32 100000, i32 1}'
+        self._branch(code.assign(f"icmp eq i32 {status}, 0"), after, f"{attempt}.link", likely)
+        self._begin(f"{attempt}.link")
+        args = [f"i32 {status}", slot, f"ptr @name.{call.callee}"]
+        self._end_unless_zero(code.call("i32", "cspgen_link", args), attempt)
+        self._begin(after)
+
+    def _part(self, steps: list[Value]) -> Iterator[str]:
+        code, name = self._instructions(), f"{self._program.name}.{next(self._labels)}"
+        code.run(steps)
+        heading = self._heading("void", name, list(code.used))
+        self._texts.append("\n".join([heading, *code.lines, "ret void", "}"]))
+        self._declarations |= code.declarations
+        self._code.call("void", name, [f"ptr {self._code.pointer(b)}" for b in code.used])
+        if len(self._texts) * _LONGEST_PART >= _LONGEST_MODULE:
+            yield self._finish_module()
+
+    def _finish_module(self) -> str:
+        texts, self._texts = self._texts, []
+        return "\n".join([*texts, *self._declarations])
+
+
+# --------------------------------------------------------------------------------------------------
+# Machine code on disk. Whatever goes wrong with a file, the code is simply compiled again.
+
+
+class Compiled(NamedTuple):
+    objects: list[bytes]
+    callees: list[str]
+
+
+class CodeCache:
+    """`module` names the module's text and `source` its file; `target` describes the processor."""
+
+    def __init__(self, module: str, source: str | None, target: str, folder: str | None) -> None:
+        self._folders: list[Path] = []
+        with contextlib.suppress(OSError, RuntimeError):
+            if source is not None:
+                path = Path(source).absolute()
+                # The file's own bytes count too, in case it was edited.
+                self._key = hashlib.sha256(
+                    f"{module} {target}".encode() + path.read_bytes()
+                ).digest()
+                self._prefix = f"{path.stem}.{module}.{self._key.hex()[:8]}"
+                self._folders.append(Path(folder) if folder else path.parent / "__pycache__")
+                home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+                self._folders.append(home / "cspgen" / "__pycache__")
+
+    def _seal(self, name: str, content: bytes) -> bytes:
+        return hashlib.sha256(self._key + name.encode() + content).digest()
+
+    def load(self, name: str) -> Compiled | None:
+        for folder in self._folders:
+            with contextlib.suppress(OSError):
+                data = (folder / f"{self._prefix}.{name}.nbo").read_bytes()
+                if data[:32] == self._seal(name, data[32:]):
+                    return Compiled(*marshal.loads(data[32:]))
+        return None
+
+    def save(self, name: str, compiled: Compiled) -> None:
+        content = marshal.dumps(tuple(compiled))
+        for folder in self._folders:
+            temporary = folder / f".{os.urandom(8).hex()}.tmp"
+            try:
+                with contextlib.suppress(OSError):
+                    folder.mkdir(parents=True, exist_ok=True)
+                    temporary.write_bytes(self._seal(name, content) + content)
+                    temporary.replace(folder / f"{self._prefix}.{name}.nbo")
+                    return
+            finally:
+                with contextlib.suppress(OSError):
+                    temporary.unlink()
+
+
+# --------------------------------------------------------------------------------------------------
+# A line on the terminal during a long compile.
+
+_QUIET_SECONDS, _TICK_SECONDS = 2.0, 0.2
+
+
+class Progress:
+    """Functions that are compiled one soon after another count as one wait."""
+
+    def __init__(self) -> None:
+        self._start = self._end = -math.inf
+        self._functions = 0
+
+    @contextlib.contextmanager
+    def showing(self) -> Iterator[None]:
+        if not (sys.stderr and sys.stderr.isatty()):
+            yield
+            return
+        if time.monotonic() - self._end > _TICK_SECONDS:
+            self._start, self._functions = time.monotonic(), 0
+        self._functions += 1
+        done = threading.Event()
+        ticker = threading.Thread(target=self._tick, args=(done,), daemon=True)
+        ticker.start()
+        try:
+            yield
+        finally:
+            done.set()
+            ticker.join()
+            self._end = time.monotonic()
+
+    def _tick(self, done: threading.Event) -> None:
+        line = ""
+        while not done.is_set():
+            if (seconds := time.monotonic() - self._start) >= _QUIET_SECONDS:
+                line = f"cspgen: compiling function {self._functions}, {seconds:.0f} s so far"
+                print(line, end="\r", file=sys.stderr, flush=True)
+            done.wait(_TICK_SECONDS)
+        if line:
+            print(" " * len(line), end="\r", file=sys.stderr, flush=True)
+
+
+# --------------------------------------------------------------------------------------------------
+# Running programs as machine code. Each function goes through LLVM once, when first called.
+
+_MOST_BUFFERS = 12
+_BUFFERS = f"[{_MOST_BUFFERS} x ptr]"
+_PYTHON_API = {
+    "PyErr_CheckSignals": "i32 @{}()",
+    "PyEval_RestoreThread": "void @{}(ptr)",
+    "PyEval_SaveThread": "ptr @{}()",
+    "PyFloat_AsDouble": "double @{}(ptr)",
+    "PyGILState_Ensure": "i32 @{}()",
+    "PyGILState_Release": "void @{}(i32)",
+    "PyLong_AsVoidPtr": "ptr @{}(ptr)",
+    "PyLong_FromLongLong": "ptr @{}(i64)",
+    "PyObject_CallFunction": "ptr @{}(ptr, ptr, ...)",
+    "Py_DecRef": "void @{}(ptr)",
+}
+# Where machine code meets Python. An exception, Ctrl-C included, stays set in the thread while each
+# function returns RAISED. ctypes would lose it in a callback, and take microseconds over each call.
+_SUPPORT = f"""
+@cspgen_linker = global ptr null
+@cspgen_array_type = global ptr null
+@format = private constant [2 x i8] c"s\\00"
+
+define i32 @cspgen_unlinked() {{ ret i32 {UNLINKED} }}
+
+define i32 @cspgen_link(i32 %status, ptr %slot, ptr %name) {{
+  %unlinked = icmp eq i32 %status, {UNLINKED}
+  br i1 %unlinked, label %ask, label %pass
+pass:
+  ret i32 %status
+ask:
+  %lock = call i32 @PyGILState_Ensure()
+  %linker = load ptr, ptr @cspgen_linker
+  %answer = call ptr (ptr, ptr, ...) @PyObject_CallFunction(ptr %linker, ptr @format, ptr %name)
+  %failed = icmp eq ptr %answer, null
+  br i1 %failed, label %end, label %fill
+fill:
+  %address = call ptr @PyLong_AsVoidPtr(ptr %answer)
+  store ptr %address, ptr %slot
+  call void @Py_DecRef(ptr %answer)
+  br label %end
+end:
+  call void @PyGILState_Release(i32 %lock)
+  %result = select i1 %failed, i32 {RAISED}, i32 0
+  ret i32 %result
+}}
+
+define i32 @cspgen_poll() {{
+  %lock = call i32 @PyGILState_Ensure()
+  %result = call i32 @PyErr_CheckSignals()
+  call void @PyGILState_Release(i32 %lock)
+  ret i32 %result
+}}
+
+define ptr @cspgen_call(ptr %self, ptr %args, i64 %count) {{
+entry:
+  %numbers = alloca [{_MOST_BUFFERS} x double]
+  %buffers = alloca {_BUFFERS}
+  store ptr %numbers, ptr %buffers
+  %array_type = load ptr, ptr @cspgen_array_type
+  br label %next
+next:
+  %i = phi i64 [0, %entry], [%i1, %array], [%i1, %number]
+  %arrays = phi i64 [0, %entry], [%arrays1, %array], [%arrays, %number]
+  %more = icmp slt i64 %i, %count
+  br i1 %more, label %read, label %ready
+read:
+  %i1 = add i64 %i, 1
+  %arg_at = getelementptr ptr, ptr %args, i64 %i
+  %arg = load ptr, ptr %arg_at
+  %type_at = getelementptr i8, ptr %arg, i64 {object.__basicsize__ - 8}
+  %type = load ptr, ptr %type_at
+  %is_array = icmp eq ptr %type, %array_type
+  br i1 %is_array, label %array, label %number
+array:
+  %data_at = getelementptr i8, ptr %arg, i64 {object.__basicsize__}
+  %data = load ptr, ptr %data_at
+  %arrays1 = add i64 %arrays, 1
+  %buffer_at = getelementptr ptr, ptr %buffers, i64 %arrays1
+  store ptr %data, ptr %buffer_at
+  br label %next
+number:
+  %value = call double @PyFloat_AsDouble(ptr %arg)
+  %place = sub i64 %i, %arrays
+  %number_at = getelementptr double, ptr %numbers, i64 %place
+  store double %value, ptr %number_at
+  br label %next
+ready:
+  %target = call ptr @PyLong_AsVoidPtr(ptr %self)
+  %function = load ptr, ptr %target
+  %flag_at = getelementptr i64, ptr %target, i64 1
+  %flag = load i64, ptr %flag_at
+  %long = icmp ne i64 %flag, 0
+  br i1 %long, label %release, label %run
+release:
+  %saved = call ptr @PyEval_SaveThread()
+  br label %run
+run:
+  %thread = phi ptr [null, %ready], [%saved, %release]
+  %all = load {_BUFFERS}, ptr %buffers
+  {" ".join(f"%b{i} = extractvalue {_BUFFERS} %all, {i}" for i in range(_MOST_BUFFERS))}
+  %status = call i32 %function({", ".join(f"ptr %b{i}" for i in range(_MOST_BUFFERS))})
+  br i1 %long, label %acquire, label %end
+acquire:
+  call void @PyEval_RestoreThread(ptr %thread)
+  br label %end
+end:
+  %raised = icmp eq i32 %status, {RAISED}
+  br i1 %raised, label %raise, label %answer
+raise:
+  ret ptr null
+answer:
+  %wide = sext i32 %status to i64
+  %result = call ptr @PyLong_FromLongLong(i64 %wide)
+  ret ptr %result
+}}
+""" + "\n".join(f"declare {form.format(name)}" for name, form in _PYTHON_API.items())
+
+
+class _MethodDefinition(ctypes.Structure):
+    _fields_ = (
+        ("name", ctypes.c_char_p),
+        ("function", ctypes.c_void_p),
+        ("flags", ctypes.c_int),
+        ("documentation", ctypes.c_char_p),
+    )
+
+
+_FAST_CALL = 0x80
+_new_builtin = ctypes.PYFUNCTYPE(
+    ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p
+)(("PyCFunction_NewEx", ctypes.pythonapi))
+
+
+def numba_setting(name: str) -> str | None:
+    """Without importing Numba, which takes longer than all else that a cached module does."""
+    if "numba.core.config" in sys.modules:
+        value = getattr(sys.modules["numba.core.config"], name)
+        return None if value is None else str(int(value) if isinstance(value, bool) else value)
+    return os.environ.get(f"NUMBA_{name}")
+
+
+@functools.cache
+def _processor() -> tuple[str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name, features = numba_setting("CPU_NAME"), numba_setting("CPU_FEATURES")
+    if features is None:
+        features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
+    return name or llvm.get_host_cpu_name(), features
+
+
+def _target_machine() -> llvm.TargetMachine:
+    processor, target = _processor(), llvm.Target.from_triple(llvm.get_process_triple())
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(*processor, opt=1, reloc=relocation, jit=True)
+
+
+class NativeMachine(Machine):
+    """For one module: `name` is unique to its text, and `source` is its file."""
+
+    def __init__(self, name: str, source: str | None, is_small: bool) -> None:
+        # More lanes than a register has hide a small model's waits; a large one outgrows the cache.
+        super().__init__(lanes=8 if is_small or "+avx512f" in _processor()[1] else 4)
+        self.name, self.source = name, source
+        self._addresses: dict[str, int] = {}
+        self._callers: dict[str, str] = {}
+        self._progress = Progress()
+
+    @functools.cached_property
+    def _cache(self) -> CodeCache:
+        target = (
+            f"{_processor()} {llvm.llvm_version_info} {sys.version} {llvm.get_process_triple()}"
+        )
+        return CodeCache(self.name, self.source, target, numba_setting("CACHE_DIR"))
+
+    @functools.cached_property
+    def _target(self) -> llvm.TargetMachine:
+        return _target_machine()
+
+    @functools.cached_property
+    def _engine(self) -> llvm.ExecutionEngine:
+        for name in _PYTHON_API:
+            llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+        support = self._cache.load("support")
+        if support is None:
+            self._cache.save("support", support := Compiled(self._objects([_SUPPORT]), []))
+        _load_objects(engine, support)
+        self._linker = self.address
+        for name, value in (("linker", self._linker), ("array_type", np.ndarray)):
+            place = engine.get_global_value_address(f"cspgen_{name}")
+            ctypes.c_void_p.from_address(place).value = id(value)
+        return engine
+
+    def _objects(self, texts: Iterable[str], optimized: bool = False) -> list[bytes]:
+        objects = []
+        for text in texts:
+            with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
+                module.triple, module.data_layout = (
+                    self._target.triple,
+                    str(self._target.target_data),
+                )
+                if optimized:
+                    passes = llvm.create_pass_builder(self._target, llvm.PipelineTuningOptions(2))
+                    passes.getModulePassManager().run(module, passes)
+                objects.append(self._target.emit_object(module))
+        return objects
+
+    def _declare_again(self, name: str) -> None:
+        """A caller that came from the cache has not told the library of its callees."""
+        if name not in self.library:
+            self._declare_again(self._callers[name])
+            self.library[self._callers[name]]()
+
+    def _compile(self, name: str) -> Compiled:
+        with self._progress.showing():
+            self._declare_again(name)
+            program = self.library[name]()
+            text = FunctionText(program)
+            compiled = Compiled(self._objects(text.modules(), program.is_loops), list(text.callees))
+        self._cache.save(name, compiled)
+        program.forget()
+        return compiled
+
+    def address(self, name: str) -> int:
+        """Of the function in the library that has this name."""
+        with self.compiling():
+            if name not in self._addresses:
+                engine, compiled = self._engine, self._cache.load(name) or self._compile(name)
+                self._callers.update(dict.fromkeys(compiled.callees, name))
+                _load_objects(engine, compiled)
+                self._addresses[name] = engine.get_function_address(name)
+        return self._addresses[name]
+
+    def bind(self, name: str, lets_threads_run: bool) -> Entry:
+        target = (ctypes.c_void_p * 2)(self.address(name), lets_threads_run)
+        call = self._engine.get_function_address("cspgen_call")
+        definition = _MethodDefinition(b"entry", call, _FAST_CALL)
+        # The builtin keeps no reference to these, nor to the machine code.
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object((self, target, definition)))
+        builtin = _new_builtin(ctypes.addressof(definition), ctypes.addressof(target), None)
+        return cast(Entry, builtin)
+
+
+def _load_objects(engine: llvm.ExecutionEngine, compiled: Compiled) -> None:
+    for code in compiled.objects:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(code))  # LLVM reads it in place
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+
+
+# --------------------------------------------------------------------------------------------------
+# Running programs as plain Python, one lane at a time.
+
+_PYTHON_FORMS = {
+    "add": "{} + {}",
+    "subtract": "{} - {}",
+    "multiply": "{} * {}",
+    "divide": "{} / {}",
+    "negative": "-{}",
+    "fabs": "abs({})",
+    "less": "{} < {}",
+    "less_equal": "{} <= {}",
+    "equal": "{} == {}",
+    "unequal": "{} != {}",
+    "and": "{} and {}",
+    "or": "{} or {}",
+    "not": "not {}",
+    "where": "{1} if {0} else {2}",
+    "to_index": "int({})",
+    "from_index": "real({})",
+    **dict.fromkeys(("copy", "pivoted"), "{}"),
+    **dict.fromkeys(("hold", "get", "get_shared"), "{}[{}]"),
+    **dict.fromkeys(("store", "put", "put_shared"), "{1}[{2}] = {0}"),
+}
+
+
+class _PythonText:
+    def __init__(self, program: Program, names: dict[str, object]) -> None:
+        self._schedule, self._globals = Schedule(program), names
+        self._buffers = {b: f"b{i}" for i, b in enumerate(program.parameters + program.locals)}
+        lines = [f"{self._buffers[b]} = empty({b.size})" for b in program.locals]
+        lines += [*self._lines(program.body), "return 0"]
+        heading = f"def {program.name}({', '.join(map(self._text, program.parameters))}):"
+        self.source = "\n ".join([heading, *lines])
+
+    def _text(self, x: Operand) -> str:
+        if isinstance(x, Buffer):
+            return self._buffers[x]
+        if isinstance(x, Value):
+            return (
+                "{}[{}]".format(*map(self._text, x.args)) if x.op in IN_MEMORY else f"v{x.serial}"
+            )
+        return str(x) if isinstance(x, int) else self._constant(x)
+
+    def _constant(self, value: float) -> str:
+        """NumPy's, which can be divided by zero."""
+        name = f"c{np.float64(value).tobytes().hex()}"
+        self._globals[name] = np.float64(value)
+        return name
+
+    def _step(self, step: Value) -> str:
+        args = list(map(self._text, step.args))
+        if step.op == "where":
+            args[1:] = [self._text(x if isinstance(x, Value) else 1.0 * x) for x in step.args[1:]]
+        if step.op not in _PYTHON_FORMS:
+            self._globals[step.op] = on_floats(step.op)
+            return f"v{step.serial} = {step.op}({', '.join(args)})"
+        form = _PYTHON_FORMS[step.op]
+        return form.format(*args) if " = " in form else f"v{step.serial} = {form.format(*args)}"
+
+    def _lines(self, body: list[Statement]) -> Iterator[str]:
+        for statement in body:
+            match statement:
+                case Block():
+                    steps = self._schedule.steps[statement]
+                    yield from (self._step(step) for step in steps if step.op != "counter")
+                case Branch(condition):
+                    yield f"if {self._text(condition)}:"
+                case Loop():
+                    yield "while True:"
+                case Count(counter, start, stop):
+                    yield "for {} in range({}, {}):".format(
+                        *map(self._text, (counter, start, stop))
+                    )
+                case Proceed(condition):
+                    yield f"if not {self._text(condition)}: break"
+                case Call(callee, buffers):
+                    given = ", ".join(map(self._text, buffers))
+                    yield f"if status := linked({callee!r})({given}): return status"
+                case Abort(status):
+                    yield f"return {status}"
+                case Clear(buffer) if buffer.needs_zeros:
+                    yield f"{self._text(buffer)}[:] = 0"
+            if isinstance(statement, Branch | Loop | Count):
+                yield from (f" {line}" for line in [*self._lines(statement.body), "pass"])
+
+
+class PlainMachine(Machine):
+    def __init__(self) -> None:
+        super().__init__(lanes=1)
+        self._functions: dict[str, Callable[..., int]] = {}
+
+    def _linked(self, name: str) -> Callable[..., int]:
+        if name not in self._functions:
+            with self.compiling():
+                names = {"empty": np.empty, "real": np.float64, "linked": self._linked}
+                exec(_PythonText(self.library[name](), names).source, names)
+                self._functions[name] = cast(Entry, names[name])
+        return self._functions[name]
+
+    def bind(self, name: str, lets_threads_run: bool) -> Entry:
+        @np.errstate(all="ignore")
+        def call(*args: float | Memory) -> int:
+            numbers = np.array([x for x in args if not isinstance(x, np.ndarray)], float)
+            arrays = [x.reshape(-1) for x in args if isinstance(x, np.ndarray)]
+            return self._linked(name)(numbers, *arrays)
+
+        return call
+
+
+# --------------------------------------------------------------------------------------------------
+# The progress of a run, and the size of its steps. Times count from the first output time.
+
+# A lane's status. Those from VANISHED on are failures.
+RUNNING, DONE, PAUSED, SETTLED = range(4)
+VANISHED, EXHAUSTED, REPELS, DIVERGES, NO_MANIFOLD, PASSED_FOLD = range(10, 16)
+# What a whole call can return, besides 0.
+CALLED_OFF, UNSOUND, NO_FULL_SYSTEM = range(1, 4)
+FOREVER = 1e300
+_WORK_BETWEEN_POLLS = 50_000  # states times steps: some milliseconds
+
+
+def most_steps(states: int) -> int:
+    """Between two output times."""
+    return max(200_000, 20_000_000 // max(states, 1))
+
+
+class Watchdog(Record):
+    """Listens for Ctrl-C, which threads other than the main one learn of from `called_off`."""
+
+    def __init__(self, called_off: Shared) -> None:
+        self.called_off = called_off
+        self.work: Number = 0.0
+
+    def count(self, work: Number) -> None:
+        self.work += work
+        with when(self.work > _WORK_BETWEEN_POLLS):
+            self.work = 0.0
+            poll()
+            abort_if(nonzero(self.called_off[0]), CALLED_OFF)
+
+
+class Clock(Record):
+    def __init__(self, end: Number, max_step: Number, states: int) -> None:
+        self.t: Number = 0.0
+        self.end, self.max_step = end, max_step
+        self.direction: Number = 1.0
+        self.h: Number = 0.0  # the size of the next step
+        self.status: Number = RUNNING
+        self.steps: Number = 0.0
+        self.idle: Number = 0.0  # steps since the last output time
+        self.most_idle: Number = most_steps(states)
+
+    def has(self, status: int) -> Condition:
+        return equal(self.status, status)
+
+    def next_step(self) -> Number:
+        """With its sign. It stretches a little to reach the end."""
+        left = abs(self.end - self.t)
+        return self.direction * minimum(where(left <= 1.1 * self.h, left, self.h), self.max_step)
+
+    def time_after(self, step: Number) -> Number:
+        return where(abs(step) >= abs(self.end - self.t), self.end, self.t + step)
+
+    def move(self, accepted: Condition, step: Number, next_size: Number) -> None:
+        """Count an attempt at that step."""
+        self.t, self.h = where(accepted, self.time_after(step), self.t), next_size
+        self.steps += 1
+        self.idle += 1
+        status = where(self.idle > self.most_idle, EXHAUSTED, RUNNING)
+        status = where(next_size > 1e-15 * abs(self.t) + 1e-300, status, VANISHED)
+        self.status = where(accepted & equal(self.t, self.end), DONE, status)
+
+
+class Controller(Record):
+    """Chooses each step from the errors of those before."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.last_step: Number = FOREVER
+        self.last_root: Number = 0.0
+        self.rejected: Condition = False
+
+    def next_size(self, accepted: Condition, step: Number, error: Number, order: int) -> Number:
+        """`error` is a mean square, in units of the tolerance."""
+        root, size = quick_root(error, 2 * order), abs(step)
+        # Gustafsson's prediction: an error that is growing will go on growing.
+        trend = size * self.last_root / (self.last_step * root)
+        factor = 0.9 / root * minimum(1.0, where(accepted & (self.last_root > 0), trend, 1.0))
+        most = where(accepted & negation(self.rejected), 8.0, 1.0)
+        self.last_root = where(accepted, maximum(root, 0.3), self.last_root)
+        self.last_step = where(accepted, size, self.last_step)
+        self.rejected = negation(accepted)
+        return size * minimum(maximum(0.2, factor), most)
+
+
+# --------------------------------------------------------------------------------------------------
+# What a stepping method takes and returns. It keeps no state, and knows nothing of tolerances.
+
+
+class Problem(NamedTuple):
+    """The equation, at the start of a step."""
+
+    z: Vector
+    slope: Vector
+    field: Callable[[Vector, Number], Vector]  # at a state, and a time since the start
+    end_field: Callable[[Vector, Number], Vector]  # the same, for the step's result
+    solve: Callable[[Vector], Vector] | None = None  # with I / (gamma h) - J
+
+
+class Step(NamedTuple):
+    change: Vector
+    error: Vector
+    # The states within the step, as terms of a polynomial in the share of it. Few steps need them.
+    dense: Callable[[], list[Vector]]
+    # A change of the slope and that of the state, whose ratio shows the largest eigenvalue.
+    probe: tuple[Vector, Vector] | None = None
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    step: Callable[[Problem, Number], Step]
+    error_order: int  # the error estimate falls as this power of the step
+    gamma: float = 0.0  # for an implicit method
+
+
+# --------------------------------------------------------------------------------------------------
+# Writing a trajectory's states at the output times.
+
+# What a row holds. A base point is lifted to the slow manifold later, with many others at once.
+EMPTY_ROW, FULL_ROW, BASE_POINT_ROW, LIFTED_ROW = range(4)
+
+
+class Rows(Record):
+    """`states` is (members, count, n), and `kinds` (members, count)."""
+
+    def __init__(
+        self, times: Shared, count: Number, states: Shared, kinds: Shared, member: Number
+    ) -> None:
+        self.times, self.states, self.kinds = times, states, kinds
+        self.count, self.first = count, member * count
+        self.row: Number = 0.0  # the next to write
+        self.due: Number = where(count > 0, 0.0, math.nan)  # its time, or NaN if there is none
+
+    def time_of(self, row: Number) -> Number:
+        (time,) = self.times.gather(maximum(minimum(row, self.count - 1), 0.0), 1)
+        return where((row >= 0) & (row < self.count), time - self.times[0], math.nan)
+
+    def aim(self, row: Number) -> None:
+        self.row, self.due = row, self.time_of(row)
+
+    def reached(self, clock: Clock) -> Condition:
+        return (self.due - clock.t) * clock.direction <= 0
+
+    def write_step(
+        self,
+        clock: Clock,
+        start: Number,
+        unit: Number,
+        terms: Callable[[], list[Vector]],
+        kind: int,
+    ) -> None:
+        """Write the rows that the clock has passed, from a polynomial in (t - start) / unit."""
+        with when(self.reached(clock)):
+            known = terms()
+            with loop() as proceed:
+                z = polynomial(known, (self.due - start) / unit)
+                _write_row(self, clock, list(map(opaque, z)), opaque(kind))
+                proceed(self.reached(clock))
+
+    def write_present(self, clock: Clock, z: Vector, kind: int) -> None:
+        self.write_step(clock, 0.0, 1.0, lambda: [z], kind)
+
+
+@routine
+def _write_row(rows: Rows, clock: Clock, z: Vector, kind: Number) -> None:
+    place = rows.first + rows.row
+    rows.states.scatter(place * len(z), z)
+    rows.kinds.scatter(place, [kind])
+    rows.aim(rows.row + clock.direction)
+    clock.idle = 0.0
+
+
+# --------------------------------------------------------------------------------------------------
+# A model, as the integrators are given it. Its kernels are straight-line code on lists.
+
+ANY_RATE = [number(1)]  # for a kernel whose results that depend on the rate are not wanted
+
+
+def indices(text: str) -> list[int]:
+    """Numbers with spaces between, which are far shorter than a formatted list."""
+    return list(map(int, text.split()))
+
+
+class Linearization(NamedTuple):
+    field: Vector
+    jacobian: Vector  # the entries of J that are not always zero
+    factors: Vector  # of rate I - J
+    overshoot: Vector  # nonzero if a mode grows faster than the rate
+
+
+@dataclass(frozen=True)
+class System:
+    """z' = field(z). Each kernel takes the constants q last."""
+
+    name: str
+    linearize: Callable[[Vector, Vector, Vector], Linearization]  # at z, with [rate]
+    solve: Callable[[Vector, Vector, Vector], Vector]  # with the factors, for a right side
+
+
+@dataclass(frozen=True)
+class Model:
+    states: tuple[str, ...]
+    parameters: tuple[str, ...]
+    defaults: tuple[float, ...]
+    initial: tuple[float, ...]
+    constants: Callable[[Vector], Vector]  # q: all that depends on the parameters alone
+    constant_count: int
+    system: System
+    written: System | None = None  # the same at eps = 1, in its author's sparser form
+    jacobian_places: Sequence[int] = ()
+    eps_index: int | None = None
+    slow_time: bool = False  # the model's own time has z' = h / eps + G
+    name: str = "model"
+
+
+class Parameters(Record):
+    def __init__(self, model: Model, p: Vector) -> None:
+        self.p, self.q = p, unset(model.constant_count)
+        _set_constants(model, self)
+
+    def change(self, model: Model, p: Vector) -> None:
+        self.p = p
+        _set_constants(model, self)
+
+
+@routine
+def _set_constants(model: Model, parameters: Parameters) -> None:
+    parameters.q = model.constants(parameters.p)
+
+
+@formula
+def field_at(system: System, z: Vector, parameters: Parameters) -> tuple[Vector]:
+    return (system.linearize(z, ANY_RATE, parameters.q).field,)
+
+
+# --------------------------------------------------------------------------------------------------
+# What errors are measured against.
+
+_LEAST_ATOL = 1e-300  # its inverse must not overflow
+
+
+class Tolerance(Record):
+    def __init__(self, rtol: Number, atol: Vector, z: Vector) -> None:
+        self.rtol = minimum(maximum(rtol, 1e-14), 1e-2)  # looser, error estimates mean nothing
+        # An atol as large as the states themselves would hide every error.
+        size = largest(z)
+        ceiling = where(size > 0, maximum(self.rtol, 1e-6) * size, FOREVER)
+        self.atol: Vector = [maximum(minimum(x, ceiling), _LEAST_ATOL) for x in atol]
+        self.peak = absolute(z)  # each state's largest size so far
+
+    def at(self, *points: Vector) -> Vector:
+        """The error allowed in each state."""
+        return combine([1, self.rtol], [self.atol, functools.reduce(larger, map(absolute, points))])
+
+    def norm(self, *points: Vector) -> Callable[[Vector], Number]:
+        """The mean square of a vector, in units of the error allowed."""
+        return functools.partial(mean_square, weights=[1 / size for size in self.at(*points)])
+
+    def raise_peaks(self, z: Vector) -> None:
+        self.peak = larger(self.peak, absolute(z))
+
+    def first_step(self, z: Vector, slope: Vector) -> Number:
+        """A share of the time in which the state would change by its own size."""
+        floor = 1e-4 * self.rtol * largest(z)
+        speed = fn.sqrt(mean_square(slope, [1 / (size + floor) for size in self.at(z)]))
+        return minimum(1e100, 0.5 * fn.sqrt(fn.sqrt(self.rtol)) / (self.rtol * speed))
+
+
+# --------------------------------------------------------------------------------------------------
+# Following a system by adaptive steps of an implicit method.
+
+
+class Run(NamedTuple):
+    """What all the phases of one trajectory share."""
+
+    model: Model
+    system: System
+    method: Method  # for the full system
+    parameters: Parameters
+    tolerance: Tolerance
+    clock: Clock
+    rows: Rows
+    watchdog: Watchdog
+
+
+class FullState(Record):
+    """The run pauses at the time `pause_time`, or after `steps_to_pause` accepted steps."""
+
+    def __init__(self, z: Vector) -> None:
+        self.z, self.controller = z, Controller()
+        self.pause_time: Number = FOREVER
+        self.steps_to_pause: Number = FOREVER
+
+
+@formula
+def _factored(
+    system: System, z: Vector, rate: Number, parameters: Parameters
+) -> tuple[Vector, ...]:
+    field, _, factors, overshoot = system.linearize(z, [rate], parameters.q)
+    return field, factors, overshoot
+
+
+@formula
+def _solved(
+    system: System, factors: Vector, right: Vector, parameters: Parameters
+) -> tuple[Vector]:
+    return (system.solve(factors, right, parameters.q),)
+
+
+def linear_problem(run: Run, z: Vector, rate: Number) -> tuple[Problem, Number]:
+    """With solves by rate I - J, and whether a mode grows faster than that rate."""
+    system, parameters = run.system, run.parameters
+    slope, factors, (overshoot,) = _factored(system, z, rate, parameters)
+
+    def field(z: Vector, _: Number) -> Vector:
+        return field_at(system, z, parameters)[0]
+
+    def solve(right: Vector) -> Vector:
+        return _solved(system, InPlace(factors), right, parameters)[0]
+
+    return Problem(z, slope, field, field, solve), overshoot
+
+
+@routine
+def follow_full(run: Run, state: FullState) -> None:
+    """Take steps until the clock stops running. A pivot that vanishes only spoils one's error."""
+    clock, method = run.clock, run.method
+    with loop() as proceed:
+        proceed(clock.has(RUNNING))
+        start, h = clock.t, clock.next_step()
+        problem, overshoot = linear_problem(run, state.z, 1 / (method.gamma * h))
+        step = method.step(problem, h)
+        new = plus(problem.z, step.change)
+        error = run.tolerance.norm(problem.z, new)(step.error) + where(nonzero(overshoot), 1e4, 0.0)
+        accepted = error <= 1
+        clock.move(accepted, h, state.controller.next_size(accepted, h, error, method.error_order))
+        with when(accepted):
+            state.z = new
+            run.tolerance.raise_peaks(new)
+            state.steps_to_pause -= 1
+            pauses = (clock.t >= state.pause_time) | (state.steps_to_pause <= 0)
+            clock.status = where(pauses & clock.has(RUNNING), PAUSED, clock.status)
+            run.rows.write_step(clock, start, h, step.dense, FULL_ROW)
+        run.watchdog.count(len(new))
+
+
+# --------------------------------------------------------------------------------------------------
+# Trajectories from a caller's arrays, one in each lane.
+
+# The columns of a member's report. The largest error estimates follow.
+STATUS_AT, TIME_AT, STEPS_AT, PEAK_AT, COMPLETE_AT, LAYER_AT, ESTIMATES_AT = range(7)
+
+
+class Job(NamedTuple):
+    """Z and P have a row for each member, or one for all."""
+
+    members: Number
+    Z_rows: Number
+    P_rows: Number
+    time_count: Number
+    rtol: Number
+    model_tol: Number  # 0, except for the hybrid
+    max_step: Number
+    Z: Shared
+    P: Shared
+    times: Shared
+    atol: Shared
+    states: Shared
+    kinds: Shared
+    report: Shared
+    called_off: Shared
+
+
+class Outcome(NamedTuple):
+    estimates: Vector
+    complete: Number = 1.0  # whether the reduced flow led back through the initial layer
+    layer_end: Number = 0.0
+
+
+# Takes a run from its start to its end.
+Driver: TypeAlias = Callable[[Run, FullState, Number], Outcome]
+
+
+class Solver(NamedTuple):
+    driver: Driver
+    model: Model
+    system: System
+    method: Method
+
+
+def begin_run(
+    solver: Solver,
+    p: Vector,
+    z: Vector,
+    tolerance: Tolerance,
+    clock: Clock,
+    rows: Rows,
+    watchdog: Watchdog,
+) -> tuple[Run, FullState]:
+    parameters = Parameters(solver.model, p)
+    run = Run(*solver[1:], parameters, tolerance, clock, rows, watchdog)
+    clock.h = tolerance.first_step(z, field_at(solver.system, z, parameters)[0])
+    rows.write_present(clock, z, FULL_ROW)
+    return run, FullState(z)
+
+
+def _run_member(solver: Solver, job: Job, member: Number, watchdog: Watchdog) -> None:
+    n, p_size = len(solver.model.states), len(solver.model.parameters)
+    z = job.Z.gather(minimum(member, job.Z_rows - 1) * n, n)
+    p = job.P.gather(minimum(member, job.P_rows - 1) * p_size, p_size)
+    rows = Rows(job.times, job.time_count, job.states, job.kinds, member)
+    end = job.times[as_index(job.time_count - 1)] - job.times[0]
+    tolerance, clock = Tolerance(job.rtol, job.atol.read(n), z), Clock(end, job.max_step, n)
+    run, state = begin_run(solver, p, z, tolerance, clock, rows, watchdog)
+    outcome = solver.driver(run, state, job.model_tol)
+    report = [clock.status, clock.t, clock.steps, largest(tolerance.peak), *outcome[1:]]
+    job.report.scatter(member * (ESTIMATES_AT + n), [*report, *outcome.estimates])
+
+
+def _run_in_lanes(solver: Solver, job: Job) -> None:
+    watchdog, lanes = Watchdog(job.called_off), lane_count()
+    for group in count(0, as_index(fn.ceil(job.members / lanes))):
+        member = number(group) * lanes + lane_numbers()
+        with when(member < job.members):
+            _run_member(solver, job, member, watchdog)
+
+
+def run_members(solver: Solver, job: Job) -> None:
+    with_lanes(widest_lanes(), _run_in_lanes, solver, job)
+
+
+def run_one(solver: Solver, job: Job) -> None:
+    """It checks the numbers first, which Python would take longer over."""
+    model = solver.model
+    n, everything = len(model.states), Variable(job.times[0] + job.rtol)
+    for i in count(1, as_index(job.time_count)):
+        abort_if(negation(job.times[i] > job.times[i - 1]), UNSOUND)
+        everything.value += job.times[i]
+    for i in count(0, len(model.parameters)):
+        everything.value += job.P[i]
+    for i in count(0, n):
+        abort_if(negation(job.atol[i] > 0), UNSOUND)
+        everything.value += job.Z[i] + job.atol[i]
+    finite = equal(everything.value - everything.value, 0.0)
+    abort_if(negation(finite & (job.rtol > 0) & (job.max_step > 0)), UNSOUND)
+    _run_member(solver, job, 0.0, Watchdog(job.called_off))
+
+
+def drive_full(run: Run, state: FullState, _: Number) -> Outcome:
+    run.clock.status = where(run.clock.end > 0, RUNNING, DONE)
+    follow_full(run, state)
+    return Outcome(zeros(len(run.model.states)))
+
+
+# --------------------------------------------------------------------------------------------------
+# What all of a module's public functions share.
+
+_MOST_STATES_FOR_EXTRA_LANES = 8
+
+
+class Reduced(NamedTuple):
+    """The routines of a reduced model. Each takes `description` first."""
+
+    description: object
+    slow_count: int
+    kernel: Callable[..., None]  # (name, x, p, out, near)
+    point: Callable[..., Vector]  # (name, x, parameters)
+    project: Callable[..., None]  # (solver, z, p, out)
+    drivers: Mapping[str, Driver]  # by the name of their method
+
+
+class Context:
+    """`name` is unique to the module's text, and `source` is its file."""
+
+    def __init__(self, model: Model, reduced: Reduced, name: str, source: str | None) -> None:
+        self.model, self.reduced, self.name, self.source = model, reduced, name, source
+        self.x = Axis(reduced.slow_count, "SLOW")
+        self.z, self.p = (
+            Axis(len(model.states), "STATES"),
+            Axis(len(model.parameters), "PARAMETERS"),
+        )
+        self.compiles = numba_setting("DISABLE_JIT") in (None, "", "0")
+        self.eps = None if model.eps_index is None else model.parameters[model.eps_index]
+        self.complaints = {
+            NO_FULL_SYSTEM: (
+                f"at {self.eps} = 0 the fast processes are infinitely fast, so there is no full "
+                f"system: use the reduced one, or give {self.eps} a positive value"
+            )
+        }
+
+    @functools.cached_property
+    def machine(self) -> Machine:
+        is_small = self.z.length <= _MOST_STATES_FOR_EXTRA_LANES
+        return NativeMachine(self.name, self.source, is_small) if self.compiles else PlainMachine()
+
+    def error(self, status: int) -> Exception:
+        return MemoryError() if status == NO_MEMORY else ValueError(self.complaints[status])
+
+
+class Entries(dict[tuple[object, ...], Entry]):
+    """Each is bound when first asked for. `declare` takes the key's items and names a routine."""
+
+    def __init__(self, context: Context, declare: Callable[..., str], long: bool) -> None:
+        self._context, self.declare, self._long = context, declare, long
+
+    def __missing__(self, key: tuple[object, ...]) -> Entry:
+        self[key] = self._context.machine.bind(self.declare(*key), self._long)
+        return self[key]
+
+
+# --------------------------------------------------------------------------------------------------
+# What the simulate functions return.
+
+_USE_HYBRID = "simulate_hybrid can go on from there"
+_CAUSES = {
+    VANISHED: (
+        "the step size vanished, with states of size up to {peak:.3g}: the solution blows up, "
+        "or leaves the domain of its equations. In a reduced flow it may be a fold of the manifold "
+        f"or a jump in the fast equations; then {_USE_HYBRID}"
+    ),
+    EXHAUSTED: (
+        "more than {steps:,} steps did not reach the next output time: "
+        "add output times or loosen the tolerances, and check for a discontinuity"
+    ),
+    REPELS: f"the manifold stops attracting, at a fold or another bifurcation; {_USE_HYBRID}",
+    DIVERGES: (
+        "the series diverges, as it does near a fold, where the manifold stops attracting, "
+        f"or where the solution blows up or leaves the domain of its equations; {_USE_HYBRID}"
+    ),
+    NO_MANIFOLD: (
+        "the initial state blows up or reaches no attracting slow manifold; "
+        "simulate_full shows where it goes"
+    ),
+    PASSED_FOLD: (
+        "the initial state has no base point that lasts: it lies at a fold, or where the manifold "
+        f"stops attracting; {_USE_HYBRID}"
+    ),
+}
+
+
+def _message(t: Memory, report: Memory) -> str:
+    status = int(report[STATUS_AT])
+    if status != DONE:
+        time = t[0] + (report[TIME_AT] if status < NO_MANIFOLD else 0.0)
+        steps = most_steps(len(report) - ESTIMATES_AT)
+        cause = _CAUSES[status].format(peak=report[PEAK_AT], steps=steps)
+        return f"stopped at t = {time:.9g}: {cause}"
+    reached, layer = f"reached t = {t[-1]:.9g}", t[0] + report[LAYER_AT]
+    if not report[COMPLETE_AT]:
+        return (
+            f"{reached}; the reduced flow does not lead back through the initial layer, "
+            f"so rows before t = {layer:.3g} may be the full system's"
+        )
+    if len(t) > 1 and layer > t[1]:
+        return f"{reached}; the full system had joined the slow manifold by t = {layer:.3g}"
+    return reached
+
+
+class Solution:
+    """A trajectory: times t and states z, (len(t), n). Rows after a failure are NaN."""
+
+    def __init__(self, t: Memory, z: Memory, kinds: Memory, report: Memory) -> None:
+        self.t, self.z, self._kinds, self._report = t, z, kinds, report
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} z{self.z.shape}: {self.message}>"
+
+    @property
+    def success(self) -> bool | NDArray[np.bool_]:
+        """Whether the last time was reached."""
+        return bool(self._report[STATUS_AT] == DONE)
+
+    @property
+    def message(self) -> str:
+        """The time reached and, after a failure, its cause."""
+        return _message(self.t, self._report)
+
+    @property
+    def error_estimate(self) -> Memory:
+        """For each state, the largest estimate of the series' error that was met on the way."""
+        return self._report[..., ESTIMATES_AT:]
+
+    @property
+    def steps(self) -> NDArray[np.int64]:
+        """The number of steps attempted, those in the initial layer included."""
+        return self._report[..., STEPS_AT].astype(np.int64)[()]
+
+
+class HybridSolution(Solution):
+    @property
+    def reduced(self) -> NDArray[np.bool_]:
+        """For each time, whether the reduced model gave the row."""
+        return self._kinds >= BASE_POINT_ROW
+
+
+class EnsembleSolution(Solution):
+    """Many trajectories. z, success, error_estimate and steps have a first axis of members."""
+
+    @cached_property
+    def success(self) -> NDArray[np.bool_]:
+        return np.equal(self._report[:, STATUS_AT], DONE)
+
+    @property
+    def message(self) -> str:
+        """How many members failed, and why the first did."""
+        failed, members = np.flatnonzero(~self.success), len(self.z)
+        if len(failed) == 0:
+            return f"all {members} members reached t = {self.t[-1]:.9g}"
+        first = self.member_message(failed[0])
+        return f"{len(failed)} of {members} members failed; member {failed[0]} {first}"
+
+    def member_message(self, member: int) -> str:
+        """What simulate would say of that member."""
+        return _message(self.t, self._report[member])
 
 
 # --------------------------------------------------------------------------------------------------
 # Sharing rows of work among threads. Unlike Numba's own, these are safe to nest and to fork.
 
+_ROWS_IN_LANES = 8  # a multiple of every number of lanes
 
-def _thread_count(threads: Any) -> int:
+
+def _allowed_processors() -> list[int]:
+    return sorted(os.sched_getaffinity(0)) if sys.platform == "linux" else []
+
+
+def thread_count(threads: object) -> int:
     if threads is None:
-        try:
-            numba.threading_layer()
-        except ValueError:  # asking for the count would start Numba's threads
-            return int(numba.config.NUMBA_NUM_THREADS)
-        return int(numba.get_num_threads())
+        with contextlib.suppress(KeyError, ValueError):
+            sys.modules["numba"].threading_layer()  # asking for the count would start its threads
+            return int(sys.modules["numba"].get_num_threads())
+        wanted = os.environ.get("NUMBA_NUM_THREADS")
+        return int(wanted or len(_allowed_processors()) or os.cpu_count() or 1)
     if not isinstance(threads, int | np.integer) or threads < 1:
         raise ValueError(f"threads must be a positive integer or None, but is {threads!r}")
     return int(threads)
 
 
-def _confine(processors: tuple[int, ...]) -> None:
+def _confine(processors: list[int]) -> None:
     """Keep the calling thread to these processors, if any are named."""
     if processors and sys.platform == "linux":
         with contextlib.suppress(OSError):
@@ -2268,10 +3278,8 @@ def _confine(processors: tuple[int, ...]) -> None:
 
 
 @functools.cache
-def _workers(process: int, threads: int, processors: tuple[int, ...]) -> list[ThreadPoolExecutor]:
-    """Each has its own processors: Linux would crowd threads that wake each other onto one."""
-    shares = [processors[i::threads] or processors for i in range(1, threads)]
-    return [ThreadPoolExecutor(1, initializer=_confine, initargs=(share,)) for share in shares]
+def _worker(process: int, rank: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(1)
 
 
 def _slices(rows: int, most: int, threads: int) -> list[slice]:
@@ -2279,324 +3287,56 @@ def _slices(rows: int, most: int, threads: int) -> list[slice]:
     start, parts = 0, []
     while start < rows:
         share = max((rows - start) // (2 * threads), rows // (16 * threads))
-        size = max(-(-min(most, rows if threads == 1 else share) // _LANES), 1) * _LANES
-        parts.append(slice(start, start + size))
-        start += size
+        size = max(-(-min(most, rows if threads == 1 else share) // _ROWS_IN_LANES), 1)
+        parts.append(slice(start, start := start + size * _ROWS_IN_LANES))
     return parts
 
 
-def _share_out(work: Callable[[slice], None], rows: int, most: int, threads: int) -> None:
-    """Do the rows in slices of at most `most`, between which Ctrl-C is heard."""
-    parts = _slices(rows, most, threads)
-    waiting, lock, stop = iter(parts), threading.Lock(), threading.Event()
-    others = max(min(threads, len(parts)) - 1, 0)
-    allowed = tuple(sorted(os.sched_getaffinity(0))) if others and sys.platform == "linux" else ()
+def share_out(work: Callable[[slice, Memory], None], rows: int, most: int, threads: int) -> None:
+    """Do the rows in slices of at most `most`. Work should end soon once its flag is not zero."""
+    parts, called_off = _slices(rows, most, threads), np.zeros(1)
+    waiting, lock, used = iter(parts), threading.Lock(), max(min(threads, len(parts)), 1)
+    allowed = _allowed_processors() if used > 1 else []
 
-    def drain() -> None:
-        while not stop.is_set():
+    def drain(rank: int) -> None:
+        # Linux would crowd threads that wake each other onto one processor. Together the shares
+        # cover all that are allowed, so that other processes can find free ones.
+        _confine(allowed[rank::used] or allowed)
+        while not called_off[0]:
             with lock:
                 part = next(waiting, None)
             if part is None:
                 return
-            work(part)
+            work(part, called_off)
 
-    if others:  # compile first: a library loaded meanwhile would count too few processors
-        work(slice(0, 0))
     try:
-        _confine(allowed[::threads])
-        workers = _workers(os.getpid(), threads, allowed)[:others] if others else []
-        futures = [worker.submit(drain) for worker in workers]
-        drain()
+        futures = [_worker(os.getpid(), rank).submit(drain, rank) for rank in range(1, used)]
+        drain(0)
+        for future in futures:
+            if not future.cancel():
+                future.result()
     finally:
-        stop.set()
+        called_off[0] = 1
         _confine(allowed)
-    for future in futures:
-        if not future.cancel():
-            future.result()
 
 
-def _part(rows: Any, part: slice) -> Any:
+def rows_in(part: slice, rows: Memory) -> Memory:
     """Those rows, or the one that serves for all."""
     return rows if len(rows) == 1 else rows[part]
 
 
 # --------------------------------------------------------------------------------------------------
-# The lift and the reduced field at many points, several at a time in SIMD lanes.
+# Rodas4 (Hairer and Wanner): a Rosenbrock method of order 4, L-stable, with dense output.
 
-_THREADED_ENTRIES = 100_000
-_WRONG_ROWS = "p must be one array, or have a row for each row of X"
-
-
-@_inner
-def _gather(s: Any, field: Any, size: int, rows: Any, count: int, first: int) -> None:
-    """Read a row into each lane. Lanes past the end repeat the last."""
-    for lane in range(s.width):
-        start = min(first + lane, count - 1) * size
-        for i in range(size):
-            field[i * s.width + lane] = rows[start + i]
-
-
-@_inlined
-def _locate_rows(s: Any, X: Any, points: int, P: Any, sets: int, first: int) -> None:
-    if first == 0 or sets > 1:
-        _gather(s, s.p, _P, P, sets, first)
-        _set_constants(s)
-    _gather(s, s.x, _K, X, points, first)
-    _search(s, None)
-
-
-@_inner
-def _scatter(s: Any, in_doubt: bool, size: int, out: Any, points: int, first: int) -> None:
-    if in_doubt:
-        _settle_doubts(s, s.w)
-    for lane in range(min(s.width, points - first)):
-        factor = 1.0 if s.attraction[lane] == 1 else np.nan
-        for i in range(size):
-            out[(first + lane) * size + i] = factor * s.result[i * s.width + lane]
-
-
-@_long_entry
-def _lift_rows(X: Any, P: Any, out: Any) -> None:
-    s = _record(True, None)
-    for first in range(0, len(X), s.width):
-        _locate_rows(s, _flat(X), len(X), _flat(P), len(P), first)
-        _scatter(s, _set_lift(s), _N, _flat(out), len(X), first)
-
-
-@_long_entry
-def _rhs_rows(X: Any, P: Any, out: Any) -> None:
-    s = _record(True, None)
-    for first in range(0, len(X), s.width):
-        _locate_rows(s, _flat(X), len(X), _flat(P), len(P), first)
-        _scatter(s, _set_rhs(s), _K, _flat(out), len(X), first)
-
-
-@_inner
-def _checked_rows(X: Any, p: Any) -> Any:
-    if X.ndim != 2 or X.shape[1] != _K:
-        raise ValueError(_WRONG_X)
-    if p.shape[-1] != _P:
-        raise ValueError(_WRONG_P)
-    P = np.ascontiguousarray(p.astype(np.float64)).reshape(-1, _P)
-    if len(P) != 1 and len(P) != len(X):
-        raise ValueError(_WRONG_ROWS)
-    return np.ascontiguousarray(X.astype(np.float64)), P
-
-
-@_entry
-def _lift_batch(X: Any, p: Any) -> Any:
-    (X, P), out = _checked_rows(X, p), np.empty((len(X), _N))
-    _lift_rows(X, P, out)
-    return out
-
-
-@_entry
-def _rhs_batch(t: float, X: Any, p: Any) -> Any:
-    (X, P), out = _checked_rows(X, p), np.empty((len(X), _K))
-    _rhs_rows(X, P, out)
-    return out
-
-
-def _batch(function: Any, size: int, X: Any, p: Any, threads: int | None) -> Any:
-    X, P = _rows("X", "x", X, single=False), _rows("p", "p", p)
-    if len(P) not in (1, len(X)):
-        raise ValueError(f"{_WRONG_ROWS}, but has {len(P)} rows for {len(X)}")
-    out = np.empty((len(X), size))
-    large = len(X) * _N >= _THREADED_ENTRIES
-    if threads is None and not large:
-        function(X, P, out)
-        return out
-
-    def work(part: slice) -> None:
-        function(X[part], _part(P, part), out[part])
-
-    _share_out(work, len(X), _THREADED_ENTRIES // _N, _thread_count(threads))
-    return out
-
-
-@_in_numba(_lift_batch)
-def lift_batch(X: Any, p: Any, threads: int | None = None) -> Any:
-    """lift for each row of X: (points, k) to (points, n). p is one array or a row for each point.
-
-    From Python, large batches run on `threads` threads, by default as many as Numba would use.
-    """
-    return _batch(_lift_rows, _N, X, p, threads)
-
-
-@_in_numba(_rhs_batch)
-def rhs_batch(t: float, X: Any, p: Any, threads: int | None = None) -> Any:
-    """rhs for each row of X: (points, k) to (points, k). p and `threads` are as in lift_batch."""
-    return _batch(_rhs_rows, _K, X, p, threads)
-
-
-# --------------------------------------------------------------------------------------------------
-# Step-size control and output, common to all integrators. Times count from the first output.
-
-# A lane's status. Those from _VANISHED on are failures.
-_RUNNING, _DONE, _PAUSED, _SETTLED, _STIFF = range(5)
-_VANISHED, _EXHAUSTED, _REPELS, _DIVERGES, _NO_MANIFOLD, _PASSED_FOLD = range(5, 11)
-# What a row of the output holds. A reduced row is a base point, until it is lifted at the end.
-_EMPTY, _FULL, _REDUCED, _LIFTED = range(4)
-_FOREVER = 1e300
-_STIFF_STEPS = 12
-_MOST_STEPS = max(200_000, 20_000_000 // _N)  # between two output times
-
-
-class _Table(NamedTuple):
-    """The output: pointers to the times, to (members, rows, n) states and to each row's kind."""
-
-    times: Any
-    rows: int
-    states: Any
-    kinds: Any
-    members: int
-
-
-def _is(s: Any, status: int) -> Any:
-    return _equal(s.status, status)
-
-
-def _tolerances(s: Any, *points: Any) -> list[Any]:
-    sizes = [abs(z) for z in points[0]]
-    for point in points[1:]:
-        sizes = [_max(size, abs(z)) for size, z in zip(sizes, point, strict=True)]
-    return _combine([1, s.rtol], [s.atol, sizes])
-
-
-def _first_step(s: Any, z: Any, slope: Any) -> Any:
-    """A share of the time in which the state would change by its own size."""
-    floor = 1e-4 * s.rtol * _largest(z)
-    speed = _math.sqrt(_norm([size + floor for size in _tolerances(s, z)])(slope))
-    return _min(1e100, 0.5 * _math.sqrt(_math.sqrt(s.rtol)) / (s.rtol * speed))
-
-
-def _step_size(s: Any) -> tuple[Any, Any]:
-    """The signed step to attempt, and whether it reaches the end."""
-    left = abs(s.end - s.t)
-    last = left <= 1.1 * s.h
-    return s.direction * _where(last, left, s.h), last
-
-
-def _hold_still(s: Any, z: Any) -> None:
-    """Let the output at the present time be z."""
-    s.dense, s.last_t, s.last_h = [*z, *[_ZERO] * (4 * _N)], s.t, _FOREVER
-    s.start, s.last_root, s.rejected = s.t, 0.0, 0.0
-
-
-def _advance(s: Any, running: Any, error: Any, explicit: bool, allowed: Any = 1.0) -> Any:
-    """Move the clock by the attempted step if its mean square error is small; return whether."""
-    h = _step_size(s)[0]
-    accepted = _all(running, error <= 1, allowed)
-    root = _root(error, 10 if explicit else 8)  # twice the order, as the error is a square
-    # Gustafsson's prediction: an error that is growing will go on growing.
-    trend = _where(_all(accepted, s.last_root > 0), abs(h / s.last_h) * s.last_root / root, 1.0)
-    factor = 0.9 / root * _min(1.0, trend)
-    s.last_root = _where(accepted, _max(root, 0.3), s.last_root)
-    factor = _min(_max(0.2, factor), _where(_all(accepted, _not(s.rejected)), 8.0, 1.0))
-    _move_clock(s, running, accepted, abs(h) * _where(allowed, factor, 0.4))
-    return accepted
-
-
-def _move_clock(s: Any, running: Any, accepted: Any, next_step: Any) -> None:
-    h, last = _step_size(s)
-    s.h = _where(running, next_step, s.h)
-    s.last_t, s.last_h = _where(accepted, [s.t, h], [s.last_t, s.last_h])
-    s.t = _where(accepted, _where(last, s.end, s.t + h), s.t)
-    s.rejected = _where(running, _not(accepted), s.rejected)
-    s.steps += running
-    s.idle += running
-    status = _where(s.idle > _MOST_STEPS, _EXHAUSTED, _RUNNING)
-    status = _where(s.h > 1e-15 * abs(s.t) + 1e-300, status, _VANISHED)
-    s.status = _where(running, _where(_all(accepted, last), _DONE, status), s.status)
-
-
-def _crawls(s: Any) -> Any:
-    """Whether implicit steps would pay. Each costs about n more evaluations."""
-    return _all(s.stiffness >= _STIFF_STEPS, s.end - s.t > (100 + 10 * _N) * s.h)
-
-
-def _raise_peaks(s: Any, accepted: Any, z: Any) -> None:
-    s.peak = _where(accepted, [_max(a, abs(b)) for a, b in zip(s.peak, z, strict=True)], s.peak)
-
-
-@_kernel
-def _interpolate(s: Any) -> None:
-    theta = (s.due - s.last_t) / s.last_h
-    rest = 1 - theta
-    a, b, c, d, e = (s.dense[i * _N : (i + 1) * _N] for i in range(5))
-    for weight, term in ((rest, d), (theta, c), (rest, b), (theta, a)):
-        e = _combine([1, weight], [term, e])
-    s.result = e
-
-
-def _sum_series(terms: Any, h: Any) -> tuple[list[Any], list[Any], list[Any]]:
-    """The states after the time h, their mean slopes until then, and their slopes then."""
-    states, mean_slopes, slopes = [], [], []
-    for i in range(_N):  # state by state, since all their sums at once would not fit the registers
-        own = terms[i::_N]
-        mean_slope = slope = own[-1]
-        for term in own[-2:0:-1]:
-            mean_slope = term + h * mean_slope
-            slope = mean_slope + h * slope
-        states.append(own[0] + h * mean_slope)
-        mean_slopes.append(mean_slope)
-        slopes.append(slope)
-    return states, mean_slopes, slopes
-
-
-@_kernel
-def _sum_terms(s: Any) -> None:
-    s.result = _sum_series(s.terms, s.due - s.last_t)[0]
-
-
-@_kernel
-def _find_due(s: Any) -> None:
-    s.busy = _all((s.due - s.t) * s.direction <= 0, _not(s.frozen))
-    s.idle = _where(s.busy, 0.0, s.idle)
-
-
-@_inner
-def _aim(s: Any, table: _Table) -> None:
-    """Look up the time of each lane's next row, after `row` has been set."""
-    for lane in range(s.width):
-        row = int(s.row[lane])
-        s.due[lane] = table.times[row] - table.times[0] if 0 <= row < table.rows else np.nan
-
-
-@_inner
-def _emit(s: Any, table: _Table, first: int, kind: int) -> None:
-    """Write the rows whose times each lane has reached."""
-    while _find_due(s):
-        if kind == _LIFTED:
-            _sum_terms(s)
-        else:
-            _interpolate(s)
-        for lane in range(s.width):
-            if s.busy[lane]:
-                row = int(s.row[lane])
-                place = min(first + lane, table.members - 1) * table.rows + row
-                table.kinds[place] = kind
-                for i in range(_N):
-                    table.states[place * _N + i] = s.result[i * s.width + lane]
-                s.row[lane] += s.direction[lane]
-        _aim(s, table)
-
-
-# --------------------------------------------------------------------------------------------------
-# Rodas4 (Hairer and Wanner): L-stable, of order 4, with dense output. Steps of the full system.
-
-_RODAS_GAMMA = 0.25
 _RODAS_LAST = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)
+_RODAS_TIMES = (0.386, 0.21, 0.63, 1.0, 1.0)
 _RODAS_A = (
-    (),
     (1.544,),
     (0.9466785280815826, 0.2557011698983284),
     (3.314825187068521, 2.896124015972201, 0.9986419139977817),
     _RODAS_LAST,
-    (*_RODAS_LAST, 1.0),
 )
 _RODAS_C = (
-    (),
     (-5.6688,),
     (-2.430093356833875, -0.2063599157091915),
     (-0.1073529058151375, -9.594562251023355, -20.47028614809616),
@@ -2627,49 +3367,981 @@ _RODAS_DENSE = (
 )
 
 
-def _finish_rodas(s: Any, z: Any, stages: Any) -> tuple[Any, Any]:
-    """Set the dense output from the six stages; return the new state and its mean square error."""
-    change = _combine([*_RODAS_A[-1], 1.0], stages)
-    curves = [value for weights in _RODAS_DENSE for value in _combine(weights, stages[:5])]
-    s.dense = [*z, *change, *curves, *[_ZERO] * _N]
-    new = _combine([1, 1], [z, change])
-    return new, _norm(_tolerances(s, z, new))(stages[-1])
+def _rodas_step(problem: Problem, h: Number) -> Step:
+    assert problem.solve is not None
+    stages, per_step = [problem.solve(problem.slope)], 1 / h
+    change: Vector = []
+    for i, (share, c) in enumerate(zip(_RODAS_TIMES, _RODAS_C, strict=True)):
+        change = combine(_RODAS_A[i], stages) if i < len(_RODAS_A) else plus(change, stages[-1])
+        slope = problem.field(plus(problem.z, change), share * h)
+        stages.append(problem.solve(combine([1, *scaled(per_step, c)], [slope, *stages])))
+    change = plus(change, stages[-1])
+
+    def dense() -> list[Vector]:
+        bend, twist = (combine(weights, stages[:5]) for weights in _RODAS_DENSE)
+        return [problem.z, plus(change, bend), minus(twist, bend), scaled(-1, twist)]
+
+    return Step(change, stages[-1], dense)
 
 
-def _field_routine(system: Any) -> Any:
-    def field(z: Any, q: Any) -> Any:
-        return system(z, _ANY_RATE, q)[:1]
-
-    field.__name__ = f"{system.__name__}_field"
-    return _routine(field)
+RODAS4 = Method("Rodas4", _rodas_step, error_order=4, gamma=0.25)
 
 
-_SYSTEMS = {
-    False: (_full, _field_routine(_full), _full_solve),
-    True: (_written, _field_routine(_written), _written_solve),
-}
+# --------------------------------------------------------------------------------------------------
+# The simulate functions, as Python calls them.
+
+_Result = TypeVar("_Result", bound=Solution)
+_MEMBERS_AT_ONCE = 256
+_NEVER_CALLED_OFF = np.zeros(1)
 
 
-@_kernel
-def _full_step(s: Any) -> None:
-    """One attempt. A pivot that vanishes spoils the error, and so shortens the step."""
-    system, field, solve = _SYSTEMS[s.written]
-    per_step = 1 / _step_size(s)[0]
-    slope, _, factors, (overshoot,) = system(s.z, [per_step / _RODAS_GAMMA], s.q)
-    stages: list[Any] = []
-    for a, c in zip(_RODAS_A, _RODAS_C, strict=True):
-        if stages:
-            (slope,) = field(_combine([1, *a], [s.z, *stages]), s.q)
-        right = _combine([1, *(weight * per_step for weight in c)], [slope, *stages])
-        stages.append(solve(factors, right, s.q))
-    new, error = _finish_rodas(s, s.z, stages)
-    accepted = _advance(s, _is(s, _RUNNING), _where(overshoot, error + 1e4, error), explicit=False)
-    s.z = _where(accepted, new, s.z)
-    _raise_peaks(s, accepted, new)
-    s.patience -= accepted
-    pause = _all(accepted, _is(s, _RUNNING), _any(s.t >= s.wake, s.patience <= 0))
-    s.status = _where(pause, _PAUSED, s.status)
-    s.busy = _is(s, _RUNNING)
+def solver_for(context: Context, method: str, written: bool = False) -> Solver:
+    model, driver = context.model, context.reduced.drivers.get(method, drive_full)
+    return Solver(
+        driver, model, model.written if written and model.written else model.system, RODAS4
+    )
+
+
+def check_eps(context: Context, P: Memory, needs_full: bool) -> bool:
+    """Return whether the system may take its written form for all these rows."""
+    if context.model.eps_index is None or not len(P):
+        return False
+    values = P[:, context.model.eps_index]
+    least, most = (values.item(),) * 2 if len(P) == 1 else (values.min(), values.max())
+    if least < 0:
+        raise ValueError(f"{context.eps} must not be negative, but is {least}")
+    if needs_full and context.model.slow_time and least == 0:
+        raise context.error(NO_FULL_SYSTEM)
+    return bool(least == most == 1)
+
+
+def _blank_failures(z: Memory, kinds: Memory, report: Memory) -> None:
+    z[(kinds == EMPTY_ROW) | (report[..., STATUS_AT, None] >= NO_MANIFOLD)] = np.nan
+
+
+class Simulator:
+    def __init__(self, context: Context) -> None:
+        self._context, self._entries = context, Entries(context, self._declare, long=True)
+
+    def _declare(self, method: str, written: bool, many: bool) -> str:
+        job = Job(*(a_number() for _ in range(7)), *(an_array() for _ in range(8)))
+        solver = solver_for(self._context, method, written)
+        return self._context.machine.declare(run_members if many else run_one, solver, job)
+
+    def _tolerances(self, rtol: object, atol: object) -> tuple[float, Memory]:
+        n = self._context.z.length
+        return float(positive("rtol", rtol)), np.full(n, positive("atol", atol, n))
+
+    def run(
+        self,
+        method: str,
+        result: type[_Result],
+        z0: object,
+        t: object,
+        p: object,
+        rtol: object,
+        atol: object,
+        model_tol: float = 0.0,
+    ) -> _Result:
+        """Python's share of a short run is large, so the usual arguments take a short way.
+
+        Their values are left to machine code, which checks them sooner.
+        """
+        context, n, given_atol = self._context, self._context.z.length, atol
+        if type(rtol) is float and type(atol) is float:
+            atol = np.empty(n)
+            atol.fill(given_atol)
+        elif (
+            type(rtol) is float
+            and type(atol) is np.ndarray
+            and atol.dtype is FLOAT64
+            and atol.shape == (n,)
+        ):
+            atol = atol.copy()
+        else:
+            rtol, atol = self._tolerances(rtol, atol)
+        z0, p = context.z.vector("z0", z0), context.p.vector("p", p)
+        if type(t) is np.ndarray and t.dtype is FLOAT64 and t.ndim == 1 and len(t):
+            t = t.copy()
+        else:
+            t = output_times(t)
+        eps = 0.5 if context.model.eps_index is None else p.item(context.model.eps_index)
+        if eps <= 0:
+            check_eps(context, p[None], needs_full=method != "reduced")
+        z, kinds, report = np.empty((len(t), n)), np.zeros(len(t)), np.empty(ESTIMATES_AT + n)
+        status = self._entries[method, eps == 1, False](
+            1,
+            1,
+            1,
+            len(t),
+            rtol,
+            model_tol,
+            math.inf,
+            z0,
+            p,
+            t,
+            atol,
+            z,
+            kinds,
+            report,
+            _NEVER_CALLED_OFF,
+        )
+        if status == UNSOUND:
+            self._tolerances(rtol, given_atol)
+            check_finite("z0", z0)
+            check_finite("p", p)
+            raise ValueError(
+                f"z0, t or p is too large to compute with: {z0}, {output_times(t)}, {p}"
+            )
+        if status:
+            raise context.error(status)
+        if report.item(STATUS_AT) != DONE:
+            _blank_failures(z, kinds, report)
+        return result(t, z, kinds, report)
+
+    def run_many(
+        self,
+        method: str,
+        Z0: object,
+        t: object,
+        P: object,
+        rtol: object,
+        atol: object,
+        threads: object,
+    ) -> EnsembleSolution:
+        context, n = self._context, self._context.z.length
+        starts, times, sets = context.z.rows("Z0", Z0), output_times(t), context.p.rows("P", P)
+        members = len(sets) if len(starts) == 1 else len(starts)
+        if len(sets) not in (1, members):
+            raise ValueError(
+                f"Z0 has {len(starts)} rows and P has {len(sets)}: give equally many, or one"
+            )
+        rtol, atol = self._tolerances(rtol, atol)
+        check_finite("Z0", starts)
+        check_finite("P", sets)
+        entry = self._entries[method, check_eps(context, sets, method != "reduced"), True]
+        z, report = np.empty((members, len(times), n)), np.empty((members, ESTIMATES_AT + n))
+
+        def work(part: slice, called_off: Memory) -> None:
+            Z, P, states, rows = rows_in(part, starts), rows_in(part, sets), z[part], report[part]
+            kinds = np.zeros((len(rows), len(times)))
+            status = entry(
+                len(rows),
+                len(Z),
+                len(P),
+                len(times),
+                rtol,
+                0.0,
+                math.inf,
+                Z,
+                P,
+                times,
+                atol,
+                states,
+                kinds,
+                rows,
+                called_off,
+            )
+            if status not in (0, CALLED_OFF):
+                raise context.error(status)
+            if not status and rows[:, STATUS_AT].max() != DONE:
+                _blank_failures(states, kinds, rows)
+
+        share_out(work, members, _MEMBERS_AT_ONCE, thread_count(threads))
+        return EnsembleSolution(times, z, np.empty(0), report)
+
+
+# --------------------------------------------------------------------------------------------------
+# The public kernels of the full system, and batches, as routines on a caller's arrays.
+
+
+@formula
+def _jacobian_at(model: Model, z: Vector, parameters: Parameters) -> tuple[Vector]:
+    return (model.system.linearize(z, ANY_RATE, parameters.q).jacobian,)
+
+
+def full_kernel(model: Model, name: str, z: Shared, p: Shared, out: Shared) -> None:
+    n, parameters = len(model.states), Parameters(model, p.read(len(model.parameters)))
+    if model.slow_time and model.eps_index is not None:
+        abort_if(equal(p[model.eps_index], 0.0), NO_FULL_SYSTEM)
+    if name == "full_rhs":
+        return out.write(field_at(model.system, z.read(n), parameters)[0])
+    (entries,) = _jacobian_at(model, z.read(n), parameters)
+    for i in count(0, n * n):
+        out[i] = 0.0
+    for place, entry in zip(model.jacobian_places, entries, strict=True):
+        out[place] = entry
+
+
+class Batch(NamedTuple):
+    """function(*constants, x, parameters) for each row x, which has `width` entries."""
+
+    model: Model
+    function: Callable[..., Vector]
+    constants: tuple[object, ...]
+    width: int
+
+
+def _batch_in_lanes(
+    batch: Batch, points: Number, sets: Number, X: Shared, P: Shared, out: Shared
+) -> None:
+    """Lanes past the end repeat the last row."""
+    size, lanes = len(batch.model.parameters), lane_count()
+    parameters = Parameters(batch.model, P.read(size))
+    for group in count(0, as_index(fn.ceil(points / lanes))):
+        row = minimum(number(group) * lanes + lane_numbers(), points - 1)
+        with when(sets > 1):
+            parameters.change(batch.model, P.gather(row * size, size))
+        x = X.gather(row * batch.width, batch.width)
+        values = batch.function(*batch.constants, x, parameters)
+        out.scatter(row * len(values), values)
+
+
+def run_batch(
+    batch: Batch, points: Number, sets: Number, X: Shared, P: Shared, out: Shared
+) -> None:
+    with when(points > 0):
+        with_lanes(widest_lanes(), _batch_in_lanes, batch, points, sets, X, P, out)
+
+
+# --------------------------------------------------------------------------------------------------
+# The public kernels and batches, as Python calls them.
+
+_THREADED_ENTRIES = 100_000
+WRONG_ROWS = "p must be one array, or have a row for each row of X"
+
+
+class Kernels:
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        n, k = context.z.length, context.x.length
+        self.shapes: dict[str, tuple[int, ...]] = {
+            **{"psi": (n - k,), "lift": (n,), "fibers": (n, n - k), "projector": (n, n)},
+            **{"rhs": (k,), "jacobian": (k, k), "error_estimate": (n,), "project": (k,)},
+            **{"full_rhs": (n,), "full_jacobian": (n, n)},
+        }
+        self._entries = Entries(context, self.declare, long=False)
+        self._long_entries = Entries(context, self.declare, long=True)
+
+    def declare(self, name: str, hinted: bool = False) -> str:
+        context, reduced = self.context, self.context.reduced
+        declare, arrays = context.machine.declare, (an_array(), an_array(), an_array())
+        if name.endswith("_batch"):
+            constants = reduced.description, name.removesuffix("_batch")
+            batch = Batch(context.model, reduced.point, constants, reduced.slow_count)
+            return declare(run_batch, batch, a_number(), a_number(), *arrays)
+        if name.startswith("full_"):
+            return declare(full_kernel, context.model, name, *arrays)
+        if name == "project":
+            return declare(
+                reduced.project, reduced.description, solver_for(context, "reduced"), *arrays
+            )
+        return declare(
+            reduced.kernel, reduced.description, name, *arrays, an_array() if hinted else None
+        )
+
+    def at_x(self, name: str, x: object, p: object, near: object) -> Memory:
+        context, out = self.context, np.empty(self.shapes[name])
+        x, p = context.x.vector("x", x), context.p.vector("p", p)
+        if near is None:
+            status = self._entries[name, False](x, p, out)
+        else:
+            status = self._entries[name, True](x, p, out, context.z.vector("near", near))
+        if status:
+            raise context.error(status)
+        return out
+
+    def at_z(self, name: str, z: object, p: object) -> Memory:
+        context, out = self.context, np.empty(self.shapes[name])
+        if status := self._entries[name, False](
+            context.z.vector("z", z), context.p.vector("p", p), out
+        ):
+            raise context.error(status)
+        return out
+
+    def into(self, out: object, values: Memory) -> None:
+        writable("out", out, values.shape)[...] = values
+
+    def project(self, z: object, p: object) -> Memory:
+        context, out = self.context, np.empty(self.context.x.length)
+        z, p = context.z.vector("z", z), context.p.vector("p", p)
+        if not math.isfinite(z.sum() + p.sum()):
+            check_finite("z", z)
+            check_finite("p", p)
+        check_eps(context, p[None], needs_full=False)
+        if status := self._long_entries["project", False](z, p, out):
+            raise context.error(status)
+        return out
+
+    def batch(self, name: str, X: object, p: object, threads: object) -> Memory:
+        context, entry = self.context, self._long_entries[f"{name}_batch", False]
+        points, P = context.x.rows("X", X, single=False), context.p.rows("p", p)
+        if len(P) not in (1, len(points)):
+            raise ValueError(f"{WRONG_ROWS}, but has {len(P)} rows for {len(points)}")
+        out, most = (
+            np.empty((len(points), *self.shapes[name])),
+            _THREADED_ENTRIES // context.z.length,
+        )
+
+        def work(part: slice, _: object = None) -> None:
+            rows, sets = points[part], rows_in(part, P)
+            if status := entry(len(rows), len(sets), rows, sets, out[part]):
+                raise context.error(status)
+
+        if threads is None and len(points) < most:
+            work(slice(None))
+        else:
+            share_out(work, len(points), most, thread_count(threads))
+        return out
+
+
+# --------------------------------------------------------------------------------------------------
+# Calls from users' @njit code. This is the only file that uses Numba, or its internals.
+#
+# A caller links to the machine code by name, so its own flags, such as fastmath, never reach ours.
+
+if TYPE_CHECKING:
+    from llvmlite import ir
+    from numba.core import base, types, typing
+
+# For each file, how to link to the module that it last gave. All generated modules share this.
+_LINKERS: dict[str, Callable[..., bool]]
+_LINKERS = vars(sys.modules.setdefault("cspgen_linkers", ModuleType("cspgen_linkers")))
+
+
+class Expected(NamedTuple):
+    """An array of fixed shape. One that is not contiguous float64 passes through the stack."""
+
+    shape: tuple[int, ...]
+    complaint: str
+    is_written: bool = False
+
+
+class CompiledCall(NamedTuple):
+    """How @njit code calls a public function: `body` is its source, and calls `entry`."""
+
+    body: str
+    entry: str  # for `declare`
+    arrays: Sequence[Expected | None]  # for each of the entry's arguments
+    names: Mapping[str, object]  # that the body uses
+
+
+class Bridge:
+    """`declare` takes an entry's name and which arguments are None, and names its function."""
+
+    def __init__(
+        self,
+        module: str,
+        source: str | None,
+        machine: Callable[[], Machine],
+        declare: Callable[[str, tuple[bool, ...]], str],
+        complaints: Mapping[int, str],
+    ) -> None:
+        self._module, self._machine = module, machine
+        self._declare, self._complaints = declare, complaints
+        self._dispatchers: list[object] = []  # their types hold only weak references
+        self._file = f"file {os.path.realpath(source) if source else module}"
+        self.claim_file()
+
+    def claim_file(self) -> None:
+        """Cached callers of any other module that came from this file are out of date."""
+        _LINKERS[self._file] = self._link_if_mine
+
+    def _link(self, entry: str, absent: tuple[bool, ...]) -> str:
+        name = self._declare(entry, absent)
+        symbol = f"{self._module}_{name}"
+        machine = self._machine()
+        assert isinstance(machine, NativeMachine)
+        llvm.add_symbol(symbol, machine.address(name))
+        return symbol
+
+    def _link_if_mine(self, module: str, variant: tuple[str, tuple[bool, ...]]) -> bool:
+        return module == self._module and bool(self._link(*variant))
+
+    def dispatcher(self, function: Callable[..., object], call: CompiledCall) -> "types.Type":
+        import numba
+        from numba.extending import intrinsic
+
+        def typer(_: object, *args: "types.Type") -> object:
+            signature = numba.types.none(numba.types.StarArgTuple.from_types(args))
+            return signature, functools.partial(self._generate, call)
+
+        # Numba finds a cached function's globals by importing their module, which must exist.
+        names = {**call.names, "np": np, "entry": intrinsic(typer), "__name__": "builtins"}
+        parameters = inspect.signature(function).parameters.values()
+        heading = ", ".join(
+            str(p.replace(annotation=p.empty)) for p in parameters if p.name != "threads"
+        )
+        name = f"{function.__name__}_{self._module}"
+        exec(f"def {name}({heading}):\n{call.body}", names)
+        self._dispatchers.append(numba.njit(names[name]))
+        return numba.typeof(self._dispatchers[-1])
+
+    def _generate(
+        self,
+        call: CompiledCall,
+        context: "base.BaseContext",
+        builder: "ir.IRBuilder",
+        signature: "typing.Signature",
+        packed: Sequence["ir.Value"],
+    ) -> "ir.Value":
+        from numba.core import cgutils, types
+
+        kinds, args = signature.args[0], cgutils.unpack_tuple(builder, packed[0])
+        variant = call.entry, tuple(kind == types.none for kind in kinds)
+        context.environment.consts.append(_relinking(self._module, variant))
+        numbers = cgutils.alloca_once(builder, context.get_value_type(types.float64), len(kinds))
+        pointers, copies_back, count = [numbers], [], 0
+        for kind, arg, expected in zip(kinds, args, call.arrays, strict=True):
+            if isinstance(kind, types.Array):
+                array = _Passed(context, builder, kind, arg)
+                pointers.append(array.pointer(expected))
+                copies_back += [array] * bool(expected and expected.is_written)
+            elif kind != types.none:
+                value = context.cast(builder, arg, kind, types.float64)
+                builder.store(value, cgutils.gep_inbounds(builder, numbers, count))
+                count += 1
+        shape = cgutils.ir.FunctionType(cgutils.int32_t, [x.type for x in pointers])
+        function = cgutils.get_or_insert_function(builder.module, shape, self._link(*variant))
+        status = builder.call(function, pointers)
+        with cgutils.if_unlikely(builder, cgutils.is_not_null(builder, status)):
+            errors = {code: (ValueError, (text,)) for code, text in self._complaints.items()}
+            for code, error in {**errors, NO_MEMORY: (MemoryError, ())}.items():
+                with builder.if_then(builder.icmp_signed("==", status, status.type(code))):
+                    context.call_conv.return_user_exc(builder, *error)
+            context.call_conv.return_exc(builder)
+        for array in copies_back:
+            array.copy(outward=True)
+        return context.get_dummy_value()
+
+
+class _Passed:
+    """An array of Numba's, as a pointer to contiguous float64."""
+
+    def __init__(
+        self,
+        context: "base.BaseContext",
+        builder: "ir.IRBuilder",
+        kind: "types.Array",
+        array: "ir.Value",
+    ) -> None:
+        self._context, self._builder, self._kind = context, builder, kind
+        self._array = context.make_array(kind)(context, builder, array)
+        self._staged: ir.Value | None = None
+
+    def pointer(self, expected: Expected | None) -> "ir.Value":
+        from numba.core import cgutils, errors, types
+
+        builder, kind = self._builder, self._kind
+        if expected is None:
+            return self._array.data
+        if kind.ndim != len(expected.shape) or (expected.is_written and not kind.mutable):
+            raise errors.TypingError(expected.complaint)
+        lengths = cgutils.unpack_tuple(builder, self._array.shape)
+        for length, wanted in zip(lengths, expected.shape, strict=True):
+            with cgutils.if_unlikely(
+                builder, builder.icmp_signed("!=", length, length.type(wanted))
+            ):
+                self._context.call_conv.return_user_exc(builder, ValueError, (expected.complaint,))
+        if kind.layout == "C" and kind.dtype == types.float64:
+            return self._array.data
+        double = self._context.get_value_type(types.float64)
+        self._shape = [cgutils.intp_t(length) for length in expected.shape]
+        self._staged = cgutils.alloca_once(builder, double, max(math.prod(expected.shape), 1))
+        if not expected.is_written:
+            self.copy(outward=False)
+        return self._staged
+
+    def copy(self, outward: bool) -> None:
+        from numba.core import cgutils, types
+
+        context, builder, kind = self._context, self._builder, self._kind
+        if self._staged is None:
+            return
+        with cgutils.loop_nest(builder, self._shape, cgutils.intp_t) as index:
+            theirs = cgutils.get_item_pointer(context, builder, kind, self._array, index)
+            ours = cgutils.get_item_pointer2(
+                context, builder, self._staged, self._shape, None, "C", index
+            )
+            if outward:
+                value = context.cast(builder, builder.load(ours), types.float64, kind.dtype)
+                context.pack_value(builder, kind.dtype, value, theirs)
+            else:
+                value = context.unpack_value(builder, kind.dtype, theirs)
+                builder.store(context.cast(builder, value, kind.dtype, types.float64), ours)
+
+
+def _relinking(module: str, variant: tuple[str, tuple[bool, ...]]) -> object:
+    """An object that Numba stores with a cached caller, and whose loading links that again.
+
+    If the module has changed, it raises OSError, which Numba takes for a missing file.
+    """
+
+    def relink() -> None:  # a closure, so that it is stored whole
+        linkers = vars(__import__("sys").modules.get("cspgen_linkers", object))
+        if not any(link(module, variant) for key, link in linkers.items() if key[:5] == "file "):
+            raise OSError("the generated module that this function calls has changed")
+
+    class Relinking:
+        def __reduce__(self) -> tuple[Callable[[], None], tuple[()]]:
+            return relink, ()
+
+    return Relinking()
+
+
+class Public(functools.partial[object]):
+    """A module's function. What Numba needs of it is made when Numba first asks."""
+
+    make_type: Callable[[], object] | None = None
+
+    @functools.cached_property
+    def _numba_type_(self) -> object:
+        return self.make_type() if self.make_type else None
+
+    def __reduce__(self) -> str:
+        return self.func.__name__
+
+    def __repr__(self) -> str:
+        return repr(self.func)
+
+
+# --------------------------------------------------------------------------------------------------
+# Making a module's public functions callable from @njit code too.
+
+_WRONG_OUT = "out has the wrong shape: the function's docstring gives the right one"
+_HINTED_CALL = """
+    if near is None:
+        entry(np.asarray(x), np.asarray(p), out, None)
+    else:
+        entry(np.asarray(x), np.asarray(p), out, np.asarray(near))
+"""
+_BATCH_CALL = """
+    if X.ndim != 2 or X.shape[1] != x_length:
+        raise ValueError(wrong_x)
+    if p.shape[-1] != p_length or p.ndim > 2:
+        raise ValueError(wrong_p)
+    sets = len(p) if p.ndim == 2 else 1
+    if sets != 1 and sets != len(X):
+        raise ValueError(wrong_rows)
+    out = np.empty((len(X), shape[0]))
+    points = np.ascontiguousarray(np.asarray(X, np.float64))
+    entry(len(X), sets, points, np.ascontiguousarray(np.asarray(p, np.float64)), out)
+    return out
+"""
+
+
+def _compiled_call(kernels: Kernels, function: Callable[..., object]) -> CompiledCall:
+    context, name = kernels.context, function.__name__.removesuffix("_into")
+    x, z, p = (
+        Expected((axis.length,), axis.complaint(what))
+        for axis, what in ((context.x, "x"), (context.z, "a state"), (context.p, "p"))
+    )
+    shape = kernels.shapes[name.removesuffix("_batch")]
+    names = {"shape": shape, "x_length": context.x.length, "p_length": context.p.length}
+    if name.endswith("_batch"):
+        complaints = {"wrong_x": x.complaint, "wrong_p": p.complaint, "wrong_rows": WRONG_ROWS}
+        return CompiledCall(_BATCH_CALL, name, [None] * 5, {**names, **complaints})
+    out = Expected(shape, _WRONG_OUT, is_written=True)
+    if "near" in inspect.signature(function).parameters:
+        body, arrays = _HINTED_CALL, [x, p, out, z]
+    else:
+        body, arrays = "\n    entry(np.asarray(z), np.asarray(p), out)\n", [z, p, out]
+    if name == function.__name__:
+        body = f"    out = np.empty(shape){body}    return out"
+    return CompiledCall(body, name, arrays, names)
+
+
+def publish(module: dict[str, object], names: list[str], kernels: Kernels) -> Bridge:
+    """Wrap each function among those names."""
+    context = kernels.context
+
+    def declare(name: str, absent: tuple[bool, ...]) -> str:
+        return kernels.declare(name, len(absent) == 4 and not absent[3])
+
+    bridge = Bridge(
+        context.name, context.source, lambda: context.machine, declare, context.complaints
+    )
+
+    def numba_type(function: Callable[..., object]) -> object:
+        return bridge.dispatcher(function, _compiled_call(kernels, function))
+
+    for name in names:
+        function = module[name]
+        if not inspect.isfunction(function):
+            continue
+        module[name] = public = Public(function)
+        functools.update_wrapper(public, function)
+        if context.compiles and name.removesuffix("_into").removesuffix("_batch") in kernels.shapes:
+            public.make_type = functools.partial(numba_type, function)
+    return bridge
+
+
+# --------------------------------------------------------------------------------------------------
+# Parameters and initial states from the values that a user changes.
+
+
+def changed_parameters(model: Model, values: Mapping[str, object]) -> Memory:
+    p = np.array(model.defaults, float)
+    for name, value in values.items():
+        if name not in model.parameters:
+            near = difflib.get_close_matches(name, model.parameters) or model.parameters[:20]
+            raise ValueError(f"there is no parameter {name!r}; PARAMETERS has {', '.join(near)}")
+        p[model.parameters.index(name)] = finite_number(f"the parameter {name}", value)
+    return p
+
+
+# --------------------------------------------------------------------------------------------------
+# Numbers that carry their derivative in one direction.
+
+# For each function, its partial derivatives from a list of its value and its arguments.
+Partials: TypeAlias = Mapping[str, Callable[[Vector], Vector]]
+
+
+class Dual(Extended):
+    def __init__(self, value: Number, slope: Number, partials: Partials) -> None:
+        self.value, self.slope, self.partials = value, slope, partials
+
+    def like(self, value: Number, slope: Number) -> "Dual":
+        return Dual(value, slope, self.partials)
+
+    def __add__(self, other: Number) -> Number:
+        return self.like(self.value + value_of(other), self.slope + slope_of(other))
+
+    def __sub__(self, other: Number) -> Number:
+        return self.like(self.value - value_of(other), self.slope - slope_of(other))
+
+    def __rsub__(self, other: Number) -> Number:
+        return self.like(value_of(other) - self.value, slope_of(other) - self.slope)
+
+    def __mul__(self, other: Number) -> Number:
+        value = value_of(other)
+        return self.like(self.value * value, self.slope * value + self.value * slope_of(other))
+
+    def __truediv__(self, other: Number) -> Number:
+        return self * (1.0 / other)
+
+    def __rtruediv__(self, other: Number) -> Number:
+        inverse = 1.0 / self.value
+        return self.like(inverse, -inverse * inverse * self.slope) * other
+
+    def __neg__(self) -> "Dual":
+        return self.like(-self.value, -self.slope)
+
+    def __radd__(self, other: Number) -> Number:
+        return self + other
+
+    def __rmul__(self, other: Number) -> Number:
+        return self * other
+
+    def apply(self, name: str, args: Vector) -> Number:
+        values, slopes = list(map(value_of, args)), list(map(slope_of, args))
+        value = apply(name, *values)
+        if name == "where":
+            return self.like(value, fn.where(values[0], *slopes[1:]))
+        if name not in self.partials:
+            return value
+        return self.like(value, sum(map(fn.times, slopes, self.partials[name]([value, *values]))))
+
+
+def value_of(x: Number) -> Number:
+    return x.value if isinstance(x, Dual) else x
+
+
+def slope_of(x: Number) -> Number:
+    return x.slope if isinstance(x, Dual) else ZERO
+
+
+# --------------------------------------------------------------------------------------------------
+# A model's slow manifold, as the run time is given it. docs/method.md defines the terms.
+
+
+class Newton(NamedTuple):
+    step: Vector
+    tangent: Vector  # the shift's part along f = 0
+    unmet: Vector  # how many entries of f are not yet zero
+    along_N: Vector  # that part again, projected along N
+    # Checks of the step, where base points are found by continuation.
+    following: Vector = ()
+    early: Vector = ()
+    middle: Vector = ()
+    sign: Vector = ()
+
+
+class Series(NamedTuple):
+    lift: Vector
+    rhs: Vector
+    drift: Vector  # the base point's velocity
+    lead: Vector  # its terms through half the order
+    lag: Vector  # the rest of it
+    back: Vector  # Newton's step back onto f = 0
+    omitted: Vector  # the first term left out of lift
+    estimate: Vector  # its size
+    spread: Vector  # the sum of the sizes of the corrections kept
+    # Attraction, and the time of decay, with a sign that changes at a fold.
+    stability: Vector
+    fast_matrix: Vector  # the entries of Df N
+
+
+# From the slow coordinates, and a state near the answer or None: a base point, if it is found.
+Search: TypeAlias = Callable[
+    ["Manifold", Parameters, Vector, Vector | None], tuple[Vector, Condition]
+]
+_Kernel: TypeAlias = Callable[[Vector, Vector], Sequence[Vector]]
+
+
+@dataclass(frozen=True)
+class Manifold:
+    model: Model
+    order: int
+    fast_count: int
+    fast_indices: Sequence[int]
+    moved_indices: Sequence[int]  # the states that the layer flow changes
+    layer_parameters: Sequence[int]
+    reference: tuple[float, ...]  # the base point that the initial state leads to
+    reference_rate: float  # the fastest there
+    saddle: bool  # it need not attract
+    affine: bool  # f is affine in the chart's fast directions
+    along_N: bool  # the integrators' corrections lie along N
+    chart: Callable[[Vector], Vector]
+    embed: Callable[[Vector], Vector]
+    search: Search
+    newton: Callable[[Vector, Vector, Vector], Newton]
+    series: Callable[[Vector, Vector], Series]
+    # The same two in the chart that integrators use, which holds on the whole manifold.
+    path_newton: Callable[[Vector, Vector, Vector], Newton]
+    path_series: Callable[[Vector, Vector], Series]
+    fiber_inputs: Callable[[Vector, Vector], Vector]
+    fiber_places: Sequence[int]
+    fast_places: Sequence[int]
+    partials: Partials
+    relaxation: Callable[[Vector, Vector, Vector], Sequence[Vector]] | None = None
+    jets: _Kernel | None = None
+    first_steps: Callable[..., None] | None = None  # a routine to try before Dormand and Prince's
+    name: str = "manifold"
+
+    @property
+    def slow_count(self) -> int:
+        return len(self.model.states) - self.fast_count
+
+    def eps(self, parameters: Parameters) -> Number:
+        assert self.model.eps_index is not None
+        return parameters.p[self.model.eps_index]
+
+
+# --------------------------------------------------------------------------------------------------
+# Dense linear algebra. What pivots is for one lane.
+
+
+def sparse_array(rows: int, columns: int, places: Sequence[int], entries: Vector) -> Array:
+    array = Array(rows, columns)
+    for place, entry in zip(places, entries, strict=True):
+        array[place] = entry
+    return array
+
+
+@routine
+def _add_product(out: Array, factor: Number, left: Array, right: Array) -> None:
+    dense_loops()
+    for i in count(0, left.rows):
+        for k in count(0, left.columns):
+            weight = left[i, k]
+            with when(nonzero(weight)):
+                for j in count(0, right.columns):
+                    out[i, j] += factor * weight * right[k, j]
+
+
+@routine
+def _add_multiple(out: Array, factor: Number, matrix: Array) -> None:
+    dense_loops()
+    for i in count(0, out.rows * out.columns):
+        out[i] += factor * matrix[i]
+
+
+def add_product(out: Array, factor: Number, left: Array, right: Array) -> None:
+    _add_product(out, opaque(factor), left, right)
+
+
+def add_multiple(out: Array, factor: Number, matrix: Array) -> None:
+    _add_multiple(out, opaque(factor), matrix)
+
+
+class Factors(NamedTuple):
+    matrix: Array
+    pivots: Array
+
+
+def factored(matrix: Array) -> Factors:
+    """The LU factors, which take the matrix's place."""
+    factors = Factors(matrix, Array(matrix.rows, cleared=False))
+    _factor(*factors)
+    return factors
+
+
+@routine
+def _factor(a: Array, pivots: Array) -> None:
+    dense_loops()
+    size = a.rows
+    for i in count(0, size):
+        largest = Variable(0.0)
+        for j in count(0, size):
+            largest.value = maximum(largest.value, abs(a[i, j]))
+        pivots[i] = 1 / largest.value  # rows compete at one scale, whatever their units
+    for k in count(0, size):
+        choice, merit = Variable(number(k)), Variable(abs(a[k, k]) * pivots[k])
+        for i in count(k + 1, size):
+            rival = abs(a[i, k]) * pivots[i]
+            choice.value = where(rival > merit.value, number(i), choice.value)
+            merit.value = maximum(merit.value, rival)
+        best = as_index(choice.value)
+        for j in count(k, size):
+            a[k, j], a[best, j] = a[best, j], a[k, j]
+        pivots[best], pivots[k] = pivots[k], choice.value
+        for i in count(k + 1, size):
+            with when(nonzero(a[i, k])):
+                a[i, k] = ratio = a[i, k] / a[k, k]
+                for j in count(k + 1, size):
+                    a[i, j] -= ratio * a[k, j]
+
+
+@routine
+def substitute(factors: Factors, x: Array) -> None:
+    """Solve in place."""
+    dense_loops()
+    a, size = factors.matrix, factors.matrix.rows
+    for k in count(0, size):
+        best = as_index(factors.pivots[k])
+        x[best], x[k] = x[k], (known := x[best])
+        with when(nonzero(known)):
+            for i in count(k + 1, size):
+                x[i] -= a[i, k] * known
+    for turn in count(0, size):
+        k = size - 1 - turn
+        rest = Variable(x[k])
+        for j in count(k + 1, size):
+            rest.value -= a[k, j] * x[j]
+        x[k] = rest.value / a[k, k]
+
+
+def solved(factors: Factors, right: Vector) -> Vector:
+    x = Array(len(right), cleared=False)
+    x.write(right)
+    substitute(factors, x)
+    return x.read(len(right))
+
+
+def inverted(matrix: Array) -> Array:
+    """The matrix is lost."""
+    size, factors = matrix.rows, factored(matrix)
+    inverse, column = Array(size, size, cleared=False), Array(size, cleared=False)
+    for j in count(0, size):
+        for i in count(0, size):
+            column[i] = number(equal(number(i), number(j)))
+        substitute(factors, column)
+        for i in count(0, size):
+            inverse[i, j] = column[i]
+    return inverse
+
+
+class PivotedBlock:
+    """A sparse matrix in a kernel, and a number that is nonzero where its fixed pivots are poor."""
+
+    def __init__(self, places: str, poor: Number, *entries: Number) -> None:
+        self._places, self._poor = indices(places), value_of(poor)
+        self._entries = entries
+        self._factors: Factors | None = None
+
+    def mend(self, *values: Number) -> Vector:
+        """Given a right side and the solution from the fixed pivots, a solution that is sound."""
+        size = len(values) // 2
+        x = self._sound(list(map(value_of, values)))
+        dual = next((x for x in (*self._entries, *values) if isinstance(x, Dual)), None)
+        if dual is None:
+            return x
+        slopes = list(map(slope_of, values))
+        for place, entry in zip(self._places, self._entries, strict=True):
+            slopes[place // size] -= slope_of(entry) * x[place % size]
+        return list(map(dual.like, x, self._sound(slopes)))
+
+    def _sound(self, values: Vector) -> Vector:
+        size = len(values) // 2
+        if not recording[-1].is_careful:
+            return [Real("pivoted", x, self._poor) for x in values[size:]]
+        if self._factors is None:
+            entries = list(map(value_of, self._entries))
+            self._factors = factored(sparse_array(size, size, self._places, entries))
+        return solved(self._factors, values[:size])
+
+
+# --------------------------------------------------------------------------------------------------
+# The full test of attraction, for points where the kernels' quick one cannot tell.
+
+_DOUBTFUL = 0.5
+_MOST_SQUARINGS = 60
+
+
+@formula
+def _fast_matrix(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector]:
+    return (manifold.series(w, parameters.q).fast_matrix,)
+
+
+def _judge_decay(
+    manifold: Manifold, parameters: Parameters, w: Vector, rate: Number, verdict: Variable
+) -> None:
+    """The Cayley transform takes the half plane to the unit disk, and its powers then tend to 0."""
+    m, (entries,) = manifold.fast_count, _fast_matrix(manifold, w, parameters)
+    a = sparse_array(m, m, manifold.fast_places, scaled(-1, entries))
+    shift = total(a[i, i] for i in range(m)) / m - rate
+    verdict.value = 0.0
+    with when(shift > 0):
+        for i in count(0, m):
+            a[i, i] += shift - rate
+        power, squarings = inverted(a), Variable(0.0)
+        for i in count(0, m * m):
+            power[i] *= 2 * shift
+        for i in count(0, m):
+            power[i, i] -= 1
+        with loop() as proceed:
+            size, square = Variable(0.0), Array(m, m)
+            for i in count(0, m * m):
+                size.value += power[i] * power[i]
+            verdict.value = number(size.value < 0.25)
+            squarings.value += 1
+            undecided = (size.value >= 0.25) & (size.value < 1e150)
+            proceed(undecided & (squarings.value < _MOST_SQUARINGS))
+            add_product(square, 1, power, power)
+            for i in count(0, m * m):
+                power[i] = square[i]
+
+
+@routine
+def judge_decay(
+    manifold: Manifold, parameters: Parameters, w: Vector, rate: Number, verdict: Variable
+) -> None:
+    """Set the verdict to whether all eigenvalues of Df N have real parts below -rate."""
+    with_lanes(1, _judge_decay, manifold, parameters, w, rate, verdict)
+
+
+def attracts(
+    manifold: Manifold, parameters: Parameters, w: Vector, quick: Number, matters: Condition = True
+) -> Condition:
+    """From the kernels' quick verdict on the base point w. False where it does not matter."""
+    if manifold.fast_count <= 3:
+        return matters & equal(quick, 1)
+    verdict = Variable(quick)
+    with when(matters & equal(quick, _DOUBTFUL)):
+        judge_decay(manifold, parameters, list(map(opaque, w)), opaque(0.0), verdict)
+    return matters & equal(verdict.value, 1)
+
+
+@formula
+def _quick_verdict(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector]:
+    return (manifold.series(w, parameters.q).stability[:1],)
+
+
+def attracts_at(
+    manifold: Manifold, parameters: Parameters, w: Vector, found: Condition
+) -> Condition:
+    return attracts(manifold, parameters, w, _quick_verdict(manifold, w, parameters)[0][0], found)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -2678,199 +4350,178 @@ def _full_step(s: Any) -> None:
 _GRACE = 100.0  # times of decay; also the inverse of a share of the span
 
 
-def _least_size(s: Any) -> Any:
-    return s.lenient * (3e-3 / _N) * _total(s.peak)
+class Survey(NamedTuple):
+    """What the series says at a point near f = 0. The fields are those of Series."""
+
+    lead: Vector
+    lag: Vector
+    back: Vector
+    lift: Vector
+    omitted: Vector
+    spread: Vector
+    stability: Vector
 
 
-def _sizes(s: Any) -> list[Any]:
-    """What errors in the model are measured against: for the lenient, each state's largest size.
-
-    The hybrid goes by the present size, since a state near its trough may time a whole oscillation.
-    """
-    floor, share = _least_size(s), _where(s.lenient, 1.0, 1e-3)
-    columns = zip(s.peak, s.trial, s.atol, strict=True)
-    return [_max(share * peak, abs(z)) + atol + floor for peak, z, atol in columns]
+@formula
+def survey(manifold: Manifold, w: Vector, parameters: Parameters) -> Survey:
+    series = manifold.path_series(w, parameters.q)
+    return Survey(*(getattr(series, name) for name in Survey._fields))
 
 
-def _trusted(s: Any, limits: Any) -> Any:
-    """Whether the term left out is small. For the lenient, being less than those kept will do."""
-    columns = zip(s.omitted, s.spread, limits, strict=True)
-    return _all(*(abs(term) <= _max(limit, s.lenient * kept) for term, kept, limit in columns))
+class BasePoint(Record):
+    """The state of the reduced flow. `lift` and `omitted` are set only by `land`."""
+
+    def __init__(self, n: int) -> None:
+        self.w = self.slope = self.lag = self.lift = self.omitted = zeros(n)
+        self.decay: Number = 0.0  # the time of decay, with a sign that changes at a fold
+
+    def land(self, w: Vector, found: Survey) -> None:
+        self.w, self.lift = plus(w, found.back), plus(found.lift, found.back)
+        self.slope, self.lag = plus(found.lead, found.lag), found.lag
+        self.omitted, self.decay = found.omitted, found.stability[1]
+
+    def take(self, other: "BasePoint") -> None:
+        self.w, self.slope, self.lag, self.decay = other.w, other.slope, other.lag, other.decay
+        self.lift = other.lift
 
 
-def _decay_time(s: Any) -> Any:
-    return abs(s.gauge) * (s.p[_EPS_INDEX] if _SLOW_TIME else 1.0)
+class Trust(Record):
+    """With no model_tol it is lenient, and stops the run only where the series diverges."""
+
+    def __init__(self, run: Run, order: int, model_tol: Number) -> None:
+        self.lenient = equal(model_tol, 0.0)
+        self.limit = where(self.lenient, 0.1 if order else 1.0, model_tol)
+        pairs = zip(run.tolerance.peak, run.tolerance.atol, strict=True)
+        self.began_at_zero: Vector = [number(peak <= atol) for peak, atol in pairs]
+        self.worst = zeros(len(run.model.states))  # the largest error estimates so far
 
 
-def _forward_limits(s: Any) -> list[Any]:
-    """Order 0 cannot diverge, and a state that starts at 0 has at first no size to go by."""
-    early = s.t < _max(_GRACE * _decay_time(s), s.end / _GRACE)
-    return [
-        _where(_all(s.lenient, _all(young, early) if ORDER else 1.0), _FOREVER, s.limit * size)
-        for young, size in zip(s.young, _sizes(s), strict=True)
-    ]
+class Flow(NamedTuple):
+    """A run on the slow manifold."""
+
+    manifold: Manifold
+    run: Run
+    trust: Trust
+    point: BasePoint
+
+    def decay_time(self) -> Number:
+        """In the model's own time."""
+        slow = self.run.model.slow_time
+        return abs(self.point.decay) * (self.manifold.eps(self.run.parameters) if slow else 1.0)
+
+    def least_size(self) -> Number:
+        peak = self.run.tolerance.peak
+        return where(self.trust.lenient, 3e-3 / len(peak) * total(peak), 0.0)
+
+    def sizes(self, w: Vector) -> Vector:
+        """What errors in the model are measured against: if lenient, each state's largest size.
+
+        The hybrid goes by the present size: a state near its trough may time a whole oscillation.
+        """
+        floor, share = self.least_size(), where(self.trust.lenient, 1.0, 1e-3)
+        columns = zip(self.run.tolerance.peak, w, self.run.tolerance.atol, strict=True)
+        return [maximum(share * peak, abs(z)) + atol + floor for peak, z, atol in columns]
+
+    def trusts(self, omitted: Vector, spread: Vector, limits: Vector) -> Condition:
+        """Whether the term left out is small. If lenient, being less than those kept will do."""
+        lenient, columns = number(self.trust.lenient), zip(omitted, spread, limits, strict=True)
+        return all_of(abs(term) <= maximum(limit, lenient * kept) for term, kept, limit in columns)
+
+    def holds(self, w: Vector, omitted: Vector, spread: Vector, matters: Condition) -> Condition:
+        """Most steps pass a stricter test that costs a fifth as much."""
+        floor, limit = self.least_size(), self.trust.limit
+        small = [abs(term) <= limit * (abs(z) + floor) for term, z in zip(omitted, w, strict=True)]
+        verdict = Variable(number(all_of([self.run.clock.direction > 0, *small])))
+        with when(matters & equal(verdict.value, 0.0)):
+            _judge_series(self, w, omitted, spread, verdict)
+        return matters & nonzero(verdict.value)
+
+    def note_progress(self, w: Vector, omitted: Vector) -> None:
+        with when(self.run.clock.direction > 0):
+            self.run.tolerance.raise_peaks(w)
+            self.trust.worst = larger(self.trust.worst, absolute(omitted))
 
 
-def _holds(s: Any) -> Any:
-    """Backward, a state may leave the physical range; it must only not explode."""
-    bounded = _total(map(abs, s.trial)) <= 10 * _total(s.peak)
-    return _where(s.direction > 0, _trusted(s, _forward_limits(s)), bounded)
-
-
-def _plainly_holds(s: Any) -> Any:
-    """Enough for _holds, at a fifth of its cost."""
-    floor = _least_size(s)
-    columns = zip(s.omitted, s.trial, strict=True)
-    return _all(s.direction > 0, *(abs(term) <= s.limit * (abs(z) + floor) for term, z in columns))
-
-
-def _note_progress(s: Any, accepted: Any) -> None:
-    forward = _all(accepted, s.direction > 0)
-    s.gauge = _where(accepted, s.trial_gauge, s.gauge)
-    _raise_peaks(s, forward, s.trial)
-    s.worst = _where(forward, list(map(_max, s.worst, map(abs, s.omitted))), s.worst)
-
-
-# --------------------------------------------------------------------------------------------------
-# The reduced flow by Taylor steps, from the jets that give the series itself.
-#
-# One expansion costs a few evaluations of the field, and yields a whole step with its rows already
-# lifted. It leaves out terms that are small in both time and eps, so each step is checked against
-# the next expansion. A lane that meets any difficulty is left to Dormand and Prince's method. That
-# includes a tolerance far below the error of the series, at which no two expansions would agree.
-
-_TAYLOR_SAFETY = 0.8
-_TAYLOR_GROWTH = 3.0
-_STABLE_TAYLOR_STEP = 2.8  # h |eigenvalue| at which stability starts to limit the step
-_MOST_SETBACKS = 2.5  # a failed step counts 1, a cramped one 0.5, and a good one takes off 0.25
-_MOST_DESCENTS = 4
-_NEWTON_LIMIT = 0.1  # of the tolerance, for the Newton step that is not taken
-_KINK_WEIGHT = 0.2  # the error that a mismatch of slopes leaves is under this share of h times it
-_CARRY = 1 / (_DEGREE + 1.5)
-
-
-@_routine
-def _descent(w: Any, q: Any) -> Any:
-    return (_newton(w, [_ZERO] * _N, q).step,)
-
-
-def _by_power(terms: Any) -> list[Any]:
-    return [terms[i : i + _N] for i in range(0, len(terms), _N)]
-
-
-@_kernel
-def _expand(s: Any) -> None:
-    s.trial_terms, s.back, s.omitted, s.spread, stability = _jets(s.trial, s.q)
-    s.attraction, s.trial_gauge = stability
-    s.busy = _equal(s.attraction, _DOUBTFUL)
-
-
-@_rare_kernel
-def _begin_taylor(s: Any) -> None:
-    s.trial, s.fresh, s.setbacks = s.w, 1.0, 0.0
-
-
-@_kernel
-def _predict(s: Any) -> None:
-    """Size the step by the last term, and sum the series for the state and its slope there."""
-    s.terms = _where(s.fresh, s.trial_terms, s.terms)
-    terms = _by_power(s.terms)
-    s.weights = [1 / scale for scale in _tolerances(s, terms[0])]
-    power = s.h
-    for _ in range(_DEGREE - 1):
-        power = power * s.h
-    before, last = (_mean_square(_combine([power], [term]), s.weights) for term in terms[-2:])
-    s.reach = s.h * _TAYLOR_SAFETY * _root(last, -2 * _DEGREE)
-    s.attempted = _is(s, _RUNNING)
-    s.h = _where(s.attempted, _min(s.h, s.reach), s.h)
-    # Where stability limits the step, a fast decay makes up the last terms.
-    limited = (s.h * _DEGREE) * (s.h * _DEGREE) * last > _STABLE_TAYLOR_STEP**2 * before
-    s.stiffness = _max(0.0, s.stiffness + s.attempted * _where(limited, 1.0, -0.25))
-    h = _step_size(s)[0]
-    s.result, mean_slopes, s.trial_slope = _sum_series(s.terms, h)
-    s.trial = _combine([1, h], [s.w, mean_slopes])
-    s.tries, s.busy = 0.0, s.attempted
-
-
-@_kernel
-def _descend(s: Any) -> None:
-    """A Newton step to the new base point. The next would be about its square."""
-    (step,) = _descent(s.trial, s.q)
-    s.trial = _where(s.busy, _combine([1, 1], [s.trial, step]), s.trial)
-    s.tries += 1
-    far = 0.0 if _AFFINE else s.rtol * _mean_square(step, s.weights) > _NEWTON_LIMIT
-    s.busy = _all(s.busy, far, s.tries < _MOST_DESCENTS)
-
-
-@_kernel
-def _judge_step(s: Any) -> None:
-    """A step is good if the new expansion starts where, and as, the old one ends."""
-    h, (start, slope, *_) = _step_size(s)[0], _by_power(s.trial_terms)
-    jump, kink = _combine([1, -1], [start, s.result]), _combine([1, -1], [slope, s.trial_slope])
-    apart, bent, astray = (_mean_square(x, s.weights) for x in (jump, kink, s.back))
-    s.error = apart + _KINK_WEIGHT**2 * h * h * bent + astray
-    # The kink has grown as a high power of the time, so its integral is most of the step's error.
-    s.result = _combine([1, 1, _CARRY * h], [s.trial, s.back, kink])
-    attracts = _all(_equal(s.attraction, 1), s.trial_gauge * s.gauge > 0)
-    s.fresh = _all(s.attempted, s.error <= 1, attracts)
-    s.busy = _all(s.fresh, _not(_plainly_holds(s)))
-
-
-@_kernel
-def _judge_series(s: Any) -> None:
-    s.fresh = _all(s.fresh, _holds(s))
-
-
-@_kernel
-def _finish_step(s: Any) -> None:
-    h = abs(_step_size(s)[0])
-    # No stage looks inside a step, so none may reach as far as attraction seems to last.
-    fading = abs(s.trial_gauge) - abs(s.gauge)
-    lasting = _where(fading > 0, h * abs(s.gauge) / fading, _TAYLOR_GROWTH * h)
-    longest = _min(_TAYLOR_GROWTH * h, _max(lasting, _decay_time(s)))
-    longest = _min(longest, 0.9 * h * _root(s.error, -8))
-    cramped = _all(longest < 0.5 * s.reach, longest < 2 * h)
-    s.setbacks = _max(0.0, s.setbacks + _where(s.fresh, _where(cramped, 0.5, -0.25), 1.0))
-    s.w = _where(s.fresh, s.result, s.w)
-    _note_progress(s, s.fresh)
-    _move_clock(s, s.attempted, s.fresh, _where(s.fresh, longest, 0.6 * h))
-    yields = _all(_is(s, _RUNNING), _any(s.setbacks >= _MOST_SETBACKS, _crawls(s)))
-    s.status = _where(yields, _PAUSED, s.status)
-    s.busy = _is(s, _RUNNING)
-
-
-@_kernel
-def _end_taylor(s: Any) -> None:
-    s.busy, s.stiffness, s.last_root = _is(s, _PAUSED), 0.0, 0.0
-    s.status = _where(s.busy, _RUNNING, s.status)
-
-
-@_inlined
-def _take_taylor_steps(s: Any, table: _Table, first: int) -> bool:
-    """Integrate from w; return whether any lane is left running."""
-    _begin_taylor(s)
-    _expand(s)
-    running = True
-    while running:
-        _predict(s)
-        while _descend(s):
-            pass
-        if _expand(s):
-            _settle_doubts(s, s.trial)
-        if _judge_step(s):
-            _judge_series(s)
-        running = _finish_step(s)
-        _emit(s, table, first, _LIFTED)
-    return _end_taylor(s)
+@routine
+def _judge_series(
+    flow: Flow, w: Vector, omitted: Vector, spread: Vector, verdict: Variable
+) -> None:
+    clock, trust = flow.run.clock, flow.trust
+    # Order 0 cannot diverge, and a state that starts at 0 has at first no size to go by.
+    early = clock.t < maximum(_GRACE * flow.decay_time(), clock.end / _GRACE)
+    excused = [nonzero(x) & early if flow.manifold.order else True for x in trust.began_at_zero]
+    pairs = zip(excused, flow.sizes(w), strict=True)
+    limits = [where(trust.lenient & free, FOREVER, trust.limit * size) for free, size in pairs]
+    # Backward, a state may leave the physical range; it must only not explode.
+    bounded = total(absolute(w)) <= 10 * total(flow.run.tolerance.peak)
+    forward = clock.direction > 0
+    verdict.value = number(
+        forward & flow.trusts(omitted, spread, limits) | negation(forward) & bounded
+    )
 
 
 # --------------------------------------------------------------------------------------------------
-# The reduced flow, by Dormand and Prince's method of order 5, or by Rodas4 where it is stiff.
-#
-# The state is the base point w, which moves along f = 0. So no stage solves an equation, and no
-# chart has to hold for long. Rows are lifted to the slow manifold afterward.
+# Lifting the rows of a trajectory from their base points to the slow manifold.
 
-_DORMAND_PRINCE = (
+
+@formula
+def _lifted(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector]:
+    series = manifold.path_series(w, parameters.q)
+    return (plus(series.lift, series.back),)
+
+
+def _lift_range(
+    manifold: Manifold,
+    parameters: Parameters,
+    states: Shared,
+    first: Number,
+    last: Number,
+    spread: bool,
+) -> None:
+    """If `spread`, the lanes share one member's rows."""
+    n, place = len(manifold.model.states), Variable(first + spread * lane_numbers())
+    with loop() as proceed:
+        proceed(place.value <= last)
+        start = place.value * n
+        states.scatter(start, _lifted(manifold, states.gather(start, n), parameters)[0])
+        place.value += lane_count() if spread else 1
+
+
+def lift_rows(flow: Flow, first_row: Number) -> None:
+    """Those written since that one was due."""
+    rows = flow.run.rows
+    ends = rows.first + first_row, rows.first + rows.row - flow.run.clock.direction
+    args = flow.manifold, flow.run.parameters, rows.states, minimum(*ends), maximum(*ends)
+    if lane_count() > 1:
+        _lift_range(*args, False)
+    else:
+        with_lanes(widest_lanes(), _lift_range, *args, True)
+
+
+# --------------------------------------------------------------------------------------------------
+# Telling when explicit steps are held short by stability.
+
+_STIFF_STEPS = 12
+
+
+class Stiffness(Record):
+    def __init__(self) -> None:
+        self.limited_steps: Number = 0.0  # each free step takes off a quarter
+
+    def count(self, limited: Condition, counts: Condition = True) -> None:
+        change = where(counts, where(limited, 1.0, -0.25), 0.0)
+        self.limited_steps = maximum(0.0, self.limited_steps + change)
+
+    def crawls(self, run: Run) -> Condition:
+        """Whether implicit steps would pay. Each costs about n more evaluations."""
+        clock, cost = run.clock, 100 + 10 * len(run.model.states)
+        return (self.limited_steps >= _STIFF_STEPS) & (clock.end - clock.t > cost * clock.h)
+
+
+# --------------------------------------------------------------------------------------------------
+# Dormand and Prince's explicit method of order 5, with dense output.
+
+_DORMAND_PRINCE_A = (
     (1 / 5,),
     (3 / 40, 9 / 40),
     (44 / 45, -56 / 15, 32 / 9),
@@ -2888,296 +4539,454 @@ _DORMAND_PRINCE_DENSE = (
     -1453857185 / 822651844,
     69997945 / 29380423,
 )
+
+
+def _dormand_prince_step(problem: Problem, h: Number) -> Step:
+    slopes, changes = [problem.slope], []
+    for weights in _DORMAND_PRINCE_A:
+        changes.append(combine(scaled(h, weights), slopes))
+        field = problem.end_field if weights is _DORMAND_PRINCE_A[-1] else problem.field
+        slopes.append(field(plus(problem.z, changes[-1]), h * sum(weights)))
+
+    def dense() -> list[Vector]:
+        """Hermite's cubic, and a term that vanishes twice at both ends."""
+        rest = combine(scaled(h, _DORMAND_PRINCE_DENSE), slopes)
+        known = [changes[-1], scaled(h, slopes[0]), scaled(h, slopes[-1]), rest]
+        square, cube = combine([3, -2, -1, 1], known), combine([-2, 1, 1, -2], known)
+        return [problem.z, known[1], square, cube, rest]
+
+    # The last two stages share their time.
+    probe = minus(slopes[-1], slopes[-2]), minus(changes[-1], changes[-2])
+    return Step(changes[-1], combine(scaled(h, _DORMAND_PRINCE_ERROR), slopes), dense, probe)
+
+
+DORMAND_PRINCE = Method("Dormand-Prince", _dormand_prince_step, error_order=5)
+
+
+# --------------------------------------------------------------------------------------------------
+# The reduced flow, by Dormand and Prince's method, or by Rodas4 where it is stiff.
+#
+# The state is the base point w, which moves along f = 0. So no stage solves an equation, and no
+# chart has to hold for long. Rows are lifted to the slow manifold afterward.
+
+_LAGGED, _EXPLICIT, _IMPLICIT = range(3)
 _STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
-_LAGS = ORDER > 0 and not _DEGREE  # Taylor steps do better wherever lagging would do
 _COSTLY_LAG = 10.0  # a ratio of square errors at which lagging loses more steps than it saves
-_RODAS_WEIGHTS = np.array(
-    [[(*row, *[0.0] * 6)[:6] for row in rows] for rows in (_RODAS_A, _RODAS_C)]
-)
 
 
-@_routine
-def _drift(w: Any, q: Any) -> Any:
-    series = _path_series(w, q)
-    return series.drift, series.stability[1:]
+class _Pace(Record):
+    def __init__(self, flow: Flow, kind: Number) -> None:
+        self.kind, self.start = kind, flow.run.clock.t
+        self.controller, self.stiffness = Controller(), Stiffness()
+        self.lag_rate = zeros(len(flow.point.w))
+        self.explicit_step: Number = 0.0  # while implicit: the step that stability allowed before
 
 
-@_routine
-def _lead(w: Any, q: Any) -> Any:
-    series = _path_series(w, q)
-    return series.lead, series.stability[1:]
+class _Trial(NamedTuple):
+    method: Method
+    w: Vector
+    found: Survey
+    error: Number
+    dense: Callable[[], list[Vector]]
+    decays: Vector  # at the stages
+    work: int = 1
 
 
-@_routine
-def _survey(w: Any, q: Any) -> Any:
-    series = _path_series(w, q)
-    parts = series.back, series.lift, series.omitted, series.spread, series.stability
-    return series.lead, series.lag, *parts
+@formula
+def _velocity(
+    manifold: Manifold, part: str, w: Vector, parameters: Parameters
+) -> tuple[Vector, ...]:
+    series = manifold.path_series(w, parameters.q)
+    return getattr(series, part), series.stability[1:]
 
 
-def _survey_trial(s: Any, trial: Any) -> Any:
-    """Learn all about the point that a step has reached; return its lift."""
-    lead, s.trial_lag, back, lift, s.omitted, s.spread, stability = _survey(trial, s.q)
-    s.trial_slope = _combine([1, 1], [lead, s.trial_lag])
-    s.attraction, s.trial_gauge = stability
-    s.trial = _combine([1, 1], [trial, back])
-    return _combine([1, 1], [lift, back])
+def _explicit_step(flow: Flow, pace: _Pace, h: Number, lagged: bool) -> _Trial:
+    """If lagged, the drift's small higher terms are only extrapolated in time."""
+    point, parameters = flow.point, flow.run.parameters
+    decays: list[Number] = []
+    ends: list[Survey] = []
 
+    def field(w: Vector, elapsed: Number) -> Vector:
+        slope, decay = _velocity(flow.manifold, "lead" if lagged else "drift", w, parameters)
+        decays.extend(decay)
+        return combine([1, 1, elapsed], [slope, point.lag, pace.lag_rate]) if lagged else slope
 
-def _watch(s: Any, gauges: Any) -> None:
-    """Note whether a step's stages crossed a fold, or came so much nearer that they might have."""
-    s.crossed = _not(_all(*(gauge * s.gauge > 0 for gauge in gauges)))
-    s.abrupt = _any(*(abs(gauge) > 4 * abs(s.gauge) for gauge in gauges))
+    def end_field(w: Vector, elapsed: Number) -> Vector:
+        ends.append(survey(flow.manifold, w, parameters))
+        lag = combine([1, elapsed], [point.lag, pace.lag_rate]) if lagged else ends[0].lag
+        return plus(ends[0].lead, lag)
 
-
-def _stages(s: Any, h: Any, field: Any) -> tuple[list[Any], list[Any]]:
-    """The first six slopes, and the changes of w at the last two stages."""
-    slopes, gauges = [s.slope], []
-    changes = [_combine([h * _DORMAND_PRINCE[0][0]], slopes)]
-    for before, weights in itertools.pairwise(_DORMAND_PRINCE):
-        slope, (gauge,) = field(_combine([1, 1], [s.w, changes[-1]]), h * sum(before))
-        slopes.append(slope)
-        gauges.append(gauge)
-        changes.append(_combine([h * weight for weight in weights], slopes))
-    _watch(s, gauges)
-    return slopes, changes[-2:]
-
-
-def _assess(s: Any, h: Any, slopes: Any, changes: Any) -> Any:
-    """Set the error from the seven slopes, and count a step that stability limits."""
-    norm = _norm(_tolerances(s, s.w, s.trial))
+    step = DORMAND_PRINCE.step(Problem(point.w, point.slope, field, end_field), h)
+    w = combine([1, 1, 1], [point.w, step.change, ends[0].back])
+    norm = flow.run.tolerance.norm(point.w, w)
     # The distance by which the step left f = 0 is an error too, and one that is known.
-    astray = norm(_combine([1, -1, -1], [s.trial, s.w, changes[-1]]))
-    s.error = h * h * norm(_combine(_DORMAND_PRINCE_ERROR, slopes)) + astray
-    # The last two stages share their time, so their difference shows the largest eigenvalue.
-    rise, run = norm(_combine([1, -1], slopes[-2:])), norm(_combine([1, -1], changes))
-    limited = h * h * rise > _STABLE_STEP**2 * run
-    counted = _all(s.attempted, s.error <= 1)
-    s.stiffness = _max(0.0, s.stiffness + counted * _where(limited, 1.0, -0.25))
-    s.busy = _all(counted, _equal(s.attraction, _DOUBTFUL))
-    return norm
+    error = norm(step.error) + norm(ends[0].back)
+    assert step.probe is not None
+    rise, run = map(norm, step.probe)
+    pace.stiffness.count(h * h * rise > _STABLE_STEP**2 * run, error <= 1)
+    if not lagged:
+        return _Trial(DORMAND_PRINCE, w, ends[0], error, step.dense, decays)
+
+    # What the extrapolation missed is added, as the integral of a parabola, and counts as error.
+    missed = combine([1, -1, -h], [ends[0].lag, point.lag, pace.lag_rate])
+    weight = h * (1 / 2 - abs(h) / (6 * (abs(h) + pace.controller.last_step)))
+    added = weight * weight * norm(missed)
+    costly = (added > maximum(0.1, _COSTLY_LAG * error)) & (pace.controller.last_root > 0)
+    pace.kind = where(costly, _EXPLICIT, pace.kind)
+
+    def dense() -> list[Vector]:
+        terms = step.dense()
+        terms[2] = combine([1, weight], [terms[2], missed])
+        return terms
+
+    w = combine([1, weight], [w, missed])
+    return _Trial(DORMAND_PRINCE, w, ends[0], error + added, dense, decays)
 
 
-def _set_dense(s: Any, h: Any, slopes: Any, change: Any) -> None:
-    bend = _combine([h, -1], [s.slope, change])
-    twist = _combine([1, -h, -1], [change, s.trial_slope, bend])
-    rest = _combine([h * weight for weight in _DORMAND_PRINCE_DENSE], slopes)
-    s.dense = [*s.w, *change, *bend, *twist, *rest]
+def _implicit_step(flow: Flow, h: Number) -> _Trial:
+    """For one lane, with a Jacobian from differences."""
+    run, point, n = flow.run, flow.point, len(flow.point.w)
+
+    def field(w: Vector, _: Number = 0.0) -> Vector:
+        return _velocity(flow.manifold, "drift", w, run.parameters)[0]
+
+    slope, matrix, moved, nudges = field(point.w), Array(n, n), Array(n), Array(n)
+    moved.write(point.w)
+    sizes = combine(
+        [1e-8, 1e-11, 1e-8], [[*map(abs, point.w)], run.tolerance.peak, run.tolerance.atol]
+    )
+    nudges.write(sizes)
+    for j in count(0, n):
+        before = moved[j]
+        moved[j] = after = before + nudges[j]
+        per_nudge = 1 / (after - before)
+        for i, fall in enumerate(minus(slope, field(moved.read(n)))):
+            matrix[i, j] = fall * per_nudge
+        matrix[j, j] += 1 / (run.method.gamma * h)
+        moved[j] = before
+    factors = factored(matrix)
+    step = run.method.step(Problem(point.w, slope, field, field, lambda x: solved(factors, x)), h)
+    new = plus(point.w, step.change)
+    found, error = (
+        survey(flow.manifold, new, run.parameters),
+        run.tolerance.norm(point.w, new)(step.error),
+    )
+    return _Trial(
+        run.method, plus(new, found.back), found, error, step.dense, found.stability[1:], n
+    )
 
 
-@_kernel
-def _explicit_attempt(s: Any) -> None:
-    h, s.attempted = _step_size(s)[0], _is(s, _RUNNING)
-    slopes, changes = _stages(s, h, lambda w, _: _drift(w, s.q))
-    _survey_trial(s, _combine([1, 1], [s.w, changes[-1]]))
-    slopes.append(s.trial_slope)
-    _assess(s, h, slopes, changes)
-    _set_dense(s, h, slopes, changes[-1])
+def _conclude(flow: Flow, pace: _Pace, h: Number, trial: _Trial, lagged: bool) -> None:
+    """Keep an accurate step if the manifold holds there; else close in on where it fails."""
+    run, point, clock, found = flow.run, flow.point, flow.run.clock, trial.found
+    accurate, (quick, decay), start = trial.error <= 1, found.stability, clock.t
+    same_side = all_of(x * point.decay > 0 for x in [*trial.decays, decay])
+    attracting = attracts(flow.manifold, run.parameters, trial.w, quick, accurate & same_side)
+    valid = flow.holds(trial.w, found.omitted, found.spread, attracting)
+    # Stages that came much nearer to a fold might have crossed two.
+    abrupt = any_of(abs(x) > 4 * abs(point.decay) for x in trial.decays)
+    hasty = abrupt & (clock.h > 1e-3 * abs(start - pace.start) + flow.decay_time())
+    accepted = valid & negation(hasty)
+    size = pace.controller.next_size(accepted, h, trial.error, trial.method.error_order)
+    clock.move(accepted, h, where(accurate & negation(accepted), 0.4 * abs(h), size))
+    resolution = where((clock.direction > 0) & flow.trust.lenient, 1e-6, 1e-2)
+    stuck = (clock.h <= resolution * abs(start - pace.start)) | negation(clock.has(RUNNING))
+    failure = where(attracting, DIVERGES, REPELS)
+    clock.status = where(accurate & negation(valid) & stuck, failure, clock.status)
+    with when(accepted):
+        run.rows.write_step(clock, start, h, trial.dense, BASE_POINT_ROW)
+        if lagged:
+            pace.lag_rate = combine([1 / h, -1 / h], [found.lag, point.lag])
+        point.w, point.slope, point.decay = trial.w, plus(found.lead, found.lag), decay
+        point.lag = found.lag if lagged else point.lag
+        flow.note_progress(trial.w, found.omitted)
+    run.watchdog.count(trial.work * len(trial.w))
 
 
-@_kernel
-def _lagged_attempt(s: Any) -> None:
-    """The same step, with the drift's small higher terms evaluated only at its end.
-
-    The stages extrapolate them in time. What that missed is added afterward, and counts as error.
-    """
-    h, s.attempted = _step_size(s)[0], _all(_is(s, _RUNNING), s.lagging)
-
-    def field(w: Any, elapsed: Any) -> Any:
-        lead, gauge = _lead(w, s.q)
-        return _combine([1, 1, elapsed], [lead, s.lag, s.lag_rate]), gauge
-
-    slopes, changes = _stages(s, h, field)
-    _survey_trial(s, _combine([1, 1], [s.w, changes[-1]]))
-    missed = _combine([1, -1, -h], [s.trial_lag, s.lag, s.lag_rate])
-    slopes.append(_combine([1, -1], [s.trial_slope, missed]))
-    norm = _assess(s, h, slopes, changes)
-    weight = h * (1 / 2 - h / (6 * (h + s.direction * abs(s.last_h))))  # of a parabola's integral
-    s.trial = _combine([1, weight], [s.trial, missed])
-    _set_dense(s, h, slopes, _combine([1, weight], [changes[-1], missed]))
-    error = weight * weight * norm(missed)
-    costly = _all(s.attempted, error > _max(0.1, _COSTLY_LAG * s.error), s.last_root > 0)
-    s.lagging = _all(s.lagging, _not(costly))
-    s.error += error
-
-
-@_kernel
-def _set_drift(s: Any) -> None:
-    s.trial_slope = _drift(s.trial, s.q)[0]
-
-
-@_kernel
-def _set_step_size(s: Any) -> None:
-    s.theta = _step_size(s)[0]
-
-
-@_rare_kernel
-def _finish_implicit(s: Any) -> None:
-    """The first five stages are in `dense`, the sixth in `result`."""
-    stages = [s.dense[i * _N : (i + 1) * _N] for i in range(5)]
-    new, s.error = _finish_rodas(s, s.w, [*stages, s.result])
-    _survey_trial(s, new)
-    _watch(s, [s.trial_gauge])
-    s.attempted, s.lagging, s.busy = 1.0, 0.0, _equal(s.attraction, _DOUBTFUL)
-
-
-@_inner
-def _implicit_attempt(s: Any, matrix: Any) -> bool:
-    """One lane, with a Jacobian from differences in `matrix`, which is (n + 1, n)."""
-    _set_step_size(s)
-    h = s.theta[0]
-    for i in range(_N):
-        s.trial[i] = s.w[i]
-    _set_drift(s)
-    for i in range(_N):
-        s.slope[i] = s.trial_slope[i]
-    for j in range(_N):
-        s.trial[j] += 1e-8 * (abs(s.w[j]) + 1e-3 * s.peak[j] + s.atol[j])
-        _set_drift(s)
-        for i in range(_N):
-            matrix[i, j] = (s.slope[i] - s.trial_slope[i]) / (s.trial[j] - s.w[j])
-        matrix[j, j] += 1 / (_RODAS_GAMMA * h)
-        s.trial[j] = s.w[j]
-    _factor(matrix, _N)
-    for stage in range(6):
-        for i in range(_N):
-            s.trial[i], s.result[i] = s.w[i], 0.0
-            for j in range(stage):
-                s.trial[i] += _RODAS_WEIGHTS[0, stage, j] * s.dense[j * _N + i]
-                s.result[i] += _RODAS_WEIGHTS[1, stage, j] * s.dense[j * _N + i] / h
-        _set_drift(s)
-        for i in range(_N):
-            s.result[i] += s.trial_slope[i]
-        _substitute(matrix, _N, s.result)
-        for i in range(_N if stage < 5 else 0):
-            s.dense[stage * _N + i] = s.result[i]
-    return _finish_implicit(s)
-
-
-@_kernel
-def _commit(s: Any) -> None:
-    """Keep an accurate attempt if the manifold holds there; else close in on where it fails."""
-    forward = s.direction > 0
-    attracts = _all(_equal(s.attraction, 1), s.trial_gauge * s.gauge > 0, _not(s.crossed))
-    blocked = _all(s.attempted, s.error <= 1, _not(_all(attracts, _holds(s))))
-    hasty = _all(s.error <= 1, s.abrupt, s.h > 1e-3 * abs(s.t - s.start) + _decay_time(s))
-    allowed = _not(_any(blocked, hasty))
-    accepted = _advance(s, s.attempted, s.error, explicit=True, allowed=allowed)
-    s.w, s.slope = _where(accepted, [s.trial, s.trial_slope], [s.w, s.slope])
-    if _LAGS:
-        rate = _combine([1 / s.last_h, -1 / s.last_h], [s.trial_lag, s.lag])
-        s.lag, s.lag_rate = _where(accepted, [s.trial_lag, rate], [s.lag, s.lag_rate])
-    _note_progress(s, accepted)
-    resolution = _where(_all(forward, s.lenient), 1e-6, 1e-2)
-    stuck = _any(s.h <= resolution * abs(s.t - s.start), _not(_is(s, _RUNNING)))
-    s.status = _where(_all(blocked, stuck), _where(attracts, _DIVERGES, _REPELS), s.status)
-    s.status = _where(_all(_is(s, _RUNNING), _crawls(s)), _STIFF, s.status)
-    s.busy = _is(s, _RUNNING)
-
-
-@_rare_kernel
-def _begin_reduced(s: Any) -> None:
-    _hold_still(s, s.w)
-    s.stiffness, s.lag_rate = 0.0, [_ZERO] * _N
-    # Lagging is tried unless the lagged terms move w by hundreds of tolerances in a step.
-    moved = s.h * s.h * _norm(_tolerances(s, s.w))(s.lag)
-    s.lagging = moved < 4000 * _COSTLY_LAG if _LAGS else 0.0
-    s.status = _where(_all(_is(s, _RUNNING), (s.end - s.t) * s.direction <= 0), _DONE, s.status)
-    s.busy = _is(s, _RUNNING)
-
-
-@_kernel
-def _resume(s: Any) -> None:
-    s.slope = _drift(s.w, s.q)[0]
-
-
-@_inlined
-def _follow_reduced(s: Any, table: _Table, first: int, matrix: Any) -> None:
-    """Integrate from w. With None for `matrix`, a lane that turns out stiff stops and says so."""
-    running = _begin_reduced(s)
-    _aim(s, table)
-    _emit(s, table, first, _REDUCED)
-    if _DEGREE and running and _take_taylor_steps(s, table, first):
-        _resume(s)
-    elif _DEGREE:
-        running = False
-    explicit_step = 0.0  # while implicit: the step that stability allowed the explicit method
-    while running:
-        lagging = False
-        for lane in range(s.width):
-            lagging |= s.status[lane] == _RUNNING and s.lagging[lane] != 0
-        if matrix is not None and explicit_step > 0:
-            in_doubt = _implicit_attempt(s, matrix)
-        elif _LAGS and lagging:
-            in_doubt = _lagged_attempt(s)
+@routine
+def _take_steps(flow: Flow, pace: _Pace, kind: int) -> None:
+    clock = flow.run.clock
+    with loop() as proceed:
+        h = clock.next_step()
+        if kind == _IMPLICIT:
+            _conclude(flow, pace, h, _implicit_step(flow, h), False)
+            pace.kind = where(clock.h < 0.2 * pace.explicit_step, _EXPLICIT, _IMPLICIT)
         else:
-            in_doubt = _explicit_attempt(s)
-        if in_doubt:
-            _settle_doubts(s, s.trial)
-        running = _commit(s)
-        _emit(s, table, first, _REDUCED)
-        if matrix is not None:
-            if s.status[0] == _STIFF:
-                s.status[0], s.stiffness[0], running = _RUNNING, 0.0, True
-                explicit_step = s.h[0]
-            elif s.h[0] < 0.2 * explicit_step:
-                explicit_step = 0.0
+            lagged = kind == _LAGGED
+            _conclude(flow, pace, h, _explicit_step(flow, pace, h, lagged), lagged)
+            pace.kind = where(pace.stiffness.crawls(flow.run), _IMPLICIT, pace.kind)
+        proceed(clock.has(RUNNING) & equal(pace.kind, kind))
+
+
+@routine
+def _take_implicit_steps(flow: Flow, pace: _Pace) -> None:
+    pace.explicit_step, pace.stiffness.limited_steps = flow.run.clock.h, 0.0
+    with_lanes(1, _take_steps, flow, pace, _IMPLICIT)
+
+
+@routine
+def _follow_by_stages(flow: Flow) -> None:
+    manifold, run, point = flow.manifold, flow.run, flow.point
+    lags, clock = manifold.order > 0 and manifold.first_steps is None, run.clock
+    if manifold.first_steps is not None:
+        point.land(point.w, survey(manifold, point.w, run.parameters))
+    # Lagging is tried unless the lagged terms move w by hundreds of tolerances in a step.
+    moved = clock.h * clock.h * run.tolerance.norm(point.w)(point.lag)
+    pace = _Pace(flow, where(lags & (moved < 4000 * _COSTLY_LAG), _LAGGED, _EXPLICIT))
+    first_row = run.rows.row
+    with loop() as proceed:
+        for kind in (_LAGGED, _EXPLICIT, _IMPLICIT)[not lags :]:
+            with when(clock.has(RUNNING) & equal(pace.kind, kind)):
+                if kind == _IMPLICIT:
+                    _take_implicit_steps(flow, pace)
+                else:
+                    _take_steps(flow, pace, kind)
+        proceed(clock.has(RUNNING))
+    with when(negation(equal(first_row, run.rows.row))):
+        lift_rows(flow, first_row)
+
+
+@routine
+def follow_reduced(flow: Flow) -> None:
+    """Integrate from the point, on which the flow has just landed, until the clock stops."""
+    clock = flow.run.clock
+    flow.run.rows.write_present(clock, flow.point.lift, LIFTED_ROW)
+    clock.status = where((clock.end - clock.t) * clock.direction > 0, RUNNING, DONE)
+    for steps in filter(None, (flow.manifold.first_steps, _follow_by_stages)):
+        with when(clock.has(RUNNING)):
+            steps(flow)
 
 
 # --------------------------------------------------------------------------------------------------
-# Lifting the rows of a trajectory from their base points to the slow manifold.
+# The recurrence for the fast fibers, on dense matrices of any kind. docs/method.md derives it.
+
+_Matrix = TypeVar("_Matrix")
 
 
-@_routine
-def _lifted(w: Any, q: Any) -> Any:
-    series = _path_series(w, q)
-    return (_combine([1, 1], [series.lift, series.back]),)
+class MatrixArithmetic(NamedTuple, Generic[_Matrix]):
+    zeros: Callable[[int, int], _Matrix]
+    add_product: Callable[[_Matrix, int, _Matrix, _Matrix], None]  # out += factor * left @ right
+    add_multiple: Callable[[_Matrix, int, _Matrix], None]
 
 
-@_kernel
-def _lift_path(s: Any) -> None:
-    (s.z,) = _lifted(s.w, s.q)
+def jet_indices(order: int) -> list[tuple[int, int]]:
+    """(a, b) through the given degree."""
+    return [(degree - b, b) for degree in range(order + 1) for b in range(degree + 1)]
 
 
-@_inner
-def _place(s: Any, table: _Table, first: int, item: int) -> int:
-    """The output row of an item, counting through the lanes of s before the times."""
-    member = min(first + item % s.width, table.members - 1)
-    return int(member * table.rows + min(item // s.width, table.rows - 1))
+def fiber_terms(
+    arithmetic: MatrixArithmetic[_Matrix],
+    shape: tuple[int, int],
+    J: Mapping[tuple[int, int], _Matrix],
+    Df: Sequence[_Matrix],
+    N: Sequence[_Matrix],
+    inverse: _Matrix,
+) -> list[_Matrix]:
+    """The terms of A_f, which has that shape.
 
+    J holds the jets of DH; Df[b] and N[b] are terms along the lift; `inverse` inverts Df[0] N[0].
+    """
+    (n, m), (zeros, add_product, add_multiple) = shape, arithmetic
 
-@_inlined
-def _finish_rows(s: Any, table: _Table, first: int) -> None:
-    """Lift the reduced rows and fill the empty ones with NaN. One member's rows share the lanes."""
-    rows, unfinished = _record(True, None), False
-    for place in range(first * table.rows, min(first + s.width, table.members) * table.rows):
-        unfinished |= table.kinds[place] in (_EMPTY, _REDUCED)
-    if not unfinished:
-        return
-    for i in range(_Q):
-        for j in range(rows.width):
-            rows.q[i * rows.width + j] = s.q[i * s.width + j % s.width]
-    for start in range(0, table.rows * s.width, rows.width):
-        any_reduced = False
-        for j in range(rows.width):
-            place = _place(s, table, first, start + j)
-            reduced = table.kinds[place] == _REDUCED
-            any_reduced |= reduced
-            for i in range(_N):
-                w = table.states[place * _N + i] if reduced else s.w[i * s.width + j % s.width]
-                rows.w[i * rows.width + j] = w
-        if any_reduced:
-            _lift_path(rows)
-        for j in range(rows.width):
-            place = _place(s, table, first, start + j)
-            if table.kinds[place] in (_EMPTY, _REDUCED):
-                empty = table.kinds[place] == _EMPTY
-                for i in range(_N):
-                    table.states[place * _N + i] = np.nan if empty else rows.z[i * rows.width + j]
+    def product(rows: int, left: _Matrix, right: _Matrix) -> _Matrix:
+        add_product(result := zeros(rows, m), 1, left, right)
+        return result
+
+    A, L = {(0, 0): N[0]}, dict[tuple[int, int], _Matrix]()
+    for a, b in jet_indices(len(N) - 1)[1:]:
+        R = zeros(n, m)
+        for i, j in [(i, j) for i in range(a + 1) for j in range(b + 1) if i or j]:
+            add_product(R, 1, J[i, j], A[a - i, b - j])
+            if (i, j) != (a, b):
+                add_product(R, -1, A[a - i, b - j], L[i, j])
+        if b > 0:
+            add_multiple(R, -(a + 1), A[a + 1, b - 1])
+        L[a, b] = product(m, inverse, product(m, Df[0], R))
+        add_product(R, -1, N[0], L[a, b])
+        A[a, b] = product(n, R, inverse)
+
+    # Rescale the columns by a series S with S[0] = I, so that Df A S = Df N.
+    terms, W, S = [N[0]], dict[int, _Matrix](), dict[int, _Matrix]()
+    for b in range(1, len(N)):
+        W[b], gap, term = zeros(m, m), zeros(m, m), zeros(n, m)
+        for j in range(b + 1):
+            add_product(W[b], 1, Df[j], A[0, b - j])
+            add_product(gap, 1, Df[j], N[b - j])
+        add_multiple(gap, -1, W[b])
+        for j in range(1, b):
+            add_product(gap, -1, W[j], S[b - j])
+        S[b] = product(m, inverse, gap)
+        add_multiple(term, 1, A[0, b])
+        for j in range(b):
+            add_product(term, 1, A[0, j], S[b - j])
+        terms.append(term)
+    return terms
 
 
 # --------------------------------------------------------------------------------------------------
-# The initial layer: following the full system until it lies on the slow manifold.
+# The public kernels on the slow manifold, as routines on a caller's arrays.
+
+
+class Located(NamedTuple):
+    manifold: Manifold
+    parameters: Parameters
+    w: Vector
+    found: Condition
+
+    def validity(self) -> Number:
+        """A factor for results: 1 at a valid base point, else NaN."""
+        return where(attracts_at(*self), 1.0, math.nan)
+
+
+def locate(manifold: Manifold, parameters: Parameters, x: Vector, near: Vector | None) -> Located:
+    return Located(manifold, parameters, *manifold.search(manifold, parameters, x, near))
+
+
+@formula
+def _part(manifold: Manifold, part: str, w: Vector, parameters: Parameters) -> tuple[Vector, ...]:
+    series = manifold.series(w, parameters.q)
+    return getattr(series, part), series.stability[:1]
+
+
+def series_part(part: str, at: Located) -> Vector:
+    """NaN unless the base point is valid."""
+    values, (quick,) = _part(at.manifold, part, at.w, at.parameters)
+    valid = attracts(at.manifold, at.parameters, at.w, quick, at.found)
+    return [where(valid, value, math.nan) for value in values]
+
+
+@formula
+def _derivative(
+    manifold: Manifold, part: str, w: Vector, direction: Vector, parameters: Parameters
+) -> tuple[Vector]:
+    tangent = manifold.newton(w, list(map(number, manifold.embed(direction))), parameters.q).tangent
+    moving = [
+        Dual(value, slope, manifold.partials) for value, slope in zip(w, tangent, strict=True)
+    ]
+    return (list(map(slope_of, getattr(manifold.series(moving, parameters.q), part))),)
+
+
+def _column(part: str, at: Located, j: Index) -> Vector:
+    """The derivative of that part of the series by slow coordinate j."""
+    direction = [number(equal(number(j), i)) for i in range(at.manifold.slow_count)]
+    return _derivative(at.manifold, part, at.w, direction, at.parameters)[0]
+
+
+@formula
+def _fiber_entries(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector]:
+    return (manifold.fiber_inputs(w, parameters.q),)
+
+
+def _fibers(at: Located) -> Array:
+    manifold, n, m = at.manifold, len(at.w), at.manifold.fast_count
+    J = {index: Array(n, n) for index in jet_indices(manifold.order)}
+    Df, N = ([Array(*shape) for _ in range(manifold.order + 1)] for shape in ((m, n), (n, m)))
+    # The places count through all these matrices, one after another.
+    matrices, start = [*J.values(), *Df, *N][::-1], 0
+    (entries,) = _fiber_entries(manifold, at.w, at.parameters)
+    for place, entry in zip(manifold.fiber_places, entries, strict=True):
+        while place >= start + matrices[-1].buffer.size:
+            start += matrices.pop().buffer.size
+        matrices[-1][place - start] = entry
+    add_product(M := Array(m, m), 1, Df[0], N[0])
+    arithmetic = MatrixArithmetic(Array, add_product, add_multiple)
+    fibers, weight = Array(n, m), at.validity()
+    for term in fiber_terms(arithmetic, (n, m), J, Df, N, inverted(M)):
+        add_multiple(fibers, weight, term)
+        weight *= manifold.eps(at.parameters)
+    return fibers
+
+
+def _write_psi(at: Located, out: Shared) -> None:
+    lifted = series_part("lift", at)
+    out.write([lifted[i] for i in at.manifold.fast_indices])
+
+
+def _write_jacobian(at: Located, out: Shared) -> None:
+    valid, k = attracts_at(*at), at.manifold.slow_count
+    for j in count(0, k):
+        for i, entry in enumerate(_column("rhs", at, j)):
+            out[i * k + j] = where(valid, entry, math.nan)
+
+
+def _write_fibers(at: Located, out: Shared) -> None:
+    fibers = _fibers(at)
+    for i in count(0, fibers.buffer.size):
+        out[i] = fibers[i]
+
+
+def _write_projector(at: Located, out: Shared) -> None:
+    """Row i solves [tangents; fibers] row = [entry i of each tangent; 0]."""
+    n, k, fibers, factor = len(at.w), at.manifold.slow_count, _fibers(at), at.validity()
+    basis, tangents = Array(n, n), Array(n, n)
+    for j in count(0, k):
+        for i, entry in enumerate(_column("lift", at, j)):
+            basis[j, i] = tangents[j, i] = entry
+    for j in count(0, n - k):
+        for row in count(0, n):
+            basis[k + j, row] = fibers[row, j]
+    factors, x = factored(basis), Array(n)
+    for row in count(0, n):
+        for j in count(0, n):
+            x[j] = tangents[j, row]
+        substitute(factors, x)
+        for j in count(0, n):
+            out[row * n + j] = factor * x[j]
+
+
+_WRITERS: dict[str, Callable[[Located, Shared], None]] = {
+    "psi": _write_psi,
+    "lift": lambda at, out: out.write(series_part("lift", at)),
+    "rhs": lambda at, out: out.write(series_part("rhs", at)),
+    "error_estimate": lambda at, out: out.write(series_part("estimate", at)),
+    "jacobian": _write_jacobian,
+    "fibers": _write_fibers,
+    "projector": _write_projector,
+}
+
+
+def manifold_kernel(
+    manifold: Manifold, name: str, x: Shared, p: Shared, out: Shared, near: Shared | None
+) -> None:
+    model = manifold.model
+    parameters = Parameters(model, p.read(len(model.parameters)))
+    hint = None if near is None else near.read(len(model.states))
+    _WRITERS[name](locate(manifold, parameters, x.read(manifold.slow_count), hint), out)
+
+
+def manifold_point(manifold: Manifold, name: str, x: Vector, parameters: Parameters) -> Vector:
+    """lift or rhs, for a batch."""
+    return series_part(name, locate(manifold, parameters, x, None))
+
+
+# --------------------------------------------------------------------------------------------------
+# Newton's step onto f = 0, which is all that a base point takes where f is affine.
+
+
+@formula
+def newton_parts(
+    newton: Callable[[Vector, Vector, Vector], Newton],
+    parts: str,
+    w: Vector,
+    shift: Vector,
+    parameters: Parameters,
+) -> tuple[Vector, ...]:
+    """The named parts of the step from w + shift."""
+    result = newton(w, shift, parameters.q)
+    return tuple(getattr(result, part) for part in parts.split())
+
+
+def solve_affine(
+    manifold: Manifold, parameters: Parameters, x: Vector, _: Vector | None
+) -> tuple[Vector, Condition]:
+    origin = list(map(number, manifold.embed(x)))
+    (step,) = newton_parts(manifold.newton, "step", origin, zeros(len(origin)), parameters)
+    w = plus(origin, step)
+    return w, largest(w) >= 0
+
+
+# --------------------------------------------------------------------------------------------------
+# A layer: following the full system until it lies on the slow manifold.
 #
 # Now and then a lane pauses, finds the base point below its state, and measures its distance from
 # the lift. It has settled when that is within the tolerance and the error of the series.
@@ -3187,873 +4996,412 @@ _DECAYED = 30.0  # e-folds, after which any distance that is left is the series'
 _NEARBY = 0.3  # of each state's size
 
 
-@_routine
-def _probe_step(w: Any, shift: Any, q: Any) -> Any:
-    return (_path_newton(w, shift, q).step,)
+class _Approach(Record):
+    """What the looks so far have seen."""
+
+    def __init__(self, flow: Flow, z: Vector) -> None:
+        self.w, self.start, self.first_step = z, flow.run.clock.t, flow.run.clock.steps
+        self.near: Condition = False  # the last base point was near the state
+        self.was_close: Condition = False
+        self.near_since: Number = -1.0
+        self.looks: Number = 0.0
+        self.e_folds: Number = 0.0  # by which the distance had yet to shrink
+        self.tested: Number = 0.0  # the time near the manifold at the last test of decay
 
 
-@_routine
-def _across_fibers(w: Any, shift: Any, q: Any) -> Any:
-    return (_path_newton(w, shift, q).along_N,)
+def _probe(flow: Flow, approach: _Approach, z: Vector) -> Condition:
+    """Newton steps to the base point below z; whether they reach one."""
+    run, tries, bound = flow.run, Variable(0.0), Variable(FOREVER)
+    approach.w = [where(approach.near, w, x) for w, x in zip(approach.w, z, strict=True)]
+    with loop() as proceed:
+        w = approach.w
+        (step,) = newton_parts(flow.manifold.path_newton, "step", w, minus(z, w), run.parameters)
+        length = largest(relative(step, run.tolerance.at(z, w)))
+        approach.w = plus(w, step)
+        tries.value += 1
+        closing = (length < bound.value) | (tries.value <= 5) & (length >= 0)
+        bound.value = length
+        proceed((length > 1) & closing & (tries.value < _MOST_PROBES))
+    return bound.value <= 1
 
 
-@_kernel
-def _begin_probe(s: Any) -> None:
-    s.busy = _is(s, _PAUSED)
-    s.w = _where(_all(s.busy, _not(s.found)), s.z, s.w)
-    s.found, s.tries, s.bound = _all(s.found, _not(s.busy)), 0.0, _FOREVER
-
-
-@_kernel
-def _probe(s: Any) -> None:
-    """A Newton step toward the base point below z."""
-    (step,) = _probe_step(s.w, _combine([1, -1], [s.z, s.w]), s.q)
-    length = _largest(_relative(step, _tolerances(s, s.z, s.w)))
-    s.w = _where(s.busy, _combine([1, 1], [s.w, step]), s.w)
-    s.found = _any(s.found, _all(s.busy, length <= 1))
-    s.tries += 1
-    closing = _any(length < s.bound, _all(s.tries <= 5, length >= 0))
-    s.busy = _all(s.busy, _not(s.found), closing, s.tries < _MOST_PROBES)
-    s.bound = length
-
-
-@_kernel
-def _inspect(s: Any) -> None:
-    """Set `result` to the way from the lift to z."""
-    s.result = _combine([1, -1], [s.z, _survey_trial(s, s.w)])
-    s.attraction = _where(_all(_is(s, _PAUSED), s.found), s.attraction, 0.0)
-    s.busy = _equal(s.attraction, _DOUBTFUL)
-
-
-@_rare_kernel
-def _decide(s: Any) -> None:
-    """Settle, fail or go on. A lane is left busy if the layer may have decayed all the same."""
-    paused, valid, sizes = _is(s, _PAUSED), _equal(s.attraction, 1), _sizes(s)
-    slack = _where(s.lenient, 0.0, 0.05 * s.limit)
-    exact = _combine([1, slack], [_tolerances(s, s.z), sizes])
-    allowed = _combine([1, 3], [exact, [_max(0.0, abs(term)) for term in s.omitted]])
-    distance = _largest(_relative(s.result, allowed))
-    close = _all(valid, distance <= 1)
-    on_it = _all(valid, s.lenient, _largest(_relative(s.result, exact)) <= 1, _equal(s.steps, 0))
-    settled = _any(
-        _all(close, _trusted(s, _combine([s.limit * _where(s.lenient, 1.0, 0.25)], [sizes]))), on_it
+def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
+    """Settle, fail or go on."""
+    manifold, run, trust, point, z = flow.manifold, flow.run, flow.trust, flow.point, state.z
+    on_manifold = _probe(flow, approach, z)
+    found = survey(manifold, approach.w, run.parameters)
+    point.land(approach.w, found)
+    valid = attracts(manifold, run.parameters, approach.w, found.stability[0], on_manifold)
+    sizes, gap = flow.sizes(point.w), minus(z, point.lift)
+    exact = combine(
+        [1, where(trust.lenient, 0.0, 0.05 * trust.limit)], [run.tolerance.at(z), sizes]
     )
-    if _SADDLE:  # the layer flow leads away, so the state is projected along N
-        settled = _where(s.lenient, valid, settled)
-    nearby = _largest(_relative(_combine([1, -1], [s.z, s.w]), sizes)) <= _NEARBY
-    lost = _all(s.lenient, _not(valid), _any(s.met, float(_SADDLE)))
-    s.met = _any(s.met, _all(close, nearby))
-    s.status = _where(
-        paused, _where(settled, _SETTLED, _where(lost, _PASSED_FOLD, _RUNNING)), s.status
+    allowed = combine([1, 3], [exact, [maximum(0.0, abs(term)) for term in found.omitted]])
+    distance = largest(relative(gap, allowed))
+    close, limits = (
+        valid & (distance <= 1),
+        scaled(trust.limit * where(trust.lenient, 1.0, 0.25), sizes),
     )
-    _plan_next_look(s, paused, _all(valid, nearby), distance)
+    began_on_it = (largest(relative(gap, exact)) <= 1) & equal(run.clock.steps, approach.first_step)
+    # The layer flow leads away from a saddle, so the state is projected along N.
+    settled = close & flow.trusts(found.omitted, found.spread, limits)
+    settled |= valid & trust.lenient & (manifold.saddle or began_on_it)
+    nearby = largest(relative(minus(z, approach.w), sizes)) <= _NEARBY
+    lost = trust.lenient & negation(valid) & (manifold.saddle or approach.was_close)
+    approach.was_close |= close & nearby
+    approach.near = valid & nearby
+    run.clock.status = where(settled, SETTLED, where(lost, PASSED_FOLD, RUNNING))
+    _plan_next_look(flow, state, approach, valid, fn.log(maximum(1.0, distance)))
 
 
-def _plan_next_look(s: Any, paused: Any, near: Any, distance: Any) -> None:
-    """Wake when the slowest fast mode should have closed the distance, or after some steps.
+def _plan_next_look(
+    flow: Flow, state: FullState, approach: _Approach, valid: Condition, e_folds: Number
+) -> None:
+    """Pause when the slowest fast mode should have closed the distance, or after some steps.
 
     Steps grow quickly once the layer is over, so time alone must bring the next look soon.
     """
-    fast_time = _where(s.frozen, 1.0, 1 / s.p[_EPS_INDEX]) if _SLOW_TIME else 1.0
-    folds, elapsed = _math.log(_max(1.0, distance)), s.t - s.start
-    decay = folds * abs(s.trial_gauge) / fast_time
-    blind = _where(elapsed > 0, 4 * elapsed, _FOREVER)
-    wait = _where(_equal(s.attraction, 1), _max(0.25 * s.lenient * elapsed, decay), blind)
-    s.checks += paused
-    patience = _where(s.lenient, _where(near, 32.0, 8.0) + 0.5 * s.steps, 4.0 + _min(s.checks, 8.0))
-    s.found = _where(paused, near, s.found)  # only then is w a good start for the next probe
-    since = _where(near, _where(s.since >= 0, s.since, s.t), -1.0)
-    stalled = _all(near, s.since >= 0, s.folds - folds < 0.5, s.t - since > 2 * s.tested)
-    s.busy = _all(paused, _is(s, _RUNNING), s.lenient, stalled)
-    s.tested = _where(s.busy, s.t - since, s.tested)
-    s.theta = _DECAYED / (fast_time * s.tested)
-    s.wake, s.patience, s.since, s.folds = _where(
-        paused,
-        [s.t + wait, patience, since, folds],
-        [s.wake, s.patience, s.since, s.folds],
+    clock, lenient, near = flow.run.clock, flow.trust.lenient, approach.near
+    eps = flow.manifold.eps(flow.run.parameters)
+    time_unit = where(equal(eps, 0.0), 1.0, eps) if flow.run.model.slow_time else 1.0
+    elapsed, steps = clock.t - approach.start, clock.steps - approach.first_step
+    decay = maximum(0.25 * number(lenient) * elapsed, e_folds * abs(flow.point.decay) * time_unit)
+    state.pause_time = clock.t + where(valid, decay, where(elapsed > 0, 4 * elapsed, FOREVER))
+    approach.looks += 1
+    patient = where(near, 32.0, 8.0) + 0.5 * steps
+    state.steps_to_pause = where(lenient, patient, 4.0 + minimum(approach.looks, 8.0))
+    waited = where(near & (approach.near_since >= 0), clock.t - approach.near_since, 0.0)
+    stalled = (approach.e_folds - e_folds < 0.5) & (waited > 2 * approach.tested)
+    approach.near_since = where(near, clock.t - waited, -1.0)
+    approach.e_folds = e_folds
+    with when(clock.has(RUNNING) & lenient & stalled):
+        approach.tested, decayed = waited, Variable(0.0)
+        judge_decay(
+            flow.manifold, flow.run.parameters, approach.w, _DECAYED * time_unit / waited, decayed
+        )
+        clock.status = where(nonzero(decayed.value), SETTLED, RUNNING)
+
+
+@routine
+def _land_along_N(flow: Flow, state: FullState, approach: _Approach) -> None:
+    """What is left of the layer lies along N, which this chart's fast directions do not."""
+    manifold, parameters, point = flow.manifold, flow.run.parameters, flow.point
+    left = combine([1, -1, -1], [state.z, point.lift, point.omitted])
+    w = plus(
+        approach.w, newton_parts(manifold.path_newton, "along_N", approach.w, left, parameters)[0]
+    )
+    point.land(w, survey(manifold, w, parameters))
+
+
+@routine
+def reach_manifold(flow: Flow, state: FullState) -> None:
+    """Run until the clock says SETTLED, and the flow has its point, or until it stops.
+
+    If it is PAUSED, the first look comes before the first step.
+    """
+    clock, approach = flow.run.clock, _Approach(flow, state.z)
+    with loop() as proceed:
+        with when(clock.has(RUNNING)):
+            follow_full(flow.run, state)
+        proceed(clock.has(PAUSED))
+        _look(flow, state, approach)
+    if not flow.manifold.along_N:
+        with when(clock.has(SETTLED) & (clock.steps > approach.first_step)):
+            _land_along_N(flow, state, approach)
+
+
+# --------------------------------------------------------------------------------------------------
+# Whole trajectories: layers and the reduced flow, in turn.
+
+_PROJECTION_RTOL = 1e-11
+
+
+def _begin_flow(manifold: Manifold, run: Run, model_tol: Number) -> Flow:
+    run.clock.status = PAUSED
+    return Flow(
+        manifold, run, Trust(run, manifold.order, model_tol), BasePoint(len(run.model.states))
     )
 
 
-@_rare_kernel
-def _land(s: Any) -> None:
-    """What is left of the layer lies along N, which this chart's fast directions do not."""
-    left = _combine([1, -1, -1], [s.z, _survey_trial(s, s.w), s.omitted])
-    (shift,) = _across_fibers(s.w, left, s.q)
-    _survey_trial(s, _where(s.steps > 0, _combine([1, 1], [s.w, shift]), s.w))
-
-
-@_inlined
-def _reach_manifold(s: Any, table: _Table, first: int) -> None:
-    """Run each lane until it settles or stops. Then `trial` is the base point."""
-    while True:
-        if _begin_probe(s):
-            while _probe(s):
-                pass
-            if _inspect(s):
-                _settle_doubts(s, s.w)
-            if _decide(s):
-                for lane in range(s.width):
-                    if s.busy[lane] and _decays(s, s.w, lane, s.theta[lane]):
-                        s.status[lane] = _SETTLED
-        running = False
-        for lane in range(s.width):
-            running |= s.status[lane] == _RUNNING
-        if not running:
-            break
-        while running:
-            running = _full_step(s)
-            _emit(s, table, first, _FULL)
-    if not _ALONG_N:
-        _land(s)
-
-
-# --------------------------------------------------------------------------------------------------
-# Whole trajectories: the compiled side of project and the simulate functions.
-
-# The columns of a member's report; the largest error estimates follow.
-_STATUS, _TIME, _STEPS, _PEAK, _COMPLETE, _LAYER, _WORST = range(7)
-_PROJECTION_RTOL = 1e-11
-_LEAST_ATOL = 1e-300  # its inverse must not overflow
-
-
-@_rare_kernel
-def _begin(s: Any) -> None:
-    """Start from z, given rtol, atol, the end, and `limit`: the hybrid's model_tol, or else 0."""
-    s.rtol = _min(_max(s.rtol, 1e-14), 1e-2)  # looser, error estimates mean nothing
-    # An atol as large as the states themselves would hide every error.
-    size = _largest(s.z)
-    ceiling = _where(size > 0, _max(s.rtol, 1e-6) * size, _FOREVER)
-    s.atol = [_max(_min(atol, ceiling), _LEAST_ATOL) for atol in s.atol]
-    s.peak, s.worst, s.w = [abs(z) for z in s.z], [_ZERO] * _N, s.z
-    s.young = [peak <= atol for peak, atol in zip(s.peak, s.atol, strict=True)]
-    s.lenient = _equal(s.limit, 0.0)
-    s.limit = _where(s.lenient, 0.1 if ORDER else 1.0, s.limit)
-    s.t = s.kept_t = s.row = s.steps = s.idle = _ZERO
-    s.found = s.met = s.checks = s.frozen = s.folds = s.tested = _ZERO
-    s.status, s.direction, s.since, s.complete = _PAUSED, 1.0, -1.0, 1.0
-    s.wake = s.patience = _FOREVER
-    s.h = _first_step(s, s.z, _SYSTEMS[s.written][1](s.z, s.q)[0])
-    _hold_still(s, s.z)
-
-
-@_kernel
-def _open_layer(s: Any) -> None:
-    """The layer may outlast the output times. At eps = 0 it takes none of the model's time."""
-    s.kept_end, s.end = s.end, _FOREVER
-    s.frozen = _equal(s.p[_EPS_INDEX], 0.0)
-
-
-@_rare_kernel
-def _turn_back(s: Any) -> None:
-    """Keep the settled point, and aim the reduced flow back at the first time."""
-    settled = _is(s, _SETTLED)
-    s.t, s.frozen = _where(s.frozen, 0.0, s.t), 0.0
-    s.w = s.kept_w = s.trial
-    s.slope = s.kept_slope = s.trial_slope
-    s.lag = s.kept_lag = s.trial_lag
-    s.gauge = s.kept_gauge = s.trial_gauge
-    s.worst = [abs(term) for term in s.omitted]
-    failure = _where(_is(s, _PASSED_FOLD), _PASSED_FOLD, _NO_MANIFOLD)
-    s.status = s.kept_status = _where(settled, _RUNNING, failure)
-    s.kept_t, s.kept_row = s.t, s.row
-    s.kept_h = _max(_first_step(s, s.w, s.slope), _min(s.h, s.t))
-    s.row, s.end, s.direction, s.h = _where(settled, s.row - 1, -1.0), 0.0, -1.0, s.t
-
-
-@_rare_kernel
-def _turn_forward(s: Any) -> None:
-    s.complete, s.gauge = _is(s, _DONE), s.kept_gauge
-    s.w, s.slope, s.lag, s.t, s.h = s.kept_w, s.kept_slope, s.kept_lag, s.kept_t, s.kept_h
-    s.status, s.end, s.direction, s.idle = s.kept_status, s.kept_end, 1.0, 0.0
-    s.row = _where(_is(s, _RUNNING), s.kept_row, -1.0)
-
-
-@_rare_kernel
-def _enter_manifold(s: Any) -> None:
-    s.w, s.slope, s.lag, s.gauge = s.trial, s.trial_slope, s.trial_lag, s.trial_gauge
-    s.h = _max(_first_step(s, s.w, s.slope), s.h)
-    s.row, s.status = _where(s.t > 0, s.row, 0.0), _RUNNING
-
-
-@_kernel
-def _leave_manifold(s: Any) -> None:
-    """Hand z to the full system, which keeps it for some steps."""
-    _hold_still(s, s.z)
-    s.status, s.found, s.checks = _RUNNING, 0.0, 0.0
-    s.h = _max(s.h, 1e-6 * s.t)
-    s.wake, s.patience, s.since = _FOREVER, 4.0, -1.0
-
-
-@_kernel
-def _set_slow_coordinates(s: Any) -> None:
-    s.x = _chart(s.z)
-
-
-@_kernel
-def _misses_lift(s: Any) -> None:
-    gaps = zip(_combine([1, -1], [s.z, s.result]), s.z, strict=True)
-    s.busy = _not(_all(*(abs(gap) <= _PROJECTION_RTOL * abs(z) for gap, z in gaps)))
-
-
-@_inlined
-def _start(
-    s: Any, Z: Any, P: Any, rtol: float, limit: float, atol: Any, table: _Table, first: int
-) -> None:
-    """`limit` is model_tol or 0. The array `atol` has one entry, or one for each state."""
-    _gather(s, s.z, _N, _flat(Z), Z.size // _N, first)
-    _gather(s, s.p, _P, _flat(P), P.size // _P, first)
-    for lane in range(s.width):
-        for i in range(_N):
-            s.atol[i * s.width + lane] = atol[min(i, len(atol) - 1)]
-        s.rtol[lane], s.limit[lane] = rtol, limit
-        s.end[lane] = table.times[table.rows - 1] - table.times[0]
-    _set_constants(s)
-    _begin(s)
-    _aim(s, table)
-    _emit(s, table, first, _FULL)
-
-
-@_inner
-def _report(s: Any, lane: int, report: Any, member: int) -> None:
-    row = member * (_WORST + _N)
-    report[row + _STATUS], report[row + _TIME] = s.status[lane], s.t[lane]
-    report[row + _STEPS], report[row + _COMPLETE] = s.steps[lane], s.complete[lane]
-    peak = 0.0
-    for i in range(_N):
-        peak = max(peak, s.peak[i * s.width + lane])
-        report[row + _WORST + i] = s.worst[i * s.width + lane]
-    report[row + _PEAK], report[row + _LAYER] = peak, s.kept_t[lane]
-
-
-@_inner
-def _sound(Z: Any, t: Any, P: Any, rtol: float, atol: Any) -> bool:
-    """Whether the numbers need no closer look, which Python would take longer over."""
-    total = rtol if rtol > 0 else np.nan
-    for i in range(Z.size):
-        total += _flat(Z)[i]
-    for i in range(P.size):
-        total += _flat(P)[i]
-    for i in range(len(atol)):
-        total += atol[i] if atol[i] > 0 else np.nan
-    for i in range(1, len(t)):
-        if not t[i] > t[i - 1]:
-            return False
-    return bool(np.isfinite(total + t[0] + t[-1]))
-
-
-@_long_entry
-def _simulate(
-    Z: Any,
-    t: Any,
-    P: Any,
-    rtol: float,
-    limit: float,
-    atol: Any,
-    out: Any,
-    kinds: Any,
-    report: Any,
-    wide: Any,
-    written: Any,
-    matrix: Any,
-) -> bool:
-    if not _sound(Z, t, P, rtol, atol):
-        return False
-    table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), kinds.size // len(t))
-    s = _record(wide, written)
-    for first in range(0, table.members, s.width):
-        _start(s, Z, P, rtol, limit, atol, table, first)
-        _open_layer(s)
-        _reach_manifold(s, table, first)
-        _turn_back(s)
-        for backward in (True, False):
-            _follow_reduced(s, table, first, matrix)
-            if backward:
-                _turn_forward(s)
-        for lane in range(min(s.width, table.members - first)):
-            if s.status[lane] >= _NO_MANIFOLD:
-                for row in range(table.rows):
-                    table.kinds[(first + lane) * table.rows + row] = _EMPTY
-            _report(s, lane, _flat(report), first + lane)
-        _finish_rows(s, table, first)
-    return True
-
-
-@_long_entry
-def _simulate_full(
-    Z: Any,
-    t: Any,
-    P: Any,
-    rtol: float,
-    limit: float,
-    atol: Any,
-    out: Any,
-    kinds: Any,
-    report: Any,
-    wide: Any,
-    written: Any,
-    matrix: Any,
-) -> bool:
-    if not _sound(Z, t, P, rtol, atol):
-        return False
-    table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), 1)
-    s = _record(None, written)
-    _start(s, Z, P, rtol, limit, atol, table, 0)
-    s.status[0] = _RUNNING if len(t) > 1 else _DONE
-    while s.status[0] == _RUNNING:
-        _full_step(s)
-        _emit(s, table, 0, _FULL)
-    for i in range(int(s.row[0]) * _N, out.size):
-        table.states[i] = np.nan
-    _report(s, 0, _flat(report), 0)
-    return True
-
-
-@_long_entry
-def _simulate_hybrid(
-    Z: Any,
-    t: Any,
-    P: Any,
-    rtol: float,
-    limit: float,
-    atol: Any,
-    out: Any,
-    kinds: Any,
-    report: Any,
-    wide: Any,
-    written: Any,
-    matrix: Any,
-) -> bool:
-    if not _sound(Z, t, P, rtol, atol):
-        return False
-    table = _Table(_flat(t), len(t), _flat(out), _flat(kinds), 1)
-    s = _record(None, written)
-    _start(s, Z, P, rtol, limit, atol, table, 0)
-    while True:
-        _reach_manifold(s, table, 0)
-        if s.status[0] != _SETTLED:
-            break
-        _enter_manifold(s)
-        _follow_reduced(s, table, 0, matrix)
-        if s.status[0] not in (_VANISHED, _REPELS, _DIVERGES):
-            break
-        _lift_path(s)
-        _leave_manifold(s)
-    _finish_rows(s, table, 0)
-    _report(s, 0, _flat(report), 0)
-    return True
-
-
-@_entry
-def _project(z: Any, p: Any) -> Any:
-    s, x = _record(None, None), np.empty(_K)
-    _read_state(s, z)
-    _read_parameters(s, p)
-    valid = False
-    # The series in the user's chart differs past its order from the one followed.
-    if not _ONE_CHART:
-        _set_slow_coordinates(s)
-        _search(s, True)
-        valid = _validity(s, _set_lift(s)) == 1 and not _misses_lift(s)
-    if not valid:
-        table = _Table(s.p, 0, s.p, _flat(np.empty(0, np.uint8)), 1)
-        s.rtol[0], s.limit[0], s.end[0], size = _PROJECTION_RTOL, 0.0, 0.0, 1e-100
-        for i in range(_N):
-            size = max(size, abs(s.z[i]))
-        for i in range(_N):
-            s.atol[i] = _PROJECTION_RTOL * 1e-3 * (abs(s.z[i]) if s.z[i] != 0 else size)
-        _begin(s)
-        _aim(s, table)
-        _open_layer(s)
-        _reach_manifold(s, table, 0)
-        _turn_back(s)
-        _follow_reduced(s, table, 0, None)
-        valid = s.status[0] == _DONE
-        if s.steps[0] > 0 or not _ONE_CHART:
-            _lift_path(s)
-        _set_slow_coordinates(s)
-    for i in range(_K):
-        x[i] = s.x[i] if valid else np.nan
-    return x
-
-
-# --------------------------------------------------------------------------------------------------
-# What the simulate functions return.
-
-_USE_HYBRID = "simulate_hybrid can go on from there"
-_CAUSES = {
-    _VANISHED: (
-        "the step size vanished, with states of size up to {peak:.3g}: the solution blows up, "
-        "or leaves the domain of its equations. In a reduced flow it may be a fold of the manifold "
-        f"or a jump in the fast equations; then {_USE_HYBRID}"
-    ),
-    _EXHAUSTED: (
-        f"more than {_MOST_STEPS:,} steps did not reach the next output time: "
-        "add output times or loosen the tolerances, and check for a discontinuity"
-    ),
-    _REPELS: f"the manifold stops attracting, at a fold or another bifurcation; {_USE_HYBRID}",
-    _DIVERGES: (
-        "the series diverges, as it does near a fold, where the manifold stops attracting, "
-        f"or where the solution blows up or leaves the domain of its equations; {_USE_HYBRID}"
-    ),
-    _NO_MANIFOLD: (
-        "the initial state blows up or reaches no attracting slow manifold; "
-        "simulate_full shows where it goes"
-    ),
-    _PASSED_FOLD: (
-        "the initial state has no base point that lasts: it lies at a fold, or where the manifold "
-        f"stops attracting; {_USE_HYBRID}"
-    ),
-}
-
-
-def _message(t: Any, report: Any) -> str:
-    status = int(report[_STATUS])
-    if status != _DONE:
-        time = t[0] + (report[_TIME] if status < _NO_MANIFOLD else 0.0)
-        return f"stopped at t = {time:.9g}: {_CAUSES[status].format(peak=report[_PEAK])}"
-    reached, layer = f"reached t = {t[-1]:.9g}", t[0] + report[_LAYER]
-    if not report[_COMPLETE]:
-        return (
-            f"{reached}; the reduced flow does not lead back through the initial layer, "
-            f"so rows before t = {layer:.3g} may be the full system's"
-        )
-    if len(t) > 1 and layer > t[1]:
-        return f"{reached}; the full system had joined the slow manifold by t = {layer:.3g}"
-    return reached
-
-
-class Solution:
-    """A trajectory: times t and states z, (len(t), n). Rows after a failure are NaN."""
-
-    def __init__(self, t: Any, z: Any, kinds: Any, report: Any) -> None:
-        self.t, self.z, self._kinds, self._report = t, z, kinds, report
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} z{self.z.shape}: {self.message}>"
-
-    @property
-    def success(self) -> Any:
-        """Whether the last time was reached."""
-        return bool(self._report[_STATUS] == _DONE)
-
-    @property
-    def message(self) -> str:
-        """The time reached and, after a failure, its cause."""
-        return _message(self.t, self._report)
-
-    @property
-    def error_estimate(self) -> Any:
-        """For each state, the largest estimate of the series' error that was met on the way."""
-        return self._report[..., _WORST:]
-
-    @property
-    def steps(self) -> Any:
-        """The number of steps attempted, those in the initial layer included."""
-        return self._report[..., _STEPS].astype(np.int64)[()]
-
-
-class HybridSolution(Solution):
-    @property
-    def reduced(self) -> Any:
-        """For each time, whether the reduced model gave the row."""
-        return self._kinds >= _REDUCED
-
-
-class EnsembleSolution(Solution):
-    """Many trajectories. z, success, error_estimate and steps have a first axis of members."""
-
-    @cached_property
-    def success(self) -> Any:
-        return self._report[:, _STATUS] == _DONE
-
-    @property
-    def message(self) -> str:
-        """How many members failed, and why the first did."""
-        failed, members = np.flatnonzero(~self.success), len(self.z)
-        if len(failed) == 0:
-            return f"all {members} members reached t = {self.t[-1]:.9g}"
-        first = self.member_message(failed[0])
-        return f"{len(failed)} of {members} members failed; member {failed[0]} {first}"
-
-    def member_message(self, member: int) -> str:
-        """What simulate would say of that member."""
-        return _message(self.t, self._report[member])
-
-
-# --------------------------------------------------------------------------------------------------
-# The simulate functions as Python calls them.
-
-_Result = TypeVar("_Result", bound=Solution)
-_MEMBERS_AT_ONCE = 256
-# The drivers that have met a stiff reduced system. The stiff method is compiled only for them.
-_met_stiffness: set[Any] = set()
-
-
-def _times(t: Any) -> Any:
-    times = _numbers("t", t)
-    if times.ndim != 1 or len(times) == 0:
-        raise ValueError(
-            f"t must be a list of output times, the initial one first, but is {t!r:.200}"
-        )
-    return times
-
-
-def _positive(name: str, value: Any) -> Any:
-    numbers = _numbers(name, value)
-    shapes = [(), (_N,)] if name == "atol" else [()]
-    if numbers.shape not in shapes or not ((numbers > 0) & (numbers < math.inf)).all():
-        many = f", or {_N} of them" if name == "atol" else ""
-        raise ValueError(f"{name} must be a positive number{many}, but is {value!r:.200}")
-    return numbers
-
-
-def _checked_tolerances(rtol: Any, atol: Any) -> tuple[float, Any]:
-    return float(_positive("rtol", rtol)), _positive("atol", atol).ravel()
-
-
-def _check_numbers(t: Any, rtol: float, atol: Any, **arrays: Any) -> None:
-    _checked_tolerances(rtol, atol.item() if len(atol) == 1 else atol)
-    for name, array in {**arrays, "t": t}.items():
-        _check_finite(name, array)
-    for i in np.flatnonzero(np.diff(t) <= 0)[:1]:
-        raise ValueError(f"t must increase, but t[{i}] is {t[i]} and t[{i + 1}] is {t[i + 1]}")
-
-
-def _check_eps(eps: float, full: bool = False) -> None:
-    if eps < 0:
-        raise ValueError(f"{EPS} must not be negative, but is {eps}")
-    if full and _SLOW_TIME and eps == 0:
-        raise ValueError(_NO_FULL_SYSTEM)
-
-
-def _run(
-    driver: Any,
-    result: type[_Result],
-    z0: Any,
-    t: Any,
-    p: Any,
-    rtol: Any,
-    atol: Any,
-    model_tol: float = 0.0,
-) -> _Result:
-    """Python's share of a short run is large, so the usual arguments take a short way.
-
-    Their values are left to compiled code, which checks them sooner.
-    """
-    if type(rtol) is type(atol) is float:
-        atol = np.array((atol,))
-    elif (
-        type(rtol) is float
-        and type(atol) is np.ndarray
-        and atol.dtype is _FLOAT64
-        and atol.shape == (_N,)
-    ):
-        atol = atol.copy()
-    else:
-        rtol, atol = _checked_tolerances(rtol, atol)
-    if (
-        type(z0) is type(t) is type(p) is np.ndarray
-        and z0.dtype is t.dtype is p.dtype is _FLOAT64
-        and z0.ndim == t.ndim == p.ndim == 1
-        and len(z0) == _N
-        and len(p) == _P
-        and len(t)
-    ):
-        z0, t, p = z0.copy(), t.copy(), p.copy()
-    else:
-        z0, t, p = _vector("z0", "z", z0), _times(t), _vector("p", "p", p)
-    eps = p.item(_EPS_INDEX)
-    if eps <= 0:
-        _check_eps(eps, full=driver is not _simulate)
-    written = True if _HAS_WRITTEN_FORM and eps == 1 else None
-    z, report = np.empty((len(t), _N)), np.empty(_WORST + _N)
-    while True:
-        kinds = np.zeros(len(t), np.uint8)
-        matrix = np.empty((_N + 1, _N)) if driver in _met_stiffness else None
-        if not driver(z0, t, p, rtol, model_tol, atol, z, kinds, report, None, written, matrix):
-            _check_numbers(t, rtol, atol, z0=z0, p=p)
-            raise ValueError(f"z0, t or p is too large to compute with: {z0}, {t}, {p}")
-        if report.item(_STATUS) != _STIFF:
-            return result(t, z, kinds, report)
-        _met_stiffness.add(driver)
-
-
-@_in_numba(_project)
-def project(z: Any, p: Any) -> Any:
-    """The slow coordinates, (k,), of the base point of the nonlinear fast fiber through z, (n,).
-
-    NaN if z reaches no attracting manifold, or the reduced flow does not lead back to its time.
-    """
-    z, p = _vector("z", "z", z), _vector("p", "p", p)
-    if not math.isfinite(z.sum() + p.sum()):
-        _check_finite("z", z)
-        _check_finite("p", p)
-    _check_eps(p[_EPS_INDEX])
-    return _project(z, p)
-
-
-def simulate(z0: Any, t: Any, p: Any, rtol: float = 1e-6, atol: Any = 1e-9) -> Solution:
-    """Project z0, (n,), along its fiber, then follow the reduced flow.
-
-    t holds the output times and starts at the time of z0. atol is one number, or one for each
-    state. It stops, with success False, at a fold or where the manifold stops attracting.
-    """
-    return _run(_simulate, Solution, z0, t, p, rtol, atol)
-
-
-def simulate_full(z0: Any, t: Any, p: Any, rtol: float = 1e-6, atol: Any = 1e-9) -> Solution:
-    """Integrate the original system by a Rosenbrock method. The arguments are simulate's."""
-    return _run(_simulate_full, Solution, z0, t, p, rtol, atol)
-
-
-def simulate_hybrid(
-    z0: Any, t: Any, p: Any, rtol: float = 1e-6, atol: Any = 1e-9, model_tol: float = 1e-3
-) -> HybridSolution:
-    """Follow the reduced flow where it is accurate, and the full system elsewhere.
-
-    Accurate means that error_estimate is under model_tol times each state's size.
-    """
-    model_tol = float(_positive("model_tol", model_tol))
-    return _run(_simulate_hybrid, HybridSolution, z0, t, p, rtol, atol, model_tol)
-
-
-def simulate_ensemble(
-    Z0: Any, t: Any, P: Any, rtol: float = 1e-6, atol: Any = 1e-9, threads: int | None = None
-) -> EnsembleSolution:
-    """simulate for each row of Z0, (members, n), and of P. Either may be one row for all.
-
-    Members run in SIMD lanes on `threads` threads, by default as many as Numba would use. No
-    member's result depends on the others.
-    """
-    Z0, t, P = _rows("Z0", "z", Z0), _times(t), _rows("P", "p", P)
-    members = len(P) if len(Z0) == 1 else len(Z0)
-    if len(P) not in (1, members):
-        raise ValueError(f"Z0 has {len(Z0)} rows and P has {len(P)}: give equally many, or one")
-    eps, (rtol, atol) = P[:, _EPS_INDEX], _checked_tolerances(rtol, atol)
-    _check_eps(eps.min(initial=0.0))
-    written = True if _HAS_WRITTEN_FORM and (eps == 1).all() else None
-    z, report = np.empty((members, len(t), _N)), np.empty((members, _WORST + _N))
-
-    def run(starts: Any, sets: Any, part: slice) -> Any:
-        rows = report[part]
-        kinds = np.zeros((len(rows), len(t)), np.uint8)
-        if not _simulate(
-            starts, t, sets, rtol, 0.0, atol, z[part], kinds, rows, True, written, None
-        ):
-            _check_numbers(t, rtol, atol, Z0=Z0, P=P)
-            raise ValueError("Z0 or P is too large to compute with")
-        return rows[:, _STATUS]
-
-    def work(part: slice) -> None:
-        starts, sets = _part(Z0, part), _part(P, part)
-        for i in (run(starts, sets, part) == _STIFF).nonzero()[0]:
-            alone = simulate(
-                starts[i % len(starts)], t, sets[i % len(sets)], rtol, np.resize(atol, _N)
+def _cross_first_layer(flow: Flow, state: FullState) -> None:
+    """It may outlast the output times. At eps = 0 it takes none of the model's time."""
+    clock, rows = flow.run.clock, flow.run.rows
+    end, frozen = clock.end, equal(flow.manifold.eps(flow.run.parameters), 0.0)
+    clock.end, rows.due = FOREVER, where(frozen, math.nan, rows.due)
+    reach_manifold(flow, state)
+    clock.t, clock.end = where(frozen, 0.0, clock.t), end
+    lost = where(clock.has(PASSED_FOLD), PASSED_FOLD, NO_MANIFOLD)
+    clock.status = where(clock.has(SETTLED), SETTLED, lost)
+
+
+def _run_back(flow: Flow) -> None:
+    """Follow the reduced flow from the end of the layer to the first time."""
+    clock, rows = flow.run.clock, flow.run.rows
+    clock.end, clock.direction, clock.h = 0.0, -1.0, clock.t
+    rows.aim(rows.row - 1)
+    follow_reduced(flow)
+
+
+def _first_reduced_step(flow: Flow, at_least: Number) -> Number:
+    return maximum(flow.run.tolerance.first_step(flow.point.w, flow.point.slope), at_least)
+
+
+def _stand_on_lift(flow: Flow) -> Vector:
+    flow.point.land(flow.point.w, survey(flow.manifold, flow.point.w, flow.run.parameters))
+    return flow.point.lift
+
+
+@dataclass(frozen=True)
+class ReducedDriver:
+    manifold: Manifold
+    name: str = "reduced"
+
+    def __call__(self, run: Run, state: FullState, model_tol: Number) -> Outcome:
+        flow, clock = _begin_flow(self.manifold, run, model_tol), run.clock
+        _cross_first_layer(flow, state)
+        layer_end, complete = clock.t, Variable(0.0)
+        with when(clock.has(SETTLED)):
+            flow.trust.worst = absolute(flow.point.omitted)
+            end, row, h = (
+                clock.end,
+                run.rows.row,
+                _first_reduced_step(flow, minimum(clock.h, clock.t)),
             )
-            z[part][i], report[part][i] = alone.z, alone._report
+            earlier = BasePoint(len(run.model.states))
+            earlier.take(flow.point)
+            _run_back(flow._replace(point=earlier))
+            complete.value = number(clock.has(DONE))
+            clock.t, clock.end, clock.direction, clock.h, clock.idle = layer_end, end, 1.0, h, 0.0
+            run.rows.aim(row)
+            follow_reduced(flow)
+        return Outcome(flow.trust.worst, complete.value, layer_end)
 
-    run(Z0, P, slice(0, 0))  # checks every row before any work is done
-    _share_out(work, members, _MEMBERS_AT_ONCE, _thread_count(threads))
-    return EnsembleSolution(t, z, None, report)
+
+@dataclass(frozen=True)
+class HybridDriver:
+    manifold: Manifold
+    name: str = "hybrid"
+
+    def __call__(self, run: Run, state: FullState, model_tol: Number) -> Outcome:
+        flow, clock = _begin_flow(self.manifold, run, model_tol), run.clock
+        clock.status = where(clock.end > 0, PAUSED, DONE)
+        with loop() as proceed:
+            reach_manifold(flow, state)
+            proceed(clock.has(SETTLED))
+            clock.h = _first_reduced_step(flow, clock.h)
+            run.rows.aim(where(clock.t > 0, run.rows.row, 0.0))
+            follow_reduced(flow)
+            proceed(clock.has(VANISHED) | clock.has(REPELS) | clock.has(DIVERGES))
+            # The full system takes over, and keeps the state for some steps.
+            state.z, state.pause_time, state.steps_to_pause = _stand_on_lift(flow), FOREVER, 4.0
+            state.controller.reset()
+            clock.status, clock.h = RUNNING, maximum(clock.h, 1e-6 * clock.t)
+        return Outcome(flow.trust.worst)
+
+
+def project_state(
+    manifold: Manifold, solver: Solver, state: Shared, p: Shared, out: Shared
+) -> None:
+    model = manifold.model
+    z, values = state.read(len(model.states)), p.read(len(model.parameters))
+    x, valid = Values(manifold.chart(z)), Variable(0.0)
+    # The series in the user's chart differs past its order from the one followed.
+    two_charts = manifold.series is not manifold.path_series
+    if two_charts:
+        lifted = series_part("lift", locate(manifold, Parameters(model, values), x.values, z))
+        gaps = zip(minus(z, lifted), z, strict=True)
+        valid.value = number(all_of(abs(gap) <= _PROJECTION_RTOL * abs(x) for gap, x in gaps))
+    with when(negation(nonzero(valid.value))):
+        size = maximum(largest(z), 1e-100)
+        atol = [_PROJECTION_RTOL * 1e-3 * where(nonzero(x), abs(x), size) for x in z]
+        times, states, kinds, called_off = (Shared(Array(1).buffer) for _ in range(4))
+        tolerance, clock = Tolerance(_PROJECTION_RTOL, atol, z), Clock(0.0, FOREVER, len(z))
+        rows = Rows(times, 0.0, states, kinds, 0.0)
+        run, full = begin_run(solver, values, z, tolerance, clock, rows, Watchdog(called_off))
+        flow = _begin_flow(manifold, run, 0.0)
+        _cross_first_layer(flow, full)
+        with when(clock.has(SETTLED)):
+            _run_back(flow)
+            valid.value = number(clock.has(DONE))
+            with when(two_charts or clock.steps > 0):
+                x.values = manifold.chart(_stand_on_lift(flow))
+    out.write([where(nonzero(valid.value), value, math.nan) for value in x.values])
 
 
 # --------------------------------------------------------------------------------------------------
-# The public kernels.
+# The routines of a model that has a slow manifold.
 
 
-@_in_numba(_psi_into)
-def psi_into(x, p, out, near=None):
-    """Write psi into out, (m,)."""
-    arguments = _vector("x", "x", x), _vector("p", "p", p)
-    _psi_into(*arguments, _output(out, (_M,)), _hint(near))
+def on_manifold(manifold: Manifold) -> Reduced:
+    drivers: dict[str, Driver] = {
+        "reduced": ReducedDriver(manifold),
+        "hybrid": HybridDriver(manifold),
+    }
+    return Reduced(
+        manifold, manifold.slow_count, manifold_kernel, manifold_point, project_state, drivers
+    )
 
 
-@_entry
-def _new_psi(x, p, near=None):
-    out = np.empty((_M,))
-    _psi_into(x, p, out, near)
-    return out
+# --------------------------------------------------------------------------------------------------
+# The reduced flow by Taylor steps, from the jets that give the series itself.
+#
+# One expansion costs a few evaluations of the field, and yields a whole step with its rows already
+# lifted. It leaves out terms that are small in both time and eps, so each step is checked against
+# the next expansion. A lane that meets any difficulty is left to Dormand and Prince's method. That
+# includes a tolerance far below the error of the series, at which no two expansions would agree.
+
+_TAYLOR_SAFETY = 0.8
+_TAYLOR_GROWTH = 3.0
+_STABLE_TAYLOR_STEP = 2.8  # h |eigenvalue| at which stability starts to limit the step
+_MOST_SETBACKS = 2.5  # a failed step counts 1, a cramped one 0.5, and a good one takes off 0.25
+_MOST_DESCENTS = 4
+_NEWTON_LIMIT = 0.1  # of the tolerance, for the Newton step that is not taken
+_KINK_WEIGHT = 0.2  # the error that a mismatch of slopes leaves is under this share of h times it
 
 
-@_in_numba(_new_psi)
-def psi(x, p, near=None):
-    """The FAST states on the slow manifold: (m,)."""
-    out = np.empty((_M,))
-    _psi_into(_vector("x", "x", x), _vector("p", "p", p), out, _hint(near))
-    return out
+@formula
+def _expansion(manifold: Manifold, w: Vector, parameters: Parameters) -> Sequence[Vector]:
+    assert manifold.jets is not None
+    return manifold.jets(w, parameters.q)
 
 
-@_in_numba(_lift_into)
-def lift_into(x, p, out, near=None):
-    """Write lift into out, (n,)."""
-    arguments = _vector("x", "x", x), _vector("p", "p", p)
-    _lift_into(*arguments, _output(out, (_N,)), _hint(near))
+def _by_power(terms: Vector, n: int) -> list[Vector]:
+    return [terms[i : i + n] for i in range(0, len(terms), n)]
 
 
-@_entry
-def _new_lift(x, p, near=None):
-    out = np.empty((_N,))
-    _lift_into(x, p, out, near)
-    return out
+def _sum_series(terms: list[Vector], h: Number) -> tuple[Vector, Vector]:
+    """The mean slopes over the time h, and the slopes at its end."""
+    mean_slope = slope = terms[-1]
+    for term in terms[-2:0:-1]:
+        mean_slope = combine([1, h], [term, mean_slope])
+        slope = combine([1, h], [mean_slope, slope])
+    return mean_slope, slope
 
 
-@_in_numba(_new_lift)
-def lift(x, p, near=None):
-    """The whole state on the slow manifold: (n,)."""
-    out = np.empty((_N,))
-    _lift_into(_vector("x", "x", x), _vector("p", "p", p), out, _hint(near))
-    return out
+def _descend(flow: Flow, guess: Vector, weights: Vector) -> Vector:
+    """Newton steps to the new base point. The next would be about the last one's square."""
+    manifold, run = flow.manifold, flow.run
+
+    def step_from(w: Vector) -> Vector:
+        return newton_parts(manifold.newton, "step", w, zeros(len(w)), run.parameters)[0]
+
+    if manifold.affine:
+        return plus(guess, step_from(guess))
+    w, tries = Values(guess), Variable(0.0)
+    with loop() as proceed:
+        step = step_from(w.values)
+        w.values = plus(w.values, step)
+        tries.value += 1
+        far = run.tolerance.rtol * mean_square(step, weights) > _NEWTON_LIMIT
+        proceed(far & (tries.value < _MOST_DESCENTS))
+    return w.values
 
 
-@_in_numba(_fibers_into)
-def fibers_into(x, p, out, near=None):
-    """Write fibers into out, (n, m)."""
-    arguments = _vector("x", "x", x), _vector("p", "p", p)
-    _fibers_into(*arguments, _output(out, (_N, _M)), _hint(near))
+def _size_step(flow: Flow, terms: list[Vector], weights: Vector, stiffness: Stiffness) -> Number:
+    """Shorten the clock's step to what the last term allows, and return that."""
+    clock, degree = flow.run.clock, len(terms) - 1
+    power = math.prod([clock.h] * degree)
+    before, last = (mean_square(scaled(power, term), weights) for term in terms[-2:])
+    reach = clock.h * _TAYLOR_SAFETY * quick_root(last, -2 * degree)
+    clock.h = minimum(clock.h, reach)
+    # Where stability limits the step, a fast decay makes up the last terms.
+    stiffness.count(degree**2 * clock.h * clock.h * last > _STABLE_TAYLOR_STEP**2 * before)
+    return reach
 
 
-@_entry
-def _new_fibers(x, p, near=None):
-    out = np.empty((_N, _M))
-    _fibers_into(x, p, out, near)
-    return out
+def _next_size(flow: Flow, size: Number, error: Number, decay: Number) -> Number:
+    """No stage looks inside a step, so none may reach as far as attraction seems to last."""
+    fading = abs(decay) - abs(flow.point.decay)
+    lasting = where(fading > 0, size * abs(flow.point.decay) / fading, _TAYLOR_GROWTH * size)
+    longest = minimum(_TAYLOR_GROWTH * size, maximum(lasting, flow.decay_time()))
+    return minimum(longest, 0.9 * size * quick_root(error, -8))
 
 
-@_in_numba(_new_fibers)
-def fibers(x, p, near=None):
-    """A_f, whose columns span the fast fiber: (n, m)."""
-    out = np.empty((_N, _M))
-    _fibers_into(_vector("x", "x", x), _vector("p", "p", p), out, _hint(near))
-    return out
+@routine
+def take_taylor_steps(flow: Flow) -> None:
+    """It leaves the clock running if other steps are to take over."""
+    manifold, run, point, clock = flow.manifold, flow.run, flow.point, flow.run.clock
+    n, stiffness, setbacks = len(point.w), Stiffness(), Variable(0.0)
+    series = Values(_expansion(manifold, point.w, run.parameters)[0])
+    with loop() as proceed:
+        terms = _by_power(series.values, n)
+        weights = [1 / size for size in run.tolerance.at(terms[0])]
+        reach = _size_step(flow, terms, weights, stiffness)
+        start, h = clock.t, clock.next_step()
+        mean_slope, end_slope = _sum_series(terms, h)
+        end = combine([1, h], [terms[0], mean_slope])
+        w = list(map(opaque, _descend(flow, combine([1, h], [point.w, mean_slope]), weights)))
+        following, back, omitted, spread, (quick, decay) = _expansion(manifold, w, run.parameters)
+
+        # A step is good if the new expansion starts where, and as, the old one ends.
+        jump, kink = minus(following[:n], end), minus(following[n : 2 * n], end_slope)
+        apart, bent, astray = (mean_square(x, weights) for x in (jump, kink, back))
+        error = apart + _KINK_WEIGHT**2 * h * h * bent + astray
+        plausible = (error <= 1) & (decay * point.decay > 0)
+        attracting = attracts(manifold, run.parameters, w, quick, plausible)
+        accepted = flow.holds(w, omitted, spread, attracting)
+        size = _next_size(flow, abs(h), error, decay)
+        cramped = (size < 0.5 * reach) & (size < 2 * abs(h))
+        setback = where(accepted, where(cramped, 0.5, -0.25), 1.0)
+        setbacks.value = maximum(0.0, setbacks.value + setback)
+        clock.move(accepted, h, where(accepted, size, 0.6 * abs(h)))
+        with when(accepted):
+            run.rows.write_step(clock, start, 1.0, lambda: _by_power(series.values, n), LIFTED_ROW)
+            # The kink has grown as a high power of the time, so its integral is most of the error.
+            point.w = combine([1, 1, h / (len(terms) + 0.5)], [w, back, kink])
+            point.decay, series.values = decay, following
+            flow.note_progress(w, omitted)
+        run.watchdog.count(n)
+        yields = (setbacks.value >= _MOST_SETBACKS) | stiffness.crawls(run)
+        proceed(clock.has(RUNNING) & negation(yields))
 
 
-@_in_numba(_projector_into)
-def projector_into(x, p, out, near=None):
-    """Write projector into out, (n, n)."""
-    arguments = _vector("x", "x", x), _vector("p", "p", p)
-    _projector_into(*arguments, _output(out, (_N, _N)), _hint(near))
+# --------------------------------------------------------------------------------------------------
+# The model, handed to the run time.
 
-
-@_entry
-def _new_projector(x, p, near=None):
-    out = np.empty((_N, _N))
-    _projector_into(x, p, out, near)
-    return out
-
-
-@_in_numba(_new_projector)
-def projector(x, p, near=None):
-    """The projector onto the tangent space along A_f: (n, n)."""
-    out = np.empty((_N, _N))
-    _projector_into(_vector("x", "x", x), _vector("p", "p", p), out, _hint(near))
-    return out
-
-
-@_in_numba(_rhs_into)
-def rhs_into(t, x, p, out, near=None):
-    """Write rhs into out, (k,)."""
-    arguments = 0.0, _vector("x", "x", x), _vector("p", "p", p)
-    _rhs_into(*arguments, _output(out, (_K,)), _hint(near))
-
-
-@_entry
-def _new_rhs(t, x, p, near=None):
-    out = np.empty((_K,))
-    _rhs_into(t, x, p, out, near)
-    return out
-
-
-@_in_numba(_new_rhs)
-def rhs(t, x, p, near=None):
-    """The reduced field dx/dt: (k,)."""
-    out = np.empty((_K,))
-    _rhs_into(0.0, _vector("x", "x", x), _vector("p", "p", p), out, _hint(near))
-    return out
-
-
-@_in_numba(_jacobian_into)
-def jacobian_into(t, x, p, out, near=None):
-    """Write jacobian into out, (k, k)."""
-    arguments = 0.0, _vector("x", "x", x), _vector("p", "p", p)
-    _jacobian_into(*arguments, _output(out, (_K, _K)), _hint(near))
-
-
-@_entry
-def _new_jacobian(t, x, p, near=None):
-    out = np.empty((_K, _K))
-    _jacobian_into(t, x, p, out, near)
-    return out
-
-
-@_in_numba(_new_jacobian)
-def jacobian(t, x, p, near=None):
-    """The exact derivative of rhs: (k, k)."""
-    out = np.empty((_K, _K))
-    _jacobian_into(0.0, _vector("x", "x", x), _vector("p", "p", p), out, _hint(near))
-    return out
-
-
-@_in_numba(_error_estimate_into)
-def error_estimate_into(x, p, out, near=None):
-    """Write error_estimate into out, (n,)."""
-    arguments = _vector("x", "x", x), _vector("p", "p", p)
-    _error_estimate_into(*arguments, _output(out, (_N,)), _hint(near))
-
-
-@_entry
-def _new_error_estimate(x, p, near=None):
-    out = np.empty((_N,))
-    _error_estimate_into(x, p, out, near)
-    return out
-
-
-@_in_numba(_new_error_estimate)
-def error_estimate(x, p, near=None):
-    """The size of the first term left out of lift: (n,)."""
-    out = np.empty((_N,))
-    _error_estimate_into(_vector("x", "x", x), _vector("p", "p", p), out, _hint(near))
-    return out
-
-
-@_in_numba(_full_rhs_into)
-def full_rhs_into(t, z, p, out):
-    """Write full_rhs into out, (n,)."""
-    arguments = 0.0, _vector("z", "z", z), _vector("p", "p", p)
-    _full_rhs_into(*arguments, _output(out, (_N,)))
-
-
-@_entry
-def _new_full_rhs(t, z, p):
-    out = np.empty((_N,))
-    _full_rhs_into(t, z, p, out)
-    return out
-
-
-@_in_numba(_new_full_rhs)
-def full_rhs(t, z, p):
-    """The original field dz/dt: (n,)."""
-    out = np.empty((_N,))
-    _full_rhs_into(0.0, _vector("z", "z", z), _vector("p", "p", p), out)
-    return out
-
-
-@_in_numba(_full_jacobian_into)
-def full_jacobian_into(t, z, p, out):
-    """Write full_jacobian into out, (n, n)."""
-    arguments = 0.0, _vector("z", "z", z), _vector("p", "p", p)
-    _full_jacobian_into(*arguments, _output(out, (_N, _N)))
-
-
-@_entry
-def _new_full_jacobian(t, z, p):
-    out = np.empty((_N, _N))
-    _full_jacobian_into(t, z, p, out)
-    return out
-
-
-@_in_numba(_new_full_jacobian)
-def full_jacobian(t, z, p):
-    """The derivative of full_rhs: (n, n)."""
-    out = np.empty((_N, _N))
-    _full_jacobian_into(0.0, _vector("z", "z", z), _vector("p", "p", p), out)
-    return out
+_NAME = "cspgen_873a045c34017715"
+_MODEL = Model(
+    states=STATES,
+    parameters=PARAMETERS,
+    defaults=(1.0, 1.0, 1.0, 1.0, 0.01),
+    initial=_INITIAL,
+    constants=_constants,
+    constant_count=14,
+    system=System("full", _full, _full_solve),
+    jacobian_places=indices("0 1 2 3 "),
+    eps_index=4,
+    slow_time=False,
+)
+_MANIFOLD = Manifold(
+    model=_MODEL,
+    order=ORDER,
+    fast_count=1,
+    fast_indices=indices("1 "),
+    moved_indices=indices("0 1 "),
+    layer_parameters=indices("0 1 3 "),
+    reference=(1.4142136, 0.58578644),
+    reference_rate=2.83,
+    saddle=False,
+    affine=True,
+    along_N=False,
+    chart=_chart,
+    embed=_embed,
+    search=solve_affine,
+    newton=_newton,
+    series=_series,
+    path_newton=_newton,
+    path_series=_series,
+    fiber_inputs=_fiber_inputs,
+    fiber_places=indices(
+        "0 1 2 3 4 5 6 7 8 10 11 12 13 14 15 16 17 18 19 20 22 24 25 26 28 30 31 ",
+    ),
+    fast_places=indices("0 "),
+    partials={
+        "fabs": _slopes_of_fabs,
+    },
+    jets=_jets,
+    first_steps=take_taylor_steps,
+)
+_CONTEXT = Context(_MODEL, on_manifold(_MANIFOLD), _NAME, globals().get("__file__"))
+_KERNELS, _SIMULATOR = Kernels(_CONTEXT), Simulator(_CONTEXT)
+_BRIDGE = publish(globals(), __all__, _KERNELS)

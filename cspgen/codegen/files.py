@@ -1,6 +1,8 @@
 """Writing a generated module, and importing it."""
 
 import contextlib
+import copyreg
+import functools
 import glob
 import hashlib
 import importlib.util
@@ -9,14 +11,14 @@ import py_compile
 import secrets
 import sys
 import tempfile
+import zlib
+from collections.abc import Callable
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
 
 from cspgen.codegen.rendering import MARKER
 from cspgen.errors import CspgenError
-
-_SLOW_TO_PARSE = 400_000  # bytes
 
 
 def check_destination(path: Path) -> None:
@@ -65,18 +67,15 @@ def write_module(source: str, path: Path) -> None:
             temporary.unlink()
     for written in (path, target):
         _forget_compiled_code(written)
-    if len(content) > _SLOW_TO_PARSE:
-        # Checked by its hash, so never stale, and there even where Python writes no bytecode.
-        with contextlib.suppress(OSError):
-            py_compile.compile(
-                str(path), invalidation_mode=py_compile.PycInvalidationMode.CHECKED_HASH
-            )
+    # Checked by its hash, so never stale, and there even where Python writes no bytecode.
+    with contextlib.suppress(OSError):
+        py_compile.compile(str(path), invalidation_mode=py_compile.PycInvalidationMode.CHECKED_HASH)
 
 
 def _forget_compiled_code(path: Path) -> None:
     """Python trusts bytecode whose source has the same size and the same date, to the second."""
     stem, folder = glob.escape(path.stem), Path(importlib.util.cache_from_source(str(path))).parent
-    for pattern in (f"{stem}.{sys.implementation.name}-*.pyc", f"{stem}._*_cspgen_*.nb[ci]"):
+    for pattern in (f"{stem}.{sys.implementation.name}-*.pyc", f"{stem}.*cspgen_*.nb[cio]"):
         for stale in folder.glob(pattern):
             with contextlib.suppress(OSError):
                 stale.unlink()
@@ -100,13 +99,10 @@ def write_to_cache(source: str) -> Path:
 
 
 def _code(source: str, location: str) -> CodeType:
-    if len(source) > _SLOW_TO_PARSE:
-        loader = SourceFileLoader("reduced", location)
-        with contextlib.suppress(OSError):
-            if loader.get_data(location) == source.encode() and (
-                code := loader.get_code("reduced")
-            ):
-                return code
+    loader = SourceFileLoader("reduced", location)
+    with contextlib.suppress(OSError, EOFError, ValueError):  # the last two: damaged bytecode
+        if loader.get_data(location) == source.encode() and (code := loader.get_code("reduced")):
+            return code
     return compile(source, location, "exec")
 
 
@@ -119,4 +115,39 @@ def import_module(source: str, path: Path) -> ModuleType:
         module.__file__ = location
         exec(_code(source, location), vars(module))
         sys.modules[name] = module
+        _make_picklable(module, source)
+    module._BRIDGE.claim_file()
     return module
+
+
+def _make_picklable(module: ModuleType, source: str) -> None:
+    """No other process can import it by name. So its functions carry its text with them, and its
+    results become those of the package's own run time.
+    """
+    packed = functools.cache(lambda: zlib.compress(source.encode()))
+
+    def reduce_function(function: Callable[..., object]) -> tuple[object, ...]:
+        return unpickle_function, (module.__name__, module.__file__, packed(), function.__name__)
+
+    def reduce_result(result: object) -> tuple[object, ...]:
+        return unpickle_result, (type(result).__name__,), result.__getstate__()
+
+    copyreg.pickle(module.Public, reduce_function)  # type: ignore[arg-type]
+    for kind in (module.Solution, *module.Solution.__subclasses__()):
+        copyreg.pickle(kind, reduce_result)  # type: ignore[arg-type]
+
+
+# Pickles name these two, so they keep their names and their place.
+def unpickle_function(module: str, location: str, packed: bytes, name: str) -> object:
+    if module not in sys.modules:
+        source, path = zlib.decompress(packed).decode(), Path(location)
+        try:
+            is_there = path.read_bytes() == source.encode()
+        except OSError:
+            is_there = False
+        import_module(source, path if is_there else write_to_cache(source))
+    return getattr(sys.modules[module], name)
+
+
+def unpickle_result(kind: str) -> object:
+    return object.__new__(getattr(importlib.import_module("cspgen.runtime.api.results"), kind))

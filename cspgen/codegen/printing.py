@@ -103,8 +103,9 @@ class KernelPrinter:
                     0,
                     "\n".join(f'"{line}"' for line in text.integers(node.payload, _LONGEST_STRING)),
                 )
+            callee = "PivotedBlock" if node.op == "block" else f"{args.pop(0)}.mend"
             name = self._new_name()
-            self._lines.append(text.bracketed(f"{name} = _{node.op}", args, 4))
+            self._lines.append(text.bracketed(f"{name} = {callee}", args, 4))
             self._texts[node] = _Text(name)
         else:
             # A value used once is written where it is used, while the line stays short.
@@ -133,8 +134,7 @@ class KernelPrinter:
                 return _Text(f"{one} / {args[0].at_least(_NEGATION)}", _PRODUCT)
             case "pi":
                 return _Text("np.pi")
-        name = "_where" if node.op == "where" else f"_math.{node.op}"
-        return _Text(f"{name}({_joined(args)})")
+        return _Text(f"fn.{node.op}({_joined(args)})")
 
     def _product(self, a: Node, b: Node) -> _Text:
         for top, inverse in ((a, b), (b, a)):

@@ -1,4 +1,4 @@
-"""The model's own kernels, as graphs. cspgen/runtime/model.pyi lists what the run time needs."""
+"""The model's own kernels, as graphs. runtime/manifold/description.py says what they are for."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,8 +10,9 @@ from cspgen.algebra.linear import Elimination
 from cspgen.algebra.ordering import irreducible_blocks
 from cspgen.codegen.stability import stability
 from cspgen.codegen.taylor import taylor_degree, taylor_terms
+from cspgen.runtime.manifold.fiber_recurrence import jet_indices
 from cspgen.series.equations import Equations, minus, plus
-from cspgen.series.expansion import Expansion, Vector, jet_indices, weighted_sum
+from cspgen.series.expansion import Expansion, Vector, weighted_sum
 from cspgen.split.system import Reduction
 
 # f counts as zero below this share of its terms; the Newton step that follows squares it.
@@ -42,13 +43,11 @@ class Kernel:
 class Program:
     equations: Equations
     kernels: tuple[Kernel, ...]
-    aliases: dict[str, str]  # kernels that are the same as others, or None
     places: dict[str, list[int]]  # where the entries of sparse results lie in dense arrays
     affine: bool  # f is affine in the chart's fast directions
     along_N: bool  # the integrators' corrections lie along N
     layer_parameters: list[int]
     first_omitted: Vector
-    degree: int  # of Taylor steps, or 0
 
 
 def build_program(reduction: Reduction, order: int, equations: Equations) -> Program:
@@ -69,7 +68,6 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
             {"z": e.apply(e.matrix(chart.R), x)},
         ),
         _newton("_newton", series, continued=not affine),
-        _relaxation(e, reduction.saddle),
         at_base_point := _series("_series", series, order, verdict),
         Kernel(
             "_fiber_inputs",
@@ -79,10 +77,9 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
         ),
         *_full_system("_full", e, field),
     ]
-    aliases: dict[str, str] = {}
-    if path is series:
-        aliases |= {"_path_newton": "_newton", "_path_series": "_series"}
-    else:
+    if not affine:
+        kernels.append(_relaxation(e, reduction.saddle))
+    if path is not series:
         kernels += [
             _newton("_path_newton", path),
             _series("_path_series", path, order, verdict),
@@ -90,27 +87,21 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
     degree = taylor_degree(series, order, at_base_point.outputs["drift"]) if path is series else 0
     if degree:
         kernels.append(_jets(series, order, degree, at_base_point.outputs))
-    else:
-        aliases["_jets"] = "None"
-    if e.system.original is None:
-        aliases |= {"_written": "_full", "_written_solve": "_full_solve"}
-    else:
+    if e.system.original is not None:
         kernels += _full_system("_written", e, e.translate.all(e.system.original))
     inputs = {node for node in ancestry(e.layer_field) if node.op == "input"}
     return Program(
         e,
         tuple(kernels),
-        aliases,
         {
-            "_M_PLACES": list(_flattened(e.M, len(e.f))),
-            "_JACOBIAN_PLACES": list(_flattened(jacobian(field, e.z), len(e.z))),
-            "_FIBER_PLACES": list(fiber_entries),
+            "fast": list(_flattened(e.M, len(e.f))),
+            "jacobian": list(_flattened(jacobian(field, e.z), len(e.z))),
+            "fiber": list(fiber_entries),
         },
         affine,
         path.along_N,
         [i for i, node in enumerate(e.p) if node in inputs],
         [e.eps ** (order + 1) * term for term in series.lift(order + 1)],
-        degree,
     )
 
 
@@ -148,7 +139,7 @@ def _newton(name: str, series: Expansion, continued: bool = False) -> Kernel:
     if continued:
         outputs |= _checks_of_step(series, step)
     summary = "Newton's step onto f = 0 from z + shift, and what else that Jacobian gives."
-    return Kernel(name, summary, ("z", "shift", "q"), outputs, "_Newton")
+    return Kernel(name, summary, ("z", "shift", "q"), outputs, "Newton")
 
 
 def _checks_of_step(series: Expansion, step: Vector) -> dict[str, Vector]:
@@ -243,7 +234,7 @@ def _series(name: str, series: Expansion, order: int, verdict: Vector) -> Kernel
         "fast_matrix": [x for row in e.M for x in row.values()],
     }
     summary = "The series at the base point z. A caller pays only for the parts that it uses."
-    return Kernel(name, summary, ("z", "q"), outputs, "_Series")
+    return Kernel(name, summary, ("z", "q"), outputs, "Series")
 
 
 def _jets(series: Expansion, order: int, degree: int, shared: dict[str, Vector]) -> Kernel:
@@ -303,6 +294,7 @@ def _full_system(name: str, e: Equations, field: Vector) -> tuple[Kernel, Kernel
                 "factors": list(factors),
                 "overshoot": [overshoot],
             },
+            "Linearization",
         ),
         Kernel(
             f"{name}_solve",

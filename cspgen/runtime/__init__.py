@@ -1,6 +1,5 @@
-"""Run-time code that is the same for every model.
+"""The code that is the same for every model. docs/architecture.md describes its layers.
 
-These files are not imported. templates/module.py.j2 includes them, less their imports, in every
-generated module, where they share one namespace; hence the underscores. model.pyi declares what the
-generated part of the module gives them.
+A generated module includes the files that it needs, in one namespace. So no two files define the
+same name, and they import each other's names with `from`.
 """

@@ -16,8 +16,8 @@ from cspgen.algebra.cancellation import rounding_errors
 from cspgen.algebra.graph import STATES, Node
 from cspgen.algebra.jets import Jets
 from cspgen.algebra.linear import LinearSolver
+from cspgen.runtime.manifold.fiber_recurrence import MatrixArithmetic, fiber_terms, jet_indices
 from cspgen.series.equations import Equations, minus, plus
-from cspgen.series.fiber_recurrence import _fiber_terms
 from cspgen.split.system import Chart, SlowFastSystem
 
 Vector = list[Node]
@@ -143,25 +143,24 @@ class Expansion:
         e = self.equations
         n, m, graph = len(e.z), len(e.f), e.graph
 
-        def zeros(*shape: int) -> Any:
-            return np.full(shape, graph.zero, dtype=object)
+        def zeros(rows: int, columns: int) -> np.ndarray:
+            return np.full((rows, columns), graph.zero, dtype=object)
 
-        def dense(matrices: Sequence[Sparse], columns: int) -> Any:
-            array = zeros(len(matrices), len(matrices[0]), columns)
-            for k, matrix in enumerate(matrices):
-                for i, row in enumerate(matrix):
-                    for j, entry in row.items():
-                        array[k, i, j] = entry
-            return array
+        def dense(matrix: Sparse, columns: int) -> np.ndarray:
+            return np.array([[row.get(j, graph.zero) for j in range(columns)] for row in matrix])
 
-        J = dense([self.jacobian_term(a, b) for a, b in jet_indices(order)], n)
+        def add_multiple(out: np.ndarray, factor: int, matrix: np.ndarray) -> None:
+            out += factor * matrix
+
+        arithmetic = MatrixArithmetic(
+            zeros, lambda out, factor, a, b: add_multiple(out, factor, a @ b), add_multiple
+        )
+        J = {index: dense(self.jacobian_term(*index), n) for index in jet_indices(order)}
         Df, N = zip(*(self.factor_terms(b) for b in range(order + 1)), strict=True)
         units = ([graph.node(int(i == j)) for i in range(m)] for j in range(m))
         inverse = np.array([e.fast_solver.solve(unit) for unit in units], dtype=object).T
-        out = zeros(order + 1, n, m)
-        work = zeros(2 * len(J), n, m), zeros(5 * len(J), m, m)
-        _fiber_terms(J, dense(Df, n), dense(N, m), inverse, *work, out)
-        return list(out.tolist())
+        factors = [dense(x, n) for x in Df], [dense(x, m) for x in N]
+        return [term.tolist() for term in fiber_terms(arithmetic, (n, m), J, *factors, inverse)]
 
     @cached_property
     def _formal_jacobian(self) -> Sparse:
@@ -229,11 +228,6 @@ class Expansion:
                 DN = [{k: turning(x, 1, 0) for k, x in row.items()} for row in e.N]
                 total = minus(total, e.apply(DN, self._offset(j)))
         return total
-
-
-def jet_indices(order: int) -> list[tuple[int, int]]:
-    """(a, b) through the given degree, in the order that the fibers' recurrence stores them."""
-    return [(degree - b, b) for degree in range(order + 1) for b in range(degree + 1)]
 
 
 def weighted_sum(weights: Sequence[Node], vectors: Sequence[Vector]) -> Vector:

@@ -42,7 +42,7 @@ def test_the_error_follows_the_tolerance_whatever_eps(values, size, rtol):
     t = np.linspace(0, 4 / size, 23)
     exact = reduced_flow(reduced, start, t, p)
     solution = reduced.simulate(exact[0], t, p, rtol, rtol)
-    assert reduced._DEGREE
+    assert reduced._MANIFOLD.jets
     assert abs(solution.z - exact).max() < 30 * rtol * max(1, abs(exact).max())
 
 
@@ -79,7 +79,7 @@ def test_a_start_at_which_every_coefficient_vanishes(rate):
     )
     reduced = interpreted(model, 0)
     solution = reduced.simulate([0, 1, 0], [0, 3000], reduced.parameters())
-    assert reduced._DEGREE
+    assert reduced._MANIFOLD.jets
     assert solution.z[1, 1] == pytest.approx(1 + quad(sp.lambdify(x, rate), 0, 3)[0], rel=1e-5)
 
 
@@ -87,16 +87,9 @@ def test_a_start_at_which_every_coefficient_vanishes(rate):
     "pulse", [sp.exp(-(x**2)), sp.tanh(x + 1) - sp.tanh(x), sp.Max(0, 1 - x**2)], ids=str
 )
 def test_a_model_that_can_hide_a_pulse_takes_none(pulse):
-    assert not interpreted(planar(x - y, [1 + pulse, 0], [-9, -9]), 1)._DEGREE
+    assert not interpreted(planar(x - y, [1 + pulse, 0], [-9, -9]), 1)._MANIFOLD.jets
 
 
 def test_a_high_order_takes_none():
-    degrees = [interpreted(example("parabola"), order)._DEGREE for order in (3, 4)]
+    degrees = [interpreted(example("parabola"), order)._MANIFOLD.jets for order in (3, 4)]
     assert degrees[0] and not degrees[1]
-
-
-@pytest.mark.parametrize("degree", [-12, -8, 8, 10])
-def test_the_quick_root_is_within_a_few_percent(degree):
-    root, values = interpreted(example("parabola"), 3)._root, np.geomspace(1e-30, 1e30, 301)
-    np.testing.assert_allclose([root(v, degree) for v in values], values ** (1 / degree), rtol=0.07)
-    assert root(np.nan, degree) == root(np.inf, degree) == root(1e30, degree)

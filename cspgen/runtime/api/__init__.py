@@ -1,0 +1,1 @@
+"""What Python calls: checks of arguments, threads and results."""

@@ -1,0 +1,67 @@
+"""What all of a module's public functions share."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from cspgen.runtime.api.arguments import Axis
+from cspgen.runtime.machine.entries import Entry, Machine
+from cspgen.runtime.machine.functions import NO_MEMORY
+from cspgen.runtime.machine.native import NativeMachine, numba_setting
+from cspgen.runtime.machine.plain import PlainMachine
+from cspgen.runtime.solve.clock import NO_FULL_SYSTEM
+from cspgen.runtime.solve.members import Driver
+from cspgen.runtime.solve.system import Model
+from cspgen.runtime.trace.values import Vector
+
+_MOST_STATES_FOR_EXTRA_LANES = 8
+
+
+class Reduced(NamedTuple):
+    """The routines of a reduced model. Each takes `description` first."""
+
+    description: object
+    slow_count: int
+    kernel: Callable[..., None]  # (name, x, p, out, near)
+    point: Callable[..., Vector]  # (name, x, parameters)
+    project: Callable[..., None]  # (solver, z, p, out)
+    drivers: Mapping[str, Driver]  # by the name of their method
+
+
+class Context:
+    """`name` is unique to the module's text, and `source` is its file."""
+
+    def __init__(self, model: Model, reduced: Reduced, name: str, source: str | None) -> None:
+        self.model, self.reduced, self.name, self.source = model, reduced, name, source
+        self.x = Axis(reduced.slow_count, "SLOW")
+        self.z, self.p = (
+            Axis(len(model.states), "STATES"),
+            Axis(len(model.parameters), "PARAMETERS"),
+        )
+        self.compiles = numba_setting("DISABLE_JIT") in (None, "", "0")
+        self.eps = None if model.eps_index is None else model.parameters[model.eps_index]
+        self.complaints = {
+            NO_FULL_SYSTEM: (
+                f"at {self.eps} = 0 the fast processes are infinitely fast, so there is no full "
+                f"system: use the reduced one, or give {self.eps} a positive value"
+            )
+        }
+
+    @functools.cached_property
+    def machine(self) -> Machine:
+        is_small = self.z.length <= _MOST_STATES_FOR_EXTRA_LANES
+        return NativeMachine(self.name, self.source, is_small) if self.compiles else PlainMachine()
+
+    def error(self, status: int) -> Exception:
+        return MemoryError() if status == NO_MEMORY else ValueError(self.complaints[status])
+
+
+class Entries(dict[tuple[object, ...], Entry]):
+    """Each is bound when first asked for. `declare` takes the key's items and names a routine."""
+
+    def __init__(self, context: Context, declare: Callable[..., str], long: bool) -> None:
+        self._context, self.declare, self._long = context, declare, long
+
+    def __missing__(self, key: tuple[object, ...]) -> Entry:
+        self[key] = self._context.machine.bind(self.declare(*key), self._long)
+        return self[key]

@@ -1,0 +1,17 @@
+"""The routines of a model that has a slow manifold."""
+
+from cspgen.runtime.api.context import Reduced
+from cspgen.runtime.manifold.description import Manifold
+from cspgen.runtime.manifold.drivers import HybridDriver, ReducedDriver, project_state
+from cspgen.runtime.manifold.kernels import manifold_kernel, manifold_point
+from cspgen.runtime.solve.members import Driver
+
+
+def on_manifold(manifold: Manifold) -> Reduced:
+    drivers: dict[str, Driver] = {
+        "reduced": ReducedDriver(manifold),
+        "hybrid": HybridDriver(manifold),
+    }
+    return Reduced(
+        manifold, manifold.slow_count, manifold_kernel, manifold_point, project_state, drivers
+    )

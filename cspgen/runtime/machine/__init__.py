@@ -1,0 +1,1 @@
+"""Running a recorded program, as machine code or as plain Python."""

@@ -1,0 +1,233 @@
+"""A program as LLVM's text: its branches, loops, calls and memory.
+
+LLVM's time grows faster than a function's length. So a long program's long blocks are cut into
+parts, which are functions of their own. Values pass among them through a buffer, the frame.
+"""
+
+import itertools
+from collections.abc import Iterator
+
+from cspgen.runtime.machine.instructions import Instructions
+from cspgen.runtime.machine.schedule import Schedule
+from cspgen.runtime.trace.program import (
+    Abort,
+    Block,
+    Branch,
+    Buffer,
+    Call,
+    Cell,
+    Clear,
+    Count,
+    Loop,
+    Poll,
+    Proceed,
+    Program,
+    Statement,
+    Value,
+    operands,
+)
+
+_LONGEST_WHOLE, _SHORTEST_PART, _LONGEST_PART = 5000, 100, 1000
+_LONGEST_MODULE = 15_000  # operations; Ctrl-C is heard between modules
+# LLVM's quick mode compiles five times sooner, to code that is up to 3 times slower.
+_LONGEST_OPTIMIZED = 80_000
+_LARGEST_STACK = 32_768  # numbers in one function
+RAISED, UNLINKED, NO_MEMORY = -1, -2, -3  # statuses
+
+
+class FunctionText:
+    """`modules()` gives the texts to compile, and `callees` are the names that they call."""
+
+    def __init__(self, program: Program) -> None:
+        self._program, self._schedule = program, Schedule(program)
+        quick = program.is_careful or self._schedule.length > _LONGEST_OPTIMIZED
+        self._attributes = "nounwind" + " noinline optnone" * quick
+        self._frame: dict[Value, Cell] = {}
+        self._parts = self._cut() if self._schedule.length > _LONGEST_WHOLE else {}
+        buffers = program.parameters + program.locals
+        self._pointers = {buffer: f"%b{i}" for i, buffer in enumerate(buffers)}
+        self._code = self._instructions()
+        self._labels = (f"l{i}" for i in itertools.count())
+        self._label = "start"
+        self._exits: list[str] = []
+        self._loop_ends: list[str] = []
+        self._texts: list[str] = []  # of the parts that are in no module yet
+        self._declarations: dict[str, None] = {}
+        self.callees: dict[str, None] = {}
+
+    def _instructions(self) -> Instructions:
+        program = self._program
+        return Instructions(program.lanes, self._pointers, self._frame, not program.is_loops)
+
+    def _cut(self) -> dict[Block, list[list[Value]]]:
+        """The parts of each long block. It also lays out the frame."""
+        frame, schedule = self._program.buffer(0), self._schedule
+        parts = {
+            block: [steps[i : i + _LONGEST_PART] for i in range(0, len(steps), _LONGEST_PART)]
+            for block, steps in schedule.steps.items()
+            if len(steps) >= _SHORTEST_PART
+        }
+        used_in_parts = {
+            x for block in parts for step in schedule.steps[block] for x in operands(step)
+        }
+        for block, lasting in schedule.lasting.items():
+            for value in lasting:
+                if block is not None and (block in parts or value in used_in_parts):
+                    self._frame[value], frame.size = (frame, frame.size), frame.size + 1
+        free: list[int] = []
+        for pieces in parts.values():
+            last = {x: i for i, part in enumerate(pieces) for step in part for x in operands(step)}
+            freed: list[list[int]] = [[] for _ in pieces]
+            for i, part in enumerate(pieces):
+                for step in part:
+                    if last.get(step, i) > i and step not in self._frame:
+                        cell = free.pop() if free else frame.size
+                        self._frame[step], frame.size = (frame, cell), max(frame.size, cell + 1)
+                        freed[last[step]].append(cell)
+                free += freed[i]
+        return parts
+
+    def modules(self) -> Iterator[str]:
+        code, program = self._code, self._program
+        yield from self._body(program.body)
+        if self._texts:
+            yield self._finish_module()
+        self._leave("0")
+        stack, heap = self._allocate()
+        code.lines += ["end:", f"%status = phi i32 {', '.join(self._exits)}"]
+        for pointer in heap:
+            code.call("void", "free", [f"ptr {pointer}"])
+        slots = [
+            f"@slot.{name} = private global ptr @cspgen_unlinked\n"
+            f'@name.{name} = private constant [{len(name) + 1} x i8] c"{name}\\00"'
+            for name in self.callees
+        ]
+        heading = self._heading("i32", program.name, program.parameters)
+        ending = ["ret i32 %status", "}", "declare i32 @cspgen_unlinked()"]
+        yield "\n".join([heading, *stack, *code.lines, *ending, *slots, *code.declarations])
+
+    def _heading(self, kind: str, name: str, buffers: list[Buffer]) -> str:
+        pointer = "ptr noalias" if self._program.is_loops else "ptr"
+        pointers = ", ".join(f"{pointer} {self._pointers[buffer]}" for buffer in buffers)
+        return f"define {kind} @{name}({pointers}) {self._attributes} {{"
+
+    def _allocate(self) -> tuple[list[str], list[str]]:
+        """The function's first lines, and the pointers that are to be freed."""
+        lines, heap, room, missing = [], [], _LARGEST_STACK, "false"
+        for buffer in sorted(self._program.locals, key=lambda buffer: buffer.size):
+            pointer, numbers = self._pointers[buffer], buffer.size * buffer.lanes
+            room -= numbers
+            if room >= 0:
+                lines.append(f"{pointer} = alloca [{numbers} x double], align {8 * buffer.lanes}")
+                continue
+            self._code.declarations["declare noalias ptr @malloc(i64)"] = None
+            lines.append(f"{pointer} = call ptr @malloc(i64 {8 * numbers})")
+            lines.append(f"{pointer}.null = icmp eq ptr {pointer}, null")
+            lines.append(f"{pointer}.any = or i1 {missing}, {pointer}.null")
+            heap.append(pointer)
+            missing = f"{pointer}.any"
+        if heap:
+            self._exits.append(f"[{NO_MEMORY}, %entry]")
+        jump = f"br i1 {missing}, label %end, label %start" if heap else "br label %start"
+        return ["entry:", *lines, jump, "start:"], heap
+
+    def _begin(self, label: str) -> None:
+        self._code.lines.append(f"{label}:")
+        self._label = label
+
+    def _jump(self, target: str, following: str) -> None:
+        self._code.lines.append(f"br label %{target}")
+        self._begin(following)
+
+    def _branch(self, condition: str, if_so: str, if_not: str, weights: str = "") -> None:
+        self._code.lines.append(f"br i1 {condition}, label %{if_so}, label %{if_not}{weights}")
+
+    def _leave(self, status: str) -> None:
+        self._exits.append(f"[{status}, %{self._label}]")
+        self._code.lines.append("br label %end")
+
+    def _body(self, body: list[Statement]) -> Iterator[str]:
+        """Write the statements. It yields each module of parts as that fills up."""
+        code = self._code
+        for statement in body:
+            if isinstance(statement, Block):
+                code.begin_block()
+                if statement not in self._parts:
+                    code.run(self._schedule.steps[statement])
+                for part in self._parts.get(statement, ()):
+                    yield from self._part(part)
+                continue
+            inner, after = next(self._labels), next(self._labels)
+            match statement:
+                case Branch(condition):
+                    self._branch(code.any_lane(condition), inner, after)
+                    self._begin(inner)
+                    yield from self._body(statement.body)
+                    self._jump(after, after)
+                case Loop():
+                    self._jump(inner, inner)
+                    self._loop_ends.append(after)
+                    yield from self._body(statement.body)
+                    self._jump(inner, self._loop_ends.pop())
+                case Proceed(condition):
+                    self._branch(code.any_lane(condition), inner, self._loop_ends[-1])
+                    self._begin(inner)
+                case Count():
+                    yield from self._count(statement, inner, after)
+                case Call():
+                    self._call(statement, inner, after)
+                case Poll():
+                    self._end_unless_zero(code.call("i32", "cspgen_poll", []), after)
+                    self._begin(after)
+                case Abort(status):
+                    self._leave(str(status))
+                    self._begin(after)
+                case Clear(buffer) if buffer.needs_zeros:
+                    size = 8 * buffer.size * buffer.lanes
+                    args = [f"ptr {code.pointer(buffer)}", "i8 0", f"i64 {size}", "i1 false"]
+                    code.call("void", "llvm.memset.p0.i64", args)
+
+    def _count(self, loop: Count, inner: str, after: str) -> Iterator[str]:
+        code, counter = self._code, f"%{inner}.counter"
+        start, stop, before = code.index(loop.start), code.index(loop.stop), self._label
+        self._branch(code.assign(f"icmp slt i64 {start}, {stop}"), inner, after)
+        self._begin(inner)
+        code.lines.append(f"{counter} = phi i64 [{start}, %{before}], [{counter}1, %{inner}.next]")
+        code.names[loop.counter] = counter
+        yield from self._body(loop.body)
+        self._jump(f"{inner}.next", f"{inner}.next")
+        code.lines.append(f"{counter}1 = add nsw i64 {counter}, 1")
+        self._branch(code.assign(f"icmp slt i64 {counter}1, {stop}"), inner, after)
+        self._begin(after)
+
+    def _end_unless_zero(self, status: str, if_zero: str) -> None:
+        self._exits.append(f"[{status}, %{self._label}]")
+        self._branch(self._code.assign(f"icmp eq i32 {status}, 0"), if_zero, "end")
+
+    def _call(self, call: Call, attempt: str, after: str) -> None:
+        """Through a slot, which at first holds a function that only says that it is unlinked."""
+        code, slot = self._code, f"ptr @slot.{call.callee}"
+        self.callees[call.callee] = None
+        self._jump(attempt, attempt)
+        pointers = ", ".join(f"ptr {code.pointer(buffer)}" for buffer in call.buffers)
+        status = code.assign(f"call i32 {code.assign(f'load volatile ptr, {slot}')}({pointers})")
+        likely = ', !prof !{!"branch_weights", i32 100000, i32 1}'
+        self._branch(code.assign(f"icmp eq i32 {status}, 0"), after, f"{attempt}.link", likely)
+        self._begin(f"{attempt}.link")
+        args = [f"i32 {status}", slot, f"ptr @name.{call.callee}"]
+        self._end_unless_zero(code.call("i32", "cspgen_link", args), attempt)
+        self._begin(after)
+
+    def _part(self, steps: list[Value]) -> Iterator[str]:
+        code, name = self._instructions(), f"{self._program.name}.{next(self._labels)}"
+        code.run(steps)
+        heading = self._heading("void", name, list(code.used))
+        self._texts.append("\n".join([heading, *code.lines, "ret void", "}"]))
+        self._declarations |= code.declarations
+        self._code.call("void", name, [f"ptr {self._code.pointer(b)}" for b in code.used])
+        if len(self._texts) * _LONGEST_PART >= _LONGEST_MODULE:
+            yield self._finish_module()
+
+    def _finish_module(self) -> str:
+        texts, self._texts = self._texts, []
+        return "\n".join([*texts, *self._declarations])

@@ -1,0 +1,265 @@
+"""Running programs as machine code. Each function goes through LLVM once, when first called."""
+
+import ctypes
+import functools
+import os
+import sys
+from collections.abc import Iterable
+from typing import cast
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from cspgen.runtime.machine.cache import CodeCache, Compiled
+from cspgen.runtime.machine.entries import Entry, Machine
+from cspgen.runtime.machine.functions import RAISED, UNLINKED, FunctionText
+from cspgen.runtime.machine.progress import Progress
+
+_MOST_BUFFERS = 12
+_BUFFERS = f"[{_MOST_BUFFERS} x ptr]"
+_PYTHON_API = {
+    "PyErr_CheckSignals": "i32 @{}()",
+    "PyEval_RestoreThread": "void @{}(ptr)",
+    "PyEval_SaveThread": "ptr @{}()",
+    "PyFloat_AsDouble": "double @{}(ptr)",
+    "PyGILState_Ensure": "i32 @{}()",
+    "PyGILState_Release": "void @{}(i32)",
+    "PyLong_AsVoidPtr": "ptr @{}(ptr)",
+    "PyLong_FromLongLong": "ptr @{}(i64)",
+    "PyObject_CallFunction": "ptr @{}(ptr, ptr, ...)",
+    "Py_DecRef": "void @{}(ptr)",
+}
+# Where machine code meets Python. An exception, Ctrl-C included, stays set in the thread while each
+# function returns RAISED. ctypes would lose it in a callback, and take microseconds over each call.
+_SUPPORT = f"""
+@cspgen_linker = global ptr null
+@cspgen_array_type = global ptr null
+@format = private constant [2 x i8] c"s\\00"
+
+define i32 @cspgen_unlinked() {{ ret i32 {UNLINKED} }}
+
+define i32 @cspgen_link(i32 %status, ptr %slot, ptr %name) {{
+  %unlinked = icmp eq i32 %status, {UNLINKED}
+  br i1 %unlinked, label %ask, label %pass
+pass:
+  ret i32 %status
+ask:
+  %lock = call i32 @PyGILState_Ensure()
+  %linker = load ptr, ptr @cspgen_linker
+  %answer = call ptr (ptr, ptr, ...) @PyObject_CallFunction(ptr %linker, ptr @format, ptr %name)
+  %failed = icmp eq ptr %answer, null
+  br i1 %failed, label %end, label %fill
+fill:
+  %address = call ptr @PyLong_AsVoidPtr(ptr %answer)
+  store ptr %address, ptr %slot
+  call void @Py_DecRef(ptr %answer)
+  br label %end
+end:
+  call void @PyGILState_Release(i32 %lock)
+  %result = select i1 %failed, i32 {RAISED}, i32 0
+  ret i32 %result
+}}
+
+define i32 @cspgen_poll() {{
+  %lock = call i32 @PyGILState_Ensure()
+  %result = call i32 @PyErr_CheckSignals()
+  call void @PyGILState_Release(i32 %lock)
+  ret i32 %result
+}}
+
+define ptr @cspgen_call(ptr %self, ptr %args, i64 %count) {{
+entry:
+  %numbers = alloca [{_MOST_BUFFERS} x double]
+  %buffers = alloca {_BUFFERS}
+  store ptr %numbers, ptr %buffers
+  %array_type = load ptr, ptr @cspgen_array_type
+  br label %next
+next:
+  %i = phi i64 [0, %entry], [%i1, %array], [%i1, %number]
+  %arrays = phi i64 [0, %entry], [%arrays1, %array], [%arrays, %number]
+  %more = icmp slt i64 %i, %count
+  br i1 %more, label %read, label %ready
+read:
+  %i1 = add i64 %i, 1
+  %arg_at = getelementptr ptr, ptr %args, i64 %i
+  %arg = load ptr, ptr %arg_at
+  %type_at = getelementptr i8, ptr %arg, i64 {object.__basicsize__ - 8}
+  %type = load ptr, ptr %type_at
+  %is_array = icmp eq ptr %type, %array_type
+  br i1 %is_array, label %array, label %number
+array:
+  %data_at = getelementptr i8, ptr %arg, i64 {object.__basicsize__}
+  %data = load ptr, ptr %data_at
+  %arrays1 = add i64 %arrays, 1
+  %buffer_at = getelementptr ptr, ptr %buffers, i64 %arrays1
+  store ptr %data, ptr %buffer_at
+  br label %next
+number:
+  %value = call double @PyFloat_AsDouble(ptr %arg)
+  %place = sub i64 %i, %arrays
+  %number_at = getelementptr double, ptr %numbers, i64 %place
+  store double %value, ptr %number_at
+  br label %next
+ready:
+  %target = call ptr @PyLong_AsVoidPtr(ptr %self)
+  %function = load ptr, ptr %target
+  %flag_at = getelementptr i64, ptr %target, i64 1
+  %flag = load i64, ptr %flag_at
+  %long = icmp ne i64 %flag, 0
+  br i1 %long, label %release, label %run
+release:
+  %saved = call ptr @PyEval_SaveThread()
+  br label %run
+run:
+  %thread = phi ptr [null, %ready], [%saved, %release]
+  %all = load {_BUFFERS}, ptr %buffers
+  {" ".join(f"%b{i} = extractvalue {_BUFFERS} %all, {i}" for i in range(_MOST_BUFFERS))}
+  %status = call i32 %function({", ".join(f"ptr %b{i}" for i in range(_MOST_BUFFERS))})
+  br i1 %long, label %acquire, label %end
+acquire:
+  call void @PyEval_RestoreThread(ptr %thread)
+  br label %end
+end:
+  %raised = icmp eq i32 %status, {RAISED}
+  br i1 %raised, label %raise, label %answer
+raise:
+  ret ptr null
+answer:
+  %wide = sext i32 %status to i64
+  %result = call ptr @PyLong_FromLongLong(i64 %wide)
+  ret ptr %result
+}}
+""" + "\n".join(f"declare {form.format(name)}" for name, form in _PYTHON_API.items())
+
+
+class _MethodDefinition(ctypes.Structure):
+    _fields_ = (
+        ("name", ctypes.c_char_p),
+        ("function", ctypes.c_void_p),
+        ("flags", ctypes.c_int),
+        ("documentation", ctypes.c_char_p),
+    )
+
+
+_FAST_CALL = 0x80
+_new_builtin = ctypes.PYFUNCTYPE(
+    ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p
+)(("PyCFunction_NewEx", ctypes.pythonapi))
+
+
+def numba_setting(name: str) -> str | None:
+    """Without importing Numba, which takes longer than all else that a cached module does."""
+    if "numba.core.config" in sys.modules:
+        value = getattr(sys.modules["numba.core.config"], name)
+        return None if value is None else str(int(value) if isinstance(value, bool) else value)
+    return os.environ.get(f"NUMBA_{name}")
+
+
+@functools.cache
+def _processor() -> tuple[str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name, features = numba_setting("CPU_NAME"), numba_setting("CPU_FEATURES")
+    if features is None:
+        features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
+    return name or llvm.get_host_cpu_name(), features
+
+
+def _target_machine() -> llvm.TargetMachine:
+    processor, target = _processor(), llvm.Target.from_triple(llvm.get_process_triple())
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(*processor, opt=1, reloc=relocation, jit=True)
+
+
+class NativeMachine(Machine):
+    """For one module: `name` is unique to its text, and `source` is its file."""
+
+    def __init__(self, name: str, source: str | None, is_small: bool) -> None:
+        # More lanes than a register has hide a small model's waits; a large one outgrows the cache.
+        super().__init__(lanes=8 if is_small or "+avx512f" in _processor()[1] else 4)
+        self.name, self.source = name, source
+        self._addresses: dict[str, int] = {}
+        self._callers: dict[str, str] = {}
+        self._progress = Progress()
+
+    @functools.cached_property
+    def _cache(self) -> CodeCache:
+        target = (
+            f"{_processor()} {llvm.llvm_version_info} {sys.version} {llvm.get_process_triple()}"
+        )
+        return CodeCache(self.name, self.source, target, numba_setting("CACHE_DIR"))
+
+    @functools.cached_property
+    def _target(self) -> llvm.TargetMachine:
+        return _target_machine()
+
+    @functools.cached_property
+    def _engine(self) -> llvm.ExecutionEngine:
+        for name in _PYTHON_API:
+            llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+        support = self._cache.load("support")
+        if support is None:
+            self._cache.save("support", support := Compiled(self._objects([_SUPPORT]), []))
+        _load_objects(engine, support)
+        self._linker = self.address
+        for name, value in (("linker", self._linker), ("array_type", np.ndarray)):
+            place = engine.get_global_value_address(f"cspgen_{name}")
+            ctypes.c_void_p.from_address(place).value = id(value)
+        return engine
+
+    def _objects(self, texts: Iterable[str], optimized: bool = False) -> list[bytes]:
+        objects = []
+        for text in texts:
+            with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
+                module.triple, module.data_layout = (
+                    self._target.triple,
+                    str(self._target.target_data),
+                )
+                if optimized:
+                    passes = llvm.create_pass_builder(self._target, llvm.PipelineTuningOptions(2))
+                    passes.getModulePassManager().run(module, passes)
+                objects.append(self._target.emit_object(module))
+        return objects
+
+    def _declare_again(self, name: str) -> None:
+        """A caller that came from the cache has not told the library of its callees."""
+        if name not in self.library:
+            self._declare_again(self._callers[name])
+            self.library[self._callers[name]]()
+
+    def _compile(self, name: str) -> Compiled:
+        with self._progress.showing():
+            self._declare_again(name)
+            program = self.library[name]()
+            text = FunctionText(program)
+            compiled = Compiled(self._objects(text.modules(), program.is_loops), list(text.callees))
+        self._cache.save(name, compiled)
+        program.forget()
+        return compiled
+
+    def address(self, name: str) -> int:
+        """Of the function in the library that has this name."""
+        with self.compiling():
+            if name not in self._addresses:
+                engine, compiled = self._engine, self._cache.load(name) or self._compile(name)
+                self._callers.update(dict.fromkeys(compiled.callees, name))
+                _load_objects(engine, compiled)
+                self._addresses[name] = engine.get_function_address(name)
+        return self._addresses[name]
+
+    def bind(self, name: str, lets_threads_run: bool) -> Entry:
+        target = (ctypes.c_void_p * 2)(self.address(name), lets_threads_run)
+        call = self._engine.get_function_address("cspgen_call")
+        definition = _MethodDefinition(b"entry", call, _FAST_CALL)
+        # The builtin keeps no reference to these, nor to the machine code.
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object((self, target, definition)))
+        builtin = _new_builtin(ctypes.addressof(definition), ctypes.addressof(target), None)
+        return cast(Entry, builtin)
+
+
+def _load_objects(engine: llvm.ExecutionEngine, compiled: Compiled) -> None:
+    for code in compiled.objects:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(code))  # LLVM reads it in place
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()

@@ -1,0 +1,1 @@
+"""Base points, initial layers and the flow on a slow manifold."""

@@ -1,0 +1,146 @@
+"""A layer: following the full system until it lies on the slow manifold.
+
+Now and then a lane pauses, finds the base point below its state, and measures its distance from
+the lift. It has settled when that is within the tolerance and the error of the series.
+"""
+
+from cspgen.runtime.manifold.attraction import attracts, judge_decay
+from cspgen.runtime.manifold.newton import newton_parts
+from cspgen.runtime.manifold.trust import Flow, survey
+from cspgen.runtime.solve.clock import FOREVER, PASSED_FOLD, PAUSED, RUNNING, SETTLED
+from cspgen.runtime.solve.full import FullState, follow_full
+from cspgen.runtime.trace.control import loop, when
+from cspgen.runtime.trace.memory import Record, Variable
+from cspgen.runtime.trace.routines import routine
+from cspgen.runtime.trace.values import (
+    Condition,
+    Number,
+    Vector,
+    equal,
+    fn,
+    maximum,
+    minimum,
+    negation,
+    nonzero,
+    number,
+    where,
+)
+from cspgen.runtime.trace.vectors import combine, largest, minus, plus, relative, scaled
+
+_MOST_PROBES = 40
+_DECAYED = 30.0  # e-folds, after which any distance that is left is the series' own error
+_NEARBY = 0.3  # of each state's size
+
+
+class _Approach(Record):
+    """What the looks so far have seen."""
+
+    def __init__(self, flow: Flow, z: Vector) -> None:
+        self.w, self.start, self.first_step = z, flow.run.clock.t, flow.run.clock.steps
+        self.near: Condition = False  # the last base point was near the state
+        self.was_close: Condition = False
+        self.near_since: Number = -1.0
+        self.looks: Number = 0.0
+        self.e_folds: Number = 0.0  # by which the distance had yet to shrink
+        self.tested: Number = 0.0  # the time near the manifold at the last test of decay
+
+
+def _probe(flow: Flow, approach: _Approach, z: Vector) -> Condition:
+    """Newton steps to the base point below z; whether they reach one."""
+    run, tries, bound = flow.run, Variable(0.0), Variable(FOREVER)
+    approach.w = [where(approach.near, w, x) for w, x in zip(approach.w, z, strict=True)]
+    with loop() as proceed:
+        w = approach.w
+        (step,) = newton_parts(flow.manifold.path_newton, "step", w, minus(z, w), run.parameters)
+        length = largest(relative(step, run.tolerance.at(z, w)))
+        approach.w = plus(w, step)
+        tries.value += 1
+        closing = (length < bound.value) | (tries.value <= 5) & (length >= 0)
+        bound.value = length
+        proceed((length > 1) & closing & (tries.value < _MOST_PROBES))
+    return bound.value <= 1
+
+
+def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
+    """Settle, fail or go on."""
+    manifold, run, trust, point, z = flow.manifold, flow.run, flow.trust, flow.point, state.z
+    on_manifold = _probe(flow, approach, z)
+    found = survey(manifold, approach.w, run.parameters)
+    point.land(approach.w, found)
+    valid = attracts(manifold, run.parameters, approach.w, found.stability[0], on_manifold)
+    sizes, gap = flow.sizes(point.w), minus(z, point.lift)
+    exact = combine(
+        [1, where(trust.lenient, 0.0, 0.05 * trust.limit)], [run.tolerance.at(z), sizes]
+    )
+    allowed = combine([1, 3], [exact, [maximum(0.0, abs(term)) for term in found.omitted]])
+    distance = largest(relative(gap, allowed))
+    close, limits = (
+        valid & (distance <= 1),
+        scaled(trust.limit * where(trust.lenient, 1.0, 0.25), sizes),
+    )
+    began_on_it = (largest(relative(gap, exact)) <= 1) & equal(run.clock.steps, approach.first_step)
+    # The layer flow leads away from a saddle, so the state is projected along N.
+    settled = close & flow.trusts(found.omitted, found.spread, limits)
+    settled |= valid & trust.lenient & (manifold.saddle or began_on_it)
+    nearby = largest(relative(minus(z, approach.w), sizes)) <= _NEARBY
+    lost = trust.lenient & negation(valid) & (manifold.saddle or approach.was_close)
+    approach.was_close |= close & nearby
+    approach.near = valid & nearby
+    run.clock.status = where(settled, SETTLED, where(lost, PASSED_FOLD, RUNNING))
+    _plan_next_look(flow, state, approach, valid, fn.log(maximum(1.0, distance)))
+
+
+def _plan_next_look(
+    flow: Flow, state: FullState, approach: _Approach, valid: Condition, e_folds: Number
+) -> None:
+    """Pause when the slowest fast mode should have closed the distance, or after some steps.
+
+    Steps grow quickly once the layer is over, so time alone must bring the next look soon.
+    """
+    clock, lenient, near = flow.run.clock, flow.trust.lenient, approach.near
+    eps = flow.manifold.eps(flow.run.parameters)
+    time_unit = where(equal(eps, 0.0), 1.0, eps) if flow.run.model.slow_time else 1.0
+    elapsed, steps = clock.t - approach.start, clock.steps - approach.first_step
+    decay = maximum(0.25 * number(lenient) * elapsed, e_folds * abs(flow.point.decay) * time_unit)
+    state.pause_time = clock.t + where(valid, decay, where(elapsed > 0, 4 * elapsed, FOREVER))
+    approach.looks += 1
+    patient = where(near, 32.0, 8.0) + 0.5 * steps
+    state.steps_to_pause = where(lenient, patient, 4.0 + minimum(approach.looks, 8.0))
+    waited = where(near & (approach.near_since >= 0), clock.t - approach.near_since, 0.0)
+    stalled = (approach.e_folds - e_folds < 0.5) & (waited > 2 * approach.tested)
+    approach.near_since = where(near, clock.t - waited, -1.0)
+    approach.e_folds = e_folds
+    with when(clock.has(RUNNING) & lenient & stalled):
+        approach.tested, decayed = waited, Variable(0.0)
+        judge_decay(
+            flow.manifold, flow.run.parameters, approach.w, _DECAYED * time_unit / waited, decayed
+        )
+        clock.status = where(nonzero(decayed.value), SETTLED, RUNNING)
+
+
+@routine
+def _land_along_N(flow: Flow, state: FullState, approach: _Approach) -> None:
+    """What is left of the layer lies along N, which this chart's fast directions do not."""
+    manifold, parameters, point = flow.manifold, flow.run.parameters, flow.point
+    left = combine([1, -1, -1], [state.z, point.lift, point.omitted])
+    w = plus(
+        approach.w, newton_parts(manifold.path_newton, "along_N", approach.w, left, parameters)[0]
+    )
+    point.land(w, survey(manifold, w, parameters))
+
+
+@routine
+def reach_manifold(flow: Flow, state: FullState) -> None:
+    """Run until the clock says SETTLED, and the flow has its point, or until it stops.
+
+    If it is PAUSED, the first look comes before the first step.
+    """
+    clock, approach = flow.run.clock, _Approach(flow, state.z)
+    with loop() as proceed:
+        with when(clock.has(RUNNING)):
+            follow_full(flow.run, state)
+        proceed(clock.has(PAUSED))
+        _look(flow, state, approach)
+    if not flow.manifold.along_N:
+        with when(clock.has(SETTLED) & (clock.steps > approach.first_step)):
+            _land_along_N(flow, state, approach)

@@ -1,0 +1,129 @@
+"""The reduced flow by Taylor steps, from the jets that give the series itself.
+
+One expansion costs a few evaluations of the field, and yields a whole step with its rows already
+lifted. It leaves out terms that are small in both time and eps, so each step is checked against
+the next expansion. A lane that meets any difficulty is left to Dormand and Prince's method. That
+includes a tolerance far below the error of the series, at which no two expansions would agree.
+"""
+
+import math
+from collections.abc import Sequence
+
+from cspgen.runtime.manifold.attraction import attracts
+from cspgen.runtime.manifold.description import Manifold
+from cspgen.runtime.manifold.newton import newton_parts
+from cspgen.runtime.manifold.stiffness import Stiffness
+from cspgen.runtime.manifold.trust import Flow
+from cspgen.runtime.solve.clock import RUNNING
+from cspgen.runtime.solve.rows import LIFTED_ROW
+from cspgen.runtime.solve.system import Parameters
+from cspgen.runtime.trace.control import loop, when
+from cspgen.runtime.trace.memory import Values, Variable, zeros
+from cspgen.runtime.trace.routines import formula, routine
+from cspgen.runtime.trace.values import Number, Vector, maximum, minimum, negation, opaque, where
+from cspgen.runtime.trace.vectors import combine, mean_square, minus, plus, quick_root, scaled
+
+_TAYLOR_SAFETY = 0.8
+_TAYLOR_GROWTH = 3.0
+_STABLE_TAYLOR_STEP = 2.8  # h |eigenvalue| at which stability starts to limit the step
+_MOST_SETBACKS = 2.5  # a failed step counts 1, a cramped one 0.5, and a good one takes off 0.25
+_MOST_DESCENTS = 4
+_NEWTON_LIMIT = 0.1  # of the tolerance, for the Newton step that is not taken
+_KINK_WEIGHT = 0.2  # the error that a mismatch of slopes leaves is under this share of h times it
+
+
+@formula
+def _expansion(manifold: Manifold, w: Vector, parameters: Parameters) -> Sequence[Vector]:
+    assert manifold.jets is not None
+    return manifold.jets(w, parameters.q)
+
+
+def _by_power(terms: Vector, n: int) -> list[Vector]:
+    return [terms[i : i + n] for i in range(0, len(terms), n)]
+
+
+def _sum_series(terms: list[Vector], h: Number) -> tuple[Vector, Vector]:
+    """The mean slopes over the time h, and the slopes at its end."""
+    mean_slope = slope = terms[-1]
+    for term in terms[-2:0:-1]:
+        mean_slope = combine([1, h], [term, mean_slope])
+        slope = combine([1, h], [mean_slope, slope])
+    return mean_slope, slope
+
+
+def _descend(flow: Flow, guess: Vector, weights: Vector) -> Vector:
+    """Newton steps to the new base point. The next would be about the last one's square."""
+    manifold, run = flow.manifold, flow.run
+
+    def step_from(w: Vector) -> Vector:
+        return newton_parts(manifold.newton, "step", w, zeros(len(w)), run.parameters)[0]
+
+    if manifold.affine:
+        return plus(guess, step_from(guess))
+    w, tries = Values(guess), Variable(0.0)
+    with loop() as proceed:
+        step = step_from(w.values)
+        w.values = plus(w.values, step)
+        tries.value += 1
+        far = run.tolerance.rtol * mean_square(step, weights) > _NEWTON_LIMIT
+        proceed(far & (tries.value < _MOST_DESCENTS))
+    return w.values
+
+
+def _size_step(flow: Flow, terms: list[Vector], weights: Vector, stiffness: Stiffness) -> Number:
+    """Shorten the clock's step to what the last term allows, and return that."""
+    clock, degree = flow.run.clock, len(terms) - 1
+    power = math.prod([clock.h] * degree)
+    before, last = (mean_square(scaled(power, term), weights) for term in terms[-2:])
+    reach = clock.h * _TAYLOR_SAFETY * quick_root(last, -2 * degree)
+    clock.h = minimum(clock.h, reach)
+    # Where stability limits the step, a fast decay makes up the last terms.
+    stiffness.count(degree**2 * clock.h * clock.h * last > _STABLE_TAYLOR_STEP**2 * before)
+    return reach
+
+
+def _next_size(flow: Flow, size: Number, error: Number, decay: Number) -> Number:
+    """No stage looks inside a step, so none may reach as far as attraction seems to last."""
+    fading = abs(decay) - abs(flow.point.decay)
+    lasting = where(fading > 0, size * abs(flow.point.decay) / fading, _TAYLOR_GROWTH * size)
+    longest = minimum(_TAYLOR_GROWTH * size, maximum(lasting, flow.decay_time()))
+    return minimum(longest, 0.9 * size * quick_root(error, -8))
+
+
+@routine
+def take_taylor_steps(flow: Flow) -> None:
+    """It leaves the clock running if other steps are to take over."""
+    manifold, run, point, clock = flow.manifold, flow.run, flow.point, flow.run.clock
+    n, stiffness, setbacks = len(point.w), Stiffness(), Variable(0.0)
+    series = Values(_expansion(manifold, point.w, run.parameters)[0])
+    with loop() as proceed:
+        terms = _by_power(series.values, n)
+        weights = [1 / size for size in run.tolerance.at(terms[0])]
+        reach = _size_step(flow, terms, weights, stiffness)
+        start, h = clock.t, clock.next_step()
+        mean_slope, end_slope = _sum_series(terms, h)
+        end = combine([1, h], [terms[0], mean_slope])
+        w = list(map(opaque, _descend(flow, combine([1, h], [point.w, mean_slope]), weights)))
+        following, back, omitted, spread, (quick, decay) = _expansion(manifold, w, run.parameters)
+
+        # A step is good if the new expansion starts where, and as, the old one ends.
+        jump, kink = minus(following[:n], end), minus(following[n : 2 * n], end_slope)
+        apart, bent, astray = (mean_square(x, weights) for x in (jump, kink, back))
+        error = apart + _KINK_WEIGHT**2 * h * h * bent + astray
+        plausible = (error <= 1) & (decay * point.decay > 0)
+        attracting = attracts(manifold, run.parameters, w, quick, plausible)
+        accepted = flow.holds(w, omitted, spread, attracting)
+        size = _next_size(flow, abs(h), error, decay)
+        cramped = (size < 0.5 * reach) & (size < 2 * abs(h))
+        setback = where(accepted, where(cramped, 0.5, -0.25), 1.0)
+        setbacks.value = maximum(0.0, setbacks.value + setback)
+        clock.move(accepted, h, where(accepted, size, 0.6 * abs(h)))
+        with when(accepted):
+            run.rows.write_step(clock, start, 1.0, lambda: _by_power(series.values, n), LIFTED_ROW)
+            # The kink has grown as a high power of the time, so its integral is most of the error.
+            point.w = combine([1, 1, h / (len(terms) + 0.5)], [w, back, kink])
+            point.decay, series.values = decay, following
+            flow.note_progress(w, omitted)
+        run.watchdog.count(n)
+        yields = (setbacks.value >= _MOST_SETBACKS) | stiffness.crawls(run)
+        proceed(clock.has(RUNNING) & negation(yields))

@@ -1,0 +1,135 @@
+"""Whether the series can be trusted at the point that a step has reached."""
+
+from typing import NamedTuple
+
+from cspgen.runtime.manifold.description import Manifold
+from cspgen.runtime.solve.clock import FOREVER
+from cspgen.runtime.solve.full import Run
+from cspgen.runtime.solve.system import Parameters
+from cspgen.runtime.trace.control import when
+from cspgen.runtime.trace.memory import Record, Variable, zeros
+from cspgen.runtime.trace.routines import formula, routine
+from cspgen.runtime.trace.values import (
+    Condition,
+    Number,
+    Vector,
+    equal,
+    maximum,
+    negation,
+    nonzero,
+    number,
+    where,
+)
+from cspgen.runtime.trace.vectors import absolute, all_of, larger, plus, total
+
+_GRACE = 100.0  # times of decay; also the inverse of a share of the span
+
+
+class Survey(NamedTuple):
+    """What the series says at a point near f = 0. The fields are those of Series."""
+
+    lead: Vector
+    lag: Vector
+    back: Vector
+    lift: Vector
+    omitted: Vector
+    spread: Vector
+    stability: Vector
+
+
+@formula
+def survey(manifold: Manifold, w: Vector, parameters: Parameters) -> Survey:
+    series = manifold.path_series(w, parameters.q)
+    return Survey(*(getattr(series, name) for name in Survey._fields))
+
+
+class BasePoint(Record):
+    """The state of the reduced flow. `lift` and `omitted` are set only by `land`."""
+
+    def __init__(self, n: int) -> None:
+        self.w = self.slope = self.lag = self.lift = self.omitted = zeros(n)
+        self.decay: Number = 0.0  # the time of decay, with a sign that changes at a fold
+
+    def land(self, w: Vector, found: Survey) -> None:
+        self.w, self.lift = plus(w, found.back), plus(found.lift, found.back)
+        self.slope, self.lag = plus(found.lead, found.lag), found.lag
+        self.omitted, self.decay = found.omitted, found.stability[1]
+
+    def take(self, other: "BasePoint") -> None:
+        self.w, self.slope, self.lag, self.decay = other.w, other.slope, other.lag, other.decay
+        self.lift = other.lift
+
+
+class Trust(Record):
+    """With no model_tol it is lenient, and stops the run only where the series diverges."""
+
+    def __init__(self, run: Run, order: int, model_tol: Number) -> None:
+        self.lenient = equal(model_tol, 0.0)
+        self.limit = where(self.lenient, 0.1 if order else 1.0, model_tol)
+        pairs = zip(run.tolerance.peak, run.tolerance.atol, strict=True)
+        self.began_at_zero: Vector = [number(peak <= atol) for peak, atol in pairs]
+        self.worst = zeros(len(run.model.states))  # the largest error estimates so far
+
+
+class Flow(NamedTuple):
+    """A run on the slow manifold."""
+
+    manifold: Manifold
+    run: Run
+    trust: Trust
+    point: BasePoint
+
+    def decay_time(self) -> Number:
+        """In the model's own time."""
+        slow = self.run.model.slow_time
+        return abs(self.point.decay) * (self.manifold.eps(self.run.parameters) if slow else 1.0)
+
+    def least_size(self) -> Number:
+        peak = self.run.tolerance.peak
+        return where(self.trust.lenient, 3e-3 / len(peak) * total(peak), 0.0)
+
+    def sizes(self, w: Vector) -> Vector:
+        """What errors in the model are measured against: if lenient, each state's largest size.
+
+        The hybrid goes by the present size: a state near its trough may time a whole oscillation.
+        """
+        floor, share = self.least_size(), where(self.trust.lenient, 1.0, 1e-3)
+        columns = zip(self.run.tolerance.peak, w, self.run.tolerance.atol, strict=True)
+        return [maximum(share * peak, abs(z)) + atol + floor for peak, z, atol in columns]
+
+    def trusts(self, omitted: Vector, spread: Vector, limits: Vector) -> Condition:
+        """Whether the term left out is small. If lenient, being less than those kept will do."""
+        lenient, columns = number(self.trust.lenient), zip(omitted, spread, limits, strict=True)
+        return all_of(abs(term) <= maximum(limit, lenient * kept) for term, kept, limit in columns)
+
+    def holds(self, w: Vector, omitted: Vector, spread: Vector, matters: Condition) -> Condition:
+        """Most steps pass a stricter test that costs a fifth as much."""
+        floor, limit = self.least_size(), self.trust.limit
+        small = [abs(term) <= limit * (abs(z) + floor) for term, z in zip(omitted, w, strict=True)]
+        verdict = Variable(number(all_of([self.run.clock.direction > 0, *small])))
+        with when(matters & equal(verdict.value, 0.0)):
+            _judge_series(self, w, omitted, spread, verdict)
+        return matters & nonzero(verdict.value)
+
+    def note_progress(self, w: Vector, omitted: Vector) -> None:
+        with when(self.run.clock.direction > 0):
+            self.run.tolerance.raise_peaks(w)
+            self.trust.worst = larger(self.trust.worst, absolute(omitted))
+
+
+@routine
+def _judge_series(
+    flow: Flow, w: Vector, omitted: Vector, spread: Vector, verdict: Variable
+) -> None:
+    clock, trust = flow.run.clock, flow.trust
+    # Order 0 cannot diverge, and a state that starts at 0 has at first no size to go by.
+    early = clock.t < maximum(_GRACE * flow.decay_time(), clock.end / _GRACE)
+    excused = [nonzero(x) & early if flow.manifold.order else True for x in trust.began_at_zero]
+    pairs = zip(excused, flow.sizes(w), strict=True)
+    limits = [where(trust.lenient & free, FOREVER, trust.limit * size) for free, size in pairs]
+    # Backward, a state may leave the physical range; it must only not explode.
+    bounded = total(absolute(w)) <= 10 * total(flow.run.tolerance.peak)
+    forward = clock.direction > 0
+    verdict.value = number(
+        forward & flow.trusts(omitted, spread, limits) | negation(forward) & bounded
+    )

@@ -1,0 +1,163 @@
+"""Dense linear algebra. What pivots is for one lane."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cspgen.runtime.solve.system import indices
+from cspgen.runtime.trace.control import count, when
+from cspgen.runtime.trace.duals import Dual, slope_of, value_of
+from cspgen.runtime.trace.memory import Array, Variable
+from cspgen.runtime.trace.program import recording
+from cspgen.runtime.trace.routines import dense_loops, routine
+from cspgen.runtime.trace.values import (
+    Number,
+    Real,
+    Vector,
+    as_index,
+    equal,
+    maximum,
+    nonzero,
+    number,
+    opaque,
+    where,
+)
+
+
+def sparse_array(rows: int, columns: int, places: Sequence[int], entries: Vector) -> Array:
+    array = Array(rows, columns)
+    for place, entry in zip(places, entries, strict=True):
+        array[place] = entry
+    return array
+
+
+@routine
+def _add_product(out: Array, factor: Number, left: Array, right: Array) -> None:
+    dense_loops()
+    for i in count(0, left.rows):
+        for k in count(0, left.columns):
+            weight = left[i, k]
+            with when(nonzero(weight)):
+                for j in count(0, right.columns):
+                    out[i, j] += factor * weight * right[k, j]
+
+
+@routine
+def _add_multiple(out: Array, factor: Number, matrix: Array) -> None:
+    dense_loops()
+    for i in count(0, out.rows * out.columns):
+        out[i] += factor * matrix[i]
+
+
+def add_product(out: Array, factor: Number, left: Array, right: Array) -> None:
+    _add_product(out, opaque(factor), left, right)
+
+
+def add_multiple(out: Array, factor: Number, matrix: Array) -> None:
+    _add_multiple(out, opaque(factor), matrix)
+
+
+class Factors(NamedTuple):
+    matrix: Array
+    pivots: Array
+
+
+def factored(matrix: Array) -> Factors:
+    """The LU factors, which take the matrix's place."""
+    factors = Factors(matrix, Array(matrix.rows, cleared=False))
+    _factor(*factors)
+    return factors
+
+
+@routine
+def _factor(a: Array, pivots: Array) -> None:
+    dense_loops()
+    size = a.rows
+    for i in count(0, size):
+        largest = Variable(0.0)
+        for j in count(0, size):
+            largest.value = maximum(largest.value, abs(a[i, j]))
+        pivots[i] = 1 / largest.value  # rows compete at one scale, whatever their units
+    for k in count(0, size):
+        choice, merit = Variable(number(k)), Variable(abs(a[k, k]) * pivots[k])
+        for i in count(k + 1, size):
+            rival = abs(a[i, k]) * pivots[i]
+            choice.value = where(rival > merit.value, number(i), choice.value)
+            merit.value = maximum(merit.value, rival)
+        best = as_index(choice.value)
+        for j in count(k, size):
+            a[k, j], a[best, j] = a[best, j], a[k, j]
+        pivots[best], pivots[k] = pivots[k], choice.value
+        for i in count(k + 1, size):
+            with when(nonzero(a[i, k])):
+                a[i, k] = ratio = a[i, k] / a[k, k]
+                for j in count(k + 1, size):
+                    a[i, j] -= ratio * a[k, j]
+
+
+@routine
+def substitute(factors: Factors, x: Array) -> None:
+    """Solve in place."""
+    dense_loops()
+    a, size = factors.matrix, factors.matrix.rows
+    for k in count(0, size):
+        best = as_index(factors.pivots[k])
+        x[best], x[k] = x[k], (known := x[best])
+        with when(nonzero(known)):
+            for i in count(k + 1, size):
+                x[i] -= a[i, k] * known
+    for turn in count(0, size):
+        k = size - 1 - turn
+        rest = Variable(x[k])
+        for j in count(k + 1, size):
+            rest.value -= a[k, j] * x[j]
+        x[k] = rest.value / a[k, k]
+
+
+def solved(factors: Factors, right: Vector) -> Vector:
+    x = Array(len(right), cleared=False)
+    x.write(right)
+    substitute(factors, x)
+    return x.read(len(right))
+
+
+def inverted(matrix: Array) -> Array:
+    """The matrix is lost."""
+    size, factors = matrix.rows, factored(matrix)
+    inverse, column = Array(size, size, cleared=False), Array(size, cleared=False)
+    for j in count(0, size):
+        for i in count(0, size):
+            column[i] = number(equal(number(i), number(j)))
+        substitute(factors, column)
+        for i in count(0, size):
+            inverse[i, j] = column[i]
+    return inverse
+
+
+class PivotedBlock:
+    """A sparse matrix in a kernel, and a number that is nonzero where its fixed pivots are poor."""
+
+    def __init__(self, places: str, poor: Number, *entries: Number) -> None:
+        self._places, self._poor = indices(places), value_of(poor)
+        self._entries = entries
+        self._factors: Factors | None = None
+
+    def mend(self, *values: Number) -> Vector:
+        """Given a right side and the solution from the fixed pivots, a solution that is sound."""
+        size = len(values) // 2
+        x = self._sound(list(map(value_of, values)))
+        dual = next((x for x in (*self._entries, *values) if isinstance(x, Dual)), None)
+        if dual is None:
+            return x
+        slopes = list(map(slope_of, values))
+        for place, entry in zip(self._places, self._entries, strict=True):
+            slopes[place // size] -= slope_of(entry) * x[place % size]
+        return list(map(dual.like, x, self._sound(slopes)))
+
+    def _sound(self, values: Vector) -> Vector:
+        size = len(values) // 2
+        if not recording[-1].is_careful:
+            return [Real("pivoted", x, self._poor) for x in values[size:]]
+        if self._factors is None:
+            entries = list(map(value_of, self._entries))
+            self._factors = factored(sparse_array(size, size, self._places, entries))
+        return solved(self._factors, values[:size])

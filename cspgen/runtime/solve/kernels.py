@@ -1,0 +1,60 @@
+"""The public kernels of the full system, and batches, as routines on a caller's arrays."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from cspgen.runtime.solve.clock import NO_FULL_SYSTEM
+from cspgen.runtime.solve.system import ANY_RATE, Model, Parameters, field_at
+from cspgen.runtime.trace.control import abort_if, count, when
+from cspgen.runtime.trace.memory import Shared, lane_count, lane_numbers, widest_lanes
+from cspgen.runtime.trace.routines import formula, with_lanes
+from cspgen.runtime.trace.values import Number, Vector, as_index, equal, fn, minimum, number
+
+
+@formula
+def _jacobian_at(model: Model, z: Vector, parameters: Parameters) -> tuple[Vector]:
+    return (model.system.linearize(z, ANY_RATE, parameters.q).jacobian,)
+
+
+def full_kernel(model: Model, name: str, z: Shared, p: Shared, out: Shared) -> None:
+    n, parameters = len(model.states), Parameters(model, p.read(len(model.parameters)))
+    if model.slow_time and model.eps_index is not None:
+        abort_if(equal(p[model.eps_index], 0.0), NO_FULL_SYSTEM)
+    if name == "full_rhs":
+        return out.write(field_at(model.system, z.read(n), parameters)[0])
+    (entries,) = _jacobian_at(model, z.read(n), parameters)
+    for i in count(0, n * n):
+        out[i] = 0.0
+    for place, entry in zip(model.jacobian_places, entries, strict=True):
+        out[place] = entry
+
+
+class Batch(NamedTuple):
+    """function(*constants, x, parameters) for each row x, which has `width` entries."""
+
+    model: Model
+    function: Callable[..., Vector]
+    constants: tuple[object, ...]
+    width: int
+
+
+def _batch_in_lanes(
+    batch: Batch, points: Number, sets: Number, X: Shared, P: Shared, out: Shared
+) -> None:
+    """Lanes past the end repeat the last row."""
+    size, lanes = len(batch.model.parameters), lane_count()
+    parameters = Parameters(batch.model, P.read(size))
+    for group in count(0, as_index(fn.ceil(points / lanes))):
+        row = minimum(number(group) * lanes + lane_numbers(), points - 1)
+        with when(sets > 1):
+            parameters.change(batch.model, P.gather(row * size, size))
+        x = X.gather(row * batch.width, batch.width)
+        values = batch.function(*batch.constants, x, parameters)
+        out.scatter(row * len(values), values)
+
+
+def run_batch(
+    batch: Batch, points: Number, sets: Number, X: Shared, P: Shared, out: Shared
+) -> None:
+    with when(points > 0):
+        with_lanes(widest_lanes(), _batch_in_lanes, batch, points, sets, X, P, out)

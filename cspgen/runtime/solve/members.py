@@ -1,0 +1,137 @@
+"""Trajectories from a caller's arrays, one in each lane."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+from cspgen.runtime.solve.clock import DONE, RUNNING, UNSOUND, Clock, Watchdog
+from cspgen.runtime.solve.full import FullState, Run, follow_full
+from cspgen.runtime.solve.method import Method
+from cspgen.runtime.solve.rows import FULL_ROW, Rows
+from cspgen.runtime.solve.system import Model, Parameters, System, field_at
+from cspgen.runtime.solve.tolerance import Tolerance
+from cspgen.runtime.trace.control import abort_if, count, when
+from cspgen.runtime.trace.memory import (
+    Shared,
+    Variable,
+    lane_count,
+    lane_numbers,
+    widest_lanes,
+    zeros,
+)
+from cspgen.runtime.trace.routines import with_lanes
+from cspgen.runtime.trace.values import (
+    Number,
+    Vector,
+    as_index,
+    equal,
+    fn,
+    minimum,
+    negation,
+    number,
+    where,
+)
+from cspgen.runtime.trace.vectors import largest
+
+# The columns of a member's report. The largest error estimates follow.
+STATUS_AT, TIME_AT, STEPS_AT, PEAK_AT, COMPLETE_AT, LAYER_AT, ESTIMATES_AT = range(7)
+
+
+class Job(NamedTuple):
+    """Z and P have a row for each member, or one for all."""
+
+    members: Number
+    Z_rows: Number
+    P_rows: Number
+    time_count: Number
+    rtol: Number
+    model_tol: Number  # 0, except for the hybrid
+    max_step: Number
+    Z: Shared
+    P: Shared
+    times: Shared
+    atol: Shared
+    states: Shared
+    kinds: Shared
+    report: Shared
+    called_off: Shared
+
+
+class Outcome(NamedTuple):
+    estimates: Vector
+    complete: Number = 1.0  # whether the reduced flow led back through the initial layer
+    layer_end: Number = 0.0
+
+
+# Takes a run from its start to its end.
+Driver: TypeAlias = Callable[[Run, FullState, Number], Outcome]
+
+
+class Solver(NamedTuple):
+    driver: Driver
+    model: Model
+    system: System
+    method: Method
+
+
+def begin_run(
+    solver: Solver,
+    p: Vector,
+    z: Vector,
+    tolerance: Tolerance,
+    clock: Clock,
+    rows: Rows,
+    watchdog: Watchdog,
+) -> tuple[Run, FullState]:
+    parameters = Parameters(solver.model, p)
+    run = Run(*solver[1:], parameters, tolerance, clock, rows, watchdog)
+    clock.h = tolerance.first_step(z, field_at(solver.system, z, parameters)[0])
+    rows.write_present(clock, z, FULL_ROW)
+    return run, FullState(z)
+
+
+def _run_member(solver: Solver, job: Job, member: Number, watchdog: Watchdog) -> None:
+    n, p_size = len(solver.model.states), len(solver.model.parameters)
+    z = job.Z.gather(minimum(member, job.Z_rows - 1) * n, n)
+    p = job.P.gather(minimum(member, job.P_rows - 1) * p_size, p_size)
+    rows = Rows(job.times, job.time_count, job.states, job.kinds, member)
+    end = job.times[as_index(job.time_count - 1)] - job.times[0]
+    tolerance, clock = Tolerance(job.rtol, job.atol.read(n), z), Clock(end, job.max_step, n)
+    run, state = begin_run(solver, p, z, tolerance, clock, rows, watchdog)
+    outcome = solver.driver(run, state, job.model_tol)
+    report = [clock.status, clock.t, clock.steps, largest(tolerance.peak), *outcome[1:]]
+    job.report.scatter(member * (ESTIMATES_AT + n), [*report, *outcome.estimates])
+
+
+def _run_in_lanes(solver: Solver, job: Job) -> None:
+    watchdog, lanes = Watchdog(job.called_off), lane_count()
+    for group in count(0, as_index(fn.ceil(job.members / lanes))):
+        member = number(group) * lanes + lane_numbers()
+        with when(member < job.members):
+            _run_member(solver, job, member, watchdog)
+
+
+def run_members(solver: Solver, job: Job) -> None:
+    with_lanes(widest_lanes(), _run_in_lanes, solver, job)
+
+
+def run_one(solver: Solver, job: Job) -> None:
+    """It checks the numbers first, which Python would take longer over."""
+    model = solver.model
+    n, everything = len(model.states), Variable(job.times[0] + job.rtol)
+    for i in count(1, as_index(job.time_count)):
+        abort_if(negation(job.times[i] > job.times[i - 1]), UNSOUND)
+        everything.value += job.times[i]
+    for i in count(0, len(model.parameters)):
+        everything.value += job.P[i]
+    for i in count(0, n):
+        abort_if(negation(job.atol[i] > 0), UNSOUND)
+        everything.value += job.Z[i] + job.atol[i]
+    finite = equal(everything.value - everything.value, 0.0)
+    abort_if(negation(finite & (job.rtol > 0) & (job.max_step > 0)), UNSOUND)
+    _run_member(solver, job, 0.0, Watchdog(job.called_off))
+
+
+def drive_full(run: Run, state: FullState, _: Number) -> Outcome:
+    run.clock.status = where(run.clock.end > 0, RUNNING, DONE)
+    follow_full(run, state)
+    return Outcome(zeros(len(run.model.states)))

@@ -1,0 +1,1 @@
+"""A small language whose values, branches and loops record themselves."""
