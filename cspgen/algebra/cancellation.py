@@ -1,6 +1,6 @@
 """Quotients that are 0/0 somewhere and could not be rewritten, and what rounding does to them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -18,31 +18,33 @@ _DISTANCES = np.array([1e-2, 1e-3, 1e-4])
 
 
 def canceling_divisors(
-    formulas: Sequence[Node], inputs: Mapping[str, Sequence[float]]
+    formulas: Sequence[Node],
+    inputs: Mapping[str, Sequence[float]],
+    nonnegative: Callable[[], Collection[Node]],
+    sound: Sequence[Node],
 ) -> list[Node]:
     """The divisors with a zero at which the formulas lose digits but have no pole.
 
-    They are sought from these inputs.
+    They are sought from these inputs, and not inside the `sound` formulas.
     """
     readers: dict[Node, Node] = {}
-    seen: set[Node] = set()
+    seen = set(ancestry(sound))
     for formula in formulas:
         nodes = ancestry([formula], seen)
         seen.update(nodes)
         for node in nodes:
             if node.op == "reciprocal" and node.depends & STATES:
                 readers = dict.fromkeys(_factors(node.args[0]), formula) | readers
-    # A sum of terms of one sign does not cancel, so the states may as well be positive here.
-    states = {node for node in seen if node.op == "input" and node.varies}
-    bounds = intervals(list(readers), Evaluator(inputs), states)
-    positive = all(value >= 0 for value in inputs["z"])
+    if not readers:
+        return []
+    bounds = intervals(list(readers), Evaluator(inputs), nonnegative())
     # No factor of a numerator may vanish by chance.
     z = np.array(inputs["z"], dtype=float)
     z = np.where(z, z, abs(z).max() or 1) * (1 + np.sin(np.arange(1, len(z) + 1)) / 10)
     return [
         divisor
         for divisor, formula in readers.items()
-        if not (positive and bounds[divisor][0] > 0) and _cancels(formula, divisor, z, inputs)
+        if bounds[divisor][0] <= 0 and _cancels(formula, divisor, z, inputs)
     ]
 
 
@@ -82,7 +84,7 @@ def _cancels(
                 # Toward a limit the changes shrink; toward a pole they grow.
                 probes = root + (z[state] - root) * _DISTANCES
                 far, near = abs(np.diff(values(formula, state, probes)))
-                if near <= far:
+                if near < far:
                     errors = values(rounding_errors([formula])[0], state, probes)
                     if errors[-1] > 2 * errors[0]:
                         return True

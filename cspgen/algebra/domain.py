@@ -6,7 +6,7 @@ from functools import cached_property
 import sympy as sp
 
 from cspgen.algebra.evaluation import Evaluator
-from cspgen.algebra.graph import PARAMETERS, Graph, Node
+from cspgen.algebra.graph import PARAMETERS, Graph
 from cspgen.algebra.local import is_linear
 from cspgen.algebra.signs import intervals, nonnegative_states
 from cspgen.algebra.translate import Translator
@@ -37,7 +37,7 @@ class Domain:
         if any(slope.has(*states) for slope in slopes):
             return None
         node, values = self._translate(base), {"p": list(self.parameters.values())}
-        least, _ = intervals([node], Evaluator(values), self._nonnegative)[node]
+        least, _ = intervals([node], Evaluator(values), self._translate.all(self.nonnegative))[node]
         if least > 0:
             return None
         sizes = [abs(value) for value in self._initial.values() if value] or [1.0]
@@ -57,7 +57,9 @@ class Domain:
         return Translator(graph, dict(zip(symbols, inputs, strict=True)))
 
     @cached_property
-    def _nonnegative(self) -> set[Node]:
+    def nonnegative(self) -> list[sp.Symbol]:
+        """The states that the equations keep from going negative."""
         states, field = self._translate.all(self._initial), self._translate.all(self._field())
         values = list(self.parameters.values()), list(self._initial.values())
-        return {states[i] for i in nonnegative_states(field, states, *values)}
+        symbols = list(self._initial)
+        return [symbols[i] for i in nonnegative_states(field, states, *values)]

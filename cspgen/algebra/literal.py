@@ -30,6 +30,7 @@ class LiteralTranslator:
 
     def __init__(self, graph: Graph, symbols: Mapping[sp.Symbol, Node]) -> None:
         self.graph = graph
+        self.sound: list[Node] = []  # formulas that their reader marked as free of 0/0
         self._known: dict[sp.Basic, Node] = dict(symbols)
 
     def all(self, expressions: Iterable[sp.Basic]) -> list[Node]:
@@ -56,6 +57,8 @@ class LiteralTranslator:
             return graph.call("sqrt", -1) if e is sp.nan else infinity * int(sp.sign(e))
         if e is sp.true or e is sp.false:
             return graph.node(int(bool(e)))
+        if isinstance(e, sp.UnevaluatedExpr):
+            return self(e.args[0])
         if isinstance(e, sp.Piecewise):
             node = self(sp.nan)
             for value, condition in reversed(e.args):

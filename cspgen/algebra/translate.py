@@ -65,8 +65,12 @@ class Translator(_Scaling):
     ) -> None:
         super().__init__(graph, symbols)
         self._values = values
+        self._literal = LiteralTranslator(graph, symbols)
 
     def _translate(self, e: sp.Basic) -> Node:
+        if isinstance(e, sp.UnevaluatedExpr):  # a reader's mark on a formula that needs no mending
+            self.sound.append(self._literal(e))
+            return self.sound[-1]
         if isinstance(e, Smooth):
             return smooth_function(e.args[0], _shape_at)(self(e.args[1]))
         if isinstance(e, Pole):

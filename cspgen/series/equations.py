@@ -86,7 +86,12 @@ class Equations:
     def canceling_divisors(self) -> list[Node]:
         """Those of each 0/0 in f or G that the translation could not remove."""
         inputs = {"z": self.point, "p": list(self.system.parameters.values())}
-        return canceling_divisors([*self.f, *self.translate.all(self.system.G)], inputs)
+        formulas, domain = [*self.f, *self.translate.all(self.system.G)], self._domain
+
+        def nonnegative() -> set[Node]:
+            return set(self.translate.all(domain.nonnegative if domain else ()))
+
+        return canceling_divisors(formulas, inputs, nonnegative, self.translate.sound)
 
     @cached_property
     def layer_field(self) -> list[Node]:

@@ -131,6 +131,12 @@ def test_parameters_that_cancel_only_by_their_values():
     assert apart == pytest.approx([4 / (1 - math.exp(-1 / 7))], rel=1e-14)
 
 
+def test_a_formula_marked_by_its_reader_is_left_as_written():
+    e = x / (exp(x) - 1)
+    values = NumericField([sp.UnevaluatedExpr(e), e], [x], []).values([[0, 1]], [])
+    np.testing.assert_allclose(values, [[np.nan, 1 / (math.e - 1)], [1, 1 / (math.e - 1)]])
+
+
 def test_high_orders():
     check(x / (exp(x) - 1), [0, 0.5, 3, 3.3, -8], unit=3, degree=17, tolerance=1e-13)
 
