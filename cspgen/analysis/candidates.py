@@ -1,14 +1,15 @@
 """Which numbers of fast modes, and which species and reactions, are worth a trial."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from cspgen.analysis.drift import LinearizedFlow
+from cspgen.analysis.field_jets import FieldJets
 from cspgen.analysis.modes import FastSubspaces, fast_subspaces
 from cspgen.analysis.processes import NumericProcesses
-from cspgen.analysis.splits import Candidate, FieldJets
+from cspgen.analysis.splits import Candidate
 from cspgen.analysis.survey import Survey
 
 # A split must lengthen an explicit method's stable step by this factor to be worth having.
@@ -39,6 +40,7 @@ class Candidates:
 
     def __init__(self, survey: Survey) -> None:
         self.survey = survey
+        self._jets = cache(partial(FieldJets, survey.system.field.nodes))
 
     @cached_property
     def processes(self) -> NumericProcesses:
@@ -47,10 +49,6 @@ class Candidates:
     @cached_property
     def flow(self) -> LinearizedFlow:
         return LinearizedFlow(self.survey)
-
-    @cached_property
-    def _jets(self) -> FieldJets:
-        return FieldJets(self.survey.model, self.survey.system)
 
     @cached_property
     def _coupled(self) -> np.ndarray:
@@ -116,7 +114,7 @@ class Candidates:
         Df = self._coupled[rows]
         entries = np.count_nonzero(Df @ np.abs(N))
         cost = Df.sum() + np.count_nonzero(N) + entries + entries**2 / (_SOLVES * len(rows))
-        return Candidate(self._jets, species, directions, N, float(cost))
+        return Candidate(self.survey, self._jets, species, directions, N, float(cost))
 
     def _reactions(
         self, pivoting: "_Pivoting", species: tuple[int, ...], score: Score

@@ -4,7 +4,7 @@ import math
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from cspgen.errors import CspgenWarning, ReductionError
 from cspgen.model import Model
 from cspgen.series.order import check_order
 from cspgen.split import locate
+from cspgen.split.layer import Field
 from cspgen.split.system import Reduction, SlowFastSystem
 
 DEFAULT_TOLERANCE = 1e-3
@@ -140,9 +141,12 @@ def _is_integer(value: object) -> bool:
 def _locate(trial: Trial) -> Reduction:
     """The branch is the one that the trajectory follows. The initial state may have no base point,
     as when a gap opens only once the species that start at zero have appeared."""
-    system, slow = trial.assessment.split.system, trial.assessment.survey.model.slow
-    points = trial.assessment.starting_points()
+    assessment, survey = trial.assessment, trial.assessment.survey
+    assert trial.candidate
+    f = Field(survey.system.field, survey.system.parameters, rows=list(trial.candidate.species))
+    attempt = partial(locate, assessment.split.system, slow=survey.model.slow, f=f)
+    points = assessment.starting_points()
     for point in points[:-1]:
         with suppress(ReductionError):
-            return locate(system, slow=slow, near=point)
-    return locate(system, slow=slow, near=points[-1] if points else None)
+            return attempt(near=point)
+    return attempt(near=points[-1] if points else None)

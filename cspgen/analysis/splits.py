@@ -7,12 +7,10 @@ from typing import Protocol
 
 import numpy as np
 
-from cspgen.algebra import NumericField, evaluate, numeric_function
-from cspgen.algebra.graph import Node
-from cspgen.algebra.jets import Jets
+from cspgen.algebra import NumericField, evaluate
 from cspgen.analysis.base_points import BasePoints, solve_each
-from cspgen.analysis.trajectory import FullSystem
-from cspgen.model import Model
+from cspgen.analysis.field_jets import FieldJets, Trajectories
+from cspgen.analysis.survey import Survey
 from cspgen.series import expand
 from cspgen.split import species_split
 from cspgen.split.layer import domain_of
@@ -20,8 +18,8 @@ from cspgen.split.system import SlowFastSystem
 
 # A graph is evaluated for this many points at a time, which bounds the memory of its values.
 _BLOCK = 512
+_JET_VALUES = 100_000  # nodes times points in one block
 
-Index = tuple[int, int]
 # Terms 0..order + 1 of the lift and 0..order of the velocity, each as (points, n, terms).
 Terms = tuple[np.ndarray, np.ndarray]
 
@@ -73,42 +71,12 @@ class GivenSplit:
         return terms[..., : order + 2] * powers, terms[..., order + 2 :] * speeds
 
 
-class FieldJets:
-    """The Taylor coefficients H[a,b] of a model's field, which all its species splits share."""
-
-    def __init__(self, model: Model, system: FullSystem) -> None:
-        self.model, self.system = model, system
-        self._field = system.field.nodes
-        self._graph = self._field[0].graph
-        self._inputs: list[Node] = []
-        self._jets = Jets(self._graph, self._coefficient)
-        self._functions: dict[int, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {}
-
-    def nonlinear_part(self, z: dict[Index, np.ndarray], degree: int) -> np.ndarray:
-        """H[a,b] - J z[a,b] for a + b = degree, as (b, points, n), from the z of lower degrees."""
-        if degree not in self._functions:
-            self._functions[degree] = numeric_function(
-                [self._jets(h, degree - b, b, True) for b in range(degree + 1) for h in self._field]
-            )
-        lower = np.hstack([z[d - b, b] for d in range(degree) for b in range(d + 1)])
-        values = [
-            self._functions[degree](np.ascontiguousarray(block.T), self.system.parameters)
-            for block in np.array_split(lower, 1 + len(lower) // _BLOCK)
-        ]
-        return np.hstack(values).reshape(degree + 1, len(self._field), -1).swapaxes(1, 2)
-
-    def _coefficient(self, a: int, b: int) -> list[Node]:
-        n, place = len(self._field), (a + b) * (a + b + 1) // 2 + b
-        if len(self._inputs) <= n * place:
-            self._inputs = self._graph.inputs("z", n * (place + 1))
-        return self._inputs[n * place : n * (place + 1)]
-
-
 @dataclass(frozen=True, eq=False)
 class Candidate:
     """Fast species along constant directions. It is judged with no symbolic work of its own."""
 
-    jets: FieldJets
+    survey: Survey
+    jets: Callable[[int], FieldJets]  # through a degree; all candidates share them
     species: tuple[int, ...]
     directions: tuple[int, ...]  # as `species_split` takes them
     N: np.ndarray
@@ -120,32 +88,36 @@ class Candidate:
 
     @cached_property
     def system(self) -> SlowFastSystem:
-        return species_split(self.jets.model, self.species, self.directions)
+        return species_split(self.survey.model, self.species, self.directions)
 
     def factors(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        full, rows = self.jets.system, list(self.species)
+        full, rows = self.survey.system, list(self.species)
         N = np.broadcast_to(self.N, (len(z), *self.N.shape))
         return full.rhs(z)[:, rows], np.ascontiguousarray(full.jacobian(z)[:, rows]), N
 
     def terms(self, base: BasePoints, order: int, typical: int) -> Terms:
-        """The recurrence of docs/method.md, for f = H_Y, G = H - N f and eps = 1."""
-        full, rows, N = self.jets.system, list(self.species), self.N
-        J = np.ascontiguousarray(full.jacobian(base.z))
+        jets, points = self.jets(order + 1), np.arange(len(base.z))
+        size = max(_JET_VALUES // jets.size, 1)
+        blocks = [points[first : first + size] for first in points[::size]]
+        parts = [self._recurrence(jets, base.select(block), order) for block in blocks]
+        return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
+
+    def _recurrence(self, jets: FieldJets, base: BasePoints, order: int) -> Terms:
+        """That of docs/method.md, for f = H_Y, G = H - N f and eps = 1. Terms are listed by b."""
+        full, rows, N = self.survey.system, list(self.species), self.N
+        paths = Trajectories(jets, base.z, full.parameters)
         inverse = solve_each(base.Df @ N, np.eye(self.m))
-        z, H, f = {(0, 0): base.z}, {(0, 0): full.rhs(base.z)}, {}
-        for d in range(1, order + 2):
-            rest = self.jets.nonlinear_part(z, d)
-            starred = rest[..., rows]
-            f[d, 0] = np.zeros_like(starred[0])
-            for b in range(1, d + 1):
-                a = d - b
-                G = H[a, b - 1] - H[a, b - 1][:, rows] @ N.T
-                change = (a + 1) * (f[a + 1, b - 1] - starred[b - 1]) - _times(base.Df, G)
-                f[a, b] = _times(inverse, change)
-                z[a + 1, b - 1] = (f[a, b] @ N.T + G) / (a + 1)
-            z[0, d] = _times(inverse, f[0, d] - starred[d]) @ N.T
-            H |= {(d - b, b): _times(J, z[d - b, b]) + rest[b] for b in range(d + 1)}
-        lifts, velocities = ([z[a, b] for b in range(order + 2 - a)] for a in (0, 1))
+        lifts, velocities, H = [base.z], [], full.rhs(base.z)[None]
+        for degree in range(1, order + 2):
+            starred, G = paths.begin_degree()[..., rows], H - H[..., rows] @ N.T
+            f, z = np.zeros_like(starred[0]), []
+            for b in range(degree):
+                f = _times(inverse, (degree - b) * (f - starred[b]) - _times(base.Df, G[b]))
+                z.append((f @ N.T + G[b]) / (degree - b))
+            velocities.append(z[-1])
+            lifts.append(_times(inverse, f - starred[degree]) @ N.T)
+            if degree <= order:
+                H = paths.finish_degree(np.array([*z, lifts[-1]]))
         return np.stack(lifts, axis=-1), np.stack(velocities, axis=-1)
 
 

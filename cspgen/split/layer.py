@@ -1,7 +1,7 @@
 """The layer problem z' = N f in numbers: its flow, its roots, and whether they are regular."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ class Field:
     numeric: NumericField
     p: Array
     directions: Any = None
+    rows: slice | list[int] = field(default_factory=lambda: slice(None))  # those that count
 
     @classmethod
     def of(
@@ -42,13 +43,13 @@ class Field:
         return cls(numeric, np.array(list(parameters.values()), float), directions)
 
     def residual(self, z: Array) -> Array:
-        return self.numeric.values(z, self.p)
+        return self.numeric.values(z, self.p)[self.rows]
 
     def gradient(self, z: Array) -> Array:
-        return self.numeric.jacobian(z, self.p)
+        return self.numeric.jacobian(z, self.p)[self.rows]
 
     def magnitudes(self, z: Array) -> Array:
-        return self.numeric.magnitudes(z, self.p)
+        return self.numeric.magnitudes(z, self.p)[self.rows]
 
     def noise(self, z: Array, gradient: Array) -> Array:
         """How far from zero rounding can leave the residual at a root."""
@@ -92,10 +93,10 @@ def _for_products(matrix: Array) -> Any:
 class Layer:
     """The fast dynamics of a system at its default parameter values."""
 
-    def __init__(self, system: SlowFastSystem) -> None:
+    def __init__(self, system: SlowFastSystem, f: Field | None = None) -> None:
         self._system = system
         self.start = np.array(system.initial, float)
-        self.f = Field.of(system.f, system.states, system.parameters, domain=domain_of(system))
+        self.f = f or Field.of(system.f, system.states, system.parameters, domain=domain_of(system))
         entries = system.N.todok()
         self._places = tuple(np.array(list(entries), int).reshape(-1, 2).T)
         self._entries = Field.of(list(entries.values()), system.states, system.parameters)
@@ -115,7 +116,7 @@ class Layer:
             h = [a + b for a, b in zip(product, system.remainder, strict=True)]
             path = follow(whole_flow(h, system.states, system.parameters), self.start)
             return path.z if path.at_rest else None
-        flow = Field(self.f.numeric, self.f.p, _for_products(self.N(self.start)))
+        flow = replace(self.f, directions=_for_products(self.N(self.start)))
         if self._relaxes_linearly(flow) and (root := self.root(self.start)) is not None:
             return root
         path = Path(flow, self.start, _BRANCH_TOLERANCE)

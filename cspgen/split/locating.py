@@ -9,7 +9,7 @@ import sympy as sp
 from cspgen.errors import ReductionError
 from cspgen.split.chart import choose_chart
 from cspgen.split.flow import Array, Path, relative
-from cspgen.split.layer import ROUGH_TOLERANCE, Layer, domain_of, whole_flow
+from cspgen.split.layer import ROUGH_TOLERANCE, Field, Layer, domain_of, whole_flow
 from cspgen.split.system import Reduction, SlowFastSystem
 
 _SHOWN = 6
@@ -26,12 +26,14 @@ def locate(
     slow: Sequence[sp.Expr] | None = None,
     saddle: bool = False,
     near: Sequence[float] | None = None,
+    f: Field | None = None,
 ) -> Reduction:
     """Find the branch of f = 0 that the initial state flows to, or with `saddle` the nearest.
 
-    A caller who knows the branch gives a point `near` it, which is all but a root.
+    A caller who knows the branch gives a point `near` it, which is all but a root, and may
+    have `f` as numbers already.
     """
-    layer = Layer(system)
+    layer = Layer(system, f)
     if near is not None:
         # States that are all but zero never settle to their own rounding.
         root = layer.root(np.array(near))
