@@ -16,8 +16,6 @@ import sympy as sp
 from cspgen.algebra.graph import Node, ancestry
 
 HALF = Fraction(1, 2)
-# exp of this is finite with room for a slope, and its reciprocal is as good as 0.
-_LARGEST_EXPONENT = 600
 
 
 @dataclass(frozen=True)
@@ -87,15 +85,11 @@ def _leveled(u: Node, exponent: Node) -> Node:
     return _of("where", _of("equal", u, zero), at_zero, u)
 
 
-def _scale(u: Node) -> Node:
-    call = u.graph.call
-    inverse = call("where", call("less", _LARGEST_EXPONENT, u), 0, 1 / call("exp", u))
-    return call("where", call("less", 0, u), inverse, 1)
-
-
-def _scaled_exp(u: Node) -> Node:
-    call = u.graph.call
-    return call("where", call("less", 0, u), 1, call("exp", u))
+def _scaled_pair(u: Node) -> tuple[Node, Node]:
+    call, rising = u.graph.call, u.graph.call("less", 0, u)
+    # Not abs(u), whose slope at 0 the run time takes for 0.
+    small = call("exp", call("where", rising, -u, u))
+    return call("where", rising, small, 1), call("where", rising, 1, small)
 
 
 FUNCTIONS = {
@@ -169,13 +163,15 @@ FUNCTIONS = {
     ),
     # exp(-m) and exp(u - m) for the scale m = larger(0, u), at the price of one exponential.
     "scale": Function(
-        lambda u: np.exp(-np.maximum(u, 0)), lambda u: sp.exp(-sp.Max(u, 0)), expansion=_scale
+        lambda u: np.exp(-np.maximum(u, 0)),
+        lambda u: sp.exp(-sp.Max(u, 0)),
+        expansion=lambda u: _scaled_pair(u)[0],
     ),
     "scaled_exp": Function(
         lambda u: np.exp(np.minimum(u, 0)),
         lambda u: sp.exp(sp.Min(u, 0)),
         lambda v, u: (v,),
-        _scaled_exp,
+        lambda u: _scaled_pair(u)[1],
     ),
 }
 
