@@ -10,6 +10,7 @@ from cspgen.errors import CspgenError, CspgenWarning
 if TYPE_CHECKING:
     from cspgen.analysis import analyze
     from cspgen.compiler import compile, derive
+    from cspgen.exporting import export
     from cspgen.model import Event, Model, Reaction, from_cantera, load
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "analyze",
     "compile",
     "derive",
+    "export",
     "from_cantera",
     "load",
 ]
@@ -34,6 +36,7 @@ _HOMES = {
     "analyze": "cspgen.analysis",
     "compile": "cspgen.compiler",
     "derive": "cspgen.compiler",
+    "export": "cspgen.exporting",
     "from_cantera": "cspgen.model",
     "load": "cspgen.model",
 }

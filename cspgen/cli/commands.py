@@ -10,6 +10,7 @@ from cspgen.cli.console import Console
 from cspgen.codegen import files
 from cspgen.compiler import SplitOptions, find_reduction, generate
 from cspgen.errors import CspgenError
+from cspgen.exporting import Job, choose_target
 from cspgen.model import Model, load
 from cspgen.model.loading import CONDITIONS, bare_name
 from cspgen.split import Reduction
@@ -21,16 +22,22 @@ if TYPE_CHECKING:
 
 def _compile(arguments: Namespace, console: Console) -> None:
     model = _load(arguments, console)
-    path = arguments.output or Path("generated", f"{bare_name(Path(arguments.model))}.py")
+    target, stem = (
+        choose_target(arguments.target, arguments.output),
+        bare_name(Path(arguments.model)),
+    )
+    path = arguments.output or Path("generated", stem + target.suffixes[0])
     files.check_destination(path)
+    target.check(model)
     reduction = _reduce(model, arguments, console)
     generated = generate(reduction, arguments.order, console.progress)
     notes = _notes(model, reduction, arguments, console)
-    files.write_module(generated.source, path)
+    target.write(Job(model, reduction, arguments.order, generated.source), path)
     estimate = summary.Estimate.largest(reduction, generated.estimate)
     if doubt := estimate.doubt(has_t_end=arguments.t_end is not None):
         console.warn(doubt)
-    console.result(summary.describe(reduction, arguments.order, estimate, notes, path))
+    is_python = ".py" in target.suffixes
+    console.result(summary.describe(reduction, arguments.order, estimate, notes, path, is_python))
 
 
 def _derive(arguments: Namespace, console: Console) -> None:

@@ -55,7 +55,12 @@ class Estimate:
 
 
 def describe(
-    reduction: Reduction, order: int, estimate: Estimate, notes: Sequence[str], path: Path
+    reduction: Reduction,
+    order: int,
+    estimate: Estimate,
+    notes: Sequence[str],
+    path: Path,
+    is_python: bool,
 ) -> str:
     system, chart = reduction.system, reduction.chart
     eps, value = system.eps.name, system.parameters[system.eps]
@@ -72,6 +77,9 @@ def describe(
         *notes,
         f"Wrote {path}",
     ]
-    if path.suffix != ".py" or not path.stem.isidentifier() or keyword.iskeyword(path.stem):
+    importable = (
+        path.suffix == ".py" and path.stem.isidentifier() and not keyword.iskeyword(path.stem)
+    )
+    if is_python and not importable:
         lines.append("An import statement cannot name that file; -o FILE gives it another name.")
     return "\n".join(map(one_line, lines))

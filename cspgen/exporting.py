@@ -1,0 +1,88 @@
+"""Writing a reduced model for another program: the table of targets."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from cspgen.codegen import files
+from cspgen.compiler import Names, SplitOptions, find_reduction, generate
+from cspgen.errors import CspgenError
+from cspgen.model import Model
+from cspgen.split import Reduction
+from cspgen.targets import sbml
+
+# A layer that never settles to the first may still settle to simulate's default.
+_PROJECTION_TOLERANCES = (1e-8, 1e-6)
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Model
+    reduction: Reduction
+    order: int
+    module_source: str
+
+
+@dataclass(frozen=True)
+class Target:
+    suffixes: tuple[str, ...]  # of the paths that it is the default for; the first is its own
+    write: Callable[[Job, Path], object]
+    check: Callable[[Model], None] = lambda model: None  # refuses before the long work
+
+
+def _write_sbml(job: Job, path: Path) -> None:
+    def projected_start() -> list[float]:
+        module = files.import_module(job.module_source, files.write_to_cache(job.module_source))
+        for rtol in _PROJECTION_TOLERANCES:
+            solution = module.simulate(module.INITIAL, [0.0], module.parameters(), rtol)
+            if solution.success:
+                return list(solution.z[0])
+        raise CspgenError(f"The initial state has no projection: {solution.message}")
+
+    files.write_file(sbml.write(job.model, job.reduction, job.order, projected_start), path)
+
+
+TARGETS = {
+    "module": Target((".py",), lambda job, path: files.write_module(job.module_source, path)),
+    "sbml": Target((".xml", ".sbml"), _write_sbml, sbml.check_model),
+}
+
+
+def choose_target(name: str | None, path: Path | None) -> Target:
+    if name is None:
+        suffix = path.suffix.lower() if path else ""
+        return next((x for x in TARGETS.values() if suffix in x.suffixes), TARGETS["module"])
+    if not isinstance(name, str) or name not in TARGETS:
+        raise CspgenError(f"There is no target {name!r}. Choose from {', '.join(TARGETS)}.")
+    return TARGETS[name]
+
+
+def export(
+    model: Model,
+    path: str | os.PathLike[str],
+    target: str | None = None,
+    order: int = 2,
+    *,
+    fast_reactions: Names = None,
+    fast_species: Names = None,
+    fast_modes: int | None = None,
+    t_end: float | None = None,
+    tolerance: float | None = None,
+    saddle: bool = False,
+) -> Path:
+    """Reduce a model and write it to `path`, which is returned. See docs/targets.md.
+
+    By default the path's suffix chooses the target. The other options are those of `compile`.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise CspgenError(f"path must be the path of a file, not {path!r}.")
+    path = Path(path)
+    chosen = choose_target(target, path)
+    files.check_destination(path)
+    if isinstance(model, Model):  # anything else is refused below
+        chosen.check(model)
+    options = SplitOptions(fast_reactions, fast_species, fast_modes, t_end, tolerance, saddle)
+    reduction = find_reduction(model, order, options)
+    chosen.write(Job(model, reduction, int(order), generate(reduction, order).source), path)
+    return path

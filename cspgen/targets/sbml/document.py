@@ -1,0 +1,147 @@
+"""Filling in the SBML template."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
+from itertools import count
+from typing import NamedTuple
+
+import sympy as sp
+
+from cspgen._version import __version__
+from cspgen.algebra.graph import Node
+from cspgen.codegen.rendering import template
+from cspgen.model import Model
+from cspgen.model.names import unused_name
+from cspgen.split.system import Reduction
+from cspgen.targets.sbml.flow import Flow, base_point_of, check_model, reduced_flow
+from cspgen.targets.sbml.mathml import Printer, Rule
+
+_NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+_ID = re.compile("[A-Za-z_][A-Za-z0-9_]*")
+
+
+class Variable(NamedTuple):
+    id: str
+    name: str = ""
+    value: float | None = None
+    constant: bool = False
+
+
+class _Ids:
+    """Each of the user's names is its own id if SBML allows it. No other id clashes with them."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        names = list(dict.fromkeys(names))
+        self._taken = set(filter(_ID.fullmatch, names))
+        self.of = {name: name if _ID.fullmatch(name) else self.new(name) for name in names}
+
+    def new(self, wanted: str) -> str:
+        valid = re.sub("^(?![A-Za-z_])|[^A-Za-z0-9_]", "_", wanted)
+        self._taken.add(found := unused_name(valid, self._taken))
+        return found
+
+
+def write(
+    model: Model,
+    reduction: Reduction,
+    order: int,
+    start: Callable[[], Sequence[float]] | None = None,
+) -> str:
+    """`start` gives the projected initial state; without it, the projection is of order 0."""
+    check_model(model)
+    flow, system = reduced_flow(reduction, order), reduction.system
+    e, states = flow.equations, [state.name for state in system.states]
+    declared = [*states, *(parameter.name for parameter in system.parameters)]
+    outputs = {name: formula for name, formula in model.outputs.items() if name not in declared}
+    ids, serials = _Ids([*declared, *outputs]), count(1)
+    printer = Printer(lambda: ids.new(f"_v{next(serials)}"))
+    lifted, constants = [ids.of[name] for name in states], [ids.of[x] for x in declared[len(e.z) :]]
+    tracked, base, steps = (
+        [ids.new(f"_{kind}_{x}") for x in lifted] for kind in ("w", "base", "back")
+    )
+    pull = ids.new("_pull")
+
+    def at(point: Sequence[str]) -> dict[Node, str]:
+        return dict(zip(e.z + e.p, [*point, *constants], strict=True))
+
+    def rules(variables: Sequence[str], nodes: Sequence[Node], inputs: dict[Node, str]) -> None:
+        printer.rules += map(Rule, variables, printer(nodes, inputs))
+
+    back, (rate,) = e.graph.inputs("back", len(e.z)), e.graph.inputs("pull", 1)
+    given = dict(zip([*back, rate], [*steps, pull], strict=True))
+    rules([*steps, pull], [*flow.back, flow.pull], at(tracked))
+    rules(base, [w + step for w, step in zip(e.z, back, strict=True)], at(tracked) | given)
+    velocity = [x + rate * step for x, step in zip(flow.drift, back, strict=True)]
+    series = printer([*velocity, *flow.lift], at(base) | given)
+    printer.rules += map(Rule, lifted, series[len(e.z) :])
+    rules([ids.of[name] for name in outputs], e.translate.all(outputs.values()), at(lifted))
+
+    point = reduction.base_point if start is None else base_point_of(start(), flow)
+    targets = dict(zip([*system.states, *system.parameters], tracked + constants, strict=True))
+    starts = _initial_formulas(model, flow, point)
+    in_reactions = (
+        set() if model.stoichiometry is None else {i for i, _ in model.stoichiometry.todok()}
+    )
+    shown = [Variable(ids.of[name], name) for name in (*states, *outputs)]
+    helpers = {rule.variable for rule in printer.rules}.difference(ids.of.values())
+    text = template("model.xml.j2").render(
+        version=__version__,
+        model=Variable(ids.new(f"{model.name}_reduced"), f"{model.name}, reduced"),
+        notes=list(_notes(reduction, order, start is not None)),
+        compartment=ids.new("_unit_volume"),
+        species=[x for i, x in enumerate(shown) if i in in_reactions],
+        parameters=[
+            *(x for i, x in enumerate(shown) if i not in in_reactions),
+            *(Variable(ids.of[s.name], s.name, x, True) for s, x in system.parameters.items()),
+            *(Variable(name, value=x) for name, x in zip(tracked, point, strict=True)),
+            *(Variable(rule.variable) for rule in printer.rules if rule.variable in helpers),
+        ],
+        initial_assignments=[
+            Rule(targets[symbol], printer([node], at(lifted), shared=False)[0])
+            for symbol, node in starts.items()
+        ],
+        assignment_rules=printer.rules,
+        rate_rules=list(map(Rule, tracked, series)),
+    )
+    return _NOT_XML.sub("\ufffd", text)
+
+
+def _initial_formulas(model: Model, flow: Flow, point: Sequence[float]) -> dict[sp.Symbol, Node]:
+    """A state's formula moves the tracked point by as much as it moves the initial state."""
+    e = flow.equations
+    starts = dict(zip(e.system.states, map(Fraction, e.system.initial), strict=True))
+    known = {state: e.graph.node(value) for state, value in starts.items()}
+    known |= dict(zip(e.system.parameters, e.p, strict=True))
+    formulas = {}
+    for symbol, formula in model.initial_formulas.items():
+        node = formulas[symbol] = e.translator(known)(formula)
+        if symbol in starts:
+            known[symbol] = node
+            formulas[symbol] = (
+                node - starts[symbol] + Fraction(point[e.system.states.index(symbol)])
+            )
+    return formulas
+
+
+def _notes(reduction: Reduction, order: int, is_projected: bool) -> Iterator[str]:
+    system, chart = reduction.system, reduction.chart
+    yield (
+        f"{system.name}, reduced by cspgen {__version__} to its slow manifold, to order {order} in "
+        f"{system.eps.name}. Of its {len(system.states)} states, {len(chart.fast)} are fast."
+    )
+    yield from system.notes
+    values = ", ".join(f"{symbol.name} = {x:g}" for symbol, x in system.parameters.items())
+    if reduction.judged:
+        yield f"The reduction was judged for {reduction.judged}, with {values}."
+    else:
+        yield f"The split was given, and its accuracy was not judged. It was made with {values}."
+    if reduction.doubt:
+        yield reduction.doubt
+    yield (
+        "Each original state is an assignment rule under its own id. The rate rules move a point "
+        "_w_* along the critical manifold, from the initial state's projection"
+        f"{'' if is_projected else ' at order 0'}. After a change of parameters, _pull brings it "
+        "back to the manifold on the fast time scale. The model does not stop where the manifold "
+        "folds or ceases to attract."
+    )
