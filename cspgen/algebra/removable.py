@@ -1,5 +1,6 @@
 """Finding the 0/0 in a sum or a product, and writing it with functions that are smooth there."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
@@ -164,26 +165,39 @@ def _order(terms: Terms) -> int:
 def _removal_at(point: Point, e: sp.Expr, divisor: sp.Expr) -> Removal | None:
     if not _vanishes(divisor, point):
         return None
-    gone = frozenset(x for arg in e.args for x in _divisors(arg) if _vanishes(x, point))
-    singular = [x for x in e.args if gone & _divisors(x)]
-    if e.is_Add:
-        choices = [frozenset(singular)] if len(singular) > 1 else []
-    else:
-        # Factors that are not needed stay outside, where they cost less.
-        holding = [x for x in e.args if x.has(point.pivot) or isinstance(x, sp.exp)]
-        needed = [x for x in holding if x in singular or _calls(x) or _vanishes(x, point)]
-        # Those of the slope go inside, so that they cancel.
-        shared = [x for x in e.args if as_power(x)[0] in _bases(point.slope)]
-        choices = list(dict.fromkeys(frozenset(x + shared) for x in (needed, holding)))
+    divisors = _NONE.union(*map(_divisors, e.args))
+    gone = frozenset(x for x in divisors if _vanishes(x, point))
+    choices = _parts_to_join(point, e, gone, any(x.has(point.pivot) for x in divisors - gone))
+
+    def functions(x: sp.Expr) -> int:
+        return sum(call.has(point.pivot) for call in _calls(x))
+
     for inside in choices:
         with suppress(TooLarge):
-            terms = point.terms(e.func(*inside))
+            terms = point.terms(joined := e.func(*inside))
             if any(_divides_by(cofactor, gone) for cofactor, _ in terms):
                 continue  # a power too high to expand
-            smooth = _without_poles(point, terms, inside is choices[-1])
-            if smooth is not None:
+            smooth = _without_poles(point, terms, inside is choices[-1] and bool(_calls(divisor)))
+            # Each removal uses up a function, so that they come to an end.
+            if smooth is not None and functions(smooth) < functions(joined):
                 return Removal(e.func(smooth, *(x for x in e.args if x not in inside)), point)
     return None
+
+
+def _parts_to_join(
+    point: Point, e: sp.Expr, gone: frozenset[sp.Expr], divides_by_more: bool
+) -> list[frozenset[sp.Expr]]:
+    """Sets of terms or factors that may cancel the pole, the smallest first."""
+    singular = [x for x in e.args if gone & _divisors(x)]
+    if e.is_Add:
+        return [frozenset(singular)] if len(singular) > 1 else []
+    holding = [x for x in e.args if x.has(point.pivot) or isinstance(x, sp.exp)]
+    needed = [x for x in holding if x in singular or isinstance(x, sp.exp) or _vanishes(x, point)]
+    # Other exponentials saturate with the quotient, but may have a 0/0 of their own to cancel.
+    needed += [x for x in holding if _calls(x) and not divides_by_more]
+    # The slope's factors go inside, so that they cancel.
+    shared = [x for x in e.args if as_power(x)[0] in _bases(point.slope)]
+    return list(dict.fromkeys(frozenset(x + shared) for x in (needed, holding)))
 
 
 def _without_poles(point: Point, terms: Terms, parameters_may_cancel: bool) -> sp.Expr | None:
@@ -201,6 +215,11 @@ def _without_poles(point: Point, terms: Terms, parameters_may_cancel: bool) -> s
         if shapes:
             parts.append(cofactor * point.smooth(shapes))
     # (V + a) / (exp(V + b) - 1) is 0/0 as long as a and b have the same value.
-    if poles and not (parameters_may_cancel and parts and min(map(len, poles.values())) > 1):
+    alike = Counter(
+        (shape, term.as_independent(point.pivot, as_Add=False)[1])
+        for shape, residue in poles.items()
+        for term in residue
+    )
+    if poles and not (parameters_may_cancel and parts and min(alike.values()) > 1):
         return None
     return sp.Add(*parts, *(Pole(shape, point.u, *terms) for shape, terms in poles.items()))

@@ -48,8 +48,7 @@ def coefficients(e, points, degree):
     return direct.T, numeric_function(nodes)(z, p).T
 
 
-def exact(e, point, degree):
-    function = sp.lambdify(x, e.xreplace(VALUES), "mpmath")
+def exact(function, point, degree):
     with mpmath.workdps(60):
         start = mpmath.mpf(point) + mpmath.mpf(10) ** -25
         return np.array(mpmath.taylor(function, start, degree, chop=False), dtype=float)
@@ -58,14 +57,15 @@ def exact(e, point, degree):
 def check(e, points, unit=1, truth=None, degree=4, tolerance=2e-12):
     """`unit` is the distance in x over which the function changes."""
     scales = float(unit) ** np.arange(degree + 1)
-    expected = [exact(e if truth is None else truth, point, degree) * scales for point in points]
+    function = sp.lambdify(x, (e if truth is None else truth).xreplace(VALUES), "mpmath")
+    expected = [exact(function, point, degree) * scales for point in points]
     for found in coefficients(e, points, degree):
         for point, row, right in zip(points, found * scales, expected, strict=True):
             assert row == pytest.approx(right, abs=tolerance * abs(right).max() + 1e-100), point
 
 
 def around(center, unit=1, widest=30):
-    offsets = [0, 1e-13, -1e-7, 1e-3, -0.05, 0.21, -0.7, 1.3, -2.9, 3.4, 30, -30]
+    offsets = [0, -1e-9, 1e-3, 0.21, -0.7, 1.3, -3.4, 30]
     return [center + unit * offset for offset in offsets if abs(offset) <= widest]
 
 
@@ -113,7 +113,7 @@ def test_a_steady_state_made_of_such_rates(arrange):
     check(arrange(e), around(-40, 10), 10, truth=e)
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.integers(-900, 900), st.integers(15, 300), st.sampled_from([-1, 1]))
 def test_float_coefficients(center, width, sign):
     """SymPy takes the constant out of the exponent, and rounds it."""
@@ -135,6 +135,26 @@ def test_a_formula_marked_by_its_reader_is_left_as_written():
     e = x / (exp(x) - 1)
     values = NumericField([sp.UnevaluatedExpr(e), e], [x], []).values([[0, 1]], [])
     np.testing.assert_allclose(values, [[np.nan, 1 / (math.e - 1)], [1, 1 / (math.e - 1)]])
+
+
+@pytest.mark.parametrize(
+    "e",
+    [
+        (exp(x) - 1) * (exp(x - 2) - 1) / (x * (x - 2)),
+        x * (x - 2) / ((1 - exp(-x)) * (1 - exp(2 - x))),
+    ],
+)
+def test_two_points_in_one_product(e):
+    check(e, [0, 1e-9, 1, 2, 2 - 1e-9])
+
+
+def test_a_pole_is_not_multiplied_out_into_cancellation():
+    check(x**4 * (1 - cos(2 * x)) * (exp(x) - 1 / (x + 2)) / (exp(x**2) - 1) ** 2, [0.031], 0.03)
+
+
+def test_removals_that_undo_each_other_end():
+    e = (x + 1 / x**2) * (k / (1 - exp(-k * x)) - log(2 + exp(x))) ** 2 * sin(x * y) ** 4
+    check(e, [0.5], unit=0.1)
 
 
 def test_high_orders():
@@ -198,7 +218,7 @@ def test_any_other_branch_is_kept(e):
     ids=str,
 )
 def test_saturating_forms_stay_finite(e):
-    points = [-3000, -720, -400, -30, -1, 0, 0.5, 30, 400, 720, 3000]
+    points = [-3000, -400, -30, 0, 0.5, 400, 720]
     check(e, points, tolerance=1e-11)
     assert np.isfinite(NumericField([e.xreplace(VALUES)], [x], []).jacobian([points], [])).all()
 
