@@ -1,5 +1,6 @@
 """Sparse derivatives and rounding-error scales, on the graph."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -8,6 +9,7 @@ from cspgen.algebra.graph import Node, Operand, ancestry
 
 # A matrix as its rows, each from column to entry, without the zeros.
 Sparse: TypeAlias = list[dict[int, Node]]
+_HUB_PRODUCTS = 300  # that treating a node as a variable must save
 
 
 def jacobian(roots: Sequence[Node], variables: Sequence[Node]) -> Sparse:
@@ -27,6 +29,24 @@ def jacobian(roots: Sequence[Node], variables: Sequence[Node]) -> Sparse:
                     row[j] = row.get(j, zero) + slope * entry
         gradients[node] = {j: entry for j, entry in row.items() if entry is not zero}
     return [dict(sorted(gradients[root].items())) for root in roots]
+
+
+def hubs(roots: Sequence[Node]) -> list[Node]:
+    """Nodes with many inputs and many users, such as a mixture's density, in order.
+
+    With these as further variables, a dense Jacobian is a sparse one plus terms of rank one.
+    """
+    nodes = [node for node in ancestry(roots) if node.varies]
+    users = Counter(arg for node in nodes for arg in node.args)
+    inputs: dict[Node, frozenset[Node]] = {}
+    found = []
+    for node in nodes:
+        reached = frozenset().union(*(inputs[arg] for arg in node.args if arg.varies))
+        if (len(reached) - 1) * (users[node] - 1) >= _HUB_PRODUCTS:
+            found.append(node)
+            reached = frozenset()
+        inputs[node] = reached or frozenset([node])
+    return found
 
 
 def magnitudes(roots: Sequence[Node], floor: Operand = 0) -> list[Node]:

@@ -1,8 +1,10 @@
 """Expressions as quick NumPy functions, for the stages that run before any code is generated."""
 
+import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
-from typing import Any
+from functools import cache, cached_property, partial
+from typing import Any, cast
 
 import numpy as np
 import sympy as sp
@@ -24,11 +26,82 @@ _FORMS = {
     "pick": "{}",
     "reciprocal": "one / {}",
 }
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "subtract": np.subtract,
+    "multiply": np.multiply,
+    "negative": np.negative,
+    "pick": np.positive,
+    "reciprocal": np.reciprocal,
+}
+_TABLE_ENTRIES, _FEWEST_POINTS = 200_000, 16  # in one block, which should stay in the cache
+_CALLS_BEFORE_COMPILING = 40
 
 
 def numeric_function(nodes: Sequence[Node]) -> Callable[[ArrayLike, ArrayLike], Array]:
     """(z, p) to the values of the nodes, with a last axis of points if z has one."""
     nodes = in_basic_operations(nodes)
+    by_levels, calls = _by_levels(nodes), itertools.count()
+    compiled = cache(partial(_as_python, nodes))
+
+    def function(z: ArrayLike, p: ArrayLike) -> Array:
+        points, values = np.asarray(z, dtype=float), np.asarray(p, dtype=float)
+        with np.errstate(all="ignore"):
+            if points.ndim == 1 and next(calls) >= _CALLS_BEFORE_COMPILING:
+                return np.array(compiled()(points.tolist(), values.tolist()), dtype=float)
+            flat = points.reshape(len(points), math.prod(points.shape[1:]))
+            return by_levels(flat, values).reshape(len(nodes), *points.shape[1:])
+
+    return function
+
+
+def _by_levels(roots: Sequence[Node]) -> Callable[[Array, Array], Array]:
+    """For many points, or few calls: all like operations whose arguments are ready go at once."""
+    level: dict[Node, int] = {}
+    groups: dict[tuple[int, str], list[Node]] = {}
+    for node in ancestry(roots):
+        args = node.args[:1] if node.op == "pick" else node.args
+        level[node] = max([level[arg] + 1 for arg in args], default=0)
+        kind = node.payload[0] if node.op == "input" else node.op
+        groups.setdefault((level[node], kind), []).append(node)
+    row: dict[Node, int] = {}
+    steps = []
+    for (_, kind), nodes in sorted(groups.items()):
+        rows = slice(len(row), len(row) + len(nodes))
+        row.update(zip(nodes, itertools.count(rows.start)))
+        if kind == "constant":
+            data = np.array([[nearest_float(node.payload)] for node in nodes])
+        elif nodes[0].op == "input":
+            data = np.array([node.payload[1] for node in nodes])
+        else:
+            arity = 1 if kind == "pick" else len(nodes[0].args)
+            data = np.array([[row[node.args[k]] for node in nodes] for k in range(arity)], int)
+        steps.append((kind, rows, data))
+    wanted = np.array([row[root] for root in roots], dtype=int)
+    size, width = len(row), max(_TABLE_ENTRIES // (len(row) + 1), _FEWEST_POINTS)
+
+    def run(z: Array, p: Array) -> Array:
+        out = np.empty((len(wanted), z.shape[1]))
+        for first in range(0, z.shape[1], width):
+            inputs = {"z": z[:, first : first + width], "p": p[:, None]}
+            table = np.empty((size, inputs["z"].shape[1]))
+            for kind, rows, data in steps:
+                if kind == "constant":
+                    table[rows] = data
+                elif kind in inputs:
+                    table[rows] = inputs[kind][data]
+                elif kind in _OPERATIONS:
+                    _OPERATIONS[kind](*table.take(data, 0), out=table[rows])
+                else:
+                    table[rows] = FUNCTIONS[kind].numeric(*table.take(data, 0))
+            out[:, first : first + width] = table[wanted]
+        return out
+
+    return run
+
+
+def _as_python(nodes: Sequence[Node]) -> Callable[[list[float], list[float]], list[float]]:
+    """For many calls at single points."""
     scope: dict[str, Any] = {name: function.numeric for name, function in FUNCTIONS.items()}
     scope["one"] = np.float64(1)
     lines = ["def run(z, p):"]
@@ -44,19 +117,7 @@ def numeric_function(nodes: Sequence[Node]) -> Callable[[ArrayLike, ArrayLike], 
         lines.append(f" v{node.index} = {text}")
     lines.append(f" return [{', '.join(f'v{node.index}' for node in nodes)}]")
     exec("\n".join(lines), scope)  # the text holds indices and our own names, nothing of the user's
-    run = scope["run"]
-
-    def function(z: ArrayLike, p: ArrayLike) -> Array:
-        points, values = np.asarray(z, dtype=float), np.asarray(p, dtype=float).tolist()
-        with np.errstate(all="ignore"):
-            if points.ndim == 1:
-                return np.array(run(points.tolist(), values), dtype=float)
-            out = np.empty((len(nodes), *points.shape[1:]))
-            for i, row in enumerate(run(points, values)):
-                out[i] = row
-            return out
-
-    return function
+    return cast(Callable[[list[float], list[float]], list[float]], scope["run"])
 
 
 class NumericField:
@@ -89,14 +150,18 @@ class NumericField:
 
     @cached_property
     def jacobian(self) -> Callable[[ArrayLike, ArrayLike], Array]:
-        matrix = calculus.jacobian(self.nodes, self._z)
+        n, count, hubs = len(self._z), len(self.nodes), calculus.hubs(self.nodes)
+        matrix = calculus.jacobian(self.nodes, self._z + hubs)
+        matrix += [calculus.jacobian([hub], self._z + hubs[:k])[0] for k, hub in enumerate(hubs)]
         rows = np.array([i for i, row in enumerate(matrix) for _ in row], dtype=int)
         columns = np.array([j for row in matrix for j in row], dtype=int)
         entries = numeric_function([entry for row in matrix for entry in row.values()])
 
         def dense(z: ArrayLike, p: ArrayLike) -> Array:
-            out = np.zeros((len(matrix), *np.shape(z)))
+            out = np.zeros((len(matrix), n + len(hubs), *np.shape(z)[1:]))
             out[rows, columns] = entries(z, p)
-            return out
+            for k in reversed(range(len(hubs))):
+                out[:count, : n + k] += out[:count, n + k, None] * out[count + k, : n + k]
+            return out[:count, :n]
 
         return dense

@@ -14,7 +14,7 @@ import numpy as np
 from cspgen.analysis.base_points import BasePoints, find_base_points
 from cspgen.analysis.drift import LinearizedFlow
 from cspgen.analysis.splits import Split
-from cspgen.analysis.survey import LONGEST_LAYER, Survey
+from cspgen.analysis.survey import LONGEST_LAYER, SHORT_LAYER, Survey
 
 # Errors below this may be those of the full trajectory.
 NOISE = 1e-8
@@ -44,6 +44,7 @@ class Sketch(NamedTuple):
 
     largest: float  # the error is hardly less
     typical: float
+    long_layer: bool = False
 
 
 class Assessment:
@@ -55,9 +56,10 @@ class Assessment:
         self._flow = flow
         self._layer_end = survey.layer_end(self.m)
 
-    def sketch(self, order: int) -> Sketch:
+    def sketch(self, order: int, tolerance: float, hard: list[int]) -> Sketch:
+        """Other splits were at their worst at the `hard` samples."""
         survey = self.survey
-        samples = survey.spread_from(self._layer_end, _SKETCH_SAMPLES)
+        samples = np.array(sorted({*survey.spread_from(self._layer_end, _SKETCH_SAMPLES), *hard}))
         base = find_base_points(self.split.factors, survey.z[samples], survey.scale)
         if not (valid := base.attracts()).any():
             return Sketch(np.inf, np.inf)
@@ -67,7 +69,9 @@ class Assessment:
         distances = np.abs(offsets / survey.ranges(self._layer_end)).max(axis=1)
         distances[~valid | np.isnan(distances)] = np.inf
         typical = np.log(np.clip(distances, NOISE, 1)).mean()
-        return Sketch(float(distances[counted].max()), float(np.exp(typical)))
+        late = (survey.t[samples] >= SHORT_LAYER * survey.t_end) & (np.cumsum(counted) == 0)
+        long_layer = bool((distances[late] > tolerance).any())
+        return Sketch(float(distances[counted].max()), float(np.exp(typical)), long_layer)
 
     def measure(self, order: int) -> None:
         """Fill `orders` from 0 to `order`."""

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 _ITERATIONS = 25
-_CONVERGED = 1e-11
+_FREE_ITERATIONS, _CONTRACTION = 6, 0.8  # after that many, each step must be that much shorter
+_CONVERGED = 1e-9
 _MAX_MOVE = 0.5
 
 # From states (points, n) to f (points, m), Df (points, m, n) and N (points, n, m).
@@ -42,18 +43,19 @@ def find_base_points(
     base = (z if start is None else start).copy()
     moves = np.full(len(z), np.inf)
     active = np.arange(len(z))
-    for _ in range(_ITERATIONS):
+    for iteration in range(_ITERATIONS):
         f, Df, N = factors(base[active])
         offset = (z[active] - base[active])[..., None]
         step = (offset - N @ solve_each(Df @ N, f[..., None] + Df @ offset))[..., 0]
         size = np.abs(step / scale).max(axis=1)
         base[active] += step / np.maximum(size / _MAX_MOVE, 1)[:, None]
+        closing = (size < _CONTRACTION * moves[active]) | (iteration < _FREE_ITERATIONS)
         moves[active] = size
-        active = active[size > _CONVERGED]
+        active = active[closing & (size > _CONVERGED)]
         if not active.size:
             break
     # Rounding can hold an ill-conditioned solve just short of the target.
-    found = moves <= 100 * _CONVERGED
+    found = moves <= 10 * _CONVERGED
     base[~found] = z[~found]
     _, Df, N = factors(base)
     return BasePoints(base, Df, N, found & np.isfinite(Df @ N).all(axis=(1, 2)))

@@ -53,6 +53,7 @@ class Trajectories:
     def __init__(self, jets: FieldJets, z: np.ndarray, p: np.ndarray) -> None:
         self._jets, self._points = jets, len(z)
         self._slopes = jets.slopes(np.ascontiguousarray(z.T), p)[jets.slope_values, None]
+        self._times = np.multiply if np.isfinite(self._slopes).all() else _guarded_product
         self._terms: list[np.ndarray] = [np.empty(0)]  # by degree, as (rows, b, points)
 
     def begin_degree(self) -> np.ndarray:
@@ -65,7 +66,7 @@ class Trajectories:
             for d in range(1, degree):
                 change, slope = terms[d][arguments[rows]], terms[degree - d][slopes[rows]]
                 for b in range(d + 1):
-                    sums[:, b : b + degree - d + 1] += _times(change[:, b, None] * d, slope)
+                    sums[:, b : b + degree - d + 1] += self._times(change[:, b, None] * d, slope)
             self._lower[rows] += sums / degree
         return self._swept(self._lower.copy())
 
@@ -78,7 +79,8 @@ class Trajectories:
     def _swept(self, terms: np.ndarray) -> np.ndarray:
         jets = self._jets
         for level in jets.levels:
-            terms[level] += _times(terms[jets.arguments[:, level]], self._slopes[:, level]).sum(0)
+            for part in self._times(terms[jets.arguments[:, level]], self._slopes[:, level]):
+                terms[level] += part
         return np.moveaxis(terms[jets.field_rows], 0, -1)
 
 
@@ -90,7 +92,7 @@ def _partials(node: Node) -> list[tuple[Node, Node]]:
     return [pair for pair in zip(branches, (1 - fails, fails), strict=True) if pair[0].varies]
 
 
-def _times(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def _guarded_product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Zero where either is: a branch not taken may be NaN, and a root at rest infinitely steep."""
     product = a * b
     if np.isnan(product.sum()):

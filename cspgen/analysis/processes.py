@@ -1,5 +1,7 @@
 """A model's reactions, or the terms of its equations, as numbers along the survey."""
 
+from itertools import islice
+
 import numpy as np
 import sympy as sp
 
@@ -8,6 +10,7 @@ from cspgen.analysis.survey import Survey
 from cspgen.split.reactions import Processes
 
 _LONGEST_NAME = 48
+_MOST_PARTS = 500  # of a term that is worth printing
 
 
 class NumericProcesses:
@@ -63,6 +66,8 @@ def _pooling(stoichiometry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _term_name(index: int, term: sp.Expr) -> str:
+    if next(islice(sp.preorder_traversal(term), _MOST_PARTS, None), None) is not None:
+        return f"term {index}"
     text = str(term)
     if len(text) > _LONGEST_NAME:  # the number keeps shortened names distinct
         return f"{text[: _LONGEST_NAME - 3]}... (term {index})"

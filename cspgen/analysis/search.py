@@ -86,7 +86,9 @@ class Search:
         self._candidates, self._order, self._tolerance = candidates, order, tolerance
         self._measured: list[Trial] = []
         self._passed_over: list[tuple[Sketch, Trial]] = []
+        self._slow_to_settle: list[Trial] = []
         self._tried: set[int] = set()
+        self._hard: list[int] = []
 
     def best_first(self, fast_modes: int | None) -> list[Trial]:
         """The best trial of each count that was measured."""
@@ -119,29 +121,40 @@ class Search:
         return [trial for trial in self._ranked(least) if trial.verdict is Verdict.ACCURATE]
 
     def _try(self, counts: Iterable[int], least: float) -> None:
-        survey = self._candidates.survey
         for m in counts:
             rivals = [trial for trial in self._accurate(least) if not trial.long_layer]
-            to_match = _ABOUT_AS_MUCH * min(map(_steps_left, rivals), default=np.inf)
-            if m not in self._tried and survey.stiffness_left(m) + _FEWEST_STEPS <= to_match:
+            if m not in self._tried and self._may_match(m, rivals):
                 self._tried.add(m)
                 self._try_count(m)
+        while self._slow_to_settle:
+            trial, rivals = self._slow_to_settle.pop(0), self._accurate(least)
+            if all(r.long_layer for r in rivals) and self._may_match(trial.assessment.m, rivals):
+                self._measured.append(trial)
+
+    def _may_match(self, m: int, rivals: list[Trial]) -> bool:
+        fewest = min(map(_steps_left, rivals), default=np.inf)
+        return self._candidates.survey.stiffness_left(m) + _FEWEST_STEPS <= _ABOUT_AS_MUCH * fewest
 
     def _try_count(self, m: int) -> None:
         candidates = self._candidates
         distinct: dict[str, tuple[Sketch, Trial]] = {}
         for split in candidates.splits(m):
             assessment = Assessment(candidates.survey, candidates.flow, split)
-            if (sketch := assessment.sketch(self._order)).typical < np.inf:
+            sketch = assessment.sketch(self._order, self._tolerance, self._hard)
+            if sketch.typical < np.inf:
                 # Choices that differ only by a conservation law are one split, with one sketch.
                 trial = Trial(assessment, self._order, self._tolerance)
                 distinct.setdefault(f"{sketch.typical:.3e}", (sketch, trial))
         pairs = sorted(distinct.values(), key=lambda pair: pair[0])
         self._passed_over += [pair for pair in pairs if pair[0].largest > self._tolerance]
-        for trial in sorted((t for s, t in pairs if s.largest <= self._tolerance), key=_cost):
+        hopeful = [pair for pair in pairs if pair[0].largest <= self._tolerance]
+        self._slow_to_settle += [trial for sketch, trial in hopeful if sketch.long_layer]
+        for trial in sorted((t for sketch, t in hopeful if not sketch.long_layer), key=_cost):
             self._measured.append(trial)
             if trial.verdict is Verdict.ACCURATE and not trial.long_layer:
                 return
+            accuracy = trial.accuracy
+            self._hard.append(int(np.where(accuracy.counted, accuracy.distances, 0).argmax()))
 
     def _measure_fallbacks(self, least: float) -> None:
         """The likeliest to be nearly accurate, and to hold for most of the time."""

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from cspgen.algebra.graph import ancestry
 from cspgen.analysis.spectrum import sorted_eigenvalues
 from cspgen.analysis.trajectory import FullSystem, Trajectory, integrate
 from cspgen.errors import LimitError, ReductionError
@@ -11,7 +12,7 @@ from cspgen.model import Model
 from cspgen.split import conservation_laws
 
 MAX_STATES = 1000
-# Each sample holds a few dense n x n matrices, so larger models get fewer samples.
+# Each sample holds dense n x n matrices and every node's value, so larger models get fewer.
 _MATRIX_ENTRIES = 3_000_000
 _FEWEST_SAMPLES, _MOST_SAMPLES = 80, 3000
 _STEPS_PER_SAMPLE = 6
@@ -46,8 +47,9 @@ class Survey:
         _require_motion(self.system, self.steps)
         self.t_end = float(t_end)
         self.scale = self.steps.scale
+        size = max(n**2, len(ancestry(self.system.field.nodes)))
         count = max(len(self.steps.t) // _STEPS_PER_SAMPLE, _CHEAP_VALUES // n, 2 * _FEWEST_SAMPLES)
-        count = max(min(count, _MOST_SAMPLES, _MATRIX_ENTRIES // n**2), _FEWEST_SAMPLES)
+        count = max(min(count, _MOST_SAMPLES, _MATRIX_ENTRIES // size), _FEWEST_SAMPLES)
         self.kept = _sampled_rows(self.steps, count)
         self.t, self.z = self.steps.t[self.kept], self.steps.z[self.kept]
         # The first sample after each switch or event.

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 import sympy as sp
 
+from cspgen.algebra import NumericField
+from cspgen.algebra.calculus import hubs
 from cspgen.analysis.base_points import find_base_points
 from cspgen.analysis.choice import surveyed
 from cspgen.analysis.splits import GivenSplit
@@ -45,3 +47,17 @@ def test_numbers_and_graph_give_the_same_terms(model):
     for found, wanted in zip(candidate.terms(base, 3, 0), expected, strict=True):
         assert np.abs(wanted[..., -1]).max() > 0
         assert (np.abs(found - wanted) <= 1e-8 * np.abs(wanted).max(axis=(0, 1))).all()
+
+
+def test_a_jacobian_that_is_dense_through_a_few_sums():
+    states = sp.symbols("y:24")
+    density = 1 / sum(y / (i + 1) for i, y in enumerate(states))
+    heat = sp.exp(sum(y * y * density for y in states) / 9)
+    rates = [density * heat * y * states[i - 1] for i, y in enumerate(states)]
+    field = NumericField(rates, states, [])
+    assert len(hubs(field.nodes)) >= 2
+    z = np.random.default_rng(0).uniform(0.2, 1, (24, 3))
+    shifts = 1e-6 * np.eye(24)[..., None]
+    differences = [(field.values(z + s, []) - field.values(z - s, [])) / 2e-6 for s in shifts]
+    assert field.jacobian(z, []) == pytest.approx(np.stack(differences, axis=1), abs=1e-8)
+    assert field.jacobian(z[:, 0], []) == pytest.approx(field.jacobian(z, [])[..., 0])
