@@ -3,14 +3,16 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
 from cspgen.codegen import files
 from cspgen.codegen.program import build_program
-from cspgen.codegen.rendering import render
+from cspgen.codegen.rendering import render, render_unreduced
 from cspgen.codegen.size import check_size
+from cspgen.codegen.unreduced import unreduced_program
 from cspgen.errors import CspgenError
 from cspgen.model import Model
 from cspgen.series.equations import Equations
@@ -33,6 +35,11 @@ class SplitOptions:
     t_end: float | None = None
     tolerance: float | None = None
     saddle: bool = False
+
+    @property
+    def is_unreduced(self) -> bool:
+        is_count = isinstance(self.fast_modes, Integral) and self.fast_modes is not False
+        return is_count and self.fast_modes == 0
 
     def is_automatic(self, model: Model) -> bool:
         given = self.fast_reactions is not None or self.fast_species is not None
@@ -62,14 +69,15 @@ def compile(
     The module is written to `output`, or else to the user's cache folder. A model with no eps is
     split by `fast_reactions` or `fast_species`, or automatically along its trajectory up to
     `t_end`, within `tolerance` (1e-3) of each state's range and with `fast_modes` fast modes if
-    that is given. `saddle` accepts a manifold that does not attract.
+    that is given. `saddle` accepts a manifold that does not attract. With `fast_modes=0` any model
+    gives a module with no reduction.
     """
     if output is not None and not isinstance(output, str | os.PathLike):
         raise CspgenError(f"output must be the path of a file, not {output!r}.")
     if output is not None:
         files.check_destination(Path(output))
     options = SplitOptions(fast_reactions, fast_species, fast_modes, t_end, tolerance, saddle)
-    source = generate(find_reduction(model, order, options), order).source
+    source = module_source(model, order, options)
     if output is None:
         return files.import_module(source, files.write_to_cache(source))
     files.write_module(source, Path(output))
@@ -99,12 +107,24 @@ def derive(
     return closed_forms(find_reduction(model, order, options), int(order), fixed)
 
 
-def find_reduction(model: Model, order: int, options: SplitOptions) -> Reduction:
-    """Split the model, and find the branch of its critical manifold and a chart for it."""
+def module_source(model: Model, order: int, options: SplitOptions) -> str:
+    if not options.is_unreduced:
+        return generate(find_reduction(model, order, options), order).source
+    _check_model(model)
+    _refuse_unused(options, "fast_reactions", "fast_species", "saddle", why="fast_modes is 0")
+    return render_unreduced(unreduced_program(model), check_order(order))
+
+
+def _check_model(model: object) -> None:
     if not isinstance(model, Model):
         raise CspgenError(
             f"Expected a Model, not {model!r:.80}. cspgen.load reads one from a file."
         )
+
+
+def find_reduction(model: Model, order: int, options: SplitOptions) -> Reduction:
+    """Split the model, and find the branch of its critical manifold and a chart for it."""
+    _check_model(model)
     order = check_order(order)
     if not options.is_automatic(model):
         _refuse_unused(options, "fast_modes", "tolerance", why="its split is given")

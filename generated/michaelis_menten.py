@@ -29,6 +29,7 @@ import functools
 import gc
 import hashlib
 import inspect
+import io
 import itertools
 import marshal
 import math
@@ -38,6 +39,7 @@ import struct
 import sys
 import threading
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -45,7 +47,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Generic, NamedTuple, ParamSpec, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Generic, NamedTuple, ParamSpec, Protocol, TypeAlias, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numpy as np
@@ -57,6 +59,7 @@ __all__ = [
     "FAST",
     "INITIAL",
     "ORDER",
+    "OUTPUTS",
     "PARAMETERS",
     "SLOW",
     "STATES",
@@ -73,6 +76,8 @@ __all__ = [
     "lift",
     "lift_batch",
     "lift_into",
+    "outputs",
+    "outputs_into",
     "parameters",
     "project",
     "projector",
@@ -82,6 +87,7 @@ __all__ = [
     "rhs",
     "rhs_batch",
     "rhs_into",
+    "setup",
     "simulate",
     "simulate_ensemble",
     "simulate_full",
@@ -91,6 +97,7 @@ __all__ = [
 STATES = ("S", "C")
 SLOW = ("S",)
 FAST = ("C",)
+OUTPUTS = ()
 PARAMETERS = ("k1", "km1", "k2", "e0", "eps")
 ORDER = 2
 EPS = PARAMETERS[4]
@@ -103,39 +110,47 @@ def parameters(**values):
 
     A name that is no Python identifier goes in a dict: parameters(**{"k_{-1}": 2.0}).
     """
-    return changed_parameters(_MODEL, values)
+    return changed_parameters(_MODEL, _RECIPE, values)
 
 
-def simulate(z0, t, p, rtol=1e-6, atol=1e-9):
+def setup(**values):
+    """(z0, p) with those parameters or initial states changed, and every initial formula redone."""
+    return changed_start(_MODEL, _RECIPE, values)
+
+
+def simulate(z0, t, p, rtol=1e-6, atol=None, *, max_step=None):
     """Project z0, (n,), along its fiber, then follow the reduced flow.
 
     t holds the output times and starts at the time of z0. atol is one number, or one for each
-    state. It stops, with success False, at a fold or where the manifold stops attracting.
+    state; by default each state's own size sets it. The run stops, with success False, at a fold or
+    where the manifold stops attracting.
     """
-    return _SIMULATOR.run("reduced", Solution, z0, t, p, rtol, atol)
+    return _SIMULATOR.run("reduced", Solution, z0, t, p, rtol, atol, max_step)
 
 
-def simulate_full(z0, t, p, rtol=1e-6, atol=1e-9):
+def simulate_full(z0, t, p, rtol=1e-6, atol=None, *, max_step=None):
     """Integrate the original system by a Rosenbrock method. The arguments are simulate's."""
-    return _SIMULATOR.run("full", Solution, z0, t, p, rtol, atol)
+    return _SIMULATOR.run("full", Solution, z0, t, p, rtol, atol, max_step)
 
 
-def simulate_hybrid(z0, t, p, rtol=1e-6, atol=1e-9, model_tol=1e-3):
+def simulate_hybrid(z0, t, p, rtol=1e-6, atol=None, model_tol=1e-3, *, max_step=None):
     """Follow the reduced flow where it is accurate, and the full system elsewhere.
 
-    Accurate means that error_estimate is under model_tol times each state's size.
+    Accurate means that the series' error stays near model_tol times each state's size.
     """
     model_tol = float(positive("model_tol", model_tol))
-    return _SIMULATOR.run("hybrid", HybridSolution, z0, t, p, rtol, atol, model_tol)
+    return _SIMULATOR.run("hybrid", HybridSolution, z0, t, p, rtol, atol, max_step, model_tol)
 
 
-def simulate_ensemble(Z0, t, P, rtol=1e-6, atol=1e-9, threads=None):
-    """simulate for each row of Z0, (members, n), and of P. Either may be one row for all.
+def simulate_ensemble(
+    Z0, t, P, rtol=1e-6, atol=None, threads=None, *, method="reduced", max_step=None, model_tol=None
+):
+    """A run for each row of Z0, (members, n), and of P. Either may be one row for all.
 
-    Members run in SIMD lanes on `threads` threads, by default as many as Numba would use. No
-    member's result depends on the others.
+    `method` is "reduced", "full" or "hybrid". Members run in SIMD lanes on `threads` threads, by
+    default as many as Numba would use. No member's result depends on the others.
     """
-    return _SIMULATOR.run_many("reduced", Z0, t, P, rtol, atol, threads)
+    return _SIMULATOR.run_many(method, Z0, t, P, rtol, atol, max_step, model_tol, threads)
 
 
 def project(z, p):
@@ -249,6 +264,16 @@ def full_jacobian_into(t, z, p, out):
     _KERNELS.into(out, _KERNELS.at_z("full_jacobian", z, p))
 
 
+def outputs(t, z, p):
+    """The OUTPUTS at the state z: (len(OUTPUTS),)."""
+    return _KERNELS.at_z("outputs", z, p)
+
+
+def outputs_into(t, z, p, out):
+    """Write outputs into out, (len(OUTPUTS),)."""
+    _KERNELS.into(out, _KERNELS.at_z("outputs", z, p))
+
+
 # --------------------------------------------------------------------------------------------------
 # The model's formulas. They run on any kind of number, and a caller pays only for what it uses.
 
@@ -267,18 +292,66 @@ def _constants(p):
         p_km1,
         p_e0,
         p_k1,
+        p_k2,
+        p_eps,
+        p_k2 * p_eps,
         fn.fabs(p_km1),
         fn.fabs(p_e0),
         fn.fabs(p_k1),
-        p_k2,
+        fn.fabs(p_k2),
+        fn.fabs(p_eps),
         v2,
-        p_eps,
         v1,
-        p_k2 * p_eps,
         v3,
         p_eps * v3,
         v2 * v2,
     )
+
+
+def _full(z, rate, q):
+    """The full field, the entries of its Jacobian J, and the LU factors of rate I - J."""
+    z_S = z[0]
+    z_C = z[1]
+    p_km1 = q[0]
+    p_e0 = q[1]
+    p_k1 = q[2]
+    p_k2 = q[3]
+    p_eps = q[4]
+    v1 = z_C - p_e0
+    v2 = z_C * p_km1 + z_S * v1 * p_k1
+    v3 = p_k1 * v1
+    v4 = z_S * p_k1 + p_km1
+    v5 = z_C * p_k2 * p_eps + v2
+    v6 = v4 + q[5]
+    v7 = v3 - rate[0]
+    v8 = 1.0 / v7
+    v9 = v3 * v8
+    v10 = v6 + rate[0] - v4 * v9
+    field = (v2, -v5)
+    jacobian = (v3, v4, -v3, -v6)
+    factors = (-v9, -v4, -v8, 1.0 / v10)
+    overshoot = (fn.less(fn.sign(-v7) * fn.sign(v10) * (fn.fabs(v2) + fn.fabs(v5)), 0.0),)
+    return Linearization(field, jacobian, factors, overshoot)
+
+
+def _full_solve(factors, right, q):
+    """Solve with those factors."""
+    v1 = factors[3] * (right[1] - right[0] * factors[0])
+    return (factors[2] * (right[0] - factors[1] * v1), v1)
+
+
+def _rounding(z, q):
+    """What each rate would come to if none of its terms canceled, and J's diagonal."""
+    z_S = z[0]
+    z_C = z[1]
+    p_e0 = q[1]
+    p_k1 = q[2]
+    p_km1 = q[0]
+    v1 = fn.fabs(z_C)
+    v2 = v1 * q[6] + fn.fabs(z_S) * (v1 + q[7]) * q[8]
+    sizes = (v2, v1 * q[9] * q[10] + v2)
+    diagonal = (p_k1 * (z_C - p_e0), -(z_S * p_k1 + p_km1 + q[5]))
+    return sizes, diagonal
 
 
 def _chart(z):
@@ -309,7 +382,7 @@ def _newton(z, shift, q):
     v8 = fn.fabs(z_C)
     v9 = 1e-20 * (v7 + v8)
     v10 = v8 + v9
-    v11 = 1e-10 * (v10 * q[3] + (v7 + v9) * (v10 + q[4]) * q[5])
+    v11 = 1e-10 * (v10 * q[6] + (v7 + v9) * (v10 + q[7]) * q[8])
     v12 = v6 / (v3 - v4)
     step = (shift[0], shift[1] - v5 * (v2 + v6))
     tangent = (shift[0], shift[1] - v5 * v6)
@@ -325,8 +398,8 @@ def _series(z, q):
     p_km1 = q[0]
     p_e0 = q[1]
     p_k1 = q[2]
-    p_k2 = q[6]
-    p_eps = q[8]
+    p_k2 = q[3]
+    p_eps = q[4]
     v1 = z_C - p_e0
     v2 = p_k1 * v1
     v3 = z_S * p_k1 + p_km1
@@ -350,15 +423,15 @@ def _series(z, q):
     v21 = 3.0 * v20 - p_k1 * (v10 * v14 - v9 * v12 + v7 * v17) + p_k2 * v17 * 0.5 * v3
     v22 = p_k2 * v15
     v23 = v6 * (v6 * v21 * 2.0 + p_k1 * (v7 * v15 + v9 * v14) - v3 * v22)
-    v24 = v8 * v23 * q[7]
-    v25 = q[7] * v23
-    v26 = p_eps * v7 + v14 * q[9]
+    v24 = v8 * v23 * q[11]
+    v25 = q[11] * v23
+    v26 = p_eps * v7 + v14 * q[12]
     v27 = v25 - v26
     v28 = -v27
-    v29 = q[7] * (v22 - v23)
-    v30 = p_eps * v10 + v17 * q[9]
+    v29 = q[11] * (v22 - v23)
+    v30 = p_eps * v10 + v17 * q[12]
     v31 = v29 + v30
-    lift = (z_S, p_eps * v9 + z_C + v15 * q[9])
+    lift = (z_S, p_eps * v9 + z_C + v15 * q[12])
     rhs = (v28,)
     drift = (v28, -(v31 - v8 * (v2 * v27 + v3 * v31)))
     lead = (v26, -(v8 * (v2 * v26 - v3 * v30) + v30))
@@ -366,7 +439,7 @@ def _series(z, q):
     back = (0.0, -((z_C * p_km1 + z_S * v1 * p_k1) * v8))
     omitted = (0.0, -v24)
     estimate = (0.0, fn.fabs(v24))
-    spread = (0.0, p_eps * fn.fabs(v9) + q[9] * fn.fabs(v15))
+    spread = (0.0, p_eps * fn.fabs(v9) + q[12] * fn.fabs(v15))
     stability = (fn.where(fn.equal(v19, 0.0), 0.0, 1.0), fn.where(1.0 - v19, -v18, v18))
     fast_matrix = (v4,)
     return Series(
@@ -391,7 +464,7 @@ def _fiber_inputs(z, q):
     p_e0 = q[1]
     p_k1 = q[2]
     p_km1 = q[0]
-    p_k2 = q[6]
+    p_k2 = q[3]
     v1 = p_k1 * (z_C - p_e0)
     v2 = z_S * p_k1 + p_km1
     v3 = -v2
@@ -447,38 +520,6 @@ def _fiber_inputs(z, q):
     )
 
 
-def _full(z, rate, q):
-    """The full field, the entries of its Jacobian J, and the LU factors of rate I - J."""
-    z_S = z[0]
-    z_C = z[1]
-    p_km1 = q[0]
-    p_e0 = q[1]
-    p_k1 = q[2]
-    p_k2 = q[6]
-    p_eps = q[8]
-    v1 = z_C - p_e0
-    v2 = z_C * p_km1 + z_S * v1 * p_k1
-    v3 = p_k1 * v1
-    v4 = z_S * p_k1 + p_km1
-    v5 = z_C * p_k2 * p_eps + v2
-    v6 = v4 + q[10]
-    v7 = v3 - rate[0]
-    v8 = 1.0 / v7
-    v9 = v3 * v8
-    v10 = rate[0] + v6 - v4 * v9
-    field = (v2, -v5)
-    jacobian = (v3, v4, -v3, -v6)
-    factors = (-v9, -v4, -v8, 1.0 / v10)
-    overshoot = (fn.less(fn.sign(-v7) * fn.sign(v10) * (fn.fabs(v2) + fn.fabs(v5)), 0.0),)
-    return Linearization(field, jacobian, factors, overshoot)
-
-
-def _full_solve(factors, right, q):
-    """Solve with those factors."""
-    v1 = factors[3] * (right[1] - right[0] * factors[0])
-    return (factors[2] * (right[0] - factors[1] * v1), v1)
-
-
 def _jets(z, q):
     """The Taylor coefficients of the lifted trajectory through the base point z."""
     z_S = z[0]
@@ -486,8 +527,8 @@ def _jets(z, q):
     p_km1 = q[0]
     p_e0 = q[1]
     p_k1 = q[2]
-    p_k2 = q[6]
-    p_eps = q[8]
+    p_k2 = q[3]
+    p_eps = q[4]
     v1 = z_C - p_e0
     v2 = z_S * p_k1 + p_km1
     v3 = p_k1 * v1 - v2
@@ -550,23 +591,23 @@ def _jets(z, q):
     v60 = v5 * (5.0 * v56 - v58 - v2 * v59)
     terms = (
         z_S,
-        p_eps * v8 + z_C + v14 * q[9] - v26,
-        -(p_eps * (q[9] * v24 - (p_eps * v13 + v6))),
-        -(p_eps * (p_eps * v16 + v9 + q[9] * v25)),
-        q[9] * (v11 - p_eps * v22 + q[9] * v36),
-        q[9] * (p_eps * v27 + v15 + q[9] * v37),
-        q[7] * (q[9] * v47 - (v20 - p_eps * v33)),
-        -(q[7] * (p_eps * v38 + v28 + q[9] * v48)),
-        (p_eps * v44 + v30 + q[9] * v60) * q[11],
-        (p_eps * v49 + v39 + q[9] * (v59 - v60)) * q[11],
-        (p_eps * v56 + v41) * q[12],
-        -((p_eps * (v55 + v56) + v50) * q[12]),
-        v53 * q[13],
-        (v51 - v53) * q[13],
+        p_eps * v8 + z_C + v14 * q[12] - v26,
+        -(p_eps * (q[12] * v24 - (p_eps * v13 + v6))),
+        -(p_eps * (p_eps * v16 + v9 + q[12] * v25)),
+        q[12] * (v11 - p_eps * v22 + q[12] * v36),
+        q[12] * (p_eps * v27 + v15 + q[12] * v37),
+        q[11] * (q[12] * v47 - (v20 - p_eps * v33)),
+        -(q[11] * (p_eps * v38 + v28 + q[12] * v48)),
+        (p_eps * v44 + v30 + q[12] * v60) * q[13],
+        (p_eps * v49 + v39 + q[12] * (v59 - v60)) * q[13],
+        (p_eps * v56 + v41) * q[14],
+        -((p_eps * (v55 + v56) + v50) * q[14]),
+        v53 * q[15],
+        (v51 - v53) * q[15],
     )
     back = (0.0, -v26)
-    omitted = (0.0, -(v7 * v24 * q[7]))
-    spread = (0.0, p_eps * fn.fabs(v8) + q[9] * fn.fabs(v14))
+    omitted = (0.0, -(v7 * v24 * q[11]))
+    spread = (0.0, p_eps * fn.fabs(v8) + q[12] * fn.fabs(v14))
     stability = (fn.where(fn.equal(v18, 0.0), 0.0, 1.0), fn.where(1.0 - v18, -v17, v17))
     return terms, back, omitted, spread, stability
 
@@ -576,6 +617,7 @@ def _slopes_of_fabs(u):
     return (fn.sign(u[1]),)
 
 
+_CONSTANTS = 16
 CHART = np.array(_chart(np.eye(2))).reshape(1, 2) + 0.0
 
 
@@ -2632,8 +2674,10 @@ class PlainMachine(Machine):
 # The progress of a run, and the size of its steps. Times count from the first output time.
 
 # A lane's status. Those from VANISHED on are failures.
-RUNNING, DONE, PAUSED, SETTLED = range(4)
-VANISHED, EXHAUSTED, REPELS, DIVERGES, NO_MANIFOLD, PASSED_FOLD = range(10, 16)
+RUNNING, DONE, PAUSED, SETTLED, SWITCHED = range(5)
+VANISHED, EXHAUSTED, REPELS, DIVERGES, CHATTERS, CASCADE, OVERFLOW = range(10, 17)
+# After these, no row is left.
+NO_MANIFOLD, PASSED_FOLD = range(20, 22)
 # What a whole call can return, besides 0.
 CALLED_OFF, UNSOUND, NO_FULL_SYSTEM = range(1, 4)
 FOREVER = 1e300
@@ -2686,10 +2730,13 @@ class Clock(Record):
         """Count an attempt at that step."""
         self.t, self.h = where(accepted, self.time_after(step), self.t), next_size
         self.steps += 1
-        self.idle += 1
-        status = where(self.idle > self.most_idle, EXHAUSTED, RUNNING)
-        status = where(next_size > 1e-15 * abs(self.t) + 1e-300, status, VANISHED)
-        self.status = where(accepted & equal(self.t, self.end), DONE, status)
+        self.status = where(next_size > 1e-15 * abs(self.t) + 1e-300, RUNNING, VANISHED)
+        self.spend(1)
+        self.status = where(accepted & equal(self.t, self.end), DONE, self.status)
+
+    def spend(self, steps: int) -> None:
+        self.idle += steps
+        self.status = where(self.idle > self.most_idle, EXHAUSTED, self.status)
 
 
 class Controller(Record):
@@ -2791,15 +2838,17 @@ class Rows(Record):
                 _write_row(self, clock, list(map(opaque, z)), opaque(kind))
                 proceed(self.reached(clock))
 
+    def write_row(self, z: Vector, kind: Number) -> None:
+        self.states.scatter((self.first + self.row) * len(z), z)
+        self.kinds.scatter(self.first + self.row, [kind])
+
     def write_present(self, clock: Clock, z: Vector, kind: int) -> None:
         self.write_step(clock, 0.0, 1.0, lambda: [z], kind)
 
 
 @routine
 def _write_row(rows: Rows, clock: Clock, z: Vector, kind: Number) -> None:
-    place = rows.first + rows.row
-    rows.states.scatter(place * len(z), z)
-    rows.kinds.scatter(place, [kind])
+    rows.write_row(z, kind)
     rows.aim(rows.row + clock.direction)
     clock.idle = 0.0
 
@@ -2808,11 +2857,17 @@ def _write_row(rows: Rows, clock: Clock, z: Vector, kind: Number) -> None:
 # A model, as the integrators are given it. Its kernels are straight-line code on lists.
 
 ANY_RATE = [number(1)]  # for a kernel whose results that depend on the rate are not wanted
+StateKernel: TypeAlias = Callable[[Vector, Vector], Vector]  # of z and q
 
 
 def indices(text: str) -> list[int]:
     """Numbers with spaces between, which are far shorter than a formatted list."""
     return list(map(int, text.split()))
+
+
+def held(q: Vector, place: int, present: Number) -> Number:
+    """A switch, in a kernel. A run holds its value at the end of q, to keep steps smooth."""
+    return q[place] if place < len(q) else present
 
 
 class Linearization(NamedTuple):
@@ -2835,22 +2890,34 @@ class System:
 class Model:
     states: tuple[str, ...]
     parameters: tuple[str, ...]
-    defaults: tuple[float, ...]
-    initial: tuple[float, ...]
     constants: Callable[[Vector], Vector]  # q: all that depends on the parameters alone
     constant_count: int
     system: System
     written: System | None = None  # the same at eps = 1, in its author's sparser form
+    defaults: tuple[float, ...] = ()
+    initial: tuple[float, ...] = ()
     jacobian_places: Sequence[int] = ()
+    # For each rate, what its terms would come to if none canceled; and the Jacobian's diagonal.
+    rounding: Callable[[Vector, Vector], Sequence[Vector]] | None = None
+    nonnegative: Sequence[int] = ()  # the states that the equations seem to keep so
+    outputs: tuple[str, ...] = ()
+    output_values: StateKernel | None = None  # of z and p
+    clock_index: int | None = None
     eps_index: int | None = None
     slow_time: bool = False  # the model's own time has z' = h / eps + G
     name: str = "model"
 
 
 class Parameters(Record):
-    def __init__(self, model: Model, p: Vector) -> None:
-        self.p, self.q = p, unset(model.constant_count)
+    """`modes` are the held values of the model's switches. With none, kernels work them out."""
+
+    def __init__(self, model: Model, p: Vector, modes: Vector = ()) -> None:
+        self.p, self.constants, self.modes = p, unset(model.constant_count), modes
         _set_constants(model, self)
+
+    @property
+    def q(self) -> Vector:
+        return [*self.constants, *self.modes]
 
     def change(self, model: Model, p: Vector) -> None:
         self.p = p
@@ -2859,7 +2926,7 @@ class Parameters(Record):
 
 @routine
 def _set_constants(model: Model, parameters: Parameters) -> None:
-    parameters.q = model.constants(parameters.p)
+    parameters.constants = model.constants(parameters.p)
 
 
 @formula
@@ -2867,54 +2934,61 @@ def field_at(system: System, z: Vector, parameters: Parameters) -> tuple[Vector]
     return (system.linearize(z, ANY_RATE, parameters.q).field,)
 
 
+@formula
+def kernel_at(kernel: StateKernel, z: Vector, parameters: Parameters) -> tuple[Vector]:
+    return (kernel(z, parameters.q),)
+
+
 # --------------------------------------------------------------------------------------------------
 # What errors are measured against.
 
-_LEAST_ATOL = 1e-300  # its inverse must not overflow
+LEAST_ATOL = 1e-300  # its inverse must not overflow
+_PEAK_SHARE = 1e-8  # of rtol times a state's peak: the least that an automatic atol can be
 
 
 class Tolerance(Record):
-    def __init__(self, rtol: Number, atol: Vector, z: Vector) -> None:
+    """If it is `automatic`, scales.py sets `atol`."""
+
+    def __init__(self, rtol: Number, atol: Vector, z: Vector, automatic: Condition = False) -> None:
         self.rtol = minimum(maximum(rtol, 1e-14), 1e-2)  # looser, error estimates mean nothing
         # An atol as large as the states themselves would hide every error.
         size = largest(z)
         ceiling = where(size > 0, maximum(self.rtol, 1e-6) * size, FOREVER)
-        self.atol: Vector = [maximum(minimum(x, ceiling), _LEAST_ATOL) for x in atol]
+        self.atol: Vector = [maximum(minimum(x, ceiling), LEAST_ATOL) for x in atol]
         self.peak = absolute(z)  # each state's largest size so far
+        self.automatic = automatic
+        self.peak_weight = where(automatic, _PEAK_SHARE * self.rtol, 0.0)
+        self.expected = zeros(len(z))  # a guess at each state's largest size, if automatic
+        self.noise = zeros(len(z))  # for a state that is mere rounding error, the size of its terms
+        self.rejections: Number = 0.0
 
     def at(self, *points: Vector) -> Vector:
         """The error allowed in each state."""
-        return combine([1, self.rtol], [self.atol, functools.reduce(larger, map(absolute, points))])
+        sizes = functools.reduce(larger, map(absolute, points))
+        return combine([1, self.peak_weight, self.rtol], [self.atol, self.peak, sizes])
+
+    def weights(self, *points: Vector) -> Vector:
+        return [1 / size for size in self.at(*points)]
 
     def norm(self, *points: Vector) -> Callable[[Vector], Number]:
         """The mean square of a vector, in units of the error allowed."""
-        return functools.partial(mean_square, weights=[1 / size for size in self.at(*points)])
+        return functools.partial(mean_square, weights=self.weights(*points))
 
     def raise_peaks(self, z: Vector) -> None:
         self.peak = larger(self.peak, absolute(z))
 
     def first_step(self, z: Vector, slope: Vector) -> Number:
         """A share of the time in which the state would change by its own size."""
-        floor = 1e-4 * self.rtol * largest(z)
-        speed = fn.sqrt(mean_square(slope, [1 / (size + floor) for size in self.at(z)]))
+        shared = where(self.automatic, 0.0, 1e-4 * largest(z))
+        floors = [shared + 1e-3 * size for size in self.expected]
+        sizes = combine([1, self.rtol], [self.at(z), floors])
+        weights = [where(size > 2 * LEAST_ATOL, 1 / size, 0.0) for size in sizes]
+        speed = fn.sqrt(mean_square(slope, weights))
         return minimum(1e100, 0.5 * fn.sqrt(fn.sqrt(self.rtol)) / (self.rtol * speed))
 
 
 # --------------------------------------------------------------------------------------------------
-# Following a system by adaptive steps of an implicit method.
-
-
-class Run(NamedTuple):
-    """What all the phases of one trajectory share."""
-
-    model: Model
-    system: System
-    method: Method  # for the full system
-    parameters: Parameters
-    tolerance: Tolerance
-    clock: Clock
-    rows: Rows
-    watchdog: Watchdog
+# What all the phases of one trajectory share.
 
 
 class FullState(Record):
@@ -2924,6 +2998,74 @@ class FullState(Record):
         self.z, self.controller = z, Controller()
         self.pause_time: Number = FOREVER
         self.steps_to_pause: Number = FOREVER
+        self.pauses_at_restarts: Condition = False
+
+
+class Switching(Protocol):
+    """The switches, events and inputs of one run. switches.py has the details."""
+
+    horizon: Number
+    by_time: Condition
+    restarts: Number
+    last_restart: Number
+    quick_restarts: Number
+    culprit: Number
+
+    @property
+    def reads_states(self) -> bool: ...
+    def limit_step(self, run: "Run", h: Number) -> Number: ...
+    def first_change(
+        self, run: "Run", start: Number, h: Number, unit: Number, terms: list[Vector]
+    ) -> Number: ...
+    def slack(self, t: Number) -> Number: ...
+    def restart(self, run: "Run", state: FullState) -> None: ...
+
+
+class Run(NamedTuple):
+    model: Model
+    system: System
+    method: Method  # for the full system
+    parameters: Parameters
+    tolerance: Tolerance
+    clock: Clock
+    rows: Rows
+    watchdog: Watchdog
+    switching: Switching | None
+
+    def next_step(self) -> Number:
+        h = self.clock.next_step()
+        return self.switching.limit_step(self, h) if self.switching else h
+
+    def write_step(
+        self,
+        start: Number,
+        unit: Number,
+        terms: Callable[[], list[Vector]],
+        kind: int,
+        switch_time: Number,
+    ) -> None:
+        """Write the rows of the step just taken, and turn the clock back to any switch in it.
+
+        A row at that very time is left for the restart, to show the state after it.
+        """
+        clock, end, stops = self.clock, self.clock.t, switch_time < FOREVER
+        if not self.switching:
+            return self.rows.write_step(clock, start, unit, terms, kind)
+        clock.t = where(stops, switch_time - 2 * self.switching.slack(switch_time), end)
+        self.rows.write_step(clock, start, unit, terms, kind)
+        clock.t, clock.status = where(stops, switch_time, end), where(stops, SWITCHED, clock.status)
+
+    def field(self, z: Vector, _: Number = 0.0) -> Vector:
+        return field_at(self.system, z, self.parameters)[0]
+
+    def linear_problem(self, z: Vector, rate: Number) -> tuple[Problem, Number]:
+        """With solves by rate I - J, and whether a mode grows faster than that rate."""
+        slope, factors, (overshoot,) = _factored(self.system, z, rate, self.parameters)
+
+        def solve(right: Vector) -> Vector:
+            return _solved(self.system, InPlace(factors), right, self.parameters)[0]
+
+        return Problem(z, slope, self.field, self.field, solve), overshoot
 
 
 @formula
@@ -2941,48 +3083,196 @@ def _solved(
     return (system.solve(factors, right, parameters.q),)
 
 
-def linear_problem(run: Run, z: Vector, rate: Number) -> tuple[Problem, Number]:
-    """With solves by rate I - J, and whether a mode grows faster than that rate."""
-    system, parameters = run.system, run.parameters
-    slope, factors, (overshoot,) = _factored(system, z, rate, parameters)
+# --------------------------------------------------------------------------------------------------
+# The automatic atol. Each state's comes from its own size alone, so that no unit matters.
+#
+# Too small an atol costs only steps, but too large a one loses the state. So every guess errs low.
 
-    def field(z: Vector, _: Number) -> Vector:
-        return field_at(system, z, parameters)[0]
+_ATOL_SHARE = 1e-4  # of rtol times a state's size
+_MOST_PILOT_STEPS = 8
+_REJECTIONS_BETWEEN_NOISE_TESTS = 40
 
-    def solve(right: Vector) -> Vector:
-        return _solved(system, InPlace(factors), right, parameters)[0]
 
-    return Problem(z, slope, field, field, solve), overshoot
+def lacks_scale(run: Run) -> Condition:
+    """Whether a state has been zero so far, and nothing has been seen to feed it."""
+    return run.tolerance.automatic & any_of(x <= LEAST_ATOL for x in run.tolerance.atol)
+
+
+def _adopt(run: Run, sizes: Vector) -> None:
+    tolerance = run.tolerance
+    tolerance.atol = [
+        where(atol > LEAST_ATOL, atol, maximum(LEAST_ATOL, _ATOL_SHARE * tolerance.rtol * size))
+        for atol, size in zip(tolerance.atol, sizes, strict=True)
+    ]
+
+
+@routine
+def guess_scales(run: Run, z: Vector) -> None:
+    """A state at zero gets the size that a few implicit Euler steps, each far longer, give it."""
+    tolerance, span = run.tolerance, run.clock.end - run.clock.t
+    _adopt(run, absolute(z))
+    ahead, h, steps = Values(z), Variable(1e-5 * where(span > 0, span, 1.0)), Variable(0.0)
+    with loop() as proceed:
+        problem, overshoot = run.linear_problem(ahead.values, 1 / h.value)
+        assert problem.solve is not None
+        new = list(plus(problem.z, problem.solve(problem.slope)))
+        sound = equal(overshoot, 0.0) & (largest(new) >= 0)
+        for i in run.model.nonnegative:
+            new[i] = maximum(new[i], 0.0)
+        with when(sound):
+            ahead.values, tolerance.expected = new, larger(tolerance.expected, absolute(new))
+        h.value *= where(sound, 10.0, 1e-3)
+        steps.value += 1
+        proceed((steps.value < _MOST_PILOT_STEPS) & (h.value < 0.5 * span))
+    _adopt(run, tolerance.expected)
+
+
+@formula
+def _rounding_at(model: Model, z: Vector, parameters: Parameters) -> tuple[Vector, ...]:
+    assert model.rounding is not None
+    return tuple(model.rounding(z, parameters.q))
+
+
+@routine
+def _allow_for_noise(run: Run, z: Vector) -> None:
+    """No step is short enough to control a state that holds nothing but rounding error."""
+    tolerance, clock = run.tolerance, run.clock
+    sized = [where(noise > 0, noise, x) for noise, x in zip(tolerance.noise, z, strict=True)]
+    fluxes, diagonal = _rounding_at(run.model, sized, run.parameters)
+    sizes = [flux / (abs(rate) + 1 / clock.t) for flux, rate in zip(fluxes, diagonal, strict=True)]
+    pairs = zip(tolerance.peak, sizes, strict=True)
+    tolerance.noise = [
+        where((peak < 1e-13 * size) & (size < 1e300), size, 0.0) for peak, size in pairs
+    ]
+    tolerance.atol = larger(tolerance.atol, [1e-13 * size for size in tolerance.noise])
+
+
+@routine
+def _learn(run: Run, new: Vector, error: Vector) -> None:
+    tolerance = run.tolerance
+    # An attempt that is not wild shows how large a state gets once something starts to feed it.
+    columns = zip(tolerance.atol, tolerance.at(tolerance.peak), error, strict=True)
+    tame = all_of(
+        (atol <= LEAST_ATOL) | (abs(x) * tolerance.rtol <= size) for atol, size, x in columns
+    )
+    with when(tame & (largest(new) >= 0)):
+        _adopt(run, larger(tolerance.peak, absolute(new)))
+
+
+def learn_from_error(run: Run, error_norm: Number, z: Vector, new: Vector, error: Vector) -> None:
+    """Call it after each attempt at a step from z."""
+    tolerance = run.tolerance
+    with when(tolerance.automatic & (error_norm > 1)):
+        tolerance.rejections += 1
+        with when(lacks_scale(run)):
+            _learn(run, new, error)
+        if run.model.rounding is not None:
+            with when(tolerance.rejections >= _REJECTIONS_BETWEEN_NOISE_TESTS):
+                tolerance.rejections = 0.0
+                _allow_for_noise(run, z)
+
+
+# --------------------------------------------------------------------------------------------------
+# Following a system by adaptive steps of an implicit method.
+
+_SPOILED = 1e4  # the square error of a step that is wrong, whatever its estimate says
+
+
+@routine
+def _judge_signs(run: Run, state: FullState, new: Vector, error: Variable) -> None:
+    """Spoil a step that took a state below zero, unless the equations lead there after all."""
+    z, weights, clipped = list(state.z), run.tolerance.weights(state.z, new), list(new)
+    below = {i: (new[i] * weights[i] < -1) & (new[i] < z[i]) for i in run.model.nonnegative}
+    for i, is_below in below.items():
+        clipped[i] = where(is_below, 0.0, new[i])
+    slope = run.field(clipped)
+    wrong = {i: is_below & (slope[i] >= 0) for i, is_below in below.items()}
+    for i, is_wrong in wrong.items():
+        # From just below zero, no step is short enough to stay off a negative branch.
+        z[i] = where(is_wrong & (z[i] * weights[i] > -1e3), maximum(z[i], 0.0), z[i])
+    stays = any_of(is_wrong & (z[i] >= 0) for i, is_wrong in wrong.items())
+    state.z, error.value = z, where(stays, _SPOILED, error.value)
+
+
+def _checked_signs(
+    run: Run, state: FullState, new: Vector, weights: Vector, error: Number
+) -> Number:
+    if not run.model.nonnegative:
+        return error
+    checked = Variable(error)
+    with when((error <= 1) & any_of(new[i] * weights[i] < -1 for i in run.model.nonnegative)):
+        _judge_signs(run, state, new, checked)
+    return checked.value
+
+
+def _or_euler(step: Step, slope: Vector, h: Number, undefined: Condition) -> Step:
+    """A branch that is held may be undefined past its switch. Euler's step then crosses it."""
+    line = scaled(h, slope)
+
+    def chosen(straight: Vector, curved: Vector) -> Vector:
+        return [where(undefined, a, b) for a, b in zip(straight, curved, strict=True)]
+
+    def dense() -> list[Vector]:
+        start, first, *rest = step.dense()
+        return [start, chosen(line, first), *(chosen(scaled(0, line), term) for term in rest)]
+
+    return Step(chosen(line, step.change), chosen(line, step.error), dense)
+
+
+def _take_full_steps(run: Run, state: FullState) -> None:
+    clock, method, switching = run.clock, run.method, run.switching
+    with loop() as proceed:
+        proceed(clock.has(RUNNING))
+        start, h = clock.t, run.next_step()
+        problem, overshoot = run.linear_problem(state.z, 1 / (method.gamma * h))
+        step = method.step(problem, h)
+        if switching and switching.reads_states:
+            size = mean_square(step.error, [1.0] * len(step.error))
+            step = _or_euler(step, problem.slope, h, negation(size >= 0))
+        new = plus(problem.z, step.change)
+        weights = run.tolerance.weights(problem.z, new)
+        estimate = mean_square(step.error, weights)
+        error = _checked_signs(
+            run, state, new, weights, estimate + where(nonzero(overshoot), _SPOILED, 0.0)
+        )
+        accepted = error <= 1
+        clock.move(accepted, h, state.controller.next_size(accepted, h, error, method.error_order))
+        learn_from_error(run, estimate, state.z, new, step.error)
+        with when(accepted):
+            state.z = new
+            state.steps_to_pause -= 1
+            pauses = (clock.t >= state.pause_time) | (state.steps_to_pause <= 0)
+            clock.status = where(pauses & clock.has(RUNNING), PAUSED, clock.status)
+            if switching:
+                terms = step.dense()
+                time = switching.first_change(run, start, h, h, terms)
+                run.write_step(start, h, lambda: terms, FULL_ROW, time)
+                with when(clock.has(SWITCHED)):
+                    state.z = polynomial(terms, (time - start) / h)
+            else:
+                run.rows.write_step(clock, start, h, step.dense, FULL_ROW)
+            run.tolerance.raise_peaks(state.z)
+        run.watchdog.count(len(new) + 1)
 
 
 @routine
 def follow_full(run: Run, state: FullState) -> None:
     """Take steps until the clock stops running. A pivot that vanishes only spoils one's error."""
-    clock, method = run.clock, run.method
+    if not run.switching:
+        return _take_full_steps(run, state)
     with loop() as proceed:
-        proceed(clock.has(RUNNING))
-        start, h = clock.t, clock.next_step()
-        problem, overshoot = linear_problem(run, state.z, 1 / (method.gamma * h))
-        step = method.step(problem, h)
-        new = plus(problem.z, step.change)
-        error = run.tolerance.norm(problem.z, new)(step.error) + where(nonzero(overshoot), 1e4, 0.0)
-        accepted = error <= 1
-        clock.move(accepted, h, state.controller.next_size(accepted, h, error, method.error_order))
-        with when(accepted):
-            state.z = new
-            run.tolerance.raise_peaks(new)
-            state.steps_to_pause -= 1
-            pauses = (clock.t >= state.pause_time) | (state.steps_to_pause <= 0)
-            clock.status = where(pauses & clock.has(RUNNING), PAUSED, clock.status)
-            run.rows.write_step(clock, start, h, step.dense, FULL_ROW)
-        run.watchdog.count(len(new))
+        _take_full_steps(run, state)
+        proceed(run.clock.has(SWITCHED))
+        run.switching.restart(run, state)
+        pauses = state.pauses_at_restarts & run.clock.has(RUNNING)
+        run.clock.status = where(pauses, PAUSED, run.clock.status)
 
 
 # --------------------------------------------------------------------------------------------------
 # Trajectories from a caller's arrays, one in each lane.
 
-# The columns of a member's report. The largest error estimates follow.
-STATUS_AT, TIME_AT, STEPS_AT, PEAK_AT, COMPLETE_AT, LAYER_AT, ESTIMATES_AT = range(7)
+# The columns of a member's report. The largest error estimates follow, and then the last state.
+STATUS_AT, TIME_AT, STEPS_AT, CULPRIT_AT, COMPLETE_AT, LAYER_AT, ESTIMATES_AT = range(7)
 
 
 class Job(NamedTuple):
@@ -2995,6 +3285,7 @@ class Job(NamedTuple):
     rtol: Number
     model_tol: Number  # 0, except for the hybrid
     max_step: Number
+    automatic: Number  # nonzero if atol is not given
     Z: Shared
     P: Shared
     times: Shared
@@ -3006,6 +3297,7 @@ class Job(NamedTuple):
 
 
 class Outcome(NamedTuple):
+    last: Vector
     estimates: Vector
     complete: Number = 1.0  # whether the reduced flow led back through the initial layer
     layer_end: Number = 0.0
@@ -3015,11 +3307,21 @@ class Outcome(NamedTuple):
 Driver: TypeAlias = Callable[[Run, FullState, Number], Outcome]
 
 
+class Switchable(Protocol):
+    @property
+    def names(self) -> tuple[str, ...]: ...
+    @property
+    def event_names(self) -> tuple[str, ...]: ...
+    def __call__(self, run: Run, z: Vector) -> Switching: ...
+
+
 class Solver(NamedTuple):
     driver: Driver
     model: Model
     system: System
     method: Method
+    switches: Switchable | None = None
+    rows: type[Rows] = Rows
 
 
 def begin_run(
@@ -3031,24 +3333,38 @@ def begin_run(
     rows: Rows,
     watchdog: Watchdog,
 ) -> tuple[Run, FullState]:
-    parameters = Parameters(solver.model, p)
-    run = Run(*solver[1:], parameters, tolerance, clock, rows, watchdog)
-    clock.h = tolerance.first_step(z, field_at(solver.system, z, parameters)[0])
+    """It leaves the clock running, unless the first events fail."""
+    model, switches, state = solver.model, solver.switches, FullState(z)
+    parameters = Parameters(model, p, zeros(len(switches.names) if switches else 0))
+    run = Run(
+        model, solver.system, solver.method, parameters, tolerance, clock, rows, watchdog, None
+    )
+    if switches:
+        board = switches(run, z)
+        board.restart(run := run._replace(switching=board), state)
+        board.by_time = False
+        return run, state
+    with when(tolerance.automatic):
+        guess_scales(run, z)
+    clock.h = tolerance.first_step(z, run.field(z))
     rows.write_present(clock, z, FULL_ROW)
-    return run, FullState(z)
+    return run, state
 
 
 def _run_member(solver: Solver, job: Job, member: Number, watchdog: Watchdog) -> None:
     n, p_size = len(solver.model.states), len(solver.model.parameters)
     z = job.Z.gather(minimum(member, job.Z_rows - 1) * n, n)
     p = job.P.gather(minimum(member, job.P_rows - 1) * p_size, p_size)
-    rows = Rows(job.times, job.time_count, job.states, job.kinds, member)
+    rows = solver.rows(job.times, job.time_count, job.states, job.kinds, member)
     end = job.times[as_index(job.time_count - 1)] - job.times[0]
-    tolerance, clock = Tolerance(job.rtol, job.atol.read(n), z), Clock(end, job.max_step, n)
+    automatic = nonzero(job.automatic)
+    atol = [where(automatic, 0.0, x) for x in job.atol.read(n)]
+    tolerance, clock = Tolerance(job.rtol, atol, z, automatic), Clock(end, job.max_step, n)
     run, state = begin_run(solver, p, z, tolerance, clock, rows, watchdog)
-    outcome = solver.driver(run, state, job.model_tol)
-    report = [clock.status, clock.t, clock.steps, largest(tolerance.peak), *outcome[1:]]
-    job.report.scatter(member * (ESTIMATES_AT + n), [*report, *outcome.estimates])
+    last, estimates, *layer = solver.driver(run, state, job.model_tol)
+    culprit = run.switching.culprit if run.switching else -1.0
+    report = [clock.status, clock.t, clock.steps, culprit, *layer, *estimates, *last]
+    job.report.scatter(member * (ESTIMATES_AT + 2 * n), report)
 
 
 def _run_in_lanes(solver: Solver, job: Job) -> None:
@@ -3081,9 +3397,72 @@ def run_one(solver: Solver, job: Job) -> None:
 
 
 def drive_full(run: Run, state: FullState, _: Number) -> Outcome:
-    run.clock.status = where(run.clock.end > 0, RUNNING, DONE)
+    clock = run.clock
+    clock.status = where(clock.has(RUNNING) & (clock.end <= 0), DONE, clock.status)
     follow_full(run, state)
-    return Outcome(zeros(len(run.model.states)))
+    return Outcome(state.z, zeros(len(run.model.states)))
+
+
+# --------------------------------------------------------------------------------------------------
+# Rodas4 (Hairer and Wanner): a Rosenbrock method of order 4, L-stable, with dense output.
+
+_RODAS_LAST = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)
+_RODAS_TIMES = (0.386, 0.21, 0.63, 1.0, 1.0)
+_RODAS_A = (
+    (1.544,),
+    (0.9466785280815826, 0.2557011698983284),
+    (3.314825187068521, 2.896124015972201, 0.9986419139977817),
+    _RODAS_LAST,
+)
+_RODAS_C = (
+    (-5.6688,),
+    (-2.430093356833875, -0.2063599157091915),
+    (-0.1073529058151375, -9.594562251023355, -20.47028614809616),
+    (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616),
+    (
+        8.083246795921522,
+        -7.981132988064893,
+        -31.52159432874371,
+        16.31930543123136,
+        -6.058818238834054,
+    ),
+)
+_RODAS_DENSE = (
+    (
+        10.12623508344586,
+        -7.487995877610167,
+        -34.80091861555747,
+        -7.992771707568823,
+        1.025137723295662,
+    ),
+    (
+        -0.6762803392801253,
+        6.087714651680015,
+        16.43084320892478,
+        24.76722511418386,
+        -6.594389125716872,
+    ),
+)
+
+
+def _rodas_step(problem: Problem, h: Number) -> Step:
+    assert problem.solve is not None
+    stages, per_step = [problem.solve(problem.slope)], 1 / h
+    change: Vector = []
+    for i, (share, c) in enumerate(zip(_RODAS_TIMES, _RODAS_C, strict=True)):
+        change = combine(_RODAS_A[i], stages) if i < len(_RODAS_A) else plus(change, stages[-1])
+        slope = problem.field(plus(problem.z, change), share * h)
+        stages.append(problem.solve(combine([1, *scaled(per_step, c)], [slope, *stages])))
+    change = plus(change, stages[-1])
+
+    def dense() -> list[Vector]:
+        bend, twist = (combine(weights, stages[:5]) for weights in _RODAS_DENSE)
+        return [problem.z, plus(change, bend), minus(twist, bend), scaled(-1, twist)]
+
+    return Step(change, stages[-1], dense)
+
+
+RODAS4 = Method("Rodas4", _rodas_step, error_order=4, gamma=0.25)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -3101,12 +3480,21 @@ class Reduced(NamedTuple):
     point: Callable[..., Vector]  # (name, x, parameters)
     project: Callable[..., None]  # (solver, z, p, out)
     drivers: Mapping[str, Driver]  # by the name of their method
+    doubt: str = ""  # why the split was not judged accurate
 
 
 class Context:
     """`name` is unique to the module's text, and `source` is its file."""
 
-    def __init__(self, model: Model, reduced: Reduced, name: str, source: str | None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        switches: Switchable | None,
+        reduced: Reduced,
+        name: str,
+        source: str | None,
+    ) -> None:
+        self.switches = switches
         self.model, self.reduced, self.name, self.source = model, reduced, name, source
         self.x = Axis(reduced.slow_count, "SLOW")
         self.z, self.p = (
@@ -3127,6 +3515,23 @@ class Context:
         is_small = self.z.length <= _MOST_STATES_FOR_EXTRA_LANES
         return NativeMachine(self.name, self.source, is_small) if self.compiles else PlainMachine()
 
+    def solver(self, method: str, written: bool = False) -> Solver:
+        model, driver = self.model, self.reduced.drivers.get(method, drive_full)
+        system = model.written if written and model.written else model.system
+        return Solver(driver, model, system, RODAS4, self.switches)
+
+    def check_eps(self, P: Memory, needs_full: bool) -> bool:
+        """Return whether the system may take its written form for all these rows."""
+        if self.model.eps_index is None or not len(P):
+            return False
+        values = P[:, self.model.eps_index]
+        least, most = (values.item(),) * 2 if len(P) == 1 else (values.min(), values.max())
+        if least < 0:
+            raise ValueError(f"{self.eps} must not be negative, but is {least}")
+        if needs_full and self.model.slow_time and least == 0:
+            raise self.error(NO_FULL_SYSTEM)
+        return bool(least == most == 1)
+
     def error(self, status: int) -> Exception:
         return MemoryError() if status == NO_MEMORY else ValueError(self.complaints[status])
 
@@ -3140,112 +3545,6 @@ class Entries(dict[tuple[object, ...], Entry]):
     def __missing__(self, key: tuple[object, ...]) -> Entry:
         self[key] = self._context.machine.bind(self.declare(*key), self._long)
         return self[key]
-
-
-# --------------------------------------------------------------------------------------------------
-# What the simulate functions return.
-
-_USE_HYBRID = "simulate_hybrid can go on from there"
-_CAUSES = {
-    VANISHED: (
-        "the step size vanished, with states of size up to {peak:.3g}: the solution blows up, "
-        "or leaves the domain of its equations. In a reduced flow it may be a fold of the manifold "
-        f"or a jump in the fast equations; then {_USE_HYBRID}"
-    ),
-    EXHAUSTED: (
-        "more than {steps:,} steps did not reach the next output time: "
-        "add output times or loosen the tolerances, and check for a discontinuity"
-    ),
-    REPELS: f"the manifold stops attracting, at a fold or another bifurcation; {_USE_HYBRID}",
-    DIVERGES: (
-        "the series diverges, as it does near a fold, where the manifold stops attracting, "
-        f"or where the solution blows up or leaves the domain of its equations; {_USE_HYBRID}"
-    ),
-    NO_MANIFOLD: (
-        "the initial state blows up or reaches no attracting slow manifold; "
-        "simulate_full shows where it goes"
-    ),
-    PASSED_FOLD: (
-        "the initial state has no base point that lasts: it lies at a fold, or where the manifold "
-        f"stops attracting; {_USE_HYBRID}"
-    ),
-}
-
-
-def _message(t: Memory, report: Memory) -> str:
-    status = int(report[STATUS_AT])
-    if status != DONE:
-        time = t[0] + (report[TIME_AT] if status < NO_MANIFOLD else 0.0)
-        steps = most_steps(len(report) - ESTIMATES_AT)
-        cause = _CAUSES[status].format(peak=report[PEAK_AT], steps=steps)
-        return f"stopped at t = {time:.9g}: {cause}"
-    reached, layer = f"reached t = {t[-1]:.9g}", t[0] + report[LAYER_AT]
-    if not report[COMPLETE_AT]:
-        return (
-            f"{reached}; the reduced flow does not lead back through the initial layer, "
-            f"so rows before t = {layer:.3g} may be the full system's"
-        )
-    if len(t) > 1 and layer > t[1]:
-        return f"{reached}; the full system had joined the slow manifold by t = {layer:.3g}"
-    return reached
-
-
-class Solution:
-    """A trajectory: times t and states z, (len(t), n). Rows after a failure are NaN."""
-
-    def __init__(self, t: Memory, z: Memory, kinds: Memory, report: Memory) -> None:
-        self.t, self.z, self._kinds, self._report = t, z, kinds, report
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} z{self.z.shape}: {self.message}>"
-
-    @property
-    def success(self) -> bool | NDArray[np.bool_]:
-        """Whether the last time was reached."""
-        return bool(self._report[STATUS_AT] == DONE)
-
-    @property
-    def message(self) -> str:
-        """The time reached and, after a failure, its cause."""
-        return _message(self.t, self._report)
-
-    @property
-    def error_estimate(self) -> Memory:
-        """For each state, the largest estimate of the series' error that was met on the way."""
-        return self._report[..., ESTIMATES_AT:]
-
-    @property
-    def steps(self) -> NDArray[np.int64]:
-        """The number of steps attempted, those in the initial layer included."""
-        return self._report[..., STEPS_AT].astype(np.int64)[()]
-
-
-class HybridSolution(Solution):
-    @property
-    def reduced(self) -> NDArray[np.bool_]:
-        """For each time, whether the reduced model gave the row."""
-        return self._kinds >= BASE_POINT_ROW
-
-
-class EnsembleSolution(Solution):
-    """Many trajectories. z, success, error_estimate and steps have a first axis of members."""
-
-    @cached_property
-    def success(self) -> NDArray[np.bool_]:
-        return np.equal(self._report[:, STATUS_AT], DONE)
-
-    @property
-    def message(self) -> str:
-        """How many members failed, and why the first did."""
-        failed, members = np.flatnonzero(~self.success), len(self.z)
-        if len(failed) == 0:
-            return f"all {members} members reached t = {self.t[-1]:.9g}"
-        first = self.member_message(failed[0])
-        return f"{len(failed)} of {members} members failed; member {failed[0]} {first}"
-
-    def member_message(self, member: int) -> str:
-        """What simulate would say of that member."""
-        return _message(self.t, self._report[member])
 
 
 # --------------------------------------------------------------------------------------------------
@@ -3326,232 +3625,6 @@ def rows_in(part: slice, rows: Memory) -> Memory:
 
 
 # --------------------------------------------------------------------------------------------------
-# Rodas4 (Hairer and Wanner): a Rosenbrock method of order 4, L-stable, with dense output.
-
-_RODAS_LAST = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)
-_RODAS_TIMES = (0.386, 0.21, 0.63, 1.0, 1.0)
-_RODAS_A = (
-    (1.544,),
-    (0.9466785280815826, 0.2557011698983284),
-    (3.314825187068521, 2.896124015972201, 0.9986419139977817),
-    _RODAS_LAST,
-)
-_RODAS_C = (
-    (-5.6688,),
-    (-2.430093356833875, -0.2063599157091915),
-    (-0.1073529058151375, -9.594562251023355, -20.47028614809616),
-    (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616),
-    (
-        8.083246795921522,
-        -7.981132988064893,
-        -31.52159432874371,
-        16.31930543123136,
-        -6.058818238834054,
-    ),
-)
-_RODAS_DENSE = (
-    (
-        10.12623508344586,
-        -7.487995877610167,
-        -34.80091861555747,
-        -7.992771707568823,
-        1.025137723295662,
-    ),
-    (
-        -0.6762803392801253,
-        6.087714651680015,
-        16.43084320892478,
-        24.76722511418386,
-        -6.594389125716872,
-    ),
-)
-
-
-def _rodas_step(problem: Problem, h: Number) -> Step:
-    assert problem.solve is not None
-    stages, per_step = [problem.solve(problem.slope)], 1 / h
-    change: Vector = []
-    for i, (share, c) in enumerate(zip(_RODAS_TIMES, _RODAS_C, strict=True)):
-        change = combine(_RODAS_A[i], stages) if i < len(_RODAS_A) else plus(change, stages[-1])
-        slope = problem.field(plus(problem.z, change), share * h)
-        stages.append(problem.solve(combine([1, *scaled(per_step, c)], [slope, *stages])))
-    change = plus(change, stages[-1])
-
-    def dense() -> list[Vector]:
-        bend, twist = (combine(weights, stages[:5]) for weights in _RODAS_DENSE)
-        return [problem.z, plus(change, bend), minus(twist, bend), scaled(-1, twist)]
-
-    return Step(change, stages[-1], dense)
-
-
-RODAS4 = Method("Rodas4", _rodas_step, error_order=4, gamma=0.25)
-
-
-# --------------------------------------------------------------------------------------------------
-# The simulate functions, as Python calls them.
-
-_Result = TypeVar("_Result", bound=Solution)
-_MEMBERS_AT_ONCE = 256
-_NEVER_CALLED_OFF = np.zeros(1)
-
-
-def solver_for(context: Context, method: str, written: bool = False) -> Solver:
-    model, driver = context.model, context.reduced.drivers.get(method, drive_full)
-    return Solver(
-        driver, model, model.written if written and model.written else model.system, RODAS4
-    )
-
-
-def check_eps(context: Context, P: Memory, needs_full: bool) -> bool:
-    """Return whether the system may take its written form for all these rows."""
-    if context.model.eps_index is None or not len(P):
-        return False
-    values = P[:, context.model.eps_index]
-    least, most = (values.item(),) * 2 if len(P) == 1 else (values.min(), values.max())
-    if least < 0:
-        raise ValueError(f"{context.eps} must not be negative, but is {least}")
-    if needs_full and context.model.slow_time and least == 0:
-        raise context.error(NO_FULL_SYSTEM)
-    return bool(least == most == 1)
-
-
-def _blank_failures(z: Memory, kinds: Memory, report: Memory) -> None:
-    z[(kinds == EMPTY_ROW) | (report[..., STATUS_AT, None] >= NO_MANIFOLD)] = np.nan
-
-
-class Simulator:
-    def __init__(self, context: Context) -> None:
-        self._context, self._entries = context, Entries(context, self._declare, long=True)
-
-    def _declare(self, method: str, written: bool, many: bool) -> str:
-        job = Job(*(a_number() for _ in range(7)), *(an_array() for _ in range(8)))
-        solver = solver_for(self._context, method, written)
-        return self._context.machine.declare(run_members if many else run_one, solver, job)
-
-    def _tolerances(self, rtol: object, atol: object) -> tuple[float, Memory]:
-        n = self._context.z.length
-        return float(positive("rtol", rtol)), np.full(n, positive("atol", atol, n))
-
-    def run(
-        self,
-        method: str,
-        result: type[_Result],
-        z0: object,
-        t: object,
-        p: object,
-        rtol: object,
-        atol: object,
-        model_tol: float = 0.0,
-    ) -> _Result:
-        """Python's share of a short run is large, so the usual arguments take a short way.
-
-        Their values are left to machine code, which checks them sooner.
-        """
-        context, n, given_atol = self._context, self._context.z.length, atol
-        if type(rtol) is float and type(atol) is float:
-            atol = np.empty(n)
-            atol.fill(given_atol)
-        elif (
-            type(rtol) is float
-            and type(atol) is np.ndarray
-            and atol.dtype is FLOAT64
-            and atol.shape == (n,)
-        ):
-            atol = atol.copy()
-        else:
-            rtol, atol = self._tolerances(rtol, atol)
-        z0, p = context.z.vector("z0", z0), context.p.vector("p", p)
-        if type(t) is np.ndarray and t.dtype is FLOAT64 and t.ndim == 1 and len(t):
-            t = t.copy()
-        else:
-            t = output_times(t)
-        eps = 0.5 if context.model.eps_index is None else p.item(context.model.eps_index)
-        if eps <= 0:
-            check_eps(context, p[None], needs_full=method != "reduced")
-        z, kinds, report = np.empty((len(t), n)), np.zeros(len(t)), np.empty(ESTIMATES_AT + n)
-        status = self._entries[method, eps == 1, False](
-            1,
-            1,
-            1,
-            len(t),
-            rtol,
-            model_tol,
-            math.inf,
-            z0,
-            p,
-            t,
-            atol,
-            z,
-            kinds,
-            report,
-            _NEVER_CALLED_OFF,
-        )
-        if status == UNSOUND:
-            self._tolerances(rtol, given_atol)
-            check_finite("z0", z0)
-            check_finite("p", p)
-            raise ValueError(
-                f"z0, t or p is too large to compute with: {z0}, {output_times(t)}, {p}"
-            )
-        if status:
-            raise context.error(status)
-        if report.item(STATUS_AT) != DONE:
-            _blank_failures(z, kinds, report)
-        return result(t, z, kinds, report)
-
-    def run_many(
-        self,
-        method: str,
-        Z0: object,
-        t: object,
-        P: object,
-        rtol: object,
-        atol: object,
-        threads: object,
-    ) -> EnsembleSolution:
-        context, n = self._context, self._context.z.length
-        starts, times, sets = context.z.rows("Z0", Z0), output_times(t), context.p.rows("P", P)
-        members = len(sets) if len(starts) == 1 else len(starts)
-        if len(sets) not in (1, members):
-            raise ValueError(
-                f"Z0 has {len(starts)} rows and P has {len(sets)}: give equally many, or one"
-            )
-        rtol, atol = self._tolerances(rtol, atol)
-        check_finite("Z0", starts)
-        check_finite("P", sets)
-        entry = self._entries[method, check_eps(context, sets, method != "reduced"), True]
-        z, report = np.empty((members, len(times), n)), np.empty((members, ESTIMATES_AT + n))
-
-        def work(part: slice, called_off: Memory) -> None:
-            Z, P, states, rows = rows_in(part, starts), rows_in(part, sets), z[part], report[part]
-            kinds = np.zeros((len(rows), len(times)))
-            status = entry(
-                len(rows),
-                len(Z),
-                len(P),
-                len(times),
-                rtol,
-                0.0,
-                math.inf,
-                Z,
-                P,
-                times,
-                atol,
-                states,
-                kinds,
-                rows,
-                called_off,
-            )
-            if status not in (0, CALLED_OFF):
-                raise context.error(status)
-            if not status and rows[:, STATUS_AT].max() != DONE:
-                _blank_failures(states, kinds, rows)
-
-        share_out(work, members, _MEMBERS_AT_ONCE, thread_count(threads))
-        return EnsembleSolution(times, z, np.empty(0), report)
-
-
-# --------------------------------------------------------------------------------------------------
 # The public kernels of the full system, and batches, as routines on a caller's arrays.
 
 
@@ -3560,8 +3633,14 @@ def _jacobian_at(model: Model, z: Vector, parameters: Parameters) -> tuple[Vecto
     return (model.system.linearize(z, ANY_RATE, parameters.q).jacobian,)
 
 
+def outputs_at(model: Model, z: Vector, parameters: Parameters) -> Vector:
+    return model.output_values(z, parameters.p) if model.output_values else []
+
+
 def full_kernel(model: Model, name: str, z: Shared, p: Shared, out: Shared) -> None:
     n, parameters = len(model.states), Parameters(model, p.read(len(model.parameters)))
+    if name == "outputs":
+        return out.write(outputs_at(model, z.read(n), parameters))
     if model.slow_time and model.eps_index is not None:
         abort_if(equal(p[model.eps_index], 0.0), NO_FULL_SYSTEM)
     if name == "full_rhs":
@@ -3618,7 +3697,7 @@ class Kernels:
         self.shapes: dict[str, tuple[int, ...]] = {
             **{"psi": (n - k,), "lift": (n,), "fibers": (n, n - k), "projector": (n, n)},
             **{"rhs": (k,), "jacobian": (k, k), "error_estimate": (n,), "project": (k,)},
-            **{"full_rhs": (n,), "full_jacobian": (n, n)},
+            **{"full_rhs": (n,), "full_jacobian": (n, n), "outputs": (len(context.model.outputs),)},
         }
         self._entries = Entries(context, self.declare, long=False)
         self._long_entries = Entries(context, self.declare, long=True)
@@ -3626,16 +3705,17 @@ class Kernels:
     def declare(self, name: str, hinted: bool = False) -> str:
         context, reduced = self.context, self.context.reduced
         declare, arrays = context.machine.declare, (an_array(), an_array(), an_array())
+        if name == "outputs_batch":
+            batch = Batch(context.model, outputs_at, (context.model,), context.z.length)
+            return declare(run_batch, batch, a_number(), a_number(), *arrays)
         if name.endswith("_batch"):
             constants = reduced.description, name.removesuffix("_batch")
             batch = Batch(context.model, reduced.point, constants, reduced.slow_count)
             return declare(run_batch, batch, a_number(), a_number(), *arrays)
-        if name.startswith("full_"):
+        if name.startswith("full_") or name == "outputs":
             return declare(full_kernel, context.model, name, *arrays)
         if name == "project":
-            return declare(
-                reduced.project, reduced.description, solver_for(context, "reduced"), *arrays
-            )
+            return declare(reduced.project, reduced.description, context.solver("reduced"), *arrays)
         return declare(
             reduced.kernel, reduced.description, name, *arrays, an_array() if hinted else None
         )
@@ -3668,19 +3748,20 @@ class Kernels:
         if not math.isfinite(z.sum() + p.sum()):
             check_finite("z", z)
             check_finite("p", p)
-        check_eps(context, p[None], needs_full=False)
+        context.check_eps(p[None], needs_full=False)
         if status := self._long_entries["project", False](z, p, out):
             raise context.error(status)
         return out
 
     def batch(self, name: str, X: object, p: object, threads: object) -> Memory:
         context, entry = self.context, self._long_entries[f"{name}_batch", False]
-        points, P = context.x.rows("X", X, single=False), context.p.rows("p", p)
+        axis = context.z if name == "outputs" else context.x
+        points, P = axis.rows("X", X, single=False), context.p.rows("p", p)
         if len(P) not in (1, len(points)):
             raise ValueError(f"{WRONG_ROWS}, but has {len(P)} rows for {len(points)}")
         out, most = (
             np.empty((len(points), *self.shapes[name])),
-            _THREADED_ENTRIES // context.z.length,
+            _THREADED_ENTRIES // max(context.z.length, 1),
         )
 
         def work(part: slice, _: object = None) -> None:
@@ -3977,17 +4058,479 @@ def publish(module: dict[str, object], names: list[str], kernels: Kernels) -> Br
 
 
 # --------------------------------------------------------------------------------------------------
+# What a result says of how its run ended.
+
+_USE_HYBRID = "simulate_hybrid can go on from there"
+_CAUSES = {
+    VANISHED: (
+        "the step size vanished while {state} was changing fastest. In a reduced flow that is a "
+        f"sign of a fold of the manifold; then {_USE_HYBRID}"
+    ),
+    EXHAUSTED: (
+        "more than {steps:,} steps did not reach the next output time; {state} was changing fastest"
+        "{last}. Add output times, or loosen the tolerances"
+    ),
+    REPELS: f"the manifold stops attracting, at a fold or another bifurcation; {_USE_HYBRID}",
+    DIVERGES: (
+        "the series diverges, most of all in {estimate}, as it does where the gap closes or near a "
+        f"fold, where the manifold stops attracting; {_USE_HYBRID}"
+    ),
+    CHATTERS: (
+        "{culprit} chatters: it changes again and again while next to no time passes. Smooth that "
+        "switch, or give it different thresholds for on and off"
+    ),
+    CASCADE: "{culprit} fires without end while no time passes, in a cascade that triggers itself",
+    OVERFLOW: "{culprit} was triggered while too many events were waiting out their delays",
+    NO_MANIFOLD: (
+        "the initial state reaches no attracting slow manifold; simulate_full shows where it goes"
+    ),
+    PASSED_FOLD: (
+        "the initial state has no base point that lasts: it lies at a fold, or where the manifold "
+        f"stops attracting; {_USE_HYBRID}"
+    ),
+}
+# A state that changes by its own size in this share of the time so far is running away.
+_RUNAWAY = {VANISHED: 1e-6, NO_MANIFOLD: 1e-6, DIVERGES: 1e-2}
+
+
+def _rates(model: Model, z: Memory, p: Memory) -> tuple[Memory, list[str]]:
+    """With what NumPy complained of on the way, such as "overflow encountered in exp"."""
+    log = io.StringIO()
+    with np.errstate(all="log", under="ignore", call=log):
+        field = model.system.linearize(list(z), ANY_RATE, model.constants(list(p))).field
+    complaints = [
+        x.removeprefix("Warning: ").replace("scalar ", "") for x in log.getvalue().splitlines()
+    ]
+    return np.array(field, float), complaints
+
+
+@np.errstate(all="ignore")
+def _fault(model: Model, z: Memory, p: Memory, time: float, status: int) -> tuple[str, str]:
+    """The state that changes fastest, and what is wrong with the equations there, if anything."""
+    slope, usual = _rates(model, z, p)
+    for share in (0.0, 1e-12, 1e-8, 1e-5):
+        ahead, complaints = _rates(model, z + share * time * slope, p) if share else (slope, usual)
+        if not np.isfinite(ahead).all():
+            name = model.states[np.isfinite(ahead).argmin()]
+            new = [x for x in complaints if not share or x not in usual] or ["no branch applies"]
+            how = f" ({new[0].replace(' encountered', '')})"
+            if np.abs(z).max() < 1e150:
+                return name, f"the rate of {name} has no finite value from there on{how}"
+    speeds = np.nan_to_num(np.abs(slope / z) * time)
+    i = int(np.argmax(np.where(slope * z > 0, speeds, 1e-3 * speeds) * (z != 0)))
+    name = model.states[i]
+    if status not in _RUNAWAY or speeds[i] * _RUNAWAY[status] < 1:
+        return name, ""
+    if slope[i] * z[i] > 0:
+        return name, f"the solution blows up: {name} has reached {z[i]:.3g}"
+    return name, f"the rate of {name} grows without bound as it nears {z[i]:.3g}" * (
+        status == VANISHED
+    )
+
+
+def _culprit(context: Context, index: int) -> str:
+    if context.switches is None or index < 0:
+        return ""
+    conditions, events = context.switches.names, context.switches.event_names
+    if index < len(conditions):
+        return f"the condition {conditions[index]}"
+    return f"the event {events[index - len(conditions)]}"
+
+
+def failure_message(context: Context, t: Memory, report: Memory, p: Memory) -> str:
+    model, n, status = context.model, context.z.length, int(report[STATUS_AT])
+    estimates, z = report[ESTIMATES_AT:][:n], report[ESTIMATES_AT + n :]
+    name, fault = _fault(model, z, p, report[TIME_AT], status) if n else ("", "")
+    culprit = _culprit(context, int(report[CULPRIT_AT]))
+    with np.errstate(all="ignore"):
+        worst = model.states[np.nan_to_num(estimates / np.abs(z), posinf=0).argmax()] if n else ""
+    cause = fault * (status in _RUNAWAY) or _CAUSES[status].format(
+        state=name,
+        estimate=worst,
+        culprit=culprit,
+        steps=most_steps(n),
+        last=f", and the last restart was for {culprit}" * bool(culprit),
+    )
+    if status == NO_MANIFOLD and fault:
+        cause = f"the initial state reaches no attracting slow manifold, since {fault}"
+    return f"stopped at t = {t[0] + report[TIME_AT] * (status < NO_MANIFOLD):.9g}: {cause}"
+
+
+def success_message(t: Memory, report: Memory) -> str:
+    assert report[STATUS_AT] == DONE
+    reached, layer = f"reached t = {t[-1]:.9g}", t[0] + report[LAYER_AT]
+    if not report[COMPLETE_AT]:
+        return (
+            f"{reached}; the reduced flow does not lead back through the initial layer, "
+            f"so rows before t = {layer:.3g} may be the full system's"
+        )
+    if len(t) > 1 and layer > t[1]:
+        return f"{reached}; the full system had joined the slow manifold by t = {layer:.3g}"
+    return reached
+
+
+# --------------------------------------------------------------------------------------------------
+# What the simulate functions return.
+
+_ROWS_AT_ONCE = 20_000  # of outputs, each with its own parameters
+
+
+class Solution:
+    """A trajectory: times t and states z, (len(t), n). Rows after a failure are NaN.
+
+    solution["name"] is the column of a state or an output.
+    """
+
+    def __init__(
+        self, t: Memory, z: Memory, kinds: Memory, report: Memory, p: Memory, kernels: Kernels
+    ) -> None:
+        self.t, self.z, self._kinds, self._report = t, z, kinds, report
+        self._p, self._kernels = p, kernels
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} z{self.z.shape}: {self.message}>"
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without the module, but with all that would take the module to work out."""
+        failed = np.flatnonzero(np.logical_not(self.success))
+        messages = {int(member): self._message(int(member)) for member in failed}
+        known = {"_failures": messages, "_names": self._names, "_outputs": self._outputs}
+        return {**vars(self), **known, "_kernels": None, "_p": None}
+
+    @cached_property
+    def _failures(self) -> dict[int, str]:
+        return {}
+
+    @cached_property
+    def _names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        return self._kernels.context.model.states, self._kernels.context.model.outputs
+
+    @cached_property
+    def _outputs(self) -> Memory:
+        (states, outputs), rows = self._names, len(self.t)
+        values = np.empty((*self.z.shape[:-1], len(outputs)))
+        if not values.size:
+            return values
+        members, P = values.size // (rows * len(outputs)), np.atleast_2d(self._p)
+        z, clock = (
+            self.z.reshape(members, rows, len(states)),
+            self._kernels.context.model.clock_index,
+        )
+        for first in range(0, members, step := max(_ROWS_AT_ONCE // rows, 1)):
+            part = z[first : first + step].copy()
+            if clock is not None:  # rounding must not put a row on the wrong side of a switch
+                part[..., clock] = part[:, :1, clock].round(12) + (self.t - self.t[0])
+            sets = P if len(P) == 1 else P[first : first + step].repeat(rows, axis=0)
+            found = self._kernels.batch(
+                "outputs", part.reshape(len(part) * rows, len(states)), sets, 1
+            )
+            found[np.isnan(z[first : first + step]).any(axis=-1).ravel()] = np.nan
+            values.reshape(members * rows, -1)[first * rows :][: len(found)] = found
+        return values
+
+    def __getitem__(self, name: str) -> Memory:
+        states, outputs = self._names
+        if name in states:
+            return self.z[..., states.index(name)]
+        if name in outputs:
+            return self._outputs[..., outputs.index(name)]
+        if name == "time":
+            return np.broadcast_to(self.t, self.z.shape[:-1])
+        near = difflib.get_close_matches(str(name), states + outputs) or (states + outputs)[:20]
+        raise KeyError(f"{name!r} is in neither STATES nor OUTPUTS, which have {', '.join(near)}")
+
+    def as_dict(self) -> dict[str, NDArray[np.generic]]:
+        """`time`, the states and the outputs, as pandas.DataFrame takes them."""
+        names = [name for group in self._names for name in group if name != "time"]
+        return {"time": self.t, **{name: self[name] for name in names}}
+
+    def _message(self, member: int) -> str:
+        report = np.atleast_2d(self._report)[member]
+        if report[STATUS_AT] == DONE:
+            return success_message(self.t, report)
+        member %= len(np.atleast_2d(self._report))
+        if member not in self._failures:
+            P = np.atleast_2d(self._p)
+            message = failure_message(self._kernels.context, self.t, report, P[member % len(P)])
+            self._failures[member] = message
+        return self._failures[member]
+
+    @property
+    def success(self) -> bool | NDArray[np.bool_]:
+        """Whether the last time was reached."""
+        return bool(self._report[STATUS_AT] == DONE)
+
+    @property
+    def message(self) -> str:
+        """The time reached and, after a failure, its cause."""
+        return self._message(0)
+
+    @property
+    def error_estimate(self) -> Memory:
+        """For each state, the largest estimate of the series' error that was met on the way."""
+        return self._report[..., ESTIMATES_AT : ESTIMATES_AT + self.z.shape[-1]]
+
+    @property
+    def steps(self) -> NDArray[np.int64]:
+        """The number of steps attempted, those in layers included."""
+        return self._report[..., STEPS_AT].astype(np.int64)[()]
+
+
+class HybridSolution(Solution):
+    @property
+    def reduced(self) -> NDArray[np.bool_]:
+        """For each time, whether the reduced model gave the row."""
+        return self._kinds >= BASE_POINT_ROW
+
+
+class EnsembleSolution(Solution):
+    """Many trajectories. z, success, error_estimate and steps have a first axis of members."""
+
+    @cached_property
+    def success(self) -> NDArray[np.bool_]:
+        return np.equal(self._report[:, STATUS_AT], DONE)
+
+    @property
+    def message(self) -> str:
+        """How many members failed, and why the first did."""
+        failed, members = np.flatnonzero(~self.success), len(self.z)
+        if len(failed) == 0:
+            return f"all {members} members reached t = {self.t[-1]:.9g}"
+        first = self.member_message(failed[0])
+        return f"{len(failed)} of {members} members failed; member {failed[0]} {first}"
+
+    def member_message(self, member: int) -> str:
+        """What simulate would say of that member."""
+        return self._message(member)
+
+    def as_dict(self) -> dict[str, NDArray[np.generic]]:
+        """With a row for each member and time, and a column `member` unless that name is taken."""
+        members, rows = self.z.shape[:2]
+        columns = {name: x.ravel() for name, x in super().as_dict().items()}
+        return {
+            "member": np.arange(members).repeat(rows),
+            **columns,
+            "time": np.tile(self.t, members),
+        }
+
+
+# --------------------------------------------------------------------------------------------------
 # Parameters and initial states from the values that a user changes.
 
 
-def changed_parameters(model: Model, values: Mapping[str, object]) -> Memory:
-    p = np.array(model.defaults, float)
-    for name, value in values.items():
-        if name not in model.parameters:
-            near = difflib.get_close_matches(name, model.parameters) or model.parameters[:20]
-            raise ValueError(f"there is no parameter {name!r}; PARAMETERS has {', '.join(near)}")
-        p[model.parameters.index(name)] = finite_number(f"the parameter {name}", value)
+class Recipe(NamedTuple):
+    """The initial formulas. Its lists run through the states, and then the parameters."""
+
+    formulas: Callable[[Vector, Vector], Vector] | None = None  # of the values, and which are given
+    sources: Sequence[int] = ()  # the values that they read
+    built_in: Sequence[int] = ()  # those that also went into the equations as numbers
+
+
+def warn(message: str, stacklevel: int) -> None:
+    """A module stands alone, but where cspgen is at hand this is one of its warnings."""
+    kind = getattr(sys.modules.get("cspgen.errors"), "CspgenWarning", UserWarning)
+    warnings.warn(message, kind, stacklevel + 1)
+
+
+def _changes(names: Sequence[str], values: Mapping[str, object], kind: str) -> dict[int, float]:
+    for name in values.keys() - set(names):
+        near = ", ".join(difflib.get_close_matches(name, names) or names[:20])
+        known = "PARAMETERS has" if kind == "parameter" else "PARAMETERS and STATES have"
+        raise ValueError(f"there is no {kind} {name!r}; {known} {near}")
+    return {names.index(x): finite_number(f"the {kind} {x}", value) for x, value in values.items()}
+
+
+def changed_parameters(model: Model, recipe: Recipe, values: Mapping[str, object]) -> Memory:
+    p, n = np.array(model.defaults, float), len(model.states)
+    for i, value in _changes(model.parameters, values, "parameter").items():
+        if value != p[i] and (n + i in recipe.sources or n + i in recipe.built_in):
+            name = model.parameters[i]
+            warn(
+                f"{name} feeds an initial formula, which parameters() does not redo. "
+                f"z0, p = setup({name}=...) does.",
+                stacklevel=3,
+            )
+        p[i] = value
     return p
+
+
+def changed_start(
+    model: Model, recipe: Recipe, values: Mapping[str, object]
+) -> tuple[Memory, Memory]:
+    names, n = model.states + model.parameters, len(model.states)
+    everything, given = np.array(model.initial + model.defaults, float), np.zeros(len(names))
+    for i, value in _changes(names, values, "parameter or state").items():
+        if i in recipe.built_in and value != everything[i]:
+            raise ValueError(
+                f"{names[i]} sets a size that went into the equations as a number. To change it, "
+                f"compile again, from model.with_values or with --set {names[i]}={value:g}"
+            )
+        everything[i], given[i] = value, 1
+    if recipe.formulas is not None and values:
+        with np.errstate(all="ignore"):
+            everything = np.array(recipe.formulas(list(everything), list(given)), float)
+    for i in np.flatnonzero(~np.isfinite(everything))[:1]:
+        raise ValueError(
+            f"with these values the initial formula for {names[i]} gives {everything[i]}"
+        )
+    return everything[:n].copy(), everything[n:].copy()
+
+
+# --------------------------------------------------------------------------------------------------
+# The simulate functions, as Python calls them.
+
+_Result = TypeVar("_Result", bound=Solution)
+_MEMBERS_AT_ONCE = 256
+_METHODS = ("reduced", "full", "hybrid")
+NEVER_CALLED_OFF = np.zeros(1)
+_HYBRID_TOLERANCE = 1e-3
+
+
+def stand_in_job() -> Job:
+    return Job._make(
+        an_array() if x is Shared else a_number() for x in Job.__annotations__.values()
+    )
+
+
+def _blank_failures(z: Memory, kinds: Memory, report: Memory) -> None:
+    z[(kinds == EMPTY_ROW) | (report[..., STATUS_AT, None] >= NO_MANIFOLD)] = np.nan
+
+
+def _longest_step(max_step: object) -> float:
+    return (
+        math.inf
+        if max_step is None or max_step == math.inf
+        else float(positive("max_step", max_step))
+    )
+
+
+class Simulator:
+    def __init__(self, kernels: Kernels) -> None:
+        self._kernels, self._context = kernels, kernels.context
+        self._entries = Entries(self._context, self._declare, long=True)
+        self._unused_atol = np.ones(self._context.z.length)
+
+    def _declare(self, method: str, written: bool, many: bool) -> str:
+        solver = self._context.solver(method, written)
+        return self._context.machine.declare(
+            run_members if many else run_one, solver, stand_in_job()
+        )
+
+    def _tolerances(self, rtol: object, atol: object) -> tuple[float, Memory]:
+        n = self._context.z.length
+        absolute = self._unused_atol if atol is None else np.full(n, positive("atol", atol, n))
+        return float(positive("rtol", rtol)), absolute
+
+    def _warn_of_doubt(self) -> None:
+        advice = "simulate_hybrid uses the full system wherever the reduced one is not accurate."
+        warn(f"{self._context.reduced.doubt} {advice}", stacklevel=4)
+
+    def run(
+        self,
+        method: str,
+        result: type[_Result],
+        z0: object,
+        t: object,
+        p: object,
+        rtol: object,
+        atol: object,
+        max_step: object,
+        model_tol: float = 0.0,
+    ) -> _Result:
+        """Python's share of a short run is large, so the usual arguments take a short way.
+
+        Their values are left to machine code, which checks them sooner.
+        """
+        context, n = self._context, self._context.z.length
+        if type(rtol) is not float:
+            rtol, atols = self._tolerances(rtol, atol)
+        elif atol is None:
+            atols = self._unused_atol
+        elif type(atol) is float:
+            atols = np.empty(n)
+            atols.fill(atol)
+        elif type(atol) is np.ndarray and atol.dtype is FLOAT64 and atol.shape == (n,):
+            atols = atol.copy()
+        else:
+            rtol, atols = self._tolerances(rtol, atol)
+        z0, p = context.z.vector("z0", z0), context.p.vector("p", p)
+        is_plain = type(t) is np.ndarray and t.dtype is FLOAT64 and t.ndim == 1 and len(t)
+        t = np.array(t) if is_plain else output_times(t)
+        eps = math.nan if context.model.eps_index is None else p.item(context.model.eps_index)
+        if eps <= 0:
+            context.check_eps(p[None], needs_full=method != "reduced")
+        if context.reduced.doubt and method == "reduced":
+            self._warn_of_doubt()
+        rows, longest = len(t), math.inf if max_step is None else _longest_step(max_step)
+        z, kinds, report = np.empty((rows, n)), np.zeros(rows), np.empty(ESTIMATES_AT + 2 * n)
+        entry, sizes = self._entries[method, eps == 1, False], (1.0, 1.0, 1.0, rows)
+        settings = rtol, model_tol, longest, atol is None
+        if status := entry(*sizes, *settings, z0, p, t, atols, z, kinds, report, NEVER_CALLED_OFF):
+            if status != UNSOUND:
+                raise context.error(status)
+            self._tolerances(rtol, atol)
+            check_finite("z0", z0)
+            check_finite("p", p)
+            raise ValueError(
+                f"z0, t or p is too large to compute with: {z0}, {output_times(t)}, {p}"
+            )
+        if report.item(STATUS_AT) != DONE:
+            _blank_failures(z, kinds, report)
+        return result(t, z, kinds, report, p, self._kernels)
+
+    def run_many(
+        self,
+        method: object,
+        Z0: object,
+        t: object,
+        P: object,
+        rtol: object,
+        atol: object,
+        max_step: object,
+        model_tol: object,
+        threads: object,
+    ) -> EnsembleSolution:
+        context, n = self._context, self._context.z.length
+        if not isinstance(method, str) or method not in _METHODS:
+            raise ValueError(
+                f"method must be one of {', '.join(map(repr, _METHODS))}, but is {method!r}"
+            )
+        starts, times, sets = context.z.rows("Z0", Z0), output_times(t), context.p.rows("P", P)
+        members = len(sets) if len(starts) == 1 else len(starts)
+        if len(sets) not in (1, members):
+            raise ValueError(
+                f"Z0 has {len(starts)} rows and P has {len(sets)}: give equally many, or one"
+            )
+        rtol, atols = self._tolerances(rtol, atol)
+        if model_tol is not None and method != "hybrid":
+            raise ValueError(f'model_tol has no effect with method="{method}": leave it out')
+        limit = float(positive("model_tol", _HYBRID_TOLERANCE if model_tol is None else model_tol))
+        settings = rtol, limit * (method == "hybrid"), _longest_step(max_step), atol is None
+        check_finite("Z0", starts)
+        check_finite("P", sets)
+        entry = self._entries[method, context.check_eps(sets, method != "reduced"), True]
+        if context.reduced.doubt and method == "reduced":
+            self._warn_of_doubt()
+        z, report = np.empty((members, len(times), n)), np.empty((members, ESTIMATES_AT + 2 * n))
+
+        def work(part: slice, called_off: Memory) -> None:
+            Z, P, states, rows = rows_in(part, starts), rows_in(part, sets), z[part], report[part]
+            kinds, sizes = (
+                np.zeros((len(rows), len(times))),
+                (len(rows), len(Z), len(P), len(times)),
+            )
+            status = entry(*sizes, *settings, Z, P, times, atols, states, kinds, rows, called_off)
+            if status not in (0, CALLED_OFF):
+                raise context.error(status)
+            if not status and rows[:, STATUS_AT].max() != DONE:
+                _blank_failures(states, kinds, rows)
+
+        share_out(work, members, _MEMBERS_AT_ONCE, thread_count(threads))
+        # Outputs and messages need the parameters later, when the caller may have changed them.
+        needs_sets = context.model.outputs or (report[:, STATUS_AT] != DONE).any()
+        return EnsembleSolution(
+            times, z, np.empty(0), report, sets.copy() if needs_sets else sets[:0], self._kernels
+        )
 
 
 # --------------------------------------------------------------------------------------------------
@@ -4409,18 +4952,27 @@ class Flow(NamedTuple):
         slow = self.run.model.slow_time
         return abs(self.point.decay) * (self.manifold.eps(self.run.parameters) if slow else 1.0)
 
-    def least_size(self) -> Number:
-        peak = self.run.tolerance.peak
-        return where(self.trust.lenient, 3e-3 / len(peak) * total(peak), 0.0)
+    def stand_on_lift(self) -> Vector:
+        self.point.land(self.point.w, survey(self.manifold, self.point.w, self.run.parameters))
+        return self.point.lift
+
+    def least_sizes(self) -> Vector:
+        """If lenient, a state that is still small counts for a share of its expected size.
+
+        With a given atol there is no such guess, and the mean of all peaks stands in.
+        """
+        tolerance, share = self.run.tolerance, where(self.trust.lenient, 3e-3, 0.0)
+        mean = where(tolerance.automatic, 0.0, share / len(tolerance.peak) * total(tolerance.peak))
+        return [mean + share * size for size in tolerance.expected]
 
     def sizes(self, w: Vector) -> Vector:
         """What errors in the model are measured against: if lenient, each state's largest size.
 
         The hybrid goes by the present size: a state near its trough may time a whole oscillation.
         """
-        floor, share = self.least_size(), where(self.trust.lenient, 1.0, 1e-3)
-        columns = zip(self.run.tolerance.peak, w, self.run.tolerance.atol, strict=True)
-        return [maximum(share * peak, abs(z)) + atol + floor for peak, z, atol in columns]
+        tolerance, share = self.run.tolerance, where(self.trust.lenient, 1.0, 1e-3)
+        columns = zip(tolerance.peak, w, plus(tolerance.atol, self.least_sizes()), strict=True)
+        return [maximum(share * peak, abs(z)) + floor for peak, z, floor in columns]
 
     def trusts(self, omitted: Vector, spread: Vector, limits: Vector) -> Condition:
         """Whether the term left out is small. If lenient, being less than those kept will do."""
@@ -4429,8 +4981,8 @@ class Flow(NamedTuple):
 
     def holds(self, w: Vector, omitted: Vector, spread: Vector, matters: Condition) -> Condition:
         """Most steps pass a stricter test that costs a fifth as much."""
-        floor, limit = self.least_size(), self.trust.limit
-        small = [abs(term) <= limit * (abs(z) + floor) for term, z in zip(omitted, w, strict=True)]
+        columns = zip(omitted, w, self.least_sizes(), strict=True)
+        small = [abs(term) <= self.trust.limit * (abs(z) + floor) for term, z, floor in columns]
         verdict = Variable(number(all_of([self.run.clock.direction > 0, *small])))
         with when(matters & equal(verdict.value, 0.0)):
             _judge_series(self, w, omitted, spread, verdict)
@@ -4446,14 +4998,17 @@ class Flow(NamedTuple):
 def _judge_series(
     flow: Flow, w: Vector, omitted: Vector, spread: Vector, verdict: Variable
 ) -> None:
-    clock, trust = flow.run.clock, flow.trust
+    clock, trust, tolerance = flow.run.clock, flow.trust, flow.run.tolerance
     # Order 0 cannot diverge, and a state that starts at 0 has at first no size to go by.
-    early = clock.t < maximum(_GRACE * flow.decay_time(), clock.end / _GRACE)
+    began = flow.run.switching.last_restart if flow.run.switching else 0.0
+    early = clock.t - began < maximum(_GRACE * flow.decay_time(), clock.end / _GRACE)
     excused = [nonzero(x) & early if flow.manifold.order else True for x in trust.began_at_zero]
     pairs = zip(excused, flow.sizes(w), strict=True)
     limits = [where(trust.lenient & free, FOREVER, trust.limit * size) for free, size in pairs]
     # Backward, a state may leave the physical range; it must only not explode.
-    bounded = total(absolute(w)) <= 10 * total(flow.run.tolerance.peak)
+    sizes = combine([100, 100, 1], [tolerance.peak, tolerance.expected, tolerance.atol])
+    bounded = tolerance.automatic & all_of(abs(z) <= size for z, size in zip(w, sizes, strict=True))
+    bounded |= negation(tolerance.automatic) & (total(absolute(w)) <= 10 * total(tolerance.peak))
     forward = clock.direction > 0
     verdict.value = number(
         forward & flow.trusts(omitted, spread, limits) | negation(forward) & bounded
@@ -4587,6 +5142,7 @@ class _Trial(NamedTuple):
     w: Vector
     found: Survey
     error: Number
+    errors: Vector  # of each state
     dense: Callable[[], list[Vector]]
     decays: Vector  # at the stages
     work: int = 1
@@ -4625,7 +5181,7 @@ def _explicit_step(flow: Flow, pace: _Pace, h: Number, lagged: bool) -> _Trial:
     rise, run = map(norm, step.probe)
     pace.stiffness.count(h * h * rise > _STABLE_STEP**2 * run, error <= 1)
     if not lagged:
-        return _Trial(DORMAND_PRINCE, w, ends[0], error, step.dense, decays)
+        return _Trial(DORMAND_PRINCE, w, ends[0], error, step.error, step.dense, decays)
 
     # What the extrapolation missed is added, as the integral of a parabola, and counts as error.
     missed = combine([1, -1, -h], [ends[0].lag, point.lag, pace.lag_rate])
@@ -4640,7 +5196,7 @@ def _explicit_step(flow: Flow, pace: _Pace, h: Number, lagged: bool) -> _Trial:
         return terms
 
     w = combine([1, weight], [w, missed])
-    return _Trial(DORMAND_PRINCE, w, ends[0], error + added, dense, decays)
+    return _Trial(DORMAND_PRINCE, w, ends[0], error + added, step.error, dense, decays)
 
 
 def _implicit_step(flow: Flow, h: Number) -> _Trial:
@@ -4672,8 +5228,37 @@ def _implicit_step(flow: Flow, h: Number) -> _Trial:
         run.tolerance.norm(point.w, new)(step.error),
     )
     return _Trial(
-        run.method, plus(new, found.back), found, error, step.dense, found.stability[1:], n
+        run.method,
+        plus(new, found.back),
+        found,
+        error,
+        step.error,
+        step.dense,
+        found.stability[1:],
+        n,
     )
+
+
+def _find_switch(
+    flow: Flow, h: Number, trial: _Trial, accepted: Condition
+) -> tuple[Number, Number]:
+    """The time of the first switch in the step, and the size of a step to take instead, or 0."""
+    run, point, start = flow.run, flow.point, flow.run.clock.t
+    if not run.switching:
+        return FOREVER, 0.0
+    time = Variable(FOREVER)
+    with when(accepted & (h > 0)):
+        w, first, *rest = trial.dense()
+        change = combine(
+            [1, 1, -1, -1, 1], [trial.found.lift, trial.found.back, trial.w, point.lift, w]
+        )
+        time.value = run.switching.first_change(
+            run, start, h, h, [point.lift, plus(first, change), *rest]
+        )
+    # The lift is known only at a step's ends, so a switch that reads it must lie near one.
+    share = (time.value - start) / h
+    inside = run.switching.reads_states & (share > 0.01) & (share < 0.99)
+    return time.value, where(inside, 1.003 * share * h, 0.0)
 
 
 def _conclude(flow: Flow, pace: _Pace, h: Number, trial: _Trial, lagged: bool) -> None:
@@ -4687,19 +5272,27 @@ def _conclude(flow: Flow, pace: _Pace, h: Number, trial: _Trial, lagged: bool) -
     abrupt = any_of(abs(x) > 4 * abs(point.decay) for x in trial.decays)
     hasty = abrupt & (clock.h > 1e-3 * abs(start - pace.start) + flow.decay_time())
     accepted = valid & negation(hasty)
+    switch_time, shorter = _find_switch(flow, h, trial, accepted)
+    accepted &= equal(shorter, 0.0)
     size = pace.controller.next_size(accepted, h, trial.error, trial.method.error_order)
-    clock.move(accepted, h, where(accurate & negation(accepted), 0.4 * abs(h), size))
+    size = where(accurate & negation(accepted), where(shorter > 0, shorter, 0.4 * abs(h)), size)
+    clock.move(accepted, h, size)
+    learn_from_error(run, trial.error, point.w, trial.w, trial.errors)
     resolution = where((clock.direction > 0) & flow.trust.lenient, 1e-6, 1e-2)
     stuck = (clock.h <= resolution * abs(start - pace.start)) | negation(clock.has(RUNNING))
     failure = where(attracting, DIVERGES, REPELS)
     clock.status = where(accurate & negation(valid) & stuck, failure, clock.status)
     with when(accepted):
-        run.rows.write_step(clock, start, h, trial.dense, BASE_POINT_ROW)
+        run.write_step(start, h, trial.dense, BASE_POINT_ROW, switch_time)
         if lagged:
             pace.lag_rate = combine([1 / h, -1 / h], [found.lag, point.lag])
         point.w, point.slope, point.decay = trial.w, plus(found.lead, found.lag), decay
         point.lag = found.lag if lagged else point.lag
-        flow.note_progress(trial.w, found.omitted)
+        if run.switching:
+            point.lift = plus(found.lift, found.back)
+            with when(clock.has(SWITCHED)):
+                point.w = polynomial(trial.dense(), (switch_time - start) / h)
+        flow.note_progress(point.w, found.omitted)
     run.watchdog.count(trial.work * len(trial.w))
 
 
@@ -4707,7 +5300,7 @@ def _conclude(flow: Flow, pace: _Pace, h: Number, trial: _Trial, lagged: bool) -
 def _take_steps(flow: Flow, pace: _Pace, kind: int) -> None:
     clock = flow.run.clock
     with loop() as proceed:
-        h = clock.next_step()
+        h = flow.run.next_step()
         if kind == _IMPLICIT:
             _conclude(flow, pace, h, _implicit_step(flow, h), False)
             pace.kind = where(clock.h < 0.2 * pace.explicit_step, _EXPLICIT, _IMPLICIT)
@@ -4729,7 +5322,7 @@ def _follow_by_stages(flow: Flow) -> None:
     manifold, run, point = flow.manifold, flow.run, flow.point
     lags, clock = manifold.order > 0 and manifold.first_steps is None, run.clock
     if manifold.first_steps is not None:
-        point.land(point.w, survey(manifold, point.w, run.parameters))
+        flow.stand_on_lift()
     # Lagging is tried unless the lagged terms move w by hundreds of tolerances in a step.
     moved = clock.h * clock.h * run.tolerance.norm(point.w)(point.lag)
     pace = _Pace(flow, where(lags & (moved < 4000 * _COSTLY_LAG), _LAGGED, _EXPLICIT))
@@ -4744,11 +5337,17 @@ def _follow_by_stages(flow: Flow) -> None:
         proceed(clock.has(RUNNING))
     with when(negation(equal(first_row, run.rows.row))):
         lift_rows(flow, first_row)
+    if run.switching:
+        with when(clock.has(SWITCHED)):
+            flow.stand_on_lift()
 
 
 @routine
 def follow_reduced(flow: Flow) -> None:
-    """Integrate from the point, on which the flow has just landed, until the clock stops."""
+    """Integrate from the point, on which the flow has just landed, until the clock stops.
+
+    If that is at a switch, the point's `lift` is the state there.
+    """
     clock = flow.run.clock
     flow.run.rows.write_present(clock, flow.point.lift, LIFTED_ROW)
     clock.status = where((clock.end - clock.t) * clock.direction > 0, RUNNING, DONE)
@@ -5000,7 +5599,12 @@ class _Approach(Record):
     """What the looks so far have seen."""
 
     def __init__(self, flow: Flow, z: Vector) -> None:
-        self.w, self.start, self.first_step = z, flow.run.clock.t, flow.run.clock.steps
+        self.first_step = flow.run.clock.steps
+        self.begin(flow, z)
+
+    def begin(self, flow: Flow, z: Vector) -> None:
+        self.w, self.start = z, flow.run.clock.t
+        self.restarts = flow.run.switching.restarts if flow.run.switching else 0.0
         self.near: Condition = False  # the last base point was near the state
         self.was_close: Condition = False
         self.near_since: Number = -1.0
@@ -5103,6 +5707,12 @@ def reach_manifold(flow: Flow, state: FullState) -> None:
     with loop() as proceed:
         with when(clock.has(RUNNING)):
             follow_full(flow.run, state)
+        if switching := flow.run.switching:
+            with when(switching.restarts > approach.restarts):
+                approach.begin(flow, state.z)
+                # After a change in time or an event, nothing is gained by going on past the end.
+                clock.end = where(switching.by_time, switching.horizon, clock.end)
+                clock.status = where(clock.has(PAUSED) & (clock.t >= clock.end), DONE, clock.status)
         proceed(clock.has(PAUSED))
         _look(flow, state, approach)
     if not flow.manifold.along_N:
@@ -5116,22 +5726,43 @@ def reach_manifold(flow: Flow, state: FullState) -> None:
 _PROJECTION_RTOL = 1e-11
 
 
-def _begin_flow(manifold: Manifold, run: Run, model_tol: Number) -> Flow:
-    run.clock.status = PAUSED
-    return Flow(
-        manifold, run, Trust(run, manifold.order, model_tol), BasePoint(len(run.model.states))
-    )
+def _begin_flow(manifold: Manifold, run: Run, state: FullState, model_tol: Number) -> Flow:
+    run.clock.status = where(run.clock.has(RUNNING), PAUSED, run.clock.status)
+    state.pauses_at_restarts = True
+    trust = Trust(run, manifold.order, model_tol)
+    return Flow(manifold, run, trust, BasePoint(len(run.model.states)))
+
+
+def _was_disturbed(run: Run) -> Condition:
+    """Whether the last layer met an event, or a switch in time."""
+    return run.switching.by_time if run.switching else False
+
+
+def _cross_layer(flow: Flow, state: FullState, may_outlast: bool) -> None:
+    """At eps = 0 it takes none of the model's time."""
+    clock, rows, switching = flow.run.clock, flow.run.rows, flow.run.switching
+    start, end = clock.t, clock.end
+    frozen = equal(flow.manifold.eps(flow.run.parameters), 0.0)
+    clock.end = where(frozen | may_outlast, FOREVER, end)
+    rows.due = where(frozen, math.nan, rows.due)
+    if switching:
+        switching.by_time, switching.horizon = False, where(frozen, start, end)
+    reach_manifold(flow, state)
+    clock.t, clock.end = where(frozen, start, clock.t), end
+    if switching:
+        switching.horizon = end
+        with when(frozen):
+            repeats = (start > 0) & (
+                rows.time_of(rows.row - 1) >= start - 4 * switching.slack(start)
+            )
+            rows.aim(where(repeats, rows.row - 1, rows.row))
 
 
 def _cross_first_layer(flow: Flow, state: FullState) -> None:
-    """It may outlast the output times. At eps = 0 it takes none of the model's time."""
-    clock, rows = flow.run.clock, flow.run.rows
-    end, frozen = clock.end, equal(flow.manifold.eps(flow.run.parameters), 0.0)
-    clock.end, rows.due = FOREVER, where(frozen, math.nan, rows.due)
-    reach_manifold(flow, state)
-    clock.t, clock.end = where(frozen, 0.0, clock.t), end
-    lost = where(clock.has(PASSED_FOLD), PASSED_FOLD, NO_MANIFOLD)
-    clock.status = where(clock.has(SETTLED), SETTLED, lost)
+    clock = flow.run.clock
+    _cross_layer(flow, state, may_outlast=True)
+    lost = clock.has(DONE) | clock.has(VANISHED) | clock.has(EXHAUSTED)
+    clock.status = where(lost & negation(_was_disturbed(flow.run)), NO_MANIFOLD, clock.status)
 
 
 def _run_back(flow: Flow) -> None:
@@ -5142,13 +5773,38 @@ def _run_back(flow: Flow) -> None:
     follow_reduced(flow)
 
 
-def _first_reduced_step(flow: Flow, at_least: Number) -> Number:
-    return maximum(flow.run.tolerance.first_step(flow.point.w, flow.point.slope), at_least)
+def _take_over(flow: Flow, state: FullState) -> None:
+    """Have the full system go on from its state for some steps, before the next look."""
+    clock = flow.run.clock
+    state.pause_time, state.steps_to_pause = FOREVER, 4.0
+    clock.status, clock.h = RUNNING, maximum(clock.h, 1e-6 * clock.t)
 
 
-def _stand_on_lift(flow: Flow) -> Vector:
-    flow.point.land(flow.point.w, survey(flow.manifold, flow.point.w, flow.run.parameters))
-    return flow.point.lift
+def _alternate(flow: Flow, state: FullState, is_hybrid: bool) -> None:
+    """From the end of a layer: the reduced flow, and a new layer after each switch or event."""
+    run, clock, point = flow.run, flow.run.clock, flow.point
+    with loop() as proceed:
+        proceed(clock.has(SETTLED))
+        clock.h = maximum(run.tolerance.first_step(point.w, point.slope), clock.h)
+        follow_reduced(flow)
+        state.z = point.w
+        fails = is_hybrid and clock.has(VANISHED) | clock.has(REPELS) | clock.has(DIVERGES)
+        proceed(fails | (bool(run.switching) and clock.has(SWITCHED)))
+        if is_hybrid:
+            with when(fails):
+                state.z = flow.stand_on_lift()
+                state.controller.reset()
+                _take_over(flow, state)
+        if run.switching:
+            with when(clock.has(SWITCHED)):
+                state.z = point.lift
+                run.switching.restart(run, state)
+                clock.status = where(clock.has(RUNNING), PAUSED, clock.status)
+                # Landing on the new manifold can step back across the switch.
+                with when(clock.has(PAUSED) & (run.switching.quick_restarts > 1)):
+                    _take_over(flow, state)
+        if is_hybrid or run.switching:
+            _cross_layer(flow, state, may_outlast=False)
 
 
 @dataclass(frozen=True)
@@ -5157,24 +5813,23 @@ class ReducedDriver:
     name: str = "reduced"
 
     def __call__(self, run: Run, state: FullState, model_tol: Number) -> Outcome:
-        flow, clock = _begin_flow(self.manifold, run, model_tol), run.clock
+        flow, clock = _begin_flow(self.manifold, run, state, model_tol), run.clock
         _cross_first_layer(flow, state)
-        layer_end, complete = clock.t, Variable(0.0)
-        with when(clock.has(SETTLED)):
+        layer_end, complete, disturbed = clock.t, Variable(0.0), _was_disturbed(run)
+        with when(clock.has(SETTLED) & negation(disturbed)):
             flow.trust.worst = absolute(flow.point.omitted)
-            end, row, h = (
-                clock.end,
-                run.rows.row,
-                _first_reduced_step(flow, minimum(clock.h, clock.t)),
-            )
+            end, row, h = clock.end, run.rows.row, minimum(clock.h, clock.t)
             earlier = BasePoint(len(run.model.states))
             earlier.take(flow.point)
             _run_back(flow._replace(point=earlier))
             complete.value = number(clock.has(DONE))
-            clock.t, clock.end, clock.direction, clock.h, clock.idle = layer_end, end, 1.0, h, 0.0
+            clock.t, clock.end, clock.direction, clock.h = layer_end, end, 1.0, h
+            clock.status, clock.idle = SETTLED, 0.0
             run.rows.aim(row)
-            follow_reduced(flow)
-        return Outcome(flow.trust.worst, complete.value, layer_end)
+        began = clock.has(SETTLED) | disturbed
+        _alternate(flow, state, is_hybrid=False)
+        clock.status = where(began & clock.has(PASSED_FOLD), REPELS, clock.status)
+        return Outcome(state.z, flow.trust.worst, complete.value, layer_end)
 
 
 @dataclass(frozen=True)
@@ -5183,20 +5838,12 @@ class HybridDriver:
     name: str = "hybrid"
 
     def __call__(self, run: Run, state: FullState, model_tol: Number) -> Outcome:
-        flow, clock = _begin_flow(self.manifold, run, model_tol), run.clock
-        clock.status = where(clock.end > 0, PAUSED, DONE)
-        with loop() as proceed:
-            reach_manifold(flow, state)
-            proceed(clock.has(SETTLED))
-            clock.h = _first_reduced_step(flow, clock.h)
-            run.rows.aim(where(clock.t > 0, run.rows.row, 0.0))
-            follow_reduced(flow)
-            proceed(clock.has(VANISHED) | clock.has(REPELS) | clock.has(DIVERGES))
-            # The full system takes over, and keeps the state for some steps.
-            state.z, state.pause_time, state.steps_to_pause = _stand_on_lift(flow), FOREVER, 4.0
-            state.controller.reset()
-            clock.status, clock.h = RUNNING, maximum(clock.h, 1e-6 * clock.t)
-        return Outcome(flow.trust.worst)
+        flow, clock = _begin_flow(self.manifold, run, state, model_tol), run.clock
+        clock.status = where(clock.has(PAUSED) & (clock.end <= 0), DONE, clock.status)
+        reach_manifold(flow, state)
+        run.rows.aim(where(clock.has(SETTLED) & (clock.t <= 0), 0.0, run.rows.row))
+        _alternate(flow, state, is_hybrid=True)
+        return Outcome(state.z, flow.trust.worst)
 
 
 def project_state(
@@ -5218,13 +5865,13 @@ def project_state(
         tolerance, clock = Tolerance(_PROJECTION_RTOL, atol, z), Clock(0.0, FOREVER, len(z))
         rows = Rows(times, 0.0, states, kinds, 0.0)
         run, full = begin_run(solver, values, z, tolerance, clock, rows, Watchdog(called_off))
-        flow = _begin_flow(manifold, run, 0.0)
+        flow = _begin_flow(manifold, run, full, 0.0)
         _cross_first_layer(flow, full)
         with when(clock.has(SETTLED)):
             _run_back(flow)
             valid.value = number(clock.has(DONE))
-            with when(two_charts or clock.steps > 0):
-                x.values = manifold.chart(_stand_on_lift(flow))
+            with when(two_charts or bool(solver.switches) or clock.steps > 0):
+                x.values = manifold.chart(flow.stand_on_lift())
     out.write([where(nonzero(valid.value), value, math.nan) for value in x.values])
 
 
@@ -5232,13 +5879,19 @@ def project_state(
 # The routines of a model that has a slow manifold.
 
 
-def on_manifold(manifold: Manifold) -> Reduced:
+def on_manifold(manifold: Manifold, doubt: str = "") -> Reduced:
     drivers: dict[str, Driver] = {
         "reduced": ReducedDriver(manifold),
         "hybrid": HybridDriver(manifold),
     }
     return Reduced(
-        manifold, manifold.slow_count, manifold_kernel, manifold_point, project_state, drivers
+        manifold,
+        manifold.slow_count,
+        manifold_kernel,
+        manifold_point,
+        project_state,
+        drivers,
+        doubt,
     )
 
 
@@ -5317,6 +5970,18 @@ def _next_size(flow: Flow, size: Number, error: Number, decay: Number) -> Number
     return minimum(longest, 0.9 * size * quick_root(error, -8))
 
 
+def _write_step(flow: Flow, start: Number, h: Number, terms: Callable[[], list[Vector]]) -> None:
+    run = flow.run
+    if not run.switching:
+        return run.write_step(start, 1.0, terms, LIFTED_ROW, FOREVER)
+    time = Variable(FOREVER)
+    with when(h > 0):
+        time.value = run.switching.first_change(run, start, h, 1.0, terms())
+    run.write_step(start, 1.0, terms, LIFTED_ROW, time.value)
+    with when(run.clock.has(SWITCHED)):
+        flow.point.lift = polynomial(terms(), time.value - start)
+
+
 @routine
 def take_taylor_steps(flow: Flow) -> None:
     """It leaves the clock running if other steps are to take over."""
@@ -5327,7 +5992,7 @@ def take_taylor_steps(flow: Flow) -> None:
         terms = _by_power(series.values, n)
         weights = [1 / size for size in run.tolerance.at(terms[0])]
         reach = _size_step(flow, terms, weights, stiffness)
-        start, h = clock.t, clock.next_step()
+        start, h = clock.t, run.next_step()
         mean_slope, end_slope = _sum_series(terms, h)
         end = combine([1, h], [terms[0], mean_slope])
         w = list(map(opaque, _descend(flow, combine([1, h], [point.w, mean_slope]), weights)))
@@ -5346,7 +6011,7 @@ def take_taylor_steps(flow: Flow) -> None:
         setbacks.value = maximum(0.0, setbacks.value + setback)
         clock.move(accepted, h, where(accepted, size, 0.6 * abs(h)))
         with when(accepted):
-            run.rows.write_step(clock, start, 1.0, lambda: _by_power(series.values, n), LIFTED_ROW)
+            _write_step(flow, start, h, lambda: _by_power(series.values, n))
             # The kink has grown as a high power of the time, so its integral is most of the error.
             point.w = combine([1, 1, h / (len(terms) + 0.5)], [w, back, kink])
             point.decay, series.values = decay, following
@@ -5359,19 +6024,27 @@ def take_taylor_steps(flow: Flow) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_873a045c34017715"
+_NAME = "cspgen_48edaa80504a5872"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,
+    constants=_constants,
+    constant_count=_CONSTANTS,
+    system=System("full", _full, _full_solve),
     defaults=(1.0, 1.0, 1.0, 1.0, 0.01),
     initial=_INITIAL,
-    constants=_constants,
-    constant_count=14,
-    system=System("full", _full, _full_solve),
     jacobian_places=indices("0 1 2 3 "),
+    rounding=_rounding,
+    nonnegative=indices("0 1 "),
+    outputs=OUTPUTS,
     eps_index=4,
     slow_time=False,
 )
+_RECIPE = Recipe(
+    sources=indices(""),
+    built_in=indices(""),
+)
+_SWITCHES = None
 _MANIFOLD = Manifold(
     model=_MODEL,
     order=ORDER,
@@ -5402,6 +6075,10 @@ _MANIFOLD = Manifold(
     jets=_jets,
     first_steps=take_taylor_steps,
 )
-_CONTEXT = Context(_MODEL, on_manifold(_MANIFOLD), _NAME, globals().get("__file__"))
-_KERNELS, _SIMULATOR = Kernels(_CONTEXT), Simulator(_CONTEXT)
+_REDUCED = on_manifold(
+    manifold=_MANIFOLD,
+)
+_CONTEXT = Context(_MODEL, _SWITCHES, _REDUCED, _NAME, globals().get("__file__"))
+_KERNELS = Kernels(_CONTEXT)
+_SIMULATOR = Simulator(_KERNELS)
 _BRIDGE = publish(globals(), __all__, _KERNELS)

@@ -36,6 +36,10 @@ class LiteralTranslator:
     def all(self, expressions: Iterable[sp.Basic]) -> list[Node]:
         return [self(expression) for expression in expressions]
 
+    def translations(self) -> list[tuple[sp.Basic, Node]]:
+        """All so far, each after its parts."""
+        return list(self._known.items())
+
     def __call__(self, expression: sp.Basic) -> Node:
         node = self._known.get(expression)
         if node is None:

@@ -86,6 +86,9 @@ class Translator(_Scaling):
             return self._power_of(e.base, e.exp, self.graph.one)
         return super()._translate(e)
 
+    def translations(self) -> list[tuple[sp.Basic, Node]]:
+        return self._literal.translations() + super().translations()
+
     def _pole(self, shape: Node, terms: tuple[sp.Expr, ...]) -> Node:
         graph = self.graph
         constants: dict[Node, list[Node]] = {}

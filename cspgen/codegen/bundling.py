@@ -26,7 +26,7 @@ class _File(NamedTuple):
     section: str
 
 
-def bundle(roots: Iterable[str]) -> Bundle:
+def _needed(roots: Iterable[str]) -> dict[str, _File]:
     """Those files, such as "solve.full", each after all that it imports."""
     files: dict[str, _File] = {}
 
@@ -39,7 +39,18 @@ def bundle(roots: Iterable[str]) -> Bundle:
 
     for root in roots:
         add(root)
-    return Bundle(_imports(list(files.values())), [file.section for file in files.values()])
+    return files
+
+
+def bundle(roots: Iterable[str]) -> Bundle:
+    files = list(_needed(roots).values())
+    return Bundle(_imports(files), [file.section for file in files])
+
+
+def linked(roots: Iterable[str]) -> Bundle:
+    """The same names from the package, which Python has compiled already."""
+    imports = "\n".join(f"from {_PACKAGE}{name} import *" for name in _needed(roots))
+    return Bundle("import numpy as np", [imports])
 
 
 @functools.cache

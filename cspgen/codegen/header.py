@@ -1,19 +1,37 @@
 """What a generated module says of its model."""
 
+import itertools
 from collections.abc import Iterator
 
 import sympy as sp
 
 from cspgen.codegen.text import paragraph
+from cspgen.model import Model
 from cspgen.split.system import Reduction
+
+_LONGEST = 600  # symbols and operations in a formula that is shown
 
 
 def header(reduction: Reduction, order: int) -> str:
     return "\n".join(paragraph(*line) for line in _lines(reduction, order))
 
 
+def unreduced_header(model: Model) -> str:
+    lines = [(f"The full system of {model.name}, with no reduction:", ""), ("", "")]
+    lines += [
+        (f"{z.name}' = {_shown(rate)}", "    ")
+        for z, rate in zip(model.states, model.rhs, strict=True)
+    ]
+    return "\n".join(paragraph(*line) for line in lines[: None if model.states else 1])
+
+
+def _is_short(expression: sp.Expr) -> bool:
+    """Shared parts can make a formula far longer in writing than it is to compute."""
+    return next(itertools.islice(sp.preorder_traversal(expression), _LONGEST, None), None) is None
+
+
 def _shown(expression: sp.Expr) -> str:
-    return str(sp.sstr(expression, order="none"))
+    return str(sp.sstr(expression, order="none")) if _is_short(expression) else "(a long formula)"
 
 
 def _lines(reduction: Reduction, order: int) -> Iterator[tuple[str, str]]:

@@ -9,7 +9,7 @@ from cspgen.algebra.evaluation import nearest_float
 from cspgen.algebra.functions import in_basic_operations
 from cspgen.algebra.graph import Node, ancestry
 from cspgen.codegen import text
-from cspgen.codegen.program import Kernel
+from cspgen.codegen.kernel import Kernel
 
 _SUM, _PRODUCT, _NEGATION, _ATOM = range(4)
 _LONGEST_EXPRESSION = 80
@@ -132,6 +132,8 @@ class KernelPrinter:
                 # Python would raise on dividing two of its own floats by zero.
                 one = "1.0" if node.args[0].op != "constant" else "np.float64(1)"
                 return _Text(f"{one} / {args[0].at_least(_NEGATION)}", _PRODUCT)
+            case "held":
+                return _Text(f"held(q, _CONSTANTS + {node.payload}, {args[0].source})")
             case "pi":
                 return _Text("np.pi")
         return _Text(f"fn.{node.op}({_joined(args)})")

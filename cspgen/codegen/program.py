@@ -1,13 +1,20 @@
-"""The model's own kernels, as graphs. runtime/manifold/description.py says what they are for."""
+"""A reduced model's kernels, as graphs. runtime/manifold/description.py says what they are for."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from math import prod
 
 from cspgen.algebra.calculus import Sparse, jacobian, magnitudes, times_matrix
-from cspgen.algebra.graph import STATES, Node, ancestry
+from cspgen.algebra.graph import Node, ancestry
 from cspgen.algebra.linear import Elimination
-from cspgen.algebra.ordering import irreducible_blocks
+from cspgen.codegen.full_system import (
+    FullProgram,
+    build_full_program,
+    flattened,
+    overshoots,
+    shifted,
+)
+from cspgen.codegen.kernel import Formulas, Kernel
 from cspgen.codegen.stability import stability
 from cspgen.codegen.taylor import taylor_degree, taylor_terms
 from cspgen.runtime.manifold.fiber_recurrence import jet_indices
@@ -29,19 +36,9 @@ _SWITCHES = ("fabs", "sign", "floor", "ceil", "less", "less_equal", "equal")
 
 
 @dataclass(frozen=True)
-class Kernel:
-    """A function of lists of values. It returns one list, a tuple of lists, or a named tuple."""
-
-    name: str
-    summary: str
-    inputs: tuple[str, ...]
-    outputs: dict[str, Vector]
-    result_type: str = ""
-
-
-@dataclass(frozen=True)
 class Program:
     equations: Equations
+    full: FullProgram
     kernels: tuple[Kernel, ...]
     places: dict[str, list[int]]  # where the entries of sparse results lie in dense arrays
     affine: bool  # f is affine in the chart's fast directions
@@ -58,7 +55,7 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
     path = series if chart.totals or affine else Expansion(e, None)
     x = e.graph.inputs("x", chart.C.rows)
     fiber_entries = _fiber_entries(series, order)
-    field, verdict = _full_field(e), stability(e, reduction.saddle)
+    verdict = stability(e, reduction.saddle)
     kernels = [
         Kernel("_chart", "x = C z.", ("z",), {"x": e.apply(e.matrix(chart.C), e.z)}),
         Kernel(
@@ -75,7 +72,6 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
             ("z", "q"),
             {"entries": list(fiber_entries.values())},
         ),
-        *_full_system("_full", e, field),
     ]
     if not affine:
         kernels.append(_relaxation(e, reduction.saddle))
@@ -87,15 +83,13 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
     degree = taylor_degree(series, order, at_base_point.outputs["drift"]) if path is series else 0
     if degree:
         kernels.append(_jets(series, order, degree, at_base_point.outputs))
-    if e.system.original is not None:
-        kernels += _full_system("_written", e, e.translate.all(e.system.original))
     inputs = {node for node in ancestry(e.layer_field) if node.op == "input"}
     return Program(
         e,
+        build_full_program(_formulas(e)),
         tuple(kernels),
         {
-            "fast": list(_flattened(e.M, len(e.f))),
-            "jacobian": list(_flattened(jacobian(field, e.z), len(e.z))),
+            "fast": list(flattened(e.M, len(e.f))),
             "fiber": list(fiber_entries),
         },
         affine,
@@ -103,10 +97,6 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
         [i for i, node in enumerate(e.p) if node in inputs],
         [e.eps ** (order + 1) * term for term in series.lift(order + 1)],
     )
-
-
-def _flattened(matrix: Sparse, columns: int, start: int = 0) -> dict[int, Node]:
-    return {start + i * columns + j: x for i, row in enumerate(matrix) for j, x in row.items()}
 
 
 def _is_affine(e: Equations, directions: Sparse) -> bool:
@@ -172,43 +162,12 @@ def _relaxation(e: Equations, saddle: bool) -> Kernel:
     else:
         size = e.graph.sum(abs(row[i]) for i, row in enumerate(e.M) if i in row)
         # A pivot that vanishes here only makes the step fail its check.
-        elimination = Elimination(e.graph, _shifted(e.M, rate), e.pivot_ranks)
+        elimination = Elimination(e.graph, shifted(e.M, rate), e.pivot_ranks)
         change = elimination.solve(e.f)
-        overshoot = _overshoots(elimination, e.M, e.f)
+        overshoot = overshoots(elimination, e.M, e.f)
         summary = "An implicit Euler step of length 1 / rate along the layer flow."
     outputs = {"step": e.apply(e.N, change), "faults": [_unmet(e), overshoot], "size": [size]}
     return Kernel("_relaxation", summary, ("z", "rate", "q"), outputs)
-
-
-def _overshoots(shifted: Elimination, matrix: Sparse, motion: Vector) -> Node:
-    """Nonzero if a moving mode grows faster than the rate: an implicit step would then damp it."""
-    graph = motion[0].graph
-    total = []
-    for block in irreducible_blocks(matrix):
-        sign = prod((graph.call("sign", shifted.pivots[i]) for i in block), start=graph.one)
-        total.append(graph.call("less", sign * graph.sum(abs(motion[i]) for i in block), 0))
-    return graph.sum(total)
-
-
-def _finite(matrix: Sparse) -> Sparse:
-    """With 0 for the infinite slope of a root at 0, which would hold an implicit step still."""
-    steep: set[Node] = set()
-    for node in ancestry([x for row in matrix for x in row.values()]):
-        if node.varies and (node.op in ("sqrt", "power") or not steep.isdisjoint(node.args)):
-            steep.add(node)
-
-    def bounded(x: Node) -> Node:
-        return x.graph.call("where", x.graph.call("less", abs(x), 10**300), x, 0)
-
-    return [{j: bounded(x) if x in steep else x for j, x in row.items()} for row in matrix]
-
-
-def _shifted(matrix: Sparse, rate: Node) -> Sparse:
-    """rate I - matrix."""
-    rows = [{j: -x for j, x in row.items()} for row in matrix]
-    for i, row in enumerate(rows):
-        row[i] = rate + row.get(i, 0)
-    return rows
 
 
 def _series(name: str, series: Expansion, order: int, verdict: Vector) -> Kernel:
@@ -218,6 +177,8 @@ def _series(name: str, series: Expansion, order: int, verdict: Vector) -> Kernel
     leading = order // 2 + 1
     lifts = [series.lift(b) for b in terms]
     omitted = [e.eps ** (order + 1) * x for x in series.lift(order + 1)]
+    pairs = zip(omitted, series.rounding(order), strict=True)
+    omitted = [term if noise is e.graph.zero else abs(term) + noise for term, noise in pairs]
     sizes = [[abs(x) if b else e.graph.zero for x in lifts[b]] for b in terms]
     velocities = [series.chart_velocity(b) if series.chart else [] for b in terms]
     outputs = {
@@ -237,7 +198,9 @@ def _series(name: str, series: Expansion, order: int, verdict: Vector) -> Kernel
     return Kernel(name, summary, ("z", "q"), outputs, "Series")
 
 
-def _jets(series: Expansion, order: int, degree: int, shared: dict[str, Vector]) -> Kernel:
+def _jets(
+    series: Expansion, order: int, degree: int, shared: Mapping[str, Sequence[Node]]
+) -> Kernel:
     terms = plus(shared["lift"], shared["back"]) + taylor_terms(series, order, degree)
     outputs = {"terms": terms} | {
         name: shared[name] for name in ("back", "omitted", "spread", "stability")
@@ -254,7 +217,7 @@ def _fiber_entries(series: Expansion, order: int) -> dict[int, Node]:
     start = 0
     for matrices, columns in ((jets, n), (Df, n), (N, m)):
         for matrix in matrices:
-            entries |= _flattened(matrix, columns, start)
+            entries |= flattened(matrix, columns, start)
             start += len(matrix) * columns
     return entries
 
@@ -269,37 +232,13 @@ def _full_field(e: Equations) -> Vector:
     return plus(layer, [slow * g for g in e.translate.all(e.system.G)])
 
 
-def _full_system(name: str, e: Equations, field: Vector) -> tuple[Kernel, Kernel]:
-    (rate,) = e.graph.inputs("rate", 1)
-    matrix = jacobian(field, e.z)
-    elimination = Elimination(e.graph, _shifted(_finite(matrix), rate))
-    overshoot = _overshoots(elimination, matrix, field)
-    factors: dict[Node, Node] = {}
-
-    def stored(entry: Node) -> Node:
-        if entry.varies and entry not in factors:
-            factors[entry] = e.graph.intern("input", (), ("factors", len(factors)), STATES)
-        return factors.get(entry, entry)
-
-    elimination.replace_factors(stored)
-    entries = [x for row in matrix for x in row.values()]
-    return (
-        Kernel(
-            name,
-            "The full field, the entries of its Jacobian J, and the LU factors of rate I - J.",
-            ("z", "rate", "q"),
-            {
-                "field": field,
-                "jacobian": entries,
-                "factors": list(factors),
-                "overshoot": [overshoot],
-            },
-            "Linearization",
-        ),
-        Kernel(
-            f"{name}_solve",
-            "Solve with those factors.",
-            ("factors", "right", "q"),
-            {"solution": elimination.solve(e.graph.inputs("right", len(e.z)))},
-        ),
-    )
+def _formulas(e: Equations) -> Formulas:
+    system, unit = e.system, e.graph.one if e.system.slow_time else e.eps
+    steady = {
+        i: unit * rate
+        for i, rate in enumerate(e.translate.all(system.G))
+        if not rate.varies and e.layer_field[i] is e.graph.zero
+    }
+    written = None if system.original is None else e.translate.all(system.original)
+    nodes = e.graph, e.z, e.p, e.translate, e.translator
+    return Formulas(system.model, system.parameters, *nodes, _full_field(e), written, steady)

@@ -32,4 +32,5 @@ PUBLIC_KERNELS = (
     PublicKernel("error_estimate", "x, p", "(n,)", "The size of the first term left out of lift"),
     PublicKernel("full_rhs", "t, z, p", "(n,)", "The original field dz/dt"),
     PublicKernel("full_jacobian", "t, z, p", "(n, n)", "The derivative of full_rhs"),
+    PublicKernel("outputs", "t, z, p", "(len(OUTPUTS),)", "The OUTPUTS at the state z"),
 )

@@ -1,6 +1,8 @@
 """Whether a module takes Taylor steps, and the coefficients that they sum."""
 
-from cspgen.algebra.graph import ancestry
+from collections.abc import Sequence
+
+from cspgen.algebra.graph import Node, ancestry
 from cspgen.series.expansion import Expansion, Vector, weighted_sum
 
 _DEGREE = 6
@@ -13,7 +15,7 @@ _FORESEEABLE = frozenset(
 )
 
 
-def taylor_degree(series: Expansion, order: int, drift: Vector) -> int:
+def taylor_degree(series: Expansion, order: int, drift: Sequence[Node]) -> int:
     """The degree of the steps, or 0 for none. `drift` is the field that they would stand in for."""
     e = series.equations
     entries = [x for row in e.N for x in row.values()]

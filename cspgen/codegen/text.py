@@ -37,6 +37,16 @@ def string(text: str) -> str:
     return '"{}"'.format(body if len(body) < LINE_LENGTH - 16 else body.replace(" ", r"\x20"))
 
 
+def pieces(text: str, width: int) -> list[str]:
+    """The text, escaped and cut between its characters."""
+    lines = [""]
+    for piece in map(_escape, text):
+        if len(lines[-1]) + len(piece) > width:
+            lines.append("")
+        lines[-1] += piece
+    return lines
+
+
 def identifiers(prefix: str, names: Iterable[str]) -> list[str]:
     """A distinct ASCII identifier that recalls each name."""
     taken: dict[str, None] = {}

@@ -41,6 +41,7 @@ def added_eps(model: Model) -> dict[str, Any]:
     """The fields of a system z' = N f / eps + G that is the model itself at eps = 1."""
     eps = sp.Symbol(unused_name("eps", {s.name for s in (*model.states, *model.parameters)}))
     return {
+        "model": model,
         "name": model.name,
         "states": model.states,
         "parameters": {**model.parameters, eps: 0.0 if model.infinitely_fast else 1.0},

@@ -79,6 +79,7 @@ def _indices(kind: str, chosen: Iterable[object] | None, known: Sequence[str]) -
 
 def _split_by_eps(model: Model, eps: sp.Symbol) -> SlowFastSystem:
     draft = SlowFastSystem(
+        model=model,
         name=model.name,
         states=model.states,
         parameters=dict(model.parameters),

@@ -1,8 +1,10 @@
 """The immutable values that the split stage hands to every later stage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sympy as sp
+
+from cspgen.model import Model
 
 
 @dataclass(frozen=True)
@@ -13,6 +15,7 @@ class SlowFastSystem:
     derivatives, wherever f = 0. N, f and the remainder do not contain eps.
     """
 
+    model: Model = field(compare=False, repr=False)  # for its events and outputs
     name: str
     states: tuple[sp.Symbol, ...]
     parameters: dict[sp.Symbol, float]  # in the user's order; includes eps

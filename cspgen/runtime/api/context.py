@@ -5,12 +5,13 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from cspgen.runtime.api.arguments import Axis
-from cspgen.runtime.machine.entries import Entry, Machine
+from cspgen.runtime.machine.entries import Entry, Machine, Memory
 from cspgen.runtime.machine.functions import NO_MEMORY
 from cspgen.runtime.machine.native import NativeMachine, numba_setting
 from cspgen.runtime.machine.plain import PlainMachine
 from cspgen.runtime.solve.clock import NO_FULL_SYSTEM
-from cspgen.runtime.solve.members import Driver
+from cspgen.runtime.solve.members import Driver, Solver, Switchable, drive_full
+from cspgen.runtime.solve.rodas import RODAS4
 from cspgen.runtime.solve.system import Model
 from cspgen.runtime.trace.values import Vector
 
@@ -26,12 +27,21 @@ class Reduced(NamedTuple):
     point: Callable[..., Vector]  # (name, x, parameters)
     project: Callable[..., None]  # (solver, z, p, out)
     drivers: Mapping[str, Driver]  # by the name of their method
+    doubt: str = ""  # why the split was not judged accurate
 
 
 class Context:
     """`name` is unique to the module's text, and `source` is its file."""
 
-    def __init__(self, model: Model, reduced: Reduced, name: str, source: str | None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        switches: Switchable | None,
+        reduced: Reduced,
+        name: str,
+        source: str | None,
+    ) -> None:
+        self.switches = switches
         self.model, self.reduced, self.name, self.source = model, reduced, name, source
         self.x = Axis(reduced.slow_count, "SLOW")
         self.z, self.p = (
@@ -51,6 +61,23 @@ class Context:
     def machine(self) -> Machine:
         is_small = self.z.length <= _MOST_STATES_FOR_EXTRA_LANES
         return NativeMachine(self.name, self.source, is_small) if self.compiles else PlainMachine()
+
+    def solver(self, method: str, written: bool = False) -> Solver:
+        model, driver = self.model, self.reduced.drivers.get(method, drive_full)
+        system = model.written if written and model.written else model.system
+        return Solver(driver, model, system, RODAS4, self.switches)
+
+    def check_eps(self, P: Memory, needs_full: bool) -> bool:
+        """Return whether the system may take its written form for all these rows."""
+        if self.model.eps_index is None or not len(P):
+            return False
+        values = P[:, self.model.eps_index]
+        least, most = (values.item(),) * 2 if len(P) == 1 else (values.min(), values.max())
+        if least < 0:
+            raise ValueError(f"{self.eps} must not be negative, but is {least}")
+        if needs_full and self.model.slow_time and least == 0:
+            raise self.error(NO_FULL_SYSTEM)
+        return bool(least == most == 1)
 
     def error(self, status: int) -> Exception:
         return MemoryError() if status == NO_MEMORY else ValueError(self.complaints[status])

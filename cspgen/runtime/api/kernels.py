@@ -6,10 +6,9 @@ import numpy as np
 
 from cspgen.runtime.api.arguments import check_finite, writable
 from cspgen.runtime.api.context import Context, Entries
-from cspgen.runtime.api.simulation import check_eps, solver_for
 from cspgen.runtime.api.threads import rows_in, share_out, thread_count
 from cspgen.runtime.machine.entries import Memory, a_number, an_array
-from cspgen.runtime.solve.kernels import Batch, full_kernel, run_batch
+from cspgen.runtime.solve.kernels import Batch, full_kernel, outputs_at, run_batch
 
 _THREADED_ENTRIES = 100_000
 WRONG_ROWS = "p must be one array, or have a row for each row of X"
@@ -22,7 +21,7 @@ class Kernels:
         self.shapes: dict[str, tuple[int, ...]] = {
             **{"psi": (n - k,), "lift": (n,), "fibers": (n, n - k), "projector": (n, n)},
             **{"rhs": (k,), "jacobian": (k, k), "error_estimate": (n,), "project": (k,)},
-            **{"full_rhs": (n,), "full_jacobian": (n, n)},
+            **{"full_rhs": (n,), "full_jacobian": (n, n), "outputs": (len(context.model.outputs),)},
         }
         self._entries = Entries(context, self.declare, long=False)
         self._long_entries = Entries(context, self.declare, long=True)
@@ -30,16 +29,17 @@ class Kernels:
     def declare(self, name: str, hinted: bool = False) -> str:
         context, reduced = self.context, self.context.reduced
         declare, arrays = context.machine.declare, (an_array(), an_array(), an_array())
+        if name == "outputs_batch":
+            batch = Batch(context.model, outputs_at, (context.model,), context.z.length)
+            return declare(run_batch, batch, a_number(), a_number(), *arrays)
         if name.endswith("_batch"):
             constants = reduced.description, name.removesuffix("_batch")
             batch = Batch(context.model, reduced.point, constants, reduced.slow_count)
             return declare(run_batch, batch, a_number(), a_number(), *arrays)
-        if name.startswith("full_"):
+        if name.startswith("full_") or name == "outputs":
             return declare(full_kernel, context.model, name, *arrays)
         if name == "project":
-            return declare(
-                reduced.project, reduced.description, solver_for(context, "reduced"), *arrays
-            )
+            return declare(reduced.project, reduced.description, context.solver("reduced"), *arrays)
         return declare(
             reduced.kernel, reduced.description, name, *arrays, an_array() if hinted else None
         )
@@ -72,19 +72,20 @@ class Kernels:
         if not math.isfinite(z.sum() + p.sum()):
             check_finite("z", z)
             check_finite("p", p)
-        check_eps(context, p[None], needs_full=False)
+        context.check_eps(p[None], needs_full=False)
         if status := self._long_entries["project", False](z, p, out):
             raise context.error(status)
         return out
 
     def batch(self, name: str, X: object, p: object, threads: object) -> Memory:
         context, entry = self.context, self._long_entries[f"{name}_batch", False]
-        points, P = context.x.rows("X", X, single=False), context.p.rows("p", p)
+        axis = context.z if name == "outputs" else context.x
+        points, P = axis.rows("X", X, single=False), context.p.rows("p", p)
         if len(P) not in (1, len(points)):
             raise ValueError(f"{WRONG_ROWS}, but has {len(P)} rows for {len(points)}")
         out, most = (
             np.empty((len(points), *self.shapes[name])),
-            _THREADED_ENTRIES // context.z.length,
+            _THREADED_ENTRIES // max(context.z.length, 1),
         )
 
         def work(part: slice, _: object = None) -> None:

@@ -7,11 +7,17 @@ from cspgen.runtime.manifold.kernels import manifold_kernel, manifold_point
 from cspgen.runtime.solve.members import Driver
 
 
-def on_manifold(manifold: Manifold) -> Reduced:
+def on_manifold(manifold: Manifold, doubt: str = "") -> Reduced:
     drivers: dict[str, Driver] = {
         "reduced": ReducedDriver(manifold),
         "hybrid": HybridDriver(manifold),
     }
     return Reduced(
-        manifold, manifold.slow_count, manifold_kernel, manifold_point, project_state, drivers
+        manifold,
+        manifold.slow_count,
+        manifold_kernel,
+        manifold_point,
+        project_state,
+        drivers,
+        doubt,
     )

@@ -1,85 +1,100 @@
 """What the simulate functions return."""
 
+import difflib
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cspgen.runtime.api.kernels import Kernels
+from cspgen.runtime.api.messages import failure_message, success_message
 from cspgen.runtime.machine.entries import Memory
-from cspgen.runtime.solve.clock import (
-    DIVERGES,
-    DONE,
-    EXHAUSTED,
-    NO_MANIFOLD,
-    PASSED_FOLD,
-    REPELS,
-    VANISHED,
-    most_steps,
-)
-from cspgen.runtime.solve.members import (
-    COMPLETE_AT,
-    ESTIMATES_AT,
-    LAYER_AT,
-    PEAK_AT,
-    STATUS_AT,
-    STEPS_AT,
-    TIME_AT,
-)
+from cspgen.runtime.solve.clock import DONE
+from cspgen.runtime.solve.members import ESTIMATES_AT, STATUS_AT, STEPS_AT
 from cspgen.runtime.solve.rows import BASE_POINT_ROW
 
-_USE_HYBRID = "simulate_hybrid can go on from there"
-_CAUSES = {
-    VANISHED: (
-        "the step size vanished, with states of size up to {peak:.3g}: the solution blows up, "
-        "or leaves the domain of its equations. In a reduced flow it may be a fold of the manifold "
-        f"or a jump in the fast equations; then {_USE_HYBRID}"
-    ),
-    EXHAUSTED: (
-        "more than {steps:,} steps did not reach the next output time: "
-        "add output times or loosen the tolerances, and check for a discontinuity"
-    ),
-    REPELS: f"the manifold stops attracting, at a fold or another bifurcation; {_USE_HYBRID}",
-    DIVERGES: (
-        "the series diverges, as it does near a fold, where the manifold stops attracting, "
-        f"or where the solution blows up or leaves the domain of its equations; {_USE_HYBRID}"
-    ),
-    NO_MANIFOLD: (
-        "the initial state blows up or reaches no attracting slow manifold; "
-        "simulate_full shows where it goes"
-    ),
-    PASSED_FOLD: (
-        "the initial state has no base point that lasts: it lies at a fold, or where the manifold "
-        f"stops attracting; {_USE_HYBRID}"
-    ),
-}
-
-
-def _message(t: Memory, report: Memory) -> str:
-    status = int(report[STATUS_AT])
-    if status != DONE:
-        time = t[0] + (report[TIME_AT] if status < NO_MANIFOLD else 0.0)
-        steps = most_steps(len(report) - ESTIMATES_AT)
-        cause = _CAUSES[status].format(peak=report[PEAK_AT], steps=steps)
-        return f"stopped at t = {time:.9g}: {cause}"
-    reached, layer = f"reached t = {t[-1]:.9g}", t[0] + report[LAYER_AT]
-    if not report[COMPLETE_AT]:
-        return (
-            f"{reached}; the reduced flow does not lead back through the initial layer, "
-            f"so rows before t = {layer:.3g} may be the full system's"
-        )
-    if len(t) > 1 and layer > t[1]:
-        return f"{reached}; the full system had joined the slow manifold by t = {layer:.3g}"
-    return reached
+_ROWS_AT_ONCE = 20_000  # of outputs, each with its own parameters
 
 
 class Solution:
-    """A trajectory: times t and states z, (len(t), n). Rows after a failure are NaN."""
+    """A trajectory: times t and states z, (len(t), n). Rows after a failure are NaN.
 
-    def __init__(self, t: Memory, z: Memory, kinds: Memory, report: Memory) -> None:
+    solution["name"] is the column of a state or an output.
+    """
+
+    def __init__(
+        self, t: Memory, z: Memory, kinds: Memory, report: Memory, p: Memory, kernels: Kernels
+    ) -> None:
         self.t, self.z, self._kinds, self._report = t, z, kinds, report
+        self._p, self._kernels = p, kernels
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} z{self.z.shape}: {self.message}>"
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without the module, but with all that would take the module to work out."""
+        failed = np.flatnonzero(np.logical_not(self.success))
+        messages = {int(member): self._message(int(member)) for member in failed}
+        known = {"_failures": messages, "_names": self._names, "_outputs": self._outputs}
+        return {**vars(self), **known, "_kernels": None, "_p": None}
+
+    @cached_property
+    def _failures(self) -> dict[int, str]:
+        return {}
+
+    @cached_property
+    def _names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        return self._kernels.context.model.states, self._kernels.context.model.outputs
+
+    @cached_property
+    def _outputs(self) -> Memory:
+        (states, outputs), rows = self._names, len(self.t)
+        values = np.empty((*self.z.shape[:-1], len(outputs)))
+        if not values.size:
+            return values
+        members, P = values.size // (rows * len(outputs)), np.atleast_2d(self._p)
+        z, clock = (
+            self.z.reshape(members, rows, len(states)),
+            self._kernels.context.model.clock_index,
+        )
+        for first in range(0, members, step := max(_ROWS_AT_ONCE // rows, 1)):
+            part = z[first : first + step].copy()
+            if clock is not None:  # rounding must not put a row on the wrong side of a switch
+                part[..., clock] = part[:, :1, clock].round(12) + (self.t - self.t[0])
+            sets = P if len(P) == 1 else P[first : first + step].repeat(rows, axis=0)
+            found = self._kernels.batch(
+                "outputs", part.reshape(len(part) * rows, len(states)), sets, 1
+            )
+            found[np.isnan(z[first : first + step]).any(axis=-1).ravel()] = np.nan
+            values.reshape(members * rows, -1)[first * rows :][: len(found)] = found
+        return values
+
+    def __getitem__(self, name: str) -> Memory:
+        states, outputs = self._names
+        if name in states:
+            return self.z[..., states.index(name)]
+        if name in outputs:
+            return self._outputs[..., outputs.index(name)]
+        if name == "time":
+            return np.broadcast_to(self.t, self.z.shape[:-1])
+        near = difflib.get_close_matches(str(name), states + outputs) or (states + outputs)[:20]
+        raise KeyError(f"{name!r} is in neither STATES nor OUTPUTS, which have {', '.join(near)}")
+
+    def as_dict(self) -> dict[str, NDArray[np.generic]]:
+        """`time`, the states and the outputs, as pandas.DataFrame takes them."""
+        names = [name for group in self._names for name in group if name != "time"]
+        return {"time": self.t, **{name: self[name] for name in names}}
+
+    def _message(self, member: int) -> str:
+        report = np.atleast_2d(self._report)[member]
+        if report[STATUS_AT] == DONE:
+            return success_message(self.t, report)
+        member %= len(np.atleast_2d(self._report))
+        if member not in self._failures:
+            P = np.atleast_2d(self._p)
+            message = failure_message(self._kernels.context, self.t, report, P[member % len(P)])
+            self._failures[member] = message
+        return self._failures[member]
 
     @property
     def success(self) -> bool | NDArray[np.bool_]:
@@ -89,16 +104,16 @@ class Solution:
     @property
     def message(self) -> str:
         """The time reached and, after a failure, its cause."""
-        return _message(self.t, self._report)
+        return self._message(0)
 
     @property
     def error_estimate(self) -> Memory:
         """For each state, the largest estimate of the series' error that was met on the way."""
-        return self._report[..., ESTIMATES_AT:]
+        return self._report[..., ESTIMATES_AT : ESTIMATES_AT + self.z.shape[-1]]
 
     @property
     def steps(self) -> NDArray[np.int64]:
-        """The number of steps attempted, those in the initial layer included."""
+        """The number of steps attempted, those in layers included."""
         return self._report[..., STEPS_AT].astype(np.int64)[()]
 
 
@@ -127,4 +142,14 @@ class EnsembleSolution(Solution):
 
     def member_message(self, member: int) -> str:
         """What simulate would say of that member."""
-        return _message(self.t, self._report[member])
+        return self._message(member)
+
+    def as_dict(self) -> dict[str, NDArray[np.generic]]:
+        """With a row for each member and time, and a column `member` unless that name is taken."""
+        members, rows = self.z.shape[:2]
+        columns = {name: x.ravel() for name, x in super().as_dict().items()}
+        return {
+            "member": np.arange(members).repeat(rows),
+            **columns,
+            "time": np.tile(self.t, members),
+        }

@@ -7,10 +7,11 @@ from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.flow import follow_reduced
 from cspgen.runtime.manifold.kernels import locate, series_part
 from cspgen.runtime.manifold.layer import reach_manifold
-from cspgen.runtime.manifold.trust import BasePoint, Flow, Trust, survey
+from cspgen.runtime.manifold.trust import BasePoint, Flow, Trust
 from cspgen.runtime.solve.clock import (
     DIVERGES,
     DONE,
+    EXHAUSTED,
     FOREVER,
     NO_MANIFOLD,
     PASSED_FOLD,
@@ -18,20 +19,21 @@ from cspgen.runtime.solve.clock import (
     REPELS,
     RUNNING,
     SETTLED,
+    SWITCHED,
     VANISHED,
     Clock,
     Watchdog,
 )
-from cspgen.runtime.solve.full import FullState, Run
 from cspgen.runtime.solve.members import Outcome, Solver, begin_run
 from cspgen.runtime.solve.rows import Rows
+from cspgen.runtime.solve.run import FullState, Run
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.solve.tolerance import Tolerance
 from cspgen.runtime.trace.control import loop, when
 from cspgen.runtime.trace.memory import Array, Shared, Values, Variable
 from cspgen.runtime.trace.values import (
+    Condition,
     Number,
-    Vector,
     equal,
     maximum,
     minimum,
@@ -45,22 +47,43 @@ from cspgen.runtime.trace.vectors import absolute, all_of, largest, minus
 _PROJECTION_RTOL = 1e-11
 
 
-def _begin_flow(manifold: Manifold, run: Run, model_tol: Number) -> Flow:
-    run.clock.status = PAUSED
-    return Flow(
-        manifold, run, Trust(run, manifold.order, model_tol), BasePoint(len(run.model.states))
-    )
+def _begin_flow(manifold: Manifold, run: Run, state: FullState, model_tol: Number) -> Flow:
+    run.clock.status = where(run.clock.has(RUNNING), PAUSED, run.clock.status)
+    state.pauses_at_restarts = True
+    trust = Trust(run, manifold.order, model_tol)
+    return Flow(manifold, run, trust, BasePoint(len(run.model.states)))
+
+
+def _was_disturbed(run: Run) -> Condition:
+    """Whether the last layer met an event, or a switch in time."""
+    return run.switching.by_time if run.switching else False
+
+
+def _cross_layer(flow: Flow, state: FullState, may_outlast: bool) -> None:
+    """At eps = 0 it takes none of the model's time."""
+    clock, rows, switching = flow.run.clock, flow.run.rows, flow.run.switching
+    start, end = clock.t, clock.end
+    frozen = equal(flow.manifold.eps(flow.run.parameters), 0.0)
+    clock.end = where(frozen | may_outlast, FOREVER, end)
+    rows.due = where(frozen, math.nan, rows.due)
+    if switching:
+        switching.by_time, switching.horizon = False, where(frozen, start, end)
+    reach_manifold(flow, state)
+    clock.t, clock.end = where(frozen, start, clock.t), end
+    if switching:
+        switching.horizon = end
+        with when(frozen):
+            repeats = (start > 0) & (
+                rows.time_of(rows.row - 1) >= start - 4 * switching.slack(start)
+            )
+            rows.aim(where(repeats, rows.row - 1, rows.row))
 
 
 def _cross_first_layer(flow: Flow, state: FullState) -> None:
-    """It may outlast the output times. At eps = 0 it takes none of the model's time."""
-    clock, rows = flow.run.clock, flow.run.rows
-    end, frozen = clock.end, equal(flow.manifold.eps(flow.run.parameters), 0.0)
-    clock.end, rows.due = FOREVER, where(frozen, math.nan, rows.due)
-    reach_manifold(flow, state)
-    clock.t, clock.end = where(frozen, 0.0, clock.t), end
-    lost = where(clock.has(PASSED_FOLD), PASSED_FOLD, NO_MANIFOLD)
-    clock.status = where(clock.has(SETTLED), SETTLED, lost)
+    clock = flow.run.clock
+    _cross_layer(flow, state, may_outlast=True)
+    lost = clock.has(DONE) | clock.has(VANISHED) | clock.has(EXHAUSTED)
+    clock.status = where(lost & negation(_was_disturbed(flow.run)), NO_MANIFOLD, clock.status)
 
 
 def _run_back(flow: Flow) -> None:
@@ -71,13 +94,38 @@ def _run_back(flow: Flow) -> None:
     follow_reduced(flow)
 
 
-def _first_reduced_step(flow: Flow, at_least: Number) -> Number:
-    return maximum(flow.run.tolerance.first_step(flow.point.w, flow.point.slope), at_least)
+def _take_over(flow: Flow, state: FullState) -> None:
+    """Have the full system go on from its state for some steps, before the next look."""
+    clock = flow.run.clock
+    state.pause_time, state.steps_to_pause = FOREVER, 4.0
+    clock.status, clock.h = RUNNING, maximum(clock.h, 1e-6 * clock.t)
 
 
-def _stand_on_lift(flow: Flow) -> Vector:
-    flow.point.land(flow.point.w, survey(flow.manifold, flow.point.w, flow.run.parameters))
-    return flow.point.lift
+def _alternate(flow: Flow, state: FullState, is_hybrid: bool) -> None:
+    """From the end of a layer: the reduced flow, and a new layer after each switch or event."""
+    run, clock, point = flow.run, flow.run.clock, flow.point
+    with loop() as proceed:
+        proceed(clock.has(SETTLED))
+        clock.h = maximum(run.tolerance.first_step(point.w, point.slope), clock.h)
+        follow_reduced(flow)
+        state.z = point.w
+        fails = is_hybrid and clock.has(VANISHED) | clock.has(REPELS) | clock.has(DIVERGES)
+        proceed(fails | (bool(run.switching) and clock.has(SWITCHED)))
+        if is_hybrid:
+            with when(fails):
+                state.z = flow.stand_on_lift()
+                state.controller.reset()
+                _take_over(flow, state)
+        if run.switching:
+            with when(clock.has(SWITCHED)):
+                state.z = point.lift
+                run.switching.restart(run, state)
+                clock.status = where(clock.has(RUNNING), PAUSED, clock.status)
+                # Landing on the new manifold can step back across the switch.
+                with when(clock.has(PAUSED) & (run.switching.quick_restarts > 1)):
+                    _take_over(flow, state)
+        if is_hybrid or run.switching:
+            _cross_layer(flow, state, may_outlast=False)
 
 
 @dataclass(frozen=True)
@@ -86,24 +134,23 @@ class ReducedDriver:
     name: str = "reduced"
 
     def __call__(self, run: Run, state: FullState, model_tol: Number) -> Outcome:
-        flow, clock = _begin_flow(self.manifold, run, model_tol), run.clock
+        flow, clock = _begin_flow(self.manifold, run, state, model_tol), run.clock
         _cross_first_layer(flow, state)
-        layer_end, complete = clock.t, Variable(0.0)
-        with when(clock.has(SETTLED)):
+        layer_end, complete, disturbed = clock.t, Variable(0.0), _was_disturbed(run)
+        with when(clock.has(SETTLED) & negation(disturbed)):
             flow.trust.worst = absolute(flow.point.omitted)
-            end, row, h = (
-                clock.end,
-                run.rows.row,
-                _first_reduced_step(flow, minimum(clock.h, clock.t)),
-            )
+            end, row, h = clock.end, run.rows.row, minimum(clock.h, clock.t)
             earlier = BasePoint(len(run.model.states))
             earlier.take(flow.point)
             _run_back(flow._replace(point=earlier))
             complete.value = number(clock.has(DONE))
-            clock.t, clock.end, clock.direction, clock.h, clock.idle = layer_end, end, 1.0, h, 0.0
+            clock.t, clock.end, clock.direction, clock.h = layer_end, end, 1.0, h
+            clock.status, clock.idle = SETTLED, 0.0
             run.rows.aim(row)
-            follow_reduced(flow)
-        return Outcome(flow.trust.worst, complete.value, layer_end)
+        began = clock.has(SETTLED) | disturbed
+        _alternate(flow, state, is_hybrid=False)
+        clock.status = where(began & clock.has(PASSED_FOLD), REPELS, clock.status)
+        return Outcome(state.z, flow.trust.worst, complete.value, layer_end)
 
 
 @dataclass(frozen=True)
@@ -112,20 +159,12 @@ class HybridDriver:
     name: str = "hybrid"
 
     def __call__(self, run: Run, state: FullState, model_tol: Number) -> Outcome:
-        flow, clock = _begin_flow(self.manifold, run, model_tol), run.clock
-        clock.status = where(clock.end > 0, PAUSED, DONE)
-        with loop() as proceed:
-            reach_manifold(flow, state)
-            proceed(clock.has(SETTLED))
-            clock.h = _first_reduced_step(flow, clock.h)
-            run.rows.aim(where(clock.t > 0, run.rows.row, 0.0))
-            follow_reduced(flow)
-            proceed(clock.has(VANISHED) | clock.has(REPELS) | clock.has(DIVERGES))
-            # The full system takes over, and keeps the state for some steps.
-            state.z, state.pause_time, state.steps_to_pause = _stand_on_lift(flow), FOREVER, 4.0
-            state.controller.reset()
-            clock.status, clock.h = RUNNING, maximum(clock.h, 1e-6 * clock.t)
-        return Outcome(flow.trust.worst)
+        flow, clock = _begin_flow(self.manifold, run, state, model_tol), run.clock
+        clock.status = where(clock.has(PAUSED) & (clock.end <= 0), DONE, clock.status)
+        reach_manifold(flow, state)
+        run.rows.aim(where(clock.has(SETTLED) & (clock.t <= 0), 0.0, run.rows.row))
+        _alternate(flow, state, is_hybrid=True)
+        return Outcome(state.z, flow.trust.worst)
 
 
 def project_state(
@@ -147,11 +186,11 @@ def project_state(
         tolerance, clock = Tolerance(_PROJECTION_RTOL, atol, z), Clock(0.0, FOREVER, len(z))
         rows = Rows(times, 0.0, states, kinds, 0.0)
         run, full = begin_run(solver, values, z, tolerance, clock, rows, Watchdog(called_off))
-        flow = _begin_flow(manifold, run, 0.0)
+        flow = _begin_flow(manifold, run, full, 0.0)
         _cross_first_layer(flow, full)
         with when(clock.has(SETTLED)):
             _run_back(flow)
             valid.value = number(clock.has(DONE))
-            with when(two_charts or clock.steps > 0):
-                x.values = manifold.chart(_stand_on_lift(flow))
+            with when(two_charts or bool(solver.switches) or clock.steps > 0):
+                x.values = manifold.chart(flow.stand_on_lift())
     out.write([where(nonzero(valid.value), value, math.nan) for value in x.values])

@@ -12,16 +12,26 @@ from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.lifting import lift_rows
 from cspgen.runtime.manifold.stiffness import Stiffness
 from cspgen.runtime.manifold.trust import Flow, Survey, survey
-from cspgen.runtime.solve.clock import DIVERGES, DONE, REPELS, RUNNING, Controller
+from cspgen.runtime.solve.clock import (
+    DIVERGES,
+    DONE,
+    FOREVER,
+    REPELS,
+    RUNNING,
+    SWITCHED,
+    Controller,
+)
 from cspgen.runtime.solve.dense import factored, solved
 from cspgen.runtime.solve.dormand_prince import DORMAND_PRINCE
 from cspgen.runtime.solve.method import Method, Problem
 from cspgen.runtime.solve.rows import BASE_POINT_ROW, LIFTED_ROW
+from cspgen.runtime.solve.scales import learn_from_error
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import count, loop, when
-from cspgen.runtime.trace.memory import Array, Record, zeros
+from cspgen.runtime.trace.memory import Array, Record, Variable, zeros
 from cspgen.runtime.trace.routines import formula, routine, with_lanes
 from cspgen.runtime.trace.values import (
+    Condition,
     Number,
     Vector,
     equal,
@@ -29,7 +39,7 @@ from cspgen.runtime.trace.values import (
     negation,
     where,
 )
-from cspgen.runtime.trace.vectors import all_of, any_of, combine, minus, plus
+from cspgen.runtime.trace.vectors import all_of, any_of, combine, minus, plus, polynomial
 
 _LAGGED, _EXPLICIT, _IMPLICIT = range(3)
 _STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
@@ -49,6 +59,7 @@ class _Trial(NamedTuple):
     w: Vector
     found: Survey
     error: Number
+    errors: Vector  # of each state
     dense: Callable[[], list[Vector]]
     decays: Vector  # at the stages
     work: int = 1
@@ -87,7 +98,7 @@ def _explicit_step(flow: Flow, pace: _Pace, h: Number, lagged: bool) -> _Trial:
     rise, run = map(norm, step.probe)
     pace.stiffness.count(h * h * rise > _STABLE_STEP**2 * run, error <= 1)
     if not lagged:
-        return _Trial(DORMAND_PRINCE, w, ends[0], error, step.dense, decays)
+        return _Trial(DORMAND_PRINCE, w, ends[0], error, step.error, step.dense, decays)
 
     # What the extrapolation missed is added, as the integral of a parabola, and counts as error.
     missed = combine([1, -1, -h], [ends[0].lag, point.lag, pace.lag_rate])
@@ -102,7 +113,7 @@ def _explicit_step(flow: Flow, pace: _Pace, h: Number, lagged: bool) -> _Trial:
         return terms
 
     w = combine([1, weight], [w, missed])
-    return _Trial(DORMAND_PRINCE, w, ends[0], error + added, dense, decays)
+    return _Trial(DORMAND_PRINCE, w, ends[0], error + added, step.error, dense, decays)
 
 
 def _implicit_step(flow: Flow, h: Number) -> _Trial:
@@ -134,8 +145,37 @@ def _implicit_step(flow: Flow, h: Number) -> _Trial:
         run.tolerance.norm(point.w, new)(step.error),
     )
     return _Trial(
-        run.method, plus(new, found.back), found, error, step.dense, found.stability[1:], n
+        run.method,
+        plus(new, found.back),
+        found,
+        error,
+        step.error,
+        step.dense,
+        found.stability[1:],
+        n,
     )
+
+
+def _find_switch(
+    flow: Flow, h: Number, trial: _Trial, accepted: Condition
+) -> tuple[Number, Number]:
+    """The time of the first switch in the step, and the size of a step to take instead, or 0."""
+    run, point, start = flow.run, flow.point, flow.run.clock.t
+    if not run.switching:
+        return FOREVER, 0.0
+    time = Variable(FOREVER)
+    with when(accepted & (h > 0)):
+        w, first, *rest = trial.dense()
+        change = combine(
+            [1, 1, -1, -1, 1], [trial.found.lift, trial.found.back, trial.w, point.lift, w]
+        )
+        time.value = run.switching.first_change(
+            run, start, h, h, [point.lift, plus(first, change), *rest]
+        )
+    # The lift is known only at a step's ends, so a switch that reads it must lie near one.
+    share = (time.value - start) / h
+    inside = run.switching.reads_states & (share > 0.01) & (share < 0.99)
+    return time.value, where(inside, 1.003 * share * h, 0.0)
 
 
 def _conclude(flow: Flow, pace: _Pace, h: Number, trial: _Trial, lagged: bool) -> None:
@@ -149,19 +189,27 @@ def _conclude(flow: Flow, pace: _Pace, h: Number, trial: _Trial, lagged: bool) -
     abrupt = any_of(abs(x) > 4 * abs(point.decay) for x in trial.decays)
     hasty = abrupt & (clock.h > 1e-3 * abs(start - pace.start) + flow.decay_time())
     accepted = valid & negation(hasty)
+    switch_time, shorter = _find_switch(flow, h, trial, accepted)
+    accepted &= equal(shorter, 0.0)
     size = pace.controller.next_size(accepted, h, trial.error, trial.method.error_order)
-    clock.move(accepted, h, where(accurate & negation(accepted), 0.4 * abs(h), size))
+    size = where(accurate & negation(accepted), where(shorter > 0, shorter, 0.4 * abs(h)), size)
+    clock.move(accepted, h, size)
+    learn_from_error(run, trial.error, point.w, trial.w, trial.errors)
     resolution = where((clock.direction > 0) & flow.trust.lenient, 1e-6, 1e-2)
     stuck = (clock.h <= resolution * abs(start - pace.start)) | negation(clock.has(RUNNING))
     failure = where(attracting, DIVERGES, REPELS)
     clock.status = where(accurate & negation(valid) & stuck, failure, clock.status)
     with when(accepted):
-        run.rows.write_step(clock, start, h, trial.dense, BASE_POINT_ROW)
+        run.write_step(start, h, trial.dense, BASE_POINT_ROW, switch_time)
         if lagged:
             pace.lag_rate = combine([1 / h, -1 / h], [found.lag, point.lag])
         point.w, point.slope, point.decay = trial.w, plus(found.lead, found.lag), decay
         point.lag = found.lag if lagged else point.lag
-        flow.note_progress(trial.w, found.omitted)
+        if run.switching:
+            point.lift = plus(found.lift, found.back)
+            with when(clock.has(SWITCHED)):
+                point.w = polynomial(trial.dense(), (switch_time - start) / h)
+        flow.note_progress(point.w, found.omitted)
     run.watchdog.count(trial.work * len(trial.w))
 
 
@@ -169,7 +217,7 @@ def _conclude(flow: Flow, pace: _Pace, h: Number, trial: _Trial, lagged: bool) -
 def _take_steps(flow: Flow, pace: _Pace, kind: int) -> None:
     clock = flow.run.clock
     with loop() as proceed:
-        h = clock.next_step()
+        h = flow.run.next_step()
         if kind == _IMPLICIT:
             _conclude(flow, pace, h, _implicit_step(flow, h), False)
             pace.kind = where(clock.h < 0.2 * pace.explicit_step, _EXPLICIT, _IMPLICIT)
@@ -191,7 +239,7 @@ def _follow_by_stages(flow: Flow) -> None:
     manifold, run, point = flow.manifold, flow.run, flow.point
     lags, clock = manifold.order > 0 and manifold.first_steps is None, run.clock
     if manifold.first_steps is not None:
-        point.land(point.w, survey(manifold, point.w, run.parameters))
+        flow.stand_on_lift()
     # Lagging is tried unless the lagged terms move w by hundreds of tolerances in a step.
     moved = clock.h * clock.h * run.tolerance.norm(point.w)(point.lag)
     pace = _Pace(flow, where(lags & (moved < 4000 * _COSTLY_LAG), _LAGGED, _EXPLICIT))
@@ -206,11 +254,17 @@ def _follow_by_stages(flow: Flow) -> None:
         proceed(clock.has(RUNNING))
     with when(negation(equal(first_row, run.rows.row))):
         lift_rows(flow, first_row)
+    if run.switching:
+        with when(clock.has(SWITCHED)):
+            flow.stand_on_lift()
 
 
 @routine
 def follow_reduced(flow: Flow) -> None:
-    """Integrate from the point, on which the flow has just landed, until the clock stops."""
+    """Integrate from the point, on which the flow has just landed, until the clock stops.
+
+    If that is at a switch, the point's `lift` is the state there.
+    """
     clock = flow.run.clock
     flow.run.rows.write_present(clock, flow.point.lift, LIFTED_ROW)
     clock.status = where((clock.end - clock.t) * clock.direction > 0, RUNNING, DONE)

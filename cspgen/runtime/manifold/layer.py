@@ -7,8 +7,9 @@ the lift. It has settled when that is within the tolerance and the error of the 
 from cspgen.runtime.manifold.attraction import attracts, judge_decay
 from cspgen.runtime.manifold.newton import newton_parts
 from cspgen.runtime.manifold.trust import Flow, survey
-from cspgen.runtime.solve.clock import FOREVER, PASSED_FOLD, PAUSED, RUNNING, SETTLED
-from cspgen.runtime.solve.full import FullState, follow_full
+from cspgen.runtime.solve.clock import DONE, FOREVER, PASSED_FOLD, PAUSED, RUNNING, SETTLED
+from cspgen.runtime.solve.full import follow_full
+from cspgen.runtime.solve.run import FullState
 from cspgen.runtime.trace.control import loop, when
 from cspgen.runtime.trace.memory import Record, Variable
 from cspgen.runtime.trace.routines import routine
@@ -36,7 +37,12 @@ class _Approach(Record):
     """What the looks so far have seen."""
 
     def __init__(self, flow: Flow, z: Vector) -> None:
-        self.w, self.start, self.first_step = z, flow.run.clock.t, flow.run.clock.steps
+        self.first_step = flow.run.clock.steps
+        self.begin(flow, z)
+
+    def begin(self, flow: Flow, z: Vector) -> None:
+        self.w, self.start = z, flow.run.clock.t
+        self.restarts = flow.run.switching.restarts if flow.run.switching else 0.0
         self.near: Condition = False  # the last base point was near the state
         self.was_close: Condition = False
         self.near_since: Number = -1.0
@@ -139,6 +145,12 @@ def reach_manifold(flow: Flow, state: FullState) -> None:
     with loop() as proceed:
         with when(clock.has(RUNNING)):
             follow_full(flow.run, state)
+        if switching := flow.run.switching:
+            with when(switching.restarts > approach.restarts):
+                approach.begin(flow, state.z)
+                # After a change in time or an event, nothing is gained by going on past the end.
+                clock.end = where(switching.by_time, switching.horizon, clock.end)
+                clock.status = where(clock.has(PAUSED) & (clock.t >= clock.end), DONE, clock.status)
         proceed(clock.has(PAUSED))
         _look(flow, state, approach)
     if not flow.manifold.along_N:

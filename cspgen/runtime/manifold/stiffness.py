@@ -1,6 +1,6 @@
 """Telling when explicit steps are held short by stability."""
 
-from cspgen.runtime.solve.full import Run
+from cspgen.runtime.solve.run import Run
 from cspgen.runtime.trace.memory import Record
 from cspgen.runtime.trace.values import Condition, Number, maximum, where
 

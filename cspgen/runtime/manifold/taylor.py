@@ -7,21 +7,29 @@ includes a tolerance far below the error of the series, at which no two expansio
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cspgen.runtime.manifold.attraction import attracts
 from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.newton import newton_parts
 from cspgen.runtime.manifold.stiffness import Stiffness
 from cspgen.runtime.manifold.trust import Flow
-from cspgen.runtime.solve.clock import RUNNING
+from cspgen.runtime.solve.clock import FOREVER, RUNNING, SWITCHED
 from cspgen.runtime.solve.rows import LIFTED_ROW
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import loop, when
 from cspgen.runtime.trace.memory import Values, Variable, zeros
 from cspgen.runtime.trace.routines import formula, routine
 from cspgen.runtime.trace.values import Number, Vector, maximum, minimum, negation, opaque, where
-from cspgen.runtime.trace.vectors import combine, mean_square, minus, plus, quick_root, scaled
+from cspgen.runtime.trace.vectors import (
+    combine,
+    mean_square,
+    minus,
+    plus,
+    polynomial,
+    quick_root,
+    scaled,
+)
 
 _TAYLOR_SAFETY = 0.8
 _TAYLOR_GROWTH = 3.0
@@ -90,6 +98,18 @@ def _next_size(flow: Flow, size: Number, error: Number, decay: Number) -> Number
     return minimum(longest, 0.9 * size * quick_root(error, -8))
 
 
+def _write_step(flow: Flow, start: Number, h: Number, terms: Callable[[], list[Vector]]) -> None:
+    run = flow.run
+    if not run.switching:
+        return run.write_step(start, 1.0, terms, LIFTED_ROW, FOREVER)
+    time = Variable(FOREVER)
+    with when(h > 0):
+        time.value = run.switching.first_change(run, start, h, 1.0, terms())
+    run.write_step(start, 1.0, terms, LIFTED_ROW, time.value)
+    with when(run.clock.has(SWITCHED)):
+        flow.point.lift = polynomial(terms(), time.value - start)
+
+
 @routine
 def take_taylor_steps(flow: Flow) -> None:
     """It leaves the clock running if other steps are to take over."""
@@ -100,7 +120,7 @@ def take_taylor_steps(flow: Flow) -> None:
         terms = _by_power(series.values, n)
         weights = [1 / size for size in run.tolerance.at(terms[0])]
         reach = _size_step(flow, terms, weights, stiffness)
-        start, h = clock.t, clock.next_step()
+        start, h = clock.t, run.next_step()
         mean_slope, end_slope = _sum_series(terms, h)
         end = combine([1, h], [terms[0], mean_slope])
         w = list(map(opaque, _descend(flow, combine([1, h], [point.w, mean_slope]), weights)))
@@ -119,7 +139,7 @@ def take_taylor_steps(flow: Flow) -> None:
         setbacks.value = maximum(0.0, setbacks.value + setback)
         clock.move(accepted, h, where(accepted, size, 0.6 * abs(h)))
         with when(accepted):
-            run.rows.write_step(clock, start, 1.0, lambda: _by_power(series.values, n), LIFTED_ROW)
+            _write_step(flow, start, h, lambda: _by_power(series.values, n))
             # The kink has grown as a high power of the time, so its integral is most of the error.
             point.w = combine([1, 1, h / (len(terms) + 0.5)], [w, back, kink])
             point.decay, series.values = decay, following

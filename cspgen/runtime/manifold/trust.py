@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.solve.clock import FOREVER
-from cspgen.runtime.solve.full import Run
+from cspgen.runtime.solve.run import Run
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import when
 from cspgen.runtime.trace.memory import Record, Variable, zeros
@@ -20,7 +20,7 @@ from cspgen.runtime.trace.values import (
     number,
     where,
 )
-from cspgen.runtime.trace.vectors import absolute, all_of, larger, plus, total
+from cspgen.runtime.trace.vectors import absolute, all_of, combine, larger, plus, total
 
 _GRACE = 100.0  # times of decay; also the inverse of a share of the span
 
@@ -84,18 +84,27 @@ class Flow(NamedTuple):
         slow = self.run.model.slow_time
         return abs(self.point.decay) * (self.manifold.eps(self.run.parameters) if slow else 1.0)
 
-    def least_size(self) -> Number:
-        peak = self.run.tolerance.peak
-        return where(self.trust.lenient, 3e-3 / len(peak) * total(peak), 0.0)
+    def stand_on_lift(self) -> Vector:
+        self.point.land(self.point.w, survey(self.manifold, self.point.w, self.run.parameters))
+        return self.point.lift
+
+    def least_sizes(self) -> Vector:
+        """If lenient, a state that is still small counts for a share of its expected size.
+
+        With a given atol there is no such guess, and the mean of all peaks stands in.
+        """
+        tolerance, share = self.run.tolerance, where(self.trust.lenient, 3e-3, 0.0)
+        mean = where(tolerance.automatic, 0.0, share / len(tolerance.peak) * total(tolerance.peak))
+        return [mean + share * size for size in tolerance.expected]
 
     def sizes(self, w: Vector) -> Vector:
         """What errors in the model are measured against: if lenient, each state's largest size.
 
         The hybrid goes by the present size: a state near its trough may time a whole oscillation.
         """
-        floor, share = self.least_size(), where(self.trust.lenient, 1.0, 1e-3)
-        columns = zip(self.run.tolerance.peak, w, self.run.tolerance.atol, strict=True)
-        return [maximum(share * peak, abs(z)) + atol + floor for peak, z, atol in columns]
+        tolerance, share = self.run.tolerance, where(self.trust.lenient, 1.0, 1e-3)
+        columns = zip(tolerance.peak, w, plus(tolerance.atol, self.least_sizes()), strict=True)
+        return [maximum(share * peak, abs(z)) + floor for peak, z, floor in columns]
 
     def trusts(self, omitted: Vector, spread: Vector, limits: Vector) -> Condition:
         """Whether the term left out is small. If lenient, being less than those kept will do."""
@@ -104,8 +113,8 @@ class Flow(NamedTuple):
 
     def holds(self, w: Vector, omitted: Vector, spread: Vector, matters: Condition) -> Condition:
         """Most steps pass a stricter test that costs a fifth as much."""
-        floor, limit = self.least_size(), self.trust.limit
-        small = [abs(term) <= limit * (abs(z) + floor) for term, z in zip(omitted, w, strict=True)]
+        columns = zip(omitted, w, self.least_sizes(), strict=True)
+        small = [abs(term) <= self.trust.limit * (abs(z) + floor) for term, z, floor in columns]
         verdict = Variable(number(all_of([self.run.clock.direction > 0, *small])))
         with when(matters & equal(verdict.value, 0.0)):
             _judge_series(self, w, omitted, spread, verdict)
@@ -121,14 +130,17 @@ class Flow(NamedTuple):
 def _judge_series(
     flow: Flow, w: Vector, omitted: Vector, spread: Vector, verdict: Variable
 ) -> None:
-    clock, trust = flow.run.clock, flow.trust
+    clock, trust, tolerance = flow.run.clock, flow.trust, flow.run.tolerance
     # Order 0 cannot diverge, and a state that starts at 0 has at first no size to go by.
-    early = clock.t < maximum(_GRACE * flow.decay_time(), clock.end / _GRACE)
+    began = flow.run.switching.last_restart if flow.run.switching else 0.0
+    early = clock.t - began < maximum(_GRACE * flow.decay_time(), clock.end / _GRACE)
     excused = [nonzero(x) & early if flow.manifold.order else True for x in trust.began_at_zero]
     pairs = zip(excused, flow.sizes(w), strict=True)
     limits = [where(trust.lenient & free, FOREVER, trust.limit * size) for free, size in pairs]
     # Backward, a state may leave the physical range; it must only not explode.
-    bounded = total(absolute(w)) <= 10 * total(flow.run.tolerance.peak)
+    sizes = combine([100, 100, 1], [tolerance.peak, tolerance.expected, tolerance.atol])
+    bounded = tolerance.automatic & all_of(abs(z) <= size for z, size in zip(w, sizes, strict=True))
+    bounded |= negation(tolerance.automatic) & (total(absolute(w)) <= 10 * total(tolerance.peak))
     forward = clock.direction > 0
     verdict.value = number(
         forward & flow.trusts(omitted, spread, limits) | negation(forward) & bounded

@@ -15,8 +15,10 @@ from cspgen.runtime.trace.values import (
 from cspgen.runtime.trace.vectors import quick_root
 
 # A lane's status. Those from VANISHED on are failures.
-RUNNING, DONE, PAUSED, SETTLED = range(4)
-VANISHED, EXHAUSTED, REPELS, DIVERGES, NO_MANIFOLD, PASSED_FOLD = range(10, 16)
+RUNNING, DONE, PAUSED, SETTLED, SWITCHED = range(5)
+VANISHED, EXHAUSTED, REPELS, DIVERGES, CHATTERS, CASCADE, OVERFLOW = range(10, 17)
+# After these, no row is left.
+NO_MANIFOLD, PASSED_FOLD = range(20, 22)
 # What a whole call can return, besides 0.
 CALLED_OFF, UNSOUND, NO_FULL_SYSTEM = range(1, 4)
 FOREVER = 1e300
@@ -69,10 +71,13 @@ class Clock(Record):
         """Count an attempt at that step."""
         self.t, self.h = where(accepted, self.time_after(step), self.t), next_size
         self.steps += 1
-        self.idle += 1
-        status = where(self.idle > self.most_idle, EXHAUSTED, RUNNING)
-        status = where(next_size > 1e-15 * abs(self.t) + 1e-300, status, VANISHED)
-        self.status = where(accepted & equal(self.t, self.end), DONE, status)
+        self.status = where(next_size > 1e-15 * abs(self.t) + 1e-300, RUNNING, VANISHED)
+        self.spend(1)
+        self.status = where(accepted & equal(self.t, self.end), DONE, self.status)
+
+    def spend(self, steps: int) -> None:
+        self.idle += steps
+        self.status = where(self.idle > self.most_idle, EXHAUSTED, self.status)
 
 
 class Controller(Record):

@@ -1,88 +1,112 @@
 """Following a system by adaptive steps of an implicit method."""
 
-from typing import NamedTuple
-
-from cspgen.runtime.solve.clock import FOREVER, PAUSED, RUNNING, Clock, Controller, Watchdog
-from cspgen.runtime.solve.method import Method, Problem
-from cspgen.runtime.solve.rows import FULL_ROW, Rows
-from cspgen.runtime.solve.system import Model, Parameters, System, field_at
-from cspgen.runtime.solve.tolerance import Tolerance
+from cspgen.runtime.solve.clock import PAUSED, RUNNING, SWITCHED
+from cspgen.runtime.solve.method import Step
+from cspgen.runtime.solve.rows import FULL_ROW
+from cspgen.runtime.solve.run import FullState, Run
+from cspgen.runtime.solve.scales import learn_from_error
 from cspgen.runtime.trace.control import loop, when
-from cspgen.runtime.trace.memory import Record
-from cspgen.runtime.trace.routines import InPlace, formula, routine
-from cspgen.runtime.trace.values import Number, Vector, nonzero, where
-from cspgen.runtime.trace.vectors import plus
+from cspgen.runtime.trace.memory import Variable
+from cspgen.runtime.trace.routines import routine
+from cspgen.runtime.trace.values import (
+    Condition,
+    Number,
+    Vector,
+    maximum,
+    negation,
+    nonzero,
+    where,
+)
+from cspgen.runtime.trace.vectors import any_of, mean_square, plus, polynomial, scaled
+
+_SPOILED = 1e4  # the square error of a step that is wrong, whatever its estimate says
 
 
-class Run(NamedTuple):
-    """What all the phases of one trajectory share."""
-
-    model: Model
-    system: System
-    method: Method  # for the full system
-    parameters: Parameters
-    tolerance: Tolerance
-    clock: Clock
-    rows: Rows
-    watchdog: Watchdog
-
-
-class FullState(Record):
-    """The run pauses at the time `pause_time`, or after `steps_to_pause` accepted steps."""
-
-    def __init__(self, z: Vector) -> None:
-        self.z, self.controller = z, Controller()
-        self.pause_time: Number = FOREVER
-        self.steps_to_pause: Number = FOREVER
+@routine
+def _judge_signs(run: Run, state: FullState, new: Vector, error: Variable) -> None:
+    """Spoil a step that took a state below zero, unless the equations lead there after all."""
+    z, weights, clipped = list(state.z), run.tolerance.weights(state.z, new), list(new)
+    below = {i: (new[i] * weights[i] < -1) & (new[i] < z[i]) for i in run.model.nonnegative}
+    for i, is_below in below.items():
+        clipped[i] = where(is_below, 0.0, new[i])
+    slope = run.field(clipped)
+    wrong = {i: is_below & (slope[i] >= 0) for i, is_below in below.items()}
+    for i, is_wrong in wrong.items():
+        # From just below zero, no step is short enough to stay off a negative branch.
+        z[i] = where(is_wrong & (z[i] * weights[i] > -1e3), maximum(z[i], 0.0), z[i])
+    stays = any_of(is_wrong & (z[i] >= 0) for i, is_wrong in wrong.items())
+    state.z, error.value = z, where(stays, _SPOILED, error.value)
 
 
-@formula
-def _factored(
-    system: System, z: Vector, rate: Number, parameters: Parameters
-) -> tuple[Vector, ...]:
-    field, _, factors, overshoot = system.linearize(z, [rate], parameters.q)
-    return field, factors, overshoot
+def _checked_signs(
+    run: Run, state: FullState, new: Vector, weights: Vector, error: Number
+) -> Number:
+    if not run.model.nonnegative:
+        return error
+    checked = Variable(error)
+    with when((error <= 1) & any_of(new[i] * weights[i] < -1 for i in run.model.nonnegative)):
+        _judge_signs(run, state, new, checked)
+    return checked.value
 
 
-@formula
-def _solved(
-    system: System, factors: Vector, right: Vector, parameters: Parameters
-) -> tuple[Vector]:
-    return (system.solve(factors, right, parameters.q),)
+def _or_euler(step: Step, slope: Vector, h: Number, undefined: Condition) -> Step:
+    """A branch that is held may be undefined past its switch. Euler's step then crosses it."""
+    line = scaled(h, slope)
+
+    def chosen(straight: Vector, curved: Vector) -> Vector:
+        return [where(undefined, a, b) for a, b in zip(straight, curved, strict=True)]
+
+    def dense() -> list[Vector]:
+        start, first, *rest = step.dense()
+        return [start, chosen(line, first), *(chosen(scaled(0, line), term) for term in rest)]
+
+    return Step(chosen(line, step.change), chosen(line, step.error), dense)
 
 
-def linear_problem(run: Run, z: Vector, rate: Number) -> tuple[Problem, Number]:
-    """With solves by rate I - J, and whether a mode grows faster than that rate."""
-    system, parameters = run.system, run.parameters
-    slope, factors, (overshoot,) = _factored(system, z, rate, parameters)
-
-    def field(z: Vector, _: Number) -> Vector:
-        return field_at(system, z, parameters)[0]
-
-    def solve(right: Vector) -> Vector:
-        return _solved(system, InPlace(factors), right, parameters)[0]
-
-    return Problem(z, slope, field, field, solve), overshoot
+def _take_full_steps(run: Run, state: FullState) -> None:
+    clock, method, switching = run.clock, run.method, run.switching
+    with loop() as proceed:
+        proceed(clock.has(RUNNING))
+        start, h = clock.t, run.next_step()
+        problem, overshoot = run.linear_problem(state.z, 1 / (method.gamma * h))
+        step = method.step(problem, h)
+        if switching and switching.reads_states:
+            size = mean_square(step.error, [1.0] * len(step.error))
+            step = _or_euler(step, problem.slope, h, negation(size >= 0))
+        new = plus(problem.z, step.change)
+        weights = run.tolerance.weights(problem.z, new)
+        estimate = mean_square(step.error, weights)
+        error = _checked_signs(
+            run, state, new, weights, estimate + where(nonzero(overshoot), _SPOILED, 0.0)
+        )
+        accepted = error <= 1
+        clock.move(accepted, h, state.controller.next_size(accepted, h, error, method.error_order))
+        learn_from_error(run, estimate, state.z, new, step.error)
+        with when(accepted):
+            state.z = new
+            state.steps_to_pause -= 1
+            pauses = (clock.t >= state.pause_time) | (state.steps_to_pause <= 0)
+            clock.status = where(pauses & clock.has(RUNNING), PAUSED, clock.status)
+            if switching:
+                terms = step.dense()
+                time = switching.first_change(run, start, h, h, terms)
+                run.write_step(start, h, lambda: terms, FULL_ROW, time)
+                with when(clock.has(SWITCHED)):
+                    state.z = polynomial(terms, (time - start) / h)
+            else:
+                run.rows.write_step(clock, start, h, step.dense, FULL_ROW)
+            run.tolerance.raise_peaks(state.z)
+        run.watchdog.count(len(new) + 1)
 
 
 @routine
 def follow_full(run: Run, state: FullState) -> None:
     """Take steps until the clock stops running. A pivot that vanishes only spoils one's error."""
-    clock, method = run.clock, run.method
+    if not run.switching:
+        return _take_full_steps(run, state)
     with loop() as proceed:
-        proceed(clock.has(RUNNING))
-        start, h = clock.t, clock.next_step()
-        problem, overshoot = linear_problem(run, state.z, 1 / (method.gamma * h))
-        step = method.step(problem, h)
-        new = plus(problem.z, step.change)
-        error = run.tolerance.norm(problem.z, new)(step.error) + where(nonzero(overshoot), 1e4, 0.0)
-        accepted = error <= 1
-        clock.move(accepted, h, state.controller.next_size(accepted, h, error, method.error_order))
-        with when(accepted):
-            state.z = new
-            run.tolerance.raise_peaks(new)
-            state.steps_to_pause -= 1
-            pauses = (clock.t >= state.pause_time) | (state.steps_to_pause <= 0)
-            clock.status = where(pauses & clock.has(RUNNING), PAUSED, clock.status)
-            run.rows.write_step(clock, start, h, step.dense, FULL_ROW)
-        run.watchdog.count(len(new))
+        _take_full_steps(run, state)
+        proceed(run.clock.has(SWITCHED))
+        run.switching.restart(run, state)
+        pauses = state.pauses_at_restarts & run.clock.has(RUNNING)
+        run.clock.status = where(pauses, PAUSED, run.clock.status)

@@ -1,13 +1,15 @@
 """Trajectories from a caller's arrays, one in each lane."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 from cspgen.runtime.solve.clock import DONE, RUNNING, UNSOUND, Clock, Watchdog
-from cspgen.runtime.solve.full import FullState, Run, follow_full
+from cspgen.runtime.solve.full import follow_full
 from cspgen.runtime.solve.method import Method
 from cspgen.runtime.solve.rows import FULL_ROW, Rows
-from cspgen.runtime.solve.system import Model, Parameters, System, field_at
+from cspgen.runtime.solve.run import FullState, Run, Switching
+from cspgen.runtime.solve.scales import guess_scales
+from cspgen.runtime.solve.system import Model, Parameters, System
 from cspgen.runtime.solve.tolerance import Tolerance
 from cspgen.runtime.trace.control import abort_if, count, when
 from cspgen.runtime.trace.memory import (
@@ -27,13 +29,13 @@ from cspgen.runtime.trace.values import (
     fn,
     minimum,
     negation,
+    nonzero,
     number,
     where,
 )
-from cspgen.runtime.trace.vectors import largest
 
-# The columns of a member's report. The largest error estimates follow.
-STATUS_AT, TIME_AT, STEPS_AT, PEAK_AT, COMPLETE_AT, LAYER_AT, ESTIMATES_AT = range(7)
+# The columns of a member's report. The largest error estimates follow, and then the last state.
+STATUS_AT, TIME_AT, STEPS_AT, CULPRIT_AT, COMPLETE_AT, LAYER_AT, ESTIMATES_AT = range(7)
 
 
 class Job(NamedTuple):
@@ -46,6 +48,7 @@ class Job(NamedTuple):
     rtol: Number
     model_tol: Number  # 0, except for the hybrid
     max_step: Number
+    automatic: Number  # nonzero if atol is not given
     Z: Shared
     P: Shared
     times: Shared
@@ -57,6 +60,7 @@ class Job(NamedTuple):
 
 
 class Outcome(NamedTuple):
+    last: Vector
     estimates: Vector
     complete: Number = 1.0  # whether the reduced flow led back through the initial layer
     layer_end: Number = 0.0
@@ -66,11 +70,21 @@ class Outcome(NamedTuple):
 Driver: TypeAlias = Callable[[Run, FullState, Number], Outcome]
 
 
+class Switchable(Protocol):
+    @property
+    def names(self) -> tuple[str, ...]: ...
+    @property
+    def event_names(self) -> tuple[str, ...]: ...
+    def __call__(self, run: Run, z: Vector) -> Switching: ...
+
+
 class Solver(NamedTuple):
     driver: Driver
     model: Model
     system: System
     method: Method
+    switches: Switchable | None = None
+    rows: type[Rows] = Rows
 
 
 def begin_run(
@@ -82,24 +96,38 @@ def begin_run(
     rows: Rows,
     watchdog: Watchdog,
 ) -> tuple[Run, FullState]:
-    parameters = Parameters(solver.model, p)
-    run = Run(*solver[1:], parameters, tolerance, clock, rows, watchdog)
-    clock.h = tolerance.first_step(z, field_at(solver.system, z, parameters)[0])
+    """It leaves the clock running, unless the first events fail."""
+    model, switches, state = solver.model, solver.switches, FullState(z)
+    parameters = Parameters(model, p, zeros(len(switches.names) if switches else 0))
+    run = Run(
+        model, solver.system, solver.method, parameters, tolerance, clock, rows, watchdog, None
+    )
+    if switches:
+        board = switches(run, z)
+        board.restart(run := run._replace(switching=board), state)
+        board.by_time = False
+        return run, state
+    with when(tolerance.automatic):
+        guess_scales(run, z)
+    clock.h = tolerance.first_step(z, run.field(z))
     rows.write_present(clock, z, FULL_ROW)
-    return run, FullState(z)
+    return run, state
 
 
 def _run_member(solver: Solver, job: Job, member: Number, watchdog: Watchdog) -> None:
     n, p_size = len(solver.model.states), len(solver.model.parameters)
     z = job.Z.gather(minimum(member, job.Z_rows - 1) * n, n)
     p = job.P.gather(minimum(member, job.P_rows - 1) * p_size, p_size)
-    rows = Rows(job.times, job.time_count, job.states, job.kinds, member)
+    rows = solver.rows(job.times, job.time_count, job.states, job.kinds, member)
     end = job.times[as_index(job.time_count - 1)] - job.times[0]
-    tolerance, clock = Tolerance(job.rtol, job.atol.read(n), z), Clock(end, job.max_step, n)
+    automatic = nonzero(job.automatic)
+    atol = [where(automatic, 0.0, x) for x in job.atol.read(n)]
+    tolerance, clock = Tolerance(job.rtol, atol, z, automatic), Clock(end, job.max_step, n)
     run, state = begin_run(solver, p, z, tolerance, clock, rows, watchdog)
-    outcome = solver.driver(run, state, job.model_tol)
-    report = [clock.status, clock.t, clock.steps, largest(tolerance.peak), *outcome[1:]]
-    job.report.scatter(member * (ESTIMATES_AT + n), [*report, *outcome.estimates])
+    last, estimates, *layer = solver.driver(run, state, job.model_tol)
+    culprit = run.switching.culprit if run.switching else -1.0
+    report = [clock.status, clock.t, clock.steps, culprit, *layer, *estimates, *last]
+    job.report.scatter(member * (ESTIMATES_AT + 2 * n), report)
 
 
 def _run_in_lanes(solver: Solver, job: Job) -> None:
@@ -132,6 +160,7 @@ def run_one(solver: Solver, job: Job) -> None:
 
 
 def drive_full(run: Run, state: FullState, _: Number) -> Outcome:
-    run.clock.status = where(run.clock.end > 0, RUNNING, DONE)
+    clock = run.clock
+    clock.status = where(clock.has(RUNNING) & (clock.end <= 0), DONE, clock.status)
     follow_full(run, state)
-    return Outcome(zeros(len(run.model.states)))
+    return Outcome(state.z, zeros(len(run.model.states)))

@@ -51,14 +51,16 @@ class Rows(Record):
                 _write_row(self, clock, list(map(opaque, z)), opaque(kind))
                 proceed(self.reached(clock))
 
+    def write_row(self, z: Vector, kind: Number) -> None:
+        self.states.scatter((self.first + self.row) * len(z), z)
+        self.kinds.scatter(self.first + self.row, [kind])
+
     def write_present(self, clock: Clock, z: Vector, kind: int) -> None:
         self.write_step(clock, 0.0, 1.0, lambda: [z], kind)
 
 
 @routine
 def _write_row(rows: Rows, clock: Clock, z: Vector, kind: Number) -> None:
-    place = rows.first + rows.row
-    rows.states.scatter(place * len(z), z)
-    rows.kinds.scatter(place, [kind])
+    rows.write_row(z, kind)
     rows.aim(rows.row + clock.direction)
     clock.idle = 0.0

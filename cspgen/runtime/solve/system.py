@@ -2,18 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from cspgen.runtime.trace.memory import Record, unset
 from cspgen.runtime.trace.routines import formula, routine
-from cspgen.runtime.trace.values import Vector, number
+from cspgen.runtime.trace.values import Number, Vector, number
 
 ANY_RATE = [number(1)]  # for a kernel whose results that depend on the rate are not wanted
+StateKernel: TypeAlias = Callable[[Vector, Vector], Vector]  # of z and q
 
 
 def indices(text: str) -> list[int]:
     """Numbers with spaces between, which are far shorter than a formatted list."""
     return list(map(int, text.split()))
+
+
+def held(q: Vector, place: int, present: Number) -> Number:
+    """A switch, in a kernel. A run holds its value at the end of q, to keep steps smooth."""
+    return q[place] if place < len(q) else present
 
 
 class Linearization(NamedTuple):
@@ -36,22 +42,34 @@ class System:
 class Model:
     states: tuple[str, ...]
     parameters: tuple[str, ...]
-    defaults: tuple[float, ...]
-    initial: tuple[float, ...]
     constants: Callable[[Vector], Vector]  # q: all that depends on the parameters alone
     constant_count: int
     system: System
     written: System | None = None  # the same at eps = 1, in its author's sparser form
+    defaults: tuple[float, ...] = ()
+    initial: tuple[float, ...] = ()
     jacobian_places: Sequence[int] = ()
+    # For each rate, what its terms would come to if none canceled; and the Jacobian's diagonal.
+    rounding: Callable[[Vector, Vector], Sequence[Vector]] | None = None
+    nonnegative: Sequence[int] = ()  # the states that the equations seem to keep so
+    outputs: tuple[str, ...] = ()
+    output_values: StateKernel | None = None  # of z and p
+    clock_index: int | None = None
     eps_index: int | None = None
     slow_time: bool = False  # the model's own time has z' = h / eps + G
     name: str = "model"
 
 
 class Parameters(Record):
-    def __init__(self, model: Model, p: Vector) -> None:
-        self.p, self.q = p, unset(model.constant_count)
+    """`modes` are the held values of the model's switches. With none, kernels work them out."""
+
+    def __init__(self, model: Model, p: Vector, modes: Vector = ()) -> None:
+        self.p, self.constants, self.modes = p, unset(model.constant_count), modes
         _set_constants(model, self)
+
+    @property
+    def q(self) -> Vector:
+        return [*self.constants, *self.modes]
 
     def change(self, model: Model, p: Vector) -> None:
         self.p = p
@@ -60,9 +78,14 @@ class Parameters(Record):
 
 @routine
 def _set_constants(model: Model, parameters: Parameters) -> None:
-    parameters.q = model.constants(parameters.p)
+    parameters.constants = model.constants(parameters.p)
 
 
 @formula
 def field_at(system: System, z: Vector, parameters: Parameters) -> tuple[Vector]:
     return (system.linearize(z, ANY_RATE, parameters.q).field,)
+
+
+@formula
+def kernel_at(kernel: StateKernel, z: Vector, parameters: Parameters) -> tuple[Vector]:
+    return (kernel(z, parameters.q),)

@@ -4,35 +4,50 @@ import functools
 from collections.abc import Callable
 
 from cspgen.runtime.solve.clock import FOREVER
-from cspgen.runtime.trace.memory import Record
-from cspgen.runtime.trace.values import Number, Vector, fn, maximum, minimum, where
+from cspgen.runtime.trace.memory import Record, zeros
+from cspgen.runtime.trace.values import Condition, Number, Vector, fn, maximum, minimum, where
 from cspgen.runtime.trace.vectors import absolute, combine, larger, largest, mean_square
 
-_LEAST_ATOL = 1e-300  # its inverse must not overflow
+LEAST_ATOL = 1e-300  # its inverse must not overflow
+_PEAK_SHARE = 1e-8  # of rtol times a state's peak: the least that an automatic atol can be
 
 
 class Tolerance(Record):
-    def __init__(self, rtol: Number, atol: Vector, z: Vector) -> None:
+    """If it is `automatic`, scales.py sets `atol`."""
+
+    def __init__(self, rtol: Number, atol: Vector, z: Vector, automatic: Condition = False) -> None:
         self.rtol = minimum(maximum(rtol, 1e-14), 1e-2)  # looser, error estimates mean nothing
         # An atol as large as the states themselves would hide every error.
         size = largest(z)
         ceiling = where(size > 0, maximum(self.rtol, 1e-6) * size, FOREVER)
-        self.atol: Vector = [maximum(minimum(x, ceiling), _LEAST_ATOL) for x in atol]
+        self.atol: Vector = [maximum(minimum(x, ceiling), LEAST_ATOL) for x in atol]
         self.peak = absolute(z)  # each state's largest size so far
+        self.automatic = automatic
+        self.peak_weight = where(automatic, _PEAK_SHARE * self.rtol, 0.0)
+        self.expected = zeros(len(z))  # a guess at each state's largest size, if automatic
+        self.noise = zeros(len(z))  # for a state that is mere rounding error, the size of its terms
+        self.rejections: Number = 0.0
 
     def at(self, *points: Vector) -> Vector:
         """The error allowed in each state."""
-        return combine([1, self.rtol], [self.atol, functools.reduce(larger, map(absolute, points))])
+        sizes = functools.reduce(larger, map(absolute, points))
+        return combine([1, self.peak_weight, self.rtol], [self.atol, self.peak, sizes])
+
+    def weights(self, *points: Vector) -> Vector:
+        return [1 / size for size in self.at(*points)]
 
     def norm(self, *points: Vector) -> Callable[[Vector], Number]:
         """The mean square of a vector, in units of the error allowed."""
-        return functools.partial(mean_square, weights=[1 / size for size in self.at(*points)])
+        return functools.partial(mean_square, weights=self.weights(*points))
 
     def raise_peaks(self, z: Vector) -> None:
         self.peak = larger(self.peak, absolute(z))
 
     def first_step(self, z: Vector, slope: Vector) -> Number:
         """A share of the time in which the state would change by its own size."""
-        floor = 1e-4 * self.rtol * largest(z)
-        speed = fn.sqrt(mean_square(slope, [1 / (size + floor) for size in self.at(z)]))
+        shared = where(self.automatic, 0.0, 1e-4 * largest(z))
+        floors = [shared + 1e-3 * size for size in self.expected]
+        sizes = combine([1, self.rtol], [self.at(z), floors])
+        weights = [where(size > 2 * LEAST_ATOL, 1 / size, 0.0) for size in sizes]
+        speed = fn.sqrt(mean_square(slope, weights))
         return minimum(1e100, 0.5 * fn.sqrt(fn.sqrt(self.rtol)) / (self.rtol * speed))

@@ -1,0 +1,115 @@
+"""The kernels that every module has, whether or not it is reduced."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+
+from cspgen.algebra.calculus import Sparse, jacobian, magnitudes
+from cspgen.algebra.graph import STATES, Node, ancestry
+from cspgen.algebra.linear import Elimination
+from cspgen.algebra.ordering import irreducible_blocks
+from cspgen.algebra.signs import nonnegative_states
+from cspgen.codegen.kernel import Formulas, Kernel
+from cspgen.codegen.recipe import Recipe, initial_recipe
+from cspgen.codegen.switches import Switches, find_switches
+
+
+@dataclass(frozen=True)
+class FullProgram:
+    formulas: Formulas
+    kernels: tuple[Kernel, ...]
+    jacobian_places: list[int]
+    nonnegative: list[int]
+    switches: Switches | None
+    recipe: Recipe
+
+
+def build_full_program(e: Formulas) -> FullProgram:
+    matrix, model = jacobian(e.field, e.z), e.model
+    kernels = list(_full_system("_full", e, e.field, matrix))
+    places, field = list(flattened(matrix, len(e.z))), e.written or e.field
+    if e.written is not None:
+        kernels += _full_system("_written", e, field, matrix := jacobian(field, e.z))
+    diagonal = [row.get(i, e.graph.zero) for i, row in enumerate(matrix)]
+    summary = "What each rate would come to if none of its terms canceled, and J's diagonal."
+    outputs = {"sizes": magnitudes(field), "diagonal": diagonal}
+    kernels.append(Kernel("_rounding", summary, ("z", "q"), outputs))
+    if model.outputs:
+        values = {"values": e.translate.all(model.outputs.values())}
+        kernels.append(Kernel("_output_values", "The OUTPUTS.", ("z", "p"), values))
+    initial = [model.initial[state] for state in model.states]
+    nonnegative = nonnegative_states(field, e.z, list(e.parameters.values()), initial)
+    changing = [i for i in nonnegative if i not in e.steady_rates]
+    return FullProgram(e, tuple(kernels), places, changing, find_switches(e), initial_recipe(e))
+
+
+def flattened(matrix: Sparse, columns: int, start: int = 0) -> dict[int, Node]:
+    return {start + i * columns + j: x for i, row in enumerate(matrix) for j, x in row.items()}
+
+
+def overshoots(factors: Elimination, matrix: Sparse, motion: Sequence[Node]) -> Node:
+    """Nonzero if a moving mode grows faster than the rate: an implicit step would then damp it."""
+    graph = motion[0].graph
+    total = []
+    for block in irreducible_blocks(matrix):
+        sign = prod((graph.call("sign", factors.pivots[i]) for i in block), start=graph.one)
+        total.append(graph.call("less", sign * graph.sum(abs(motion[i]) for i in block), 0))
+    return graph.sum(total)
+
+
+def _finite(matrix: Sparse) -> Sparse:
+    """With 0 for the infinite slope of a root at 0, which would hold an implicit step still."""
+    steep: set[Node] = set()
+    for node in ancestry([x for row in matrix for x in row.values()]):
+        if node.varies and (node.op in ("sqrt", "power") or not steep.isdisjoint(node.args)):
+            steep.add(node)
+
+    def bounded(x: Node) -> Node:
+        return x.graph.call("where", x.graph.call("less", abs(x), 10**300), x, 0)
+
+    return [{j: bounded(x) if x in steep else x for j, x in row.items()} for row in matrix]
+
+
+def shifted(matrix: Sparse, rate: Node) -> Sparse:
+    """rate I - matrix."""
+    rows = [{j: -x for j, x in row.items()} for row in matrix]
+    for i, row in enumerate(rows):
+        row[i] = rate + row.get(i, 0)
+    return rows
+
+
+def _full_system(
+    name: str, e: Formulas, field: list[Node], matrix: Sparse
+) -> tuple[Kernel, Kernel]:
+    (rate,) = e.graph.inputs("rate", 1)
+    elimination = Elimination(e.graph, shifted(_finite(matrix), rate))
+    overshoot = overshoots(elimination, matrix, field)
+    factors: dict[Node, Node] = {}
+
+    def stored(entry: Node) -> Node:
+        if entry.varies and entry not in factors:
+            factors[entry] = e.graph.intern("input", (), ("factors", len(factors)), STATES)
+        return factors.get(entry, entry)
+
+    elimination.replace_factors(stored)
+    entries = [x for row in matrix for x in row.values()]
+    return (
+        Kernel(
+            name,
+            "The full field, the entries of its Jacobian J, and the LU factors of rate I - J.",
+            ("z", "rate", "q"),
+            {
+                "field": field,
+                "jacobian": entries,
+                "factors": list(factors),
+                "overshoot": [overshoot],
+            },
+            "Linearization",
+        ),
+        Kernel(
+            f"{name}_solve",
+            "Solve with those factors.",
+            ("factors", "right", "q"),
+            {"solution": elimination.solve(e.graph.inputs("right", len(e.z)))},
+        ),
+    )
