@@ -19,6 +19,7 @@ from cspgen._version import __version__
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
 _PASCALS = {"": 1.0, "pa": 1.0, "kpa": 1e3, "mpa": 1e6, "bar": 1e5, "atm": 101325.0}
 _EXAMPLES = """examples:
+  cspgen simulate examples/mapk_cascade.py --t-end 100 --plot cascade.png
   cspgen compile examples/slime_mold.py --order 3
   cspgen compare examples/slime_mold.py --order 3 --t-end 500
   cspgen analyze examples/mapk_cascade.py --t-end 100
@@ -124,7 +125,7 @@ def _add_command(
         type=_whole_number(0),
         default=order,
         metavar="J",
-        help="the highest power of eps that is kept (default: %(default)s)",
+        help=f"the highest power of eps that is kept (default: {order})",
     )
     add("--t-end", type=_positive, metavar="T", help=t_end)
     add(
@@ -148,9 +149,9 @@ def _add_command(
     add("--fast-species", type=_names, action="extend", metavar="A,B", help="these are fast")
     add(
         "--fast-modes",
-        type=_whole_number(1),
+        type=_whole_number(0),
         metavar="M",
-        help="split automatically, with this many fast modes",
+        help="split automatically, with this many fast modes; 0 reduces nothing",
     )
     add = parser.add_argument_group("the reactor of a .yaml mechanism").add_argument
     add("--temperature", type=_positive, metavar="K", help="at the start (required)")
@@ -162,6 +163,16 @@ def _add_command(
 
 
 def _add_commands(commands: Any) -> None:
+    span = "follow the model from t = 0 to T (required)"
+    parser = _add_command(commands, "simulate", "write a trajectory as CSV", t_end=span)
+    parser.set_defaults(order=None)  # so that an order can be refused where it has no effect
+    add = parser.add_argument
+    methods = ("full", "reduced", "hybrid")
+    add("--method", choices=methods, default="full", help="default: full, with no reduction")
+    add("--points", type=_whole_number(2), default=101, metavar="N", help="rows (default: 101)")
+    add("-o", "--output", type=_file, metavar="FILE", help="default: standard output")
+    add("--plot", type=_plot_file, metavar="FILE", help="draw the columns: .png, .svg, .pdf")
+
     t_end = "measure the error from t = 0 to T; the automatic split needs it"
     add = _add_command(
         commands, "compile", "write the reduced model as a standalone module", t_end=t_end
@@ -173,7 +184,6 @@ def _add_commands(commands: Any) -> None:
         ("compare", "measure error and time, reduced against full", "errors and times"),
         ("analyze", "find the time scales, and what can be eliminated", "time scales and pointers"),
     ):
-        span = "follow the model from t = 0 to T (required)"
         parser = _add_command(commands, name, summary, t_end=span, saddle=name == "compare")
         add = parser.add_argument
         add("--json", action="store_true", help="print the results as JSON")

@@ -5,14 +5,16 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cspgen.cli import summary
+import numpy as np
+
+from cspgen.cli import summary, table
 from cspgen.cli.console import Console
 from cspgen.codegen import files
-from cspgen.compiler import SplitOptions, find_reduction, generate
+from cspgen.compiler import SplitOptions, compile, find_reduction, generate, module_source
 from cspgen.errors import CspgenError
-from cspgen.exporting import Job, choose_target
+from cspgen.exporting import TARGETS, Job, choose_target
 from cspgen.model import Model, load
-from cspgen.model.loading import CONDITIONS, bare_name
+from cspgen.model.loading import CONDITIONS, SUFFIXES, bare_name
 from cspgen.split import Reduction
 
 if TYPE_CHECKING:
@@ -22,13 +24,17 @@ if TYPE_CHECKING:
 
 def _compile(arguments: Namespace, console: Console) -> None:
     model = _load(arguments, console)
-    target, stem = (
-        choose_target(arguments.target, arguments.output),
-        bare_name(Path(arguments.model)),
-    )
+    target = choose_target(arguments.target, arguments.output)
+    stem = bare_name(Path(arguments.model))
     path = arguments.output or Path("generated", stem + target.suffixes[0])
     files.check_destination(path)
     target.check(model)
+    if arguments.fast_modes == 0 and target is TARGETS["module"]:
+        options = SplitOptions(**_given(arguments, "fast_modes", "saddle", *_NAMED_SPLIT))
+        console.progress("writing the module")
+        files.write_module(module_source(model, arguments.order, options), path)
+        console.result(summary.describe_unreduced(model, path))
+        return
     reduction = _reduce(model, arguments, console)
     generated = generate(reduction, arguments.order, console.progress)
     notes = _notes(model, reduction, arguments, console)
@@ -38,6 +44,61 @@ def _compile(arguments: Namespace, console: Console) -> None:
         console.warn(doubt)
     is_python = ".py" in target.suffixes
     console.result(summary.describe(reduction, arguments.order, estimate, notes, path, is_python))
+
+
+def _simulate(arguments: Namespace, console: Console) -> None:
+    _check_plotting(arguments)
+    model = _load(arguments, console)
+    _check_outputs(arguments)
+    if arguments.t_end is None:
+        from cspgen.analysis import require_t_end
+
+        require_t_end(model, None, "The simulation")
+    console.progress("compiling")
+    module = compile(model, **_simulation_options(model, arguments))
+    console.progress("simulating")
+    z0, p = module.setup()
+    run = getattr(module, _SIMULATORS[arguments.method])
+    solution = run(z0, np.linspace(0, arguments.t_end, arguments.points), p)
+    reached = ~np.isnan(solution.z).any(axis=1)
+    columns = {name: values[reached] for name, values in solution.as_dict().items()}
+    if arguments.output:
+        table.write_csv(columns, arguments.output)
+    else:
+        console.result(table.as_csv(columns), end="")
+    if arguments.plot:
+        console.progress("drawing")
+        table.plot(columns, model.name, arguments.plot)
+    if not solution.success:
+        raise CspgenError(f"The simulation {solution.message}. The rows so far are written.")
+
+
+def _simulation_options(model: Model, arguments: Namespace) -> dict[str, Any]:
+    options = _given(arguments, "order", "tolerance", "fast_modes", *_NAMED_SPLIT)
+    if arguments.saddle:
+        options["saddle"] = True
+    if arguments.method != "full":
+        is_chosen = _is_automatic(model, arguments) and arguments.fast_modes != 0
+        return options | ({"t_end": arguments.t_end} if is_chosen else {})
+    if unused := [name for name, value in options.items() if (name, value) != ("fast_modes", 0)]:
+        raise CspgenError(
+            f"--{unused[0].replace('_', '-')} has no effect on the full model. Leave it out, or "
+            "add --method reduced or --method hybrid."
+        )
+    return {"fast_modes": 0}
+
+
+def _check_outputs(arguments: Namespace) -> None:
+    """A table replaces an earlier table, but no model, and not the plot."""
+    path = arguments.output
+    if path is None:
+        return
+    if path.is_dir() or (arguments.plot and path.resolve() == arguments.plot.resolve()):
+        raise CspgenError(f"{path} is a folder or the plot. Name another file, such as run.csv.")
+    if path.exists() and path.suffix.lower() in SUFFIXES:
+        raise CspgenError(
+            f"{path} may be a model, so it is left as it is. Name another file, such as run.csv."
+        )
 
 
 def _derive(arguments: Namespace, console: Console) -> None:
@@ -88,7 +149,14 @@ def _compare(arguments: Namespace, console: Console) -> None:
     _present(comparison, arguments, console)
 
 
-COMMANDS = {"compile": _compile, "compare": _compare, "analyze": _analyze, "derive": _derive}
+_SIMULATORS = {"full": "simulate_full", "reduced": "simulate", "hybrid": "simulate_hybrid"}
+COMMANDS = {
+    "simulate": _simulate,
+    "compile": _compile,
+    "compare": _compare,
+    "analyze": _analyze,
+    "derive": _derive,
+}
 _NAMED_SPLIT = ("fast_reactions", "fast_species")
 
 
@@ -147,9 +215,9 @@ def _notes(model: Model, reduction: Reduction, arguments: Namespace, console: Co
 
 def _check_plotting(arguments: Namespace) -> None:
     """Say that Matplotlib is missing before the long work, not after it."""
-    from cspgen.analysis import new_figure
-
     if arguments.plot:
+        from cspgen.analysis import new_figure
+
         new_figure(1, 1)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from cspgen.model import Model
 from cspgen.model.names import one_line, plain_listing
 from cspgen.split import Reduction
 from cspgen.split.locating import describe_eigenvalues
@@ -75,8 +76,17 @@ def describe(
         + scaled,
         f"Estimated error at the initial state: {estimate}",
         *notes,
-        f"Wrote {path}",
     ]
+    return _with_destination(lines, path, is_python)
+
+
+def describe_unreduced(model: Model, path: Path) -> str:
+    line = f"{model.name}: {len(model.states)} states, with no reduction"
+    return _with_destination([line], path, is_python=True)
+
+
+def _with_destination(lines: list[str], path: Path, is_python: bool) -> str:
+    lines = [*lines, f"Wrote {path}"]
     importable = (
         path.suffix == ".py" and path.stem.isidentifier() and not keyword.iskeyword(path.stem)
     )

@@ -15,6 +15,7 @@ from cspgen.model.python_file import read_python
 from cspgen.model.text import as_text, read_bytes
 
 _ARCHIVES = (".zip", ".omex")
+_MECHANISMS = (".yaml", ".yml")
 CONDITIONS = ("temperature", "pressure", "composition", "reactor", "phase")
 
 
@@ -64,7 +65,7 @@ def _read(file: Path, conditions: dict[str, Any]) -> Model:
     suffix, inner = file.suffix.lower(), PurePath(file.stem).suffix.lower()
     if unknown := [name for name in conditions if name not in CONDITIONS]:
         raise ModelError(f"load has no option {unknown[0]!r}. It has {listing(CONDITIONS)}.")
-    if suffix in (".yaml", ".yml"):
+    if suffix in _MECHANISMS:
         from cspgen.model.mechanism.yaml_file import installed, read_mechanism
 
         file = installed(file)
@@ -73,7 +74,7 @@ def _read(file: Path, conditions: dict[str, Any]) -> Model:
         if not re.search(r"phases\W*:", text):
             _refuse_chemkin(text)
         return read_mechanism(text, file, **conditions)
-    if conditions and suffix in (".py", ".gz", *_READERS, *_ARCHIVES):
+    if conditions and suffix in SUFFIXES:
         raise ModelError(
             f"Only a mechanism (.yaml) takes {listing(conditions)}. Change this model's values "
             "with --set or with_values."
@@ -135,3 +136,4 @@ def _read_antimony(text: str) -> Model:
 
 # The formats that are only data. Each reader is imported when it is needed.
 _READERS = {".xml": _read_sbml, ".sbml": _read_sbml, ".ant": _read_antimony}
+SUFFIXES = (".py", ".gz", *_READERS, *_ARCHIVES, *_MECHANISMS)

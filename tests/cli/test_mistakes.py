@@ -25,7 +25,7 @@ WRONG_USAGE = {
     "compile parabola.py --set x=1 --set x=2": "more than one value",
     "compile parabola.py -o new/": "name of a file",
     "compile network.py --fast-species A, B": "no spaces",
-    "compile network.py --fast-modes 0": "1 or more",
+    "compile network.py --fast-modes 1.5": "0 or more",
     "analyze parabola.py --t-end 1 --saddle": "no option --saddle",
     "compare parabola.py --t-end 1 --plot parabola.py": ".png",
     "derive parabola.py -o out.tex": "no option -o",
@@ -115,7 +115,7 @@ def test_a_failure_while_writing_leaves_the_earlier_output(
     assert (status, out) == (expected, "")
     assert words in err
     assert "Traceback" not in err
-    assert os.listdir("generated") == ["parabola.py"]
+    assert set(os.listdir("generated")) - {"__pycache__"} == {"parabola.py"}
     assert Path("generated/parabola.py").read_bytes() == before
 
 

@@ -1,11 +1,11 @@
 """Other people's SBML files, against their published results and against libRoadRunner."""
 
-import csv
 from pathlib import Path
 
 import numpy as np
 import pytest
 import sympy as sp
+from sbml_cases import read_case
 from scipy.integrate import solve_ivp
 
 import cspgen
@@ -21,13 +21,7 @@ def field(model):
 
 def check_case(file):
     """Compare each reported state and parameter, and return how many were compared."""
-    case = file.name[:5]
-    lines = (file.parent / f"{case}-settings.txt").read_text().splitlines()
-    settings = {key: value.strip() for key, _, value in (line.partition(":") for line in lines)}
-    with (file.parent / f"{case}-results.csv").open() as results:
-        header, *rows = (row for row in csv.reader(results) if row)
-    times, *columns = np.array(rows, dtype=float).T
-
+    settings, times, columns = read_case(file)
     model = cspgen.load(file)
     start, atol = list(model.initial.values()), float(settings["absolute"])
     found = {symbol.name: value for symbol, value in model.parameters.items()}
@@ -42,7 +36,7 @@ def check_case(file):
     source = document.getModel()
     amounts = settings["amount"].replace(",", " ").split()
     compared = 0
-    for name, expected in zip(map(str.strip, header[1:]), columns, strict=True):
+    for name, expected in columns.items():
         if name not in found:
             assert source.getAssignmentRuleByVariable(name) or not source.getSpecies(name), file
             continue
