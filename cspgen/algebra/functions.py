@@ -5,7 +5,7 @@ A primitive that the C library lacks has an expansion, which generated code hold
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -176,14 +176,14 @@ FUNCTIONS = {
 }
 
 
-def in_basic_operations(roots: Sequence[Node]) -> list[Node]:
-    """The same values, with each primitive that has an expansion replaced by it."""
+def in_basic_operations(roots: Sequence[Node], kept: Container[str] = ()) -> list[Node]:
+    """The same values, with each primitive that has an expansion, unless `kept`, replaced by it."""
     if not roots or not any(_expansion(name) for name in roots[0].graph.called):
         return list(roots)
     new: dict[Node, Node] = {}
     for node in ancestry(roots, mending=True):
         args = tuple(new.get(arg, arg) for arg in node.args)
-        if expansion := _expansion(node.op):
+        if node.op not in kept and (expansion := _expansion(node.op)):
             new[node] = expansion(*args)
         elif args != node.args:
             new[node] = node.graph.intern(node.op, args, node.payload, node.depends)

@@ -87,6 +87,12 @@ def test_a_loose_solver_does_not_drift_off_the_manifold(tmp_path):
     assert np.hypot(*rows.T) == pytest.approx(1, abs=1e-5)
 
 
+def test_a_state_runs_out_under_a_root(tmp_path):
+    runner = exported(planar(1 - y, [-(x**a), 0], [1, 1], eps=1, a=0.5), tmp_path, 1)
+    rows = runner.simulate(0, 5, 6, ["time", "x"])
+    assert rows[:, 1] == pytest.approx(np.maximum(1 - rows[:, 0] / 2, 0) ** 2, abs=1e-6)
+
+
 def test_time_is_the_models_own(tmp_path):
     t = sp.Symbol("time")
     model = Model([y], rhs=[200 * (sp.sin(t) - y)], initial=[0], time=t)

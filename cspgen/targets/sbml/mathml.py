@@ -35,11 +35,16 @@ def _choice(condition: str, a: str, b: str) -> str:
     return f"<piecewise><piece>{a}{condition}</piece><otherwise>{b}</otherwise></piecewise>"
 
 
-def _unless_zero(a: str, b: str) -> str:
-    return _apply("times", a, _choice(_apply("eq", a, _ZERO), _ZERO, b))
-
-
 _ZERO, _ONE = number(0), number(1)
+_HUGE = number(1e300)
+# For clamp(u, slack): the least value, and a term that is 0, or NaN beyond the slack.
+_LEAST = _choice(_apply("eq", "{1}", _ZERO), _apply("minus", _HUGE), _ZERO)
+_BEYOND = _apply(
+    "times", _ZERO, _apply("root", _apply("plus", "{0}", _apply("minus", "{1}", _LEAST)))
+)
+# For leveled(u, exponent): 1 at u = 0 and 0 elsewhere, and what is added there.
+_AT_ZERO = _apply("max", _ZERO, _apply("minus", _ONE, _apply("times", _HUGE, _apply("abs", "{0}"))))
+_RAISED = _choice(_apply("lt", "{1}", _ZERO), _HUGE, _ZERO)
 _RELATIONS = {"less": "lt", "less_equal": "leq", "equal": "eq"}
 _UNARY = {
     **{name: name for name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh", "floor")},
@@ -54,8 +59,18 @@ _FORMS = {
     "pick": "{0}",
     "reciprocal": _apply("divide", _ONE, "{0}"),
     "where": _choice(_apply("neq", "{0}", _ZERO), "{1}", "{2}"),
-    "times": _unless_zero("{0}", "{1}"),
-    "power": _unless_zero("{0}", _apply("power", "{1}", "{2}")),
+    # These avoid branching on a state: libRoadRunner compiles all that a branch uses anew, so
+    # nested ones take exponential time.
+    "larger": _apply("max", "{0}", "{1}"),
+    "clamp": _apply("plus", _apply("max", "{0}", _LEAST), _BEYOND),
+    "leveled": _apply("plus", "{0}", _apply("times", _AT_ZERO, _RAISED)),
+    "capped": _apply("min", "{0}", "{1}"),
+    "scale": _apply("exp", _apply("minus", _apply("max", "{0}", _ZERO))),
+    "scaled_exp": _apply("exp", _apply("min", "{0}", _ZERO)),
+    "times": _apply("times", "{0}", "{1}"),  # a root's slopes are finite at 0 in any case
+    "power": _apply(
+        "times", "{0}", _apply("power", "{1}", _choice(_apply("eq", "{0}", _ZERO), _ZERO, "{2}"))
+    ),
     "expm1": _apply("minus", _apply("exp", "{0}"), _ONE),
     "log1p": _apply("ln", _apply("plus", _ONE, "{0}")),
     "sign": _choice(
@@ -86,7 +101,7 @@ class Printer:
         self, roots: Sequence[Node], inputs: Mapping[Node, str], shared: bool = True
     ) -> list[str]:
         """`inputs` holds each input's id. Unless `shared`, there are no helpers."""
-        roots = in_basic_operations(roots)
+        roots = in_basic_operations(roots, _FORMS)
         nodes, uses = ancestry(roots), Counter(roots)
         for node in nodes:
             for i, arg in enumerate(node.args):
