@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from cspgen._collector import collector_paused
 from cspgen.analysis import findings
 from cspgen.analysis.assessment import Assessment
 from cspgen.analysis.candidates import Candidates
@@ -35,6 +36,7 @@ class Choice:
     unmeasured: tuple[Trial, ...] = ()  # worth a line in a report
 
 
+@collector_paused()
 def choose_split(
     model: Model,
     *,
@@ -54,7 +56,7 @@ def choose_split(
     with np.errstate(all="ignore"):
         doubts, reduction = findings.doubts(trial), _locate(trial)
     for doubt in doubts:
-        warnings.warn(doubt, CspgenWarning, stacklevel=2)
+        warnings.warn(doubt, CspgenWarning, stacklevel=3)
     notes = (*reduction.system.notes, *findings.notes(trial), *doubts)
     return with_verdict(replace(reduction, system=replace(reduction.system, notes=notes)), trial)
 

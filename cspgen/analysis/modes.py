@@ -78,9 +78,10 @@ def exhausted_modes(survey: Survey, samples: np.ndarray, tolerance: float) -> np
     allowed = tolerance * survey.ranges(0) / survey.scale
     most = survey.rates.shape[1]
     counts = []
-    for z, velocity in zip(survey.z[samples], survey.velocities[samples], strict=True):
+    jacobians = survey.scaled_jacobians(survey.z[samples])
+    for jacobian, velocity in zip(jacobians, survey.velocities[samples], strict=True):
         try:
-            values, vectors = np.linalg.eig(survey.scaled_jacobians(z))
+            values, vectors = np.linalg.eig(jacobian)
             amplitudes = np.linalg.lstsq(vectors, velocity / survey.scale, rcond=None)[0]
         except np.linalg.LinAlgError:  # no modes can be told apart here
             counts.append(0)

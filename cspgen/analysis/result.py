@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from cspgen._collector import collector_paused
 from cspgen.algebra import NumericField
 from cspgen.analysis import findings
 from cspgen.analysis.assessment import NOISE
@@ -71,6 +72,7 @@ class Analysis:
         return f"<Analysis of {self._data['model']!r}: {self._data['verdict']}>"
 
 
+@collector_paused()
 def analyze(
     model: Model,
     t_end: float | None = None,
