@@ -19,20 +19,24 @@ from cspgen.analysis.splits import GivenSplit
 from cspgen.analysis.survey import Survey
 from cspgen.analysis.trajectory import check_t_end, is_real
 from cspgen.analysis.wording import plural
-from cspgen.errors import CspgenWarning, ReductionError
+from cspgen.codegen.size import MAX_OPERATIONS, check_size
+from cspgen.errors import CspgenWarning, LimitError, ReductionError
 from cspgen.model import Model
-from cspgen.series.order import check_order
+from cspgen.series.equations import Equations
+from cspgen.series.order import check_order, operations_per_product
 from cspgen.split import locate
 from cspgen.split.layer import Field
 from cspgen.split.system import Reduction, SlowFastSystem
 
 DEFAULT_TOLERANCE = 1e-3
+_SPARE = 10
 
 
 @dataclass(frozen=True)
 class Choice:
     trials: list[Trial]  # best first
     refusal: str | None  # why the first trial is not to be used
+    reduction: Reduction | None = None  # the first trial's, if the search chose it
     unmeasured: tuple[Trial, ...] = ()  # worth a line in a report
 
 
@@ -49,12 +53,11 @@ def choose_split(
     check_options(order, tolerance, fast_modes)
     candidates = surveyed(model, require_t_end(model, t_end, "The automatic split"))
     choice = choose(candidates, order, tolerance, fast_modes)
-    if choice.refusal:
+    if (reduction := choice.reduction) is None:
         scales = mode_table(summarize_modes(candidates.survey))
-        raise ReductionError("\n".join([choice.refusal, "The time scales are:", *scales]))
+        raise ReductionError("\n".join([choice.refusal or "", "The time scales are:", *scales]))
     trial = choice.trials[0]
-    with np.errstate(all="ignore"):
-        doubts, reduction = findings.doubts(trial), _locate(trial)
+    doubts = findings.doubts(trial)
     for doubt in doubts:
         warnings.warn(doubt, CspgenWarning, stacklevel=3)
     notes = (*reduction.system.notes, *findings.notes(trial), *doubts)
@@ -93,6 +96,7 @@ def judge(candidates: Candidates, system: SlowFastSystem, order: int, tolerance:
 
 
 @lru_cache(maxsize=1)
+@np.errstate(all="ignore")
 def choose(candidates: Candidates, order: int, tolerance: float, fast_modes: int | None) -> Choice:
     moving = candidates.survey.rates.shape[1]
     if fast_modes is not None and fast_modes >= moving:
@@ -101,19 +105,25 @@ def choose(candidates: Candidates, order: int, tolerance: float, fast_modes: int
             f"{plural(moving, 'mode')}, and one must stay slow."
             + (f" Give at most {moving - 1}." if moving > 1 else " It cannot be reduced.")
         )
-    with np.errstate(all="ignore"):
-        search = Search(candidates, order, tolerance)
-        trials = search.best_first(fast_modes)
-    if fast_modes is not None:
-        refusal = (
-            f"No split has {plural(fast_modes, 'fast mode')} that attract: that count divides a "
-            "complex pair or a repeated eigenvalue, or takes in a mode that does not decay. Put "
-            "--fast-modes at a gap, or leave it out."
-        )
-        return Choice(trials, None if trials else refusal)
-    if trials and trials[0].verdict is not Verdict.UNUSABLE:
-        return Choice(trials, None, tuple(search.next_larger(trials)))
-    return Choice(trials, findings.no_split(candidates, trials, order))
+    search, obstacle = Search(candidates, order, tolerance), ""
+    trials = search.best_first(fast_modes)
+    while trials and (fast_modes or trials[0].verdict is not Verdict.UNUSABLE):
+        try:
+            reduction = _compilable(trials[0])
+        except (ReductionError, LimitError) as error:  # what is recommended must compile
+            obstacle = obstacle or f"The best split cannot be compiled. {error}"
+            search.discard(trials[0])
+            trials = search.best_first(fast_modes)
+        else:
+            return Choice(trials, None, reduction, tuple(search.next_larger(trials)))
+    if fast_modes is None:
+        return Choice(trials, f"{findings.no_split(candidates, trials, order)} {obstacle}".strip())
+    refusal = obstacle or (
+        f"No split has {plural(fast_modes, 'fast mode')} that attract: that count divides a "
+        "complex pair or a repeated eigenvalue, or takes in a mode that does not decay. Put "
+        "--fast-modes at a gap, or leave it out."
+    )
+    return Choice(trials, refusal)
 
 
 def require_t_end(model: Model, t_end: float | None, user: str) -> float:
@@ -138,6 +148,15 @@ def check_options(order: int, tolerance: float, fast_modes: int | None) -> None:
 
 def _is_integer(value: object) -> bool:
     return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def _compilable(trial: Trial) -> Reduction:
+    reduction, m = _locate(trial), trial.assessment.m
+    # The estimate takes a while, so it is skipped where even a generous bound is within the limit.
+    bound = m**3 + _SPARE * trial.assessment.survey.size * operations_per_product(trial.order)
+    if bound > MAX_OPERATIONS:
+        check_size(Equations(reduction.system, reduction.base_point), trial.order)
+    return reduction
 
 
 def _locate(trial: Trial) -> Reduction:

@@ -29,9 +29,8 @@ def saltations(survey: Survey) -> dict[int, np.ndarray]:
     conditions = NumericField(_conditions(survey), *symbols)
     matrices = {}
     for sample in survey.restarts.tolist():
-        time = max(time for time in steps.restarts if time < survey.t[sample])
-        rows = np.flatnonzero(steps.t == time)
-        before, after = steps.z[rows[0]], steps.z[rows[-1]]
+        last = np.searchsorted(steps.restarts[:, 1], survey.kept[sample]) - 1
+        before, after = steps.z[steps.restarts[last]]
         reset = np.eye(len(scale))
         news = zip(assigned, values.values(before, p), values.jacobian(before, p), strict=True)
         for (state, _), value, slopes in news:

@@ -40,7 +40,7 @@ from cspgen.analysis.wording import finite_or_none
 from cspgen.errors import ModelError, ReductionError
 from cspgen.model import Model
 from cspgen.series.order import MAX_ORDER
-from cspgen.split import needs_automatic_split, split_model
+from cspgen.split import locate, needs_automatic_split, split_model
 
 FORMAT_VERSION = 1
 _ORDERS_SHOWN = 3
@@ -128,7 +128,14 @@ def analyze(
             ],
             **_conclusion(choice, candidates),
         }
-    if trial and (trial.candidate or trial.verdict is not Verdict.UNUSABLE):
+    recommended = trial and (trial.candidate or trial.verdict is not Verdict.UNUSABLE)
+    if recommended and given is not None:
+        try:
+            locate(given, slow=model.slow)
+        except ReductionError as error:
+            recommended = False
+            data["warnings"].append(f"This split cannot be compiled. {error}")
+    if recommended:
         options: dict[str, Any] = {"order": order}
         if given is None:
             options |= {"t-end": survey.t_end, "fast-modes": fast_modes}

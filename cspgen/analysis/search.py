@@ -102,6 +102,10 @@ class Search:
         taken = [_cheapest(accurate)] if accurate else []
         return _one_for_each_count([*taken, *self._ranked(least)])
 
+    def discard(self, trial: Trial) -> None:
+        self._measured = [other for other in self._measured if other is not trial]
+        self._passed_over = [pair for pair in self._passed_over if pair[1] is not trial]
+
     def next_larger(self, trials: list[Trial]) -> list[Trial]:
         """The split that was passed over just above the one taken: what a looser tolerance buys."""
         counts = {trial.assessment.m for trial in trials}

@@ -47,14 +47,14 @@ class Survey:
         _require_motion(self.system, self.steps)
         self.t_end = float(t_end)
         self.scale = self.steps.scale
-        size = max(n**2, len(ancestry(self.system.field.nodes)))
+        self.size = size = max(n**2, len(ancestry(self.system.field.nodes)))
         count = max(len(self.steps.t) // _STEPS_PER_SAMPLE, _CHEAP_VALUES // n, 2 * _FEWEST_SAMPLES)
         count = max(min(count, _MOST_SAMPLES, _MATRIX_ENTRIES // size), _FEWEST_SAMPLES)
         self.kept = _sampled_rows(self.steps, count)
         self.t, self.z = self.steps.t[self.kept], self.steps.z[self.kept]
         # The first sample after each switch or event.
-        restarts = np.unique(np.searchsorted(self.t, self.steps.restarts, "right"))
-        self.restarts = restarts[restarts < len(self.t)]
+        restarts = np.unique(np.searchsorted(self.kept, self.steps.restarts[:, 1]))
+        self.restarts = restarts[(restarts > 0) & (restarts < len(self.t))]
         self.velocities = self.system.rhs(self.z)
         self.weights = np.gradient(self.t)  # the time that each sample stands for
         self.weights[[0, -1]] /= 2
@@ -148,8 +148,11 @@ def spread(t: np.ndarray, count: int) -> np.ndarray:
 
 def _sampled_rows(steps: Trajectory, count: int) -> np.ndarray:
     """The rows next to each restart, but not those at it, where the field has two values."""
-    inside = np.flatnonzero(~np.isin(steps.t, steps.restarts) | (np.arange(len(steps.t)) == 0))
-    after = np.searchsorted(steps.t[inside], steps.restarts, "right")
+    clear = np.append(np.diff(steps.t) > 0, True)
+    for before, after in steps.restarts[steps.t[steps.restarts[:, 1]] > 0]:
+        clear[before : after + 1] = False
+    inside = np.flatnonzero(clear)
+    after = np.searchsorted(inside, steps.restarts[:, 1])
     beside = np.clip([after - 1, after], 0, len(inside) - 1)
     return inside[np.union1d(spread(steps.t[inside], count), beside)]
 

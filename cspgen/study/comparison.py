@@ -129,12 +129,14 @@ def _layer_end(assessment: Assessment) -> int:
 
 
 def _pose(survey: Survey, layer_end: int) -> Problem:
-    """The reference comes from the model's own equations, and shares no generated code."""
+    """The reference is the compiled full solver's at its tightest. LSODA checks it."""
     samples = [0, *survey.spread_from(layer_end, _OUTPUT_TIMES - 1)]
     t, reference = survey.t[samples], survey.z[samples]
     with contextlib.suppress(CspgenError):  # the survey's looser solution stands in
         reference = integrate(survey.system, survey.t_end, t, rtol=_TIGHTEST).z
-    return Problem(t, reference, survey.ranges(layer_end))
+    steps = survey.steps
+    jumps = [(steps.t[after], steps.z[after] - steps.z[before]) for before, after in steps.restarts]
+    return Problem(t, reference, survey.ranges(layer_end), jumps)
 
 
 def _prepare(problem: Problem, reduction: Reduction, order: int, folder: Path) -> _Reduced:
@@ -174,9 +176,9 @@ def _contest(
     problem: Problem, orders: list[_Reduced], baselines: dict[str, Contender], tolerance: float
 ) -> Data:
     # Two different methods agree this well, so smaller errors cannot be told apart.
-    noise = baselines["simulate_full"].error(_TIGHTEST)
+    noise = min(baselines["lsoda"].error(rtol) for rtol in TOLERANCES[-7::3])
     if math.isinf(noise):
-        noise = baselines["lsoda"].error(_TIGHTEST)
+        noise = baselines["simulate_full"].error(_TIGHT)
     floor = max(NOISE_MARGIN * noise, _TIGHTEST) if math.isfinite(noise) else _TIGHTEST
     rows = [_describe(problem, reduced, baselines, floor) for reduced in orders]
     solved = {row["order"]: row["error"] for row in rows if row["success"]}

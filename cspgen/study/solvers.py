@@ -1,9 +1,10 @@
 """The problem that a comparison sets, and the solvers that enter it."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from types import ModuleType
 from typing import Any
 
@@ -25,6 +26,7 @@ class Problem:
     t: np.ndarray
     reference: np.ndarray  # (len(t), n), from the initial state on
     ranges: np.ndarray  # (n,) positive
+    jumps: Sequence[tuple[float, np.ndarray]] = ()  # the reference's, at each switch and event
 
     def error(self, z: np.ndarray) -> float:
         return largest_error(z[1:], self.reference[1:], self.ranges)
@@ -48,7 +50,10 @@ def simulator(problem: Problem, module: ModuleType, name: str) -> Contender:
 
 
 def lsoda(problem: Problem, module: ModuleType) -> Contender:
-    """SciPy's LSODA at its quickest: odeint, whose steps run no Python, on compiled callbacks."""
+    """SciPy's LSODA at its quickest: odeint, whose steps run no Python, on compiled callbacks.
+
+    It locates no switches and runs no events, so it is given the reference's.
+    """
     full_rhs, full_jacobian, p = module.full_rhs, module.full_jacobian, module.parameters()
 
     @numba.njit
@@ -62,12 +67,23 @@ def lsoda(problem: Problem, module: ModuleType) -> Contender:
     z0, t = module.INITIAL, problem.t
     jacobian(z0, 0.0)  # compiled now, though LSODA may first ask for it in a later run
 
+    jumps = [(time, jump) for time, jump in problem.jumps if time <= t[-1]]
+    stretches = [
+        (np.concatenate([[start], t[(start <= t) & (t < end)], [end]]), jump)
+        for (start, _), (end, jump) in pairwise([(0.0, None), *jumps, (t[-1], 0 * z0)])
+    ]
+
     def solve(rtol: float, atol: np.ndarray) -> np.ndarray:
+        options = {"Dfun": jacobian, "rtol": rtol, "atol": atol, "mxstep": _MOST_LSODA_STEPS}
+        z, rows = z0, []
         with warnings.catch_warnings(action="error", category=ODEintWarning):
             try:
-                options = {"rtol": rtol, "atol": atol, "mxstep": _MOST_LSODA_STEPS}
-                return np.asarray(odeint(field, z0, t, Dfun=jacobian, **options))
+                for times, jump in stretches:
+                    found = odeint(field, z, times, tcrit=times[-1:] if jumps else None, **options)
+                    rows.append(found[1:-1])
+                    z = found[-1] + jump
             except ODEintWarning:  # the rows after a failure hold whatever was in memory
                 return np.full_like(problem.reference, np.nan)
+        return np.vstack([*rows, z])
 
     return problem.contender(solve)

@@ -9,8 +9,7 @@ from analysis_models import linear, michaelis_menten, plain, rescaled, robertson
 from scipy.integrate import solve_ivp
 
 from cspgen import CspgenError, analyze
-from cspgen.analysis import FullSystem, choose_split, integrate, trajectory
-from cspgen.errors import LimitError
+from cspgen.analysis import FullSystem, choose_split, integrate
 
 x, y = sp.symbols("x y")
 
@@ -34,12 +33,12 @@ def test_a_pulse_after_a_long_rest_is_not_stepped_over():
 
 
 def test_a_blow_up_is_named_with_its_time():
-    with pytest.raises(CspgenError, match=r"blows up at t = (1|0\.9999), where x"):
+    with pytest.raises(CspgenError, match=r"t = (1|0\.9999)[.\d]*: the solution blows up: x"):
         analyze(plain("runaway", {x: x**2, y: -100 * y}, [1, 1]), 2)
 
 
 def test_leaving_the_domain_is_named_with_its_time():
-    with pytest.raises(CspgenError, match=r"past t = (1|0\.99\d*):.*undefined"):
+    with pytest.raises(CspgenError, match=r"t = (1|0\.99)[.\d]*: the rate of y has no finite"):
         analyze(plain("drain", {x: -1, y: sp.sqrt(x) - y}, [1, 1]), 2)
 
 
@@ -48,10 +47,9 @@ def test_an_undefined_start_names_the_state():
         analyze(plain("pole", {x: 1 - x, y: 1 / x}, [0, 1]), 2)
 
 
-def test_endless_oscillation_meets_a_limit(monkeypatch):
-    monkeypatch.setattr(trajectory, "MAX_STEPS", 1000)
-    with pytest.raises(LimitError, match="Lower --t-end"):
-        analyze(linear([[0, 1], [-1, 0]], [1, 0]), 1e6)
+def test_endless_oscillation_meets_a_limit():
+    with pytest.raises(CspgenError, match=r"more than .* steps.*--t-end before"):
+        analyze(linear([[0, 1], [-1, 0]], [1, 0]), 1e9)
 
 
 @pytest.mark.parametrize("start", [[0, 0], [1, 1]])

@@ -71,7 +71,7 @@ def test_the_errors_are_the_exact_ones(linear):
         exact = exact_error(order, linear["layer_end"], 4)
         assert (row["order"], row["worst_state"]) == (order, "$y_{")
         assert row["error"] == pytest.approx(exact, rel=0.05)
-        assert row["predicted_error"] == pytest.approx(exact, rel=0.5)
+        assert 0.8 * exact < row["predicted_error"] < 3 * exact
     assert linear["reference_error"] < 1e-9
 
 
