@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from cspgen.runtime.api.arguments import Axis
+from cspgen.runtime.host.cells import Mover
 from cspgen.runtime.machine.entries import Entry, Machine, Memory
 from cspgen.runtime.machine.functions import NO_MEMORY
 from cspgen.runtime.machine.native import NativeMachine, numba_setting
@@ -28,6 +29,7 @@ class Reduced(NamedTuple):
     project: Callable[..., None]  # (solver, z, p, out)
     drivers: Mapping[str, Driver]  # by the name of their method
     doubt: str = ""  # why the split was not judged accurate
+    move: Mover | None = None  # for a host's step, unless the full system is the reduced one
 
 
 class Context:

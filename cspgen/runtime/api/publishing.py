@@ -4,6 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 
+from cspgen.runtime.api.host import HOST_FUNCTIONS, Host
 from cspgen.runtime.api.kernels import WRONG_ROWS, Kernels
 from cspgen.runtime.machine.bridge import Bridge, CompiledCall, Expected, Public
 
@@ -50,11 +51,13 @@ def _compiled_call(kernels: Kernels, function: Callable[..., object]) -> Compile
     return CompiledCall(body, name, arrays, names)
 
 
-def publish(module: dict[str, object], names: list[str], kernels: Kernels) -> Bridge:
+def publish(module: dict[str, object], names: list[str], kernels: Kernels, host: Host) -> Bridge:
     """Wrap each function among those names."""
     context = kernels.context
 
     def declare(name: str, absent: tuple[bool, ...]) -> str:
+        if name in HOST_FUNCTIONS:
+            return host.declare(name)
         return kernels.declare(name, len(absent) == 4 and not absent[3])
 
     bridge = Bridge(
@@ -62,6 +65,8 @@ def publish(module: dict[str, object], names: list[str], kernels: Kernels) -> Br
     )
 
     def numba_type(function: Callable[..., object]) -> object:
+        if function.__name__ in HOST_FUNCTIONS:
+            return bridge.dispatcher(function, host.compiled_call(function.__name__))
         return bridge.dispatcher(function, _compiled_call(kernels, function))
 
     for name in names:
@@ -70,6 +75,7 @@ def publish(module: dict[str, object], names: list[str], kernels: Kernels) -> Br
             continue
         module[name] = public = Public(function)
         functools.update_wrapper(public, function)
-        if context.compiles and name.removesuffix("_into").removesuffix("_batch") in kernels.shapes:
+        stem = name.removesuffix("_into").removesuffix("_batch")
+        if context.compiles and (stem in kernels.shapes or name in HOST_FUNCTIONS):
             public.make_type = functools.partial(numba_type, function)
     return bridge

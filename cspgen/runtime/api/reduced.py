@@ -1,6 +1,7 @@
 """The routines of a model that has a slow manifold."""
 
 from cspgen.runtime.api.context import Reduced
+from cspgen.runtime.host.slow_cells import move_reduced
 from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.drivers import HybridDriver, ReducedDriver, project_state
 from cspgen.runtime.manifold.kernels import manifold_kernel, manifold_point
@@ -20,4 +21,5 @@ def on_manifold(manifold: Manifold, doubt: str = "") -> Reduced:
         project_state,
         drivers,
         doubt,
+        move_reduced,
     )

@@ -43,6 +43,7 @@ class CompiledCall(NamedTuple):
     entry: str  # for `declare`
     arrays: Sequence[Expected | None]  # for each of the entry's arguments
     names: Mapping[str, object]  # that the body uses
+    has_tally: bool = False  # the entry writes a count to one more array, and `entry` returns it
 
 
 class Bridge:
@@ -82,7 +83,8 @@ class Bridge:
         from numba.extending import intrinsic
 
         def typer(_: object, *args: "types.Type") -> object:
-            signature = numba.types.none(numba.types.StarArgTuple.from_types(args))
+            result = numba.types.intp if call.has_tally else numba.types.none
+            signature = result(numba.types.StarArgTuple.from_types(args))
             return signature, functools.partial(self._generate, call)
 
         # Numba finds a cached function's globals by importing their module, which must exist.
@@ -116,10 +118,16 @@ class Bridge:
                 array = _Passed(context, builder, kind, arg)
                 pointers.append(array.pointer(expected))
                 copies_back += [array] * bool(expected and expected.is_written)
+            elif expected is not None and kind != types.none:  # one number for every entry
+                filled = [context.cast(builder, arg, kind, types.float64)] * max(*expected.shape, 1)
+                stacked = cgutils.alloca_once_value(builder, cgutils.pack_array(builder, filled))
+                pointers.append(builder.bitcast(stacked, numbers.type))
             elif kind != types.none:
                 value = context.cast(builder, arg, kind, types.float64)
                 builder.store(value, cgutils.gep_inbounds(builder, numbers, count))
                 count += 1
+        if call.has_tally:
+            pointers.append(cgutils.alloca_once(builder, context.get_value_type(types.float64)))
         shape = cgutils.ir.FunctionType(cgutils.int32_t, [x.type for x in pointers])
         function = cgutils.get_or_insert_function(builder.module, shape, self._link(*variant))
         status = builder.call(function, pointers)
@@ -131,6 +139,8 @@ class Bridge:
             context.call_conv.return_exc(builder)
         for array in copies_back:
             array.copy(outward=True)
+        if call.has_tally:
+            return builder.fptosi(builder.load(pointers[-1]), cgutils.intp_t)
         return context.get_dummy_value()
 
 

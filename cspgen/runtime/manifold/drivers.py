@@ -47,7 +47,7 @@ from cspgen.runtime.trace.vectors import absolute, all_of, largest, minus
 _PROJECTION_RTOL = 1e-11
 
 
-def _begin_flow(manifold: Manifold, run: Run, state: FullState, model_tol: Number) -> Flow:
+def begin_flow(manifold: Manifold, run: Run, state: FullState, model_tol: Number) -> Flow:
     run.clock.status = where(run.clock.has(RUNNING), PAUSED, run.clock.status)
     state.pauses_at_restarts = True
     trust = Trust(run, manifold.order, model_tol)
@@ -101,7 +101,7 @@ def _take_over(flow: Flow, state: FullState) -> None:
     clock.status, clock.h = RUNNING, maximum(clock.h, 1e-6 * clock.t)
 
 
-def _alternate(flow: Flow, state: FullState, is_hybrid: bool) -> None:
+def alternate(flow: Flow, state: FullState, is_hybrid: bool) -> None:
     """From the end of a layer: the reduced flow, and a new layer after each switch or event."""
     run, clock, point = flow.run, flow.run.clock, flow.point
     with loop() as proceed:
@@ -134,7 +134,7 @@ class ReducedDriver:
     name: str = "reduced"
 
     def __call__(self, run: Run, state: FullState, model_tol: Number) -> Outcome:
-        flow, clock = _begin_flow(self.manifold, run, state, model_tol), run.clock
+        flow, clock = begin_flow(self.manifold, run, state, model_tol), run.clock
         _cross_first_layer(flow, state)
         layer_end, complete, disturbed = clock.t, Variable(0.0), _was_disturbed(run)
         with when(clock.has(SETTLED) & negation(disturbed)):
@@ -148,7 +148,7 @@ class ReducedDriver:
             clock.status, clock.idle = SETTLED, 0.0
             run.rows.aim(row)
         began = clock.has(SETTLED) | disturbed
-        _alternate(flow, state, is_hybrid=False)
+        alternate(flow, state, is_hybrid=False)
         clock.status = where(began & clock.has(PASSED_FOLD), REPELS, clock.status)
         return Outcome(state.z, flow.trust.worst, complete.value, layer_end)
 
@@ -159,11 +159,11 @@ class HybridDriver:
     name: str = "hybrid"
 
     def __call__(self, run: Run, state: FullState, model_tol: Number) -> Outcome:
-        flow, clock = _begin_flow(self.manifold, run, state, model_tol), run.clock
+        flow, clock = begin_flow(self.manifold, run, state, model_tol), run.clock
         clock.status = where(clock.has(PAUSED) & (clock.end <= 0), DONE, clock.status)
         reach_manifold(flow, state)
         run.rows.aim(where(clock.has(SETTLED) & (clock.t <= 0), 0.0, run.rows.row))
-        _alternate(flow, state, is_hybrid=True)
+        alternate(flow, state, is_hybrid=True)
         return Outcome(state.z, flow.trust.worst)
 
 
@@ -186,7 +186,7 @@ def project_state(
         tolerance, clock = Tolerance(_PROJECTION_RTOL, atol, z), Clock(0.0, FOREVER, len(z))
         rows = Rows(times, 0.0, states, kinds, 0.0)
         run, full = begin_run(solver, values, z, tolerance, clock, rows, Watchdog(called_off))
-        flow = _begin_flow(manifold, run, full, 0.0)
+        flow = begin_flow(manifold, run, full, 0.0)
         _cross_first_layer(flow, full)
         with when(clock.has(SETTLED)):
             _run_back(flow)

@@ -12,7 +12,7 @@ from cspgen.runtime.trace.routines import formula, routine
 from cspgen.runtime.trace.values import Condition, Number, Vector, equal, maximum, where
 from cspgen.runtime.trace.vectors import absolute, all_of, any_of, larger, largest, plus
 
-_ATOL_SHARE = 1e-4  # of rtol times a state's size
+ATOL_SHARE = 1e-4  # of rtol times a state's size
 _MOST_PILOT_STEPS = 8
 _REJECTIONS_BETWEEN_NOISE_TESTS = 40
 
@@ -25,7 +25,7 @@ def lacks_scale(run: Run) -> Condition:
 def _adopt(run: Run, sizes: Vector) -> None:
     tolerance = run.tolerance
     tolerance.atol = [
-        where(atol > LEAST_ATOL, atol, maximum(LEAST_ATOL, _ATOL_SHARE * tolerance.rtol * size))
+        where(atol > LEAST_ATOL, atol, maximum(LEAST_ATOL, ATOL_SHARE * tolerance.rtol * size))
         for atol, size in zip(tolerance.atol, sizes, strict=True)
     ]
 

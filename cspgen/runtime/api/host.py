@@ -1,0 +1,107 @@
+"""The functions for host codes, as Python and @njit code call them."""
+
+import numpy as np
+
+from cspgen.runtime.api.arguments import finite_number, positive, writable
+from cspgen.runtime.api.context import Context, Entries
+from cspgen.runtime.api.kernels import WRONG_ROWS
+from cspgen.runtime.host.cells import (
+    BAD_PARAMETERS,
+    BAD_STEP,
+    BAD_TOLERANCE,
+    HAS_EVENTS,
+    Cells,
+    Stepper,
+    advance_cells,
+    move_full,
+)
+from cspgen.runtime.machine.bridge import CompiledCall, Expected
+from cspgen.runtime.machine.entries import Memory, a_number, an_array
+
+HOST_FUNCTIONS = ("advance", "advance_full")
+_IN_PLACE_CALL = """
+    if X.ndim != 2 or X.shape[1] != width or X.dtype.kind != "f" or X.itemsize != 8:
+        raise ValueError(wrong_x)
+    rows = np.ascontiguousarray(X)
+{}
+    if not X.flags.c_contiguous:
+        for i in range(len(X)):
+            for j in range(width):
+                X[i, j] = rows[i, j]
+    return tally
+"""
+_ADVANCE_CALL = """
+    if p.shape[-1] != p_length or p.ndim > 2:
+        raise ValueError(wrong_p)
+    sets = len(p) if p.ndim == 2 else 1
+    if sets != 1 and sets != len(X):
+        raise ValueError(wrong_rows)
+    P = np.ascontiguousarray(np.asarray(p, np.float64))
+    if atol is None:
+        tally = entry(len(X), sets, float(dt), float(rtol), 1, rows, P, 1.0)
+    else:
+        tally = entry(len(X), sets, float(dt), float(rtol), 0, rows, P, atol)
+"""
+
+
+class Host:
+    def __init__(self, context: Context) -> None:
+        self.context, self._entries = context, Entries(context, self.declare, long=True)
+        context.complaints |= {
+            HAS_EVENTS: (
+                "this model has events, which depend on a history that a row does not hold, so it "
+                "cannot be advanced or tabulated: use simulate_ensemble, or remove the events"
+            ),
+            BAD_STEP: "dt must be a finite number, and not negative",
+            BAD_TOLERANCE: "rtol and atol must be positive and finite",
+            BAD_PARAMETERS: "p must be finite"
+            + f", and {context.eps} not negative" * bool(context.eps),
+        }
+
+    def stepper(self, name: str) -> Stepper:
+        context, reduced = self.context, self.context.reduced
+        if name == "advance_full" or reduced.move is None:
+            return Stepper(context.solver("full"), move_full, None, context.z.length)
+        return Stepper(context.solver("full"), reduced.move, reduced.description, context.x.length)
+
+    def declare(self, name: str) -> str:
+        cells = Cells._make([a_number() for _ in range(5)] + [an_array() for _ in range(4)])
+        return self.context.machine.declare(advance_cells, self.stepper(name), cells)
+
+    def _rows(self, name: str) -> tuple[str, int]:
+        """What the array is called, and its width."""
+        context = self.context
+        return ("Z", context.z.length) if name == "advance_full" else ("X", context.x.length)
+
+    def _in_place(self, name: str, X: object, before: list[float], *after: Memory) -> int:
+        label, width = self._rows(name)
+        given = writable(label, X, (len(X) if getattr(X, "ndim", 0) == 2 else 1, width))  # type: ignore[arg-type]
+        rows, tally = np.ascontiguousarray(given), np.zeros(1)
+        if status := self._entries[name,](len(rows), *before, rows, *after, tally):
+            raise self.context.error(status)
+        if not given.flags.c_contiguous:
+            given[...] = rows
+        return int(tally[0])
+
+    def advance(
+        self, name: str, X: object, dt: object, p: object, rtol: object, atol: object
+    ) -> int:
+        n, P = self.context.z.length, self.context.p.rows("p", p)
+        if len(P) != 1 and isinstance(X, np.ndarray) and X.shape[:1] != (len(P),):
+            raise ValueError(f"{WRONG_ROWS}, but has {len(P)} rows for the shape {X.shape}")
+        atols = P if atol is None else np.full(n, positive("atol", atol, n))
+        numbers = [len(P), finite_number("dt", dt), finite_number("rtol", rtol), atol is None]
+        return self._in_place(name, X, numbers, P, atols)
+
+    def compiled_call(self, name: str) -> CompiledCall:
+        context, (label, width) = self.context, self._rows(name)
+        names = {
+            "width": width,
+            "wrong_x": f"{label} must be a writable float64 array of shape (points, {width})",
+            "p_length": context.p.length,
+            "wrong_p": context.p.complaint("p"),
+            "wrong_rows": WRONG_ROWS,
+        }
+        atol = Expected((context.z.length,), context.z.complaint("an array atol"))
+        body = f"    X = {label}{_IN_PLACE_CALL.format(_ADVANCE_CALL)}"
+        return CompiledCall(body, name, [*[None] * 7, atol], names, has_tally=True)

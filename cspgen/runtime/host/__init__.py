@@ -1,0 +1,1 @@
+"""One step of a host code for many cells: by integration, or from a table."""
