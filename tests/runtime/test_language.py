@@ -145,7 +145,7 @@ def main_of(source, names):
 @pytest.mark.parametrize("seed", range(12))
 def test_random_programs(seed, monkeypatch):
     if seed % 2:  # as if the program were long, so that its blocks are cut into parts
-        sizes = {"LONGEST_WHOLE": 0, "SHORTEST_PART": 8, "LONGEST_PART": 25, "LONGEST_MODULE": 300}
+        sizes = {"LONGEST_WHOLE": 0, "LONGEST_PART": 25, "LONGEST_MODULE": 300}
         for name, size in {**sizes, "LARGEST_STACK": 40}.items():
             monkeypatch.setattr(functions, f"_{name}", size)
     source = Writer(seed).source()

@@ -8,6 +8,7 @@ import itertools
 from collections.abc import Iterator
 
 from cspgen.runtime.machine.instructions import Instructions
+from cspgen.runtime.machine.processor import Processor
 from cspgen.runtime.machine.schedule import Schedule
 from cspgen.runtime.trace.program import (
     Abort,
@@ -15,7 +16,6 @@ from cspgen.runtime.trace.program import (
     Branch,
     Buffer,
     Call,
-    Cell,
     Clear,
     Count,
     Loop,
@@ -24,10 +24,9 @@ from cspgen.runtime.trace.program import (
     Program,
     Statement,
     Value,
-    operands,
 )
 
-_LONGEST_WHOLE, _SHORTEST_PART, _LONGEST_PART = 5000, 100, 1000
+_LONGEST_WHOLE, _LONGEST_PART = 5000, 1000
 _LONGEST_MODULE = 15_000  # operations; Ctrl-C is heard between modules
 # LLVM's quick mode compiles five times sooner, to code that is up to 3 times slower.
 _LONGEST_OPTIMIZED = 80_000
@@ -38,15 +37,11 @@ RAISED, UNLINKED, NO_MEMORY = -1, -2, -3  # statuses
 class FunctionText:
     """`modules()` gives the texts to compile, and `callees` are the names that they call."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, processor: Processor) -> None:
         self._program, self._schedule = program, Schedule(program)
         quick = program.is_careful or self._schedule.length > _LONGEST_OPTIMIZED
         self._attributes = "nounwind" + " noinline optnone" * quick
-        self._frame: dict[Value, Cell] = {}
-        self._parts = self._cut() if self._schedule.length > _LONGEST_WHOLE else {}
-        buffers = program.parameters + program.locals
-        self._pointers = {buffer: f"%b{i}" for i, buffer in enumerate(buffers)}
-        self._code = self._instructions()
+        self._code = Instructions(program, processor)
         self._labels = (f"l{i}" for i in itertools.count())
         self._label = "start"
         self._exits: list[str] = []
@@ -54,38 +49,6 @@ class FunctionText:
         self._texts: list[str] = []  # of the parts that are in no module yet
         self._declarations: dict[str, None] = {}
         self.callees: dict[str, None] = {}
-
-    def _instructions(self) -> Instructions:
-        program = self._program
-        return Instructions(program.lanes, self._pointers, self._frame, not program.is_loops)
-
-    def _cut(self) -> dict[Block, list[list[Value]]]:
-        """The parts of each long block. It also lays out the frame."""
-        frame, schedule = self._program.buffer(0), self._schedule
-        parts = {
-            block: [steps[i : i + _LONGEST_PART] for i in range(0, len(steps), _LONGEST_PART)]
-            for block, steps in schedule.steps.items()
-            if len(steps) >= _SHORTEST_PART
-        }
-        used_in_parts = {
-            x for block in parts for step in schedule.steps[block] for x in operands(step)
-        }
-        for block, lasting in schedule.lasting.items():
-            for value in lasting:
-                if block is not None and (block in parts or value in used_in_parts):
-                    self._frame[value], frame.size = (frame, frame.size), frame.size + 1
-        free: list[int] = []
-        for pieces in parts.values():
-            last = {x: i for i, part in enumerate(pieces) for step in part for x in operands(step)}
-            freed: list[list[int]] = [[] for _ in pieces]
-            for i, part in enumerate(pieces):
-                for step in part:
-                    if last.get(step, i) > i and step not in self._frame:
-                        cell = free.pop() if free else frame.size
-                        self._frame[step], frame.size = (frame, cell), max(frame.size, cell + 1)
-                        freed[last[step]].append(cell)
-                free += freed[i]
-        return parts
 
     def modules(self) -> Iterator[str]:
         code, program = self._code, self._program
@@ -108,14 +71,14 @@ class FunctionText:
 
     def _heading(self, kind: str, name: str, buffers: list[Buffer]) -> str:
         pointer = "ptr noalias" if self._program.is_loops else "ptr"
-        pointers = ", ".join(f"{pointer} {self._pointers[buffer]}" for buffer in buffers)
+        pointers = ", ".join(f"{pointer} {self._code.pointers[buffer]}" for buffer in buffers)
         return f"define {kind} @{name}({pointers}) {self._attributes} {{"
 
     def _allocate(self) -> tuple[list[str], list[str]]:
         """The function's first lines, and the pointers that are to be freed."""
         lines, heap, room, missing = [], [], _LARGEST_STACK, "false"
-        for buffer in sorted(self._program.locals, key=lambda buffer: buffer.size):
-            pointer, numbers = self._pointers[buffer], buffer.size * buffer.lanes
+        for buffer in sorted(self._code.locals, key=lambda buffer: buffer.size):
+            pointer, numbers = self._code.pointers[buffer], buffer.size * buffer.lanes
             room -= numbers
             if room >= 0:
                 lines.append(f"{pointer} = alloca [{numbers} x double], align {8 * buffer.lanes}")
@@ -151,11 +114,7 @@ class FunctionText:
         code = self._code
         for statement in body:
             if isinstance(statement, Block):
-                code.begin_block()
-                if statement not in self._parts:
-                    code.run(self._schedule.steps[statement])
-                for part in self._parts.get(statement, ()):
-                    yield from self._part(part)
+                yield from self._block(statement)
                 continue
             inner, after = next(self._labels), next(self._labels)
             match statement:
@@ -188,16 +147,15 @@ class FunctionText:
                     code.call("void", "llvm.memset.p0.i64", args)
 
     def _count(self, loop: Count, inner: str, after: str) -> Iterator[str]:
-        code, counter = self._code, f"%{inner}.counter"
+        code, counter = self._code, f"%counter{loop.counter.serial}"
         start, stop, before = code.index(loop.start), code.index(loop.stop), self._label
         self._branch(code.assign(f"icmp slt i64 {start}, {stop}"), inner, after)
         self._begin(inner)
-        code.lines.append(f"{counter} = phi i64 [{start}, %{before}], [{counter}1, %{inner}.next]")
-        code.names[loop.counter] = counter
+        code.lines.append(f"{counter} = phi i64 [{start}, %{before}], [{counter}.1, %{inner}.next]")
         yield from self._body(loop.body)
         self._jump(f"{inner}.next", f"{inner}.next")
-        code.lines.append(f"{counter}1 = add nsw i64 {counter}, 1")
-        self._branch(code.assign(f"icmp slt i64 {counter}1, {stop}"), inner, after)
+        code.lines.append(f"{counter}.1 = add nsw i64 {counter}, 1")
+        self._branch(code.assign(f"icmp slt i64 {counter}.1, {stop}"), inner, after)
         self._begin(after)
 
     def _end_unless_zero(self, status: str, if_zero: str) -> None:
@@ -218,15 +176,30 @@ class FunctionText:
         self._end_unless_zero(code.call("i32", "cspgen_link", args), attempt)
         self._begin(after)
 
-    def _part(self, steps: list[Value]) -> Iterator[str]:
-        code, name = self._instructions(), f"{self._program.name}.{next(self._labels)}"
+    def _block(self, block: Block) -> Iterator[str]:
+        code, steps = self._code, self._schedule.steps[block]
+        code.addresses.clear()
+        code.registers.begin(block, steps, self._schedule.lasting[block])
+        if len(steps) <= _LONGEST_PART or self._schedule.length <= _LONGEST_WHOLE:
+            code.run(steps)
+        else:
+            code.registers.evict_all()
+            for start in range(0, len(steps), _LONGEST_PART):
+                self._part(steps[start : start + _LONGEST_PART])
+                if len(self._texts) * _LONGEST_PART >= _LONGEST_MODULE:
+                    yield self._finish_module()
+        code.registers.end()
+
+    def _part(self, steps: list[Value]) -> None:
+        code, name = self._code, f"{self._program.name}.{next(self._labels)}"
+        outer = code.lines, code.declarations
+        code.lines, code.declarations, code.used, code.addresses = [], self._declarations, {}, {}
         code.run(steps)
+        code.registers.evict_all()
         heading = self._heading("void", name, list(code.used))
         self._texts.append("\n".join([heading, *code.lines, "ret void", "}"]))
-        self._declarations |= code.declarations
-        self._code.call("void", name, [f"ptr {self._code.pointer(b)}" for b in code.used])
-        if len(self._texts) * _LONGEST_PART >= _LONGEST_MODULE:
-            yield self._finish_module()
+        (code.lines, code.declarations), code.addresses = outer, {}
+        code.call("void", name, [f"ptr {code.pointers[buffer]}" for buffer in code.used])
 
     def _finish_module(self) -> str:
         texts, self._texts = self._texts, []

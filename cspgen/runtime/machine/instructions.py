@@ -2,8 +2,9 @@
 
 import struct
 
-from cspgen.runtime.machine.schedule import IN_MEMORY
-from cspgen.runtime.trace.program import Buffer, Cell, Operand, Value
+from cspgen.runtime.machine.processor import Processor, vector_symbol
+from cspgen.runtime.machine.registers import Registers
+from cspgen.runtime.trace.program import Buffer, Cell, Operand, Program, Value, cell_of
 from cspgen.runtime.trace.values import Index, Truth
 
 # Fusing a product with a sum is the only liberty taken with IEEE arithmetic.
@@ -23,35 +24,29 @@ _CASTS = {
     "to_bits": (("fptrunc", "float"), ("bitcast", "i32"), ("sitofp", "double")),
     "from_bits": (("fptosi", "i32"), ("bitcast", "float"), ("fpext", "double")),
 }
+SCRATCH = 2
 _INTRINSICS = ("sqrt", "fabs", "floor", "ceil")
-# A value that is in memory anyway and has not been used for this many instructions is loaded again.
-# LLVM would keep it, and spill a copy.
-_LONGEST_WAIT = 40
 
 
 class Instructions:
-    """The body of one function. `frame` has a cell for each value that it shares with others."""
+    """The body of a function."""
 
-    def __init__(
-        self, lanes: int, pointers: dict[Buffer, str], frame: dict[Value, Cell], literal: bool
-    ) -> None:
-        self.lanes, self.pointers, self.frame = lanes, pointers, frame
-        self.real = "double" if lanes == 1 else f"<{lanes} x double>"
+    def __init__(self, program: Program, processor: Processor) -> None:
+        self.lanes, self.real = program.lanes, f"<{program.lanes} x double>"
+        self.real = "double" if self.lanes == 1 else self.real
         self.flag = self.real.replace("double", "i1")
         # "volatile" keeps LLVM from merging loads again, from a slow search for stores to merge,
         # and from masked stores, which are slow on AMD's cores.
-        self._access = "volatile " * literal
+        self._access = "" if program.is_loops else "volatile "
+        self._processor = processor
+        self._room = (processor.registers - SCRATCH) // -(-self.lanes // processor.width)
+        self.registers = Registers(Buffer(0, program.lanes), self._load, self._store)
+        self.locals = [*program.locals, self.registers.frame]
+        self.pointers = {b: f"%b{i}" for i, b in enumerate(program.parameters + self.locals)}
         self.lines: list[str] = []
         self.declarations: dict[str, None] = {}
         self.used: dict[Buffer, None] = {}
-        self.names: dict[Value, str] = {}
-        self._constants: dict[float, str] = {}
-        self.begin_block()
-
-    def begin_block(self) -> None:
-        self._addresses: dict[Cell, str] = {}
-        self._places: dict[Value, Cell] = {}
-        self._recent: dict[Value, tuple[str, int]] = {}
+        self.addresses: dict[Cell, str] = {}
 
     def assign(self, operation: str) -> str:
         name = f"%v{len(self.lines)}"
@@ -63,7 +58,7 @@ class Instructions:
         kinds = ", ".join(
             arg[: arg.index(">") + 1] if arg[0] == "<" else arg.split()[0] for arg in args
         )
-        self.declarations[f"declare {kind} @{function}({kinds}) nounwind"] = None
+        self.declarations[f"declare {kind} @{function}({kinds}) nounwind nonlazybind"] = None
         text = f"call {kind} @{function}({', '.join(args)})"
         if kind == "void":
             self.lines.append(text)
@@ -75,60 +70,41 @@ class Instructions:
         return self.pointers[buffer]
 
     def _address(self, cell: Cell) -> str:
-        if cell not in self._addresses:
+        if cell not in self.addresses:
             base, offset = self.pointer(cell[0]), 8 * self.lanes * cell[1]
-            self._addresses[cell] = self.assign(f"getelementptr i8, ptr {base}, i64 {offset}")
-        return self._addresses[cell]
-
-    def _kind(self, value: Operand) -> str:
-        return self.flag if type(value) is Truth else "i64" if type(value) is Index else self.real
+            self.addresses[cell] = self.assign(f"getelementptr i8, ptr {base}, i64 {offset}")
+        return self.addresses[cell]
 
     def index(self, x: Operand) -> str:
         return str(x) if isinstance(x, int) else self.get(x)
 
     def get(self, x: Operand) -> str:
-        if not isinstance(x, Value):
-            assert not isinstance(x, Buffer)
-            return self._constants.get(x) or self._constant(x)
-        place = x.args if x.op in IN_MEMORY else self._places.get(x)
-        if place is None:
-            if x in self.names:
-                return self.names[x]
-            place = self.frame[x]
-        name, last_use = self._recent.get(x, ("", -_LONGEST_WAIT))
-        if len(self.lines) - last_use >= _LONGEST_WAIT:
-            name = self._load(x, place)  # type: ignore[arg-type]
-        self._recent[x] = name, len(self.lines)
-        return name
-
-    def _constant(self, x: float) -> str:
+        if isinstance(x, Value):
+            return self.registers.name(x)
         bits = f"0x{struct.pack('>d', x).hex()}"
-        self._constants[x] = bits if self.lanes == 1 else f"splat (double {bits})"
-        return self._constants[x]
+        return bits if self.lanes == 1 else f"splat (double {bits})"
 
     def _load(self, value: Value, cell: Cell) -> str:
-        address = self._address(cell)
-        return self.assign(f"load {self._access}{self._kind(value)}, ptr {address}, align 8")
+        kind = "i64" if type(value) is Index else self.real
+        loaded = self.assign(f"load {self._access}{kind}, ptr {self._address(cell)}, align 8")
+        if type(value) is Truth:
+            return self.assign(f"fcmp ogt {kind} {loaded}, zeroinitializer")
+        return loaded
 
     def _store(self, value: Operand, cell: Cell) -> None:
-        text, address = self.get(value), self._address(cell)
-        self.lines.append(f"store {self._access}{self._kind(value)} {text}, ptr {address}, align 8")
-        if isinstance(value, Value) and value.op not in IN_MEMORY:
-            self._places[value], self._recent[value] = cell, (text, len(self.lines))
+        kind, text = "i64" if type(value) is Index else self.real, self.get(value)
+        if type(value) is Truth:
+            text = self.assign(f"uitofp {self.flag} {text} to {kind}")
+        self.lines.append(f"store {self._access}{kind} {text}, ptr {self._address(cell)}, align 8")
 
     def run(self, steps: list[Value]) -> None:
         for step in steps:
-            op, args = step.op, step.args
-            if op == "store":
-                self._store(args[0], args[1:])  # type: ignore[arg-type]
-                continue
-            if op in _ON_REALS and type(step) is not Index:
-                name = self.assign(f"{_ON_REALS[op]} {self.real} {', '.join(map(self.get, args))}")
+            if step.op in _ON_REALS and type(step) is not Index:
+                operands = ", ".join(map(self.get, step.args))
+                name = self.assign(f"{_ON_REALS[step.op]} {self.real} {operands}")
             else:
                 name = self._compute(step)
-            self.names[step] = name
-            if step in self.frame:
-                self._store(step, self.frame[step])
+            self.registers.finish(step, name, self._room)
 
     def _compute(self, step: Value) -> str:
         op, args, real = step.op, step.args, self.real
@@ -142,11 +118,16 @@ class Instructions:
                 true = "true" if self.lanes == 1 else "splat (i1 true)"
                 return self.assign(f"xor {self.flag} {self.get(args[0])}, {true}")
             case "hold":
-                return self._load(step, args)  # type: ignore[arg-type]
+                return self._load(step, cell_of(step))
+            case "store":
+                self._store(args[0], cell_of(step))
+                if isinstance(args[0], Value):
+                    self.registers.note_store(args[0], cell_of(step))
+                return ""
             case "copy" | "pivoted":
                 return self.get(args[0])
             case "counter":
-                return self.names[step]
+                return f"%counter{step.serial}"
             case "get" | "get_shared" | "put" | "put_shared":
                 return self._access_array(op, args)
             case "add" | "subtract" | "multiply":
@@ -196,6 +177,8 @@ class Instructions:
         if op in _INTRINSICS:
             suffix = "f64" if self.lanes == 1 else f"v{self.lanes}f64"
             return self.call(real, f"llvm.{op}.{suffix}", [f"{real} {args[0]}"])
+        if self.lanes > 1 and op in self._processor.vector_functions:
+            return self._vector_function(op, args)
         name, result = "tgamma" if op == "gamma" else op, "poison"
         for lane in range(self.lanes):
             value = self.call("double", name, [f"double {self._lane(x, lane)}" for x in args])
@@ -203,6 +186,17 @@ class Instructions:
                 return value
             result = self.assign(f"insertelement {real} {result}, double {value}, i32 {lane}")
         return result
+
+    def _vector_function(self, op: str, args: list[str]) -> str:
+        def picked(kind: str, a: str, b: str, first: int, size: int) -> str:
+            order = ", ".join(f"i32 {first + i}" for i in range(size))
+            return self.assign(f"shufflevector {kind} {a}, {kind} {b}, <{size} x i32> <{order}>")
+
+        four, halves = "<4 x double>", []
+        for first in range(0, self.lanes, 4):
+            given = [f"{four} {picked(self.real, x, x, first, 4)}" for x in args]
+            halves.append(self.call(four, vector_symbol(op), given))
+        return picked(four, halves[0], halves[-1], 0, self.lanes)
 
     def any_lane(self, condition: Value) -> str:
         text, bits = self.get(condition), f"i{self.lanes}"

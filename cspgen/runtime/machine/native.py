@@ -2,7 +2,6 @@
 
 import ctypes
 import functools
-import os
 import sys
 from collections.abc import Iterable
 from typing import cast
@@ -13,6 +12,7 @@ import numpy as np
 from cspgen.runtime.machine.cache import CodeCache, Compiled
 from cspgen.runtime.machine.entries import Entry, Machine
 from cspgen.runtime.machine.functions import RAISED, UNLINKED, FunctionText
+from cspgen.runtime.machine.processor import numba_setting, this_processor
 from cspgen.runtime.machine.progress import Progress
 
 _MOST_BUFFERS = 12
@@ -129,7 +129,7 @@ answer:
   %result = call ptr @PyLong_FromLongLong(i64 %wide)
   ret ptr %result
 }}
-""" + "\n".join(f"declare {form.format(name)}" for name, form in _PYTHON_API.items())
+""" + "\n".join(f"declare {form.format(name)} nonlazybind" for name, form in _PYTHON_API.items())
 
 
 class _MethodDefinition(ctypes.Structure):
@@ -147,36 +147,11 @@ _new_builtin = ctypes.PYFUNCTYPE(
 )(("PyCFunction_NewEx", ctypes.pythonapi))
 
 
-def numba_setting(name: str) -> str | None:
-    """Without importing Numba, which takes longer than all else that a cached module does."""
-    if "numba.core.config" in sys.modules:
-        value = getattr(sys.modules["numba.core.config"], name)
-        return None if value is None else str(int(value) if isinstance(value, bool) else value)
-    return os.environ.get(f"NUMBA_{name}")
-
-
-@functools.cache
-def _processor() -> tuple[str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    name, features = numba_setting("CPU_NAME"), numba_setting("CPU_FEATURES")
-    if features is None:
-        features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
-    return name or llvm.get_host_cpu_name(), features
-
-
-def _target_machine() -> llvm.TargetMachine:
-    processor, target = _processor(), llvm.Target.from_triple(llvm.get_process_triple())
-    relocation = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(*processor, opt=1, reloc=relocation, jit=True)
-
-
 class NativeMachine(Machine):
     """For one module: `name` is unique to its text, and `source` is its file."""
 
     def __init__(self, name: str, source: str | None, is_small: bool) -> None:
-        # More lanes than a register has hide a small model's waits; a large one outgrows the cache.
-        super().__init__(lanes=8 if is_small or "+avx512f" in _processor()[1] else 4)
+        super().__init__(lanes=max(this_processor().width, 4))
         self.name, self.source = name, source
         self._addresses: dict[str, int] = {}
         self._callers: dict[str, str] = {}
@@ -184,20 +159,22 @@ class NativeMachine(Machine):
 
     @functools.cached_property
     def _cache(self) -> CodeCache:
-        target = (
-            f"{_processor()} {llvm.llvm_version_info} {sys.version} {llvm.get_process_triple()}"
-        )
+        target = f"{this_processor()} {llvm.llvm_version_info} {sys.version}"
         return CodeCache(self.name, self.source, target, numba_setting("CACHE_DIR"))
 
     @functools.cached_property
     def _target(self) -> llvm.TargetMachine:
-        return _target_machine()
+        return this_processor().target_machine()
 
     @functools.cached_property
     def _engine(self) -> llvm.ExecutionEngine:
         for name in _PYTHON_API:
             llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+        engine = llvm.create_mcjit_compiler(
+            llvm.parse_assembly(""),
+            this_processor().target_machine(),
+            use_lmm=this_processor().has_short_addresses or None,  # keeps each object in one piece
+        )
         support = self._cache.load("support")
         if support is None:
             self._cache.save("support", support := Compiled(self._objects([_SUPPORT]), []))
@@ -232,7 +209,7 @@ class NativeMachine(Machine):
         with self._progress.showing():
             self._declare_again(name)
             program = self.library[name]()
-            text = FunctionText(program)
+            text = FunctionText(program, this_processor())
             compiled = Compiled(self._objects(text.modules(), program.is_loops), list(text.callees))
         self._cache.save(name, compiled)
         program.forget()

@@ -152,6 +152,13 @@ def operands(value: Value) -> list[Value]:
     return [arg for arg in value.args if isinstance(arg, Value)]
 
 
+def cell_of(access: Value) -> Cell:
+    """Of a read, a load or a store."""
+    buffer, offset = access.args[-2:]
+    assert isinstance(buffer, Buffer) and isinstance(offset, int)
+    return buffer, offset
+
+
 def ancestors(roots: list[Value], block: Block | None) -> list[Value]:
     """The roots and what they need of one block, each soon after its operands."""
     seen: set[Value] = set()

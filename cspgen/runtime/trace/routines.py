@@ -77,7 +77,7 @@ class Signature:
             array.buffer = self._buffer(arg.buffer)
             return array
         if isinstance(arg, list | tuple):
-            self._key.append((type(arg).__name__, len(arg)))
+            self._key.append((getattr(arg, "_fields", ()), len(arg)))
             items = list(map(self._in_place if isinstance(arg, InPlace) else self._mirror, arg))
             return getattr(arg, "_make", list)(items)
         self._key.append(_identity(arg))
