@@ -23,7 +23,7 @@ def on_rows(function, rows, outputs, lanes=1):
     rows = np.array(rows, float, ndmin=2)
     out = np.full((len(rows), outputs), np.nan)
     task = SimpleNamespace(name="task", function=function, shape=rows.shape, lanes=lanes or 1)
-    machine = NativeMachine("test", None, is_small=True) if lanes else PlainMachine()
+    machine = NativeMachine("test", None) if lanes else PlainMachine()
     entry = machine.bind(machine.declare(_in_lanes, task, an_array(), an_array()), False)
     assert entry(rows, out) == 0
     return out

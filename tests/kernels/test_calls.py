@@ -3,11 +3,14 @@
 import numba
 import numpy as np
 import pytest
+import sympy as sp
 from generated_support import assert_close, both_ways, compiled, example, interpreted
-from kernel_models import CUBIC
+from kernel_models import CUBIC, planar, x, y
 from numba.core.runtime import _nrt_python, rtsys
 from oracles import full_system
 from scipy.integrate import solve_ivp
+
+import cspgen
 
 SLIME_MOLD = example("slime_mold")
 X, Z = np.array([1.1, 0.7]), np.array([1.0, 0.8, 0.6, 0.4])
@@ -206,3 +209,73 @@ def test_batches_refuse_wrong_shapes():
     for wrong in ((X, p), (rows.T, p), (rows, p[1:]), (rows, [p, p]), (rows[None], p)):
         with pytest.raises(ValueError, match="must"):
             reduced.lift_batch(*wrong)
+
+
+def test_a_callers_fastmath_does_not_reach_the_kernels():
+    reduced = compiled(CUBIC, 2)
+
+    @numba.njit(fastmath=True)
+    def user(x, p):
+        return reduced.lift(x, p), reduced.rhs_batch(0.0, x.reshape(1, 1), p)[0]
+
+    for point in (0.3, -5.0, np.nan):  # the last two are on no branch
+        x, p = np.array([point]), reduced.parameters()
+        np.testing.assert_array_equal(user(x, p)[0], reduced.lift(x, p))
+        np.testing.assert_array_equal(user(x, p)[1], reduced.rhs_batch(0, [x], p)[0])
+
+
+def test_kernels_as_arguments_and_on_tuples_and_strided_arrays():
+    reduced = compiled(SLIME_MOLD, 3)
+
+    @numba.njit
+    def user(kernel, twin, x, p, out):
+        twin(0.0, x[::-2], p, out.T)
+        return kernel((1.0, 2.0), p)
+
+    p, out = reduced.parameters(), np.zeros((2, 2))
+    found = user(reduced.lift, reduced.jacobian_into, np.array([2, 0, 1]), p, out)
+    assert_close(found, reduced.lift([1, 2], p), 0)
+    assert_close(out.T, reduced.jacobian(0, [1, 2], p), 0)
+
+
+def test_a_strided_result_may_be_larger_than_the_stack():
+    states = sp.symbols("z:200")
+    model = cspgen.Model(states, rhs=[-i * z for i, z in enumerate(states)], initial=[1] * 200)
+    reduced, out = cspgen.compile(model, fast_modes=0), np.ones((200, 200), order="F")
+    user = numba.njit(lambda z, p, out: reduced.full_jacobian_into(0.0, z, p, out))
+    user(reduced.INITIAL, reduced.parameters(), out)
+    assert_close(out, np.diag(-np.arange(200)), 0)
+
+
+def test_threads_of_prange_may_be_the_first_to_need_a_routine():
+    reduced = compiled(planar(x - y**3 - y, [-y, 0], [2, 1]), 1)
+
+    @numba.njit(parallel=True)
+    def user(X, p):
+        out = np.empty((len(X), 2))
+        for i in numba.prange(len(X)):
+            reduced.lift_into(X[i], p, out[i])
+        return out
+
+    roots = np.linspace(-2, 2, 16)
+    found = user((roots**3 + roots).reshape(-1, 1), reduced.parameters(eps=0))
+    assert_close(found[:, 1], roots)
+
+
+def test_batches_in_compiled_code_refuse_wrong_shapes():
+    reduced = compiled(SLIME_MOLD, 3)
+    user = numba.njit(lambda X, p: reduced.lift_batch(X, p))
+    rows, P = np.ones((3, 2)), np.ones((3, 12))
+    for wrong in ((rows.T.copy(), P), (rows, P[:2]), (rows, P[:0]), (rows, P[:, 1:].copy())):
+        with pytest.raises(ValueError, match="must"):
+            user(*wrong)
+
+
+def test_an_array_like_that_gives_a_view_is_read_in_order():
+    class Column:
+        def __array__(self, dtype=None, copy=None):
+            return np.c_[X, [9, 9]][:, 0]
+
+    reduced = compiled(SLIME_MOLD, 3)
+    p = reduced.parameters()
+    assert_close(reduced.lift(Column(), p), reduced.lift(X, p), 0)

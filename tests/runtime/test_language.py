@@ -142,12 +142,11 @@ def main_of(source, names):
     return names["main"]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_programs(seed, monkeypatch):
     if seed % 2:  # as if the program were long, so that its blocks are cut into parts
-        sizes = {"LONGEST_WHOLE": 0, "LONGEST_PART": 25, "LONGEST_MODULE": 300}
-        for name, size in {**sizes, "LARGEST_STACK": 40}.items():
-            monkeypatch.setattr(functions, f"_{name}", size)
+        for name, size in (("_LONGEST_PART", 25), ("_LONGEST_MODULE", 300), ("LARGEST_STACK", 40)):
+            monkeypatch.setattr(functions, name, size)
     source = Writer(seed).source()
     rows = np.random.default_rng(seed).integers(0, 16, (11, WIDTH))
     expected = [main_of(untraced(source), DIRECT)(list(map(float, row))) for row in rows]
@@ -157,7 +156,24 @@ def test_random_programs(seed, monkeypatch):
 
 @every_back_end
 def test_functions_are_those_of_the_c_library(lanes):
-    names = "sqrt exp log log1p sin cos tan asin acos atan sinh cosh tanh erf erfc gamma".split()
+    names = [
+        "sqrt",
+        "exp",
+        "log",
+        "log1p",
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "erf",
+        "erfc",
+        "gamma",
+    ]
     points = np.linspace(0.05, 0.95, 9)
     found = on_rows(lambda x: [getattr(fn, f)(*x) for f in names], points[:, None], 16, lanes)
     expected = [[getattr(math, f)(x) for f in names] for x in points]

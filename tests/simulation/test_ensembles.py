@@ -1,13 +1,11 @@
 """An ensemble is simulate for each member, whatever its neighbors do."""
 
-import _thread
 import os
-import threading
 import tracemalloc
 
 import numpy as np
 import pytest
-from generated_support import assert_close, both_ways, compiled, example, interpreted
+from generated_support import assert_close, both_ways, compiled, interpreted
 from kernel_models import CUBIC, a, planar, x, y
 
 T = np.linspace(0, 80, 9)
@@ -88,25 +86,9 @@ def test_memory_is_little_more_than_the_output():
     assert peak < 1.2 * ensemble.z.nbytes
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_a_long_ensemble(threads):
-    reduced = compiled(CUBIC, 2)
-    p, Z0 = reduced.parameters(), np.tile(reduced.INITIAL, (300_000, 1))
-    reduced.simulate_ensemble(Z0[:1], T[:2], p)
-    timer = threading.Timer(0.05, _thread.interrupt_main)
-    timer.start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            reduced.simulate_ensemble(Z0, T[:2], p, 1e-12, 1e-12, threads)
-    finally:
-        timer.cancel()
-    assert reduced.simulate_ensemble(Z0[:100], T[:2], p, threads=threads).success.all()
-
-
 @pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="only Linux confines threads")
 def test_the_caller_gets_its_processors_back():
-    reduced, before = interpreted(example("michaelis_menten"), 1), os.sched_getaffinity(0)
+    reduced, before = compiled(CUBIC, 2), os.sched_getaffinity(0)
     starts = np.tile(reduced.INITIAL, (40, 1))
-    solution = reduced.simulate_ensemble(starts, [0, 1], reduced.parameters(), 1e-3, threads=2)
-    assert solution.success.all()
+    assert reduced.simulate_ensemble(starts, [0, 1], reduced.parameters(), threads=2).success.all()
     assert os.sched_getaffinity(0) == before

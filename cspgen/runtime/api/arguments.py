@@ -12,7 +12,7 @@ FLOAT64 = np.dtype(np.float64)
 
 def numbers(name: str, value: object, fresh: bool = True) -> Memory:
     try:
-        array = np.array(value) if fresh else np.asarray(value)
+        array = np.array(value, order="C") if fresh else np.asarray(value)
         if array.dtype is FLOAT64:
             return array
         if array.dtype.kind in "biufO" and value is not None:

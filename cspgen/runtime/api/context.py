@@ -8,15 +8,14 @@ from cspgen.runtime.api.arguments import Axis
 from cspgen.runtime.host.cells import Mover
 from cspgen.runtime.machine.entries import Entry, Machine, Memory
 from cspgen.runtime.machine.functions import NO_MEMORY
-from cspgen.runtime.machine.native import NativeMachine, numba_setting
+from cspgen.runtime.machine.native import NativeMachine
 from cspgen.runtime.machine.plain import PlainMachine
+from cspgen.runtime.machine.processor import numba_setting
 from cspgen.runtime.solve.clock import NO_FULL_SYSTEM
 from cspgen.runtime.solve.members import Driver, Solver, Switchable, drive_full
 from cspgen.runtime.solve.rodas import RODAS4
 from cspgen.runtime.solve.system import Model
 from cspgen.runtime.trace.values import Vector
-
-_MOST_STATES_FOR_EXTRA_LANES = 8
 
 
 class Reduced(NamedTuple):
@@ -61,8 +60,7 @@ class Context:
 
     @functools.cached_property
     def machine(self) -> Machine:
-        is_small = self.z.length <= _MOST_STATES_FOR_EXTRA_LANES
-        return NativeMachine(self.name, self.source, is_small) if self.compiles else PlainMachine()
+        return NativeMachine(self.name, self.source) if self.compiles else PlainMachine()
 
     def solver(self, method: str, written: bool = False) -> Solver:
         model, driver = self.model, self.reduced.drivers.get(method, drive_full)

@@ -16,7 +16,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from cspgen.runtime.machine.entries import Machine
-from cspgen.runtime.machine.functions import NO_MEMORY
+from cspgen.runtime.machine.functions import LARGEST_STACK, NO_MEMORY
 from cspgen.runtime.machine.native import NativeMachine
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ _LINKERS = vars(sys.modules.setdefault("cspgen_linkers", ModuleType("cspgen_link
 
 
 class Expected(NamedTuple):
-    """An array of fixed shape. One that is not contiguous float64 passes through the stack."""
+    """An array of fixed shape. One that is not contiguous float64 is copied."""
 
     shape: tuple[int, ...]
     complaint: str
@@ -112,33 +112,32 @@ class Bridge:
         variant = call.entry, tuple(kind == types.none for kind in kinds)
         context.environment.consts.append(_relinking(self._module, variant))
         numbers = cgutils.alloca_once(builder, context.get_value_type(types.float64), len(kinds))
-        pointers, copies_back, count = [numbers], [], 0
+        given, count = [numbers], 0
         for kind, arg, expected in zip(kinds, args, call.arrays, strict=True):
             if isinstance(kind, types.Array):
-                array = _Passed(context, builder, kind, arg)
-                pointers.append(array.pointer(expected))
-                copies_back += [array] * bool(expected and expected.is_written)
+                given.append(_Passed(context, builder, kind, arg, expected))
             elif expected is not None and kind != types.none:  # one number for every entry
                 filled = [context.cast(builder, arg, kind, types.float64)] * max(*expected.shape, 1)
                 stacked = cgutils.alloca_once_value(builder, cgutils.pack_array(builder, filled))
-                pointers.append(builder.bitcast(stacked, numbers.type))
+                given.append(builder.bitcast(stacked, numbers.type))
             elif kind != types.none:
                 value = context.cast(builder, arg, kind, types.float64)
                 builder.store(value, cgutils.gep_inbounds(builder, numbers, count))
                 count += 1
         if call.has_tally:
-            pointers.append(cgutils.alloca_once(builder, context.get_value_type(types.float64)))
+            given.append(cgutils.alloca_once(builder, context.get_value_type(types.float64)))
+        pointers = [x.pointer() if isinstance(x, _Passed) else x for x in given]
         shape = cgutils.ir.FunctionType(cgutils.int32_t, [x.type for x in pointers])
         function = cgutils.get_or_insert_function(builder.module, shape, self._link(*variant))
         status = builder.call(function, pointers)
+        for array in (x for x in given if isinstance(x, _Passed)):
+            array.finish(cgutils.is_null(builder, status))
         with cgutils.if_unlikely(builder, cgutils.is_not_null(builder, status)):
             errors = {code: (ValueError, (text,)) for code, text in self._complaints.items()}
             for code, error in {**errors, NO_MEMORY: (MemoryError, ())}.items():
                 with builder.if_then(builder.icmp_signed("==", status, status.type(code))):
                     context.call_conv.return_user_exc(builder, *error)
             context.call_conv.return_exc(builder)
-        for array in copies_back:
-            array.copy(outward=True)
         if call.has_tally:
             return builder.fptosi(builder.load(pointers[-1]), cgutils.intp_t)
         return context.get_dummy_value()
@@ -153,17 +152,16 @@ class _Passed:
         builder: "ir.IRBuilder",
         kind: "types.Array",
         array: "ir.Value",
+        expected: Expected | None,
     ) -> None:
-        self._context, self._builder, self._kind = context, builder, kind
+        from numba.core import cgutils, errors
+
+        self._context, self._builder, self._kind, self._expected = context, builder, kind, expected
         self._array = context.make_array(kind)(context, builder, array)
         self._staged: ir.Value | None = None
-
-    def pointer(self, expected: Expected | None) -> "ir.Value":
-        from numba.core import cgutils, errors, types
-
-        builder, kind = self._builder, self._kind
+        self._on_heap: ir.Value | None = None
         if expected is None:
-            return self._array.data
+            return
         if kind.ndim != len(expected.shape) or (expected.is_written and not kind.mutable):
             raise errors.TypingError(expected.complaint)
         lengths = cgutils.unpack_tuple(builder, self._array.shape)
@@ -171,22 +169,36 @@ class _Passed:
             with cgutils.if_unlikely(
                 builder, builder.icmp_signed("!=", length, length.type(wanted))
             ):
-                self._context.call_conv.return_user_exc(builder, ValueError, (expected.complaint,))
-        if kind.layout == "C" and kind.dtype == types.float64:
+                context.call_conv.return_user_exc(builder, ValueError, (expected.complaint,))
+
+    def pointer(self) -> "ir.Value":
+        from numba.core import cgutils, types
+
+        builder, kind, expected = self._builder, self._kind, self._expected
+        if expected is None or (kind.layout == "C" and kind.dtype == types.float64):
             return self._array.data
-        double = self._context.get_value_type(types.float64)
+        double, size = self._context.get_value_type(types.float64), math.prod(expected.shape)
         self._shape = [cgutils.intp_t(length) for length in expected.shape]
-        self._staged = cgutils.alloca_once(builder, double, max(math.prod(expected.shape), 1))
+        if size <= LARGEST_STACK:
+            self._staged = cgutils.alloca_once(builder, double, max(size, 1))
+        else:
+            self._on_heap = self._context.nrt.allocate(builder, cgutils.intp_t(8 * size))
+            self._staged = builder.bitcast(self._on_heap, double.as_pointer())
         if not expected.is_written:
-            self.copy(outward=False)
+            self._copy(outward=False)
         return self._staged
 
-    def copy(self, outward: bool) -> None:
+    def finish(self, succeeded: "ir.Value") -> None:
+        if self._staged is not None and self._expected and self._expected.is_written:
+            with self._builder.if_then(succeeded):
+                self._copy(outward=True)
+        if self._on_heap is not None:
+            self._context.nrt.free(self._builder, self._on_heap)
+
+    def _copy(self, outward: bool) -> None:
         from numba.core import cgutils, types
 
         context, builder, kind = self._context, self._builder, self._kind
-        if self._staged is None:
-            return
         with cgutils.loop_nest(builder, self._shape, cgutils.intp_t) as index:
             theirs = cgutils.get_item_pointer(context, builder, kind, self._array, index)
             ours = cgutils.get_item_pointer2(

@@ -19,6 +19,7 @@ Memory: TypeAlias = NDArray[np.float64]
 # contiguous ndarray of float64, as long as the routine assumes.
 Entry: TypeAlias = Callable[..., int]
 
+MOST_BUFFERS = 14  # an entry's arrays, and one for its numbers
 _compile_lock = threading.RLock()
 
 
@@ -37,7 +38,9 @@ class Machine:
 
     def declare(self, function: Callable[..., None], *args: object) -> str:
         """Name the routine, as a function of the stand-ins among `args`."""
-        return declare(function, [None, *args], 1, self.library).name
+        signature = declare(function, [None, *args], 1, self.library)
+        assert len(signature.inner) < MOST_BUFFERS
+        return signature.name
 
     def bind(self, name: str, lets_threads_run: bool) -> Entry:
         raise NotImplementedError

@@ -1,7 +1,7 @@
 """A program as LLVM's text: its branches, loops, calls and memory.
 
-LLVM's time grows faster than a function's length. So a long program's long blocks are cut into
-parts, which are functions of their own. Values pass among them through a buffer, the frame.
+LLVM's time grows faster than a function's length. So long blocks are cut into parts, which are
+functions of their own.
 """
 
 import itertools
@@ -26,11 +26,10 @@ from cspgen.runtime.trace.program import (
     Value,
 )
 
-_LONGEST_WHOLE, _LONGEST_PART = 5000, 1000
-_LONGEST_MODULE = 15_000  # operations; Ctrl-C is heard between modules
+_LONGEST_PART, _LONGEST_MODULE = 700, 7000  # operations; Ctrl-C is heard between modules
 # LLVM's quick mode compiles five times sooner, to code that is up to 3 times slower.
 _LONGEST_OPTIMIZED = 80_000
-_LARGEST_STACK = 32_768  # numbers in one function
+LARGEST_STACK = 32_768  # numbers in one function
 RAISED, UNLINKED, NO_MEMORY = -1, -2, -3  # statuses
 
 
@@ -76,7 +75,7 @@ class FunctionText:
 
     def _allocate(self) -> tuple[list[str], list[str]]:
         """The function's first lines, and the pointers that are to be freed."""
-        lines, heap, room, missing = [], [], _LARGEST_STACK, "false"
+        lines, heap, room, missing = [], [], LARGEST_STACK, "false"
         for buffer in sorted(self._code.locals, key=lambda buffer: buffer.size):
             pointer, numbers = self._code.pointers[buffer], buffer.size * buffer.lanes
             room -= numbers
@@ -180,7 +179,7 @@ class FunctionText:
         code, steps = self._code, self._schedule.steps[block]
         code.addresses.clear()
         code.registers.begin(block, steps, self._schedule.lasting[block])
-        if len(steps) <= _LONGEST_PART or self._schedule.length <= _LONGEST_WHOLE:
+        if len(steps) <= _LONGEST_PART:
             code.run(steps)
         else:
             code.registers.evict_all()

@@ -24,7 +24,6 @@ _CASTS = {
     "to_bits": (("fptrunc", "float"), ("bitcast", "i32"), ("sitofp", "double")),
     "from_bits": (("fptosi", "i32"), ("bitcast", "float"), ("fpext", "double")),
 }
-SCRATCH = 2
 _INTRINSICS = ("sqrt", "fabs", "floor", "ceil")
 
 
@@ -32,14 +31,14 @@ class Instructions:
     """The body of a function."""
 
     def __init__(self, program: Program, processor: Processor) -> None:
-        self.lanes, self.real = program.lanes, f"<{program.lanes} x double>"
-        self.real = "double" if self.lanes == 1 else self.real
+        self.lanes = program.lanes
+        self.real = "double" if self.lanes == 1 else f"<{self.lanes} x double>"
         self.flag = self.real.replace("double", "i1")
         # "volatile" keeps LLVM from merging loads again, from a slow search for stores to merge,
         # and from masked stores, which are slow on AMD's cores.
         self._access = "" if program.is_loops else "volatile "
         self._processor = processor
-        self._room = (processor.registers - SCRATCH) // -(-self.lanes // processor.width)
+        self._room = (processor.registers - 1) // -(-self.lanes // processor.width)
         self.registers = Registers(Buffer(0, program.lanes), self._load, self._store)
         self.locals = [*program.locals, self.registers.frame]
         self.pointers = {b: f"%b{i}" for i, b in enumerate(program.parameters + self.locals)}

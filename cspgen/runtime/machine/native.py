@@ -4,19 +4,19 @@ import ctypes
 import functools
 import sys
 from collections.abc import Iterable
-from typing import cast
 
 import llvmlite.binding as llvm
 import numpy as np
 
 from cspgen.runtime.machine.cache import CodeCache, Compiled
-from cspgen.runtime.machine.entries import Entry, Machine
+from cspgen.runtime.machine.entries import MOST_BUFFERS, Entry, Machine
 from cspgen.runtime.machine.functions import RAISED, UNLINKED, FunctionText
 from cspgen.runtime.machine.processor import numba_setting, this_processor
 from cspgen.runtime.machine.progress import Progress
 
-_MOST_BUFFERS = 12
-_BUFFERS = f"[{_MOST_BUFFERS} x ptr]"
+_BUFFERS = f"[{MOST_BUFFERS} x ptr]"
+# The engine sets aside an object's memory in one piece, and allows for no other way to call.
+_CALLS_BY_TABLE = '\n!llvm.module.flags = !{!0}\n!0 = !{i32 7, !"RtLibUseGOT", i32 1}'
 _PYTHON_API = {
     "PyErr_CheckSignals": "i32 @{}()",
     "PyEval_RestoreThread": "void @{}(ptr)",
@@ -69,7 +69,7 @@ define i32 @cspgen_poll() {{
 
 define ptr @cspgen_call(ptr %self, ptr %args, i64 %count) {{
 entry:
-  %numbers = alloca [{_MOST_BUFFERS} x double]
+  %numbers = alloca double, i64 %count
   %buffers = alloca {_BUFFERS}
   store ptr %numbers, ptr %buffers
   %array_type = load ptr, ptr @cspgen_array_type
@@ -113,8 +113,8 @@ release:
 run:
   %thread = phi ptr [null, %ready], [%saved, %release]
   %all = load {_BUFFERS}, ptr %buffers
-  {" ".join(f"%b{i} = extractvalue {_BUFFERS} %all, {i}" for i in range(_MOST_BUFFERS))}
-  %status = call i32 %function({", ".join(f"ptr %b{i}" for i in range(_MOST_BUFFERS))})
+  {" ".join(f"%b{i} = extractvalue {_BUFFERS} %all, {i}" for i in range(MOST_BUFFERS))}
+  %status = call i32 %function({", ".join(f"ptr %b{i}" for i in range(MOST_BUFFERS))})
   br i1 %long, label %acquire, label %end
 acquire:
   call void @PyEval_RestoreThread(ptr %thread)
@@ -150,10 +150,11 @@ _new_builtin = ctypes.PYFUNCTYPE(
 class NativeMachine(Machine):
     """For one module: `name` is unique to its text, and `source` is its file."""
 
-    def __init__(self, name: str, source: str | None, is_small: bool) -> None:
+    def __init__(self, name: str, source: str | None) -> None:
         super().__init__(lanes=max(this_processor().width, 4))
         self.name, self.source = name, source
         self._addresses: dict[str, int] = {}
+        self._compiled: dict[str, Compiled] = {}  # in case Ctrl-C comes before they are loaded
         self._callers: dict[str, str] = {}
         self._progress = Progress()
 
@@ -173,7 +174,7 @@ class NativeMachine(Machine):
         engine = llvm.create_mcjit_compiler(
             llvm.parse_assembly(""),
             this_processor().target_machine(),
-            use_lmm=this_processor().has_short_addresses or None,  # keeps each object in one piece
+            use_lmm=this_processor().has_short_addresses or None,
         )
         support = self._cache.load("support")
         if support is None:
@@ -187,12 +188,13 @@ class NativeMachine(Machine):
 
     def _objects(self, texts: Iterable[str], optimized: bool = False) -> list[bytes]:
         objects = []
+        target = f'target triple = "{self._target.triple}"\n'
+        target += f'target datalayout = "{self._target.target_data}"\n'
         for text in texts:
-            with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
-                module.triple, module.data_layout = (
-                    self._target.triple,
-                    str(self._target.target_data),
-                )
+            with (
+                llvm.create_context() as context,
+                llvm.parse_assembly(target + text + _CALLS_BY_TABLE, context) as module,
+            ):
                 if optimized:
                     passes = llvm.create_pass_builder(self._target, llvm.PipelineTuningOptions(2))
                     passes.getModulePassManager().run(module, passes)
@@ -212,6 +214,7 @@ class NativeMachine(Machine):
             text = FunctionText(program, this_processor())
             compiled = Compiled(self._objects(text.modules(), program.is_loops), list(text.callees))
         self._cache.save(name, compiled)
+        self._compiled[name] = compiled
         program.forget()
         return compiled
 
@@ -219,7 +222,8 @@ class NativeMachine(Machine):
         """Of the function in the library that has this name."""
         with self.compiling():
             if name not in self._addresses:
-                engine, compiled = self._engine, self._cache.load(name) or self._compile(name)
+                engine = self._engine
+                compiled = self._compiled.get(name) or self._cache.load(name) or self._compile(name)
                 self._callers.update(dict.fromkeys(compiled.callees, name))
                 _load_objects(engine, compiled)
                 self._addresses[name] = engine.get_function_address(name)
@@ -231,8 +235,7 @@ class NativeMachine(Machine):
         definition = _MethodDefinition(b"entry", call, _FAST_CALL)
         # The builtin keeps no reference to these, nor to the machine code.
         ctypes.pythonapi.Py_IncRef(ctypes.py_object((self, target, definition)))
-        builtin = _new_builtin(ctypes.addressof(definition), ctypes.addressof(target), None)
-        return cast(Entry, builtin)
+        return _new_builtin(ctypes.addressof(definition), ctypes.addressof(target), None)
 
 
 def _load_objects(engine: llvm.ExecutionEngine, compiled: Compiled) -> None:

@@ -1,7 +1,6 @@
 """Running programs as plain Python, one lane at a time."""
 
 from collections.abc import Callable, Iterator
-from typing import cast
 
 import numpy as np
 
@@ -74,7 +73,7 @@ class _PythonText:
     def _step(self, step: Value) -> str:
         args = list(map(self._text, step.args))
         if step.op == "where":
-            args[1:] = [self._text(x if isinstance(x, Value) else 1.0 * x) for x in step.args[1:]]  # type: ignore[operator]
+            args[1:] = [self._text(float(x) if isinstance(x, int) else x) for x in step.args[1:]]
         if step.op not in _PYTHON_FORMS:
             self._globals[step.op] = on_floats(step.op)
             return f"v{step.serial} = {step.op}({', '.join(args)})"
@@ -116,9 +115,9 @@ class PlainMachine(Machine):
     def _linked(self, name: str) -> Callable[..., int]:
         if name not in self._functions:
             with self.compiling():
-                names = {"empty": np.empty, "real": np.float64, "linked": self._linked}
+                names: dict = {"empty": np.empty, "real": np.float64, "linked": self._linked}
                 exec(_PythonText(self.library[name](), names).source, names)
-                self._functions[name] = cast(Entry, names[name])
+                self._functions[name] = names[name]
         return self._functions[name]
 
     def bind(self, name: str, lets_threads_run: bool) -> Entry:

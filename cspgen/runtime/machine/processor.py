@@ -18,7 +18,6 @@ def numba_setting(name: str) -> str | None:
     return os.environ.get(f"NUMBA_{name}")
 
 
-SHORT=True
 class Processor(NamedTuple):
     triple: str
     name: str
@@ -30,10 +29,11 @@ class Processor(NamedTuple):
     @property
     def has_short_addresses(self) -> bool:
         """Whether code can reach its constants by offsets. Elsewhere it takes full addresses."""
-        return SHORT and self.triple.startswith("x86_64") and "linux" in self.triple
+        return self.triple.startswith("x86_64") and "linux" in self.triple
 
     def target_machine(self) -> llvm.TargetMachine:
-        model = ("pic", "small") if self.has_short_addresses else ("default", "jitdefault")
+        model = ("static" if self.triple.startswith("x86") else "default", "jitdefault")
+        model = ("pic", "small") if self.has_short_addresses else model
         target = llvm.Target.from_triple(self.triple)
         return target.create_target_machine(self.name, self.features, 1, *model, jit=True)
 
@@ -63,4 +63,6 @@ def this_processor() -> Processor:
     width = 8 if "+avx512f" in has else 4 if "+avx" in has else 2
     registers = 16 if triple.startswith("x86") and width < 8 else 32
     functions = _vector_functions() if "+avx2" in has else ()
-    return Processor(triple, name or llvm.get_host_cpu_name(), features, registers, width, functions)
+    return Processor(
+        triple, name or llvm.get_host_cpu_name(), features, registers, width, functions
+    )

@@ -10,6 +10,13 @@ from collections.abc import Iterator
 _QUIET_SECONDS, _TICK_SECONDS = 2.0, 0.2
 
 
+def _is_terminal() -> bool:
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # there is none, or it is closed
+        return False
+
+
 class Progress:
     """Functions that are compiled one soon after another count as one wait."""
 
@@ -19,7 +26,7 @@ class Progress:
 
     @contextlib.contextmanager
     def showing(self) -> Iterator[None]:
-        if not (sys.stderr and sys.stderr.isatty()):
+        if not _is_terminal():
             yield
             return
         if time.monotonic() - self._end > _TICK_SECONDS:

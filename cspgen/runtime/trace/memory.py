@@ -1,7 +1,7 @@
 """Values that can change: records with named fields, and arrays."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from cspgen.runtime.trace.values import (
     where,
 )
 
-_SCALARS = (Real, Truth, float, int, np.bool_)
+_Kind = TypeVar("_Kind", bound=Value)
 _LONGEST_UNROLLED = 12
 _UNSET = np.float64(0)
 
@@ -60,7 +60,8 @@ class Record:
     def _write(self, name: str, value: object) -> None:
         is_list = type(value) in (list, tuple)
         given = list(value) if isinstance(value, list | tuple) and is_list else [value]
-        numbers = [number(x) for x in given if isinstance(x, _SCALARS)]  # type: ignore[arg-type]
+        given = [bool(x) if isinstance(x, np.bool_) else x for x in given]
+        numbers = [number(x) for x in given if isinstance(x, (Real, Truth, float, int))]
         buffer, declared = self._buffer, name in self._fields
         if not declared and len(numbers) < len(given):
             vars(self)[name] = value
@@ -100,7 +101,7 @@ def unset(size: int) -> Vector:
     return [_UNSET] * size
 
 
-def _effect(kind: type[Value], op: str, *args: Operand) -> Value:
+def _effect(kind: type[_Kind], op: str, *args: Operand) -> _Kind:
     value = kind(op, *args)
     recording[-1].block.effects[value.serial] = value
     return value
@@ -120,9 +121,7 @@ class Array:
         return index[0] * self.columns + index[1] if isinstance(index, tuple) else index
 
     def __getitem__(self, index: Integer | tuple[Integer, Integer]) -> Number:
-        value = _effect(Real, "get", self.buffer, self._place(index))
-        assert isinstance(value, Real)
-        return value
+        return _effect(Real, "get", self.buffer, self._place(index))
 
     def __setitem__(self, index: Integer | tuple[Integer, Integer], value: Number) -> None:
         kept = value if active() is True else where(active(), value, self[index])
@@ -143,9 +142,7 @@ class Shared:
         self.buffer = buffer
 
     def __getitem__(self, index: Integer) -> Number:
-        value = _effect(Real, "get_shared", self.buffer, index)
-        assert isinstance(value, Real)
-        return value
+        return _effect(Real, "get_shared", self.buffer, index)
 
     def __setitem__(self, index: Integer, value: Number) -> None:
         _effect(Value, "put_shared", value, self.buffer, index)

@@ -9,6 +9,8 @@ import functools
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
+from types import FunctionType
 from typing import ParamSpec, TypeVar, cast
 
 import numpy as np
@@ -16,7 +18,7 @@ import numpy as np
 from cspgen.runtime.trace.control import active, count, store, when
 from cspgen.runtime.trace.memory import Array, Record, Shared, each_lane
 from cspgen.runtime.trace.program import Buffer, Call, Library, Program, ancestors, recording
-from cspgen.runtime.trace.values import Number, Real, Truth, Vector, nonzero, number, opaque
+from cspgen.runtime.trace.values import Number, Real, Truth, Vector, number, opaque
 from cspgen.runtime.trace.vectors import any_of
 
 _Arguments = ParamSpec("_Arguments")
@@ -43,8 +45,8 @@ class Signature:
         digest = hashlib.sha256(repr(self._key).encode()).hexdigest()[:12]
         self.name = f"{function.__name__.strip('_')}_{digest}"
 
-    def program(self, library: Library, *more: Buffer) -> Program:
-        return Program(self.name, self.lanes, [self.first, *self.inner.values(), *more], library)
+    def program(self, library: Library) -> Program:
+        return Program(self.name, self.lanes, [self.first, *self.inner.values()], library)
 
     def buffers(self) -> list[Buffer]:
         """Record the passing of the numbers, and return all that the callee is to be given."""
@@ -97,7 +99,11 @@ def _identity(constant: object) -> str:
     function = getattr(constant, "__wrapped__", constant)
     if getattr(function, "__closure__", None):
         raise TypeError(f"{constant} is a closure: pass what it captures as arguments")
-    return getattr(function, "__qualname__", None) or f"{type(constant).__name__} {constant.name}"  # type: ignore[attr-defined]
+    if isinstance(function, FunctionType):
+        return f"{function.__qualname__} {function.__code__.co_firstlineno}"  # lambdas share a name
+    if isinstance(constant, type):
+        return constant.__qualname__
+    return f"{type(constant).__name__} {attrgetter('name')(constant)}"
 
 
 def declare(
@@ -109,7 +115,7 @@ def declare(
     def record() -> Program:
         with signature.program(library) as program:
             mask, *rest = signature.args
-            program.mask = cast(Truth, nonzero(mask)) if isinstance(mask, Real) else None
+            program.mask = Truth("unequal", mask, 0.0) if isinstance(mask, Real) else None
             function(*rest)
         return program
 
@@ -207,19 +213,18 @@ def formula(function: Callable[_Arguments, _Results]) -> Callable[_Arguments, _R
 def _record_formula(
     function: Callable[..., Sequence[Vector]], signature: Signature, library: Library
 ) -> _Recorded:
-    out = Array.__new__(Array)
-    out.buffer = Buffer(0, signature.lanes)
-    with signature.program(library, out.buffer) as program:
+    with signature.program(library) as program:
         program.is_formula = True
         results = function(*signature.args)
         varying = [x for group in results for x in group if isinstance(x, Real)]
         steps = ancestors(list(varying), program.block)
-        out.rows, out.columns, out.buffer.size = len(varying), 1, len(varying)
+        out = Array(len(varying), cleared=False)
+        program.parameters.append(program.locals.pop())  # the caller provides it
         for i, value in enumerate(varying):
             store((out.buffer, i), value)
         doubts = {step.args[1]: None for step in steps if step.op == "pivoted"}
         if doubts:
-            with when(any_of(nonzero(cast(Real, poor)) for poor in doubts)):
+            with when(any_of(Truth("unequal", poor, 0.0) for poor in doubts)):
                 wanted = [float(isinstance(x, Real)) for group in results for x in group]
                 with_lanes(1, _again_with_care, function, signature.args, wanted, out)
     length = sum(step.op != "load" for step in steps)

@@ -5,7 +5,6 @@ A Real or a Truth has a value in each lane. An Index is the same in all of them.
 
 import functools
 import math
-import operator
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -182,9 +181,7 @@ _NOT_IN_NUMPY: dict[str, Callable[..., float | np.generic]] = {
 
 def on_floats(name: str) -> Callable[..., float | np.generic]:
     """The function that the C library has under that name."""
-    return _NOT_IN_NUMPY.get(name) or operator.attrgetter(name.replace("a", "arc", name[0] == "a"))(
-        np
-    )
+    return _NOT_IN_NUMPY.get(name) or getattr(np, f"arc{name[1:]}" if name[0] == "a" else name)
 
 
 def apply(name: str, *args: Number) -> Number:
