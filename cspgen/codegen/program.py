@@ -187,6 +187,7 @@ def _series(name: str, series: Expansion, order: int, verdict: Vector) -> Kernel
         "drift": series.drift(rates),
         "lead": series.drift(rates[:leading]),
         "lag": series.drift([e.graph.zero] * leading + rates[leading:]),
+        "velocity": weighted_sum(rates, [series.velocity(b) for b in terms]),
         "back": [-x for x in series.correction(e.f)],
         "omitted": omitted,
         "estimate": [abs(x) for x in omitted],

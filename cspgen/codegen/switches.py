@@ -21,6 +21,7 @@ _LONGEST_NAME = 80
 class Switches:
     nodes: dict[Node, str]  # with their names
     by_time: list[int]
+    strict: list[int]  # those that rise only once their threshold is passed, and fall as it is met
     watched: list[int]
     clocks: list[int]
     input_count: int
@@ -55,7 +56,9 @@ def find_switches(e: Formulas) -> Switches | None:
     nodes = ancestry([*rates, *e.translate.all(event.trigger for event in model.events)])
     reads_time = _descendants(nodes, {e.z[i] for i in clocks})
     reads_states = _descendants(nodes, set(e.z) - still - {e.z[i] for i in clocks})
-    jumps = [x for x in nodes if x.op in _JUMPS and (x in reads_time or x in reads_states)]
+    # What is made of other switches alone changes only when they do.
+    moving = _descendants([x for x in nodes if x.op not in _JUMPS], set(e.z) - still)
+    jumps = [x for x in nodes if x.op in _JUMPS and not moving.isdisjoint(x.args)]
     names = _names(e, jumps)
     # Min and Max of states are continuous, and error control is enough for their corners.
     switches = {
@@ -84,7 +87,8 @@ def find_switches(e: Formulas) -> Switches | None:
     read = set(ancestry(list(switches))) & reads_states
     by_time = [i for i, x in enumerate(switches) if x not in reads_states]
     watched = [i for i, state in enumerate(e.z) if state in read]
-    return Switches(switches, by_time, watched, clocks, len(inputs), kernels)
+    strict = [i for i, x in enumerate(switches) if x.op in ("less", "ceil")]
+    return Switches(switches, by_time, strict, watched, clocks, len(inputs), kernels)
 
 
 def _descendants(nodes: Sequence[Node], sources: set[Node]) -> set[Node]:

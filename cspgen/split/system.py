@@ -62,3 +62,4 @@ class Reduction:
     judged: str = ""  # for which span and tolerance
     doubt: str = ""  # a sentence, unless the split was judged accurate
     stiffness: float = 0.0  # the fastest rate that remains, integrated over the span
+    remaining_rate: float = 0.0  # its mean

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 import sympy as sp
-from generated_support import assert_close, both_ways, compiled, example, interpreted
+from generated_support import assert_close, both_ways, compiled, example
 from kernel_models import IMPLICIT_EXPONENTIAL, a, eps, planar, x, y
 from oracles import full_system, measured_order, true_trajectory
 from scipy.integrate import solve_ivp
@@ -26,7 +26,7 @@ def slime_mold_truth(start, size):
 @pytest.mark.parametrize("start", STARTS)
 @pytest.mark.parametrize("order", range(4))
 def test_trajectory_error_has_order_j_plus_one(order, start):
-    reduced, sizes = (compiled if order == 3 else interpreted)(SLIME_MOLD, order), [0.02, 0.04]
+    reduced, sizes = compiled(SLIME_MOLD, order), [0.02, 0.04]
 
     def error(size):
         t, truth = slime_mold_truth(start, size)
@@ -47,7 +47,7 @@ def test_trajectory_error_has_order_j_plus_one(order, start):
     ids=["parabola", "enzyme", "exponential"],
 )
 def test_project_then_solve_ivp_tracks_the_full_system(model, start, span, order):
-    reduced, sizes = interpreted(model, order), [0.002, 0.004]
+    reduced, sizes = compiled(model, order), [0.002, 0.004]
 
     def errors(size):
         p, t = reduced.parameters(eps=size), [0, span / size]
@@ -63,7 +63,7 @@ def test_project_then_solve_ivp_tracks_the_full_system(model, start, span, order
 @pytest.mark.parametrize("order", [0, 2])
 def test_project_follows_the_bent_fibers_of_an_exact_manifold(order):
     model = example("modified_circle")
-    reduced, end = interpreted(model, order), true_trajectory(model, [0.9, 1.2], [0, 20])[-1]
+    reduced, end = compiled(model, order), true_trajectory(model, [0.9, 1.2], [0, 20])[-1]
     exact = np.cos(np.arctan2(*end[::-1]) - 0.1 * 20)
     assert_close(reduced.project([0.9, 1.2], reduced.parameters()), [exact], 1e-8)
 
@@ -77,7 +77,7 @@ def test_project_leaves_a_state_on_the_manifold_alone(build):
 
 @pytest.mark.parametrize("name", ["parabola", "circle", "van_der_pol", "slime_mold"])
 def test_at_eps_zero_project_follows_the_layer_flow_and_simulate_rests(name):
-    reduced = interpreted(example(name), 2)
+    reduced = compiled(example(name), 2)
     p = reduced.parameters(eps=0)
     end = true_trajectory(example(name), reduced.INITIAL, [0, 100], eps=0)[-1]
     assert_close(reduced.project(reduced.INITIAL, p), reduced.CHART @ end, 1e-9)
@@ -103,7 +103,7 @@ def test_the_first_row_is_the_projected_state_and_rows_in_the_layer_are_on_the_m
     ids=["Taylor", "Dormand-Prince", "Rodas4"],
 )
 def test_integrators_converge_at_their_order_also_between_steps(method, terms, order):
-    reduced, t = interpreted(example("davis_skodje"), terms), np.linspace(0, 5, 38)
+    reduced, t = compiled(example("davis_skodje"), terms), np.linspace(0, 5, 38)
     exact, steps, errors = np.c_[np.exp(-t), 1 / (1 + np.exp(t))], [], []
     p = reduced.parameters(eps=1)
     for tolerance in (1e-8, 1e-12) if order >= 5 else (1e-7, 1e-9):
@@ -134,9 +134,9 @@ def test_tiny_eps(size):
 
 @pytest.mark.parametrize("order", [0, 1, 2])
 def test_the_reported_error_estimate_is_near_the_true_distance(order):
-    reduced, t = interpreted(SLIME_MOLD, order), np.linspace(0, 300, 31)
+    reduced, t = compiled(SLIME_MOLD, order), np.linspace(0, 300, 31)
     p = reduced.parameters()
-    start = interpreted(SLIME_MOLD, 5).lift([1.5, 0.4], p)
+    start = compiled(SLIME_MOLD, 5).lift([1.5, 0.4], p)
     truth = true_trajectory(SLIME_MOLD, start, t)
     distance = max(abs(z - reduced.lift(reduced.CHART @ z, p)).max() for z in truth)
     assert 0.2 < reduced.simulate(start, t, p).error_estimate.max() / distance < 5
@@ -170,7 +170,7 @@ def test_a_stiff_reduced_system_does_not_crawl():
         parameters={a: 1e5, eps: 1e-9},
         initial=[0, 1, 0.5],
     )
-    reduced, t = interpreted(model, 1), np.linspace(0, 6e9, 13)
+    reduced, t = compiled(model, 1), np.linspace(0, 6e9, 13)
     p, truth = reduced.parameters(), true_trajectory(model, [0, 1, 0.5], t, rtol=1e-9)
     for method in (reduced.simulate, reduced.simulate_hybrid):
         solution = method(reduced.INITIAL, t, p)
@@ -193,7 +193,7 @@ def oscillator():
 
 def test_weakly_damped_fast_oscillations():
     model = oscillator()
-    reduced, t = interpreted(model, 2), np.linspace(0, 3000, 7)
+    reduced, t = compiled(model, 2), np.linspace(0, 3000, 7)
     p, truth = reduced.parameters(), true_trajectory(model, [1, 0.5, 0], t, rtol=1e-10)
     solution = reduced.simulate(reduced.INITIAL, t, p, 1e-5)
     assert_close(solution.z[1:], truth[1:], 1e-4)
@@ -205,7 +205,7 @@ def test_weakly_damped_fast_oscillations():
 @pytest.mark.parametrize("method", ["simulate", "simulate_full", "simulate_hybrid"])
 def test_totals_are_conserved_to_rounding(method):
     model = example("enzyme_chain")
-    reduced, t = interpreted(model, 2), np.linspace(0, 8, 17)
+    reduced, t = compiled(model, 2), np.linspace(0, 8, 17)
     laws = np.array([v.T for v in model.stoichiometry.T.nullspace()], dtype=float)[:, 0]
     solution = getattr(reduced, method)(reduced.INITIAL, t, reduced.parameters(), 1e-4)
     assert_close(solution.z @ laws.T, [laws @ reduced.INITIAL] * len(t), 1e-14)
@@ -222,7 +222,7 @@ def test_atol_may_differ_by_state():
         parameters={eps: 0.01},
         initial=[1, 1e-12, 1],
     )
-    reduced, t = interpreted(model, 1), np.linspace(0, 200, 5)
+    reduced, t = compiled(model, 1), np.linspace(0, 200, 5)
     for method in (reduced.simulate, reduced.simulate_full):
         solution = method(reduced.INITIAL, t, reduced.parameters(), 1e-7, [1e-9, 1e-25, 1e-9])
         np.testing.assert_allclose(solution.z[:, 1], 1e-12 * np.exp(-0.05 * t), rtol=1e-5)
@@ -233,7 +233,7 @@ def test_with_no_slow_coordinate_the_manifold_is_a_point():
         Reaction("exchange", {}, {y: 1}, 2 - y**2, fast=True),
         Reaction("growth", {}, {y: 1}, y / 100),
     ]
-    reduced = interpreted(Model(reactions=reactions, initial={y: 1}), 6)
+    reduced = compiled(Model(reactions=reactions, initial={y: 1}), 6)
     rest = (0.01 + np.sqrt(8.0001)) / 2
     p = reduced.parameters()
     assert reduced.CHART.shape == (0, 1)
@@ -246,7 +246,7 @@ def test_with_no_slow_coordinate_the_manifold_is_a_point():
 
 
 def test_a_start_at_zero_or_at_rest():
-    reduced = interpreted(planar(x - y - y**3, [a - x, 0], [0, 0], a=2), 2)
+    reduced = compiled(planar(x - y - y**3, [a - x, 0], [0, 0], a=2), 2)
     for method in (reduced.simulate, reduced.simulate_full, reduced.simulate_hybrid):
         assert_close(method([0, 0], [0, 1, 1e9], reduced.parameters(a=0)).z, np.zeros((3, 2)))
         assert_close(method([0, 0], [0, 1e4], reduced.parameters()).z[-1], [2, 1], 1e-5)
@@ -254,7 +254,7 @@ def test_a_start_at_zero_or_at_rest():
 
 def test_a_step_input_in_the_slow_field_is_crossed():
     model = planar(x - y, [sp.Piecewise((1, x < 1), (3, True)), 0], [0, 0])
-    reduced = interpreted(model, 0)
+    reduced = compiled(model, 0)
     assert_close(
         reduced.simulate([0, 0], [0, 50, 200], reduced.parameters()).z[:, 0], [0, 0.5, 4], 1e-4
     )
@@ -263,20 +263,20 @@ def test_a_step_input_in_the_slow_field_is_crossed():
 @pytest.mark.parametrize("f", [x - sp.sqrt(y), sp.sqrt(x - 1) - y], ids=str)
 def test_a_start_where_the_field_has_an_infinite_slope(f):
     model = planar(f, [1, 0], [2, 1])
-    reduced, field = interpreted(model, 2), full_system(model)[0]
+    reduced, field = compiled(model, 2), full_system(model)[0]
     truth = solve_ivp(field, (0, 200), [1, 0], rtol=1e-8, atol=1e-10).y[:, -1]
     for method in (reduced.simulate_full, reduced.simulate_hybrid, reduced.simulate):
         assert_close(method([1, 0], [0, 200], reduced.parameters()).z[-1], truth, 1e-3)
 
 
 def test_an_explosive_mode_is_not_damped_away():
-    reduced = interpreted(planar(x * y * (1 - y), [y, 0], [1, 1]), 2)
+    reduced = compiled(planar(x * y * (1 - y), [y, 0], [1, 1]), 2)
     for method in (reduced.simulate_full, reduced.simulate_hybrid, reduced.simulate):
         assert method([1, 1e-8], [0, 200], reduced.parameters()).z[-1, 1] == pytest.approx(1, 1e-4)
 
 
 def test_a_step_input_in_the_fast_field_is_crossed_or_left_to_the_hybrid():
-    reduced = interpreted(planar(sp.Piecewise((1, x < 1), (3, True)) - y, [1, 0], [0, 1]), 1)
+    reduced = compiled(planar(sp.Piecewise((1, x < 1), (3, True)) - y, [1, 0], [0, 1]), 1)
     arguments, exact = ([0, 1], [0, 50, 200], reduced.parameters()), [[0, 1], [0.5, 1], [2, 3]]
     assert_close(reduced.simulate_hybrid(*arguments).z, exact, 1e-5)
     solution = reduced.simulate(*arguments)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 import sympy as sp
-from generated_support import assert_all_nan, assert_close, compiled, example, interpreted
+from generated_support import assert_all_nan, assert_close, compiled, example
 from kernel_models import CUBIC, a, cubic_branch, feedback_loop, hopf_gain, planar, x, y
 from oracles import true_trajectory
 from scipy.integrate import solve_ivp
@@ -28,7 +28,7 @@ def stopping_time(solution):
 @pytest.mark.parametrize("size", [1e-2, 1e-5])
 @pytest.mark.parametrize("order", range(4))
 def test_simulate_stops_at_a_fold(order, size):
-    reduced = (compiled if order == 2 else interpreted)(CUBIC, order)
+    reduced = compiled(CUBIC, order)
     for rtol in (1e-2, 1e-6):
         p = reduced.parameters(eps=size)
         solution = reduced.simulate([2 / 3, 2], np.linspace(0, 3 / size, 200), p, rtol)
@@ -40,7 +40,7 @@ def test_simulate_stops_at_a_fold(order, size):
 
 def test_one_long_step_does_not_jump_over_a_fold():
     """The slow flow is constant and the fold narrow, so that nothing else limits the step."""
-    reduced = interpreted(planar(x - y**3 / 3 + a * y, [-1, 0], [1, 2], a=1), 0)
+    reduced = compiled(planar(x - y**3 / 3 + a * y, [-1, 0], [1, 2], a=1), 0)
     for width in (1, 0.1, 0.01):
         for rtol in (1e-2, 1e-4):
             start = [30, cubic_branch(30, 1, width)]
@@ -50,21 +50,21 @@ def test_one_long_step_does_not_jump_over_a_fold():
 
 @pytest.mark.parametrize("order", [0, 2])
 def test_simulate_stops_where_a_flat_manifold_starts_to_repel(order):
-    reduced = interpreted(planar(x * y, [1, 0], [-1, 0.1]), order)
+    reduced = compiled(planar(x * y, [1, 0], [-1, 0.1]), order)
     solution = reduced.simulate([-1, 0], np.linspace(0, 300, 8), reduced.parameters())
     assert stopping_time(solution) == pytest.approx(100, rel=1e-3)
     assert "attract" in solution.message
 
 
 def test_a_stretch_that_repels_is_not_stepped_over():
-    reduced = interpreted(planar((1 - x**2) * y, [1, 0], [-5, 0.1]), 1)
+    reduced = compiled(planar((1 - x**2) * y, [1, 0], [-5, 0.1]), 1)
     solution = reduced.simulate([-5, 0], [0, 200, 1000], reduced.parameters())
     assert stopping_time(solution) == pytest.approx(400, rel=1e-3)
 
 
 @pytest.mark.parametrize("size", [3, 5])
 def test_simulate_stops_at_a_hopf_bifurcation(size):
-    reduced = interpreted(feedback_loop(size), 1)
+    reduced = compiled(feedback_loop(size), 1)
     solution = reduced.simulate(reduced.INITIAL, np.linspace(0, 1e5, 12), reduced.parameters())
     assert stopping_time(solution) == pytest.approx(1e4 * (hopf_gain(size) - 1), rel=1e-3)
     assert "attract" in solution.message
@@ -91,7 +91,7 @@ def test_a_start_on_a_repelling_equilibrium_fails():
 
 @pytest.mark.parametrize("method", ["simulate", "simulate_full", "simulate_hybrid"])
 def test_a_blow_up_keeps_the_rows_before_it(method):
-    reduced, t = interpreted(planar(x - y, [x**2, 0], [1, 1], eps=1e-6), 1), np.linspace(0, 2e6, 8)
+    reduced, t = compiled(planar(x - y, [x**2, 0], [1, 1], eps=1e-6), 1), np.linspace(0, 2e6, 8)
     solution = getattr(reduced, method)([1, 1], t, reduced.parameters(), 1e-4)
     assert stopping_time(solution) == pytest.approx(1e6, rel=1e-3)
     assert "blows up" in solution.message
@@ -100,14 +100,14 @@ def test_a_blow_up_keeps_the_rows_before_it(method):
 
 @pytest.mark.parametrize("method", ["simulate", "simulate_full", "simulate_hybrid"])
 def test_leaving_the_domain_ends_with_a_message(method):
-    reduced = interpreted(planar(1 - y, [-1, sp.sqrt(x)], [1, 1]), 0)
+    reduced = compiled(planar(1 - y, [-1, sp.sqrt(x)], [1, 1]), 0)
     solution = getattr(reduced, method)([1, 1], [0, 50, 150], reduced.parameters(), 1e-4)
     assert stopping_time(solution) == pytest.approx(100, rel=1e-3)
     assert not getattr(reduced, method)([-1, 1], [0, 50], reduced.parameters()).success
 
 
 def test_a_layer_that_blows_up_has_no_projection():
-    reduced = interpreted(planar(y * (y - 1), [1, 0], [0, 0.5]), 1)
+    reduced = compiled(planar(y * (y - 1), [1, 0], [0, 0.5]), 1)
     solution = reduced.simulate([0, 2], [0, 10], reduced.parameters(), 1e-3)
     assert not solution.success
     assert "blows up" in solution.message
@@ -131,7 +131,7 @@ def test_the_hybrid_follows_relaxation_oscillations(size):
 
 @pytest.mark.parametrize("order", [0, 3])
 def test_the_hybrid_meets_model_tol_at_any_order(order):
-    reduced, t = interpreted(CUBIC, order), np.linspace(0, 2000, 41)
+    reduced, t = compiled(CUBIC, order), np.linspace(0, 2000, 41)
     truth = true_trajectory(CUBIC, reduced.INITIAL, t, rtol=1e-9, eps=1e-3)
     for model_tol in (1e-3, 1e-5):
         solution = reduced.simulate_hybrid(
@@ -149,11 +149,11 @@ def test_the_hybrid_stays_with_the_full_system_where_there_is_no_gap():
 
 def test_a_manifold_that_does_not_attract_needs_saddle():
     with pytest.raises(CspgenError, match="saddle"):
-        interpreted(example("fitzhugh_nagumo"), 2)
+        compiled(example("fitzhugh_nagumo"), 2)
 
 
 def test_simulate_follows_a_saddle_manifold_to_its_fold():
-    reduced, t = interpreted(example("fitzhugh_nagumo"), 3, saddle=True), np.linspace(0, 40, 5)
+    reduced, t = compiled(example("fitzhugh_nagumo"), 3, saddle=True), np.linspace(0, 40, 5)
     p = reduced.parameters()
     start = reduced.lift([0.01], p)
     path = solve_ivp(reduced.rhs, (0, 40), [0.01], t_eval=t, args=(p,), rtol=1e-9, atol=1e-12)
@@ -168,13 +168,13 @@ def test_simulate_follows_a_saddle_manifold_to_its_fold():
 
 def test_simulate_follows_a_repelling_manifold():
     model = planar(y - x**2, [-x, 0], [1, 1], eps=0.1)
-    reduced, t = interpreted(model, 10, saddle=True), np.linspace(0, 30, 4)
+    reduced, t = compiled(model, 10, saddle=True), np.linspace(0, 30, 4)
     solution = reduced.simulate([1, 1 / 1.2], t, reduced.parameters())
     assert_close(solution.z, np.c_[np.exp(-0.1 * t), np.exp(-0.2 * t) / 1.2], 1e-5)
 
 
 def test_with_saddle_the_base_point_is_the_nearest_root():
-    reduced = interpreted(CUBIC.with_values({x: 0.1, y: 0.2}), 1, saddle=True)
+    reduced = compiled(CUBIC.with_values({x: 0.1, y: 0.2}), 1, saddle=True)
     for strength in (1, 1.5):
         middle = np.sort(np.roots([-1 / 3, 0, strength, 0.5]))[1]
         assert_close(reduced.psi([0.5], reduced.parameters(eps=0, a=strength)), [middle])

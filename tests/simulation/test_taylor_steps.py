@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from generated_support import assert_close, compiled, example, interpreted
+from generated_support import assert_close, compiled, example
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from kernel_models import a, eps, planar, x, y
@@ -77,7 +77,7 @@ def test_a_start_at_which_every_coefficient_vanishes(rate):
         parameters={eps: 1e-3},
         initial=[0, 1, 0],
     )
-    reduced = interpreted(model, 0)
+    reduced = compiled(model, 0)
     solution = reduced.simulate([0, 1, 0], [0, 3000], reduced.parameters())
     assert reduced._MANIFOLD.jets
     assert solution.z[1, 1] == pytest.approx(1 + quad(sp.lambdify(x, rate), 0, 3)[0], rel=1e-5)
@@ -87,9 +87,9 @@ def test_a_start_at_which_every_coefficient_vanishes(rate):
     "pulse", [sp.exp(-(x**2)), sp.tanh(x + 1) - sp.tanh(x), sp.Max(0, 1 - x**2)], ids=str
 )
 def test_a_model_that_can_hide_a_pulse_takes_none(pulse):
-    assert not interpreted(planar(x - y, [1 + pulse, 0], [-9, -9]), 1)._MANIFOLD.jets
+    assert not compiled(planar(x - y, [1 + pulse, 0], [-9, -9]), 1)._MANIFOLD.jets
 
 
 def test_a_high_order_takes_none():
-    degrees = [interpreted(example("parabola"), order)._MANIFOLD.jets for order in (3, 4)]
+    degrees = [compiled(example("parabola"), order)._MANIFOLD.jets for order in (3, 4)]
     assert degrees[0] and not degrees[1]

@@ -67,6 +67,6 @@ def every_step(
     if status := entry(*numbers, z0, p, times, np.ones(n), z, log, report, NEVER_CALLED_OFF):
         raise ValueError(f"the run could not start (status {status}): check {z0}, {t_end} and {p}")
     t, is_restart = log[1 : int(log[0, 0]) + 1].T
-    # A step that ends at a switch stops just short of it, perhaps before the last one's end.
+    # A step that ends at a switch is written a rounding error to either side of it.
     t = np.maximum.accumulate(t)
     return Solution(t, z[: len(t)].copy(), t, report, p, kernels), is_restart != 0

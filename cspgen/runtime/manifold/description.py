@@ -27,6 +27,7 @@ class Series(NamedTuple):
     drift: Vector  # the base point's velocity
     lead: Vector  # its terms through half the order
     lag: Vector  # the rest of it
+    velocity: Vector  # the lift's
     back: Vector  # Newton's step back onto f = 0
     omitted: Vector  # the first term left out of lift
     estimate: Vector  # its size
@@ -68,6 +69,7 @@ class Manifold:
     fiber_places: Sequence[int]
     fast_places: Sequence[int]
     partials: Partials
+    remaining_rate: float = 0.0  # the reduced flow's fastest, on average; 0 if unknown
     relaxation: Callable[[Vector, Vector, Vector], Sequence[Vector]] | None = None
     jets: _Kernel | None = None
     first_steps: Callable[..., None] | None = None  # a routine to try before Dormand and Prince's

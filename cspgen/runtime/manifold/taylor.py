@@ -145,5 +145,5 @@ def take_taylor_steps(flow: Flow) -> None:
             point.decay, series.values = decay, following
             flow.note_progress(w, omitted)
         run.watchdog.count(n)
-        yields = (setbacks.value >= _MOST_SETBACKS) | stiffness.crawls(run)
+        yields = (setbacks.value >= _MOST_SETBACKS) | stiffness.crawls(flow)
         proceed(clock.has(RUNNING) & negation(yields))

@@ -17,36 +17,36 @@ from cspgen.runtime.trace.values import (
     nonzero,
     where,
 )
-from cspgen.runtime.trace.vectors import any_of, mean_square, plus, polynomial, scaled
+from cspgen.runtime.trace.vectors import any_of, mean_square, plus, polynomial, relative, scaled
 
 _SPOILED = 1e4  # the square error of a step that is wrong, whatever its estimate says
 
 
 @routine
-def _judge_signs(run: Run, state: FullState, new: Vector, error: Variable) -> None:
+def _judge_signs(run: Run, state: FullState, new: Vector, allowed: Vector, error: Variable) -> None:
     """Spoil a step that took a state below zero, unless the equations lead there after all."""
-    z, weights, clipped = list(state.z), run.tolerance.weights(state.z, new), list(new)
-    below = {i: (new[i] * weights[i] < -1) & (new[i] < z[i]) for i in run.model.nonnegative}
+    z, clipped = list(state.z), list(new)
+    below = {i: (new[i] < -allowed[i]) & (new[i] < z[i]) for i in run.model.nonnegative}
     for i, is_below in below.items():
         clipped[i] = where(is_below, 0.0, new[i])
     slope = run.field(clipped)
-    wrong = {i: is_below & (slope[i] >= 0) for i, is_below in below.items()}
+    # A state that began well below zero was put there by the user, or by an event.
+    wrong = {i: x & (slope[i] >= 0) & (z[i] > -1e3 * allowed[i]) for i, x in below.items()}
     for i, is_wrong in wrong.items():
         # From just below zero, no step is short enough to stay off a negative branch.
-        z[i] = where(is_wrong & (z[i] * weights[i] > -1e3), maximum(z[i], 0.0), z[i])
-    stays = any_of(is_wrong & (z[i] >= 0) for i, is_wrong in wrong.items())
-    state.z, error.value = z, where(stays, _SPOILED, error.value)
+        z[i] = where(is_wrong, maximum(z[i], 0.0), z[i])
+    state.z, error.value = z, where(any_of(wrong.values()), _SPOILED, error.value)
 
 
-def _checked_signs(
-    run: Run, state: FullState, new: Vector, weights: Vector, error: Number
+def checked_step(
+    run: Run, state: FullState, new: Vector, allowed: Vector, estimate: Number, overshoot: Number
 ) -> Number:
-    if not run.model.nonnegative:
-        return error
-    checked = Variable(error)
-    with when((error <= 1) & any_of(new[i] * weights[i] < -1 for i in run.model.nonnegative)):
-        _judge_signs(run, state, new, checked)
-    return checked.value
+    """The square error of an implicit step, which its estimate can miss on a wrong branch."""
+    error = Variable(estimate + where(nonzero(overshoot), _SPOILED, 0.0))
+    if run.model.nonnegative:
+        with when((error.value <= 1) & any_of(new[i] < -allowed[i] for i in run.model.nonnegative)):
+            _judge_signs(run, state, new, allowed, error)
+    return error.value
 
 
 def _or_euler(step: Step, slope: Vector, h: Number, undefined: Condition) -> Step:
@@ -74,11 +74,9 @@ def _take_full_steps(run: Run, state: FullState) -> None:
             size = mean_square(step.error, [1.0] * len(step.error))
             step = _or_euler(step, problem.slope, h, negation(size >= 0))
         new = plus(problem.z, step.change)
-        weights = run.tolerance.weights(problem.z, new)
-        estimate = mean_square(step.error, weights)
-        error = _checked_signs(
-            run, state, new, weights, estimate + where(nonzero(overshoot), _SPOILED, 0.0)
-        )
+        allowed = run.tolerance.at(problem.z, new)
+        estimate = mean_square(relative(step.error, allowed), [1.0] * len(new))
+        error = checked_step(run, state, new, allowed, estimate, overshoot)
         accepted = error <= 1
         clock.move(accepted, h, state.controller.next_size(accepted, h, error, method.error_order))
         learn_from_error(run, estimate, state.z, new, step.error)

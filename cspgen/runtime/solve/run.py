@@ -39,6 +39,7 @@ class Switching(Protocol):
     def first_change(
         self, run: "Run", start: Number, h: Number, unit: Number, terms: list[Vector]
     ) -> Number: ...
+    def last_before(self, time: Number) -> Number: ...
     def slack(self, t: Number) -> Number: ...
     def restart(self, run: "Run", state: FullState) -> None: ...
 
@@ -66,14 +67,11 @@ class Run(NamedTuple):
         kind: int,
         switch_time: Number,
     ) -> None:
-        """Write the rows of the step just taken, and turn the clock back to any switch in it.
-
-        A row at that very time is left for the restart, to show the state after it.
-        """
+        """Write the rows of the step just taken, and turn the clock back to any switch in it."""
         clock, end, stops = self.clock, self.clock.t, switch_time < FOREVER
         if not self.switching:
             return self.rows.write_step(clock, start, unit, terms, kind)
-        clock.t = where(stops, switch_time - 2 * self.switching.slack(switch_time), end)
+        clock.t = where(stops, self.switching.last_before(switch_time), end)
         self.rows.write_step(clock, start, unit, terms, kind)
         clock.t, clock.status = where(stops, switch_time, end), where(stops, SWITCHED, clock.status)
 

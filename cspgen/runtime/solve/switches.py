@@ -55,6 +55,9 @@ class Switches:
 
     names: tuple[str, ...]
     by_time: Sequence[int]  # which of them
+    strict: Sequence[
+        int
+    ]  # those that rise only once their threshold is passed; others as it is met
     modes: StateKernel  # their values
     tests: StateKernel  # the same, but a change by mere rounding does not count
     watched: Sequence[int]  # the other states that they read
@@ -84,6 +87,7 @@ class Switchboard(Record):
         self.quick_restarts: Number = 0.0  # the latest of them, with next to no time between
         self.last_restart: Number = 0.0
         self.culprit: Number = -1.0  # the last switch that changed, or event that fired
+        self.is_strict: Condition = False  # the change just found comes only after its threshold
         self.input_peaks = zeros(switches.input_count)
         self.pending = switches.events(run, z) if switches.events else None
 
@@ -93,6 +97,13 @@ class Switchboard(Record):
 
     def slack(self, t: Number) -> Number:
         return _SIMULTANEOUS * (abs(t) + self.offset)
+
+    def last_before(self, time: Number) -> Number:
+        """The last time whose row shows the state before that change.
+
+        At t = 5, `t >= 5` has taken effect but `t > 5` has not, whatever rounding does to either.
+        """
+        return time + where(self.is_strict, 1.0, -2.0) * self.slack(time)
 
     def at_time(self, z: Vector, t: Number) -> list[Number]:
         """With exact clocks."""
@@ -118,6 +129,7 @@ class Switchboard(Record):
         first = Variable(
             where((due <= end) & (due <= self.horizon + self.slack(end)), due, FOREVER)
         )
+        self.is_strict = False
         if self.switches.names:
             watched = [[opaque(term[i]) for i in self.switches.watched] for term in terms]
             _search(self, run.parameters, start, end, opaque(unit), watched, first)
@@ -182,11 +194,20 @@ def _may_change(
 def _has_changed(
     board: Switchboard, parameters: Parameters, t: Number, watched: Vector
 ) -> tuple[Vector]:
-    return (
-        _differs(
-            board.switches.tests(_state_at(board, t, watched), parameters.q), parameters.modes
-        ),
-    )
+    """Whether any has, and whether each that has is a time that had to be passed."""
+    switches, modes = board.switches, parameters.modes
+    values = switches.tests(_state_at(board, t, watched), parameters.q)
+    others = [
+        (x, mode)
+        for i, (x, mode) in enumerate(zip(values, modes, strict=True))
+        if i not in switches.by_time
+    ]
+    met = [
+        (values[i] < modes[i]) if i in switches.strict else (values[i] > modes[i])
+        for i in switches.by_time
+    ]
+    met += [(x < mode) | (x > mode) for x, mode in others]
+    return ([*_differs(values, modes), number(negation(any_of(met)))],)
 
 
 @routine
@@ -206,6 +227,7 @@ def _search(
         total(w * abs(x) for w, x in zip(weights, column, strict=True))
         for column in zip(*terms, strict=True)
     ]
+    due = first.value
     left, width, probes = Variable(start), Variable(end - start), Variable(0.0)
     with loop() as proceed:
         a, b = left.value, minimum(left.value + width.value, minimum(end, first.value))
@@ -219,8 +241,10 @@ def _search(
             board, parameters, [a, b], [x.low for x in boxes], [x.high for x in boxes]
         )
         with when(nonzero(may)):
-            ((has,),) = _has_changed(board, parameters, b, after)
-            first.value = where(nonzero(has), b, first.value)
+            ((has, is_strict),) = _has_changed(board, parameters, b, after)
+            with when(nonzero(has)):
+                board.is_strict = nonzero(is_strict) & (b < due)
+                first.value = b
         probes.value += 1
         sampling = (probes.value > _MOST_PROBES) & (b < first.value)
         middle = a + 0.5 * (b - a)

@@ -1,0 +1,133 @@
+"""Implicit steps of a reduced flow that is itself stiff.
+
+Its lift y obeys y' = H(y) - d, where H is the full field and d the small defect of the series. So a
+step can use the sparse Jacobian of H, and needs the series only once, for d. That is held during
+the step, and its change is then made up for.
+"""
+
+from cspgen.runtime.manifold.description import Manifold
+from cspgen.runtime.manifold.newton import newton_parts
+from cspgen.runtime.manifold.trials import DIFFERENCED, EXPLICIT, FORCED, Pace, Trial, conclude
+from cspgen.runtime.manifold.trust import Flow
+from cspgen.runtime.solve.clock import RUNNING
+from cspgen.runtime.solve.full import checked_step
+from cspgen.runtime.solve.run import FullState
+from cspgen.runtime.solve.system import Parameters
+from cspgen.runtime.trace.control import loop, when
+from cspgen.runtime.trace.duals import Dual, slope_of
+from cspgen.runtime.trace.memory import Record, Values, Variable, zeros
+from cspgen.runtime.trace.routines import formula, routine
+from cspgen.runtime.trace.values import Number, Vector, equal, opaque, where
+from cspgen.runtime.trace.vectors import absolute, combine, mean_square, minus, plus, scaled
+
+_MOST_NEWTON_STEPS = 6
+_MOST_MISSES = 8  # in a row
+
+
+class _Forcing(Record):
+    def __init__(self, y: Vector, defect: Vector, omitted: Vector) -> None:
+        self.state, self.defect, self.omitted = FullState(y), defect, omitted
+        self.correction_rate = zeros(len(y))
+        self.misses: Number = 0.0
+
+
+@formula
+def _lifted_motion(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector, ...]:
+    series = manifold.path_series(w, parameters.q)
+    return (
+        series.velocity,
+        series.back,
+        series.lift,
+        series.omitted,
+        series.spread,
+        series.stability,
+    )
+
+
+@formula
+def _exact_velocity(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector]:
+    drift = manifold.path_series(w, parameters.q).drift
+    moving = [Dual(value, slope, manifold.partials) for value, slope in zip(w, drift, strict=True)]
+    return (list(map(slope_of, manifold.path_series(moving, parameters.q).lift)),)
+
+
+@routine
+def _set_exact_velocity(flow: Flow, w: Vector, velocity: Values) -> None:
+    (velocity.values,) = _exact_velocity(flow.manifold, w, flow.run.parameters)
+
+
+def _defect(flow: Flow, w: Vector, y: Vector, series: Vector, omitted: Vector) -> Vector:
+    """The velocity's own series differs from that of the lift by less than what both leave out."""
+    velocity = Values(series)
+    with when(flow.run.tolerance.norm(y)(omitted) > 1):
+        _set_exact_velocity(flow, w, velocity)
+    return minus(flow.run.field(y), velocity.values)
+
+
+def _base_point(flow: Flow, guess: Vector, y: Vector, weights: Vector) -> Vector:
+    """Newton steps to the point below y, until the next would be well within the tolerance."""
+    w, tries = Values(guess), Variable(0.0)
+    with loop() as proceed:
+        shift, parameters = minus(y, w.values), flow.run.parameters
+        (step,) = newton_parts(flow.manifold.path_newton, "step", w.values, shift, parameters)
+        w.values = plus(w.values, step)
+        tries.value += 1
+        far = flow.run.tolerance.rtol * mean_square(step, weights) > 0.1
+        proceed(far & (tries.value < _MOST_NEWTON_STEPS))
+    return w.values
+
+
+def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
+    run, state, rate = flow.run, forcing.state, 1 / (flow.run.method.gamma * h)
+    problem, overshoot = run.linear_problem(state.z, rate)
+    assert problem.solve is not None
+
+    def field(z: Vector, _: Number) -> Vector:
+        return minus(run.field(z), forcing.defect)
+
+    slope = minus(problem.slope, forcing.defect)
+    step = run.method.step(problem._replace(slope=slope, field=field, end_field=field), h)
+    end = plus(problem.z, step.change)
+    weights = run.tolerance.weights(problem.z, end)
+    # The lift itself may be negative, by about the error of the series.
+    allowed = combine([1, 10], [run.tolerance.at(problem.z, end), absolute(forcing.omitted)])
+    error = checked_step(run, state, end, allowed, mean_square(step.error, weights), overshoot)
+
+    w = _base_point(flow, plus(flow.point.w, step.change), end, weights)
+    velocity, back, lift, omitted, spread, stability = _lifted_motion(
+        flow.manifold, w, run.parameters
+    )
+    defect = _defect(flow, w, plus(lift, back), velocity, omitted)
+    # The response to a forcing that grows evenly, right for both slow and stiff modes.
+    first = problem.solve(minus(forcing.defect, defect))
+    correction = combine([1, rate], [first, problem.solve(first)])
+    surprise = combine([0.25, -0.25 * h], [correction, forcing.correction_rate])
+    error += mean_square(surprise, weights) + mean_square(back, weights)
+    forcing.misses = where(error <= 1, 0.0, forcing.misses + 1)
+
+    def dense() -> list[Vector]:
+        start, linear, *rest = step.dense()
+        return [start, plus(linear, correction), *rest]
+
+    def keep() -> None:
+        state.z, forcing.defect, forcing.omitted = plus(end, correction), defect, omitted
+        forcing.correction_rate = scaled(1 / h, correction)
+
+    errors = error, step.error, run.method.error_order
+    return Trial(plus(w, back), omitted, spread, stability, stability[1:], *errors, dense, keep)
+
+
+@routine
+def take_forced_steps(flow: Flow, pace: Pace) -> None:
+    run, clock, w = flow.run, flow.run.clock, list(map(opaque, flow.point.w))
+    velocity, back, lift, omitted, _, _ = _lifted_motion(flow.manifold, w, run.parameters)
+    y = plus(lift, back)
+    forcing = _Forcing(y, _defect(flow, w, y, velocity, omitted), omitted)
+    with loop() as proceed:
+        h = run.next_step()
+        conclude(flow, pace, h, _forced_trial(flow, forcing, h))
+        kind = where(clock.h < 0.2 * pace.explicit_step, EXPLICIT, FORCED)
+        pace.kind = where(forcing.misses >= _MOST_MISSES, DIFFERENCED, kind)
+        proceed(clock.has(RUNNING) & equal(pace.kind, FORCED))
+    with when(clock.has(RUNNING)):
+        flow.stand_on_lift()
