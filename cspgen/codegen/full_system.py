@@ -35,8 +35,9 @@ def build_full_program(e: Formulas) -> FullProgram:
     outputs = {"sizes": magnitudes(field), "diagonal": diagonal}
     kernels.append(Kernel("_rounding", summary, ("z", "q"), outputs))
     if model.outputs:
-        values = {"values": e.translate.all(model.outputs.values())}
-        kernels.append(Kernel("_output_values", "The OUTPUTS.", ("z", "p"), values))
+        translate = e.translator({model.time: e.graph.inputs("t", 1)[0], **e.symbols})
+        values = {"values": translate.all(model.outputs.values())}
+        kernels.append(Kernel("_output_values", "The OUTPUTS.", ("t", "z", "p"), values))
     initial = [model.initial[state] for state in model.states]
     nonnegative = nonnegative_states(field, e.z, list(e.parameters.values()), initial)
     changing = [i for i in nonnegative if i not in e.steady_rates]

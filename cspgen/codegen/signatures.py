@@ -16,7 +16,9 @@ class PublicKernel:
 
     @property
     def call(self) -> str:
-        """No kernel depends on t: a model that uses time has it as a state."""
+        """Only outputs can depend on t: a model whose rates use time has it as a state."""
+        if self.name == "outputs":
+            return '_KERNELS.at_z("outputs", z, p, finite_number("t", t))'
         if self.hint:
             return f'_KERNELS.at_x("{self.name}", x, p, near)'
         return f'_KERNELS.at_z("{self.name}", z, p)'

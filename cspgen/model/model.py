@@ -56,6 +56,7 @@ class Model:
     extra: tuple[sp.Expr, ...] = ()
     events: tuple[CheckedEvent, ...]
     clock: sp.Symbol | None = None  # the state that is time
+    time: sp.Symbol | None = None  # the clock, or else a symbol that only outputs can use
     infinitely_fast = False  # as SBML defines its fast reactions
     _starts: dict[sp.Symbol, Any]  # numbers and formulas, each after those that it uses
     _may_lack_states = False
@@ -115,7 +116,7 @@ class Model:
         self._set_initial(starts, table)
         self.slow = None if slow is None else self._read_slow(coordinates, table)
         self.events = resolve_events(jumps, table)
-        self.clock = None if time is None else table.resolve(time, "time=")
+        self.time = self.clock = None if time is None else table.resolve(time, "time=")
         if self.form == "network":
             self._set_network([resolve_species(reaction, table) for reaction in self.reactions])
         self._add_states()

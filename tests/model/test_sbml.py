@@ -402,7 +402,7 @@ def test_outputs_are_the_assignment_rules_that_can_be_written_out(load):
         Rules="".join(rule("assignment", *item) for item in rules.items()),
     )
     with pytest.warns(cspgen.CspgenWarning, match="'bad' is left out of the outputs"):
-        assert model.outputs == {"x": (A + B) * model.clock, "y": A + B, "two": sp.Symbol("two")}
+        assert model.outputs == {"x": (A + B) * model.time, "y": A + B, "two": sp.Symbol("two")}
 
 
 def test_initial_formulas_redo_what_with_values_does(load):

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -72,16 +72,17 @@ class SbmlModel(Model):
         homes = dict.fromkeys([*source.homes.values(), *source.amounts.values()])
         sizes = {home: meaning[home] for home in homes if home in meaning}
         self.events = tuple(keep_amounts(event, source, sizes) for event in self.events)
-        self.clock = sp.Symbol(source.time) if source.time in states else None
+        self.time = sp.Symbol(source.time)
+        self.clock = self.time if source.time in states else None
         self.infinitely_fast = any(step.fast for step in source.steps)
 
     @cached_property
     def outputs(self) -> dict[str, sp.Expr]:
-        meaning, found = self._meaning(), {}
+        meaning, found, known = self._meaning(), {}, (*self.states, self.time)
         for name in self._source.outputs:
             try:
                 found[name] = meaning.formula(named(name), self._source.where(name))
-                check_declared([read_formula(found[name], name)], self.states, self.parameters)
+                check_declared([read_formula(found[name], name)], known, self.parameters)
             except (CspgenError, RecursionError) as error:
                 found.pop(name, None)
                 warnings.warn(f"{name!r} is left out of the outputs. {error}", CspgenWarning, 2)
@@ -149,19 +150,9 @@ def _states_and_order(source: Description) -> tuple[list[str], list[str]]:
         *(home for home in source.homes.values() if home in source.own_rates),
     ]
     order = dependency_order(source, source.rules, wanted)
-    if source.time in order or _uses_time(source, source.outputs):
+    if source.time in order:
         states.append(source.time)
     return states, order
-
-
-def _uses_time(source: Description, names: Iterable[str]) -> bool:
-    """Unlike `dependency_order`, this refuses nothing: a faulty output is only left out."""
-    seen, pending = set(), list(names)
-    while pending:
-        if (name := pending.pop()) not in seen:
-            seen.add(name)
-            pending += source.rules[name].names() if name in source.rules else ()
-    return source.time in seen
 
 
 def _check_sizes(source: Description, values: Mapping[str, float]) -> None:

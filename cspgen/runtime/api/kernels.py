@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from cspgen.runtime.api.arguments import check_finite, writable
+from cspgen.runtime.api.arguments import Axis, check_finite, writable
 from cspgen.runtime.api.context import Context, Entries
 from cspgen.runtime.api.threads import rows_in, share_out, thread_count
 from cspgen.runtime.machine.entries import Memory, a_number, an_array
-from cspgen.runtime.solve.kernels import Batch, full_kernel, outputs_at, run_batch
+from cspgen.runtime.solve.kernels import Batch, full_kernel, outputs_at, outputs_kernel, run_batch
 
 _THREADED_ENTRIES = 100_000
 WRONG_ROWS = "p must be one array, or have a row for each row of X"
@@ -30,13 +30,15 @@ class Kernels:
         context, reduced = self.context, self.context.reduced
         declare, arrays = context.machine.declare, (an_array(), an_array(), an_array())
         if name == "outputs_batch":
-            batch = Batch(context.model, outputs_at, (context.model,), context.z.length)
+            batch = Batch(context.model, outputs_at, (context.model,), 1 + context.z.length)
             return declare(run_batch, batch, a_number(), a_number(), *arrays)
         if name.endswith("_batch"):
             constants = reduced.description, name.removesuffix("_batch")
             batch = Batch(context.model, reduced.point, constants, reduced.slow_count)
             return declare(run_batch, batch, a_number(), a_number(), *arrays)
-        if name.startswith("full_") or name == "outputs":
+        if name == "outputs":
+            return declare(outputs_kernel, context.model, a_number(), *arrays)
+        if name.startswith("full_"):
             return declare(full_kernel, context.model, name, *arrays)
         if name == "project":
             return declare(reduced.project, reduced.description, context.solver("reduced"), *arrays)
@@ -55,11 +57,10 @@ class Kernels:
             raise context.error(status)
         return out
 
-    def at_z(self, name: str, z: object, p: object) -> Memory:
+    def at_z(self, name: str, z: object, p: object, *time: float) -> Memory:
         context, out = self.context, np.empty(self.shapes[name])
-        if status := self._entries[name, False](
-            context.z.vector("z", z), context.p.vector("p", p), out
-        ):
+        z, p = context.z.vector("z", z), context.p.vector("p", p)
+        if status := self._entries[name, False](*time, z, p, out):
             raise context.error(status)
         return out
 
@@ -79,7 +80,7 @@ class Kernels:
 
     def batch(self, name: str, X: object, p: object, threads: object) -> Memory:
         context, entry = self.context, self._long_entries[f"{name}_batch", False]
-        axis = context.z if name == "outputs" else context.x
+        axis = Axis(1 + context.z.length, "STATES") if name == "outputs" else context.x
         points, P = axis.rows("X", X, single=False), context.p.rows("p", p)
         if len(P) not in (1, len(points)):
             raise ValueError(f"{WRONG_ROWS}, but has {len(P)} rows for {len(points)}")

@@ -42,8 +42,11 @@ def _compiled_call(kernels: Kernels, function: Callable[..., object]) -> Compile
         complaints = {"wrong_x": x.complaint, "wrong_p": p.complaint, "wrong_rows": WRONG_ROWS}
         return CompiledCall(_BATCH_CALL, name, [None] * 5, {**names, **complaints})
     out = Expected(shape, _WRONG_OUT, is_written=True)
+    arrays: list[Expected | None]
     if "near" in inspect.signature(function).parameters:
         body, arrays = _HINTED_CALL, [x, p, out, z]
+    elif name == "outputs":
+        body, arrays = "\n    entry(t, np.asarray(z), np.asarray(p), out)\n", [None, z, p, out]
     else:
         body, arrays = "\n    entry(np.asarray(z), np.asarray(p), out)\n", [z, p, out]
     if name == function.__name__:
@@ -58,7 +61,7 @@ def publish(module: dict[str, object], names: list[str], kernels: Kernels, host:
     def declare(name: str, absent: tuple[bool, ...]) -> str:
         if name in HOST_FUNCTIONS:
             return host.declare(name)
-        return kernels.declare(name, len(absent) == 4 and not absent[3])
+        return kernels.declare(name, len(absent) == 4 and not absent[3] and name != "outputs")
 
     bridge = Bridge(
         context.name, context.source, lambda: context.machine, declare, context.complaints

@@ -48,25 +48,20 @@ class Solution:
 
     @cached_property
     def _outputs(self) -> Memory:
-        (states, outputs), rows = self._names, len(self.t)
-        values = np.empty((*self.z.shape[:-1], len(outputs)))
+        values, rows = np.empty((*self.z.shape[:-1], len(self._names[1]))), len(self.t)
         if not values.size:
             return values
-        members, P = values.size // (rows * len(outputs)), np.atleast_2d(self._p)
-        z, clock = (
-            self.z.reshape(members, rows, len(states)),
-            self._kernels.context.model.clock_index,
-        )
-        for first in range(0, members, step := max(_ROWS_AT_ONCE // rows, 1)):
-            part = z[first : first + step].copy()
+        by_member = values.reshape(-1, *values.shape[-2:])
+        z, P = self.z.reshape(len(by_member), *self.z.shape[-2:]), np.atleast_2d(self._p)
+        clock, step = self._kernels.context.model.clock_index, max(_ROWS_AT_ONCE // rows, 1)
+        for part in (slice(first, first + step) for first in range(0, len(z), step)):
+            points = np.insert(z[part], 0, self.t, axis=2)
             if clock is not None:  # rounding must not put a row on the wrong side of a switch
-                part[..., clock] = part[:, :1, clock].round(12) + (self.t - self.t[0])
-            sets = P if len(P) == 1 else P[first : first + step].repeat(rows, axis=0)
-            found = self._kernels.batch(
-                "outputs", part.reshape(len(part) * rows, len(states)), sets, 1
-            )
-            found[np.isnan(z[first : first + step]).any(axis=-1).ravel()] = np.nan
-            values.reshape(members * rows, -1)[first * rows :][: len(found)] = found
+                points[..., 1 + clock] = points[:, :1, 1 + clock].round(12) + (self.t - self.t[0])
+            sets = P if len(P) == 1 else P[part].repeat(rows, axis=0)
+            found = self._kernels.batch("outputs", points.reshape(-1, points.shape[2]), sets, 1)
+            by_member[part] = found.reshape(len(points), rows, -1)
+        values[np.isnan(self.z).any(axis=-1)] = np.nan
         return values
 
     def __getitem__(self, name: str) -> Memory:

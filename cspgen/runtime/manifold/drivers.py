@@ -42,7 +42,7 @@ from cspgen.runtime.trace.values import (
     number,
     where,
 )
-from cspgen.runtime.trace.vectors import absolute, all_of, largest, minus
+from cspgen.runtime.trace.vectors import absolute, all_of, largest, minus, quick_root
 
 _PROJECTION_RTOL = 1e-11
 
@@ -87,11 +87,19 @@ def _cross_first_layer(flow: Flow, state: FullState) -> None:
 
 
 def _run_back(flow: Flow) -> None:
-    """Follow the reduced flow from the end of the layer to the first time."""
-    clock, rows = flow.run.clock, flow.run.rows
+    """Follow the reduced flow from the end of the layer to the first time.
+
+    That should take fewer steps than the layer did. If not, its stiff modes have blown up.
+    """
+    clock, rows, most_idle = flow.run.clock, flow.run.rows, flow.run.clock.most_idle
+    clock.idle, clock.most_idle = (
+        0.0,
+        (clock.steps + 4) * quick_root(flow.run.tolerance.rtol, -8) / 3,
+    )
     clock.end, clock.direction, clock.h = 0.0, -1.0, clock.t
     rows.aim(rows.row - 1)
     follow_reduced(flow)
+    clock.most_idle = most_idle
 
 
 def _take_over(flow: Flow, state: FullState) -> None:

@@ -16,14 +16,18 @@ def _jacobian_at(model: Model, z: Vector, parameters: Parameters) -> tuple[Vecto
     return (model.system.linearize(z, ANY_RATE, parameters.q).jacobian,)
 
 
-def outputs_at(model: Model, z: Vector, parameters: Parameters) -> Vector:
-    return model.output_values(z, parameters.p) if model.output_values else []
+def outputs_at(model: Model, row: Vector, parameters: Parameters) -> Vector:
+    """The row holds the time, and then the state."""
+    return model.output_values(row[:1], row[1:], parameters.p) if model.output_values else []
+
+
+def outputs_kernel(model: Model, t: Number, z: Shared, p: Shared, out: Shared) -> None:
+    parameters = Parameters(model, p.read(len(model.parameters)))
+    out.write(outputs_at(model, [t, *z.read(len(model.states))], parameters))
 
 
 def full_kernel(model: Model, name: str, z: Shared, p: Shared, out: Shared) -> None:
     n, parameters = len(model.states), Parameters(model, p.read(len(model.parameters)))
-    if name == "outputs":
-        return out.write(outputs_at(model, z.read(n), parameters))
     if model.slow_time and model.eps_index is not None:
         abort_if(equal(p[model.eps_index], 0.0), NO_FULL_SYSTEM)
     if name == "full_rhs":

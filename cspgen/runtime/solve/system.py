@@ -53,7 +53,7 @@ class Model:
     rounding: Callable[[Vector, Vector], Sequence[Vector]] | None = None
     nonnegative: Sequence[int] = ()  # the states that the equations seem to keep so
     outputs: tuple[str, ...] = ()
-    output_values: StateKernel | None = None  # of z and p
+    output_values: Callable[[Vector, Vector, Vector], Vector] | None = None  # of [t], z and p
     clock_index: int | None = None
     eps_index: int | None = None
     slow_time: bool = False  # the model's own time has z' = h / eps + G

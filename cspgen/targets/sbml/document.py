@@ -75,7 +75,16 @@ def write(
     velocity = [x + rate * step for x, step in zip(flow.drift, back, strict=True)]
     series = printer([*velocity, *flow.lift], at(base) | given)
     printer.rules += map(Rule, lifted, series[len(e.z) :])
-    rules([ids.of[name] for name in outputs], e.translate.all(outputs.values()), at(lifted))
+    # Outputs may use time although no rate does. It then needs a variable here.
+    timed = model.clock is None and any(model.time in x.free_symbols for x in outputs.values())
+    clocks, (time,) = [ids.new("_time")] if timed else [], e.graph.inputs("t", 1)
+    symbols = dict(zip([*system.states, *system.parameters], e.z + e.p, strict=True))
+    values = e.translator({model.time: time, **symbols}).all(outputs.values())
+    rules(
+        [ids.of[name] for name in outputs],
+        values,
+        at(lifted) | dict(zip([time], clocks, strict=False)),
+    )
 
     point = reduction.base_point if start is None else base_point_of(start(), flow)
     targets = dict(zip([*system.states, *system.parameters], tracked + constants, strict=True))
@@ -95,6 +104,7 @@ def write(
             *(x for i, x in enumerate(shown) if i not in in_reactions),
             *(Variable(ids.of[s.name], s.name, x, True) for s, x in system.parameters.items()),
             *(Variable(name, value=x) for name, x in zip(tracked, point, strict=True)),
+            *(Variable(name, value=0.0) for name in clocks),
             *(Variable(rule.variable) for rule in printer.rules if rule.variable in helpers),
         ],
         initial_assignments=[
@@ -102,7 +112,7 @@ def write(
             for symbol, node in starts.items()
         ],
         assignment_rules=printer.rules,
-        rate_rules=list(map(Rule, tracked, series)),
+        rate_rules=[*map(Rule, tracked, series), *map(Rule, clocks, printer([e.graph.one], {}))],
     )
     return _NOT_XML.sub("\ufffd", text)
 
