@@ -22,6 +22,7 @@ _SKETCH_SAMPLES = 30
 # `simulate` leaves a layer once each state is within a few omitted terms of the lift, or its
 # solver's tolerance, provided that the series does not plainly diverge.
 _TERMS_OFF, _SOLVER_TOLERANCE, _DIVERGING = 3, 1e-6, 0.1
+_LEAST_SIZE, _GRACE = 3e-3, 0.01  # shares of a state's peak, and of the time span
 
 
 @dataclass(frozen=True)
@@ -146,12 +147,15 @@ class Assessment:
         ranges = survey.ranges(layer_end)
         distances = np.where(valid, np.abs(offsets / ranges).max(axis=1), np.inf)
         # The reduced flow takes over, and starts to drift, before its errors start to count.
-        sound = np.abs(omitted) <= np.maximum(
-            _DIVERGING * survey.scale, np.abs(lifts[..., 1:-1]).sum(axis=-1)
-        )
-        settled = valid & sound.all(axis=1) & self._explained(offsets, omitted)
+        diverging = self._diverging(lifts)
+        settled = valid & ~diverging.any(axis=1) & self._explained(offsets, omitted)
         reduced = counted | self._after_layers(samples, settled)
-        if not valid[reduced].all():
+        # A state that starts at zero has at first no size to go by.
+        early = (survey.t < _GRACE * survey.t_end) | (
+            survey.t * survey.rates[:, self.m - 1] < 1 / _GRACE
+        )
+        diverging &= ~np.outer(early, survey.z[0] == 0)
+        if not (valid & ~diverging.any(axis=1))[reduced].all():
             return Accuracy(np.full(len(valid), np.inf), 0, distances, layer_end, counted)
         defects = np.where(reduced[:, None], defects, 0)
         errors = np.abs((offsets + self._flow.propagate(defects)) / ranges)
@@ -175,6 +179,15 @@ class Assessment:
         if weights[counted].sum() <= LONGEST_LAYER * weights[late].sum():
             counted = late | (samples == samples[-1])
         return np.asarray(counted)
+
+    def _diverging(self, lifts: np.ndarray) -> np.ndarray:
+        """(samples, n): where the omitted term is large beside a state, and beside those kept."""
+        survey = self.survey
+        if lifts.shape[-1] == 2:  # order 0 cannot diverge
+            return np.zeros(survey.z.shape, dtype=bool)
+        sizes = np.maximum.accumulate(np.abs(survey.z)) + _LEAST_SIZE * survey.scale
+        kept = np.abs(lifts[..., 1:-1]).sum(axis=-1)
+        return np.asarray(np.abs(lifts[..., -1]) > np.maximum(_DIVERGING * sizes, kept))
 
     def _explained(self, offsets: np.ndarray, omitted: np.ndarray) -> np.ndarray:
         allowed = _TERMS_OFF * np.abs(omitted) + _SOLVER_TOLERANCE * self.survey.scale

@@ -4,6 +4,7 @@ import numpy as np
 
 from cspgen.analysis.assessment import NOISE
 from cspgen.analysis.candidates import REAL_STIFFNESS, Candidates
+from cspgen.analysis.forecast import forecast
 from cspgen.analysis.search import USABLE_ERROR, Trial, Verdict
 from cspgen.analysis.survey import Span
 from cspgen.analysis.wording import error_text, number, plural, span_list
@@ -28,6 +29,8 @@ def notes(trial: Trial) -> list[str]:
         f"initial state and the time span 0 to {survey.t_end:g}. With others, run "
         "`cspgen analyze` again.",
     ]
+    if trial.verdict is not Verdict.UNUSABLE:
+        lines.append(forecast(trial))
     if trial.verdict is Verdict.ACCURATE and (spans := closed_spans(trial)):
         lines.append(
             f"The gap closes for {span_list(spans)}, though the error stays within the tolerance. "

@@ -24,6 +24,7 @@ from cspgen.analysis.choice import (
     require_t_end,
     surveyed,
 )
+from cspgen.analysis.forecast import expected_slowdown
 from cspgen.analysis.modes import (
     exhausted_modes,
     fast_subspaces,
@@ -255,6 +256,7 @@ def _conclusion(choice: Choice, candidates: Candidates) -> dict[str, Any]:
     split = _describe(trial, candidates) | {
         "errors": [finite_or_none(accuracy.error) for accuracy in trial.assessment.orders],
         "best_order": findings.best_order(trial, len(trial.assessment.orders)),
+        "expected_slowdown": expected_slowdown(trial),
         "layer_end": float(candidates.survey.t[trial.accuracy.layer_end]),
         "closed_spans": [list(span) for span in findings.closed_spans(trial)],
     }

@@ -9,7 +9,8 @@ import sympy as sp
 from scipy.integrate import solve_ivp
 
 from cspgen import CspgenError, CspgenWarning, Model, analyze
-from cspgen.analysis import choose_split
+from cspgen.analysis import choice, choose_split
+from cspgen.codegen import size
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -180,6 +181,36 @@ def test_units_and_the_order_of_states_change_nothing(model, t_end, seed):
     assert found["fast_modes"] == expected["fast_modes"]
     assert found["errors"] == pytest.approx(expected["errors"], rel=0.15)
     assert found["stiffness_removed"] == pytest.approx(expected["stiffness_removed"], rel=0.05)
+
+
+def test_the_reduction_carries_the_verdict():
+    model = cascade(1, 20, 2000)
+    good = choose_split(model, order=2, t_end=30, tolerance=1e-5)
+    assert (good.doubt, good.stiffness) == ("", pytest.approx(20 * 30))
+    assert "expect simulate_full to be about" in " ".join(good.system.notes)
+    with pytest.warns(CspgenWarning):
+        poor = choose_split(model, order=0, t_end=30, fast_modes=2)
+    assert "simulate_hybrid" in poor.doubt
+    assert "0 to 30" in poor.judged
+
+
+def test_of_splits_that_leave_about_as_much_stiffness_the_cheapest_is_taken():
+    """Both lags can go, but the slower is hardly faster than an oscillation that must stay."""
+    matrix = np.diag([-0.1, 0, 0, -130, -9000])
+    matrix[1, 2], matrix[2, 1], matrix[3, 0], matrix[4, 0] = 100, -100, 130, 9000
+    data = analyze(models.linear(matrix, [1, 1, 0, 0, 0]), 5).to_dict()
+    assert [(t["fast_modes"], t["verdict"]) for t in data["trials"]] == [
+        (1, "accurate"),
+        (2, "accurate"),
+    ]
+
+
+def test_a_split_that_would_not_compile_is_not_recommended(monkeypatch):
+    for module in (choice, size):
+        monkeypatch.setattr(module, "MAX_OPERATIONS", 10)
+    data = analyze(models.michaelis_menten(), 8).to_dict()
+    assert data["command"] is None
+    assert "cannot be compiled" in data["warnings"][0]
 
 
 def test_the_choice_is_repeatable():
