@@ -28,7 +28,7 @@ _CONSTANTS = ["CHART", "EPS", "FAST", "INITIAL", "ORDER", "OUTPUTS", "PARAMETERS
 _FUNCTIONS = [
     *("parameters", "setup", "project", "lift_batch", "rhs_batch"),
     *("simulate", "simulate_ensemble", "simulate_full", "simulate_hybrid"),
-    *("advance", "advance_full"),
+    *("advance", "advance_full", "advance_tabulated", "tabulate"),
     *(kernel.name + twin for kernel in PUBLIC_KERNELS for twin in ("", "_into")),
 ]
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from cspgen.runtime.api.arguments import finite_number, positive, writable
-from cspgen.runtime.api.context import Context, Entries
-from cspgen.runtime.api.kernels import WRONG_ROWS
+from cspgen.runtime.api.arguments import FLOAT64, finite_number, positive, writable
+from cspgen.runtime.api.context import Entries
+from cspgen.runtime.api.kernels import WRONG_ROWS, Kernels
+from cspgen.runtime.api.threads import share_out, thread_count
 from cspgen.runtime.host.cells import (
     BAD_PARAMETERS,
     BAD_STEP,
@@ -15,10 +16,22 @@ from cspgen.runtime.host.cells import (
     advance_cells,
     move_full,
 )
+from cspgen.runtime.host.lookup import (
+    DAMAGED,
+    NOT_A_TABLE,
+    OTHER_FORMAT,
+    OTHER_MODULE,
+    TABLE_FORMAT,
+    advance_by_table,
+    table_layout,
+)
+from cspgen.runtime.host.tables import MOST_SAMPLES, TableBuilder, thinned
 from cspgen.runtime.machine.bridge import CompiledCall, Expected
 from cspgen.runtime.machine.entries import Memory, a_number, an_array
 
-HOST_FUNCTIONS = ("advance", "advance_full")
+HOST_FUNCTIONS = ("advance", "advance_full", "advance_tabulated")
+_ROWS_AT_ONCE = 1024
+_FINEST_TABLE = 1e-10
 _IN_PLACE_CALL = """
     if X.ndim != 2 or X.shape[1] != width or X.dtype.kind != "f" or X.itemsize != 8:
         raise ValueError(wrong_x)
@@ -42,16 +55,28 @@ _ADVANCE_CALL = """
     else:
         tally = entry(len(X), sets, float(dt), float(rtol), 0, rows, P, atol)
 """
+_TABULATED_CALL = """
+    if table.ndim != 1 or table.dtype.kind != "f" or table.itemsize != 8:
+        raise ValueError(wrong_table)
+    tally = entry(len(X), len(table), rows, np.ascontiguousarray(table))
+"""
 
 
 class Host:
-    def __init__(self, context: Context) -> None:
-        self.context, self._entries = context, Entries(context, self.declare, long=True)
+    def __init__(self, kernels: Kernels, chart: Memory, names: tuple[str, ...]) -> None:
+        self._kernels, self._chart, self._names = kernels, chart, names
+        self.context = context = kernels.context
+        self._entries = Entries(context, self.declare, long=True)
+        self._layout = table_layout(context.name, context.p.length, context.x.length)
         context.complaints |= {
             HAS_EVENTS: (
                 "this model has events, which depend on a history that a row does not hold, so it "
                 "cannot be advanced or tabulated: use simulate_ensemble, or remove the events"
             ),
+            NOT_A_TABLE: "table must be the float64 array that tabulate returned",
+            OTHER_FORMAT: f"the table is not of format {TABLE_FORMAT}: call tabulate again",
+            OTHER_MODULE: "the table was made by another module: call this one's tabulate",
+            DAMAGED: "the table is damaged or cut short: call tabulate again",
             BAD_STEP: "dt must be a finite number, and not negative",
             BAD_TOLERANCE: "rtol and atol must be positive and finite",
             BAD_PARAMETERS: "p must be finite"
@@ -65,6 +90,11 @@ class Host:
         return Stepper(context.solver("full"), reduced.move, reduced.description, context.x.length)
 
     def declare(self, name: str) -> str:
+        if name == "advance_tabulated":
+            args = self.stepper(name), self._layout, a_number(), a_number()
+            return self.context.machine.declare(
+                advance_by_table, *args, *(an_array() for _ in range(3))
+            )
         cells = Cells._make([a_number() for _ in range(5)] + [an_array() for _ in range(4)])
         return self.context.machine.declare(advance_cells, self.stepper(name), cells)
 
@@ -93,6 +123,36 @@ class Host:
         numbers = [len(P), finite_number("dt", dt), finite_number("rtol", rtol), atol is None]
         return self._in_place(name, X, numbers, P, atols)
 
+    def advance_tabulated(self, X: object, table: object) -> int:
+        if not isinstance(table, np.ndarray) or table.dtype != FLOAT64 or table.ndim != 1:
+            raise self.context.error(NOT_A_TABLE)
+        return self._in_place("advance_tabulated", X, [len(table)], np.ascontiguousarray(table))
+
+    def tabulate(self, X: object, dt: object, p: object, tol: object, threads: object) -> Memory:
+        context, workers = self.context, thread_count(threads)
+        samples, values = context.x.rows("X", X, single=False), context.p.vector("p", p)
+        dt, tol = finite_number("dt", dt), finite_number("tol", tol)
+        self.advance("advance", samples[:0].copy(), dt, values, 1e-6, None)  # for its checks
+        if not _FINEST_TABLE <= tol < 1:
+            raise ValueError(f"tol must be at least {_FINEST_TABLE} and under 1, but is {tol}")
+        samples = thinned(samples[np.isfinite(samples).all(axis=1)], MOST_SAMPLES)
+        if not samples.size:
+            raise ValueError("X must have at least one row that is finite")
+
+        def advanced(rows: Memory, rtol: float) -> Memory:
+            def work(part: slice, _: Memory) -> None:
+                self.advance("advance", ends[part], dt, values, rtol, None)
+
+            ends = rows.copy()
+            share_out(work, len(ends), _ROWS_AT_ONCE, workers)
+            return ends
+
+        states = self._kernels.batch("lift", thinned(samples, _ROWS_AT_ONCE), values, 1)
+        terms = abs(self._chart) @ np.fmax.reduce(abs(states))
+        sizes = np.fmax(abs(samples).max(axis=0), terms)
+        builder = TableBuilder(advanced, samples, sizes, self._names)
+        return builder.packed(builder.grow(tol), self._layout, dt, values)
+
     def compiled_call(self, name: str) -> CompiledCall:
         context, (label, width) = self.context, self._rows(name)
         names = {
@@ -102,6 +162,11 @@ class Host:
             "wrong_p": context.p.complaint("p"),
             "wrong_rows": WRONG_ROWS,
         }
+        if name == "advance_tabulated":
+            names["wrong_table"] = context.complaints[NOT_A_TABLE]
+            return CompiledCall(
+                _IN_PLACE_CALL.format(_TABULATED_CALL), name, [None] * 4, names, True
+            )
         atol = Expected((context.z.length,), context.z.complaint("an array atol"))
         body = f"    X = {label}{_IN_PLACE_CALL.format(_ADVANCE_CALL)}"
         return CompiledCall(body, name, [*[None] * 7, atol], names, has_tally=True)
