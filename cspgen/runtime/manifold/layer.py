@@ -28,7 +28,7 @@ from cspgen.runtime.trace.values import (
 )
 from cspgen.runtime.trace.vectors import combine, largest, minus, plus, relative, scaled
 
-_MOST_PROBES = 40
+_MOST_LAYER_PROBES = 40
 _DECAYED = 30.0  # e-folds, after which any distance that is left is the series' own error
 _NEARBY = 0.3  # of each state's size
 
@@ -63,7 +63,7 @@ def _probe(flow: Flow, approach: _Approach, z: Vector) -> Condition:
         tries.value += 1
         closing = (length < bound.value) | (tries.value <= 5) & (length >= 0)
         bound.value = length
-        proceed((length > 1) & closing & (tries.value < _MOST_PROBES))
+        proceed((length > 1) & closing & (tries.value < _MOST_LAYER_PROBES))
     return bound.value <= 1
 
 
