@@ -86,7 +86,7 @@ class Patch:
             v = self.local(self.samples)
             inside = (abs(v) <= 1) & (self.samples >= self.box[0]) & (self.samples <= self.box[1])
             misses = abs(_monomials(v) @ self.terms - self.values).max(axis=1)
-            errors = np.append(errors, np.where(inside.all(axis=1), misses, 0.0))
+            errors = np.append(errors, misses[inside.all(axis=1)])
         return errors
 
     def best_cut(self, probes: Memory, values: Memory) -> tuple[int, float]:
@@ -94,7 +94,7 @@ class Patch:
         (low, high), failed = self.box, np.isnan(values).any(axis=1)
         middle = np.sort(self.cloud, axis=0)[len(self.cloud) // 2]
         cuts = np.clip(middle, low + 0.15 * (high - low), high - 0.15 * (high - low))
-        basis, targets = _monomials(self.local(probes)), failed[:, None] + 0.0
+        basis, targets = _monomials(self.local(probes)), np.reshape(failed, (-1, 1)) + 0.0
         if failed.any():
             basis = basis[:, :1]
         else:
