@@ -1,4 +1,4 @@
-"""Run the benchmarks and rewrite the tables and figures of docs/benchmarks.md."""
+"""Run the benchmarks and rewrite the tables and figures of the manual."""
 
 import os
 import sys

@@ -1,15 +1,27 @@
-"""Work for fresh processes that have only a generated module. They do not import cspgen."""
+"""The first steps of fresh processes. Waits are processor time, and count from the process's start.
 
+So this file imports no more than a user's script would.
+"""
+
+import functools
 import importlib
 import sys
 import time
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from benchmarks.fresh import peak_memory
+if TYPE_CHECKING:
+    from cspgen import Model
+
+
+@functools.cache
+def model_in(path: str) -> "Model":
+    import cspgen
+
+    return cspgen.load(path)
 
 
 def load(path: str | Path) -> ModuleType:
@@ -17,36 +29,34 @@ def load(path: str | Path) -> ModuleType:
     return importlib.import_module(Path(path).stem)
 
 
-def arguments(module: ModuleType, kernel: str) -> tuple[Any, ...]:
-    x, p = module.CHART @ module.INITIAL, module.parameters()
-    return (x, p) if kernel == "fibers" else (0.0, x, p)
+def _simulate(module: ModuleType, function: str, t_end: float) -> None:
+    getattr(module, function)(module.INITIAL, np.linspace(0, t_end, 21), module.parameters())
 
 
-def call_kernel(path: str, name: str) -> dict[str, float]:
-    module, start = load(path), time.perf_counter()
-    value = getattr(module, name)(*arguments(module, name))
-    _require(np.isfinite(value).all(), f"{name} is not finite")
-    return {"seconds": time.perf_counter() - start}
+def cold(path: str, t_end: float, output: str, order: int | None) -> dict[str, float]:
+    """From a model's file to its first trajectory, which with no order is the full system's."""
+    import cspgen
+
+    model = model_in(path)
+    options = {"fast_modes": 0} if order is None else {"order": order, "t_end": t_end}
+    try:
+        module = cspgen.compile(model, output=output, **options)
+    except cspgen.CspgenError:
+        if order is None:
+            raise
+        return {}  # no failure, unless the analysis recommends a split
+    compiled = time.process_time()
+    _simulate(module, "simulate_full" if order is None else "simulate", t_end)
+    return {"cold": time.process_time(), "first_call": time.process_time() - compiled}
 
 
-def simulate(path: str, t_end: float) -> dict[str, float]:
-    module = load(path)
-    solution = module.simulate(module.INITIAL, [0, t_end], module.parameters())
-    _require(solution.success, solution.message)
-    return {}
+def cached(output: str, t_end: float, function: str) -> dict[str, float]:
+    _simulate(load(output), function, t_end)
+    return {"cached": time.process_time()}
 
 
-def ensemble_memory(path: str, t_end: float, members: int) -> dict[str, float]:
-    """The growth of the peak during a large ensemble, less the size of its trajectories."""
-    module, t = load(path), np.linspace(0, t_end, 21)
-    P = np.tile(module.parameters(), (members, 1))
-    module.simulate_ensemble(module.INITIAL, t, P[:64])
-    before = peak_memory()
-    solution = module.simulate_ensemble(module.INITIAL, t, P)
-    _require(solution.success.all(), solution.message)
-    return {"extra": max(0, peak_memory() - before - solution.z.nbytes)}
-
-
-def _require(holds: Any, message: str) -> None:
-    if not holds:
-        raise RuntimeError(message)
+def call_rhs(output: str) -> dict[str, float]:
+    module = load(output)
+    if not np.isfinite(module.rhs(0.0, module.CHART @ module.INITIAL, module.parameters())).all():
+        raise RuntimeError("rhs is not finite")
+    return {"seconds": time.process_time()}

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from llvmlite import binding
 
-_PACKAGES = ("cspgen", "Numba", "NumPy", "SciPy", "SymPy", "libRoadRunner")
+import cspgen
+
+_PACKAGES = ("Numba", "NumPy", "SciPy", "libRoadRunner")
 
 
 def vector_width() -> int:
@@ -26,6 +28,6 @@ def describe() -> str:
     packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
     return (
         f"{processor}, {os.cpu_count()} cores, {64 * vector_width()}-bit vectors, "
-        f"{memory:.0f} GiB, {platform.system()}; Python {platform.python_version()}, {packages}; "
-        f"{date.today()}"
+        f"{memory:.0f} GiB, {platform.system()}; Python {platform.python_version()}, "
+        f"cspgen {cspgen.__version__}, {packages}; {date.today()}"
     )

@@ -3,7 +3,6 @@
 import runpy
 from collections.abc import Mapping
 
-import antimony
 import sympy as sp
 
 from benchmarks import EXAMPLES
@@ -25,24 +24,6 @@ def shared_enzyme_chain(links: int) -> Model:
         for r in chain.reactions
     ]
     return Model(reactions=reactions, parameters=chain.parameters, initial=renamed(chain.initial))
-
-
-def as_sbml(network: Model) -> str:
-    """A network with polynomial rates as SBML, with no reaction marked fast."""
-
-    def side(species: Mapping[sp.Symbol, float]) -> str:
-        return " + ".join(f"{amount} {state}" for state, amount in species.items())
-
-    lines = [
-        f"{r.name}: {side(r.reactants)} -> {side(r.products)}; {str(r.rate).replace('**', '^')}"
-        for r in network.reactions
-    ]
-    lines += [
-        f"{name} = {value!r}" for name, value in (network.parameters | network.initial).items()
-    ]
-    if antimony.loadAntimonyString("\n".join(lines)) < 0:
-        raise RuntimeError(antimony.getLastError())
-    return str(antimony.getSBMLString(antimony.getMainModuleName()))
 
 
 _x, _v, _eps = sp.symbols("x v eps")

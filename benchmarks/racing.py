@@ -1,21 +1,21 @@
 """Solvers side by side at matched error, with both of their tolerances searched."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
-from itertools import islice
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from cspgen.study.timing import TOLERANCES, Contender, best_times, largest_error
+from cspgen.study.timing import TOLERANCES, Contender, largest_error
 
 TARGET = 1e-3
 OUTPUTS = 20
 # Each state's absolute tolerance is tried at these shares of rtol times its range.
-_ATOL_SHARES = (10, 1, 0.1, 0.01, 0.001)
-_SAMPLE = 32  # members on which an ensemble's settings are chosen
-_FINALISTS = 3  # of each solver's settings, since the best on a sample need not be the best on all
+_ATOL_SHARES = (1, 0.01)
+_SECONDS_FOR_EACH = 0.02
+_BATCH_SECONDS = 5e-4
 
 Solve = Callable[[float, np.ndarray], np.ndarray]  # from rtol and atol to the states
 
@@ -26,21 +26,22 @@ class Course:
 
     t: np.ndarray
     reference: np.ndarray
+    layer_end: float = 0.0  # rows up to then are not judged, and nor is the first
 
     @property
     def start(self) -> np.ndarray:
         return self.reference[..., 0, :].copy()
 
-    @property
+    @cached_property
     def ranges(self) -> np.ndarray:
-        ranges = np.ptp(self.reference, axis=-2, keepdims=True)
-        size = np.abs(self.reference).max(axis=-2, keepdims=True)
-        # A state that only rounding moves is measured against its size.
-        return np.where(ranges > 1e-9 * size, ranges, np.where(size > 0, size, size.max()))
+        """A state that hardly moves goes by its size, and one that is all but 0 by the others'."""
+        sizes = np.abs(self.reference).max(axis=-2, keepdims=True)
+        least = np.maximum(1e-3 * sizes, 1e-9 * (sizes.max() or 1.0))
+        return np.maximum(np.ptp(self.reference, axis=-2, keepdims=True), least)
 
     def error(self, z: np.ndarray) -> float:
-        """The first row lies in the initial layer, and is not judged."""
-        return largest_error(z[..., 1:, :], self.reference[..., 1:, :], self.ranges)
+        first = max(1, int(np.searchsorted(self.t, self.layer_end)))
+        return largest_error(z[..., first:, :], self.reference[..., first:, :], self.ranges)
 
     def atol(self, rtol: float, share: float) -> np.ndarray:
         return share * rtol * self.ranges.reshape(-1, self.reference.shape[-1]).mean(axis=0)
@@ -60,9 +61,6 @@ class Result:
     share: float = math.nan
     way: int = 0  # which of the solver's ways to run was the quickest
 
-    def tolerances(self, course: Course) -> tuple[float, np.ndarray]:
-        return self.rtol, course.atol(self.rtol, self.share)
-
 
 # For each solver, its ways to run.
 Entrants = Mapping[str, Sequence[Solve]]
@@ -72,64 +70,39 @@ def output_times(t_end: float) -> np.ndarray:
     return np.linspace(0, t_end, OUTPUTS + 1)
 
 
+def _spent(call: Callable[[], object], count: int) -> float:
+    start = time.process_time()
+    for _ in range(count):
+        call()
+    return (time.process_time() - start) / count
+
+
+def quickest(calls: Sequence[Callable[[], object]]) -> list[float]:
+    """Each call's processor time in its best batch. They take turns, so load favors none."""
+    best = [_spent(call, 1) for call in calls]
+    deadline = time.process_time() + _SECONDS_FOR_EACH * len(calls)
+    while time.process_time() < deadline:
+        for i, call in enumerate(calls):
+            if best[i] < 10 * _BATCH_SECONDS:
+                call()  # to take up its settings, and to fill the caches
+            best[i] = min(best[i], _spent(call, math.ceil(_BATCH_SECONDS / max(best[i], 1e-6))))
+    return best
+
+
 def race(course: Course, entrants: Entrants, target: float = TARGET) -> dict[str, Result]:
-    """Each solver's quickest setting that meets the target, all timed again in turns."""
-    settings = {name: _ranked(course, ways, target) for name, ways in entrants.items()}
-    return _finals(course, entrants, settings, target)
-
-
-def race_members(
-    course: Course, entrants: Callable[[slice], Entrants], target: float = TARGET
-) -> dict[str, Result]:
-    """The same for an ensemble, in seconds per member. Every member has to meet the target.
-
-    `entrants` gives the solvers for some of the members. The settings are chosen on a sample, and
-    then tightened as far as the others need.
-    """
-    few = slice(_SAMPLE)
-    sample = Course(course.t, course.reference[few])
-    settings = {name: _ranked(sample, ways, target) for name, ways in entrants(few).items()}
-    return _finals(course, entrants(slice(None)), settings, target)
-
-
-def tolerances(target: float, loosest: float = 1e-2) -> list[float]:
-    return [rtol for rtol in TOLERANCES if loosest >= rtol >= 1e-5 * target]
-
-
-def _ranked(course: Course, ways: Sequence[Solve], target: float) -> list[Result]:
-    """The loosest setting for each way and share that meets the target, quickest first."""
-    found, calls = [], []
-    for way, solve in enumerate(ways):
-        for share in _ATOL_SHARES:
-            contender = course.contender(solve, share)
-            if rtol := contender.loosest(target, tolerances(target)):
-                found.append(Result(rtol=rtol, share=share, way=way))
-                calls.append(partial(contender.solve, rtol))
-    return [found[i] for i in np.argsort(best_times(calls, 0.02))]
-
-
-def _finalists(
-    course: Course, ways: Sequence[Solve], settings: Sequence[Result], target: float
-) -> Iterator[tuple[Result, Callable[[], np.ndarray]]]:
-    """Each setting that meets the target on this course, tightened if need be, and its run."""
-    for setting in settings:
-        contender = course.contender(ways[setting.way], setting.share)
-        if rtol := contender.loosest(target, tolerances(target, setting.rtol)):
-            result = replace(setting, error=contender.error(rtol), rtol=rtol)
-            yield result, partial(contender.solve, rtol)
-
-
-def _finals(
-    course: Course, entrants: Entrants, settings: Mapping[str, list[Result]], target: float
-) -> dict[str, Result]:
-    finalists = [
-        (name, *finalist)
-        for name, ways in entrants.items()
-        for finalist in islice(_finalists(course, ways, settings[name], target), _FINALISTS)
-    ]
-    times = best_times([call for *_, call in finalists], 0.2)
-    members, results = course.reference[..., 0, 0].size, dict.fromkeys(entrants, Result())
-    for (name, result, _), seconds in zip(finalists, times, strict=True):
-        if not results[name].seconds <= seconds / members:
-            results[name] = replace(result, seconds=seconds / members)
+    """Each solver's quickest setting that meets the target. They are all timed in turns."""
+    tolerances = [rtol for rtol in TOLERANCES if 1e-6 * target <= rtol <= min(1e-2, 100 * target)]
+    settings, calls = [], []
+    for name, ways in entrants.items():
+        for way, solve in enumerate(ways):
+            for share in _ATOL_SHARES:
+                contender = course.contender(solve, share)
+                if rtol := contender.loosest(target, tolerances):
+                    error = contender.error(rtol)
+                    settings.append((name, Result(error=error, rtol=rtol, share=share, way=way)))
+                    calls.append(partial(contender.solve, rtol))
+    results = dict.fromkeys(entrants, Result())
+    for (name, result), seconds in zip(settings, quickest(calls), strict=True):
+        if not results[name].seconds <= seconds:
+            results[name] = replace(result, seconds=seconds)
     return results

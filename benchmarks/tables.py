@@ -1,13 +1,11 @@
-"""Numbers and targets as Markdown. A measurement that could not be made is NaN."""
+"""Numbers as Markdown. A measurement that could not be made is NaN."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
-MET, MISSED = "yes", "**no**"
 _ABSENT = "–"
 
 Row = Sequence[object]
-Unit = Callable[[float], str]
 
 
 def table(heading: Row, rows: Iterable[Row], labels: int = 1) -> str:
@@ -50,17 +48,5 @@ def memory(size: float) -> str:
     return number(size / 1e3, " kB")
 
 
-def at_least(what: str, value: float, bound: float, unit: Unit = ratio) -> Row:
-    return [what, f"≥ {_round(unit(bound))}", unit(value), MET if value >= bound else MISSED]
-
-
-def under(what: str, value: float, bound: float, unit: Unit = duration) -> Row:
-    return [what, f"< {_round(unit(bound))}", unit(value), MET if value < bound else MISSED]
-
-
-def targets(rows: Iterable[Row]) -> str:
-    return table(["Quantity", "Target", "Measured", "Met"], rows)
-
-
-def _round(text: str) -> str:
-    return text.replace(".00", "").replace(".0", "")
+def geometric_mean(values: Sequence[float]) -> float:
+    return math.exp(math.fsum(map(math.log, values)) / len(values)) if len(values) else math.nan

@@ -1,44 +1,37 @@
 """The cases in which the reduction itself should win."""
 
-import runpy
-
 import cspgen
 from benchmarks import EXAMPLES
-from benchmarks.bench import ORDER, Bench, precompile
+from benchmarks.bench import ORDER, Bench
 from benchmarks.models import conducting_plate, relay, ringing_spring
-from benchmarks.racing import output_times, race
-from benchmarks.solvers import course_from, on_lift, own_entrants
+from benchmarks.racing import TARGET, output_times, race
+from benchmarks.solvers import course_from, generated, on_lift
 from benchmarks.tables import duration, ratio, small, table
 
-_T_END = 20.0  # about three periods
-_BASELINES = ("full, explicit", "full, implicit")
+_THREE_PERIODS = 20.0
 
 
-def models(bench: Bench) -> list[str]:
-    cases = {"ringing spring": ringing_spring()}
+def run(bench: Bench) -> list[str]:
+    # The model, its order, its span and the error to meet.
+    cases = [("ringing spring", ringing_spring(), ORDER, _THREE_PERIODS, TARGET)]
     if not bench.quick:
-        cases |= {"conducting plate": conducting_plate(6), "relay": relay(20)}
-    rows, modules = [], {name: cspgen.compile(model, ORDER) for name, model in cases.items()}
-    precompile(reversed(modules.values()))
-    for name, model in cases.items():
-        module, t = modules[name], output_times(_T_END)
-        p, initial = module.parameters(), course_from(model, t)
-        manifold = course_from(model, t, on_lift(module, initial, p))
-        for start, course in (("manifold", manifold), ("initial state", initial)):
-            times = [r.seconds for r in race(course, own_entrants(module, course, p)).values()]
-            gain = ratio(times[1] / times[0])
-            rows.append([name, start, len(module.FAST), *map(duration, times), gain])
-    heading = ["Model", "From", "Fast states", "`simulate`", "`simulate_full`", "LSODA"]
-    return [table([*heading, "Over `simulate_full`"], rows, labels=2)]
-
-
-def host_code(bench: Bench) -> list[str]:
-    compare = runpy.run_path(str(EXAMPLES / "reaction_diffusion.py"))["compare"]
-    runs = compare(side=20) if bench.quick else compare()
-    baselines = [runs[name].seconds for name in _BASELINES]
+        cases += [
+            ("conducting plate", conducting_plate(6), ORDER, _THREE_PERIODS, TARGET),
+            ("conducting plate", conducting_plate(20), ORDER, _THREE_PERIODS, TARGET),
+            ("relay", relay(20), ORDER, _THREE_PERIODS, TARGET),
+            ("slime mold", cspgen.load(EXAMPLES / "slime_mold.py"), 3, 1000.0, 1e-6),
+        ]
     rows = []
-    for name, run in runs.items():
-        gains = (ratio(seconds / run.seconds) for seconds in baselines)
-        rows.append([name, duration(run.seconds), run.steps, small(run.error), *gains])
-    heading = ["Chemistry", "Time", "Steps", "Error", *(f"Over {name}" for name in _BASELINES)]
-    return [table(heading, rows)]
+    for name, model, order, t_end, target in cases:
+        module, t = cspgen.compile(model, order), output_times(t_end)
+        p, initial = module.parameters(), course_from(model, t)
+        results = []
+        for course in (initial, course_from(model, t, on_lift(module, initial, p))):
+            entrants = {
+                x: generated(getattr(module, x), course, p) for x in ("simulate", "simulate_full")
+            }
+            results.append([x.seconds for x in race(course, entrants, target).values()])
+        gains = (ratio(full / reduced) for reduced, full in reversed(results))
+        rows.append([name, len(module.FAST), small(target), *map(duration, results[1]), *gains])
+    heading = ["Model", "Fast states", "Error", "`simulate`", "`simulate_full`", "Gain"]
+    return [table([*heading, "From the initial state"], rows)]

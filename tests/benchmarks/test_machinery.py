@@ -1,144 +1,154 @@
-"""That the benchmarks measure the right things and keep the page whole. Nothing is timed."""
+"""That the benchmarks measure the right things and keep the manual whole. Nothing is timed."""
 
+import json
 import math
 import shutil
 
 import numpy as np
 import pytest
-import sympy as sp
 
 pytest.importorskip("roadrunner")
+pytest.importorskip("antimony")
 
-import cspgen
-from benchmarks import EXAMPLES, ROOT, command, models, page, stages, tables, textbook
-from benchmarks.fresh import run_fresh
+import antimony
+
+from benchmarks import ROOT, command, page
+from benchmarks.bench import Bench
+from benchmarks.fresh import run_fresh, run_steps
 from benchmarks.peer import Peer
-from benchmarks.racing import TARGET, Course, output_times, race, race_members
-from benchmarks.sections.alternatives import with_constants
-from benchmarks.sections.vectors import arithmetic_by_width
-from benchmarks.solvers import course_from
+from benchmarks.racing import TARGET, Course, output_times, race
+from benchmarks.sections import corpus
 
 
 @pytest.fixture
 def copy(tmp_path):
-    return shutil.copy(ROOT / "docs" / "benchmarks.md", tmp_path / "benchmarks.md")
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    shutil.copy(ROOT / "README.md", tmp_path)
+    return tmp_path
 
 
-def between(text, name):
-    return text.partition(f"<!-- begin {name}")[2].partition(f"<!-- end {name} -->")[0]
+def manual(root):
+    pages = [root / "README.md", *sorted((root / "docs").glob("*.md"))]
+    return "".join(path.read_text("utf-8") for path in pages)
+
+
+def cut(text, name):
+    """The text outside that section's blocks, and the blocks."""
+    first, *rest = text.split(f"<!-- begin {name} -->")
+    pieces = [piece.split(f"<!-- end {name} -->") for piece in rest]
+    return [first, *(after for _, after in pieces)], [block for block, _ in pieces]
 
 
 @pytest.mark.parametrize("name", command.SECTIONS)
-def test_a_section_rewrites_only_its_block_and_the_summary(copy, name):
-    before = copy.read_text("utf-8")
-    rows = [tables.under("a \\1 wait", 3.0, 2), tables.at_least("a gain", 6.0, 5)]
-    page.update(copy, name, tables.targets(rows), "an abacus")
-    after = copy.read_text("utf-8")
-    assert "| a gain | ≥ 5× | 6.00× | yes |" in between(after, name)
-    assert f"| `{name}` | a \\1 wait | < 2 s | 3.00 s |" in between(after, "summary")
-    assert "an abacus" in between(after, "summary") and "a gain" not in between(after, "summary")
-    for block in (name, "summary"):
-        after = after.replace(between(after, block), between(before, block), 1)
-    assert after == before
-
-
-def test_a_missing_measurement_misses_its_target():
-    for verdict in (tables.under, tables.at_least):
-        assert verdict("x", math.nan, 1)[2:] == ["–", tables.MISSED]
+def test_a_section_rewrites_only_its_blocks(copy, name):
+    page.update(copy, name, ["a \\1 table", "details"], "an abacus")
+    around, blocks = cut(manual(copy), name)
+    assert around == cut(manual(ROOT), name)[0]
+    assert blocks[-1] == "\n\na \\1 table\n\ndetails\n\nMeasured on an abacus.\n\n"
+    assert "an abacus" not in (copy / "README.md").read_text("utf-8")
 
 
 def test_a_failed_section_keeps_its_tables_and_the_next_runs(copy, monkeypatch):
     monkeypatch.setenv("CSPGEN_CACHE_DIR", "")  # so that it is restored
     monkeypatch.setitem(command.SECTIONS, "scale", lambda bench: 1 / 0)
-    monkeypatch.setitem(command.SECTIONS, "reading", lambda bench: ["new words"])
-    before = copy.read_text("utf-8")
-    assert command.main(["--only", "scale,reading", "--page", str(copy)]) == 1
-    after = copy.read_text("utf-8")
-    assert between(after, "scale") == between(before, "scale")
-    assert "new words" in between(after, "reading")
+    monkeypatch.setitem(command.SECTIONS, "favorable", lambda bench: ["new words"])
+    assert command.main(["--only", "scale,favorable", "--root", str(copy)]) == 1
+    assert cut(manual(copy), "scale")[1] == cut(manual(ROOT), "scale")[1]
+    assert "new words" in cut(manual(copy), "favorable")[1][0]
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(["--only", "scal"], "scale"), (["--only", "orders"], "folder"), (["nowhere"], "no file")],
+    [
+        (["--only", "scal"], "scale"),
+        (["--every", "0"], "at least 1"),
+        (["--root", "nowhere"], "no folder"),
+        ([], "CSPGEN_TEST_DATA"),
+    ],
 )
-def test_wrong_usage(arguments, message, capsys):
+def test_wrong_usage(arguments, message, capsys, monkeypatch):
+    monkeypatch.delenv("CSPGEN_TEST_DATA", raising=False)
     with pytest.raises(SystemExit, match="2"):
         command.main(arguments)
     assert message in capsys.readouterr().err.splitlines()[-1]
 
 
-def test_every_member_has_to_meet_the_target():
+def test_every_member_has_to_meet_the_target_after_the_layer():
     t = output_times(1.0)
-    exact = np.tile(t[:, None], (40, 1, 1))
-    sensitivity = np.r_[np.ones(39), 9][:, None, None]  # the last lies outside the sample
-
-    def entrants(part):
-        return {
-            "sound": [lambda rtol, atol: exact[part] + 0.9 * rtol * sensitivity[part]],
-            "biased": [lambda rtol, atol: exact[part] + 2 * TARGET],
-        }
-
-    results = race_members(Course(t, exact), entrants)
+    exact = np.tile(t[:, None], (4, 1, 1))
+    sensitivity = np.array([1, 1, 1, 9])[:, None, None]
+    layer = (t < 0.18)[:, None]
+    entrants = {
+        "sound": [lambda rtol, atol: exact + layer + 0.9 * rtol * sensitivity],
+        "biased": [lambda rtol, atol: exact + 2 * TARGET],
+    }
+    results = race(Course(t, exact, layer_end=0.18), entrants)
     assert results["sound"].rtol == 1e-4 and results["sound"].error == pytest.approx(8.1e-4)
     assert math.isnan(results["biased"].seconds)
+    assert math.isnan(race(Course(t, exact), entrants)["sound"].seconds)
 
 
-@pytest.mark.parametrize("moieties", [False, True])
-def test_the_peer_takes_each_members_state_and_parameters(tmp_path, moieties):
-    path, t = tmp_path / "chain.xml", output_times(5.0)
-    path.write_text(models.as_sbml(models.shared_enzyme_chain(2)), "utf-8")
-    model, kcat = cspgen.load(path), np.array([0.5, 2.0])
-    Z0 = np.random.default_rng(0).uniform(0.5, 2, (2, len(model.states)))
-    pairs = zip(kcat, Z0, strict=True)
-    rows = [course_from(model.with_values({"kcat0": k}), t, z0).reference for k, z0 in pairs]
-    peer = Peer(path, [state.name for state in model.states], moieties)
-    course = Course(t, np.array(rows))
-    result = race(course, {"peer": [peer.solver(Z0, t, {"kcat0": kcat})]}, 1e-5)["peer"]
-    assert 0 < result.error <= 1e-5
+@pytest.mark.parametrize("by_state", [False, True])
+@pytest.mark.parametrize(
+    ("more", "second", "exact"),
+    [
+        ("", "time", lambda t: t),
+        ("y' = 1; y = 2", "y", lambda t: 2 + t),
+        ("y = 2; at time > 0.52: y = y + 1", "y", lambda t: 2 + (t > 0.52)),
+    ],
+)
+def test_the_peer_starts_afresh_with_each_members_parameters(
+    tmp_path, by_state, more, second, exact
+):
+    text = f"compartment c = 1e-9; species A in c = 3; A -> ; c * k * A; k = 1; {more}"
+    assert antimony.loadAntimonyString(text) >= 0
+    path, t, k = tmp_path / "decay.xml", output_times(1.0), np.array([0.5, 2.0])
+    path.write_text(antimony.getSBMLString(antimony.getMainModuleName()), "utf-8")
+    peer = Peer(path, ["A", second])
+    course = Course(t, np.array([np.c_[3 * np.exp(-rate * t), exact(t)] for rate in k]))
+    assert course.error(peer.course(t, {"k": k}).reference) < 1e-8
+    assert 1e-9 < race(course, {"x": [peer.solver(t, {"k": k}, by_state)]}, 1e-5)["x"].error <= 1e-5
 
 
-def test_a_setting_that_suits_only_the_sample_gives_way():
-    t = output_times(1.0)
-    exact = np.tile(t[:, None], (40, 1, 1))
-    bias = np.r_[np.zeros(39), 1][:, None, None]
-
-    def entrants(part):
-        return {"x": [lambda *_: exact[part] + bias[part]] * 3 + [lambda *_: exact[part] + 0.0]}
-
-    assert race_members(Course(t, exact), entrants)["x"].way == 3
-
-
-def test_a_variant_has_other_constants_and_another_name():
-    source = '\n_NAME = "m"\n_DEGREE = 6\n_LAGS = not _DEGREE\n'
-    variant = {}
-    exec(with_constants(source, _DEGREE=0), variant)
-    assert variant["_LAGS"] and variant["_NAME"] != "m"
-    with pytest.raises(ValueError, match="_ORDER"):
-        with_constants(source, _ORDER=1)
+def test_a_fresh_process_keeps_its_results_so_far(tmp_path, monkeypatch):
+    source = (
+        "def good(): print('noise'); return {'a': 1}\n"
+        "def bad(): yield {'b': 2}; raise KeyError('c')\n"
+        "def endless():\n    while True: pass\n"
+    )
+    (tmp_path / "some_steps.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    steps = __import__("some_steps")
+    found = run_steps([(steps.good,), (steps.bad,)], 60)
+    assert (found["a"], found["b"], found["failure"]) == (1, 2, "KeyError: 'c'")
+    assert run_steps([(steps.endless,)], 1) == {"failure": "stopped after 1 s"}
+    with pytest.raises(RuntimeError, match="KeyError"):
+        run_fresh(steps.bad)
 
 
-def test_the_textbook_route_gives_the_same_field():
-    model = cspgen.load(EXAMPLES / "parabola.py")
-    difference = textbook.reduced_field(model, 2) - cspgen.derive(model, 2).rhs
-    assert difference.subs(model.slow[0], sp.Rational(2, 3)).expand().is_zero_matrix
-
-
-def test_a_fresh_process_reports_or_is_stopped():
-    call = stages.derive_module, EXAMPLES / "parabola.py", 1
-    assert set(run_fresh(*call)) == {"seconds", "wall", "memory"}
-    assert math.isnan(run_fresh(*call, limit=0)["seconds"])
-
-
-def test_instructions_are_counted_by_width():
-    assembly = """step_8:
-\tvfmadd231pd\t8(%rdi){1to8}, %zmm1, %zmm2
-\tvmulpd\t%ymm0, %ymm1, %ymm2
-\tvmovupd\t%zmm0, (%rdi)
-.LBB0_1:
-\tvaddsd\t%xmm0, %xmm1, %xmm2
-step_8_careful:
-.LBB1_1:
-\tvaddsd\t%xmm0, %xmm1, %xmm2
-"""
-    assert arithmetic_by_width(assembly) == {512: 1, 256: 1, 64: 1}
+def test_the_report_counts_losses_and_names_faults(tmp_path, monkeypatch):
+    stiff = {"verdict": "accurate", "stiffness": 1e4, "success": True}
+    results = {
+        "quick": ({"peer": 32.0, "full": 1.0, "events": 1}, {**stiff, "error": 1e-4}),
+        "skipped": ({"peer": 1e9, "full": 1.0}, {}),
+        "slow": ({"peer": 1.0, "full": 2.0}, {**stiff, "error": 0.5}),
+        "also_skipped": ({}, {}),
+        "unmatched": ({"peer": 1.0, "full": math.nan}, {"failure": "stopped after 40 s"}),
+    }
+    records = [
+        {"name": x, "full": {"states": 3, **a}, "reduced": b} for x, (a, b) in results.items()
+    ]
+    journal = tmp_path / "journal.jsonl"
+    journal.write_text("\n".join(map(json.dumps, records)))
+    (tmp_path / "corpus").mkdir()
+    (tmp_path / "corpus" / "spans.csv").write_text("".join(f"{name},1\n" for name in results))
+    monkeypatch.setenv("CSPGEN_TEST_DATA", str(tmp_path))
+    headline, _, faults = corpus.run(Bench(tmp_path, tmp_path, every=2, journal=journal))
+    assert "| `simulate_full` over libRoadRunner | 2 | 4.00× | 0.500× | 1 |" in headline
+    assert "with events | 1 | 32.0× | 32.0× | 0 |" in headline
+    assert "Of 3 models, one in 2 of the corpus, 2 are stiff and 1 could not" in headline
+    assert "1 of the stiff ones" in headline
+    assert "| slow | called accurate, but `simulate` is off by 5e-1 |" in faults
+    assert "stopped after 40 s; full: only libRoadRunner" in faults and "quick" not in faults
+    assert (tmp_path / "corpus.png").exists()
