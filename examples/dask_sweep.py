@@ -22,16 +22,16 @@ UNCERTAIN = ("k1", "km1", "k2")
 MEMBERS = 2000  # in a chunk
 
 
-def simulate_chunk(reduced, chunk):
+def simulate_chunk(module, chunk):
     """The sums of 1, z and z**2 over the members that succeed: (3, times, n).
 
     The chunk's number is its seed, so one that is lost and run again gives the same result.
     """
-    P = np.tile(reduced.parameters(), (MEMBERS, 1))
-    columns = [reduced.PARAMETERS.index(name) for name in UNCERTAIN]
+    P = np.tile(module.parameters(), (MEMBERS, 1))
+    columns = [module.PARAMETERS.index(name) for name in UNCERTAIN]
     P[:, columns] *= np.random.default_rng(chunk).lognormal(0, 0.2, (MEMBERS, len(columns)))
     # Dask already runs a task on each core.
-    solution = reduced.simulate_ensemble(reduced.INITIAL, TIMES, P, threads=1)
+    solution = module.simulate_ensemble(module.INITIAL, TIMES, P, threads=1, method="full")
     z = solution.z[solution.success]
     return np.array([(z**power).sum(axis=0) for power in range(3)])
 
@@ -42,7 +42,7 @@ def upload(client, source):
     Unlike data from client.scatter, it is kept by the scheduler and outlives any worker. The name
     comes from the text, so that a cluster in long use never runs an earlier module.
     """
-    name = f"reduced_{hashlib.sha256(source).hexdigest()[:16]}"
+    name = f"model_{hashlib.sha256(source).hexdigest()[:16]}"
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"{name}.py")
         path.write_bytes(source)
@@ -80,15 +80,16 @@ def main():
     parser.add_argument("--scheduler", help="its address; by default a cluster on this machine")
     arguments = parser.parse_args()
 
-    reduced = cspgen.compile(cspgen.load(Path(__file__).with_name("michaelis_menten.py")), order=2)
+    model = cspgen.load(Path(__file__).with_name("michaelis_menten.py"))
+    module = cspgen.compile(model, fast_modes=0)
     local = {} if arguments.scheduler else {"host": "127.0.0.1", "dashboard_address": None}
     with Client(arguments.scheduler, **local) as client:
-        name = upload(client, Path(reduced.__file__).read_bytes())
+        name = upload(client, Path(module.__file__).read_bytes())
         sums = sum(sweep(client, name, arguments.chunks))
 
     print(f"{sums[0, 0, 0]:,.0f} of {arguments.chunks * MEMBERS:,} members succeeded")
     for t, mean, deviation in zip(TIMES, *mean_and_deviation(sums), strict=True):
-        print(f"t = {t:3.0f}: {reduced.STATES[0]} = {mean[0]:.4f} +- {deviation[0]:.4f}")
+        print(f"t = {t:3.0f}: {module.STATES[0]} = {mean[0]:.4f} +- {deviation[0]:.4f}")
 
 
 if __name__ == "__main__":

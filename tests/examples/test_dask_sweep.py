@@ -56,7 +56,7 @@ def test_workers_give_the_local_results_without_cspgen(functions, client, name, 
     assert len(workers) == 2
     for process, modules, has_its_own_copy in workers.values():
         assert process != os.getpid() and has_its_own_copy
-        assert "numba" in modules and not modules & {"cspgen", "sympy"}
+        assert "llvmlite" in modules and not modules & {"cspgen", "sympy"}
 
 
 def test_a_worker_that_dies_midway_changes_nothing(functions, client, name, local):
