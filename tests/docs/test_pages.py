@@ -55,8 +55,6 @@ def test_the_code_runs(page, tmp_path):
     program.write_text(PROGRAMS[page], "utf-8")
     environment = os.environ | {
         "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]]),
-        # Short examples end sooner in plain Python than Numba can compile them.
-        "NUMBA_DISABLE_JIT": "0" if "njit" in PROGRAMS[page] else "1",
         "MPLBACKEND": "agg",
     }
     options = {"cwd": tmp_path, "env": environment, "capture_output": True, "timeout": 900}
