@@ -10,6 +10,7 @@ from typing import NamedTuple
 from cspgen.codegen import text
 
 _PACKAGE = "cspgen.runtime."
+_FOLDER = Path(__file__).parents[1] / "runtime"
 _DOCSTRING = re.compile(r'"""(.*?)"""\n', re.DOTALL)
 _IMPORT = re.compile(r"^(?:import (.*)|from (\S+) import (\([^)]*\)|.*))\n", re.MULTILINE)
 _TYPE_COMMENT = re.compile(r"  # type: ignore\S*")
@@ -56,13 +57,7 @@ def linked(roots: Iterable[str]) -> Bundle:
 @functools.cache
 def _read(name: str) -> _File:
     """Its docstring becomes a heading."""
-    source = (
-        Path(__file__)
-        .parents[1]
-        .joinpath("runtime", *name.split("."))
-        .with_suffix(".py")
-        .read_text("utf-8")
-    )
+    source = _FOLDER.joinpath(*name.split(".")).with_suffix(".py").read_text("utf-8")
     docstring = _DOCSTRING.match(source)
     assert docstring is not None
     imports = _IMPORT.findall(source)

@@ -137,15 +137,15 @@ def _make_picklable(module: ModuleType, source: str) -> None:
     """
     packed = functools.cache(lambda: zlib.compress(source.encode()))
 
-    def reduce_function(function: Callable[..., object]) -> tuple[object, ...]:
+    def reduce_function(function: Callable) -> tuple[Callable, tuple[object, ...]]:
         return unpickle_function, (module.__name__, module.__file__, packed(), function.__name__)
 
-    def reduce_result(result: object) -> tuple[object, ...]:
+    def reduce_result(result: object) -> tuple[Callable, tuple[str], object]:
         return unpickle_result, (type(result).__name__,), result.__getstate__()
 
-    copyreg.pickle(module.Public, reduce_function)  # type: ignore[arg-type]
+    copyreg.pickle(module.Public, reduce_function)
     for kind in (module.Solution, *module.Solution.__subclasses__()):
-        copyreg.pickle(kind, reduce_result)  # type: ignore[arg-type]
+        copyreg.pickle(kind, reduce_result)
 
 
 # Pickles name these two, so they keep their names and their place.

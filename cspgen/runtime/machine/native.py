@@ -180,8 +180,8 @@ class NativeMachine(Machine):
         if support is None:
             self._cache.save("support", support := Compiled(self._objects([_SUPPORT]), []))
         _load_objects(engine, support)
-        self._linker = self.address
-        for name, value in (("linker", self._linker), ("array_type", np.ndarray)):
+        _keep_forever(engine, linker := self.address)
+        for name, value in (("linker", linker), ("array_type", np.ndarray)):
             place = engine.get_global_value_address(f"cspgen_{name}")
             ctypes.c_void_p.from_address(place).value = id(value)
         return engine
@@ -233,13 +233,17 @@ class NativeMachine(Machine):
         target = (ctypes.c_void_p * 2)(self.address(name), lets_threads_run)
         call = self._engine.get_function_address("cspgen_call")
         definition = _MethodDefinition(b"entry", call, _FAST_CALL)
-        # The builtin keeps no reference to these, nor to the machine code.
-        ctypes.pythonapi.Py_IncRef(ctypes.py_object((self, target, definition)))
+        _keep_forever(target, definition)
         return _new_builtin(ctypes.addressof(definition), ctypes.addressof(target), None)
+
+
+def _keep_forever(*things: object) -> None:
+    """Builtins and compiled callers know only their addresses, and may outlive the module."""
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(things))
 
 
 def _load_objects(engine: llvm.ExecutionEngine, compiled: Compiled) -> None:
     for code in compiled.objects:
-        ctypes.pythonapi.Py_IncRef(ctypes.py_object(code))  # LLVM reads it in place
+        _keep_forever(code)  # LLVM reads it in place
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
