@@ -6,8 +6,9 @@ import functools
 import glob
 import hashlib
 import importlib.util
+import marshal
 import os
-import py_compile
+import re
 import secrets
 import sys
 import tempfile
@@ -19,6 +20,11 @@ from types import CodeType, ModuleType
 
 from cspgen.codegen.rendering import MARKER
 from cspgen.errors import CspgenError
+
+_LONG_FUNCTION = re.compile(
+    r'^(def _\w+\([\w, ]*\):)\n    """(?:.+\n){1000,}+(?=\n\n)', re.MULTILINE
+)
+_CHECKED_BY_HASH = (3).to_bytes(4, "little")  # the flags of a .pyc file (PEP 552)
 
 
 def check_destination(path: Path) -> None:
@@ -49,25 +55,30 @@ def _unwritable(path: Path, error: OSError) -> CspgenError:
     )
 
 
-def write_file(source: str, path: Path) -> bool:
-    """Replace the file in one step, and say whether it changed. If not, it keeps its date."""
-    check_destination(path)
-    content, target = source.encode(), path.resolve()
+def _replace(target: Path, content: bytes) -> None:
     temporary = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        if target.exists() and target.read_bytes() == content:
-            return False
         target.parent.mkdir(parents=True, exist_ok=True)
         with temporary.open("xb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(target)
-    except OSError as error:
-        raise _unwritable(path, error) from error
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def write_file(source: str, path: Path) -> bool:
+    """Replace the file in one step, and say whether it changed. If not, it keeps its date."""
+    check_destination(path)
+    content, target = source.encode(), path.resolve()
+    try:
+        if target.exists() and target.read_bytes() == content:
+            return False
+        _replace(target, content)
+    except OSError as error:
+        raise _unwritable(path, error) from error
     return True
 
 
@@ -79,8 +90,25 @@ def write_module(source: str, path: Path) -> None:
     for written in (path, target):
         _forget_compiled_code(written)
     # Checked by its hash, so never stale, and there even where Python writes no bytecode.
+    heading = importlib.util.MAGIC_NUMBER + _CHECKED_BY_HASH
+    heading += importlib.util.source_hash(source.encode())
     with contextlib.suppress(OSError):
-        py_compile.compile(str(path), invalidation_mode=py_compile.PycInvalidationMode.CHECKED_HASH)
+        bytecode = Path(importlib.util.cache_from_source(str(path)))
+        _replace(bytecode, heading + marshal.dumps(_compiled(source, str(path))))
+
+
+def _compiled(source: str, location: str) -> CodeType:
+    """Python takes a hundred bytes for each character, so long functions are compiled apart."""
+    apart: dict[int, CodeType] = {}
+
+    def set_apart(function: re.Match[str]) -> str:
+        above = source.count("\n", 0, function.start())
+        apart[above + 1] = compile("\n" * above + function[0], location, "exec").co_consts[0]
+        return f"{function[1]} pass" + "\n" * function[0].count("\n")
+
+    code = compile(_LONG_FUNCTION.sub(set_apart, source), location, "exec")
+    constants = (apart.get(getattr(x, "co_firstlineno", 0), x) for x in code.co_consts)
+    return code.replace(co_consts=tuple(constants))
 
 
 def _forget_compiled_code(path: Path) -> None:
@@ -114,7 +142,7 @@ def _code(source: str, location: str) -> CodeType:
     with contextlib.suppress(OSError, EOFError, ValueError):  # the last two: damaged bytecode
         if loader.get_data(location) == source.encode() and (code := loader.get_code("reduced")):
             return code
-    return compile(source, location, "exec")
+    return _compiled(source, location)
 
 
 def import_module(source: str, path: Path) -> ModuleType:

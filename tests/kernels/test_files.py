@@ -2,17 +2,22 @@
 
 import importlib.util
 import json
+import marshal
 import os
 import shutil
 import subprocess
 import sys
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from generated_support import ROOT, assert_close, compiled, example
 from kernel_models import planar, x, y
 
 import cspgen
+from cspgen.codegen.files import write_module
+from cspgen.codegen.rendering import MARKER
 
 IMPORT_ALONE = """
 import json, runpy, sys
@@ -142,3 +147,17 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch, failure
     with pytest.raises(raised):
         cspgen.compile(line(3), 1, output=path)
     assert (path.read_bytes(), set(path.parent.iterdir())) == (content, files)
+
+
+def test_the_bytecode_of_long_functions_is_what_python_would_make(tmp_path):
+    def function(name, lines):
+        return (
+            f'def {name}(z):\n    """Text."""\n' + "    z = z + 1\n" * lines + "    return z\n\n\n"
+        )
+
+    source = f"{MARKER}\n{function('_a', 1500)}{function('_b', 2)}{function('_c', 1001)}x = 1\n"
+    write_module(source, path := tmp_path / "long.py")
+    stored = marshal.loads(Path(importlib.util.cache_from_source(path)).read_bytes()[16:])
+    assert stored.co_consts == compile(source, str(path), "exec").co_consts
+    with mock.patch.object(SourceFileLoader, "source_to_code", side_effect=AssertionError):
+        assert import_file(path, "long")._c(0) == 1001
