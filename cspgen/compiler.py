@@ -8,6 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from cspgen._collector import collector_paused
 from cspgen.codegen import files
 from cspgen.codegen.program import build_program
 from cspgen.codegen.rendering import render, render_unreduced
@@ -107,6 +108,7 @@ def derive(
     return closed_forms(find_reduction(model, order, options), int(order), fixed)
 
 
+@collector_paused()
 def module_source(model: Model, order: int, options: SplitOptions) -> str:
     if not options.is_unreduced:
         return generate(find_reduction(model, order, options), order).source
@@ -141,6 +143,7 @@ def find_reduction(model: Model, order: int, options: SplitOptions) -> Reduction
     )
 
 
+@collector_paused()
 def generate(
     reduction: Reduction, order: int, progress: Callable[[str], None] = lambda stage: None
 ) -> Generated:

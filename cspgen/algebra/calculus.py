@@ -14,6 +14,31 @@ _HUB_PRODUCTS = 300  # that treating a node as a variable must save
 
 def jacobian(roots: Sequence[Node], variables: Sequence[Node]) -> Sparse:
     """The derivatives of the roots with respect to input nodes."""
+    return chained(bordered_jacobian(roots, variables), len(roots), len(variables))
+
+
+def bordered_jacobian(roots: Sequence[Node], variables: Sequence[Node]) -> Sparse:
+    """The same with each hub as a further root and variable. A hub's row has only earlier hubs."""
+    shared = hubs(roots)
+    borders = [_derivatives([hub], [*variables, *shared[:k]])[0] for k, hub in enumerate(shared)]
+    return _derivatives(roots, [*variables, *shared]) + borders
+
+
+def chained(bordered: Sparse, rows: int, columns: int) -> Sparse:
+    """The Jacobian that a bordered one stands for."""
+    if len(bordered) == rows:
+        return bordered
+    gradients: Sparse = []
+    for row in bordered[rows:] + bordered[:rows]:
+        gradient = {j: x for j, x in row.items() if j < columns}
+        for hub in sorted(row.keys() - gradient.keys()):
+            for j, x in gradients[hub - columns].items():
+                gradient[j] = row[hub] * x + gradient.get(j, 0)
+        gradients.append({j: x for j, x in sorted(gradient.items()) if x is not x.graph.zero})
+    return gradients[len(bordered) - rows :]
+
+
+def _derivatives(roots: Sequence[Node], variables: Sequence[Node]) -> Sparse:
     gradients = {variable: {j: variable.graph.one} for j, variable in enumerate(variables)}
     for node in ancestry(roots, gradients):
         row: dict[int, Node] = {}

@@ -150,17 +150,17 @@ class NumericField:
 
     @cached_property
     def jacobian(self) -> Callable[[ArrayLike, ArrayLike], Array]:
-        n, count, hubs = len(self._z), len(self.nodes), calculus.hubs(self.nodes)
-        matrix = calculus.jacobian(self.nodes, self._z + hubs)
-        matrix += [calculus.jacobian([hub], self._z + hubs[:k])[0] for k, hub in enumerate(hubs)]
+        matrix = calculus.bordered_jacobian(self.nodes, self._z)
+        n, count = len(self._z), len(self.nodes)
+        hubs = len(matrix) - count
         rows = np.array([i for i, row in enumerate(matrix) for _ in row], dtype=int)
         columns = np.array([j for row in matrix for j in row], dtype=int)
         entries = numeric_function([entry for row in matrix for entry in row.values()])
 
         def dense(z: ArrayLike, p: ArrayLike) -> Array:
-            out = np.zeros((len(matrix), n + len(hubs), *np.shape(z)[1:]))
+            out = np.zeros((len(matrix), n + hubs, *np.shape(z)[1:]))
             out[rows, columns] = entries(z, p)
-            for k in reversed(range(len(hubs))):
+            for k in reversed(range(hubs)):
                 out[:count, : n + k] += out[:count, n + k, None] * out[count + k, : n + k]
             return out[:count, :n]
 

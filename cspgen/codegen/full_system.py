@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 
-from cspgen.algebra.calculus import Sparse, jacobian, magnitudes
+from cspgen.algebra.calculus import Sparse, bordered_jacobian, chained, magnitudes
 from cspgen.algebra.graph import STATES, Node, ancestry
 from cspgen.algebra.linear import Elimination
 from cspgen.algebra.ordering import irreducible_blocks
@@ -25,12 +25,14 @@ class FullProgram:
 
 
 def build_full_program(e: Formulas) -> FullProgram:
-    matrix, model = jacobian(e.field, e.z), e.model
-    kernels = list(_full_system("_full", e, e.field, matrix))
+    model, bordered = e.model, bordered_jacobian(e.field, e.z)
+    matrix = chained(bordered, len(e.z), len(e.z))
+    kernels = [*_full_system("_full", e.field, bordered, matrix)]
     places, field = list(flattened(matrix, len(e.z))), e.written or e.field
     if e.written is not None:
-        kernels += _full_system("_written", e, field, matrix := jacobian(field, e.z))
-    diagonal = [row.get(i, e.graph.zero) for i, row in enumerate(matrix)]
+        bordered = bordered_jacobian(field, e.z)
+        kernels += _full_system("_written", field, bordered, [])
+    diagonal = [row.get(i, e.graph.zero) for i, row in enumerate(bordered[: len(field)])]
     summary = "What each rate would come to if none of its terms canceled, and J's diagonal."
     outputs = {"sizes": magnitudes(field), "diagonal": diagonal}
     kernels.append(Kernel("_rounding", summary, ("z", "q"), outputs))
@@ -54,7 +56,8 @@ def overshoots(factors: Elimination, matrix: Sparse, motion: Sequence[Node]) -> 
     total = []
     for block in irreducible_blocks(matrix):
         sign = prod((graph.call("sign", factors.pivots[i]) for i in block), start=graph.one)
-        total.append(graph.call("less", sign * graph.sum(abs(motion[i]) for i in block), 0))
+        speed = graph.sum(abs(motion[i]) for i in block if i < len(motion))
+        total.append(graph.call("less", sign * speed, 0))
     return graph.sum(total)
 
 
@@ -71,29 +74,32 @@ def _finite(matrix: Sparse) -> Sparse:
     return [{j: bounded(x) if x in steep else x for j, x in row.items()} for row in matrix]
 
 
-def shifted(matrix: Sparse, rate: Node) -> Sparse:
-    """rate I - matrix."""
+def shifted(matrix: Sparse, rate: Node, border: int = 0) -> Sparse:
+    """rate I - matrix. The last `border` rows define hubs, and have 1 for the rate."""
     rows = [{j: -x for j, x in row.items()} for row in matrix]
     for i, row in enumerate(rows):
-        row[i] = rate + row.get(i, 0)
+        row[i] = rate + row.get(i, 0) if i < len(rows) - border else rate.graph.one
     return rows
 
 
 def _full_system(
-    name: str, e: Formulas, field: list[Node], matrix: Sparse
+    name: str, field: list[Node], bordered: Sparse, matrix: Sparse
 ) -> tuple[Kernel, Kernel]:
-    (rate,) = e.graph.inputs("rate", 1)
-    elimination = Elimination(e.graph, shifted(_finite(matrix), rate))
-    overshoot = overshoots(elimination, matrix, field)
+    """Hubs are further unknowns of the solve, which keeps it sparse and leaves its determinant."""
+    graph, n, border = field[0].graph, len(field), len(bordered) - len(field)
+    (rate,) = graph.inputs("rate", 1)
+    elimination = Elimination(graph, shifted(_finite(bordered), rate, border))
+    overshoot = overshoots(elimination, bordered, field)
     factors: dict[Node, Node] = {}
 
     def stored(entry: Node) -> Node:
         if entry.varies and entry not in factors:
-            factors[entry] = e.graph.intern("input", (), ("factors", len(factors)), STATES)
+            factors[entry] = graph.intern("input", (), ("factors", len(factors)), STATES)
         return factors.get(entry, entry)
 
     elimination.replace_factors(stored)
     entries = [x for row in matrix for x in row.values()]
+    right = graph.inputs("right", n) + [graph.zero] * border
     return (
         Kernel(
             name,
@@ -111,6 +117,6 @@ def _full_system(
             f"{name}_solve",
             "Solve with those factors.",
             ("factors", "right", "q"),
-            {"solution": elimination.solve(e.graph.inputs("right", len(e.z)))},
+            {"solution": elimination.solve(right)[:n]},
         ),
     )

@@ -117,7 +117,7 @@ class _Mixture:
         potentials = [self._thermo[species].potential for species in counts]
         if self._can_share_exponentials(counts):
             factors = map(power, map(exp, potentials), map(float, counts.values()))
-            net = add(forward, multiply(-1, backward, *factors))
+            net = add(forward, multiply(-1, backward, multiply(*factors)))  # T alone, in one factor
             return multiply(k.factor, exp(k.exponent), net)
         reverse = exp(add(k.exponent, weighted_sum(counts.values(), potentials)))
         net = add(multiply(exp(k.exponent), forward), multiply(-1, reverse, backward))
