@@ -36,18 +36,19 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 _TABLE_ENTRIES, _FEWEST_POINTS = 200_000, 16  # in one block, which should stay in the cache
 _CALLS_BEFORE_COMPILING = 40
+_BROAD = 20  # operations to a NumPy call, from which Python's own are no quicker
 
 
 def numeric_function(nodes: Sequence[Node]) -> Callable[[ArrayLike, ArrayLike], Array]:
     """(z, p) to the values of the nodes, with a last axis of points if z has one."""
     nodes = in_basic_operations(nodes)
-    by_levels, calls = _by_levels(nodes), itertools.count()
+    (by_levels, breadth), calls = _by_levels(nodes), itertools.count()
     compiled = cache(partial(_as_python, nodes))
 
     def function(z: ArrayLike, p: ArrayLike) -> Array:
         points, values = np.asarray(z, dtype=float), np.asarray(p, dtype=float)
         with np.errstate(all="ignore"):
-            if points.ndim == 1 and next(calls) >= _CALLS_BEFORE_COMPILING:
+            if points.ndim == 1 and breadth < _BROAD and next(calls) >= _CALLS_BEFORE_COMPILING:
                 return np.array(compiled()(points.tolist(), values.tolist()), dtype=float)
             flat = points.reshape(len(points), math.prod(points.shape[1:]))
             return by_levels(flat, values).reshape(len(nodes), *points.shape[1:])
@@ -55,8 +56,8 @@ def numeric_function(nodes: Sequence[Node]) -> Callable[[ArrayLike, ArrayLike], 
     return function
 
 
-def _by_levels(roots: Sequence[Node]) -> Callable[[Array, Array], Array]:
-    """For many points, or few calls: all like operations whose arguments are ready go at once."""
+def _by_levels(roots: Sequence[Node]) -> tuple[Callable[[Array, Array], Array], float]:
+    """All like operations whose arguments are ready go at once. It also gives their mean number."""
     level: dict[Node, int] = {}
     groups: dict[tuple[int, str], list[Node]] = {}
     for node in ancestry(roots):
@@ -97,7 +98,7 @@ def _by_levels(roots: Sequence[Node]) -> Callable[[Array, Array], Array]:
             out[:, first : first + width] = table[wanted]
         return out
 
-    return run
+    return run, size / max(len(steps), 1)
 
 
 def _as_python(nodes: Sequence[Node]) -> Callable[[list[float], list[float]], list[float]]:

@@ -107,6 +107,7 @@ def describe_manifold(
         partials=f"{{\n{rules}}}" if rules else "{}",
         remaining_rate=text.number(_rounded(reduction.remaining_rate, 2)),
         relaxation=None if program.affine else "_relaxation",
+        field_jets="_field_jets" if "_field_jets" in has else None,
         jets="_jets" if "_jets" in has else None,
         first_steps="take_taylor_steps" if "_jets" in has else None,
     )

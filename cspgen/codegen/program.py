@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from cspgen.algebra.calculus import Sparse, jacobian, magnitudes, times_matrix
+from cspgen.algebra.calculus import Sparse, hubs, jacobian, magnitudes, times_matrix
 from cspgen.algebra.graph import Node, ancestry
 from cspgen.algebra.linear import Elimination
 from cspgen.codegen.full_system import (
@@ -54,7 +54,10 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
     # Integrators need a chart that holds on the whole manifold.
     path = series if chart.totals or affine else Expansion(e, None)
     x = e.graph.inputs("x", chart.C.rows)
-    fiber_entries = _fiber_entries(series, order)
+    # The jets of a dense DH would outweigh all else, so the run time takes them column by column.
+    is_dense = bool(hubs(series.formal_field))
+    terms, field_jets = series.field_jets(order) if is_dense else ([], [])
+    fiber_entries = _fiber_entries(series, order, is_dense)
     verdict = stability(e, reduction.saddle)
     kernels = [
         Kernel("_chart", "x = C z.", ("z",), {"x": e.apply(e.matrix(chart.C), e.z)}),
@@ -65,7 +68,7 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
             {"z": e.apply(e.matrix(chart.R), x)},
         ),
         _newton("_newton", series, continued=not affine),
-        at_base_point := _series("_series", series, order, verdict),
+        at_base_point := _series("_series", series, order, verdict, terms),
         Kernel(
             "_fiber_inputs",
             "The jets of DH, and the terms of Df and N along the lift.",
@@ -73,6 +76,9 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
             {"entries": list(fiber_entries.values())},
         ),
     ]
+    if is_dense:
+        summary = "The jets of H, and of f along the lift, from those of the state."
+        kernels.append(Kernel("_field_jets", summary, ("z", "terms", "q"), {"jets": field_jets}))
     if not affine:
         kernels.append(_relaxation(e, reduction.saddle))
     if path is not series:
@@ -170,7 +176,9 @@ def _relaxation(e: Equations, saddle: bool) -> Kernel:
     return Kernel("_relaxation", summary, ("z", "rate", "q"), outputs)
 
 
-def _series(name: str, series: Expansion, order: int, verdict: Vector) -> Kernel:
+def _series(
+    name: str, series: Expansion, order: int, verdict: Vector, state_jets: Sequence[Node] = ()
+) -> Kernel:
     e, terms = series.equations, range(order + 1)
     powers = [e.eps**b for b in terms]
     rates = powers if e.system.slow_time else [e.eps ** (b + 1) for b in terms]
@@ -195,6 +203,8 @@ def _series(name: str, series: Expansion, order: int, verdict: Vector) -> Kernel
         "stability": verdict,
         "fast_matrix": [x for row in e.M for x in row.values()],
     }
+    if state_jets:
+        outputs["state_jets"] = list(state_jets)
     summary = "The series at the base point z. A caller pays only for the parts that it uses."
     return Kernel(name, summary, ("z", "q"), outputs, "Series")
 
@@ -210,10 +220,13 @@ def _jets(
     return Kernel("_jets", summary, ("z", "q"), outputs)
 
 
-def _fiber_entries(series: Expansion, order: int) -> dict[int, Node]:
-    n, m = len(series.equations.z), len(series.equations.f)
-    Df, N = zip(*(series.factor_terms(b) for b in range(order + 1)), strict=True)
-    jets = [series.jacobian_term(a, b) for a, b in jet_indices(order)]
+def _fiber_entries(series: Expansion, order: int, only_N: bool) -> dict[int, Node]:
+    n, m, terms = len(series.equations.z), len(series.equations.f), range(order + 1)
+    Df: list[Sparse] = [[{}] * m if only_N else series.factor_terms(b)[0] for b in terms]
+    N = [series.N_term(b) for b in terms]
+    jets: list[Sparse] = [
+        [{}] * n if only_N else series.jacobian_term(a, b) for a, b in jet_indices(order)
+    ]
     entries: dict[int, Node] = {}
     start = 0
     for matrices, columns in ((jets, n), (Df, n), (N, m)):

@@ -4,7 +4,8 @@ docs/method.md derives the recurrence. Every coefficient is built when first ask
 """
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from functools import cached_property, wraps
 from typing import Any, TypeVar, cast
@@ -26,17 +27,23 @@ _ROUNDING = Fraction(1, 2**53)
 _RECURSION_LIMIT = 20_000  # jets recurse through the depth of a formula
 
 
+@contextmanager
+def _deep_recursion() -> Iterator[None]:
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, _RECURSION_LIMIT))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(limit)
+
+
 def _remembered(method: Method) -> Method:
     @wraps(method)
     def wrapper(self: "Expansion", *args: int) -> Any:
         key = (method.__name__, *args)
         if key not in self._known:
-            limit = sys.getrecursionlimit()
-            sys.setrecursionlimit(max(limit, _RECURSION_LIMIT))
-            try:
+            with _deep_recursion():
                 self._known[key] = method(self, *args)
-            finally:
-                sys.setrecursionlimit(limit)
         return self._known[key]
 
     return cast(Method, wrapper)
@@ -134,9 +141,14 @@ class Expansion:
         return self._term(self._formal_jacobian, a, b)
 
     @_remembered
+    def N_term(self, b: int) -> Sparse:
+        """N[0,b]."""
+        return self._term(self.equations.N, 0, b)
+
+    @_remembered
     def factor_terms(self, b: int) -> tuple[Sparse, Sparse]:
         """Df[0,b] and N[0,b]."""
-        return self._term(self.equations.Df, 0, b), self._term(self.equations.N, 0, b)
+        return self._term(self.equations.Df, 0, b), self.N_term(b)
 
     def fibers(self, order: int) -> list[list[Vector]]:
         """The terms of A_f, each n x m. Generated modules run the same loops on numbers."""
@@ -162,10 +174,30 @@ class Expansion:
         factors = [dense(x, n) for x in Df], [dense(x, m) for x in N]
         return [term.tolist() for term in fiber_terms(arithmetic, (n, m), J, *factors, inverse)]
 
+    def field_jets(self, order: int) -> tuple[Vector, Vector]:
+        """The jets z[a,b] past the first, and with those as the inputs "terms", H[a,b] and f[0,b].
+
+        The latter's derivatives by z are DH[a,b] and Df[0,b].
+        """
+        e, (_, *higher) = self.equations, jet_indices(order)
+        n = len(e.z)
+        inputs = e.graph.inputs("terms", n * len(higher))
+        terms = {index: inputs[n * i : n * i + n] for i, index in enumerate(higher)}
+        jets = Jets(e.graph, lambda a, b: terms[a, b])
+        wanted = [(x, *index) for index in jet_indices(order) for x in self.formal_field]
+        wanted += [(x, 0, b) for b in range(order + 1) for x in e.f]
+        with _deep_recursion():
+            return [x for i in higher for x in self.state(*i)], [jets(*x) for x in wanted]
+
+    @cached_property
+    def formal_field(self) -> Vector:
+        """H, with eps as a variable."""
+        e = self.equations
+        return plus(e.layer_field, [e.formal_eps * g for g in e.formal_G])
+
     @cached_property
     def _formal_jacobian(self) -> Sparse:
-        e = self.equations
-        return jacobian(plus(e.layer_field, [e.formal_eps * g for g in e.formal_G]), e.z)
+        return jacobian(self.formal_field, self.equations.z)
 
     def _term(self, matrix: Sparse, a: int, b: int) -> Sparse:
         zero = self.equations.graph.zero

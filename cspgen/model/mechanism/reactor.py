@@ -96,7 +96,7 @@ class _Mixture:
             pressure = self.held
             self._total = multiply(1 / R, pressure, power(self.T, -1))
             density = multiply(self._total, power(moles, -1))
-            self.volume = multiply(R, power(pressure, -1), self.T, moles)
+            self.volume = AsWritten(multiply(R, power(pressure, -1), self.T, moles))
         self._concentrations = {s: multiply(density, self._moles[s]) for s in names}
         self._constants = RateConstants(self.T, pressure, R)
         self._thermo = {

@@ -35,6 +35,7 @@ class Series(NamedTuple):
     # Attraction, and the time of decay, with a sign that changes at a fold.
     stability: Vector
     fast_matrix: Vector  # the entries of Df N
+    state_jets: Vector = ()  # for field_jets
 
 
 # From the slow coordinates, and a state near the answer or None: a base point, if it is found.
@@ -71,6 +72,8 @@ class Manifold:
     partials: Partials
     remaining_rate: float = 0.0  # the reduced flow's fastest, on average; 0 if unknown
     relaxation: Callable[[Vector, Vector, Vector], Sequence[Vector]] | None = None
+    # In place of DH and Df in fiber_inputs: the jets of H and f, at z and with the state's jets.
+    field_jets: Callable[[Vector, Vector, Vector], Vector] | None = None
     jets: _Kernel | None = None
     first_steps: Callable[..., None] | None = None  # a routine to try before Dormand and Prince's
     name: str = "manifold"

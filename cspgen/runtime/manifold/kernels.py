@@ -66,6 +66,25 @@ def _fiber_entries(manifold: Manifold, w: Vector, parameters: Parameters) -> tup
     return (manifold.fiber_inputs(w, parameters.q),)
 
 
+@formula
+def _jet_slopes(
+    manifold: Manifold, w: Vector, terms: Vector, direction: Vector, parameters: Parameters
+) -> tuple[Vector]:
+    assert manifold.field_jets is not None
+    moving = [Dual(x, slope, manifold.partials) for x, slope in zip(w, direction, strict=True)]
+    return (list(map(slope_of, manifold.field_jets(moving, terms, parameters.q))),)
+
+
+def _fill_by_columns(at: Located, matrices: list[Array]) -> None:
+    terms, _ = _part(at.manifold, "state_jets", at.w, at.parameters)
+    rows = [(matrix, i) for matrix in matrices for i in range(matrix.rows)]
+    for j in count(0, len(at.w)):
+        direction = [number(equal(number(j), i)) for i in range(len(at.w))]
+        (column,) = _jet_slopes(at.manifold, at.w, terms, direction, at.parameters)
+        for (matrix, i), entry in zip(rows, column, strict=True):
+            matrix[i, j] = entry
+
+
 def _fibers(at: Located) -> Array:
     manifold, n, m = at.manifold, len(at.w), at.manifold.fast_count
     J = {index: Array(n, n) for index in jet_indices(manifold.order)}
@@ -77,6 +96,8 @@ def _fibers(at: Located) -> Array:
         while place >= start + matrices[-1].buffer.size:
             start += matrices.pop().buffer.size
         matrices[-1][place - start] = entry
+    if manifold.field_jets:
+        _fill_by_columns(at, [*J.values(), *Df])
     add_product(M := Array(m, m), 1, Df[0], N[0])
     arithmetic = MatrixArithmetic(Array, add_product, add_multiple)
     fibers, weight = Array(n, m), at.validity()
