@@ -34,13 +34,7 @@ class Peer:
         count = len(runner.integrator.getAbsoluteToleranceVector())
         self._integrated = [runner.model.getStateVectorId(i) for i in range(count)]
         self.parameters: list[str] = list(runner.model.getGlobalParameterIds())
-        if model.getNumEvents() or any(rule.isRate() for rule in model.getListOfRules()):
-            self._restart = runner.resetAll if model.getNumEvents() else runner.reset
-        else:  # a reset takes longer than some runs do
-            ids = runner.model.getFloatingSpeciesIds()
-            places = _places([name for name in ids if name in states], ids)
-            amounts, put = runner.model.getFloatingSpeciesAmounts(places), runner.model
-            self._restart = lambda: put.setFloatingSpeciesAmounts(places, amounts)
+        self._restart = runner.resetAll if model.getNumEvents() else runner.reset
         self._setting: tuple[np.ndarray | None, bool] = None, False
 
     def solver(
