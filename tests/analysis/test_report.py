@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from cspgen import CspgenError, Model, Reaction, analyze, load
+from cspgen import CspgenError, Model, Reaction, analyze, from_cantera, load
 
 pytestmark = pytest.mark.filterwarnings("error")
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -153,3 +153,25 @@ def test_a_model_with_eps_may_depend_on_time(form):
     model = Model([x, y], eps=eps, time=t, parameters={eps: 0.05}, initial=[1, 0], **equations)
     errors = analyze(model, 700).to_dict()["split"]["errors"]
     assert errors[:3] == pytest.approx(ratio ** np.arange(1, 4) / 2, rel=0.05)
+
+
+def test_the_explosive_mode_of_hydrogen_is_that_of_canteras_rates():
+    cantera = pytest.importorskip("cantera")
+    gas = cantera.Solution("h2o2.yaml")
+    gas.TPX = 1100, cantera.one_atm, "H2:2,O2:1,N2:3.76"
+    start = np.append(gas.Y, gas.T)
+    data = strict(analyze(from_cantera(gas), 5e-5, fast_modes=1))
+
+    def rates(z):
+        gas.set_unnormalized_mass_fractions(z[:-1])
+        gas.TP = z[-1], cantera.one_atm
+        made = gas.net_production_rates / gas.density
+        return np.append(
+            made * gas.molecular_weights, -made @ gas.partial_molar_enthalpies / gas.cp
+        )
+
+    shifts = np.diag(1e-7 * start + 1e-12)
+    jacobian = np.array([(rates(start + s) - rates(start)) / s.sum() for s in shifts]).T
+    growth = max(real for real, _ in data["eigenvalues"][0])
+    assert growth == pytest.approx(np.linalg.eigvals(jacobian).real.max(), rel=1e-4)
+    assert data["explosive_spans"] == [[0, 5e-5]]
