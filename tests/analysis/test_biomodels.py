@@ -35,7 +35,7 @@ def relative_errors(found, true):
     return (np.abs(found - true) / np.ptp(true, axis=0).clip(min=1e-300)).max(axis=1)
 
 
-@pytest.mark.parametrize(("number", "t_end", "fewest"), [(26, 5000, 7), (9, 150, 12), (5, 100, 2)])
+@pytest.mark.parametrize(("number", "t_end", "fewest"), [(26, 5000, 7), (9, 150, 11), (5, 100, 2)])
 def test_the_reduced_model_is_as_accurate_as_predicted(shared, number, t_end, fewest):
     path = path_of(shared, number)
     model = cspgen.load(path)
