@@ -22,7 +22,7 @@ _SKETCH_SAMPLES = 30
 # `simulate` leaves a layer once each state is within a few omitted terms of the lift, or its
 # solver's tolerance, provided that the series does not plainly diverge.
 _TERMS_OFF, _SOLVER_TOLERANCE, _DIVERGING = 3, 1e-6, 0.1
-_LEAST_SIZE, _GRACE = 3e-3, 0.01  # shares of a state's peak, and of the time span
+_NEARBY, _GRACE = 0.3, 0.01  # shares of a state's size, and of the time span
 
 
 @dataclass(frozen=True)
@@ -148,14 +148,20 @@ class Assessment:
         distances = np.where(valid, np.abs(offsets / ranges).max(axis=1), np.inf)
         # The reduced flow takes over, and starts to drift, before its errors start to count.
         diverging = self._diverging(lifts)
-        settled = valid & ~diverging.any(axis=1) & self._explained(offsets, omitted)
+        close = valid & self._explained(offsets, omitted)
+        # `simulate` looks at the start, and then too seldom to catch a single sample.
+        close[1:-1] &= close[2:].copy()
+        settled = close & ~diverging.any(axis=1)
         reduced = counted | self._after_layers(samples, settled)
         # A state that starts at zero has at first no size to go by.
         early = (survey.t < _GRACE * survey.t_end) | (
             survey.t * survey.rates[:, self.m - 1] < 1 / _GRACE
         )
         diverging &= ~np.outer(early, survey.z[0] == 0)
-        if not (valid & ~diverging.any(axis=1))[reduced].all():
+        # A run that has been close to the manifold stops if it then finds none, settled or not.
+        nearby = (np.abs(self._base.z - survey.z) <= _NEARBY * survey.sizes).all(axis=1)
+        committed = reduced | self._after_layers(samples, close & nearby)
+        if not valid[committed].all() or diverging[reduced].any():
             return Accuracy(np.full(len(valid), np.inf), 0, distances, layer_end, counted)
         defects = np.where(reduced[:, None], defects, 0)
         errors = np.abs((offsets + self._flow.propagate(defects)) / ranges)
@@ -185,9 +191,8 @@ class Assessment:
         survey = self.survey
         if lifts.shape[-1] == 2:  # order 0 cannot diverge
             return np.zeros(survey.z.shape, dtype=bool)
-        sizes = np.maximum.accumulate(np.abs(survey.z)) + _LEAST_SIZE * survey.scale
         kept = np.abs(lifts[..., 1:-1]).sum(axis=-1)
-        return np.asarray(np.abs(lifts[..., -1]) > np.maximum(_DIVERGING * sizes, kept))
+        return np.asarray(np.abs(lifts[..., -1]) > np.maximum(_DIVERGING * survey.sizes, kept))
 
     def _explained(self, offsets: np.ndarray, omitted: np.ndarray) -> np.ndarray:
         allowed = _TERMS_OFF * np.abs(omitted) + _SOLVER_TOLERANCE * self.survey.scale

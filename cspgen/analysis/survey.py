@@ -19,6 +19,7 @@ _STEPS_PER_SAMPLE = 6
 _CHEAP_VALUES = 3000  # samples times states that cost next to nothing
 # A state that varies by less than this share of its magnitude counts as constant.
 _CONSTANT = 1e-5
+_LEAST_SIZE = 3e-3  # of a state's largest magnitude
 # A transient has fallen below the accuracy of the trajectory after this many e-foldings.
 _LAYER_FOLDINGS = 25
 # The share of the time span that the initial layer may take, unless it is reported as long.
@@ -55,6 +56,8 @@ class Survey:
         # The first sample after each switch or event.
         restarts = np.unique(np.searchsorted(self.kept, self.steps.restarts[:, 1]))
         self.restarts = restarts[(restarts > 0) & (restarts < len(self.t))]
+        # What `simulate` takes for each state's size: its peak so far.
+        self.sizes = np.maximum.accumulate(np.abs(self.z)) + _LEAST_SIZE * self.scale
         self.velocities = self.system.rhs(self.z)
         self.weights = np.gradient(self.t)  # the time that each sample stands for
         self.weights[[0, -1]] /= 2
