@@ -10,7 +10,10 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         folder = tempfile.TemporaryDirectory(prefix="cspgen-tests-", ignore_cleanup_errors=True)
         config.add_cleanup(folder.cleanup)
-        os.environ["CSPGEN_CACHE_DIR"] = folder.name
+        # Hypothesis parses each imported module for constants, unless a folder above it is "tests".
+        (root := Path(folder.name, "tests")).mkdir()
+        os.environ["CSPGEN_CACHE_DIR"] = str(root)
+        config.option.basetemp = config.option.basetemp or str(root / "temporary")
 
 
 @pytest.fixture(scope="session")
