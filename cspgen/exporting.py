@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cspgen.codegen import files
-from cspgen.compiler import Names, SplitOptions, find_reduction, generate
+from cspgen.compiler import Names, SplitOptions, find_reduction, generate, module_source
 from cspgen.errors import CspgenError
 from cspgen.model import Model
 from cspgen.split import Reduction
-from cspgen.targets import sbml
+from cspgen.targets import c, kernels, sbml
 
 # A layer that never settles to the first may still settle to simulate's default.
 _PROJECTION_TOLERANCES = (1e-8, 1e-6)
@@ -19,7 +19,7 @@ _PROJECTION_TOLERANCES = (1e-8, 1e-6)
 @dataclass(frozen=True)
 class Job:
     model: Model
-    reduction: Reduction
+    reduction: Reduction | None  # given to a target that needs one
     order: int
     module_source: str
 
@@ -29,6 +29,8 @@ class Target:
     suffixes: tuple[str, ...]  # of the paths that it is the default for; the first is its own
     write: Callable[[Job, Path], object]
     check: Callable[[Model], None] = lambda model: None  # refuses before the long work
+    check_path: Callable[[Path], None] = files.check_destination
+    needs_reduction: bool = False
 
 
 def _write_sbml(job: Job, path: Path) -> None:
@@ -40,12 +42,30 @@ def _write_sbml(job: Job, path: Path) -> None:
                 return list(solution.z[0])
         raise CspgenError(f"The initial state has no projection: {solution.message}")
 
+    assert job.reduction is not None
     files.write_file(sbml.write(job.model, job.reduction, job.order, projected_start), path)
+
+
+def _write_c(job: Job, path: Path) -> None:
+    code, header = c.write(job.module_source, path.stem)
+    files.write_files({path.with_suffix(".h"): header, path: code})
+
+
+def _check_c_files(path: Path) -> None:
+    c.check_name(path)
+    for file in (path, path.with_suffix(".h")):
+        files.check_destination(file)
+
+
+def _write_kernels(job: Job, path: Path) -> None:
+    files.write_module(kernels.write(job.module_source), path)
 
 
 TARGETS = {
     "module": Target((".py",), lambda job, path: files.write_module(job.module_source, path)),
-    "sbml": Target((".xml", ".sbml"), _write_sbml, sbml.check_model),
+    "kernels": Target((".py",), _write_kernels),
+    "c": Target((".c", ".h"), _write_c, check_path=_check_c_files),
+    "sbml": Target((".xml", ".sbml"), _write_sbml, sbml.check_model, needs_reduction=True),
 }
 
 
@@ -79,10 +99,14 @@ def export(
         raise CspgenError(f"path must be the path of a file, not {path!r}.")
     path = Path(path)
     chosen = choose_target(target, path)
-    files.check_destination(path)
+    chosen.check_path(path)
     if isinstance(model, Model):  # anything else is refused below
         chosen.check(model)
     options = SplitOptions(fast_reactions, fast_species, fast_modes, t_end, tolerance, saddle)
+    if not chosen.needs_reduction:
+        source = module_source(model, order, options)
+        chosen.write(Job(model, None, int(order), source), path)
+        return path
     reduction = find_reduction(model, order, options)
     chosen.write(Job(model, reduction, int(order), generate(reduction, order).source), path)
     return path

@@ -178,7 +178,11 @@ def _add_commands(commands: Any) -> None:
         commands, "compile", "write the reduced model as a standalone module", t_end=t_end
     ).add_argument
     add("-o", "--output", type=_file, metavar="FILE", help="default: generated/<stem of MODEL>.py")
-    add("--target", metavar="NAME", help="what to write: module, or sbml (the default for .xml)")
+    add(
+        "--target",
+        metavar="NAME",
+        help="module, kernels, c (the default for .c) or sbml (for .xml)",
+    )
 
     for name, summary, picture in (
         ("compare", "measure error and time, reduced against full", "errors and times"),

@@ -9,10 +9,9 @@ import numpy as np
 
 from cspgen.cli import summary, table
 from cspgen.cli.console import Console
-from cspgen.codegen import files
 from cspgen.compiler import SplitOptions, compile, find_reduction, generate, module_source
 from cspgen.errors import CspgenError
-from cspgen.exporting import TARGETS, Job, choose_target
+from cspgen.exporting import Job, choose_target
 from cspgen.model import Model, load
 from cspgen.model.loading import CONDITIONS, SUFFIXES, bare_name
 from cspgen.split import Reduction
@@ -27,12 +26,13 @@ def _compile(arguments: Namespace, console: Console) -> None:
     target = choose_target(arguments.target, arguments.output)
     stem = bare_name(Path(arguments.model))
     path = arguments.output or Path("generated", stem + target.suffixes[0])
-    files.check_destination(path)
+    target.check_path(path)
     target.check(model)
-    if arguments.fast_modes == 0 and target is TARGETS["module"]:
+    if arguments.fast_modes == 0 and not target.needs_reduction:
         options = SplitOptions(**_given(arguments, "fast_modes", "saddle", *_NAMED_SPLIT))
         console.progress("writing the module")
-        files.write_module(module_source(model, arguments.order, options), path)
+        source = module_source(model, arguments.order, options)
+        target.write(Job(model, None, arguments.order, source), path)
         console.result(summary.describe_unreduced(model, path))
         return
     reduction = _reduce(model, arguments, console)
