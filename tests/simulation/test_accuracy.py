@@ -283,3 +283,27 @@ def test_a_step_input_in_the_fast_field_is_crossed_or_left_to_the_hybrid():
     rows = 3 if solution.success else 2
     assert_close(solution.z[:rows], exact[:rows], 1e-5)
     assert solution.success or "simulate_hybrid" in solution.message
+
+
+@pytest.mark.parametrize("size", [0.1, 1e-3])
+@pytest.mark.parametrize("order", [0, 1, 2])
+def test_a_stiff_reduced_flow_is_still_the_reduced_flow(order, size):
+    """Its steps use the full system's Jacobian, but must not drift toward its solution."""
+    u = sp.Symbol("u")
+    G, start = [1, a * (sp.cos(x) - u), 0], [0, 1, 0]
+    model = Model(
+        [x, u, y],
+        N=[0, 0, 1],
+        f=[sp.sin(x) - y - y**3],
+        G=G,
+        eps=eps,
+        parameters={a: 1e4, eps: size},
+        initial=start,
+        slow=[x, u],
+    )
+    reduced, t = compiled(model, order), np.linspace(0, 6 / size, 13)
+    p, options = reduced.parameters(), {"jac": reduced.jacobian, "rtol": 1e-9, "atol": 1e-11}
+    path = solve_ivp(reduced.rhs, t[[0, -1]], [0, 1], "LSODA", t, args=(p,), **options)
+    solution = reduced.simulate(reduced.lift([0, 1], p), t, p)
+    assert_close(solution.z, reduced.lift_batch(path.y.T, p), 3e-5)
+    assert solution.steps < 2500

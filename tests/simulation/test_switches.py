@@ -76,6 +76,10 @@ def test_a_reduced_run_returns_to_the_manifold_after_each_switch():
     module = compiled(PULSE, 2)
     solution = module.simulate_hybrid(module.INITIAL, [0, 4, 5.5, 7, 10], module.parameters())
     assert solution.reduced[2:].all()
+    ensemble = module.simulate_ensemble(
+        module.INITIAL, solution.t, module.parameters(), method="hybrid"
+    )
+    assert ensemble.reduced.tolist() == [solution.reduced.tolist()]
 
 
 def test_members_that_switch_at_different_times_equal_single_runs():
@@ -262,3 +266,10 @@ def test_a_dose_meets_infinitely_fast_reactions_at_once():
     bound = (3 - np.sqrt(5)) / 2
     assert_close(rows[1, :3], [1 - bound, 1 - bound, bound], 1e-5)
     assert_close(rows[2], run(module, "simulate_full", [0, 1, 2], eps=1e-5)[2], 1e-4)
+
+
+def test_a_trigger_that_infinitely_fast_reactions_turn_true_fires_then():
+    bind = Reaction("bind", {L: 1}, {C: 1}, L - C, fast=True)
+    events = [Event(t >= 1, {L: L + 1}), Event(C > 0.25, {P: t})]
+    model = Model(reactions=[bind], initial={L: 0, C: 0, P: 0}, time=t, events=events)
+    assert_close(run(compiled(model, 1), "simulate", [0, 3], eps=0)[1], [0.5, 0.5, 1, 3], 1e-5)

@@ -90,6 +90,9 @@ def _fault(model: Model, z: Memory, p: Memory, time: float, status: int) -> tupl
     name = model.states[i]
     if status not in _RUNAWAY or speeds[i] * _RUNAWAY[status] < 1:
         return name, ""
+    if slope[i] * z[i] > 0 and status == DIVERGES:
+        growth = f"{name} grows fast, as it does near a fold or where the solution blows up"
+        return name, f"the series diverges while {growth}; {_USE_HYBRID}"
     if slope[i] * z[i] > 0:
         return name, f"the solution blows up: {name} has reached {z[i]:.3g}"
     return name, f"the rate of {name} grows without bound as it nears {z[i]:.3g}" * (

@@ -122,6 +122,8 @@ class HybridSolution(Solution):
 class EnsembleSolution(Solution):
     """Many trajectories. z, success, error_estimate and steps have a first axis of members."""
 
+    reduced: NDArray[np.bool_]  # the hybrid's only
+
     @cached_property
     def success(self) -> NDArray[np.bool_]:
         return np.equal(self._report[:, STATUS_AT], DONE)

@@ -14,7 +14,7 @@ from cspgen.runtime.api.values import warn
 from cspgen.runtime.machine.entries import Memory, a_number, an_array
 from cspgen.runtime.solve.clock import CALLED_OFF, DONE, NO_MANIFOLD, UNSOUND
 from cspgen.runtime.solve.members import ESTIMATES_AT, STATUS_AT, Job, run_members, run_one
-from cspgen.runtime.solve.rows import EMPTY_ROW
+from cspgen.runtime.solve.rows import BASE_POINT_ROW, EMPTY_ROW
 from cspgen.runtime.trace.memory import Shared
 
 _Result = TypeVar("_Result", bound=Solution)
@@ -151,6 +151,8 @@ class Simulator:
             self._warn_of_doubt()
         z, report = np.empty((members, len(times), n)), np.empty((members, ESTIMATES_AT + 2 * n))
 
+        reduced = np.empty((members, len(times) * (method == "hybrid")), bool)
+
         def work(part: slice, called_off: Memory) -> None:
             Z, P, states, rows = rows_in(part, starts), rows_in(part, sets), z[part], report[part]
             kinds, sizes = (
@@ -160,12 +162,16 @@ class Simulator:
             status = entry(*sizes, *settings, Z, P, times, atols, states, kinds, rows, called_off)
             if status not in (0, CALLED_OFF):
                 raise context.error(status)
+            if reduced.size:
+                reduced[part] = kinds >= BASE_POINT_ROW
             if not status and rows[:, STATUS_AT].max() != DONE:
                 _blank_failures(states, kinds, rows)
 
         share_out(work, members, _MEMBERS_AT_ONCE, thread_count(threads))
         # Outputs and messages need the parameters later, when the caller may have changed them.
         needs_sets = context.model.outputs or (report[:, STATUS_AT] != DONE).any()
-        return EnsembleSolution(
-            times, z, np.empty(0), report, sets.copy() if needs_sets else sets[:0], self._kernels
-        )
+        kept = sets.copy() if needs_sets else sets[:0]
+        ensemble = EnsembleSolution(times, z, np.empty(0), report, kept, self._kernels)
+        if method == "hybrid":
+            ensemble.reduced = reduced
+        return ensemble

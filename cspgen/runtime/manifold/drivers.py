@@ -66,6 +66,7 @@ def _cross_layer(flow: Flow, state: FullState, may_outlast: bool) -> None:
     frozen = equal(flow.manifold.eps(flow.run.parameters), 0.0)
     clock.end = where(frozen | may_outlast, FOREVER, end)
     rows.due = where(frozen, math.nan, rows.due)
+    restarts = switching.restarts if switching else 0.0
     if switching:
         switching.by_time, switching.horizon = False, where(frozen, start, end)
     reach_manifold(flow, state)
@@ -77,6 +78,8 @@ def _cross_layer(flow: Flow, state: FullState, may_outlast: bool) -> None:
                 rows.time_of(rows.row - 1) >= start - 4 * switching.slack(start)
             )
             rows.aim(where(repeats, rows.row - 1, rows.row))
+            with when(switching.restarts > restarts):
+                switching.restart_again_at(start)
 
 
 def _cross_first_layer(flow: Flow, state: FullState) -> None:

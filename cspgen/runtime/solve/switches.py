@@ -135,6 +135,11 @@ class Switchboard(Record):
             _search(self, run.parameters, start, end, opaque(unit), watched, first)
         return first.value
 
+    def restart_again_at(self, time: Number) -> None:
+        """For the sake of triggers that turned true while no event could fire."""
+        if self.pending:
+            self.pending.next_time = time
+
     def restart(self, run: Run, state: FullState) -> None:
         _restart(self, run, state)
 
