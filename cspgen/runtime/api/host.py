@@ -14,7 +14,6 @@ from cspgen.runtime.host.cells import (
     Cells,
     Stepper,
     advance_cells,
-    move_full,
 )
 from cspgen.runtime.host.lookup import (
     DAMAGED,
@@ -86,8 +85,8 @@ class Host:
     def stepper(self, name: str) -> Stepper:
         context, reduced = self.context, self.context.reduced
         if name == "advance_full" or reduced.move is None:
-            return Stepper(context.solver("full"), move_full, None, context.z.length)
-        return Stepper(context.solver("full"), reduced.move, reduced.description, context.x.length)
+            return Stepper(context.solver("full"), context.z.length)
+        return Stepper(context.solver("full"), context.x.length, reduced.move, reduced.description)
 
     def declare(self, name: str) -> str:
         if name == "advance_tabulated":

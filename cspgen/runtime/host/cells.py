@@ -4,7 +4,16 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from cspgen.runtime.solve.clock import DONE, FOREVER, NO_FULL_SYSTEM, RUNNING, Clock, Watchdog
+from cspgen.runtime.solve.clock import (
+    DONE,
+    FOREVER,
+    NO_FULL_SYSTEM,
+    PAUSED,
+    RUNNING,
+    VANISHED,
+    Clock,
+    Watchdog,
+)
 from cspgen.runtime.solve.full import follow_full
 from cspgen.runtime.solve.members import Solver
 from cspgen.runtime.solve.rows import Rows
@@ -12,7 +21,7 @@ from cspgen.runtime.solve.run import FullState, Run
 from cspgen.runtime.solve.scales import ATOL_SHARE, guess_scales, lacks_scale
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.solve.tolerance import Tolerance
-from cspgen.runtime.trace.control import abort_if, count, when
+from cspgen.runtime.trace.control import abort_if, count, loop, when
 from cspgen.runtime.trace.memory import (
     Array,
     Shared,
@@ -31,9 +40,7 @@ from cspgen.runtime.trace.values import (
     Vector,
     as_index,
     equal,
-    fn,
     maximum,
-    minimum,
     negation,
     nonzero,
     number,
@@ -64,87 +71,92 @@ class _NoRows(Rows):
         """Only the state at the end is wanted."""
 
 
-class CellStart(NamedTuple):
-    """What the cells of one call share."""
+class CellRun(NamedTuple):
+    """A run that serves one cell after another."""
 
-    solver: Solver
-    cells: Cells
-    atol: Values
-    parameters: Parameters
-    watchdog: Watchdog
+    run: Run
+    state: FullState
+    given: Tolerance  # its atol is the caller's
 
-    def run_from(self, z: Vector) -> tuple[Run, FullState]:
+    def begin(self, z: Vector) -> None:
         """With switches, it also sizes the first step."""
-        solver, cells, unused = self.solver, self.cells, self.watchdog.called_off
-        automatic, share = nonzero(cells.automatic), ATOL_SHARE * minimum(cells.rtol, 1e-2)
-        pairs = zip(z, self.atol.values, strict=True)
-        atol = [where(automatic, share * abs(x), given) for x, given in pairs]
-        tolerance, clock = (
-            Tolerance(cells.rtol, atol, z, automatic),
-            Clock(cells.dt, FOREVER, len(z)),
-        )
-        rows, state = _NoRows(unused, 0.0, unused, unused, 0.0), FullState(z)
-        parts = self.parameters, tolerance, clock, rows, self.watchdog
-        run = Run(solver.model, solver.system, solver.method, *parts, None)
-        if solver.switches:
-            board = solver.switches(run, z)
-            board.restart(run := run._replace(switching=board), state)
+        run, state, given = self
+        pairs = zip(z, given.atol, strict=True)
+        atol = [where(given.automatic, ATOL_SHARE * given.rtol * abs(x), a) for x, a in pairs]
+        Tolerance.__init__(run.tolerance, given.rtol, atol, z, given.automatic)
+        Clock.__init__(run.clock, run.clock.end, FOREVER, len(z))
+        state.z = z
+        state.controller.reset()
+        if board := run.switching:
+            type(board).__init__(board, board.switches, run, z)  # type: ignore[attr-defined, call-arg]
+            board.restart(run, state)
         else:
             with when(lacks_scale(run)):
                 guess_scales(run, z)
-        return run, state
 
 
-# From the reduced model's description and a row: the row after the step, and whether it got there.
-Mover: TypeAlias = Callable[..., tuple[Vector, Condition]]
+# From the reduced model's description and a row: the row after the step. The clock says if it is.
+Mover: TypeAlias = Callable[..., Vector]
 
 
 class Stepper(NamedTuple):
     solver: Solver
-    move: Mover
-    description: object
     width: int  # of a row
-
-
-def move_full(_: object, start: CellStart, z: Vector) -> tuple[Vector, Condition]:
-    run, state = start.run_from(z)
-    if not run.switching:
-        run.clock.h = run.tolerance.first_step(z, run.field(z))
-    run.clock.status = where(run.clock.end > 0, RUNNING, DONE)
-    follow_full(run, state)
-    return state.z, run.clock.has(DONE)
+    move: Mover | None = None  # for the full system, None
+    description: object = None
 
 
 def _are_finite(values: Vector) -> Condition:
     return equal(total(x - x for x in values), 0.0)
 
 
-def _advance_in_lanes(stepper: Stepper, cells: Cells) -> None:
-    """Lanes past the end repeat the last row."""
-    solver, width, lanes = stepper.solver, stepper.width, lane_count()
-    model, size = solver.model, len(solver.model.parameters)
+def _blank_run(solver: Solver, cells: Cells) -> CellRun:
+    model, n, unused = solver.model, len(solver.model.states), Shared(Array(1).buffer)
     modes = zeros(len(solver.switches.names) if solver.switches else 0)
-    parameters, atol = (
-        Parameters(model, cells.P.read(size), modes),
-        Values(zeros(len(model.states))),
-    )
-    with when(equal(cells.automatic, 0.0)):
-        atol.values = cells.atol.read(len(model.states))
-    start = CellStart(solver, cells, atol, parameters, Watchdog(Shared(Array(1).buffer)))
-    failures, usable = Variable(0.0), Variable(1.0)
-    for group in count(0, as_index(fn.ceil(cells.points / lanes))):
-        place = number(group) * lanes + lane_numbers()
-        row = minimum(place, cells.points - 1)
-        with when(cells.P_rows > 1):
-            parameters.change(model, cells.P.gather(row * size, size))
-            usable.value = number(_are_finite(parameters.p))
-        x, result, moved = cells.X.gather(row * width, width), Values(zeros(width)), Variable(0.0)
-        with when(_are_finite(x) & nonzero(usable.value)):
-            result.values, arrived = stepper.move(stepper.description, start, x)
-            moved.value = number(arrived & _are_finite(result.values))
-        kept = [where(cells.dt > 0, new, old) for new, old in zip(result.values, x, strict=True)]
-        cells.X.scatter(row * width, [where(nonzero(moved.value), x, math.nan) for x in kept])
-        failures.value += where(place < cells.points, 1 - moved.value, 0.0)
+    parameters, z = Parameters(model, cells.P.read(len(model.parameters)), modes), zeros(n)
+    given, tolerance = (Tolerance(cells.rtol, z, z, nonzero(cells.automatic)) for _ in range(2))
+    with when(negation(given.automatic)):
+        given.atol = cells.atol.read(n)
+    parts = Clock(cells.dt, FOREVER, n), _NoRows(unused, 0.0, unused, unused, 0.0), Watchdog(unused)
+    run = Run(model, solver.system, solver.method, parameters, tolerance, *parts, None)
+    board = solver.switches(run, z) if solver.switches else None
+    return CellRun(run._replace(switching=board), FullState(z), given)
+
+
+def _advance_in_lanes(stepper: Stepper, cells: Cells) -> None:
+    """Cells differ in their numbers of steps, so the full system pauses to refill idle lanes."""
+    width, size = stepper.width, len(stepper.solver.model.parameters)
+    run, state, _ = cell = _blank_run(stepper.solver, cells)
+    clock, row, failures = run.clock, Variable(lane_numbers()), Variable(0.0)
+    result = Values(zeros(width))
+    with loop() as proceed:
+        proceed(row.value < cells.points)
+        with when(negation(clock.has(PAUSED))):
+            x, clock.status = cells.X.gather(row.value * width, width), VANISHED
+            usable = Variable(number(_are_finite(x)))
+            with when(cells.P_rows > 1):
+                run.parameters.change(run.model, cells.P.gather(row.value * size, size))
+                usable.value *= number(_are_finite(run.parameters.p))
+            with when(nonzero(usable.value)):
+                clock.end = cells.dt
+                if stepper.move:
+                    ends = zip(stepper.move(stepper.description, cell, x), x, strict=True)
+                    result.values = [where(cells.dt > 0, new, old) for new, old in ends]
+                else:
+                    cell.begin(x)
+                    if not run.switching:
+                        clock.h = run.tolerance.first_step(x, run.field(x))
+                    clock.status = where(cells.dt > 0, PAUSED, DONE)
+        if not stepper.move:
+            clock.status = where(clock.has(PAUSED), RUNNING, clock.status)
+            state.steps_to_pause = 1.0
+            follow_full(run, state)
+        with when(negation(clock.has(PAUSED))):
+            x = result.values if stepper.move else state.z
+            arrived = clock.has(DONE) & _are_finite(x)
+            cells.X.scatter(row.value * width, [where(arrived, value, math.nan) for value in x])
+            failures.value += 1 - number(arrived)
+            row.value += lane_count()
     for _, failed in each_lane(failures.value):
         cells.tally[0] += number(failed)
 
@@ -165,11 +177,11 @@ def advance_cells(stepper: Stepper, cells: Cells) -> None:
         for i in count(0, as_index(cells.P_rows)):
             eps = cells.P[i * len(model.parameters) + model.eps_index]
             abort_if(eps < 0, BAD_PARAMETERS)
-            if model.slow_time and stepper.move is move_full:
+            if model.slow_time and not stepper.move:
                 abort_if(equal(eps, 0.0), NO_FULL_SYSTEM)
             stretch.value = maximum(stretch.value, abs(eps - 1))
     cells.tally[0] = 0.0
-    as_written = bool(model.written and stepper.move is move_full) and equal(stretch.value, 0.0)
+    as_written = bool(model.written and not stepper.move) and equal(stretch.value, 0.0)
     for system, applies in ((model.written, as_written), (solver.system, negation(as_written))):
         if system and applies is not False:
             with when(applies & (cells.points > 0)):

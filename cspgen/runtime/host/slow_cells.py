@@ -2,31 +2,32 @@
 
 import dataclasses
 
-from cspgen.runtime.host.cells import CellStart
+from cspgen.runtime.host.cells import CellRun
 from cspgen.runtime.manifold.attraction import attracts
 from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.drivers import alternate, begin_flow
 from cspgen.runtime.manifold.kernels import locate
 from cspgen.runtime.manifold.newton import newton_parts
 from cspgen.runtime.manifold.trust import survey
-from cspgen.runtime.solve.clock import DONE, NO_MANIFOLD, SETTLED
+from cspgen.runtime.solve.clock import NO_MANIFOLD, SETTLED
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.memory import zeros
-from cspgen.runtime.trace.values import Condition, Vector, number, opaque, where
+from cspgen.runtime.trace.values import Vector, number, opaque, where
 from cspgen.runtime.trace.vectors import absolute, larger
 
 
-def move_reduced(manifold: Manifold, start: CellStart, x: Vector) -> tuple[Vector, Condition]:
+def move_reduced(manifold: Manifold, cell: CellRun, x: Vector) -> Vector:
     """It stays in the chart of x, in which the series is that of `rhs` to the last term."""
     other_chart = manifold.path_series is not manifold.series
     if other_chart:
         own = {"path_series": manifold.series, "path_newton": manifold.newton}
         manifold = dataclasses.replace(manifold, name="charted", along_N=False, **own)  # type: ignore[arg-type]
-    parameters, switches = start.parameters, start.solver.switches
+    run, state, _ = cell
+    parameters, switches = run.parameters, run.switching
     free = Parameters(manifold.model, parameters.p) if switches else parameters  # holds no switch
     _, _, w, found = locate(manifold, free, x, None)
     w = list(map(opaque, w))
-    run, state = start.run_from(survey(manifold, w, free).lift if switches else w)
+    cell.begin(survey(manifold, w, free).lift if switches else w)
     # One cell shows little of how large its states get, which the series' error is held against.
     run.tolerance.expected = larger(
         run.tolerance.expected, [*map(number, absolute(manifold.reference))]
@@ -36,11 +37,10 @@ def move_reduced(manifold: Manifold, start: CellStart, x: Vector) -> tuple[Vecto
     valid = attracts(manifold, parameters, w, here.stability[0], found)
     run.clock.status = where(valid, SETTLED, NO_MANIFOLD)
     alternate(flow, state, is_hybrid=False)
-    arrived = run.clock.has(DONE)
     if other_chart:  # past a fold of the chart, x would stand for another point
         (before,), (after,) = (
             newton_parts(manifold.newton, "sign", end, zeros(len(w)), parameters)[0]
             for end in (w, state.z)
         )
-        arrived &= before * after > 0
-    return list(map(number, manifold.chart(state.z))), arrived
+        run.clock.status = where(before * after > 0, run.clock.status, NO_MANIFOLD)
+    return list(map(number, manifold.chart(state.z)))
