@@ -8,7 +8,7 @@ change. All of a leaf comes in groups of four numbers, which lanes read at once.
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from cspgen.runtime.host.cells import Cells, Stepper, advance_cells
@@ -40,7 +40,7 @@ from cspgen.runtime.trace.values import (
     opaque,
     where,
 )
-from cspgen.runtime.trace.vectors import all_of, any_of, combine, plus, polynomial
+from cspgen.runtime.trace.vectors import all_of, any_of, combine, plus, polynomial, total
 
 NOT_A_TABLE, OTHER_FORMAT, OTHER_MODULE, DAMAGED = range(8, 12)
 TABLE_MARK, TABLE_FORMAT = float(int.from_bytes(b"cspgen")), 1
@@ -155,76 +155,82 @@ class _Groups:
 
 
 def _scratch(size: int) -> Shared:
-    return Shared(Array(size // lane_count(), cleared=False).buffer)
+    return Shared(Array(-(-size // lane_count()), cleared=False).buffer)
 
 
-def _nested(terms: Callable[[], Vector], v: Vector, degree: int) -> Vector:
+def _nested(terms: Iterator[Vector], v: Vector, degree: int) -> Vector:
     """Horner's rule in each coordinate. The terms come in the order of `exponents`."""
     if not v:
-        return terms()
+        return next(terms)
     return polynomial([_nested(terms, v[1:], degree - power) for power in range(degree + 1)], v[0])
 
 
-def _find_leaves(tree: int, table: Shared, size: Number, u: Shared, leaves: Shared) -> None:
+class _Chunk(NamedTuple):
+    """Some rows of X. Each pass takes all of them, so that the processor can overlap them."""
+
+    start: Number
+    size: Number
+    X: Shared
+    table: Shared
+    u: Shared  # a group for each row: the coordinates that vary, scaled
+    leaves: Shared
+    missed: Shared
+
+    def rows(self) -> Iterator[Index]:
+        return count(0, as_index(self.size))
+
+
+def _find_leaves(layout: TableLayout, k: int, r: int, chunk: _Chunk) -> None:
+    dense_loops()
+    start, size, X, table, u, leaves, missed = chunk
+    inputs, tree = [table.read(3, layout.inputs + 3 * j) for j in range(r)], 2 * layout.header
+    for i in chunk.rows():
+        row = i * k + as_index(start)
+        point = [(X[row + as_index(column)] - low) * scale for column, low, scale in inputs]
+        u.write([*point, *zeros(GROUP - r)], i * GROUP)
+        missed[i] = 0.0
+    for j in count(0, k - r):
+        column, slack, offset, *slopes = table.read(3 + r, j * (3 + GROUP) + layout.others)
+        for i in chunk.rows():
+            (expected,) = combine([1, *slopes], [[x] for x in (offset, *u.read(r, i * GROUP))])
+            with when(negation(abs(X[i * k + as_index(start + column)] - expected) <= slack)):
+                missed[i] = 1.0
+    for i in count(as_index(size), as_index(fn.ceil(size / _DESCENTS) * _DESCENTS)):
+        u.write(zeros(GROUP), i * GROUP)
     for turn in count(0, as_index(fn.ceil(size / _DESCENTS))):
         nodes, first = Values([0.0] * _DESCENTS), turn * _DESCENTS
         with loop() as proceed:
             before, after = nodes.values, []
             for i, node in enumerate(before):
                 axis, cut, below, above = table.read(GROUP, as_index(node) * GROUP + tree)
-                after.append(where(u[(first + i) * GROUP + as_index(axis)] > cut, above, below))
+                is_above = u[(first + i) * GROUP + as_index(axis)] > cut
+                after.append(below + number(is_above) * (above - below))  # with no branch
             nodes.values = after
-            proceed(any_of(a > b for a, b in zip(after, before, strict=True)))
+            proceed(total(after) > total(before))
         leaves.write([table[as_index(node) * GROUP + (tree + 1)] for node in nodes.values], first)
 
 
-def _look_up(
-    layout: TableLayout,
-    k: int,
-    r: int,
-    first: Number,
-    size: Number,
-    X: Shared,
-    table: Shared,
-    missed: Shared,
-) -> None:
-    """Each pass goes through all the rows, so that the processor can overlap them."""
+def _apply_leaves(layout: TableLayout, k: int, r: int, chunk: _Chunk) -> None:
     dense_loops()
-    facts, groups = TableFacts._make(table.read(len(TableFacts._fields))), _Groups(table)
-    u, v, changes = (_scratch(_CHUNK * GROUP) for _ in range(3))
-    leaves, start = _scratch(_CHUNK), as_index(first * k)
-
-    def rows() -> Iterator[Index]:
-        return count(0, as_index(size))
-
-    inputs = [table.read(3, layout.inputs + 3 * j) for j in range(r)]
-    for i in count(0, as_index(fn.ceil(size / _DESCENTS) * _DESCENTS)):
-        row = start + as_index(minimum(number(i), size - 1)) * k
-        point = [(X[row + as_index(column)] - low) * scale for column, low, scale in inputs]
-        u.write([*point, *zeros(GROUP - r)], i * GROUP)
-        missed[i] = 0.0
-    for j in count(0, k - r):
-        column, slack, offset, *slopes = table.read(3 + r, j * (3 + GROUP) + layout.others)
-        for i in rows():
-            (expected,) = combine([1, *slopes], [[x] for x in (offset, *u.read(r, i * GROUP))])
-            with when(negation(abs(X[start + i * k + as_index(column)] - expected) <= slack)):
-                missed[i] = 1.0
-    _find_leaves(2 * layout.header, table, size, u, leaves)
-    for i in rows():
-        low, high, *affine = (groups[as_index(leaves[i]) + j] for j in range(3 + r))
+    start, _, X, table, u, leaves, missed = chunk
+    changing, groups = table[TableFacts._fields.index("changing")], _Groups(table)
+    v, changes = _scratch(_CHUNK * GROUP), _scratch(_CHUNK * GROUP)
+    for i in chunk.rows():
+        leaf = as_index(leaves[i])
+        low, high, *affine = (groups[leaf + j] for j in range(3 + r))
         _Groups(v)[i] = local = combine([1, *u.read(r, i * GROUP)], affine)
         columns = zip(low, _Groups(u)[i], high, local, strict=True)
         with when(negation(all_of((a <= x) & (x <= b) & (abs(y) <= 1) for a, x, b, y in columns))):
             missed[i] = 1.0
-    for group in count(0, as_index(fn.ceil(facts.changing / GROUP))):
-        for i in rows():
-            base, term = as_index(leaves[i]) + group * len(exponents(r)), itertools.count(3 + r)
-            terms = functools.partial(lambda base, term: groups[base + next(term)], base, term)
+    for group in count(0, as_index(fn.ceil(changing / GROUP))):
+        for i in chunk.rows():
+            first = as_index(leaves[i]) + group * len(exponents(r))
+            terms = iter([groups[first + (3 + r + j)] for j in range(len(exponents(r)))])
             _Groups(changes)[i] = _nested(terms, v.read(r, i * GROUP), DEGREES[r])
-        for j in count(0, as_index(minimum(facts.changing - number(group * GROUP), GROUP))):
+        for j in count(0, as_index(minimum(changing - number(group * GROUP), GROUP))):
             column, unit, floor = table.read(3, (group * GROUP + j) * 3 + layout.outputs)
-            for i in rows():
-                old = X[place := start + i * k + as_index(column)]
+            for i in chunk.rows():
+                old = X[place := i * k + as_index(start + column)]
                 new = maximum(old + unit * changes[i * GROUP + j], floor)
                 X[place] = where(nonzero(missed[i]), old, new)
 
@@ -241,7 +247,7 @@ def advance_by_table(
     """Rows outside wait in a queue, so that they fill the integrator's lanes."""
     k, p_size = stepper.width, len(stepper.solver.model.parameters)
     routine(_check_table)(layout, k, length, table)
-    facts, room = TableFacts._make(table.read(len(TableFacts._fields))), 2 * widest_lanes()
+    facts, room = TableFacts._make(table.read(len(TableFacts._fields))), 8 * widest_lanes()
     missed, places, queue, p, failures = map(_scratch, (_CHUNK, room, room * k, p_size, 1))
     waiting, tally[0] = Variable(0.0), 0.0
 
@@ -255,24 +261,15 @@ def advance_by_table(
         tally[0] += waiting.value
         waiting.value = 0.0
 
-    for chunk in count(0, as_index(fn.ceil(points / _CHUNK))):
-        first = number(chunk * _CHUNK)
-        size = minimum(points - first, _CHUNK)
+    u, leaves = _scratch(_CHUNK * GROUP), _scratch(_CHUNK)
+    for turn in count(0, as_index(fn.ceil(points / _CHUNK))):
+        first = number(turn * _CHUNK)
+        chunk = _Chunk(first * k, minimum(points - first, _CHUNK), X, table, u, leaves, missed)
         for r in range(1, min(k, MOST_VARYING) + 1):
             with when(equal(facts.varying, r)):
-                with_lanes(
-                    min(GROUP, widest_lanes()),
-                    _look_up,
-                    layout,
-                    k,
-                    r,
-                    first,
-                    size,
-                    X,
-                    table,
-                    missed,
-                )
-        for i in count(0, as_index(size)):
+                with_lanes(1, _find_leaves, layout, k, r, chunk)
+                with_lanes(min(GROUP, widest_lanes()), _apply_leaves, layout, k, r, chunk)
+        for i in chunk.rows():
             with when(nonzero(missed[i])):
                 places[as_index(waiting.value)] = place = (first + number(i)) * k
                 queue.write(X.read(k, as_index(place)), as_index(waiting.value * k))
