@@ -88,7 +88,7 @@ class CellRun(NamedTuple):
         state.z = z
         state.controller.reset()
         if board := run.switching:
-            type(board).__init__(board, board.switches, run, z)  # type: ignore[attr-defined, call-arg]
+            type(board).__init__(board, board.switches, run, z)  # type: ignore[attr-defined,call-arg]
             board.restart(run, state)
         else:
             with when(lacks_scale(run)):

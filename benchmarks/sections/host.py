@@ -1,0 +1,173 @@
+"""One step of a host code in many cells: integrated, reduced and looked up."""
+
+import csv
+import math
+import os
+import runpy
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+import cspgen
+from benchmarks import EXAMPLES
+from benchmarks.bench import BIOMODELS, ORDER, Bench, biomodel_path
+from benchmarks.tables import count, duration, memory, ratio, small, table
+from cspgen.compiler import SplitOptions, find_reduction, generate
+
+_TOL = 1e-4
+_RTOLS = [10 ** (-half / 2) for half in range(4, 15)]
+_STEPS_IN_SPAN = 50
+
+
+class Figures(NamedTuple):
+    """Times are for one cell, except that of building."""
+
+    name: str
+    states: int
+    varying: int
+    scalar: float
+    full: float
+    reduced: float
+    tabulated: float
+    building: float
+    size: int
+    outside: float
+    error: float
+
+
+def _subjects(bench: Bench) -> Iterator[tuple[str, Path, float]]:
+    """CSPGEN_HOST_MODELS may name some of them, with commas between."""
+    folder = Path(os.environ.get("CSPGEN_TEST_DATA", "no folder"))
+    subjects = [("MAPK", EXAMPLES / "mapk_cascade.py", 150.0)]
+    if (folder / "corpus").is_dir():
+        with (folder / "corpus" / "spans.csv").open() as spans:
+            subjects = [
+                (x, biomodel_path(folder / "biomodels", x), t) for x, t in BIOMODELS.items()
+            ]
+            subjects += [
+                (x, folder / "corpus" / f"{x}.xml.gz", float(t)) for x, t in csv.reader(spans)
+            ]
+    wanted = os.environ.get("CSPGEN_HOST_MODELS")
+    chosen = [x for x in subjects if not wanted or x[0] in wanted.split(",")]
+    yield from chosen[: 1 if bench.quick else None]
+
+
+def _in_memory(source: str, lanes: int | None = None) -> ModuleType:
+    module = ModuleType("subject")
+    exec(source, vars(module))
+    if lanes:
+        module._CONTEXT.machine.library.lanes = lanes
+    return module
+
+
+def _seconds(steps: list[tuple[Callable[[np.ndarray], object], np.ndarray]]) -> list[float]:
+    """For one row. The calls take turns, so that a spell of load favors none."""
+    best = [math.inf] * len(steps)
+    for _ in range(4):
+        for i, (step, start) in enumerate(steps):
+            rows, began = start.copy(), time.process_time()
+            step(rows)
+            best[i] = min(best[i], (time.process_time() - began) / len(rows))
+    return best
+
+
+def measure(name: str, source: str, t_end: float, cells: int) -> Figures:
+    module, scalar, random = _in_memory(source), _in_memory(source, 1), np.random.default_rng(0)
+    p, dt = module.parameters(), t_end / _STEPS_IN_SPAN
+    path = module.simulate_full(module.INITIAL, np.linspace(0, t_end, 1001), p, 1e-8).z[1:]
+    shares, ends = (
+        random.random((2, cells, 1)),
+        path[random.integers(len(path), size=(2, 2, cells))],
+    )
+    mixtures = shares * ends[0] + (1 - shares) * ends[1]
+    Z, (samples, X) = mixtures[1], mixtures @ module.CHART.T
+    ranges = np.ptp(samples, axis=0)
+    ranges[ranges <= 1e-9 * abs(samples).max(axis=0)] = math.inf
+
+    def after(step: Callable[..., int], start: np.ndarray, *args: object) -> np.ndarray:
+        step(rows := start.copy(), *args)
+        return rows @ module.CHART.T if start is Z else rows
+
+    def error(found: np.ndarray, expected: np.ndarray) -> float:
+        return float(np.nanmax(abs(found - expected) / ranges))
+
+    module.tabulate(samples[:1], dt, p)  # to compile
+    began = time.process_time()
+    fitted = module.tabulate(samples, dt, p, _TOL, threads=1)
+    building, looked_up = time.process_time() - began, X.copy()
+    outside = module.advance_tabulated(looked_up, fitted) / cells
+    exact = after(module.advance_full, Z, dt, p, 1e-8)
+    # The integrators may be as far from the full system as the table is.
+    allowed = max(_TOL, 1.1 * error(looked_up, exact))
+    full, reduced = (
+        next(
+            (x for x in _RTOLS if error(after(step, start, dt, p, x), exact) <= allowed), _RTOLS[-1]
+        )
+        for step, start in ((module.advance_full, Z), (module.advance, X))
+    )
+    times = _seconds(
+        [
+            (lambda rows: scalar.advance_full(rows, dt, p, full), Z),
+            (lambda rows: module.advance_full(rows, dt, p, full), Z),
+            (lambda rows: module.advance(rows, dt, p, reduced), X),
+            (lambda rows: module.advance_tabulated(rows, fitted), X),
+        ]
+    )
+    worst = error(looked_up, after(module.advance, X, dt, p, 1e-8))
+    sizes = len(module.STATES), int(fitted[5])
+    return Figures(name, *sizes, *times, building, fitted.nbytes, outside, worst)
+
+
+def summary(results: list[Figures]) -> list[str]:
+    heading = ["Model", "States", "Varying", "Scalar", "`advance_full`", "`advance`", "Table"]
+    heading += ["Built in", "Size", "Outside", "Error", "Pays after"]
+    rows = []
+    for x in results:
+        times = map(duration, (x.scalar, x.full, x.reduced, x.tabulated, x.building))
+        repaid = x.building / (x.full - x.tabulated) if x.full > x.tabulated else math.nan
+        table_cells = memory(x.size), f"{x.outside:.1%}", small(x.error), count(repaid)
+        rows.append([x.name, x.states, x.varying, *times, *table_cells])
+    gains = {
+        "`advance_full` over scalar steps": [x.scalar / x.full for x in results],
+        "`advance` over `advance_full`": [x.full / x.reduced for x in results],
+        "`advance_tabulated` over `advance_full`": [x.full / x.tabulated for x in results],
+    }
+    means = [
+        [name, *map(ratio, (statistics.geometric_mean(x), min(x), max(x)))]
+        for name, x in gains.items()
+    ]
+    return [table(heading, rows), table(["Speed", "Geometric mean", "Least", "Most"], means)]
+
+
+def steps(bench: Bench) -> list[str]:
+    """On each model that has no events, reduces accurately, and can be tabulated."""
+    results, refused = [], []
+    for name, path, t_end in _subjects(bench):
+        try:
+            model = cspgen.load(path)
+            reduction = (
+                None if model.events else find_reduction(model, ORDER, SplitOptions(t_end=t_end))
+            )
+            if reduction and not reduction.doubt:
+                source = generate(reduction, ORDER).source
+                results.append(measure(name, source, t_end, 1000 if bench.quick else 10_000))
+        except cspgen.CspgenError:
+            continue
+        except ValueError as error:
+            refused += [f"{name}: {error}"] * ("vary independently" not in str(error))
+    return [*summary(results), *refused]
+
+
+def example(bench: Bench) -> list[str]:
+    compare = runpy.run_path(str(EXAMPLES / "reaction_diffusion.py"))["compare"]
+    runs = compare(side=20) if bench.quick else compare()
+    rows = [
+        [f"`{name}`", duration(seconds), small(error), ratio(runs["advance_full"][0] / seconds)]
+        for name, (seconds, error) in runs.items()
+    ]
+    return [table(["Chemistry", "Time", "Error", "Over `advance_full`"], rows)]
