@@ -11,11 +11,13 @@ from pathlib import Path
 
 from benchmarks import ROOT, machine, page
 from benchmarks.bench import Bench, corpus_folder
-from benchmarks.sections import corpus, favorable, scale
+from benchmarks.sections import corpus, favorable, host, scale
 
 SECTIONS: dict[str, Callable[[Bench], list[str]]] = {
     "corpus": corpus.run,
     "favorable": favorable.run,
+    "host": host.run,
+    "host-example": host.example,
     "scale": scale.run,
 }
 

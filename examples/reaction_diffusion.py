@@ -17,6 +17,7 @@ import cspgen
 
 DIFFUSIVITY, T_END, STEPS = 2e-4, 2.0, 20
 DT = T_END / STEPS
+RTOL = 1e-2  # the loosest; one step of each integrator is already as accurate as the table
 
 
 @njit
@@ -48,7 +49,7 @@ def solver(react):
     return solve
 
 
-def compare(side=100, tolerance=1e-3):
+def compare(side=100):
     """For each kind of chemistry: processor seconds, and the worst error as a share of a range."""
     module = cspgen.compile(cspgen.load(Path(__file__).with_name("enzyme_chain.py")), order=2)
     p, n, k = module.parameters(), len(module.STATES), len(module.SLOW)
@@ -63,14 +64,14 @@ def compare(side=100, tolerance=1e-3):
 
     # A run on a coarser grid shows which states the cells visit.
     samples = np.reshape(reduced(x0[::2, ::2].copy(), True, DT, p)[1], (-1, k))
-    table = module.tabulate(samples, DT, p, tol=tolerance / STEPS)
+    table = module.tabulate(samples, DT, p, tol=1e-4)
 
     def lifted(x):
         return module.lift_batch(x.reshape(-1, k), p, threads=1).reshape(z0.shape)
 
     runs = {
-        "advance_full": lambda: full(z0, False, DT, p, 10 * tolerance)[0],
-        "advance": lambda: lifted(reduced(x0, False, DT, p, 10 * tolerance)[0]),
+        "advance_full": lambda: full(z0, False, DT, p, RTOL)[0],
+        "advance": lambda: lifted(reduced(x0, False, DT, p, RTOL)[0]),
         "advance_tabulated": lambda: lifted(tabulated(x0, False, table)[0]),
     }
     exact, visited = full(z0, True, DT, p, 1e-8)

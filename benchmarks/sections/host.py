@@ -1,13 +1,9 @@
 """One step of a host code in many cells: integrated, reduced and looked up."""
 
-import csv
 import math
-import os
 import runpy
-import statistics
 import time
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from types import ModuleType
 from typing import NamedTuple
 
@@ -15,13 +11,14 @@ import numpy as np
 
 import cspgen
 from benchmarks import EXAMPLES
-from benchmarks.bench import BIOMODELS, ORDER, Bench, biomodel_path
-from benchmarks.tables import count, duration, memory, ratio, small, table
+from benchmarks.bench import ORDER, Bench
+from benchmarks.tables import count, duration, geometric_mean, memory, ratio, small, table
 from cspgen.compiler import SplitOptions, find_reduction, generate
 
 _TOL = 1e-4
 _RTOLS = [10 ** (-half / 2) for half in range(4, 15)]
 _STEPS_IN_SPAN = 50
+_MOST_STATES = 30
 
 
 class Figures(NamedTuple):
@@ -38,23 +35,6 @@ class Figures(NamedTuple):
     size: int
     outside: float
     error: float
-
-
-def _subjects(bench: Bench) -> Iterator[tuple[str, Path, float]]:
-    """CSPGEN_HOST_MODELS may name some of them, with commas between."""
-    folder = Path(os.environ.get("CSPGEN_TEST_DATA", "no folder"))
-    subjects = [("MAPK", EXAMPLES / "mapk_cascade.py", 150.0)]
-    if (folder / "corpus").is_dir():
-        with (folder / "corpus" / "spans.csv").open() as spans:
-            subjects = [
-                (x, biomodel_path(folder / "biomodels", x), t) for x, t in BIOMODELS.items()
-            ]
-            subjects += [
-                (x, folder / "corpus" / f"{x}.xml.gz", float(t)) for x, t in csv.reader(spans)
-            ]
-    wanted = os.environ.get("CSPGEN_HOST_MODELS")
-    chosen = [x for x in subjects if not wanted or x[0] in wanted.split(",")]
-    yield from chosen[: 1 if bench.quick else None]
 
 
 def _in_memory(source: str, lanes: int | None = None) -> ModuleType:
@@ -96,7 +76,8 @@ def measure(name: str, source: str, t_end: float, cells: int) -> Figures:
     def error(found: np.ndarray, expected: np.ndarray) -> float:
         return float(np.nanmax(abs(found - expected) / ranges))
 
-    module.tabulate(samples[:1], dt, p)  # to compile
+    module.tabulate(samples[:1], dt, p)  # these two compile
+    module.advance(samples.copy(), dt, p)
     began = time.process_time()
     fitted = module.tabulate(samples, dt, p, _TOL, threads=1)
     building, looked_up = time.process_time() - began, X.copy()
@@ -137,30 +118,27 @@ def summary(results: list[Figures]) -> list[str]:
         "`advance` over `advance_full`": [x.full / x.reduced for x in results],
         "`advance_tabulated` over `advance_full`": [x.full / x.tabulated for x in results],
     }
-    means = [
-        [name, *map(ratio, (statistics.geometric_mean(x), min(x), max(x)))]
-        for name, x in gains.items()
-    ]
-    return [table(heading, rows), table(["Speed", "Geometric mean", "Least", "Most"], means)]
+    means = [[name, *map(ratio, (geometric_mean(x), min(x), max(x)))] for name, x in gains.items()]
+    return [table(["Speed", "Geometric mean", "Least", "Most"], means), table(heading, rows)]
 
 
-def steps(bench: Bench) -> list[str]:
-    """On each model that has no events, reduces accurately, and can be tabulated."""
-    results, refused = [], []
-    for name, path, t_end in _subjects(bench):
+def run(bench: Bench) -> list[str]:
+    """On each model that has no events, reduces accurately, and has few varying coordinates."""
+    results, refused, models = [], [], bench.corpus()
+    for name, path, t_end in models:
         try:
-            model = cspgen.load(path)
-            reduction = (
-                None if model.events else find_reduction(model, ORDER, SplitOptions(t_end=t_end))
-            )
-            if reduction and not reduction.doubt:
+            model, options = cspgen.load(path), SplitOptions(t_end=t_end)
+            if model.events or len(model.states) > _MOST_STATES:
+                continue
+            if not (reduction := find_reduction(model, ORDER, options)).doubt:
                 source = generate(reduction, ORDER).source
                 results.append(measure(name, source, t_end, 1000 if bench.quick else 10_000))
         except cspgen.CspgenError:
             continue
         except ValueError as error:
-            refused += [f"{name}: {error}"] * ("vary independently" not in str(error))
-    return [*summary(results), *refused]
+            refused += [f"{name} was refused: {error}"] * ("vary independently" not in str(error))
+    tried = f"{len(results)} of {len(models)} models qualified; none over {_MOST_STATES} states is tried."
+    return [*(summary(results) if results else ()), tried, *refused]
 
 
 def example(bench: Bench) -> list[str]:

@@ -8,13 +8,13 @@ from cspgen.runtime.solve.clock import (
     DONE,
     FOREVER,
     NO_FULL_SYSTEM,
-    PAUSED,
     RUNNING,
+    SWITCHED,
     VANISHED,
     Clock,
     Watchdog,
 )
-from cspgen.runtime.solve.full import follow_full
+from cspgen.runtime.solve.full import attempt_full_step
 from cspgen.runtime.solve.members import Solver
 from cspgen.runtime.solve.rows import Rows
 from cspgen.runtime.solve.run import FullState, Run
@@ -124,14 +124,14 @@ def _blank_run(solver: Solver, cells: Cells) -> CellRun:
 
 
 def _advance_in_lanes(stepper: Stepper, cells: Cells) -> None:
-    """Cells differ in their numbers of steps, so the full system pauses to refill idle lanes."""
+    """Cells differ in their numbers of steps, so the full system refills lanes after each."""
     width, size = stepper.width, len(stepper.solver.model.parameters)
     run, state, _ = cell = _blank_run(stepper.solver, cells)
     clock, row, failures = run.clock, Variable(lane_numbers()), Variable(0.0)
-    result = Values(zeros(width))
+    result, clock.status = Values(zeros(width)), DONE
     with loop() as proceed:
         proceed(row.value < cells.points)
-        with when(negation(clock.has(PAUSED))):
+        with when(negation(clock.has(RUNNING))):
             x, clock.status = cells.X.gather(row.value * width, width), VANISHED
             usable = Variable(number(_are_finite(x)))
             with when(cells.P_rows > 1):
@@ -146,12 +146,14 @@ def _advance_in_lanes(stepper: Stepper, cells: Cells) -> None:
                     cell.begin(x)
                     if not run.switching:
                         clock.h = run.tolerance.first_step(x, run.field(x))
-                    clock.status = where(cells.dt > 0, PAUSED, DONE)
+                    clock.status = where(cells.dt > 0, RUNNING, DONE)
         if not stepper.move:
-            clock.status = where(clock.has(PAUSED), RUNNING, clock.status)
-            state.steps_to_pause = 1.0
-            follow_full(run, state)
-        with when(negation(clock.has(PAUSED))):
+            with when(clock.has(RUNNING)):
+                attempt_full_step(run, state)
+            if run.switching:
+                with when(clock.has(SWITCHED)):
+                    run.switching.restart(run, state)
+        with when(negation(clock.has(RUNNING))):
             x = result.values if stepper.move else state.z
             arrived = clock.has(DONE) & _are_finite(x)
             cells.X.scatter(row.value * width, [where(arrived, value, math.nan) for value in x])

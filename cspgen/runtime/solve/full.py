@@ -63,38 +63,42 @@ def _or_euler(step: Step, slope: Vector, h: Number, undefined: Condition) -> Ste
     return Step(chosen(line, step.change), chosen(line, step.error), dense)
 
 
-def _take_full_steps(run: Run, state: FullState) -> None:
+def attempt_full_step(run: Run, state: FullState) -> None:
     clock, method, switching = run.clock, run.method, run.switching
+    start, h = clock.t, run.next_step()
+    problem, overshoot = run.linear_problem(state.z, 1 / (method.gamma * h))
+    step = method.step(problem, h)
+    if switching and switching.reads_states:
+        size = mean_square(step.error, [1.0] * len(step.error))
+        step = _or_euler(step, problem.slope, h, negation(size >= 0))
+    new = plus(problem.z, step.change)
+    allowed = run.tolerance.at(problem.z, new)
+    estimate = mean_square(relative(step.error, allowed), [1.0] * len(new))
+    error = checked_step(run, state, new, allowed, estimate, overshoot)
+    accepted = error <= 1
+    clock.move(accepted, h, state.controller.next_size(accepted, h, error, method.error_order))
+    learn_from_error(run, estimate, state.z, new, step.error)
+    with when(accepted):
+        state.z = new
+        state.steps_to_pause -= 1
+        pauses = (clock.t >= state.pause_time) | (state.steps_to_pause <= 0)
+        clock.status = where(pauses & clock.has(RUNNING), PAUSED, clock.status)
+        if switching:
+            terms = step.dense()
+            time = switching.first_change(run, start, h, h, terms)
+            run.write_step(start, h, lambda: terms, FULL_ROW, time)
+            with when(clock.has(SWITCHED)):
+                state.z = polynomial(terms, (time - start) / h)
+        else:
+            run.rows.write_step(clock, start, h, step.dense, FULL_ROW)
+        run.tolerance.raise_peaks(state.z)
+    run.watchdog.count(len(new) + 1)
+
+
+def _take_full_steps(run: Run, state: FullState) -> None:
     with loop() as proceed:
-        proceed(clock.has(RUNNING))
-        start, h = clock.t, run.next_step()
-        problem, overshoot = run.linear_problem(state.z, 1 / (method.gamma * h))
-        step = method.step(problem, h)
-        if switching and switching.reads_states:
-            size = mean_square(step.error, [1.0] * len(step.error))
-            step = _or_euler(step, problem.slope, h, negation(size >= 0))
-        new = plus(problem.z, step.change)
-        allowed = run.tolerance.at(problem.z, new)
-        estimate = mean_square(relative(step.error, allowed), [1.0] * len(new))
-        error = checked_step(run, state, new, allowed, estimate, overshoot)
-        accepted = error <= 1
-        clock.move(accepted, h, state.controller.next_size(accepted, h, error, method.error_order))
-        learn_from_error(run, estimate, state.z, new, step.error)
-        with when(accepted):
-            state.z = new
-            state.steps_to_pause -= 1
-            pauses = (clock.t >= state.pause_time) | (state.steps_to_pause <= 0)
-            clock.status = where(pauses & clock.has(RUNNING), PAUSED, clock.status)
-            if switching:
-                terms = step.dense()
-                time = switching.first_change(run, start, h, h, terms)
-                run.write_step(start, h, lambda: terms, FULL_ROW, time)
-                with when(clock.has(SWITCHED)):
-                    state.z = polynomial(terms, (time - start) / h)
-            else:
-                run.rows.write_step(clock, start, h, step.dense, FULL_ROW)
-            run.tolerance.raise_peaks(state.z)
-        run.watchdog.count(len(new) + 1)
+        proceed(run.clock.has(RUNNING))
+        attempt_full_step(run, state)
 
 
 @routine
