@@ -137,7 +137,7 @@ def run(bench: Bench) -> list[str]:
             continue
         except ValueError as error:
             refused += [f"{name} was refused: {error}"] * ("vary independently" not in str(error))
-    tried = f"{len(results)} of {len(models)} models qualified; none over {_MOST_STATES} states is tried."
+    tried = f"{len(results)} of {len(models)} models qualified, of up to {_MOST_STATES} states."
     return [*(summary(results) if results else ()), tried, *refused]
 
 

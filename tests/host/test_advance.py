@@ -75,6 +75,13 @@ def test_switches_and_rows_of_parameters_are_honored(build, options):
     np.testing.assert_allclose([X[:, 0], Z[:, 0]], [expected, expected], rtol=3e-5)
 
 
+def test_a_table_follows_the_kink_that_a_switch_leaves():
+    module, X = compiled(SWITCHED, 1), np.random.default_rng(0).uniform(0.5, 4, (5000, 1))
+    expected = X * np.exp(2 * np.clip(np.log(X), 0, 1) - 3)
+    assert module.advance_tabulated(X, module.tabulate(X[:500], 1.0, module.parameters())) < 50
+    np.testing.assert_allclose(X, expected, rtol=0, atol=3.5e-4)
+
+
 def test_rows_that_fail_become_nan_and_harm_no_others():
     module = compiled(example("van_der_pol"), 1)
     X, p = cells_of(module, 11), module.parameters()

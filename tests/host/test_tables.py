@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 import sympy as sp
 from generated_support import compiled, example, interpreted
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numba import njit, prange
 from scipy.special import wrightomega
 
@@ -123,15 +121,25 @@ def test_a_saved_table_serves_compiled_and_plain_callers(flow, table, tmp_path):
     np.testing.assert_allclose(plain, X, rtol=1e-12, atol=1e-12)
 
 
-@settings(derandomize=True, deadline=None, database=None)
-@given(share=st.floats(0, 1), change=st.sampled_from([1.0, -1e-3, 1e18, np.nan, np.inf]))
-def test_a_damaged_table_is_refused_and_no_row_changes(flow, table, share, change):
-    X, place, damaged = uniform(1, 9, "s", "d"), int(share * (len(table) - 1)), table.copy()
-    damaged[place] += change * max(abs(table[place]), 1) if abs(table[place]) < 1e200 else np.nan
-    for wrong in (damaged, table[:place], np.append(table, 0.0)):
-        with pytest.raises(ValueError, match="table"):
-            flow.advance_tabulated(X, wrong)
+@pytest.mark.parametrize("change", [1.0, -1e-3, 1e18, np.nan, np.inf])
+def test_a_damaged_table_is_refused_and_no_row_changes(flow, table, change):
+    X = uniform(1, 9, "s", "d")
+    for place in [*range(400), *np.random.default_rng(0).integers(len(table), size=200)]:
+        damaged, old = table.copy(), table[place]
+        damaged[place] += change * max(abs(old), 1) if abs(old) < 1e200 else np.nan
+        for wrong in (damaged, table[:place], np.append(table, 0.0)):
+            with pytest.raises(ValueError, match="table"):
+                flow.advance_tabulated(X, wrong)
     np.testing.assert_array_equal(X, uniform(1, 9, "s", "d"))
+
+
+def test_one_sample_or_no_time_makes_a_table_too(flow):
+    start, p = uniform(0, 50, "s", "d"), flow.parameters()
+    X = start.copy()
+    assert flow.advance_tabulated(X, flow.tabulate(start, 0.0, p)) == 0
+    np.testing.assert_array_equal(X, start)
+    assert flow.advance_tabulated(X, flow.tabulate(start[:1], DT, p)) == len(X) - 1
+    assert worst_error(X, start, start) < 1e-4
 
 
 def test_a_table_from_elsewhere_is_refused(flow, table):

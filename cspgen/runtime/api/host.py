@@ -6,6 +6,7 @@ from cspgen.runtime.api.arguments import FLOAT64, finite_number, positive, writa
 from cspgen.runtime.api.context import Entries
 from cspgen.runtime.api.kernels import WRONG_ROWS, Kernels
 from cspgen.runtime.api.threads import share_out, thread_count
+from cspgen.runtime.api.values import warn
 from cspgen.runtime.host.cells import (
     BAD_PARAMETERS,
     BAD_STEP,
@@ -29,7 +30,7 @@ from cspgen.runtime.machine.bridge import CompiledCall, Expected
 from cspgen.runtime.machine.entries import Memory, a_number, an_array
 
 HOST_FUNCTIONS = ("advance", "advance_full", "advance_tabulated")
-_ROWS_AT_ONCE = 1024
+_CELLS_AT_ONCE = 1024
 _FINEST_TABLE = 1e-10
 _IN_PLACE_CALL = """
     if X.ndim != 2 or X.shape[1] != width or X.dtype.kind != "f" or X.itemsize != 8:
@@ -102,6 +103,10 @@ class Host:
         context = self.context
         return ("Z", context.z.length) if name == "advance_full" else ("X", context.x.length)
 
+    def _warn_of_doubt(self) -> None:
+        if doubt := self.context.reduced.doubt:
+            warn(f"{doubt} advance_full has no error from the series.", stacklevel=4)
+
     def _in_place(self, name: str, X: object, before: list[float], *after: Memory) -> int:
         label, width = self._rows(name)
         given = writable(label, X, (len(X) if getattr(X, "ndim", 0) == 2 else 1, width))  # type: ignore[arg-type]
@@ -118,6 +123,8 @@ class Host:
         n, P = self.context.z.length, self.context.p.rows("p", p)
         if len(P) != 1 and isinstance(X, np.ndarray) and X.shape[:1] != (len(P),):
             raise ValueError(f"{WRONG_ROWS}, but has {len(P)} rows for the shape {X.shape}")
+        if name == "advance":
+            self._warn_of_doubt()
         atols = P if atol is None else np.full(n, positive("atol", atol, n))
         numbers = [len(P), finite_number("dt", dt), finite_number("rtol", rtol), atol is None]
         return self._in_place(name, X, numbers, P, atols)
@@ -131,22 +138,23 @@ class Host:
         context, workers = self.context, thread_count(threads)
         samples, values = context.x.rows("X", X, single=False), context.p.vector("p", p)
         dt, tol = finite_number("dt", dt), finite_number("tol", tol)
-        self.advance("advance", samples[:0].copy(), dt, values, 1e-6, None)  # for its checks
+
+        def advanced(rows: Memory, rtol: float) -> Memory:
+            def work(part: slice, _: Memory) -> None:
+                self._in_place("advance", ends[part], [1, dt, rtol, True], values, values)
+
+            ends = rows.copy()
+            share_out(work, len(ends), _CELLS_AT_ONCE, workers)
+            return ends
+
+        advanced(np.full((1, context.x.length), np.nan), 1e-6)  # for its checks
+        self._warn_of_doubt()
         if not _FINEST_TABLE <= tol < 1:
             raise ValueError(f"tol must be at least {_FINEST_TABLE} and under 1, but is {tol}")
         samples = thinned(samples[np.isfinite(samples).all(axis=1)], MOST_SAMPLES)
         if not samples.size:
             raise ValueError("X must have at least one row that is finite")
-
-        def advanced(rows: Memory, rtol: float) -> Memory:
-            def work(part: slice, _: Memory) -> None:
-                self.advance("advance", ends[part], dt, values, rtol, None)
-
-            ends = rows.copy()
-            share_out(work, len(ends), _ROWS_AT_ONCE, workers)
-            return ends
-
-        states = self._kernels.batch("lift", thinned(samples, _ROWS_AT_ONCE), values, 1)
+        states = self._kernels.batch("lift", thinned(samples, _CELLS_AT_ONCE), values, 1)
         terms = abs(self._chart) @ np.fmax.reduce(abs(states))
         sizes = np.fmax(abs(samples).max(axis=0), terms)
         builder = TableBuilder(advanced, samples, sizes, self._names)

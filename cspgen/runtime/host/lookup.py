@@ -189,8 +189,8 @@ def _find_leaves(layout: TableLayout, k: int, r: int, chunk: _Chunk) -> None:
         point = [(X[row + as_index(column)] - low) * scale for column, low, scale in inputs]
         u.write([*point, *zeros(GROUP - r)], i * GROUP)
         missed[i] = 0.0
-    for j in count(0, k - r):
-        column, slack, offset, *slopes = table.read(3 + r, j * (3 + GROUP) + layout.others)
+    for other in count(0, k - r):
+        column, slack, offset, *slopes = table.read(3 + r, other * (3 + GROUP) + layout.others)
         for i in chunk.rows():
             (expected,) = combine([1, *slopes], [[x] for x in (offset, *u.read(r, i * GROUP))])
             with when(negation(abs(X[i * k + as_index(start + column)] - expected) <= slack)):
@@ -201,9 +201,9 @@ def _find_leaves(layout: TableLayout, k: int, r: int, chunk: _Chunk) -> None:
         nodes, first = Values([0.0] * _DESCENTS), turn * _DESCENTS
         with loop() as proceed:
             before, after = nodes.values, []
-            for i, node in enumerate(before):
+            for j, node in enumerate(before):
                 axis, cut, below, above = table.read(GROUP, as_index(node) * GROUP + tree)
-                is_above = u[(first + i) * GROUP + as_index(axis)] > cut
+                is_above = u[(first + j) * GROUP + as_index(axis)] > cut
                 after.append(below + number(is_above) * (above - below))  # with no branch
             nodes.values = after
             proceed(total(after) > total(before))
