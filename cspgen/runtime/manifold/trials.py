@@ -11,7 +11,7 @@ from cspgen.runtime.solve.rows import BASE_POINT_ROW, LIFTED_ROW
 from cspgen.runtime.solve.scales import learn_from_error
 from cspgen.runtime.trace.control import when
 from cspgen.runtime.trace.memory import Record, Variable
-from cspgen.runtime.trace.values import Condition, Number, Vector, equal, negation, where
+from cspgen.runtime.trace.values import Condition, Number, Vector, equal, minimum, negation, where
 from cspgen.runtime.trace.vectors import all_of, any_of, combine, plus, polynomial
 
 # The kinds of step.
@@ -58,7 +58,8 @@ def _find_switch(flow: Flow, h: Number, trial: Trial, accepted: Condition) -> tu
         return time.value, 0.0
     # The lift is known only at a step's ends, so a switch that reads it must lie near one.
     share = (time.value - start) / h
-    return time.value, where((share > 0.01) & (share < 0.99), 1.003 * share * h, 0.0)
+    most = where(h >= run.clock.end - start, 0.9, 1.0)  # or the clock would stretch it back
+    return time.value, where((share > 0.01) & (share < 0.99), minimum(1.003 * share, most) * h, 0.0)
 
 
 def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> None:
