@@ -6,9 +6,12 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import textwrap
 from pathlib import Path
 
 import pytest
+
+import cspgen
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -70,6 +73,14 @@ def test_the_links_resolve(page):
             target = page.parent / path if path else page
             assert target.exists(), link
             assert not anchor or anchor in anchors(target), link
+
+
+def test_the_readme_quotes_the_kernel_of_its_model(tmp_path):
+    blocks = {x[2]: x[3] for x in FENCE.finditer(PAGES[0].read_text("utf-8"))}
+    names = {}
+    exec(blocks["python"].partition("reduced =")[0], names)
+    path = cspgen.export(names["model"], tmp_path / "short.py", target="kernels", order=1)
+    assert textwrap.indent(blocks["text"], "    ") in path.read_text("utf-8")
 
 
 def test_a_page_is_read_in_order_and_keeps_its_line_numbers():
