@@ -3,6 +3,7 @@
 import functools
 import re
 import sys
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -62,7 +63,8 @@ def _read(name: str) -> _File:
     assert docstring is not None
     imports = _IMPORT.findall(source)
     body = _TYPE_COMMENT.sub("", _IMPORT.sub("", source[docstring.end() :])).strip()
-    heading = "\n".join(f"# {line}".rstrip() for line in docstring[1].strip().splitlines())
+    paragraphs = (textwrap.wrap(x, text.LINE_LENGTH - 2) for x in docstring[1].split("\n\n"))
+    heading = "\n#\n".join("\n".join(f"# {line}" for line in lines) for lines in paragraphs)
     gap = "\n" * (3 if body.startswith(("def ", "@", "class ")) else 2)
     return _File(
         [module for module, _, _ in imports if module],
