@@ -62,8 +62,10 @@ def test_a_long_run_is_interrupted(name, members, threads):
     reduced = compiled(OSCILLATOR, 1)
     z0, p = np.tile(reduced.INITIAL, (*members, 1)), reduced.parameters()
 
+    options = {"max_step": 0.1, **threads}  # so that no solver can end soon
+
     def run(end, rows):
-        return getattr(reduced, name)(z0, np.linspace(0, end, rows), p, **threads).z
+        return getattr(reduced, name)(z0, np.linspace(0, end, rows), p, **options).z
 
     expected = run(20, 2)
     with interrupted():
