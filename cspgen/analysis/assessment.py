@@ -22,6 +22,7 @@ _SKETCH_SAMPLES = 30
 # `simulate` leaves a layer once each state is within a few omitted terms of the lift, or its
 # solver's tolerance, provided that the series does not plainly diverge.
 _TERMS_OFF, _SOLVER_TOLERANCE, _DIVERGING = 3, 1e-6, 0.1
+_PRECISE = 1e-4  # of a state's size: a series this good is taken before the layer has decayed
 _NEARBY, _GRACE = 0.3, 0.01  # shares of a state's size, and of the time span
 
 
@@ -152,6 +153,7 @@ class Assessment:
         # `simulate` looks at the start, and then too seldom to catch a single sample.
         close[1:-1] &= close[2:].copy()
         settled = close & ~diverging.any(axis=1)
+        settled &= (np.abs(omitted) <= _PRECISE * survey.sizes).all(axis=1)
         reduced = counted | self._after_layers(samples, settled)
         # A state that starts at zero has at first no size to go by.
         early = (survey.t < _GRACE * survey.t_end) | (

@@ -34,7 +34,10 @@ class Axis(NamedTuple):
         return ValueError(f"{name} must have shape {wanted}, with {entries}, but has {array.shape}")
 
     def vector(self, name: str, value: object) -> Memory:
-        array = numbers(name, value)
+        if type(value) is np.ndarray and value.dtype is FLOAT64:
+            array = value.copy()  # the usual case, which this way takes half the time
+        else:
+            array = numbers(name, value)
         if array.shape != (self.length,):
             raise self._wrong(name, f"({self.length},)", array)
         return array

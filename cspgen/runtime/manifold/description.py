@@ -70,6 +70,7 @@ class Manifold:
     fiber_places: Sequence[int]
     fast_places: Sequence[int]
     partials: Partials
+    judged: bool = False  # the analysis chose the split, and predicted its error
     remaining_rate: float = 0.0  # the reduced flow's fastest, on average; 0 if unknown
     relaxation: Callable[[Vector, Vector, Vector], Sequence[Vector]] | None = None
     # In place of DH and Df in fiber_inputs: the jets of H and f, at z and with the state's jets.

@@ -1,7 +1,7 @@
 """Implicit steps of a reduced flow that is itself stiff.
 
-Its lift y obeys y' = H(y) - d, where H is the full field and d the small defect of the series. So a
-step can use the sparse Jacobian of H, and needs the series only once, for d. That is held during
+Its lift y obeys y' = H(y) - d, where H is the full field and d the small defect of the series. So
+a step can use the sparse Jacobian of H, and needs the series only once, for d. That is held during
 the step, and its change is then made up for.
 """
 

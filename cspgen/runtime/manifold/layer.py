@@ -30,6 +30,7 @@ from cspgen.runtime.trace.vectors import combine, largest, minus, plus, relative
 
 _MOST_LAYER_PROBES = 40
 _DECAYED = 30.0  # e-folds, after which any distance that is left is the series' own error
+_PRECISE = 1e-4  # of each state's size; analysis/assessment.py foresees this rule
 _NEARBY = 0.3  # of each state's size
 
 
@@ -85,12 +86,17 @@ def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
         scaled(trust.limit * where(trust.lenient, 1.0, 0.25), sizes),
     )
     began_on_it = (largest(relative(gap, exact)) <= 1) & equal(run.clock.steps, approach.first_step)
-    # The layer flow leads away from a saddle, so the state is projected along N.
     settled = close & flow.trusts(found.omitted, found.spread, limits)
+    imprecision = largest(relative(found.omitted, sizes))
+    if manifold.judged:
+        # The predicted error counts on the full system until the layer has had time to decay.
+        decayed = run.clock.t - approach.start >= _DECAYED * flow.decay_time()
+        settled &= (imprecision <= _PRECISE) | decayed | negation(trust.lenient)
+    # The layer flow leads away from a saddle, so the state is projected along N.
     settled |= valid & trust.lenient & (manifold.saddle or began_on_it)
     nearby = largest(relative(minus(z, approach.w), sizes)) <= _NEARBY
     lost = trust.lenient & negation(valid) & (manifold.saddle or approach.was_close)
-    approach.was_close |= close & nearby
+    approach.was_close |= close & nearby & (imprecision <= 1)
     approach.near = valid & nearby
     run.clock.status = where(settled, SETTLED, where(lost, PASSED_FOLD, RUNNING))
     _plan_next_look(flow, state, approach, valid, fn.log(maximum(1.0, distance)))

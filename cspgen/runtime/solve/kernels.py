@@ -4,16 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from cspgen.runtime.solve.clock import NO_FULL_SYSTEM
-from cspgen.runtime.solve.system import ANY_RATE, Model, Parameters, field_at
+from cspgen.runtime.solve.system import ANY_RATE, Model, Parameters
 from cspgen.runtime.trace.control import abort_if, count, when
 from cspgen.runtime.trace.memory import Shared, lane_count, lane_numbers, widest_lanes
-from cspgen.runtime.trace.routines import formula, with_lanes
+from cspgen.runtime.trace.routines import with_lanes
 from cspgen.runtime.trace.values import Number, Vector, as_index, equal, fn, minimum, number
-
-
-@formula
-def _jacobian_at(model: Model, z: Vector, parameters: Parameters) -> tuple[Vector]:
-    return (model.system.linearize(z, ANY_RATE, parameters.q).jacobian,)
 
 
 def outputs_at(model: Model, row: Vector, parameters: Parameters) -> Vector:
@@ -27,15 +22,18 @@ def outputs_kernel(model: Model, t: Number, z: Shared, p: Shared, out: Shared) -
 
 
 def full_kernel(model: Model, name: str, z: Shared, p: Shared, out: Shared) -> None:
-    n, parameters = len(model.states), Parameters(model, p.read(len(model.parameters)))
+    n = len(model.states)
     if model.slow_time and model.eps_index is not None:
         abort_if(equal(p[model.eps_index], 0.0), NO_FULL_SYSTEM)
+    # Inlined, it works out only the constants that it needs.
+    found = model.system.linearize(
+        z.read(n), ANY_RATE, model.constants(p.fixed(len(model.parameters)))
+    )
     if name == "full_rhs":
-        return out.write(field_at(model.system, z.read(n), parameters)[0])
-    (entries,) = _jacobian_at(model, z.read(n), parameters)
+        return out.write(found.field)
     for i in count(0, n * n):
         out[i] = 0.0
-    for place, entry in zip(model.jacobian_places, entries, strict=True):
+    for place, entry in zip(model.jacobian_places, found.jacobian, strict=True):
         out[place] = entry
 
 

@@ -150,6 +150,10 @@ class Shared:
     def read(self, size: int, start: Integer = 0) -> Vector:
         return [self[start + i] for i in range(size)]
 
+    def fixed(self, size: int) -> Vector:
+        """For one lane, and numbers that nothing changes: each is read only where it is used."""
+        return [Real("read", self.buffer, i) for i in range(size)]
+
     def write(self, values: Vector, start: Integer = 0) -> None:
         for i, value in enumerate(values):
             self[start + i] = value
