@@ -10,7 +10,7 @@ from kernel_models import CUBIC, a, cubic_branch, feedback_loop, hopf_gain, plan
 from oracles import true_trajectory
 from scipy.integrate import solve_ivp
 
-from cspgen import CspgenError
+from cspgen import CspgenError, Model
 
 # From (x, y) = (2/3, 2), in slow time.
 FOLD_TIME = 1.5 - np.log(2)
@@ -180,3 +180,25 @@ def test_with_saddle_the_base_point_is_the_nearest_root():
         assert_close(reduced.psi([0.5], reduced.parameters(eps=0, a=strength)), [middle])
     assert_all_nan(reduced.psi([0.7], reduced.parameters()))
     assert_close(reduced.psi([0.5], reduced.parameters(eps=0), [0.5, 2]), [cubic_branch(0.5, 1)])
+
+
+def test_the_hybrid_holds_model_tol_over_many_small_oscillations():
+    """Each turn adds to the error in phase, and the states move by a hundredth of their size."""
+    u, eps = sp.symbols("u eps")
+    G = [u - 100, 100 - y, 0]
+    model = Model(
+        [x, u, y],
+        N=[0, 0, 1],
+        f=[x - y],
+        G=G,
+        eps=eps,
+        parameters={eps: 0.05},
+        initial=[101, 100, 101],
+    )
+    reduced, t = compiled(model, 1), np.linspace(0, 1000, 51)
+    truth = true_trajectory(model, reduced.INITIAL, t, rtol=1e-11)
+    arguments = reduced.INITIAL, t, reduced.parameters(), 1e-9
+    for model_tol in (3e-2, 1e-3):
+        error = abs(reduced.simulate_hybrid(*arguments, model_tol=model_tol).z - truth)
+        assert (error / np.ptp(truth, axis=0)).max() < 3 * model_tol
+    assert abs(reduced.simulate(*arguments).z - truth).max() > 3e-2 * np.ptp(truth)

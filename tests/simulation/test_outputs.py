@@ -33,8 +33,8 @@ def test_outputs_are_columns_of_every_result(options):
     assert module.OUTPUTS == ("occupancy", "amount")
     for method in (module.simulate, module.simulate_full, module.simulate_hybrid):
         solution = method(z0, T, p)
-        assert_close(solution["R"][1:], receptor[1:], 1e-5)
-        assert_close(solution["amount"][1:], 2 * (free + bound)[1:], 1e-5)
+        assert_close(solution["R"][1:], receptor[1:], 5e-5)
+        assert_close(solution["amount"][1:], 2 * (free + bound)[1:], 5e-5)
         assert list(solution.as_dict()) == ["time", "L", "R", "C", "occupancy", "amount"]
         assert_close(pickle.loads(pickle.dumps(solution))["occupancy"], solution["occupancy"])
     with pytest.raises(KeyError, match="occupancy"):

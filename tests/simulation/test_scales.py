@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 import sympy as sp
 from generated_support import assert_close, compiled
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from oracles import full_system, true_trajectory
 from scipy.integrate import solve_ivp
 
@@ -44,15 +42,13 @@ def kinase_truth():
     return solve_ivp(field, T[[0, -1]], START, "Radau", T, jac=jacobian, rtol=1e-9, atol=1e-22).y.T
 
 
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
-@given(
-    state=st.integers(0, 4),
-    decades=st.integers(-15, 15),
-    method=st.sampled_from(["simulate", "simulate_full", "simulate_hybrid", "simulate_ensemble"]),
-)
-def test_no_unit_changes_a_result(kinase_truth, state, decades, method):
-    module, units = compiled(KINASE, 3), np.ones(5)
-    units[state] = 10.0**decades
+@pytest.mark.parametrize("seed", range(40))
+def test_no_unit_changes_a_result(kinase_truth, seed):
+    module, rng = compiled(KINASE, 3), np.random.default_rng(seed)
+    method = ["simulate", "simulate_full", "simulate_hybrid", "simulate_ensemble"][seed % 4]
+    units = np.where(
+        np.arange(5) == seed % 5, 10.0 ** rng.choice([-15, 15, rng.uniform(-15, 15)]), 1
+    )
     solution = getattr(module, method)(START * units, T, np.r_[units, 1])
     assert np.all(solution.success), solution.message
     errors = (solution.z / units - kinase_truth) / kinase_truth.max(axis=0)

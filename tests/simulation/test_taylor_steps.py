@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 import sympy as sp
 from generated_support import assert_close, compiled, example
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from kernel_models import a, eps, planar, x, y
 from scipy.integrate import quad, solve_ivp
 
@@ -30,14 +28,12 @@ def reduced_flow(reduced, start, t, p):
     return np.array([reduced.lift(row, p) for row in path.y.T])
 
 
-@settings(max_examples=60, derandomize=True, deadline=None, database=None)
-@given(
-    st.lists(st.floats(-1, 1), min_size=5, max_size=5),
-    st.sampled_from([1e-1, 1e-2, 1e-3, 1e-6]),
-    st.sampled_from([1e-3, 1e-6, 1e-9]),
-)
-def test_the_error_follows_the_tolerance_whatever_eps(values, size, rtol):
-    reduced, (*start, k, damping, push) = compiled(OSCILLATOR, 2), values
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-9])
+@pytest.mark.parametrize("size", [1e-1, 1e-2, 1e-3, 1e-6])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_error_follows_the_tolerance_whatever_eps(seed, size, rtol):
+    rng = np.random.default_rng([seed, round(1 / size), round(1 / rtol)])
+    reduced, (*start, k, damping, push) = compiled(OSCILLATOR, 2), rng.uniform(-1, 1, 5)
     p = reduced.parameters(a=k / 2, b=damping / 2, c=push, eps=size)
     t = np.linspace(0, 4 / size, 23)
     exact = reduced_flow(reduced, start, t, p)

@@ -106,7 +106,7 @@ class SbmlModel(Model):
 
     def _meaning(self) -> Meaning:
         """For formulas outside the equations, which may use what the file gives no value."""
-        declared = {symbol.name for symbol in (*self.states, *self.parameters)}
+        declared = {self._source.time, *(x.name for x in (*self.states, *self.parameters))}
         numbers = {
             name: math.nan if kind == "parameter" else CUSTOMARY.get(kind, 0.0)
             for name, kind in self._source.kinds.items()

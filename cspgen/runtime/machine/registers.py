@@ -1,7 +1,7 @@
 """Which values of a block are in registers, and where the others wait.
 
-Left to choose, LLVM would take time quadratic in a block's length, and copy to the stack what is in
-memory anyway. Here the value that is needed last gives way (Belady's rule).
+Left to choose, LLVM would take time quadratic in a block's length, and copy to the stack what is
+in memory anyway. Here the value that is needed last gives way (Belady's rule).
 """
 
 import math

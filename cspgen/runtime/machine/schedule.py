@@ -35,7 +35,7 @@ class Schedule:
         self.lasting: dict[Block | None, dict[Value, None]] = defaultdict(dict)
         for statement in _backward(program.body):
             if isinstance(statement, Block):
-                self.steps[statement] = self._order(statement, program.is_formula)
+                self.steps[statement] = self._order(statement)
             elif isinstance(statement, Branch | Proceed | Count):
                 self._keep([x for x in statement if isinstance(x, Value) and x.op != "counter"])
         self.length = sum(map(len, self.steps.values()))
@@ -44,10 +44,10 @@ class Schedule:
         for value in values:
             self.lasting[value.block][value] = None
 
-    def _order(self, block: Block, as_recorded: bool) -> list[Value]:
+    def _order(self, block: Block) -> list[Value]:
         lasting = self.lasting[block]
         steps = ancestors([*block.effects.values(), *lasting], block)
-        if as_recorded and len(steps) <= _LONGEST_AS_RECORDED:
+        if len(steps) <= _LONGEST_AS_RECORDED:
             steps.sort(key=_recorded_order)
         stored = {step.args[1:]: i for i, step in enumerate(steps) if step.op == "store"}
         # A load takes place at once if its value is still needed when its cell may have changed.

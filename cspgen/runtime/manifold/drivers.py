@@ -31,6 +31,7 @@ from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.solve.tolerance import Tolerance
 from cspgen.runtime.trace.control import loop, when
 from cspgen.runtime.trace.memory import Array, Shared, Values, Variable
+from cspgen.runtime.trace.routines import routine
 from cspgen.runtime.trace.values import (
     Condition,
     Number,
@@ -45,12 +46,13 @@ from cspgen.runtime.trace.values import (
 from cspgen.runtime.trace.vectors import absolute, all_of, largest, minus, quick_root
 
 _PROJECTION_RTOL = 1e-11
+_MOST_FALSE_STARTS = 20
 
 
 def begin_flow(manifold: Manifold, run: Run, state: FullState, model_tol: Number) -> Flow:
     run.clock.status = where(run.clock.has(RUNNING), PAUSED, run.clock.status)
     state.pauses_at_restarts = True
-    trust = Trust(run, manifold.order, model_tol)
+    trust = Trust(run, manifold.order, model_tol, state.z)
     return Flow(manifold, run, trust, BasePoint(len(run.model.states)))
 
 
@@ -71,6 +73,8 @@ def _cross_layer(flow: Flow, state: FullState, may_outlast: bool) -> None:
         switching.by_time, switching.horizon = False, where(frozen, start, end)
     reach_manifold(flow, state)
     clock.t, clock.end = where(frozen, start, clock.t), end
+    with when(frozen):
+        rows.aim(rows.row)
     if switching:
         switching.horizon = end
         with when(frozen):
@@ -112,21 +116,31 @@ def _take_over(flow: Flow, state: FullState) -> None:
     clock.status, clock.h = RUNNING, maximum(clock.h, 1e-6 * clock.t)
 
 
+@routine
+def _leave_manifold(flow: Flow, state: FullState) -> None:
+    state.z = flow.stand_on_lift()
+    state.controller.reset()
+    _take_over(flow, state)
+
+
 def alternate(flow: Flow, state: FullState, is_hybrid: bool) -> None:
     """From the end of a layer: the reduced flow, and a new layer after each switch or event."""
     run, clock, point = flow.run, flow.run.clock, flow.point
+    false_starts = Variable(0.0)
     with loop() as proceed:
         proceed(clock.has(SETTLED))
         clock.h = maximum(run.tolerance.first_step(point.w, point.slope), clock.h)
+        layer_end = clock.t + flow.decay_time()
         follow_reduced(flow)
         state.z = point.w
-        fails = is_hybrid and clock.has(VANISHED) | clock.has(REPELS) | clock.has(DIVERGES)
-        proceed(fails | (bool(run.switching) and clock.has(SWITCHED)))
-        if is_hybrid:
-            with when(fails):
-                state.z = flow.stand_on_lift()
-                state.controller.reset()
-                _take_over(flow, state)
+        fails = clock.has(VANISHED) | clock.has(DIVERGES) | is_hybrid & clock.has(REPELS)
+        if not is_hybrid:
+            # A series that fails at once was taken up too soon: that is still the layer.
+            fails &= (clock.t < layer_end) & (false_starts.value < _MOST_FALSE_STARTS)
+            false_starts.value = where(fails, false_starts.value + 1, 0.0)
+        proceed(fails | clock.has(SWITCHED))
+        with when(fails):
+            _leave_manifold(flow, state)
         if run.switching:
             with when(clock.has(SWITCHED)):
                 state.z = point.lift
@@ -135,8 +149,7 @@ def alternate(flow: Flow, state: FullState, is_hybrid: bool) -> None:
                 # Landing on the new manifold can step back across the switch.
                 with when(clock.has(PAUSED) & (run.switching.quick_restarts > 1)):
                     _take_over(flow, state)
-        if is_hybrid or run.switching:
-            _cross_layer(flow, state, may_outlast=False)
+        _cross_layer(flow, state, may_outlast=False)
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,7 @@ def _probe(flow: Flow, approach: _Approach, z: Vector) -> Condition:
 def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
     """Settle, fail or go on."""
     manifold, run, trust, point, z = flow.manifold, flow.run, flow.trust, flow.point, state.z
+    flow.note_travel(z)
     on_manifold = _probe(flow, approach, z)
     found = survey(manifold, approach.w, run.parameters)
     point.land(approach.w, found)

@@ -16,6 +16,7 @@ from cspgen.runtime.trace.vectors import all_of, any_of, combine, plus, polynomi
 
 # The kinds of step.
 LAGGED, EXPLICIT, FORCED, DIFFERENCED = range(4)
+_MOST_TINY_STEPS = 100
 
 
 class Pace(Record):
@@ -24,6 +25,7 @@ class Pace(Record):
     def __init__(self, flow: Flow, kind: Number) -> None:
         self.kind, self.start = kind, flow.run.clock.t
         self.controller, self.stiffness = Controller(), Stiffness()
+        self.tiny_steps: Number = 0.0  # in a row
         self.explicit_step: Number = 0.0  # while implicit: the step that stability allowed before
 
 
@@ -82,6 +84,11 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> None:
     stuck = (clock.h <= resolution * abs(start - pace.start)) | negation(clock.has(RUNNING))
     failure = where(attracting, DIVERGES, REPELS)
     clock.status = where(accurate & negation(valid) & stuck, failure, clock.status)
+    # A flow that needs steps far shorter than the fast modes' own time is no slow one.
+    pace.tiny_steps = where(
+        (clock.h < 1e-4 * flow.decay_time()) & (clock.h < clock.max_step), pace.tiny_steps + 1, 0.0
+    )
+    clock.status = where(pace.tiny_steps > _MOST_TINY_STEPS, DIVERGES, clock.status)
     with when(accepted):
         kind = LIFTED_ROW if trial.lift is None else BASE_POINT_ROW
         run.write_step(start, h, trial.dense, kind, switch_time)

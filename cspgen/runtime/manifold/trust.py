@@ -6,6 +6,7 @@ from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.solve.clock import FOREVER
 from cspgen.runtime.solve.run import Run
 from cspgen.runtime.solve.system import Parameters
+from cspgen.runtime.solve.tolerance import Tolerance
 from cspgen.runtime.trace.control import when
 from cspgen.runtime.trace.memory import Record, Variable, zeros
 from cspgen.runtime.trace.routines import formula, routine
@@ -14,13 +15,27 @@ from cspgen.runtime.trace.values import (
     Number,
     Vector,
     equal,
+    fn,
     maximum,
+    minimum,
     negation,
     nonzero,
     number,
+    opaque,
     where,
 )
-from cspgen.runtime.trace.vectors import absolute, all_of, combine, larger, plus, total
+from cspgen.runtime.trace.vectors import (
+    absolute,
+    all_of,
+    combine,
+    larger,
+    largest,
+    minus,
+    plus,
+    relative,
+    scaled,
+    total,
+)
 
 _GRACE = 100.0  # times of decay; also the inverse of a share of the span
 
@@ -60,15 +75,26 @@ class BasePoint(Record):
         self.lift = other.lift
 
 
+class Travel(Record):
+    """Where the states have been."""
+
+    def __init__(self, z: Vector) -> None:
+        self.low = self.high = self.last = z
+        self.crossings: Number = 0.0  # of their ranges, by whichever moved most
+
+
 class Trust(Record):
     """With no model_tol it is lenient, and stops the run only where the series diverges."""
 
-    def __init__(self, run: Run, order: int, model_tol: Number) -> None:
-        self.lenient = equal(model_tol, 0.0)
+    def __init__(self, run: Run, order: int, model_tol: Number, z: Vector) -> None:
+        self.model_tol, self.lenient = model_tol, equal(model_tol, 0.0)
         self.limit = where(self.lenient, 0.1 if order else 1.0, model_tol)
         pairs = zip(run.tolerance.peak, run.tolerance.atol, strict=True)
         self.began_at_zero: Vector = [number(peak <= atol) for peak, atol in pairs]
         self.worst = zeros(len(run.model.states))  # the largest error estimates so far
+        self.travel = Travel(z)
+        # The hybrid also keeps each error within a share of the state's range so far.
+        self.ranges: Vector = [where(self.lenient, FOREVER, 0.0)] * len(z)
 
 
 class Flow(NamedTuple):
@@ -103,8 +129,11 @@ class Flow(NamedTuple):
         The hybrid goes by the present size: a state near its trough may time a whole oscillation.
         """
         tolerance, share = self.run.tolerance, where(self.trust.lenient, 1.0, 1e-3)
-        columns = zip(tolerance.peak, w, plus(tolerance.atol, self.least_sizes()), strict=True)
-        return [maximum(share * peak, abs(z)) + floor for peak, z, floor in columns]
+        sizes = larger(scaled(share, tolerance.peak), absolute(w))
+        columns = zip(
+            sizes, self.trust.ranges, plus(tolerance.atol, self.least_sizes()), strict=True
+        )
+        return [minimum(size, span) + floor for size, span, floor in columns]
 
     def trusts(self, omitted: Vector, spread: Vector, limits: Vector) -> Condition:
         """Whether the term left out is small. If lenient, being less than those kept will do."""
@@ -113,8 +142,8 @@ class Flow(NamedTuple):
 
     def holds(self, w: Vector, omitted: Vector, spread: Vector, matters: Condition) -> Condition:
         """Most steps pass a stricter test that costs a fifth as much."""
-        columns = zip(omitted, w, self.least_sizes(), strict=True)
-        small = [abs(term) <= self.trust.limit * (abs(z) + floor) for term, z, floor in columns]
+        sizes = plus(list(map(minimum, absolute(w), self.trust.ranges)), self.least_sizes())
+        small = [abs(x) <= self.trust.limit * size for x, size in zip(omitted, sizes, strict=True)]
         verdict = Variable(number(all_of([self.run.clock.direction > 0, *small])))
         with when(matters & equal(verdict.value, 0.0)):
             _judge_series(self, w, omitted, spread, verdict)
@@ -124,6 +153,23 @@ class Flow(NamedTuple):
         with when(self.run.clock.direction > 0):
             self.run.tolerance.raise_peaks(w)
             self.trust.worst = larger(self.trust.worst, absolute(omitted))
+            self.note_travel(w)
+
+    def note_travel(self, z: Vector) -> None:
+        with when(negation(self.trust.lenient)):
+            _note_travel(self.trust, self.run.tolerance, list(map(opaque, z)))
+
+
+@routine
+def _note_travel(trust: Trust, tolerance: Tolerance, z: Vector) -> None:
+    """Errors add up along the way, as an oscillator's phase drifts. So the limit keeps falling."""
+    travel = trust.travel
+    travel.low, travel.high = list(map(minimum, travel.low, z)), larger(travel.high, z)
+    trust.ranges = larger(minus(travel.high, travel.low), scaled(1e-3, tolerance.peak))
+    moved = largest(relative(minus(z, travel.last), plus(trust.ranges, tolerance.atol)))
+    travel.last, travel.crossings = z, travel.crossings + moved
+    # With this power, the sum over all crossings stays bounded.
+    trust.limit = trust.model_tol / (1 + travel.crossings * fn.sqrt(travel.crossings))
 
 
 @routine

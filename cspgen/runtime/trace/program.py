@@ -108,7 +108,7 @@ class Program:
         self.locals: list[Buffer] = []
         self.body: list[Statement] = []
         self.mask: Value | None = None  # the lanes that assignments act on, or None for all
-        self.is_formula = False  # its operations are best left in their order
+        self.is_formula = False  # it changes nothing but its last buffer
         self.is_loops = False  # it is short, and worth all of a compiler's passes
         self.is_careful = False  # its solves choose their pivots anew
         self._open = [(0, self.body)]
