@@ -21,7 +21,16 @@ def bordered_jacobian(roots: Sequence[Node], variables: Sequence[Node]) -> Spars
     """The same with each hub as a further root and variable. A hub's row has only earlier hubs."""
     shared = hubs(roots)
     borders = [_derivatives([hub], [*variables, *shared[:k]])[0] for k, hub in enumerate(shared)]
+    # In a branch that is not taken, a hub may be undefined. Its slopes then count for nothing.
+    choices = [node for node in ancestry(roots if shared else []) if node.op == "where"]
+    guarded = set(ancestry([branch for node in choices for branch in node.args[1:]]))
+    for hub, row in zip(shared, borders, strict=True):
+        row.update({j: finite_or_zero(x) for j, x in row.items() if hub in guarded and x.varies})
     return _derivatives(roots, [*variables, *shared]) + borders
+
+
+def finite_or_zero(x: Node) -> Node:
+    return x.graph.call("where", x.graph.call("less", abs(x), 10**300), x, 0)
 
 
 def chained(bordered: Sparse, rows: int, columns: int) -> Sparse:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 
-from cspgen.algebra.calculus import Sparse, bordered_jacobian, chained, magnitudes
+from cspgen.algebra.calculus import Sparse, bordered_jacobian, chained, finite_or_zero, magnitudes
 from cspgen.algebra.graph import STATES, Node, ancestry
 from cspgen.algebra.linear import Elimination
 from cspgen.algebra.ordering import irreducible_blocks
@@ -67,11 +67,7 @@ def _finite(matrix: Sparse) -> Sparse:
     for node in ancestry([x for row in matrix for x in row.values()]):
         if node.varies and (node.op in ("sqrt", "power") or not steep.isdisjoint(node.args)):
             steep.add(node)
-
-    def bounded(x: Node) -> Node:
-        return x.graph.call("where", x.graph.call("less", abs(x), 10**300), x, 0)
-
-    return [{j: bounded(x) if x in steep else x for j, x in row.items()} for row in matrix]
+    return [{j: finite_or_zero(x) if x in steep else x for j, x in row.items()} for row in matrix]
 
 
 def shifted(matrix: Sparse, rate: Node, border: int = 0) -> Sparse:

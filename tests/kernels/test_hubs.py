@@ -7,6 +7,8 @@ from generated_support import assert_close, interpreted
 
 import cspgen
 from cspgen.algebra import calculus
+from cspgen.algebra.graph import Graph
+from cspgen.algebra.numeric import numeric_function
 from cspgen.codegen.unreduced import full_module
 
 N = 20
@@ -37,6 +39,18 @@ def test_the_bordered_system_stands_for_the_dense_one():
         verdicts.add(bool(found.overshoot[0]))
     assert verdicts == {True, False}
     assert_close(module.full_jacobian(0.0, z, module.parameters()), exact(z))
+
+
+def test_a_hub_may_be_undefined_in_a_branch_that_is_not_taken():
+    graph = Graph()
+    z = graph.inputs("z", N)
+    total = graph.sum(z)
+    field = [graph.call("where", graph.call("less", 0, total), x / total, 3 * x) for x in z]
+    assert calculus.hubs(field)
+    rows = calculus.jacobian(field, z)
+    entries = numeric_function([row[j] for row in rows for j in range(N)])
+    assert_close(entries(np.zeros(N), []).reshape(N, N), 3 * np.eye(N))
+    assert_close(entries(np.ones(N), []).reshape(N, N), np.eye(N) / N - 1 / N**2)
 
 
 @pytest.mark.parametrize("order", [0, 2])
