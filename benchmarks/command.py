@@ -11,13 +11,14 @@ from pathlib import Path
 
 from benchmarks import ROOT, machine, page
 from benchmarks.bench import Bench, corpus_folder
-from benchmarks.sections import corpus, favorable, host, scale
+from benchmarks.sections import corpus, favorable, host, mechanisms, scale
 
 SECTIONS: dict[str, Callable[[Bench], list[str]]] = {
     "corpus": corpus.run,
     "favorable": favorable.run,
     "host": host.run,
     "host-example": host.example,
+    "mechanisms": mechanisms.run,
     "scale": scale.run,
 }
 
