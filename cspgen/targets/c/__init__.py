@@ -18,6 +18,7 @@ from cspgen.targets.c.functions import Unit
 from cspgen.targets.c.statuses import STATUSES
 from cspgen.targets.recording import description, run_module
 
+_LONG_TEXT = 1_000_000  # characters, or about 15 s of gcc -O2
 _ADVANCERS = {"advance": "X", "advance_full": "Z"}
 _METHODS = {"simulate": "reduced", "simulate_full": "full"}
 # The fields of a Job, in the names of the template's simulate functions.
@@ -105,6 +106,7 @@ def write(module_source: str, stem: str) -> Sources:
         "simulators": {name: method != "reduced" for name, method in _METHODS.items()},
         "advancers": _ADVANCERS,
         "sections": sections,
+        "is_long": len(sections.common) + len(sections.with_vectors) > _LONG_TEXT,
         "eps_index": model.eps_index,
         "slow_time": model.slow_time,
         "has_written_form": model.written is not None,
