@@ -176,7 +176,8 @@ class _Body:
         return "work", self._shares[array]
 
     def _whole(self, array: Array) -> str:
-        return "{}, {}".format(*self._place(array))
+        """Numba would compile the callee anew for each bare integer."""
+        return "{}, np.intp({})".format(*self._place(array))
 
     def _element(self, array: Array, place: Term) -> str:
         if len(array.shape) < 2:
@@ -273,7 +274,8 @@ class _Body:
         margin = self._margin
         match line:
             case code.Zero(array):
-                yield f"{margin}{self._printer.clearing()}({self._whole(array)}, {array.size})"
+                given = [self._whole(array), f"np.intp({array.size})"]
+                yield from wrapped(self._printer.clearing(), given, margin)
             case code.Raise(status):
                 words = text.paragraph(self._printer.complaints[status], " " * 16).split("\n")
                 yield f"{margin}raise ValueError("
