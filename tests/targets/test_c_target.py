@@ -116,7 +116,11 @@ def test_poor_pivots_are_chosen_again_and_one_lane_will_do():
 
 
 def test_a_long_model_is_rolled_into_loops_and_keeps_off_the_stack():
-    c, module = built(CHAIN, 1, *NATIVE), compiled(CHAIN, 1)
+    """Checks of every pointer would take gcc a minute here; addresses are still checked."""
+    c, module = (
+        built(CHAIN, 1, *NATIVE, "-fno-sanitize=null,alignment,pointer-overflow"),
+        compiled(CHAIN, 1),
+    )
     source = (exported(CHAIN, 1) / "m.c").read_text("utf-8")
     assert "INDEPENDENT for" in source and "heap = malloc" in source
     p, z0 = module.parameters(), module.INITIAL
