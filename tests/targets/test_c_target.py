@@ -116,9 +116,9 @@ def test_poor_pivots_are_chosen_again_and_one_lane_will_do():
 
 
 def test_a_long_model_is_rolled_into_loops_and_keeps_off_the_stack():
-    """Checks of every pointer would take gcc a minute here; addresses are still checked."""
+    """Checks of every pointer would take a minute to compile; addresses are still checked."""
     c, module = (
-        built(CHAIN, 1, *NATIVE, "-fno-sanitize=null,alignment,pointer-overflow"),
+        built(CHAIN, 1, "clang", "-march=native", "-fno-sanitize=null,alignment,pointer-overflow"),
         compiled(CHAIN, 1),
     )
     source = (exported(CHAIN, 1) / "m.c").read_text("utf-8")
