@@ -94,6 +94,8 @@ class Built:
     def __init__(self, folder, compiler="gcc", *flags):
         self.program, driver = new_folder() / "driver", ROOT / "tests" / "targets" / "driver.c"
         flags = *STRICT, *_sanitizers(compiler), *flags, "-I.", "-pthread"
+        # AddressSanitizer pads every frame to several times its size.
+        flags += (f"-DSTACK_KB={4096 if any('address' in x for x in flags) else 192}",)
         run(compiler, *flags, driver, "m.c", "-lm", "-o", self.program, folder=folder)
         header = (folder / "m.h").read_text("utf-8")
         statuses = re.findall(r"m_(\w+) = (-?\d+),? +/\*", header)

@@ -52,7 +52,7 @@ int main(int argc, char **argv) {
   pthread_t thread;
   pthread_attr_t small;
   pthread_attr_init(&small);
-  pthread_attr_setstacksize(&small, 192 * 1024);
+  pthread_attr_setstacksize(&small, STACK_KB * 1024);
   if (pthread_create(&thread, &small, call, NULL) || pthread_join(thread, NULL)) return 1;
   fwrite(&status, sizeof status, 1, stdout);
   fwrite(a[0], sizeof(double), length[0], stdout);
