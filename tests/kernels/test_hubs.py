@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from generated_support import assert_close, interpreted
+from generated_support import assert_close, compiled
 
 import cspgen
 from cspgen.algebra import calculus
@@ -61,7 +61,7 @@ def test_hubs_leave_the_reduction_as_it_is(order, monkeypatch):
     rates |= {u: x * share - u, v: (y + u) * share - 2 * v + eps * x}
 
     def build():
-        return interpreted(
+        return compiled(
             cspgen.Model(
                 list(rates),
                 rhs=list(rates.values()),
