@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -14,6 +15,14 @@ def pytest_configure(config):
         (root := Path(folder.name, "tests")).mkdir()
         os.environ["CSPGEN_CACHE_DIR"] = str(root)
         config.option.basetemp = config.option.basetemp or str(root / "temporary")
+
+
+@pytest.fixture(autouse=True)
+def _spare_the_collector():
+    """Generated modules live on, and scanning them again and again would slow every later test."""
+    yield
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

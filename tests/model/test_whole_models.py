@@ -5,14 +5,17 @@ import pytest
 from sbml_cases import read_case
 
 import cspgen
+from cspgen.codegen.unreduced import full_module
 
 libsbml = pytest.importorskip("libsbml")
 
 
-def faults_of(file):
+def faults_of(file, standalone):
     """The reported quantities that are beyond the case's tolerance."""
     settings, times, expected = read_case(file)
-    module = cspgen.compile(cspgen.load(file), fast_modes=0)
+    model = cspgen.load(file)
+    # The same module on the package's run time saves Python from reading that anew for each case.
+    module = cspgen.compile(model, fast_modes=0) if standalone else full_module(model)
     z0, p = module.setup()
     solution = module.simulate_full(z0, times, p, rtol=1e-9)
     found = dict(zip(module.PARAMETERS, p, strict=True)) | solution.as_dict()
@@ -40,8 +43,8 @@ def faults_of(file):
     return faults
 
 
-def test_each_case_follows_its_published_trajectory(shared, monkeypatch):
-    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # these runs are shorter than their compiles
+def test_each_case_follows_its_published_trajectory(shared):
     files = sorted(shared.glob("sbml-suite/whole/*/*-sbml-*.xml"))
-    assert files
-    assert {file.name: faults for file in files if (faults := faults_of(file))} == {}
+    faults = {file.name: faults_of(file, standalone=i % 20 == 0) for i, file in enumerate(files)}
+    assert faults
+    assert {name: found for name, found in faults.items() if found} == {}
