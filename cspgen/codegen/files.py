@@ -24,6 +24,7 @@ from cspgen.errors import CspgenError
 _LONG_FUNCTION = re.compile(
     r'^(def _\w+\([\w, ]*\):)\n    """(?:.+\n){1000,}+(?=\n\n)', re.MULTILINE
 )
+_SLOW_TO_READ = 1_000_000  # characters; a smaller module gets its bytecode at its first import
 _CHECKED_BY_HASH = (3).to_bytes(4, "little")  # the flags of a .pyc file (PEP 552)
 
 
@@ -110,7 +111,12 @@ def write_module(source: str, path: Path) -> None:
     target = path.resolve()
     for written in (path, target):
         _forget_compiled_code(written)
-    # Checked by its hash, so never stale, and there even where Python writes no bytecode.
+    if len(source) > _SLOW_TO_READ:
+        _write_bytecode(source, path)
+
+
+def _write_bytecode(source: str, path: Path) -> None:
+    """Checked by its hash, so never stale, and there even where Python writes no bytecode."""
     heading = importlib.util.MAGIC_NUMBER + _CHECKED_BY_HASH
     heading += importlib.util.source_hash(source.encode())
     with contextlib.suppress(OSError):
@@ -161,8 +167,11 @@ def write_to_cache(source: str) -> Path:
 def _code(source: str, location: str) -> CodeType:
     loader = SourceFileLoader("reduced", location)
     with contextlib.suppress(OSError, EOFError, ValueError):  # the last two: damaged bytecode
-        if loader.get_data(location) == source.encode() and (code := loader.get_code("reduced")):
-            return code
+        if loader.get_data(location) == source.encode():
+            if not os.path.exists(importlib.util.cache_from_source(location)):
+                _write_bytecode(source, Path(location))
+            if code := loader.get_code("reduced"):
+                return code
     return _compiled(source, location)
 
 
