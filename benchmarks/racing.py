@@ -71,17 +71,18 @@ def output_times(t_end: float) -> np.ndarray:
 
 
 def _spent(call: Callable[[], object], count: int) -> float:
-    start = time.process_time()
+    """Under a limit on processor time, the process's own clock moves only every few ms."""
+    start = time.thread_time()
     for _ in range(count):
         call()
-    return (time.process_time() - start) / count
+    return (time.thread_time() - start) / count
 
 
 def quickest(calls: Sequence[Callable[[], object]]) -> list[float]:
     """Each call's processor time in its best batch. They take turns, so load favors none."""
     best = [_spent(call, 1) for call in calls]
-    deadline = time.process_time() + _SECONDS_FOR_EACH * len(calls)
-    while time.process_time() < deadline:
+    deadline = time.thread_time() + _SECONDS_FOR_EACH * len(calls)
+    while time.thread_time() < deadline:
         for i, call in enumerate(calls):
             if best[i] < 10 * _BATCH_SECONDS:
                 call()  # to take up its settings, and to fill the caches

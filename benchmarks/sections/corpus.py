@@ -41,7 +41,7 @@ _WAITS = {
 def run(bench: Bench) -> list[str]:
     records = list(_records(bench))
     panels = {title: gains(records, *keys) for title, keys in _PANELS.items()}
-    figure.draw(panels, bench.images / "corpus.png")
+    figure.draw({title: x for title, x in panels.items() if x}, bench.images / "corpus.png")
     return report(records, bench.every)
 
 
@@ -91,7 +91,8 @@ def _faults(record: Results) -> Iterator[str]:
     for system in ("full", "reduced"):
         if failure := record[system].get("failure"):
             reason = failure.split(": ", 1)[-1].split(". ")[0].replace("|", "/")
-            yield f"{system}: {reason[:100]}"
+            late = f" at order {published.FINE_ORDER}" * ("reduced" in record[system])
+            yield f"{system}{late}: {reason[:100]}"
     if full.get("error", 0) > _WRONG:
         how = f"is off by {small(full['error'])}" if full["success"] else "stops"
         yield f"`simulate_full` {how} at its default tolerances"
@@ -108,7 +109,7 @@ def _headline(records: Sequence[Results], every: int) -> str:
     for title, keys in _GAINS.items():
         found = [gain for _, gain in gains(records, *keys)]
         figures = map(ratio, (geometric_mean(found), min(found, default=math.nan)))
-        rows.append([title, len(found), *figures, sum(gain < 1 for gain in found)])
+        rows += [[title, len(found), *figures, sum(gain < 1 for gain in found)]] * bool(found)
     stiff = [x["reduced"] for x in records if x["reduced"].get("stiffness", 0) >= _STIFF]
     good = sum(x["verdict"] == "accurate" and x.get("error", 1) <= _INACCURATE for x in stiff)
     unjudged = sum("verdict" not in x["reduced"] for x in records)

@@ -114,6 +114,8 @@ def test_a_fresh_process_keeps_its_results_so_far(tmp_path, monkeypatch):
     source = (
         "def good(): print('noise'); return {'a': 1}\n"
         "def bad(): yield {'b': 2}; raise KeyError('c')\n"
+        "def brief():\n    from benchmarks.racing import quickest\n"
+        "    return {'seconds': quickest([int])[0]}\n"
         "def endless():\n    while True: pass\n"
     )
     (tmp_path / "some_steps.py").write_text(source)
@@ -123,6 +125,7 @@ def test_a_fresh_process_keeps_its_results_so_far(tmp_path, monkeypatch):
     found = run_steps([(steps.good,), (steps.bad,)], 60)
     assert (found["a"], found["b"], found["failure"]) == (1, 2, "KeyError: 'c'")
     assert run_steps([(steps.endless,)], 1) == {"failure": "stopped after 1 s"}
+    assert run_fresh(steps.brief)["seconds"] > 0  # the limit does not coarsen the clock
     with pytest.raises(RuntimeError, match="KeyError"):
         run_fresh(steps.bad)
 
