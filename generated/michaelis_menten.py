@@ -6290,7 +6290,7 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> None:
 # during the step, and its change is then made up for.
 
 _MOST_NEWTON_STEPS = 6
-_MOST_MISSES = 8  # in a row
+_MOST_MISSES = 12  # each good step takes off a quarter; many mean that the defect is noisy
 
 
 class _Forcing(Record):
@@ -6372,7 +6372,7 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     correction = combine([1, rate], [first, problem.solve(first)])
     surprise = combine([0.25, -0.25 * h], [correction, forcing.correction_rate])
     error += mean_square(surprise, weights) + mean_square(back, weights)
-    forcing.misses = where(error <= 1, 0.0, forcing.misses + 1)
+    forcing.misses = maximum(0.0, forcing.misses + where(error <= 1, -0.25, 1.0))
 
     def dense() -> list[Vector]:
         start, linear, *rest = step.dense()
@@ -7394,7 +7394,7 @@ def take_taylor_steps(flow: Flow) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_a10c46a81599706a"
+_NAME = "cspgen_9f9806d1144ba53d"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

@@ -73,7 +73,7 @@ def doubt_for_module(trial: Trial) -> str:
     return (
         f"This reduction was not judged accurate: up to t = {trial.assessment.survey.t_end:g} its "
         f"predicted error is {error_text(trial.accuracy.error)}, above the tolerance of "
-        f"{trial.tolerance:g}, so use simulate_hybrid, which runs the full model where it must."
+        f"{trial.tolerance:g}."
     )
 
 

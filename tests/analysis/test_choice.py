@@ -190,7 +190,7 @@ def test_the_reduction_carries_the_verdict():
     assert "expect simulate_full to be about" in " ".join(good.system.notes)
     with pytest.warns(CspgenWarning):
         poor = choose_split(model, order=0, t_end=30, fast_modes=2)
-    assert "simulate_hybrid" in poor.doubt
+    assert "not judged accurate" in poor.doubt
     assert "0 to 30" in poor.judged
 
 

@@ -17,11 +17,11 @@ from cspgen.runtime.trace.control import loop, when
 from cspgen.runtime.trace.duals import Dual, slope_of
 from cspgen.runtime.trace.memory import Record, Values, Variable, zeros
 from cspgen.runtime.trace.routines import formula, routine
-from cspgen.runtime.trace.values import Number, Vector, equal, opaque, where
+from cspgen.runtime.trace.values import Number, Vector, equal, maximum, opaque, where
 from cspgen.runtime.trace.vectors import absolute, combine, mean_square, minus, plus, scaled
 
 _MOST_NEWTON_STEPS = 6
-_MOST_MISSES = 8  # in a row
+_MOST_MISSES = 12  # each good step takes off a quarter; many mean that the defect is noisy
 
 
 class _Forcing(Record):
@@ -103,7 +103,7 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     correction = combine([1, rate], [first, problem.solve(first)])
     surprise = combine([0.25, -0.25 * h], [correction, forcing.correction_rate])
     error += mean_square(surprise, weights) + mean_square(back, weights)
-    forcing.misses = where(error <= 1, 0.0, forcing.misses + 1)
+    forcing.misses = maximum(0.0, forcing.misses + where(error <= 1, -0.25, 1.0))
 
     def dense() -> list[Vector]:
         start, linear, *rest = step.dense()
