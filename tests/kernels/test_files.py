@@ -16,7 +16,7 @@ from generated_support import ROOT, assert_close, compiled, example
 from kernel_models import planar, x, y
 
 import cspgen
-from cspgen.codegen.files import write_module
+from cspgen.codegen.files import _code, write_module
 from cspgen.codegen.rendering import MARKER
 
 IMPORT_ALONE = """
@@ -157,6 +157,7 @@ def test_the_bytecode_of_long_functions_is_what_python_would_make(tmp_path):
 
     source = f"{MARKER}\n{function('_a', 1500)}{function('_b', 2)}{function('_c', 1001)}x = 1\n"
     write_module(source, path := tmp_path / "long.py")
+    _code(source, str(path))
     stored = marshal.loads(Path(importlib.util.cache_from_source(path)).read_bytes()[16:])
     assert stored.co_consts == compile(source, str(path), "exec").co_consts
     with mock.patch.object(SourceFileLoader, "source_to_code", side_effect=AssertionError):

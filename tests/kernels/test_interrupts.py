@@ -34,7 +34,8 @@ def interrupted():
     heard = itertools.count(1)
 
     def handler(*_):
-        if next(heard) >= 10:
+        # Again only much later, in case one was swallowed, and so never while one unwinds.
+        if next(heard) % 50 == 10:
             raise KeyboardInterrupt
 
     before = signal.signal(signal.SIGVTALRM, handler)
