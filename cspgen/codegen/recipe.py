@@ -20,7 +20,14 @@ def initial_recipe(e: Formulas) -> Recipe:
     values = dict(zip(symbols, graph.inputs("values", len(symbols)), strict=True))
     given = dict(zip(symbols, graph.inputs("given", len(symbols)), strict=True))
     for symbol, formula in formulas.items():
-        worked_out = LiteralTranslator(graph, {s: values[s] for s in formula.free_symbols})(formula)
+        # Time starts at 0, where it is no state.
+        worked_out = LiteralTranslator(
+            graph,
+            {
+                s: values.get(s, graph.zero) if s == e.model.time else values[s]
+                for s in formula.free_symbols
+            },
+        )(formula)
         values[symbol] = graph.call("where", given[symbol], values[symbol], worked_out)
     summary = "The initial states and the parameters: each as it is given, or else by its formula."
     kernel = Kernel("_initial_formulas", summary, ("values", "given"), {"all": [*values.values()]})
