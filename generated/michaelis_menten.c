@@ -152,23 +152,23 @@ static int guess_scales_f1(double *b0, double *b1, double *b2, double *b3, doubl
     double v17 = (b10[1] * b1[5]) + ((b10[0] * v16) * b1[7]);
     double v18 = b1[7] * v16;
     double v19 = (b10[0] * b1[7]) + b1[5];
-    double v20 = ((b10[1] * b1[8]) * b1[9]) + v17;
+    double v20 = -(((b10[1] * b1[8]) * b1[9]) + v17);
     double v21 = v18 - v15;
     double v22 = 1.0 / v21;
     double v23 = v18 * v22;
     double v24 = ((v19 + b1[10]) + v15) - (v19 * v23);
     double v25 = -v21;
-    int v26 = 0.0 < v25;
-    int v27 = v25 < 0.0;
-    double v28 = v27 ? (-1.0) : 0.0;
-    double v29 = v26 ? 1.0 : v28;
-    int v30 = 0.0 < v24;
-    int v31 = v24 < 0.0;
-    double v32 = v31 ? (-1.0) : 0.0;
-    double v33 = v30 ? 1.0 : v32;
-    int v34 = ((v29 * v33) * (fabs(v17) + fabs(v20))) < 0.0;
+    int v26 = v17 != 0.0;
+    double v27 = v26 ? v25 : 1.0;
+    int v28 = v27 < 0.0;
+    double v29 = v28 ? (-1.0) : 1.0;
+    int v30 = v20 != 0.0;
+    double v31 = v30 ? v24 : 1.0;
+    int v32 = v31 < 0.0;
+    double v33 = v32 ? (-1.0) : 1.0;
+    int v34 = (v29 * v33) < 0.0;
     double v35 = v34 ? 1.0 : 0.0;
-    double v36 = (1.0 / v24) * ((-v20) - (v17 * (-v23)));
+    double v36 = (1.0 / v24) * (v20 - (v17 * (-v23)));
     double v37 = b10[0] + ((-v22) * (v17 - ((-v19) * v36)));
     double v38 = b10[1] + v36;
     int v39 = v35 == 0.0;
@@ -382,43 +382,43 @@ static int follow_full_f6(double *b0, double *b1, double *b2, double *b3, double
     double v13 = (v10 * b1[5]) + ((v9 * v12) * b1[7]);
     double v14 = b1[7] * v12;
     double v15 = (v9 * b1[7]) + b1[5];
-    double v16 = ((v10 * b1[8]) * b1[9]) + v13;
+    double v16 = -(((v10 * b1[8]) * b1[9]) + v13);
     double v17 = v14 - v11;
     double v18 = 1.0 / v17;
     double v19 = v14 * v18;
     double v20 = ((v15 + b1[10]) + v11) - (v15 * v19);
-    double v21 = -v19;
-    double v22 = -v15;
-    double v23 = -v18;
-    double v24 = 1.0 / v20;
-    double v25 = -v17;
-    int v26 = 0.0 < v25;
-    int v27 = v25 < 0.0;
-    double v28 = v27 ? (-1.0) : 0.0;
-    double v29 = v26 ? 1.0 : v28;
-    int v30 = 0.0 < v20;
-    int v31 = v20 < 0.0;
-    double v32 = v31 ? (-1.0) : 0.0;
-    double v33 = v30 ? 1.0 : v32;
-    int v34 = ((v29 * v33) * (fabs(v13) + fabs(v16))) < 0.0;
-    double v35 = v24 * ((-v16) - (v13 * v21));
-    double v36 = v23 * (v13 - (v22 * v35));
+    double v21 = -v17;
+    int v22 = v13 != 0.0;
+    double v23 = v22 ? v21 : 1.0;
+    int v24 = v23 < 0.0;
+    double v25 = v24 ? (-1.0) : 1.0;
+    double v26 = -v19;
+    double v27 = -v15;
+    double v28 = -v18;
+    double v29 = 1.0 / v20;
+    int v30 = v16 != 0.0;
+    double v31 = v30 ? v20 : 1.0;
+    int v32 = v31 < 0.0;
+    double v33 = v32 ? (-1.0) : 1.0;
+    int v34 = (v25 * v33) < 0.0;
+    double v35 = v29 * (v16 - (v13 * v26));
+    double v36 = v28 * (v13 - (v27 * v35));
     double v37 = 1.0 / v8;
     double v38 = v10 + (v35 * 1.544);
     double v39 = (v38 * b1[5]) + (((v9 + (v36 * 1.544)) * (v38 - b1[6])) * b1[7]);
     double v40 = v37 * (-5.6688);
     double v41 = v39 + (v40 * v36);
-    double v42 = v24 * (((-(((v38 * b1[8]) * b1[9]) + v39)) + (v40 * v35)) - (v41 * v21));
-    double v43 = v23 * (v41 - (v22 * v42));
+    double v42 = v29 * (((-(((v38 * b1[8]) * b1[9]) + v39)) + (v40 * v35)) - (v41 * v26));
+    double v43 = v28 * (v41 - (v27 * v42));
     double v44 = v10 + ((v35 * 0.9466785280815826) + (v42 * 0.2557011698983284));
     double v45 = (v9 + ((v36 * 0.9466785280815826) + (v43 * 0.2557011698983284))) * (v44 - b1[6]);
     double v46 = (v44 * b1[5]) + (v45 * b1[7]);
     double v47 = v37 * (-2.430093356833875);
     double v48 = v37 * (-0.2063599157091915);
     double v49 = (v46 + (v47 * v36)) + (v48 * v43);
-    double v50 = (((-(((v44 * b1[8]) * b1[9]) + v46)) + (v47 * v35)) + (v48 * v42)) - (v49 * v21);
-    double v51 = v24 * v50;
-    double v52 = v23 * (v49 - (v22 * v51));
+    double v50 = (((-(((v44 * b1[8]) * b1[9]) + v46)) + (v47 * v35)) + (v48 * v42)) - (v49 * v26);
+    double v51 = v29 * v50;
+    double v52 = v28 * (v49 - (v27 * v51));
     double v53 = ((v36 * 3.314825187068521) + (v43 * 2.896124015972201)) + (v52 * 0.9986419139977817);
     double v54 = ((v35 * 3.314825187068521) + (v42 * 2.896124015972201)) + (v51 * 0.9986419139977817);
     double v55 = v10 + v54;
@@ -428,8 +428,8 @@ static int follow_full_f6(double *b0, double *b1, double *b2, double *b3, double
     double v59 = v37 * (-20.47028614809616);
     double v60 = ((v56 + (v57 * v36)) + (v58 * v43)) + (v59 * v52);
     double v61 = (((-(((v55 * b1[8]) * b1[9]) + v56)) + (v57 * v35)) + (v58 * v42)) + (v59 * v51);
-    double v62 = v24 * (v61 - (v60 * v21));
-    double v63 = v23 * (v60 - (v22 * v62));
+    double v62 = v29 * (v61 - (v60 * v26));
+    double v63 = v28 * (v60 - (v27 * v62));
     double v64 = ((v36 * 1.221224509226641) + (v43 * 6.019134481288629)) + (v52 * 12.53708332932087);
     double v65 = v64 + (v63 * (-0.687886036105895));
     double v66 = ((v35 * 1.221224509226641) + (v42 * 6.019134481288629)) + (v51 * 12.53708332932087);
@@ -442,8 +442,8 @@ static int follow_full_f6(double *b0, double *b1, double *b2, double *b3, double
     double v73 = v37 * 11.7089089320616;
     double v74 = (((v69 + (v70 * v36)) + (v71 * v43)) + (v72 * v52)) + (v73 * v63);
     double v75 = (((-(((v68 * b1[8]) * b1[9]) + v69)) + (v70 * v35)) + (v71 * v42)) + (v72 * v51);
-    double v76 = v24 * ((v75 + (v73 * v62)) - (v74 * v21));
-    double v77 = v23 * (v74 - (v22 * v76));
+    double v76 = v29 * ((v75 + (v73 * v62)) - (v74 * v26));
+    double v77 = v28 * (v74 - (v27 * v76));
     double v78 = v65 + v77;
     double v79 = v67 + v76;
     double v80 = v10 + v79;
@@ -455,8 +455,8 @@ static int follow_full_f6(double *b0, double *b1, double *b2, double *b3, double
     double v86 = v37 * (-6.058818238834054);
     double v87 = ((((v81 + (v82 * v36)) + (v83 * v43)) + (v84 * v52)) + (v85 * v63)) + (v86 * v77);
     double v88 = (((-(((v80 * b1[8]) * b1[9]) + v81)) + (v82 * v35)) + (v83 * v42)) + (v84 * v51);
-    double v89 = v24 * (((v88 + (v85 * v62)) + (v86 * v76)) - (v87 * v21));
-    double v90 = v23 * (v87 - (v22 * v89));
+    double v89 = v29 * (((v88 + (v85 * v62)) + (v86 * v76)) - (v87 * v26));
+    double v90 = v28 * (v87 - (v27 * v89));
     double v91 = v78 + v90;
     double v92 = v79 + v89;
     double v93 = v9 + v91;
@@ -655,10 +655,10 @@ static int note_travel_f7(double *b0, double *b1, double *b2, double *b3) {
   double v14 = b3[4] * 0.001;
   int v15 = v11 < v13;
   double v16 = v15 ? v13 : v11;
-  b2[7] = v16;
+  b2[8] = v16;
   int v17 = v12 < v14;
   double v18 = v17 ? v14 : v12;
-  b2[8] = v18;
+  b2[9] = v18;
   double v19 = fabs(((b0[0] - v1) / (v16 + b3[1])));
   double v20 = fabs(((b0[1] - v2) / (v18 + b3[2])));
   double v21 = v19 + v20;
@@ -755,49 +755,113 @@ static LOOPS int factor_f8(double *restrict b0, double *restrict b1, double *res
   return status;
 }
 
-static LOOPS int substitute_f9(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
+static LOOPS int invert_f9(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
   int status = 0;
-  double b4[1];
   (void)b0;
   for (ptrdiff_t v1 = 0; v1 < 1; v1++) {
-    double v2 = b2[v1];
-    ptrdiff_t v3 = (ptrdiff_t)v2;
-    double v4 = b3[v1];
-    double v5 = b3[v3];
-    b3[v3] = v4;
-    b3[v1] = v5;
-    int v6 = v5 != 0.0;
-    if (v6) {
-      ptrdiff_t v7 = v1 + 1;
-      for (ptrdiff_t v8 = v7; v8 < 1; v8++) {
-        double v9 = b3[v8];
-        ptrdiff_t v10 = v8 + v1;
-        double v11 = b1[v10];
-        double v12 = v9 - (v11 * v5);
-        b3[v8] = v12;
+    ptrdiff_t v2 = v1 + v1;
+    b3[v2] = 1.0;
+  }
+  for (ptrdiff_t v3 = 0; v3 < 1; v3++) {
+    double v4 = b2[v3];
+    ptrdiff_t v5 = (ptrdiff_t)v4;
+    for (ptrdiff_t v6 = 0; v6 < 1; v6++) {
+      ptrdiff_t v7 = v5 + v6;
+      double v8 = b3[v7];
+      ptrdiff_t v9 = v3 + v6;
+      double v10 = b3[v9];
+      ptrdiff_t v11 = v3 + v6;
+      b3[v11] = v8;
+      ptrdiff_t v12 = v5 + v6;
+      b3[v12] = v10;
+    }
+    ptrdiff_t v13 = v3 + 1;
+    for (ptrdiff_t v14 = v13; v14 < 1; v14++) {
+      ptrdiff_t v15 = v14 + v3;
+      double v16 = b1[v15];
+      int v17 = v16 != 0.0;
+      if (v17) {
+        for (ptrdiff_t v18 = 0; v18 < 1; v18++) {
+          ptrdiff_t v19 = v14 + v18;
+          double v20 = b3[v19];
+          ptrdiff_t v21 = v3 + v18;
+          double v22 = b3[v21];
+          double v23 = v20 - (v16 * v22);
+          ptrdiff_t v24 = v14 + v18;
+          b3[v24] = v23;
+        }
       }
     }
   }
-  for (ptrdiff_t v13 = 0; v13 < 1; v13++) {
-    ptrdiff_t v14 = 0 - v13;
-    double v15 = b3[v14];
-    b4[0] = v15;
-    ptrdiff_t v16 = v14 + 1;
-    for (ptrdiff_t v17 = v16; v17 < 1; v17++) {
-      ptrdiff_t v18 = v14 + v17;
-      double v19 = b1[v18];
-      double v20 = b3[v17];
-      b4[0] = (b4[0] - (v19 * v20));
+  for (ptrdiff_t v25 = 0; v25 < 1; v25++) {
+    ptrdiff_t v26 = 0 - v25;
+    ptrdiff_t v27 = v26 + v26;
+    double v28 = b1[v27];
+    double v29 = 1.0 / v28;
+    for (ptrdiff_t v30 = 0; v30 < 1; v30++) {
+      ptrdiff_t v31 = v26 + v30;
+      double v32 = b3[v31];
+      double v33 = v32 * v29;
+      ptrdiff_t v34 = v26 + v30;
+      b3[v34] = v33;
     }
-    ptrdiff_t v21 = v14 + v14;
-    double v22 = b1[v21];
-    double v23 = b4[0] / v22;
-    b3[v14] = v23;
+    for (ptrdiff_t v35 = 0; v35 < v26; v35++) {
+      ptrdiff_t v36 = v35 + v26;
+      double v37 = b1[v36];
+      int v38 = v37 != 0.0;
+      if (v38) {
+        for (ptrdiff_t v39 = 0; v39 < 1; v39++) {
+          ptrdiff_t v40 = v35 + v39;
+          double v41 = b3[v40];
+          ptrdiff_t v42 = v26 + v39;
+          double v43 = b3[v42];
+          double v44 = v41 - (v37 * v43);
+          ptrdiff_t v45 = v35 + v39;
+          b3[v45] = v44;
+        }
+      }
+    }
   }
   return status;
 }
 
-static LOOPS int add_product_f10(double *restrict b0, double *restrict b1, double *restrict b2) {
+static LOOPS int add_multiple_f10(double *restrict b0, double *restrict b1, double *restrict b2) {
+  int status = 0;
+  for (ptrdiff_t v1 = 0; v1 < 1; v1++) {
+    double v2 = b1[v1];
+    double v3 = b2[v1];
+    double v4 = v2 + (b0[0] * v3);
+    b1[v1] = v4;
+  }
+  return status;
+}
+
+static LOOPS int take_over_square_f11(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
+  int status = 0;
+  double b4[1];
+  (void)b0; (void)b1; (void)b3;
+  memset(b4, 0, 1 * sizeof(double));
+  for (ptrdiff_t v1 = 0; v1 < 1; v1++) {
+    for (ptrdiff_t v2 = 0; v2 < 1; v2++) {
+      ptrdiff_t v3 = v1 + v2;
+      double v4 = b2[v3];
+      int v5 = fabs(v4) < 1e-100;
+      double v6 = v5 ? 0.0 : v4;
+      ptrdiff_t v7 = v1 + v2;
+      b1[v7] = v6;
+      ptrdiff_t v8 = v1 + v2;
+      b2[v8] = 0.0;
+      double v9 = b4[v2];
+      double v10 = v9 + (v4 * v4);
+      b4[v2] = v10;
+    }
+  }
+  double v11 = b4[0];
+  b3[0] = v11;
+  return status;
+}
+
+static LOOPS int add_product_f12(double *restrict b0, double *restrict b1, double *restrict b2) {
   int status = 0;
   for (ptrdiff_t v1 = 0; v1 < 1; v1++) {
     for (ptrdiff_t v2 = 0; v2 < 1; v2++) {
@@ -820,107 +884,102 @@ static LOOPS int add_product_f10(double *restrict b0, double *restrict b1, doubl
   return status;
 }
 
-static int judge_decay_f11(double *b0, double *b1, double *b2) {
+static int judge_decay_f13(double *b0, double *b1, double *b2) {
   int status = 0;
-  double b4[1];
-  double b7[1];
-  double b3[1];
-  double b5[1];
-  double b8[1];
-  double b6[1];
   double b9[1];
-  double b10[1];
   double b11[1];
+  double b13[1];
+  double b3[1];
+  double b4[1];
+  double b5[1];
+  double b6[1];
+  double b7[1];
+  double b8[1];
+  double b10[1];
   double b12[1];
+  double b14[1];
   (void)b2;
-  double v1 = ((b1[7] * (b0[1] - b1[6])) - ((b0[0] * b1[7]) + b1[5])) * (-1.0);
+  double v1 = (b1[7] * (b0[1] - b1[6])) - ((b0[0] * b1[7]) + b1[5]);
+  double v2 = fabs((1.0 / v1));
+  int v3 = v1 < 0.0;
+  double v4 = v3 ? 1.0 : 0.0;
+  double v5 = -v2;
+  int v6 = (1.0 - v4) != 0.0;
+  double v7 = v6 ? v5 : v2;
+  double v8 = v1 * (-1.0);
   memset(b3, 0, 1 * sizeof(double));
   b2[0] = 0.0;
-  b3[0] = v1;
-  double v2 = b3[0];
-  double v3 = (v2 / 1.0) - b0[2];
-  int v4 = 0.0 < v3;
-  if (v4) {
-    for (ptrdiff_t v5 = 0; v5 < 1; v5++) {
-      ptrdiff_t v6 = v5 + v5;
-      double v7 = b3[v6];
-      double v8 = v7 + (v3 - b0[2]);
-      ptrdiff_t v9 = v5 + v5;
-      b3[v9] = v8;
+  b3[0] = v8;
+  double v9 = b3[0];
+  double v10 = (v9 / 1.0) - b0[2];
+  int v11 = 0.0 < v10;
+  if (v11) {
+    double v12 = v10 * 1e-12;
+    double v13 = 1.0 / fabs(v7);
+    int v14 = v13 < v10;
+    double v15 = v14 ? v13 : v10;
+    int v16 = v12 < v15;
+    double v17 = v16 ? v15 : v12;
+    double v18 = v10 * v17;
+    double v19 = sqrt(v18);
+    for (ptrdiff_t v20 = 0; v20 < 1; v20++) {
+      ptrdiff_t v21 = v20 + v20;
+      double v22 = b3[v21];
+      double v23 = v22 + (v19 - b0[2]);
+      ptrdiff_t v24 = v20 + v20;
+      b3[v24] = v23;
     }
-    if ((status = factor_f8(b4, b3, b5))) goto end;
-    for (ptrdiff_t v10 = 0; v10 < 1; v10++) {
-      for (ptrdiff_t v11 = 0; v11 < 1; v11++) {
-        double v12 = (double)v11;
-        double v13 = (double)v10;
-        int v14 = v12 == v13;
-        double v15 = v14 ? 1.0 : 0.0;
-        b6[v11] = v15;
-      }
-      if ((status = substitute_f9(b7, b3, b5, b6))) goto end;
-      for (ptrdiff_t v16 = 0; v16 < 1; v16++) {
-        double v17 = b6[v16];
-        ptrdiff_t v18 = v16 + v10;
-        b8[v18] = v17;
-      }
-    }
-    b9[0] = 0.0;
-    for (ptrdiff_t v19 = 0; v19 < 1; v19++) {
-      double v20 = b8[v19];
-      double v21 = v20 * (v3 * 2.0);
-      b8[v19] = v21;
-    }
-    for (ptrdiff_t v22 = 0; v22 < 1; v22++) {
-      ptrdiff_t v23 = v22 + v22;
-      double v24 = b8[v23];
-      double v25 = v24 - 1.0;
-      ptrdiff_t v26 = v22 + v22;
-      b8[v26] = v25;
+    memset(b4, 0, 1 * sizeof(double));
+    memset(b5, 0, 1 * sizeof(double));
+    b6[0] = 0.0;
+    b7[0] = 0.0;
+    double v25 = v19 * 2.0;
+    memset(b8, 0, 1 * sizeof(double));
+    if ((status = factor_f8(b9, b3, b10))) goto end;
+    if ((status = invert_f9(b11, b3, b10, b8))) goto end;
+    b12[0] = v25;
+    if ((status = add_multiple_f10(b12, b5, b8))) goto end;
+    for (ptrdiff_t v26 = 0; v26 < 1; v26++) {
+      ptrdiff_t v27 = v26 + v26;
+      double v28 = b5[v27];
+      double v29 = v28 - 1.0;
+      ptrdiff_t v30 = v26 + v26;
+      b5[v30] = v29;
     }
     for (;;) {
-      b10[0] = 0.0;
-      memset(b11, 0, 1 * sizeof(double));
-      for (ptrdiff_t v27 = 0; v27 < 1; v27++) {
-        double v28 = b8[v27];
-        double v29 = b8[v27];
-        b10[0] = (b10[0] + (v28 * v29));
-      }
-      int v30 = b10[0] < 0.25;
-      double v31 = v30 ? 1.0 : 0.0;
-      b2[0] = v31;
-      double v32 = b9[0] + 1.0;
-      b9[0] = v32;
-      int v33 = 0.25 <= b10[0];
-      int v34 = b10[0] < 1e+150;
-      int v35 = v33 & v34;
-      int v36 = v32 < 60.0;
-      int v37 = v35 & v36;
-      if (!v37) break;
-      double v38 = 1.0;
-      b12[0] = v38;
-      if ((status = add_product_f10(b12, b11, b8))) goto end;
-      for (ptrdiff_t v39 = 0; v39 < 1; v39++) {
-        double v40 = b11[v39];
-        b8[v39] = v40;
-      }
+      if ((status = take_over_square_f11(b13, b4, b5, b6))) goto end;
+      int v31 = b6[0] < 0.25;
+      double v32 = v31 ? 1.0 : 0.0;
+      b2[0] = v32;
+      double v33 = b7[0] + 1.0;
+      b7[0] = v33;
+      int v34 = 0.25 <= b6[0];
+      int v35 = b6[0] < 1e+150;
+      int v36 = v34 & v35;
+      int v37 = v33 < 60.0;
+      int v38 = v36 & v37;
+      if (!v38) break;
+      double v39 = 1.0;
+      b14[0] = v39;
+      if ((status = add_product_f12(b14, b5, b4))) goto end;
     }
   }
   end:
   return status;
 }
 
-static int judge_decay_f12(double *b0, double *b1, double *b2) {
+static int judge_decay_f14(double *b0, double *b1, double *b2) {
   int status = 0;
   double b3[3];
   b3[0] = b0[0];
   b3[1] = b0[1];
   b3[2] = b0[2];
-  if ((status = judge_decay_f11(b3, b1, b2))) goto end;
+  if ((status = judge_decay_f13(b3, b1, b2))) goto end;
   end:
   return status;
 }
 
-static int land_along_N_f13(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int land_along_N_f15(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   (void)b0; (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9; (void)b10; (void)b11; (void)b13;
   double v1 = b12[8];
@@ -980,7 +1039,7 @@ static int land_along_N_f13(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int reach_manifold_f14(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14) {
+static int reach_manifold_f16(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14) {
   int status = 0;
   double b16[1];
   double b22[1];
@@ -1118,7 +1177,7 @@ static int reach_manifold_f14(double *b0, double *b1, double *b2, double *b3, do
     b12[7] = v84;
     b12[2] = (v71 + v74);
     b12[3] = ((-((v52 * ((v46 * v71) - (v47 * v73))) + v73)) + v75);
-    int v85 = v79 == 1.0;
+    int v85 = 0.5 <= v79;
     int v86 = v44 & v85;
     int v87 = b11[1] != 0.0;
     double v88 = v87 ? 1.0 : 0.001;
@@ -1135,11 +1194,11 @@ static int reach_manifold_f14(double *b0, double *b1, double *b2, double *b3, do
     int v99 = b2[5] != 0.0;
     double v100 = (v98 / 2.0) * (b2[3] + b2[4]);
     double v101 = v99 ? 0.0 : v100;
-    int v102 = b11[7] < v94;
-    double v103 = v102 ? b11[7] : v94;
+    int v102 = b11[8] < v94;
+    double v103 = v102 ? b11[8] : v94;
     double v104 = v103 + (b2[1] + (v101 + (v98 * b2[7])));
-    int v105 = b11[8] < v96;
-    double v106 = v105 ? b11[8] : v96;
+    int v105 = b11[9] < v96;
+    double v106 = v105 ? b11[9] : v96;
     double v107 = v106 + (b2[2] + (v101 + (v98 * b2[8])));
     double v108 = v5 - b15[1];
     double v109 = v6 - v84;
@@ -1222,62 +1281,64 @@ static int reach_manifold_f14(double *b0, double *b1, double *b2, double *b3, do
     double v183 = b15[9];
     b15[9] = v182;
     int v184 = b11[1] != 0.0;
-    double v185 = b3[0] - b15[3];
-    double v186 = v184 ? 1.0 : 0.0;
-    double v187 = (v186 * 0.25) * v185;
-    double v188 = v182 * fabs(v82);
-    int v189 = v187 < v188;
-    double v190 = v189 ? v188 : v187;
-    int v191 = 0.0 < v185;
-    double v192 = v185 * 4.0;
-    double v193 = v191 ? v192 : 1e+300;
-    double v194 = v86 ? v190 : v193;
-    b14[2] = (b3[0] + v194);
-    double v195 = b15[8] + 1.0;
-    b15[8] = v195;
-    double v196 = v176 ? 32.0 : 8.0;
-    double v197 = v196 + ((b3[6] - b15[0]) * 0.5);
-    int v198 = 8.0 < v195;
-    double v199 = v198 ? 8.0 : v195;
-    double v200 = v199 + 4.0;
-    double v201 = v184 ? v197 : v200;
-    b14[3] = v201;
-    int v202 = 0.0 <= b15[7];
-    int v203 = v176 & v202;
-    double v204 = b3[0] - b15[7];
-    double v205 = v203 ? v204 : 0.0;
-    int v206 = (v183 - v182) < 0.5;
-    int v207 = (b15[10] * 2.0) < v205;
-    int v208 = v206 & v207;
-    double v209 = b3[0] - v205;
-    double v210 = v176 ? v209 : (-1.0);
-    b15[7] = v210;
-    int v211 = v179 == 0.0;
-    int v212 = v211 & v184;
-    int v213 = v212 & v208;
-    if (v213) {
+    int v185 = v182 < 0.0;
+    double v186 = v185 ? 0.0 : v182;
+    double v187 = b3[0] - b15[3];
+    double v188 = v184 ? 1.0 : 0.0;
+    double v189 = (v188 * 0.25) * v187;
+    double v190 = v186 * fabs(v82);
+    int v191 = v189 < v190;
+    double v192 = v191 ? v190 : v189;
+    int v193 = 0.0 < v187;
+    double v194 = v187 * 4.0;
+    double v195 = v193 ? v194 : 1e+300;
+    double v196 = v86 ? v192 : v195;
+    b14[2] = (b3[0] + v196);
+    double v197 = b15[8] + 1.0;
+    b15[8] = v197;
+    double v198 = v176 ? 32.0 : 8.0;
+    double v199 = v198 + ((b3[6] - b15[0]) * 0.5);
+    int v200 = 8.0 < v197;
+    double v201 = v200 ? 8.0 : v197;
+    double v202 = v201 + 4.0;
+    double v203 = v184 ? v199 : v202;
+    b14[3] = v203;
+    int v204 = 0.0 <= b15[7];
+    int v205 = v176 & v204;
+    double v206 = b3[0] - b15[7];
+    double v207 = v205 ? v206 : 0.0;
+    int v208 = (v183 - v182) < 0.5;
+    int v209 = (b15[10] * 2.0) < v207;
+    int v210 = v208 & v209;
+    double v211 = b3[0] - v207;
+    double v212 = v176 ? v211 : (-1.0);
+    b15[7] = v212;
+    int v213 = v179 == 0.0;
+    int v214 = v213 & v184;
+    int v215 = v214 & v210;
+    if (v215) {
       b20[0] = 0.0;
-      b15[10] = v205;
+      b15[10] = v207;
       b21[0] = b15[1];
       b21[1] = b15[2];
-      b21[2] = (30.0 / v205);
-      if ((status = judge_decay_f12(b21, b1, b20))) goto end;
-      int v214 = b20[0] != 0.0;
-      double v215 = v214 ? 3.0 : 0.0;
-      b3[5] = v215;
+      b21[2] = (30.0 / v207);
+      if ((status = judge_decay_f14(b21, b1, b20))) goto end;
+      int v216 = b20[0] != 0.0;
+      double v217 = v216 ? 3.0 : 0.0;
+      b3[5] = v217;
     }
   }
-  int v216 = b3[5] == 3.0;
-  int v217 = b15[0] < b3[6];
-  int v218 = v216 & v217;
-  if (v218) {
-    if ((status = land_along_N_f13(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
+  int v218 = b3[5] == 3.0;
+  int v219 = b15[0] < b3[6];
+  int v220 = v218 & v219;
+  if (v220) {
+    if ((status = land_along_N_f15(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
   }
   end:
   return status;
 }
 
-static int expansion_f15(double *b0, double *b1, double *b2) {
+static int expansion_f17(double *b0, double *b1, double *b2) {
   int status = 0;
   (void)b2;
   b2[0] = b0[0];
@@ -1373,7 +1434,7 @@ static int expansion_f15(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int judge_series_f16(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13) {
+static int judge_series_f18(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13) {
   int status = 0;
   (void)b1; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9; (void)b10; (void)b13;
   double v1 = fabs(b12[10]) * 100.0;
@@ -1400,10 +1461,10 @@ static int judge_series_f16(double *b0, double *b1, double *b2, double *b3, doub
   int v22 = b2[5] != 0.0;
   double v23 = (v21 / 2.0) * (b2[3] + b2[4]);
   double v24 = v22 ? 0.0 : v23;
-  int v25 = b11[7] < v17;
-  double v26 = v25 ? b11[7] : v17;
-  int v27 = b11[8] < v19;
-  double v28 = v27 ? b11[8] : v19;
+  int v25 = b11[8] < v17;
+  double v26 = v25 ? b11[8] : v17;
+  int v27 = b11[9] < v19;
+  double v28 = v27 ? b11[9] : v19;
   int v29 = b11[1] != 0.0;
   int v30 = v29 & v7;
   double v31 = b11[2] * (v26 + (b2[1] + (v24 + (v21 * b2[7]))));
@@ -1442,7 +1503,7 @@ static int judge_series_f16(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int take_taylor_steps_f17(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b13[1];
   double b14[1];
@@ -1460,7 +1521,7 @@ static int take_taylor_steps_f17(double *b0, double *b1, double *b2, double *b3,
   b14[0] = 0.0;
   b15[0] = b12[0];
   b15[1] = b12[1];
-  if ((status = expansion_f15(b15, b1, b16))) goto end;
+  if ((status = expansion_f17(b15, b1, b16))) goto end;
   b17[0] = b16[0];
   b17[1] = b16[1];
   b17[2] = b16[2];
@@ -1496,162 +1557,167 @@ static int take_taylor_steps_f17(double *b0, double *b1, double *b2, double *b3,
     double v18 = v17 ? v16 : b3[4];
     b3[4] = v18;
     int v19 = ((((v4 * v4) + (v5 * v5)) * 0.5) * 7.839999999999999) < (((v18 * 36.0) * v18) * v8);
-    double v20 = v19 ? 1.0 : (-0.25);
-    double v21 = b13[0] + v20;
-    int v22 = 0.0 < v21;
-    double v23 = v22 ? v21 : 0.0;
-    b13[0] = v23;
-    double v24 = b3[0];
-    double v25 = fabs((b3[1] - v24));
-    int v26 = v25 <= (v18 * 1.1);
-    double v27 = v26 ? v25 : v18;
-    int v28 = b3[2] < v27;
-    double v29 = v28 ? b3[2] : v27;
-    double v30 = b3[3] * v29;
-    double v31 = b17[10] + (v30 * b17[12]);
-    double v32 = b17[11] + (v30 * b17[13]);
-    double v33 = b17[8] + (v30 * v31);
-    double v34 = b17[9] + (v30 * v32);
-    double v35 = b17[6] + (v30 * v33);
-    double v36 = b17[7] + (v30 * v34);
-    double v37 = b17[4] + (v30 * v35);
-    double v38 = b17[5] + (v30 * v36);
-    double v39 = b17[2] + (v30 * v37);
-    double v40 = b17[3] + (v30 * v38);
-    double v41 = v30 * (v37 + (v30 * (v35 + (v30 * (v33 + (v30 * (v31 + (v30 * b17[12]))))))));
-    double v42 = v39 + v41;
-    double v43 = v30 * (v38 + (v30 * (v36 + (v30 * (v34 + (v30 * (v32 + (v30 * b17[13]))))))));
-    double v44 = v40 + v43;
-    double v45 = b17[0] + (v30 * v39);
-    double v46 = b17[1] + (v30 * v40);
-    double v47 = b12[0] + (v30 * v39);
-    b18[0] = v47;
-    double v48 = b12[1] + (v30 * v40);
-    double v49 = (1.0 / ((v47 * b1[7]) + b1[5])) * ((v48 * b1[5]) + ((v47 * (v48 - b1[6])) * b1[7]));
-    double v50 = v48 + (-v49);
-    b18[1] = v50;
-    if ((status = expansion_f15(b18, b1, b19))) goto end;
-    double v51 = b19[2] - v42;
-    double v52 = b19[3] - v44;
-    double v53 = (b19[0] - v45) * v1;
-    double v54 = (b19[1] - v46) * v2;
-    double v55 = v51 * v1;
-    double v56 = v52 * v2;
-    double v57 = b19[14] * v2;
-    double v58 = ((v30 * 0.04000000000000001) * v30) * (((v55 * v55) + (v56 * v56)) * 0.5);
-    double v59 = ((((v53 * v53) + (v54 * v54)) * 0.5) + v58) + ((v57 * v57) * 0.5);
-    int v60 = v59 <= 1.0;
-    int v61 = 0.0 < (b19[18] * b12[10]);
-    int v62 = v60 & v61;
-    int v63 = b19[17] == 1.0;
+    double v20 = v19 ? 1.0 : 0.0;
+    int v21 = 0.0 < v20;
+    double v22 = v21 ? v20 : (-0.25);
+    double v23 = b13[0] + v22;
+    int v24 = 0.0 < v23;
+    double v25 = v24 ? v23 : 0.0;
+    b13[0] = v25;
+    double v26 = b3[0];
+    double v27 = fabs((b3[1] - v26));
+    int v28 = v27 <= (v18 * 1.1);
+    double v29 = v28 ? v27 : v18;
+    int v30 = b3[2] < v29;
+    double v31 = v30 ? b3[2] : v29;
+    double v32 = b3[3] * v31;
+    double v33 = b17[10] + (v32 * b17[12]);
+    double v34 = b17[11] + (v32 * b17[13]);
+    double v35 = b17[8] + (v32 * v33);
+    double v36 = b17[9] + (v32 * v34);
+    double v37 = b17[6] + (v32 * v35);
+    double v38 = b17[7] + (v32 * v36);
+    double v39 = b17[4] + (v32 * v37);
+    double v40 = b17[5] + (v32 * v38);
+    double v41 = b17[2] + (v32 * v39);
+    double v42 = b17[3] + (v32 * v40);
+    double v43 = v32 * (v39 + (v32 * (v37 + (v32 * (v35 + (v32 * (v33 + (v32 * b17[12]))))))));
+    double v44 = v41 + v43;
+    double v45 = v32 * (v40 + (v32 * (v38 + (v32 * (v36 + (v32 * (v34 + (v32 * b17[13]))))))));
+    double v46 = v42 + v45;
+    double v47 = b17[0] + (v32 * v41);
+    double v48 = b17[1] + (v32 * v42);
+    double v49 = b12[0] + (v32 * v41);
+    b18[0] = v49;
+    double v50 = b12[1] + (v32 * v42);
+    double v51 = (1.0 / ((v49 * b1[7]) + b1[5])) * ((v50 * b1[5]) + ((v49 * (v50 - b1[6])) * b1[7]));
+    double v52 = v50 + (-v51);
+    b18[1] = v52;
+    if ((status = expansion_f17(b18, b1, b19))) goto end;
+    double v53 = b19[2] - v44;
+    double v54 = b19[3] - v46;
+    double v55 = (b19[0] - v47) * v1;
+    double v56 = (b19[1] - v48) * v2;
+    double v57 = v53 * v1;
+    double v58 = v54 * v2;
+    double v59 = b19[14] * v2;
+    double v60 = ((v32 * 0.04000000000000001) * v32) * (((v57 * v57) + (v58 * v58)) * 0.5);
+    double v61 = ((((v55 * v55) + (v56 * v56)) * 0.5) + v60) + ((v59 * v59) * 0.5);
+    int v62 = v61 <= 1.0;
+    int v63 = 0.0 < (b19[18] * b12[10]);
     int v64 = v62 & v63;
-    double v65 = fabs(v47);
-    double v66 = fabs(v50);
-    int v67 = b11[7] < v65;
-    double v68 = v67 ? b11[7] : v65;
-    int v69 = b11[8] < v66;
-    double v70 = v69 ? b11[8] : v66;
-    int v71 = b11[1] != 0.0;
-    double v72 = v71 ? 0.003 : 0.0;
-    int v73 = b2[5] != 0.0;
-    double v74 = (v72 / 2.0) * (b2[3] + b2[4]);
-    double v75 = v73 ? 0.0 : v74;
-    int v76 = 0.0 <= (b11[2] * (v68 + (v75 + (v72 * b2[7]))));
-    int v77 = fabs(b19[15]) <= (b11[2] * (v70 + (v75 + (v72 * b2[8]))));
-    int v78 = 0.0 < b3[3];
-    int v79 = v78 & v76;
-    int v80 = v79 & v77;
-    double v81 = v80 ? 1.0 : 0.0;
-    b20[0] = v81;
-    int v82 = v81 == 0.0;
-    int v83 = v64 & v82;
-    if (v83) {
-      b21[0] = v47;
-      b21[1] = v50;
+    int v65 = 0.5 <= b19[17];
+    int v66 = v64 & v65;
+    double v67 = fabs(v49);
+    double v68 = fabs(v52);
+    int v69 = b11[8] < v67;
+    double v70 = v69 ? b11[8] : v67;
+    int v71 = b11[9] < v68;
+    double v72 = v71 ? b11[9] : v68;
+    int v73 = b11[1] != 0.0;
+    double v74 = v73 ? 0.003 : 0.0;
+    int v75 = b2[5] != 0.0;
+    double v76 = (v74 / 2.0) * (b2[3] + b2[4]);
+    double v77 = v75 ? 0.0 : v76;
+    int v78 = 0.0 <= (b11[2] * (v70 + (v77 + (v74 * b2[7]))));
+    int v79 = fabs(b19[15]) <= (b11[2] * (v72 + (v77 + (v74 * b2[8]))));
+    int v80 = 0.0 < b3[3];
+    int v81 = v80 & v78;
+    int v82 = v81 & v79;
+    double v83 = v82 ? 1.0 : 0.0;
+    b20[0] = v83;
+    int v84 = v83 == 0.0;
+    int v85 = v66 & v84;
+    if (v85) {
+      b21[0] = v49;
+      b21[1] = v52;
       b21[2] = b19[15];
       b21[3] = b19[16];
-      if ((status = judge_series_f16(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b20))) goto end;
+      if ((status = judge_series_f18(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b20))) goto end;
     }
-    int v84 = b20[0] != 0.0;
-    int v85 = v64 & v84;
-    double v86 = fabs(v30);
-    double v87 = fabs(b19[18]) - fabs(b12[10]);
-    int v88 = 0.0 < v87;
-    double v89 = (v86 * fabs(b12[10])) / v87;
-    double v90 = v86 * 3.0;
-    double v91 = v88 ? v89 : v90;
-    double v92 = v86 * 3.0;
-    double v93 = fabs(b12[10]);
-    int v94 = v91 < v93;
-    double v95 = v94 ? v93 : v91;
-    int v96 = v95 < v92;
-    double v97 = v96 ? v95 : v92;
-    int v98 = v59 < 1e+30;
-    double v99 = v98 ? v59 : 1e+30;
-    int v100 = v99 < 1e-30;
-    double v101 = v100 ? 1e-30 : v99;
-    double v102 = to_bits(v101);
-    double v103 = (v102 * (-0.125)) + 1198522368.0;
-    double v104 = from_bits(v103);
-    double v105 = (v86 * 0.9) * v104;
-    int v106 = v105 < v97;
-    double v107 = v106 ? v105 : v97;
-    int v108 = v107 < (v16 * 0.5);
-    int v109 = v107 < (fabs(v30) * 2.0);
-    int v110 = v108 & v109;
-    double v111 = v110 ? 0.5 : (-0.25);
-    double v112 = v85 ? v111 : 1.0;
-    double v113 = b14[0] + v112;
-    int v114 = 0.0 < v113;
-    double v115 = v114 ? v113 : 0.0;
-    b14[0] = v115;
-    double v116 = fabs(v30) * 0.6;
-    double v117 = v85 ? v107 : v116;
-    b3[4] = v117;
-    int v118 = fabs((b3[1] - b3[0])) <= fabs(v30);
-    double v119 = b3[0] + v30;
-    double v120 = v118 ? b3[1] : v119;
-    double v121 = v85 ? v120 : b3[0];
-    b3[0] = v121;
+    int v86 = b20[0] != 0.0;
+    int v87 = v66 & v86;
+    double v88 = fabs(v32);
+    double v89 = fabs(b19[18]) - fabs(b12[10]);
+    int v90 = 0.0 < v89;
+    double v91 = (v88 * fabs(b12[10])) / v89;
+    double v92 = v88 * 3.0;
+    double v93 = v90 ? v91 : v92;
+    double v94 = v88 * 3.0;
+    double v95 = fabs(b12[10]);
+    int v96 = v93 < v95;
+    double v97 = v96 ? v95 : v93;
+    int v98 = v97 < v94;
+    double v99 = v98 ? v97 : v94;
+    int v100 = v61 < 1e+30;
+    double v101 = v100 ? v61 : 1e+30;
+    int v102 = v101 < 1e-30;
+    double v103 = v102 ? 1e-30 : v101;
+    double v104 = to_bits(v103);
+    double v105 = (v104 * (-0.125)) + 1198522368.0;
+    double v106 = from_bits(v105);
+    double v107 = (v88 * 0.9) * v106;
+    int v108 = v107 < v99;
+    double v109 = v108 ? v107 : v99;
+    int v110 = v109 < (v16 * 0.5);
+    int v111 = v109 < (fabs(v32) * 2.0);
+    int v112 = v110 & v111;
+    double v113 = v112 ? 1.0 : 0.0;
+    double v114 = v113 * 0.5;
+    double v115 = v87 ? v114 : 1.0;
+    int v116 = 0.0 < v115;
+    double v117 = v116 ? v115 : (-0.25);
+    double v118 = b14[0] + v117;
+    int v119 = 0.0 < v118;
+    double v120 = v119 ? v118 : 0.0;
+    b14[0] = v120;
+    double v121 = fabs(v32) * 0.6;
+    double v122 = v87 ? v109 : v121;
+    b3[4] = v122;
+    int v123 = fabs((b3[1] - b3[0])) <= fabs(v32);
+    double v124 = b3[0] + v32;
+    double v125 = v123 ? b3[1] : v124;
+    double v126 = v87 ? v125 : b3[0];
+    b3[0] = v126;
     b3[6] = (b3[6] + 1.0);
-    int v122 = ((fabs(v121) * 1e-15) + 1e-300) < v117;
-    double v123 = v122 ? 0.0 : 10.0;
-    double v124 = b3[7] + 1.0;
-    b3[7] = v124;
-    int v125 = b3[8] < v124;
-    double v126 = v125 ? 11.0 : v123;
-    int v127 = v121 == b3[1];
-    int v128 = v85 & v127;
-    double v129 = v128 ? 1.0 : v126;
-    b3[5] = v129;
-    if (v85) {
-      int v130 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v130) {
-        double v131 = b17[0];
-        double v132 = b17[1];
-        double v133 = b17[2];
-        double v134 = b17[3];
-        double v135 = b17[4];
-        double v136 = b17[5];
-        double v137 = b17[6];
-        double v138 = b17[7];
-        double v139 = b17[8];
-        double v140 = b17[9];
-        double v141 = b17[10];
-        double v142 = b17[11];
-        double v143 = b17[12];
-        double v144 = b17[13];
+    int v127 = ((fabs(v126) * 1e-15) + 1e-300) < v122;
+    double v128 = v127 ? 0.0 : 10.0;
+    double v129 = b3[7] + 1.0;
+    b3[7] = v129;
+    int v130 = b3[8] < v129;
+    double v131 = v130 ? 11.0 : v128;
+    int v132 = v126 == b3[1];
+    int v133 = v87 & v132;
+    double v134 = v133 ? 1.0 : v131;
+    b3[5] = v134;
+    if (v87) {
+      int v135 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v135) {
+        double v136 = b17[0];
+        double v137 = b17[1];
+        double v138 = b17[2];
+        double v139 = b17[3];
+        double v140 = b17[4];
+        double v141 = b17[5];
+        double v142 = b17[6];
+        double v143 = b17[7];
+        double v144 = b17[8];
+        double v145 = b17[9];
+        double v146 = b17[10];
+        double v147 = b17[11];
+        double v148 = b17[12];
+        double v149 = b17[13];
         for (;;) {
-          double v145 = (b7[3] - v24) / 1.0;
-          double v146 = v135 + (v145 * (v137 + (v145 * (v139 + (v145 * (v141 + (v145 * v143)))))));
-          double v147 = v136 + (v145 * (v138 + (v145 * (v140 + (v145 * (v142 + (v145 * v144)))))));
-          b22[0] = (v131 + (v145 * (v133 + (v145 * v146))));
-          b22[1] = (v132 + (v145 * (v134 + (v145 * v147))));
-          double v148 = 3.0;
-          b22[2] = v148;
+          double v150 = (b7[3] - v26) / 1.0;
+          double v151 = v140 + (v150 * (v142 + (v150 * (v144 + (v150 * (v146 + (v150 * v148)))))));
+          double v152 = v141 + (v150 * (v143 + (v150 * (v145 + (v150 * (v147 + (v150 * v149)))))));
+          b22[0] = (v136 + (v150 * (v138 + (v150 * v151))));
+          b22[1] = (v137 + (v150 * (v139 + (v150 * v152))));
+          double v153 = 3.0;
+          b22[2] = v153;
           if ((status = write_row_f2(b22, b4, b5, b6, b7, b3))) goto end;
-          int v149 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v149) break;
+          int v154 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v154) break;
         }
       }
       b17[0] = b19[0];
@@ -1669,63 +1735,63 @@ static int take_taylor_steps_f17(double *b0, double *b1, double *b2, double *b3,
       b17[12] = b19[12];
       b17[13] = b19[13];
       b12[10] = b19[18];
-      double v150 = v30 / 7.5;
-      b12[0] = (v47 + (v150 * v51));
-      b12[1] = ((v50 + b19[14]) + (v150 * v52));
-      int v151 = 0.0 < b3[3];
-      if (v151) {
-        double v152 = fabs(v47);
-        double v153 = fabs(v50);
-        int v154 = b2[3] < v152;
-        double v155 = v154 ? v152 : b2[3];
-        b2[3] = v155;
-        int v156 = b2[4] < v153;
-        double v157 = v156 ? v153 : b2[4];
-        b2[4] = v157;
-        double v158 = fabs(b19[15]);
-        int v159 = b11[5] < 0.0;
-        double v160 = v159 ? 0.0 : b11[5];
-        b11[5] = v160;
-        int v161 = b11[6] < v158;
-        double v162 = v161 ? v158 : b11[6];
-        b11[6] = v162;
-        int v163 = b11[1] != 0.0;
-        int v164 = !v163;
-        if (v164) {
-          b23[0] = v47;
-          b23[1] = v50;
+      double v155 = v32 / 7.5;
+      b12[0] = (v49 + (v155 * v53));
+      b12[1] = ((v52 + b19[14]) + (v155 * v54));
+      int v156 = 0.0 < b3[3];
+      if (v156) {
+        double v157 = fabs(v49);
+        double v158 = fabs(v52);
+        int v159 = b2[3] < v157;
+        double v160 = v159 ? v157 : b2[3];
+        b2[3] = v160;
+        int v161 = b2[4] < v158;
+        double v162 = v161 ? v158 : b2[4];
+        b2[4] = v162;
+        double v163 = fabs(b19[15]);
+        int v164 = b11[5] < 0.0;
+        double v165 = v164 ? 0.0 : b11[5];
+        b11[5] = v165;
+        int v166 = b11[6] < v163;
+        double v167 = v166 ? v163 : b11[6];
+        b11[6] = v167;
+        int v168 = b11[1] != 0.0;
+        int v169 = !v168;
+        if (v169) {
+          b23[0] = v49;
+          b23[1] = v52;
           if ((status = note_travel_f7(b23, b10, b11, b2))) goto end;
         }
       }
     }
-    double v165 = b9[0] + 2.0;
-    b9[0] = v165;
-    int v166 = 50000.0 < v165;
-    if (v166) {
+    double v170 = b9[0] + 2.0;
+    b9[0] = v170;
+    int v171 = 50000.0 < v170;
+    if (v171) {
       b9[0] = 0.0;
-      double v167 = b8[0];
-      int v168 = v167 != 0.0;
-      if (v168) {
+      double v172 = b8[0];
+      int v173 = v172 != 0.0;
+      if (v173) {
         status = 1; goto end;
       }
     }
-    int v169 = 2.5 <= b14[0];
-    int v170 = b1[4] != 0.0;
-    double v171 = v170 ? 20.0 : 120.0;
-    int v172 = 6.0 <= b13[0];
-    int v173 = (v171 * b3[4]) < (b3[1] - b3[0]);
-    int v174 = v172 & v173;
-    int v175 = v169 | v174;
-    int v176 = b3[5] == 0.0;
-    int v177 = !v175;
-    int v178 = v176 & v177;
-    if (!v178) break;
+    int v174 = 2.5 <= b14[0];
+    int v175 = b1[4] != 0.0;
+    double v176 = v175 ? 20.0 : 120.0;
+    int v177 = 6.0 <= b13[0];
+    int v178 = (v176 * b3[4]) < (b3[1] - b3[0]);
+    int v179 = v177 & v178;
+    int v180 = v174 | v179;
+    int v181 = b3[5] == 0.0;
+    int v182 = !v180;
+    int v183 = v181 & v182;
+    if (!v183) break;
   }
   end:
   return status;
 }
 
-static PART void move_base_point_f18(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f20(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[8] = v1;
   double v2 = fabs((b0[1] - v1));
@@ -1854,7 +1920,7 @@ static PART void move_base_point_f18(double *b0, double *b1, double *b2, double 
   b1[20] = v110;
 }
 
-static PART void move_base_point_f19(double *b0, double *b1) {
+static PART void move_base_point_f21(double *b0, double *b1) {
   double v1 = -b0[45];
   int v2 = (1.0 - b0[46]) != 0.0;
   double v3 = v2 ? v1 : b0[45];
@@ -1996,7 +2062,7 @@ static PART void move_base_point_f19(double *b0, double *b1) {
   b0[65] = v111;
 }
 
-static PART void move_base_point_f20(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f22(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   double v1 = b1[8] * b0[60];
   double v2 = ((b0[54] * (b0[64] + (b0[65] * b0[53]))) * 2.0) + (b1[7] * ((b0[55] * b0[60]) + (b0[57] * b0[59])));
   double v3 = b0[54] * (v2 - (b0[53] * v1));
@@ -2066,56 +2132,58 @@ static PART void move_base_point_f20(double *b0, double *b1, double *b2, double 
   double v53 = v52 ? v49 : v47;
   double v54 = 1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * v51));
   double v55 = 1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * v53));
-  double v56 = (v19 - b0[16]) * v54;
-  double v57 = (v20 - b0[22]) * v55;
-  double v58 = (b0[24] - b0[47]) * v54;
-  double v59 = (b0[25] - b0[48]) * v55;
-  int v60 = ((((v58 * v58) + (v59 * v59)) * 0.5) * 9.0) < ((b0[9] * b0[9]) * (((v56 * v56) + (v57 * v57)) * 0.5));
-  int v61 = v45 <= 1.0;
-  double v62 = v60 ? 1.0 : (-0.25);
-  double v63 = v61 ? v62 : 0.0;
-  double v64 = b3[0] + v63;
-  int v65 = 0.0 < v64;
-  double v66 = v65 ? v64 : 0.0;
-  b3[0] = v66;
-  int v67 = v45 <= 1.0;
-  b0[27] = v67;
-  int v68 = 0.0 < (b0[30] * b4[10]);
-  int v69 = 0.0 < (b0[31] * b4[10]);
-  int v70 = 0.0 < (b0[32] * b4[10]);
-  int v71 = 0.0 < (b0[33] * b4[10]);
-  int v72 = 0.0 < (b0[34] * b4[10]);
-  int v73 = 0.0 < (v18 * b4[10]);
-  int v74 = v68 & v69;
-  int v75 = v70 & v71;
-  int v76 = v72 & v73;
-  int v77 = v74 & v75;
-  int v78 = v77 & v76;
-  int v79 = v67 & v78;
-  int v80 = v15 == 1.0;
-  int v81 = v79 & v80;
-  b0[26] = v81;
-  double v82 = fabs(v31);
-  double v83 = fabs(v32);
-  int v84 = b5[7] < v82;
-  double v85 = v84 ? b5[7] : v82;
-  int v86 = b5[8] < v83;
-  double v87 = v86 ? b5[8] : v83;
-  int v88 = b5[1] != 0.0;
-  double v89 = v88 ? 0.003 : 0.0;
-  int v90 = b2[5] != 0.0;
-  double v91 = (v89 / 2.0) * (b2[3] + b2[4]);
-  double v92 = v90 ? 0.0 : v91;
-  int v93 = 0.0 <= (b5[2] * (v85 + (v92 + (v89 * b2[7]))));
-  int v94 = fabs(v12) <= (b5[2] * (v87 + (v92 + (v89 * b2[8]))));
-  int v95 = 0.0 < b6[3];
-  int v96 = v95 & v93;
-  int v97 = v96 & v94;
-  double v98 = v97 ? 1.0 : 0.0;
-  b0[37] = v98;
+  int v56 = v45 <= 1.0;
+  double v57 = (v19 - b0[16]) * v54;
+  double v58 = (v20 - b0[22]) * v55;
+  double v59 = (b0[24] - b0[47]) * v54;
+  double v60 = (b0[25] - b0[48]) * v55;
+  int v61 = ((((v59 * v59) + (v60 * v60)) * 0.5) * 9.0) < ((b0[9] * b0[9]) * (((v57 * v57) + (v58 * v58)) * 0.5));
+  double v62 = v61 ? 1.0 : 0.0;
+  int v63 = 0.0 < v62;
+  double v64 = v63 ? v62 : (-0.25);
+  double v65 = v56 ? v64 : 0.0;
+  double v66 = b3[0] + v65;
+  int v67 = 0.0 < v66;
+  double v68 = v67 ? v66 : 0.0;
+  b3[0] = v68;
+  int v69 = v45 <= 1.0;
+  b0[27] = v69;
+  int v70 = 0.0 < (b0[30] * b4[10]);
+  int v71 = 0.0 < (b0[31] * b4[10]);
+  int v72 = 0.0 < (b0[32] * b4[10]);
+  int v73 = 0.0 < (b0[33] * b4[10]);
+  int v74 = 0.0 < (b0[34] * b4[10]);
+  int v75 = 0.0 < (v18 * b4[10]);
+  int v76 = v70 & v71;
+  int v77 = v72 & v73;
+  int v78 = v74 & v75;
+  int v79 = v76 & v77;
+  int v80 = v79 & v78;
+  int v81 = v69 & v80;
+  int v82 = 0.5 <= v15;
+  int v83 = v81 & v82;
+  b0[26] = v83;
+  double v84 = fabs(v31);
+  double v85 = fabs(v32);
+  int v86 = b5[8] < v84;
+  double v87 = v86 ? b5[8] : v84;
+  int v88 = b5[9] < v85;
+  double v89 = v88 ? b5[9] : v85;
+  int v90 = b5[1] != 0.0;
+  double v91 = v90 ? 0.003 : 0.0;
+  int v92 = b2[5] != 0.0;
+  double v93 = (v91 / 2.0) * (b2[3] + b2[4]);
+  double v94 = v92 ? 0.0 : v93;
+  int v95 = 0.0 <= (b5[2] * (v87 + (v94 + (v91 * b2[7]))));
+  int v96 = fabs(v12) <= (b5[2] * (v89 + (v94 + (v91 * b2[8]))));
+  int v97 = 0.0 < b6[3];
+  int v98 = v97 & v95;
+  int v99 = v98 & v96;
+  double v100 = v99 ? 1.0 : 0.0;
+  b0[37] = v100;
 }
 
-static PART void move_base_point_f21(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f23(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
   int v2 = (b1[26] != 0) & v1;
   b1[39] = v2;
@@ -2197,7 +2265,7 @@ static PART void move_base_point_f21(double *b0, double *b1, double *b2, double 
   b1[42] = v66;
 }
 
-static PART void take_forced_steps_f24(double *b0, double *b1, double *b2) {
+static PART void take_forced_steps_f26(double *b0, double *b1, double *b2) {
   double v1 = b0[0];
   b1[55] = v1;
   double v2 = b0[1];
@@ -2232,7 +2300,7 @@ static PART void take_forced_steps_f24(double *b0, double *b1, double *b2) {
   b1[57] = v26;
 }
 
-static int exact_velocity_f25(double *b0, double *b1, double *b2) {
+static int exact_velocity_f27(double *b0, double *b1, double *b2) {
   int status = 0;
   (void)b2;
   double v1 = b1[7] * (b0[1] - b1[6]);
@@ -2286,21 +2354,21 @@ static int exact_velocity_f25(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int set_exact_velocity_f26(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13) {
+static int set_exact_velocity_f28(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13) {
   int status = 0;
   double b15[2];
   double b14[2];
   (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9; (void)b10; (void)b11; (void)b12; (void)b13;
   b14[0] = b0[0];
   b14[1] = b0[1];
-  if ((status = exact_velocity_f25(b14, b1, b15))) goto end;
+  if ((status = exact_velocity_f27(b14, b1, b15))) goto end;
   b13[0] = b15[0];
   b13[1] = b15[1];
   end:
   return status;
 }
 
-static PART void take_forced_steps_f27(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5) {
+static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5) {
   double v1 = fabs((b0[1] - b0[0]));
   int v2 = v1 <= (b0[4] * 1.1);
   double v3 = v2 ? v1 : b0[4];
@@ -2318,44 +2386,43 @@ static PART void take_forced_steps_f27(double *b0, double *b1, double *b2, doubl
   double v11 = (v9 * b3[5]) + ((v8 * v10) * b3[7]);
   double v12 = b3[7] * v10;
   double v13 = (v8 * b3[7]) + b3[5];
-  double v14 = ((v9 * b3[8]) * b3[9]) + v11;
+  double v14 = -(((v9 * b3[8]) * b3[9]) + v11);
   double v15 = v12 - v7;
   double v16 = 1.0 / v15;
   double v17 = v12 * v16;
   double v18 = ((v13 + b3[10]) + v7) - (v13 * v17);
-  double v19 = -v17;
-  b1[39] = v19;
-  double v20 = -v13;
-  b1[41] = v20;
-  double v21 = -v16;
-  b1[42] = v21;
-  double v22 = 1.0 / v18;
-  b1[40] = v22;
-  double v23 = -v15;
-  int v24 = 0.0 < v23;
-  int v25 = v23 < 0.0;
-  double v26 = v25 ? (-1.0) : 0.0;
-  double v27 = v24 ? 1.0 : v26;
-  int v28 = 0.0 < v18;
-  int v29 = v18 < 0.0;
-  double v30 = v29 ? (-1.0) : 0.0;
-  double v31 = v28 ? 1.0 : v30;
-  int v32 = ((v27 * v31) * (fabs(v11) + fabs(v14))) < 0.0;
-  b1[61] = v32;
+  double v19 = -v15;
+  int v20 = v11 != 0.0;
+  double v21 = v20 ? v19 : 1.0;
+  int v22 = v21 < 0.0;
+  double v23 = v22 ? (-1.0) : 1.0;
+  double v24 = -v17;
+  b1[39] = v24;
+  double v25 = -v13;
+  b1[41] = v25;
+  double v26 = -v16;
+  b1[42] = v26;
+  double v27 = 1.0 / v18;
+  b1[40] = v27;
+  int v28 = v14 != 0.0;
+  double v29 = v28 ? v18 : 1.0;
+  int v30 = v29 < 0.0;
+  double v31 = v30 ? (-1.0) : 1.0;
+  int v32 = (v23 * v31) < 0.0;
   double v33 = v11 - b4[0];
-  double v34 = v22 * (((-v14) - b4[1]) - (v33 * v19));
+  double v34 = v27 * ((v14 - b4[1]) - (v33 * v24));
   b1[30] = v34;
-  double v35 = v21 * (v33 - (v20 * v34));
+  double v35 = v26 * (v33 - (v25 * v34));
   b1[25] = v35;
   double v36 = 1.0 / v6;
   double v37 = v9 + (v34 * 1.544);
   double v38 = (v37 * b3[5]) + (((v8 + (v35 * 1.544)) * (v37 - b3[6])) * b3[7]);
   double v39 = v36 * (-5.6688);
   double v40 = (v38 - b4[0]) + (v39 * v35);
-  double v41 = (((-(((v37 * b3[8]) * b3[9]) + v38)) - b4[1]) + (v39 * v34)) - (v40 * v19);
-  double v42 = v22 * v41;
+  double v41 = (((-(((v37 * b3[8]) * b3[9]) + v38)) - b4[1]) + (v39 * v34)) - (v40 * v24);
+  double v42 = v27 * v41;
   b1[31] = v42;
-  double v43 = v21 * (v40 - (v20 * v42));
+  double v43 = v26 * (v40 - (v25 * v42));
   b1[26] = v43;
   double v44 = v9 + ((v34 * 0.9466785280815826) + (v42 * 0.2557011698983284));
   double v45 = (v8 + ((v35 * 0.9466785280815826) + (v43 * 0.2557011698983284))) * (v44 - b3[6]);
@@ -2364,9 +2431,9 @@ static PART void take_forced_steps_f27(double *b0, double *b1, double *b2, doubl
   double v48 = v36 * (-0.2063599157091915);
   double v49 = ((v46 - b4[0]) + (v47 * v35)) + (v48 * v43);
   double v50 = (((-(((v44 * b3[8]) * b3[9]) + v46)) - b4[1]) + (v47 * v34)) + (v48 * v42);
-  double v51 = v22 * (v50 - (v49 * v19));
+  double v51 = v27 * (v50 - (v49 * v24));
   b1[32] = v51;
-  double v52 = v21 * (v49 - (v20 * v51));
+  double v52 = v26 * (v49 - (v25 * v51));
   b1[27] = v52;
   double v53 = ((v35 * 3.314825187068521) + (v43 * 2.896124015972201)) + (v52 * 0.9986419139977817);
   double v54 = ((v34 * 3.314825187068521) + (v42 * 2.896124015972201)) + (v51 * 0.9986419139977817);
@@ -2377,9 +2444,9 @@ static PART void take_forced_steps_f27(double *b0, double *b1, double *b2, doubl
   double v59 = v36 * (-20.47028614809616);
   double v60 = (((v56 - b4[0]) + (v57 * v35)) + (v58 * v43)) + (v59 * v52);
   double v61 = (((-(((v55 * b3[8]) * b3[9]) + v56)) - b4[1]) + (v57 * v34)) + (v58 * v42);
-  double v62 = v22 * ((v61 + (v59 * v51)) - (v60 * v19));
+  double v62 = v27 * ((v61 + (v59 * v51)) - (v60 * v24));
   b1[33] = v62;
-  double v63 = v21 * (v60 - (v20 * v62));
+  double v63 = v26 * (v60 - (v25 * v62));
   b1[28] = v63;
   double v64 = ((v35 * 1.221224509226641) + (v43 * 6.019134481288629)) + (v52 * 12.53708332932087);
   double v65 = v64 + (v63 * (-0.687886036105895));
@@ -2393,9 +2460,9 @@ static PART void take_forced_steps_f27(double *b0, double *b1, double *b2, doubl
   double v73 = v36 * 11.7089089320616;
   double v74 = ((((v69 - b4[0]) + (v70 * v35)) + (v71 * v43)) + (v72 * v52)) + (v73 * v63);
   double v75 = (((-(((v68 * b3[8]) * b3[9]) + v69)) - b4[1]) + (v70 * v34)) + (v71 * v42);
-  double v76 = v22 * (((v75 + (v72 * v51)) + (v73 * v62)) - (v74 * v19));
+  double v76 = v27 * (((v75 + (v72 * v51)) + (v73 * v62)) - (v74 * v24));
   b1[34] = v76;
-  double v77 = v21 * (v74 - (v20 * v76));
+  double v77 = v26 * (v74 - (v25 * v76));
   b1[29] = v77;
   double v78 = v65 + v77;
   double v79 = v67 + v76;
@@ -2409,9 +2476,9 @@ static PART void take_forced_steps_f27(double *b0, double *b1, double *b2, doubl
   double v87 = ((((v81 - b4[0]) + (v82 * v35)) + (v83 * v43)) + (v84 * v52)) + (v85 * v63);
   double v88 = v87 + (v86 * v77);
   double v89 = (((-(((v80 * b3[8]) * b3[9]) + v81)) - b4[1]) + (v82 * v34)) + (v83 * v42);
-  double v90 = v22 * ((((v89 + (v84 * v51)) + (v85 * v62)) + (v86 * v76)) - (v88 * v19));
+  double v90 = v27 * ((((v89 + (v84 * v51)) + (v85 * v62)) + (v86 * v76)) - (v88 * v24));
   b1[37] = v90;
-  double v91 = v21 * (v88 - (v20 * v90));
+  double v91 = v26 * (v88 - (v25 * v90));
   b1[38] = v91;
   double v92 = v78 + v91;
   b1[35] = v92;
@@ -2429,39 +2496,24 @@ static PART void take_forced_steps_f27(double *b0, double *b1, double *b2, doubl
   double v101 = v100 ? v98 : v96;
   int v102 = v97 < v99;
   double v103 = v102 ? v99 : v97;
-  double v104 = 1.0 / ((b5[1] + (b5[6] * b5[3])) + (b5[0] * v101));
-  b1[44] = v104;
-  double v105 = 1.0 / ((b5[2] + (b5[6] * b5[4])) + (b5[0] * v103));
-  b1[45] = v105;
-  double v106 = fabs(v8);
-  double v107 = fabs(v9);
-  double v108 = fabs(v94);
-  double v109 = fabs(v95);
-  int v110 = v106 < v108;
-  double v111 = v110 ? v108 : v106;
-  int v112 = v107 < v109;
-  double v113 = v112 ? v109 : v107;
-  double v114 = (b5[1] + (b5[6] * b5[3])) + (b5[0] * v111);
-  b1[62] = v114;
-  double v115 = b5[2] + (b5[6] * b5[4]);
-  b1[63] = v115;
-  double v116 = b5[0] * v113;
-  b1[64] = v116;
+  double v104 = (b5[1] + (b5[6] * b5[3])) + (b5[0] * v101);
+  double v105 = (b5[2] + (b5[6] * b5[4])) + (b5[0] * v103);
+  double v106 = 1.0 / v104;
+  b1[44] = v106;
+  double v107 = 1.0 / v105;
+  b1[45] = v107;
+  double v108 = v104 + (fabs(b4[2]) * 10.0);
+  b1[46] = v108;
+  double v109 = v105 + (fabs(b4[3]) * 10.0);
+  b1[47] = v109;
+  double v110 = v91 * v106;
+  double v111 = v90 * v107;
+  double v112 = v32 ? 10000.0 : 0.0;
+  double v113 = (((v110 * v110) + (v111 * v111)) * 0.5) + v112;
+  b1[48] = v113;
 }
 
-static PART void take_forced_steps_f28(double *b0, double *b1) {
-  double v1 = b0[62] + (fabs(b1[2]) * 10.0);
-  b0[46] = v1;
-  double v2 = (b0[63] + b0[64]) + (fabs(b1[3]) * 10.0);
-  b0[47] = v2;
-  double v3 = b0[38] * b0[44];
-  double v4 = b0[37] * b0[45];
-  double v5 = (b0[61] != 0) ? 10000.0 : 0.0;
-  double v6 = (((v3 * v3) + (v4 * v4)) * 0.5) + v5;
-  b0[48] = v6;
-}
-
-static PART void take_forced_steps_f29(double *b0, double *b1, double *b2) {
+static PART void take_forced_steps_f30(double *b0, double *b1, double *b2) {
   double v1 = b0[0];
   b1[0] = v1;
   double v2 = b0[1];
@@ -2511,7 +2563,7 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2) {
   b1[4] = v37;
 }
 
-static PART void take_forced_steps_f30(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
+static PART void take_forced_steps_f31(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   double v1 = (b0[4] * b1[5]) + ((b0[0] * (b0[4] - b1[6])) * b1[7]);
   double v2 = v1 - b2[0];
   b0[11] = v2;
@@ -2532,45 +2584,47 @@ static PART void take_forced_steps_f30(double *b0, double *b1, double *b2, doubl
   double v14 = b0[54] + ((((v11 * v11) + (v12 * v12)) * 0.5) + ((v13 * v13) * 0.5));
   b0[18] = v14;
   int v15 = v14 <= 1.0;
-  double v16 = v15 ? (-0.25) : 1.0;
-  double v17 = b3[6] + v16;
-  int v18 = 0.0 < v17;
-  double v19 = v18 ? v17 : 0.0;
-  b3[6] = v19;
-  double v20 = b0[6] + b0[5];
-  b0[10] = v20;
-  int v21 = v14 <= 1.0;
-  b0[17] = v21;
-  double v22 = b4[0];
-  b0[15] = v22;
-  int v23 = 0.0 < (b0[2] * b5[10]);
-  int v24 = 0.0 < (b0[2] * b5[10]);
-  int v25 = v23 & v24;
-  int v26 = v21 & v25;
-  int v27 = b0[7] == 1.0;
-  int v28 = v26 & v27;
-  b0[16] = v28;
-  double v29 = fabs(b0[0]);
-  double v30 = fabs(v20);
-  int v31 = b6[7] < v29;
-  double v32 = v31 ? b6[7] : v29;
-  int v33 = b6[8] < v30;
-  double v34 = v33 ? b6[8] : v30;
-  int v35 = b6[1] != 0.0;
-  double v36 = v35 ? 0.003 : 0.0;
-  int v37 = b7[5] != 0.0;
-  double v38 = (v36 / 2.0) * (b7[3] + b7[4]);
-  double v39 = v37 ? 0.0 : v38;
-  int v40 = 0.0 <= (b6[2] * (v32 + (v39 + (v36 * b7[7]))));
-  int v41 = fabs(b0[1]) <= (b6[2] * (v34 + (v39 + (v36 * b7[8]))));
-  int v42 = 0.0 < b4[3];
-  int v43 = v42 & v40;
-  int v44 = v43 & v41;
-  double v45 = v44 ? 1.0 : 0.0;
-  b0[19] = v45;
+  double v16 = v15 ? 0.0 : 1.0;
+  int v17 = 0.0 < v16;
+  double v18 = v17 ? v16 : (-0.25);
+  double v19 = b4[0] + v18;
+  int v20 = 0.0 < v19;
+  double v21 = v20 ? v19 : 0.0;
+  b4[0] = v21;
+  double v22 = b0[6] + b0[5];
+  b0[10] = v22;
+  int v23 = v14 <= 1.0;
+  b0[17] = v23;
+  double v24 = b5[0];
+  b0[15] = v24;
+  int v25 = 0.0 < (b0[2] * b6[10]);
+  int v26 = 0.0 < (b0[2] * b6[10]);
+  int v27 = v25 & v26;
+  int v28 = v23 & v27;
+  int v29 = 0.5 <= b0[7];
+  int v30 = v28 & v29;
+  b0[16] = v30;
+  double v31 = fabs(b0[0]);
+  double v32 = fabs(v22);
+  int v33 = b7[8] < v31;
+  double v34 = v33 ? b7[8] : v31;
+  int v35 = b7[9] < v32;
+  double v36 = v35 ? b7[9] : v32;
+  int v37 = b7[1] != 0.0;
+  double v38 = v37 ? 0.003 : 0.0;
+  int v39 = b8[5] != 0.0;
+  double v40 = (v38 / 2.0) * (b8[3] + b8[4]);
+  double v41 = v39 ? 0.0 : v40;
+  int v42 = 0.0 <= (b7[2] * (v34 + (v41 + (v38 * b8[7]))));
+  int v43 = fabs(b0[1]) <= (b7[2] * (v36 + (v41 + (v38 * b8[8]))));
+  int v44 = 0.0 < b5[3];
+  int v45 = v44 & v42;
+  int v46 = v45 & v43;
+  double v47 = v46 ? 1.0 : 0.0;
+  b0[19] = v47;
 }
 
-static PART void take_forced_steps_f31(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void take_forced_steps_f32(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
   int v2 = (b1[16] != 0) & v1;
   b1[50] = v2;
@@ -2644,7 +2698,7 @@ static PART void take_forced_steps_f31(double *b0, double *b1, double *b2, doubl
   b1[53] = v58;
 }
 
-static PART void take_forced_steps_f32(double *b0, double *b1) {
+static PART void take_forced_steps_f33(double *b0, double *b1) {
   b0[8] = 0.0;
   b0[6] = b0[0];
   double v1 = b0[1] - b1[6];
@@ -2693,28 +2747,29 @@ static PART void take_forced_steps_f32(double *b0, double *b1) {
   b0[3] = ((-((v8 * ((v2 * v27) - (v3 * v29))) + v29)) + v31);
 }
 
-static int take_forced_steps_f33(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b22[1];
-  double b25[1];
-  double b28[1];
+  double b23[1];
+  double b26[1];
+  double b29[1];
   double b17[2];
   double b18[2];
-  double b24[2];
-  double b26[2];
+  double b25[2];
   double b27[2];
-  double b31[2];
-  double b33[2];
+  double b28[2];
+  double b32[2];
+  double b34[2];
   double b20[3];
-  double b32[3];
-  double b23[4];
-  double b29[4];
+  double b33[3];
+  double b24[4];
   double b30[4];
+  double b31[4];
   double b21[5];
-  double b19[7];
-  double b16[65];
+  double b19[6];
+  double b16[61];
   (void)b0; (void)b14;
-  take_forced_steps_f24(b12, b16, b1);
+  take_forced_steps_f26(b12, b16, b1);
   b17[0] = b16[59];
   b17[1] = b16[60];
   double v1 = b16[56] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b16[57]))));
@@ -2722,12 +2777,12 @@ static int take_forced_steps_f33(double *b0, double *b1, double *b2, double *b3,
   if (v2) {
     b18[0] = b16[55];
     b18[1] = b16[58];
-    if ((status = set_exact_velocity_f26(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
+    if ((status = set_exact_velocity_f28(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
   }
   double v3 = (b16[57] * b1[5]) + ((b16[55] * (b16[57] - b1[6])) * b1[7]);
   double v4 = v3 - b17[0];
   double v5 = (-(((b16[57] * b1[8]) * b1[9]) + v3)) - b17[1];
-  memset(b19, 0, 7 * sizeof(double));
+  memset(b19, 0, 6 * sizeof(double));
   b20[0] = 1e+300;
   b20[1] = 0.0;
   b20[2] = 0.0;
@@ -2735,46 +2790,45 @@ static int take_forced_steps_f33(double *b0, double *b1, double *b2, double *b3,
   b21[3] = 1e+300;
   b21[4] = 0.0;
   b19[2] = 0.0;
-  b19[6] = 0.0;
   b21[0] = b16[55];
   b19[3] = b16[56];
   b21[1] = b16[57];
   b19[0] = v4;
   b19[1] = v5;
+  b22[0] = 0.0;
   for (;;) {
-    take_forced_steps_f27(b3, b16, b21, b1, b19, b2);
-    take_forced_steps_f28(b16, b19);
-    b22[0] = b16[48];
+    take_forced_steps_f29(b3, b16, b21, b1, b19, b2);
+    b23[0] = b16[48];
     int v6 = b16[48] <= 1.0;
     int v7 = b16[20] < (-b16[46]);
     int v8 = b16[21] < (-b16[47]);
     int v9 = v7 | v8;
     int v10 = v6 & v9;
     if (v10) {
-      b23[0] = b16[20];
-      b23[1] = b16[21];
-      b23[2] = b16[46];
-      b23[3] = b16[47];
-      if ((status = judge_signs_f3(b23, b1, b2, b3, b4, b5, b6, b7, b8, b9, b20, b21, b22))) goto end;
+      b24[0] = b16[20];
+      b24[1] = b16[21];
+      b24[2] = b16[46];
+      b24[3] = b16[47];
+      if ((status = judge_signs_f3(b24, b1, b2, b3, b4, b5, b6, b7, b8, b9, b20, b21, b23))) goto end;
     }
-    double v11 = b22[0];
+    double v11 = b23[0];
     b16[54] = v11;
     double v12 = b12[0] + b16[35];
     double v13 = b12[1] + b16[36];
-    b24[0] = v12;
-    b24[1] = v13;
-    b25[0] = 0.0;
+    b25[0] = v12;
+    b25[1] = v13;
+    b26[0] = 0.0;
     for (;;) {
-      double v14 = b16[20] - b24[0];
-      double v15 = b16[21] - b24[1];
-      double v16 = b24[1] - b1[6];
-      double v17 = (b24[0] * b1[7]) + b1[5];
-      double v18 = ((b24[1] * b1[5]) + ((b24[0] * v16) * b1[7])) + (((b1[7] * v16) * v14) + (v17 * v15));
+      double v14 = b16[20] - b25[0];
+      double v15 = b16[21] - b25[1];
+      double v16 = b25[1] - b1[6];
+      double v17 = (b25[0] * b1[7]) + b1[5];
+      double v18 = ((b25[1] * b1[5]) + ((b25[0] * v16) * b1[7])) + (((b1[7] * v16) * v14) + (v17 * v15));
       double v19 = v15 - ((1.0 / v17) * v18);
-      b24[0] = (b24[0] + v14);
-      b24[1] = (b24[1] + v19);
-      double v20 = b25[0] + 1.0;
-      b25[0] = v20;
+      b25[0] = (b25[0] + v14);
+      b25[1] = (b25[1] + v19);
+      double v20 = b26[0] + 1.0;
+      b26[0] = v20;
       double v21 = v14 * b16[44];
       double v22 = v19 * b16[45];
       int v23 = 0.1 < (b2[0] * (((v21 * v21) + (v22 * v22)) * 0.5));
@@ -2782,28 +2836,28 @@ static int take_forced_steps_f33(double *b0, double *b1, double *b2, double *b3,
       int v25 = v23 & v24;
       if (!v25) break;
     }
-    take_forced_steps_f29(b24, b16, b1);
-    b26[0] = b16[8];
-    b26[1] = b16[9];
+    take_forced_steps_f30(b25, b16, b1);
+    b27[0] = b16[8];
+    b27[1] = b16[9];
     double v26 = b16[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b16[4]))));
     int v27 = 1.0 < ((v26 * v26) * 0.5);
     if (v27) {
-      b27[0] = b16[0];
-      b27[1] = b16[6];
-      if ((status = set_exact_velocity_f26(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b26))) goto end;
+      b28[0] = b16[0];
+      b28[1] = b16[6];
+      if ((status = set_exact_velocity_f28(b28, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b27))) goto end;
     }
-    take_forced_steps_f30(b16, b1, b26, b19, b3, b12, b11, b2);
-    b28[0] = b16[19];
+    take_forced_steps_f31(b16, b1, b27, b19, b22, b3, b12, b11, b2);
+    b29[0] = b16[19];
     int v28 = b16[19] == 0.0;
     int v29 = (b16[16] != 0) & v28;
     if (v29) {
-      b29[0] = b16[0];
-      b29[2] = b16[1];
-      b29[3] = b16[3];
-      b29[1] = b16[10];
-      if ((status = judge_series_f16(b29, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b28))) goto end;
+      b30[0] = b16[0];
+      b30[2] = b16[1];
+      b30[3] = b16[3];
+      b30[1] = b16[10];
+      if ((status = judge_series_f18(b30, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b29))) goto end;
     }
-    take_forced_steps_f31(b28, b16, b12, b15, b3, b13, b2);
+    take_forced_steps_f32(b29, b16, b12, b15, b3, b13, b2);
     if ((b16[53] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v30 = b2[5] != 0.0;
@@ -2812,18 +2866,18 @@ static int take_forced_steps_f33(double *b0, double *b1, double *b2, double *b3,
       int v33 = v31 | v32;
       int v34 = v30 & v33;
       if (v34) {
-        b30[3] = b16[37];
-        b30[2] = b16[38];
-        b30[0] = b16[0];
-        b30[1] = b16[10];
-        if ((status = learn_f4(b30, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b31[3] = b16[37];
+        b31[2] = b16[38];
+        b31[0] = b16[0];
+        b31[1] = b16[10];
+        if ((status = learn_f4(b31, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v35 = 40.0 <= b2[11];
       if (v35) {
         b2[11] = 0.0;
-        b31[0] = b16[51];
-        b31[1] = b16[52];
-        if ((status = allow_for_noise_f5(b31, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b32[0] = b16[51];
+        b32[1] = b16[52];
+        if ((status = allow_for_noise_f5(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     int v36 = 0.0 < b3[3];
@@ -2867,11 +2921,11 @@ static int take_forced_steps_f33(double *b0, double *b1, double *b2, double *b3,
         double v70 = (b16[36] + v60) + b16[14];
         for (;;) {
           double v71 = (b7[3] - b16[15]) / b16[22];
-          b32[0] = (b16[23] + (v71 * (v69 + (v71 * (v65 + (v71 * v67))))));
-          b32[1] = (b16[24] + (v71 * (v70 + (v71 * (v66 + (v71 * v68))))));
+          b33[0] = (b16[23] + (v71 * (v69 + (v71 * (v65 + (v71 * v67))))));
+          b33[1] = (b16[24] + (v71 * (v70 + (v71 * (v66 + (v71 * v68))))));
           double v72 = 3.0;
-          b32[2] = v72;
-          if ((status = write_row_f2(b32, b4, b5, b6, b7, b3))) goto end;
+          b33[2] = v72;
+          if ((status = write_row_f2(b33, b4, b5, b6, b7, b3))) goto end;
           int v73 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
           if (!v73) break;
         }
@@ -2908,9 +2962,9 @@ static int take_forced_steps_f33(double *b0, double *b1, double *b2, double *b3,
         int v87 = b11[1] != 0.0;
         int v88 = !v87;
         if (v88) {
-          b33[0] = b16[0];
-          b33[1] = b16[10];
-          if ((status = note_travel_f7(b33, b10, b11, b2))) goto end;
+          b34[0] = b16[0];
+          b34[1] = b16[10];
+          if ((status = note_travel_f7(b34, b10, b11, b2))) goto end;
         }
       }
     }
@@ -2927,7 +2981,7 @@ static int take_forced_steps_f33(double *b0, double *b1, double *b2, double *b3,
     }
     int v93 = b3[4] < (b15[3] * 0.2);
     double v94 = v93 ? 1.0 : 2.0;
-    int v95 = 12.0 <= b19[6];
+    int v95 = 12.0 <= b22[0];
     double v96 = v95 ? 3.0 : v94;
     b15[0] = v96;
     int v97 = b3[5] == 0.0;
@@ -2937,13 +2991,13 @@ static int take_forced_steps_f33(double *b0, double *b1, double *b2, double *b3,
   }
   int v100 = b3[5] == 0.0;
   if (v100) {
-    take_forced_steps_f32(b12, b1);
+    take_forced_steps_f33(b12, b1);
   }
   end:
   return status;
 }
 
-static PART void move_base_point_f34(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f35(double *b0, double *b1, double *b2, double *b3) {
   double v1 = fabs((b0[1] - b0[0]));
   int v2 = v1 <= (b0[4] * 1.1);
   double v3 = v2 ? v1 : b0[4];
@@ -2979,7 +3033,7 @@ static PART void move_base_point_f34(double *b0, double *b1, double *b2, double 
   b1[20] = v30;
 }
 
-static PART void move_base_point_f35(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static PART void move_base_point_f36(double *b0, double *b1, double *b2, double *b3, double *b4) {
   double v1 = b0[(ptrdiff_t)b1[43]];
   double v2 = b2[(ptrdiff_t)b1[43]];
   double v3 = v1 + v2;
@@ -3022,7 +3076,7 @@ static PART void move_base_point_f35(double *b0, double *b1, double *b2, double 
   b0[(ptrdiff_t)b1[43]] = v1;
 }
 
-static LOOPS int factor_f36(double *restrict b0, double *restrict b1, double *restrict b2) {
+static LOOPS int factor_f37(double *restrict b0, double *restrict b1, double *restrict b2) {
   int status = 0;
   double b3[1];
   double b4[1];
@@ -3106,7 +3160,7 @@ static LOOPS int factor_f36(double *restrict b0, double *restrict b1, double *re
   return status;
 }
 
-static LOOPS int substitute_f37(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
+static LOOPS int substitute_f38(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
   int status = 0;
   double b4[1];
   (void)b0;
@@ -3148,7 +3202,7 @@ static LOOPS int substitute_f37(double *restrict b0, double *restrict b1, double
   return status;
 }
 
-static PART void move_base_point_f38(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f39(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[23] = v1;
   double v2 = b0[1];
@@ -3185,7 +3239,7 @@ static PART void move_base_point_f38(double *b0, double *b1, double *b2, double 
   b3[1] = v29;
 }
 
-static PART void move_base_point_f39(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f40(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[26] = v1;
   double v2 = b0[1];
@@ -3222,7 +3276,7 @@ static PART void move_base_point_f39(double *b0, double *b1, double *b2, double 
   b3[1] = v30;
 }
 
-static PART void move_base_point_f40(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f41(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[28] = v1;
   double v2 = b0[1];
@@ -3262,7 +3316,7 @@ static PART void move_base_point_f40(double *b0, double *b1, double *b2, double 
   b3[1] = v33;
 }
 
-static PART void move_base_point_f41(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f42(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[30] = v1;
   double v2 = b0[1];
@@ -3307,7 +3361,7 @@ static PART void move_base_point_f41(double *b0, double *b1, double *b2, double 
   b3[1] = v36;
 }
 
-static PART void move_base_point_f42(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f43(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[34] = v1;
   double v2 = b0[1];
@@ -3352,7 +3406,7 @@ static PART void move_base_point_f42(double *b0, double *b1, double *b2, double 
   b3[1] = v36;
 }
 
-static PART void move_base_point_f43(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f44(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   double v1 = b0[0];
   b1[13] = v1;
   double v2 = b0[1];
@@ -3436,15 +3490,15 @@ static PART void move_base_point_f43(double *b0, double *b1, double *b2, double 
   int v65 = 0.0 < (v46 * b2[10]);
   int v66 = v64 & v65;
   int v67 = v62 & v66;
-  int v68 = v43 == 1.0;
+  int v68 = 0.5 <= v43;
   int v69 = v67 & v68;
   b1[11] = v69;
   double v70 = fabs(v47);
   double v71 = fabs(v48);
-  int v72 = b6[7] < v70;
-  double v73 = v72 ? b6[7] : v70;
-  int v74 = b6[8] < v71;
-  double v75 = v74 ? b6[8] : v71;
+  int v72 = b6[8] < v70;
+  double v73 = v72 ? b6[8] : v70;
+  int v74 = b6[9] < v71;
+  double v75 = v74 ? b6[9] : v71;
   int v76 = b6[1] != 0.0;
   double v77 = v76 ? 0.003 : 0.0;
   int v78 = b4[5] != 0.0;
@@ -3459,7 +3513,7 @@ static PART void move_base_point_f43(double *b0, double *b1, double *b2, double 
   b1[17] = v86;
 }
 
-static PART void move_base_point_f44(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f45(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
   int v2 = (b1[11] != 0) & v1;
   b1[39] = v2;
@@ -3533,7 +3587,7 @@ static PART void move_base_point_f44(double *b0, double *b1, double *b2, double 
   b1[42] = v58;
 }
 
-static int manifold_kernel_f50(double *b0, double *b1, double *b2, double *b3) {
+static int manifold_kernel_f51(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b5[1];
   double b4[21];
@@ -3571,7 +3625,7 @@ static int manifold_kernel_f50(double *b0, double *b1, double *b2, double *b3) {
   double v25 = ((b4[9] * v20) + v7) + ((v19 * (v17 * (v22 + (v14 * (b4[8] * v20))))) * b4[17]);
   int v26 = v24 == 0.0;
   double v27 = v26 ? 0.0 : 1.0;
-  int v28 = v27 == 1.0;
+  int v28 = 0.5 <= v27;
   int v29 = v13 & v28;
   double v30 = v29 ? v25 : NAN;
   b3[0] = v30;
@@ -3579,7 +3633,7 @@ static int manifold_kernel_f50(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static int manifold_kernel_f51(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int manifold_kernel_f52(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b6[1];
   double b5[21];
@@ -3619,7 +3673,7 @@ static int manifold_kernel_f51(double *b0, double *b1, double *b2, double *b3, d
   double v25 = ((b5[9] * v20) + v7) + ((v19 * (v17 * (v22 + (v14 * (b5[8] * v20))))) * b5[17]);
   int v26 = v24 == 0.0;
   double v27 = v26 ? 0.0 : 1.0;
-  int v28 = v27 == 1.0;
+  int v28 = 0.5 <= v27;
   int v29 = v13 & v28;
   double v30 = v29 ? v25 : NAN;
   b3[0] = v30;
@@ -3627,7 +3681,7 @@ static int manifold_kernel_f51(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int manifold_kernel_f52(double *b0, double *b1, double *b2, double *b3) {
+static int manifold_kernel_f53(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b5[1];
   double b4[21];
@@ -3665,7 +3719,7 @@ static int manifold_kernel_f52(double *b0, double *b1, double *b2, double *b3) {
   double v25 = ((b4[9] * v20) + v7) + ((v19 * (v17 * (v22 + (v14 * (b4[8] * v20))))) * b4[17]);
   int v26 = v24 == 0.0;
   double v27 = v26 ? 0.0 : 1.0;
-  int v28 = v27 == 1.0;
+  int v28 = 0.5 <= v27;
   int v29 = v13 & v28;
   double v30 = v29 ? v6 : NAN;
   double v31 = v29 ? v25 : NAN;
@@ -3675,7 +3729,7 @@ static int manifold_kernel_f52(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static int manifold_kernel_f53(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int manifold_kernel_f54(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b6[1];
   double b5[21];
@@ -3715,42 +3769,19 @@ static int manifold_kernel_f53(double *b0, double *b1, double *b2, double *b3, d
   double v25 = ((b5[9] * v20) + v7) + ((v19 * (v17 * (v22 + (v14 * (b5[8] * v20))))) * b5[17]);
   int v26 = v24 == 0.0;
   double v27 = v26 ? 0.0 : 1.0;
-  int v28 = v27 == 1.0;
+  int v28 = 0.5 <= v27;
   int v29 = v13 & v28;
   double v30 = v29 ? v6 : NAN;
   double v31 = v29 ? v25 : NAN;
   b3[0] = v30;
   b3[1] = v31;
   end:
-  return status;
-}
-
-static LOOPS int add_product_f54(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
-  int status = 0;
-  for (ptrdiff_t v1 = 0; v1 < 1; v1++) {
-    for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      ptrdiff_t v3 = (v1 * 2) + v2;
-      double v4 = b2[v3];
-      int v5 = v4 != 0.0;
-      if (v5) {
-        for (ptrdiff_t v6 = 0; v6 < 1; v6++) {
-          ptrdiff_t v7 = v1 + v6;
-          double v8 = b1[v7];
-          ptrdiff_t v9 = v2 + v6;
-          double v10 = b3[v9];
-          double v11 = v8 + ((b0[0] * v4) * v10);
-          ptrdiff_t v12 = v1 + v6;
-          b1[v12] = v11;
-        }
-      }
-    }
-  }
   return status;
 }
 
 static LOOPS int add_product_f55(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
   int status = 0;
-  for (ptrdiff_t v1 = 0; v1 < 2; v1++) {
+  for (ptrdiff_t v1 = 0; v1 < 1; v1++) {
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
       ptrdiff_t v3 = (v1 * 2) + v2;
       double v4 = b2[v3];
@@ -3773,9 +3804,9 @@ static LOOPS int add_product_f55(double *restrict b0, double *restrict b1, doubl
 
 static LOOPS int add_product_f56(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
   int status = 0;
-  for (ptrdiff_t v1 = 0; v1 < 1; v1++) {
-    for (ptrdiff_t v2 = 0; v2 < 1; v2++) {
-      ptrdiff_t v3 = v1 + v2;
+  for (ptrdiff_t v1 = 0; v1 < 2; v1++) {
+    for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
+      ptrdiff_t v3 = (v1 * 2) + v2;
       double v4 = b2[v3];
       int v5 = v4 != 0.0;
       if (v5) {
@@ -3796,6 +3827,29 @@ static LOOPS int add_product_f56(double *restrict b0, double *restrict b1, doubl
 
 static LOOPS int add_product_f57(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
   int status = 0;
+  for (ptrdiff_t v1 = 0; v1 < 1; v1++) {
+    for (ptrdiff_t v2 = 0; v2 < 1; v2++) {
+      ptrdiff_t v3 = v1 + v2;
+      double v4 = b2[v3];
+      int v5 = v4 != 0.0;
+      if (v5) {
+        for (ptrdiff_t v6 = 0; v6 < 1; v6++) {
+          ptrdiff_t v7 = v1 + v6;
+          double v8 = b1[v7];
+          ptrdiff_t v9 = v2 + v6;
+          double v10 = b3[v9];
+          double v11 = v8 + ((b0[0] * v4) * v10);
+          ptrdiff_t v12 = v1 + v6;
+          b1[v12] = v11;
+        }
+      }
+    }
+  }
+  return status;
+}
+
+static LOOPS int add_product_f58(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
+  int status = 0;
   for (ptrdiff_t v1 = 0; v1 < 2; v1++) {
     for (ptrdiff_t v2 = 0; v2 < 1; v2++) {
       ptrdiff_t v3 = v1 + v2;
@@ -3817,20 +3871,9 @@ static LOOPS int add_product_f57(double *restrict b0, double *restrict b1, doubl
   return status;
 }
 
-static LOOPS int add_multiple_f58(double *restrict b0, double *restrict b1, double *restrict b2) {
-  int status = 0;
-  for (ptrdiff_t v1 = 0; v1 < 2; v1++) {
-    double v2 = b1[v1];
-    double v3 = b2[v1];
-    double v4 = v2 + (b0[0] * v3);
-    b1[v1] = v4;
-  }
-  return status;
-}
-
 static LOOPS int add_multiple_f59(double *restrict b0, double *restrict b1, double *restrict b2) {
   int status = 0;
-  for (ptrdiff_t v1 = 0; v1 < 1; v1++) {
+  for (ptrdiff_t v1 = 0; v1 < 2; v1++) {
     double v2 = b1[v1];
     double v3 = b2[v1];
     double v4 = v2 + (b0[0] * v3);
@@ -3842,28 +3885,28 @@ static LOOPS int add_multiple_f59(double *restrict b0, double *restrict b1, doub
 static int manifold_kernel_f60(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b5[1];
-  double b21[1];
+  double b22[1];
   double b24[1];
   double b18[1];
   double b19[1];
-  double b22[1];
-  double b25[1];
+  double b21[1];
   double b23[1];
+  double b26[1];
   double b27[1];
   double b28[1];
   double b29[1];
   double b30[1];
   double b31[1];
-  double b32[1];
-  double b34[1];
+  double b33[1];
+  double b35[1];
   double b36[1];
   double b37[1];
   double b38[1];
   double b39[1];
   double b40[1];
   double b41[1];
-  double b42[1];
-  double b44[1];
+  double b43[1];
+  double b45[1];
   double b46[1];
   double b47[1];
   double b48[1];
@@ -3871,8 +3914,8 @@ static int manifold_kernel_f60(double *b0, double *b1, double *b2, double *b3) {
   double b50[1];
   double b51[1];
   double b52[1];
-  double b53[1];
-  double b55[1];
+  double b54[1];
+  double b56[1];
   double b57[1];
   double b58[1];
   double b59[1];
@@ -3883,8 +3926,8 @@ static int manifold_kernel_f60(double *b0, double *b1, double *b2, double *b3) {
   double b64[1];
   double b65[1];
   double b66[1];
-  double b67[1];
-  double b69[1];
+  double b68[1];
+  double b70[1];
   double b71[1];
   double b72[1];
   double b73[1];
@@ -3893,10 +3936,10 @@ static int manifold_kernel_f60(double *b0, double *b1, double *b2, double *b3) {
   double b76[1];
   double b77[1];
   double b78[1];
-  double b79[1];
+  double b80[1];
   double b81[1];
   double b82[1];
-  double b83[1];
+  double b84[1];
   double b85[1];
   double b86[1];
   double b87[1];
@@ -3907,7 +3950,7 @@ static int manifold_kernel_f60(double *b0, double *b1, double *b2, double *b3) {
   double b92[1];
   double b93[1];
   double b94[1];
-  double b95[1];
+  double b96[1];
   double b97[1];
   double b98[1];
   double b99[1];
@@ -3923,7 +3966,6 @@ static int manifold_kernel_f60(double *b0, double *b1, double *b2, double *b3) {
   double b109[1];
   double b110[1];
   double b111[1];
-  double b112[1];
   double b12[2];
   double b13[2];
   double b14[2];
@@ -3931,18 +3973,18 @@ static int manifold_kernel_f60(double *b0, double *b1, double *b2, double *b3) {
   double b16[2];
   double b17[2];
   double b20[2];
-  double b26[2];
-  double b33[2];
-  double b35[2];
-  double b43[2];
-  double b45[2];
-  double b54[2];
-  double b56[2];
-  double b68[2];
-  double b70[2];
-  double b80[2];
-  double b84[2];
-  double b96[2];
+  double b25[2];
+  double b32[2];
+  double b34[2];
+  double b42[2];
+  double b44[2];
+  double b53[2];
+  double b55[2];
+  double b67[2];
+  double b69[2];
+  double b79[2];
+  double b83[2];
+  double b95[2];
   double b6[4];
   double b7[4];
   double b8[4];
@@ -4043,237 +4085,224 @@ static int manifold_kernel_f60(double *b0, double *b1, double *b2, double *b3) {
   memset(b18, 0, 1 * sizeof(double));
   double v45 = 1.0;
   b19[0] = v45;
-  if ((status = add_product_f54(b19, b18, b12, b15))) goto end;
+  if ((status = add_product_f55(b19, b18, b12, b15))) goto end;
   memset(b20, 0, 2 * sizeof(double));
   int v46 = ((b4[7] * (v7 - b4[6])) - ((v6 * b4[7]) + b4[5])) < 0.0;
   double v47 = v46 ? 1.0 : 0.0;
   int v48 = v47 == 0.0;
   double v49 = v48 ? 0.0 : 1.0;
-  int v50 = v49 == 1.0;
+  int v50 = 0.5 <= v49;
   int v51 = v13 & v50;
   double v52 = v51 ? 1.0 : NAN;
-  if ((status = factor_f8(b21, b18, b22))) goto end;
-  for (ptrdiff_t v53 = 0; v53 < 1; v53++) {
-    for (ptrdiff_t v54 = 0; v54 < 1; v54++) {
-      double v55 = (double)v54;
-      double v56 = (double)v53;
-      int v57 = v55 == v56;
-      double v58 = v57 ? 1.0 : 0.0;
-      b23[v54] = v58;
-    }
-    if ((status = substitute_f9(b24, b18, b22, b23))) goto end;
-    for (ptrdiff_t v59 = 0; v59 < 1; v59++) {
-      double v60 = b23[v59];
-      ptrdiff_t v61 = v59 + v53;
-      b25[v61] = v60;
-    }
-  }
-  memset(b26, 0, 2 * sizeof(double));
-  double v62 = 1.0;
-  b27[0] = v62;
-  if ((status = add_product_f55(b27, b26, b7, b15))) goto end;
-  memset(b28, 0, 1 * sizeof(double));
+  memset(b21, 0, 1 * sizeof(double));
+  if ((status = factor_f8(b22, b18, b23))) goto end;
+  if ((status = invert_f9(b24, b18, b23, b21))) goto end;
+  memset(b25, 0, 2 * sizeof(double));
+  double v53 = 1.0;
+  b26[0] = v53;
+  if ((status = add_product_f56(b26, b25, b7, b15))) goto end;
+  memset(b27, 0, 1 * sizeof(double));
+  double v54 = 1.0;
+  b28[0] = v54;
+  if ((status = add_product_f55(b28, b27, b12, b25))) goto end;
+  memset(b29, 0, 1 * sizeof(double));
+  double v55 = 1.0;
+  b30[0] = v55;
+  if ((status = add_product_f57(b30, b29, b21, b27))) goto end;
+  double v56 = (-1.0);
+  b31[0] = v56;
+  if ((status = add_product_f58(b31, b25, b15, b29))) goto end;
+  memset(b32, 0, 2 * sizeof(double));
+  double v57 = 1.0;
+  b33[0] = v57;
+  if ((status = add_product_f58(b33, b32, b25, b21))) goto end;
+  memset(b34, 0, 2 * sizeof(double));
+  double v58 = 1.0;
+  b35[0] = v58;
+  if ((status = add_product_f56(b35, b34, b8, b15))) goto end;
+  double v59 = (-1.0);
+  b36[0] = v59;
+  if ((status = add_multiple_f59(b36, b34, b32))) goto end;
+  memset(b37, 0, 1 * sizeof(double));
+  double v60 = 1.0;
+  b38[0] = v60;
+  if ((status = add_product_f55(b38, b37, b12, b34))) goto end;
+  memset(b39, 0, 1 * sizeof(double));
+  double v61 = 1.0;
+  b40[0] = v61;
+  if ((status = add_product_f57(b40, b39, b21, b37))) goto end;
+  double v62 = (-1.0);
+  b41[0] = v62;
+  if ((status = add_product_f58(b41, b34, b15, b39))) goto end;
+  memset(b42, 0, 2 * sizeof(double));
   double v63 = 1.0;
-  b29[0] = v63;
-  if ((status = add_product_f54(b29, b28, b12, b26))) goto end;
-  memset(b30, 0, 1 * sizeof(double));
+  b43[0] = v63;
+  if ((status = add_product_f58(b43, b42, b34, b21))) goto end;
+  memset(b44, 0, 2 * sizeof(double));
   double v64 = 1.0;
-  b31[0] = v64;
-  if ((status = add_product_f56(b31, b30, b25, b28))) goto end;
+  b45[0] = v64;
+  if ((status = add_product_f56(b45, b44, b7, b32))) goto end;
   double v65 = (-1.0);
-  b32[0] = v65;
-  if ((status = add_product_f57(b32, b26, b15, b30))) goto end;
-  memset(b33, 0, 2 * sizeof(double));
+  b46[0] = v65;
+  if ((status = add_product_f58(b46, b44, b32, b29))) goto end;
   double v66 = 1.0;
-  b34[0] = v66;
-  if ((status = add_product_f57(b34, b33, b26, b25))) goto end;
-  memset(b35, 0, 2 * sizeof(double));
+  b47[0] = v66;
+  if ((status = add_product_f56(b47, b44, b9, b15))) goto end;
+  memset(b48, 0, 1 * sizeof(double));
   double v67 = 1.0;
-  b36[0] = v67;
-  if ((status = add_product_f55(b36, b35, b8, b15))) goto end;
-  double v68 = (-1.0);
-  b37[0] = v68;
-  if ((status = add_multiple_f58(b37, b35, b33))) goto end;
-  memset(b38, 0, 1 * sizeof(double));
-  double v69 = 1.0;
-  b39[0] = v69;
-  if ((status = add_product_f54(b39, b38, b12, b35))) goto end;
-  memset(b40, 0, 1 * sizeof(double));
+  b49[0] = v67;
+  if ((status = add_product_f55(b49, b48, b12, b44))) goto end;
+  memset(b50, 0, 1 * sizeof(double));
+  double v68 = 1.0;
+  b51[0] = v68;
+  if ((status = add_product_f57(b51, b50, b21, b48))) goto end;
+  double v69 = (-1.0);
+  b52[0] = v69;
+  if ((status = add_product_f58(b52, b44, b15, b50))) goto end;
+  memset(b53, 0, 2 * sizeof(double));
   double v70 = 1.0;
-  b41[0] = v70;
-  if ((status = add_product_f56(b41, b40, b25, b38))) goto end;
-  double v71 = (-1.0);
-  b42[0] = v71;
-  if ((status = add_product_f57(b42, b35, b15, b40))) goto end;
-  memset(b43, 0, 2 * sizeof(double));
-  double v72 = 1.0;
-  b44[0] = v72;
-  if ((status = add_product_f57(b44, b43, b35, b25))) goto end;
-  memset(b45, 0, 2 * sizeof(double));
+  b54[0] = v70;
+  if ((status = add_product_f58(b54, b53, b44, b21))) goto end;
+  memset(b55, 0, 2 * sizeof(double));
+  double v71 = 1.0;
+  b56[0] = v71;
+  if ((status = add_product_f56(b56, b55, b8, b32))) goto end;
+  double v72 = (-1.0);
+  b57[0] = v72;
+  if ((status = add_product_f58(b57, b55, b32, b39))) goto end;
   double v73 = 1.0;
-  b46[0] = v73;
-  if ((status = add_product_f55(b46, b45, b7, b33))) goto end;
+  b58[0] = v73;
+  if ((status = add_product_f56(b58, b55, b7, b42))) goto end;
   double v74 = (-1.0);
-  b47[0] = v74;
-  if ((status = add_product_f57(b47, b45, b33, b30))) goto end;
+  b59[0] = v74;
+  if ((status = add_product_f58(b59, b55, b42, b29))) goto end;
   double v75 = 1.0;
-  b48[0] = v75;
-  if ((status = add_product_f55(b48, b45, b9, b15))) goto end;
-  memset(b49, 0, 1 * sizeof(double));
-  double v76 = 1.0;
-  b50[0] = v76;
-  if ((status = add_product_f54(b50, b49, b12, b45))) goto end;
-  memset(b51, 0, 1 * sizeof(double));
+  b60[0] = v75;
+  if ((status = add_product_f56(b60, b55, b10, b15))) goto end;
+  double v76 = (-2.0);
+  b61[0] = v76;
+  if ((status = add_multiple_f59(b61, b55, b53))) goto end;
+  memset(b62, 0, 1 * sizeof(double));
   double v77 = 1.0;
-  b52[0] = v77;
-  if ((status = add_product_f56(b52, b51, b25, b49))) goto end;
-  double v78 = (-1.0);
-  b53[0] = v78;
-  if ((status = add_product_f57(b53, b45, b15, b51))) goto end;
-  memset(b54, 0, 2 * sizeof(double));
-  double v79 = 1.0;
-  b55[0] = v79;
-  if ((status = add_product_f57(b55, b54, b45, b25))) goto end;
-  memset(b56, 0, 2 * sizeof(double));
+  b63[0] = v77;
+  if ((status = add_product_f55(b63, b62, b12, b55))) goto end;
+  memset(b64, 0, 1 * sizeof(double));
+  double v78 = 1.0;
+  b65[0] = v78;
+  if ((status = add_product_f57(b65, b64, b21, b62))) goto end;
+  double v79 = (-1.0);
+  b66[0] = v79;
+  if ((status = add_product_f58(b66, b55, b15, b64))) goto end;
+  memset(b67, 0, 2 * sizeof(double));
   double v80 = 1.0;
-  b57[0] = v80;
-  if ((status = add_product_f55(b57, b56, b8, b33))) goto end;
-  double v81 = (-1.0);
-  b58[0] = v81;
-  if ((status = add_product_f57(b58, b56, b33, b40))) goto end;
-  double v82 = 1.0;
-  b59[0] = v82;
-  if ((status = add_product_f55(b59, b56, b7, b43))) goto end;
-  double v83 = (-1.0);
-  b60[0] = v83;
-  if ((status = add_product_f57(b60, b56, b43, b30))) goto end;
-  double v84 = 1.0;
-  b61[0] = v84;
-  if ((status = add_product_f55(b61, b56, b10, b15))) goto end;
-  double v85 = (-2.0);
-  b62[0] = v85;
-  if ((status = add_multiple_f58(b62, b56, b54))) goto end;
-  memset(b63, 0, 1 * sizeof(double));
+  b68[0] = v80;
+  if ((status = add_product_f58(b68, b67, b55, b21))) goto end;
+  memset(b69, 0, 2 * sizeof(double));
+  double v81 = 1.0;
+  b70[0] = v81;
+  if ((status = add_product_f56(b70, b69, b8, b42))) goto end;
+  double v82 = (-1.0);
+  b71[0] = v82;
+  if ((status = add_product_f58(b71, b69, b42, b39))) goto end;
+  double v83 = 1.0;
+  b72[0] = v83;
+  if ((status = add_product_f56(b72, b69, b11, b15))) goto end;
+  double v84 = (-1.0);
+  b73[0] = v84;
+  if ((status = add_multiple_f59(b73, b69, b67))) goto end;
+  memset(b74, 0, 1 * sizeof(double));
+  double v85 = 1.0;
+  b75[0] = v85;
+  if ((status = add_product_f55(b75, b74, b12, b69))) goto end;
+  memset(b76, 0, 1 * sizeof(double));
   double v86 = 1.0;
-  b64[0] = v86;
-  if ((status = add_product_f54(b64, b63, b12, b56))) goto end;
-  memset(b65, 0, 1 * sizeof(double));
-  double v87 = 1.0;
-  b66[0] = v87;
-  if ((status = add_product_f56(b66, b65, b25, b63))) goto end;
-  double v88 = (-1.0);
-  b67[0] = v88;
-  if ((status = add_product_f57(b67, b56, b15, b65))) goto end;
-  memset(b68, 0, 2 * sizeof(double));
-  double v89 = 1.0;
-  b69[0] = v89;
-  if ((status = add_product_f57(b69, b68, b56, b25))) goto end;
-  memset(b70, 0, 2 * sizeof(double));
-  double v90 = 1.0;
-  b71[0] = v90;
-  if ((status = add_product_f55(b71, b70, b8, b43))) goto end;
-  double v91 = (-1.0);
-  b72[0] = v91;
-  if ((status = add_product_f57(b72, b70, b43, b40))) goto end;
-  double v92 = 1.0;
-  b73[0] = v92;
-  if ((status = add_product_f55(b73, b70, b11, b15))) goto end;
-  double v93 = (-1.0);
-  b74[0] = v93;
-  if ((status = add_multiple_f58(b74, b70, b68))) goto end;
-  memset(b75, 0, 1 * sizeof(double));
-  double v94 = 1.0;
-  b76[0] = v94;
-  if ((status = add_product_f54(b76, b75, b12, b70))) goto end;
-  memset(b77, 0, 1 * sizeof(double));
-  double v95 = 1.0;
-  b78[0] = v95;
-  if ((status = add_product_f56(b78, b77, b25, b75))) goto end;
-  double v96 = (-1.0);
-  b79[0] = v96;
-  if ((status = add_product_f57(b79, b70, b15, b77))) goto end;
-  memset(b80, 0, 2 * sizeof(double));
-  double v97 = 1.0;
-  b81[0] = v97;
-  if ((status = add_product_f57(b81, b80, b70, b25))) goto end;
+  b77[0] = v86;
+  if ((status = add_product_f57(b77, b76, b21, b74))) goto end;
+  double v87 = (-1.0);
+  b78[0] = v87;
+  if ((status = add_product_f58(b78, b69, b15, b76))) goto end;
+  memset(b79, 0, 2 * sizeof(double));
+  double v88 = 1.0;
+  b80[0] = v88;
+  if ((status = add_product_f58(b80, b79, b69, b21))) goto end;
+  memset(b81, 0, 1 * sizeof(double));
   memset(b82, 0, 1 * sizeof(double));
-  memset(b83, 0, 1 * sizeof(double));
-  memset(b84, 0, 2 * sizeof(double));
-  double v98 = 1.0;
-  b85[0] = v98;
-  if ((status = add_product_f54(b85, b82, b12, b43))) goto end;
-  double v99 = 1.0;
-  b86[0] = v99;
-  if ((status = add_product_f54(b86, b83, b12, b16))) goto end;
-  double v100 = 1.0;
-  b87[0] = v100;
-  if ((status = add_product_f54(b87, b82, b13, b15))) goto end;
-  double v101 = 1.0;
-  b88[0] = v101;
-  if ((status = add_product_f54(b88, b83, b13, b15))) goto end;
-  double v102 = (-1.0);
-  b89[0] = v102;
-  if ((status = add_multiple_f59(b89, b83, b82))) goto end;
-  memset(b90, 0, 1 * sizeof(double));
-  double v103 = 1.0;
-  b91[0] = v103;
-  if ((status = add_product_f56(b91, b90, b25, b83))) goto end;
-  double v104 = 1.0;
-  b92[0] = v104;
-  if ((status = add_multiple_f58(b92, b84, b43))) goto end;
-  double v105 = 1.0;
-  b93[0] = v105;
-  if ((status = add_product_f57(b93, b84, b15, b90))) goto end;
+  memset(b83, 0, 2 * sizeof(double));
+  double v89 = 1.0;
+  b84[0] = v89;
+  if ((status = add_product_f55(b84, b81, b12, b42))) goto end;
+  double v90 = 1.0;
+  b85[0] = v90;
+  if ((status = add_product_f55(b85, b82, b12, b16))) goto end;
+  double v91 = 1.0;
+  b86[0] = v91;
+  if ((status = add_product_f55(b86, b81, b13, b15))) goto end;
+  double v92 = 1.0;
+  b87[0] = v92;
+  if ((status = add_product_f55(b87, b82, b13, b15))) goto end;
+  double v93 = (-1.0);
+  b88[0] = v93;
+  if ((status = add_multiple_f10(b88, b82, b81))) goto end;
+  memset(b89, 0, 1 * sizeof(double));
+  double v94 = 1.0;
+  b90[0] = v94;
+  if ((status = add_product_f57(b90, b89, b21, b82))) goto end;
+  double v95 = 1.0;
+  b91[0] = v95;
+  if ((status = add_multiple_f59(b91, b83, b42))) goto end;
+  double v96 = 1.0;
+  b92[0] = v96;
+  if ((status = add_product_f58(b92, b83, b15, b89))) goto end;
+  memset(b93, 0, 1 * sizeof(double));
   memset(b94, 0, 1 * sizeof(double));
-  memset(b95, 0, 1 * sizeof(double));
-  memset(b96, 0, 2 * sizeof(double));
+  memset(b95, 0, 2 * sizeof(double));
+  double v97 = 1.0;
+  b96[0] = v97;
+  if ((status = add_product_f55(b96, b93, b12, b79))) goto end;
+  double v98 = 1.0;
+  b97[0] = v98;
+  if ((status = add_product_f55(b97, b94, b12, b17))) goto end;
+  double v99 = 1.0;
+  b98[0] = v99;
+  if ((status = add_product_f55(b98, b93, b13, b42))) goto end;
+  double v100 = 1.0;
+  b99[0] = v100;
+  if ((status = add_product_f55(b99, b94, b13, b16))) goto end;
+  double v101 = 1.0;
+  b100[0] = v101;
+  if ((status = add_product_f55(b100, b93, b14, b15))) goto end;
+  double v102 = 1.0;
+  b101[0] = v102;
+  if ((status = add_product_f55(b101, b94, b14, b15))) goto end;
+  double v103 = (-1.0);
+  b102[0] = v103;
+  if ((status = add_multiple_f10(b102, b94, b93))) goto end;
+  double v104 = (-1.0);
+  b103[0] = v104;
+  if ((status = add_product_f57(b103, b94, b81, b89))) goto end;
+  memset(b104, 0, 1 * sizeof(double));
+  double v105 = 1.0;
+  b105[0] = v105;
+  if ((status = add_product_f57(b105, b104, b21, b94))) goto end;
   double v106 = 1.0;
-  b97[0] = v106;
-  if ((status = add_product_f54(b97, b94, b12, b80))) goto end;
+  b106[0] = v106;
+  if ((status = add_multiple_f59(b106, b95, b79))) goto end;
   double v107 = 1.0;
-  b98[0] = v107;
-  if ((status = add_product_f54(b98, b95, b12, b17))) goto end;
+  b107[0] = v107;
+  if ((status = add_product_f58(b107, b95, b15, b104))) goto end;
   double v108 = 1.0;
-  b99[0] = v108;
-  if ((status = add_product_f54(b99, b94, b13, b43))) goto end;
-  double v109 = 1.0;
-  b100[0] = v109;
-  if ((status = add_product_f54(b100, b95, b13, b16))) goto end;
-  double v110 = 1.0;
-  b101[0] = v110;
-  if ((status = add_product_f54(b101, b94, b14, b15))) goto end;
-  double v111 = 1.0;
-  b102[0] = v111;
-  if ((status = add_product_f54(b102, b95, b14, b15))) goto end;
-  double v112 = (-1.0);
-  b103[0] = v112;
-  if ((status = add_multiple_f59(b103, b95, b94))) goto end;
-  double v113 = (-1.0);
-  b104[0] = v113;
-  if ((status = add_product_f56(b104, b95, b82, b90))) goto end;
-  memset(b105, 0, 1 * sizeof(double));
-  double v114 = 1.0;
-  b106[0] = v114;
-  if ((status = add_product_f56(b106, b105, b25, b95))) goto end;
-  double v115 = 1.0;
-  b107[0] = v115;
-  if ((status = add_multiple_f58(b107, b96, b80))) goto end;
-  double v116 = 1.0;
-  b108[0] = v116;
-  if ((status = add_product_f57(b108, b96, b15, b105))) goto end;
-  double v117 = 1.0;
-  b109[0] = v117;
-  if ((status = add_product_f57(b109, b96, b43, b90))) goto end;
-  b110[0] = v52;
-  if ((status = add_multiple_f58(b110, b20, b15))) goto end;
-  double v118 = v52 * b4[4];
-  b111[0] = v118;
-  if ((status = add_multiple_f58(b111, b20, b84))) goto end;
-  b112[0] = (v118 * b4[4]);
-  if ((status = add_multiple_f58(b112, b20, b96))) goto end;
-  for (ptrdiff_t v119 = 0; v119 < 2; v119++) {
-    double v120 = b20[v119];
-    b3[v119] = v120;
+  b108[0] = v108;
+  if ((status = add_product_f58(b108, b95, b42, b89))) goto end;
+  b109[0] = v52;
+  if ((status = add_multiple_f59(b109, b20, b15))) goto end;
+  double v109 = v52 * b4[4];
+  b110[0] = v109;
+  if ((status = add_multiple_f59(b110, b20, b83))) goto end;
+  b111[0] = (v109 * b4[4]);
+  if ((status = add_multiple_f59(b111, b20, b95))) goto end;
+  for (ptrdiff_t v110 = 0; v110 < 2; v110++) {
+    double v111 = b20[v110];
+    b3[v110] = v111;
   }
   end:
   return status;
@@ -4282,28 +4311,28 @@ static int manifold_kernel_f60(double *b0, double *b1, double *b2, double *b3) {
 static int manifold_kernel_f61(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b6[1];
-  double b22[1];
+  double b23[1];
   double b25[1];
   double b19[1];
   double b20[1];
-  double b23[1];
-  double b26[1];
+  double b22[1];
   double b24[1];
+  double b27[1];
   double b28[1];
   double b29[1];
   double b30[1];
   double b31[1];
   double b32[1];
-  double b33[1];
-  double b35[1];
+  double b34[1];
+  double b36[1];
   double b37[1];
   double b38[1];
   double b39[1];
   double b40[1];
   double b41[1];
   double b42[1];
-  double b43[1];
-  double b45[1];
+  double b44[1];
+  double b46[1];
   double b47[1];
   double b48[1];
   double b49[1];
@@ -4311,8 +4340,8 @@ static int manifold_kernel_f61(double *b0, double *b1, double *b2, double *b3, d
   double b51[1];
   double b52[1];
   double b53[1];
-  double b54[1];
-  double b56[1];
+  double b55[1];
+  double b57[1];
   double b58[1];
   double b59[1];
   double b60[1];
@@ -4323,8 +4352,8 @@ static int manifold_kernel_f61(double *b0, double *b1, double *b2, double *b3, d
   double b65[1];
   double b66[1];
   double b67[1];
-  double b68[1];
-  double b70[1];
+  double b69[1];
+  double b71[1];
   double b72[1];
   double b73[1];
   double b74[1];
@@ -4333,10 +4362,10 @@ static int manifold_kernel_f61(double *b0, double *b1, double *b2, double *b3, d
   double b77[1];
   double b78[1];
   double b79[1];
-  double b80[1];
+  double b81[1];
   double b82[1];
   double b83[1];
-  double b84[1];
+  double b85[1];
   double b86[1];
   double b87[1];
   double b88[1];
@@ -4347,7 +4376,7 @@ static int manifold_kernel_f61(double *b0, double *b1, double *b2, double *b3, d
   double b93[1];
   double b94[1];
   double b95[1];
-  double b96[1];
+  double b97[1];
   double b98[1];
   double b99[1];
   double b100[1];
@@ -4363,7 +4392,6 @@ static int manifold_kernel_f61(double *b0, double *b1, double *b2, double *b3, d
   double b110[1];
   double b111[1];
   double b112[1];
-  double b113[1];
   double b13[2];
   double b14[2];
   double b15[2];
@@ -4371,18 +4399,18 @@ static int manifold_kernel_f61(double *b0, double *b1, double *b2, double *b3, d
   double b17[2];
   double b18[2];
   double b21[2];
-  double b27[2];
-  double b34[2];
-  double b36[2];
-  double b44[2];
-  double b46[2];
-  double b55[2];
-  double b57[2];
-  double b69[2];
-  double b71[2];
-  double b81[2];
-  double b85[2];
-  double b97[2];
+  double b26[2];
+  double b33[2];
+  double b35[2];
+  double b43[2];
+  double b45[2];
+  double b54[2];
+  double b56[2];
+  double b68[2];
+  double b70[2];
+  double b80[2];
+  double b84[2];
+  double b96[2];
   double b7[4];
   double b8[4];
   double b9[4];
@@ -4485,237 +4513,224 @@ static int manifold_kernel_f61(double *b0, double *b1, double *b2, double *b3, d
   memset(b19, 0, 1 * sizeof(double));
   double v45 = 1.0;
   b20[0] = v45;
-  if ((status = add_product_f54(b20, b19, b13, b16))) goto end;
+  if ((status = add_product_f55(b20, b19, b13, b16))) goto end;
   memset(b21, 0, 2 * sizeof(double));
   int v46 = ((b5[7] * (v7 - b5[6])) - ((v6 * b5[7]) + b5[5])) < 0.0;
   double v47 = v46 ? 1.0 : 0.0;
   int v48 = v47 == 0.0;
   double v49 = v48 ? 0.0 : 1.0;
-  int v50 = v49 == 1.0;
+  int v50 = 0.5 <= v49;
   int v51 = v13 & v50;
   double v52 = v51 ? 1.0 : NAN;
-  if ((status = factor_f8(b22, b19, b23))) goto end;
-  for (ptrdiff_t v53 = 0; v53 < 1; v53++) {
-    for (ptrdiff_t v54 = 0; v54 < 1; v54++) {
-      double v55 = (double)v54;
-      double v56 = (double)v53;
-      int v57 = v55 == v56;
-      double v58 = v57 ? 1.0 : 0.0;
-      b24[v54] = v58;
-    }
-    if ((status = substitute_f9(b25, b19, b23, b24))) goto end;
-    for (ptrdiff_t v59 = 0; v59 < 1; v59++) {
-      double v60 = b24[v59];
-      ptrdiff_t v61 = v59 + v53;
-      b26[v61] = v60;
-    }
-  }
-  memset(b27, 0, 2 * sizeof(double));
-  double v62 = 1.0;
-  b28[0] = v62;
-  if ((status = add_product_f55(b28, b27, b8, b16))) goto end;
-  memset(b29, 0, 1 * sizeof(double));
+  memset(b22, 0, 1 * sizeof(double));
+  if ((status = factor_f8(b23, b19, b24))) goto end;
+  if ((status = invert_f9(b25, b19, b24, b22))) goto end;
+  memset(b26, 0, 2 * sizeof(double));
+  double v53 = 1.0;
+  b27[0] = v53;
+  if ((status = add_product_f56(b27, b26, b8, b16))) goto end;
+  memset(b28, 0, 1 * sizeof(double));
+  double v54 = 1.0;
+  b29[0] = v54;
+  if ((status = add_product_f55(b29, b28, b13, b26))) goto end;
+  memset(b30, 0, 1 * sizeof(double));
+  double v55 = 1.0;
+  b31[0] = v55;
+  if ((status = add_product_f57(b31, b30, b22, b28))) goto end;
+  double v56 = (-1.0);
+  b32[0] = v56;
+  if ((status = add_product_f58(b32, b26, b16, b30))) goto end;
+  memset(b33, 0, 2 * sizeof(double));
+  double v57 = 1.0;
+  b34[0] = v57;
+  if ((status = add_product_f58(b34, b33, b26, b22))) goto end;
+  memset(b35, 0, 2 * sizeof(double));
+  double v58 = 1.0;
+  b36[0] = v58;
+  if ((status = add_product_f56(b36, b35, b9, b16))) goto end;
+  double v59 = (-1.0);
+  b37[0] = v59;
+  if ((status = add_multiple_f59(b37, b35, b33))) goto end;
+  memset(b38, 0, 1 * sizeof(double));
+  double v60 = 1.0;
+  b39[0] = v60;
+  if ((status = add_product_f55(b39, b38, b13, b35))) goto end;
+  memset(b40, 0, 1 * sizeof(double));
+  double v61 = 1.0;
+  b41[0] = v61;
+  if ((status = add_product_f57(b41, b40, b22, b38))) goto end;
+  double v62 = (-1.0);
+  b42[0] = v62;
+  if ((status = add_product_f58(b42, b35, b16, b40))) goto end;
+  memset(b43, 0, 2 * sizeof(double));
   double v63 = 1.0;
-  b30[0] = v63;
-  if ((status = add_product_f54(b30, b29, b13, b27))) goto end;
-  memset(b31, 0, 1 * sizeof(double));
+  b44[0] = v63;
+  if ((status = add_product_f58(b44, b43, b35, b22))) goto end;
+  memset(b45, 0, 2 * sizeof(double));
   double v64 = 1.0;
-  b32[0] = v64;
-  if ((status = add_product_f56(b32, b31, b26, b29))) goto end;
+  b46[0] = v64;
+  if ((status = add_product_f56(b46, b45, b8, b33))) goto end;
   double v65 = (-1.0);
-  b33[0] = v65;
-  if ((status = add_product_f57(b33, b27, b16, b31))) goto end;
-  memset(b34, 0, 2 * sizeof(double));
+  b47[0] = v65;
+  if ((status = add_product_f58(b47, b45, b33, b30))) goto end;
   double v66 = 1.0;
-  b35[0] = v66;
-  if ((status = add_product_f57(b35, b34, b27, b26))) goto end;
-  memset(b36, 0, 2 * sizeof(double));
+  b48[0] = v66;
+  if ((status = add_product_f56(b48, b45, b10, b16))) goto end;
+  memset(b49, 0, 1 * sizeof(double));
   double v67 = 1.0;
-  b37[0] = v67;
-  if ((status = add_product_f55(b37, b36, b9, b16))) goto end;
-  double v68 = (-1.0);
-  b38[0] = v68;
-  if ((status = add_multiple_f58(b38, b36, b34))) goto end;
-  memset(b39, 0, 1 * sizeof(double));
-  double v69 = 1.0;
-  b40[0] = v69;
-  if ((status = add_product_f54(b40, b39, b13, b36))) goto end;
-  memset(b41, 0, 1 * sizeof(double));
+  b50[0] = v67;
+  if ((status = add_product_f55(b50, b49, b13, b45))) goto end;
+  memset(b51, 0, 1 * sizeof(double));
+  double v68 = 1.0;
+  b52[0] = v68;
+  if ((status = add_product_f57(b52, b51, b22, b49))) goto end;
+  double v69 = (-1.0);
+  b53[0] = v69;
+  if ((status = add_product_f58(b53, b45, b16, b51))) goto end;
+  memset(b54, 0, 2 * sizeof(double));
   double v70 = 1.0;
-  b42[0] = v70;
-  if ((status = add_product_f56(b42, b41, b26, b39))) goto end;
-  double v71 = (-1.0);
-  b43[0] = v71;
-  if ((status = add_product_f57(b43, b36, b16, b41))) goto end;
-  memset(b44, 0, 2 * sizeof(double));
-  double v72 = 1.0;
-  b45[0] = v72;
-  if ((status = add_product_f57(b45, b44, b36, b26))) goto end;
-  memset(b46, 0, 2 * sizeof(double));
+  b55[0] = v70;
+  if ((status = add_product_f58(b55, b54, b45, b22))) goto end;
+  memset(b56, 0, 2 * sizeof(double));
+  double v71 = 1.0;
+  b57[0] = v71;
+  if ((status = add_product_f56(b57, b56, b9, b33))) goto end;
+  double v72 = (-1.0);
+  b58[0] = v72;
+  if ((status = add_product_f58(b58, b56, b33, b40))) goto end;
   double v73 = 1.0;
-  b47[0] = v73;
-  if ((status = add_product_f55(b47, b46, b8, b34))) goto end;
+  b59[0] = v73;
+  if ((status = add_product_f56(b59, b56, b8, b43))) goto end;
   double v74 = (-1.0);
-  b48[0] = v74;
-  if ((status = add_product_f57(b48, b46, b34, b31))) goto end;
+  b60[0] = v74;
+  if ((status = add_product_f58(b60, b56, b43, b30))) goto end;
   double v75 = 1.0;
-  b49[0] = v75;
-  if ((status = add_product_f55(b49, b46, b10, b16))) goto end;
-  memset(b50, 0, 1 * sizeof(double));
-  double v76 = 1.0;
-  b51[0] = v76;
-  if ((status = add_product_f54(b51, b50, b13, b46))) goto end;
-  memset(b52, 0, 1 * sizeof(double));
+  b61[0] = v75;
+  if ((status = add_product_f56(b61, b56, b11, b16))) goto end;
+  double v76 = (-2.0);
+  b62[0] = v76;
+  if ((status = add_multiple_f59(b62, b56, b54))) goto end;
+  memset(b63, 0, 1 * sizeof(double));
   double v77 = 1.0;
-  b53[0] = v77;
-  if ((status = add_product_f56(b53, b52, b26, b50))) goto end;
-  double v78 = (-1.0);
-  b54[0] = v78;
-  if ((status = add_product_f57(b54, b46, b16, b52))) goto end;
-  memset(b55, 0, 2 * sizeof(double));
-  double v79 = 1.0;
-  b56[0] = v79;
-  if ((status = add_product_f57(b56, b55, b46, b26))) goto end;
-  memset(b57, 0, 2 * sizeof(double));
+  b64[0] = v77;
+  if ((status = add_product_f55(b64, b63, b13, b56))) goto end;
+  memset(b65, 0, 1 * sizeof(double));
+  double v78 = 1.0;
+  b66[0] = v78;
+  if ((status = add_product_f57(b66, b65, b22, b63))) goto end;
+  double v79 = (-1.0);
+  b67[0] = v79;
+  if ((status = add_product_f58(b67, b56, b16, b65))) goto end;
+  memset(b68, 0, 2 * sizeof(double));
   double v80 = 1.0;
-  b58[0] = v80;
-  if ((status = add_product_f55(b58, b57, b9, b34))) goto end;
-  double v81 = (-1.0);
-  b59[0] = v81;
-  if ((status = add_product_f57(b59, b57, b34, b41))) goto end;
-  double v82 = 1.0;
-  b60[0] = v82;
-  if ((status = add_product_f55(b60, b57, b8, b44))) goto end;
-  double v83 = (-1.0);
-  b61[0] = v83;
-  if ((status = add_product_f57(b61, b57, b44, b31))) goto end;
-  double v84 = 1.0;
-  b62[0] = v84;
-  if ((status = add_product_f55(b62, b57, b11, b16))) goto end;
-  double v85 = (-2.0);
-  b63[0] = v85;
-  if ((status = add_multiple_f58(b63, b57, b55))) goto end;
-  memset(b64, 0, 1 * sizeof(double));
+  b69[0] = v80;
+  if ((status = add_product_f58(b69, b68, b56, b22))) goto end;
+  memset(b70, 0, 2 * sizeof(double));
+  double v81 = 1.0;
+  b71[0] = v81;
+  if ((status = add_product_f56(b71, b70, b9, b43))) goto end;
+  double v82 = (-1.0);
+  b72[0] = v82;
+  if ((status = add_product_f58(b72, b70, b43, b40))) goto end;
+  double v83 = 1.0;
+  b73[0] = v83;
+  if ((status = add_product_f56(b73, b70, b12, b16))) goto end;
+  double v84 = (-1.0);
+  b74[0] = v84;
+  if ((status = add_multiple_f59(b74, b70, b68))) goto end;
+  memset(b75, 0, 1 * sizeof(double));
+  double v85 = 1.0;
+  b76[0] = v85;
+  if ((status = add_product_f55(b76, b75, b13, b70))) goto end;
+  memset(b77, 0, 1 * sizeof(double));
   double v86 = 1.0;
-  b65[0] = v86;
-  if ((status = add_product_f54(b65, b64, b13, b57))) goto end;
-  memset(b66, 0, 1 * sizeof(double));
-  double v87 = 1.0;
-  b67[0] = v87;
-  if ((status = add_product_f56(b67, b66, b26, b64))) goto end;
-  double v88 = (-1.0);
-  b68[0] = v88;
-  if ((status = add_product_f57(b68, b57, b16, b66))) goto end;
-  memset(b69, 0, 2 * sizeof(double));
-  double v89 = 1.0;
-  b70[0] = v89;
-  if ((status = add_product_f57(b70, b69, b57, b26))) goto end;
-  memset(b71, 0, 2 * sizeof(double));
-  double v90 = 1.0;
-  b72[0] = v90;
-  if ((status = add_product_f55(b72, b71, b9, b44))) goto end;
-  double v91 = (-1.0);
-  b73[0] = v91;
-  if ((status = add_product_f57(b73, b71, b44, b41))) goto end;
-  double v92 = 1.0;
-  b74[0] = v92;
-  if ((status = add_product_f55(b74, b71, b12, b16))) goto end;
-  double v93 = (-1.0);
-  b75[0] = v93;
-  if ((status = add_multiple_f58(b75, b71, b69))) goto end;
-  memset(b76, 0, 1 * sizeof(double));
-  double v94 = 1.0;
-  b77[0] = v94;
-  if ((status = add_product_f54(b77, b76, b13, b71))) goto end;
-  memset(b78, 0, 1 * sizeof(double));
-  double v95 = 1.0;
-  b79[0] = v95;
-  if ((status = add_product_f56(b79, b78, b26, b76))) goto end;
-  double v96 = (-1.0);
-  b80[0] = v96;
-  if ((status = add_product_f57(b80, b71, b16, b78))) goto end;
-  memset(b81, 0, 2 * sizeof(double));
-  double v97 = 1.0;
-  b82[0] = v97;
-  if ((status = add_product_f57(b82, b81, b71, b26))) goto end;
+  b78[0] = v86;
+  if ((status = add_product_f57(b78, b77, b22, b75))) goto end;
+  double v87 = (-1.0);
+  b79[0] = v87;
+  if ((status = add_product_f58(b79, b70, b16, b77))) goto end;
+  memset(b80, 0, 2 * sizeof(double));
+  double v88 = 1.0;
+  b81[0] = v88;
+  if ((status = add_product_f58(b81, b80, b70, b22))) goto end;
+  memset(b82, 0, 1 * sizeof(double));
   memset(b83, 0, 1 * sizeof(double));
-  memset(b84, 0, 1 * sizeof(double));
-  memset(b85, 0, 2 * sizeof(double));
-  double v98 = 1.0;
-  b86[0] = v98;
-  if ((status = add_product_f54(b86, b83, b13, b44))) goto end;
-  double v99 = 1.0;
-  b87[0] = v99;
-  if ((status = add_product_f54(b87, b84, b13, b17))) goto end;
-  double v100 = 1.0;
-  b88[0] = v100;
-  if ((status = add_product_f54(b88, b83, b14, b16))) goto end;
-  double v101 = 1.0;
-  b89[0] = v101;
-  if ((status = add_product_f54(b89, b84, b14, b16))) goto end;
-  double v102 = (-1.0);
-  b90[0] = v102;
-  if ((status = add_multiple_f59(b90, b84, b83))) goto end;
-  memset(b91, 0, 1 * sizeof(double));
-  double v103 = 1.0;
-  b92[0] = v103;
-  if ((status = add_product_f56(b92, b91, b26, b84))) goto end;
-  double v104 = 1.0;
-  b93[0] = v104;
-  if ((status = add_multiple_f58(b93, b85, b44))) goto end;
-  double v105 = 1.0;
-  b94[0] = v105;
-  if ((status = add_product_f57(b94, b85, b16, b91))) goto end;
+  memset(b84, 0, 2 * sizeof(double));
+  double v89 = 1.0;
+  b85[0] = v89;
+  if ((status = add_product_f55(b85, b82, b13, b43))) goto end;
+  double v90 = 1.0;
+  b86[0] = v90;
+  if ((status = add_product_f55(b86, b83, b13, b17))) goto end;
+  double v91 = 1.0;
+  b87[0] = v91;
+  if ((status = add_product_f55(b87, b82, b14, b16))) goto end;
+  double v92 = 1.0;
+  b88[0] = v92;
+  if ((status = add_product_f55(b88, b83, b14, b16))) goto end;
+  double v93 = (-1.0);
+  b89[0] = v93;
+  if ((status = add_multiple_f10(b89, b83, b82))) goto end;
+  memset(b90, 0, 1 * sizeof(double));
+  double v94 = 1.0;
+  b91[0] = v94;
+  if ((status = add_product_f57(b91, b90, b22, b83))) goto end;
+  double v95 = 1.0;
+  b92[0] = v95;
+  if ((status = add_multiple_f59(b92, b84, b43))) goto end;
+  double v96 = 1.0;
+  b93[0] = v96;
+  if ((status = add_product_f58(b93, b84, b16, b90))) goto end;
+  memset(b94, 0, 1 * sizeof(double));
   memset(b95, 0, 1 * sizeof(double));
-  memset(b96, 0, 1 * sizeof(double));
-  memset(b97, 0, 2 * sizeof(double));
+  memset(b96, 0, 2 * sizeof(double));
+  double v97 = 1.0;
+  b97[0] = v97;
+  if ((status = add_product_f55(b97, b94, b13, b80))) goto end;
+  double v98 = 1.0;
+  b98[0] = v98;
+  if ((status = add_product_f55(b98, b95, b13, b18))) goto end;
+  double v99 = 1.0;
+  b99[0] = v99;
+  if ((status = add_product_f55(b99, b94, b14, b43))) goto end;
+  double v100 = 1.0;
+  b100[0] = v100;
+  if ((status = add_product_f55(b100, b95, b14, b17))) goto end;
+  double v101 = 1.0;
+  b101[0] = v101;
+  if ((status = add_product_f55(b101, b94, b15, b16))) goto end;
+  double v102 = 1.0;
+  b102[0] = v102;
+  if ((status = add_product_f55(b102, b95, b15, b16))) goto end;
+  double v103 = (-1.0);
+  b103[0] = v103;
+  if ((status = add_multiple_f10(b103, b95, b94))) goto end;
+  double v104 = (-1.0);
+  b104[0] = v104;
+  if ((status = add_product_f57(b104, b95, b82, b90))) goto end;
+  memset(b105, 0, 1 * sizeof(double));
+  double v105 = 1.0;
+  b106[0] = v105;
+  if ((status = add_product_f57(b106, b105, b22, b95))) goto end;
   double v106 = 1.0;
-  b98[0] = v106;
-  if ((status = add_product_f54(b98, b95, b13, b81))) goto end;
+  b107[0] = v106;
+  if ((status = add_multiple_f59(b107, b96, b80))) goto end;
   double v107 = 1.0;
-  b99[0] = v107;
-  if ((status = add_product_f54(b99, b96, b13, b18))) goto end;
+  b108[0] = v107;
+  if ((status = add_product_f58(b108, b96, b16, b105))) goto end;
   double v108 = 1.0;
-  b100[0] = v108;
-  if ((status = add_product_f54(b100, b95, b14, b44))) goto end;
-  double v109 = 1.0;
-  b101[0] = v109;
-  if ((status = add_product_f54(b101, b96, b14, b17))) goto end;
-  double v110 = 1.0;
-  b102[0] = v110;
-  if ((status = add_product_f54(b102, b95, b15, b16))) goto end;
-  double v111 = 1.0;
-  b103[0] = v111;
-  if ((status = add_product_f54(b103, b96, b15, b16))) goto end;
-  double v112 = (-1.0);
-  b104[0] = v112;
-  if ((status = add_multiple_f59(b104, b96, b95))) goto end;
-  double v113 = (-1.0);
-  b105[0] = v113;
-  if ((status = add_product_f56(b105, b96, b83, b91))) goto end;
-  memset(b106, 0, 1 * sizeof(double));
-  double v114 = 1.0;
-  b107[0] = v114;
-  if ((status = add_product_f56(b107, b106, b26, b96))) goto end;
-  double v115 = 1.0;
-  b108[0] = v115;
-  if ((status = add_multiple_f58(b108, b97, b81))) goto end;
-  double v116 = 1.0;
-  b109[0] = v116;
-  if ((status = add_product_f57(b109, b97, b16, b106))) goto end;
-  double v117 = 1.0;
-  b110[0] = v117;
-  if ((status = add_product_f57(b110, b97, b44, b91))) goto end;
-  b111[0] = v52;
-  if ((status = add_multiple_f58(b111, b21, b16))) goto end;
-  double v118 = v52 * b5[4];
-  b112[0] = v118;
-  if ((status = add_multiple_f58(b112, b21, b85))) goto end;
-  b113[0] = (v118 * b5[4]);
-  if ((status = add_multiple_f58(b113, b21, b97))) goto end;
-  for (ptrdiff_t v119 = 0; v119 < 2; v119++) {
-    double v120 = b21[v119];
-    b3[v119] = v120;
+  b109[0] = v108;
+  if ((status = add_product_f58(b109, b96, b43, b90))) goto end;
+  b110[0] = v52;
+  if ((status = add_multiple_f59(b110, b21, b16))) goto end;
+  double v109 = v52 * b5[4];
+  b111[0] = v109;
+  if ((status = add_multiple_f59(b111, b21, b84))) goto end;
+  b112[0] = (v109 * b5[4]);
+  if ((status = add_multiple_f59(b112, b21, b96))) goto end;
+  for (ptrdiff_t v110 = 0; v110 < 2; v110++) {
+    double v111 = b21[v110];
+    b3[v110] = v111;
   }
   end:
   return status;
@@ -4724,15 +4739,512 @@ static int manifold_kernel_f61(double *b0, double *b1, double *b2, double *b3, d
 static int manifold_kernel_f62(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b5[1];
-  double b21[1];
+  double b22[1];
   double b24[1];
-  double b115[1];
-  double b118[1];
+  double b114[1];
+  double b117[1];
   double b18[1];
   double b19[1];
-  double b22[1];
-  double b25[1];
+  double b21[1];
   double b23[1];
+  double b26[1];
+  double b27[1];
+  double b28[1];
+  double b29[1];
+  double b30[1];
+  double b31[1];
+  double b33[1];
+  double b35[1];
+  double b36[1];
+  double b37[1];
+  double b38[1];
+  double b39[1];
+  double b40[1];
+  double b41[1];
+  double b43[1];
+  double b45[1];
+  double b46[1];
+  double b47[1];
+  double b48[1];
+  double b49[1];
+  double b50[1];
+  double b51[1];
+  double b52[1];
+  double b54[1];
+  double b56[1];
+  double b57[1];
+  double b58[1];
+  double b59[1];
+  double b60[1];
+  double b61[1];
+  double b62[1];
+  double b63[1];
+  double b64[1];
+  double b65[1];
+  double b66[1];
+  double b68[1];
+  double b70[1];
+  double b71[1];
+  double b72[1];
+  double b73[1];
+  double b74[1];
+  double b75[1];
+  double b76[1];
+  double b77[1];
+  double b78[1];
+  double b80[1];
+  double b81[1];
+  double b82[1];
+  double b84[1];
+  double b85[1];
+  double b86[1];
+  double b87[1];
+  double b88[1];
+  double b89[1];
+  double b90[1];
+  double b91[1];
+  double b92[1];
+  double b93[1];
+  double b94[1];
+  double b96[1];
+  double b97[1];
+  double b98[1];
+  double b99[1];
+  double b100[1];
+  double b101[1];
+  double b102[1];
+  double b103[1];
+  double b104[1];
+  double b105[1];
+  double b106[1];
+  double b107[1];
+  double b108[1];
+  double b109[1];
+  double b110[1];
+  double b111[1];
+  double b12[2];
+  double b13[2];
+  double b14[2];
+  double b15[2];
+  double b16[2];
+  double b17[2];
+  double b20[2];
+  double b25[2];
+  double b32[2];
+  double b34[2];
+  double b42[2];
+  double b44[2];
+  double b53[2];
+  double b55[2];
+  double b67[2];
+  double b69[2];
+  double b79[2];
+  double b83[2];
+  double b95[2];
+  double b115[2];
+  double b116[2];
+  double b6[4];
+  double b7[4];
+  double b8[4];
+  double b9[4];
+  double b10[4];
+  double b11[4];
+  double b112[4];
+  double b113[4];
+  double b4[21];
+  (void)b0; (void)b3;
+  double v1 = b2[0];
+  double v2 = b2[1];
+  double v3 = b2[2];
+  double v4 = b2[3];
+  double v5 = b2[4];
+  b4[0] = v1;
+  b4[1] = v2;
+  b4[2] = v3;
+  b4[3] = v4;
+  b4[4] = v5;
+  if ((status = set_constants_f0(b5, b4))) goto end;
+  double v6 = b1[0];
+  double v7 = -((1.0 / ((v6 * b4[7]) + b4[5])) * ((v6 * (-b4[6])) * b4[7]));
+  double v8 = fabs(v6);
+  double v9 = fabs(v7);
+  double v10 = v8 + v9;
+  int v11 = v8 < v9;
+  double v12 = v11 ? v9 : v8;
+  int v13 = 0.0 <= (v12 + (v10 - v10));
+  memset(b6, 0, 4 * sizeof(double));
+  memset(b7, 0, 4 * sizeof(double));
+  memset(b8, 0, 4 * sizeof(double));
+  memset(b9, 0, 4 * sizeof(double));
+  memset(b10, 0, 4 * sizeof(double));
+  memset(b11, 0, 4 * sizeof(double));
+  memset(b12, 0, 2 * sizeof(double));
+  memset(b13, 0, 2 * sizeof(double));
+  memset(b14, 0, 2 * sizeof(double));
+  memset(b15, 0, 2 * sizeof(double));
+  memset(b16, 0, 2 * sizeof(double));
+  memset(b17, 0, 2 * sizeof(double));
+  double v14 = b4[7] * (v7 - b4[6]);
+  double v15 = (v6 * b4[7]) + b4[5];
+  double v16 = -v15;
+  double v17 = -v14;
+  double v18 = v7 * b4[8];
+  double v19 = 1.0 / (v14 - v15);
+  double v20 = (v15 * v18) * v19;
+  double v21 = 1.0 / v15;
+  double v22 = v20 * v21;
+  double v23 = b4[7] * v22;
+  double v24 = -v23;
+  double v25 = v18 + v20;
+  double v26 = (b4[8] * v25) * 0.5;
+  double v27 = v19 * (((v20 * v25) * b4[7]) - (v15 * v26));
+  double v28 = b4[8] * v22;
+  double v29 = v19 * (((v27 * 2.0) - ((v20 * v22) * b4[7])) + (v15 * v28));
+  double v30 = (v21 * v29) * b4[7];
+  double v31 = -v30;
+  double v32 = b4[7] * v25;
+  double v33 = b4[7] * v20;
+  double v34 = b4[7] * (v26 - v27);
+  double v35 = b4[7] * v27;
+  double v36 = b4[7] * (v28 + v29);
+  double v37 = b4[7] * v29;
+  double v38 = -v32;
+  double v39 = -v33;
+  double v40 = -b4[8];
+  double v41 = -v34;
+  double v42 = -v35;
+  double v43 = -v36;
+  double v44 = -v37;
+  b6[0] = v14;
+  b6[1] = v15;
+  b6[2] = v17;
+  b6[3] = v16;
+  b7[0] = v38;
+  b7[1] = v33;
+  b7[2] = v32;
+  b7[3] = v39;
+  b8[0] = v23;
+  b8[2] = v24;
+  b8[3] = v40;
+  b9[0] = v34;
+  b9[1] = v35;
+  b9[2] = v41;
+  b9[3] = v42;
+  b10[0] = v43;
+  b10[1] = v37;
+  b10[2] = v36;
+  b10[3] = v44;
+  b11[0] = v30;
+  b11[2] = v31;
+  b12[0] = v17;
+  b12[1] = v16;
+  b13[0] = v24;
+  b14[0] = v31;
+  b15[0] = (-1.0);
+  b15[1] = 1.0;
+  memset(b18, 0, 1 * sizeof(double));
+  double v45 = 1.0;
+  b19[0] = v45;
+  if ((status = add_product_f55(b19, b18, b12, b15))) goto end;
+  memset(b20, 0, 2 * sizeof(double));
+  int v46 = ((b4[7] * (v7 - b4[6])) - ((v6 * b4[7]) + b4[5])) < 0.0;
+  double v47 = v46 ? 1.0 : 0.0;
+  int v48 = v47 == 0.0;
+  double v49 = v48 ? 0.0 : 1.0;
+  int v50 = 0.5 <= v49;
+  int v51 = v13 & v50;
+  double v52 = v51 ? 1.0 : NAN;
+  memset(b21, 0, 1 * sizeof(double));
+  if ((status = factor_f8(b22, b18, b23))) goto end;
+  if ((status = invert_f9(b24, b18, b23, b21))) goto end;
+  memset(b25, 0, 2 * sizeof(double));
+  double v53 = 1.0;
+  b26[0] = v53;
+  if ((status = add_product_f56(b26, b25, b7, b15))) goto end;
+  memset(b27, 0, 1 * sizeof(double));
+  double v54 = 1.0;
+  b28[0] = v54;
+  if ((status = add_product_f55(b28, b27, b12, b25))) goto end;
+  memset(b29, 0, 1 * sizeof(double));
+  double v55 = 1.0;
+  b30[0] = v55;
+  if ((status = add_product_f57(b30, b29, b21, b27))) goto end;
+  double v56 = (-1.0);
+  b31[0] = v56;
+  if ((status = add_product_f58(b31, b25, b15, b29))) goto end;
+  memset(b32, 0, 2 * sizeof(double));
+  double v57 = 1.0;
+  b33[0] = v57;
+  if ((status = add_product_f58(b33, b32, b25, b21))) goto end;
+  memset(b34, 0, 2 * sizeof(double));
+  double v58 = 1.0;
+  b35[0] = v58;
+  if ((status = add_product_f56(b35, b34, b8, b15))) goto end;
+  double v59 = (-1.0);
+  b36[0] = v59;
+  if ((status = add_multiple_f59(b36, b34, b32))) goto end;
+  memset(b37, 0, 1 * sizeof(double));
+  double v60 = 1.0;
+  b38[0] = v60;
+  if ((status = add_product_f55(b38, b37, b12, b34))) goto end;
+  memset(b39, 0, 1 * sizeof(double));
+  double v61 = 1.0;
+  b40[0] = v61;
+  if ((status = add_product_f57(b40, b39, b21, b37))) goto end;
+  double v62 = (-1.0);
+  b41[0] = v62;
+  if ((status = add_product_f58(b41, b34, b15, b39))) goto end;
+  memset(b42, 0, 2 * sizeof(double));
+  double v63 = 1.0;
+  b43[0] = v63;
+  if ((status = add_product_f58(b43, b42, b34, b21))) goto end;
+  memset(b44, 0, 2 * sizeof(double));
+  double v64 = 1.0;
+  b45[0] = v64;
+  if ((status = add_product_f56(b45, b44, b7, b32))) goto end;
+  double v65 = (-1.0);
+  b46[0] = v65;
+  if ((status = add_product_f58(b46, b44, b32, b29))) goto end;
+  double v66 = 1.0;
+  b47[0] = v66;
+  if ((status = add_product_f56(b47, b44, b9, b15))) goto end;
+  memset(b48, 0, 1 * sizeof(double));
+  double v67 = 1.0;
+  b49[0] = v67;
+  if ((status = add_product_f55(b49, b48, b12, b44))) goto end;
+  memset(b50, 0, 1 * sizeof(double));
+  double v68 = 1.0;
+  b51[0] = v68;
+  if ((status = add_product_f57(b51, b50, b21, b48))) goto end;
+  double v69 = (-1.0);
+  b52[0] = v69;
+  if ((status = add_product_f58(b52, b44, b15, b50))) goto end;
+  memset(b53, 0, 2 * sizeof(double));
+  double v70 = 1.0;
+  b54[0] = v70;
+  if ((status = add_product_f58(b54, b53, b44, b21))) goto end;
+  memset(b55, 0, 2 * sizeof(double));
+  double v71 = 1.0;
+  b56[0] = v71;
+  if ((status = add_product_f56(b56, b55, b8, b32))) goto end;
+  double v72 = (-1.0);
+  b57[0] = v72;
+  if ((status = add_product_f58(b57, b55, b32, b39))) goto end;
+  double v73 = 1.0;
+  b58[0] = v73;
+  if ((status = add_product_f56(b58, b55, b7, b42))) goto end;
+  double v74 = (-1.0);
+  b59[0] = v74;
+  if ((status = add_product_f58(b59, b55, b42, b29))) goto end;
+  double v75 = 1.0;
+  b60[0] = v75;
+  if ((status = add_product_f56(b60, b55, b10, b15))) goto end;
+  double v76 = (-2.0);
+  b61[0] = v76;
+  if ((status = add_multiple_f59(b61, b55, b53))) goto end;
+  memset(b62, 0, 1 * sizeof(double));
+  double v77 = 1.0;
+  b63[0] = v77;
+  if ((status = add_product_f55(b63, b62, b12, b55))) goto end;
+  memset(b64, 0, 1 * sizeof(double));
+  double v78 = 1.0;
+  b65[0] = v78;
+  if ((status = add_product_f57(b65, b64, b21, b62))) goto end;
+  double v79 = (-1.0);
+  b66[0] = v79;
+  if ((status = add_product_f58(b66, b55, b15, b64))) goto end;
+  memset(b67, 0, 2 * sizeof(double));
+  double v80 = 1.0;
+  b68[0] = v80;
+  if ((status = add_product_f58(b68, b67, b55, b21))) goto end;
+  memset(b69, 0, 2 * sizeof(double));
+  double v81 = 1.0;
+  b70[0] = v81;
+  if ((status = add_product_f56(b70, b69, b8, b42))) goto end;
+  double v82 = (-1.0);
+  b71[0] = v82;
+  if ((status = add_product_f58(b71, b69, b42, b39))) goto end;
+  double v83 = 1.0;
+  b72[0] = v83;
+  if ((status = add_product_f56(b72, b69, b11, b15))) goto end;
+  double v84 = (-1.0);
+  b73[0] = v84;
+  if ((status = add_multiple_f59(b73, b69, b67))) goto end;
+  memset(b74, 0, 1 * sizeof(double));
+  double v85 = 1.0;
+  b75[0] = v85;
+  if ((status = add_product_f55(b75, b74, b12, b69))) goto end;
+  memset(b76, 0, 1 * sizeof(double));
+  double v86 = 1.0;
+  b77[0] = v86;
+  if ((status = add_product_f57(b77, b76, b21, b74))) goto end;
+  double v87 = (-1.0);
+  b78[0] = v87;
+  if ((status = add_product_f58(b78, b69, b15, b76))) goto end;
+  memset(b79, 0, 2 * sizeof(double));
+  double v88 = 1.0;
+  b80[0] = v88;
+  if ((status = add_product_f58(b80, b79, b69, b21))) goto end;
+  memset(b81, 0, 1 * sizeof(double));
+  memset(b82, 0, 1 * sizeof(double));
+  memset(b83, 0, 2 * sizeof(double));
+  double v89 = 1.0;
+  b84[0] = v89;
+  if ((status = add_product_f55(b84, b81, b12, b42))) goto end;
+  double v90 = 1.0;
+  b85[0] = v90;
+  if ((status = add_product_f55(b85, b82, b12, b16))) goto end;
+  double v91 = 1.0;
+  b86[0] = v91;
+  if ((status = add_product_f55(b86, b81, b13, b15))) goto end;
+  double v92 = 1.0;
+  b87[0] = v92;
+  if ((status = add_product_f55(b87, b82, b13, b15))) goto end;
+  double v93 = (-1.0);
+  b88[0] = v93;
+  if ((status = add_multiple_f10(b88, b82, b81))) goto end;
+  memset(b89, 0, 1 * sizeof(double));
+  double v94 = 1.0;
+  b90[0] = v94;
+  if ((status = add_product_f57(b90, b89, b21, b82))) goto end;
+  double v95 = 1.0;
+  b91[0] = v95;
+  if ((status = add_multiple_f59(b91, b83, b42))) goto end;
+  double v96 = 1.0;
+  b92[0] = v96;
+  if ((status = add_product_f58(b92, b83, b15, b89))) goto end;
+  memset(b93, 0, 1 * sizeof(double));
+  memset(b94, 0, 1 * sizeof(double));
+  memset(b95, 0, 2 * sizeof(double));
+  double v97 = 1.0;
+  b96[0] = v97;
+  if ((status = add_product_f55(b96, b93, b12, b79))) goto end;
+  double v98 = 1.0;
+  b97[0] = v98;
+  if ((status = add_product_f55(b97, b94, b12, b17))) goto end;
+  double v99 = 1.0;
+  b98[0] = v99;
+  if ((status = add_product_f55(b98, b93, b13, b42))) goto end;
+  double v100 = 1.0;
+  b99[0] = v100;
+  if ((status = add_product_f55(b99, b94, b13, b16))) goto end;
+  double v101 = 1.0;
+  b100[0] = v101;
+  if ((status = add_product_f55(b100, b93, b14, b15))) goto end;
+  double v102 = 1.0;
+  b101[0] = v102;
+  if ((status = add_product_f55(b101, b94, b14, b15))) goto end;
+  double v103 = (-1.0);
+  b102[0] = v103;
+  if ((status = add_multiple_f10(b102, b94, b93))) goto end;
+  double v104 = (-1.0);
+  b103[0] = v104;
+  if ((status = add_product_f57(b103, b94, b81, b89))) goto end;
+  memset(b104, 0, 1 * sizeof(double));
+  double v105 = 1.0;
+  b105[0] = v105;
+  if ((status = add_product_f57(b105, b104, b21, b94))) goto end;
+  double v106 = 1.0;
+  b106[0] = v106;
+  if ((status = add_multiple_f59(b106, b95, b79))) goto end;
+  double v107 = 1.0;
+  b107[0] = v107;
+  if ((status = add_product_f58(b107, b95, b15, b104))) goto end;
+  double v108 = 1.0;
+  b108[0] = v108;
+  if ((status = add_product_f58(b108, b95, b42, b89))) goto end;
+  b109[0] = v52;
+  if ((status = add_multiple_f59(b109, b20, b15))) goto end;
+  double v109 = v52 * b4[4];
+  b110[0] = v109;
+  if ((status = add_multiple_f59(b110, b20, b83))) goto end;
+  b111[0] = (v109 * b4[4]);
+  if ((status = add_multiple_f59(b111, b20, b95))) goto end;
+  int v110 = ((b4[7] * (v7 - b4[6])) - ((v6 * b4[7]) + b4[5])) < 0.0;
+  double v111 = v110 ? 1.0 : 0.0;
+  int v112 = v111 == 0.0;
+  double v113 = v112 ? 0.0 : 1.0;
+  int v114 = 0.5 <= v113;
+  int v115 = v13 & v114;
+  double v116 = v115 ? 1.0 : NAN;
+  memset(b112, 0, 4 * sizeof(double));
+  memset(b113, 0, 4 * sizeof(double));
+  for (ptrdiff_t v117 = 0; v117 < 1; v117++) {
+    double v118 = (double)v117;
+    int v119 = v118 == 0.0;
+    double v120 = v119 ? 1.0 : 0.0;
+    double v121 = -((1.0 / ((v6 * b4[7]) + b4[5])) * ((b4[7] * (v7 - b4[6])) * v120));
+    double v122 = v120 * b4[7];
+    double v123 = (v6 * b4[7]) + b4[5];
+    double v124 = v7 * b4[8];
+    double v125 = v121 * b4[8];
+    double v126 = 1.0 / (((v7 - b4[6]) * b4[7]) - v123);
+    double v127 = ((-v126) * v126) * ((v121 * b4[7]) - v122);
+    double v128 = v123 * v124;
+    double v129 = v128 * v126;
+    double v130 = (((v122 * v124) + (v123 * v125)) * v126) + (v128 * v127);
+    double v131 = 1.0 / v123;
+    double v132 = ((-v131) * v131) * v122;
+    double v133 = v129 * v131;
+    double v134 = (v130 * v131) + (v129 * v132);
+    double v135 = v124 + v129;
+    double v136 = v125 + v130;
+    double v137 = (v135 * b4[8]) * 0.5;
+    double v138 = ((v129 * v135) * b4[7]) - (v123 * v137);
+    double v139 = (((v130 * v135) + (v129 * v136)) * b4[7]) - ((v122 * v137) + (v123 * ((v136 * b4[8]) * 0.5)));
+    double v140 = v133 * b4[8];
+    double v141 = (((v127 * v138) + (v126 * v139)) * 2.0) - (((v130 * v133) + (v129 * v134)) * b4[7]);
+    double v142 = (((v126 * v138) * 2.0) - ((v129 * v133) * b4[7])) + (v123 * v140);
+    double v143 = (v127 * v142) + (v126 * (v141 + ((v122 * v140) + (v123 * (v134 * b4[8])))));
+    double v144 = ((v134 * b4[9]) + v121) + (((v132 * (v126 * v142)) + (v131 * v143)) * b4[17]);
+    ptrdiff_t v145 = v117 * 2;
+    b112[v145] = v120;
+    ptrdiff_t v146 = v117 * 2;
+    b113[v146] = v120;
+    ptrdiff_t v147 = (v117 * 2) + 1;
+    b112[v147] = v144;
+    ptrdiff_t v148 = (v117 * 2) + 1;
+    b113[v148] = v144;
+  }
+  for (ptrdiff_t v149 = 0; v149 < 1; v149++) {
+    for (ptrdiff_t v150 = 0; v150 < 2; v150++) {
+      ptrdiff_t v151 = v150 + v149;
+      double v152 = b20[v151];
+      ptrdiff_t v153 = ((v149 + 1) * 2) + v150;
+      b112[v153] = v152;
+    }
+  }
+  if ((status = factor_f37(b114, b112, b115))) goto end;
+  memset(b116, 0, 2 * sizeof(double));
+  for (ptrdiff_t v154 = 0; v154 < 2; v154++) {
+    for (ptrdiff_t v155 = 0; v155 < 2; v155++) {
+      ptrdiff_t v156 = (v155 * 2) + v154;
+      double v157 = b113[v156];
+      b116[v155] = v157;
+    }
+    if ((status = substitute_f38(b117, b112, b115, b116))) goto end;
+    for (ptrdiff_t v158 = 0; v158 < 2; v158++) {
+      double v159 = b116[v158];
+      double v160 = v116 * v159;
+      ptrdiff_t v161 = (v154 * 2) + v158;
+      b3[v161] = v160;
+    }
+  }
+  end:
+  return status;
+}
+
+static int manifold_kernel_f63(double *b0, double *b1, double *b2, double *b3, double *b4) {
+  int status = 0;
+  double b6[1];
+  double b23[1];
+  double b25[1];
+  double b115[1];
+  double b118[1];
+  double b19[1];
+  double b20[1];
+  double b22[1];
+  double b24[1];
   double b27[1];
   double b28[1];
   double b29[1];
@@ -4808,13 +5320,13 @@ static int manifold_kernel_f62(double *b0, double *b1, double *b2, double *b3) {
   double b110[1];
   double b111[1];
   double b112[1];
-  double b12[2];
   double b13[2];
   double b14[2];
   double b15[2];
   double b16[2];
   double b17[2];
-  double b20[2];
+  double b18[2];
+  double b21[2];
   double b26[2];
   double b33[2];
   double b35[2];
@@ -4829,526 +5341,14 @@ static int manifold_kernel_f62(double *b0, double *b1, double *b2, double *b3) {
   double b96[2];
   double b116[2];
   double b117[2];
-  double b6[4];
-  double b7[4];
-  double b8[4];
-  double b9[4];
-  double b10[4];
-  double b11[4];
-  double b113[4];
-  double b114[4];
-  double b4[21];
-  (void)b0; (void)b3;
-  double v1 = b2[0];
-  double v2 = b2[1];
-  double v3 = b2[2];
-  double v4 = b2[3];
-  double v5 = b2[4];
-  b4[0] = v1;
-  b4[1] = v2;
-  b4[2] = v3;
-  b4[3] = v4;
-  b4[4] = v5;
-  if ((status = set_constants_f0(b5, b4))) goto end;
-  double v6 = b1[0];
-  double v7 = -((1.0 / ((v6 * b4[7]) + b4[5])) * ((v6 * (-b4[6])) * b4[7]));
-  double v8 = fabs(v6);
-  double v9 = fabs(v7);
-  double v10 = v8 + v9;
-  int v11 = v8 < v9;
-  double v12 = v11 ? v9 : v8;
-  int v13 = 0.0 <= (v12 + (v10 - v10));
-  memset(b6, 0, 4 * sizeof(double));
-  memset(b7, 0, 4 * sizeof(double));
-  memset(b8, 0, 4 * sizeof(double));
-  memset(b9, 0, 4 * sizeof(double));
-  memset(b10, 0, 4 * sizeof(double));
-  memset(b11, 0, 4 * sizeof(double));
-  memset(b12, 0, 2 * sizeof(double));
-  memset(b13, 0, 2 * sizeof(double));
-  memset(b14, 0, 2 * sizeof(double));
-  memset(b15, 0, 2 * sizeof(double));
-  memset(b16, 0, 2 * sizeof(double));
-  memset(b17, 0, 2 * sizeof(double));
-  double v14 = b4[7] * (v7 - b4[6]);
-  double v15 = (v6 * b4[7]) + b4[5];
-  double v16 = -v15;
-  double v17 = -v14;
-  double v18 = v7 * b4[8];
-  double v19 = 1.0 / (v14 - v15);
-  double v20 = (v15 * v18) * v19;
-  double v21 = 1.0 / v15;
-  double v22 = v20 * v21;
-  double v23 = b4[7] * v22;
-  double v24 = -v23;
-  double v25 = v18 + v20;
-  double v26 = (b4[8] * v25) * 0.5;
-  double v27 = v19 * (((v20 * v25) * b4[7]) - (v15 * v26));
-  double v28 = b4[8] * v22;
-  double v29 = v19 * (((v27 * 2.0) - ((v20 * v22) * b4[7])) + (v15 * v28));
-  double v30 = (v21 * v29) * b4[7];
-  double v31 = -v30;
-  double v32 = b4[7] * v25;
-  double v33 = b4[7] * v20;
-  double v34 = b4[7] * (v26 - v27);
-  double v35 = b4[7] * v27;
-  double v36 = b4[7] * (v28 + v29);
-  double v37 = b4[7] * v29;
-  double v38 = -v32;
-  double v39 = -v33;
-  double v40 = -b4[8];
-  double v41 = -v34;
-  double v42 = -v35;
-  double v43 = -v36;
-  double v44 = -v37;
-  b6[0] = v14;
-  b6[1] = v15;
-  b6[2] = v17;
-  b6[3] = v16;
-  b7[0] = v38;
-  b7[1] = v33;
-  b7[2] = v32;
-  b7[3] = v39;
-  b8[0] = v23;
-  b8[2] = v24;
-  b8[3] = v40;
-  b9[0] = v34;
-  b9[1] = v35;
-  b9[2] = v41;
-  b9[3] = v42;
-  b10[0] = v43;
-  b10[1] = v37;
-  b10[2] = v36;
-  b10[3] = v44;
-  b11[0] = v30;
-  b11[2] = v31;
-  b12[0] = v17;
-  b12[1] = v16;
-  b13[0] = v24;
-  b14[0] = v31;
-  b15[0] = (-1.0);
-  b15[1] = 1.0;
-  memset(b18, 0, 1 * sizeof(double));
-  double v45 = 1.0;
-  b19[0] = v45;
-  if ((status = add_product_f54(b19, b18, b12, b15))) goto end;
-  memset(b20, 0, 2 * sizeof(double));
-  int v46 = ((b4[7] * (v7 - b4[6])) - ((v6 * b4[7]) + b4[5])) < 0.0;
-  double v47 = v46 ? 1.0 : 0.0;
-  int v48 = v47 == 0.0;
-  double v49 = v48 ? 0.0 : 1.0;
-  int v50 = v49 == 1.0;
-  int v51 = v13 & v50;
-  double v52 = v51 ? 1.0 : NAN;
-  if ((status = factor_f8(b21, b18, b22))) goto end;
-  for (ptrdiff_t v53 = 0; v53 < 1; v53++) {
-    for (ptrdiff_t v54 = 0; v54 < 1; v54++) {
-      double v55 = (double)v54;
-      double v56 = (double)v53;
-      int v57 = v55 == v56;
-      double v58 = v57 ? 1.0 : 0.0;
-      b23[v54] = v58;
-    }
-    if ((status = substitute_f9(b24, b18, b22, b23))) goto end;
-    for (ptrdiff_t v59 = 0; v59 < 1; v59++) {
-      double v60 = b23[v59];
-      ptrdiff_t v61 = v59 + v53;
-      b25[v61] = v60;
-    }
-  }
-  memset(b26, 0, 2 * sizeof(double));
-  double v62 = 1.0;
-  b27[0] = v62;
-  if ((status = add_product_f55(b27, b26, b7, b15))) goto end;
-  memset(b28, 0, 1 * sizeof(double));
-  double v63 = 1.0;
-  b29[0] = v63;
-  if ((status = add_product_f54(b29, b28, b12, b26))) goto end;
-  memset(b30, 0, 1 * sizeof(double));
-  double v64 = 1.0;
-  b31[0] = v64;
-  if ((status = add_product_f56(b31, b30, b25, b28))) goto end;
-  double v65 = (-1.0);
-  b32[0] = v65;
-  if ((status = add_product_f57(b32, b26, b15, b30))) goto end;
-  memset(b33, 0, 2 * sizeof(double));
-  double v66 = 1.0;
-  b34[0] = v66;
-  if ((status = add_product_f57(b34, b33, b26, b25))) goto end;
-  memset(b35, 0, 2 * sizeof(double));
-  double v67 = 1.0;
-  b36[0] = v67;
-  if ((status = add_product_f55(b36, b35, b8, b15))) goto end;
-  double v68 = (-1.0);
-  b37[0] = v68;
-  if ((status = add_multiple_f58(b37, b35, b33))) goto end;
-  memset(b38, 0, 1 * sizeof(double));
-  double v69 = 1.0;
-  b39[0] = v69;
-  if ((status = add_product_f54(b39, b38, b12, b35))) goto end;
-  memset(b40, 0, 1 * sizeof(double));
-  double v70 = 1.0;
-  b41[0] = v70;
-  if ((status = add_product_f56(b41, b40, b25, b38))) goto end;
-  double v71 = (-1.0);
-  b42[0] = v71;
-  if ((status = add_product_f57(b42, b35, b15, b40))) goto end;
-  memset(b43, 0, 2 * sizeof(double));
-  double v72 = 1.0;
-  b44[0] = v72;
-  if ((status = add_product_f57(b44, b43, b35, b25))) goto end;
-  memset(b45, 0, 2 * sizeof(double));
-  double v73 = 1.0;
-  b46[0] = v73;
-  if ((status = add_product_f55(b46, b45, b7, b33))) goto end;
-  double v74 = (-1.0);
-  b47[0] = v74;
-  if ((status = add_product_f57(b47, b45, b33, b30))) goto end;
-  double v75 = 1.0;
-  b48[0] = v75;
-  if ((status = add_product_f55(b48, b45, b9, b15))) goto end;
-  memset(b49, 0, 1 * sizeof(double));
-  double v76 = 1.0;
-  b50[0] = v76;
-  if ((status = add_product_f54(b50, b49, b12, b45))) goto end;
-  memset(b51, 0, 1 * sizeof(double));
-  double v77 = 1.0;
-  b52[0] = v77;
-  if ((status = add_product_f56(b52, b51, b25, b49))) goto end;
-  double v78 = (-1.0);
-  b53[0] = v78;
-  if ((status = add_product_f57(b53, b45, b15, b51))) goto end;
-  memset(b54, 0, 2 * sizeof(double));
-  double v79 = 1.0;
-  b55[0] = v79;
-  if ((status = add_product_f57(b55, b54, b45, b25))) goto end;
-  memset(b56, 0, 2 * sizeof(double));
-  double v80 = 1.0;
-  b57[0] = v80;
-  if ((status = add_product_f55(b57, b56, b8, b33))) goto end;
-  double v81 = (-1.0);
-  b58[0] = v81;
-  if ((status = add_product_f57(b58, b56, b33, b40))) goto end;
-  double v82 = 1.0;
-  b59[0] = v82;
-  if ((status = add_product_f55(b59, b56, b7, b43))) goto end;
-  double v83 = (-1.0);
-  b60[0] = v83;
-  if ((status = add_product_f57(b60, b56, b43, b30))) goto end;
-  double v84 = 1.0;
-  b61[0] = v84;
-  if ((status = add_product_f55(b61, b56, b10, b15))) goto end;
-  double v85 = (-2.0);
-  b62[0] = v85;
-  if ((status = add_multiple_f58(b62, b56, b54))) goto end;
-  memset(b63, 0, 1 * sizeof(double));
-  double v86 = 1.0;
-  b64[0] = v86;
-  if ((status = add_product_f54(b64, b63, b12, b56))) goto end;
-  memset(b65, 0, 1 * sizeof(double));
-  double v87 = 1.0;
-  b66[0] = v87;
-  if ((status = add_product_f56(b66, b65, b25, b63))) goto end;
-  double v88 = (-1.0);
-  b67[0] = v88;
-  if ((status = add_product_f57(b67, b56, b15, b65))) goto end;
-  memset(b68, 0, 2 * sizeof(double));
-  double v89 = 1.0;
-  b69[0] = v89;
-  if ((status = add_product_f57(b69, b68, b56, b25))) goto end;
-  memset(b70, 0, 2 * sizeof(double));
-  double v90 = 1.0;
-  b71[0] = v90;
-  if ((status = add_product_f55(b71, b70, b8, b43))) goto end;
-  double v91 = (-1.0);
-  b72[0] = v91;
-  if ((status = add_product_f57(b72, b70, b43, b40))) goto end;
-  double v92 = 1.0;
-  b73[0] = v92;
-  if ((status = add_product_f55(b73, b70, b11, b15))) goto end;
-  double v93 = (-1.0);
-  b74[0] = v93;
-  if ((status = add_multiple_f58(b74, b70, b68))) goto end;
-  memset(b75, 0, 1 * sizeof(double));
-  double v94 = 1.0;
-  b76[0] = v94;
-  if ((status = add_product_f54(b76, b75, b12, b70))) goto end;
-  memset(b77, 0, 1 * sizeof(double));
-  double v95 = 1.0;
-  b78[0] = v95;
-  if ((status = add_product_f56(b78, b77, b25, b75))) goto end;
-  double v96 = (-1.0);
-  b79[0] = v96;
-  if ((status = add_product_f57(b79, b70, b15, b77))) goto end;
-  memset(b80, 0, 2 * sizeof(double));
-  double v97 = 1.0;
-  b81[0] = v97;
-  if ((status = add_product_f57(b81, b80, b70, b25))) goto end;
-  memset(b82, 0, 1 * sizeof(double));
-  memset(b83, 0, 1 * sizeof(double));
-  memset(b84, 0, 2 * sizeof(double));
-  double v98 = 1.0;
-  b85[0] = v98;
-  if ((status = add_product_f54(b85, b82, b12, b43))) goto end;
-  double v99 = 1.0;
-  b86[0] = v99;
-  if ((status = add_product_f54(b86, b83, b12, b16))) goto end;
-  double v100 = 1.0;
-  b87[0] = v100;
-  if ((status = add_product_f54(b87, b82, b13, b15))) goto end;
-  double v101 = 1.0;
-  b88[0] = v101;
-  if ((status = add_product_f54(b88, b83, b13, b15))) goto end;
-  double v102 = (-1.0);
-  b89[0] = v102;
-  if ((status = add_multiple_f59(b89, b83, b82))) goto end;
-  memset(b90, 0, 1 * sizeof(double));
-  double v103 = 1.0;
-  b91[0] = v103;
-  if ((status = add_product_f56(b91, b90, b25, b83))) goto end;
-  double v104 = 1.0;
-  b92[0] = v104;
-  if ((status = add_multiple_f58(b92, b84, b43))) goto end;
-  double v105 = 1.0;
-  b93[0] = v105;
-  if ((status = add_product_f57(b93, b84, b15, b90))) goto end;
-  memset(b94, 0, 1 * sizeof(double));
-  memset(b95, 0, 1 * sizeof(double));
-  memset(b96, 0, 2 * sizeof(double));
-  double v106 = 1.0;
-  b97[0] = v106;
-  if ((status = add_product_f54(b97, b94, b12, b80))) goto end;
-  double v107 = 1.0;
-  b98[0] = v107;
-  if ((status = add_product_f54(b98, b95, b12, b17))) goto end;
-  double v108 = 1.0;
-  b99[0] = v108;
-  if ((status = add_product_f54(b99, b94, b13, b43))) goto end;
-  double v109 = 1.0;
-  b100[0] = v109;
-  if ((status = add_product_f54(b100, b95, b13, b16))) goto end;
-  double v110 = 1.0;
-  b101[0] = v110;
-  if ((status = add_product_f54(b101, b94, b14, b15))) goto end;
-  double v111 = 1.0;
-  b102[0] = v111;
-  if ((status = add_product_f54(b102, b95, b14, b15))) goto end;
-  double v112 = (-1.0);
-  b103[0] = v112;
-  if ((status = add_multiple_f59(b103, b95, b94))) goto end;
-  double v113 = (-1.0);
-  b104[0] = v113;
-  if ((status = add_product_f56(b104, b95, b82, b90))) goto end;
-  memset(b105, 0, 1 * sizeof(double));
-  double v114 = 1.0;
-  b106[0] = v114;
-  if ((status = add_product_f56(b106, b105, b25, b95))) goto end;
-  double v115 = 1.0;
-  b107[0] = v115;
-  if ((status = add_multiple_f58(b107, b96, b80))) goto end;
-  double v116 = 1.0;
-  b108[0] = v116;
-  if ((status = add_product_f57(b108, b96, b15, b105))) goto end;
-  double v117 = 1.0;
-  b109[0] = v117;
-  if ((status = add_product_f57(b109, b96, b43, b90))) goto end;
-  b110[0] = v52;
-  if ((status = add_multiple_f58(b110, b20, b15))) goto end;
-  double v118 = v52 * b4[4];
-  b111[0] = v118;
-  if ((status = add_multiple_f58(b111, b20, b84))) goto end;
-  b112[0] = (v118 * b4[4]);
-  if ((status = add_multiple_f58(b112, b20, b96))) goto end;
-  int v119 = ((b4[7] * (v7 - b4[6])) - ((v6 * b4[7]) + b4[5])) < 0.0;
-  double v120 = v119 ? 1.0 : 0.0;
-  int v121 = v120 == 0.0;
-  double v122 = v121 ? 0.0 : 1.0;
-  int v123 = v122 == 1.0;
-  int v124 = v13 & v123;
-  double v125 = v124 ? 1.0 : NAN;
-  memset(b113, 0, 4 * sizeof(double));
-  memset(b114, 0, 4 * sizeof(double));
-  for (ptrdiff_t v126 = 0; v126 < 1; v126++) {
-    double v127 = (double)v126;
-    int v128 = v127 == 0.0;
-    double v129 = v128 ? 1.0 : 0.0;
-    double v130 = -((1.0 / ((v6 * b4[7]) + b4[5])) * ((b4[7] * (v7 - b4[6])) * v129));
-    double v131 = v129 * b4[7];
-    double v132 = (v6 * b4[7]) + b4[5];
-    double v133 = v7 * b4[8];
-    double v134 = v130 * b4[8];
-    double v135 = 1.0 / (((v7 - b4[6]) * b4[7]) - v132);
-    double v136 = ((-v135) * v135) * ((v130 * b4[7]) - v131);
-    double v137 = v132 * v133;
-    double v138 = v137 * v135;
-    double v139 = (((v131 * v133) + (v132 * v134)) * v135) + (v137 * v136);
-    double v140 = 1.0 / v132;
-    double v141 = ((-v140) * v140) * v131;
-    double v142 = v138 * v140;
-    double v143 = (v139 * v140) + (v138 * v141);
-    double v144 = v133 + v138;
-    double v145 = v134 + v139;
-    double v146 = (v144 * b4[8]) * 0.5;
-    double v147 = ((v138 * v144) * b4[7]) - (v132 * v146);
-    double v148 = (((v139 * v144) + (v138 * v145)) * b4[7]) - ((v131 * v146) + (v132 * ((v145 * b4[8]) * 0.5)));
-    double v149 = v142 * b4[8];
-    double v150 = (((v136 * v147) + (v135 * v148)) * 2.0) - (((v139 * v142) + (v138 * v143)) * b4[7]);
-    double v151 = (((v135 * v147) * 2.0) - ((v138 * v142) * b4[7])) + (v132 * v149);
-    double v152 = (v136 * v151) + (v135 * (v150 + ((v131 * v149) + (v132 * (v143 * b4[8])))));
-    double v153 = ((v143 * b4[9]) + v130) + (((v141 * (v135 * v151)) + (v140 * v152)) * b4[17]);
-    ptrdiff_t v154 = v126 * 2;
-    b113[v154] = v129;
-    ptrdiff_t v155 = v126 * 2;
-    b114[v155] = v129;
-    ptrdiff_t v156 = (v126 * 2) + 1;
-    b113[v156] = v153;
-    ptrdiff_t v157 = (v126 * 2) + 1;
-    b114[v157] = v153;
-  }
-  for (ptrdiff_t v158 = 0; v158 < 1; v158++) {
-    for (ptrdiff_t v159 = 0; v159 < 2; v159++) {
-      ptrdiff_t v160 = v159 + v158;
-      double v161 = b20[v160];
-      ptrdiff_t v162 = ((v158 + 1) * 2) + v159;
-      b113[v162] = v161;
-    }
-  }
-  if ((status = factor_f36(b115, b113, b116))) goto end;
-  memset(b117, 0, 2 * sizeof(double));
-  for (ptrdiff_t v163 = 0; v163 < 2; v163++) {
-    for (ptrdiff_t v164 = 0; v164 < 2; v164++) {
-      ptrdiff_t v165 = (v164 * 2) + v163;
-      double v166 = b114[v165];
-      b117[v164] = v166;
-    }
-    if ((status = substitute_f37(b118, b113, b116, b117))) goto end;
-    for (ptrdiff_t v167 = 0; v167 < 2; v167++) {
-      double v168 = b117[v167];
-      double v169 = v125 * v168;
-      ptrdiff_t v170 = (v163 * 2) + v167;
-      b3[v170] = v169;
-    }
-  }
-  end:
-  return status;
-}
-
-static int manifold_kernel_f63(double *b0, double *b1, double *b2, double *b3, double *b4) {
-  int status = 0;
-  double b6[1];
-  double b22[1];
-  double b25[1];
-  double b116[1];
-  double b119[1];
-  double b19[1];
-  double b20[1];
-  double b23[1];
-  double b26[1];
-  double b24[1];
-  double b28[1];
-  double b29[1];
-  double b30[1];
-  double b31[1];
-  double b32[1];
-  double b33[1];
-  double b35[1];
-  double b37[1];
-  double b38[1];
-  double b39[1];
-  double b40[1];
-  double b41[1];
-  double b42[1];
-  double b43[1];
-  double b45[1];
-  double b47[1];
-  double b48[1];
-  double b49[1];
-  double b50[1];
-  double b51[1];
-  double b52[1];
-  double b53[1];
-  double b54[1];
-  double b56[1];
-  double b58[1];
-  double b59[1];
-  double b60[1];
-  double b61[1];
-  double b62[1];
-  double b63[1];
-  double b64[1];
-  double b65[1];
-  double b66[1];
-  double b67[1];
-  double b68[1];
-  double b70[1];
-  double b72[1];
-  double b73[1];
-  double b74[1];
-  double b75[1];
-  double b76[1];
-  double b77[1];
-  double b78[1];
-  double b79[1];
-  double b80[1];
-  double b82[1];
-  double b83[1];
-  double b84[1];
-  double b86[1];
-  double b87[1];
-  double b88[1];
-  double b89[1];
-  double b90[1];
-  double b91[1];
-  double b92[1];
-  double b93[1];
-  double b94[1];
-  double b95[1];
-  double b96[1];
-  double b98[1];
-  double b99[1];
-  double b100[1];
-  double b101[1];
-  double b102[1];
-  double b103[1];
-  double b104[1];
-  double b105[1];
-  double b106[1];
-  double b107[1];
-  double b108[1];
-  double b109[1];
-  double b110[1];
-  double b111[1];
-  double b112[1];
-  double b113[1];
-  double b13[2];
-  double b14[2];
-  double b15[2];
-  double b16[2];
-  double b17[2];
-  double b18[2];
-  double b21[2];
-  double b27[2];
-  double b34[2];
-  double b36[2];
-  double b44[2];
-  double b46[2];
-  double b55[2];
-  double b57[2];
-  double b69[2];
-  double b71[2];
-  double b81[2];
-  double b85[2];
-  double b97[2];
-  double b117[2];
-  double b118[2];
   double b7[4];
   double b8[4];
   double b9[4];
   double b10[4];
   double b11[4];
   double b12[4];
+  double b113[4];
   double b114[4];
-  double b115[4];
   double b5[21];
   (void)b0; (void)b3;
   double v1 = b2[0];
@@ -5445,302 +5445,289 @@ static int manifold_kernel_f63(double *b0, double *b1, double *b2, double *b3, d
   memset(b19, 0, 1 * sizeof(double));
   double v45 = 1.0;
   b20[0] = v45;
-  if ((status = add_product_f54(b20, b19, b13, b16))) goto end;
+  if ((status = add_product_f55(b20, b19, b13, b16))) goto end;
   memset(b21, 0, 2 * sizeof(double));
   int v46 = ((b5[7] * (v7 - b5[6])) - ((v6 * b5[7]) + b5[5])) < 0.0;
   double v47 = v46 ? 1.0 : 0.0;
   int v48 = v47 == 0.0;
   double v49 = v48 ? 0.0 : 1.0;
-  int v50 = v49 == 1.0;
+  int v50 = 0.5 <= v49;
   int v51 = v13 & v50;
   double v52 = v51 ? 1.0 : NAN;
-  if ((status = factor_f8(b22, b19, b23))) goto end;
-  for (ptrdiff_t v53 = 0; v53 < 1; v53++) {
-    for (ptrdiff_t v54 = 0; v54 < 1; v54++) {
-      double v55 = (double)v54;
-      double v56 = (double)v53;
-      int v57 = v55 == v56;
-      double v58 = v57 ? 1.0 : 0.0;
-      b24[v54] = v58;
-    }
-    if ((status = substitute_f9(b25, b19, b23, b24))) goto end;
-    for (ptrdiff_t v59 = 0; v59 < 1; v59++) {
-      double v60 = b24[v59];
-      ptrdiff_t v61 = v59 + v53;
-      b26[v61] = v60;
-    }
-  }
-  memset(b27, 0, 2 * sizeof(double));
-  double v62 = 1.0;
-  b28[0] = v62;
-  if ((status = add_product_f55(b28, b27, b8, b16))) goto end;
-  memset(b29, 0, 1 * sizeof(double));
+  memset(b22, 0, 1 * sizeof(double));
+  if ((status = factor_f8(b23, b19, b24))) goto end;
+  if ((status = invert_f9(b25, b19, b24, b22))) goto end;
+  memset(b26, 0, 2 * sizeof(double));
+  double v53 = 1.0;
+  b27[0] = v53;
+  if ((status = add_product_f56(b27, b26, b8, b16))) goto end;
+  memset(b28, 0, 1 * sizeof(double));
+  double v54 = 1.0;
+  b29[0] = v54;
+  if ((status = add_product_f55(b29, b28, b13, b26))) goto end;
+  memset(b30, 0, 1 * sizeof(double));
+  double v55 = 1.0;
+  b31[0] = v55;
+  if ((status = add_product_f57(b31, b30, b22, b28))) goto end;
+  double v56 = (-1.0);
+  b32[0] = v56;
+  if ((status = add_product_f58(b32, b26, b16, b30))) goto end;
+  memset(b33, 0, 2 * sizeof(double));
+  double v57 = 1.0;
+  b34[0] = v57;
+  if ((status = add_product_f58(b34, b33, b26, b22))) goto end;
+  memset(b35, 0, 2 * sizeof(double));
+  double v58 = 1.0;
+  b36[0] = v58;
+  if ((status = add_product_f56(b36, b35, b9, b16))) goto end;
+  double v59 = (-1.0);
+  b37[0] = v59;
+  if ((status = add_multiple_f59(b37, b35, b33))) goto end;
+  memset(b38, 0, 1 * sizeof(double));
+  double v60 = 1.0;
+  b39[0] = v60;
+  if ((status = add_product_f55(b39, b38, b13, b35))) goto end;
+  memset(b40, 0, 1 * sizeof(double));
+  double v61 = 1.0;
+  b41[0] = v61;
+  if ((status = add_product_f57(b41, b40, b22, b38))) goto end;
+  double v62 = (-1.0);
+  b42[0] = v62;
+  if ((status = add_product_f58(b42, b35, b16, b40))) goto end;
+  memset(b43, 0, 2 * sizeof(double));
   double v63 = 1.0;
-  b30[0] = v63;
-  if ((status = add_product_f54(b30, b29, b13, b27))) goto end;
-  memset(b31, 0, 1 * sizeof(double));
+  b44[0] = v63;
+  if ((status = add_product_f58(b44, b43, b35, b22))) goto end;
+  memset(b45, 0, 2 * sizeof(double));
   double v64 = 1.0;
-  b32[0] = v64;
-  if ((status = add_product_f56(b32, b31, b26, b29))) goto end;
+  b46[0] = v64;
+  if ((status = add_product_f56(b46, b45, b8, b33))) goto end;
   double v65 = (-1.0);
-  b33[0] = v65;
-  if ((status = add_product_f57(b33, b27, b16, b31))) goto end;
-  memset(b34, 0, 2 * sizeof(double));
+  b47[0] = v65;
+  if ((status = add_product_f58(b47, b45, b33, b30))) goto end;
   double v66 = 1.0;
-  b35[0] = v66;
-  if ((status = add_product_f57(b35, b34, b27, b26))) goto end;
-  memset(b36, 0, 2 * sizeof(double));
+  b48[0] = v66;
+  if ((status = add_product_f56(b48, b45, b10, b16))) goto end;
+  memset(b49, 0, 1 * sizeof(double));
   double v67 = 1.0;
-  b37[0] = v67;
-  if ((status = add_product_f55(b37, b36, b9, b16))) goto end;
-  double v68 = (-1.0);
-  b38[0] = v68;
-  if ((status = add_multiple_f58(b38, b36, b34))) goto end;
-  memset(b39, 0, 1 * sizeof(double));
-  double v69 = 1.0;
-  b40[0] = v69;
-  if ((status = add_product_f54(b40, b39, b13, b36))) goto end;
-  memset(b41, 0, 1 * sizeof(double));
+  b50[0] = v67;
+  if ((status = add_product_f55(b50, b49, b13, b45))) goto end;
+  memset(b51, 0, 1 * sizeof(double));
+  double v68 = 1.0;
+  b52[0] = v68;
+  if ((status = add_product_f57(b52, b51, b22, b49))) goto end;
+  double v69 = (-1.0);
+  b53[0] = v69;
+  if ((status = add_product_f58(b53, b45, b16, b51))) goto end;
+  memset(b54, 0, 2 * sizeof(double));
   double v70 = 1.0;
-  b42[0] = v70;
-  if ((status = add_product_f56(b42, b41, b26, b39))) goto end;
-  double v71 = (-1.0);
-  b43[0] = v71;
-  if ((status = add_product_f57(b43, b36, b16, b41))) goto end;
-  memset(b44, 0, 2 * sizeof(double));
-  double v72 = 1.0;
-  b45[0] = v72;
-  if ((status = add_product_f57(b45, b44, b36, b26))) goto end;
-  memset(b46, 0, 2 * sizeof(double));
+  b55[0] = v70;
+  if ((status = add_product_f58(b55, b54, b45, b22))) goto end;
+  memset(b56, 0, 2 * sizeof(double));
+  double v71 = 1.0;
+  b57[0] = v71;
+  if ((status = add_product_f56(b57, b56, b9, b33))) goto end;
+  double v72 = (-1.0);
+  b58[0] = v72;
+  if ((status = add_product_f58(b58, b56, b33, b40))) goto end;
   double v73 = 1.0;
-  b47[0] = v73;
-  if ((status = add_product_f55(b47, b46, b8, b34))) goto end;
+  b59[0] = v73;
+  if ((status = add_product_f56(b59, b56, b8, b43))) goto end;
   double v74 = (-1.0);
-  b48[0] = v74;
-  if ((status = add_product_f57(b48, b46, b34, b31))) goto end;
+  b60[0] = v74;
+  if ((status = add_product_f58(b60, b56, b43, b30))) goto end;
   double v75 = 1.0;
-  b49[0] = v75;
-  if ((status = add_product_f55(b49, b46, b10, b16))) goto end;
-  memset(b50, 0, 1 * sizeof(double));
-  double v76 = 1.0;
-  b51[0] = v76;
-  if ((status = add_product_f54(b51, b50, b13, b46))) goto end;
-  memset(b52, 0, 1 * sizeof(double));
+  b61[0] = v75;
+  if ((status = add_product_f56(b61, b56, b11, b16))) goto end;
+  double v76 = (-2.0);
+  b62[0] = v76;
+  if ((status = add_multiple_f59(b62, b56, b54))) goto end;
+  memset(b63, 0, 1 * sizeof(double));
   double v77 = 1.0;
-  b53[0] = v77;
-  if ((status = add_product_f56(b53, b52, b26, b50))) goto end;
-  double v78 = (-1.0);
-  b54[0] = v78;
-  if ((status = add_product_f57(b54, b46, b16, b52))) goto end;
-  memset(b55, 0, 2 * sizeof(double));
-  double v79 = 1.0;
-  b56[0] = v79;
-  if ((status = add_product_f57(b56, b55, b46, b26))) goto end;
-  memset(b57, 0, 2 * sizeof(double));
+  b64[0] = v77;
+  if ((status = add_product_f55(b64, b63, b13, b56))) goto end;
+  memset(b65, 0, 1 * sizeof(double));
+  double v78 = 1.0;
+  b66[0] = v78;
+  if ((status = add_product_f57(b66, b65, b22, b63))) goto end;
+  double v79 = (-1.0);
+  b67[0] = v79;
+  if ((status = add_product_f58(b67, b56, b16, b65))) goto end;
+  memset(b68, 0, 2 * sizeof(double));
   double v80 = 1.0;
-  b58[0] = v80;
-  if ((status = add_product_f55(b58, b57, b9, b34))) goto end;
-  double v81 = (-1.0);
-  b59[0] = v81;
-  if ((status = add_product_f57(b59, b57, b34, b41))) goto end;
-  double v82 = 1.0;
-  b60[0] = v82;
-  if ((status = add_product_f55(b60, b57, b8, b44))) goto end;
-  double v83 = (-1.0);
-  b61[0] = v83;
-  if ((status = add_product_f57(b61, b57, b44, b31))) goto end;
-  double v84 = 1.0;
-  b62[0] = v84;
-  if ((status = add_product_f55(b62, b57, b11, b16))) goto end;
-  double v85 = (-2.0);
-  b63[0] = v85;
-  if ((status = add_multiple_f58(b63, b57, b55))) goto end;
-  memset(b64, 0, 1 * sizeof(double));
+  b69[0] = v80;
+  if ((status = add_product_f58(b69, b68, b56, b22))) goto end;
+  memset(b70, 0, 2 * sizeof(double));
+  double v81 = 1.0;
+  b71[0] = v81;
+  if ((status = add_product_f56(b71, b70, b9, b43))) goto end;
+  double v82 = (-1.0);
+  b72[0] = v82;
+  if ((status = add_product_f58(b72, b70, b43, b40))) goto end;
+  double v83 = 1.0;
+  b73[0] = v83;
+  if ((status = add_product_f56(b73, b70, b12, b16))) goto end;
+  double v84 = (-1.0);
+  b74[0] = v84;
+  if ((status = add_multiple_f59(b74, b70, b68))) goto end;
+  memset(b75, 0, 1 * sizeof(double));
+  double v85 = 1.0;
+  b76[0] = v85;
+  if ((status = add_product_f55(b76, b75, b13, b70))) goto end;
+  memset(b77, 0, 1 * sizeof(double));
   double v86 = 1.0;
-  b65[0] = v86;
-  if ((status = add_product_f54(b65, b64, b13, b57))) goto end;
-  memset(b66, 0, 1 * sizeof(double));
-  double v87 = 1.0;
-  b67[0] = v87;
-  if ((status = add_product_f56(b67, b66, b26, b64))) goto end;
-  double v88 = (-1.0);
-  b68[0] = v88;
-  if ((status = add_product_f57(b68, b57, b16, b66))) goto end;
-  memset(b69, 0, 2 * sizeof(double));
-  double v89 = 1.0;
-  b70[0] = v89;
-  if ((status = add_product_f57(b70, b69, b57, b26))) goto end;
-  memset(b71, 0, 2 * sizeof(double));
-  double v90 = 1.0;
-  b72[0] = v90;
-  if ((status = add_product_f55(b72, b71, b9, b44))) goto end;
-  double v91 = (-1.0);
-  b73[0] = v91;
-  if ((status = add_product_f57(b73, b71, b44, b41))) goto end;
-  double v92 = 1.0;
-  b74[0] = v92;
-  if ((status = add_product_f55(b74, b71, b12, b16))) goto end;
-  double v93 = (-1.0);
-  b75[0] = v93;
-  if ((status = add_multiple_f58(b75, b71, b69))) goto end;
-  memset(b76, 0, 1 * sizeof(double));
-  double v94 = 1.0;
-  b77[0] = v94;
-  if ((status = add_product_f54(b77, b76, b13, b71))) goto end;
-  memset(b78, 0, 1 * sizeof(double));
-  double v95 = 1.0;
-  b79[0] = v95;
-  if ((status = add_product_f56(b79, b78, b26, b76))) goto end;
-  double v96 = (-1.0);
-  b80[0] = v96;
-  if ((status = add_product_f57(b80, b71, b16, b78))) goto end;
-  memset(b81, 0, 2 * sizeof(double));
-  double v97 = 1.0;
-  b82[0] = v97;
-  if ((status = add_product_f57(b82, b81, b71, b26))) goto end;
+  b78[0] = v86;
+  if ((status = add_product_f57(b78, b77, b22, b75))) goto end;
+  double v87 = (-1.0);
+  b79[0] = v87;
+  if ((status = add_product_f58(b79, b70, b16, b77))) goto end;
+  memset(b80, 0, 2 * sizeof(double));
+  double v88 = 1.0;
+  b81[0] = v88;
+  if ((status = add_product_f58(b81, b80, b70, b22))) goto end;
+  memset(b82, 0, 1 * sizeof(double));
   memset(b83, 0, 1 * sizeof(double));
-  memset(b84, 0, 1 * sizeof(double));
-  memset(b85, 0, 2 * sizeof(double));
-  double v98 = 1.0;
-  b86[0] = v98;
-  if ((status = add_product_f54(b86, b83, b13, b44))) goto end;
-  double v99 = 1.0;
-  b87[0] = v99;
-  if ((status = add_product_f54(b87, b84, b13, b17))) goto end;
-  double v100 = 1.0;
-  b88[0] = v100;
-  if ((status = add_product_f54(b88, b83, b14, b16))) goto end;
-  double v101 = 1.0;
-  b89[0] = v101;
-  if ((status = add_product_f54(b89, b84, b14, b16))) goto end;
-  double v102 = (-1.0);
-  b90[0] = v102;
-  if ((status = add_multiple_f59(b90, b84, b83))) goto end;
-  memset(b91, 0, 1 * sizeof(double));
-  double v103 = 1.0;
-  b92[0] = v103;
-  if ((status = add_product_f56(b92, b91, b26, b84))) goto end;
-  double v104 = 1.0;
-  b93[0] = v104;
-  if ((status = add_multiple_f58(b93, b85, b44))) goto end;
-  double v105 = 1.0;
-  b94[0] = v105;
-  if ((status = add_product_f57(b94, b85, b16, b91))) goto end;
+  memset(b84, 0, 2 * sizeof(double));
+  double v89 = 1.0;
+  b85[0] = v89;
+  if ((status = add_product_f55(b85, b82, b13, b43))) goto end;
+  double v90 = 1.0;
+  b86[0] = v90;
+  if ((status = add_product_f55(b86, b83, b13, b17))) goto end;
+  double v91 = 1.0;
+  b87[0] = v91;
+  if ((status = add_product_f55(b87, b82, b14, b16))) goto end;
+  double v92 = 1.0;
+  b88[0] = v92;
+  if ((status = add_product_f55(b88, b83, b14, b16))) goto end;
+  double v93 = (-1.0);
+  b89[0] = v93;
+  if ((status = add_multiple_f10(b89, b83, b82))) goto end;
+  memset(b90, 0, 1 * sizeof(double));
+  double v94 = 1.0;
+  b91[0] = v94;
+  if ((status = add_product_f57(b91, b90, b22, b83))) goto end;
+  double v95 = 1.0;
+  b92[0] = v95;
+  if ((status = add_multiple_f59(b92, b84, b43))) goto end;
+  double v96 = 1.0;
+  b93[0] = v96;
+  if ((status = add_product_f58(b93, b84, b16, b90))) goto end;
+  memset(b94, 0, 1 * sizeof(double));
   memset(b95, 0, 1 * sizeof(double));
-  memset(b96, 0, 1 * sizeof(double));
-  memset(b97, 0, 2 * sizeof(double));
+  memset(b96, 0, 2 * sizeof(double));
+  double v97 = 1.0;
+  b97[0] = v97;
+  if ((status = add_product_f55(b97, b94, b13, b80))) goto end;
+  double v98 = 1.0;
+  b98[0] = v98;
+  if ((status = add_product_f55(b98, b95, b13, b18))) goto end;
+  double v99 = 1.0;
+  b99[0] = v99;
+  if ((status = add_product_f55(b99, b94, b14, b43))) goto end;
+  double v100 = 1.0;
+  b100[0] = v100;
+  if ((status = add_product_f55(b100, b95, b14, b17))) goto end;
+  double v101 = 1.0;
+  b101[0] = v101;
+  if ((status = add_product_f55(b101, b94, b15, b16))) goto end;
+  double v102 = 1.0;
+  b102[0] = v102;
+  if ((status = add_product_f55(b102, b95, b15, b16))) goto end;
+  double v103 = (-1.0);
+  b103[0] = v103;
+  if ((status = add_multiple_f10(b103, b95, b94))) goto end;
+  double v104 = (-1.0);
+  b104[0] = v104;
+  if ((status = add_product_f57(b104, b95, b82, b90))) goto end;
+  memset(b105, 0, 1 * sizeof(double));
+  double v105 = 1.0;
+  b106[0] = v105;
+  if ((status = add_product_f57(b106, b105, b22, b95))) goto end;
   double v106 = 1.0;
-  b98[0] = v106;
-  if ((status = add_product_f54(b98, b95, b13, b81))) goto end;
+  b107[0] = v106;
+  if ((status = add_multiple_f59(b107, b96, b80))) goto end;
   double v107 = 1.0;
-  b99[0] = v107;
-  if ((status = add_product_f54(b99, b96, b13, b18))) goto end;
+  b108[0] = v107;
+  if ((status = add_product_f58(b108, b96, b16, b105))) goto end;
   double v108 = 1.0;
-  b100[0] = v108;
-  if ((status = add_product_f54(b100, b95, b14, b44))) goto end;
-  double v109 = 1.0;
-  b101[0] = v109;
-  if ((status = add_product_f54(b101, b96, b14, b17))) goto end;
-  double v110 = 1.0;
-  b102[0] = v110;
-  if ((status = add_product_f54(b102, b95, b15, b16))) goto end;
-  double v111 = 1.0;
-  b103[0] = v111;
-  if ((status = add_product_f54(b103, b96, b15, b16))) goto end;
-  double v112 = (-1.0);
-  b104[0] = v112;
-  if ((status = add_multiple_f59(b104, b96, b95))) goto end;
-  double v113 = (-1.0);
-  b105[0] = v113;
-  if ((status = add_product_f56(b105, b96, b83, b91))) goto end;
-  memset(b106, 0, 1 * sizeof(double));
-  double v114 = 1.0;
-  b107[0] = v114;
-  if ((status = add_product_f56(b107, b106, b26, b96))) goto end;
-  double v115 = 1.0;
-  b108[0] = v115;
-  if ((status = add_multiple_f58(b108, b97, b81))) goto end;
-  double v116 = 1.0;
-  b109[0] = v116;
-  if ((status = add_product_f57(b109, b97, b16, b106))) goto end;
-  double v117 = 1.0;
-  b110[0] = v117;
-  if ((status = add_product_f57(b110, b97, b44, b91))) goto end;
-  b111[0] = v52;
-  if ((status = add_multiple_f58(b111, b21, b16))) goto end;
-  double v118 = v52 * b5[4];
-  b112[0] = v118;
-  if ((status = add_multiple_f58(b112, b21, b85))) goto end;
-  b113[0] = (v118 * b5[4]);
-  if ((status = add_multiple_f58(b113, b21, b97))) goto end;
-  int v119 = ((b5[7] * (v7 - b5[6])) - ((v6 * b5[7]) + b5[5])) < 0.0;
-  double v120 = v119 ? 1.0 : 0.0;
-  int v121 = v120 == 0.0;
-  double v122 = v121 ? 0.0 : 1.0;
-  int v123 = v122 == 1.0;
-  int v124 = v13 & v123;
-  double v125 = v124 ? 1.0 : NAN;
+  b109[0] = v108;
+  if ((status = add_product_f58(b109, b96, b43, b90))) goto end;
+  b110[0] = v52;
+  if ((status = add_multiple_f59(b110, b21, b16))) goto end;
+  double v109 = v52 * b5[4];
+  b111[0] = v109;
+  if ((status = add_multiple_f59(b111, b21, b84))) goto end;
+  b112[0] = (v109 * b5[4]);
+  if ((status = add_multiple_f59(b112, b21, b96))) goto end;
+  int v110 = ((b5[7] * (v7 - b5[6])) - ((v6 * b5[7]) + b5[5])) < 0.0;
+  double v111 = v110 ? 1.0 : 0.0;
+  int v112 = v111 == 0.0;
+  double v113 = v112 ? 0.0 : 1.0;
+  int v114 = 0.5 <= v113;
+  int v115 = v13 & v114;
+  double v116 = v115 ? 1.0 : NAN;
+  memset(b113, 0, 4 * sizeof(double));
   memset(b114, 0, 4 * sizeof(double));
-  memset(b115, 0, 4 * sizeof(double));
-  for (ptrdiff_t v126 = 0; v126 < 1; v126++) {
-    double v127 = (double)v126;
-    int v128 = v127 == 0.0;
-    double v129 = v128 ? 1.0 : 0.0;
-    double v130 = -((1.0 / ((v6 * b5[7]) + b5[5])) * ((b5[7] * (v7 - b5[6])) * v129));
-    double v131 = v129 * b5[7];
-    double v132 = (v6 * b5[7]) + b5[5];
-    double v133 = v7 * b5[8];
-    double v134 = v130 * b5[8];
-    double v135 = 1.0 / (((v7 - b5[6]) * b5[7]) - v132);
-    double v136 = ((-v135) * v135) * ((v130 * b5[7]) - v131);
-    double v137 = v132 * v133;
-    double v138 = v137 * v135;
-    double v139 = (((v131 * v133) + (v132 * v134)) * v135) + (v137 * v136);
-    double v140 = 1.0 / v132;
-    double v141 = ((-v140) * v140) * v131;
-    double v142 = v138 * v140;
-    double v143 = (v139 * v140) + (v138 * v141);
-    double v144 = v133 + v138;
-    double v145 = v134 + v139;
-    double v146 = (v144 * b5[8]) * 0.5;
-    double v147 = ((v138 * v144) * b5[7]) - (v132 * v146);
-    double v148 = (((v139 * v144) + (v138 * v145)) * b5[7]) - ((v131 * v146) + (v132 * ((v145 * b5[8]) * 0.5)));
-    double v149 = v142 * b5[8];
-    double v150 = (((v136 * v147) + (v135 * v148)) * 2.0) - (((v139 * v142) + (v138 * v143)) * b5[7]);
-    double v151 = (((v135 * v147) * 2.0) - ((v138 * v142) * b5[7])) + (v132 * v149);
-    double v152 = (v136 * v151) + (v135 * (v150 + ((v131 * v149) + (v132 * (v143 * b5[8])))));
-    double v153 = ((v143 * b5[9]) + v130) + (((v141 * (v135 * v151)) + (v140 * v152)) * b5[17]);
-    ptrdiff_t v154 = v126 * 2;
-    b114[v154] = v129;
-    ptrdiff_t v155 = v126 * 2;
-    b115[v155] = v129;
-    ptrdiff_t v156 = (v126 * 2) + 1;
-    b114[v156] = v153;
-    ptrdiff_t v157 = (v126 * 2) + 1;
-    b115[v157] = v153;
+  for (ptrdiff_t v117 = 0; v117 < 1; v117++) {
+    double v118 = (double)v117;
+    int v119 = v118 == 0.0;
+    double v120 = v119 ? 1.0 : 0.0;
+    double v121 = -((1.0 / ((v6 * b5[7]) + b5[5])) * ((b5[7] * (v7 - b5[6])) * v120));
+    double v122 = v120 * b5[7];
+    double v123 = (v6 * b5[7]) + b5[5];
+    double v124 = v7 * b5[8];
+    double v125 = v121 * b5[8];
+    double v126 = 1.0 / (((v7 - b5[6]) * b5[7]) - v123);
+    double v127 = ((-v126) * v126) * ((v121 * b5[7]) - v122);
+    double v128 = v123 * v124;
+    double v129 = v128 * v126;
+    double v130 = (((v122 * v124) + (v123 * v125)) * v126) + (v128 * v127);
+    double v131 = 1.0 / v123;
+    double v132 = ((-v131) * v131) * v122;
+    double v133 = v129 * v131;
+    double v134 = (v130 * v131) + (v129 * v132);
+    double v135 = v124 + v129;
+    double v136 = v125 + v130;
+    double v137 = (v135 * b5[8]) * 0.5;
+    double v138 = ((v129 * v135) * b5[7]) - (v123 * v137);
+    double v139 = (((v130 * v135) + (v129 * v136)) * b5[7]) - ((v122 * v137) + (v123 * ((v136 * b5[8]) * 0.5)));
+    double v140 = v133 * b5[8];
+    double v141 = (((v127 * v138) + (v126 * v139)) * 2.0) - (((v130 * v133) + (v129 * v134)) * b5[7]);
+    double v142 = (((v126 * v138) * 2.0) - ((v129 * v133) * b5[7])) + (v123 * v140);
+    double v143 = (v127 * v142) + (v126 * (v141 + ((v122 * v140) + (v123 * (v134 * b5[8])))));
+    double v144 = ((v134 * b5[9]) + v121) + (((v132 * (v126 * v142)) + (v131 * v143)) * b5[17]);
+    ptrdiff_t v145 = v117 * 2;
+    b113[v145] = v120;
+    ptrdiff_t v146 = v117 * 2;
+    b114[v146] = v120;
+    ptrdiff_t v147 = (v117 * 2) + 1;
+    b113[v147] = v144;
+    ptrdiff_t v148 = (v117 * 2) + 1;
+    b114[v148] = v144;
   }
-  for (ptrdiff_t v158 = 0; v158 < 1; v158++) {
-    for (ptrdiff_t v159 = 0; v159 < 2; v159++) {
-      ptrdiff_t v160 = v159 + v158;
-      double v161 = b21[v160];
-      ptrdiff_t v162 = ((v158 + 1) * 2) + v159;
-      b114[v162] = v161;
+  for (ptrdiff_t v149 = 0; v149 < 1; v149++) {
+    for (ptrdiff_t v150 = 0; v150 < 2; v150++) {
+      ptrdiff_t v151 = v150 + v149;
+      double v152 = b21[v151];
+      ptrdiff_t v153 = ((v149 + 1) * 2) + v150;
+      b113[v153] = v152;
     }
   }
-  if ((status = factor_f36(b116, b114, b117))) goto end;
-  memset(b118, 0, 2 * sizeof(double));
-  for (ptrdiff_t v163 = 0; v163 < 2; v163++) {
-    for (ptrdiff_t v164 = 0; v164 < 2; v164++) {
-      ptrdiff_t v165 = (v164 * 2) + v163;
-      double v166 = b115[v165];
-      b118[v164] = v166;
+  if ((status = factor_f37(b115, b113, b116))) goto end;
+  memset(b117, 0, 2 * sizeof(double));
+  for (ptrdiff_t v154 = 0; v154 < 2; v154++) {
+    for (ptrdiff_t v155 = 0; v155 < 2; v155++) {
+      ptrdiff_t v156 = (v155 * 2) + v154;
+      double v157 = b114[v156];
+      b117[v155] = v157;
     }
-    if ((status = substitute_f37(b119, b114, b117, b118))) goto end;
-    for (ptrdiff_t v167 = 0; v167 < 2; v167++) {
-      double v168 = b118[v167];
-      double v169 = v125 * v168;
-      ptrdiff_t v170 = (v163 * 2) + v167;
-      b3[v170] = v169;
+    if ((status = substitute_f38(b118, b113, b116, b117))) goto end;
+    for (ptrdiff_t v158 = 0; v158 < 2; v158++) {
+      double v159 = b117[v158];
+      double v160 = v116 * v159;
+      ptrdiff_t v161 = (v154 * 2) + v158;
+      b3[v161] = v160;
     }
   }
   end:
@@ -5795,7 +5782,7 @@ static int manifold_kernel_f64(double *b0, double *b1, double *b2, double *b3) {
   double v35 = -v34;
   int v36 = v30 == 0.0;
   double v37 = v36 ? 0.0 : 1.0;
-  int v38 = v37 == 1.0;
+  int v38 = 0.5 <= v37;
   int v39 = v13 & v38;
   double v40 = v39 ? v35 : NAN;
   b3[0] = v40;
@@ -5853,7 +5840,7 @@ static int manifold_kernel_f65(double *b0, double *b1, double *b2, double *b3, d
   double v35 = -v34;
   int v36 = v30 == 0.0;
   double v37 = v36 ? 0.0 : 1.0;
-  int v38 = v37 == 1.0;
+  int v38 = 0.5 <= v37;
   int v39 = v13 & v38;
   double v40 = v39 ? v35 : NAN;
   b3[0] = v40;
@@ -5945,7 +5932,7 @@ static int manifold_kernel_f67(double *b0, double *b1, double *b2, double *b3) {
   double v15 = v14 ? 1.0 : 0.0;
   int v16 = v15 == 0.0;
   double v17 = v16 ? 0.0 : 1.0;
-  int v18 = v17 == 1.0;
+  int v18 = 0.5 <= v17;
   int v19 = v13 & v18;
   for (ptrdiff_t v20 = 0; v20 < 1; v20++) {
     b6[0] = v6;
@@ -5994,7 +5981,7 @@ static int manifold_kernel_f68(double *b0, double *b1, double *b2, double *b3, d
   double v15 = v14 ? 1.0 : 0.0;
   int v16 = v15 == 0.0;
   double v17 = v16 ? 0.0 : 1.0;
-  int v18 = v17 == 1.0;
+  int v18 = 0.5 <= v17;
   int v19 = v13 & v18;
   for (ptrdiff_t v20 = 0; v20 < 1; v20++) {
     b7[0] = v6;
@@ -6058,7 +6045,7 @@ static int manifold_kernel_f69(double *b0, double *b1, double *b2, double *b3) {
   double v34 = fabs(((v19 * (v17 * (v33 - (v14 * (b4[8] * v26))))) * b4[16]));
   int v35 = v30 == 0.0;
   double v36 = v35 ? 0.0 : 1.0;
-  int v37 = v36 == 1.0;
+  int v37 = 0.5 <= v36;
   int v38 = v13 & v37;
   double v39 = v38 ? 0.0 : NAN;
   double v40 = v38 ? v34 : NAN;
@@ -6117,7 +6104,7 @@ static int manifold_kernel_f70(double *b0, double *b1, double *b2, double *b3, d
   double v34 = fabs(((v19 * (v17 * (v33 - (v14 * (b5[8] * v26))))) * b5[16]));
   int v35 = v30 == 0.0;
   double v36 = v35 ? 0.0 : 1.0;
-  int v37 = v36 == 1.0;
+  int v37 = 0.5 <= v36;
   int v38 = v13 & v37;
   double v39 = v38 ? 0.0 : NAN;
   double v40 = v38 ? v34 : NAN;
@@ -6180,7 +6167,7 @@ static int outputs_kernel_f73(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static PART void move_base_point_f98(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f97(double *b0, double *b1, double *b2, double *b3) {
   double v1 = fabs((b0[1] - b0[0]));
   int v2 = v1 <= (b0[4] * 1.1);
   double v3 = v2 ? v1 : b0[4];
@@ -6216,7 +6203,7 @@ static PART void move_base_point_f98(double *b0, double *b1, double *b2, double 
   b1[23] = v30;
 }
 
-static PART void move_base_point_f99(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static PART void move_base_point_f98(double *b0, double *b1, double *b2, double *b3, double *b4) {
   double v1 = b0[(ptrdiff_t)b1[39]];
   double v2 = b2[(ptrdiff_t)b1[39]];
   double v3 = v1 + v2;
@@ -6259,7 +6246,7 @@ static PART void move_base_point_f99(double *b0, double *b1, double *b2, double 
   b0[(ptrdiff_t)b1[39]] = v1;
 }
 
-static PART void move_base_point_f100(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f99(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[33] = v1;
   double v2 = b0[1];
@@ -6296,7 +6283,7 @@ static PART void move_base_point_f100(double *b0, double *b1, double *b2, double
   b3[1] = v29;
 }
 
-static PART void move_base_point_f101(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f100(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[35] = v1;
   double v2 = b0[1];
@@ -6333,7 +6320,7 @@ static PART void move_base_point_f101(double *b0, double *b1, double *b2, double
   b3[1] = v30;
 }
 
-static PART void move_base_point_f102(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f101(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[37] = v1;
   double v2 = b0[1];
@@ -6373,7 +6360,7 @@ static PART void move_base_point_f102(double *b0, double *b1, double *b2, double
   b3[1] = v33;
 }
 
-static PART void move_base_point_f103(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f102(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[28] = v1;
   double v2 = b0[1];
@@ -6418,7 +6405,7 @@ static PART void move_base_point_f103(double *b0, double *b1, double *b2, double
   b3[1] = v36;
 }
 
-static PART void move_base_point_f104(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f103(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   double v2 = b0[1];
   double v3 = b1[26] + v1;
@@ -6461,7 +6448,7 @@ static PART void move_base_point_f104(double *b0, double *b1, double *b2, double
   b3[1] = v36;
 }
 
-static PART void move_base_point_f105(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f104(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   double v1 = b0[0];
   b1[11] = v1;
   double v2 = b0[1];
@@ -6543,15 +6530,15 @@ static PART void move_base_point_f105(double *b0, double *b1, double *b2, double
   int v65 = 0.0 < (v46 * b2[10]);
   int v66 = v64 & v65;
   int v67 = v62 & v66;
-  int v68 = v43 == 1.0;
+  int v68 = 0.5 <= v43;
   int v69 = v67 & v68;
   b1[9] = v69;
   double v70 = fabs(v47);
   double v71 = fabs(v48);
-  int v72 = b6[7] < v70;
-  double v73 = v72 ? b6[7] : v70;
-  int v74 = b6[8] < v71;
-  double v75 = v74 ? b6[8] : v71;
+  int v72 = b6[8] < v70;
+  double v73 = v72 ? b6[8] : v70;
+  int v74 = b6[9] < v71;
+  double v75 = v74 ? b6[9] : v71;
   int v76 = b6[1] != 0.0;
   double v77 = v76 ? 0.003 : 0.0;
   int v78 = b4[5] != 0.0;
@@ -6566,7 +6553,7 @@ static PART void move_base_point_f105(double *b0, double *b1, double *b2, double
   b1[15] = v86;
 }
 
-static int judge_series_f106(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
+static int judge_series_f105(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
   int status = 0;
   (void)b1; (void)b4; (void)b5; (void)b6; (void)b7; (void)b10;
   double v1 = fabs(b9[10]) * 100.0;
@@ -6593,10 +6580,10 @@ static int judge_series_f106(double *b0, double *b1, double *b2, double *b3, dou
   int v22 = b2[5] != 0.0;
   double v23 = (v21 / 2.0) * (b2[3] + b2[4]);
   double v24 = v22 ? 0.0 : v23;
-  int v25 = b8[7] < v17;
-  double v26 = v25 ? b8[7] : v17;
-  int v27 = b8[8] < v19;
-  double v28 = v27 ? b8[8] : v19;
+  int v25 = b8[8] < v17;
+  double v26 = v25 ? b8[8] : v17;
+  int v27 = b8[9] < v19;
+  double v28 = v27 ? b8[9] : v19;
   int v29 = b8[1] != 0.0;
   int v30 = v29 & v7;
   double v31 = b8[2] * (v26 + (b2[1] + (v24 + (v21 * b2[7]))));
@@ -6635,7 +6622,7 @@ static int judge_series_f106(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static PART void move_base_point_f107(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f106(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
   int v2 = (b1[9] != 0) & v1;
   b1[17] = v2;
@@ -6709,7 +6696,7 @@ static PART void move_base_point_f107(double *b0, double *b1, double *b2, double
   b1[20] = v58;
 }
 
-static int learn_f108(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int learn_f107(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   (void)b1; (void)b3; (void)b4; (void)b5; (void)b6;
   int v1 = b2[1] <= 1e-300;
@@ -6749,7 +6736,7 @@ static int learn_f108(double *b0, double *b1, double *b2, double *b3, double *b4
   return status;
 }
 
-static int allow_for_noise_f109(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int allow_for_noise_f108(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   (void)b4; (void)b5; (void)b6;
   int v1 = 0.0 < b2[9];
@@ -6781,7 +6768,7 @@ static int allow_for_noise_f109(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int leave_manifold_f123(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14) {
+static int leave_manifold_f122(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14) {
   int status = 0;
   (void)b0; (void)b2; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9; (void)b10; (void)b11; (void)b13; (void)b14;
   b12[8] = 0.0;
@@ -6846,7 +6833,7 @@ static int leave_manifold_f123(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int run_one_f125(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int run_one_f124(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b17[1];
   double b20[1];
@@ -7063,10 +7050,10 @@ static int run_one_f125(double *b0, double *b1, double *b2, double *b3, double *
   return status;
 }
 
-#define psi_0 manifold_kernel_f50
-#define psi_1 manifold_kernel_f51
-#define lift_0 manifold_kernel_f52
-#define lift_1 manifold_kernel_f53
+#define psi_0 manifold_kernel_f51
+#define psi_1 manifold_kernel_f52
+#define lift_0 manifold_kernel_f53
+#define lift_1 manifold_kernel_f54
 #define fibers_0 manifold_kernel_f60
 #define fibers_1 manifold_kernel_f61
 #define projector_0 manifold_kernel_f62
@@ -7080,11 +7067,11 @@ static int run_one_f125(double *b0, double *b1, double *b2, double *b3, double *
 #define full_rhs_0 full_kernel_f71
 #define full_jacobian_0 full_kernel_f72
 #define outputs_0 outputs_kernel_f73
-#define simulate_full_0 run_one_f125
+#define simulate_full_0 run_one_f124
 
 #if VECTORS
 
-static int lift_range_f22(double *b0, double *b1, double *b2) {
+static int lift_range_f24(double *b0, double *b1, double *b2) {
   int status = 0;
   ALIGNED double b4[4];
   ALIGNED double b3[4];
@@ -7165,7 +7152,7 @@ static int lift_range_f22(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int move_base_point_f23(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f25(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b17[1];
   double b20[2];
@@ -7181,9 +7168,9 @@ static int move_base_point_f23(double *b0, double *b1, double *b2, double *b3, d
   (void)b0;
   double v1 = b7[2];
   for (;;) {
-    move_base_point_f18(b3, b16, b12, b1);
-    move_base_point_f19(b16, b1);
-    move_base_point_f20(b16, b1, b2, b14, b12, b11, b3);
+    move_base_point_f20(b3, b16, b12, b1);
+    move_base_point_f21(b16, b1);
+    move_base_point_f22(b16, b1, b2, b14, b12, b11, b3);
     b17[0] = b16[37];
     int v2 = b16[37] == 0.0;
     int v3 = (b16[26] != 0) & v2;
@@ -7192,9 +7179,9 @@ static int move_base_point_f23(double *b0, double *b1, double *b2, double *b3, d
       b18[3] = b16[36];
       b18[0] = b16[0];
       b18[1] = b16[1];
-      if ((status = judge_series_f16(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
+      if ((status = judge_series_f18(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
     }
-    move_base_point_f21(b17, b16, b12, b15, b3, b13, b2);
+    move_base_point_f23(b17, b16, b12, b15, b3, b13, b2);
     if ((b16[42] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v4 = b2[5] != 0.0;
@@ -7368,7 +7355,7 @@ static int move_base_point_f23(double *b0, double *b1, double *b2, double *b3, d
         ptrdiff_t v103 = v100 + 3;
         b26[v103] = v99;
       }
-      if ((status = lift_range_f22(b25, b26, b5))) goto end;
+      if ((status = lift_range_f24(b25, b26, b5))) goto end;
       for (ptrdiff_t v104 = 0; v104 < 2; v104++) {
         ptrdiff_t v105 = v104 * 4;
         double v106 = b25[v105];
@@ -7387,7 +7374,7 @@ static int move_base_point_f23(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int move_base_point_f45(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f46(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b20[1];
   double b23[1];
@@ -7420,7 +7407,7 @@ static int move_base_point_f45(double *b0, double *b1, double *b2, double *b3, d
   (void)b0; (void)b14;
   double v1 = b7[2];
   for (;;) {
-    move_base_point_f34(b3, b16, b12, b1);
+    move_base_point_f35(b3, b16, b12, b1);
     memset(b17, 0, 4 * sizeof(double));
     memset(b18, 0, 2 * sizeof(double));
     memset(b19, 0, 2 * sizeof(double));
@@ -7432,27 +7419,27 @@ static int move_base_point_f45(double *b0, double *b1, double *b2, double *b3, d
     b19[1] = v3;
     for (ptrdiff_t v4 = 0; v4 < 2; v4++) {
       b16[43] = v4;
-      move_base_point_f35(b18, b16, b19, b1, b17);
+      move_base_point_f36(b18, b16, b19, b1, b17);
     }
-    if ((status = factor_f36(b20, b17, b21))) goto end;
+    if ((status = factor_f37(b20, b17, b21))) goto end;
     double v5 = b12[0];
     b16[21] = v5;
     double v6 = b12[1];
     b16[22] = v6;
     b22[0] = b16[19];
     b22[1] = b16[20];
-    if ((status = substitute_f37(b23, b17, b21, b22))) goto end;
-    move_base_point_f38(b22, b16, b1, b24);
-    if ((status = substitute_f37(b25, b17, b21, b24))) goto end;
-    move_base_point_f39(b24, b16, b1, b26);
-    if ((status = substitute_f37(b27, b17, b21, b26))) goto end;
-    move_base_point_f40(b26, b16, b1, b28);
-    if ((status = substitute_f37(b29, b17, b21, b28))) goto end;
-    move_base_point_f41(b28, b16, b1, b30);
-    if ((status = substitute_f37(b31, b17, b21, b30))) goto end;
-    move_base_point_f42(b30, b16, b1, b32);
-    if ((status = substitute_f37(b33, b17, b21, b32))) goto end;
-    move_base_point_f43(b32, b16, b12, b1, b2, b3, b11);
+    if ((status = substitute_f38(b23, b17, b21, b22))) goto end;
+    move_base_point_f39(b22, b16, b1, b24);
+    if ((status = substitute_f38(b25, b17, b21, b24))) goto end;
+    move_base_point_f40(b24, b16, b1, b26);
+    if ((status = substitute_f38(b27, b17, b21, b26))) goto end;
+    move_base_point_f41(b26, b16, b1, b28);
+    if ((status = substitute_f38(b29, b17, b21, b28))) goto end;
+    move_base_point_f42(b28, b16, b1, b30);
+    if ((status = substitute_f38(b31, b17, b21, b30))) goto end;
+    move_base_point_f43(b30, b16, b1, b32);
+    if ((status = substitute_f38(b33, b17, b21, b32))) goto end;
+    move_base_point_f44(b32, b16, b12, b1, b2, b3, b11);
     b34[0] = b16[17];
     int v7 = b16[17] == 0.0;
     int v8 = (b16[11] != 0) & v7;
@@ -7461,9 +7448,9 @@ static int move_base_point_f45(double *b0, double *b1, double *b2, double *b3, d
       b35[3] = b16[16];
       b35[0] = b16[0];
       b35[1] = b16[1];
-      if ((status = judge_series_f16(b35, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b34))) goto end;
+      if ((status = judge_series_f18(b35, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b34))) goto end;
     }
-    move_base_point_f44(b34, b16, b12, b15, b3, b13, b2);
+    move_base_point_f45(b34, b16, b12, b15, b3, b13, b2);
     if ((b16[42] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v9 = b2[5] != 0.0;
@@ -7627,7 +7614,7 @@ static int move_base_point_f45(double *b0, double *b1, double *b2, double *b3, d
         ptrdiff_t v99 = v96 + 3;
         b43[v99] = v95;
       }
-      if ((status = lift_range_f22(b42, b43, b5))) goto end;
+      if ((status = lift_range_f24(b42, b43, b5))) goto end;
       for (ptrdiff_t v100 = 0; v100 < 2; v100++) {
         ptrdiff_t v101 = v100 * 4;
         double v102 = b42[v101];
@@ -7646,16 +7633,16 @@ static int move_base_point_f45(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int take_differenced_steps_f46(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int take_differenced_steps_f47(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b16[1];
   (void)b0;
-  if ((status = move_base_point_f45(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
+  if ((status = move_base_point_f46(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
   end:
   return status;
 }
 
-static int follow_by_stages_f47(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int follow_by_stages_f48(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b16[1];
   double b17[1];
@@ -7726,7 +7713,7 @@ static int follow_by_stages_f47(double *b0, double *b1, double *b2, double *b3, 
     int v39 = b13[0] == 1.0;
     int v40 = v38 & v39;
     if (v40) {
-      if ((status = move_base_point_f23(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
+      if ((status = move_base_point_f25(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
     }
     int v41 = b3[5] == 0.0;
     int v42 = b13[0] == 2.0;
@@ -7740,13 +7727,13 @@ static int follow_by_stages_f47(double *b0, double *b1, double *b2, double *b3, 
     int v49 = v47 == 2.0;
     int v50 = v48 & v49;
     if (v50) {
-      if ((status = take_forced_steps_f33(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
+      if ((status = take_forced_steps_f34(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
     }
     int v51 = b3[5] == 0.0;
     int v52 = b13[0] == 3.0;
     int v53 = v51 & v52;
     if (v53) {
-      if ((status = take_differenced_steps_f46(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
+      if ((status = take_differenced_steps_f47(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
     }
     int v54 = b3[5] == 0.0;
     if (!v54) break;
@@ -7755,7 +7742,7 @@ static int follow_by_stages_f47(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int follow_reduced_f48(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int follow_reduced_f49(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b14[1];
   double b15[1];
@@ -7780,17 +7767,17 @@ static int follow_reduced_f48(double *b0, double *b1, double *b2, double *b3, do
   b3[5] = v7;
   int v8 = v7 == 0.0;
   if (v8) {
-    if ((status = take_taylor_steps_f17(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+    if ((status = take_taylor_steps_f19(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   int v9 = b3[5] == 0.0;
   if (v9) {
-    if ((status = follow_by_stages_f47(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+    if ((status = follow_by_stages_f48(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
   return status;
 }
 
-static int project_state_f49(double *b0, double *b1, double *b2, double *b3) {
+static int project_state_f50(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b17[1];
   double b23[1];
@@ -7809,7 +7796,7 @@ static int project_state_f49(double *b0, double *b1, double *b2, double *b3) {
   double b15[5];
   double b21[7];
   double b11[9];
-  double b20[9];
+  double b20[10];
   double b22[11];
   double b10[12];
   double b16[21];
@@ -7950,10 +7937,11 @@ static int project_state_f49(double *b0, double *b1, double *b2, double *b3) {
     b11[5] = v73;
     double v74 = b15[0];
     double v75 = b15[1];
-    memset(b20, 0, 9 * sizeof(double));
+    memset(b20, 0, 10 * sizeof(double));
     b20[0] = 0.0;
     b20[1] = 1.0;
     b20[2] = 0.1;
+    b20[7] = 0.0;
     int v76 = b10[3] <= b10[1];
     double v77 = v76 ? 1.0 : 0.0;
     b20[3] = v77;
@@ -7969,8 +7957,8 @@ static int project_state_f49(double *b0, double *b1, double *b2, double *b3) {
     b21[5] = v75;
     int v80 = b20[1] != 0.0;
     double v81 = v80 ? 1e+300 : 0.0;
-    b20[7] = v81;
     b20[8] = v81;
+    b20[9] = v81;
     memset(b22, 0, 11 * sizeof(double));
     b22[10] = 0.0;
     double v82 = b11[1];
@@ -7979,7 +7967,7 @@ static int project_state_f49(double *b0, double *b1, double *b2, double *b3) {
     int v84 = b16[4] == 0.0;
     double v85 = v84 ? NAN : b12[3];
     b12[3] = v85;
-    if ((status = reach_manifold_f14(b23, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22, b14, b15))) goto end;
+    if ((status = reach_manifold_f16(b23, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22, b14, b15))) goto end;
     b11[1] = v82;
     double v86 = v84 ? v83 : b11[0];
     b11[0] = v86;
@@ -8021,82 +8009,66 @@ static int project_state_f49(double *b0, double *b1, double *b2, double *b3) {
       double v114 = from_bits(v113);
       b11[8] = (((b11[6] + 4.0) * v114) / 3.0);
       b11[4] = b11[0];
-      double v115 = b12[2] - 1.0;
-      b12[2] = v115;
-      double v116 = b12[0] - 1.0;
-      int v117 = v116 < v115;
-      double v118 = v117 ? v116 : v115;
-      int v119 = v118 < 0.0;
-      double v120 = v119 ? 0.0 : v118;
-      ptrdiff_t v121 = (ptrdiff_t)v120;
-      double v122 = b6[v121];
-      int v123 = 0.0 <= v115;
-      int v124 = v115 < b12[0];
-      int v125 = v123 & v124;
-      double v126 = b6[0];
-      double v127 = v122 - v126;
-      double v128 = v125 ? v127 : NAN;
-      b12[3] = v128;
-      if ((status = follow_reduced_f48(b24, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
+      if ((status = follow_reduced_f49(b24, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
       b11[8] = v107;
-      int v129 = b11[5] == 1.0;
-      double v130 = v129 ? 1.0 : 0.0;
-      b5[0] = v130;
-      int v131 = 0.0 < b11[6];
-      if (v131) {
+      int v115 = b11[5] == 1.0;
+      double v116 = v115 ? 1.0 : 0.0;
+      b5[0] = v116;
+      int v117 = 0.0 < b11[6];
+      if (v117) {
         b22[8] = 0.0;
         b22[6] = b22[0];
         b4[0] = b22[0];
-        double v132 = b22[1] - b16[6];
-        double v133 = b16[7] * v132;
-        double v134 = (b22[0] * b16[7]) + b16[5];
-        double v135 = v133 - v134;
-        double v136 = b22[1] * b16[8];
-        double v137 = 1.0 / v135;
-        double v138 = (v134 * v136) * v137;
-        double v139 = 1.0 / v134;
-        double v140 = v138 * v139;
-        double v141 = v136 + v138;
-        double v142 = (b16[8] * v141) * 0.5;
-        double v143 = v137 * (((v138 * v141) * b16[7]) - (v134 * v142));
-        double v144 = b16[8] * v140;
-        double v145 = v137 * (((v143 * 2.0) - ((v138 * v140) * b16[7])) + (v134 * v144));
-        double v146 = v139 * v145;
-        double v147 = v142 - v143;
-        double v148 = v144 + v145;
-        double v149 = fabs(v137);
-        int v150 = v135 < 0.0;
-        double v151 = v150 ? 1.0 : 0.0;
-        double v152 = (b16[7] * ((v138 * v147) - (v141 * v143))) - (((b16[8] * v147) * 0.3333333333333333) * v134);
-        double v153 = ((v137 * v152) * 3.0) - (b16[7] * (((v141 * v145) - (v140 * v143)) + (v138 * v148)));
-        double v154 = b16[8] * v146;
-        double v155 = ((v137 * (v153 + (((b16[8] * v148) * 0.5) * v134))) * 2.0) + (b16[7] * ((v138 * v146) + (v140 * v145)));
-        double v156 = v137 * (v155 - (v134 * v154));
-        double v157 = b16[16] * v156;
-        double v158 = (b16[9] * v138) + (v145 * b16[17]);
-        double v159 = b16[16] * (v154 - v156);
-        double v160 = (b16[9] * v141) + (v148 * b16[17]);
-        double v161 = -v157;
-        b22[4] = v161;
-        double v162 = -(v159 - (v139 * ((v133 * v157) + (v134 * v159))));
-        b22[5] = v162;
-        double v163 = -(((b22[1] * b16[5]) + ((b22[0] * v132) * b16[7])) * v139);
-        b22[9] = (-((v139 * v156) * b16[16]));
-        double v164 = -v149;
-        int v165 = (1.0 - v151) != 0.0;
-        double v166 = v165 ? v164 : v149;
-        b22[10] = v166;
-        double v167 = ((b16[9] * v140) + b22[1]) + (v146 * b16[17]);
-        b22[1] = (b22[1] + v163);
-        b22[7] = (v167 + v163);
-        b22[2] = (v158 + v161);
-        b22[3] = ((-((v139 * ((v133 * v158) - (v134 * v160))) + v160)) + v162);
+        double v118 = b22[1] - b16[6];
+        double v119 = b16[7] * v118;
+        double v120 = (b22[0] * b16[7]) + b16[5];
+        double v121 = v119 - v120;
+        double v122 = b22[1] * b16[8];
+        double v123 = 1.0 / v121;
+        double v124 = (v120 * v122) * v123;
+        double v125 = 1.0 / v120;
+        double v126 = v124 * v125;
+        double v127 = v122 + v124;
+        double v128 = (b16[8] * v127) * 0.5;
+        double v129 = v123 * (((v124 * v127) * b16[7]) - (v120 * v128));
+        double v130 = b16[8] * v126;
+        double v131 = v123 * (((v129 * 2.0) - ((v124 * v126) * b16[7])) + (v120 * v130));
+        double v132 = v125 * v131;
+        double v133 = v128 - v129;
+        double v134 = v130 + v131;
+        double v135 = fabs(v123);
+        int v136 = v121 < 0.0;
+        double v137 = v136 ? 1.0 : 0.0;
+        double v138 = (b16[7] * ((v124 * v133) - (v127 * v129))) - (((b16[8] * v133) * 0.3333333333333333) * v120);
+        double v139 = ((v123 * v138) * 3.0) - (b16[7] * (((v127 * v131) - (v126 * v129)) + (v124 * v134)));
+        double v140 = b16[8] * v132;
+        double v141 = ((v123 * (v139 + (((b16[8] * v134) * 0.5) * v120))) * 2.0) + (b16[7] * ((v124 * v132) + (v126 * v131)));
+        double v142 = v123 * (v141 - (v120 * v140));
+        double v143 = b16[16] * v142;
+        double v144 = (b16[9] * v124) + (v131 * b16[17]);
+        double v145 = b16[16] * (v140 - v142);
+        double v146 = (b16[9] * v127) + (v134 * b16[17]);
+        double v147 = -v143;
+        b22[4] = v147;
+        double v148 = -(v145 - (v125 * ((v119 * v143) + (v120 * v145))));
+        b22[5] = v148;
+        double v149 = -(((b22[1] * b16[5]) + ((b22[0] * v118) * b16[7])) * v125);
+        b22[9] = (-((v125 * v142) * b16[16]));
+        double v150 = -v135;
+        int v151 = (1.0 - v137) != 0.0;
+        double v152 = v151 ? v150 : v135;
+        b22[10] = v152;
+        double v153 = ((b16[9] * v126) + b22[1]) + (v132 * b16[17]);
+        b22[1] = (b22[1] + v149);
+        b22[7] = (v153 + v149);
+        b22[2] = (v144 + v147);
+        b22[3] = ((-((v125 * ((v119 * v144) - (v120 * v146))) + v146)) + v148);
       }
     }
   }
-  int v168 = b5[0] != 0.0;
-  double v169 = v168 ? b4[0] : NAN;
-  b3[0] = v169;
+  int v154 = b5[0] != 0.0;
+  double v155 = v154 ? b4[0] : NAN;
+  b3[0] = v155;
   end:
   return status;
 }
@@ -8189,23 +8161,23 @@ static int guess_scales_f75(double *b0, double *b1, double *b2, double *b3, doub
     vector v22 = (AT(b7, 1) * AT(b1, 5)) + ((AT(b7, 0) * v21) * AT(b1, 7));
     vector v23 = AT(b1, 7) * v21;
     vector v24 = (AT(b7, 0) * AT(b1, 7)) + AT(b1, 5);
-    vector v25 = ((AT(b7, 1) * AT(b1, 8)) * AT(b1, 9)) + v22;
+    vector v25 = -(((AT(b7, 1) * AT(b1, 8)) * AT(b1, 9)) + v22);
     vector v26 = v23 - v20;
     vector v27 = 1.0 / v26;
     vector v28 = v23 * v27;
     vector v29 = ((v24 + AT(b1, 10)) + v20) - (v24 * v28);
     vector v30 = -v26;
-    mask v31 = (mask)(0.0 < v30);
-    mask v32 = (mask)(v30 < 0.0);
-    vector v33 = WHERE(v32, ALL(-1.0), ALL(0.0));
-    vector v34 = WHERE(v31, ALL(1.0), v33);
-    mask v35 = (mask)(0.0 < v29);
-    mask v36 = (mask)(v29 < 0.0);
-    vector v37 = WHERE(v36, ALL(-1.0), ALL(0.0));
-    vector v38 = WHERE(v35, ALL(1.0), v37);
-    mask v39 = (mask)(((v34 * v38) * (FABS(v22) + FABS(v25))) < 0.0);
+    mask v31 = (mask)(v22 != 0.0);
+    vector v32 = WHERE(v31, v30, ALL(1.0));
+    mask v33 = (mask)(v32 < 0.0);
+    vector v34 = WHERE(v33, ALL(-1.0), ALL(1.0));
+    mask v35 = (mask)(v25 != 0.0);
+    vector v36 = WHERE(v35, v29, ALL(1.0));
+    mask v37 = (mask)(v36 < 0.0);
+    vector v38 = WHERE(v37, ALL(-1.0), ALL(1.0));
+    mask v39 = (mask)((v34 * v38) < 0.0);
     vector v40 = WHERE(v39, ALL(1.0), ALL(0.0));
-    vector v41 = (1.0 / v29) * ((-v25) - (v22 * (-v28)));
+    vector v41 = (1.0 / v29) * (v25 - (v22 * (-v28)));
     vector v42 = AT(b7, 0) + ((-v27) * (v22 - ((-v24) * v41)));
     vector v43 = AT(b7, 1) + v41;
     mask v44 = (mask)(v40 == 0.0);
@@ -8393,10 +8365,10 @@ static int judge_series_f77(double *b0, double *b1, double *b2, double *b3, doub
   mask v23 = (mask)(AT(b2, 5) != 0.0);
   vector v24 = (v22 / 2.0) * (AT(b2, 3) + AT(b2, 4));
   vector v25 = WHERE(v23, ALL(0.0), v24);
-  mask v26 = (mask)(AT(b8, 7) < v18);
-  vector v27 = WHERE(v26, AT(b8, 7), v18);
-  mask v28 = (mask)(AT(b8, 8) < v20);
-  vector v29 = WHERE(v28, AT(b8, 8), v20);
+  mask v26 = (mask)(AT(b8, 8) < v18);
+  vector v27 = WHERE(v26, AT(b8, 8), v18);
+  mask v28 = (mask)(AT(b8, 9) < v20);
+  vector v29 = WHERE(v28, AT(b8, 9), v20);
   mask v30 = (mask)(AT(b8, 1) != 0.0);
   mask v31 = v30 & v8;
   vector v32 = AT(b8, 2) * (v27 + (AT(b2, 1) + (v25 + (v22 * AT(b2, 7)))));
@@ -8463,10 +8435,10 @@ static int note_travel_f78(double *b0, double *b1, double *b2, double *b3) {
   vector v19 = WHERE(v18, v16, v14);
   mask v20 = (mask)(v15 < v17);
   vector v21 = WHERE(v20, v17, v15);
-  vector v22 = WHERE(v1, v19, AT(b2, 7));
-  AT(b2, 7) = v22;
-  vector v23 = WHERE(v1, v21, AT(b2, 8));
-  AT(b2, 8) = v23;
+  vector v22 = WHERE(v1, v19, AT(b2, 8));
+  AT(b2, 8) = v22;
+  vector v23 = WHERE(v1, v21, AT(b2, 9));
+  AT(b2, 9) = v23;
   vector v24 = FABS(((AT(b0, 1) - AT(b1, 4)) / (v19 + AT(b3, 1))));
   vector v25 = FABS(((AT(b0, 2) - AT(b1, 5)) / (v21 + AT(b3, 2))));
   vector v26 = v24 + v25;
@@ -8544,246 +8516,251 @@ static int take_taylor_steps_f79(double *b0, double *b1, double *b2, double *b3,
     vector v22 = WHERE(v3, v21, AT(b3, 4));
     AT(b3, 4) = v22;
     mask v23 = (mask)(((((v7 * v7) + (v8 * v8)) * 0.5) * 7.839999999999999) < (((v21 * 36.0) * v21) * v11));
-    vector v24 = WHERE(v23, ALL(1.0), ALL(-0.25));
-    vector v25 = AT(b10, 0) + v24;
-    mask v26 = (mask)(0.0 < v25);
-    vector v27 = WHERE(v26, v25, ALL(0.0));
-    vector v28 = WHERE(v3, v27, AT(b10, 0));
-    AT(b10, 0) = v28;
-    vector v29 = FABS((AT(b3, 1) - AT(b3, 0)));
-    mask v30 = (mask)(v29 <= (v21 * 1.1));
-    vector v31 = WHERE(v30, v29, v21);
-    mask v32 = (mask)(AT(b3, 2) < v31);
-    vector v33 = WHERE(v32, AT(b3, 2), v31);
-    vector v34 = AT(b3, 3) * v33;
-    vector v35 = AT(b14, 10) + (v34 * AT(b14, 12));
-    vector v36 = AT(b14, 11) + (v34 * AT(b14, 13));
-    vector v37 = AT(b14, 8) + (v34 * v35);
-    vector v38 = AT(b14, 9) + (v34 * v36);
-    vector v39 = AT(b14, 6) + (v34 * v37);
-    vector v40 = AT(b14, 7) + (v34 * v38);
-    vector v41 = AT(b14, 4) + (v34 * v39);
-    vector v42 = AT(b14, 5) + (v34 * v40);
-    vector v43 = v41 + (v34 * (v39 + (v34 * (v37 + (v34 * (v35 + (v34 * AT(b14, 12))))))));
-    vector v44 = v42 + (v34 * (v40 + (v34 * (v38 + (v34 * (v36 + (v34 * AT(b14, 13))))))));
-    vector v45 = AT(b14, 2) + (v34 * v41);
-    vector v46 = AT(b14, 3) + (v34 * v42);
-    vector v47 = v45 + (v34 * v43);
-    vector v48 = v46 + (v34 * v44);
-    vector v49 = AT(b14, 0) + (v34 * v45);
-    vector v50 = AT(b14, 1) + (v34 * v46);
-    vector v51 = AT(b9, 0) + (v34 * v45);
-    AT(b16, 0) = v51;
-    vector v52 = AT(b9, 1) + (v34 * v46);
-    vector v53 = (1.0 / ((v51 * AT(b1, 7)) + AT(b1, 5))) * ((v52 * AT(b1, 5)) + ((v51 * (v52 - AT(b1, 6))) * AT(b1, 7)));
-    vector v54 = v52 + (-v53);
-    AT(b16, 1) = v54;
+    vector v24 = WHERE(v23, ALL(1.0), ALL(0.0));
+    mask v25 = (mask)(0.0 < v24);
+    vector v26 = WHERE(v25, v24, ALL(-0.25));
+    vector v27 = AT(b10, 0) + v26;
+    mask v28 = (mask)(0.0 < v27);
+    vector v29 = WHERE(v28, v27, ALL(0.0));
+    vector v30 = WHERE(v3, v29, AT(b10, 0));
+    AT(b10, 0) = v30;
+    vector v31 = FABS((AT(b3, 1) - AT(b3, 0)));
+    mask v32 = (mask)(v31 <= (v21 * 1.1));
+    vector v33 = WHERE(v32, v31, v21);
+    mask v34 = (mask)(AT(b3, 2) < v33);
+    vector v35 = WHERE(v34, AT(b3, 2), v33);
+    vector v36 = AT(b3, 3) * v35;
+    vector v37 = AT(b14, 10) + (v36 * AT(b14, 12));
+    vector v38 = AT(b14, 11) + (v36 * AT(b14, 13));
+    vector v39 = AT(b14, 8) + (v36 * v37);
+    vector v40 = AT(b14, 9) + (v36 * v38);
+    vector v41 = AT(b14, 6) + (v36 * v39);
+    vector v42 = AT(b14, 7) + (v36 * v40);
+    vector v43 = AT(b14, 4) + (v36 * v41);
+    vector v44 = AT(b14, 5) + (v36 * v42);
+    vector v45 = v43 + (v36 * (v41 + (v36 * (v39 + (v36 * (v37 + (v36 * AT(b14, 12))))))));
+    vector v46 = v44 + (v36 * (v42 + (v36 * (v40 + (v36 * (v38 + (v36 * AT(b14, 13))))))));
+    vector v47 = AT(b14, 2) + (v36 * v43);
+    vector v48 = AT(b14, 3) + (v36 * v44);
+    vector v49 = v47 + (v36 * v45);
+    vector v50 = v48 + (v36 * v46);
+    vector v51 = AT(b14, 0) + (v36 * v47);
+    vector v52 = AT(b14, 1) + (v36 * v48);
+    vector v53 = AT(b9, 0) + (v36 * v47);
+    AT(b16, 0) = v53;
+    vector v54 = AT(b9, 1) + (v36 * v48);
+    vector v55 = (1.0 / ((v53 * AT(b1, 7)) + AT(b1, 5))) * ((v54 * AT(b1, 5)) + ((v53 * (v54 - AT(b1, 6))) * AT(b1, 7)));
+    vector v56 = v54 + (-v55);
+    AT(b16, 1) = v56;
     if ((status = expansion_f76(b16, b1, b17))) goto end;
-    vector v55 = AT(b17, 2) - v47;
-    vector v56 = AT(b17, 3) - v48;
-    vector v57 = (AT(b17, 0) - v49) * v4;
-    vector v58 = (AT(b17, 1) - v50) * v5;
-    vector v59 = v55 * v4;
-    vector v60 = v56 * v5;
-    vector v61 = AT(b17, 14) * v5;
-    vector v62 = ((v34 * 0.04000000000000001) * v34) * (((v59 * v59) + (v60 * v60)) * 0.5);
-    vector v63 = ((((v57 * v57) + (v58 * v58)) * 0.5) + v62) + ((v61 * v61) * 0.5);
-    mask v64 = (mask)(v63 <= 1.0);
-    mask v65 = (mask)(0.0 < (AT(b17, 18) * AT(b9, 10)));
-    mask v66 = v64 & v65;
-    mask v67 = (mask)(AT(b17, 17) == 1.0);
+    vector v57 = AT(b17, 2) - v49;
+    vector v58 = AT(b17, 3) - v50;
+    vector v59 = (AT(b17, 0) - v51) * v4;
+    vector v60 = (AT(b17, 1) - v52) * v5;
+    vector v61 = v57 * v4;
+    vector v62 = v58 * v5;
+    vector v63 = AT(b17, 14) * v5;
+    vector v64 = ((v36 * 0.04000000000000001) * v36) * (((v61 * v61) + (v62 * v62)) * 0.5);
+    vector v65 = ((((v59 * v59) + (v60 * v60)) * 0.5) + v64) + ((v63 * v63) * 0.5);
+    mask v66 = (mask)(v65 <= 1.0);
+    mask v67 = (mask)(0.0 < (AT(b17, 18) * AT(b9, 10)));
     mask v68 = v66 & v67;
-    vector v69 = FABS(v51);
-    vector v70 = FABS(v54);
-    mask v71 = (mask)(AT(b8, 7) < v69);
-    vector v72 = WHERE(v71, AT(b8, 7), v69);
-    mask v73 = (mask)(AT(b8, 8) < v70);
-    vector v74 = WHERE(v73, AT(b8, 8), v70);
-    mask v75 = (mask)(AT(b8, 1) != 0.0);
-    vector v76 = WHERE(v75, ALL(0.003), ALL(0.0));
-    mask v77 = (mask)(AT(b2, 5) != 0.0);
-    vector v78 = (v76 / 2.0) * (AT(b2, 3) + AT(b2, 4));
-    vector v79 = WHERE(v77, ALL(0.0), v78);
-    mask v80 = (mask)(0.0 <= (AT(b8, 2) * (v72 + (v79 + (v76 * AT(b2, 7))))));
-    mask v81 = (mask)(FABS(AT(b17, 15)) <= (AT(b8, 2) * (v74 + (v79 + (v76 * AT(b2, 8))))));
-    mask v82 = (mask)(0.0 < AT(b3, 3));
-    mask v83 = v82 & v80;
-    mask v84 = v83 & v81;
-    vector v85 = WHERE(v84, ALL(1.0), ALL(0.0));
-    AT(b18, 0) = v85;
-    mask v86 = (mask)(v85 == 0.0);
-    mask v87 = v68 & v86;
-    mask v88 = v3 & v87;
-    if (ANY(v88)) {
-      AT(b19, 1) = v51;
-      AT(b19, 2) = v54;
+    mask v69 = (mask)(0.5 <= AT(b17, 17));
+    mask v70 = v68 & v69;
+    vector v71 = FABS(v53);
+    vector v72 = FABS(v56);
+    mask v73 = (mask)(AT(b8, 8) < v71);
+    vector v74 = WHERE(v73, AT(b8, 8), v71);
+    mask v75 = (mask)(AT(b8, 9) < v72);
+    vector v76 = WHERE(v75, AT(b8, 9), v72);
+    mask v77 = (mask)(AT(b8, 1) != 0.0);
+    vector v78 = WHERE(v77, ALL(0.003), ALL(0.0));
+    mask v79 = (mask)(AT(b2, 5) != 0.0);
+    vector v80 = (v78 / 2.0) * (AT(b2, 3) + AT(b2, 4));
+    vector v81 = WHERE(v79, ALL(0.0), v80);
+    mask v82 = (mask)(0.0 <= (AT(b8, 2) * (v74 + (v81 + (v78 * AT(b2, 7))))));
+    mask v83 = (mask)(FABS(AT(b17, 15)) <= (AT(b8, 2) * (v76 + (v81 + (v78 * AT(b2, 8))))));
+    mask v84 = (mask)(0.0 < AT(b3, 3));
+    mask v85 = v84 & v82;
+    mask v86 = v85 & v83;
+    vector v87 = WHERE(v86, ALL(1.0), ALL(0.0));
+    AT(b18, 0) = v87;
+    mask v88 = (mask)(v87 == 0.0);
+    mask v89 = v70 & v88;
+    mask v90 = v3 & v89;
+    if (ANY(v90)) {
+      AT(b19, 1) = v53;
+      AT(b19, 2) = v56;
       AT(b19, 3) = AT(b17, 15);
       AT(b19, 4) = AT(b17, 16);
-      vector v89 = WHERE(v88, ALL(1.0), ALL(0.0));
-      AT(b19, 0) = v89;
+      vector v91 = WHERE(v90, ALL(1.0), ALL(0.0));
+      AT(b19, 0) = v91;
       if ((status = judge_series_f77(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18))) goto end;
     }
-    mask v90 = (mask)(AT(b18, 0) != 0.0);
-    mask v91 = v68 & v90;
-    vector v92 = FABS(v34);
-    vector v93 = FABS(AT(b17, 18)) - FABS(AT(b9, 10));
-    mask v94 = (mask)(0.0 < v93);
-    vector v95 = (v92 * FABS(AT(b9, 10))) / v93;
-    vector v96 = v92 * 3.0;
-    vector v97 = WHERE(v94, v95, v96);
-    vector v98 = v92 * 3.0;
-    vector v99 = FABS(AT(b9, 10));
-    mask v100 = (mask)(v97 < v99);
-    vector v101 = WHERE(v100, v99, v97);
-    mask v102 = (mask)(v101 < v98);
-    vector v103 = WHERE(v102, v101, v98);
-    mask v104 = (mask)(v63 < 1e+30);
-    vector v105 = WHERE(v104, v63, ALL(1e+30));
-    mask v106 = (mask)(v105 < 1e-30);
-    vector v107 = WHERE(v106, ALL(1e-30), v105);
-    vector v108 = TO_BITS(v107);
-    vector v109 = (v108 * (-0.125)) + 1198522368.0;
-    vector v110 = FROM_BITS(v109);
-    vector v111 = (v92 * 0.9) * v110;
-    mask v112 = (mask)(v111 < v103);
-    vector v113 = WHERE(v112, v111, v103);
-    mask v114 = (mask)(v113 < (v19 * 0.5));
-    mask v115 = (mask)(v113 < (FABS(v34) * 2.0));
-    mask v116 = v114 & v115;
-    vector v117 = WHERE(v116, ALL(0.5), ALL(-0.25));
-    vector v118 = WHERE(v91, v117, ALL(1.0));
-    vector v119 = AT(b11, 0) + v118;
-    mask v120 = (mask)(0.0 < v119);
-    vector v121 = WHERE(v120, v119, ALL(0.0));
-    vector v122 = WHERE(v3, v121, AT(b11, 0));
-    AT(b11, 0) = v122;
-    vector v123 = FABS(v34) * 0.6;
-    vector v124 = WHERE(v91, v113, v123);
-    mask v125 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v34));
-    vector v126 = AT(b3, 0) + v34;
-    vector v127 = WHERE(v125, AT(b3, 1), v126);
-    vector v128 = WHERE(v91, v127, AT(b3, 0));
-    vector v129 = WHERE(v3, v128, AT(b3, 0));
-    AT(b3, 0) = v129;
-    vector v130 = WHERE(v3, v124, AT(b3, 4));
-    AT(b3, 4) = v130;
-    vector v131 = AT(b3, 6) + 1.0;
-    vector v132 = WHERE(v3, v131, AT(b3, 6));
-    AT(b3, 6) = v132;
-    mask v133 = (mask)(((FABS(v128) * 1e-15) + 1e-300) < v124);
-    vector v134 = WHERE(v133, ALL(0.0), ALL(10.0));
-    vector v135 = AT(b3, 7) + 1.0;
-    vector v136 = WHERE(v3, v135, AT(b3, 7));
-    AT(b3, 7) = v136;
-    mask v137 = (mask)(AT(b3, 8) < v135);
-    vector v138 = WHERE(v137, ALL(11.0), v134);
-    mask v139 = (mask)(v128 == AT(b3, 1));
-    mask v140 = v91 & v139;
-    vector v141 = WHERE(v140, ALL(1.0), v138);
-    vector v142 = WHERE(v3, v141, AT(b3, 5));
-    AT(b3, 5) = v142;
-    mask v143 = v3 & v91;
-    if (ANY(v143)) {
-      vector v144 = v34 / 7.5;
-      vector v145 = v51 + (v144 * v55);
-      vector v146 = (v54 + AT(b17, 14)) + (v144 * v56);
-      vector v147 = WHERE(v143, v145, AT(b9, 0));
-      AT(b9, 0) = v147;
-      vector v148 = WHERE(v143, v146, AT(b9, 1));
-      AT(b9, 1) = v148;
-      vector v149 = WHERE(v143, AT(b17, 18), AT(b9, 10));
-      AT(b9, 10) = v149;
-      vector v150 = WHERE(v143, AT(b17, 0), AT(b14, 0));
-      AT(b14, 0) = v150;
-      vector v151 = WHERE(v143, AT(b17, 1), AT(b14, 1));
-      AT(b14, 1) = v151;
-      vector v152 = WHERE(v143, AT(b17, 2), AT(b14, 2));
-      AT(b14, 2) = v152;
-      vector v153 = WHERE(v143, AT(b17, 3), AT(b14, 3));
-      AT(b14, 3) = v153;
-      vector v154 = WHERE(v143, AT(b17, 4), AT(b14, 4));
-      AT(b14, 4) = v154;
-      vector v155 = WHERE(v143, AT(b17, 5), AT(b14, 5));
-      AT(b14, 5) = v155;
-      vector v156 = WHERE(v143, AT(b17, 6), AT(b14, 6));
-      AT(b14, 6) = v156;
-      vector v157 = WHERE(v143, AT(b17, 7), AT(b14, 7));
-      AT(b14, 7) = v157;
-      vector v158 = WHERE(v143, AT(b17, 8), AT(b14, 8));
-      AT(b14, 8) = v158;
-      vector v159 = WHERE(v143, AT(b17, 9), AT(b14, 9));
-      AT(b14, 9) = v159;
-      vector v160 = WHERE(v143, AT(b17, 10), AT(b14, 10));
-      AT(b14, 10) = v160;
-      vector v161 = WHERE(v143, AT(b17, 11), AT(b14, 11));
-      AT(b14, 11) = v161;
-      vector v162 = WHERE(v143, AT(b17, 12), AT(b14, 12));
-      AT(b14, 12) = v162;
-      vector v163 = WHERE(v143, AT(b17, 13), AT(b14, 13));
-      AT(b14, 13) = v163;
-      mask v164 = (mask)(0.0 < AT(b3, 3));
-      mask v165 = v143 & v164;
-      if (ANY(v165)) {
-        vector v166 = FABS(v51);
-        vector v167 = FABS(v54);
-        mask v168 = (mask)(AT(b2, 3) < v166);
-        vector v169 = WHERE(v168, v166, AT(b2, 3));
-        mask v170 = (mask)(AT(b2, 4) < v167);
-        vector v171 = WHERE(v170, v167, AT(b2, 4));
-        vector v172 = WHERE(v165, v169, AT(b2, 3));
-        AT(b2, 3) = v172;
-        vector v173 = WHERE(v165, v171, AT(b2, 4));
-        AT(b2, 4) = v173;
-        vector v174 = FABS(AT(b17, 15));
-        mask v175 = (mask)(AT(b8, 5) < 0.0);
-        vector v176 = WHERE(v175, ALL(0.0), AT(b8, 5));
-        mask v177 = (mask)(AT(b8, 6) < v174);
-        vector v178 = WHERE(v177, v174, AT(b8, 6));
-        vector v179 = WHERE(v165, v176, AT(b8, 5));
-        AT(b8, 5) = v179;
-        vector v180 = WHERE(v165, v178, AT(b8, 6));
-        AT(b8, 6) = v180;
-        mask v181 = (mask)(AT(b8, 1) != 0.0);
-        mask v182 = ~v181;
-        mask v183 = v165 & v182;
-        if (ANY(v183)) {
-          AT(b20, 1) = v51;
-          AT(b20, 2) = v54;
-          vector v184 = WHERE(v183, ALL(1.0), ALL(0.0));
-          AT(b20, 0) = v184;
+    mask v92 = (mask)(AT(b18, 0) != 0.0);
+    mask v93 = v70 & v92;
+    vector v94 = FABS(v36);
+    vector v95 = FABS(AT(b17, 18)) - FABS(AT(b9, 10));
+    mask v96 = (mask)(0.0 < v95);
+    vector v97 = (v94 * FABS(AT(b9, 10))) / v95;
+    vector v98 = v94 * 3.0;
+    vector v99 = WHERE(v96, v97, v98);
+    vector v100 = v94 * 3.0;
+    vector v101 = FABS(AT(b9, 10));
+    mask v102 = (mask)(v99 < v101);
+    vector v103 = WHERE(v102, v101, v99);
+    mask v104 = (mask)(v103 < v100);
+    vector v105 = WHERE(v104, v103, v100);
+    mask v106 = (mask)(v65 < 1e+30);
+    vector v107 = WHERE(v106, v65, ALL(1e+30));
+    mask v108 = (mask)(v107 < 1e-30);
+    vector v109 = WHERE(v108, ALL(1e-30), v107);
+    vector v110 = TO_BITS(v109);
+    vector v111 = (v110 * (-0.125)) + 1198522368.0;
+    vector v112 = FROM_BITS(v111);
+    vector v113 = (v94 * 0.9) * v112;
+    mask v114 = (mask)(v113 < v105);
+    vector v115 = WHERE(v114, v113, v105);
+    mask v116 = (mask)(v115 < (v19 * 0.5));
+    mask v117 = (mask)(v115 < (FABS(v36) * 2.0));
+    mask v118 = v116 & v117;
+    vector v119 = WHERE(v118, ALL(1.0), ALL(0.0));
+    vector v120 = v119 * 0.5;
+    vector v121 = WHERE(v93, v120, ALL(1.0));
+    mask v122 = (mask)(0.0 < v121);
+    vector v123 = WHERE(v122, v121, ALL(-0.25));
+    vector v124 = AT(b11, 0) + v123;
+    mask v125 = (mask)(0.0 < v124);
+    vector v126 = WHERE(v125, v124, ALL(0.0));
+    vector v127 = WHERE(v3, v126, AT(b11, 0));
+    AT(b11, 0) = v127;
+    vector v128 = FABS(v36) * 0.6;
+    vector v129 = WHERE(v93, v115, v128);
+    mask v130 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v36));
+    vector v131 = AT(b3, 0) + v36;
+    vector v132 = WHERE(v130, AT(b3, 1), v131);
+    vector v133 = WHERE(v93, v132, AT(b3, 0));
+    vector v134 = WHERE(v3, v133, AT(b3, 0));
+    AT(b3, 0) = v134;
+    vector v135 = WHERE(v3, v129, AT(b3, 4));
+    AT(b3, 4) = v135;
+    vector v136 = AT(b3, 6) + 1.0;
+    vector v137 = WHERE(v3, v136, AT(b3, 6));
+    AT(b3, 6) = v137;
+    mask v138 = (mask)(((FABS(v133) * 1e-15) + 1e-300) < v129);
+    vector v139 = WHERE(v138, ALL(0.0), ALL(10.0));
+    vector v140 = AT(b3, 7) + 1.0;
+    vector v141 = WHERE(v3, v140, AT(b3, 7));
+    AT(b3, 7) = v141;
+    mask v142 = (mask)(AT(b3, 8) < v140);
+    vector v143 = WHERE(v142, ALL(11.0), v139);
+    mask v144 = (mask)(v133 == AT(b3, 1));
+    mask v145 = v93 & v144;
+    vector v146 = WHERE(v145, ALL(1.0), v143);
+    vector v147 = WHERE(v3, v146, AT(b3, 5));
+    AT(b3, 5) = v147;
+    mask v148 = v3 & v93;
+    if (ANY(v148)) {
+      vector v149 = v36 / 7.5;
+      vector v150 = v53 + (v149 * v57);
+      vector v151 = (v56 + AT(b17, 14)) + (v149 * v58);
+      vector v152 = WHERE(v148, v150, AT(b9, 0));
+      AT(b9, 0) = v152;
+      vector v153 = WHERE(v148, v151, AT(b9, 1));
+      AT(b9, 1) = v153;
+      vector v154 = WHERE(v148, AT(b17, 18), AT(b9, 10));
+      AT(b9, 10) = v154;
+      vector v155 = WHERE(v148, AT(b17, 0), AT(b14, 0));
+      AT(b14, 0) = v155;
+      vector v156 = WHERE(v148, AT(b17, 1), AT(b14, 1));
+      AT(b14, 1) = v156;
+      vector v157 = WHERE(v148, AT(b17, 2), AT(b14, 2));
+      AT(b14, 2) = v157;
+      vector v158 = WHERE(v148, AT(b17, 3), AT(b14, 3));
+      AT(b14, 3) = v158;
+      vector v159 = WHERE(v148, AT(b17, 4), AT(b14, 4));
+      AT(b14, 4) = v159;
+      vector v160 = WHERE(v148, AT(b17, 5), AT(b14, 5));
+      AT(b14, 5) = v160;
+      vector v161 = WHERE(v148, AT(b17, 6), AT(b14, 6));
+      AT(b14, 6) = v161;
+      vector v162 = WHERE(v148, AT(b17, 7), AT(b14, 7));
+      AT(b14, 7) = v162;
+      vector v163 = WHERE(v148, AT(b17, 8), AT(b14, 8));
+      AT(b14, 8) = v163;
+      vector v164 = WHERE(v148, AT(b17, 9), AT(b14, 9));
+      AT(b14, 9) = v164;
+      vector v165 = WHERE(v148, AT(b17, 10), AT(b14, 10));
+      AT(b14, 10) = v165;
+      vector v166 = WHERE(v148, AT(b17, 11), AT(b14, 11));
+      AT(b14, 11) = v166;
+      vector v167 = WHERE(v148, AT(b17, 12), AT(b14, 12));
+      AT(b14, 12) = v167;
+      vector v168 = WHERE(v148, AT(b17, 13), AT(b14, 13));
+      AT(b14, 13) = v168;
+      mask v169 = (mask)(0.0 < AT(b3, 3));
+      mask v170 = v148 & v169;
+      if (ANY(v170)) {
+        vector v171 = FABS(v53);
+        vector v172 = FABS(v56);
+        mask v173 = (mask)(AT(b2, 3) < v171);
+        vector v174 = WHERE(v173, v171, AT(b2, 3));
+        mask v175 = (mask)(AT(b2, 4) < v172);
+        vector v176 = WHERE(v175, v172, AT(b2, 4));
+        vector v177 = WHERE(v170, v174, AT(b2, 3));
+        AT(b2, 3) = v177;
+        vector v178 = WHERE(v170, v176, AT(b2, 4));
+        AT(b2, 4) = v178;
+        vector v179 = FABS(AT(b17, 15));
+        mask v180 = (mask)(AT(b8, 5) < 0.0);
+        vector v181 = WHERE(v180, ALL(0.0), AT(b8, 5));
+        mask v182 = (mask)(AT(b8, 6) < v179);
+        vector v183 = WHERE(v182, v179, AT(b8, 6));
+        vector v184 = WHERE(v170, v181, AT(b8, 5));
+        AT(b8, 5) = v184;
+        vector v185 = WHERE(v170, v183, AT(b8, 6));
+        AT(b8, 6) = v185;
+        mask v186 = (mask)(AT(b8, 1) != 0.0);
+        mask v187 = ~v186;
+        mask v188 = v170 & v187;
+        if (ANY(v188)) {
+          AT(b20, 1) = v53;
+          AT(b20, 2) = v56;
+          vector v189 = WHERE(v188, ALL(1.0), ALL(0.0));
+          AT(b20, 0) = v189;
           if ((status = note_travel_f78(b20, b7, b8, b2))) goto end;
         }
       }
     }
-    vector v185 = AT(b6, 0) + 2.0;
-    vector v186 = WHERE(v3, v185, AT(b6, 0));
-    AT(b6, 0) = v186;
-    mask v187 = (mask)(50000.0 < v185);
-    mask v188 = v3 & v187;
-    if (ANY(v188)) {
-      vector v189 = WHERE(v188, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v189;
-      double v190 = b4[0];
-      mask v191 = (mask)(ALL(v190) != 0.0);
-      mask v192 = v188 & v191;
-      if (ANY(v192)) {
+    vector v190 = AT(b6, 0) + 2.0;
+    vector v191 = WHERE(v3, v190, AT(b6, 0));
+    AT(b6, 0) = v191;
+    mask v192 = (mask)(50000.0 < v190);
+    mask v193 = v3 & v192;
+    if (ANY(v193)) {
+      vector v194 = WHERE(v193, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v194;
+      double v195 = b4[0];
+      mask v196 = (mask)(ALL(v195) != 0.0);
+      mask v197 = v193 & v196;
+      if (ANY(v197)) {
         status = 1; goto end;
       }
     }
-    mask v193 = (mask)(2.5 <= AT(b11, 0));
-    mask v194 = (mask)(AT(b1, 4) != 0.0);
-    vector v195 = WHERE(v194, ALL(20.0), ALL(120.0));
-    mask v196 = (mask)(6.0 <= AT(b10, 0));
-    mask v197 = (mask)((v195 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
-    mask v198 = v196 & v197;
-    mask v199 = v193 | v198;
-    mask v200 = (mask)(AT(b3, 5) == 0.0);
-    mask v201 = ~v199;
-    mask v202 = v200 & v201;
-    mask v203 = v3 & v202;
-    vector v204 = WHERE(v203, ALL(1.0), ALL(0.0));
-    AT(b15, 0) = v204;
-    if (!ANY(v203)) break;
+    mask v198 = (mask)(2.5 <= AT(b11, 0));
+    mask v199 = (mask)(AT(b1, 4) != 0.0);
+    vector v200 = WHERE(v199, ALL(20.0), ALL(120.0));
+    mask v201 = (mask)(6.0 <= AT(b10, 0));
+    mask v202 = (mask)((v200 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
+    mask v203 = v201 & v202;
+    mask v204 = v198 | v203;
+    mask v205 = (mask)(AT(b3, 5) == 0.0);
+    mask v206 = ~v204;
+    mask v207 = v205 & v206;
+    mask v208 = v3 & v207;
+    vector v209 = WHERE(v208, ALL(1.0), ALL(0.0));
+    AT(b15, 0) = v209;
+    if (!ANY(v208)) break;
   }
   end:
   return status;
@@ -9130,54 +9107,56 @@ static PART void move_base_point_f82(double *b0, double *b1, double *b2, double 
   vector v53 = WHERE(v52, v49, v47);
   vector v54 = 1.0 / ((AT(b3, 1) + (AT(b3, 6) * AT(b3, 3))) + (AT(b3, 0) * v51));
   vector v55 = 1.0 / ((AT(b3, 2) + (AT(b3, 6) * AT(b3, 4))) + (AT(b3, 0) * v53));
-  vector v56 = (v19 - AT(b0, 41)) * v54;
-  vector v57 = (v20 - AT(b0, 42)) * v55;
-  vector v58 = (AT(b0, 43) - AT(b0, 39)) * v54;
-  vector v59 = (AT(b0, 44) - AT(b0, 40)) * v55;
-  mask v60 = (mask)(((((v58 * v58) + (v59 * v59)) * 0.5) * 9.0) < ((AT(b0, 20) * AT(b0, 20)) * (((v56 * v56) + (v57 * v57)) * 0.5)));
-  mask v61 = (mask)(v45 <= 1.0);
-  vector v62 = WHERE(v60, ALL(1.0), ALL(-0.25));
-  vector v63 = WHERE(v61, v62, ALL(0.0));
-  vector v64 = AT(b4, 0) + v63;
-  mask v65 = (mask)(0.0 < v64);
-  vector v66 = WHERE(v65, v64, ALL(0.0));
-  vector v67 = WHERE((mask)AT(b0, 0), v66, AT(b4, 0));
-  AT(b4, 0) = v67;
-  mask v68 = (mask)(v45 <= 1.0);
-  AT(b0, 11) = (vector)v68;
-  mask v69 = (mask)(0.0 < (AT(b0, 14) * AT(b2, 10)));
-  mask v70 = (mask)(0.0 < (AT(b0, 15) * AT(b2, 10)));
-  mask v71 = (mask)(0.0 < (AT(b0, 16) * AT(b2, 10)));
-  mask v72 = (mask)(0.0 < (AT(b0, 17) * AT(b2, 10)));
-  mask v73 = (mask)(0.0 < (AT(b0, 18) * AT(b2, 10)));
-  mask v74 = (mask)(0.0 < (v18 * AT(b2, 10)));
-  mask v75 = v69 & v70;
-  mask v76 = v71 & v72;
-  mask v77 = v73 & v74;
-  mask v78 = v75 & v76;
-  mask v79 = v78 & v77;
-  mask v80 = v68 & v79;
-  mask v81 = (mask)(v15 == 1.0);
-  mask v82 = v80 & v81;
-  AT(b0, 10) = (vector)v82;
-  vector v83 = FABS(v31);
-  vector v84 = FABS(v32);
-  mask v85 = (mask)(AT(b5, 7) < v83);
-  vector v86 = WHERE(v85, AT(b5, 7), v83);
-  mask v87 = (mask)(AT(b5, 8) < v84);
-  vector v88 = WHERE(v87, AT(b5, 8), v84);
-  mask v89 = (mask)(AT(b5, 1) != 0.0);
-  vector v90 = WHERE(v89, ALL(0.003), ALL(0.0));
-  mask v91 = (mask)(AT(b3, 5) != 0.0);
-  vector v92 = (v90 / 2.0) * (AT(b3, 3) + AT(b3, 4));
-  vector v93 = WHERE(v91, ALL(0.0), v92);
-  mask v94 = (mask)(0.0 <= (AT(b5, 2) * (v86 + (v93 + (v90 * AT(b3, 7))))));
-  mask v95 = (mask)(FABS(v12) <= (AT(b5, 2) * (v88 + (v93 + (v90 * AT(b3, 8))))));
-  mask v96 = (mask)(0.0 < AT(b6, 3));
-  mask v97 = v96 & v94;
-  mask v98 = v97 & v95;
-  vector v99 = WHERE(v98, ALL(1.0), ALL(0.0));
-  AT(b0, 22) = v99;
+  mask v56 = (mask)(v45 <= 1.0);
+  vector v57 = (v19 - AT(b0, 41)) * v54;
+  vector v58 = (v20 - AT(b0, 42)) * v55;
+  vector v59 = (AT(b0, 43) - AT(b0, 39)) * v54;
+  vector v60 = (AT(b0, 44) - AT(b0, 40)) * v55;
+  mask v61 = (mask)(((((v59 * v59) + (v60 * v60)) * 0.5) * 9.0) < ((AT(b0, 20) * AT(b0, 20)) * (((v57 * v57) + (v58 * v58)) * 0.5)));
+  vector v62 = WHERE(v61, ALL(1.0), ALL(0.0));
+  mask v63 = (mask)(0.0 < v62);
+  vector v64 = WHERE(v63, v62, ALL(-0.25));
+  vector v65 = WHERE(v56, v64, ALL(0.0));
+  vector v66 = AT(b4, 0) + v65;
+  mask v67 = (mask)(0.0 < v66);
+  vector v68 = WHERE(v67, v66, ALL(0.0));
+  vector v69 = WHERE((mask)AT(b0, 0), v68, AT(b4, 0));
+  AT(b4, 0) = v69;
+  mask v70 = (mask)(v45 <= 1.0);
+  AT(b0, 11) = (vector)v70;
+  mask v71 = (mask)(0.0 < (AT(b0, 14) * AT(b2, 10)));
+  mask v72 = (mask)(0.0 < (AT(b0, 15) * AT(b2, 10)));
+  mask v73 = (mask)(0.0 < (AT(b0, 16) * AT(b2, 10)));
+  mask v74 = (mask)(0.0 < (AT(b0, 17) * AT(b2, 10)));
+  mask v75 = (mask)(0.0 < (AT(b0, 18) * AT(b2, 10)));
+  mask v76 = (mask)(0.0 < (v18 * AT(b2, 10)));
+  mask v77 = v71 & v72;
+  mask v78 = v73 & v74;
+  mask v79 = v75 & v76;
+  mask v80 = v77 & v78;
+  mask v81 = v80 & v79;
+  mask v82 = v70 & v81;
+  mask v83 = (mask)(0.5 <= v15);
+  mask v84 = v82 & v83;
+  AT(b0, 10) = (vector)v84;
+  vector v85 = FABS(v31);
+  vector v86 = FABS(v32);
+  mask v87 = (mask)(AT(b5, 8) < v85);
+  vector v88 = WHERE(v87, AT(b5, 8), v85);
+  mask v89 = (mask)(AT(b5, 9) < v86);
+  vector v90 = WHERE(v89, AT(b5, 9), v86);
+  mask v91 = (mask)(AT(b5, 1) != 0.0);
+  vector v92 = WHERE(v91, ALL(0.003), ALL(0.0));
+  mask v93 = (mask)(AT(b3, 5) != 0.0);
+  vector v94 = (v92 / 2.0) * (AT(b3, 3) + AT(b3, 4));
+  vector v95 = WHERE(v93, ALL(0.0), v94);
+  mask v96 = (mask)(0.0 <= (AT(b5, 2) * (v88 + (v95 + (v92 * AT(b3, 7))))));
+  mask v97 = (mask)(FABS(v12) <= (AT(b5, 2) * (v90 + (v95 + (v92 * AT(b3, 8))))));
+  mask v98 = (mask)(0.0 < AT(b6, 3));
+  mask v99 = v98 & v96;
+  mask v100 = v99 & v97;
+  vector v101 = WHERE(v100, ALL(1.0), ALL(0.0));
+  AT(b0, 22) = v101;
 }
 
 static PART void move_base_point_f83(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
@@ -9739,41 +9718,40 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   vector v10 = (AT(b3, 1) * AT(b4, 5)) + ((AT(b3, 0) * v9) * AT(b4, 7));
   vector v11 = AT(b4, 7) * v9;
   vector v12 = (AT(b3, 0) * AT(b4, 7)) + AT(b4, 5);
-  vector v13 = ((AT(b3, 1) * AT(b4, 8)) * AT(b4, 9)) + v10;
+  vector v13 = -(((AT(b3, 1) * AT(b4, 8)) * AT(b4, 9)) + v10);
   vector v14 = v11 - v8;
   vector v15 = 1.0 / v14;
   vector v16 = v11 * v15;
   vector v17 = ((v12 + AT(b4, 10)) + v8) - (v12 * v16);
-  vector v18 = -v16;
-  AT(b1, 14) = v18;
-  vector v19 = -v12;
-  AT(b1, 16) = v19;
-  vector v20 = -v15;
-  AT(b1, 17) = v20;
-  vector v21 = 1.0 / v17;
-  AT(b1, 15) = v21;
-  vector v22 = -v14;
-  mask v23 = (mask)(0.0 < v22);
-  mask v24 = (mask)(v22 < 0.0);
-  vector v25 = WHERE(v24, ALL(-1.0), ALL(0.0));
-  vector v26 = WHERE(v23, ALL(1.0), v25);
-  mask v27 = (mask)(0.0 < v17);
-  mask v28 = (mask)(v17 < 0.0);
-  vector v29 = WHERE(v28, ALL(-1.0), ALL(0.0));
-  vector v30 = WHERE(v27, ALL(1.0), v29);
-  mask v31 = (mask)(((v26 * v30) * (FABS(v10) + FABS(v13))) < 0.0);
-  AT(b1, 52) = (vector)v31;
+  vector v18 = -v14;
+  mask v19 = (mask)(v10 != 0.0);
+  vector v20 = WHERE(v19, v18, ALL(1.0));
+  mask v21 = (mask)(v20 < 0.0);
+  vector v22 = WHERE(v21, ALL(-1.0), ALL(1.0));
+  vector v23 = -v16;
+  AT(b1, 14) = v23;
+  vector v24 = -v12;
+  AT(b1, 16) = v24;
+  vector v25 = -v15;
+  AT(b1, 17) = v25;
+  vector v26 = 1.0 / v17;
+  AT(b1, 15) = v26;
+  mask v27 = (mask)(v13 != 0.0);
+  vector v28 = WHERE(v27, v17, ALL(1.0));
+  mask v29 = (mask)(v28 < 0.0);
+  vector v30 = WHERE(v29, ALL(-1.0), ALL(1.0));
+  mask v31 = (mask)((v22 * v30) < 0.0);
   vector v32 = v10 - AT(b5, 0);
-  vector v33 = v21 * (((-v13) - AT(b5, 1)) - (v32 * v18));
-  vector v34 = v20 * (v32 - (v19 * v33));
+  vector v33 = v26 * ((v13 - AT(b5, 1)) - (v32 * v23));
+  vector v34 = v25 * (v32 - (v24 * v33));
   vector v35 = 1.0 / v7;
   vector v36 = AT(b3, 1) + (v33 * 1.544);
   vector v37 = (v36 * AT(b4, 5)) + (((AT(b3, 0) + (v34 * 1.544)) * (v36 - AT(b4, 6))) * AT(b4, 7));
   vector v38 = v35 * (-5.6688);
   vector v39 = (v37 - AT(b5, 0)) + (v38 * v34);
-  vector v40 = (((-(((v36 * AT(b4, 8)) * AT(b4, 9)) + v37)) - AT(b5, 1)) + (v38 * v33)) - (v39 * v18);
-  vector v41 = v21 * v40;
-  vector v42 = v20 * (v39 - (v19 * v41));
+  vector v40 = (((-(((v36 * AT(b4, 8)) * AT(b4, 9)) + v37)) - AT(b5, 1)) + (v38 * v33)) - (v39 * v23);
+  vector v41 = v26 * v40;
+  vector v42 = v25 * (v39 - (v24 * v41));
   vector v43 = AT(b3, 1) + ((v33 * 0.9466785280815826) + (v41 * 0.2557011698983284));
   vector v44 = (AT(b3, 0) + ((v34 * 0.9466785280815826) + (v42 * 0.2557011698983284))) * (v43 - AT(b4, 6));
   vector v45 = (v43 * AT(b4, 5)) + (v44 * AT(b4, 7));
@@ -9781,8 +9759,8 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   vector v47 = v35 * (-0.2063599157091915);
   vector v48 = ((v45 - AT(b5, 0)) + (v46 * v34)) + (v47 * v42);
   vector v49 = (((-(((v43 * AT(b4, 8)) * AT(b4, 9)) + v45)) - AT(b5, 1)) + (v46 * v33)) + (v47 * v41);
-  vector v50 = v21 * (v49 - (v48 * v18));
-  vector v51 = v20 * (v48 - (v19 * v50));
+  vector v50 = v26 * (v49 - (v48 * v23));
+  vector v51 = v25 * (v48 - (v24 * v50));
   vector v52 = ((v34 * 3.314825187068521) + (v42 * 2.896124015972201)) + (v51 * 0.9986419139977817);
   vector v53 = ((v33 * 3.314825187068521) + (v41 * 2.896124015972201)) + (v50 * 0.9986419139977817);
   vector v54 = AT(b3, 1) + v53;
@@ -9792,8 +9770,8 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   vector v58 = v35 * (-20.47028614809616);
   vector v59 = (((v55 - AT(b5, 0)) + (v56 * v34)) + (v57 * v42)) + (v58 * v51);
   vector v60 = (((-(((v54 * AT(b4, 8)) * AT(b4, 9)) + v55)) - AT(b5, 1)) + (v56 * v33)) + (v57 * v41);
-  vector v61 = v21 * ((v60 + (v58 * v50)) - (v59 * v18));
-  vector v62 = v20 * (v59 - (v19 * v61));
+  vector v61 = v26 * ((v60 + (v58 * v50)) - (v59 * v23));
+  vector v62 = v25 * (v59 - (v24 * v61));
   vector v63 = ((v34 * 1.221224509226641) + (v42 * 6.019134481288629)) + (v51 * 12.53708332932087);
   vector v64 = v63 + (v62 * (-0.687886036105895));
   vector v65 = ((v33 * 1.221224509226641) + (v41 * 6.019134481288629)) + (v50 * 12.53708332932087);
@@ -9806,8 +9784,8 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   vector v72 = v35 * 11.7089089320616;
   vector v73 = ((((v68 - AT(b5, 0)) + (v69 * v34)) + (v70 * v42)) + (v71 * v51)) + (v72 * v62);
   vector v74 = (((-(((v67 * AT(b4, 8)) * AT(b4, 9)) + v68)) - AT(b5, 1)) + (v69 * v33)) + (v70 * v41);
-  vector v75 = v21 * (((v74 + (v71 * v50)) + (v72 * v61)) - (v73 * v18));
-  vector v76 = v20 * (v73 - (v19 * v75));
+  vector v75 = v26 * (((v74 + (v71 * v50)) + (v72 * v61)) - (v73 * v23));
+  vector v76 = v25 * (v73 - (v24 * v75));
   vector v77 = v64 + v76;
   vector v78 = v66 + v75;
   vector v79 = AT(b3, 1) + v78;
@@ -9820,9 +9798,9 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   vector v86 = ((((v80 - AT(b5, 0)) + (v81 * v34)) + (v82 * v42)) + (v83 * v51)) + (v84 * v62);
   vector v87 = v86 + (v85 * v76);
   vector v88 = (((-(((v79 * AT(b4, 8)) * AT(b4, 9)) + v80)) - AT(b5, 1)) + (v81 * v33)) + (v82 * v41);
-  vector v89 = v21 * ((((v88 + (v83 * v50)) + (v84 * v61)) + (v85 * v75)) - (v87 * v18));
+  vector v89 = v26 * ((((v88 + (v83 * v50)) + (v84 * v61)) + (v85 * v75)) - (v87 * v23));
   AT(b1, 12) = v89;
-  vector v90 = v20 * (v87 - (v19 * v89));
+  vector v90 = v25 * (v87 - (v24 * v89));
   AT(b1, 13) = v90;
   vector v91 = v77 + v90;
   AT(b1, 21) = v91;
@@ -9840,37 +9818,24 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   vector v100 = WHERE(v99, v97, v95);
   mask v101 = (mask)(v96 < v98);
   vector v102 = WHERE(v101, v98, v96);
-  vector v103 = 1.0 / ((AT(b6, 1) + (AT(b6, 6) * AT(b6, 3))) + (AT(b6, 0) * v100));
-  AT(b1, 19) = v103;
-  vector v104 = 1.0 / ((AT(b6, 2) + (AT(b6, 6) * AT(b6, 4))) + (AT(b6, 0) * v102));
-  AT(b1, 20) = v104;
-  vector v105 = FABS(AT(b3, 0));
-  vector v106 = FABS(AT(b3, 1));
-  vector v107 = FABS(v93);
-  vector v108 = FABS(v94);
-  mask v109 = (mask)(v105 < v107);
-  vector v110 = WHERE(v109, v107, v105);
-  mask v111 = (mask)(v106 < v108);
-  vector v112 = WHERE(v111, v108, v106);
-  vector v113 = (AT(b6, 1) + (AT(b6, 6) * AT(b6, 3))) + (AT(b6, 0) * v110);
-  AT(b1, 53) = v113;
-  vector v114 = (AT(b6, 2) + (AT(b6, 6) * AT(b6, 4))) + (AT(b6, 0) * v112);
-  AT(b1, 54) = v114;
+  vector v103 = (AT(b6, 1) + (AT(b6, 6) * AT(b6, 3))) + (AT(b6, 0) * v100);
+  vector v104 = (AT(b6, 2) + (AT(b6, 6) * AT(b6, 4))) + (AT(b6, 0) * v102);
+  vector v105 = 1.0 / v103;
+  AT(b1, 19) = v105;
+  vector v106 = 1.0 / v104;
+  AT(b1, 20) = v106;
+  vector v107 = v103 + (FABS(AT(b5, 2)) * 10.0);
+  AT(b1, 23) = v107;
+  vector v108 = v104 + (FABS(AT(b5, 3)) * 10.0);
+  AT(b1, 24) = v108;
+  vector v109 = v90 * v105;
+  vector v110 = v89 * v106;
+  vector v111 = WHERE(v31, ALL(10000.0), ALL(0.0));
+  vector v112 = (((v109 * v109) + (v110 * v110)) * 0.5) + v111;
+  AT(b1, 25) = v112;
 }
 
-static PART void take_forced_steps_f91(double *b0, double *b1) {
-  vector v1 = AT(b1, 53) + (FABS(AT(b0, 2)) * 10.0);
-  AT(b1, 23) = v1;
-  vector v2 = AT(b1, 54) + (FABS(AT(b0, 3)) * 10.0);
-  AT(b1, 24) = v2;
-  vector v3 = AT(b1, 13) * AT(b1, 19);
-  vector v4 = AT(b1, 12) * AT(b1, 20);
-  vector v5 = WHERE((mask)AT(b1, 52), ALL(10000.0), ALL(0.0));
-  vector v6 = (((v3 * v3) + (v4 * v4)) * 0.5) + v5;
-  AT(b1, 25) = v6;
-}
-
-static int judge_signs_f92(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int judge_signs_f91(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
@@ -9908,7 +9873,7 @@ static int judge_signs_f92(double *b0, double *b1, double *b2, double *b3, doubl
   return status;
 }
 
-static PART void take_forced_steps_f93(double *b0, double *b1, double *b2) {
+static PART void take_forced_steps_f92(double *b0, double *b1, double *b2) {
   vector v1 = AT(b0, 0);
   AT(b1, 26) = v1;
   vector v2 = AT(b0, 1);
@@ -9958,7 +9923,7 @@ static PART void take_forced_steps_f93(double *b0, double *b1, double *b2) {
   AT(b1, 30) = v37;
 }
 
-static PART void take_forced_steps_f94(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
+static PART void take_forced_steps_f93(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   vector v1 = (AT(b0, 30) * AT(b1, 5)) + ((AT(b0, 26) * (AT(b0, 30) - AT(b1, 6))) * AT(b1, 7));
   vector v2 = v1 - AT(b2, 0);
   AT(b0, 39) = v2;
@@ -9979,46 +9944,48 @@ static PART void take_forced_steps_f94(double *b0, double *b1, double *b2, doubl
   vector v14 = AT(b0, 51) + ((((v11 * v11) + (v12 * v12)) * 0.5) + ((v13 * v13) * 0.5));
   AT(b0, 44) = v14;
   mask v15 = (mask)(v14 <= 1.0);
-  vector v16 = WHERE(v15, ALL(-0.25), ALL(1.0));
-  vector v17 = AT(b3, 6) + v16;
-  mask v18 = (mask)(0.0 < v17);
-  vector v19 = WHERE(v18, v17, ALL(0.0));
-  vector v20 = WHERE((mask)AT(b0, 8), v19, AT(b3, 6));
-  AT(b3, 6) = v20;
-  vector v21 = AT(b0, 32) + AT(b0, 31);
-  AT(b0, 36) = v21;
-  mask v22 = (mask)(v14 <= 1.0);
-  AT(b0, 43) = (vector)v22;
-  vector v23 = AT(b4, 0);
-  AT(b0, 41) = v23;
-  mask v24 = (mask)(0.0 < (AT(b0, 28) * AT(b5, 10)));
-  mask v25 = (mask)(0.0 < (AT(b0, 28) * AT(b5, 10)));
-  mask v26 = v24 & v25;
-  mask v27 = v22 & v26;
-  mask v28 = (mask)(AT(b0, 33) == 1.0);
-  mask v29 = v27 & v28;
-  AT(b0, 42) = (vector)v29;
-  vector v30 = FABS(AT(b0, 26));
-  vector v31 = FABS(v21);
-  mask v32 = (mask)(AT(b6, 7) < v30);
-  vector v33 = WHERE(v32, AT(b6, 7), v30);
-  mask v34 = (mask)(AT(b6, 8) < v31);
-  vector v35 = WHERE(v34, AT(b6, 8), v31);
-  mask v36 = (mask)(AT(b6, 1) != 0.0);
-  vector v37 = WHERE(v36, ALL(0.003), ALL(0.0));
-  mask v38 = (mask)(AT(b7, 5) != 0.0);
-  vector v39 = (v37 / 2.0) * (AT(b7, 3) + AT(b7, 4));
-  vector v40 = WHERE(v38, ALL(0.0), v39);
-  mask v41 = (mask)(0.0 <= (AT(b6, 2) * (v33 + (v40 + (v37 * AT(b7, 7))))));
-  mask v42 = (mask)(FABS(AT(b0, 27)) <= (AT(b6, 2) * (v35 + (v40 + (v37 * AT(b7, 8))))));
-  mask v43 = (mask)(0.0 < AT(b4, 3));
-  mask v44 = v43 & v41;
-  mask v45 = v44 & v42;
-  vector v46 = WHERE(v45, ALL(1.0), ALL(0.0));
-  AT(b0, 45) = v46;
+  vector v16 = WHERE(v15, ALL(0.0), ALL(1.0));
+  mask v17 = (mask)(0.0 < v16);
+  vector v18 = WHERE(v17, v16, ALL(-0.25));
+  vector v19 = AT(b4, 0) + v18;
+  mask v20 = (mask)(0.0 < v19);
+  vector v21 = WHERE(v20, v19, ALL(0.0));
+  vector v22 = WHERE((mask)AT(b0, 8), v21, AT(b4, 0));
+  AT(b4, 0) = v22;
+  vector v23 = AT(b0, 32) + AT(b0, 31);
+  AT(b0, 36) = v23;
+  mask v24 = (mask)(v14 <= 1.0);
+  AT(b0, 43) = (vector)v24;
+  vector v25 = AT(b5, 0);
+  AT(b0, 41) = v25;
+  mask v26 = (mask)(0.0 < (AT(b0, 28) * AT(b6, 10)));
+  mask v27 = (mask)(0.0 < (AT(b0, 28) * AT(b6, 10)));
+  mask v28 = v26 & v27;
+  mask v29 = v24 & v28;
+  mask v30 = (mask)(0.5 <= AT(b0, 33));
+  mask v31 = v29 & v30;
+  AT(b0, 42) = (vector)v31;
+  vector v32 = FABS(AT(b0, 26));
+  vector v33 = FABS(v23);
+  mask v34 = (mask)(AT(b7, 8) < v32);
+  vector v35 = WHERE(v34, AT(b7, 8), v32);
+  mask v36 = (mask)(AT(b7, 9) < v33);
+  vector v37 = WHERE(v36, AT(b7, 9), v33);
+  mask v38 = (mask)(AT(b7, 1) != 0.0);
+  vector v39 = WHERE(v38, ALL(0.003), ALL(0.0));
+  mask v40 = (mask)(AT(b8, 5) != 0.0);
+  vector v41 = (v39 / 2.0) * (AT(b8, 3) + AT(b8, 4));
+  vector v42 = WHERE(v40, ALL(0.0), v41);
+  mask v43 = (mask)(0.0 <= (AT(b7, 2) * (v35 + (v42 + (v39 * AT(b8, 7))))));
+  mask v44 = (mask)(FABS(AT(b0, 27)) <= (AT(b7, 2) * (v37 + (v42 + (v39 * AT(b8, 8))))));
+  mask v45 = (mask)(0.0 < AT(b5, 3));
+  mask v46 = v45 & v43;
+  mask v47 = v46 & v44;
+  vector v48 = WHERE(v47, ALL(1.0), ALL(0.0));
+  AT(b0, 45) = v48;
 }
 
-static PART void take_forced_steps_f95(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void take_forced_steps_f94(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   mask v2 = (mask)AT(b1, 42) & v1;
   AT(b1, 46) = (vector)v2;
@@ -10102,7 +10069,7 @@ static PART void take_forced_steps_f95(double *b0, double *b1, double *b2, doubl
   AT(b1, 50) = (vector)v68;
 }
 
-static PART void take_forced_steps_f96(double *b0, double *b1, double *b2) {
+static PART void take_forced_steps_f95(double *b0, double *b1, double *b2) {
   vector v1 = AT(b0, 1) - AT(b1, 6);
   vector v2 = AT(b1, 7) * v1;
   vector v3 = (AT(b0, 0) * AT(b1, 7)) + AT(b1, 5);
@@ -10165,27 +10132,28 @@ static PART void take_forced_steps_f96(double *b0, double *b1, double *b2) {
   AT(b0, 10) = v50;
 }
 
-static int take_forced_steps_f97(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b19[4];
   ALIGNED double b20[4];
-  ALIGNED double b23[4];
+  ALIGNED double b21[4];
   ALIGNED double b24[4];
-  ALIGNED double b27[4];
+  ALIGNED double b25[4];
+  ALIGNED double b28[4];
   ALIGNED double b14[8];
-  ALIGNED double b22[8];
-  ALIGNED double b25[8];
+  ALIGNED double b23[8];
+  ALIGNED double b26[8];
   ALIGNED double b15[12];
   ALIGNED double b17[12];
-  ALIGNED double b26[12];
-  ALIGNED double b30[12];
+  ALIGNED double b27[12];
   ALIGNED double b31[12];
+  ALIGNED double b32[12];
   ALIGNED double b18[20];
-  ALIGNED double b21[20];
-  ALIGNED double b28[20];
+  ALIGNED double b22[20];
   ALIGNED double b29[20];
-  ALIGNED double b16[28];
-  ALIGNED double b13[220];
+  ALIGNED double b30[20];
+  ALIGNED double b16[24];
+  ALIGNED double b13[208];
   (void)b11;
   take_forced_steps_f87(b0, b13, b9, b1);
   AT(b14, 0) = AT(b13, 6);
@@ -10204,7 +10172,7 @@ static int take_forced_steps_f97(double *b0, double *b1, double *b2, double *b3,
   vector v6 = (AT(b13, 4) * AT(b1, 5)) + ((AT(b13, 2) * (AT(b13, 4) - AT(b1, 6))) * AT(b1, 7));
   vector v7 = v6 - AT(b14, 0);
   vector v8 = (-(((AT(b13, 4) * AT(b1, 8)) * AT(b1, 9)) + v6)) - AT(b14, 1);
-  memset(b16, 0, 28 * sizeof(double));
+  memset(b16, 0, 24 * sizeof(double));
   AT(b17, 0) = ALL(1e+300);
   AT(b17, 1) = ALL(0.0);
   AT(b17, 2) = ALL(0.0);
@@ -10212,18 +10180,17 @@ static int take_forced_steps_f97(double *b0, double *b1, double *b2, double *b3,
   AT(b18, 3) = ALL(1e+300);
   AT(b18, 4) = ALL(0.0);
   AT(b16, 2) = ALL(0.0);
-  AT(b16, 6) = ALL(0.0);
   AT(b18, 0) = AT(b13, 2);
   AT(b16, 3) = AT(b13, 3);
   AT(b18, 1) = AT(b13, 4);
   AT(b16, 0) = v7;
   AT(b16, 1) = v8;
+  AT(b19, 0) = ALL(0.0);
   vector v9 = WHERE((mask)AT(b13, 1), ALL(1.0), ALL(0.0));
-  AT(b19, 0) = v9;
+  AT(b20, 0) = v9;
   for (;;) {
-    take_forced_steps_f90(b19, b13, b3, b18, b1, b16, b2);
-    take_forced_steps_f91(b16, b13);
-    AT(b20, 0) = AT(b13, 25);
+    take_forced_steps_f90(b20, b13, b3, b18, b1, b16, b2);
+    AT(b21, 0) = AT(b13, 25);
     mask v10 = (mask)(AT(b13, 25) <= 1.0);
     mask v11 = (mask)(AT(b13, 9) < (-AT(b13, 23)));
     mask v12 = (mask)(AT(b13, 10) < (-AT(b13, 24)));
@@ -10231,40 +10198,40 @@ static int take_forced_steps_f97(double *b0, double *b1, double *b2, double *b3,
     mask v14 = v10 & v13;
     mask v15 = (mask)AT(b13, 8) & v14;
     if (ANY(v15)) {
-      AT(b21, 1) = AT(b13, 9);
-      AT(b21, 2) = AT(b13, 10);
-      AT(b21, 3) = AT(b13, 23);
-      AT(b21, 4) = AT(b13, 24);
+      AT(b22, 1) = AT(b13, 9);
+      AT(b22, 2) = AT(b13, 10);
+      AT(b22, 3) = AT(b13, 23);
+      AT(b22, 4) = AT(b13, 24);
       vector v16 = WHERE(v15, ALL(1.0), ALL(0.0));
-      AT(b21, 0) = v16;
-      if ((status = judge_signs_f92(b21, b1, b2, b3, b4, b5, b6, b17, b18, b20))) goto end;
+      AT(b22, 0) = v16;
+      if ((status = judge_signs_f91(b22, b1, b2, b3, b4, b5, b6, b17, b18, b21))) goto end;
     }
-    vector v17 = AT(b20, 0);
+    vector v17 = AT(b21, 0);
     AT(b13, 51) = v17;
     vector v18 = AT(b9, 0) + AT(b13, 21);
     vector v19 = AT(b9, 1) + AT(b13, 22);
-    AT(b22, 0) = v18;
-    AT(b22, 1) = v19;
-    AT(b23, 0) = ALL(0.0);
+    AT(b23, 0) = v18;
+    AT(b23, 1) = v19;
+    AT(b24, 0) = ALL(0.0);
     vector v20 = WHERE((mask)AT(b13, 8), ALL(1.0), ALL(0.0));
-    AT(b24, 0) = v20;
+    AT(b25, 0) = v20;
     for (;;) {
-      mask v21 = (mask)(AT(b24, 0) != 0.0);
-      vector v22 = AT(b13, 9) - AT(b22, 0);
-      vector v23 = AT(b13, 10) - AT(b22, 1);
-      vector v24 = AT(b22, 1) - AT(b1, 6);
-      vector v25 = (AT(b22, 0) * AT(b1, 7)) + AT(b1, 5);
-      vector v26 = ((AT(b22, 1) * AT(b1, 5)) + ((AT(b22, 0) * v24) * AT(b1, 7))) + (((AT(b1, 7) * v24) * v22) + (v25 * v23));
+      mask v21 = (mask)(AT(b25, 0) != 0.0);
+      vector v22 = AT(b13, 9) - AT(b23, 0);
+      vector v23 = AT(b13, 10) - AT(b23, 1);
+      vector v24 = AT(b23, 1) - AT(b1, 6);
+      vector v25 = (AT(b23, 0) * AT(b1, 7)) + AT(b1, 5);
+      vector v26 = ((AT(b23, 1) * AT(b1, 5)) + ((AT(b23, 0) * v24) * AT(b1, 7))) + (((AT(b1, 7) * v24) * v22) + (v25 * v23));
       vector v27 = v23 - ((1.0 / v25) * v26);
-      vector v28 = AT(b22, 0) + v22;
-      vector v29 = AT(b22, 1) + v27;
-      vector v30 = WHERE(v21, v28, AT(b22, 0));
-      AT(b22, 0) = v30;
-      vector v31 = WHERE(v21, v29, AT(b22, 1));
-      AT(b22, 1) = v31;
-      vector v32 = AT(b23, 0) + 1.0;
-      vector v33 = WHERE(v21, v32, AT(b23, 0));
-      AT(b23, 0) = v33;
+      vector v28 = AT(b23, 0) + v22;
+      vector v29 = AT(b23, 1) + v27;
+      vector v30 = WHERE(v21, v28, AT(b23, 0));
+      AT(b23, 0) = v30;
+      vector v31 = WHERE(v21, v29, AT(b23, 1));
+      AT(b23, 1) = v31;
+      vector v32 = AT(b24, 0) + 1.0;
+      vector v33 = WHERE(v21, v32, AT(b24, 0));
+      AT(b24, 0) = v33;
       vector v34 = v22 * AT(b13, 19);
       vector v35 = v27 * AT(b13, 20);
       mask v36 = (mask)(0.1 < (AT(b2, 0) * (((v34 * v34) + (v35 * v35)) * 0.5)));
@@ -10272,38 +10239,38 @@ static int take_forced_steps_f97(double *b0, double *b1, double *b2, double *b3,
       mask v38 = v36 & v37;
       mask v39 = v21 & v38;
       vector v40 = WHERE(v39, ALL(1.0), ALL(0.0));
-      AT(b24, 0) = v40;
+      AT(b25, 0) = v40;
       if (!ANY(v39)) break;
     }
-    take_forced_steps_f93(b22, b13, b1);
-    AT(b25, 0) = AT(b13, 34);
-    AT(b25, 1) = AT(b13, 35);
+    take_forced_steps_f92(b23, b13, b1);
+    AT(b26, 0) = AT(b13, 34);
+    AT(b26, 1) = AT(b13, 35);
     vector v41 = (AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b13, 30)));
     vector v42 = AT(b13, 27) * (1.0 / v41);
     mask v43 = (mask)(1.0 < ((v42 * v42) * 0.5));
     mask v44 = (mask)AT(b13, 8) & v43;
     if (ANY(v44)) {
-      AT(b26, 1) = AT(b13, 26);
-      AT(b26, 2) = AT(b13, 32);
+      AT(b27, 1) = AT(b13, 26);
+      AT(b27, 2) = AT(b13, 32);
       vector v45 = WHERE(v44, ALL(1.0), ALL(0.0));
-      AT(b26, 0) = v45;
-      if ((status = set_exact_velocity_f89(b26, b1, b2, b3, b4, b5, b6, b7, b8, b9, b25))) goto end;
+      AT(b27, 0) = v45;
+      if ((status = set_exact_velocity_f89(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
     }
-    take_forced_steps_f94(b13, b1, b25, b16, b3, b9, b8, b2);
-    AT(b27, 0) = AT(b13, 45);
+    take_forced_steps_f93(b13, b1, b26, b16, b19, b3, b9, b8, b2);
+    AT(b28, 0) = AT(b13, 45);
     mask v46 = (mask)(AT(b13, 45) == 0.0);
     mask v47 = (mask)AT(b13, 42) & v46;
     mask v48 = (mask)AT(b13, 8) & v47;
     if (ANY(v48)) {
-      AT(b28, 1) = AT(b13, 26);
-      AT(b28, 3) = AT(b13, 27);
-      AT(b28, 4) = AT(b13, 29);
-      AT(b28, 2) = AT(b13, 36);
+      AT(b29, 1) = AT(b13, 26);
+      AT(b29, 3) = AT(b13, 27);
+      AT(b29, 4) = AT(b13, 29);
+      AT(b29, 2) = AT(b13, 36);
       vector v49 = WHERE(v48, ALL(1.0), ALL(0.0));
-      AT(b28, 0) = v49;
-      if ((status = judge_series_f77(b28, b1, b2, b3, b4, b5, b6, b7, b8, b9, b27))) goto end;
+      AT(b29, 0) = v49;
+      if ((status = judge_series_f77(b29, b1, b2, b3, b4, b5, b6, b7, b8, b9, b28))) goto end;
     }
-    take_forced_steps_f95(b27, b13, b9, b12, b3, b10, b2);
+    take_forced_steps_f94(b28, b13, b9, b12, b3, b10, b2);
     if (ANY((mask)AT(b13, 50))) {
       vector v50 = AT(b2, 11) + 1.0;
       vector v51 = WHERE((mask)AT(b13, 50), v50, AT(b2, 11));
@@ -10315,24 +10282,24 @@ static int take_forced_steps_f97(double *b0, double *b1, double *b2, double *b3,
       mask v56 = v52 & v55;
       mask v57 = (mask)AT(b13, 50) & v56;
       if (ANY(v57)) {
-        AT(b29, 4) = AT(b13, 12);
-        AT(b29, 3) = AT(b13, 13);
-        AT(b29, 1) = AT(b13, 26);
-        AT(b29, 2) = AT(b13, 36);
+        AT(b30, 4) = AT(b13, 12);
+        AT(b30, 3) = AT(b13, 13);
+        AT(b30, 1) = AT(b13, 26);
+        AT(b30, 2) = AT(b13, 36);
         vector v58 = WHERE(v57, ALL(1.0), ALL(0.0));
-        AT(b29, 0) = v58;
-        if ((status = learn_f84(b29, b1, b2, b3, b4, b5, b6))) goto end;
+        AT(b30, 0) = v58;
+        if ((status = learn_f84(b30, b1, b2, b3, b4, b5, b6))) goto end;
       }
       mask v59 = (mask)(40.0 <= AT(b2, 11));
       mask v60 = (mask)AT(b13, 50) & v59;
       if (ANY(v60)) {
-        AT(b30, 1) = AT(b13, 48);
-        AT(b30, 2) = AT(b13, 49);
+        AT(b31, 1) = AT(b13, 48);
+        AT(b31, 2) = AT(b13, 49);
         vector v61 = WHERE(v60, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v61;
         vector v62 = WHERE(v60, ALL(1.0), ALL(0.0));
-        AT(b30, 0) = v62;
-        if ((status = allow_for_noise_f85(b30, b1, b2, b3, b4, b5, b6))) goto end;
+        AT(b31, 0) = v62;
+        if ((status = allow_for_noise_f85(b31, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     mask v63 = (mask)(0.0 < AT(b3, 3));
@@ -10414,11 +10381,11 @@ static int take_forced_steps_f97(double *b0, double *b1, double *b2, double *b3,
         mask v120 = ~v119;
         mask v121 = v103 & v120;
         if (ANY(v121)) {
-          AT(b31, 1) = AT(b13, 26);
-          AT(b31, 2) = AT(b13, 36);
+          AT(b32, 1) = AT(b13, 26);
+          AT(b32, 2) = AT(b13, 36);
           vector v122 = WHERE(v121, ALL(1.0), ALL(0.0));
-          AT(b31, 0) = v122;
-          if ((status = note_travel_f78(b31, b7, b8, b2))) goto end;
+          AT(b32, 0) = v122;
+          if ((status = note_travel_f78(b32, b7, b8, b2))) goto end;
         }
       }
     }
@@ -10439,7 +10406,7 @@ static int take_forced_steps_f97(double *b0, double *b1, double *b2, double *b3,
     }
     mask v131 = (mask)(AT(b3, 4) < (AT(b12, 3) * 0.2));
     vector v132 = WHERE(v131, ALL(1.0), ALL(2.0));
-    mask v133 = (mask)(12.0 <= AT(b16, 6));
+    mask v133 = (mask)(12.0 <= AT(b19, 0));
     vector v134 = WHERE(v133, ALL(3.0), v132);
     vector v135 = WHERE((mask)AT(b13, 8), v134, AT(b12, 0));
     AT(b12, 0) = v135;
@@ -10448,20 +10415,20 @@ static int take_forced_steps_f97(double *b0, double *b1, double *b2, double *b3,
     mask v138 = v136 & v137;
     mask v139 = (mask)AT(b13, 8) & v138;
     vector v140 = WHERE(v139, ALL(1.0), ALL(0.0));
-    AT(b19, 0) = v140;
+    AT(b20, 0) = v140;
     if (!ANY(v139)) break;
   }
   mask v141 = (mask)(AT(b3, 5) == 0.0);
   mask v142 = (mask)AT(b13, 1) & v141;
   AT(b13, 0) = (vector)v142;
   if (ANY(v142)) {
-    take_forced_steps_f96(b9, b1, b13);
+    take_forced_steps_f95(b9, b1, b13);
   }
   end:
   return status;
 }
 
-static int move_base_point_f110(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f109(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b17[1];
   double b20[1];
@@ -10493,7 +10460,7 @@ static int move_base_point_f110(double *b0, double *b1, double *b2, double *b3, 
   (void)b0; (void)b11;
   double v1 = b5[2];
   for (;;) {
-    move_base_point_f98(b3, b13, b9, b1);
+    move_base_point_f97(b3, b13, b9, b1);
     memset(b14, 0, 4 * sizeof(double));
     memset(b15, 0, 2 * sizeof(double));
     memset(b16, 0, 2 * sizeof(double));
@@ -10505,27 +10472,27 @@ static int move_base_point_f110(double *b0, double *b1, double *b2, double *b3, 
     b16[1] = v3;
     for (ptrdiff_t v4 = 0; v4 < 2; v4++) {
       b13[39] = v4;
-      move_base_point_f99(b15, b13, b16, b1, b14);
+      move_base_point_f98(b15, b13, b16, b1, b14);
     }
-    if ((status = factor_f36(b17, b14, b18))) goto end;
+    if ((status = factor_f37(b17, b14, b18))) goto end;
     double v5 = b9[0];
     b13[30] = v5;
     double v6 = b9[1];
     b13[31] = v6;
     b19[0] = b13[22];
     b19[1] = b13[23];
-    if ((status = substitute_f37(b20, b14, b18, b19))) goto end;
-    move_base_point_f100(b19, b13, b1, b21);
-    if ((status = substitute_f37(b22, b14, b18, b21))) goto end;
-    move_base_point_f101(b21, b13, b1, b23);
-    if ((status = substitute_f37(b24, b14, b18, b23))) goto end;
-    move_base_point_f102(b23, b13, b1, b25);
-    if ((status = substitute_f37(b26, b14, b18, b25))) goto end;
-    move_base_point_f103(b25, b13, b1, b27);
-    if ((status = substitute_f37(b28, b14, b18, b27))) goto end;
-    move_base_point_f104(b27, b13, b1, b29);
-    if ((status = substitute_f37(b30, b14, b18, b29))) goto end;
-    move_base_point_f105(b29, b13, b9, b1, b2, b3, b8);
+    if ((status = substitute_f38(b20, b14, b18, b19))) goto end;
+    move_base_point_f99(b19, b13, b1, b21);
+    if ((status = substitute_f38(b22, b14, b18, b21))) goto end;
+    move_base_point_f100(b21, b13, b1, b23);
+    if ((status = substitute_f38(b24, b14, b18, b23))) goto end;
+    move_base_point_f101(b23, b13, b1, b25);
+    if ((status = substitute_f38(b26, b14, b18, b25))) goto end;
+    move_base_point_f102(b25, b13, b1, b27);
+    if ((status = substitute_f38(b28, b14, b18, b27))) goto end;
+    move_base_point_f103(b27, b13, b1, b29);
+    if ((status = substitute_f38(b30, b14, b18, b29))) goto end;
+    move_base_point_f104(b29, b13, b9, b1, b2, b3, b8);
     b31[0] = b13[15];
     int v7 = b13[15] == 0.0;
     int v8 = (b13[9] != 0) & v7;
@@ -10534,9 +10501,9 @@ static int move_base_point_f110(double *b0, double *b1, double *b2, double *b3, 
       b32[3] = b13[14];
       b32[0] = b13[0];
       b32[1] = b13[1];
-      if ((status = judge_series_f106(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9, b31))) goto end;
+      if ((status = judge_series_f105(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9, b31))) goto end;
     }
-    move_base_point_f107(b31, b13, b9, b12, b3, b10, b2);
+    move_base_point_f106(b31, b13, b9, b12, b3, b10, b2);
     if ((b13[20] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v9 = b2[5] != 0.0;
@@ -10549,14 +10516,14 @@ static int move_base_point_f110(double *b0, double *b1, double *b2, double *b3, 
         b33[3] = b13[12];
         b33[0] = b13[0];
         b33[1] = b13[1];
-        if ((status = learn_f108(b33, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = learn_f107(b33, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v14 = 40.0 <= b2[11];
       if (v14) {
         b2[11] = 0.0;
         b34[0] = b13[18];
         b34[1] = b13[19];
-        if ((status = allow_for_noise_f109(b34, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = allow_for_noise_f108(b34, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v15 = 0.0 < b3[3];
@@ -10673,7 +10640,7 @@ static int move_base_point_f110(double *b0, double *b1, double *b2, double *b3, 
         ptrdiff_t v81 = v78 + 3;
         b39[v81] = v77;
       }
-      if ((status = lift_range_f22(b38, b39, b4))) goto end;
+      if ((status = lift_range_f24(b38, b39, b4))) goto end;
       for (ptrdiff_t v82 = 0; v82 < 2; v82++) {
         ptrdiff_t v83 = v82 * 4;
         double v84 = b38[v83];
@@ -10692,7 +10659,7 @@ static int move_base_point_f110(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int take_differenced_steps_f111(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_differenced_steps_f110(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b14[1];
   double b15[1];
@@ -10704,7 +10671,7 @@ static int take_differenced_steps_f111(double *b0, double *b1, double *b2, doubl
   double b21[7];
   ALIGNED double b13[8];
   double b18[9];
-  double b22[9];
+  double b22[10];
   double b23[11];
   double b17[12];
   double b16[21];
@@ -10754,7 +10721,7 @@ static int take_differenced_steps_f111(double *b0, double *b1, double *b2, doubl
         double v28 = b7[v27];
         b21[v26] = (v28);
       }
-      for (ptrdiff_t v29 = 0; v29 < 9; v29++) {
+      for (ptrdiff_t v29 = 0; v29 < 10; v29++) {
         ptrdiff_t v30 = (v29 * 4) + v3;
         double v31 = b8[v30];
         b22[v29] = (v31);
@@ -10779,7 +10746,7 @@ static int take_differenced_steps_f111(double *b0, double *b1, double *b2, doubl
         double v43 = b12[v42];
         b26[v41] = (v43);
       }
-      if ((status = move_base_point_f110(b15, b16, b17, b18, b4, b19, b20, b21, b22, b23, b24, b25, b26))) goto end;
+      if ((status = move_base_point_f109(b15, b16, b17, b18, b4, b19, b20, b21, b22, b23, b24, b25, b26))) goto end;
       for (ptrdiff_t v44 = 0; v44 < 0; v44++) {
         double v45 = b15[v44];
         ptrdiff_t v46 = (v44 * 4) + v3;
@@ -10815,7 +10782,7 @@ static int take_differenced_steps_f111(double *b0, double *b1, double *b2, doubl
         ptrdiff_t v64 = (v62 * 4) + v3;
         b7[v64] = (v63);
       }
-      for (ptrdiff_t v65 = 0; v65 < 9; v65++) {
+      for (ptrdiff_t v65 = 0; v65 < 10; v65++) {
         double v66 = b22[v65];
         ptrdiff_t v67 = (v65 * 4) + v3;
         b8[v67] = (v66);
@@ -10846,7 +10813,7 @@ static int take_differenced_steps_f111(double *b0, double *b1, double *b2, doubl
   return status;
 }
 
-static int follow_by_stages_f112(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int follow_by_stages_f111(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   ALIGNED double b12[4];
   ALIGNED double b13[4];
@@ -10955,7 +10922,7 @@ static int follow_by_stages_f112(double *b0, double *b1, double *b2, double *b3,
     if (ANY(v70)) {
       vector v71 = WHERE(v70, ALL(1.0), ALL(0.0));
       AT(b15, 0) = v71;
-      if ((status = take_forced_steps_f97(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
+      if ((status = take_forced_steps_f96(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
     }
     mask v72 = (mask)(AT(b3, 5) == 0.0);
     mask v73 = (mask)(AT(b10, 0) == 3.0);
@@ -10964,7 +10931,7 @@ static int follow_by_stages_f112(double *b0, double *b1, double *b2, double *b3,
     if (ANY(v75)) {
       vector v76 = WHERE(v75, ALL(1.0), ALL(0.0));
       AT(b16, 0) = v76;
-      if ((status = take_differenced_steps_f111(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
+      if ((status = take_differenced_steps_f110(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
     }
     mask v77 = (mask)(AT(b3, 5) == 0.0);
     mask v78 = v53 & v77;
@@ -10976,7 +10943,7 @@ static int follow_by_stages_f112(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int follow_reduced_f113(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int follow_reduced_f112(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   ALIGNED double b10[4];
   ALIGNED double b11[4];
@@ -10997,13 +10964,13 @@ static int follow_reduced_f113(double *b0, double *b1, double *b2, double *b3, d
   if (ANY(v9)) {
     vector v10 = WHERE(v9, ALL(1.0), ALL(0.0));
     AT(b11, 0) = v10;
-    if ((status = follow_by_stages_f112(b11, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+    if ((status = follow_by_stages_f111(b11, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
   return status;
 }
 
-static int leave_manifold_f114(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int leave_manifold_f113(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   (void)b2; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
@@ -11091,7 +11058,7 @@ static int leave_manifold_f114(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int follow_full_f115(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int follow_full_f114(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   ALIGNED double b9[4];
   ALIGNED double b10[4];
@@ -11119,35 +11086,35 @@ static int follow_full_f115(double *b0, double *b1, double *b2, double *b3, doub
     vector v15 = (AT(b8, 1) * AT(b1, 5)) + ((AT(b8, 0) * v14) * AT(b1, 7));
     vector v16 = AT(b1, 7) * v14;
     vector v17 = (AT(b8, 0) * AT(b1, 7)) + AT(b1, 5);
-    vector v18 = ((AT(b8, 1) * AT(b1, 8)) * AT(b1, 9)) + v15;
+    vector v18 = -(((AT(b8, 1) * AT(b1, 8)) * AT(b1, 9)) + v15);
     vector v19 = v16 - v13;
     vector v20 = 1.0 / v19;
     vector v21 = v16 * v20;
     vector v22 = ((v17 + AT(b1, 10)) + v13) - (v17 * v21);
-    vector v23 = -v21;
-    vector v24 = -v17;
-    vector v25 = -v20;
-    vector v26 = 1.0 / v22;
-    vector v27 = -v19;
-    mask v28 = (mask)(0.0 < v27);
-    mask v29 = (mask)(v27 < 0.0);
-    vector v30 = WHERE(v29, ALL(-1.0), ALL(0.0));
-    vector v31 = WHERE(v28, ALL(1.0), v30);
-    mask v32 = (mask)(0.0 < v22);
-    mask v33 = (mask)(v22 < 0.0);
-    vector v34 = WHERE(v33, ALL(-1.0), ALL(0.0));
-    vector v35 = WHERE(v32, ALL(1.0), v34);
-    mask v36 = (mask)(((v31 * v35) * (FABS(v15) + FABS(v18))) < 0.0);
-    vector v37 = v26 * ((-v18) - (v15 * v23));
-    vector v38 = v25 * (v15 - (v24 * v37));
+    vector v23 = -v19;
+    mask v24 = (mask)(v15 != 0.0);
+    vector v25 = WHERE(v24, v23, ALL(1.0));
+    mask v26 = (mask)(v25 < 0.0);
+    vector v27 = WHERE(v26, ALL(-1.0), ALL(1.0));
+    vector v28 = -v21;
+    vector v29 = -v17;
+    vector v30 = -v20;
+    vector v31 = 1.0 / v22;
+    mask v32 = (mask)(v18 != 0.0);
+    vector v33 = WHERE(v32, v22, ALL(1.0));
+    mask v34 = (mask)(v33 < 0.0);
+    vector v35 = WHERE(v34, ALL(-1.0), ALL(1.0));
+    mask v36 = (mask)((v27 * v35) < 0.0);
+    vector v37 = v31 * (v18 - (v15 * v28));
+    vector v38 = v30 * (v15 - (v29 * v37));
     vector v39 = 1.0 / v12;
     vector v40 = AT(b8, 1) + (v37 * 1.544);
     vector v41 = (v40 * AT(b1, 5)) + (((AT(b8, 0) + (v38 * 1.544)) * (v40 - AT(b1, 6))) * AT(b1, 7));
     vector v42 = v39 * (-5.6688);
     vector v43 = v41 + (v42 * v38);
-    vector v44 = ((-(((v40 * AT(b1, 8)) * AT(b1, 9)) + v41)) + (v42 * v37)) - (v43 * v23);
-    vector v45 = v26 * v44;
-    vector v46 = v25 * (v43 - (v24 * v45));
+    vector v44 = ((-(((v40 * AT(b1, 8)) * AT(b1, 9)) + v41)) + (v42 * v37)) - (v43 * v28);
+    vector v45 = v31 * v44;
+    vector v46 = v30 * (v43 - (v29 * v45));
     vector v47 = AT(b8, 1) + ((v37 * 0.9466785280815826) + (v45 * 0.2557011698983284));
     vector v48 = (AT(b8, 0) + ((v38 * 0.9466785280815826) + (v46 * 0.2557011698983284))) * (v47 - AT(b1, 6));
     vector v49 = (v47 * AT(b1, 5)) + (v48 * AT(b1, 7));
@@ -11155,8 +11122,8 @@ static int follow_full_f115(double *b0, double *b1, double *b2, double *b3, doub
     vector v51 = v39 * (-0.2063599157091915);
     vector v52 = (v49 + (v50 * v38)) + (v51 * v46);
     vector v53 = ((-(((v47 * AT(b1, 8)) * AT(b1, 9)) + v49)) + (v50 * v37)) + (v51 * v45);
-    vector v54 = v26 * (v53 - (v52 * v23));
-    vector v55 = v25 * (v52 - (v24 * v54));
+    vector v54 = v31 * (v53 - (v52 * v28));
+    vector v55 = v30 * (v52 - (v29 * v54));
     vector v56 = ((v38 * 3.314825187068521) + (v46 * 2.896124015972201)) + (v55 * 0.9986419139977817);
     vector v57 = ((v37 * 3.314825187068521) + (v45 * 2.896124015972201)) + (v54 * 0.9986419139977817);
     vector v58 = AT(b8, 1) + v57;
@@ -11166,8 +11133,8 @@ static int follow_full_f115(double *b0, double *b1, double *b2, double *b3, doub
     vector v62 = v39 * (-20.47028614809616);
     vector v63 = ((v59 + (v60 * v38)) + (v61 * v46)) + (v62 * v55);
     vector v64 = ((-(((v58 * AT(b1, 8)) * AT(b1, 9)) + v59)) + (v60 * v37)) + (v61 * v45);
-    vector v65 = v26 * ((v64 + (v62 * v54)) - (v63 * v23));
-    vector v66 = v25 * (v63 - (v24 * v65));
+    vector v65 = v31 * ((v64 + (v62 * v54)) - (v63 * v28));
+    vector v66 = v30 * (v63 - (v29 * v65));
     vector v67 = ((v38 * 1.221224509226641) + (v46 * 6.019134481288629)) + (v55 * 12.53708332932087);
     vector v68 = v67 + (v66 * (-0.687886036105895));
     vector v69 = ((v37 * 1.221224509226641) + (v45 * 6.019134481288629)) + (v54 * 12.53708332932087);
@@ -11180,8 +11147,8 @@ static int follow_full_f115(double *b0, double *b1, double *b2, double *b3, doub
     vector v76 = v39 * 11.7089089320616;
     vector v77 = (((v72 + (v73 * v38)) + (v74 * v46)) + (v75 * v55)) + (v76 * v66);
     vector v78 = ((-(((v71 * AT(b1, 8)) * AT(b1, 9)) + v72)) + (v73 * v37)) + (v74 * v45);
-    vector v79 = v26 * (((v78 + (v75 * v54)) + (v76 * v65)) - (v77 * v23));
-    vector v80 = v25 * (v77 - (v24 * v79));
+    vector v79 = v31 * (((v78 + (v75 * v54)) + (v76 * v65)) - (v77 * v28));
+    vector v80 = v30 * (v77 - (v29 * v79));
     vector v81 = v68 + v80;
     vector v82 = v70 + v79;
     vector v83 = AT(b8, 1) + v82;
@@ -11193,8 +11160,8 @@ static int follow_full_f115(double *b0, double *b1, double *b2, double *b3, doub
     vector v89 = v39 * (-6.058818238834054);
     vector v90 = ((((v84 + (v85 * v38)) + (v86 * v46)) + (v87 * v55)) + (v88 * v66)) + (v89 * v80);
     vector v91 = ((-(((v83 * AT(b1, 8)) * AT(b1, 9)) + v84)) + (v85 * v37)) + (v86 * v45);
-    vector v92 = v26 * ((((v91 + (v87 * v54)) + (v88 * v65)) + (v89 * v79)) - (v90 * v23));
-    vector v93 = v25 * (v90 - (v24 * v92));
+    vector v92 = v31 * ((((v91 + (v87 * v54)) + (v88 * v65)) + (v89 * v79)) - (v90 * v28));
+    vector v93 = v30 * (v90 - (v29 * v92));
     vector v94 = AT(b8, 0) + (v81 + v93);
     vector v95 = AT(b8, 1) + (v82 + v92);
     vector v96 = FABS(AT(b8, 0));
@@ -11226,7 +11193,7 @@ static int follow_full_f115(double *b0, double *b1, double *b2, double *b3, doub
       AT(b11, 4) = v105;
       vector v117 = WHERE(v116, ALL(1.0), ALL(0.0));
       AT(b11, 0) = v117;
-      if ((status = judge_signs_f92(b11, b1, b2, b3, b4, b5, b6, b7, b8, b10))) goto end;
+      if ((status = judge_signs_f91(b11, b1, b2, b3, b4, b5, b6, b7, b8, b10))) goto end;
     }
     mask v118 = (mask)(AT(b10, 0) <= 1.0);
     mask v119 = (mask)(AT(b10, 0) < 1e+30);
@@ -11373,7 +11340,7 @@ static int follow_full_f115(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int judge_decay_f116(double *b0, double *b1, double *b2) {
+static int judge_decay_f115(double *b0, double *b1, double *b2) {
   int status = 0;
   double b7[1];
   double b5[3];
@@ -11409,7 +11376,7 @@ static int judge_decay_f116(double *b0, double *b1, double *b2) {
         double v16 = b2[v15];
         b7[v14] = (v16);
       }
-      if ((status = judge_decay_f11(b5, b6, b7))) goto end;
+      if ((status = judge_decay_f13(b5, b6, b7))) goto end;
       for (ptrdiff_t v17 = 0; v17 < 3; v17++) {
         double v18 = b5[v17];
         ptrdiff_t v19 = (v17 * 4) + v3;
@@ -11431,7 +11398,7 @@ static int judge_decay_f116(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int land_along_N_f117(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int land_along_N_f116(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b10;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
@@ -11507,7 +11474,7 @@ static int land_along_N_f117(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static int reach_manifold_f118(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int reach_manifold_f117(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   ALIGNED double b13[4];
   ALIGNED double b14[4];
@@ -11542,7 +11509,7 @@ static int reach_manifold_f118(double *b0, double *b1, double *b2, double *b3, d
     if (ANY(v7)) {
       vector v8 = WHERE(v7, ALL(1.0), ALL(0.0));
       AT(b14, 0) = v8;
-      if ((status = follow_full_f115(b14, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
+      if ((status = follow_full_f114(b14, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
     }
     mask v9 = (mask)(AT(b3, 5) == 2.0);
     mask v10 = v5 & v9;
@@ -11685,7 +11652,7 @@ static int reach_manifold_f118(double *b0, double *b1, double *b2, double *b3, d
     AT(b9, 9) = v116;
     vector v117 = WHERE(v10, v102, AT(b9, 10));
     AT(b9, 10) = v117;
-    mask v118 = (mask)(v99 == 1.0);
+    mask v118 = (mask)(0.5 <= v99);
     mask v119 = v64 & v118;
     mask v120 = (mask)(AT(b8, 1) != 0.0);
     vector v121 = WHERE(v120, ALL(1.0), ALL(0.001));
@@ -11702,11 +11669,11 @@ static int reach_manifold_f118(double *b0, double *b1, double *b2, double *b3, d
     mask v132 = (mask)(AT(b2, 5) != 0.0);
     vector v133 = (v131 / 2.0) * (AT(b2, 3) + AT(b2, 4));
     vector v134 = WHERE(v132, ALL(0.0), v133);
-    mask v135 = (mask)(AT(b8, 7) < v127);
-    vector v136 = WHERE(v135, AT(b8, 7), v127);
+    mask v135 = (mask)(AT(b8, 8) < v127);
+    vector v136 = WHERE(v135, AT(b8, 8), v127);
     vector v137 = v136 + (AT(b2, 1) + (v134 + (v131 * AT(b2, 7))));
-    mask v138 = (mask)(AT(b8, 8) < v129);
-    vector v139 = WHERE(v138, AT(b8, 8), v129);
+    mask v138 = (mask)(AT(b8, 9) < v129);
+    vector v139 = WHERE(v138, AT(b8, 9), v129);
     vector v140 = v139 + (AT(b2, 2) + (v134 + (v131 * AT(b2, 8))));
     vector v141 = v12 - AT(b12, 1);
     vector v142 = v13 - v104;
@@ -11790,77 +11757,79 @@ static int reach_manifold_f118(double *b0, double *b1, double *b2, double *b3, d
     vector v217 = WHERE(v216, v156, ALL(1.0));
     vector v218 = LOG(v217);
     mask v219 = (mask)(AT(b8, 1) != 0.0);
-    vector v220 = AT(b3, 0) - AT(b12, 3);
-    vector v221 = WHERE(v219, ALL(1.0), ALL(0.0));
-    vector v222 = (v221 * 0.25) * v220;
-    vector v223 = v218 * FABS(v102);
-    mask v224 = (mask)(v222 < v223);
-    vector v225 = WHERE(v224, v223, v222);
-    mask v226 = (mask)(0.0 < v220);
-    vector v227 = v220 * 4.0;
-    vector v228 = WHERE(v226, v227, ALL(1e+300));
-    vector v229 = WHERE(v119, v225, v228);
-    vector v230 = AT(b3, 0) + v229;
-    vector v231 = WHERE(v10, v230, AT(b11, 2));
-    AT(b11, 2) = v231;
-    vector v232 = AT(b12, 8) + 1.0;
-    vector v233 = WHERE(v10, v232, AT(b12, 8));
-    AT(b12, 8) = v233;
-    vector v234 = WHERE(v210, ALL(32.0), ALL(8.0));
-    vector v235 = v234 + ((AT(b3, 6) - AT(b12, 0)) * 0.5);
-    mask v236 = (mask)(8.0 < v232);
-    vector v237 = WHERE(v236, ALL(8.0), v232);
-    vector v238 = v237 + 4.0;
-    vector v239 = WHERE(v219, v235, v238);
-    vector v240 = WHERE(v10, v239, AT(b11, 3));
-    AT(b11, 3) = v240;
-    mask v241 = (mask)(0.0 <= AT(b12, 7));
-    mask v242 = v210 & v241;
-    vector v243 = AT(b3, 0) - AT(b12, 7);
-    vector v244 = WHERE(v242, v243, ALL(0.0));
-    mask v245 = (mask)((AT(b12, 9) - v218) < 0.5);
-    mask v246 = (mask)((AT(b12, 10) * 2.0) < v244);
-    mask v247 = v245 & v246;
-    vector v248 = AT(b3, 0) - v244;
-    vector v249 = WHERE(v210, v248, ALL(-1.0));
-    vector v250 = WHERE(v10, v249, AT(b12, 7));
-    AT(b12, 7) = v250;
-    vector v251 = WHERE(v10, v218, AT(b12, 9));
-    AT(b12, 9) = v251;
-    mask v252 = (mask)(v214 == 0.0);
-    mask v253 = v252 & v219;
-    mask v254 = v253 & v247;
-    mask v255 = v10 & v254;
-    if (ANY(v255)) {
+    mask v220 = (mask)(v218 < 0.0);
+    vector v221 = WHERE(v220, ALL(0.0), v218);
+    vector v222 = AT(b3, 0) - AT(b12, 3);
+    vector v223 = WHERE(v219, ALL(1.0), ALL(0.0));
+    vector v224 = (v223 * 0.25) * v222;
+    vector v225 = v221 * FABS(v102);
+    mask v226 = (mask)(v224 < v225);
+    vector v227 = WHERE(v226, v225, v224);
+    mask v228 = (mask)(0.0 < v222);
+    vector v229 = v222 * 4.0;
+    vector v230 = WHERE(v228, v229, ALL(1e+300));
+    vector v231 = WHERE(v119, v227, v230);
+    vector v232 = AT(b3, 0) + v231;
+    vector v233 = WHERE(v10, v232, AT(b11, 2));
+    AT(b11, 2) = v233;
+    vector v234 = AT(b12, 8) + 1.0;
+    vector v235 = WHERE(v10, v234, AT(b12, 8));
+    AT(b12, 8) = v235;
+    vector v236 = WHERE(v210, ALL(32.0), ALL(8.0));
+    vector v237 = v236 + ((AT(b3, 6) - AT(b12, 0)) * 0.5);
+    mask v238 = (mask)(8.0 < v234);
+    vector v239 = WHERE(v238, ALL(8.0), v234);
+    vector v240 = v239 + 4.0;
+    vector v241 = WHERE(v219, v237, v240);
+    vector v242 = WHERE(v10, v241, AT(b11, 3));
+    AT(b11, 3) = v242;
+    mask v243 = (mask)(0.0 <= AT(b12, 7));
+    mask v244 = v210 & v243;
+    vector v245 = AT(b3, 0) - AT(b12, 7);
+    vector v246 = WHERE(v244, v245, ALL(0.0));
+    mask v247 = (mask)((AT(b12, 9) - v218) < 0.5);
+    mask v248 = (mask)((AT(b12, 10) * 2.0) < v246);
+    mask v249 = v247 & v248;
+    vector v250 = AT(b3, 0) - v246;
+    vector v251 = WHERE(v210, v250, ALL(-1.0));
+    vector v252 = WHERE(v10, v251, AT(b12, 7));
+    AT(b12, 7) = v252;
+    vector v253 = WHERE(v10, v218, AT(b12, 9));
+    AT(b12, 9) = v253;
+    mask v254 = (mask)(v214 == 0.0);
+    mask v255 = v254 & v219;
+    mask v256 = v255 & v249;
+    mask v257 = v10 & v256;
+    if (ANY(v257)) {
       AT(b19, 0) = ALL(0.0);
-      vector v256 = WHERE(v255, v244, AT(b12, 10));
-      AT(b12, 10) = v256;
+      vector v258 = WHERE(v257, v246, AT(b12, 10));
+      AT(b12, 10) = v258;
       AT(b20, 1) = AT(b12, 1);
       AT(b20, 2) = AT(b12, 2);
-      AT(b20, 3) = (30.0 / v244);
-      vector v257 = WHERE(v255, ALL(1.0), ALL(0.0));
-      AT(b20, 0) = v257;
-      if ((status = judge_decay_f116(b20, b1, b19))) goto end;
-      mask v258 = (mask)(AT(b19, 0) != 0.0);
-      vector v259 = WHERE(v258, ALL(3.0), ALL(0.0));
-      vector v260 = WHERE(v255, v259, AT(b3, 5));
-      AT(b3, 5) = v260;
+      AT(b20, 3) = (30.0 / v246);
+      vector v259 = WHERE(v257, ALL(1.0), ALL(0.0));
+      AT(b20, 0) = v259;
+      if ((status = judge_decay_f115(b20, b1, b19))) goto end;
+      mask v260 = (mask)(AT(b19, 0) != 0.0);
+      vector v261 = WHERE(v260, ALL(3.0), ALL(0.0));
+      vector v262 = WHERE(v257, v261, AT(b3, 5));
+      AT(b3, 5) = v262;
     }
   }
-  mask v261 = (mask)(AT(b3, 5) == 3.0);
-  mask v262 = (mask)(AT(b12, 0) < AT(b3, 6));
-  mask v263 = v261 & v262;
-  mask v264 = v1 & v263;
-  if (ANY(v264)) {
-    vector v265 = WHERE(v264, ALL(1.0), ALL(0.0));
-    AT(b21, 0) = v265;
-    if ((status = land_along_N_f117(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+  mask v263 = (mask)(AT(b3, 5) == 3.0);
+  mask v264 = (mask)(AT(b12, 0) < AT(b3, 6));
+  mask v265 = v263 & v264;
+  mask v266 = v1 & v265;
+  if (ANY(v266)) {
+    vector v267 = WHERE(v266, ALL(1.0), ALL(0.0));
+    AT(b21, 0) = v267;
+    if ((status = land_along_N_f116(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f119(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f118(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   ALIGNED double b5[4];
   ALIGNED double b7[4];
@@ -11891,7 +11860,7 @@ static int advance_in_lanes_f119(double *b0, double *b1, double *b2, double *b3,
   ALIGNED double b22[20];
   ALIGNED double b27[28];
   ALIGNED double b10[36];
-  ALIGNED double b26[36];
+  ALIGNED double b26[40];
   ALIGNED double b28[44];
   ALIGNED double b8[48];
   ALIGNED double b9[48];
@@ -12202,10 +12171,11 @@ static int advance_in_lanes_f119(double *b0, double *b1, double *b2, double *b3,
         AT(b13, 4) = v177;
         vector v178 = AT(b13, 0);
         vector v179 = AT(b13, 1);
-        memset(b26, 0, 36 * sizeof(double));
+        memset(b26, 0, 40 * sizeof(double));
         AT(b26, 0) = ALL(0.0);
         AT(b26, 1) = ALL(1.0);
         AT(b26, 2) = ALL(0.1);
+        AT(b26, 7) = ALL(0.0);
         mask v180 = (mask)(AT(b9, 3) <= AT(b9, 1));
         vector v181 = WHERE(v180, ALL(1.0), ALL(0.0));
         AT(b26, 3) = v181;
@@ -12221,8 +12191,8 @@ static int advance_in_lanes_f119(double *b0, double *b1, double *b2, double *b3,
         AT(b27, 5) = v179;
         mask v184 = (mask)(AT(b26, 1) != 0.0);
         vector v185 = WHERE(v184, ALL(1e+300), ALL(0.0));
-        AT(b26, 7) = v185;
         AT(b26, 8) = v185;
+        AT(b26, 9) = v185;
         memset(b28, 0, 44 * sizeof(double));
         AT(b28, 8) = ALL(0.0);
         AT(b28, 0) = v47;
@@ -12272,7 +12242,7 @@ static int advance_in_lanes_f119(double *b0, double *b1, double *b2, double *b3,
         AT(b28, 7) = ((((AT(b6, 9) * v194) + v94) + (v200 * AT(b6, 17))) + v217);
         AT(b28, 2) = (v212 + v215);
         AT(b28, 3) = ((-((v193 * ((v187 * v212) - (v188 * v214))) + v214)) + v216);
-        mask v223 = (mask)(v219 == 1.0);
+        mask v223 = (mask)(0.5 <= v219);
         mask v224 = v100 & v223;
         vector v225 = WHERE(v224, ALL(3.0), ALL(20.0));
         vector v226 = WHERE(v92, v225, AT(b10, 5));
@@ -12319,7 +12289,7 @@ static int advance_in_lanes_f119(double *b0, double *b1, double *b2, double *b3,
           vector v260 = AT(b10, 0) + FABS(AT(b28, 10));
           vector v261 = WHERE(v230, ALL(1.0), ALL(0.0));
           AT(b31, 0) = v261;
-          if ((status = follow_reduced_f113(b31, b6, b9, b10, b5, b11, b12, b27, b26, b28))) goto end;
+          if ((status = follow_reduced_f112(b31, b6, b9, b10, b5, b11, b12, b27, b26, b28))) goto end;
           vector v262 = WHERE(v230, AT(b28, 0), AT(b13, 0));
           AT(b13, 0) = v262;
           vector v263 = WHERE(v230, AT(b28, 1), AT(b13, 1));
@@ -12345,7 +12315,7 @@ static int advance_in_lanes_f119(double *b0, double *b1, double *b2, double *b3,
           if (ANY(v278)) {
             vector v279 = WHERE(v278, ALL(1.0), ALL(0.0));
             AT(b32, 0) = v279;
-            if ((status = leave_manifold_f114(b32, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
+            if ((status = leave_manifold_f113(b32, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
           }
           vector v280 = AT(b10, 0);
           vector v281 = AT(b10, 1);
@@ -12358,7 +12328,7 @@ static int advance_in_lanes_f119(double *b0, double *b1, double *b2, double *b3,
           AT(b11, 3) = v286;
           vector v287 = WHERE(v276, ALL(1.0), ALL(0.0));
           AT(b33, 0) = v287;
-          if ((status = reach_manifold_f118(b33, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
+          if ((status = reach_manifold_f117(b33, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
           vector v288 = WHERE(v282, v280, AT(b10, 0));
           vector v289 = WHERE(v276, v288, AT(b10, 0));
           AT(b10, 0) = v289;
@@ -12455,7 +12425,7 @@ static int advance_in_lanes_f119(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int advance_cells_f120(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f119(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b7[2];
@@ -12539,7 +12509,7 @@ static int advance_cells_f120(double *b0, double *b1, double *b2, double *b3, do
         ptrdiff_t v43 = v40 + 3;
         b8[v43] = v39;
       }
-      if ((status = advance_in_lanes_f119(b8, b1, b2, b3, b4))) goto end;
+      if ((status = advance_in_lanes_f118(b8, b1, b2, b3, b4))) goto end;
       for (ptrdiff_t v44 = 0; v44 < 5; v44++) {
         ptrdiff_t v45 = v44 * 4;
         double v46 = b8[v45];
@@ -12552,7 +12522,7 @@ static int advance_cells_f120(double *b0, double *b1, double *b2, double *b3, do
   return status;
 }
 
-static int advance_in_lanes_f121(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f120(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   ALIGNED double b5[4];
   ALIGNED double b7[4];
@@ -12917,35 +12887,35 @@ static int advance_in_lanes_f121(double *b0, double *b1, double *b2, double *b3,
       vector v204 = (AT(b13, 1) * AT(b6, 5)) + ((AT(b13, 0) * v203) * AT(b6, 7));
       vector v205 = AT(b6, 7) * v203;
       vector v206 = (AT(b13, 0) * AT(b6, 7)) + AT(b6, 5);
-      vector v207 = ((AT(b13, 1) * AT(b6, 8)) * AT(b6, 9)) + v204;
+      vector v207 = -(((AT(b13, 1) * AT(b6, 8)) * AT(b6, 9)) + v204);
       vector v208 = v205 - v202;
       vector v209 = 1.0 / v208;
       vector v210 = v205 * v209;
       vector v211 = ((v206 + AT(b6, 10)) + v202) - (v206 * v210);
-      vector v212 = -v210;
-      vector v213 = -v206;
-      vector v214 = -v209;
-      vector v215 = 1.0 / v211;
-      vector v216 = -v208;
-      mask v217 = (mask)(0.0 < v216);
-      mask v218 = (mask)(v216 < 0.0);
-      vector v219 = WHERE(v218, ALL(-1.0), ALL(0.0));
-      vector v220 = WHERE(v217, ALL(1.0), v219);
-      mask v221 = (mask)(0.0 < v211);
-      mask v222 = (mask)(v211 < 0.0);
-      vector v223 = WHERE(v222, ALL(-1.0), ALL(0.0));
-      vector v224 = WHERE(v221, ALL(1.0), v223);
-      mask v225 = (mask)(((v220 * v224) * (FABS(v204) + FABS(v207))) < 0.0);
-      vector v226 = v215 * ((-v207) - (v204 * v212));
-      vector v227 = v214 * (v204 - (v213 * v226));
+      vector v212 = -v208;
+      mask v213 = (mask)(v204 != 0.0);
+      vector v214 = WHERE(v213, v212, ALL(1.0));
+      mask v215 = (mask)(v214 < 0.0);
+      vector v216 = WHERE(v215, ALL(-1.0), ALL(1.0));
+      vector v217 = -v210;
+      vector v218 = -v206;
+      vector v219 = -v209;
+      vector v220 = 1.0 / v211;
+      mask v221 = (mask)(v207 != 0.0);
+      vector v222 = WHERE(v221, v211, ALL(1.0));
+      mask v223 = (mask)(v222 < 0.0);
+      vector v224 = WHERE(v223, ALL(-1.0), ALL(1.0));
+      mask v225 = (mask)((v216 * v224) < 0.0);
+      vector v226 = v220 * (v207 - (v204 * v217));
+      vector v227 = v219 * (v204 - (v218 * v226));
       vector v228 = 1.0 / v201;
       vector v229 = AT(b13, 1) + (v226 * 1.544);
       vector v230 = (v229 * AT(b6, 5)) + (((AT(b13, 0) + (v227 * 1.544)) * (v229 - AT(b6, 6))) * AT(b6, 7));
       vector v231 = v228 * (-5.6688);
       vector v232 = v230 + (v231 * v227);
-      vector v233 = ((-(((v229 * AT(b6, 8)) * AT(b6, 9)) + v230)) + (v231 * v226)) - (v232 * v212);
-      vector v234 = v215 * v233;
-      vector v235 = v214 * (v232 - (v213 * v234));
+      vector v233 = ((-(((v229 * AT(b6, 8)) * AT(b6, 9)) + v230)) + (v231 * v226)) - (v232 * v217);
+      vector v234 = v220 * v233;
+      vector v235 = v219 * (v232 - (v218 * v234));
       vector v236 = AT(b13, 0) + ((v227 * 0.9466785280815826) + (v235 * 0.2557011698983284));
       vector v237 = AT(b13, 1) + ((v226 * 0.9466785280815826) + (v234 * 0.2557011698983284));
       vector v238 = (v237 * AT(b6, 5)) + ((v236 * (v237 - AT(b6, 6))) * AT(b6, 7));
@@ -12953,8 +12923,8 @@ static int advance_in_lanes_f121(double *b0, double *b1, double *b2, double *b3,
       vector v240 = v228 * (-0.2063599157091915);
       vector v241 = (v238 + (v239 * v227)) + (v240 * v235);
       vector v242 = ((-(((v237 * AT(b6, 8)) * AT(b6, 9)) + v238)) + (v239 * v226)) + (v240 * v234);
-      vector v243 = v215 * (v242 - (v241 * v212));
-      vector v244 = v214 * (v241 - (v213 * v243));
+      vector v243 = v220 * (v242 - (v241 * v217));
+      vector v244 = v219 * (v241 - (v218 * v243));
       vector v245 = ((v227 * 3.314825187068521) + (v235 * 2.896124015972201)) + (v244 * 0.9986419139977817);
       vector v246 = ((v226 * 3.314825187068521) + (v234 * 2.896124015972201)) + (v243 * 0.9986419139977817);
       vector v247 = AT(b13, 1) + v246;
@@ -12964,8 +12934,8 @@ static int advance_in_lanes_f121(double *b0, double *b1, double *b2, double *b3,
       vector v251 = v228 * (-20.47028614809616);
       vector v252 = ((v248 + (v249 * v227)) + (v250 * v235)) + (v251 * v244);
       vector v253 = ((-(((v247 * AT(b6, 8)) * AT(b6, 9)) + v248)) + (v249 * v226)) + (v250 * v234);
-      vector v254 = v215 * ((v253 + (v251 * v243)) - (v252 * v212));
-      vector v255 = v214 * (v252 - (v213 * v254));
+      vector v254 = v220 * ((v253 + (v251 * v243)) - (v252 * v217));
+      vector v255 = v219 * (v252 - (v218 * v254));
       vector v256 = ((v227 * 1.221224509226641) + (v235 * 6.019134481288629)) + (v244 * 12.53708332932087);
       vector v257 = v256 + (v255 * (-0.687886036105895));
       vector v258 = ((v226 * 1.221224509226641) + (v234 * 6.019134481288629)) + (v243 * 12.53708332932087);
@@ -12978,8 +12948,8 @@ static int advance_in_lanes_f121(double *b0, double *b1, double *b2, double *b3,
       vector v265 = v228 * 11.7089089320616;
       vector v266 = (((v261 + (v262 * v227)) + (v263 * v235)) + (v264 * v244)) + (v265 * v255);
       vector v267 = ((-(((v260 * AT(b6, 8)) * AT(b6, 9)) + v261)) + (v262 * v226)) + (v263 * v234);
-      vector v268 = v215 * (((v267 + (v264 * v243)) + (v265 * v254)) - (v266 * v212));
-      vector v269 = v214 * (v266 - (v213 * v268));
+      vector v268 = v220 * (((v267 + (v264 * v243)) + (v265 * v254)) - (v266 * v217));
+      vector v269 = v219 * (v266 - (v218 * v268));
       vector v270 = v257 + v269;
       vector v271 = v259 + v268;
       vector v272 = AT(b13, 1) + v271;
@@ -12992,9 +12962,9 @@ static int advance_in_lanes_f121(double *b0, double *b1, double *b2, double *b3,
       vector v279 = (((v273 + (v274 * v227)) + (v275 * v235)) + (v276 * v244)) + (v277 * v255);
       vector v280 = v279 + (v278 * v269);
       vector v281 = ((-(((v272 * AT(b6, 8)) * AT(b6, 9)) + v273)) + (v274 * v226)) + (v275 * v234);
-      vector v282 = (((v281 + (v276 * v243)) + (v277 * v254)) + (v278 * v268)) - (v280 * v212);
-      vector v283 = v215 * v282;
-      vector v284 = v214 * (v280 - (v213 * v283));
+      vector v282 = (((v281 + (v276 * v243)) + (v277 * v254)) + (v278 * v268)) - (v280 * v217);
+      vector v283 = v220 * v282;
+      vector v284 = v219 * (v280 - (v218 * v283));
       vector v285 = AT(b13, 0) + (v270 + v284);
       vector v286 = AT(b13, 1) + (v271 + v283);
       vector v287 = FABS(AT(b13, 0));
@@ -13026,7 +12996,7 @@ static int advance_in_lanes_f121(double *b0, double *b1, double *b2, double *b3,
         AT(b27, 4) = v296;
         vector v308 = WHERE(v307, ALL(1.0), ALL(0.0));
         AT(b27, 0) = v308;
-        if ((status = judge_signs_f92(b27, b6, b9, b10, b5, b11, b12, b14, b13, b26))) goto end;
+        if ((status = judge_signs_f91(b27, b6, b9, b10, b5, b11, b12, b14, b13, b26))) goto end;
       }
       mask v309 = (mask)(AT(b26, 0) <= 1.0);
       mask v310 = (mask)(AT(b26, 0) < 1e+30);
@@ -13224,7 +13194,7 @@ static int advance_in_lanes_f121(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int advance_cells_f122(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f121(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b7[2];
@@ -13308,7 +13278,7 @@ static int advance_cells_f122(double *b0, double *b1, double *b2, double *b3, do
         ptrdiff_t v43 = v40 + 3;
         b8[v43] = v39;
       }
-      if ((status = advance_in_lanes_f121(b8, b1, b2, b3, b4))) goto end;
+      if ((status = advance_in_lanes_f120(b8, b1, b2, b3, b4))) goto end;
       for (ptrdiff_t v44 = 0; v44 < 5; v44++) {
         ptrdiff_t v45 = v44 * 4;
         double v46 = b8[v45];
@@ -13321,18 +13291,20 @@ static int advance_cells_f122(double *b0, double *b1, double *b2, double *b3, do
   return status;
 }
 
-static int run_one_f124(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int run_one_f123(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b17[1];
   double b23[1];
-  double b26[1];
   double b28[1];
-  double b29[1];
   double b30[1];
+  double b31[1];
+  double b32[1];
   double b9[1];
   double b10[1];
   double b24[1];
-  double b27[1];
+  double b25[1];
+  double b26[1];
+  double b29[1];
   double b18[2];
   double b14[3];
   double b19[3];
@@ -13340,9 +13312,9 @@ static int run_one_f124(double *b0, double *b1, double *b2, double *b3, double *
   double b15[5];
   double b21[7];
   double b13[9];
-  double b20[9];
+  double b20[10];
   double b22[11];
-  double b25[11];
+  double b27[11];
   double b12[12];
   double b16[21];
   (void)b7;
@@ -13534,7 +13506,8 @@ static int run_one_f124(double *b0, double *b1, double *b2, double *b3, double *
   b13[5] = v116;
   double v117 = b15[0];
   double v118 = b15[1];
-  memset(b20, 0, 9 * sizeof(double));
+  memset(b20, 0, 10 * sizeof(double));
+  b20[7] = 0.0;
   b20[0] = b0[5];
   int v119 = b0[5] == 0.0;
   double v120 = v119 ? 1.0 : 0.0;
@@ -13556,8 +13529,8 @@ static int run_one_f124(double *b0, double *b1, double *b2, double *b3, double *
   b21[5] = v118;
   int v126 = b20[1] != 0.0;
   double v127 = v126 ? 1e+300 : 0.0;
-  b20[7] = v127;
   b20[8] = v127;
+  b20[9] = v127;
   memset(b22, 0, 11 * sizeof(double));
   b22[10] = 0.0;
   double v128 = b13[1];
@@ -13566,7 +13539,7 @@ static int run_one_f124(double *b0, double *b1, double *b2, double *b3, double *
   int v130 = b16[4] == 0.0;
   double v131 = v130 ? NAN : b11[3];
   b11[3] = v131;
-  if ((status = reach_manifold_f14(b23, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+  if ((status = reach_manifold_f16(b23, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
   b13[1] = v128;
   double v132 = v130 ? v129 : b13[0];
   b13[0] = v132;
@@ -13599,163 +13572,212 @@ static int run_one_f124(double *b0, double *b1, double *b2, double *b3, double *
   if (v153) {
     b20[5] = fabs(b22[8]);
     b20[6] = fabs(b22[9]);
-    double v154 = b13[1];
-    double v155 = b11[2];
-    int v156 = b13[0] < b13[4];
-    double v157 = v156 ? b13[0] : b13[4];
-    memset(b25, 0, 11 * sizeof(double));
-    b13[7] = 0.0;
-    b13[1] = 0.0;
-    b13[3] = (-1.0);
-    b25[0] = b22[0];
-    b25[1] = b22[1];
-    b25[2] = b22[2];
-    b25[3] = b22[3];
-    b25[4] = b22[4];
-    b25[5] = b22[5];
-    b25[10] = b22[10];
-    b25[6] = b22[6];
-    b25[7] = b22[7];
-    double v158 = b13[8];
-    int v159 = b12[0] < 1e+30;
-    double v160 = v159 ? b12[0] : 1e+30;
-    int v161 = v160 < 1e-30;
-    double v162 = v161 ? 1e-30 : v160;
-    double v163 = to_bits(v162);
-    double v164 = (v163 * (-0.125)) + 1198522368.0;
-    double v165 = from_bits(v164);
-    b13[8] = (((b13[6] + 4.0) * v165) / 3.0);
-    b13[4] = b13[0];
-    double v166 = b11[2] - 1.0;
-    b11[2] = v166;
-    double v167 = b11[0] - 1.0;
-    int v168 = v167 < v166;
-    double v169 = v168 ? v167 : v166;
-    int v170 = v169 < 0.0;
-    double v171 = v170 ? 0.0 : v169;
-    ptrdiff_t v172 = (ptrdiff_t)v171;
-    double v173 = b3[v172];
-    int v174 = 0.0 <= v166;
-    int v175 = v166 < b11[0];
-    int v176 = v174 & v175;
-    double v177 = b3[0];
-    double v178 = v173 - v177;
-    double v179 = v176 ? v178 : NAN;
-    b11[3] = v179;
-    if ((status = follow_reduced_f48(b26, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b25))) goto end;
+    double v154 = b13[0];
+    double v155 = b13[1];
+    double v156 = b11[2];
+    int v157 = v154 < b13[4];
+    double v158 = v157 ? v154 : b13[4];
+    int v159 = b20[1] != 0.0;
+    double v160 = v159 ? 1.0 : 0.001;
+    double v161 = v160 * b12[3];
+    double v162 = v160 * b12[4];
+    double v163 = fabs(b22[0]);
+    double v164 = fabs(b22[1]);
+    int v165 = v161 < v163;
+    double v166 = v165 ? v163 : v161;
+    int v167 = v162 < v164;
+    double v168 = v167 ? v164 : v162;
+    int v169 = b20[1] != 0.0;
+    double v170 = v169 ? 0.003 : 0.0;
+    int v171 = b12[5] != 0.0;
+    double v172 = (v170 / 2.0) * (b12[3] + b12[4]);
+    double v173 = v171 ? 0.0 : v172;
+    int v174 = b20[8] < v166;
+    double v175 = v174 ? b20[8] : v166;
+    int v176 = b20[9] < v168;
+    double v177 = v176 ? b20[9] : v168;
+    double v178 = fabs((b22[8] / (v175 + (b12[1] + (v173 + (v170 * b12[7]))))));
+    double v179 = fabs((b22[9] / (v177 + (b12[2] + (v173 + (v170 * b12[8]))))));
+    double v180 = v178 + v179;
+    int v181 = v178 < v179;
+    double v182 = v181 ? v179 : v178;
+    double v183 = b12[0] + (v182 + (v180 - v180));
+    int v184 = 1.0 < v156;
+    double v185 = log(v183);
+    double v186 = -v185;
+    double v187 = v184 ? v186 : 36.0;
+    double v188 = v156 - 1.0;
+    int v189 = 0.0 < v188;
+    double v190 = v189 ? 0.0 : v188;
+    b25[0] = v190;
+    b26[0] = 0.0;
+    int v191 = v187 < 1.0;
+    double v192 = v191 ? 1.0 : v187;
+    int v193 = v192 < 0.0;
+    int v194 = !v193;
+    if (v194) {
+      memset(b27, 0, 11 * sizeof(double));
+      b27[10] = 0.0;
+      for (;;) {
+        b13[7] = 0.0;
+        b13[1] = 0.0;
+        b13[3] = (-1.0);
+        b13[0] = v154;
+        b13[4] = v154;
+        b27[0] = b22[0];
+        b27[1] = b22[1];
+        b27[2] = b22[2];
+        b27[3] = b22[3];
+        b27[4] = b22[4];
+        b27[5] = b22[5];
+        b27[10] = b22[10];
+        b27[6] = b22[6];
+        b27[7] = b22[7];
+        b11[2] = b25[0];
+        double v195 = b11[0] - 1.0;
+        int v196 = v195 < b25[0];
+        double v197 = v196 ? v195 : b25[0];
+        int v198 = v197 < 0.0;
+        double v199 = v198 ? 0.0 : v197;
+        ptrdiff_t v200 = (ptrdiff_t)v199;
+        double v201 = b3[v200];
+        int v202 = 0.0 <= b25[0];
+        int v203 = b25[0] < b11[0];
+        int v204 = v202 & v203;
+        double v205 = b3[0];
+        double v206 = v201 - v205;
+        double v207 = v204 ? v206 : NAN;
+        b11[3] = v207;
+        double v208 = b13[8];
+        int v209 = b12[0] < 1e+30;
+        double v210 = v209 ? b12[0] : 1e+30;
+        int v211 = v210 < 1e-30;
+        double v212 = v211 ? 1e-30 : v210;
+        double v213 = to_bits(v212);
+        double v214 = (v213 * (-0.125)) + 1198522368.0;
+        double v215 = from_bits(v214);
+        b13[8] = (((b13[6] + 4.0) * v215) / 3.0);
+        if ((status = follow_reduced_f49(b28, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b27))) goto end;
+        b13[8] = v208;
+        int v216 = b13[5] == 1.0;
+        double v217 = v216 ? 1.0 : 0.0;
+        b26[0] = v217;
+        int v218 = b13[5] == 1.0;
+        int v219 = b25[0] < (v156 - 1.0);
+        int v220 = v218 & v219;
+        if (!v220) break;
+        b25[0] = (v156 - 1.0);
+      }
+    }
     b13[3] = 1.0;
-    double v180 = b13[5];
     b13[5] = 3.0;
     b13[7] = 0.0;
-    b13[0] = v152;
-    b13[1] = v154;
-    b11[2] = v155;
-    b13[4] = v157;
-    b13[8] = v158;
-    int v181 = v180 == 1.0;
-    double v182 = v181 ? 1.0 : 0.0;
-    b24[0] = v182;
-    double v183 = b11[0] - 1.0;
-    int v184 = v183 < v155;
-    double v185 = v184 ? v183 : v155;
-    int v186 = v185 < 0.0;
-    double v187 = v186 ? 0.0 : v185;
-    ptrdiff_t v188 = (ptrdiff_t)v187;
-    double v189 = b3[v188];
-    int v190 = 0.0 <= v155;
-    int v191 = v155 < b11[0];
-    int v192 = v190 & v191;
-    double v193 = b3[0];
-    double v194 = v189 - v193;
-    double v195 = v192 ? v194 : NAN;
-    b11[3] = v195;
+    b13[0] = v154;
+    b13[1] = v155;
+    b11[2] = v156;
+    b13[4] = v158;
+    double v221 = b11[0] - 1.0;
+    int v222 = v221 < v156;
+    double v223 = v222 ? v221 : v156;
+    int v224 = v223 < 0.0;
+    double v225 = v224 ? 0.0 : v223;
+    ptrdiff_t v226 = (ptrdiff_t)v225;
+    double v227 = b3[v226];
+    int v228 = 0.0 <= v156;
+    int v229 = v156 < b11[0];
+    int v230 = v228 & v229;
+    double v231 = b3[0];
+    double v232 = v227 - v231;
+    double v233 = v230 ? v232 : NAN;
+    b11[3] = v233;
+    b24[0] = b26[0];
   }
-  int v196 = b13[5] == 3.0;
-  b27[0] = 0.0;
+  int v234 = b13[5] == 3.0;
+  b29[0] = 0.0;
   for (;;) {
-    int v197 = b13[5] == 3.0;
-    if (!v197) break;
-    int v198 = b12[5] != 0.0;
-    double v199 = fabs(b22[0]);
-    double v200 = fabs(b22[1]);
-    double v201 = v199 + v200;
-    int v202 = v199 < v200;
-    double v203 = v202 ? v200 : v199;
-    double v204 = (v203 + (v201 - v201)) * 0.0001;
-    double v205 = v198 ? 0.0 : v204;
-    double v206 = ((b12[1] + (b12[6] * b12[3])) + (b12[0] * fabs(b22[0]))) + (b12[0] * (v205 + (b12[7] * 0.001)));
-    double v207 = ((b12[2] + (b12[6] * b12[4])) + (b12[0] * fabs(b22[1]))) + (b12[0] * (v205 + (b12[8] * 0.001)));
-    int v208 = 2e-300 < v206;
-    double v209 = 1.0 / v206;
-    double v210 = v208 ? v209 : 0.0;
-    int v211 = 2e-300 < v207;
-    double v212 = 1.0 / v207;
-    double v213 = v211 ? v212 : 0.0;
-    double v214 = b22[2] * v210;
-    double v215 = b22[3] * v213;
-    double v216 = ((v214 * v214) + (v215 * v215)) * 0.5;
-    double v217 = sqrt(v216);
-    double v218 = sqrt(b12[0]);
-    double v219 = sqrt(v218);
-    double v220 = (v219 * 0.5) / (b12[0] * v217);
-    int v221 = v220 < 1e+100;
-    double v222 = v221 ? v220 : 1e+100;
-    int v223 = v222 < b13[4];
-    double v224 = v223 ? b13[4] : v222;
-    b13[4] = v224;
-    double v225 = b13[0] + fabs(b22[10]);
-    if ((status = follow_reduced_f48(b28, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22))) goto end;
+    int v235 = b13[5] == 3.0;
+    if (!v235) break;
+    int v236 = b12[5] != 0.0;
+    double v237 = fabs(b22[0]);
+    double v238 = fabs(b22[1]);
+    double v239 = v237 + v238;
+    int v240 = v237 < v238;
+    double v241 = v240 ? v238 : v237;
+    double v242 = (v241 + (v239 - v239)) * 0.0001;
+    double v243 = v236 ? 0.0 : v242;
+    double v244 = ((b12[1] + (b12[6] * b12[3])) + (b12[0] * fabs(b22[0]))) + (b12[0] * (v243 + (b12[7] * 0.001)));
+    double v245 = ((b12[2] + (b12[6] * b12[4])) + (b12[0] * fabs(b22[1]))) + (b12[0] * (v243 + (b12[8] * 0.001)));
+    int v246 = 2e-300 < v244;
+    double v247 = 1.0 / v244;
+    double v248 = v246 ? v247 : 0.0;
+    int v249 = 2e-300 < v245;
+    double v250 = 1.0 / v245;
+    double v251 = v249 ? v250 : 0.0;
+    double v252 = b22[2] * v248;
+    double v253 = b22[3] * v251;
+    double v254 = ((v252 * v252) + (v253 * v253)) * 0.5;
+    double v255 = sqrt(v254);
+    double v256 = sqrt(b12[0]);
+    double v257 = sqrt(v256);
+    double v258 = (v257 * 0.5) / (b12[0] * v255);
+    int v259 = v258 < 1e+100;
+    double v260 = v259 ? v258 : 1e+100;
+    int v261 = v260 < b13[4];
+    double v262 = v261 ? b13[4] : v260;
+    b13[4] = v262;
+    double v263 = b13[0] + fabs(b22[10]);
+    if ((status = follow_reduced_f49(b30, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22))) goto end;
     b15[0] = b22[0];
     b15[1] = b22[1];
-    int v226 = b13[5] == 10.0;
-    int v227 = b13[5] == 13.0;
-    int v228 = v226 | v227;
-    int v229 = b13[0] < v225;
-    int v230 = b27[0] < 20.0;
-    int v231 = v229 & v230;
-    int v232 = v228 & v231;
-    double v233 = b27[0] + 1.0;
-    double v234 = v232 ? v233 : 0.0;
-    b27[0] = v234;
-    int v235 = b13[5] == 4.0;
-    int v236 = v232 | v235;
-    if (!v236) break;
-    if (v232) {
-      if ((status = leave_manifold_f123(b29, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+    int v264 = b13[5] == 10.0;
+    int v265 = b13[5] == 13.0;
+    int v266 = v264 | v265;
+    int v267 = b13[0] < v263;
+    int v268 = b29[0] < 20.0;
+    int v269 = v267 & v268;
+    int v270 = v266 & v269;
+    double v271 = b29[0] + 1.0;
+    double v272 = v270 ? v271 : 0.0;
+    b29[0] = v272;
+    int v273 = b13[5] == 4.0;
+    int v274 = v270 | v273;
+    if (!v274) break;
+    if (v270) {
+      if ((status = leave_manifold_f122(b31, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
     }
-    double v237 = b13[0];
-    double v238 = b13[1];
-    int v239 = b16[4] == 0.0;
-    double v240 = v239 ? 1e+300 : v238;
-    b13[1] = v240;
-    double v241 = v239 ? NAN : b11[3];
-    b11[3] = v241;
-    if ((status = reach_manifold_f14(b30, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
-    b13[1] = v238;
-    double v242 = v239 ? v237 : b13[0];
-    b13[0] = v242;
-    if (v239) {
-      double v243 = b11[0] - 1.0;
-      int v244 = v243 < b11[2];
-      double v245 = v244 ? v243 : b11[2];
-      int v246 = v245 < 0.0;
-      double v247 = v246 ? 0.0 : v245;
-      ptrdiff_t v248 = (ptrdiff_t)v247;
-      double v249 = b3[v248];
-      int v250 = 0.0 <= b11[2];
-      int v251 = b11[2] < b11[0];
-      int v252 = v250 & v251;
-      double v253 = b3[0];
-      double v254 = v249 - v253;
-      double v255 = v252 ? v254 : NAN;
-      b11[3] = v255;
+    double v275 = b13[0];
+    double v276 = b13[1];
+    int v277 = b16[4] == 0.0;
+    double v278 = v277 ? 1e+300 : v276;
+    b13[1] = v278;
+    double v279 = v277 ? NAN : b11[3];
+    b11[3] = v279;
+    if ((status = reach_manifold_f16(b32, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+    b13[1] = v276;
+    double v280 = v277 ? v275 : b13[0];
+    b13[0] = v280;
+    if (v277) {
+      double v281 = b11[0] - 1.0;
+      int v282 = v281 < b11[2];
+      double v283 = v282 ? v281 : b11[2];
+      int v284 = v283 < 0.0;
+      double v285 = v284 ? 0.0 : v283;
+      ptrdiff_t v286 = (ptrdiff_t)v285;
+      double v287 = b3[v286];
+      int v288 = 0.0 <= b11[2];
+      int v289 = b11[2] < b11[0];
+      int v290 = v288 & v289;
+      double v291 = b3[0];
+      double v292 = v287 - v291;
+      double v293 = v290 ? v292 : NAN;
+      b11[3] = v293;
     }
   }
-  int v256 = b13[5] == 21.0;
-  int v257 = v196 & v256;
-  double v258 = v257 ? 12.0 : b13[5];
-  b13[5] = v258;
-  b7[0] = v258;
+  int v294 = b13[5] == 21.0;
+  int v295 = v234 & v294;
+  double v296 = v295 ? 12.0 : b13[5];
+  b13[5] = v296;
+  b7[0] = v296;
   b7[1] = b13[0];
   b7[2] = b13[6];
   b7[3] = (-1.0);
@@ -13769,14 +13791,14 @@ static int run_one_f124(double *b0, double *b1, double *b2, double *b3, double *
   return status;
 }
 
-#define project_0 project_state_f49
-#define advance_0 advance_cells_f120
-#define advance_full_0 advance_cells_f122
-#define simulate_0 run_one_f124
+#define project_0 project_state_f50
+#define advance_0 advance_cells_f119
+#define advance_full_0 advance_cells_f121
+#define simulate_0 run_one_f123
 
 #else
 
-static int lift_range_f126(double *b0, double *b1, double *b2) {
+static int lift_range_f125(double *b0, double *b1, double *b2) {
   int status = 0;
   double b3[1];
   b3[0] = b0[0];
@@ -13808,7 +13830,7 @@ static int lift_range_f126(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int move_base_point_f127(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f126(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b17[1];
   double b20[2];
@@ -13821,9 +13843,9 @@ static int move_base_point_f127(double *b0, double *b1, double *b2, double *b3, 
   (void)b0;
   double v1 = b7[2];
   for (;;) {
-    move_base_point_f18(b3, b16, b12, b1);
-    move_base_point_f19(b16, b1);
-    move_base_point_f20(b16, b1, b2, b14, b12, b11, b3);
+    move_base_point_f20(b3, b16, b12, b1);
+    move_base_point_f21(b16, b1);
+    move_base_point_f22(b16, b1, b2, b14, b12, b11, b3);
     b17[0] = b16[37];
     int v2 = b16[37] == 0.0;
     int v3 = (b16[26] != 0) & v2;
@@ -13832,9 +13854,9 @@ static int move_base_point_f127(double *b0, double *b1, double *b2, double *b3, 
       b18[3] = b16[36];
       b18[0] = b16[0];
       b18[1] = b16[1];
-      if ((status = judge_series_f16(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
+      if ((status = judge_series_f18(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
     }
-    move_base_point_f21(b17, b16, b12, b15, b3, b13, b2);
+    move_base_point_f23(b17, b16, b12, b15, b3, b13, b2);
     if ((b16[42] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v4 = b2[5] != 0.0;
@@ -13979,13 +14001,13 @@ static int move_base_point_f127(double *b0, double *b1, double *b2, double *b3, 
     int v86 = v82 < v83;
     double v87 = v86 ? v83 : v82;
     b23[1] = v87;
-    if ((status = lift_range_f126(b23, b1, b5))) goto end;
+    if ((status = lift_range_f125(b23, b1, b5))) goto end;
   }
   end:
   return status;
 }
 
-static int move_base_point_f128(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f127(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b20[1];
   double b23[1];
@@ -14015,7 +14037,7 @@ static int move_base_point_f128(double *b0, double *b1, double *b2, double *b3, 
   (void)b0; (void)b14;
   double v1 = b7[2];
   for (;;) {
-    move_base_point_f34(b3, b16, b12, b1);
+    move_base_point_f35(b3, b16, b12, b1);
     memset(b17, 0, 4 * sizeof(double));
     memset(b18, 0, 2 * sizeof(double));
     memset(b19, 0, 2 * sizeof(double));
@@ -14027,27 +14049,27 @@ static int move_base_point_f128(double *b0, double *b1, double *b2, double *b3, 
     b19[1] = v3;
     for (ptrdiff_t v4 = 0; v4 < 2; v4++) {
       b16[43] = v4;
-      move_base_point_f35(b18, b16, b19, b1, b17);
+      move_base_point_f36(b18, b16, b19, b1, b17);
     }
-    if ((status = factor_f36(b20, b17, b21))) goto end;
+    if ((status = factor_f37(b20, b17, b21))) goto end;
     double v5 = b12[0];
     b16[21] = v5;
     double v6 = b12[1];
     b16[22] = v6;
     b22[0] = b16[19];
     b22[1] = b16[20];
-    if ((status = substitute_f37(b23, b17, b21, b22))) goto end;
-    move_base_point_f38(b22, b16, b1, b24);
-    if ((status = substitute_f37(b25, b17, b21, b24))) goto end;
-    move_base_point_f39(b24, b16, b1, b26);
-    if ((status = substitute_f37(b27, b17, b21, b26))) goto end;
-    move_base_point_f40(b26, b16, b1, b28);
-    if ((status = substitute_f37(b29, b17, b21, b28))) goto end;
-    move_base_point_f41(b28, b16, b1, b30);
-    if ((status = substitute_f37(b31, b17, b21, b30))) goto end;
-    move_base_point_f42(b30, b16, b1, b32);
-    if ((status = substitute_f37(b33, b17, b21, b32))) goto end;
-    move_base_point_f43(b32, b16, b12, b1, b2, b3, b11);
+    if ((status = substitute_f38(b23, b17, b21, b22))) goto end;
+    move_base_point_f39(b22, b16, b1, b24);
+    if ((status = substitute_f38(b25, b17, b21, b24))) goto end;
+    move_base_point_f40(b24, b16, b1, b26);
+    if ((status = substitute_f38(b27, b17, b21, b26))) goto end;
+    move_base_point_f41(b26, b16, b1, b28);
+    if ((status = substitute_f38(b29, b17, b21, b28))) goto end;
+    move_base_point_f42(b28, b16, b1, b30);
+    if ((status = substitute_f38(b31, b17, b21, b30))) goto end;
+    move_base_point_f43(b30, b16, b1, b32);
+    if ((status = substitute_f38(b33, b17, b21, b32))) goto end;
+    move_base_point_f44(b32, b16, b12, b1, b2, b3, b11);
     b34[0] = b16[17];
     int v7 = b16[17] == 0.0;
     int v8 = (b16[11] != 0) & v7;
@@ -14056,9 +14078,9 @@ static int move_base_point_f128(double *b0, double *b1, double *b2, double *b3, 
       b35[3] = b16[16];
       b35[0] = b16[0];
       b35[1] = b16[1];
-      if ((status = judge_series_f16(b35, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b34))) goto end;
+      if ((status = judge_series_f18(b35, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b34))) goto end;
     }
-    move_base_point_f44(b34, b16, b12, b15, b3, b13, b2);
+    move_base_point_f45(b34, b16, b12, b15, b3, b13, b2);
     if ((b16[42] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v9 = b2[5] != 0.0;
@@ -14193,22 +14215,22 @@ static int move_base_point_f128(double *b0, double *b1, double *b2, double *b3, 
     int v82 = v78 < v79;
     double v83 = v82 ? v79 : v78;
     b40[1] = v83;
-    if ((status = lift_range_f126(b40, b1, b5))) goto end;
+    if ((status = lift_range_f125(b40, b1, b5))) goto end;
   }
   end:
   return status;
 }
 
-static int take_differenced_steps_f129(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int take_differenced_steps_f128(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b16[1];
   (void)b0;
-  if ((status = move_base_point_f128(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
+  if ((status = move_base_point_f127(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
   end:
   return status;
 }
 
-static int follow_by_stages_f130(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int follow_by_stages_f129(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b16[1];
   double b17[1];
@@ -14279,7 +14301,7 @@ static int follow_by_stages_f130(double *b0, double *b1, double *b2, double *b3,
     int v39 = b13[0] == 1.0;
     int v40 = v38 & v39;
     if (v40) {
-      if ((status = move_base_point_f127(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
+      if ((status = move_base_point_f126(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
     }
     int v41 = b3[5] == 0.0;
     int v42 = b13[0] == 2.0;
@@ -14293,13 +14315,13 @@ static int follow_by_stages_f130(double *b0, double *b1, double *b2, double *b3,
     int v49 = v47 == 2.0;
     int v50 = v48 & v49;
     if (v50) {
-      if ((status = take_forced_steps_f33(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
+      if ((status = take_forced_steps_f34(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
     }
     int v51 = b3[5] == 0.0;
     int v52 = b13[0] == 3.0;
     int v53 = v51 & v52;
     if (v53) {
-      if ((status = take_differenced_steps_f129(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
+      if ((status = take_differenced_steps_f128(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
     }
     int v54 = b3[5] == 0.0;
     if (!v54) break;
@@ -14308,7 +14330,7 @@ static int follow_by_stages_f130(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int follow_reduced_f131(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int follow_reduced_f130(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b14[1];
   double b15[1];
@@ -14333,17 +14355,17 @@ static int follow_reduced_f131(double *b0, double *b1, double *b2, double *b3, d
   b3[5] = v7;
   int v8 = v7 == 0.0;
   if (v8) {
-    if ((status = take_taylor_steps_f17(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+    if ((status = take_taylor_steps_f19(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   int v9 = b3[5] == 0.0;
   if (v9) {
-    if ((status = follow_by_stages_f130(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+    if ((status = follow_by_stages_f129(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
   return status;
 }
 
-static int project_state_f132(double *b0, double *b1, double *b2, double *b3) {
+static int project_state_f131(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b17[1];
   double b23[1];
@@ -14362,7 +14384,7 @@ static int project_state_f132(double *b0, double *b1, double *b2, double *b3) {
   double b15[5];
   double b21[7];
   double b11[9];
-  double b20[9];
+  double b20[10];
   double b22[11];
   double b10[12];
   double b16[21];
@@ -14503,10 +14525,11 @@ static int project_state_f132(double *b0, double *b1, double *b2, double *b3) {
     b11[5] = v73;
     double v74 = b15[0];
     double v75 = b15[1];
-    memset(b20, 0, 9 * sizeof(double));
+    memset(b20, 0, 10 * sizeof(double));
     b20[0] = 0.0;
     b20[1] = 1.0;
     b20[2] = 0.1;
+    b20[7] = 0.0;
     int v76 = b10[3] <= b10[1];
     double v77 = v76 ? 1.0 : 0.0;
     b20[3] = v77;
@@ -14522,8 +14545,8 @@ static int project_state_f132(double *b0, double *b1, double *b2, double *b3) {
     b21[5] = v75;
     int v80 = b20[1] != 0.0;
     double v81 = v80 ? 1e+300 : 0.0;
-    b20[7] = v81;
     b20[8] = v81;
+    b20[9] = v81;
     memset(b22, 0, 11 * sizeof(double));
     b22[10] = 0.0;
     double v82 = b11[1];
@@ -14532,7 +14555,7 @@ static int project_state_f132(double *b0, double *b1, double *b2, double *b3) {
     int v84 = b16[4] == 0.0;
     double v85 = v84 ? NAN : b12[3];
     b12[3] = v85;
-    if ((status = reach_manifold_f14(b23, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22, b14, b15))) goto end;
+    if ((status = reach_manifold_f16(b23, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22, b14, b15))) goto end;
     b11[1] = v82;
     double v86 = v84 ? v83 : b11[0];
     b11[0] = v86;
@@ -14574,87 +14597,71 @@ static int project_state_f132(double *b0, double *b1, double *b2, double *b3) {
       double v114 = from_bits(v113);
       b11[8] = (((b11[6] + 4.0) * v114) / 3.0);
       b11[4] = b11[0];
-      double v115 = b12[2] - 1.0;
-      b12[2] = v115;
-      double v116 = b12[0] - 1.0;
-      int v117 = v116 < v115;
-      double v118 = v117 ? v116 : v115;
-      int v119 = v118 < 0.0;
-      double v120 = v119 ? 0.0 : v118;
-      ptrdiff_t v121 = (ptrdiff_t)v120;
-      double v122 = b6[v121];
-      int v123 = 0.0 <= v115;
-      int v124 = v115 < b12[0];
-      int v125 = v123 & v124;
-      double v126 = b6[0];
-      double v127 = v122 - v126;
-      double v128 = v125 ? v127 : NAN;
-      b12[3] = v128;
-      if ((status = follow_reduced_f131(b24, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
+      if ((status = follow_reduced_f130(b24, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
       b11[8] = v107;
-      int v129 = b11[5] == 1.0;
-      double v130 = v129 ? 1.0 : 0.0;
-      b5[0] = v130;
-      int v131 = 0.0 < b11[6];
-      if (v131) {
+      int v115 = b11[5] == 1.0;
+      double v116 = v115 ? 1.0 : 0.0;
+      b5[0] = v116;
+      int v117 = 0.0 < b11[6];
+      if (v117) {
         b22[8] = 0.0;
         b22[6] = b22[0];
         b4[0] = b22[0];
-        double v132 = b22[1] - b16[6];
-        double v133 = b16[7] * v132;
-        double v134 = (b22[0] * b16[7]) + b16[5];
-        double v135 = v133 - v134;
-        double v136 = b22[1] * b16[8];
-        double v137 = 1.0 / v135;
-        double v138 = (v134 * v136) * v137;
-        double v139 = 1.0 / v134;
-        double v140 = v138 * v139;
-        double v141 = v136 + v138;
-        double v142 = (b16[8] * v141) * 0.5;
-        double v143 = v137 * (((v138 * v141) * b16[7]) - (v134 * v142));
-        double v144 = b16[8] * v140;
-        double v145 = v137 * (((v143 * 2.0) - ((v138 * v140) * b16[7])) + (v134 * v144));
-        double v146 = v139 * v145;
-        double v147 = v142 - v143;
-        double v148 = v144 + v145;
-        double v149 = fabs(v137);
-        int v150 = v135 < 0.0;
-        double v151 = v150 ? 1.0 : 0.0;
-        double v152 = (b16[7] * ((v138 * v147) - (v141 * v143))) - (((b16[8] * v147) * 0.3333333333333333) * v134);
-        double v153 = ((v137 * v152) * 3.0) - (b16[7] * (((v141 * v145) - (v140 * v143)) + (v138 * v148)));
-        double v154 = b16[8] * v146;
-        double v155 = ((v137 * (v153 + (((b16[8] * v148) * 0.5) * v134))) * 2.0) + (b16[7] * ((v138 * v146) + (v140 * v145)));
-        double v156 = v137 * (v155 - (v134 * v154));
-        double v157 = b16[16] * v156;
-        double v158 = (b16[9] * v138) + (v145 * b16[17]);
-        double v159 = b16[16] * (v154 - v156);
-        double v160 = (b16[9] * v141) + (v148 * b16[17]);
-        double v161 = -v157;
-        b22[4] = v161;
-        double v162 = -(v159 - (v139 * ((v133 * v157) + (v134 * v159))));
-        b22[5] = v162;
-        double v163 = -(((b22[1] * b16[5]) + ((b22[0] * v132) * b16[7])) * v139);
-        b22[9] = (-((v139 * v156) * b16[16]));
-        double v164 = -v149;
-        int v165 = (1.0 - v151) != 0.0;
-        double v166 = v165 ? v164 : v149;
-        b22[10] = v166;
-        double v167 = ((b16[9] * v140) + b22[1]) + (v146 * b16[17]);
-        b22[1] = (b22[1] + v163);
-        b22[7] = (v167 + v163);
-        b22[2] = (v158 + v161);
-        b22[3] = ((-((v139 * ((v133 * v158) - (v134 * v160))) + v160)) + v162);
+        double v118 = b22[1] - b16[6];
+        double v119 = b16[7] * v118;
+        double v120 = (b22[0] * b16[7]) + b16[5];
+        double v121 = v119 - v120;
+        double v122 = b22[1] * b16[8];
+        double v123 = 1.0 / v121;
+        double v124 = (v120 * v122) * v123;
+        double v125 = 1.0 / v120;
+        double v126 = v124 * v125;
+        double v127 = v122 + v124;
+        double v128 = (b16[8] * v127) * 0.5;
+        double v129 = v123 * (((v124 * v127) * b16[7]) - (v120 * v128));
+        double v130 = b16[8] * v126;
+        double v131 = v123 * (((v129 * 2.0) - ((v124 * v126) * b16[7])) + (v120 * v130));
+        double v132 = v125 * v131;
+        double v133 = v128 - v129;
+        double v134 = v130 + v131;
+        double v135 = fabs(v123);
+        int v136 = v121 < 0.0;
+        double v137 = v136 ? 1.0 : 0.0;
+        double v138 = (b16[7] * ((v124 * v133) - (v127 * v129))) - (((b16[8] * v133) * 0.3333333333333333) * v120);
+        double v139 = ((v123 * v138) * 3.0) - (b16[7] * (((v127 * v131) - (v126 * v129)) + (v124 * v134)));
+        double v140 = b16[8] * v132;
+        double v141 = ((v123 * (v139 + (((b16[8] * v134) * 0.5) * v120))) * 2.0) + (b16[7] * ((v124 * v132) + (v126 * v131)));
+        double v142 = v123 * (v141 - (v120 * v140));
+        double v143 = b16[16] * v142;
+        double v144 = (b16[9] * v124) + (v131 * b16[17]);
+        double v145 = b16[16] * (v140 - v142);
+        double v146 = (b16[9] * v127) + (v134 * b16[17]);
+        double v147 = -v143;
+        b22[4] = v147;
+        double v148 = -(v145 - (v125 * ((v119 * v143) + (v120 * v145))));
+        b22[5] = v148;
+        double v149 = -(((b22[1] * b16[5]) + ((b22[0] * v118) * b16[7])) * v125);
+        b22[9] = (-((v125 * v142) * b16[16]));
+        double v150 = -v135;
+        int v151 = (1.0 - v137) != 0.0;
+        double v152 = v151 ? v150 : v135;
+        b22[10] = v152;
+        double v153 = ((b16[9] * v126) + b22[1]) + (v132 * b16[17]);
+        b22[1] = (b22[1] + v149);
+        b22[7] = (v153 + v149);
+        b22[2] = (v144 + v147);
+        b22[3] = ((-((v125 * ((v119 * v144) - (v120 * v146))) + v146)) + v148);
       }
     }
   }
-  int v168 = b5[0] != 0.0;
-  double v169 = v168 ? b4[0] : NAN;
-  b3[0] = v169;
+  int v154 = b5[0] != 0.0;
+  double v155 = v154 ? b4[0] : NAN;
+  b3[0] = v155;
   end:
   return status;
 }
 
-static int guess_scales_f133(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int guess_scales_f132(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   double b8[1];
   double b9[1];
@@ -14686,23 +14693,23 @@ static int guess_scales_f133(double *b0, double *b1, double *b2, double *b3, dou
     double v17 = (b7[1] * b1[5]) + ((b7[0] * v16) * b1[7]);
     double v18 = b1[7] * v16;
     double v19 = (b7[0] * b1[7]) + b1[5];
-    double v20 = ((b7[1] * b1[8]) * b1[9]) + v17;
+    double v20 = -(((b7[1] * b1[8]) * b1[9]) + v17);
     double v21 = v18 - v15;
     double v22 = 1.0 / v21;
     double v23 = v18 * v22;
     double v24 = ((v19 + b1[10]) + v15) - (v19 * v23);
     double v25 = -v21;
-    int v26 = 0.0 < v25;
-    int v27 = v25 < 0.0;
-    double v28 = v27 ? (-1.0) : 0.0;
-    double v29 = v26 ? 1.0 : v28;
-    int v30 = 0.0 < v24;
-    int v31 = v24 < 0.0;
-    double v32 = v31 ? (-1.0) : 0.0;
-    double v33 = v30 ? 1.0 : v32;
-    int v34 = ((v29 * v33) * (fabs(v17) + fabs(v20))) < 0.0;
+    int v26 = v17 != 0.0;
+    double v27 = v26 ? v25 : 1.0;
+    int v28 = v27 < 0.0;
+    double v29 = v28 ? (-1.0) : 1.0;
+    int v30 = v20 != 0.0;
+    double v31 = v30 ? v24 : 1.0;
+    int v32 = v31 < 0.0;
+    double v33 = v32 ? (-1.0) : 1.0;
+    int v34 = (v29 * v33) < 0.0;
     double v35 = v34 ? 1.0 : 0.0;
-    double v36 = (1.0 / v24) * ((-v20) - (v17 * (-v23)));
+    double v36 = (1.0 / v24) * (v20 - (v17 * (-v23)));
     double v37 = b7[0] + ((-v22) * (v17 - ((-v19) * v36)));
     double v38 = b7[1] + v36;
     int v39 = v35 == 0.0;
@@ -14754,7 +14761,7 @@ static int guess_scales_f133(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static int take_taylor_steps_f134(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int take_taylor_steps_f133(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   double b10[1];
   double b11[1];
@@ -14771,7 +14778,7 @@ static int take_taylor_steps_f134(double *b0, double *b1, double *b2, double *b3
   b11[0] = 0.0;
   b12[0] = b9[0];
   b12[1] = b9[1];
-  if ((status = expansion_f15(b12, b1, b13))) goto end;
+  if ((status = expansion_f17(b12, b1, b13))) goto end;
   b14[0] = b13[0];
   b14[1] = b13[1];
   b14[2] = b13[2];
@@ -14807,134 +14814,139 @@ static int take_taylor_steps_f134(double *b0, double *b1, double *b2, double *b3
     double v18 = v17 ? v16 : b3[4];
     b3[4] = v18;
     int v19 = ((((v4 * v4) + (v5 * v5)) * 0.5) * 7.839999999999999) < (((v18 * 36.0) * v18) * v8);
-    double v20 = v19 ? 1.0 : (-0.25);
-    double v21 = b10[0] + v20;
-    int v22 = 0.0 < v21;
-    double v23 = v22 ? v21 : 0.0;
-    b10[0] = v23;
-    double v24 = fabs((b3[1] - b3[0]));
-    int v25 = v24 <= (v18 * 1.1);
-    double v26 = v25 ? v24 : v18;
-    int v27 = b3[2] < v26;
-    double v28 = v27 ? b3[2] : v26;
-    double v29 = b3[3] * v28;
-    double v30 = b14[10] + (v29 * b14[12]);
-    double v31 = b14[11] + (v29 * b14[13]);
-    double v32 = b14[8] + (v29 * v30);
-    double v33 = b14[9] + (v29 * v31);
-    double v34 = b14[6] + (v29 * v32);
-    double v35 = b14[7] + (v29 * v33);
-    double v36 = b14[4] + (v29 * v34);
-    double v37 = b14[5] + (v29 * v35);
-    double v38 = b14[2] + (v29 * v36);
-    double v39 = b14[3] + (v29 * v37);
-    double v40 = v29 * (v36 + (v29 * (v34 + (v29 * (v32 + (v29 * (v30 + (v29 * b14[12]))))))));
-    double v41 = v38 + v40;
-    double v42 = v29 * (v37 + (v29 * (v35 + (v29 * (v33 + (v29 * (v31 + (v29 * b14[13]))))))));
-    double v43 = v39 + v42;
-    double v44 = b14[0] + (v29 * v38);
-    double v45 = b14[1] + (v29 * v39);
-    double v46 = b9[0] + (v29 * v38);
-    b15[0] = v46;
-    double v47 = b9[1] + (v29 * v39);
-    double v48 = (1.0 / ((v46 * b1[7]) + b1[5])) * ((v47 * b1[5]) + ((v46 * (v47 - b1[6])) * b1[7]));
-    double v49 = v47 + (-v48);
-    b15[1] = v49;
-    if ((status = expansion_f15(b15, b1, b16))) goto end;
-    double v50 = b16[2] - v41;
-    double v51 = b16[3] - v43;
-    double v52 = (b16[0] - v44) * v1;
-    double v53 = (b16[1] - v45) * v2;
-    double v54 = v50 * v1;
-    double v55 = v51 * v2;
-    double v56 = b16[14] * v2;
-    double v57 = ((v29 * 0.04000000000000001) * v29) * (((v54 * v54) + (v55 * v55)) * 0.5);
-    double v58 = ((((v52 * v52) + (v53 * v53)) * 0.5) + v57) + ((v56 * v56) * 0.5);
-    int v59 = v58 <= 1.0;
-    int v60 = 0.0 < (b16[18] * b9[10]);
-    int v61 = v59 & v60;
-    int v62 = b16[17] == 1.0;
+    double v20 = v19 ? 1.0 : 0.0;
+    int v21 = 0.0 < v20;
+    double v22 = v21 ? v20 : (-0.25);
+    double v23 = b10[0] + v22;
+    int v24 = 0.0 < v23;
+    double v25 = v24 ? v23 : 0.0;
+    b10[0] = v25;
+    double v26 = fabs((b3[1] - b3[0]));
+    int v27 = v26 <= (v18 * 1.1);
+    double v28 = v27 ? v26 : v18;
+    int v29 = b3[2] < v28;
+    double v30 = v29 ? b3[2] : v28;
+    double v31 = b3[3] * v30;
+    double v32 = b14[10] + (v31 * b14[12]);
+    double v33 = b14[11] + (v31 * b14[13]);
+    double v34 = b14[8] + (v31 * v32);
+    double v35 = b14[9] + (v31 * v33);
+    double v36 = b14[6] + (v31 * v34);
+    double v37 = b14[7] + (v31 * v35);
+    double v38 = b14[4] + (v31 * v36);
+    double v39 = b14[5] + (v31 * v37);
+    double v40 = b14[2] + (v31 * v38);
+    double v41 = b14[3] + (v31 * v39);
+    double v42 = v31 * (v38 + (v31 * (v36 + (v31 * (v34 + (v31 * (v32 + (v31 * b14[12]))))))));
+    double v43 = v40 + v42;
+    double v44 = v31 * (v39 + (v31 * (v37 + (v31 * (v35 + (v31 * (v33 + (v31 * b14[13]))))))));
+    double v45 = v41 + v44;
+    double v46 = b14[0] + (v31 * v40);
+    double v47 = b14[1] + (v31 * v41);
+    double v48 = b9[0] + (v31 * v40);
+    b15[0] = v48;
+    double v49 = b9[1] + (v31 * v41);
+    double v50 = (1.0 / ((v48 * b1[7]) + b1[5])) * ((v49 * b1[5]) + ((v48 * (v49 - b1[6])) * b1[7]));
+    double v51 = v49 + (-v50);
+    b15[1] = v51;
+    if ((status = expansion_f17(b15, b1, b16))) goto end;
+    double v52 = b16[2] - v43;
+    double v53 = b16[3] - v45;
+    double v54 = (b16[0] - v46) * v1;
+    double v55 = (b16[1] - v47) * v2;
+    double v56 = v52 * v1;
+    double v57 = v53 * v2;
+    double v58 = b16[14] * v2;
+    double v59 = ((v31 * 0.04000000000000001) * v31) * (((v56 * v56) + (v57 * v57)) * 0.5);
+    double v60 = ((((v54 * v54) + (v55 * v55)) * 0.5) + v59) + ((v58 * v58) * 0.5);
+    int v61 = v60 <= 1.0;
+    int v62 = 0.0 < (b16[18] * b9[10]);
     int v63 = v61 & v62;
-    double v64 = fabs(v46);
-    double v65 = fabs(v49);
-    int v66 = b8[7] < v64;
-    double v67 = v66 ? b8[7] : v64;
-    int v68 = b8[8] < v65;
-    double v69 = v68 ? b8[8] : v65;
-    int v70 = b8[1] != 0.0;
-    double v71 = v70 ? 0.003 : 0.0;
-    int v72 = b2[5] != 0.0;
-    double v73 = (v71 / 2.0) * (b2[3] + b2[4]);
-    double v74 = v72 ? 0.0 : v73;
-    int v75 = 0.0 <= (b8[2] * (v67 + (v74 + (v71 * b2[7]))));
-    int v76 = fabs(b16[15]) <= (b8[2] * (v69 + (v74 + (v71 * b2[8]))));
-    int v77 = 0.0 < b3[3];
-    int v78 = v77 & v75;
-    int v79 = v78 & v76;
-    double v80 = v79 ? 1.0 : 0.0;
-    b17[0] = v80;
-    int v81 = v80 == 0.0;
-    int v82 = v63 & v81;
-    if (v82) {
-      b18[0] = v46;
-      b18[1] = v49;
+    int v64 = 0.5 <= b16[17];
+    int v65 = v63 & v64;
+    double v66 = fabs(v48);
+    double v67 = fabs(v51);
+    int v68 = b8[8] < v66;
+    double v69 = v68 ? b8[8] : v66;
+    int v70 = b8[9] < v67;
+    double v71 = v70 ? b8[9] : v67;
+    int v72 = b8[1] != 0.0;
+    double v73 = v72 ? 0.003 : 0.0;
+    int v74 = b2[5] != 0.0;
+    double v75 = (v73 / 2.0) * (b2[3] + b2[4]);
+    double v76 = v74 ? 0.0 : v75;
+    int v77 = 0.0 <= (b8[2] * (v69 + (v76 + (v73 * b2[7]))));
+    int v78 = fabs(b16[15]) <= (b8[2] * (v71 + (v76 + (v73 * b2[8]))));
+    int v79 = 0.0 < b3[3];
+    int v80 = v79 & v77;
+    int v81 = v80 & v78;
+    double v82 = v81 ? 1.0 : 0.0;
+    b17[0] = v82;
+    int v83 = v82 == 0.0;
+    int v84 = v65 & v83;
+    if (v84) {
+      b18[0] = v48;
+      b18[1] = v51;
       b18[2] = b16[15];
       b18[3] = b16[16];
-      if ((status = judge_series_f106(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b17))) goto end;
+      if ((status = judge_series_f105(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b17))) goto end;
     }
-    int v83 = b17[0] != 0.0;
-    int v84 = v63 & v83;
-    double v85 = fabs(v29);
-    double v86 = fabs(b16[18]) - fabs(b9[10]);
-    int v87 = 0.0 < v86;
-    double v88 = (v85 * fabs(b9[10])) / v86;
-    double v89 = v85 * 3.0;
-    double v90 = v87 ? v88 : v89;
-    double v91 = v85 * 3.0;
-    double v92 = fabs(b9[10]);
-    int v93 = v90 < v92;
-    double v94 = v93 ? v92 : v90;
-    int v95 = v94 < v91;
-    double v96 = v95 ? v94 : v91;
-    int v97 = v58 < 1e+30;
-    double v98 = v97 ? v58 : 1e+30;
-    int v99 = v98 < 1e-30;
-    double v100 = v99 ? 1e-30 : v98;
-    double v101 = to_bits(v100);
-    double v102 = (v101 * (-0.125)) + 1198522368.0;
-    double v103 = from_bits(v102);
-    double v104 = (v85 * 0.9) * v103;
-    int v105 = v104 < v96;
-    double v106 = v105 ? v104 : v96;
-    int v107 = v106 < (v16 * 0.5);
-    int v108 = v106 < (fabs(v29) * 2.0);
-    int v109 = v107 & v108;
-    double v110 = v109 ? 0.5 : (-0.25);
-    double v111 = v84 ? v110 : 1.0;
-    double v112 = b11[0] + v111;
-    int v113 = 0.0 < v112;
-    double v114 = v113 ? v112 : 0.0;
-    b11[0] = v114;
-    double v115 = fabs(v29) * 0.6;
-    double v116 = v84 ? v106 : v115;
-    b3[4] = v116;
-    int v117 = fabs((b3[1] - b3[0])) <= fabs(v29);
-    double v118 = b3[0] + v29;
-    double v119 = v117 ? b3[1] : v118;
-    double v120 = v84 ? v119 : b3[0];
-    b3[0] = v120;
+    int v85 = b17[0] != 0.0;
+    int v86 = v65 & v85;
+    double v87 = fabs(v31);
+    double v88 = fabs(b16[18]) - fabs(b9[10]);
+    int v89 = 0.0 < v88;
+    double v90 = (v87 * fabs(b9[10])) / v88;
+    double v91 = v87 * 3.0;
+    double v92 = v89 ? v90 : v91;
+    double v93 = v87 * 3.0;
+    double v94 = fabs(b9[10]);
+    int v95 = v92 < v94;
+    double v96 = v95 ? v94 : v92;
+    int v97 = v96 < v93;
+    double v98 = v97 ? v96 : v93;
+    int v99 = v60 < 1e+30;
+    double v100 = v99 ? v60 : 1e+30;
+    int v101 = v100 < 1e-30;
+    double v102 = v101 ? 1e-30 : v100;
+    double v103 = to_bits(v102);
+    double v104 = (v103 * (-0.125)) + 1198522368.0;
+    double v105 = from_bits(v104);
+    double v106 = (v87 * 0.9) * v105;
+    int v107 = v106 < v98;
+    double v108 = v107 ? v106 : v98;
+    int v109 = v108 < (v16 * 0.5);
+    int v110 = v108 < (fabs(v31) * 2.0);
+    int v111 = v109 & v110;
+    double v112 = v111 ? 1.0 : 0.0;
+    double v113 = v112 * 0.5;
+    double v114 = v86 ? v113 : 1.0;
+    int v115 = 0.0 < v114;
+    double v116 = v115 ? v114 : (-0.25);
+    double v117 = b11[0] + v116;
+    int v118 = 0.0 < v117;
+    double v119 = v118 ? v117 : 0.0;
+    b11[0] = v119;
+    double v120 = fabs(v31) * 0.6;
+    double v121 = v86 ? v108 : v120;
+    b3[4] = v121;
+    int v122 = fabs((b3[1] - b3[0])) <= fabs(v31);
+    double v123 = b3[0] + v31;
+    double v124 = v122 ? b3[1] : v123;
+    double v125 = v86 ? v124 : b3[0];
+    b3[0] = v125;
     b3[6] = (b3[6] + 1.0);
-    int v121 = ((fabs(v120) * 1e-15) + 1e-300) < v116;
-    double v122 = v121 ? 0.0 : 10.0;
-    double v123 = b3[7] + 1.0;
-    b3[7] = v123;
-    int v124 = b3[8] < v123;
-    double v125 = v124 ? 11.0 : v122;
-    int v126 = v120 == b3[1];
-    int v127 = v84 & v126;
-    double v128 = v127 ? 1.0 : v125;
-    b3[5] = v128;
-    if (v84) {
+    int v126 = ((fabs(v125) * 1e-15) + 1e-300) < v121;
+    double v127 = v126 ? 0.0 : 10.0;
+    double v128 = b3[7] + 1.0;
+    b3[7] = v128;
+    int v129 = b3[8] < v128;
+    double v130 = v129 ? 11.0 : v127;
+    int v131 = v125 == b3[1];
+    int v132 = v86 & v131;
+    double v133 = v132 ? 1.0 : v130;
+    b3[5] = v133;
+    if (v86) {
       b14[0] = b16[0];
       b14[1] = b16[1];
       b14[2] = b16[2];
@@ -14950,63 +14962,63 @@ static int take_taylor_steps_f134(double *b0, double *b1, double *b2, double *b3
       b14[12] = b16[12];
       b14[13] = b16[13];
       b9[10] = b16[18];
-      double v129 = v29 / 7.5;
-      b9[0] = (v46 + (v129 * v50));
-      b9[1] = ((v49 + b16[14]) + (v129 * v51));
-      int v130 = 0.0 < b3[3];
-      if (v130) {
-        double v131 = fabs(v46);
-        double v132 = fabs(v49);
-        int v133 = b2[3] < v131;
-        double v134 = v133 ? v131 : b2[3];
-        b2[3] = v134;
-        int v135 = b2[4] < v132;
-        double v136 = v135 ? v132 : b2[4];
-        b2[4] = v136;
-        double v137 = fabs(b16[15]);
-        int v138 = b8[5] < 0.0;
-        double v139 = v138 ? 0.0 : b8[5];
-        b8[5] = v139;
-        int v140 = b8[6] < v137;
-        double v141 = v140 ? v137 : b8[6];
-        b8[6] = v141;
-        int v142 = b8[1] != 0.0;
-        int v143 = !v142;
-        if (v143) {
-          b19[0] = v46;
-          b19[1] = v49;
+      double v134 = v31 / 7.5;
+      b9[0] = (v48 + (v134 * v52));
+      b9[1] = ((v51 + b16[14]) + (v134 * v53));
+      int v135 = 0.0 < b3[3];
+      if (v135) {
+        double v136 = fabs(v48);
+        double v137 = fabs(v51);
+        int v138 = b2[3] < v136;
+        double v139 = v138 ? v136 : b2[3];
+        b2[3] = v139;
+        int v140 = b2[4] < v137;
+        double v141 = v140 ? v137 : b2[4];
+        b2[4] = v141;
+        double v142 = fabs(b16[15]);
+        int v143 = b8[5] < 0.0;
+        double v144 = v143 ? 0.0 : b8[5];
+        b8[5] = v144;
+        int v145 = b8[6] < v142;
+        double v146 = v145 ? v142 : b8[6];
+        b8[6] = v146;
+        int v147 = b8[1] != 0.0;
+        int v148 = !v147;
+        if (v148) {
+          b19[0] = v48;
+          b19[1] = v51;
           if ((status = note_travel_f7(b19, b7, b8, b2))) goto end;
         }
       }
     }
-    double v144 = b6[0] + 2.0;
-    b6[0] = v144;
-    int v145 = 50000.0 < v144;
-    if (v145) {
+    double v149 = b6[0] + 2.0;
+    b6[0] = v149;
+    int v150 = 50000.0 < v149;
+    if (v150) {
       b6[0] = 0.0;
-      double v146 = b4[0];
-      int v147 = v146 != 0.0;
-      if (v147) {
+      double v151 = b4[0];
+      int v152 = v151 != 0.0;
+      if (v152) {
         status = 1; goto end;
       }
     }
-    int v148 = 2.5 <= b11[0];
-    int v149 = b1[4] != 0.0;
-    double v150 = v149 ? 20.0 : 120.0;
-    int v151 = 6.0 <= b10[0];
-    int v152 = (v150 * b3[4]) < (b3[1] - b3[0]);
-    int v153 = v151 & v152;
-    int v154 = v148 | v153;
-    int v155 = b3[5] == 0.0;
-    int v156 = !v154;
-    int v157 = v155 & v156;
-    if (!v157) break;
+    int v153 = 2.5 <= b11[0];
+    int v154 = b1[4] != 0.0;
+    double v155 = v154 ? 20.0 : 120.0;
+    int v156 = 6.0 <= b10[0];
+    int v157 = (v155 * b3[4]) < (b3[1] - b3[0]);
+    int v158 = v156 & v157;
+    int v159 = v153 | v158;
+    int v160 = b3[5] == 0.0;
+    int v161 = !v159;
+    int v162 = v160 & v161;
+    if (!v162) break;
   }
   end:
   return status;
 }
 
-static PART void move_base_point_f135(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f134(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[8] = v1;
   double v2 = fabs((b0[1] - v1));
@@ -15129,7 +15141,7 @@ static PART void move_base_point_f135(double *b0, double *b1, double *b2, double
   b1[15] = v109;
 }
 
-static PART void move_base_point_f136(double *b0, double *b1, double *b2) {
+static PART void move_base_point_f135(double *b0, double *b1, double *b2) {
   double v1 = b0[19] * 2.9525986892242035;
   double v2 = b0[19] * (-11.595793324188385);
   double v3 = b0[19] * 9.822892851699436;
@@ -15268,7 +15280,7 @@ static PART void move_base_point_f136(double *b0, double *b1, double *b2) {
   b0[57] = v109;
 }
 
-static PART void move_base_point_f137(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f136(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   double v1 = ((b0[57] * 2.0) + (b1[7] * ((b0[47] * b0[52]) + (b0[49] * b0[51])))) - (b0[45] * b0[56]);
   double v2 = b0[46] * v1;
   double v3 = b1[16] * v2;
@@ -15335,56 +15347,58 @@ static PART void move_base_point_f137(double *b0, double *b1, double *b2, double
   double v52 = v51 ? v48 : v46;
   double v53 = 1.0 / ((b3[1] + (b3[6] * b3[3])) + (b3[0] * v50));
   double v54 = 1.0 / ((b3[2] + (b3[6] * b3[4])) + (b3[0] * v52));
-  double v55 = (v18 - b0[37]) * v53;
-  double v56 = (v19 - b0[38]) * v54;
-  double v57 = (b0[39] - b0[35]) * v53;
-  double v58 = (b0[40] - b0[36]) * v54;
-  int v59 = ((((v57 * v57) + (v58 * v58)) * 0.5) * 9.0) < ((b0[19] * b0[19]) * (((v55 * v55) + (v56 * v56)) * 0.5));
-  int v60 = v44 <= 1.0;
-  double v61 = v59 ? 1.0 : (-0.25);
-  double v62 = v60 ? v61 : 0.0;
-  double v63 = b4[0] + v62;
-  int v64 = 0.0 < v63;
-  double v65 = v64 ? v63 : 0.0;
-  b4[0] = v65;
-  int v66 = v44 <= 1.0;
-  b0[10] = v66;
-  int v67 = 0.0 < (b0[13] * b2[10]);
-  int v68 = 0.0 < (b0[14] * b2[10]);
-  int v69 = 0.0 < (b0[15] * b2[10]);
-  int v70 = 0.0 < (b0[16] * b2[10]);
-  int v71 = 0.0 < (b0[17] * b2[10]);
-  int v72 = 0.0 < (v17 * b2[10]);
-  int v73 = v67 & v68;
-  int v74 = v69 & v70;
-  int v75 = v71 & v72;
-  int v76 = v73 & v74;
-  int v77 = v76 & v75;
-  int v78 = v66 & v77;
-  int v79 = v14 == 1.0;
-  int v80 = v78 & v79;
-  b0[9] = v80;
-  double v81 = fabs(v30);
-  double v82 = fabs(v31);
-  int v83 = b5[7] < v81;
-  double v84 = v83 ? b5[7] : v81;
-  int v85 = b5[8] < v82;
-  double v86 = v85 ? b5[8] : v82;
-  int v87 = b5[1] != 0.0;
-  double v88 = v87 ? 0.003 : 0.0;
-  int v89 = b3[5] != 0.0;
-  double v90 = (v88 / 2.0) * (b3[3] + b3[4]);
-  double v91 = v89 ? 0.0 : v90;
-  int v92 = 0.0 <= (b5[2] * (v84 + (v91 + (v88 * b3[7]))));
-  int v93 = fabs(v11) <= (b5[2] * (v86 + (v91 + (v88 * b3[8]))));
-  int v94 = 0.0 < b6[3];
-  int v95 = v94 & v92;
-  int v96 = v95 & v93;
-  double v97 = v96 ? 1.0 : 0.0;
-  b0[21] = v97;
+  int v55 = v44 <= 1.0;
+  double v56 = (v18 - b0[37]) * v53;
+  double v57 = (v19 - b0[38]) * v54;
+  double v58 = (b0[39] - b0[35]) * v53;
+  double v59 = (b0[40] - b0[36]) * v54;
+  int v60 = ((((v58 * v58) + (v59 * v59)) * 0.5) * 9.0) < ((b0[19] * b0[19]) * (((v56 * v56) + (v57 * v57)) * 0.5));
+  double v61 = v60 ? 1.0 : 0.0;
+  int v62 = 0.0 < v61;
+  double v63 = v62 ? v61 : (-0.25);
+  double v64 = v55 ? v63 : 0.0;
+  double v65 = b4[0] + v64;
+  int v66 = 0.0 < v65;
+  double v67 = v66 ? v65 : 0.0;
+  b4[0] = v67;
+  int v68 = v44 <= 1.0;
+  b0[10] = v68;
+  int v69 = 0.0 < (b0[13] * b2[10]);
+  int v70 = 0.0 < (b0[14] * b2[10]);
+  int v71 = 0.0 < (b0[15] * b2[10]);
+  int v72 = 0.0 < (b0[16] * b2[10]);
+  int v73 = 0.0 < (b0[17] * b2[10]);
+  int v74 = 0.0 < (v17 * b2[10]);
+  int v75 = v69 & v70;
+  int v76 = v71 & v72;
+  int v77 = v73 & v74;
+  int v78 = v75 & v76;
+  int v79 = v78 & v77;
+  int v80 = v68 & v79;
+  int v81 = 0.5 <= v14;
+  int v82 = v80 & v81;
+  b0[9] = v82;
+  double v83 = fabs(v30);
+  double v84 = fabs(v31);
+  int v85 = b5[8] < v83;
+  double v86 = v85 ? b5[8] : v83;
+  int v87 = b5[9] < v84;
+  double v88 = v87 ? b5[9] : v84;
+  int v89 = b5[1] != 0.0;
+  double v90 = v89 ? 0.003 : 0.0;
+  int v91 = b3[5] != 0.0;
+  double v92 = (v90 / 2.0) * (b3[3] + b3[4]);
+  double v93 = v91 ? 0.0 : v92;
+  int v94 = 0.0 <= (b5[2] * (v86 + (v93 + (v90 * b3[7]))));
+  int v95 = fabs(v11) <= (b5[2] * (v88 + (v93 + (v90 * b3[8]))));
+  int v96 = 0.0 < b6[3];
+  int v97 = v96 & v94;
+  int v98 = v97 & v95;
+  double v99 = v98 ? 1.0 : 0.0;
+  b0[21] = v99;
 }
 
-static PART void move_base_point_f138(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f137(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
   int v2 = (b1[9] != 0) & v1;
   b1[23] = v2;
@@ -15466,7 +15480,7 @@ static PART void move_base_point_f138(double *b0, double *b1, double *b2, double
   b1[26] = v66;
 }
 
-static int move_base_point_f139(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f138(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b14[1];
   double b17[2];
@@ -15478,9 +15492,9 @@ static int move_base_point_f139(double *b0, double *b1, double *b2, double *b3, 
   (void)b0;
   double v1 = b5[2];
   for (;;) {
-    move_base_point_f135(b3, b13, b9, b1);
-    move_base_point_f136(b13, b9, b1);
-    move_base_point_f137(b13, b1, b9, b2, b11, b8, b3);
+    move_base_point_f134(b3, b13, b9, b1);
+    move_base_point_f135(b13, b9, b1);
+    move_base_point_f136(b13, b1, b9, b2, b11, b8, b3);
     b14[0] = b13[21];
     int v2 = b13[21] == 0.0;
     int v3 = (b13[9] != 0) & v2;
@@ -15489,9 +15503,9 @@ static int move_base_point_f139(double *b0, double *b1, double *b2, double *b3, 
       b15[3] = b13[20];
       b15[0] = b13[0];
       b15[1] = b13[1];
-      if ((status = judge_series_f106(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b14))) goto end;
+      if ((status = judge_series_f105(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b14))) goto end;
     }
-    move_base_point_f138(b14, b13, b9, b12, b3, b10, b2);
+    move_base_point_f137(b14, b13, b9, b12, b3, b10, b2);
     if ((b13[26] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v4 = b2[5] != 0.0;
@@ -15504,14 +15518,14 @@ static int move_base_point_f139(double *b0, double *b1, double *b2, double *b3, 
         b16[3] = b13[12];
         b16[0] = b13[0];
         b16[1] = b13[1];
-        if ((status = learn_f108(b16, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = learn_f107(b16, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v9 = 40.0 <= b2[11];
       if (v9) {
         b2[11] = 0.0;
         b17[0] = b13[24];
         b17[1] = b13[25];
-        if ((status = allow_for_noise_f109(b17, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = allow_for_noise_f108(b17, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v10 = 0.0 < b3[3];
@@ -15605,209 +15619,27 @@ static int move_base_point_f139(double *b0, double *b1, double *b2, double *b3, 
     int v64 = v60 < v61;
     double v65 = v64 ? v61 : v60;
     b19[1] = v65;
-    if ((status = lift_range_f126(b19, b1, b4))) goto end;
+    if ((status = lift_range_f125(b19, b1, b4))) goto end;
   }
   end:
   return status;
 }
 
-static PART void take_forced_steps_f140(double *b0, double *b1, double *b2) {
-  double v1 = b0[0];
-  b1[43] = v1;
-  double v2 = b0[1];
-  b1[46] = v2;
-  double v3 = v2 - b2[6];
-  double v4 = (v1 * b2[7]) + b2[5];
-  double v5 = v2 * b2[8];
-  double v6 = 1.0 / ((b2[7] * v3) - v4);
-  double v7 = (v4 * v5) * v6;
-  double v8 = 1.0 / v4;
-  double v9 = v7 * v8;
-  double v10 = v5 + v7;
-  double v11 = (b2[8] * v10) * 0.5;
-  double v12 = v6 * (((v7 * v10) * b2[7]) - (v4 * v11));
-  double v13 = b2[8] * v9;
-  double v14 = v6 * (((v12 * 2.0) - ((v7 * v9) * b2[7])) + (v4 * v13));
-  double v15 = v8 * v14;
-  double v16 = v11 - v12;
-  double v17 = v13 + v14;
-  double v18 = (b2[7] * ((v7 * v16) - (v10 * v12))) - (((b2[8] * v16) * 0.3333333333333333) * v4);
-  double v19 = ((v6 * v18) * 3.0) - (b2[7] * (((v10 * v14) - (v9 * v12)) + (v7 * v17)));
-  double v20 = b2[8] * v15;
-  double v21 = ((v6 * (v19 + (((b2[8] * v17) * 0.5) * v4))) * 2.0) + (b2[7] * ((v7 * v15) + (v9 * v14)));
-  double v22 = v6 * (v21 - (v4 * v20));
-  double v23 = -((b2[16] * v22) - ((b2[9] * v7) + (v14 * b2[17])));
-  b1[47] = v23;
-  double v24 = -((b2[16] * (v20 - v22)) + ((b2[9] * v10) + (v17 * b2[17])));
-  b1[48] = v24;
-  double v25 = -((v8 * v22) * b2[16]);
-  b1[44] = v25;
-  double v26 = (((b2[9] * v9) + v2) + (v15 * b2[17])) + (-(((v2 * b2[5]) + ((v1 * v3) * b2[7])) * v8));
-  b1[45] = v26;
-}
-
-static int set_exact_velocity_f141(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
+static int set_exact_velocity_f139(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
   int status = 0;
   double b12[2];
   double b11[2];
   (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9; (void)b10;
   b11[0] = b0[0];
   b11[1] = b0[1];
-  if ((status = exact_velocity_f25(b11, b1, b12))) goto end;
+  if ((status = exact_velocity_f27(b11, b1, b12))) goto end;
   b10[0] = b12[0];
   b10[1] = b12[1];
   end:
   return status;
 }
 
-static PART void take_forced_steps_f142(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5) {
-  double v1 = fabs((b0[1] - b0[0]));
-  int v2 = v1 <= (b0[4] * 1.1);
-  double v3 = v2 ? v1 : b0[4];
-  int v4 = b0[2] < v3;
-  double v5 = v4 ? b0[2] : v3;
-  double v6 = b0[3] * v5;
-  b1[22] = v6;
-  double v7 = 1.0 / (v6 * 0.25);
-  b1[29] = v7;
-  double v8 = b2[1] - b3[6];
-  double v9 = (b2[1] * b3[5]) + ((b2[0] * v8) * b3[7]);
-  double v10 = b3[7] * v8;
-  double v11 = (b2[0] * b3[7]) + b3[5];
-  double v12 = ((b2[1] * b3[8]) * b3[9]) + v9;
-  double v13 = v10 - v7;
-  double v14 = 1.0 / v13;
-  double v15 = v10 * v14;
-  double v16 = ((v11 + b3[10]) + v7) - (v11 * v15);
-  double v17 = -v15;
-  b1[25] = v17;
-  double v18 = -v11;
-  b1[27] = v18;
-  double v19 = -v14;
-  b1[28] = v19;
-  double v20 = 1.0 / v16;
-  b1[26] = v20;
-  double v21 = -v13;
-  int v22 = 0.0 < v21;
-  int v23 = v21 < 0.0;
-  double v24 = v23 ? (-1.0) : 0.0;
-  double v25 = v22 ? 1.0 : v24;
-  int v26 = 0.0 < v16;
-  int v27 = v16 < 0.0;
-  double v28 = v27 ? (-1.0) : 0.0;
-  double v29 = v26 ? 1.0 : v28;
-  int v30 = ((v25 * v29) * (fabs(v9) + fabs(v12))) < 0.0;
-  b1[49] = v30;
-  double v31 = v9 - b4[0];
-  double v32 = v20 * (((-v12) - b4[1]) - (v31 * v17));
-  double v33 = v19 * (v31 - (v18 * v32));
-  double v34 = 1.0 / v6;
-  double v35 = b2[1] + (v32 * 1.544);
-  double v36 = (v35 * b3[5]) + (((b2[0] + (v33 * 1.544)) * (v35 - b3[6])) * b3[7]);
-  double v37 = v34 * (-5.6688);
-  double v38 = (v36 - b4[0]) + (v37 * v33);
-  double v39 = (((-(((v35 * b3[8]) * b3[9]) + v36)) - b4[1]) + (v37 * v32)) - (v38 * v17);
-  double v40 = v20 * v39;
-  double v41 = v19 * (v38 - (v18 * v40));
-  double v42 = b2[1] + ((v32 * 0.9466785280815826) + (v40 * 0.2557011698983284));
-  double v43 = (b2[0] + ((v33 * 0.9466785280815826) + (v41 * 0.2557011698983284))) * (v42 - b3[6]);
-  double v44 = (v42 * b3[5]) + (v43 * b3[7]);
-  double v45 = v34 * (-2.430093356833875);
-  double v46 = v34 * (-0.2063599157091915);
-  double v47 = ((v44 - b4[0]) + (v45 * v33)) + (v46 * v41);
-  double v48 = (((-(((v42 * b3[8]) * b3[9]) + v44)) - b4[1]) + (v45 * v32)) + (v46 * v40);
-  double v49 = v20 * (v48 - (v47 * v17));
-  double v50 = v19 * (v47 - (v18 * v49));
-  double v51 = ((v33 * 3.314825187068521) + (v41 * 2.896124015972201)) + (v50 * 0.9986419139977817);
-  double v52 = ((v32 * 3.314825187068521) + (v40 * 2.896124015972201)) + (v49 * 0.9986419139977817);
-  double v53 = b2[1] + v52;
-  double v54 = (v53 * b3[5]) + (((b2[0] + v51) * (v53 - b3[6])) * b3[7]);
-  double v55 = v34 * (-0.1073529058151375);
-  double v56 = v34 * (-9.594562251023355);
-  double v57 = v34 * (-20.47028614809616);
-  double v58 = (((v54 - b4[0]) + (v55 * v33)) + (v56 * v41)) + (v57 * v50);
-  double v59 = (((-(((v53 * b3[8]) * b3[9]) + v54)) - b4[1]) + (v55 * v32)) + (v56 * v40);
-  double v60 = v20 * ((v59 + (v57 * v49)) - (v58 * v17));
-  double v61 = v19 * (v58 - (v18 * v60));
-  double v62 = ((v33 * 1.221224509226641) + (v41 * 6.019134481288629)) + (v50 * 12.53708332932087);
-  double v63 = v62 + (v61 * (-0.687886036105895));
-  double v64 = ((v32 * 1.221224509226641) + (v40 * 6.019134481288629)) + (v49 * 12.53708332932087);
-  double v65 = v64 + (v60 * (-0.687886036105895));
-  double v66 = b2[1] + v65;
-  double v67 = (v66 * b3[5]) + (((b2[0] + v63) * (v66 - b3[6])) * b3[7]);
-  double v68 = v34 * 7.496443313967647;
-  double v69 = v34 * (-10.24680431464352);
-  double v70 = v34 * (-33.99990352819905);
-  double v71 = v34 * 11.7089089320616;
-  double v72 = ((((v67 - b4[0]) + (v68 * v33)) + (v69 * v41)) + (v70 * v50)) + (v71 * v61);
-  double v73 = (((-(((v66 * b3[8]) * b3[9]) + v67)) - b4[1]) + (v68 * v32)) + (v69 * v40);
-  double v74 = v20 * (((v73 + (v70 * v49)) + (v71 * v60)) - (v72 * v17));
-  double v75 = v19 * (v72 - (v18 * v74));
-  double v76 = v63 + v75;
-  double v77 = v65 + v74;
-  double v78 = b2[1] + v77;
-  double v79 = (v78 * b3[5]) + (((b2[0] + v76) * (v78 - b3[6])) * b3[7]);
-  double v80 = v34 * 8.083246795921522;
-  double v81 = v34 * (-7.981132988064893);
-  double v82 = v34 * (-31.52159432874371);
-  double v83 = v34 * 16.31930543123136;
-  double v84 = v34 * (-6.058818238834054);
-  double v85 = ((((v79 - b4[0]) + (v80 * v33)) + (v81 * v41)) + (v82 * v50)) + (v83 * v61);
-  double v86 = v85 + (v84 * v75);
-  double v87 = (((-(((v78 * b3[8]) * b3[9]) + v79)) - b4[1]) + (v80 * v32)) + (v81 * v40);
-  double v88 = v20 * ((((v87 + (v82 * v49)) + (v83 * v60)) + (v84 * v74)) - (v86 * v17));
-  b1[23] = v88;
-  double v89 = v19 * (v86 - (v18 * v88));
-  b1[24] = v89;
-  double v90 = v76 + v89;
-  b1[32] = v90;
-  double v91 = v77 + v88;
-  b1[33] = v91;
-  double v92 = b2[0] + v90;
-  b1[20] = v92;
-  double v93 = b2[1] + v91;
-  b1[21] = v93;
-  double v94 = fabs(b2[0]);
-  double v95 = fabs(b2[1]);
-  double v96 = fabs(v92);
-  double v97 = fabs(v93);
-  int v98 = v94 < v96;
-  double v99 = v98 ? v96 : v94;
-  int v100 = v95 < v97;
-  double v101 = v100 ? v97 : v95;
-  double v102 = 1.0 / ((b5[1] + (b5[6] * b5[3])) + (b5[0] * v99));
-  b1[30] = v102;
-  double v103 = 1.0 / ((b5[2] + (b5[6] * b5[4])) + (b5[0] * v101));
-  b1[31] = v103;
-  double v104 = fabs(b2[0]);
-  double v105 = fabs(b2[1]);
-  double v106 = fabs(v92);
-  double v107 = fabs(v93);
-  int v108 = v104 < v106;
-  double v109 = v108 ? v106 : v104;
-  int v110 = v105 < v107;
-  double v111 = v110 ? v107 : v105;
-  double v112 = (b5[1] + (b5[6] * b5[3])) + (b5[0] * v109);
-  b1[50] = v112;
-  double v113 = (b5[2] + (b5[6] * b5[4])) + (b5[0] * v111);
-  b1[51] = v113;
-  double v114 = fabs(b4[2]);
-  b1[52] = v114;
-}
-
-static PART void take_forced_steps_f143(double *b0, double *b1) {
-  double v1 = b1[50] + (b1[52] * 10.0);
-  b1[34] = v1;
-  double v2 = b1[51] + (fabs(b0[3]) * 10.0);
-  b1[35] = v2;
-  double v3 = b1[24] * b1[30];
-  double v4 = b1[23] * b1[31];
-  double v5 = (b1[49] != 0) ? 10000.0 : 0.0;
-  double v6 = (((v3 * v3) + (v4 * v4)) * 0.5) + v5;
-  b1[36] = v6;
-}
-
-static int judge_signs_f144(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int judge_signs_f140(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7;
   int v1 = b0[0] < (-b0[2]);
@@ -15841,362 +15673,556 @@ static int judge_signs_f144(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static PART void take_forced_steps_f145(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
-  double v1 = (b0[4] * b1[5]) + ((b0[0] * (b0[4] - b1[6])) * b1[7]);
-  double v2 = v1 - b2[0];
-  b0[11] = v2;
-  double v3 = (-(((b0[4] * b1[8]) * b1[9]) + v1)) - b2[1];
-  b0[12] = v3;
-  double v4 = b3[0] - v2;
-  double v5 = b0[26] * ((b3[1] - v3) - (v4 * b0[25]));
-  double v6 = b0[28] * (v4 - (b0[27] * v5));
-  double v7 = b0[26] * (v5 - (v6 * b0[25]));
-  double v8 = v6 + (b0[29] * (b0[28] * (v6 - (b0[27] * v7))));
-  b0[13] = v8;
-  double v9 = v5 + (b0[29] * v7);
-  b0[14] = v9;
-  double v10 = b0[22] * (-0.25);
-  double v11 = ((v8 * 0.25) + (v10 * b3[4])) * b0[30];
-  double v12 = ((v9 * 0.25) + (v10 * b3[5])) * b0[31];
-  double v13 = b0[5] * b0[31];
-  double v14 = b0[42] + ((((v11 * v11) + (v12 * v12)) * 0.5) + ((v13 * v13) * 0.5));
-  b0[18] = v14;
-  int v15 = v14 <= 1.0;
-  double v16 = v15 ? (-0.25) : 1.0;
-  double v17 = b3[6] + v16;
-  int v18 = 0.0 < v17;
-  double v19 = v18 ? v17 : 0.0;
-  b3[6] = v19;
-  double v20 = b0[6] + b0[5];
-  b0[10] = v20;
-  int v21 = v14 <= 1.0;
-  b0[17] = v21;
-  double v22 = b4[0];
-  b0[15] = v22;
-  int v23 = 0.0 < (b0[2] * b5[10]);
-  int v24 = 0.0 < (b0[2] * b5[10]);
-  int v25 = v23 & v24;
-  int v26 = v21 & v25;
-  int v27 = b0[7] == 1.0;
-  int v28 = v26 & v27;
-  b0[16] = v28;
-  double v29 = fabs(b0[0]);
-  double v30 = fabs(v20);
-  int v31 = b6[7] < v29;
-  double v32 = v31 ? b6[7] : v29;
-  int v33 = b6[8] < v30;
-  double v34 = v33 ? b6[8] : v30;
-  int v35 = b6[1] != 0.0;
-  double v36 = v35 ? 0.003 : 0.0;
-  int v37 = b7[5] != 0.0;
-  double v38 = (v36 / 2.0) * (b7[3] + b7[4]);
-  double v39 = v37 ? 0.0 : v38;
-  int v40 = 0.0 <= (b6[2] * (v32 + (v39 + (v36 * b7[7]))));
-  int v41 = fabs(b0[1]) <= (b6[2] * (v34 + (v39 + (v36 * b7[8]))));
-  int v42 = 0.0 < b4[3];
-  int v43 = v42 & v40;
-  int v44 = v43 & v41;
-  double v45 = v44 ? 1.0 : 0.0;
-  b0[19] = v45;
-}
-
-static PART void take_forced_steps_f146(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
-  int v1 = b0[0] != 0.0;
-  int v2 = (b1[16] != 0) & v1;
-  b1[38] = v2;
-  int v3 = (fabs(b2[10]) * 4.0) < fabs(b1[2]);
-  int v4 = ((fabs((b1[15] - b3[1])) * 0.001) + fabs(b2[10])) < b4[4];
-  int v5 = v3 & v4;
-  int v6 = !v5;
-  int v7 = v2 & v6;
-  b1[37] = v7;
-  int v8 = b1[18] < 1e+30;
-  double v9 = v8 ? b1[18] : 1e+30;
-  int v10 = v9 < 1e-30;
-  double v11 = v10 ? 1e-30 : v9;
-  double v12 = to_bits(v11);
-  double v13 = (v12 * 0.125) + 932184064.0;
-  double v14 = from_bits(v13);
-  double v15 = fabs(b1[22]);
-  double v16 = (v15 * b5[1]) / (b5[0] * v14);
-  int v17 = 0.0 < b5[1];
-  int v18 = v7 & v17;
-  double v19 = v18 ? v16 : 1.0;
-  int v20 = v19 < 1.0;
-  double v21 = v20 ? v19 : 1.0;
-  double v22 = (0.9 / v14) * v21;
-  int v23 = b5[2] != 0.0;
-  int v24 = !v23;
-  int v25 = v7 & v24;
-  double v26 = v25 ? 8.0 : 1.0;
-  int v27 = v14 < 0.3;
-  double v28 = v27 ? 0.3 : v14;
-  double v29 = v7 ? v28 : b5[1];
-  b5[1] = v29;
-  double v30 = v7 ? v15 : b5[0];
-  b5[0] = v30;
-  int v31 = !v7;
-  double v32 = v31 ? 1.0 : 0.0;
-  b5[2] = v32;
-  int v33 = 0.2 < v22;
-  double v34 = v33 ? v22 : 0.2;
-  int v35 = v26 < v34;
-  double v36 = v35 ? v26 : v34;
-  double v37 = v15 * v36;
-  int v38 = !v7;
-  int v39 = (b1[17] != 0) & v38;
-  double v40 = fabs(b1[22]) * 0.4;
-  double v41 = v39 ? v40 : v37;
-  b4[4] = v41;
-  int v42 = fabs((b4[1] - b4[0])) <= fabs(b1[22]);
-  double v43 = b4[0] + b1[22];
-  double v44 = v42 ? b4[1] : v43;
-  double v45 = v7 ? v44 : b4[0];
-  b4[0] = v45;
-  b4[6] = (b4[6] + 1.0);
-  int v46 = ((fabs(v45) * 1e-15) + 1e-300) < v41;
-  double v47 = v46 ? 0.0 : 10.0;
-  double v48 = b4[7] + 1.0;
-  b4[7] = v48;
-  int v49 = b4[8] < v48;
-  double v50 = v49 ? 11.0 : v47;
-  int v51 = v45 == b4[1];
-  int v52 = v7 & v51;
-  double v53 = v52 ? 1.0 : v50;
-  b4[5] = v53;
-  double v54 = b2[0];
-  b1[39] = v54;
-  double v55 = b2[1];
-  b1[40] = v55;
-  int v56 = b6[5] != 0.0;
-  int v57 = 1.0 < b1[18];
-  int v58 = v56 & v57;
-  b1[41] = v58;
-}
-
-static int take_forced_steps_f147(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_forced_steps_f141(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
+  double b18[1];
   double b19[1];
   double b22[1];
   double b25[1];
+  double b13[2];
   double b14[2];
-  double b15[2];
   double b21[2];
   double b23[2];
   double b24[2];
   double b28[2];
   double b29[2];
-  double b17[3];
+  double b16[3];
   double b20[4];
   double b26[4];
   double b27[4];
-  double b18[5];
-  double b16[7];
-  double b13[53];
+  double b17[5];
+  double b15[6];
   (void)b0; (void)b11;
-  take_forced_steps_f140(b9, b13, b1);
-  b14[0] = b13[47];
-  b14[1] = b13[48];
-  double v1 = b13[44] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b13[45]))));
-  int v2 = 1.0 < ((v1 * v1) * 0.5);
-  if (v2) {
-    b15[0] = b13[43];
-    b15[1] = b13[46];
-    if ((status = set_exact_velocity_f141(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b14))) goto end;
+  double v1 = b9[0];
+  double v2 = b9[1];
+  double v3 = v2 - b1[6];
+  double v4 = (v1 * b1[7]) + b1[5];
+  double v5 = v2 * b1[8];
+  double v6 = 1.0 / ((b1[7] * v3) - v4);
+  double v7 = (v4 * v5) * v6;
+  double v8 = 1.0 / v4;
+  double v9 = v7 * v8;
+  double v10 = v5 + v7;
+  double v11 = (b1[8] * v10) * 0.5;
+  double v12 = v6 * (((v7 * v10) * b1[7]) - (v4 * v11));
+  double v13 = b1[8] * v9;
+  double v14 = v6 * (((v12 * 2.0) - ((v7 * v9) * b1[7])) + (v4 * v13));
+  double v15 = v8 * v14;
+  double v16 = v11 - v12;
+  double v17 = v13 + v14;
+  double v18 = (b1[7] * ((v7 * v16) - (v10 * v12))) - (((b1[8] * v16) * 0.3333333333333333) * v4);
+  double v19 = ((v6 * v18) * 3.0) - (b1[7] * (((v10 * v14) - (v9 * v12)) + (v7 * v17)));
+  double v20 = b1[8] * v15;
+  double v21 = ((v6 * (v19 + (((b1[8] * v17) * 0.5) * v4))) * 2.0) + (b1[7] * ((v7 * v15) + (v9 * v14)));
+  double v22 = v6 * (v21 - (v4 * v20));
+  double v23 = -((b1[16] * v22) - ((b1[9] * v7) + (v14 * b1[17])));
+  double v24 = -((b1[16] * (v20 - v22)) + ((b1[9] * v10) + (v17 * b1[17])));
+  double v25 = -((v8 * v22) * b1[16]);
+  double v26 = (((b1[9] * v9) + v2) + (v15 * b1[17])) + (-(((v2 * b1[5]) + ((v1 * v3) * b1[7])) * v8));
+  b13[0] = v23;
+  b13[1] = v24;
+  double v27 = v25 * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(v26))));
+  int v28 = 1.0 < ((v27 * v27) * 0.5);
+  if (v28) {
+    b14[0] = v1;
+    b14[1] = v2;
+    if ((status = set_exact_velocity_f139(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b13))) goto end;
   }
-  double v3 = (b13[45] * b1[5]) + ((b13[43] * (b13[45] - b1[6])) * b1[7]);
-  double v4 = v3 - b14[0];
-  double v5 = (-(((b13[45] * b1[8]) * b1[9]) + v3)) - b14[1];
-  memset(b16, 0, 7 * sizeof(double));
-  b17[0] = 1e+300;
-  b17[1] = 0.0;
-  b17[2] = 0.0;
-  b18[2] = 1e+300;
-  b18[3] = 1e+300;
-  b18[4] = 0.0;
+  double v29 = (v26 * b1[5]) + ((v1 * (v26 - b1[6])) * b1[7]);
+  double v30 = v29 - b13[0];
+  double v31 = (-(((v26 * b1[8]) * b1[9]) + v29)) - b13[1];
+  memset(b15, 0, 6 * sizeof(double));
+  b16[0] = 1e+300;
+  b16[1] = 0.0;
   b16[2] = 0.0;
-  b16[6] = 0.0;
-  b18[0] = b13[43];
-  b16[3] = b13[44];
-  b18[1] = b13[45];
-  b16[0] = v4;
-  b16[1] = v5;
+  b17[2] = 1e+300;
+  b17[3] = 1e+300;
+  b17[4] = 0.0;
+  b15[2] = 0.0;
+  b17[0] = v1;
+  b15[3] = v25;
+  b17[1] = v26;
+  b15[0] = v30;
+  b15[1] = v31;
+  b18[0] = 0.0;
   for (;;) {
-    take_forced_steps_f142(b3, b13, b18, b1, b16, b2);
-    take_forced_steps_f143(b16, b13);
-    b19[0] = b13[36];
-    int v6 = b13[36] <= 1.0;
-    int v7 = b13[20] < (-b13[34]);
-    int v8 = b13[21] < (-b13[35]);
-    int v9 = v7 | v8;
-    int v10 = v6 & v9;
-    if (v10) {
-      b20[0] = b13[20];
-      b20[1] = b13[21];
-      b20[2] = b13[34];
-      b20[3] = b13[35];
-      if ((status = judge_signs_f144(b20, b1, b2, b3, b4, b5, b6, b17, b18, b19))) goto end;
+    double v32 = fabs((b3[1] - b3[0]));
+    int v33 = v32 <= (b3[4] * 1.1);
+    double v34 = v33 ? v32 : b3[4];
+    int v35 = b3[2] < v34;
+    double v36 = v35 ? b3[2] : v34;
+    double v37 = b3[3] * v36;
+    double v38 = 1.0 / (v37 * 0.25);
+    double v39 = b17[1] - b1[6];
+    double v40 = (b17[1] * b1[5]) + ((b17[0] * v39) * b1[7]);
+    double v41 = b1[7] * v39;
+    double v42 = (b17[0] * b1[7]) + b1[5];
+    double v43 = -(((b17[1] * b1[8]) * b1[9]) + v40);
+    double v44 = v41 - v38;
+    double v45 = 1.0 / v44;
+    double v46 = v41 * v45;
+    double v47 = ((v42 + b1[10]) + v38) - (v42 * v46);
+    double v48 = -v44;
+    int v49 = v40 != 0.0;
+    double v50 = v49 ? v48 : 1.0;
+    int v51 = v50 < 0.0;
+    double v52 = v51 ? (-1.0) : 1.0;
+    double v53 = -v46;
+    double v54 = -v42;
+    double v55 = -v45;
+    double v56 = 1.0 / v47;
+    int v57 = v43 != 0.0;
+    double v58 = v57 ? v47 : 1.0;
+    int v59 = v58 < 0.0;
+    double v60 = v59 ? (-1.0) : 1.0;
+    int v61 = (v52 * v60) < 0.0;
+    double v62 = v40 - b15[0];
+    double v63 = v56 * ((v43 - b15[1]) - (v62 * v53));
+    double v64 = v55 * (v62 - (v54 * v63));
+    double v65 = 1.0 / v37;
+    double v66 = b17[1] + (v63 * 1.544);
+    double v67 = (v66 * b1[5]) + (((b17[0] + (v64 * 1.544)) * (v66 - b1[6])) * b1[7]);
+    double v68 = v65 * (-5.6688);
+    double v69 = (v67 - b15[0]) + (v68 * v64);
+    double v70 = (((-(((v66 * b1[8]) * b1[9]) + v67)) - b15[1]) + (v68 * v63)) - (v69 * v53);
+    double v71 = v56 * v70;
+    double v72 = v55 * (v69 - (v54 * v71));
+    double v73 = b17[1] + ((v63 * 0.9466785280815826) + (v71 * 0.2557011698983284));
+    double v74 = (b17[0] + ((v64 * 0.9466785280815826) + (v72 * 0.2557011698983284))) * (v73 - b1[6]);
+    double v75 = (v73 * b1[5]) + (v74 * b1[7]);
+    double v76 = v65 * (-2.430093356833875);
+    double v77 = v65 * (-0.2063599157091915);
+    double v78 = ((v75 - b15[0]) + (v76 * v64)) + (v77 * v72);
+    double v79 = (((-(((v73 * b1[8]) * b1[9]) + v75)) - b15[1]) + (v76 * v63)) + (v77 * v71);
+    double v80 = v56 * (v79 - (v78 * v53));
+    double v81 = v55 * (v78 - (v54 * v80));
+    double v82 = ((v64 * 3.314825187068521) + (v72 * 2.896124015972201)) + (v81 * 0.9986419139977817);
+    double v83 = ((v63 * 3.314825187068521) + (v71 * 2.896124015972201)) + (v80 * 0.9986419139977817);
+    double v84 = b17[1] + v83;
+    double v85 = (v84 * b1[5]) + (((b17[0] + v82) * (v84 - b1[6])) * b1[7]);
+    double v86 = v65 * (-0.1073529058151375);
+    double v87 = v65 * (-9.594562251023355);
+    double v88 = v65 * (-20.47028614809616);
+    double v89 = (((v85 - b15[0]) + (v86 * v64)) + (v87 * v72)) + (v88 * v81);
+    double v90 = (((-(((v84 * b1[8]) * b1[9]) + v85)) - b15[1]) + (v86 * v63)) + (v87 * v71);
+    double v91 = v56 * ((v90 + (v88 * v80)) - (v89 * v53));
+    double v92 = v55 * (v89 - (v54 * v91));
+    double v93 = ((v64 * 1.221224509226641) + (v72 * 6.019134481288629)) + (v81 * 12.53708332932087);
+    double v94 = v93 + (v92 * (-0.687886036105895));
+    double v95 = ((v63 * 1.221224509226641) + (v71 * 6.019134481288629)) + (v80 * 12.53708332932087);
+    double v96 = v95 + (v91 * (-0.687886036105895));
+    double v97 = b17[1] + v96;
+    double v98 = (v97 * b1[5]) + (((b17[0] + v94) * (v97 - b1[6])) * b1[7]);
+    double v99 = v65 * 7.496443313967647;
+    double v100 = v65 * (-10.24680431464352);
+    double v101 = v65 * (-33.99990352819905);
+    double v102 = v65 * 11.7089089320616;
+    double v103 = ((((v98 - b15[0]) + (v99 * v64)) + (v100 * v72)) + (v101 * v81)) + (v102 * v92);
+    double v104 = (((-(((v97 * b1[8]) * b1[9]) + v98)) - b15[1]) + (v99 * v63)) + (v100 * v71);
+    double v105 = v56 * (((v104 + (v101 * v80)) + (v102 * v91)) - (v103 * v53));
+    double v106 = v55 * (v103 - (v54 * v105));
+    double v107 = v94 + v106;
+    double v108 = v96 + v105;
+    double v109 = b17[1] + v108;
+    double v110 = (v109 * b1[5]) + (((b17[0] + v107) * (v109 - b1[6])) * b1[7]);
+    double v111 = v65 * 8.083246795921522;
+    double v112 = v65 * (-7.981132988064893);
+    double v113 = v65 * (-31.52159432874371);
+    double v114 = v65 * 16.31930543123136;
+    double v115 = v65 * (-6.058818238834054);
+    double v116 = ((((v110 - b15[0]) + (v111 * v64)) + (v112 * v72)) + (v113 * v81)) + (v114 * v92);
+    double v117 = v116 + (v115 * v106);
+    double v118 = (((-(((v109 * b1[8]) * b1[9]) + v110)) - b15[1]) + (v111 * v63)) + (v112 * v71);
+    double v119 = (((v118 + (v113 * v80)) + (v114 * v91)) + (v115 * v105)) - (v117 * v53);
+    double v120 = v56 * v119;
+    double v121 = v55 * (v117 - (v54 * v120));
+    double v122 = v107 + v121;
+    double v123 = v108 + v120;
+    double v124 = b17[0] + v122;
+    double v125 = b17[1] + v123;
+    double v126 = fabs(b17[0]);
+    double v127 = fabs(b17[1]);
+    double v128 = fabs(v124);
+    double v129 = fabs(v125);
+    int v130 = v126 < v128;
+    double v131 = v130 ? v128 : v126;
+    int v132 = v127 < v129;
+    double v133 = v132 ? v129 : v127;
+    double v134 = (b2[1] + (b2[6] * b2[3])) + (b2[0] * v131);
+    double v135 = (b2[2] + (b2[6] * b2[4])) + (b2[0] * v133);
+    double v136 = 1.0 / v134;
+    double v137 = 1.0 / v135;
+    double v138 = v134 + (fabs(b15[2]) * 10.0);
+    double v139 = v135 + (fabs(b15[3]) * 10.0);
+    double v140 = v121 * v136;
+    double v141 = v120 * v137;
+    double v142 = v61 ? 10000.0 : 0.0;
+    double v143 = (((v140 * v140) + (v141 * v141)) * 0.5) + v142;
+    b19[0] = v143;
+    int v144 = v143 <= 1.0;
+    int v145 = v124 < (-v138);
+    int v146 = v125 < (-v139);
+    int v147 = v145 | v146;
+    int v148 = v144 & v147;
+    if (v148) {
+      b20[0] = v124;
+      b20[1] = v125;
+      b20[2] = v138;
+      b20[3] = v139;
+      if ((status = judge_signs_f140(b20, b1, b2, b3, b4, b5, b6, b16, b17, b19))) goto end;
     }
-    double v11 = b19[0];
-    b13[42] = v11;
-    double v12 = b9[0] + b13[32];
-    double v13 = b9[1] + b13[33];
-    b21[0] = v12;
-    b21[1] = v13;
+    double v149 = b19[0];
+    double v150 = b9[0] + v122;
+    double v151 = b9[1] + v123;
+    b21[0] = v150;
+    b21[1] = v151;
     b22[0] = 0.0;
     for (;;) {
-      double v14 = b13[20] - b21[0];
-      double v15 = b13[21] - b21[1];
-      double v16 = b21[1] - b1[6];
-      double v17 = (b21[0] * b1[7]) + b1[5];
-      double v18 = ((b21[1] * b1[5]) + ((b21[0] * v16) * b1[7])) + (((b1[7] * v16) * v14) + (v17 * v15));
-      double v19 = v15 - ((1.0 / v17) * v18);
-      b21[0] = (b21[0] + v14);
-      b21[1] = (b21[1] + v19);
-      double v20 = b22[0] + 1.0;
-      b22[0] = v20;
-      double v21 = v14 * b13[30];
-      double v22 = v19 * b13[31];
-      int v23 = 0.1 < (b2[0] * (((v21 * v21) + (v22 * v22)) * 0.5));
-      int v24 = v20 < 6.0;
-      int v25 = v23 & v24;
-      if (!v25) break;
+      double v152 = v124 - b21[0];
+      double v153 = v125 - b21[1];
+      double v154 = b21[1] - b1[6];
+      double v155 = (b21[0] * b1[7]) + b1[5];
+      double v156 = ((b21[1] * b1[5]) + ((b21[0] * v154) * b1[7])) + (((b1[7] * v154) * v152) + (v155 * v153));
+      double v157 = v153 - ((1.0 / v155) * v156);
+      b21[0] = (b21[0] + v152);
+      b21[1] = (b21[1] + v157);
+      double v158 = b22[0] + 1.0;
+      b22[0] = v158;
+      double v159 = v152 * v136;
+      double v160 = v157 * v137;
+      int v161 = 0.1 < (b2[0] * (((v159 * v159) + (v160 * v160)) * 0.5));
+      int v162 = v158 < 6.0;
+      int v163 = v161 & v162;
+      if (!v163) break;
     }
-    take_forced_steps_f29(b21, b13, b1);
-    b23[0] = b13[8];
-    b23[1] = b13[9];
-    double v26 = b13[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b13[4]))));
-    int v27 = 1.0 < ((v26 * v26) * 0.5);
-    if (v27) {
-      b24[0] = b13[0];
-      b24[1] = b13[6];
-      if ((status = set_exact_velocity_f141(b24, b1, b2, b3, b4, b5, b6, b7, b8, b9, b23))) goto end;
+    double v164 = b21[0];
+    double v165 = b21[1];
+    double v166 = v165 - b1[6];
+    double v167 = (v164 * b1[7]) + b1[5];
+    double v168 = (b1[7] * v166) - v167;
+    double v169 = v165 * b1[8];
+    double v170 = 1.0 / v168;
+    double v171 = (v167 * v169) * v170;
+    double v172 = 1.0 / v167;
+    double v173 = v171 * v172;
+    double v174 = v169 + v171;
+    double v175 = (b1[8] * v174) * 0.5;
+    double v176 = v170 * (((v171 * v174) * b1[7]) - (v167 * v175));
+    double v177 = b1[8] * v173;
+    double v178 = v170 * (((v176 * 2.0) - ((v171 * v173) * b1[7])) + (v167 * v177));
+    double v179 = v172 * v178;
+    double v180 = v175 - v176;
+    double v181 = v177 + v178;
+    double v182 = fabs(v170);
+    int v183 = v168 < 0.0;
+    double v184 = v183 ? 1.0 : 0.0;
+    double v185 = (b1[7] * ((v171 * v180) - (v174 * v176))) - (((b1[8] * v180) * 0.3333333333333333) * v167);
+    double v186 = ((v170 * v185) * 3.0) - (b1[7] * (((v174 * v178) - (v173 * v176)) + (v171 * v181)));
+    double v187 = b1[8] * v179;
+    double v188 = ((v170 * (v186 + (((b1[8] * v181) * 0.5) * v167))) * 2.0) + (b1[7] * ((v171 * v179) + (v173 * v178)));
+    double v189 = v170 * (v188 - (v167 * v187));
+    double v190 = -((b1[16] * v189) - ((b1[9] * v171) + (v178 * b1[17])));
+    double v191 = -((b1[16] * (v187 - v189)) + ((b1[9] * v174) + (v181 * b1[17])));
+    double v192 = -(((v165 * b1[5]) + ((v164 * v166) * b1[7])) * v172);
+    double v193 = -((v172 * v189) * b1[16]);
+    double v194 = (b1[9] * fabs(v173)) + (b1[17] * fabs(v179));
+    int v195 = v184 == 0.0;
+    double v196 = v195 ? 0.0 : 1.0;
+    double v197 = -v182;
+    int v198 = (1.0 - v184) != 0.0;
+    double v199 = v198 ? v197 : v182;
+    double v200 = (((b1[9] * v173) + v165) + (v179 * b1[17])) + v192;
+    b23[0] = v190;
+    b23[1] = v191;
+    double v201 = v193 * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(v200))));
+    int v202 = 1.0 < ((v201 * v201) * 0.5);
+    if (v202) {
+      b24[0] = v164;
+      b24[1] = v165;
+      if ((status = set_exact_velocity_f139(b24, b1, b2, b3, b4, b5, b6, b7, b8, b9, b23))) goto end;
     }
-    take_forced_steps_f145(b13, b1, b23, b16, b3, b9, b8, b2);
-    b25[0] = b13[19];
-    int v28 = b13[19] == 0.0;
-    int v29 = (b13[16] != 0) & v28;
-    if (v29) {
-      b26[0] = b13[0];
-      b26[2] = b13[1];
-      b26[3] = b13[3];
-      b26[1] = b13[10];
-      if ((status = judge_series_f106(b26, b1, b2, b3, b4, b5, b6, b7, b8, b9, b25))) goto end;
+    double v203 = (v200 * b1[5]) + ((v164 * (v200 - b1[6])) * b1[7]);
+    double v204 = v203 - b23[0];
+    double v205 = (-(((v200 * b1[8]) * b1[9]) + v203)) - b23[1];
+    double v206 = b15[0] - v204;
+    double v207 = v56 * ((b15[1] - v205) - (v206 * v53));
+    double v208 = v55 * (v206 - (v54 * v207));
+    double v209 = v56 * (v207 - (v208 * v53));
+    double v210 = v208 + (v38 * (v55 * (v208 - (v54 * v209))));
+    double v211 = v207 + (v38 * v209);
+    double v212 = v37 * (-0.25);
+    double v213 = ((v210 * 0.25) + (v212 * b15[4])) * v136;
+    double v214 = ((v211 * 0.25) + (v212 * b15[5])) * v137;
+    double v215 = v192 * v137;
+    double v216 = v149 + ((((v213 * v213) + (v214 * v214)) * 0.5) + ((v215 * v215) * 0.5));
+    int v217 = v216 <= 1.0;
+    double v218 = v217 ? 0.0 : 1.0;
+    int v219 = 0.0 < v218;
+    double v220 = v219 ? v218 : (-0.25);
+    double v221 = b18[0] + v220;
+    int v222 = 0.0 < v221;
+    double v223 = v222 ? v221 : 0.0;
+    b18[0] = v223;
+    double v224 = v165 + v192;
+    int v225 = v216 <= 1.0;
+    double v226 = b3[0];
+    int v227 = 0.0 < (v199 * b9[10]);
+    int v228 = 0.0 < (v199 * b9[10]);
+    int v229 = v227 & v228;
+    int v230 = v225 & v229;
+    int v231 = 0.5 <= v196;
+    int v232 = v230 & v231;
+    double v233 = fabs(v164);
+    double v234 = fabs(v224);
+    int v235 = b8[8] < v233;
+    double v236 = v235 ? b8[8] : v233;
+    int v237 = b8[9] < v234;
+    double v238 = v237 ? b8[9] : v234;
+    int v239 = b8[1] != 0.0;
+    double v240 = v239 ? 0.003 : 0.0;
+    int v241 = b2[5] != 0.0;
+    double v242 = (v240 / 2.0) * (b2[3] + b2[4]);
+    double v243 = v241 ? 0.0 : v242;
+    int v244 = 0.0 <= (b8[2] * (v236 + (v243 + (v240 * b2[7]))));
+    int v245 = fabs(v193) <= (b8[2] * (v238 + (v243 + (v240 * b2[8]))));
+    int v246 = 0.0 < b3[3];
+    int v247 = v246 & v244;
+    int v248 = v247 & v245;
+    double v249 = v248 ? 1.0 : 0.0;
+    b25[0] = v249;
+    int v250 = v249 == 0.0;
+    int v251 = v232 & v250;
+    if (v251) {
+      b26[0] = v164;
+      b26[2] = v193;
+      b26[3] = v194;
+      b26[1] = v224;
+      if ((status = judge_series_f105(b26, b1, b2, b3, b4, b5, b6, b7, b8, b9, b25))) goto end;
     }
-    take_forced_steps_f146(b25, b13, b9, b12, b3, b10, b2);
-    if ((b13[41] != 0)) {
+    int v252 = b25[0] != 0.0;
+    int v253 = v232 & v252;
+    int v254 = (fabs(b9[10]) * 4.0) < fabs(v199);
+    int v255 = ((fabs((v226 - b12[1])) * 0.001) + fabs(b9[10])) < b3[4];
+    int v256 = v254 & v255;
+    int v257 = !v256;
+    int v258 = v253 & v257;
+    int v259 = v216 < 1e+30;
+    double v260 = v259 ? v216 : 1e+30;
+    int v261 = v260 < 1e-30;
+    double v262 = v261 ? 1e-30 : v260;
+    double v263 = to_bits(v262);
+    double v264 = (v263 * 0.125) + 932184064.0;
+    double v265 = from_bits(v264);
+    double v266 = fabs(v37);
+    double v267 = (v266 * b10[1]) / (b10[0] * v265);
+    int v268 = 0.0 < b10[1];
+    int v269 = v258 & v268;
+    double v270 = v269 ? v267 : 1.0;
+    int v271 = v270 < 1.0;
+    double v272 = v271 ? v270 : 1.0;
+    double v273 = (0.9 / v265) * v272;
+    int v274 = b10[2] != 0.0;
+    int v275 = !v274;
+    int v276 = v258 & v275;
+    double v277 = v276 ? 8.0 : 1.0;
+    int v278 = v265 < 0.3;
+    double v279 = v278 ? 0.3 : v265;
+    double v280 = v258 ? v279 : b10[1];
+    b10[1] = v280;
+    double v281 = v258 ? v266 : b10[0];
+    b10[0] = v281;
+    int v282 = !v258;
+    double v283 = v282 ? 1.0 : 0.0;
+    b10[2] = v283;
+    int v284 = 0.2 < v273;
+    double v285 = v284 ? v273 : 0.2;
+    int v286 = v277 < v285;
+    double v287 = v286 ? v277 : v285;
+    double v288 = v266 * v287;
+    int v289 = !v258;
+    int v290 = v225 & v289;
+    double v291 = fabs(v37) * 0.4;
+    double v292 = v290 ? v291 : v288;
+    b3[4] = v292;
+    int v293 = fabs((b3[1] - b3[0])) <= fabs(v37);
+    double v294 = b3[0] + v37;
+    double v295 = v293 ? b3[1] : v294;
+    double v296 = v258 ? v295 : b3[0];
+    b3[0] = v296;
+    b3[6] = (b3[6] + 1.0);
+    int v297 = ((fabs(v296) * 1e-15) + 1e-300) < v292;
+    double v298 = v297 ? 0.0 : 10.0;
+    double v299 = b3[7] + 1.0;
+    b3[7] = v299;
+    int v300 = b3[8] < v299;
+    double v301 = v300 ? 11.0 : v298;
+    int v302 = v296 == b3[1];
+    int v303 = v258 & v302;
+    double v304 = v303 ? 1.0 : v301;
+    b3[5] = v304;
+    double v305 = b9[0];
+    double v306 = b9[1];
+    int v307 = b2[5] != 0.0;
+    int v308 = 1.0 < v216;
+    int v309 = v307 & v308;
+    if (v309) {
       b2[11] = (b2[11] + 1.0);
-      int v30 = b2[5] != 0.0;
-      int v31 = b2[1] <= 1e-300;
-      int v32 = b2[2] <= 1e-300;
-      int v33 = v31 | v32;
-      int v34 = v30 & v33;
-      if (v34) {
-        b27[3] = b13[23];
-        b27[2] = b13[24];
-        b27[0] = b13[0];
-        b27[1] = b13[10];
-        if ((status = learn_f108(b27, b1, b2, b3, b4, b5, b6))) goto end;
+      int v310 = b2[5] != 0.0;
+      int v311 = b2[1] <= 1e-300;
+      int v312 = b2[2] <= 1e-300;
+      int v313 = v311 | v312;
+      int v314 = v310 & v313;
+      if (v314) {
+        b27[3] = v120;
+        b27[2] = v121;
+        b27[0] = v164;
+        b27[1] = v224;
+        if ((status = learn_f107(b27, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      int v35 = 40.0 <= b2[11];
-      if (v35) {
+      int v315 = 40.0 <= b2[11];
+      if (v315) {
         b2[11] = 0.0;
-        b28[0] = b13[39];
-        b28[1] = b13[40];
-        if ((status = allow_for_noise_f109(b28, b1, b2, b3, b4, b5, b6))) goto end;
+        b28[0] = v305;
+        b28[1] = v306;
+        if ((status = allow_for_noise_f108(b28, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v36 = 0.0 < b3[3];
-    int v37 = b8[1] != 0.0;
-    int v38 = v36 & v37;
-    double v39 = v38 ? 1e-06 : 0.01;
-    int v40 = b3[4] <= (v39 * fabs((b13[15] - b12[1])));
-    int v41 = b3[5] == 0.0;
-    int v42 = !v41;
-    int v43 = v40 | v42;
-    double v44 = (b13[16] != 0) ? 13.0 : 12.0;
-    int v45 = !(b13[38] != 0);
-    int v46 = (b13[17] != 0) & v45;
-    int v47 = v46 & v43;
-    double v48 = v47 ? v44 : b3[5];
-    int v49 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v50 = b3[4] < b3[2];
-    int v51 = v49 & v50;
-    double v52 = b12[2] + 1.0;
-    double v53 = v51 ? v52 : 0.0;
-    b12[2] = v53;
-    int v54 = 100.0 < v53;
-    double v55 = v54 ? 13.0 : v48;
-    b3[5] = v55;
-    if ((b13[37] != 0)) {
-      b16[2] = 0.0;
-      b9[0] = b13[0];
-      b16[3] = b13[1];
-      b9[10] = b13[2];
-      b16[0] = b13[11];
-      b16[1] = b13[12];
-      b9[1] = b13[10];
-      b18[0] = (b13[20] + b13[13]);
-      b18[1] = (b13[21] + b13[14]);
-      double v56 = 1.0 / b13[22];
-      b16[4] = (v56 * b13[13]);
-      b16[5] = (v56 * b13[14]);
-      int v57 = 0.0 < b3[3];
-      if (v57) {
-        double v58 = fabs(b13[0]);
-        double v59 = fabs(b13[10]);
-        int v60 = b2[3] < v58;
-        double v61 = v60 ? v58 : b2[3];
-        b2[3] = v61;
-        int v62 = b2[4] < v59;
-        double v63 = v62 ? v59 : b2[4];
-        b2[4] = v63;
-        double v64 = fabs(b13[1]);
-        int v65 = b8[5] < 0.0;
-        double v66 = v65 ? 0.0 : b8[5];
-        b8[5] = v66;
-        int v67 = b8[6] < v64;
-        double v68 = v67 ? v64 : b8[6];
-        b8[6] = v68;
-        int v69 = b8[1] != 0.0;
-        int v70 = !v69;
-        if (v70) {
-          b29[0] = b13[0];
-          b29[1] = b13[10];
+    int v316 = 0.0 < b3[3];
+    int v317 = b8[1] != 0.0;
+    int v318 = v316 & v317;
+    double v319 = v318 ? 1e-06 : 0.01;
+    int v320 = b3[4] <= (v319 * fabs((v226 - b12[1])));
+    int v321 = b3[5] == 0.0;
+    int v322 = !v321;
+    int v323 = v320 | v322;
+    double v324 = v232 ? 13.0 : 12.0;
+    int v325 = !v253;
+    int v326 = v225 & v325;
+    int v327 = v326 & v323;
+    double v328 = v327 ? v324 : b3[5];
+    int v329 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v330 = b3[4] < b3[2];
+    int v331 = v329 & v330;
+    double v332 = b12[2] + 1.0;
+    double v333 = v331 ? v332 : 0.0;
+    b12[2] = v333;
+    int v334 = 100.0 < v333;
+    double v335 = v334 ? 13.0 : v328;
+    b3[5] = v335;
+    if (v258) {
+      b15[2] = 0.0;
+      b9[0] = v164;
+      b15[3] = v193;
+      b9[10] = v199;
+      b15[0] = v204;
+      b15[1] = v205;
+      b9[1] = v224;
+      b17[0] = (v124 + v210);
+      b17[1] = (v125 + v211);
+      double v336 = 1.0 / v37;
+      b15[4] = (v336 * v210);
+      b15[5] = (v336 * v211);
+      int v337 = 0.0 < b3[3];
+      if (v337) {
+        double v338 = fabs(v164);
+        double v339 = fabs(v224);
+        int v340 = b2[3] < v338;
+        double v341 = v340 ? v338 : b2[3];
+        b2[3] = v341;
+        int v342 = b2[4] < v339;
+        double v343 = v342 ? v339 : b2[4];
+        b2[4] = v343;
+        double v344 = fabs(v193);
+        int v345 = b8[5] < 0.0;
+        double v346 = v345 ? 0.0 : b8[5];
+        b8[5] = v346;
+        int v347 = b8[6] < v344;
+        double v348 = v347 ? v344 : b8[6];
+        b8[6] = v348;
+        int v349 = b8[1] != 0.0;
+        int v350 = !v349;
+        if (v350) {
+          b29[0] = v164;
+          b29[1] = v224;
           if ((status = note_travel_f7(b29, b7, b8, b2))) goto end;
         }
       }
     }
-    double v71 = b6[0] + 2.0;
-    b6[0] = v71;
-    int v72 = 50000.0 < v71;
-    if (v72) {
+    double v351 = b6[0] + 2.0;
+    b6[0] = v351;
+    int v352 = 50000.0 < v351;
+    if (v352) {
       b6[0] = 0.0;
-      double v73 = b4[0];
-      int v74 = v73 != 0.0;
-      if (v74) {
+      double v353 = b4[0];
+      int v354 = v353 != 0.0;
+      if (v354) {
         status = 1; goto end;
       }
     }
-    int v75 = b3[4] < (b12[3] * 0.2);
-    double v76 = v75 ? 1.0 : 2.0;
-    int v77 = 12.0 <= b16[6];
-    double v78 = v77 ? 3.0 : v76;
-    b12[0] = v78;
-    int v79 = b3[5] == 0.0;
-    int v80 = v78 == 2.0;
-    int v81 = v79 & v80;
-    if (!v81) break;
+    int v355 = b3[4] < (b12[3] * 0.2);
+    double v356 = v355 ? 1.0 : 2.0;
+    int v357 = 12.0 <= b18[0];
+    double v358 = v357 ? 3.0 : v356;
+    b12[0] = v358;
+    int v359 = b3[5] == 0.0;
+    int v360 = v358 == 2.0;
+    int v361 = v359 & v360;
+    if (!v361) break;
   }
-  int v82 = b3[5] == 0.0;
-  if (v82) {
-    take_forced_steps_f32(b9, b1);
+  int v362 = b3[5] == 0.0;
+  if (v362) {
+    b9[8] = 0.0;
+    b9[6] = b9[0];
+    double v363 = b9[1] - b1[6];
+    double v364 = b1[7] * v363;
+    double v365 = (b9[0] * b1[7]) + b1[5];
+    double v366 = v364 - v365;
+    double v367 = b9[1] * b1[8];
+    double v368 = 1.0 / v366;
+    double v369 = (v365 * v367) * v368;
+    double v370 = 1.0 / v365;
+    double v371 = v369 * v370;
+    double v372 = v367 + v369;
+    double v373 = (b1[8] * v372) * 0.5;
+    double v374 = v368 * (((v369 * v372) * b1[7]) - (v365 * v373));
+    double v375 = b1[8] * v371;
+    double v376 = v368 * (((v374 * 2.0) - ((v369 * v371) * b1[7])) + (v365 * v375));
+    double v377 = v370 * v376;
+    double v378 = v373 - v374;
+    double v379 = v375 + v376;
+    double v380 = fabs(v368);
+    int v381 = v366 < 0.0;
+    double v382 = v381 ? 1.0 : 0.0;
+    double v383 = (b1[7] * ((v369 * v378) - (v372 * v374))) - (((b1[8] * v378) * 0.3333333333333333) * v365);
+    double v384 = ((v368 * v383) * 3.0) - (b1[7] * (((v372 * v376) - (v371 * v374)) + (v369 * v379)));
+    double v385 = b1[8] * v377;
+    double v386 = ((v368 * (v384 + (((b1[8] * v379) * 0.5) * v365))) * 2.0) + (b1[7] * ((v369 * v377) + (v371 * v376)));
+    double v387 = v368 * (v386 - (v365 * v385));
+    double v388 = b1[16] * v387;
+    double v389 = (b1[9] * v369) + (v376 * b1[17]);
+    double v390 = b1[16] * (v385 - v387);
+    double v391 = (b1[9] * v372) + (v379 * b1[17]);
+    double v392 = -v388;
+    b9[4] = v392;
+    double v393 = -(v390 - (v370 * ((v364 * v388) + (v365 * v390))));
+    b9[5] = v393;
+    double v394 = -(((b9[1] * b1[5]) + ((b9[0] * v363) * b1[7])) * v370);
+    b9[9] = (-((v370 * v387) * b1[16]));
+    double v395 = -v380;
+    int v396 = (1.0 - v382) != 0.0;
+    double v397 = v396 ? v395 : v380;
+    b9[10] = v397;
+    double v398 = ((b1[9] * v371) + b9[1]) + (v377 * b1[17]);
+    b9[1] = (b9[1] + v394);
+    b9[7] = (v398 + v394);
+    b9[2] = (v389 + v392);
+    b9[3] = ((-((v370 * ((v364 * v389) - (v365 * v391))) + v391)) + v393);
   }
   end:
   return status;
 }
 
-static int move_base_point_f148(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f142(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b17[1];
   double b20[1];
@@ -16225,7 +16251,7 @@ static int move_base_point_f148(double *b0, double *b1, double *b2, double *b3, 
   (void)b0; (void)b11;
   double v1 = b5[2];
   for (;;) {
-    move_base_point_f98(b3, b13, b9, b1);
+    move_base_point_f97(b3, b13, b9, b1);
     memset(b14, 0, 4 * sizeof(double));
     memset(b15, 0, 2 * sizeof(double));
     memset(b16, 0, 2 * sizeof(double));
@@ -16237,27 +16263,27 @@ static int move_base_point_f148(double *b0, double *b1, double *b2, double *b3, 
     b16[1] = v3;
     for (ptrdiff_t v4 = 0; v4 < 2; v4++) {
       b13[39] = v4;
-      move_base_point_f99(b15, b13, b16, b1, b14);
+      move_base_point_f98(b15, b13, b16, b1, b14);
     }
-    if ((status = factor_f36(b17, b14, b18))) goto end;
+    if ((status = factor_f37(b17, b14, b18))) goto end;
     double v5 = b9[0];
     b13[30] = v5;
     double v6 = b9[1];
     b13[31] = v6;
     b19[0] = b13[22];
     b19[1] = b13[23];
-    if ((status = substitute_f37(b20, b14, b18, b19))) goto end;
-    move_base_point_f100(b19, b13, b1, b21);
-    if ((status = substitute_f37(b22, b14, b18, b21))) goto end;
-    move_base_point_f101(b21, b13, b1, b23);
-    if ((status = substitute_f37(b24, b14, b18, b23))) goto end;
-    move_base_point_f102(b23, b13, b1, b25);
-    if ((status = substitute_f37(b26, b14, b18, b25))) goto end;
-    move_base_point_f103(b25, b13, b1, b27);
-    if ((status = substitute_f37(b28, b14, b18, b27))) goto end;
-    move_base_point_f104(b27, b13, b1, b29);
-    if ((status = substitute_f37(b30, b14, b18, b29))) goto end;
-    move_base_point_f105(b29, b13, b9, b1, b2, b3, b8);
+    if ((status = substitute_f38(b20, b14, b18, b19))) goto end;
+    move_base_point_f99(b19, b13, b1, b21);
+    if ((status = substitute_f38(b22, b14, b18, b21))) goto end;
+    move_base_point_f100(b21, b13, b1, b23);
+    if ((status = substitute_f38(b24, b14, b18, b23))) goto end;
+    move_base_point_f101(b23, b13, b1, b25);
+    if ((status = substitute_f38(b26, b14, b18, b25))) goto end;
+    move_base_point_f102(b25, b13, b1, b27);
+    if ((status = substitute_f38(b28, b14, b18, b27))) goto end;
+    move_base_point_f103(b27, b13, b1, b29);
+    if ((status = substitute_f38(b30, b14, b18, b29))) goto end;
+    move_base_point_f104(b29, b13, b9, b1, b2, b3, b8);
     b31[0] = b13[15];
     int v7 = b13[15] == 0.0;
     int v8 = (b13[9] != 0) & v7;
@@ -16266,9 +16292,9 @@ static int move_base_point_f148(double *b0, double *b1, double *b2, double *b3, 
       b32[3] = b13[14];
       b32[0] = b13[0];
       b32[1] = b13[1];
-      if ((status = judge_series_f106(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9, b31))) goto end;
+      if ((status = judge_series_f105(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9, b31))) goto end;
     }
-    move_base_point_f107(b31, b13, b9, b12, b3, b10, b2);
+    move_base_point_f106(b31, b13, b9, b12, b3, b10, b2);
     if ((b13[20] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v9 = b2[5] != 0.0;
@@ -16281,14 +16307,14 @@ static int move_base_point_f148(double *b0, double *b1, double *b2, double *b3, 
         b33[3] = b13[12];
         b33[0] = b13[0];
         b33[1] = b13[1];
-        if ((status = learn_f108(b33, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = learn_f107(b33, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v14 = 40.0 <= b2[11];
       if (v14) {
         b2[11] = 0.0;
         b34[0] = b13[18];
         b34[1] = b13[19];
-        if ((status = allow_for_noise_f109(b34, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = allow_for_noise_f108(b34, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v15 = 0.0 < b3[3];
@@ -16376,22 +16402,22 @@ static int move_base_point_f148(double *b0, double *b1, double *b2, double *b3, 
     int v64 = v60 < v61;
     double v65 = v64 ? v61 : v60;
     b36[1] = v65;
-    if ((status = lift_range_f126(b36, b1, b4))) goto end;
+    if ((status = lift_range_f125(b36, b1, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int take_differenced_steps_f149(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_differenced_steps_f143(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b13[1];
   (void)b0;
-  if ((status = move_base_point_f148(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+  if ((status = move_base_point_f142(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   end:
   return status;
 }
 
-static int follow_by_stages_f150(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int follow_by_stages_f144(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   double b13[1];
   double b14[1];
@@ -16462,7 +16488,7 @@ static int follow_by_stages_f150(double *b0, double *b1, double *b2, double *b3,
     int v39 = b10[0] == 1.0;
     int v40 = v38 & v39;
     if (v40) {
-      if ((status = move_base_point_f139(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
+      if ((status = move_base_point_f138(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
     }
     int v41 = b3[5] == 0.0;
     int v42 = b10[0] == 2.0;
@@ -16476,13 +16502,13 @@ static int follow_by_stages_f150(double *b0, double *b1, double *b2, double *b3,
     int v49 = v47 == 2.0;
     int v50 = v48 & v49;
     if (v50) {
-      if ((status = take_forced_steps_f147(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
+      if ((status = take_forced_steps_f141(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
     }
     int v51 = b3[5] == 0.0;
     int v52 = b10[0] == 3.0;
     int v53 = v51 & v52;
     if (v53) {
-      if ((status = take_differenced_steps_f149(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
+      if ((status = take_differenced_steps_f143(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
     }
     int v54 = b3[5] == 0.0;
     if (!v54) break;
@@ -16491,7 +16517,7 @@ static int follow_by_stages_f150(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int follow_reduced_f151(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int follow_reduced_f145(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   double b10[1];
   double b11[1];
@@ -16501,17 +16527,17 @@ static int follow_reduced_f151(double *b0, double *b1, double *b2, double *b3, d
   b3[5] = v2;
   int v3 = v2 == 0.0;
   if (v3) {
-    if ((status = take_taylor_steps_f134(b10, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+    if ((status = take_taylor_steps_f133(b10, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   int v4 = b3[5] == 0.0;
   if (v4) {
-    if ((status = follow_by_stages_f150(b11, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+    if ((status = follow_by_stages_f144(b11, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
   return status;
 }
 
-static int leave_manifold_f152(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int leave_manifold_f146(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   (void)b0; (void)b2; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b10; (void)b11;
   b9[8] = 0.0;
@@ -16576,7 +16602,7 @@ static int leave_manifold_f152(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int follow_full_f153(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int follow_full_f147(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b9[1];
   double b12[2];
@@ -16597,43 +16623,43 @@ static int follow_full_f153(double *b0, double *b1, double *b2, double *b3, doub
     double v10 = (b8[1] * b1[5]) + ((b8[0] * v9) * b1[7]);
     double v11 = b1[7] * v9;
     double v12 = (b8[0] * b1[7]) + b1[5];
-    double v13 = ((b8[1] * b1[8]) * b1[9]) + v10;
+    double v13 = -(((b8[1] * b1[8]) * b1[9]) + v10);
     double v14 = v11 - v8;
     double v15 = 1.0 / v14;
     double v16 = v11 * v15;
     double v17 = ((v12 + b1[10]) + v8) - (v12 * v16);
-    double v18 = -v16;
-    double v19 = -v12;
-    double v20 = -v15;
-    double v21 = 1.0 / v17;
-    double v22 = -v14;
-    int v23 = 0.0 < v22;
-    int v24 = v22 < 0.0;
-    double v25 = v24 ? (-1.0) : 0.0;
-    double v26 = v23 ? 1.0 : v25;
-    int v27 = 0.0 < v17;
-    int v28 = v17 < 0.0;
-    double v29 = v28 ? (-1.0) : 0.0;
-    double v30 = v27 ? 1.0 : v29;
-    int v31 = ((v26 * v30) * (fabs(v10) + fabs(v13))) < 0.0;
-    double v32 = v21 * ((-v13) - (v10 * v18));
-    double v33 = v20 * (v10 - (v19 * v32));
+    double v18 = -v14;
+    int v19 = v10 != 0.0;
+    double v20 = v19 ? v18 : 1.0;
+    int v21 = v20 < 0.0;
+    double v22 = v21 ? (-1.0) : 1.0;
+    double v23 = -v16;
+    double v24 = -v12;
+    double v25 = -v15;
+    double v26 = 1.0 / v17;
+    int v27 = v13 != 0.0;
+    double v28 = v27 ? v17 : 1.0;
+    int v29 = v28 < 0.0;
+    double v30 = v29 ? (-1.0) : 1.0;
+    int v31 = (v22 * v30) < 0.0;
+    double v32 = v26 * (v13 - (v10 * v23));
+    double v33 = v25 * (v10 - (v24 * v32));
     double v34 = 1.0 / v7;
     double v35 = b8[1] + (v32 * 1.544);
     double v36 = (v35 * b1[5]) + (((b8[0] + (v33 * 1.544)) * (v35 - b1[6])) * b1[7]);
     double v37 = v34 * (-5.6688);
     double v38 = v36 + (v37 * v33);
-    double v39 = v21 * (((-(((v35 * b1[8]) * b1[9]) + v36)) + (v37 * v32)) - (v38 * v18));
-    double v40 = v20 * (v38 - (v19 * v39));
+    double v39 = v26 * (((-(((v35 * b1[8]) * b1[9]) + v36)) + (v37 * v32)) - (v38 * v23));
+    double v40 = v25 * (v38 - (v24 * v39));
     double v41 = b8[1] + ((v32 * 0.9466785280815826) + (v39 * 0.2557011698983284));
     double v42 = (b8[0] + ((v33 * 0.9466785280815826) + (v40 * 0.2557011698983284))) * (v41 - b1[6]);
     double v43 = (v41 * b1[5]) + (v42 * b1[7]);
     double v44 = v34 * (-2.430093356833875);
     double v45 = v34 * (-0.2063599157091915);
     double v46 = (v43 + (v44 * v33)) + (v45 * v40);
-    double v47 = (((-(((v41 * b1[8]) * b1[9]) + v43)) + (v44 * v32)) + (v45 * v39)) - (v46 * v18);
-    double v48 = v21 * v47;
-    double v49 = v20 * (v46 - (v19 * v48));
+    double v47 = (((-(((v41 * b1[8]) * b1[9]) + v43)) + (v44 * v32)) + (v45 * v39)) - (v46 * v23);
+    double v48 = v26 * v47;
+    double v49 = v25 * (v46 - (v24 * v48));
     double v50 = ((v33 * 3.314825187068521) + (v40 * 2.896124015972201)) + (v49 * 0.9986419139977817);
     double v51 = ((v32 * 3.314825187068521) + (v39 * 2.896124015972201)) + (v48 * 0.9986419139977817);
     double v52 = b8[1] + v51;
@@ -16643,8 +16669,8 @@ static int follow_full_f153(double *b0, double *b1, double *b2, double *b3, doub
     double v56 = v34 * (-20.47028614809616);
     double v57 = ((v53 + (v54 * v33)) + (v55 * v40)) + (v56 * v49);
     double v58 = (((-(((v52 * b1[8]) * b1[9]) + v53)) + (v54 * v32)) + (v55 * v39)) + (v56 * v48);
-    double v59 = v21 * (v58 - (v57 * v18));
-    double v60 = v20 * (v57 - (v19 * v59));
+    double v59 = v26 * (v58 - (v57 * v23));
+    double v60 = v25 * (v57 - (v24 * v59));
     double v61 = ((v33 * 1.221224509226641) + (v40 * 6.019134481288629)) + (v49 * 12.53708332932087);
     double v62 = v61 + (v60 * (-0.687886036105895));
     double v63 = ((v32 * 1.221224509226641) + (v39 * 6.019134481288629)) + (v48 * 12.53708332932087);
@@ -16657,8 +16683,8 @@ static int follow_full_f153(double *b0, double *b1, double *b2, double *b3, doub
     double v70 = v34 * 11.7089089320616;
     double v71 = (((v66 + (v67 * v33)) + (v68 * v40)) + (v69 * v49)) + (v70 * v60);
     double v72 = (((-(((v65 * b1[8]) * b1[9]) + v66)) + (v67 * v32)) + (v68 * v39)) + (v69 * v48);
-    double v73 = v21 * ((v72 + (v70 * v59)) - (v71 * v18));
-    double v74 = v20 * (v71 - (v19 * v73));
+    double v73 = v26 * ((v72 + (v70 * v59)) - (v71 * v23));
+    double v74 = v25 * (v71 - (v24 * v73));
     double v75 = v62 + v74;
     double v76 = v64 + v73;
     double v77 = b8[1] + v76;
@@ -16670,8 +16696,8 @@ static int follow_full_f153(double *b0, double *b1, double *b2, double *b3, doub
     double v83 = v34 * (-6.058818238834054);
     double v84 = ((((v78 + (v79 * v33)) + (v80 * v40)) + (v81 * v49)) + (v82 * v60)) + (v83 * v74);
     double v85 = (((-(((v77 * b1[8]) * b1[9]) + v78)) + (v79 * v32)) + (v80 * v39)) + (v81 * v48);
-    double v86 = v21 * (((v85 + (v82 * v59)) + (v83 * v73)) - (v84 * v18));
-    double v87 = v20 * (v84 - (v19 * v86));
+    double v86 = v26 * (((v85 + (v82 * v59)) + (v83 * v73)) - (v84 * v23));
+    double v87 = v25 * (v84 - (v24 * v86));
     double v88 = b8[0] + (v75 + v87);
     double v89 = b8[1] + (v76 + v86);
     double v90 = fabs(b8[0]);
@@ -16700,7 +16726,7 @@ static int follow_full_f153(double *b0, double *b1, double *b2, double *b3, doub
       b10[1] = v89;
       b10[2] = v98;
       b10[3] = v99;
-      if ((status = judge_signs_f144(b10, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+      if ((status = judge_signs_f140(b10, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
     }
     int v110 = b9[0] <= 1.0;
     int v111 = b9[0] < 1e+30;
@@ -16770,14 +16796,14 @@ static int follow_full_f153(double *b0, double *b1, double *b2, double *b3, doub
         b11[2] = v87;
         b11[0] = v88;
         b11[1] = v89;
-        if ((status = learn_f108(b11, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = learn_f107(b11, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v163 = 40.0 <= b2[11];
       if (v163) {
         b2[11] = 0.0;
         b12[0] = v153;
         b12[1] = v154;
-        if ((status = allow_for_noise_f109(b12, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = allow_for_noise_f108(b12, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     if (v110) {
@@ -16817,7 +16843,7 @@ static int follow_full_f153(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int land_along_N_f154(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int land_along_N_f148(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   (void)b0; (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b10;
   double v1 = b9[8];
@@ -16877,7 +16903,7 @@ static int land_along_N_f154(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static int reach_manifold_f155(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int reach_manifold_f149(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   double b13[1];
   double b19[1];
@@ -16904,7 +16930,7 @@ static int reach_manifold_f155(double *b0, double *b1, double *b2, double *b3, d
   for (;;) {
     int v3 = b3[5] == 0.0;
     if (v3) {
-      if ((status = follow_full_f153(b13, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
+      if ((status = follow_full_f147(b13, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
     }
     int v4 = b3[5] == 2.0;
     if (!v4) break;
@@ -17015,7 +17041,7 @@ static int reach_manifold_f155(double *b0, double *b1, double *b2, double *b3, d
     b9[7] = v84;
     b9[2] = (v71 + v74);
     b9[3] = ((-((v52 * ((v46 * v71) - (v47 * v73))) + v73)) + v75);
-    int v85 = v79 == 1.0;
+    int v85 = 0.5 <= v79;
     int v86 = v44 & v85;
     int v87 = b8[1] != 0.0;
     double v88 = v87 ? 1.0 : 0.001;
@@ -17032,11 +17058,11 @@ static int reach_manifold_f155(double *b0, double *b1, double *b2, double *b3, d
     int v99 = b2[5] != 0.0;
     double v100 = (v98 / 2.0) * (b2[3] + b2[4]);
     double v101 = v99 ? 0.0 : v100;
-    int v102 = b8[7] < v94;
-    double v103 = v102 ? b8[7] : v94;
+    int v102 = b8[8] < v94;
+    double v103 = v102 ? b8[8] : v94;
     double v104 = v103 + (b2[1] + (v101 + (v98 * b2[7])));
-    int v105 = b8[8] < v96;
-    double v106 = v105 ? b8[8] : v96;
+    int v105 = b8[9] < v96;
+    double v106 = v105 ? b8[9] : v96;
     double v107 = v106 + (b2[2] + (v101 + (v98 * b2[8])));
     double v108 = v5 - b12[1];
     double v109 = v6 - v84;
@@ -17119,62 +17145,64 @@ static int reach_manifold_f155(double *b0, double *b1, double *b2, double *b3, d
     double v183 = b12[9];
     b12[9] = v182;
     int v184 = b8[1] != 0.0;
-    double v185 = b3[0] - b12[3];
-    double v186 = v184 ? 1.0 : 0.0;
-    double v187 = (v186 * 0.25) * v185;
-    double v188 = v182 * fabs(v82);
-    int v189 = v187 < v188;
-    double v190 = v189 ? v188 : v187;
-    int v191 = 0.0 < v185;
-    double v192 = v185 * 4.0;
-    double v193 = v191 ? v192 : 1e+300;
-    double v194 = v86 ? v190 : v193;
-    b11[2] = (b3[0] + v194);
-    double v195 = b12[8] + 1.0;
-    b12[8] = v195;
-    double v196 = v176 ? 32.0 : 8.0;
-    double v197 = v196 + ((b3[6] - b12[0]) * 0.5);
-    int v198 = 8.0 < v195;
-    double v199 = v198 ? 8.0 : v195;
-    double v200 = v199 + 4.0;
-    double v201 = v184 ? v197 : v200;
-    b11[3] = v201;
-    int v202 = 0.0 <= b12[7];
-    int v203 = v176 & v202;
-    double v204 = b3[0] - b12[7];
-    double v205 = v203 ? v204 : 0.0;
-    int v206 = (v183 - v182) < 0.5;
-    int v207 = (b12[10] * 2.0) < v205;
-    int v208 = v206 & v207;
-    double v209 = b3[0] - v205;
-    double v210 = v176 ? v209 : (-1.0);
-    b12[7] = v210;
-    int v211 = v179 == 0.0;
-    int v212 = v211 & v184;
-    int v213 = v212 & v208;
-    if (v213) {
+    int v185 = v182 < 0.0;
+    double v186 = v185 ? 0.0 : v182;
+    double v187 = b3[0] - b12[3];
+    double v188 = v184 ? 1.0 : 0.0;
+    double v189 = (v188 * 0.25) * v187;
+    double v190 = v186 * fabs(v82);
+    int v191 = v189 < v190;
+    double v192 = v191 ? v190 : v189;
+    int v193 = 0.0 < v187;
+    double v194 = v187 * 4.0;
+    double v195 = v193 ? v194 : 1e+300;
+    double v196 = v86 ? v192 : v195;
+    b11[2] = (b3[0] + v196);
+    double v197 = b12[8] + 1.0;
+    b12[8] = v197;
+    double v198 = v176 ? 32.0 : 8.0;
+    double v199 = v198 + ((b3[6] - b12[0]) * 0.5);
+    int v200 = 8.0 < v197;
+    double v201 = v200 ? 8.0 : v197;
+    double v202 = v201 + 4.0;
+    double v203 = v184 ? v199 : v202;
+    b11[3] = v203;
+    int v204 = 0.0 <= b12[7];
+    int v205 = v176 & v204;
+    double v206 = b3[0] - b12[7];
+    double v207 = v205 ? v206 : 0.0;
+    int v208 = (v183 - v182) < 0.5;
+    int v209 = (b12[10] * 2.0) < v207;
+    int v210 = v208 & v209;
+    double v211 = b3[0] - v207;
+    double v212 = v176 ? v211 : (-1.0);
+    b12[7] = v212;
+    int v213 = v179 == 0.0;
+    int v214 = v213 & v184;
+    int v215 = v214 & v210;
+    if (v215) {
       b17[0] = 0.0;
-      b12[10] = v205;
+      b12[10] = v207;
       b18[0] = b12[1];
       b18[1] = b12[2];
-      b18[2] = (30.0 / v205);
-      if ((status = judge_decay_f12(b18, b1, b17))) goto end;
-      int v214 = b17[0] != 0.0;
-      double v215 = v214 ? 3.0 : 0.0;
-      b3[5] = v215;
+      b18[2] = (30.0 / v207);
+      if ((status = judge_decay_f14(b18, b1, b17))) goto end;
+      int v216 = b17[0] != 0.0;
+      double v217 = v216 ? 3.0 : 0.0;
+      b3[5] = v217;
     }
   }
-  int v216 = b3[5] == 3.0;
-  int v217 = b12[0] < b3[6];
-  int v218 = v216 & v217;
-  if (v218) {
-    if ((status = land_along_N_f154(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+  int v218 = b3[5] == 3.0;
+  int v219 = b12[0] < b3[6];
+  int v220 = v218 & v219;
+  if (v220) {
+    if ((status = land_along_N_f148(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f156(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f150(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b7[1];
   double b19[1];
@@ -17195,7 +17223,7 @@ static int advance_in_lanes_f156(double *b0, double *b1, double *b2, double *b3,
   double b13[5];
   double b22[7];
   double b10[9];
-  double b21[9];
+  double b21[10];
   double b23[11];
   double b8[12];
   double b9[12];
@@ -17390,7 +17418,7 @@ static int advance_in_lanes_f156(double *b0, double *b1, double *b2, double *b3,
         if (v92) {
           b20[0] = v30;
           b20[1] = v49;
-          if ((status = guess_scales_f133(b20, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = guess_scales_f132(b20, b6, b9, b10, b5, b11, b12))) goto end;
         }
         b13[4] = 1.0;
         int v93 = b9[7] < 1.4142136;
@@ -17404,10 +17432,11 @@ static int advance_in_lanes_f156(double *b0, double *b1, double *b2, double *b3,
         b10[5] = v98;
         double v99 = b13[0];
         double v100 = b13[1];
-        memset(b21, 0, 9 * sizeof(double));
+        memset(b21, 0, 10 * sizeof(double));
         b21[0] = 0.0;
         b21[1] = 1.0;
         b21[2] = 0.1;
+        b21[7] = 0.0;
         int v101 = b9[3] <= b9[1];
         double v102 = v101 ? 1.0 : 0.0;
         b21[3] = v102;
@@ -17423,8 +17452,8 @@ static int advance_in_lanes_f156(double *b0, double *b1, double *b2, double *b3,
         b22[5] = v100;
         int v105 = b21[1] != 0.0;
         double v106 = v105 ? 1e+300 : 0.0;
-        b21[7] = v106;
         b21[8] = v106;
+        b21[9] = v106;
         memset(b23, 0, 11 * sizeof(double));
         b23[8] = 0.0;
         b23[0] = v30;
@@ -17474,7 +17503,7 @@ static int advance_in_lanes_f156(double *b0, double *b1, double *b2, double *b3,
         b23[7] = ((((b6[9] * v115) + v49) + (v121 * b6[17])) + v138);
         b23[2] = (v133 + v136);
         b23[3] = ((-((v114 * ((v108 * v133) - (v109 * v135))) + v135)) + v137);
-        int v144 = v140 == 1.0;
+        int v144 = 0.5 <= v140;
         int v145 = v55 & v144;
         double v146 = v145 ? 3.0 : 20.0;
         b10[5] = v146;
@@ -17511,7 +17540,7 @@ static int advance_in_lanes_f156(double *b0, double *b1, double *b2, double *b3,
           double v174 = v173 ? b10[4] : v172;
           b10[4] = v174;
           double v175 = b10[0] + fabs(b23[10]);
-          if ((status = follow_reduced_f151(b25, b6, b9, b10, b5, b11, b12, b22, b21, b23))) goto end;
+          if ((status = follow_reduced_f145(b25, b6, b9, b10, b5, b11, b12, b22, b21, b23))) goto end;
           b13[0] = b23[0];
           b13[1] = b23[1];
           int v176 = b10[5] == 10.0;
@@ -17528,7 +17557,7 @@ static int advance_in_lanes_f156(double *b0, double *b1, double *b2, double *b3,
           int v186 = v182 | v185;
           if (!v186) break;
           if (v182) {
-            if ((status = leave_manifold_f152(b26, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
+            if ((status = leave_manifold_f146(b26, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
           }
           double v187 = b10[0];
           double v188 = b10[1];
@@ -17537,7 +17566,7 @@ static int advance_in_lanes_f156(double *b0, double *b1, double *b2, double *b3,
           b10[1] = v190;
           double v191 = v189 ? NAN : b11[3];
           b11[3] = v191;
-          if ((status = reach_manifold_f155(b27, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
+          if ((status = reach_manifold_f149(b27, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
           b10[1] = v188;
           double v192 = v189 ? v187 : b10[0];
           b10[0] = v192;
@@ -17592,7 +17621,7 @@ static int advance_in_lanes_f156(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int advance_cells_f157(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f151(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b6[5];
@@ -17657,13 +17686,13 @@ static int advance_cells_f157(double *b0, double *b1, double *b2, double *b3, do
     b6[2] = b0[2];
     b6[3] = b0[3];
     b6[4] = b0[4];
-    if ((status = advance_in_lanes_f156(b6, b1, b2, b3, b4))) goto end;
+    if ((status = advance_in_lanes_f150(b6, b1, b2, b3, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f158(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f152(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b7[1];
   double b19[1];
@@ -17872,7 +17901,7 @@ static int advance_in_lanes_f158(double *b0, double *b1, double *b2, double *b3,
         if (v88) {
           b20[0] = v31;
           b20[1] = v33;
-          if ((status = guess_scales_f133(b20, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = guess_scales_f132(b20, b6, b9, b10, b5, b11, b12))) goto end;
         }
         double v89 = (v33 * b6[5]) + ((v31 * (v33 - b6[6])) * b6[7]);
         int v90 = b9[5] != 0.0;
@@ -17919,43 +17948,43 @@ static int advance_in_lanes_f158(double *b0, double *b1, double *b2, double *b3,
       double v126 = (b13[1] * b6[5]) + ((b13[0] * v125) * b6[7]);
       double v127 = b6[7] * v125;
       double v128 = (b13[0] * b6[7]) + b6[5];
-      double v129 = ((b13[1] * b6[8]) * b6[9]) + v126;
+      double v129 = -(((b13[1] * b6[8]) * b6[9]) + v126);
       double v130 = v127 - v124;
       double v131 = 1.0 / v130;
       double v132 = v127 * v131;
       double v133 = ((v128 + b6[10]) + v124) - (v128 * v132);
-      double v134 = -v132;
-      double v135 = -v128;
-      double v136 = -v131;
-      double v137 = 1.0 / v133;
-      double v138 = -v130;
-      int v139 = 0.0 < v138;
-      int v140 = v138 < 0.0;
-      double v141 = v140 ? (-1.0) : 0.0;
-      double v142 = v139 ? 1.0 : v141;
-      int v143 = 0.0 < v133;
-      int v144 = v133 < 0.0;
-      double v145 = v144 ? (-1.0) : 0.0;
-      double v146 = v143 ? 1.0 : v145;
-      int v147 = ((v142 * v146) * (fabs(v126) + fabs(v129))) < 0.0;
-      double v148 = v137 * ((-v129) - (v126 * v134));
-      double v149 = v136 * (v126 - (v135 * v148));
+      double v134 = -v130;
+      int v135 = v126 != 0.0;
+      double v136 = v135 ? v134 : 1.0;
+      int v137 = v136 < 0.0;
+      double v138 = v137 ? (-1.0) : 1.0;
+      double v139 = -v132;
+      double v140 = -v128;
+      double v141 = -v131;
+      double v142 = 1.0 / v133;
+      int v143 = v129 != 0.0;
+      double v144 = v143 ? v133 : 1.0;
+      int v145 = v144 < 0.0;
+      double v146 = v145 ? (-1.0) : 1.0;
+      int v147 = (v138 * v146) < 0.0;
+      double v148 = v142 * (v129 - (v126 * v139));
+      double v149 = v141 * (v126 - (v140 * v148));
       double v150 = 1.0 / v123;
       double v151 = b13[1] + (v148 * 1.544);
       double v152 = (v151 * b6[5]) + (((b13[0] + (v149 * 1.544)) * (v151 - b6[6])) * b6[7]);
       double v153 = v150 * (-5.6688);
       double v154 = v152 + (v153 * v149);
-      double v155 = v137 * (((-(((v151 * b6[8]) * b6[9]) + v152)) + (v153 * v148)) - (v154 * v134));
-      double v156 = v136 * (v154 - (v135 * v155));
+      double v155 = v142 * (((-(((v151 * b6[8]) * b6[9]) + v152)) + (v153 * v148)) - (v154 * v139));
+      double v156 = v141 * (v154 - (v140 * v155));
       double v157 = b13[1] + ((v148 * 0.9466785280815826) + (v155 * 0.2557011698983284));
       double v158 = (b13[0] + ((v149 * 0.9466785280815826) + (v156 * 0.2557011698983284))) * (v157 - b6[6]);
       double v159 = (v157 * b6[5]) + (v158 * b6[7]);
       double v160 = v150 * (-2.430093356833875);
       double v161 = v150 * (-0.2063599157091915);
       double v162 = (v159 + (v160 * v149)) + (v161 * v156);
-      double v163 = (((-(((v157 * b6[8]) * b6[9]) + v159)) + (v160 * v148)) + (v161 * v155)) - (v162 * v134);
-      double v164 = v137 * v163;
-      double v165 = v136 * (v162 - (v135 * v164));
+      double v163 = (((-(((v157 * b6[8]) * b6[9]) + v159)) + (v160 * v148)) + (v161 * v155)) - (v162 * v139);
+      double v164 = v142 * v163;
+      double v165 = v141 * (v162 - (v140 * v164));
       double v166 = ((v149 * 3.314825187068521) + (v156 * 2.896124015972201)) + (v165 * 0.9986419139977817);
       double v167 = ((v148 * 3.314825187068521) + (v155 * 2.896124015972201)) + (v164 * 0.9986419139977817);
       double v168 = b13[1] + v167;
@@ -17965,8 +17994,8 @@ static int advance_in_lanes_f158(double *b0, double *b1, double *b2, double *b3,
       double v172 = v150 * (-20.47028614809616);
       double v173 = ((v169 + (v170 * v149)) + (v171 * v156)) + (v172 * v165);
       double v174 = (((-(((v168 * b6[8]) * b6[9]) + v169)) + (v170 * v148)) + (v171 * v155)) + (v172 * v164);
-      double v175 = v137 * (v174 - (v173 * v134));
-      double v176 = v136 * (v173 - (v135 * v175));
+      double v175 = v142 * (v174 - (v173 * v139));
+      double v176 = v141 * (v173 - (v140 * v175));
       double v177 = ((v149 * 1.221224509226641) + (v156 * 6.019134481288629)) + (v165 * 12.53708332932087);
       double v178 = v177 + (v176 * (-0.687886036105895));
       double v179 = ((v148 * 1.221224509226641) + (v155 * 6.019134481288629)) + (v164 * 12.53708332932087);
@@ -17979,8 +18008,8 @@ static int advance_in_lanes_f158(double *b0, double *b1, double *b2, double *b3,
       double v186 = v150 * 11.7089089320616;
       double v187 = (((v182 + (v183 * v149)) + (v184 * v156)) + (v185 * v165)) + (v186 * v176);
       double v188 = (((-(((v181 * b6[8]) * b6[9]) + v182)) + (v183 * v148)) + (v184 * v155)) + (v185 * v164);
-      double v189 = v137 * ((v188 + (v186 * v175)) - (v187 * v134));
-      double v190 = v136 * (v187 - (v135 * v189));
+      double v189 = v142 * ((v188 + (v186 * v175)) - (v187 * v139));
+      double v190 = v141 * (v187 - (v140 * v189));
       double v191 = v178 + v190;
       double v192 = v180 + v189;
       double v193 = b13[1] + v192;
@@ -17993,8 +18022,8 @@ static int advance_in_lanes_f158(double *b0, double *b1, double *b2, double *b3,
       double v200 = (((v194 + (v195 * v149)) + (v196 * v156)) + (v197 * v165)) + (v198 * v176);
       double v201 = v200 + (v199 * v190);
       double v202 = (((-(((v193 * b6[8]) * b6[9]) + v194)) + (v195 * v148)) + (v196 * v155)) + (v197 * v164);
-      double v203 = v137 * (((v202 + (v198 * v175)) + (v199 * v189)) - (v201 * v134));
-      double v204 = v136 * (v201 - (v135 * v203));
+      double v203 = v142 * (((v202 + (v198 * v175)) + (v199 * v189)) - (v201 * v139));
+      double v204 = v141 * (v201 - (v140 * v203));
       double v205 = b13[0] + (v191 + v204);
       double v206 = b13[1] + (v192 + v203);
       double v207 = fabs(b13[0]);
@@ -18023,7 +18052,7 @@ static int advance_in_lanes_f158(double *b0, double *b1, double *b2, double *b3,
         b22[1] = v206;
         b22[2] = v215;
         b22[3] = v216;
-        if ((status = judge_signs_f144(b22, b6, b9, b10, b5, b11, b12, b14, b13, b21))) goto end;
+        if ((status = judge_signs_f140(b22, b6, b9, b10, b5, b11, b12, b14, b13, b21))) goto end;
       }
       int v227 = b21[0] <= 1.0;
       int v228 = b21[0] < 1e+30;
@@ -18093,14 +18122,14 @@ static int advance_in_lanes_f158(double *b0, double *b1, double *b2, double *b3,
           b23[2] = v204;
           b23[0] = v205;
           b23[1] = v206;
-          if ((status = learn_f108(b23, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = learn_f107(b23, b6, b9, b10, b5, b11, b12))) goto end;
         }
         int v280 = 40.0 <= b9[11];
         if (v280) {
           b9[11] = 0.0;
           b24[0] = v270;
           b24[1] = v271;
-          if ((status = allow_for_noise_f109(b24, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = allow_for_noise_f108(b24, b6, b9, b10, b5, b11, b12))) goto end;
         }
       }
       if (v227) {
@@ -18169,7 +18198,7 @@ static int advance_in_lanes_f158(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int advance_cells_f159(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f153(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b6[5];
@@ -18234,24 +18263,26 @@ static int advance_cells_f159(double *b0, double *b1, double *b2, double *b3, do
     b6[2] = b0[2];
     b6[3] = b0[3];
     b6[4] = b0[4];
-    if ((status = advance_in_lanes_f158(b6, b1, b2, b3, b4))) goto end;
+    if ((status = advance_in_lanes_f152(b6, b1, b2, b3, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int run_one_f160(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int run_one_f154(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b17[1];
   double b23[1];
-  double b26[1];
   double b28[1];
-  double b29[1];
   double b30[1];
+  double b31[1];
+  double b32[1];
   double b9[1];
   double b10[1];
   double b24[1];
-  double b27[1];
+  double b25[1];
+  double b26[1];
+  double b29[1];
   double b18[2];
   double b14[3];
   double b19[3];
@@ -18259,9 +18290,9 @@ static int run_one_f160(double *b0, double *b1, double *b2, double *b3, double *
   double b15[5];
   double b21[7];
   double b13[9];
-  double b20[9];
+  double b20[10];
   double b22[11];
-  double b25[11];
+  double b27[11];
   double b12[12];
   double b16[21];
   (void)b7;
@@ -18453,7 +18484,8 @@ static int run_one_f160(double *b0, double *b1, double *b2, double *b3, double *
   b13[5] = v116;
   double v117 = b15[0];
   double v118 = b15[1];
-  memset(b20, 0, 9 * sizeof(double));
+  memset(b20, 0, 10 * sizeof(double));
+  b20[7] = 0.0;
   b20[0] = b0[5];
   int v119 = b0[5] == 0.0;
   double v120 = v119 ? 1.0 : 0.0;
@@ -18475,8 +18507,8 @@ static int run_one_f160(double *b0, double *b1, double *b2, double *b3, double *
   b21[5] = v118;
   int v126 = b20[1] != 0.0;
   double v127 = v126 ? 1e+300 : 0.0;
-  b20[7] = v127;
   b20[8] = v127;
+  b20[9] = v127;
   memset(b22, 0, 11 * sizeof(double));
   b22[10] = 0.0;
   double v128 = b13[1];
@@ -18485,7 +18517,7 @@ static int run_one_f160(double *b0, double *b1, double *b2, double *b3, double *
   int v130 = b16[4] == 0.0;
   double v131 = v130 ? NAN : b11[3];
   b11[3] = v131;
-  if ((status = reach_manifold_f14(b23, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+  if ((status = reach_manifold_f16(b23, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
   b13[1] = v128;
   double v132 = v130 ? v129 : b13[0];
   b13[0] = v132;
@@ -18518,163 +18550,212 @@ static int run_one_f160(double *b0, double *b1, double *b2, double *b3, double *
   if (v153) {
     b20[5] = fabs(b22[8]);
     b20[6] = fabs(b22[9]);
-    double v154 = b13[1];
-    double v155 = b11[2];
-    int v156 = b13[0] < b13[4];
-    double v157 = v156 ? b13[0] : b13[4];
-    memset(b25, 0, 11 * sizeof(double));
-    b13[7] = 0.0;
-    b13[1] = 0.0;
-    b13[3] = (-1.0);
-    b25[0] = b22[0];
-    b25[1] = b22[1];
-    b25[2] = b22[2];
-    b25[3] = b22[3];
-    b25[4] = b22[4];
-    b25[5] = b22[5];
-    b25[10] = b22[10];
-    b25[6] = b22[6];
-    b25[7] = b22[7];
-    double v158 = b13[8];
-    int v159 = b12[0] < 1e+30;
-    double v160 = v159 ? b12[0] : 1e+30;
-    int v161 = v160 < 1e-30;
-    double v162 = v161 ? 1e-30 : v160;
-    double v163 = to_bits(v162);
-    double v164 = (v163 * (-0.125)) + 1198522368.0;
-    double v165 = from_bits(v164);
-    b13[8] = (((b13[6] + 4.0) * v165) / 3.0);
-    b13[4] = b13[0];
-    double v166 = b11[2] - 1.0;
-    b11[2] = v166;
-    double v167 = b11[0] - 1.0;
-    int v168 = v167 < v166;
-    double v169 = v168 ? v167 : v166;
-    int v170 = v169 < 0.0;
-    double v171 = v170 ? 0.0 : v169;
-    ptrdiff_t v172 = (ptrdiff_t)v171;
-    double v173 = b3[v172];
-    int v174 = 0.0 <= v166;
-    int v175 = v166 < b11[0];
-    int v176 = v174 & v175;
-    double v177 = b3[0];
-    double v178 = v173 - v177;
-    double v179 = v176 ? v178 : NAN;
-    b11[3] = v179;
-    if ((status = follow_reduced_f131(b26, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b25))) goto end;
+    double v154 = b13[0];
+    double v155 = b13[1];
+    double v156 = b11[2];
+    int v157 = v154 < b13[4];
+    double v158 = v157 ? v154 : b13[4];
+    int v159 = b20[1] != 0.0;
+    double v160 = v159 ? 1.0 : 0.001;
+    double v161 = v160 * b12[3];
+    double v162 = v160 * b12[4];
+    double v163 = fabs(b22[0]);
+    double v164 = fabs(b22[1]);
+    int v165 = v161 < v163;
+    double v166 = v165 ? v163 : v161;
+    int v167 = v162 < v164;
+    double v168 = v167 ? v164 : v162;
+    int v169 = b20[1] != 0.0;
+    double v170 = v169 ? 0.003 : 0.0;
+    int v171 = b12[5] != 0.0;
+    double v172 = (v170 / 2.0) * (b12[3] + b12[4]);
+    double v173 = v171 ? 0.0 : v172;
+    int v174 = b20[8] < v166;
+    double v175 = v174 ? b20[8] : v166;
+    int v176 = b20[9] < v168;
+    double v177 = v176 ? b20[9] : v168;
+    double v178 = fabs((b22[8] / (v175 + (b12[1] + (v173 + (v170 * b12[7]))))));
+    double v179 = fabs((b22[9] / (v177 + (b12[2] + (v173 + (v170 * b12[8]))))));
+    double v180 = v178 + v179;
+    int v181 = v178 < v179;
+    double v182 = v181 ? v179 : v178;
+    double v183 = b12[0] + (v182 + (v180 - v180));
+    int v184 = 1.0 < v156;
+    double v185 = log(v183);
+    double v186 = -v185;
+    double v187 = v184 ? v186 : 36.0;
+    double v188 = v156 - 1.0;
+    int v189 = 0.0 < v188;
+    double v190 = v189 ? 0.0 : v188;
+    b25[0] = v190;
+    b26[0] = 0.0;
+    int v191 = v187 < 1.0;
+    double v192 = v191 ? 1.0 : v187;
+    int v193 = v192 < 0.0;
+    int v194 = !v193;
+    if (v194) {
+      memset(b27, 0, 11 * sizeof(double));
+      b27[10] = 0.0;
+      for (;;) {
+        b13[7] = 0.0;
+        b13[1] = 0.0;
+        b13[3] = (-1.0);
+        b13[0] = v154;
+        b13[4] = v154;
+        b27[0] = b22[0];
+        b27[1] = b22[1];
+        b27[2] = b22[2];
+        b27[3] = b22[3];
+        b27[4] = b22[4];
+        b27[5] = b22[5];
+        b27[10] = b22[10];
+        b27[6] = b22[6];
+        b27[7] = b22[7];
+        b11[2] = b25[0];
+        double v195 = b11[0] - 1.0;
+        int v196 = v195 < b25[0];
+        double v197 = v196 ? v195 : b25[0];
+        int v198 = v197 < 0.0;
+        double v199 = v198 ? 0.0 : v197;
+        ptrdiff_t v200 = (ptrdiff_t)v199;
+        double v201 = b3[v200];
+        int v202 = 0.0 <= b25[0];
+        int v203 = b25[0] < b11[0];
+        int v204 = v202 & v203;
+        double v205 = b3[0];
+        double v206 = v201 - v205;
+        double v207 = v204 ? v206 : NAN;
+        b11[3] = v207;
+        double v208 = b13[8];
+        int v209 = b12[0] < 1e+30;
+        double v210 = v209 ? b12[0] : 1e+30;
+        int v211 = v210 < 1e-30;
+        double v212 = v211 ? 1e-30 : v210;
+        double v213 = to_bits(v212);
+        double v214 = (v213 * (-0.125)) + 1198522368.0;
+        double v215 = from_bits(v214);
+        b13[8] = (((b13[6] + 4.0) * v215) / 3.0);
+        if ((status = follow_reduced_f130(b28, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b27))) goto end;
+        b13[8] = v208;
+        int v216 = b13[5] == 1.0;
+        double v217 = v216 ? 1.0 : 0.0;
+        b26[0] = v217;
+        int v218 = b13[5] == 1.0;
+        int v219 = b25[0] < (v156 - 1.0);
+        int v220 = v218 & v219;
+        if (!v220) break;
+        b25[0] = (v156 - 1.0);
+      }
+    }
     b13[3] = 1.0;
-    double v180 = b13[5];
     b13[5] = 3.0;
     b13[7] = 0.0;
-    b13[0] = v152;
-    b13[1] = v154;
-    b11[2] = v155;
-    b13[4] = v157;
-    b13[8] = v158;
-    int v181 = v180 == 1.0;
-    double v182 = v181 ? 1.0 : 0.0;
-    b24[0] = v182;
-    double v183 = b11[0] - 1.0;
-    int v184 = v183 < v155;
-    double v185 = v184 ? v183 : v155;
-    int v186 = v185 < 0.0;
-    double v187 = v186 ? 0.0 : v185;
-    ptrdiff_t v188 = (ptrdiff_t)v187;
-    double v189 = b3[v188];
-    int v190 = 0.0 <= v155;
-    int v191 = v155 < b11[0];
-    int v192 = v190 & v191;
-    double v193 = b3[0];
-    double v194 = v189 - v193;
-    double v195 = v192 ? v194 : NAN;
-    b11[3] = v195;
+    b13[0] = v154;
+    b13[1] = v155;
+    b11[2] = v156;
+    b13[4] = v158;
+    double v221 = b11[0] - 1.0;
+    int v222 = v221 < v156;
+    double v223 = v222 ? v221 : v156;
+    int v224 = v223 < 0.0;
+    double v225 = v224 ? 0.0 : v223;
+    ptrdiff_t v226 = (ptrdiff_t)v225;
+    double v227 = b3[v226];
+    int v228 = 0.0 <= v156;
+    int v229 = v156 < b11[0];
+    int v230 = v228 & v229;
+    double v231 = b3[0];
+    double v232 = v227 - v231;
+    double v233 = v230 ? v232 : NAN;
+    b11[3] = v233;
+    b24[0] = b26[0];
   }
-  int v196 = b13[5] == 3.0;
-  b27[0] = 0.0;
+  int v234 = b13[5] == 3.0;
+  b29[0] = 0.0;
   for (;;) {
-    int v197 = b13[5] == 3.0;
-    if (!v197) break;
-    int v198 = b12[5] != 0.0;
-    double v199 = fabs(b22[0]);
-    double v200 = fabs(b22[1]);
-    double v201 = v199 + v200;
-    int v202 = v199 < v200;
-    double v203 = v202 ? v200 : v199;
-    double v204 = (v203 + (v201 - v201)) * 0.0001;
-    double v205 = v198 ? 0.0 : v204;
-    double v206 = ((b12[1] + (b12[6] * b12[3])) + (b12[0] * fabs(b22[0]))) + (b12[0] * (v205 + (b12[7] * 0.001)));
-    double v207 = ((b12[2] + (b12[6] * b12[4])) + (b12[0] * fabs(b22[1]))) + (b12[0] * (v205 + (b12[8] * 0.001)));
-    int v208 = 2e-300 < v206;
-    double v209 = 1.0 / v206;
-    double v210 = v208 ? v209 : 0.0;
-    int v211 = 2e-300 < v207;
-    double v212 = 1.0 / v207;
-    double v213 = v211 ? v212 : 0.0;
-    double v214 = b22[2] * v210;
-    double v215 = b22[3] * v213;
-    double v216 = ((v214 * v214) + (v215 * v215)) * 0.5;
-    double v217 = sqrt(v216);
-    double v218 = sqrt(b12[0]);
-    double v219 = sqrt(v218);
-    double v220 = (v219 * 0.5) / (b12[0] * v217);
-    int v221 = v220 < 1e+100;
-    double v222 = v221 ? v220 : 1e+100;
-    int v223 = v222 < b13[4];
-    double v224 = v223 ? b13[4] : v222;
-    b13[4] = v224;
-    double v225 = b13[0] + fabs(b22[10]);
-    if ((status = follow_reduced_f131(b28, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22))) goto end;
+    int v235 = b13[5] == 3.0;
+    if (!v235) break;
+    int v236 = b12[5] != 0.0;
+    double v237 = fabs(b22[0]);
+    double v238 = fabs(b22[1]);
+    double v239 = v237 + v238;
+    int v240 = v237 < v238;
+    double v241 = v240 ? v238 : v237;
+    double v242 = (v241 + (v239 - v239)) * 0.0001;
+    double v243 = v236 ? 0.0 : v242;
+    double v244 = ((b12[1] + (b12[6] * b12[3])) + (b12[0] * fabs(b22[0]))) + (b12[0] * (v243 + (b12[7] * 0.001)));
+    double v245 = ((b12[2] + (b12[6] * b12[4])) + (b12[0] * fabs(b22[1]))) + (b12[0] * (v243 + (b12[8] * 0.001)));
+    int v246 = 2e-300 < v244;
+    double v247 = 1.0 / v244;
+    double v248 = v246 ? v247 : 0.0;
+    int v249 = 2e-300 < v245;
+    double v250 = 1.0 / v245;
+    double v251 = v249 ? v250 : 0.0;
+    double v252 = b22[2] * v248;
+    double v253 = b22[3] * v251;
+    double v254 = ((v252 * v252) + (v253 * v253)) * 0.5;
+    double v255 = sqrt(v254);
+    double v256 = sqrt(b12[0]);
+    double v257 = sqrt(v256);
+    double v258 = (v257 * 0.5) / (b12[0] * v255);
+    int v259 = v258 < 1e+100;
+    double v260 = v259 ? v258 : 1e+100;
+    int v261 = v260 < b13[4];
+    double v262 = v261 ? b13[4] : v260;
+    b13[4] = v262;
+    double v263 = b13[0] + fabs(b22[10]);
+    if ((status = follow_reduced_f130(b30, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22))) goto end;
     b15[0] = b22[0];
     b15[1] = b22[1];
-    int v226 = b13[5] == 10.0;
-    int v227 = b13[5] == 13.0;
-    int v228 = v226 | v227;
-    int v229 = b13[0] < v225;
-    int v230 = b27[0] < 20.0;
-    int v231 = v229 & v230;
-    int v232 = v228 & v231;
-    double v233 = b27[0] + 1.0;
-    double v234 = v232 ? v233 : 0.0;
-    b27[0] = v234;
-    int v235 = b13[5] == 4.0;
-    int v236 = v232 | v235;
-    if (!v236) break;
-    if (v232) {
-      if ((status = leave_manifold_f123(b29, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+    int v264 = b13[5] == 10.0;
+    int v265 = b13[5] == 13.0;
+    int v266 = v264 | v265;
+    int v267 = b13[0] < v263;
+    int v268 = b29[0] < 20.0;
+    int v269 = v267 & v268;
+    int v270 = v266 & v269;
+    double v271 = b29[0] + 1.0;
+    double v272 = v270 ? v271 : 0.0;
+    b29[0] = v272;
+    int v273 = b13[5] == 4.0;
+    int v274 = v270 | v273;
+    if (!v274) break;
+    if (v270) {
+      if ((status = leave_manifold_f122(b31, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
     }
-    double v237 = b13[0];
-    double v238 = b13[1];
-    int v239 = b16[4] == 0.0;
-    double v240 = v239 ? 1e+300 : v238;
-    b13[1] = v240;
-    double v241 = v239 ? NAN : b11[3];
-    b11[3] = v241;
-    if ((status = reach_manifold_f14(b30, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
-    b13[1] = v238;
-    double v242 = v239 ? v237 : b13[0];
-    b13[0] = v242;
-    if (v239) {
-      double v243 = b11[0] - 1.0;
-      int v244 = v243 < b11[2];
-      double v245 = v244 ? v243 : b11[2];
-      int v246 = v245 < 0.0;
-      double v247 = v246 ? 0.0 : v245;
-      ptrdiff_t v248 = (ptrdiff_t)v247;
-      double v249 = b3[v248];
-      int v250 = 0.0 <= b11[2];
-      int v251 = b11[2] < b11[0];
-      int v252 = v250 & v251;
-      double v253 = b3[0];
-      double v254 = v249 - v253;
-      double v255 = v252 ? v254 : NAN;
-      b11[3] = v255;
+    double v275 = b13[0];
+    double v276 = b13[1];
+    int v277 = b16[4] == 0.0;
+    double v278 = v277 ? 1e+300 : v276;
+    b13[1] = v278;
+    double v279 = v277 ? NAN : b11[3];
+    b11[3] = v279;
+    if ((status = reach_manifold_f16(b32, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+    b13[1] = v276;
+    double v280 = v277 ? v275 : b13[0];
+    b13[0] = v280;
+    if (v277) {
+      double v281 = b11[0] - 1.0;
+      int v282 = v281 < b11[2];
+      double v283 = v282 ? v281 : b11[2];
+      int v284 = v283 < 0.0;
+      double v285 = v284 ? 0.0 : v283;
+      ptrdiff_t v286 = (ptrdiff_t)v285;
+      double v287 = b3[v286];
+      int v288 = 0.0 <= b11[2];
+      int v289 = b11[2] < b11[0];
+      int v290 = v288 & v289;
+      double v291 = b3[0];
+      double v292 = v287 - v291;
+      double v293 = v290 ? v292 : NAN;
+      b11[3] = v293;
     }
   }
-  int v256 = b13[5] == 21.0;
-  int v257 = v196 & v256;
-  double v258 = v257 ? 12.0 : b13[5];
-  b13[5] = v258;
-  b7[0] = v258;
+  int v294 = b13[5] == 21.0;
+  int v295 = v234 & v294;
+  double v296 = v295 ? 12.0 : b13[5];
+  b13[5] = v296;
+  b7[0] = v296;
   b7[1] = b13[0];
   b7[2] = b13[6];
   b7[3] = (-1.0);
@@ -18688,10 +18769,10 @@ static int run_one_f160(double *b0, double *b1, double *b2, double *b3, double *
   return status;
 }
 
-#define project_0 project_state_f132
-#define advance_0 advance_cells_f157
-#define advance_full_0 advance_cells_f159
-#define simulate_0 run_one_f160
+#define project_0 project_state_f131
+#define advance_0 advance_cells_f151
+#define advance_full_0 advance_cells_f153
+#define simulate_0 run_one_f154
 
 #endif
 

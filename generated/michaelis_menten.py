@@ -355,16 +355,17 @@ def _full(z, rate, q):
     v2 = z_C * p_km1 + z_S * v1 * p_k1
     v3 = p_k1 * v1
     v4 = z_S * p_k1 + p_km1
-    v5 = z_C * p_k2 * p_eps + v2
+    v5 = -(z_C * p_k2 * p_eps + v2)
     v6 = v4 + q[5]
     v7 = v3 - rate[0]
     v8 = 1.0 / v7
     v9 = v3 * v8
     v10 = v6 + rate[0] - v4 * v9
-    field = (v2, -v5)
+    v11 = fn.where(fn.less(fn.where(v2, -v7, 1.0), 0.0), -1.0, 1.0)
+    field = (v2, v5)
     jacobian = (v3, v4, -v3, -v6)
     factors = (-v9, -v4, -v8, 1.0 / v10)
-    overshoot = (fn.less(fn.sign(-v7) * fn.sign(v10) * (fn.fabs(v2) + fn.fabs(v5)), 0.0),)
+    overshoot = (fn.less(v11 * fn.where(fn.less(fn.where(v5, v10, 1.0), 0.0), -1.0, 1.0), 0.0),)
     return Linearization(field, jacobian, factors, overshoot)
 
 
@@ -1937,12 +1938,13 @@ class Rows(Record):
         unit: Number,
         terms: Callable[[], list[Vector]],
         kind: int,
+        lift: Callable[[Vector], Vector] = list,
     ) -> None:
         """Write the rows that the clock has passed, from a polynomial in (t - start) / unit."""
         with when(self.reached(clock)):
             known = terms()
             with loop() as proceed:
-                z = polynomial(known, (self.due - start) / unit)
+                z = lift(polynomial(known, (self.due - start) / unit))
                 _write_row(self, clock, list(map(opaque, z)), opaque(kind))
                 proceed(self.reached(clock))
 
@@ -5856,16 +5858,38 @@ def solved(factors: Factors, right: Vector) -> Vector:
     return x.read(len(right))
 
 
+@routine
+def _invert(factors: Factors, x: Array) -> None:
+    """By whole rows, which SIMD instructions can take. x starts as zeros."""
+    dense_loops()
+    a, size = factors.matrix, factors.matrix.rows
+
+    def take_off(i: Index, k: Index) -> None:
+        with when(nonzero(weight := a[i, k])):
+            for j in count(0, size):
+                x[i, j] -= weight * x[k, j]
+
+    for k in count(0, size):
+        x[k, k] = 1.0
+    for k in count(0, size):
+        best = as_index(factors.pivots[k])
+        for j in count(0, size):
+            x[k, j], x[best, j] = x[best, j], x[k, j]
+        for i in count(k + 1, size):
+            take_off(i, k)
+    for turn in count(0, size):
+        k = size - 1 - turn
+        scale = 1 / a[k, k]
+        for j in count(0, size):
+            x[k, j] *= scale
+        for i in count(0, k):
+            take_off(i, k)
+
+
 def inverted(matrix: Array) -> Array:
     """The matrix is lost."""
-    size, factors = matrix.rows, factored(matrix)
-    inverse, column = Array(size, size, cleared=False), Array(size, cleared=False)
-    for j in count(0, size):
-        for i in count(0, size):
-            column[i] = number(equal(number(i), number(j)))
-        substitute(factors, column)
-        for i in count(0, size):
-            inverse[i, j] = column[i]
+    inverse = Array(matrix.rows, matrix.rows)
+    _invert(factored(matrix), inverse)
     return inverse
 
 
@@ -5907,37 +5931,48 @@ _MOST_SQUARINGS = 60
 
 
 @formula
-def _fast_matrix(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector]:
-    return (manifold.series(w, parameters.q).fast_matrix,)
+def _fast_matrix(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector, ...]:
+    series = manifold.series(w, parameters.q)
+    return series.fast_matrix, series.stability[1:]
+
+
+@routine
+def _take_over_square(power: Array, square: Array, size: Variable) -> None:
+    """Entries that no longer count become zeros, which later products skip."""
+    dense_loops()
+    sums = Array(power.rows)
+    for i in count(0, power.rows):
+        for j in count(0, power.rows):
+            entry = square[i, j]
+            power[i, j], square[i, j] = where(abs(entry) < 1e-100, 0.0, entry), 0.0
+            sums[j] += entry * entry
+    size.value = total(sums.read(power.rows))
 
 
 def _judge_decay(
     manifold: Manifold, parameters: Parameters, w: Vector, rate: Number, verdict: Variable
 ) -> None:
     """The Cayley transform takes the half plane to the unit disk, and its powers then tend to 0."""
-    m, (entries,) = manifold.fast_count, _fast_matrix(manifold, w, parameters)
+    m, (entries, (decay,)) = manifold.fast_count, _fast_matrix(manifold, w, parameters)
     a = sparse_array(m, m, manifold.fast_places, scaled(-1, entries))
-    shift = total(a[i, i] for i in range(m)) / m - rate
+    usual = total(a[i, i] for i in range(m)) / m - rate
     verdict.value = 0.0
-    with when(shift > 0):
+    with when(usual > 0):
+        # Any shift would do. One between the extreme rates takes the fewest powers.
+        shift = fn.sqrt(usual * maximum(1e-12 * usual, minimum(usual, 1 / abs(decay))))
         for i in count(0, m):
             a[i, i] += shift - rate
-        power, squarings = inverted(a), Variable(0.0)
-        for i in count(0, m * m):
-            power[i] *= 2 * shift
+        power, square, size, squarings = Array(m, m), Array(m, m), Variable(0.0), Variable(0.0)
+        add_multiple(square, 2 * shift, inverted(a))
         for i in count(0, m):
-            power[i, i] -= 1
+            square[i, i] -= 1
         with loop() as proceed:
-            size, square = Variable(0.0), Array(m, m)
-            for i in count(0, m * m):
-                size.value += power[i] * power[i]
+            _take_over_square(power, square, size)
             verdict.value = number(size.value < 0.25)
             squarings.value += 1
             undecided = (size.value >= 0.25) & (size.value < 1e150)
             proceed(undecided & (squarings.value < _MOST_SQUARINGS))
             add_product(square, 1, power, power)
-            for i in count(0, m * m):
-                power[i] = square[i]
 
 
 @routine
@@ -5949,15 +5984,20 @@ def judge_decay(
 
 
 def attracts(
-    manifold: Manifold, parameters: Parameters, w: Vector, quick: Number, matters: Condition = True
+    manifold: Manifold,
+    parameters: Parameters,
+    w: Vector,
+    quick: Number,
+    matters: Condition = True,
+    lets_doubt_pass: Condition = False,
 ) -> Condition:
     """From the kernels' quick verdict on the base point w. False where it does not matter."""
-    if manifold.fast_count <= 3:
-        return matters & equal(quick, 1)
+    if manifold.fast_count <= 3 or lets_doubt_pass is True:
+        return matters & (quick >= _DOUBTFUL)
     verdict = Variable(quick)
-    with when(matters & equal(quick, _DOUBTFUL)):
+    with when(matters & equal(quick, _DOUBTFUL) & negation(lets_doubt_pass)):
         judge_decay(manifold, parameters, list(map(opaque, w)), opaque(0.0), verdict)
-    return matters & equal(verdict.value, 1)
+    return matters & (verdict.value >= _DOUBTFUL)
 
 
 @formula
@@ -5974,6 +6014,9 @@ def attracts_at(
 # --------------------------------------------------------------------------------------------------
 # Newton's step onto f = 0, which is all that a base point takes where f is affine.
 
+_MOST_DESCENTS = 6
+_NEWTON_LIMIT = 0.1  # of the tolerance, for the step that is not taken
+
 
 @formula
 def newton_parts(
@@ -5988,6 +6031,28 @@ def newton_parts(
     return tuple(getattr(result, part) for part in parts.split())
 
 
+def descend(
+    manifold: Manifold, run: Run, guess: Vector, y: Vector | None, weights: Vector
+) -> Vector:
+    """Newton steps to the base point below y, or else below the guess."""
+
+    def step_from(w: Vector) -> Vector:
+        shift = zeros(len(w)) if y is None else minus(y, w)
+        return newton_parts(manifold.path_newton, "step", w, shift, run.parameters)[0]
+
+    if manifold.affine and y is None:
+        return plus(guess, step_from(guess))
+    w, tries = Values(guess), Variable(0.0)
+    with loop() as proceed:
+        step = step_from(w.values)
+        w.values = plus(w.values, step)
+        tries.value += 1
+        # The next step would be about this one's square.
+        far = run.tolerance.rtol * mean_square(step, weights) > _NEWTON_LIMIT
+        proceed(far & (tries.value < _MOST_DESCENTS))
+    return w.values
+
+
 def solve_affine(
     manifold: Manifold, parameters: Parameters, x: Vector, _: Vector | None
 ) -> tuple[Vector, Condition]:
@@ -6000,6 +6065,7 @@ def solve_affine(
 # --------------------------------------------------------------------------------------------------
 # Whether the series can be trusted at the point that a step has reached.
 
+_UNTESTED_STEPS = 48
 _GRACE = 100.0  # times of decay; also the inverse of a share of the span
 
 
@@ -6055,6 +6121,7 @@ class Trust(Record):
         pairs = zip(run.tolerance.peak, run.tolerance.atol, strict=True)
         self.began_at_zero: Vector = [number(peak <= atol) for peak, atol in pairs]
         self.worst = zeros(len(run.model.states))  # the largest error estimates so far
+        self.untested: Number = 0.0  # steps since the last full test of attraction
         self.travel = Travel(z)
         # The hybrid also keeps each error within a share of the state's range so far.
         self.ranges: Vector = [where(self.lenient, FOREVER, 0.0)] * len(z)
@@ -6076,6 +6143,20 @@ class Flow(NamedTuple):
     def stand_on_lift(self) -> Vector:
         self.point.land(self.point.w, survey(self.manifold, self.point.w, self.run.parameters))
         return self.point.lift
+
+    def attracts_after(self, h: Number, w: Vector, quick: Number, matters: Condition) -> Condition:
+        """At the end of a step. The full test can cost a hundred steps, so if the analysis found
+        attraction all along, only some take it. Every step still sees a fold.
+        """
+        clock, trust = self.run.clock, self.trust
+        spared: Condition = False
+        if self.manifold.judged and self.manifold.fast_count > 3:
+            is_last = (h >= clock.end - clock.t) & (trust.untested >= _UNTESTED_STEPS / 8)
+            spared = (h < 0) | (trust.untested < _UNTESTED_STEPS) & negation(is_last)
+        verdict = attracts(self.manifold, self.run.parameters, w, quick, matters, spared)
+        if spared is not False:
+            trust.untested = where(verdict, where(spared, trust.untested + 1, 0.0), trust.untested)
+        return verdict
 
     def least_sizes(self) -> Vector:
         """If lenient, a state that is still small counts for a share of its expected size.
@@ -6159,6 +6240,7 @@ def _judge_series(
 # --------------------------------------------------------------------------------------------------
 # Telling when explicit steps are held short by stability.
 
+_STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
 _STIFF_STEPS = 6
 _WORTHWHILE_STEPS = 20  # explicit ones, that are still to come
 
@@ -6176,19 +6258,32 @@ def is_known_stiff(flow: Flow) -> Condition:
     return flow.manifold.remaining_rate * (clock.end - clock.t) > 25 * quick_root(rtol, -8)
 
 
-class Stiffness(Record):
-    def __init__(self) -> None:
-        self.limited_steps: Number = 0.0  # each free step takes off a quarter
+class Strikes(Record):
+    """A count of bad steps, of which each good one takes off a quarter."""
 
-    def count(self, limited: Condition, counts: Condition = True) -> None:
-        change = where(counts, where(limited, 1.0, -0.25), 0.0)
-        self.limited_steps = maximum(0.0, self.limited_steps + change)
+    def __init__(self) -> None:
+        self.value: Number = 0.0
+
+    def count(self, badness: Number, counts: Condition = True) -> None:
+        change = where(counts, where(badness > 0, badness, -0.25), 0.0)
+        self.value = maximum(0.0, self.value + change)
+
+
+class Stiffness(Strikes):
+    """The steps that stability has limited."""
+
+    def probe(
+        self, h: Number, step: Step, norm: Callable[[Vector], Number], counts: Condition
+    ) -> None:
+        assert step.probe is not None
+        rise, run = map(norm, step.probe)
+        self.count(number(h * h * rise > _STABLE_STEP**2 * run), counts)
 
     def crawls(self, flow: Flow) -> Condition:
         """Whether implicit steps would pay. Unless forced, each costs about n more evaluations."""
         clock = flow.run.clock
         steps = where(can_force(flow), _WORTHWHILE_STEPS, 100 + 10 * len(flow.point.w))
-        return (self.limited_steps >= _STIFF_STEPS) & (clock.end - clock.t > steps * clock.h)
+        return (self.value >= _STIFF_STEPS) & (clock.end - clock.t > steps * clock.h)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -6249,7 +6344,7 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> None:
     run, point, clock = flow.run, flow.point, flow.run.clock
     accurate, (quick, decay), start = trial.error <= 1, trial.stability, clock.t
     same_side = all_of(x * point.decay > 0 for x in [*trial.decays, decay])
-    attracting = attracts(flow.manifold, run.parameters, trial.w, quick, accurate & same_side)
+    attracting = flow.attracts_after(h, trial.w, quick, accurate & same_side)
     valid = flow.holds(trial.w, trial.omitted, trial.spread, attracting)
     # Stages that came much nearer to a fold might have crossed two.
     abrupt = any_of(abs(x) > 4 * abs(point.decay) for x in trial.decays)
@@ -6289,15 +6384,14 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> None:
 # a step can use the sparse Jacobian of H, and needs the series only once, for d. That is held
 # during the step, and its change is then made up for.
 
-_MOST_NEWTON_STEPS = 6
-_MOST_MISSES = 12  # each good step takes off a quarter; many mean that the defect is noisy
+_MOST_MISSES = 12  # many mean that the defect is noisy
 
 
 class _Forcing(Record):
     def __init__(self, y: Vector, defect: Vector, omitted: Vector) -> None:
         self.state, self.defect, self.omitted = FullState(y), defect, omitted
         self.correction_rate = zeros(len(y))
-        self.misses: Number = 0.0
+        self.misses = Strikes()
 
 
 @formula
@@ -6333,19 +6427,6 @@ def _defect(flow: Flow, w: Vector, y: Vector, series: Vector, omitted: Vector) -
     return minus(flow.run.field(y), velocity.values)
 
 
-def _base_point(flow: Flow, guess: Vector, y: Vector, weights: Vector) -> Vector:
-    """Newton steps to the point below y, until the next would be well within the tolerance."""
-    w, tries = Values(guess), Variable(0.0)
-    with loop() as proceed:
-        shift, parameters = minus(y, w.values), flow.run.parameters
-        (step,) = newton_parts(flow.manifold.path_newton, "step", w.values, shift, parameters)
-        w.values = plus(w.values, step)
-        tries.value += 1
-        far = flow.run.tolerance.rtol * mean_square(step, weights) > 0.1
-        proceed(far & (tries.value < _MOST_NEWTON_STEPS))
-    return w.values
-
-
 def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     run, state, rate = flow.run, forcing.state, 1 / (flow.run.method.gamma * h)
     problem, overshoot = run.linear_problem(state.z, rate)
@@ -6357,12 +6438,13 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     slope = minus(problem.slope, forcing.defect)
     step = run.method.step(problem._replace(slope=slope, field=field, end_field=field), h)
     end = plus(problem.z, step.change)
-    weights = run.tolerance.weights(problem.z, end)
+    sizes = run.tolerance.at(problem.z, end)
+    weights = [1 / size for size in sizes]
     # The lift itself may be negative, by about the error of the series.
-    allowed = combine([1, 10], [run.tolerance.at(problem.z, end), absolute(forcing.omitted)])
+    allowed = combine([1, 10], [sizes, absolute(forcing.omitted)])
     error = checked_step(run, state, end, allowed, mean_square(step.error, weights), overshoot)
 
-    w = _base_point(flow, plus(flow.point.w, step.change), end, weights)
+    w = descend(flow.manifold, run, plus(flow.point.w, step.change), end, weights)
     velocity, back, lift, omitted, spread, stability = _lifted_motion(
         flow.manifold, w, run.parameters
     )
@@ -6372,7 +6454,7 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     correction = combine([1, rate], [first, problem.solve(first)])
     surprise = combine([0.25, -0.25 * h], [correction, forcing.correction_rate])
     error += mean_square(surprise, weights) + mean_square(back, weights)
-    forcing.misses = maximum(0.0, forcing.misses + where(error <= 1, -0.25, 1.0))
+    forcing.misses.count(where(error <= 1, 0.0, 1.0))
 
     def dense() -> list[Vector]:
         start, linear, *rest = step.dense()
@@ -6396,7 +6478,7 @@ def take_forced_steps(flow: Flow, pace: Pace) -> None:
         h = run.next_step()
         conclude(flow, pace, h, _forced_trial(flow, forcing, h))
         kind = where(clock.h < 0.2 * pace.explicit_step, EXPLICIT, FORCED)
-        pace.kind = where(forcing.misses >= _MOST_MISSES, DIFFERENCED, kind)
+        pace.kind = where(forcing.misses.value >= _MOST_MISSES, DIFFERENCED, kind)
         proceed(clock.has(RUNNING) & equal(pace.kind, FORCED))
     with when(clock.has(RUNNING)):
         flow.stand_on_lift()
@@ -6490,7 +6572,6 @@ DORMAND_PRINCE = Method("Dormand-Prince", _dormand_prince_step, error_order=5)
 #
 # So no stage solves an equation, and no chart has to hold for long. Rows are lifted afterward.
 
-_STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
 COSTLY_LAG = 10.0  # a ratio of square errors at which lagging loses more steps than it saves
 
 
@@ -6537,10 +6618,8 @@ def _explicit_trial(flow: Flow, pace: Pace, h: Number, lag_rate: Values | None) 
 
     step = DORMAND_PRINCE.step(Problem(point.w, point.slope, field, end_field), h)
     trial = _trial(flow, DORMAND_PRINCE, step, ends[0], decays)
-    assert step.probe is not None
     norm = flow.run.tolerance.norm(point.w, trial.w)
-    rise, run = map(norm, step.probe)
-    pace.stiffness.count(h * h * rise > _STABLE_STEP**2 * run, trial.error <= 1)
+    pace.stiffness.probe(h, step, norm, trial.error <= 1)
     if lag_rate is None:
         return trial
 
@@ -6605,7 +6684,7 @@ def move_base_point(flow: Flow, pace: Pace, kind: int) -> None:
             pace.kind = where(crawls, FORCED, pace.kind)
             pace.explicit_step = where(crawls, clock.h, 0.0)
         proceed(clock.has(RUNNING) & equal(pace.kind, kind))
-    pace.stiffness.limited_steps = 0.0
+    pace.stiffness.value = 0.0
     with when(negation(equal(first_row, run.rows.row))):
         lift_rows(flow, first_row)
     if run.switching:
@@ -6942,7 +7021,8 @@ def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
     on_manifold = _probe(flow, approach, z)
     found = survey(manifold, approach.w, run.parameters)
     point.land(approach.w, found)
-    valid = attracts(manifold, run.parameters, approach.w, found.stability[0], on_manifold)
+    attraction = manifold, run.parameters, approach.w, found.stability[0]
+    valid = attracts(*attraction, on_manifold, lets_doubt_pass=manifold.judged)
     sizes, gap = flow.sizes(point.w), minus(z, point.lift)
     exact = combine(
         [1, where(trust.lenient, 0.0, 0.05 * trust.limit)], [run.tolerance.at(z), sizes]
@@ -6962,9 +7042,13 @@ def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
         settled &= (imprecision <= _PRECISE) | decayed | negation(trust.lenient)
     # The layer flow leads away from a saddle, so the state is projected along N.
     settled |= valid & trust.lenient & (manifold.saddle or began_on_it)
+    if manifold.judged:
+        confirmed = attracts(*attraction, settled)
+        valid, settled = valid & (confirmed | negation(settled)), confirmed
     nearby = largest(relative(minus(z, approach.w), sizes)) <= _NEARBY
     lost = trust.lenient & negation(valid) & (manifold.saddle or approach.was_close)
-    approach.was_close |= close & nearby & (imprecision <= 1)
+    if not manifold.judged:  # there a state can be close long before its layer is over
+        approach.was_close |= close & nearby & (imprecision <= 1)
     approach.near = valid & nearby
     run.clock.status = where(settled, SETTLED, where(lost, PASSED_FOLD, RUNNING))
     _plan_next_look(flow, state, approach, valid, fn.log(maximum(1.0, distance)))
@@ -6978,10 +7062,11 @@ def _plan_next_look(
     Steps grow quickly once the layer is over, so time alone must bring the next look soon.
     """
     clock, lenient, near = flow.run.clock, flow.trust.lenient, approach.near
+    foldings = maximum(e_folds, number(lenient & flow.manifold.judged))
     eps = flow.manifold.eps(flow.run.parameters)
     time_unit = where(equal(eps, 0.0), 1.0, eps) if flow.run.model.slow_time else 1.0
     elapsed, steps = clock.t - approach.start, clock.steps - approach.first_step
-    decay = maximum(0.25 * number(lenient) * elapsed, e_folds * abs(flow.point.decay) * time_unit)
+    decay = maximum(0.25 * number(lenient) * elapsed, foldings * abs(flow.point.decay) * time_unit)
     state.pause_time = clock.t + where(valid, decay, where(elapsed > 0, 4 * elapsed, FOREVER))
     approach.looks += 1
     patient = where(near, 32.0, 8.0) + 0.5 * steps
@@ -7037,6 +7122,7 @@ def reach_manifold(flow: Flow, state: FullState) -> None:
 
 _PROJECTION_RTOL = 1e-11
 _MOST_FALSE_STARTS = 20
+_FOLDINGS_OF_ROUNDING = 36.0  # from the last bit of a number to its first
 
 
 def begin_flow(manifold: Manifold, run: Run, state: FullState, model_tol: Number) -> Flow:
@@ -7088,15 +7174,39 @@ def _run_back(flow: Flow) -> None:
 
     That should take fewer steps than the layer did. If not, its stiff modes have blown up.
     """
-    clock, rows, most_idle = flow.run.clock, flow.run.rows, flow.run.clock.most_idle
-    clock.idle, clock.most_idle = (
-        0.0,
-        (clock.steps + 4) * quick_root(flow.run.tolerance.rtol, -8) / 3,
-    )
+    clock, most_idle = flow.run.clock, flow.run.clock.most_idle
+    clock.idle = 0.0
+    clock.most_idle = (clock.steps + 4) * quick_root(flow.run.tolerance.rtol, -8) / 3
     clock.end, clock.direction, clock.h = 0.0, -1.0, clock.t
-    rows.aim(rows.row - 1)
     follow_reduced(flow)
     clock.most_idle = most_idle
+
+
+def _redo_layer(flow: Flow) -> Number:
+    """Put the reduced flow in the layer's rows, and return 1, if it leads soundly back.
+
+    Rows near a blow-up would be wrong, so a first pass writes none but the initial one.
+    """
+    clock, rows, point = flow.run.clock, flow.run.rows, flow.point
+    layer_end, end, row, h = clock.t, clock.end, rows.row, minimum(clock.h, clock.t)
+    # Backward, the fastest mode that is left magnifies every error.
+    error = flow.run.tolerance.rtol + largest(relative(point.omitted, flow.sizes(point.w)))
+    room = where(row > 1, -fn.log(error), _FOLDINGS_OF_ROUNDING)
+    first, complete = Variable(minimum(row - 1, 0.0)), Variable(0.0)
+    with when(negation(flow.manifold.remaining_rate * layer_end > maximum(room, 1.0))):
+        earlier = BasePoint(len(point.w))
+        with loop() as proceed:
+            earlier.take(point)
+            clock.t = layer_end
+            rows.aim(first.value)
+            _run_back(flow._replace(point=earlier))
+            complete.value = number(clock.has(DONE))
+            proceed(clock.has(DONE) & (first.value < row - 1))
+            first.value = row - 1
+    clock.t, clock.end, clock.direction, clock.h = layer_end, end, 1.0, h
+    clock.status, clock.idle = SETTLED, 0.0
+    rows.aim(row)
+    return complete.value
 
 
 def _take_over(flow: Flow, state: FullState) -> None:
@@ -7153,14 +7263,7 @@ class ReducedDriver:
         layer_end, complete, disturbed = clock.t, Variable(0.0), _was_disturbed(run)
         with when(clock.has(SETTLED) & negation(disturbed)):
             flow.trust.worst = absolute(flow.point.omitted)
-            end, row, h = clock.end, run.rows.row, minimum(clock.h, clock.t)
-            earlier = BasePoint(len(run.model.states))
-            earlier.take(flow.point)
-            _run_back(flow._replace(point=earlier))
-            complete.value = number(clock.has(DONE))
-            clock.t, clock.end, clock.direction, clock.h = layer_end, end, 1.0, h
-            clock.status, clock.idle = SETTLED, 0.0
-            run.rows.aim(row)
+            complete.value = _redo_layer(flow)
         began = clock.has(SETTLED) | disturbed
         alternate(flow, state, is_hybrid=False)
         clock.status = where(began & clock.has(PASSED_FOLD), REPELS, clock.status)
@@ -7276,9 +7379,7 @@ def on_manifold(manifold: Manifold, doubt: str = "") -> Reduced:
 _TAYLOR_SAFETY = 0.8
 _TAYLOR_GROWTH = 3.0
 _STABLE_TAYLOR_STEP = 2.8  # h |eigenvalue| at which stability starts to limit the step
-_MOST_SETBACKS = 2.5  # a failed step counts 1, a cramped one 0.5, and a good one takes off 0.25
-_MOST_DESCENTS = 4
-_NEWTON_LIMIT = 0.1  # of the tolerance, for the Newton step that is not taken
+_MOST_SETBACKS = 2.5  # a failed step counts 1, and a cramped one 0.5
 _KINK_WEIGHT = 0.2  # the error that a mismatch of slopes leaves is under this share of h times it
 
 
@@ -7301,25 +7402,6 @@ def _sum_series(terms: list[Vector], h: Number) -> tuple[Vector, Vector]:
     return mean_slope, slope
 
 
-def _descend(flow: Flow, guess: Vector, weights: Vector) -> Vector:
-    """Newton steps to the new base point. The next would be about the last one's square."""
-    manifold, run = flow.manifold, flow.run
-
-    def step_from(w: Vector) -> Vector:
-        return newton_parts(manifold.newton, "step", w, zeros(len(w)), run.parameters)[0]
-
-    if manifold.affine:
-        return plus(guess, step_from(guess))
-    w, tries = Values(guess), Variable(0.0)
-    with loop() as proceed:
-        step = step_from(w.values)
-        w.values = plus(w.values, step)
-        tries.value += 1
-        far = run.tolerance.rtol * mean_square(step, weights) > _NEWTON_LIMIT
-        proceed(far & (tries.value < _MOST_DESCENTS))
-    return w.values
-
-
 def _size_step(flow: Flow, terms: list[Vector], weights: Vector, stiffness: Stiffness) -> Number:
     """Shorten the clock's step to what the last term allows, and return that."""
     clock, degree = flow.run.clock, len(terms) - 1
@@ -7328,7 +7410,7 @@ def _size_step(flow: Flow, terms: list[Vector], weights: Vector, stiffness: Stif
     reach = clock.h * _TAYLOR_SAFETY * quick_root(last, -2 * degree)
     clock.h = minimum(clock.h, reach)
     # Where stability limits the step, a fast decay makes up the last terms.
-    stiffness.count(degree**2 * clock.h * clock.h * last > _STABLE_TAYLOR_STEP**2 * before)
+    stiffness.count(number(degree**2 * clock.h * clock.h * last > _STABLE_TAYLOR_STEP**2 * before))
     return reach
 
 
@@ -7356,16 +7438,17 @@ def _write_step(flow: Flow, start: Number, h: Number, terms: Callable[[], list[V
 def take_taylor_steps(flow: Flow) -> None:
     """It leaves the clock running if other steps are to take over."""
     manifold, run, point, clock = flow.manifold, flow.run, flow.point, flow.run.clock
-    n, stiffness, setbacks = len(point.w), Stiffness(), Variable(0.0)
+    n, stiffness, setbacks = len(point.w), Stiffness(), Strikes()
     series = Values(_expansion(manifold, point.w, run.parameters)[0])
     with loop() as proceed:
         terms = _by_power(series.values, n)
-        weights = [1 / size for size in run.tolerance.at(terms[0])]
+        weights = run.tolerance.weights(terms[0])
         reach = _size_step(flow, terms, weights, stiffness)
         start, h = clock.t, run.next_step()
         mean_slope, end_slope = _sum_series(terms, h)
         end = combine([1, h], [terms[0], mean_slope])
-        w = list(map(opaque, _descend(flow, combine([1, h], [point.w, mean_slope]), weights)))
+        guess = combine([1, h], [point.w, mean_slope])
+        w = list(map(opaque, descend(manifold, run, guess, None, weights)))
         following, back, omitted, spread, (quick, decay) = _expansion(manifold, w, run.parameters)
 
         # A step is good if the new expansion starts where, and as, the old one ends.
@@ -7373,12 +7456,11 @@ def take_taylor_steps(flow: Flow) -> None:
         apart, bent, astray = (mean_square(x, weights) for x in (jump, kink, back))
         error = apart + _KINK_WEIGHT**2 * h * h * bent + astray
         plausible = (error <= 1) & (decay * point.decay > 0)
-        attracting = attracts(manifold, run.parameters, w, quick, plausible)
+        attracting = flow.attracts_after(h, w, quick, plausible)
         accepted = flow.holds(w, omitted, spread, attracting)
         size = _next_size(flow, abs(h), error, decay)
         cramped = (size < 0.5 * reach) & (size < 2 * abs(h))
-        setback = where(accepted, where(cramped, 0.5, -0.25), 1.0)
-        setbacks.value = maximum(0.0, setbacks.value + setback)
+        setbacks.count(where(accepted, 0.5 * number(cramped), 1.0))
         clock.move(accepted, h, where(accepted, size, 0.6 * abs(h)))
         with when(accepted):
             _write_step(flow, start, h, lambda: _by_power(series.values, n))
@@ -7394,7 +7476,7 @@ def take_taylor_steps(flow: Flow) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_9f9806d1144ba53d"
+_NAME = "cspgen_a700cd2ff231ae16"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

@@ -1,6 +1,6 @@
 """Sparse linear solves, recorded as straight-line code."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import prod
 
 import numpy as np
@@ -92,7 +92,7 @@ class Block:
         trace = graph.sum(self.diagonal)
         self.poor_pivots *= graph.call("equal", trace, trace)  # no pivoting mends a NaN
 
-    def solve(self, right: list[Node]) -> list[Node]:
+    def solve(self, right: list[Node], mending: bool) -> list[Node]:
         graph, matrix = self._graph, self.matrix
         if all(entry is graph.zero for entry in right):
             return right
@@ -102,13 +102,20 @@ class Block:
             (a, d), b, c = self.diagonal, matrix[0][1], matrix[1][0]
             scale = 1 / self.determinant
             return [(d * right[0] - b * right[1]) * scale, (a * right[1] - c * right[0]) * scale]
-        # "mend" passes the solution through, or solves anew with pivoting where that is poor.
-        pattern = tuple(i * len(matrix) + j for i, row in enumerate(matrix) for j in row)
-        entries = [entry for row in matrix for entry in row.values()]
-        block = graph.intern("block", (self.poor_pivots, *entries), pattern, STATES)
         solution = self.factors.solve(right)
-        mended = graph.intern("mend", (block, *right, *solution))
-        return [graph.intern("pick", (x, mended), i) for i, x in enumerate(solution)]
+        return mended(matrix, self.poor_pivots, right, solution) if mending else solution
+
+
+def mended(matrix: Sparse, poor: Node, right: Sequence[Node], solution: list[Node]) -> list[Node]:
+    """The solution, or where `poor` is not zero, one that is found anew with pivoting."""
+    graph = poor.graph
+    if poor is graph.zero:
+        return solution
+    pattern = tuple(i * len(matrix) + j for i, row in enumerate(matrix) for j in row)
+    entries = [entry for row in matrix for entry in row.values()]
+    block = graph.intern("block", (poor, *entries), pattern, STATES)
+    mend = graph.intern("mend", (block, *right, *solution))
+    return [graph.intern("pick", (x, mend), i) for i, x in enumerate(solution)]
 
 
 def _blocks_of(
@@ -138,7 +145,13 @@ class LinearSolver:
         # That of the determinant, up to a constant.
         self.sign = prod((block.sign for _, block in self._blocks), start=graph.one)
 
+    def note_sources(self, nodes: Iterable[Node]) -> None:
+        """Say that right sides will be made of these. Only low_rank.py has a use for that."""
+
     def solve(self, right: Sequence[Node]) -> list[Node]:
+        return self.substitute(right, mending=True)
+
+    def substitute(self, right: Sequence[Node], mending: bool) -> list[Node]:
         x = [self._graph.zero] * len(right)
         for indices, block in self._blocks:
             rest = [
@@ -147,7 +160,7 @@ class LinearSolver:
                 )
                 for i in indices
             ]
-            for i, value in zip(indices, block.solve(rest), strict=True):
+            for i, value in zip(indices, block.solve(rest, mending), strict=True):
                 x[i] = value
         return x
 

@@ -23,7 +23,7 @@ _SKETCH_SAMPLES = 30
 # solver's tolerance, provided that the series does not plainly diverge.
 _TERMS_OFF, _SOLVER_TOLERANCE, _DIVERGING = 3, 1e-6, 0.1
 _PRECISE = 1e-4  # of a state's size: a series this good is taken before the layer has decayed
-_NEARBY, _GRACE = 0.3, 0.01  # shares of a state's size, and of the time span
+_GRACE = 0.01  # a share of the time span
 
 
 @dataclass(frozen=True)
@@ -160,10 +160,7 @@ class Assessment:
             survey.t * survey.rates[:, self.m - 1] < 1 / _GRACE
         )
         diverging &= ~np.outer(early, survey.z[0] == 0)
-        # A run that has been close to the manifold stops if it then finds none, settled or not.
-        nearby = (np.abs(self._base.z - survey.z) <= _NEARBY * survey.sizes).all(axis=1)
-        committed = reduced | self._after_layers(samples, close & nearby)
-        if not valid[committed].all() or diverging[reduced].any():
+        if not valid[reduced].all() or diverging[reduced].any():
             return Accuracy(np.full(len(valid), np.inf), 0, distances, layer_end, counted)
         defects = np.where(reduced[:, None], defects, 0)
         errors = np.abs((offsets + self._flow.propagate(defects)) / ranges)

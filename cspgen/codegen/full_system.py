@@ -51,13 +51,20 @@ def flattened(matrix: Sparse, columns: int, start: int = 0) -> dict[int, Node]:
 
 
 def overshoots(factors: Elimination, matrix: Sparse, motion: Sequence[Node]) -> Node:
-    """Nonzero if a moving mode grows faster than the rate: an implicit step would then damp it."""
+    """Nonzero if a moving mode grows faster than the rate: an implicit step would then damp it.
+
+    A mode that rests does no harm, as in a cascade whose activators are all exactly zero.
+    """
     graph = motion[0].graph
     total = []
     for block in irreducible_blocks(matrix):
-        sign = prod((graph.call("sign", factors.pivots[i]) for i in block), start=graph.one)
-        speed = graph.sum(abs(motion[i]) for i in block if i < len(motion))
-        total.append(graph.call("less", sign * speed, 0))
+        speed = graph.sum(abs(motion[i]) for i in block if i < len(motion))  # for the hubs
+        signs = (
+            graph.call("where", motion[i] if i < len(motion) else speed, factors.pivots[i], 1)
+            for i in block
+        )
+        flips = (graph.call("where", graph.call("less", x, 0), -1, 1) for x in signs)
+        total.append(graph.call("less", prod(flips, start=graph.one), 0))
     return graph.sum(total)
 
 

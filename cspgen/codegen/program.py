@@ -19,7 +19,7 @@ from cspgen.codegen.stability import stability
 from cspgen.codegen.taylor import taylor_degree, taylor_terms
 from cspgen.runtime.manifold.fiber_recurrence import jet_indices
 from cspgen.series.equations import Equations, minus, plus
-from cspgen.series.expansion import Expansion, Vector, weighted_sum
+from cspgen.series.expansion import SWITCHES, Expansion, Vector, weighted_sum
 from cspgen.split.system import Reduction
 
 # f counts as zero below this share of its terms; the Newton step that follows squares it.
@@ -32,7 +32,6 @@ _CHECKPOINTS = {
     "early": (Fraction(27, 100), Fraction(1, 6)),
     "middle": (Fraction(53, 100), Fraction(1, 4)),
 }
-_SWITCHES = ("fabs", "sign", "floor", "ceil", "less", "less_equal", "equal")
 
 
 @dataclass(frozen=True)
@@ -43,6 +42,7 @@ class Program:
     places: dict[str, list[int]]  # where the entries of sparse results lie in dense arrays
     affine: bool  # f is affine in the chart's fast directions
     along_N: bool  # the integrators' corrections lie along N
+    first_steps: str  # the file of runtime/manifold whose steps are tried first, if any
     layer_parameters: list[int]
     first_omitted: Vector
 
@@ -86,13 +86,17 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
             _newton("_path_newton", path),
             _series("_path_series", path, order, verdict),
         ]
-    degree = taylor_degree(series, order, at_base_point.outputs["drift"]) if path is series else 0
-    if degree:
-        kernels.append(_jets(series, order, degree, at_base_point.outputs))
+    full, first_steps = build_full_program(_formulas(e)), ""
+    outputs = at_base_point.outputs
+    if affine and not full.switches and _is_cheap_in_chart(series, outputs):
+        first_steps = "charted"
+    elif path is series and (degree := taylor_degree(series, order, outputs["drift"])):
+        first_steps = "taylor"
+        kernels.append(_jets(series, order, degree, outputs))
     inputs = {node for node in ancestry(e.layer_field) if node.op == "input"}
     return Program(
         e,
-        build_full_program(_formulas(e)),
+        full,
         tuple(kernels),
         {
             "fast": list(flattened(e.M, len(e.f))),
@@ -100,6 +104,7 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
         },
         affine,
         path.along_N,
+        first_steps,
         [i for i, node in enumerate(e.p) if node in inputs],
         [e.eps ** (order + 1) * term for term in series.lift(order + 1)],
     )
@@ -108,8 +113,20 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
 def _is_affine(e: Equations, directions: Sparse) -> bool:
     slopes = [x for row in times_matrix(e.Df, directions) for x in row.values()]
     # A jump or a corner hides from derivatives, so its argument must not change either.
-    switches = [arg for node in ancestry(e.f) if node.op in _SWITCHES for arg in node.args]
+    switches = [arg for node in ancestry(e.f) if node.op in SWITCHES for arg in node.args]
     return not any(times_matrix(jacobian(slopes + switches, e.z), directions))
+
+
+def _is_cheap_in_chart(series: Expansion, outputs: Mapping[str, Sequence[Node]]) -> bool:
+    """Whether the fast block is constant, has most of the states, and is felt through few."""
+    e = series.equations
+    if not series.has_low_rank_base or len(e.f) < 2 * len(outputs["rhs"]):
+        return False
+    chart_cost, whole_cost = (
+        sum(x.varies for x in ancestry(roots))
+        for roots in (outputs["rhs"], [*outputs["drift"], *outputs["back"], *outputs["omitted"]])
+    )
+    return 2 * chart_cost <= whole_cost
 
 
 def _unmet(e: Equations) -> Node:
@@ -125,7 +142,7 @@ def _newton(name: str, series: Expansion, continued: bool = False) -> Kernel:
     e = series.equations
     shift = e.graph.inputs("shift", len(e.z))
     change = e.apply(e.Df, shift)
-    step = minus(shift, series.correction(plus(e.f, change)))
+    step = series.newton_step(shift)
     outputs = {
         "step": step,
         "tangent": series.onto_tangent(shift),
@@ -196,7 +213,7 @@ def _series(
         "lead": series.drift(rates[:leading]),
         "lag": series.drift([e.graph.zero] * leading + rates[leading:]),
         "velocity": weighted_sum(rates, [series.velocity(b) for b in terms]),
-        "back": [-x for x in series.correction(e.f)],
+        "back": series.newton_step([e.graph.zero] * len(e.z)),
         "omitted": omitted,
         "estimate": [abs(x) for x in omitted],
         "spread": weighted_sum(powers, sizes),

@@ -49,7 +49,6 @@ class _Outline(NamedTuple):
 
 def render(reduction: Reduction, order: int, program: Program) -> str:
     system, chart, slopes = reduction.system, reduction.chart, _slope_kernels(program.kernels)
-    has_jets = any(kernel.name == "_jets" for kernel in program.kernels)
     outline = _Outline(
         header(reduction, order),
         order,
@@ -61,7 +60,7 @@ def render(reduction: Reduction, order: int, program: Program) -> str:
         describe_manifold(reduction, program, {name: x.name for name, x in slopes.items()}),
         [
             "api.reduced",
-            *["manifold.taylor"] * has_jets,
+            *[f"manifold.{program.first_steps}"] * bool(program.first_steps),
             *["manifold.continuation"] * (not program.affine),
         ],
     )

@@ -11,6 +11,7 @@ from cspgen.algebra.evaluation import Evaluator
 from cspgen.algebra.graph import EPS, PARAMETERS, Graph, Node
 from cspgen.algebra.linear import LinearSolver
 from cspgen.algebra.literal import LiteralTranslator
+from cspgen.algebra.low_rank import solver_for
 from cspgen.algebra.translate import Translator
 from cspgen.split.layer import domain_of
 from cspgen.split.system import SlowFastSystem
@@ -64,7 +65,7 @@ class Equations:
     @cached_property
     def fast_solver(self) -> LinearSolver:
         """Solves with M = Df N."""
-        return LinearSolver(self.graph, self.M, self.probe, self.pivot_ranks)
+        return solver_for(self.graph, self.M, self.probe, self.pivot_ranks)
 
     @cached_property
     def pivot_ranks(self) -> list[int]:

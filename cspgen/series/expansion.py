@@ -14,15 +14,17 @@ import numpy as np
 
 from cspgen.algebra.calculus import Sparse, jacobian, times_matrix
 from cspgen.algebra.cancellation import rounding_errors
-from cspgen.algebra.graph import STATES, Node
+from cspgen.algebra.graph import STATES, Node, ancestry
 from cspgen.algebra.jets import Jets
 from cspgen.algebra.linear import LinearSolver
+from cspgen.algebra.low_rank import LowRankSolver, solver_for
 from cspgen.runtime.manifold.fiber_recurrence import MatrixArithmetic, fiber_terms, jet_indices
 from cspgen.series.equations import Equations, minus, plus
 from cspgen.split.system import Chart, SlowFastSystem
 
 Vector = list[Node]
 Method = TypeVar("Method", bound=Callable[..., Any])
+SWITCHES = ("fabs", "sign", "floor", "ceil", "less", "less_equal", "equal")
 _ROUNDING = Fraction(1, 2**53)
 _RECURSION_LIMIT = 20_000  # jets recurse through the depth of a formula
 
@@ -70,7 +72,7 @@ class Expansion:
         e = self.equations
         if self.directions is e.N:
             return e.fast_solver
-        return LinearSolver(e.graph, times_matrix(e.Df, self.directions), e.probe)
+        return solver_for(e.graph, times_matrix(e.Df, self.directions), e.probe)
 
     def lift(self, b: int) -> Vector:
         """The coefficient of eps^b in the point of the slow manifold."""
@@ -122,6 +124,29 @@ class Expansion:
     def onto_tangent(self, vector: Vector) -> Vector:
         """The projection onto the critical manifold's tangent space, along the corrections."""
         return minus(vector, self.correction(self.equations.apply(self.equations.Df, vector)))
+
+    def newton_step(self, shift: Vector) -> Vector:
+        """From z onto f = 0, with the chart's coordinates of z + shift."""
+        e = self.equations
+        if not self.has_low_rank_base:
+            return minus(shift, self.correction(plus(e.f, e.apply(e.Df, shift))))
+        origin = self._without_fast_part(plus(e.z, shift))
+        return minus(minus(origin, self.correction(e.f_at(origin))), e.z)
+
+    @cached_property
+    def has_low_rank_base(self) -> bool:
+        """Whether the base point is a few constant vectors, times functions of the coordinates."""
+        e, solver = self.equations, self.solver
+        if not self.chart or not isinstance(solver, LowRankSolver):
+            return False
+        is_smooth = not any(x.op in SWITCHES for x in ancestry(e.f))
+        return is_smooth and solver.has_low_rank(e.f_at(self._without_fast_part(e.z)))
+
+    def _without_fast_part(self, z: Vector) -> Vector:
+        assert self.chart is not None
+        e = self.equations
+        self.solver.note_sources(x := e.apply(e.matrix(self.chart.C), z))
+        return e.apply(e.matrix(self.chart.R), x)
 
     def correction(self, change: Vector) -> Vector:
         """The displacement that changes f by `change`, to first order."""
@@ -241,6 +266,7 @@ class Expansion:
         if self._varying_N:
             for i, j in ((i, j) for i in range(a + 1) for j in range(b) if i or j):
                 total = plus(total, e.apply(self._term(e.N, i, j), self._phi(a - i, b - j)))
+        e.fast_solver.note_sources(total)
         return total
 
     def _velocity_across(self, b: int) -> Vector:

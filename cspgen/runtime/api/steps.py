@@ -32,6 +32,7 @@ class _StepRows(Rows):
         unit: Number,
         terms: Callable[[], list[Vector]],
         kind: int,
+        lift: Callable[[Vector], Vector] = list,
     ) -> None:
         self._append(clock, polynomial(terms(), (clock.t - start) / unit), 0.0)
         super().write_step(clock, start, unit, lambda: [[]], kind)

@@ -36,6 +36,7 @@ from cspgen.runtime.trace.values import (
     Condition,
     Number,
     equal,
+    fn,
     maximum,
     minimum,
     negation,
@@ -43,10 +44,11 @@ from cspgen.runtime.trace.values import (
     number,
     where,
 )
-from cspgen.runtime.trace.vectors import absolute, all_of, largest, minus, quick_root
+from cspgen.runtime.trace.vectors import absolute, all_of, largest, minus, quick_root, relative
 
 _PROJECTION_RTOL = 1e-11
 _MOST_FALSE_STARTS = 20
+_FOLDINGS_OF_ROUNDING = 36.0  # from the last bit of a number to its first
 
 
 def begin_flow(manifold: Manifold, run: Run, state: FullState, model_tol: Number) -> Flow:
@@ -98,15 +100,39 @@ def _run_back(flow: Flow) -> None:
 
     That should take fewer steps than the layer did. If not, its stiff modes have blown up.
     """
-    clock, rows, most_idle = flow.run.clock, flow.run.rows, flow.run.clock.most_idle
-    clock.idle, clock.most_idle = (
-        0.0,
-        (clock.steps + 4) * quick_root(flow.run.tolerance.rtol, -8) / 3,
-    )
+    clock, most_idle = flow.run.clock, flow.run.clock.most_idle
+    clock.idle = 0.0
+    clock.most_idle = (clock.steps + 4) * quick_root(flow.run.tolerance.rtol, -8) / 3
     clock.end, clock.direction, clock.h = 0.0, -1.0, clock.t
-    rows.aim(rows.row - 1)
     follow_reduced(flow)
     clock.most_idle = most_idle
+
+
+def _redo_layer(flow: Flow) -> Number:
+    """Put the reduced flow in the layer's rows, and return 1, if it leads soundly back.
+
+    Rows near a blow-up would be wrong, so a first pass writes none but the initial one.
+    """
+    clock, rows, point = flow.run.clock, flow.run.rows, flow.point
+    layer_end, end, row, h = clock.t, clock.end, rows.row, minimum(clock.h, clock.t)
+    # Backward, the fastest mode that is left magnifies every error.
+    error = flow.run.tolerance.rtol + largest(relative(point.omitted, flow.sizes(point.w)))
+    room = where(row > 1, -fn.log(error), _FOLDINGS_OF_ROUNDING)
+    first, complete = Variable(minimum(row - 1, 0.0)), Variable(0.0)
+    with when(negation(flow.manifold.remaining_rate * layer_end > maximum(room, 1.0))):
+        earlier = BasePoint(len(point.w))
+        with loop() as proceed:
+            earlier.take(point)
+            clock.t = layer_end
+            rows.aim(first.value)
+            _run_back(flow._replace(point=earlier))
+            complete.value = number(clock.has(DONE))
+            proceed(clock.has(DONE) & (first.value < row - 1))
+            first.value = row - 1
+    clock.t, clock.end, clock.direction, clock.h = layer_end, end, 1.0, h
+    clock.status, clock.idle = SETTLED, 0.0
+    rows.aim(row)
+    return complete.value
 
 
 def _take_over(flow: Flow, state: FullState) -> None:
@@ -163,14 +189,7 @@ class ReducedDriver:
         layer_end, complete, disturbed = clock.t, Variable(0.0), _was_disturbed(run)
         with when(clock.has(SETTLED) & negation(disturbed)):
             flow.trust.worst = absolute(flow.point.omitted)
-            end, row, h = clock.end, run.rows.row, minimum(clock.h, clock.t)
-            earlier = BasePoint(len(run.model.states))
-            earlier.take(flow.point)
-            _run_back(flow._replace(point=earlier))
-            complete.value = number(clock.has(DONE))
-            clock.t, clock.end, clock.direction, clock.h = layer_end, end, 1.0, h
-            clock.status, clock.idle = SETTLED, 0.0
-            run.rows.aim(row)
+            complete.value = _redo_layer(flow)
         began = clock.has(SETTLED) | disturbed
         alternate(flow, state, is_hybrid=False)
         clock.status = where(began & clock.has(PASSED_FOLD), REPELS, clock.status)

@@ -6,7 +6,8 @@ the step, and its change is then made up for.
 """
 
 from cspgen.runtime.manifold.description import Manifold
-from cspgen.runtime.manifold.newton import newton_parts
+from cspgen.runtime.manifold.newton import descend
+from cspgen.runtime.manifold.stiffness import Strikes
 from cspgen.runtime.manifold.trials import DIFFERENCED, EXPLICIT, FORCED, Pace, Trial, conclude
 from cspgen.runtime.manifold.trust import Flow
 from cspgen.runtime.solve.clock import RUNNING
@@ -15,20 +16,19 @@ from cspgen.runtime.solve.run import FullState
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import loop, when
 from cspgen.runtime.trace.duals import Dual, slope_of
-from cspgen.runtime.trace.memory import Record, Values, Variable, zeros
+from cspgen.runtime.trace.memory import Record, Values, zeros
 from cspgen.runtime.trace.routines import formula, routine
-from cspgen.runtime.trace.values import Number, Vector, equal, maximum, opaque, where
+from cspgen.runtime.trace.values import Number, Vector, equal, opaque, where
 from cspgen.runtime.trace.vectors import absolute, combine, mean_square, minus, plus, scaled
 
-_MOST_NEWTON_STEPS = 6
-_MOST_MISSES = 12  # each good step takes off a quarter; many mean that the defect is noisy
+_MOST_MISSES = 12  # many mean that the defect is noisy
 
 
 class _Forcing(Record):
     def __init__(self, y: Vector, defect: Vector, omitted: Vector) -> None:
         self.state, self.defect, self.omitted = FullState(y), defect, omitted
         self.correction_rate = zeros(len(y))
-        self.misses: Number = 0.0
+        self.misses = Strikes()
 
 
 @formula
@@ -64,19 +64,6 @@ def _defect(flow: Flow, w: Vector, y: Vector, series: Vector, omitted: Vector) -
     return minus(flow.run.field(y), velocity.values)
 
 
-def _base_point(flow: Flow, guess: Vector, y: Vector, weights: Vector) -> Vector:
-    """Newton steps to the point below y, until the next would be well within the tolerance."""
-    w, tries = Values(guess), Variable(0.0)
-    with loop() as proceed:
-        shift, parameters = minus(y, w.values), flow.run.parameters
-        (step,) = newton_parts(flow.manifold.path_newton, "step", w.values, shift, parameters)
-        w.values = plus(w.values, step)
-        tries.value += 1
-        far = flow.run.tolerance.rtol * mean_square(step, weights) > 0.1
-        proceed(far & (tries.value < _MOST_NEWTON_STEPS))
-    return w.values
-
-
 def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     run, state, rate = flow.run, forcing.state, 1 / (flow.run.method.gamma * h)
     problem, overshoot = run.linear_problem(state.z, rate)
@@ -88,12 +75,13 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     slope = minus(problem.slope, forcing.defect)
     step = run.method.step(problem._replace(slope=slope, field=field, end_field=field), h)
     end = plus(problem.z, step.change)
-    weights = run.tolerance.weights(problem.z, end)
+    sizes = run.tolerance.at(problem.z, end)
+    weights = [1 / size for size in sizes]
     # The lift itself may be negative, by about the error of the series.
-    allowed = combine([1, 10], [run.tolerance.at(problem.z, end), absolute(forcing.omitted)])
+    allowed = combine([1, 10], [sizes, absolute(forcing.omitted)])
     error = checked_step(run, state, end, allowed, mean_square(step.error, weights), overshoot)
 
-    w = _base_point(flow, plus(flow.point.w, step.change), end, weights)
+    w = descend(flow.manifold, run, plus(flow.point.w, step.change), end, weights)
     velocity, back, lift, omitted, spread, stability = _lifted_motion(
         flow.manifold, w, run.parameters
     )
@@ -103,7 +91,7 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     correction = combine([1, rate], [first, problem.solve(first)])
     surprise = combine([0.25, -0.25 * h], [correction, forcing.correction_rate])
     error += mean_square(surprise, weights) + mean_square(back, weights)
-    forcing.misses = maximum(0.0, forcing.misses + where(error <= 1, -0.25, 1.0))
+    forcing.misses.count(where(error <= 1, 0.0, 1.0))
 
     def dense() -> list[Vector]:
         start, linear, *rest = step.dense()
@@ -127,7 +115,7 @@ def take_forced_steps(flow: Flow, pace: Pace) -> None:
         h = run.next_step()
         conclude(flow, pace, h, _forced_trial(flow, forcing, h))
         kind = where(clock.h < 0.2 * pace.explicit_step, EXPLICIT, FORCED)
-        pace.kind = where(forcing.misses >= _MOST_MISSES, DIFFERENCED, kind)
+        pace.kind = where(forcing.misses.value >= _MOST_MISSES, DIFFERENCED, kind)
         proceed(clock.has(RUNNING) & equal(pace.kind, FORCED))
     with when(clock.has(RUNNING)):
         flow.stand_on_lift()

@@ -75,7 +75,8 @@ def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
     on_manifold = _probe(flow, approach, z)
     found = survey(manifold, approach.w, run.parameters)
     point.land(approach.w, found)
-    valid = attracts(manifold, run.parameters, approach.w, found.stability[0], on_manifold)
+    attraction = manifold, run.parameters, approach.w, found.stability[0]
+    valid = attracts(*attraction, on_manifold, lets_doubt_pass=manifold.judged)
     sizes, gap = flow.sizes(point.w), minus(z, point.lift)
     exact = combine(
         [1, where(trust.lenient, 0.0, 0.05 * trust.limit)], [run.tolerance.at(z), sizes]
@@ -95,9 +96,13 @@ def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
         settled &= (imprecision <= _PRECISE) | decayed | negation(trust.lenient)
     # The layer flow leads away from a saddle, so the state is projected along N.
     settled |= valid & trust.lenient & (manifold.saddle or began_on_it)
+    if manifold.judged:
+        confirmed = attracts(*attraction, settled)
+        valid, settled = valid & (confirmed | negation(settled)), confirmed
     nearby = largest(relative(minus(z, approach.w), sizes)) <= _NEARBY
     lost = trust.lenient & negation(valid) & (manifold.saddle or approach.was_close)
-    approach.was_close |= close & nearby & (imprecision <= 1)
+    if not manifold.judged:  # there a state can be close long before its layer is over
+        approach.was_close |= close & nearby & (imprecision <= 1)
     approach.near = valid & nearby
     run.clock.status = where(settled, SETTLED, where(lost, PASSED_FOLD, RUNNING))
     _plan_next_look(flow, state, approach, valid, fn.log(maximum(1.0, distance)))
@@ -111,10 +116,11 @@ def _plan_next_look(
     Steps grow quickly once the layer is over, so time alone must bring the next look soon.
     """
     clock, lenient, near = flow.run.clock, flow.trust.lenient, approach.near
+    foldings = maximum(e_folds, number(lenient & flow.manifold.judged))
     eps = flow.manifold.eps(flow.run.parameters)
     time_unit = where(equal(eps, 0.0), 1.0, eps) if flow.run.model.slow_time else 1.0
     elapsed, steps = clock.t - approach.start, clock.steps - approach.first_step
-    decay = maximum(0.25 * number(lenient) * elapsed, e_folds * abs(flow.point.decay) * time_unit)
+    decay = maximum(0.25 * number(lenient) * elapsed, foldings * abs(flow.point.decay) * time_unit)
     state.pause_time = clock.t + where(valid, decay, where(elapsed > 0, 4 * elapsed, FOREVER))
     approach.looks += 1
     patient = where(near, 32.0, 8.0) + 0.5 * steps

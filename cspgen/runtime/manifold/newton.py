@@ -3,11 +3,16 @@
 from collections.abc import Callable
 
 from cspgen.runtime.manifold.description import Manifold, Newton
+from cspgen.runtime.solve.run import Run
 from cspgen.runtime.solve.system import Parameters
-from cspgen.runtime.trace.memory import zeros
+from cspgen.runtime.trace.control import loop
+from cspgen.runtime.trace.memory import Values, Variable, zeros
 from cspgen.runtime.trace.routines import formula
 from cspgen.runtime.trace.values import Condition, Vector, number
-from cspgen.runtime.trace.vectors import largest, plus
+from cspgen.runtime.trace.vectors import largest, mean_square, minus, plus
+
+_MOST_DESCENTS = 6
+_NEWTON_LIMIT = 0.1  # of the tolerance, for the step that is not taken
 
 
 @formula
@@ -21,6 +26,28 @@ def newton_parts(
     """The named parts of the step from w + shift."""
     result = newton(w, shift, parameters.q)
     return tuple(getattr(result, part) for part in parts.split())
+
+
+def descend(
+    manifold: Manifold, run: Run, guess: Vector, y: Vector | None, weights: Vector
+) -> Vector:
+    """Newton steps to the base point below y, or else below the guess."""
+
+    def step_from(w: Vector) -> Vector:
+        shift = zeros(len(w)) if y is None else minus(y, w)
+        return newton_parts(manifold.path_newton, "step", w, shift, run.parameters)[0]
+
+    if manifold.affine and y is None:
+        return plus(guess, step_from(guess))
+    w, tries = Values(guess), Variable(0.0)
+    with loop() as proceed:
+        step = step_from(w.values)
+        w.values = plus(w.values, step)
+        tries.value += 1
+        # The next step would be about this one's square.
+        far = run.tolerance.rtol * mean_square(step, weights) > _NEWTON_LIMIT
+        proceed(far & (tries.value < _MOST_DESCENTS))
+    return w.values
 
 
 def solve_affine(

@@ -26,7 +26,6 @@ from cspgen.runtime.trace.routines import formula, routine
 from cspgen.runtime.trace.values import Number, Vector, equal, maximum, negation, where
 from cspgen.runtime.trace.vectors import absolute, combine, minus, plus
 
-_STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
 COSTLY_LAG = 10.0  # a ratio of square errors at which lagging loses more steps than it saves
 
 
@@ -73,10 +72,8 @@ def _explicit_trial(flow: Flow, pace: Pace, h: Number, lag_rate: Values | None) 
 
     step = DORMAND_PRINCE.step(Problem(point.w, point.slope, field, end_field), h)
     trial = _trial(flow, DORMAND_PRINCE, step, ends[0], decays)
-    assert step.probe is not None
     norm = flow.run.tolerance.norm(point.w, trial.w)
-    rise, run = map(norm, step.probe)
-    pace.stiffness.count(h * h * rise > _STABLE_STEP**2 * run, trial.error <= 1)
+    pace.stiffness.probe(h, step, norm, trial.error <= 1)
     if lag_rate is None:
         return trial
 
@@ -141,7 +138,7 @@ def move_base_point(flow: Flow, pace: Pace, kind: int) -> None:
             pace.kind = where(crawls, FORCED, pace.kind)
             pace.explicit_step = where(crawls, clock.h, 0.0)
         proceed(clock.has(RUNNING) & equal(pace.kind, kind))
-    pace.stiffness.limited_steps = 0.0
+    pace.stiffness.value = 0.0
     with when(negation(equal(first_row, run.rows.row))):
         lift_rows(flow, first_row)
     if run.switching:

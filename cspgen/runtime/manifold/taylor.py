@@ -9,23 +9,30 @@ includes a tolerance far below the error of the series, at which no two expansio
 import math
 from collections.abc import Callable, Sequence
 
-from cspgen.runtime.manifold.attraction import attracts
 from cspgen.runtime.manifold.description import Manifold
-from cspgen.runtime.manifold.newton import newton_parts
-from cspgen.runtime.manifold.stiffness import Stiffness
+from cspgen.runtime.manifold.newton import descend
+from cspgen.runtime.manifold.stiffness import Stiffness, Strikes
 from cspgen.runtime.manifold.trust import Flow
 from cspgen.runtime.solve.clock import FOREVER, RUNNING, SWITCHED
 from cspgen.runtime.solve.rows import LIFTED_ROW
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import loop, when
-from cspgen.runtime.trace.memory import Values, Variable, zeros
+from cspgen.runtime.trace.memory import Values, Variable
 from cspgen.runtime.trace.routines import formula, routine
-from cspgen.runtime.trace.values import Number, Vector, maximum, minimum, negation, opaque, where
+from cspgen.runtime.trace.values import (
+    Number,
+    Vector,
+    maximum,
+    minimum,
+    negation,
+    number,
+    opaque,
+    where,
+)
 from cspgen.runtime.trace.vectors import (
     combine,
     mean_square,
     minus,
-    plus,
     polynomial,
     quick_root,
     scaled,
@@ -34,9 +41,7 @@ from cspgen.runtime.trace.vectors import (
 _TAYLOR_SAFETY = 0.8
 _TAYLOR_GROWTH = 3.0
 _STABLE_TAYLOR_STEP = 2.8  # h |eigenvalue| at which stability starts to limit the step
-_MOST_SETBACKS = 2.5  # a failed step counts 1, a cramped one 0.5, and a good one takes off 0.25
-_MOST_DESCENTS = 4
-_NEWTON_LIMIT = 0.1  # of the tolerance, for the Newton step that is not taken
+_MOST_SETBACKS = 2.5  # a failed step counts 1, and a cramped one 0.5
 _KINK_WEIGHT = 0.2  # the error that a mismatch of slopes leaves is under this share of h times it
 
 
@@ -59,25 +64,6 @@ def _sum_series(terms: list[Vector], h: Number) -> tuple[Vector, Vector]:
     return mean_slope, slope
 
 
-def _descend(flow: Flow, guess: Vector, weights: Vector) -> Vector:
-    """Newton steps to the new base point. The next would be about the last one's square."""
-    manifold, run = flow.manifold, flow.run
-
-    def step_from(w: Vector) -> Vector:
-        return newton_parts(manifold.newton, "step", w, zeros(len(w)), run.parameters)[0]
-
-    if manifold.affine:
-        return plus(guess, step_from(guess))
-    w, tries = Values(guess), Variable(0.0)
-    with loop() as proceed:
-        step = step_from(w.values)
-        w.values = plus(w.values, step)
-        tries.value += 1
-        far = run.tolerance.rtol * mean_square(step, weights) > _NEWTON_LIMIT
-        proceed(far & (tries.value < _MOST_DESCENTS))
-    return w.values
-
-
 def _size_step(flow: Flow, terms: list[Vector], weights: Vector, stiffness: Stiffness) -> Number:
     """Shorten the clock's step to what the last term allows, and return that."""
     clock, degree = flow.run.clock, len(terms) - 1
@@ -86,7 +72,7 @@ def _size_step(flow: Flow, terms: list[Vector], weights: Vector, stiffness: Stif
     reach = clock.h * _TAYLOR_SAFETY * quick_root(last, -2 * degree)
     clock.h = minimum(clock.h, reach)
     # Where stability limits the step, a fast decay makes up the last terms.
-    stiffness.count(degree**2 * clock.h * clock.h * last > _STABLE_TAYLOR_STEP**2 * before)
+    stiffness.count(number(degree**2 * clock.h * clock.h * last > _STABLE_TAYLOR_STEP**2 * before))
     return reach
 
 
@@ -114,16 +100,17 @@ def _write_step(flow: Flow, start: Number, h: Number, terms: Callable[[], list[V
 def take_taylor_steps(flow: Flow) -> None:
     """It leaves the clock running if other steps are to take over."""
     manifold, run, point, clock = flow.manifold, flow.run, flow.point, flow.run.clock
-    n, stiffness, setbacks = len(point.w), Stiffness(), Variable(0.0)
+    n, stiffness, setbacks = len(point.w), Stiffness(), Strikes()
     series = Values(_expansion(manifold, point.w, run.parameters)[0])
     with loop() as proceed:
         terms = _by_power(series.values, n)
-        weights = [1 / size for size in run.tolerance.at(terms[0])]
+        weights = run.tolerance.weights(terms[0])
         reach = _size_step(flow, terms, weights, stiffness)
         start, h = clock.t, run.next_step()
         mean_slope, end_slope = _sum_series(terms, h)
         end = combine([1, h], [terms[0], mean_slope])
-        w = list(map(opaque, _descend(flow, combine([1, h], [point.w, mean_slope]), weights)))
+        guess = combine([1, h], [point.w, mean_slope])
+        w = list(map(opaque, descend(manifold, run, guess, None, weights)))
         following, back, omitted, spread, (quick, decay) = _expansion(manifold, w, run.parameters)
 
         # A step is good if the new expansion starts where, and as, the old one ends.
@@ -131,12 +118,11 @@ def take_taylor_steps(flow: Flow) -> None:
         apart, bent, astray = (mean_square(x, weights) for x in (jump, kink, back))
         error = apart + _KINK_WEIGHT**2 * h * h * bent + astray
         plausible = (error <= 1) & (decay * point.decay > 0)
-        attracting = attracts(manifold, run.parameters, w, quick, plausible)
+        attracting = flow.attracts_after(h, w, quick, plausible)
         accepted = flow.holds(w, omitted, spread, attracting)
         size = _next_size(flow, abs(h), error, decay)
         cramped = (size < 0.5 * reach) & (size < 2 * abs(h))
-        setback = where(accepted, where(cramped, 0.5, -0.25), 1.0)
-        setbacks.value = maximum(0.0, setbacks.value + setback)
+        setbacks.count(where(accepted, 0.5 * number(cramped), 1.0))
         clock.move(accepted, h, where(accepted, size, 0.6 * abs(h)))
         with when(accepted):
             _write_step(flow, start, h, lambda: _by_power(series.values, n))

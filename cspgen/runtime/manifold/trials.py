@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cspgen.runtime.manifold.attraction import attracts
 from cspgen.runtime.manifold.stiffness import Stiffness
 from cspgen.runtime.manifold.trust import Flow
 from cspgen.runtime.solve.clock import DIVERGES, FOREVER, REPELS, RUNNING, SWITCHED, Controller
@@ -69,7 +68,7 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> None:
     run, point, clock = flow.run, flow.point, flow.run.clock
     accurate, (quick, decay), start = trial.error <= 1, trial.stability, clock.t
     same_side = all_of(x * point.decay > 0 for x in [*trial.decays, decay])
-    attracting = attracts(flow.manifold, run.parameters, trial.w, quick, accurate & same_side)
+    attracting = flow.attracts_after(h, trial.w, quick, accurate & same_side)
     valid = flow.holds(trial.w, trial.omitted, trial.spread, attracting)
     # Stages that came much nearer to a fold might have crossed two.
     abrupt = any_of(abs(x) > 4 * abs(point.decay) for x in trial.decays)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from cspgen.runtime.manifold.attraction import attracts
 from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.solve.clock import FOREVER
 from cspgen.runtime.solve.run import Run
@@ -37,6 +38,7 @@ from cspgen.runtime.trace.vectors import (
     total,
 )
 
+_UNTESTED_STEPS = 48
 _GRACE = 100.0  # times of decay; also the inverse of a share of the span
 
 
@@ -92,6 +94,7 @@ class Trust(Record):
         pairs = zip(run.tolerance.peak, run.tolerance.atol, strict=True)
         self.began_at_zero: Vector = [number(peak <= atol) for peak, atol in pairs]
         self.worst = zeros(len(run.model.states))  # the largest error estimates so far
+        self.untested: Number = 0.0  # steps since the last full test of attraction
         self.travel = Travel(z)
         # The hybrid also keeps each error within a share of the state's range so far.
         self.ranges: Vector = [where(self.lenient, FOREVER, 0.0)] * len(z)
@@ -113,6 +116,20 @@ class Flow(NamedTuple):
     def stand_on_lift(self) -> Vector:
         self.point.land(self.point.w, survey(self.manifold, self.point.w, self.run.parameters))
         return self.point.lift
+
+    def attracts_after(self, h: Number, w: Vector, quick: Number, matters: Condition) -> Condition:
+        """At the end of a step. The full test can cost a hundred steps, so if the analysis found
+        attraction all along, only some take it. Every step still sees a fold.
+        """
+        clock, trust = self.run.clock, self.trust
+        spared: Condition = False
+        if self.manifold.judged and self.manifold.fast_count > 3:
+            is_last = (h >= clock.end - clock.t) & (trust.untested >= _UNTESTED_STEPS / 8)
+            spared = (h < 0) | (trust.untested < _UNTESTED_STEPS) & negation(is_last)
+        verdict = attracts(self.manifold, self.run.parameters, w, quick, matters, spared)
+        if spared is not False:
+            trust.untested = where(verdict, where(spared, trust.untested + 1, 0.0), trust.untested)
+        return verdict
 
     def least_sizes(self) -> Vector:
         """If lenient, a state that is still small counts for a share of its expected size.

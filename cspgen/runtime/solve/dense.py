@@ -10,11 +10,11 @@ from cspgen.runtime.trace.memory import Array, Variable
 from cspgen.runtime.trace.program import recording
 from cspgen.runtime.trace.routines import dense_loops, routine
 from cspgen.runtime.trace.values import (
+    Index,
     Number,
     Real,
     Vector,
     as_index,
-    equal,
     maximum,
     nonzero,
     number,
@@ -120,16 +120,38 @@ def solved(factors: Factors, right: Vector) -> Vector:
     return x.read(len(right))
 
 
+@routine
+def _invert(factors: Factors, x: Array) -> None:
+    """By whole rows, which SIMD instructions can take. x starts as zeros."""
+    dense_loops()
+    a, size = factors.matrix, factors.matrix.rows
+
+    def take_off(i: Index, k: Index) -> None:
+        with when(nonzero(weight := a[i, k])):
+            for j in count(0, size):
+                x[i, j] -= weight * x[k, j]
+
+    for k in count(0, size):
+        x[k, k] = 1.0
+    for k in count(0, size):
+        best = as_index(factors.pivots[k])
+        for j in count(0, size):
+            x[k, j], x[best, j] = x[best, j], x[k, j]
+        for i in count(k + 1, size):
+            take_off(i, k)
+    for turn in count(0, size):
+        k = size - 1 - turn
+        scale = 1 / a[k, k]
+        for j in count(0, size):
+            x[k, j] *= scale
+        for i in count(0, k):
+            take_off(i, k)
+
+
 def inverted(matrix: Array) -> Array:
     """The matrix is lost."""
-    size, factors = matrix.rows, factored(matrix)
-    inverse, column = Array(size, size, cleared=False), Array(size, cleared=False)
-    for j in count(0, size):
-        for i in count(0, size):
-            column[i] = number(equal(number(i), number(j)))
-        substitute(factors, column)
-        for i in count(0, size):
-            inverse[i, j] = column[i]
+    inverse = Array(matrix.rows, matrix.rows)
+    _invert(factored(matrix), inverse)
     return inverse
 
 

@@ -42,12 +42,13 @@ class Rows(Record):
         unit: Number,
         terms: Callable[[], list[Vector]],
         kind: int,
+        lift: Callable[[Vector], Vector] = list,
     ) -> None:
         """Write the rows that the clock has passed, from a polynomial in (t - start) / unit."""
         with when(self.reached(clock)):
             known = terms()
             with loop() as proceed:
-                z = polynomial(known, (self.due - start) / unit)
+                z = lift(polynomial(known, (self.due - start) / unit))
                 _write_row(self, clock, list(map(opaque, z)), opaque(kind))
                 proceed(self.reached(clock))
 

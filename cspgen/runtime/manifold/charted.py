@@ -1,0 +1,117 @@
+"""Explicit steps of the slow coordinates alone, for a large and constant fast block.
+
+Such a block has no fold, and its field costs the same however many fast states there are. They are
+worked out only where the series is checked, which it is before any row is written.
+"""
+
+import functools
+
+from cspgen.runtime.manifold.description import Manifold
+from cspgen.runtime.manifold.stiffness import Stiffness, Strikes
+from cspgen.runtime.manifold.trust import Flow
+from cspgen.runtime.solve.clock import RUNNING, Controller
+from cspgen.runtime.solve.dormand_prince import DORMAND_PRINCE
+from cspgen.runtime.solve.method import Problem
+from cspgen.runtime.solve.rows import LIFTED_ROW
+from cspgen.runtime.solve.system import Parameters
+from cspgen.runtime.trace.control import loop, when
+from cspgen.runtime.trace.memory import Record, zeros
+from cspgen.runtime.trace.routines import formula, routine
+from cspgen.runtime.trace.values import (
+    Condition,
+    Number,
+    Real,
+    Vector,
+    maximum,
+    negation,
+    number,
+)
+from cspgen.runtime.trace.vectors import mean_square, minus, plus
+
+_MOST_UNCHECKED = 16  # steps in a row
+_SHORT_STEP = 8.0  # times of decay; only a flow that needs such steps can make the series fail
+_MOST_REJECTIONS = 8
+
+
+class _Course(Record):
+    def __init__(self, x: Vector, slope: Vector) -> None:
+        self.x, self.slope = x, slope
+        self.controller, self.stiffness, self.rejections = Controller(), Stiffness(), Strikes()
+        self.unchecked: Number = _MOST_UNCHECKED
+        self.gain: Number = 1.0  # the square error of all states, over that of the coordinates
+        self.holds: Condition = True
+
+
+@formula
+def _at_coordinates(
+    manifold: Manifold, parts: str, x: Vector, parameters: Parameters
+) -> tuple[Vector, ...]:
+    """The named parts of the series, where "w" is the base point."""
+    origin = list(map(number, manifold.embed(x)))
+    w = plus(origin, manifold.newton(origin, zeros(len(origin)), parameters.q).step)
+    series = manifold.series(w, parameters.q)._asdict() | {"w": w}
+    return tuple(series[part] for part in parts.split())
+
+
+def _part_at(flow: Flow, part: str, x: Vector) -> Vector:
+    return _at_coordinates(flow.manifold, part, x, flow.run.parameters)[0]
+
+
+def _check(flow: Flow, course: _Course, x: Vector, errors: Vector, error: Number) -> None:
+    manifold, run = flow.manifold, flow.run
+    w, omitted, spread = _at_coordinates(manifold, "w omitted spread", x, run.parameters)
+    overall = run.tolerance.norm(flow.point.w, w)(minus(_part_at(flow, "w", plus(x, errors)), w))
+    course.gain, course.unchecked = maximum(1.0, overall / (error + 1e-6)), 0.0
+    course.holds = flow.holds(w, omitted, spread, overall >= 0)
+    with when(course.holds & (course.gain * error <= 1)):
+        flow.point.w = w
+        flow.note_progress(w, omitted)
+
+
+def _attempt(flow: Flow, course: _Course) -> None:
+    manifold, run, clock = flow.manifold, flow.run, flow.run.clock
+    start, h, slopes = clock.t, clock.next_step(), [course.slope]
+
+    def field(x: Vector, _: Number) -> Vector:
+        slopes.append(_part_at(flow, "rhs", x))
+        return slopes[-1]
+
+    step = DORMAND_PRINCE.step(Problem(course.x, course.slope, field, field), h)
+    end = plus(course.x, step.change)
+    weights = run.tolerance.weights(manifold.embed(course.x), manifold.embed(end))
+
+    def norm(change: Vector) -> Number:
+        pairs = zip(manifold.embed(change), weights, strict=True)
+        carried = [(x, weight) for x, weight in pairs if isinstance(x, Real)]
+        return mean_square(*zip(*carried, strict=True))
+
+    error = norm(step.error)
+    is_due = (run.rows.due - clock.time_after(h)) * clock.direction <= 0
+    is_due |= (abs(h) >= abs(clock.end - start)) | (abs(h) < _SHORT_STEP * flow.decay_time())
+    is_due |= negation(flow.trust.lenient) | (course.unchecked >= _MOST_UNCHECKED)
+    course.unchecked += 1
+    with when(is_due & (course.gain * error <= 1)):
+        _check(flow, course, end, step.error, error)
+    error *= course.gain
+    accepted = course.holds & (error <= 1)
+    course.stiffness.probe(h, step, norm, accepted)
+    course.rejections.count(number(negation(accepted)))
+    size = course.controller.next_size(accepted, h, error, DORMAND_PRINCE.error_order)
+    clock.move(accepted, h, size)
+    with when(accepted):
+        lift = functools.partial(_part_at, flow, "lift")
+        run.rows.write_step(clock, start, h, step.dense, LIFTED_ROW, lift)
+        course.x, course.slope = end, slopes[-1]
+    run.watchdog.count(len(end))
+
+
+@routine
+def take_charted_steps(flow: Flow) -> None:
+    """It leaves the clock running if other steps are to take over."""
+    x = flow.manifold.chart(flow.point.w)
+    course = _Course(x, _part_at(flow, "rhs", x))
+    with loop() as proceed:
+        _attempt(flow, course)
+        yields = (course.rejections.value >= _MOST_REJECTIONS) | course.stiffness.crawls(flow)
+        proceed(flow.run.clock.has(RUNNING) & course.holds & negation(yields))
+    flow.point.w = _part_at(flow, "w", course.x)
