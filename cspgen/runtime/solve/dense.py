@@ -11,6 +11,7 @@ from cspgen.runtime.trace.program import recording
 from cspgen.runtime.trace.routines import dense_loops, routine
 from cspgen.runtime.trace.values import (
     Index,
+    Integer,
     Number,
     Real,
     Vector,
@@ -21,6 +22,9 @@ from cspgen.runtime.trace.values import (
     opaque,
     where,
 )
+from cspgen.runtime.trace.vectors import any_of, total
+
+_ROWS_AT_ONCE = 6  # of a product's right factor, so that its result is stored less often
 
 
 def sparse_array(rows: int, columns: int, places: Sequence[int], entries: Vector) -> Array:
@@ -33,12 +37,19 @@ def sparse_array(rows: int, columns: int, places: Sequence[int], entries: Vector
 @routine
 def _add_product(out: Array, factor: Number, left: Array, right: Array) -> None:
     dense_loops()
+
+    def add_rows(i: Index, rows: Sequence[Integer]) -> None:
+        weights = [factor * left[i, k] for k in rows]
+        with when(any_of(map(nonzero, weights))):
+            for j in count(0, right.columns):
+                out[i, j] += total(x * right[k, j] for x, k in zip(weights, rows, strict=True))
+
+    groups, rest = divmod(left.columns, _ROWS_AT_ONCE)
     for i in count(0, left.rows):
-        for k in count(0, left.columns):
-            weight = left[i, k]
-            with when(nonzero(weight)):
-                for j in count(0, right.columns):
-                    out[i, j] += factor * weight * right[k, j]
+        for group in count(0, groups):
+            add_rows(i, [group * _ROWS_AT_ONCE + k for k in range(_ROWS_AT_ONCE)])
+        if rest:
+            add_rows(i, range(left.columns - rest, left.columns))
 
 
 @routine
@@ -57,7 +68,7 @@ def add_multiple(out: Array, factor: Number, matrix: Array) -> None:
 
 
 class Factors(NamedTuple):
-    matrix: Array
+    matrix: Array  # transposed, so that substitution runs along rows
     pivots: Array
 
 
@@ -92,6 +103,9 @@ def _factor(a: Array, pivots: Array) -> None:
                 a[i, k] = ratio = a[i, k] / a[k, k]
                 for j in count(k + 1, size):
                     a[i, j] -= ratio * a[k, j]
+    for i in count(0, size):
+        for j in count(0, i):
+            a[i, j], a[j, i] = a[j, i], a[i, j]
 
 
 @routine
@@ -104,13 +118,12 @@ def substitute(factors: Factors, x: Array) -> None:
         x[best], x[k] = x[k], (known := x[best])
         with when(nonzero(known)):
             for i in count(k + 1, size):
-                x[i] -= a[i, k] * known
+                x[i] -= a[k, i] * known
     for turn in count(0, size):
         k = size - 1 - turn
-        rest = Variable(x[k])
-        for j in count(k + 1, size):
-            rest.value -= a[k, j] * x[j]
-        x[k] = rest.value / a[k, k]
+        x[k] = known = x[k] / a[k, k]
+        for i in count(0, k):
+            x[i] -= a[k, i] * known
 
 
 def solved(factors: Factors, right: Vector) -> Vector:
@@ -127,7 +140,7 @@ def _invert(factors: Factors, x: Array) -> None:
     a, size = factors.matrix, factors.matrix.rows
 
     def take_off(i: Index, k: Index) -> None:
-        with when(nonzero(weight := a[i, k])):
+        with when(nonzero(weight := a[k, i])):
             for j in count(0, size):
                 x[i, j] -= weight * x[k, j]
 
