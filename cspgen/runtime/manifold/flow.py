@@ -3,7 +3,7 @@
 from cspgen.runtime.manifold.forced import take_forced_steps
 from cspgen.runtime.manifold.stages import COSTLY_LAG, move_base_point
 from cspgen.runtime.manifold.stiffness import can_force, is_known_stiff
-from cspgen.runtime.manifold.trials import DIFFERENCED, EXPLICIT, FORCED, LAGGED, Pace
+from cspgen.runtime.manifold.trials import DENSE, EXPLICIT, FORCED, LAGGED, Pace
 from cspgen.runtime.manifold.trust import Flow
 from cspgen.runtime.solve.clock import DONE, RUNNING
 from cspgen.runtime.solve.rows import LIFTED_ROW
@@ -13,8 +13,8 @@ from cspgen.runtime.trace.values import Condition, equal, negation, where
 
 
 @routine
-def _take_differenced_steps(flow: Flow, pace: Pace) -> None:
-    with_lanes(1, move_base_point, flow, pace, DIFFERENCED)
+def _take_dense_steps(flow: Flow, pace: Pace) -> None:
+    with_lanes(1, move_base_point, flow, pace, DENSE)
 
 
 @routine
@@ -37,11 +37,11 @@ def _follow_by_stages(flow: Flow) -> None:
         for kind in (LAGGED, EXPLICIT)[not lags :]:
             with when(takes(kind)):
                 move_base_point(flow, pace, kind)
-        pace.kind = where(takes(FORCED) & negation(can_force(flow)), DIFFERENCED, pace.kind)
+        pace.kind = where(takes(FORCED) & negation(can_force(flow)), DENSE, pace.kind)
         with when(takes(FORCED)):
             take_forced_steps(flow, pace)
-        with when(takes(DIFFERENCED)):
-            _take_differenced_steps(flow, pace)
+        with when(takes(DENSE)):
+            _take_dense_steps(flow, pace)
         proceed(clock.has(RUNNING))
 
 

@@ -8,7 +8,7 @@ the step, and its change is then made up for.
 from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.newton import descend
 from cspgen.runtime.manifold.stiffness import Strikes
-from cspgen.runtime.manifold.trials import DIFFERENCED, EXPLICIT, FORCED, Pace, Trial, conclude
+from cspgen.runtime.manifold.trials import DENSE, EXPLICIT, FORCED, Pace, Trial, conclude
 from cspgen.runtime.manifold.trust import Flow
 from cspgen.runtime.solve.clock import RUNNING
 from cspgen.runtime.solve.full import checked_step
@@ -18,16 +18,16 @@ from cspgen.runtime.trace.control import loop, when
 from cspgen.runtime.trace.duals import Dual, slope_of
 from cspgen.runtime.trace.memory import Record, Values, zeros
 from cspgen.runtime.trace.routines import formula, routine
-from cspgen.runtime.trace.values import Number, Vector, equal, opaque, where
+from cspgen.runtime.trace.values import Condition, Number, Vector, equal, negation, opaque, where
 from cspgen.runtime.trace.vectors import absolute, combine, mean_square, minus, plus, scaled
 
 _MOST_MISSES = 12  # many mean that the defect is noisy
 
 
 class _Forcing(Record):
-    def __init__(self, y: Vector, defect: Vector, omitted: Vector) -> None:
-        self.state, self.defect, self.omitted = FullState(y), defect, omitted
-        self.correction_rate = zeros(len(y))
+    def __init__(self, y: Vector, omitted: Vector, is_exact: Condition) -> None:
+        self.state, self.omitted, self.is_exact = FullState(y), omitted, is_exact
+        self.defect = self.correction_rate = zeros(len(y))
         self.misses = Strikes()
 
 
@@ -56,10 +56,14 @@ def _set_exact_velocity(flow: Flow, w: Vector, velocity: Values) -> None:
     (velocity.values,) = _exact_velocity(flow.manifold, w, flow.run.parameters)
 
 
-def _defect(flow: Flow, w: Vector, y: Vector, series: Vector, omitted: Vector) -> Vector:
-    """The velocity's own series differs from that of the lift by less than what both leave out."""
+def _is_coarse(flow: Flow, y: Vector, omitted: Vector) -> Condition:
+    """The velocity's own series differs from that of the lift by about what both leave out."""
+    return flow.run.tolerance.norm(y)(omitted) > 1
+
+
+def _defect(flow: Flow, forcing: _Forcing, w: Vector, y: Vector, series: Vector) -> Vector:
     velocity = Values(series)
-    with when(flow.run.tolerance.norm(y)(omitted) > 1):
+    with when(forcing.is_exact):
         _set_exact_velocity(flow, w, velocity)
     return minus(flow.run.field(y), velocity.values)
 
@@ -85,7 +89,7 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     velocity, back, lift, omitted, spread, stability = _lifted_motion(
         flow.manifold, w, run.parameters
     )
-    defect = _defect(flow, w, plus(lift, back), velocity, omitted)
+    defect = _defect(flow, forcing, w, plus(lift, back), velocity)
     # The response to a forcing that grows evenly, right for both slow and stiff modes.
     first = problem.solve(minus(forcing.defect, defect))
     correction = combine([1, rate], [first, problem.solve(first)])
@@ -110,12 +114,15 @@ def take_forced_steps(flow: Flow, pace: Pace) -> None:
     run, clock, w = flow.run, flow.run.clock, list(map(opaque, flow.point.w))
     velocity, back, lift, omitted, _, _ = _lifted_motion(flow.manifold, w, run.parameters)
     y = plus(lift, back)
-    forcing = _Forcing(y, _defect(flow, w, y, velocity, omitted), omitted)
+    forcing = _Forcing(y, omitted, _is_coarse(flow, y, omitted))
+    forcing.defect = _defect(flow, forcing, w, y, velocity)
     with loop() as proceed:
         h = run.next_step()
         conclude(flow, pace, h, _forced_trial(flow, forcing, h))
         kind = where(clock.h < 0.2 * pace.explicit_step, EXPLICIT, FORCED)
-        pace.kind = where(forcing.misses.value >= _MOST_MISSES, DIFFERENCED, kind)
-        proceed(clock.has(RUNNING) & equal(pace.kind, FORCED))
+        pace.kind = where(forcing.misses.value >= _MOST_MISSES, DENSE, kind)
+        # Two kinds of velocity in one step would look like a jump, so a change starts afresh.
+        outgrown = negation(forcing.is_exact) & _is_coarse(flow, forcing.state.z, forcing.omitted)
+        proceed(clock.has(RUNNING) & equal(pace.kind, FORCED) & negation(outgrown))
     with when(clock.has(RUNNING)):
         flow.stand_on_lift()

@@ -6,7 +6,7 @@ So no stage solves an equation, and no chart has to hold for long. Rows are lift
 from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.lifting import lift_rows
 from cspgen.runtime.manifold.trials import (
-    DIFFERENCED,
+    DENSE,
     EXPLICIT,
     FORCED,
     LAGGED,
@@ -21,10 +21,11 @@ from cspgen.runtime.solve.dormand_prince import DORMAND_PRINCE
 from cspgen.runtime.solve.method import Method, Problem, Step
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import count, loop, when
+from cspgen.runtime.trace.duals import Dual, slope_of
 from cspgen.runtime.trace.memory import Array, Values, zeros
 from cspgen.runtime.trace.routines import formula, routine
 from cspgen.runtime.trace.values import Number, Vector, equal, maximum, negation, where
-from cspgen.runtime.trace.vectors import absolute, combine, minus, plus
+from cspgen.runtime.trace.vectors import combine, minus, plus
 
 COSTLY_LAG = 10.0  # a ratio of square errors at which lagging loses more steps than it saves
 
@@ -35,6 +36,14 @@ def _velocity(
 ) -> tuple[Vector, ...]:
     series = manifold.path_series(w, parameters.q)
     return getattr(series, part), series.stability[1:]
+
+
+@formula
+def _drift_slope(
+    manifold: Manifold, w: Vector, direction: Vector, parameters: Parameters
+) -> tuple[Vector]:
+    moving = [Dual(x, slope, manifold.partials) for x, slope in zip(w, direction, strict=True)]
+    return (list(map(slope_of, manifold.path_series(moving, parameters.q).drift)),)
 
 
 def _trial(flow: Flow, method: Method, step: Step, found: Survey, decays: Vector) -> Trial:
@@ -97,25 +106,21 @@ def _explicit_trial(flow: Flow, pace: Pace, h: Number, lag_rate: Values | None) 
     return trial._replace(w=w, error=trial.error + added, dense=dense, keep=keep)
 
 
-def _differenced_trial(flow: Flow, h: Number) -> Trial:
-    """An implicit step for one lane, with a Jacobian from differences."""
+def _dense_trial(flow: Flow, h: Number) -> Trial:
+    """An implicit step for one lane, with the dense Jacobian of the drift itself."""
     run, point, n = flow.run, flow.point, len(flow.point.w)
 
     def field(w: Vector, _: Number = 0.0) -> Vector:
         return _velocity(flow.manifold, "drift", w, run.parameters)[0]
 
-    slope, matrix, moved, nudges = field(point.w), Array(n, n), Array(n), Array(n)
-    moved.write(point.w)
-    sizes = absolute(point.w), run.tolerance.peak, run.tolerance.atol
-    nudges.write(combine([1e-8, 1e-11, 1e-8], sizes))
+    slope, matrix, direction = field(point.w), Array(n, n), Array(n)
     for j in count(0, n):
-        before = moved[j]
-        moved[j] = after = before + nudges[j]
-        per_nudge = 1 / (after - before)
-        for i, fall in enumerate(minus(slope, field(moved.read(n)))):
-            matrix[i, j] = fall * per_nudge
+        direction[j] = -1.0
+        (column,) = _drift_slope(flow.manifold, point.w, direction.read(n), run.parameters)
+        for i, entry in enumerate(column):
+            matrix[i, j] = entry
         matrix[j, j] += 1 / (run.method.gamma * h)
-        moved[j] = before
+        direction[j] = 0.0
     factors = factored(matrix)
     step = run.method.step(Problem(point.w, slope, field, field, lambda x: solved(factors, x)), h)
     found = survey(flow.manifold, plus(point.w, step.change), run.parameters)
@@ -129,8 +134,8 @@ def move_base_point(flow: Flow, pace: Pace, kind: int) -> None:
     lag_rate = Values(zeros(len(flow.point.w))) if kind == LAGGED else None
     with loop() as proceed:
         h = run.next_step()
-        if kind == DIFFERENCED:
-            conclude(flow, pace, h, _differenced_trial(flow, h))
+        if kind == DENSE:
+            conclude(flow, pace, h, _dense_trial(flow, h))
             pace.kind = where(clock.h < 0.2 * pace.explicit_step, EXPLICIT, kind)
         else:
             conclude(flow, pace, h, _explicit_trial(flow, pace, h, lag_rate))

@@ -14,7 +14,7 @@ from cspgen.runtime.trace.values import Condition, Number, Vector, equal, minimu
 from cspgen.runtime.trace.vectors import all_of, any_of, combine, plus, polynomial
 
 # The kinds of step.
-LAGGED, EXPLICIT, FORCED, DIFFERENCED = range(4)
+LAGGED, EXPLICIT, FORCED, DENSE = range(4)
 _MOST_TINY_STEPS = 100
 
 
