@@ -27,7 +27,7 @@ _MOST_MISSES = 12  # many mean that the defect is noisy
 class _Forcing(Record):
     def __init__(self, y: Vector, omitted: Vector, is_exact: Condition) -> None:
         self.state, self.omitted, self.is_exact = FullState(y), omitted, is_exact
-        self.defect = self.correction_rate = zeros(len(y))
+        self.defect = self.fall_rate = zeros(len(y))
         self.misses = Strikes()
 
 
@@ -91,9 +91,10 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     )
     defect = _defect(flow, forcing, w, plus(lift, back), velocity)
     # The response to a forcing that grows evenly, right for both slow and stiff modes.
-    first = problem.solve(minus(forcing.defect, defect))
+    fall = minus(forcing.defect, defect)
+    first = problem.solve(fall)
     correction = combine([1, rate], [first, problem.solve(first)])
-    surprise = combine([0.25, -0.25 * h], [correction, forcing.correction_rate])
+    surprise = problem.solve(combine([0.3, -0.3 * h], [fall, forcing.fall_rate]))
     error += mean_square(surprise, weights) + mean_square(back, weights)
     forcing.misses.count(where(error <= 1, 0.0, 1.0))
 
@@ -103,7 +104,7 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
 
     def keep() -> None:
         state.z, forcing.defect, forcing.omitted = plus(end, correction), defect, omitted
-        forcing.correction_rate = scaled(1 / h, correction)
+        forcing.fall_rate = scaled(1 / h, fall)
 
     errors = error, step.error, run.method.error_order
     return Trial(plus(w, back), omitted, spread, stability, stability[1:], *errors, dense, keep)
