@@ -17,6 +17,7 @@ def run(bench: Bench) -> list[str]:
     if not bench.quick:
         cases += [
             ("conducting plate", conducting_plate(6), ORDER, _THREE_PERIODS, TARGET),
+            ("conducting plate", conducting_plate(20), ORDER, _THREE_PERIODS, TARGET),
             ("relay", relay(20), ORDER, _THREE_PERIODS, TARGET),
             ("slime mold", cspgen.load(EXAMPLES / "slime_mold.py"), 3, 1000.0, 1e-6),
         ]

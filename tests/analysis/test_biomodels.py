@@ -64,10 +64,9 @@ def test_a_closing_gap_is_flagged_and_the_hybrid_follows_it(shared):
         reduced = cspgen.compile(cspgen.load(path), order=2, t_end=200)
     times = np.linspace(0, 200, 21)
     true = reference(path, reduced.STATES, times)
-    # The error of phase grows over the eight periods, so few rows can be reduced.
-    for model_tol, bound in ((1e-3, 1e-2), (1e-5, 5e-3)):
+    for model_tol, bound, share in ((1e-3, 3e-3, 0.5), (1e-4, 3e-4, 0.2)):
         p = reduced.parameters()
         result = reduced.simulate_hybrid(reduced.INITIAL, times, p, model_tol=model_tol)
         assert result.success, result.message
-        assert result.reduced.any() or model_tol < 1e-3
+        assert result.reduced.mean() > share
         assert relative_errors(result.z, true).max() < bound

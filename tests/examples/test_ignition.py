@@ -41,3 +41,4 @@ def test_the_hybrid_holds_its_tolerance_through_ignition(hydrogen):
     module = cspgen.compile(model, 1, t_end=TIMES[-1], fast_modes=4)
     run = module.simulate_hybrid(module.INITIAL, TIMES, module.parameters())
     assert (abs(run.z - exact) / peaks).max() < 3e-3
+    assert 0.5 < run.reduced.mean() < 1

@@ -11,7 +11,7 @@ from cspgen.runtime.solve.clock import DONE, FOREVER, PASSED_FOLD, PAUSED, RUNNI
 from cspgen.runtime.solve.full import follow_full
 from cspgen.runtime.solve.run import FullState
 from cspgen.runtime.trace.control import loop, when
-from cspgen.runtime.trace.memory import Record, Variable
+from cspgen.runtime.trace.memory import Record, Variable, zeros
 from cspgen.runtime.trace.routines import routine
 from cspgen.runtime.trace.values import (
     Condition,
@@ -71,7 +71,7 @@ def _probe(flow: Flow, approach: _Approach, z: Vector) -> Condition:
 def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
     """Settle, fail or go on."""
     manifold, run, trust, point, z = flow.manifold, flow.run, flow.trust, flow.point, state.z
-    flow.note_travel(z)
+    flow.note_travel(z, zeros(len(z)))
     on_manifold = _probe(flow, approach, z)
     found = survey(manifold, approach.w, run.parameters)
     point.land(approach.w, found)

@@ -7,7 +7,6 @@ from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.solve.clock import FOREVER
 from cspgen.runtime.solve.run import Run
 from cspgen.runtime.solve.system import Parameters
-from cspgen.runtime.solve.tolerance import Tolerance
 from cspgen.runtime.trace.control import when
 from cspgen.runtime.trace.memory import Record, Variable, zeros
 from cspgen.runtime.trace.routines import formula, routine
@@ -16,7 +15,6 @@ from cspgen.runtime.trace.values import (
     Number,
     Vector,
     equal,
-    fn,
     maximum,
     minimum,
     negation,
@@ -39,6 +37,7 @@ from cspgen.runtime.trace.vectors import (
 )
 
 _UNTESTED_STEPS = 48
+_AMPLIFICATION = 5.0  # by which a sensitive model may magnify what the hybrid lets pass
 _GRACE = 100.0  # times of decay; also the inverse of a share of the span
 
 
@@ -82,14 +81,13 @@ class Travel(Record):
 
     def __init__(self, z: Vector) -> None:
         self.low = self.high = self.last = z
-        self.crossings: Number = 0.0  # of their ranges, by whichever moved most
 
 
 class Trust(Record):
     """With no model_tol it is lenient, and stops the run only where the series diverges."""
 
     def __init__(self, run: Run, order: int, model_tol: Number, z: Vector) -> None:
-        self.model_tol, self.lenient = model_tol, equal(model_tol, 0.0)
+        self.lenient = equal(model_tol, 0.0)
         self.limit = where(self.lenient, 0.1 if order else 1.0, model_tol)
         pairs = zip(run.tolerance.peak, run.tolerance.atol, strict=True)
         self.began_at_zero: Vector = [number(peak <= atol) for peak, atol in pairs]
@@ -170,23 +168,22 @@ class Flow(NamedTuple):
         with when(self.run.clock.direction > 0):
             self.run.tolerance.raise_peaks(w)
             self.trust.worst = larger(self.trust.worst, absolute(omitted))
-            self.note_travel(w)
+            self.note_travel(w, omitted)
 
-    def note_travel(self, z: Vector) -> None:
+    def note_travel(self, z: Vector, omitted: Vector) -> None:
         with when(negation(self.trust.lenient)):
-            _note_travel(self.trust, self.run.tolerance, list(map(opaque, z)))
+            _note_travel(self, *(list(map(opaque, x)) for x in (z, omitted)))
 
 
 @routine
-def _note_travel(trust: Trust, tolerance: Tolerance, z: Vector) -> None:
-    """Errors add up along the way, as an oscillator's phase drifts. So the limit keeps falling."""
-    travel = trust.travel
+def _note_travel(flow: Flow, z: Vector, omitted: Vector) -> None:
+    """Errors add up along the way, as an oscillator's phase drifts. So each uses up some limit."""
+    trust, tolerance, travel = flow.trust, flow.run.tolerance, flow.trust.travel
     travel.low, travel.high = list(map(minimum, travel.low, z)), larger(travel.high, z)
     trust.ranges = larger(minus(travel.high, travel.low), scaled(1e-3, tolerance.peak))
     moved = largest(relative(minus(z, travel.last), plus(trust.ranges, tolerance.atol)))
-    travel.last, travel.crossings = z, travel.crossings + moved
-    # With this power, the sum over all crossings stays bounded.
-    trust.limit = trust.model_tol / (1 + travel.crossings * fn.sqrt(travel.crossings))
+    error = minimum(largest(relative(omitted, flow.sizes(z))), trust.limit)
+    travel.last, trust.limit = z, trust.limit / (1 + _AMPLIFICATION * moved * error / trust.limit)
 
 
 @routine
