@@ -42,6 +42,23 @@
 #define LOOPS
 #define INDEPENDENT
 #endif
+#if defined(__GNUC__)
+#define UNUSED __attribute__((unused))
+#else
+#define UNUSED
+#endif
+
+/* A small whole exponent, as a Hill coefficient often is, takes only products. */
+#define IS_SMALL_WHOLE(y) ((y) >= 0 && (y) < 16 && (y) == (int)(y))
+#define BY_PRODUCTS(result, x, n) \
+  for (int bits = (n); bits; bits >>= 1, x *= x) \
+    if (bits & 1) result *= x
+UNUSED static double power(double x, double y) {
+  double result = 1;
+  if (!IS_SMALL_WHOLE(y)) return pow(x, y);
+  BY_PRODUCTS(result, x, (int)y);
+  return result;
+}
 
 #if defined(__GNUC__) && !defined(CSPGEN_NO_VECTORS)
 #define VECTORS 1
@@ -76,14 +93,19 @@ typedef int64_t mask __attribute__((vector_size(32)));
 #define LOG _ZGVdN4v_log
 #define SIN _ZGVdN4v_sin
 #define COS _ZGVdN4v_cos
-#define POW _ZGVdN4vv_pow
-vector EXP(vector), LOG(vector), SIN(vector), COS(vector), POW(vector, vector);
+vector EXP(vector), LOG(vector), SIN(vector), COS(vector), _ZGVdN4vv_pow(vector, vector);
+UNUSED static vector POW(vector x, vector y) {
+  vector result = ALL(1);
+  if (ANY(y != y[0]) || !IS_SMALL_WHOLE(y[0])) return _ZGVdN4vv_pow(x, y);
+  BY_PRODUCTS(result, x, (int)y[0]);
+  return result;
+}
 #else
 #define EXP(x) EACH1(exp, x)
 #define LOG(x) EACH1(log, x)
 #define SIN(x) EACH1(sin, x)
 #define COS(x) EACH1(cos, x)
-#define POW(x, y) EACH2(pow, x, y)
+#define POW(x, y) EACH2(power, x, y)
 #endif
 #else
 #define VECTORS 0
@@ -631,43 +653,68 @@ static int follow_full_f6(double *b0, double *b1, double *b2, double *b3, double
   return status;
 }
 
-static int note_travel_f7(double *b0, double *b1, double *b2, double *b3) {
+static int note_travel_f7(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double v1 = b1[4];
-  b1[4] = b0[0];
-  double v2 = b1[5];
-  b1[5] = b0[1];
-  int v3 = b0[0] < b1[0];
-  double v4 = v3 ? b0[0] : b1[0];
-  b1[0] = v4;
-  int v5 = b0[1] < b1[1];
-  double v6 = v5 ? b0[1] : b1[1];
-  b1[1] = v6;
-  int v7 = b1[2] < b0[0];
-  double v8 = v7 ? b0[0] : b1[2];
-  b1[2] = v8;
-  int v9 = b1[3] < b0[1];
-  double v10 = v9 ? b0[1] : b1[3];
-  b1[3] = v10;
+  (void)b1; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9; (void)b12;
+  double v1 = b10[4];
+  b10[4] = b0[0];
+  double v2 = b10[5];
+  b10[5] = b0[1];
+  int v3 = b0[0] < b10[0];
+  double v4 = v3 ? b0[0] : b10[0];
+  b10[0] = v4;
+  int v5 = b0[1] < b10[1];
+  double v6 = v5 ? b0[1] : b10[1];
+  b10[1] = v6;
+  int v7 = b10[2] < b0[0];
+  double v8 = v7 ? b0[0] : b10[2];
+  b10[2] = v8;
+  int v9 = b10[3] < b0[1];
+  double v10 = v9 ? b0[1] : b10[3];
+  b10[3] = v10;
   double v11 = v8 - v4;
   double v12 = v10 - v6;
-  double v13 = b3[3] * 0.001;
-  double v14 = b3[4] * 0.001;
+  double v13 = b2[3] * 0.001;
+  double v14 = b2[4] * 0.001;
   int v15 = v11 < v13;
   double v16 = v15 ? v13 : v11;
-  b2[8] = v16;
+  b11[7] = v16;
   int v17 = v12 < v14;
   double v18 = v17 ? v14 : v12;
-  b2[9] = v18;
-  double v19 = fabs(((b0[0] - v1) / (v16 + b3[1])));
-  double v20 = fabs(((b0[1] - v2) / (v18 + b3[2])));
+  b11[8] = v18;
+  double v19 = fabs(((b0[0] - v1) / (v16 + b2[1])));
+  double v20 = fabs(((b0[1] - v2) / (v18 + b2[2])));
   double v21 = v19 + v20;
   int v22 = v19 < v20;
   double v23 = v22 ? v20 : v19;
-  double v24 = b1[6] + (v23 + (v21 - v21));
-  b1[6] = v24;
-  double v25 = sqrt(v24);
-  b2[2] = (b2[0] / ((v24 * v25) + 1.0));
+  int v24 = b11[0] != 0.0;
+  double v25 = v24 ? 1.0 : 0.001;
+  double v26 = v25 * b2[3];
+  double v27 = v25 * b2[4];
+  double v28 = fabs(b0[0]);
+  double v29 = fabs(b0[1]);
+  int v30 = v26 < v28;
+  double v31 = v30 ? v28 : v26;
+  int v32 = v27 < v29;
+  double v33 = v32 ? v29 : v27;
+  int v34 = b11[0] != 0.0;
+  double v35 = v34 ? 0.003 : 0.0;
+  int v36 = b2[5] != 0.0;
+  double v37 = (v35 / 2.0) * (b2[3] + b2[4]);
+  double v38 = v36 ? 0.0 : v37;
+  int v39 = v16 < v31;
+  double v40 = v39 ? v16 : v31;
+  int v41 = v18 < v33;
+  double v42 = v41 ? v18 : v33;
+  double v43 = fabs((b0[2] / (v40 + (b2[1] + (v38 + (v35 * b2[7]))))));
+  double v44 = fabs((b0[3] / (v42 + (b2[2] + (v38 + (v35 * b2[8]))))));
+  double v45 = v43 + v44;
+  int v46 = v43 < v44;
+  double v47 = v46 ? v44 : v43;
+  double v48 = v47 + (v45 - v45);
+  int v49 = b11[1] < v48;
+  double v50 = v49 ? b11[1] : v48;
+  b11[1] = (b11[1] / (((((v23 + (v21 - v21)) * 5.0) * v50) / b11[1]) + 1.0));
   return status;
 }
 
@@ -752,6 +799,18 @@ static LOOPS int factor_f8(double *restrict b0, double *restrict b1, double *res
       }
     }
   }
+  for (ptrdiff_t v54 = 0; v54 < 1; v54++) {
+    for (ptrdiff_t v55 = 0; v55 < v54; v55++) {
+      ptrdiff_t v56 = v55 + v54;
+      double v57 = b1[v56];
+      ptrdiff_t v58 = v54 + v55;
+      double v59 = b1[v58];
+      ptrdiff_t v60 = v54 + v55;
+      b1[v60] = v57;
+      ptrdiff_t v61 = v55 + v54;
+      b1[v61] = v59;
+    }
+  }
   return status;
 }
 
@@ -777,7 +836,7 @@ static LOOPS int invert_f9(double *restrict b0, double *restrict b1, double *res
     }
     ptrdiff_t v13 = v3 + 1;
     for (ptrdiff_t v14 = v13; v14 < 1; v14++) {
-      ptrdiff_t v15 = v14 + v3;
+      ptrdiff_t v15 = v3 + v14;
       double v16 = b1[v15];
       int v17 = v16 != 0.0;
       if (v17) {
@@ -806,7 +865,7 @@ static LOOPS int invert_f9(double *restrict b0, double *restrict b1, double *res
       b3[v34] = v33;
     }
     for (ptrdiff_t v35 = 0; v35 < v26; v35++) {
-      ptrdiff_t v36 = v35 + v26;
+      ptrdiff_t v36 = v26 + v35;
       double v37 = b1[v36];
       int v38 = v37 != 0.0;
       if (v38) {
@@ -867,16 +926,17 @@ static LOOPS int add_product_f12(double *restrict b0, double *restrict b1, doubl
     for (ptrdiff_t v2 = 0; v2 < 1; v2++) {
       ptrdiff_t v3 = v1 + v2;
       double v4 = b2[v3];
-      int v5 = v4 != 0.0;
-      if (v5) {
-        for (ptrdiff_t v6 = 0; v6 < 1; v6++) {
-          ptrdiff_t v7 = v1 + v6;
-          double v8 = b1[v7];
-          ptrdiff_t v9 = v2 + v6;
-          double v10 = b2[v9];
-          double v11 = v8 + ((b0[0] * v4) * v10);
-          ptrdiff_t v12 = v1 + v6;
-          b1[v12] = v11;
+      double v5 = b0[0] * v4;
+      int v6 = v5 != 0.0;
+      if (v6) {
+        for (ptrdiff_t v7 = 0; v7 < 1; v7++) {
+          ptrdiff_t v8 = v1 + v7;
+          double v9 = b1[v8];
+          ptrdiff_t v10 = v2 + v7;
+          double v11 = b2[v10];
+          double v12 = v9 + (v5 * v11);
+          ptrdiff_t v13 = v1 + v7;
+          b1[v13] = v12;
         }
       }
     }
@@ -1046,8 +1106,8 @@ static int reach_manifold_f16(double *b0, double *b1, double *b2, double *b3, do
   double b18[1];
   double b19[1];
   double b20[1];
-  double b17[2];
   double b21[3];
+  double b17[4];
   double b15[11];
   (void)b0;
   double v1 = b14[0];
@@ -1072,266 +1132,270 @@ static int reach_manifold_f16(double *b0, double *b1, double *b2, double *b3, do
     if (!v4) break;
     double v5 = b14[0];
     double v6 = b14[1];
-    int v7 = b11[1] != 0.0;
+    int v7 = b11[0] != 0.0;
     int v8 = !v7;
     if (v8) {
       b17[0] = v5;
       b17[1] = v6;
-      if ((status = note_travel_f7(b17, b10, b11, b2))) goto end;
+      double v9 = 0.0;
+      b17[2] = v9;
+      double v10 = 0.0;
+      b17[3] = v10;
+      if ((status = note_travel_f7(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
     }
     b18[0] = 0.0;
     b19[0] = 1e+300;
-    int v9 = b15[5] != 0.0;
-    double v10 = v9 ? b15[1] : v5;
-    b15[1] = v10;
     int v11 = b15[5] != 0.0;
-    double v12 = v11 ? b15[2] : v6;
-    b15[2] = v12;
+    double v12 = v11 ? b15[1] : v5;
+    b15[1] = v12;
+    int v13 = b15[5] != 0.0;
+    double v14 = v13 ? b15[2] : v6;
+    b15[2] = v14;
     for (;;) {
-      double v13 = v5 - b15[1];
-      double v14 = v6 - b15[2];
-      double v15 = b15[2] - b1[6];
-      double v16 = (b15[1] * b1[7]) + b1[5];
-      double v17 = ((b15[2] * b1[5]) + ((b15[1] * v15) * b1[7])) + (((b1[7] * v15) * v13) + (v16 * v14));
-      double v18 = v14 - ((1.0 / v16) * v17);
-      double v19 = fabs(v5);
-      double v20 = fabs(v6);
-      double v21 = fabs(b15[1]);
-      double v22 = fabs(b15[2]);
-      int v23 = v19 < v21;
-      double v24 = v23 ? v21 : v19;
-      int v25 = v20 < v22;
-      double v26 = v25 ? v22 : v20;
-      double v27 = fabs((v13 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * v24))));
-      double v28 = fabs((v18 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * v26))));
-      double v29 = v27 + v28;
-      int v30 = v27 < v28;
-      double v31 = v30 ? v28 : v27;
-      double v32 = v31 + (v29 - v29);
-      double v33 = b19[0];
-      b19[0] = v32;
-      b15[1] = (b15[1] + v13);
-      b15[2] = (b15[2] + v18);
-      double v34 = b18[0] + 1.0;
-      b18[0] = v34;
-      int v35 = v32 < v33;
-      int v36 = v34 <= 5.0;
-      int v37 = 0.0 <= v32;
-      int v38 = v36 & v37;
-      int v39 = v35 | v38;
-      int v40 = 1.0 < v32;
-      int v41 = v40 & v39;
-      int v42 = v34 < 40.0;
-      int v43 = v41 & v42;
-      if (!v43) break;
+      double v15 = v5 - b15[1];
+      double v16 = v6 - b15[2];
+      double v17 = b15[2] - b1[6];
+      double v18 = (b15[1] * b1[7]) + b1[5];
+      double v19 = ((b15[2] * b1[5]) + ((b15[1] * v17) * b1[7])) + (((b1[7] * v17) * v15) + (v18 * v16));
+      double v20 = v16 - ((1.0 / v18) * v19);
+      double v21 = fabs(v5);
+      double v22 = fabs(v6);
+      double v23 = fabs(b15[1]);
+      double v24 = fabs(b15[2]);
+      int v25 = v21 < v23;
+      double v26 = v25 ? v23 : v21;
+      int v27 = v22 < v24;
+      double v28 = v27 ? v24 : v22;
+      double v29 = fabs((v15 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * v26))));
+      double v30 = fabs((v20 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * v28))));
+      double v31 = v29 + v30;
+      int v32 = v29 < v30;
+      double v33 = v32 ? v30 : v29;
+      double v34 = v33 + (v31 - v31);
+      double v35 = b19[0];
+      b19[0] = v34;
+      b15[1] = (b15[1] + v15);
+      b15[2] = (b15[2] + v20);
+      double v36 = b18[0] + 1.0;
+      b18[0] = v36;
+      int v37 = v34 < v35;
+      int v38 = v36 <= 5.0;
+      int v39 = 0.0 <= v34;
+      int v40 = v38 & v39;
+      int v41 = v37 | v40;
+      int v42 = 1.0 < v34;
+      int v43 = v42 & v41;
+      int v44 = v36 < 40.0;
+      int v45 = v43 & v44;
+      if (!v45) break;
     }
     b12[8] = 0.0;
-    int v44 = b19[0] <= 1.0;
+    int v46 = b19[0] <= 1.0;
     b12[0] = b15[1];
     b12[6] = b15[1];
-    double v45 = b15[2] - b1[6];
-    double v46 = b1[7] * v45;
-    double v47 = (b15[1] * b1[7]) + b1[5];
-    double v48 = v46 - v47;
-    double v49 = b15[2] * b1[8];
-    double v50 = 1.0 / v48;
-    double v51 = (v47 * v49) * v50;
-    double v52 = 1.0 / v47;
-    double v53 = v51 * v52;
-    double v54 = v49 + v51;
-    double v55 = (b1[8] * v54) * 0.5;
-    double v56 = v50 * (((v51 * v54) * b1[7]) - (v47 * v55));
-    double v57 = b1[8] * v53;
-    double v58 = v50 * (((v56 * 2.0) - ((v51 * v53) * b1[7])) + (v47 * v57));
-    double v59 = v52 * v58;
-    double v60 = v55 - v56;
-    double v61 = v57 + v58;
-    double v62 = fabs(v50);
-    int v63 = v48 < 0.0;
-    double v64 = v63 ? 1.0 : 0.0;
-    double v65 = (b1[7] * ((v51 * v60) - (v54 * v56))) - (((b1[8] * v60) * 0.3333333333333333) * v47);
-    double v66 = ((v50 * v65) * 3.0) - (b1[7] * (((v54 * v58) - (v53 * v56)) + (v51 * v61)));
-    double v67 = b1[8] * v59;
-    double v68 = ((v50 * (v66 + (((b1[8] * v61) * 0.5) * v47))) * 2.0) + (b1[7] * ((v51 * v59) + (v53 * v58)));
-    double v69 = v50 * (v68 - (v47 * v67));
-    double v70 = b1[16] * v69;
-    double v71 = (b1[9] * v51) + (v58 * b1[17]);
-    double v72 = b1[16] * (v67 - v69);
-    double v73 = (b1[9] * v54) + (v61 * b1[17]);
-    double v74 = -v70;
-    b12[4] = v74;
-    double v75 = -(v72 - (v52 * ((v46 * v70) + (v47 * v72))));
-    b12[5] = v75;
-    double v76 = -(((b15[2] * b1[5]) + ((b15[1] * v45) * b1[7])) * v52);
-    double v77 = -((v52 * v69) * b1[16]);
-    b12[9] = v77;
-    int v78 = v64 == 0.0;
-    double v79 = v78 ? 0.0 : 1.0;
-    double v80 = -v62;
-    int v81 = (1.0 - v64) != 0.0;
-    double v82 = v81 ? v80 : v62;
-    b12[10] = v82;
-    double v83 = b15[2] + v76;
-    b12[1] = v83;
-    double v84 = (((b1[9] * v53) + b15[2]) + (v59 * b1[17])) + v76;
-    b12[7] = v84;
-    b12[2] = (v71 + v74);
-    b12[3] = ((-((v52 * ((v46 * v71) - (v47 * v73))) + v73)) + v75);
-    int v85 = 0.5 <= v79;
-    int v86 = v44 & v85;
-    int v87 = b11[1] != 0.0;
-    double v88 = v87 ? 1.0 : 0.001;
-    double v89 = v88 * b2[3];
-    double v90 = v88 * b2[4];
-    double v91 = fabs(b15[1]);
-    double v92 = fabs(v83);
-    int v93 = v89 < v91;
-    double v94 = v93 ? v91 : v89;
-    int v95 = v90 < v92;
-    double v96 = v95 ? v92 : v90;
-    int v97 = b11[1] != 0.0;
-    double v98 = v97 ? 0.003 : 0.0;
-    int v99 = b2[5] != 0.0;
-    double v100 = (v98 / 2.0) * (b2[3] + b2[4]);
-    double v101 = v99 ? 0.0 : v100;
-    int v102 = b11[8] < v94;
-    double v103 = v102 ? b11[8] : v94;
-    double v104 = v103 + (b2[1] + (v101 + (v98 * b2[7])));
-    int v105 = b11[9] < v96;
-    double v106 = v105 ? b11[9] : v96;
-    double v107 = v106 + (b2[2] + (v101 + (v98 * b2[8])));
-    double v108 = v5 - b15[1];
-    double v109 = v6 - v84;
-    int v110 = b11[1] != 0.0;
-    double v111 = b11[2] * 0.05;
-    double v112 = v110 ? 0.0 : v111;
-    double v113 = ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(v5))) + (v112 * v104);
-    double v114 = ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(v6))) + (v112 * v107);
-    double v115 = fabs(v77);
-    int v116 = 0.0 < v115;
-    double v117 = v116 ? v115 : 0.0;
-    double v118 = fabs((v108 / v113));
-    double v119 = fabs((v109 / (v114 + (v117 * 3.0))));
-    double v120 = v118 + v119;
-    int v121 = v118 < v119;
-    double v122 = v121 ? v119 : v118;
-    double v123 = v122 + (v120 - v120);
-    int v124 = v123 <= 1.0;
-    int v125 = v86 & v124;
-    int v126 = b11[1] != 0.0;
-    double v127 = v126 ? 1.0 : 0.25;
-    double v128 = b11[2] * v127;
-    double v129 = v128 * v104;
-    double v130 = v128 * v107;
-    double v131 = fabs((v108 / v113));
-    double v132 = fabs((v109 / v114));
-    double v133 = v131 + v132;
-    int v134 = v131 < v132;
-    double v135 = v134 ? v132 : v131;
-    int v136 = (v135 + (v133 - v133)) <= 1.0;
-    int v137 = b3[6] == b15[0];
-    int v138 = v136 & v137;
-    int v139 = b11[1] != 0.0;
-    double v140 = v139 ? 1.0 : 0.0;
-    int v141 = v129 < 0.0;
-    double v142 = v141 ? 0.0 : v129;
-    int v143 = 0.0 <= v142;
-    double v144 = v140 * ((b1[9] * fabs(v53)) + (b1[17] * fabs(v59)));
-    int v145 = v130 < v144;
-    double v146 = v145 ? v144 : v130;
-    int v147 = fabs(v77) <= v146;
-    int v148 = v143 & v147;
-    int v149 = v125 & v148;
-    double v150 = fabs((0.0 / v104));
-    double v151 = fabs((v77 / v107));
-    double v152 = v150 + v151;
-    int v153 = v150 < v151;
-    double v154 = v153 ? v151 : v150;
-    int v155 = b11[1] != 0.0;
-    int v156 = v86 & v155;
-    int v157 = v156 & v138;
-    int v158 = v149 | v157;
-    double v159 = fabs(((v5 - b15[1]) / v104));
-    double v160 = fabs(((v6 - b15[2]) / v107));
-    double v161 = v159 + v160;
-    int v162 = v159 < v160;
-    double v163 = v162 ? v160 : v159;
-    int v164 = (v163 + (v161 - v161)) <= 0.3;
-    int v165 = b11[1] != 0.0;
-    int v166 = !v86;
-    int v167 = v165 & v166;
-    int v168 = b15[6] != 0.0;
+    double v47 = b15[2] - b1[6];
+    double v48 = b1[7] * v47;
+    double v49 = (b15[1] * b1[7]) + b1[5];
+    double v50 = v48 - v49;
+    double v51 = b15[2] * b1[8];
+    double v52 = 1.0 / v50;
+    double v53 = (v49 * v51) * v52;
+    double v54 = 1.0 / v49;
+    double v55 = v53 * v54;
+    double v56 = v51 + v53;
+    double v57 = (b1[8] * v56) * 0.5;
+    double v58 = v52 * (((v53 * v56) * b1[7]) - (v49 * v57));
+    double v59 = b1[8] * v55;
+    double v60 = v52 * (((v58 * 2.0) - ((v53 * v55) * b1[7])) + (v49 * v59));
+    double v61 = v54 * v60;
+    double v62 = v57 - v58;
+    double v63 = v59 + v60;
+    double v64 = fabs(v52);
+    int v65 = v50 < 0.0;
+    double v66 = v65 ? 1.0 : 0.0;
+    double v67 = (b1[7] * ((v53 * v62) - (v56 * v58))) - (((b1[8] * v62) * 0.3333333333333333) * v49);
+    double v68 = ((v52 * v67) * 3.0) - (b1[7] * (((v56 * v60) - (v55 * v58)) + (v53 * v63)));
+    double v69 = b1[8] * v61;
+    double v70 = ((v52 * (v68 + (((b1[8] * v63) * 0.5) * v49))) * 2.0) + (b1[7] * ((v53 * v61) + (v55 * v60)));
+    double v71 = v52 * (v70 - (v49 * v69));
+    double v72 = b1[16] * v71;
+    double v73 = (b1[9] * v53) + (v60 * b1[17]);
+    double v74 = b1[16] * (v69 - v71);
+    double v75 = (b1[9] * v56) + (v63 * b1[17]);
+    double v76 = -v72;
+    b12[4] = v76;
+    double v77 = -(v74 - (v54 * ((v48 * v72) + (v49 * v74))));
+    b12[5] = v77;
+    double v78 = -(((b15[2] * b1[5]) + ((b15[1] * v47) * b1[7])) * v54);
+    double v79 = -((v54 * v71) * b1[16]);
+    b12[9] = v79;
+    int v80 = v66 == 0.0;
+    double v81 = v80 ? 0.0 : 1.0;
+    double v82 = -v64;
+    int v83 = (1.0 - v66) != 0.0;
+    double v84 = v83 ? v82 : v64;
+    b12[10] = v84;
+    double v85 = b15[2] + v78;
+    b12[1] = v85;
+    double v86 = (((b1[9] * v55) + b15[2]) + (v61 * b1[17])) + v78;
+    b12[7] = v86;
+    b12[2] = (v73 + v76);
+    b12[3] = ((-((v54 * ((v48 * v73) - (v49 * v75))) + v75)) + v77);
+    int v87 = 0.5 <= v81;
+    int v88 = v46 & v87;
+    int v89 = b11[0] != 0.0;
+    double v90 = v89 ? 1.0 : 0.001;
+    double v91 = v90 * b2[3];
+    double v92 = v90 * b2[4];
+    double v93 = fabs(b15[1]);
+    double v94 = fabs(v85);
+    int v95 = v91 < v93;
+    double v96 = v95 ? v93 : v91;
+    int v97 = v92 < v94;
+    double v98 = v97 ? v94 : v92;
+    int v99 = b11[0] != 0.0;
+    double v100 = v99 ? 0.003 : 0.0;
+    int v101 = b2[5] != 0.0;
+    double v102 = (v100 / 2.0) * (b2[3] + b2[4]);
+    double v103 = v101 ? 0.0 : v102;
+    int v104 = b11[7] < v96;
+    double v105 = v104 ? b11[7] : v96;
+    double v106 = v105 + (b2[1] + (v103 + (v100 * b2[7])));
+    int v107 = b11[8] < v98;
+    double v108 = v107 ? b11[8] : v98;
+    double v109 = v108 + (b2[2] + (v103 + (v100 * b2[8])));
+    double v110 = v5 - b15[1];
+    double v111 = v6 - v86;
+    int v112 = b11[0] != 0.0;
+    double v113 = b11[1] * 0.05;
+    double v114 = v112 ? 0.0 : v113;
+    double v115 = ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(v5))) + (v114 * v106);
+    double v116 = ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(v6))) + (v114 * v109);
+    double v117 = fabs(v79);
+    int v118 = 0.0 < v117;
+    double v119 = v118 ? v117 : 0.0;
+    double v120 = fabs((v110 / v115));
+    double v121 = fabs((v111 / (v116 + (v119 * 3.0))));
+    double v122 = v120 + v121;
+    int v123 = v120 < v121;
+    double v124 = v123 ? v121 : v120;
+    double v125 = v124 + (v122 - v122);
+    int v126 = v125 <= 1.0;
+    int v127 = v88 & v126;
+    int v128 = b11[0] != 0.0;
+    double v129 = v128 ? 1.0 : 0.25;
+    double v130 = b11[1] * v129;
+    double v131 = v130 * v106;
+    double v132 = v130 * v109;
+    double v133 = fabs((v110 / v115));
+    double v134 = fabs((v111 / v116));
+    double v135 = v133 + v134;
+    int v136 = v133 < v134;
+    double v137 = v136 ? v134 : v133;
+    int v138 = (v137 + (v135 - v135)) <= 1.0;
+    int v139 = b3[6] == b15[0];
+    int v140 = v138 & v139;
+    int v141 = b11[0] != 0.0;
+    double v142 = v141 ? 1.0 : 0.0;
+    int v143 = v131 < 0.0;
+    double v144 = v143 ? 0.0 : v131;
+    int v145 = 0.0 <= v144;
+    double v146 = v142 * ((b1[9] * fabs(v55)) + (b1[17] * fabs(v61)));
+    int v147 = v132 < v146;
+    double v148 = v147 ? v146 : v132;
+    int v149 = fabs(v79) <= v148;
+    int v150 = v145 & v149;
+    int v151 = v127 & v150;
+    double v152 = fabs((0.0 / v106));
+    double v153 = fabs((v79 / v109));
+    double v154 = v152 + v153;
+    int v155 = v152 < v153;
+    double v156 = v155 ? v153 : v152;
+    int v157 = b11[0] != 0.0;
+    int v158 = v88 & v157;
+    int v159 = v158 & v140;
+    int v160 = v151 | v159;
+    double v161 = fabs(((v5 - b15[1]) / v106));
+    double v162 = fabs(((v6 - b15[2]) / v109));
+    double v163 = v161 + v162;
+    int v164 = v161 < v162;
+    double v165 = v164 ? v162 : v161;
+    int v166 = (v165 + (v163 - v163)) <= 0.3;
+    int v167 = b11[0] != 0.0;
+    int v168 = !v88;
     int v169 = v167 & v168;
     int v170 = b15[6] != 0.0;
-    int v171 = v125 & v164;
-    int v172 = (v154 + (v152 - v152)) <= 1.0;
-    int v173 = v171 & v172;
-    int v174 = v170 | v173;
-    double v175 = v174 ? 1.0 : 0.0;
-    b15[6] = v175;
-    int v176 = v86 & v164;
+    int v171 = v169 & v170;
+    int v172 = b15[6] != 0.0;
+    int v173 = v127 & v166;
+    int v174 = (v156 + (v154 - v154)) <= 1.0;
+    int v175 = v173 & v174;
+    int v176 = v172 | v175;
     double v177 = v176 ? 1.0 : 0.0;
-    b15[5] = v177;
-    double v178 = v169 ? 21.0 : 0.0;
-    double v179 = v158 ? 3.0 : v178;
-    b3[5] = v179;
-    int v180 = 1.0 < v123;
-    double v181 = v180 ? v123 : 1.0;
-    double v182 = log(v181);
-    double v183 = b15[9];
-    b15[9] = v182;
-    int v184 = b11[1] != 0.0;
-    int v185 = v182 < 0.0;
-    double v186 = v185 ? 0.0 : v182;
-    double v187 = b3[0] - b15[3];
-    double v188 = v184 ? 1.0 : 0.0;
-    double v189 = (v188 * 0.25) * v187;
-    double v190 = v186 * fabs(v82);
-    int v191 = v189 < v190;
-    double v192 = v191 ? v190 : v189;
-    int v193 = 0.0 < v187;
-    double v194 = v187 * 4.0;
-    double v195 = v193 ? v194 : 1e+300;
-    double v196 = v86 ? v192 : v195;
-    b14[2] = (b3[0] + v196);
-    double v197 = b15[8] + 1.0;
-    b15[8] = v197;
-    double v198 = v176 ? 32.0 : 8.0;
-    double v199 = v198 + ((b3[6] - b15[0]) * 0.5);
-    int v200 = 8.0 < v197;
-    double v201 = v200 ? 8.0 : v197;
-    double v202 = v201 + 4.0;
-    double v203 = v184 ? v199 : v202;
-    b14[3] = v203;
-    int v204 = 0.0 <= b15[7];
-    int v205 = v176 & v204;
-    double v206 = b3[0] - b15[7];
-    double v207 = v205 ? v206 : 0.0;
-    int v208 = (v183 - v182) < 0.5;
-    int v209 = (b15[10] * 2.0) < v207;
-    int v210 = v208 & v209;
-    double v211 = b3[0] - v207;
-    double v212 = v176 ? v211 : (-1.0);
-    b15[7] = v212;
-    int v213 = v179 == 0.0;
-    int v214 = v213 & v184;
-    int v215 = v214 & v210;
-    if (v215) {
+    b15[6] = v177;
+    int v178 = v88 & v166;
+    double v179 = v178 ? 1.0 : 0.0;
+    b15[5] = v179;
+    double v180 = v171 ? 21.0 : 0.0;
+    double v181 = v160 ? 3.0 : v180;
+    b3[5] = v181;
+    int v182 = 1.0 < v125;
+    double v183 = v182 ? v125 : 1.0;
+    double v184 = log(v183);
+    double v185 = b15[9];
+    b15[9] = v184;
+    int v186 = b11[0] != 0.0;
+    int v187 = v184 < 0.0;
+    double v188 = v187 ? 0.0 : v184;
+    double v189 = b3[0] - b15[3];
+    double v190 = v186 ? 1.0 : 0.0;
+    double v191 = (v190 * 0.25) * v189;
+    double v192 = v188 * fabs(v84);
+    int v193 = v191 < v192;
+    double v194 = v193 ? v192 : v191;
+    int v195 = 0.0 < v189;
+    double v196 = v189 * 4.0;
+    double v197 = v195 ? v196 : 1e+300;
+    double v198 = v88 ? v194 : v197;
+    b14[2] = (b3[0] + v198);
+    double v199 = b15[8] + 1.0;
+    b15[8] = v199;
+    double v200 = v178 ? 32.0 : 8.0;
+    double v201 = v200 + ((b3[6] - b15[0]) * 0.5);
+    int v202 = 8.0 < v199;
+    double v203 = v202 ? 8.0 : v199;
+    double v204 = v203 + 4.0;
+    double v205 = v186 ? v201 : v204;
+    b14[3] = v205;
+    int v206 = 0.0 <= b15[7];
+    int v207 = v178 & v206;
+    double v208 = b3[0] - b15[7];
+    double v209 = v207 ? v208 : 0.0;
+    int v210 = (v185 - v184) < 0.5;
+    int v211 = (b15[10] * 2.0) < v209;
+    int v212 = v210 & v211;
+    double v213 = b3[0] - v209;
+    double v214 = v178 ? v213 : (-1.0);
+    b15[7] = v214;
+    int v215 = v181 == 0.0;
+    int v216 = v215 & v186;
+    int v217 = v216 & v212;
+    if (v217) {
       b20[0] = 0.0;
-      b15[10] = v207;
+      b15[10] = v209;
       b21[0] = b15[1];
       b21[1] = b15[2];
-      b21[2] = (30.0 / v207);
+      b21[2] = (30.0 / v209);
       if ((status = judge_decay_f14(b21, b1, b20))) goto end;
-      int v216 = b20[0] != 0.0;
-      double v217 = v216 ? 3.0 : 0.0;
-      b3[5] = v217;
+      int v218 = b20[0] != 0.0;
+      double v219 = v218 ? 3.0 : 0.0;
+      b3[5] = v219;
     }
   }
-  int v218 = b3[5] == 3.0;
-  int v219 = b15[0] < b3[6];
-  int v220 = v218 & v219;
-  if (v220) {
+  int v220 = b3[5] == 3.0;
+  int v221 = b15[0] < b3[6];
+  int v222 = v220 & v221;
+  if (v222) {
     if ((status = land_along_N_f15(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
   }
   end:
@@ -1442,11 +1506,11 @@ static int judge_series_f18(double *b0, double *b1, double *b2, double *b3, doub
   int v3 = v1 < v2;
   double v4 = v3 ? v2 : v1;
   int v5 = b3[0] < v4;
-  int v6 = b11[3] != 0.0;
+  int v6 = b11[2] != 0.0;
   int v7 = v6 & v5;
-  int v8 = b11[4] != 0.0;
+  int v8 = b11[3] != 0.0;
   int v9 = v8 & v5;
-  int v10 = b11[1] != 0.0;
+  int v10 = b11[0] != 0.0;
   double v11 = v10 ? 1.0 : 0.001;
   double v12 = v11 * b2[3];
   double v13 = v11 * b2[4];
@@ -1456,22 +1520,22 @@ static int judge_series_f18(double *b0, double *b1, double *b2, double *b3, doub
   double v17 = v16 ? v14 : v12;
   int v18 = v13 < v15;
   double v19 = v18 ? v15 : v13;
-  int v20 = b11[1] != 0.0;
+  int v20 = b11[0] != 0.0;
   double v21 = v20 ? 0.003 : 0.0;
   int v22 = b2[5] != 0.0;
   double v23 = (v21 / 2.0) * (b2[3] + b2[4]);
   double v24 = v22 ? 0.0 : v23;
-  int v25 = b11[8] < v17;
-  double v26 = v25 ? b11[8] : v17;
-  int v27 = b11[9] < v19;
-  double v28 = v27 ? b11[9] : v19;
-  int v29 = b11[1] != 0.0;
+  int v25 = b11[7] < v17;
+  double v26 = v25 ? b11[7] : v17;
+  int v27 = b11[8] < v19;
+  double v28 = v27 ? b11[8] : v19;
+  int v29 = b11[0] != 0.0;
   int v30 = v29 & v7;
-  double v31 = b11[2] * (v26 + (b2[1] + (v24 + (v21 * b2[7]))));
+  double v31 = b11[1] * (v26 + (b2[1] + (v24 + (v21 * b2[7]))));
   double v32 = v30 ? 1e+300 : v31;
-  int v33 = b11[1] != 0.0;
+  int v33 = b11[0] != 0.0;
   int v34 = v33 & v9;
-  double v35 = b11[2] * (v28 + (b2[2] + (v24 + (v21 * b2[8]))));
+  double v35 = b11[1] * (v28 + (b2[2] + (v24 + (v21 * b2[8]))));
   double v36 = v34 ? 1e+300 : v35;
   int v37 = b2[5] != 0.0;
   int v38 = fabs(b0[0]) <= (((b2[3] * 100.0) + (b2[7] * 100.0)) + b2[1]);
@@ -1484,7 +1548,7 @@ static int judge_series_f18(double *b0, double *b1, double *b2, double *b3, doub
   int v45 = v43 & v44;
   int v46 = v41 | v45;
   int v47 = 0.0 < b3[3];
-  int v48 = b11[1] != 0.0;
+  int v48 = b11[0] != 0.0;
   double v49 = v48 ? 1.0 : 0.0;
   int v50 = v32 < 0.0;
   double v51 = v50 ? 0.0 : v32;
@@ -1510,9 +1574,9 @@ static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3,
   double b20[1];
   double b15[2];
   double b18[2];
-  double b23[2];
   double b22[3];
   double b21[4];
+  double b23[4];
   double b17[14];
   double b16[19];
   double b19[19];
@@ -1610,17 +1674,17 @@ static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3,
     int v66 = v64 & v65;
     double v67 = fabs(v49);
     double v68 = fabs(v52);
-    int v69 = b11[8] < v67;
-    double v70 = v69 ? b11[8] : v67;
-    int v71 = b11[9] < v68;
-    double v72 = v71 ? b11[9] : v68;
-    int v73 = b11[1] != 0.0;
+    int v69 = b11[7] < v67;
+    double v70 = v69 ? b11[7] : v67;
+    int v71 = b11[8] < v68;
+    double v72 = v71 ? b11[8] : v68;
+    int v73 = b11[0] != 0.0;
     double v74 = v73 ? 0.003 : 0.0;
     int v75 = b2[5] != 0.0;
     double v76 = (v74 / 2.0) * (b2[3] + b2[4]);
     double v77 = v75 ? 0.0 : v76;
-    int v78 = 0.0 <= (b11[2] * (v70 + (v77 + (v74 * b2[7]))));
-    int v79 = fabs(b19[15]) <= (b11[2] * (v72 + (v77 + (v74 * b2[8]))));
+    int v78 = 0.0 <= (b11[1] * (v70 + (v77 + (v74 * b2[7]))));
+    int v79 = fabs(b19[15]) <= (b11[1] * (v72 + (v77 + (v74 * b2[8]))));
     int v80 = 0.0 < b3[3];
     int v81 = v80 & v78;
     int v82 = v81 & v79;
@@ -1749,43 +1813,46 @@ static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3,
         double v162 = v161 ? v158 : b2[4];
         b2[4] = v162;
         double v163 = fabs(b19[15]);
-        int v164 = b11[5] < 0.0;
-        double v165 = v164 ? 0.0 : b11[5];
-        b11[5] = v165;
-        int v166 = b11[6] < v163;
-        double v167 = v166 ? v163 : b11[6];
-        b11[6] = v167;
-        int v168 = b11[1] != 0.0;
+        int v164 = b11[4] < 0.0;
+        double v165 = v164 ? 0.0 : b11[4];
+        b11[4] = v165;
+        int v166 = b11[5] < v163;
+        double v167 = v166 ? v163 : b11[5];
+        b11[5] = v167;
+        int v168 = b11[0] != 0.0;
         int v169 = !v168;
         if (v169) {
           b23[0] = v49;
           b23[1] = v52;
-          if ((status = note_travel_f7(b23, b10, b11, b2))) goto end;
+          b23[3] = b19[15];
+          double v170 = 0.0;
+          b23[2] = v170;
+          if ((status = note_travel_f7(b23, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v170 = b9[0] + 2.0;
-    b9[0] = v170;
-    int v171 = 50000.0 < v170;
-    if (v171) {
+    double v171 = b9[0] + 2.0;
+    b9[0] = v171;
+    int v172 = 50000.0 < v171;
+    if (v172) {
       b9[0] = 0.0;
-      double v172 = b8[0];
-      int v173 = v172 != 0.0;
-      if (v173) {
+      double v173 = b8[0];
+      int v174 = v173 != 0.0;
+      if (v174) {
         status = 1; goto end;
       }
     }
-    int v174 = 2.5 <= b14[0];
-    int v175 = b1[4] != 0.0;
-    double v176 = v175 ? 20.0 : 120.0;
-    int v177 = 6.0 <= b13[0];
-    int v178 = (v176 * b3[4]) < (b3[1] - b3[0]);
-    int v179 = v177 & v178;
-    int v180 = v174 | v179;
-    int v181 = b3[5] == 0.0;
-    int v182 = !v180;
-    int v183 = v181 & v182;
-    if (!v183) break;
+    int v175 = 2.5 <= b14[0];
+    int v176 = b1[4] != 0.0;
+    double v177 = v176 ? 20.0 : 120.0;
+    int v178 = 6.0 <= b13[0];
+    int v179 = (v177 * b3[4]) < (b3[1] - b3[0]);
+    int v180 = v178 & v179;
+    int v181 = v175 | v180;
+    int v182 = b3[5] == 0.0;
+    int v183 = !v181;
+    int v184 = v182 & v183;
+    if (!v184) break;
   }
   end:
   return status;
@@ -2079,7 +2146,7 @@ static PART void move_base_point_f22(double *b0, double *b1, double *b2, double 
   b0[7] = v10;
   double v11 = -(((b0[50] * b1[5]) + ((b0[49] * b0[51]) * b1[7])) * b0[56]);
   double v12 = -((b0[56] * v3) * b1[16]);
-  b0[2] = v12;
+  b0[0] = v12;
   double v13 = (b1[9] * fabs(b0[57])) + (b1[17] * fabs(b0[60]));
   b0[36] = v13;
   int v14 = b0[63] == 0.0;
@@ -2105,9 +2172,9 @@ static PART void move_base_point_f22(double *b0, double *b1, double *b2, double 
   double v30 = v29 + (v26 * v20);
   b0[29] = v30;
   double v31 = b0[10] + b0[24];
-  b0[0] = v31;
+  b0[1] = v31;
   double v32 = (b0[11] + b0[25]) + v11;
-  b0[1] = v32;
+  b0[2] = v32;
   double v33 = fabs(b0[10]);
   double v34 = fabs(b0[11]);
   double v35 = fabs(v31);
@@ -2165,17 +2232,17 @@ static PART void move_base_point_f22(double *b0, double *b1, double *b2, double 
   b0[26] = v83;
   double v84 = fabs(v31);
   double v85 = fabs(v32);
-  int v86 = b5[8] < v84;
-  double v87 = v86 ? b5[8] : v84;
-  int v88 = b5[9] < v85;
-  double v89 = v88 ? b5[9] : v85;
-  int v90 = b5[1] != 0.0;
+  int v86 = b5[7] < v84;
+  double v87 = v86 ? b5[7] : v84;
+  int v88 = b5[8] < v85;
+  double v89 = v88 ? b5[8] : v85;
+  int v90 = b5[0] != 0.0;
   double v91 = v90 ? 0.003 : 0.0;
   int v92 = b2[5] != 0.0;
   double v93 = (v91 / 2.0) * (b2[3] + b2[4]);
   double v94 = v92 ? 0.0 : v93;
-  int v95 = 0.0 <= (b5[2] * (v87 + (v94 + (v91 * b2[7]))));
-  int v96 = fabs(v12) <= (b5[2] * (v89 + (v94 + (v91 * b2[8]))));
+  int v95 = 0.0 <= (b5[1] * (v87 + (v94 + (v91 * b2[7]))));
+  int v96 = fabs(v12) <= (b5[1] * (v89 + (v94 + (v91 * b2[8]))));
   int v97 = 0.0 < b6[3];
   int v98 = v97 & v95;
   int v99 = v98 & v96;
@@ -2265,11 +2332,11 @@ static PART void move_base_point_f23(double *b0, double *b1, double *b2, double 
   b1[42] = v66;
 }
 
-static PART void take_forced_steps_f26(double *b0, double *b1, double *b2) {
+static PART void take_forced_steps_f26(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
-  b1[55] = v1;
+  b1[58] = v1;
   double v2 = b0[1];
-  b1[58] = v2;
+  b1[59] = v2;
   double v3 = v2 - b2[6];
   double v4 = (v1 * b2[7]) + b2[5];
   double v5 = v2 * b2[8];
@@ -2291,13 +2358,16 @@ static PART void take_forced_steps_f26(double *b0, double *b1, double *b2) {
   double v21 = ((v6 * (v19 + (((b2[8] * v17) * 0.5) * v4))) * 2.0) + (b2[7] * ((v7 * v15) + (v9 * v14)));
   double v22 = v6 * (v21 - (v4 * v20));
   double v23 = -((b2[16] * v22) - ((b2[9] * v7) + (v14 * b2[17])));
-  b1[59] = v23;
+  b1[60] = v23;
   double v24 = -((b2[16] * (v20 - v22)) + ((b2[9] * v10) + (v17 * b2[17])));
-  b1[60] = v24;
+  b1[61] = v24;
   double v25 = -((v8 * v22) * b2[16]);
-  b1[56] = v25;
+  b1[62] = v25;
   double v26 = (((b2[9] * v9) + v2) + (v15 * b2[17])) + (-(((v2 * b2[5]) + ((v1 * v3) * b2[7])) * v8));
   b1[57] = v26;
+  double v27 = v25 * (1.0 / ((b3[2] + (b3[6] * b3[4])) + (b3[0] * fabs(v26))));
+  int v28 = 1.0 < ((v27 * v27) * 0.5);
+  b1[63] = v28;
 }
 
 static int exact_velocity_f27(double *b0, double *b1, double *b2) {
@@ -2375,13 +2445,13 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   int v4 = b0[2] < v3;
   double v5 = v4 ? b0[2] : v3;
   double v6 = b0[3] * v5;
-  b1[22] = v6;
+  b1[24] = v6;
   double v7 = 1.0 / (v6 * 0.25);
-  b1[43] = v7;
+  b1[45] = v7;
   double v8 = b2[0];
-  b1[23] = v8;
+  b1[25] = v8;
   double v9 = b2[1];
-  b1[24] = v9;
+  b1[26] = v9;
   double v10 = v9 - b3[6];
   double v11 = (v9 * b3[5]) + ((v8 * v10) * b3[7]);
   double v12 = b3[7] * v10;
@@ -2397,44 +2467,44 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   int v22 = v21 < 0.0;
   double v23 = v22 ? (-1.0) : 1.0;
   double v24 = -v17;
-  b1[39] = v24;
+  b1[41] = v24;
   double v25 = -v13;
-  b1[41] = v25;
+  b1[43] = v25;
   double v26 = -v16;
-  b1[42] = v26;
+  b1[44] = v26;
   double v27 = 1.0 / v18;
-  b1[40] = v27;
+  b1[42] = v27;
   int v28 = v14 != 0.0;
   double v29 = v28 ? v18 : 1.0;
   int v30 = v29 < 0.0;
   double v31 = v30 ? (-1.0) : 1.0;
   int v32 = (v23 * v31) < 0.0;
-  double v33 = v11 - b4[0];
-  double v34 = v27 * ((v14 - b4[1]) - (v33 * v24));
-  b1[30] = v34;
+  double v33 = v11 - b4[3];
+  double v34 = v27 * ((v14 - b4[4]) - (v33 * v24));
+  b1[32] = v34;
   double v35 = v26 * (v33 - (v25 * v34));
-  b1[25] = v35;
+  b1[27] = v35;
   double v36 = 1.0 / v6;
   double v37 = v9 + (v34 * 1.544);
   double v38 = (v37 * b3[5]) + (((v8 + (v35 * 1.544)) * (v37 - b3[6])) * b3[7]);
   double v39 = v36 * (-5.6688);
-  double v40 = (v38 - b4[0]) + (v39 * v35);
-  double v41 = (((-(((v37 * b3[8]) * b3[9]) + v38)) - b4[1]) + (v39 * v34)) - (v40 * v24);
+  double v40 = (v38 - b4[3]) + (v39 * v35);
+  double v41 = (((-(((v37 * b3[8]) * b3[9]) + v38)) - b4[4]) + (v39 * v34)) - (v40 * v24);
   double v42 = v27 * v41;
-  b1[31] = v42;
+  b1[33] = v42;
   double v43 = v26 * (v40 - (v25 * v42));
-  b1[26] = v43;
+  b1[28] = v43;
   double v44 = v9 + ((v34 * 0.9466785280815826) + (v42 * 0.2557011698983284));
   double v45 = (v8 + ((v35 * 0.9466785280815826) + (v43 * 0.2557011698983284))) * (v44 - b3[6]);
   double v46 = (v44 * b3[5]) + (v45 * b3[7]);
   double v47 = v36 * (-2.430093356833875);
   double v48 = v36 * (-0.2063599157091915);
-  double v49 = ((v46 - b4[0]) + (v47 * v35)) + (v48 * v43);
-  double v50 = (((-(((v44 * b3[8]) * b3[9]) + v46)) - b4[1]) + (v47 * v34)) + (v48 * v42);
+  double v49 = ((v46 - b4[3]) + (v47 * v35)) + (v48 * v43);
+  double v50 = (((-(((v44 * b3[8]) * b3[9]) + v46)) - b4[4]) + (v47 * v34)) + (v48 * v42);
   double v51 = v27 * (v50 - (v49 * v24));
-  b1[32] = v51;
+  b1[34] = v51;
   double v52 = v26 * (v49 - (v25 * v51));
-  b1[27] = v52;
+  b1[29] = v52;
   double v53 = ((v35 * 3.314825187068521) + (v43 * 2.896124015972201)) + (v52 * 0.9986419139977817);
   double v54 = ((v34 * 3.314825187068521) + (v42 * 2.896124015972201)) + (v51 * 0.9986419139977817);
   double v55 = v9 + v54;
@@ -2442,12 +2512,12 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   double v57 = v36 * (-0.1073529058151375);
   double v58 = v36 * (-9.594562251023355);
   double v59 = v36 * (-20.47028614809616);
-  double v60 = (((v56 - b4[0]) + (v57 * v35)) + (v58 * v43)) + (v59 * v52);
-  double v61 = (((-(((v55 * b3[8]) * b3[9]) + v56)) - b4[1]) + (v57 * v34)) + (v58 * v42);
+  double v60 = (((v56 - b4[3]) + (v57 * v35)) + (v58 * v43)) + (v59 * v52);
+  double v61 = (((-(((v55 * b3[8]) * b3[9]) + v56)) - b4[4]) + (v57 * v34)) + (v58 * v42);
   double v62 = v27 * ((v61 + (v59 * v51)) - (v60 * v24));
-  b1[33] = v62;
+  b1[35] = v62;
   double v63 = v26 * (v60 - (v25 * v62));
-  b1[28] = v63;
+  b1[30] = v63;
   double v64 = ((v35 * 1.221224509226641) + (v43 * 6.019134481288629)) + (v52 * 12.53708332932087);
   double v65 = v64 + (v63 * (-0.687886036105895));
   double v66 = ((v34 * 1.221224509226641) + (v42 * 6.019134481288629)) + (v51 * 12.53708332932087);
@@ -2458,12 +2528,12 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   double v71 = v36 * (-10.24680431464352);
   double v72 = v36 * (-33.99990352819905);
   double v73 = v36 * 11.7089089320616;
-  double v74 = ((((v69 - b4[0]) + (v70 * v35)) + (v71 * v43)) + (v72 * v52)) + (v73 * v63);
-  double v75 = (((-(((v68 * b3[8]) * b3[9]) + v69)) - b4[1]) + (v70 * v34)) + (v71 * v42);
+  double v74 = ((((v69 - b4[3]) + (v70 * v35)) + (v71 * v43)) + (v72 * v52)) + (v73 * v63);
+  double v75 = (((-(((v68 * b3[8]) * b3[9]) + v69)) - b4[4]) + (v70 * v34)) + (v71 * v42);
   double v76 = v27 * (((v75 + (v72 * v51)) + (v73 * v62)) - (v74 * v24));
-  b1[34] = v76;
+  b1[36] = v76;
   double v77 = v26 * (v74 - (v25 * v76));
-  b1[29] = v77;
+  b1[31] = v77;
   double v78 = v65 + v77;
   double v79 = v67 + v76;
   double v80 = v9 + v79;
@@ -2473,21 +2543,21 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   double v84 = v36 * (-31.52159432874371);
   double v85 = v36 * 16.31930543123136;
   double v86 = v36 * (-6.058818238834054);
-  double v87 = ((((v81 - b4[0]) + (v82 * v35)) + (v83 * v43)) + (v84 * v52)) + (v85 * v63);
+  double v87 = ((((v81 - b4[3]) + (v82 * v35)) + (v83 * v43)) + (v84 * v52)) + (v85 * v63);
   double v88 = v87 + (v86 * v77);
-  double v89 = (((-(((v80 * b3[8]) * b3[9]) + v81)) - b4[1]) + (v82 * v34)) + (v83 * v42);
+  double v89 = (((-(((v80 * b3[8]) * b3[9]) + v81)) - b4[4]) + (v82 * v34)) + (v83 * v42);
   double v90 = v27 * ((((v89 + (v84 * v51)) + (v85 * v62)) + (v86 * v76)) - (v88 * v24));
-  b1[37] = v90;
+  b1[39] = v90;
   double v91 = v26 * (v88 - (v25 * v90));
-  b1[38] = v91;
+  b1[40] = v91;
   double v92 = v78 + v91;
-  b1[35] = v92;
+  b1[37] = v92;
   double v93 = v79 + v90;
-  b1[36] = v93;
+  b1[38] = v93;
   double v94 = v8 + v92;
-  b1[20] = v94;
+  b1[22] = v94;
   double v95 = v9 + v93;
-  b1[21] = v95;
+  b1[23] = v95;
   double v96 = fabs(v8);
   double v97 = fabs(v9);
   double v98 = fabs(v94);
@@ -2499,18 +2569,18 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   double v104 = (b5[1] + (b5[6] * b5[3])) + (b5[0] * v101);
   double v105 = (b5[2] + (b5[6] * b5[4])) + (b5[0] * v103);
   double v106 = 1.0 / v104;
-  b1[44] = v106;
+  b1[46] = v106;
   double v107 = 1.0 / v105;
-  b1[45] = v107;
-  double v108 = v104 + (fabs(b4[2]) * 10.0);
-  b1[46] = v108;
-  double v109 = v105 + (fabs(b4[3]) * 10.0);
-  b1[47] = v109;
+  b1[47] = v107;
+  double v108 = v104 + (fabs(b4[0]) * 10.0);
+  b1[48] = v108;
+  double v109 = v105 + (fabs(b4[1]) * 10.0);
+  b1[49] = v109;
   double v110 = v91 * v106;
   double v111 = v90 * v107;
   double v112 = v32 ? 10000.0 : 0.0;
   double v113 = (((v110 * v110) + (v111 * v111)) * 0.5) + v112;
-  b1[48] = v113;
+  b1[50] = v113;
 }
 
 static PART void take_forced_steps_f30(double *b0, double *b1, double *b2) {
@@ -2569,79 +2639,84 @@ static PART void take_forced_steps_f31(double *b0, double *b1, double *b2, doubl
   b0[11] = v2;
   double v3 = (-(((b0[4] * b1[8]) * b1[9]) + v1)) - b2[1];
   b0[12] = v3;
-  double v4 = b3[0] - v2;
-  double v5 = b0[40] * ((b3[1] - v3) - (v4 * b0[39]));
-  double v6 = b0[42] * (v4 - (b0[41] * v5));
-  double v7 = b0[40] * (v5 - (v6 * b0[39]));
-  double v8 = v6 + (b0[43] * (b0[42] * (v6 - (b0[41] * v7))));
-  b0[13] = v8;
-  double v9 = v5 + (b0[43] * v7);
-  b0[14] = v9;
-  double v10 = b0[22] * (-0.25);
-  double v11 = ((v8 * 0.25) + (v10 * b3[4])) * b0[44];
-  double v12 = ((v9 * 0.25) + (v10 * b3[5])) * b0[45];
-  double v13 = b0[5] * b0[45];
-  double v14 = b0[54] + ((((v11 * v11) + (v12 * v12)) * 0.5) + ((v13 * v13) * 0.5));
-  b0[18] = v14;
-  int v15 = v14 <= 1.0;
-  double v16 = v15 ? 0.0 : 1.0;
-  int v17 = 0.0 < v16;
-  double v18 = v17 ? v16 : (-0.25);
-  double v19 = b4[0] + v18;
+  double v4 = b3[3] - v2;
+  b0[15] = v4;
+  double v5 = b3[4] - v3;
+  b0[16] = v5;
+  double v6 = b0[42] * (v5 - (v4 * b0[41]));
+  double v7 = b0[44] * (v4 - (b0[43] * v6));
+  double v8 = b0[42] * (v6 - (v7 * b0[41]));
+  double v9 = v7 + (b0[45] * (b0[44] * (v7 - (b0[43] * v8))));
+  b0[13] = v9;
+  double v10 = v6 + (b0[45] * v8);
+  b0[14] = v10;
+  double v11 = b0[24] * (-0.3);
+  double v12 = (v4 * 0.3) + (v11 * b3[5]);
+  double v13 = b0[42] * (((v5 * 0.3) + (v11 * b3[6])) - (v12 * b0[41]));
+  double v14 = (b0[44] * (v12 - (b0[43] * v13))) * b0[46];
+  double v15 = v13 * b0[47];
+  double v16 = b0[5] * b0[47];
+  double v17 = b0[56] + ((((v14 * v14) + (v15 * v15)) * 0.5) + ((v16 * v16) * 0.5));
+  b0[20] = v17;
+  int v18 = v17 <= 1.0;
+  double v19 = v18 ? 0.0 : 1.0;
   int v20 = 0.0 < v19;
-  double v21 = v20 ? v19 : 0.0;
-  b4[0] = v21;
-  double v22 = b0[6] + b0[5];
-  b0[10] = v22;
-  int v23 = v14 <= 1.0;
-  b0[17] = v23;
-  double v24 = b5[0];
-  b0[15] = v24;
-  int v25 = 0.0 < (b0[2] * b6[10]);
-  int v26 = 0.0 < (b0[2] * b6[10]);
-  int v27 = v25 & v26;
-  int v28 = v23 & v27;
-  int v29 = 0.5 <= b0[7];
+  double v21 = v20 ? v19 : (-0.25);
+  double v22 = b4[0] + v21;
+  int v23 = 0.0 < v22;
+  double v24 = v23 ? v22 : 0.0;
+  b4[0] = v24;
+  double v25 = b0[6] + b0[5];
+  b0[10] = v25;
+  int v26 = v17 <= 1.0;
+  b0[19] = v26;
+  double v27 = b5[0];
+  b0[17] = v27;
+  int v28 = 0.0 < (b0[2] * b6[10]);
+  int v29 = 0.0 < (b0[2] * b6[10]);
   int v30 = v28 & v29;
-  b0[16] = v30;
-  double v31 = fabs(b0[0]);
-  double v32 = fabs(v22);
-  int v33 = b7[8] < v31;
-  double v34 = v33 ? b7[8] : v31;
-  int v35 = b7[9] < v32;
-  double v36 = v35 ? b7[9] : v32;
-  int v37 = b7[1] != 0.0;
-  double v38 = v37 ? 0.003 : 0.0;
-  int v39 = b8[5] != 0.0;
-  double v40 = (v38 / 2.0) * (b8[3] + b8[4]);
-  double v41 = v39 ? 0.0 : v40;
-  int v42 = 0.0 <= (b7[2] * (v34 + (v41 + (v38 * b8[7]))));
-  int v43 = fabs(b0[1]) <= (b7[2] * (v36 + (v41 + (v38 * b8[8]))));
-  int v44 = 0.0 < b5[3];
-  int v45 = v44 & v42;
-  int v46 = v45 & v43;
-  double v47 = v46 ? 1.0 : 0.0;
-  b0[19] = v47;
+  int v31 = v26 & v30;
+  int v32 = 0.5 <= b0[7];
+  int v33 = v31 & v32;
+  b0[18] = v33;
+  double v34 = fabs(b0[0]);
+  double v35 = fabs(v25);
+  int v36 = b7[7] < v34;
+  double v37 = v36 ? b7[7] : v34;
+  int v38 = b7[8] < v35;
+  double v39 = v38 ? b7[8] : v35;
+  int v40 = b7[0] != 0.0;
+  double v41 = v40 ? 0.003 : 0.0;
+  int v42 = b8[5] != 0.0;
+  double v43 = (v41 / 2.0) * (b8[3] + b8[4]);
+  double v44 = v42 ? 0.0 : v43;
+  int v45 = 0.0 <= (b7[1] * (v37 + (v44 + (v41 * b8[7]))));
+  int v46 = fabs(b0[1]) <= (b7[1] * (v39 + (v44 + (v41 * b8[8]))));
+  int v47 = 0.0 < b5[3];
+  int v48 = v47 & v45;
+  int v49 = v48 & v46;
+  double v50 = v49 ? 1.0 : 0.0;
+  b0[21] = v50;
 }
 
 static PART void take_forced_steps_f32(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
-  int v2 = (b1[16] != 0) & v1;
-  b1[50] = v2;
+  int v2 = (b1[18] != 0) & v1;
+  b1[52] = v2;
   int v3 = (fabs(b2[10]) * 4.0) < fabs(b1[2]);
-  int v4 = ((fabs((b1[15] - b3[1])) * 0.001) + fabs(b2[10])) < b4[4];
+  int v4 = ((fabs((b1[17] - b3[1])) * 0.001) + fabs(b2[10])) < b4[4];
   int v5 = v3 & v4;
   int v6 = !v5;
   int v7 = v2 & v6;
-  b1[49] = v7;
-  int v8 = b1[18] < 1e+30;
-  double v9 = v8 ? b1[18] : 1e+30;
+  b1[51] = v7;
+  int v8 = b1[20] < 1e+30;
+  double v9 = v8 ? b1[20] : 1e+30;
   int v10 = v9 < 1e-30;
   double v11 = v10 ? 1e-30 : v9;
   double v12 = to_bits(v11);
   double v13 = (v12 * 0.125) + 932184064.0;
   double v14 = from_bits(v13);
-  double v15 = fabs(b1[22]);
+  double v15 = fabs(b1[24]);
   double v16 = (v15 * b5[1]) / (b5[0] * v14);
   int v17 = 0.0 < b5[1];
   int v18 = v7 & v17;
@@ -2668,12 +2743,12 @@ static PART void take_forced_steps_f32(double *b0, double *b1, double *b2, doubl
   double v36 = v35 ? v26 : v34;
   double v37 = v15 * v36;
   int v38 = !v7;
-  int v39 = (b1[17] != 0) & v38;
-  double v40 = fabs(b1[22]) * 0.4;
+  int v39 = (b1[19] != 0) & v38;
+  double v40 = fabs(b1[24]) * 0.4;
   double v41 = v39 ? v40 : v37;
   b4[4] = v41;
-  int v42 = fabs((b4[1] - b4[0])) <= fabs(b1[22]);
-  double v43 = b4[0] + b1[22];
+  int v42 = fabs((b4[1] - b4[0])) <= fabs(b1[24]);
+  double v43 = b4[0] + b1[24];
   double v44 = v42 ? b4[1] : v43;
   double v45 = v7 ? v44 : b4[0];
   b4[0] = v45;
@@ -2689,13 +2764,13 @@ static PART void take_forced_steps_f32(double *b0, double *b1, double *b2, doubl
   double v53 = v52 ? 1.0 : v50;
   b4[5] = v53;
   double v54 = b2[0];
-  b1[51] = v54;
+  b1[53] = v54;
   double v55 = b2[1];
-  b1[52] = v55;
+  b1[54] = v55;
   int v56 = b6[5] != 0.0;
-  int v57 = 1.0 < b1[18];
+  int v57 = 1.0 < b1[20];
   int v58 = v56 & v57;
-  b1[53] = v58;
+  b1[55] = v58;
 }
 
 static PART void take_forced_steps_f33(double *b0, double *b1) {
@@ -2749,108 +2824,106 @@ static PART void take_forced_steps_f33(double *b0, double *b1) {
 
 static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
-  double b22[1];
+  double b20[1];
   double b23[1];
   double b26[1];
   double b29[1];
-  double b17[2];
-  double b18[2];
+  double b21[2];
+  double b22[2];
   double b25[2];
   double b27[2];
   double b28[2];
   double b32[2];
-  double b34[2];
-  double b20[3];
+  double b18[3];
   double b33[3];
   double b24[4];
   double b30[4];
   double b31[4];
-  double b21[5];
-  double b19[6];
-  double b16[61];
+  double b34[4];
+  double b19[5];
+  double b17[7];
+  double b16[64];
   (void)b0; (void)b14;
-  take_forced_steps_f26(b12, b16, b1);
-  b17[0] = b16[59];
-  b17[1] = b16[60];
-  double v1 = b16[56] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b16[57]))));
-  int v2 = 1.0 < ((v1 * v1) * 0.5);
+  take_forced_steps_f26(b12, b16, b1, b2);
+  memset(b17, 0, 7 * sizeof(double));
+  b18[0] = 1e+300;
+  b18[1] = 0.0;
+  b18[2] = 0.0;
+  b19[2] = 1e+300;
+  b19[3] = 1e+300;
+  b19[4] = 0.0;
+  b17[0] = 0.0;
+  b19[0] = b16[58];
+  b17[1] = b16[62];
+  b19[1] = b16[57];
+  double v1 = (b16[63] != 0) ? 1.0 : 0.0;
+  b17[2] = v1;
+  b20[0] = 0.0;
+  b21[0] = b16[60];
+  b21[1] = b16[61];
+  int v2 = b17[2] != 0.0;
   if (v2) {
-    b18[0] = b16[55];
-    b18[1] = b16[58];
-    if ((status = set_exact_velocity_f28(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
+    b22[0] = b16[58];
+    b22[1] = b16[59];
+    if ((status = set_exact_velocity_f28(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b21))) goto end;
   }
-  double v3 = (b16[57] * b1[5]) + ((b16[55] * (b16[57] - b1[6])) * b1[7]);
-  double v4 = v3 - b17[0];
-  double v5 = (-(((b16[57] * b1[8]) * b1[9]) + v3)) - b17[1];
-  memset(b19, 0, 6 * sizeof(double));
-  b20[0] = 1e+300;
-  b20[1] = 0.0;
-  b20[2] = 0.0;
-  b21[2] = 1e+300;
-  b21[3] = 1e+300;
-  b21[4] = 0.0;
-  b19[2] = 0.0;
-  b21[0] = b16[55];
-  b19[3] = b16[56];
-  b21[1] = b16[57];
-  b19[0] = v4;
-  b19[1] = v5;
-  b22[0] = 0.0;
+  double v3 = (b16[57] * b1[5]) + ((b16[58] * (b16[57] - b1[6])) * b1[7]);
+  b17[3] = (v3 - b21[0]);
+  b17[4] = ((-(((b16[57] * b1[8]) * b1[9]) + v3)) - b21[1]);
   for (;;) {
-    take_forced_steps_f29(b3, b16, b21, b1, b19, b2);
-    b23[0] = b16[48];
-    int v6 = b16[48] <= 1.0;
-    int v7 = b16[20] < (-b16[46]);
-    int v8 = b16[21] < (-b16[47]);
-    int v9 = v7 | v8;
-    int v10 = v6 & v9;
-    if (v10) {
-      b24[0] = b16[20];
-      b24[1] = b16[21];
-      b24[2] = b16[46];
-      b24[3] = b16[47];
-      if ((status = judge_signs_f3(b24, b1, b2, b3, b4, b5, b6, b7, b8, b9, b20, b21, b23))) goto end;
+    take_forced_steps_f29(b3, b16, b19, b1, b17, b2);
+    b23[0] = b16[50];
+    int v4 = b16[50] <= 1.0;
+    int v5 = b16[22] < (-b16[48]);
+    int v6 = b16[23] < (-b16[49]);
+    int v7 = v5 | v6;
+    int v8 = v4 & v7;
+    if (v8) {
+      b24[0] = b16[22];
+      b24[1] = b16[23];
+      b24[2] = b16[48];
+      b24[3] = b16[49];
+      if ((status = judge_signs_f3(b24, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18, b19, b23))) goto end;
     }
-    double v11 = b23[0];
-    b16[54] = v11;
-    double v12 = b12[0] + b16[35];
-    double v13 = b12[1] + b16[36];
-    b25[0] = v12;
-    b25[1] = v13;
+    double v9 = b23[0];
+    b16[56] = v9;
+    double v10 = b12[0] + b16[37];
+    double v11 = b12[1] + b16[38];
+    b25[0] = v10;
+    b25[1] = v11;
     b26[0] = 0.0;
     for (;;) {
-      double v14 = b16[20] - b25[0];
-      double v15 = b16[21] - b25[1];
-      double v16 = b25[1] - b1[6];
-      double v17 = (b25[0] * b1[7]) + b1[5];
-      double v18 = ((b25[1] * b1[5]) + ((b25[0] * v16) * b1[7])) + (((b1[7] * v16) * v14) + (v17 * v15));
-      double v19 = v15 - ((1.0 / v17) * v18);
-      b25[0] = (b25[0] + v14);
-      b25[1] = (b25[1] + v19);
-      double v20 = b26[0] + 1.0;
-      b26[0] = v20;
-      double v21 = v14 * b16[44];
-      double v22 = v19 * b16[45];
-      int v23 = 0.1 < (b2[0] * (((v21 * v21) + (v22 * v22)) * 0.5));
-      int v24 = v20 < 6.0;
-      int v25 = v23 & v24;
-      if (!v25) break;
+      double v12 = b16[22] - b25[0];
+      double v13 = b16[23] - b25[1];
+      double v14 = b25[1] - b1[6];
+      double v15 = (b25[0] * b1[7]) + b1[5];
+      double v16 = ((b25[1] * b1[5]) + ((b25[0] * v14) * b1[7])) + (((b1[7] * v14) * v12) + (v15 * v13));
+      double v17 = v13 - ((1.0 / v15) * v16);
+      b25[0] = (b25[0] + v12);
+      b25[1] = (b25[1] + v17);
+      double v18 = b26[0] + 1.0;
+      b26[0] = v18;
+      double v19 = v12 * b16[46];
+      double v20 = v17 * b16[47];
+      int v21 = 0.1 < (b2[0] * (((v19 * v19) + (v20 * v20)) * 0.5));
+      int v22 = v18 < 6.0;
+      int v23 = v21 & v22;
+      if (!v23) break;
     }
     take_forced_steps_f30(b25, b16, b1);
     b27[0] = b16[8];
     b27[1] = b16[9];
-    double v26 = b16[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b16[4]))));
-    int v27 = 1.0 < ((v26 * v26) * 0.5);
-    if (v27) {
+    int v24 = b17[2] != 0.0;
+    if (v24) {
       b28[0] = b16[0];
       b28[1] = b16[6];
       if ((status = set_exact_velocity_f28(b28, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b27))) goto end;
     }
-    take_forced_steps_f31(b16, b1, b27, b19, b22, b3, b12, b11, b2);
-    b29[0] = b16[19];
-    int v28 = b16[19] == 0.0;
-    int v29 = (b16[16] != 0) & v28;
-    if (v29) {
+    take_forced_steps_f31(b16, b1, b27, b17, b20, b3, b12, b11, b2);
+    b29[0] = b16[21];
+    int v25 = b16[21] == 0.0;
+    int v26 = (b16[18] != 0) & v25;
+    if (v26) {
       b30[0] = b16[0];
       b30[2] = b16[1];
       b30[3] = b16[3];
@@ -2858,139 +2931,150 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
       if ((status = judge_series_f18(b30, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b29))) goto end;
     }
     take_forced_steps_f32(b29, b16, b12, b15, b3, b13, b2);
-    if ((b16[53] != 0)) {
+    if ((b16[55] != 0)) {
       b2[11] = (b2[11] + 1.0);
-      int v30 = b2[5] != 0.0;
-      int v31 = b2[1] <= 1e-300;
-      int v32 = b2[2] <= 1e-300;
-      int v33 = v31 | v32;
-      int v34 = v30 & v33;
-      if (v34) {
-        b31[3] = b16[37];
-        b31[2] = b16[38];
+      int v27 = b2[5] != 0.0;
+      int v28 = b2[1] <= 1e-300;
+      int v29 = b2[2] <= 1e-300;
+      int v30 = v28 | v29;
+      int v31 = v27 & v30;
+      if (v31) {
+        b31[3] = b16[39];
+        b31[2] = b16[40];
         b31[0] = b16[0];
         b31[1] = b16[10];
         if ((status = learn_f4(b31, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
-      int v35 = 40.0 <= b2[11];
-      if (v35) {
+      int v32 = 40.0 <= b2[11];
+      if (v32) {
         b2[11] = 0.0;
-        b32[0] = b16[51];
-        b32[1] = b16[52];
+        b32[0] = b16[53];
+        b32[1] = b16[54];
         if ((status = allow_for_noise_f5(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v36 = 0.0 < b3[3];
-    int v37 = b11[1] != 0.0;
-    int v38 = v36 & v37;
-    double v39 = v38 ? 1e-06 : 0.01;
-    int v40 = b3[4] <= (v39 * fabs((b16[15] - b15[1])));
-    int v41 = b3[5] == 0.0;
-    int v42 = !v41;
-    int v43 = v40 | v42;
-    double v44 = (b16[16] != 0) ? 13.0 : 12.0;
-    int v45 = !(b16[50] != 0);
-    int v46 = (b16[17] != 0) & v45;
-    int v47 = v46 & v43;
-    double v48 = v47 ? v44 : b3[5];
-    int v49 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v50 = b3[4] < b3[2];
-    int v51 = v49 & v50;
-    double v52 = b15[2] + 1.0;
-    double v53 = v51 ? v52 : 0.0;
-    b15[2] = v53;
-    int v54 = 100.0 < v53;
-    double v55 = v54 ? 13.0 : v48;
-    b3[5] = v55;
-    if ((b16[49] != 0)) {
-      int v56 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v56) {
-        double v57 = ((b16[25] * 10.12623508344586) + (b16[26] * (-7.487995877610167))) + (b16[27] * (-34.80091861555747));
-        double v58 = (v57 + (b16[28] * (-7.992771707568823))) + (b16[29] * 1.025137723295662);
-        double v59 = ((b16[30] * 10.12623508344586) + (b16[31] * (-7.487995877610167))) + (b16[32] * (-34.80091861555747));
-        double v60 = (v59 + (b16[33] * (-7.992771707568823))) + (b16[34] * 1.025137723295662);
-        double v61 = ((b16[25] * (-0.6762803392801253)) + (b16[26] * 6.087714651680015)) + (b16[27] * 16.43084320892478);
-        double v62 = (v61 + (b16[28] * 24.76722511418386)) + (b16[29] * (-6.594389125716872));
-        double v63 = ((b16[30] * (-0.6762803392801253)) + (b16[31] * 6.087714651680015)) + (b16[32] * 16.43084320892478);
-        double v64 = (v63 + (b16[33] * 24.76722511418386)) + (b16[34] * (-6.594389125716872));
-        double v65 = v62 - v58;
-        double v66 = v64 - v60;
-        double v67 = v62 * (-1.0);
-        double v68 = v64 * (-1.0);
-        double v69 = (b16[35] + v58) + b16[13];
-        double v70 = (b16[36] + v60) + b16[14];
+    int v33 = 0.0 < b3[3];
+    int v34 = b11[0] != 0.0;
+    int v35 = v33 & v34;
+    double v36 = v35 ? 1e-06 : 0.01;
+    int v37 = b3[4] <= (v36 * fabs((b16[17] - b15[1])));
+    int v38 = b3[5] == 0.0;
+    int v39 = !v38;
+    int v40 = v37 | v39;
+    double v41 = (b16[18] != 0) ? 13.0 : 12.0;
+    int v42 = !(b16[52] != 0);
+    int v43 = (b16[19] != 0) & v42;
+    int v44 = v43 & v40;
+    double v45 = v44 ? v41 : b3[5];
+    int v46 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v47 = b3[4] < b3[2];
+    int v48 = v46 & v47;
+    double v49 = b15[2] + 1.0;
+    double v50 = v48 ? v49 : 0.0;
+    b15[2] = v50;
+    int v51 = 100.0 < v50;
+    double v52 = v51 ? 13.0 : v45;
+    b3[5] = v52;
+    if ((b16[51] != 0)) {
+      int v53 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v53) {
+        double v54 = ((b16[27] * 10.12623508344586) + (b16[28] * (-7.487995877610167))) + (b16[29] * (-34.80091861555747));
+        double v55 = (v54 + (b16[30] * (-7.992771707568823))) + (b16[31] * 1.025137723295662);
+        double v56 = ((b16[32] * 10.12623508344586) + (b16[33] * (-7.487995877610167))) + (b16[34] * (-34.80091861555747));
+        double v57 = (v56 + (b16[35] * (-7.992771707568823))) + (b16[36] * 1.025137723295662);
+        double v58 = ((b16[27] * (-0.6762803392801253)) + (b16[28] * 6.087714651680015)) + (b16[29] * 16.43084320892478);
+        double v59 = (v58 + (b16[30] * 24.76722511418386)) + (b16[31] * (-6.594389125716872));
+        double v60 = ((b16[32] * (-0.6762803392801253)) + (b16[33] * 6.087714651680015)) + (b16[34] * 16.43084320892478);
+        double v61 = (v60 + (b16[35] * 24.76722511418386)) + (b16[36] * (-6.594389125716872));
+        double v62 = v59 - v55;
+        double v63 = v61 - v57;
+        double v64 = v59 * (-1.0);
+        double v65 = v61 * (-1.0);
+        double v66 = (b16[37] + v55) + b16[13];
+        double v67 = (b16[38] + v57) + b16[14];
         for (;;) {
-          double v71 = (b7[3] - b16[15]) / b16[22];
-          b33[0] = (b16[23] + (v71 * (v69 + (v71 * (v65 + (v71 * v67))))));
-          b33[1] = (b16[24] + (v71 * (v70 + (v71 * (v66 + (v71 * v68))))));
-          double v72 = 3.0;
-          b33[2] = v72;
+          double v68 = (b7[3] - b16[17]) / b16[24];
+          b33[0] = (b16[25] + (v68 * (v66 + (v68 * (v62 + (v68 * v64))))));
+          b33[1] = (b16[26] + (v68 * (v67 + (v68 * (v63 + (v68 * v65))))));
+          double v69 = 3.0;
+          b33[2] = v69;
           if ((status = write_row_f2(b33, b4, b5, b6, b7, b3))) goto end;
-          int v73 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v73) break;
+          int v70 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v70) break;
         }
       }
-      b19[2] = 0.0;
+      b17[0] = 0.0;
       b12[0] = b16[0];
-      b19[3] = b16[1];
+      b17[1] = b16[1];
       b12[10] = b16[2];
-      b19[0] = b16[11];
-      b19[1] = b16[12];
+      b17[3] = b16[11];
+      b17[4] = b16[12];
       b12[1] = b16[10];
-      b21[0] = (b16[20] + b16[13]);
-      b21[1] = (b16[21] + b16[14]);
-      double v74 = 1.0 / b16[22];
-      b19[4] = (v74 * b16[13]);
-      b19[5] = (v74 * b16[14]);
-      int v75 = 0.0 < b3[3];
-      if (v75) {
-        double v76 = fabs(b16[0]);
-        double v77 = fabs(b16[10]);
-        int v78 = b2[3] < v76;
-        double v79 = v78 ? v76 : b2[3];
-        b2[3] = v79;
-        int v80 = b2[4] < v77;
-        double v81 = v80 ? v77 : b2[4];
-        b2[4] = v81;
-        double v82 = fabs(b16[1]);
-        int v83 = b11[5] < 0.0;
-        double v84 = v83 ? 0.0 : b11[5];
-        b11[5] = v84;
-        int v85 = b11[6] < v82;
-        double v86 = v85 ? v82 : b11[6];
-        b11[6] = v86;
-        int v87 = b11[1] != 0.0;
-        int v88 = !v87;
-        if (v88) {
+      b19[0] = (b16[22] + b16[13]);
+      b19[1] = (b16[23] + b16[14]);
+      double v71 = 1.0 / b16[24];
+      b17[5] = (v71 * b16[15]);
+      b17[6] = (v71 * b16[16]);
+      int v72 = 0.0 < b3[3];
+      if (v72) {
+        double v73 = fabs(b16[0]);
+        double v74 = fabs(b16[10]);
+        int v75 = b2[3] < v73;
+        double v76 = v75 ? v73 : b2[3];
+        b2[3] = v76;
+        int v77 = b2[4] < v74;
+        double v78 = v77 ? v74 : b2[4];
+        b2[4] = v78;
+        double v79 = fabs(b16[1]);
+        int v80 = b11[4] < 0.0;
+        double v81 = v80 ? 0.0 : b11[4];
+        b11[4] = v81;
+        int v82 = b11[5] < v79;
+        double v83 = v82 ? v79 : b11[5];
+        b11[5] = v83;
+        int v84 = b11[0] != 0.0;
+        int v85 = !v84;
+        if (v85) {
           b34[0] = b16[0];
+          b34[3] = b16[1];
           b34[1] = b16[10];
-          if ((status = note_travel_f7(b34, b10, b11, b2))) goto end;
+          double v86 = 0.0;
+          b34[2] = v86;
+          if ((status = note_travel_f7(b34, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v89 = b9[0] + 2.0;
-    b9[0] = v89;
-    int v90 = 50000.0 < v89;
-    if (v90) {
+    double v87 = b9[0] + 2.0;
+    b9[0] = v87;
+    int v88 = 50000.0 < v87;
+    if (v88) {
       b9[0] = 0.0;
-      double v91 = b8[0];
-      int v92 = v91 != 0.0;
-      if (v92) {
+      double v89 = b8[0];
+      int v90 = v89 != 0.0;
+      if (v90) {
         status = 1; goto end;
       }
     }
-    int v93 = b3[4] < (b15[3] * 0.2);
-    double v94 = v93 ? 1.0 : 2.0;
-    int v95 = 12.0 <= b22[0];
-    double v96 = v95 ? 3.0 : v94;
-    b15[0] = v96;
-    int v97 = b3[5] == 0.0;
-    int v98 = v96 == 2.0;
-    int v99 = v97 & v98;
-    if (!v99) break;
+    int v91 = b3[4] < (b15[3] * 0.2);
+    double v92 = v91 ? 1.0 : 2.0;
+    int v93 = 12.0 <= b20[0];
+    double v94 = v93 ? 3.0 : v92;
+    b15[0] = v94;
+    int v95 = b17[2] != 0.0;
+    int v96 = !v95;
+    double v97 = b17[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b19[0]))));
+    double v98 = b17[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b19[1]))));
+    int v99 = 1.0 < (((v97 * v97) + (v98 * v98)) * 0.5);
+    int v100 = v96 & v99;
+    int v101 = b3[5] == 0.0;
+    int v102 = v94 == 2.0;
+    int v103 = v101 & v102;
+    int v104 = !v100;
+    int v105 = v103 & v104;
+    if (!v105) break;
   }
-  int v100 = b3[5] == 0.0;
-  if (v100) {
+  int v106 = b3[5] == 0.0;
+  if (v106) {
     take_forced_steps_f33(b12, b1);
   }
   end:
@@ -3033,47 +3117,66 @@ static PART void move_base_point_f35(double *b0, double *b1, double *b2, double 
   b1[20] = v30;
 }
 
-static PART void move_base_point_f36(double *b0, double *b1, double *b2, double *b3, double *b4) {
-  double v1 = b0[(ptrdiff_t)b1[43]];
-  double v2 = b2[(ptrdiff_t)b1[43]];
-  double v3 = v1 + v2;
-  b0[(ptrdiff_t)b1[43]] = v3;
-  double v4 = 1.0 / (v3 - v1);
-  double v5 = b0[0];
-  double v6 = b0[1];
-  double v7 = b3[7] * (v6 - b3[6]);
-  double v8 = (v5 * b3[7]) + b3[5];
-  double v9 = v6 * b3[8];
-  double v10 = 1.0 / (v7 - v8);
-  double v11 = (v8 * v9) * v10;
-  double v12 = 1.0 / v8;
-  double v13 = v11 * v12;
-  double v14 = v9 + v11;
-  double v15 = (b3[8] * v14) * 0.5;
-  double v16 = v10 * (((v11 * v14) * b3[7]) - (v8 * v15));
-  double v17 = b3[8] * v13;
-  double v18 = v10 * (((v16 * 2.0) - ((v11 * v13) * b3[7])) + (v8 * v17));
-  double v19 = v12 * v18;
-  double v20 = v15 - v16;
-  double v21 = v17 + v18;
-  double v22 = (b3[7] * ((v11 * v20) - (v14 * v16))) - (((b3[8] * v20) * 0.3333333333333333) * v8);
-  double v23 = ((v10 * v22) * 3.0) - (b3[7] * (((v14 * v18) - (v13 * v16)) + (v11 * v21)));
-  double v24 = b3[8] * v19;
-  double v25 = ((v10 * (v23 + (((b3[8] * v21) * 0.5) * v8))) * 2.0) + (b3[7] * ((v11 * v19) + (v13 * v18)));
-  double v26 = v10 * (v25 - (v8 * v24));
-  double v27 = (b3[16] * v26) - ((b3[9] * v11) + (v18 * b3[17]));
-  double v28 = (b3[16] * (v24 - v26)) + ((b3[9] * v14) + (v21 * b3[17]));
-  double v29 = (b1[19] - (-v27)) * v4;
-  b4[(ptrdiff_t)b1[43]] = v29;
-  double v30 = (b1[20] - (-(v28 - (v12 * ((v7 * v27) + (v8 * v28)))))) * v4;
-  ptrdiff_t v31 = (ptrdiff_t)b1[43] + 2;
-  b4[v31] = v30;
-  ptrdiff_t v32 = ((ptrdiff_t)b1[43] * 2) + (ptrdiff_t)b1[43];
-  double v33 = b4[v32];
-  double v34 = v33 + (1.0 / (b1[18] * 0.25));
-  ptrdiff_t v35 = ((ptrdiff_t)b1[43] * 2) + (ptrdiff_t)b1[43];
-  b4[v35] = v34;
-  b0[(ptrdiff_t)b1[43]] = v1;
+static int drift_slope_f36(double *b0, double *b1, double *b2) {
+  int status = 0;
+  (void)b2;
+  double v1 = (b0[1] - b1[6]) * b1[7];
+  double v2 = b0[3] * b1[7];
+  double v3 = b0[2] * b1[7];
+  double v4 = (b0[0] * b1[7]) + b1[5];
+  double v5 = b0[1] * b1[8];
+  double v6 = b0[3] * b1[8];
+  double v7 = 1.0 / (v1 - v4);
+  double v8 = ((-v7) * v7) * (v2 - v3);
+  double v9 = v4 * v5;
+  double v10 = v9 * v7;
+  double v11 = (((v3 * v5) + (v4 * v6)) * v7) + (v9 * v8);
+  double v12 = 1.0 / v4;
+  double v13 = ((-v12) * v12) * v3;
+  double v14 = v10 * v12;
+  double v15 = (v11 * v12) + (v10 * v13);
+  double v16 = v5 + v10;
+  double v17 = v6 + v11;
+  double v18 = (v16 * b1[8]) * 0.5;
+  double v19 = (v17 * b1[8]) * 0.5;
+  double v20 = ((v10 * v16) * b1[7]) - (v4 * v18);
+  double v21 = v7 * v20;
+  double v22 = v7 * ((((v11 * v16) + (v10 * v17)) * b1[7]) - ((v3 * v18) + (v4 * v19)));
+  double v23 = (v8 * v20) + v22;
+  double v24 = v14 * b1[8];
+  double v25 = v15 * b1[8];
+  double v26 = ((v21 * 2.0) - ((v10 * v14) * b1[7])) + (v4 * v24);
+  double v27 = ((v23 * 2.0) - (((v11 * v14) + (v10 * v15)) * b1[7])) + ((v3 * v24) + (v4 * v25));
+  double v28 = v7 * v26;
+  double v29 = (v8 * v26) + (v7 * v27);
+  double v30 = v12 * v28;
+  double v31 = (v13 * v28) + (v12 * v29);
+  double v32 = v18 - v21;
+  double v33 = v19 - v23;
+  double v34 = v24 + v28;
+  double v35 = v25 + v29;
+  double v36 = (v32 * b1[8]) * 0.3333333333333333;
+  double v37 = (((v10 * v32) - (v16 * v21)) * b1[7]) - (v36 * v4);
+  double v38 = ((((v11 * v32) + (v10 * v33)) - ((v17 * v21) + (v16 * v23))) * b1[7]) - ((((v33 * b1[8]) * 0.3333333333333333) * v4) + (v36 * v3));
+  double v39 = (((v17 * v28) + (v16 * v29)) - ((v15 * v21) + (v14 * v23))) + ((v11 * v34) + (v10 * v35));
+  double v40 = ((v7 * v37) * 3.0) - ((((v16 * v28) - (v14 * v21)) + (v10 * v34)) * b1[7]);
+  double v41 = (v34 * b1[8]) * 0.5;
+  double v42 = v40 + (v41 * v4);
+  double v43 = ((((v8 * v37) + (v7 * v38)) * 3.0) - (v39 * b1[7])) + ((((v35 * b1[8]) * 0.5) * v4) + (v41 * v3));
+  double v44 = v30 * b1[8];
+  double v45 = v31 * b1[8];
+  double v46 = (((v8 * v42) + (v7 * v43)) * 2.0) + ((((v11 * v30) + (v10 * v31)) + ((v15 * v28) + (v14 * v29))) * b1[7]);
+  double v47 = (((v7 * v42) * 2.0) + (((v10 * v30) + (v14 * v28)) * b1[7])) - (v4 * v44);
+  double v48 = v7 * v47;
+  double v49 = (v8 * v47) + (v7 * (v46 - ((v3 * v44) + (v4 * v45))));
+  double v50 = (v48 * b1[16]) - ((v10 * b1[9]) + (v28 * b1[17]));
+  double v51 = (v49 * b1[16]) - ((v11 * b1[9]) + (v29 * b1[17]));
+  b2[0] = (-v51);
+  double v52 = ((v44 - v48) * b1[16]) + ((v16 * b1[9]) + (v34 * b1[17]));
+  double v53 = ((v45 - v49) * b1[16]) + ((v17 * b1[9]) + (v35 * b1[17]));
+  double v54 = (v13 * ((v1 * v50) + (v4 * v52))) + (v12 * (((v2 * v50) + (v1 * v51)) + ((v3 * v52) + (v4 * v53))));
+  b2[1] = (-(v53 - v54));
+  return status;
 }
 
 static LOOPS int factor_f37(double *restrict b0, double *restrict b1, double *restrict b2) {
@@ -3157,12 +3260,23 @@ static LOOPS int factor_f37(double *restrict b0, double *restrict b1, double *re
       }
     }
   }
+  for (ptrdiff_t v54 = 0; v54 < 2; v54++) {
+    for (ptrdiff_t v55 = 0; v55 < v54; v55++) {
+      ptrdiff_t v56 = (v55 * 2) + v54;
+      double v57 = b1[v56];
+      ptrdiff_t v58 = (v54 * 2) + v55;
+      double v59 = b1[v58];
+      ptrdiff_t v60 = (v54 * 2) + v55;
+      b1[v60] = v57;
+      ptrdiff_t v61 = (v55 * 2) + v54;
+      b1[v61] = v59;
+    }
+  }
   return status;
 }
 
 static LOOPS int substitute_f38(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
   int status = 0;
-  double b4[1];
   (void)b0;
   for (ptrdiff_t v1 = 0; v1 < 2; v1++) {
     double v2 = b2[v1];
@@ -3176,7 +3290,7 @@ static LOOPS int substitute_f38(double *restrict b0, double *restrict b1, double
       ptrdiff_t v7 = v1 + 1;
       for (ptrdiff_t v8 = v7; v8 < 2; v8++) {
         double v9 = b3[v8];
-        ptrdiff_t v10 = (v8 * 2) + v1;
+        ptrdiff_t v10 = (v1 * 2) + v8;
         double v11 = b1[v10];
         double v12 = v9 - (v11 * v5);
         b3[v8] = v12;
@@ -3186,18 +3300,17 @@ static LOOPS int substitute_f38(double *restrict b0, double *restrict b1, double
   for (ptrdiff_t v13 = 0; v13 < 2; v13++) {
     ptrdiff_t v14 = 1 - v13;
     double v15 = b3[v14];
-    b4[0] = v15;
-    ptrdiff_t v16 = v14 + 1;
-    for (ptrdiff_t v17 = v16; v17 < 2; v17++) {
-      ptrdiff_t v18 = (v14 * 2) + v17;
-      double v19 = b1[v18];
-      double v20 = b3[v17];
-      b4[0] = (b4[0] - (v19 * v20));
+    ptrdiff_t v16 = (v14 * 2) + v14;
+    double v17 = b1[v16];
+    double v18 = v15 / v17;
+    b3[v14] = v18;
+    for (ptrdiff_t v19 = 0; v19 < v14; v19++) {
+      double v20 = b3[v19];
+      ptrdiff_t v21 = (v14 * 2) + v19;
+      double v22 = b1[v21];
+      double v23 = v20 - (v22 * v18);
+      b3[v19] = v23;
     }
-    ptrdiff_t v21 = (v14 * 2) + v14;
-    double v22 = b1[v21];
-    double v23 = b4[0] / v22;
-    b3[v14] = v23;
   }
   return status;
 }
@@ -3455,7 +3568,7 @@ static PART void move_base_point_f44(double *b0, double *b1, double *b2, double 
   b1[7] = v38;
   double v39 = -(((v6 * b3[5]) + ((v5 * v7) * b3[7])) * v14);
   double v40 = -((v14 * v31) * b3[16]);
-  b1[2] = v40;
+  b1[0] = v40;
   double v41 = (b3[9] * fabs(v15)) + (b3[17] * fabs(v21));
   b1[16] = v41;
   int v42 = v26 == 0.0;
@@ -3465,9 +3578,9 @@ static PART void move_base_point_f44(double *b0, double *b1, double *b2, double 
   double v46 = v45 ? v44 : v24;
   b1[3] = v46;
   double v47 = b2[0] + v3;
-  b1[0] = v47;
+  b1[1] = v47;
   double v48 = (b2[1] + v4) + v39;
-  b1[1] = v48;
+  b1[2] = v48;
   double v49 = fabs(b2[0]);
   double v50 = fabs(b2[1]);
   double v51 = fabs(v47);
@@ -3495,17 +3608,17 @@ static PART void move_base_point_f44(double *b0, double *b1, double *b2, double 
   b1[11] = v69;
   double v70 = fabs(v47);
   double v71 = fabs(v48);
-  int v72 = b6[8] < v70;
-  double v73 = v72 ? b6[8] : v70;
-  int v74 = b6[9] < v71;
-  double v75 = v74 ? b6[9] : v71;
-  int v76 = b6[1] != 0.0;
+  int v72 = b6[7] < v70;
+  double v73 = v72 ? b6[7] : v70;
+  int v74 = b6[8] < v71;
+  double v75 = v74 ? b6[8] : v71;
+  int v76 = b6[0] != 0.0;
   double v77 = v76 ? 0.003 : 0.0;
   int v78 = b4[5] != 0.0;
   double v79 = (v77 / 2.0) * (b4[3] + b4[4]);
   double v80 = v78 ? 0.0 : v79;
-  int v81 = 0.0 <= (b6[2] * (v73 + (v80 + (v77 * b4[7]))));
-  int v82 = fabs(v40) <= (b6[2] * (v75 + (v80 + (v77 * b4[8]))));
+  int v81 = 0.0 <= (b6[1] * (v73 + (v80 + (v77 * b4[7]))));
+  int v82 = fabs(v40) <= (b6[1] * (v75 + (v80 + (v77 * b4[8]))));
   int v83 = 0.0 < b5[3];
   int v84 = v83 & v81;
   int v85 = v84 & v82;
@@ -3785,16 +3898,17 @@ static LOOPS int add_product_f55(double *restrict b0, double *restrict b1, doubl
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
       ptrdiff_t v3 = (v1 * 2) + v2;
       double v4 = b2[v3];
-      int v5 = v4 != 0.0;
-      if (v5) {
-        for (ptrdiff_t v6 = 0; v6 < 1; v6++) {
-          ptrdiff_t v7 = v1 + v6;
-          double v8 = b1[v7];
-          ptrdiff_t v9 = v2 + v6;
-          double v10 = b3[v9];
-          double v11 = v8 + ((b0[0] * v4) * v10);
-          ptrdiff_t v12 = v1 + v6;
-          b1[v12] = v11;
+      double v5 = b0[0] * v4;
+      int v6 = v5 != 0.0;
+      if (v6) {
+        for (ptrdiff_t v7 = 0; v7 < 1; v7++) {
+          ptrdiff_t v8 = v1 + v7;
+          double v9 = b1[v8];
+          ptrdiff_t v10 = v2 + v7;
+          double v11 = b3[v10];
+          double v12 = v9 + (v5 * v11);
+          ptrdiff_t v13 = v1 + v7;
+          b1[v13] = v12;
         }
       }
     }
@@ -3808,16 +3922,17 @@ static LOOPS int add_product_f56(double *restrict b0, double *restrict b1, doubl
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
       ptrdiff_t v3 = (v1 * 2) + v2;
       double v4 = b2[v3];
-      int v5 = v4 != 0.0;
-      if (v5) {
-        for (ptrdiff_t v6 = 0; v6 < 1; v6++) {
-          ptrdiff_t v7 = v1 + v6;
-          double v8 = b1[v7];
-          ptrdiff_t v9 = v2 + v6;
-          double v10 = b3[v9];
-          double v11 = v8 + ((b0[0] * v4) * v10);
-          ptrdiff_t v12 = v1 + v6;
-          b1[v12] = v11;
+      double v5 = b0[0] * v4;
+      int v6 = v5 != 0.0;
+      if (v6) {
+        for (ptrdiff_t v7 = 0; v7 < 1; v7++) {
+          ptrdiff_t v8 = v1 + v7;
+          double v9 = b1[v8];
+          ptrdiff_t v10 = v2 + v7;
+          double v11 = b3[v10];
+          double v12 = v9 + (v5 * v11);
+          ptrdiff_t v13 = v1 + v7;
+          b1[v13] = v12;
         }
       }
     }
@@ -3831,16 +3946,17 @@ static LOOPS int add_product_f57(double *restrict b0, double *restrict b1, doubl
     for (ptrdiff_t v2 = 0; v2 < 1; v2++) {
       ptrdiff_t v3 = v1 + v2;
       double v4 = b2[v3];
-      int v5 = v4 != 0.0;
-      if (v5) {
-        for (ptrdiff_t v6 = 0; v6 < 1; v6++) {
-          ptrdiff_t v7 = v1 + v6;
-          double v8 = b1[v7];
-          ptrdiff_t v9 = v2 + v6;
-          double v10 = b3[v9];
-          double v11 = v8 + ((b0[0] * v4) * v10);
-          ptrdiff_t v12 = v1 + v6;
-          b1[v12] = v11;
+      double v5 = b0[0] * v4;
+      int v6 = v5 != 0.0;
+      if (v6) {
+        for (ptrdiff_t v7 = 0; v7 < 1; v7++) {
+          ptrdiff_t v8 = v1 + v7;
+          double v9 = b1[v8];
+          ptrdiff_t v10 = v2 + v7;
+          double v11 = b3[v10];
+          double v12 = v9 + (v5 * v11);
+          ptrdiff_t v13 = v1 + v7;
+          b1[v13] = v12;
         }
       }
     }
@@ -3854,16 +3970,17 @@ static LOOPS int add_product_f58(double *restrict b0, double *restrict b1, doubl
     for (ptrdiff_t v2 = 0; v2 < 1; v2++) {
       ptrdiff_t v3 = v1 + v2;
       double v4 = b2[v3];
-      int v5 = v4 != 0.0;
-      if (v5) {
-        for (ptrdiff_t v6 = 0; v6 < 1; v6++) {
-          ptrdiff_t v7 = v1 + v6;
-          double v8 = b1[v7];
-          ptrdiff_t v9 = v2 + v6;
-          double v10 = b3[v9];
-          double v11 = v8 + ((b0[0] * v4) * v10);
-          ptrdiff_t v12 = v1 + v6;
-          b1[v12] = v11;
+      double v5 = b0[0] * v4;
+      int v6 = v5 != 0.0;
+      if (v6) {
+        for (ptrdiff_t v7 = 0; v7 < 1; v7++) {
+          ptrdiff_t v8 = v1 + v7;
+          double v9 = b1[v8];
+          ptrdiff_t v10 = v2 + v7;
+          double v11 = b3[v10];
+          double v12 = v9 + (v5 * v11);
+          ptrdiff_t v13 = v1 + v7;
+          b1[v13] = v12;
         }
       }
     }
@@ -6203,50 +6320,7 @@ static PART void move_base_point_f97(double *b0, double *b1, double *b2, double 
   b1[23] = v30;
 }
 
-static PART void move_base_point_f98(double *b0, double *b1, double *b2, double *b3, double *b4) {
-  double v1 = b0[(ptrdiff_t)b1[39]];
-  double v2 = b2[(ptrdiff_t)b1[39]];
-  double v3 = v1 + v2;
-  b0[(ptrdiff_t)b1[39]] = v3;
-  double v4 = 1.0 / (v3 - v1);
-  double v5 = b0[0];
-  double v6 = b0[1];
-  double v7 = b3[7] * (v6 - b3[6]);
-  double v8 = (v5 * b3[7]) + b3[5];
-  double v9 = v6 * b3[8];
-  double v10 = 1.0 / (v7 - v8);
-  double v11 = (v8 * v9) * v10;
-  double v12 = 1.0 / v8;
-  double v13 = v11 * v12;
-  double v14 = v9 + v11;
-  double v15 = (b3[8] * v14) * 0.5;
-  double v16 = v10 * (((v11 * v14) * b3[7]) - (v8 * v15));
-  double v17 = b3[8] * v13;
-  double v18 = v10 * (((v16 * 2.0) - ((v11 * v13) * b3[7])) + (v8 * v17));
-  double v19 = v12 * v18;
-  double v20 = v15 - v16;
-  double v21 = v17 + v18;
-  double v22 = (b3[7] * ((v11 * v20) - (v14 * v16))) - (((b3[8] * v20) * 0.3333333333333333) * v8);
-  double v23 = ((v10 * v22) * 3.0) - (b3[7] * (((v14 * v18) - (v13 * v16)) + (v11 * v21)));
-  double v24 = b3[8] * v19;
-  double v25 = ((v10 * (v23 + (((b3[8] * v21) * 0.5) * v8))) * 2.0) + (b3[7] * ((v11 * v19) + (v13 * v18)));
-  double v26 = v10 * (v25 - (v8 * v24));
-  double v27 = (b3[16] * v26) - ((b3[9] * v11) + (v18 * b3[17]));
-  double v28 = (b3[16] * (v24 - v26)) + ((b3[9] * v14) + (v21 * b3[17]));
-  double v29 = (b1[22] - (-v27)) * v4;
-  b4[(ptrdiff_t)b1[39]] = v29;
-  double v30 = (b1[23] - (-(v28 - (v12 * ((v7 * v27) + (v8 * v28)))))) * v4;
-  ptrdiff_t v31 = (ptrdiff_t)b1[39] + 2;
-  b4[v31] = v30;
-  ptrdiff_t v32 = ((ptrdiff_t)b1[39] * 2) + (ptrdiff_t)b1[39];
-  double v33 = b4[v32];
-  double v34 = v33 + (1.0 / (b1[21] * 0.25));
-  ptrdiff_t v35 = ((ptrdiff_t)b1[39] * 2) + (ptrdiff_t)b1[39];
-  b4[v35] = v34;
-  b0[(ptrdiff_t)b1[39]] = v1;
-}
-
-static PART void move_base_point_f99(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f98(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[33] = v1;
   double v2 = b0[1];
@@ -6283,7 +6357,7 @@ static PART void move_base_point_f99(double *b0, double *b1, double *b2, double 
   b3[1] = v29;
 }
 
-static PART void move_base_point_f100(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f99(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[35] = v1;
   double v2 = b0[1];
@@ -6320,7 +6394,7 @@ static PART void move_base_point_f100(double *b0, double *b1, double *b2, double
   b3[1] = v30;
 }
 
-static PART void move_base_point_f101(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f100(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[37] = v1;
   double v2 = b0[1];
@@ -6360,7 +6434,7 @@ static PART void move_base_point_f101(double *b0, double *b1, double *b2, double
   b3[1] = v33;
 }
 
-static PART void move_base_point_f102(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f101(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[28] = v1;
   double v2 = b0[1];
@@ -6405,7 +6479,7 @@ static PART void move_base_point_f102(double *b0, double *b1, double *b2, double
   b3[1] = v36;
 }
 
-static PART void move_base_point_f103(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f102(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   double v2 = b0[1];
   double v3 = b1[26] + v1;
@@ -6448,7 +6522,7 @@ static PART void move_base_point_f103(double *b0, double *b1, double *b2, double
   b3[1] = v36;
 }
 
-static PART void move_base_point_f104(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f103(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   double v1 = b0[0];
   b1[11] = v1;
   double v2 = b0[1];
@@ -6495,7 +6569,7 @@ static PART void move_base_point_f104(double *b0, double *b1, double *b2, double
   b1[7] = v38;
   double v39 = -(((v6 * b3[5]) + ((v5 * v7) * b3[7])) * v14);
   double v40 = -((v14 * v31) * b3[16]);
-  b1[2] = v40;
+  b1[0] = v40;
   double v41 = (b3[9] * fabs(v15)) + (b3[17] * fabs(v21));
   b1[14] = v41;
   int v42 = v26 == 0.0;
@@ -6505,9 +6579,9 @@ static PART void move_base_point_f104(double *b0, double *b1, double *b2, double
   double v46 = v45 ? v44 : v24;
   b1[3] = v46;
   double v47 = b2[0] + v3;
-  b1[0] = v47;
+  b1[1] = v47;
   double v48 = (b2[1] + v4) + v39;
-  b1[1] = v48;
+  b1[2] = v48;
   double v49 = fabs(b2[0]);
   double v50 = fabs(b2[1]);
   double v51 = fabs(v47);
@@ -6535,17 +6609,17 @@ static PART void move_base_point_f104(double *b0, double *b1, double *b2, double
   b1[9] = v69;
   double v70 = fabs(v47);
   double v71 = fabs(v48);
-  int v72 = b6[8] < v70;
-  double v73 = v72 ? b6[8] : v70;
-  int v74 = b6[9] < v71;
-  double v75 = v74 ? b6[9] : v71;
-  int v76 = b6[1] != 0.0;
+  int v72 = b6[7] < v70;
+  double v73 = v72 ? b6[7] : v70;
+  int v74 = b6[8] < v71;
+  double v75 = v74 ? b6[8] : v71;
+  int v76 = b6[0] != 0.0;
   double v77 = v76 ? 0.003 : 0.0;
   int v78 = b4[5] != 0.0;
   double v79 = (v77 / 2.0) * (b4[3] + b4[4]);
   double v80 = v78 ? 0.0 : v79;
-  int v81 = 0.0 <= (b6[2] * (v73 + (v80 + (v77 * b4[7]))));
-  int v82 = fabs(v40) <= (b6[2] * (v75 + (v80 + (v77 * b4[8]))));
+  int v81 = 0.0 <= (b6[1] * (v73 + (v80 + (v77 * b4[7]))));
+  int v82 = fabs(v40) <= (b6[1] * (v75 + (v80 + (v77 * b4[8]))));
   int v83 = 0.0 < b5[3];
   int v84 = v83 & v81;
   int v85 = v84 & v82;
@@ -6553,7 +6627,7 @@ static PART void move_base_point_f104(double *b0, double *b1, double *b2, double
   b1[15] = v86;
 }
 
-static int judge_series_f105(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
+static int judge_series_f104(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
   int status = 0;
   (void)b1; (void)b4; (void)b5; (void)b6; (void)b7; (void)b10;
   double v1 = fabs(b9[10]) * 100.0;
@@ -6561,11 +6635,11 @@ static int judge_series_f105(double *b0, double *b1, double *b2, double *b3, dou
   int v3 = v1 < v2;
   double v4 = v3 ? v2 : v1;
   int v5 = b3[0] < v4;
-  int v6 = b8[3] != 0.0;
+  int v6 = b8[2] != 0.0;
   int v7 = v6 & v5;
-  int v8 = b8[4] != 0.0;
+  int v8 = b8[3] != 0.0;
   int v9 = v8 & v5;
-  int v10 = b8[1] != 0.0;
+  int v10 = b8[0] != 0.0;
   double v11 = v10 ? 1.0 : 0.001;
   double v12 = v11 * b2[3];
   double v13 = v11 * b2[4];
@@ -6575,22 +6649,22 @@ static int judge_series_f105(double *b0, double *b1, double *b2, double *b3, dou
   double v17 = v16 ? v14 : v12;
   int v18 = v13 < v15;
   double v19 = v18 ? v15 : v13;
-  int v20 = b8[1] != 0.0;
+  int v20 = b8[0] != 0.0;
   double v21 = v20 ? 0.003 : 0.0;
   int v22 = b2[5] != 0.0;
   double v23 = (v21 / 2.0) * (b2[3] + b2[4]);
   double v24 = v22 ? 0.0 : v23;
-  int v25 = b8[8] < v17;
-  double v26 = v25 ? b8[8] : v17;
-  int v27 = b8[9] < v19;
-  double v28 = v27 ? b8[9] : v19;
-  int v29 = b8[1] != 0.0;
+  int v25 = b8[7] < v17;
+  double v26 = v25 ? b8[7] : v17;
+  int v27 = b8[8] < v19;
+  double v28 = v27 ? b8[8] : v19;
+  int v29 = b8[0] != 0.0;
   int v30 = v29 & v7;
-  double v31 = b8[2] * (v26 + (b2[1] + (v24 + (v21 * b2[7]))));
+  double v31 = b8[1] * (v26 + (b2[1] + (v24 + (v21 * b2[7]))));
   double v32 = v30 ? 1e+300 : v31;
-  int v33 = b8[1] != 0.0;
+  int v33 = b8[0] != 0.0;
   int v34 = v33 & v9;
-  double v35 = b8[2] * (v28 + (b2[2] + (v24 + (v21 * b2[8]))));
+  double v35 = b8[1] * (v28 + (b2[2] + (v24 + (v21 * b2[8]))));
   double v36 = v34 ? 1e+300 : v35;
   int v37 = b2[5] != 0.0;
   int v38 = fabs(b0[0]) <= (((b2[3] * 100.0) + (b2[7] * 100.0)) + b2[1]);
@@ -6603,7 +6677,7 @@ static int judge_series_f105(double *b0, double *b1, double *b2, double *b3, dou
   int v45 = v43 & v44;
   int v46 = v41 | v45;
   int v47 = 0.0 < b3[3];
-  int v48 = b8[1] != 0.0;
+  int v48 = b8[0] != 0.0;
   double v49 = v48 ? 1.0 : 0.0;
   int v50 = v32 < 0.0;
   double v51 = v50 ? 0.0 : v32;
@@ -6622,7 +6696,7 @@ static int judge_series_f105(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static PART void move_base_point_f106(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f105(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
   int v2 = (b1[9] != 0) & v1;
   b1[17] = v2;
@@ -6696,7 +6770,7 @@ static PART void move_base_point_f106(double *b0, double *b1, double *b2, double
   b1[20] = v58;
 }
 
-static int learn_f107(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int learn_f106(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   (void)b1; (void)b3; (void)b4; (void)b5; (void)b6;
   int v1 = b2[1] <= 1e-300;
@@ -6736,7 +6810,7 @@ static int learn_f107(double *b0, double *b1, double *b2, double *b3, double *b4
   return status;
 }
 
-static int allow_for_noise_f108(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int allow_for_noise_f107(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   (void)b4; (void)b5; (void)b6;
   int v1 = 0.0 < b2[9];
@@ -6765,6 +6839,71 @@ static int allow_for_noise_f108(double *b0, double *b1, double *b2, double *b3, 
   int v21 = b2[2] < v18;
   double v22 = v21 ? v18 : b2[2];
   b2[2] = v22;
+  return status;
+}
+
+static int note_travel_f108(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+  int status = 0;
+  (void)b1; (void)b3; (void)b4; (void)b5; (void)b6; (void)b9;
+  double v1 = b7[4];
+  b7[4] = b0[0];
+  double v2 = b7[5];
+  b7[5] = b0[1];
+  int v3 = b0[0] < b7[0];
+  double v4 = v3 ? b0[0] : b7[0];
+  b7[0] = v4;
+  int v5 = b0[1] < b7[1];
+  double v6 = v5 ? b0[1] : b7[1];
+  b7[1] = v6;
+  int v7 = b7[2] < b0[0];
+  double v8 = v7 ? b0[0] : b7[2];
+  b7[2] = v8;
+  int v9 = b7[3] < b0[1];
+  double v10 = v9 ? b0[1] : b7[3];
+  b7[3] = v10;
+  double v11 = v8 - v4;
+  double v12 = v10 - v6;
+  double v13 = b2[3] * 0.001;
+  double v14 = b2[4] * 0.001;
+  int v15 = v11 < v13;
+  double v16 = v15 ? v13 : v11;
+  b8[7] = v16;
+  int v17 = v12 < v14;
+  double v18 = v17 ? v14 : v12;
+  b8[8] = v18;
+  double v19 = fabs(((b0[0] - v1) / (v16 + b2[1])));
+  double v20 = fabs(((b0[1] - v2) / (v18 + b2[2])));
+  double v21 = v19 + v20;
+  int v22 = v19 < v20;
+  double v23 = v22 ? v20 : v19;
+  int v24 = b8[0] != 0.0;
+  double v25 = v24 ? 1.0 : 0.001;
+  double v26 = v25 * b2[3];
+  double v27 = v25 * b2[4];
+  double v28 = fabs(b0[0]);
+  double v29 = fabs(b0[1]);
+  int v30 = v26 < v28;
+  double v31 = v30 ? v28 : v26;
+  int v32 = v27 < v29;
+  double v33 = v32 ? v29 : v27;
+  int v34 = b8[0] != 0.0;
+  double v35 = v34 ? 0.003 : 0.0;
+  int v36 = b2[5] != 0.0;
+  double v37 = (v35 / 2.0) * (b2[3] + b2[4]);
+  double v38 = v36 ? 0.0 : v37;
+  int v39 = v16 < v31;
+  double v40 = v39 ? v16 : v31;
+  int v41 = v18 < v33;
+  double v42 = v41 ? v18 : v33;
+  double v43 = fabs((b0[2] / (v40 + (b2[1] + (v38 + (v35 * b2[7]))))));
+  double v44 = fabs((b0[3] / (v42 + (b2[2] + (v38 + (v35 * b2[8]))))));
+  double v45 = v43 + v44;
+  int v46 = v43 < v44;
+  double v47 = v46 ? v44 : v43;
+  double v48 = v47 + (v45 - v45);
+  int v49 = b8[1] < v48;
+  double v50 = v49 ? b8[1] : v48;
+  b8[1] = (b8[1] / (((((v23 + (v21 - v21)) * 5.0) * v50) / b8[1]) + 1.0));
   return status;
 }
 
@@ -7156,12 +7295,12 @@ static int move_base_point_f25(double *b0, double *b1, double *b2, double *b3, d
   int status = 0;
   double b17[1];
   double b20[2];
-  double b22[2];
   double b23[2];
   double b24[2];
   double b21[3];
   double b18[4];
   double b19[4];
+  double b22[4];
   ALIGNED double b25[8];
   double b16[66];
   ALIGNED double b26[84];
@@ -7175,10 +7314,10 @@ static int move_base_point_f25(double *b0, double *b1, double *b2, double *b3, d
     int v2 = b16[37] == 0.0;
     int v3 = (b16[26] != 0) & v2;
     if (v3) {
-      b18[2] = b16[2];
+      b18[2] = b16[0];
       b18[3] = b16[36];
-      b18[0] = b16[0];
-      b18[1] = b16[1];
+      b18[0] = b16[1];
+      b18[1] = b16[2];
       if ((status = judge_series_f18(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
     }
     move_base_point_f23(b17, b16, b12, b15, b3, b13, b2);
@@ -7192,8 +7331,8 @@ static int move_base_point_f25(double *b0, double *b1, double *b2, double *b3, d
       if (v8) {
         b19[2] = b16[28];
         b19[3] = b16[29];
-        b19[0] = b16[0];
-        b19[1] = b16[1];
+        b19[0] = b16[1];
+        b19[1] = b16[2];
         if ((status = learn_f4(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v9 = 40.0 <= b2[11];
@@ -7205,7 +7344,7 @@ static int move_base_point_f25(double *b0, double *b1, double *b2, double *b3, d
       }
     }
     int v10 = 0.0 < b3[3];
-    int v11 = b11[1] != 0.0;
+    int v11 = b11[0] != 0.0;
     int v12 = v10 & v11;
     double v13 = v12 ? 1e-06 : 0.01;
     int v14 = b3[4] <= (v13 * fabs((b16[8] - b15[1])));
@@ -7259,302 +7398,40 @@ static int move_base_point_f25(double *b0, double *b1, double *b2, double *b3, d
         }
       }
       b12[10] = b16[3];
-      b12[0] = b16[0];
-      b12[1] = b16[1];
+      b12[0] = b16[1];
+      b12[1] = b16[2];
       b12[2] = (b16[4] + b16[5]);
       b12[3] = (b16[6] + b16[7]);
       int v52 = 0.0 < b3[3];
       if (v52) {
-        double v53 = fabs(b16[0]);
-        double v54 = fabs(b16[1]);
+        double v53 = fabs(b16[1]);
+        double v54 = fabs(b16[2]);
         int v55 = b2[3] < v53;
         double v56 = v55 ? v53 : b2[3];
         b2[3] = v56;
         int v57 = b2[4] < v54;
         double v58 = v57 ? v54 : b2[4];
         b2[4] = v58;
-        double v59 = fabs(b16[2]);
-        int v60 = b11[5] < 0.0;
-        double v61 = v60 ? 0.0 : b11[5];
-        b11[5] = v61;
-        int v62 = b11[6] < v59;
-        double v63 = v62 ? v59 : b11[6];
-        b11[6] = v63;
-        int v64 = b11[1] != 0.0;
+        double v59 = fabs(b16[0]);
+        int v60 = b11[4] < 0.0;
+        double v61 = v60 ? 0.0 : b11[4];
+        b11[4] = v61;
+        int v62 = b11[5] < v59;
+        double v63 = v62 ? v59 : b11[5];
+        b11[5] = v63;
+        int v64 = b11[0] != 0.0;
         int v65 = !v64;
         if (v65) {
-          b22[0] = b16[0];
-          b22[1] = b16[1];
-          if ((status = note_travel_f7(b22, b10, b11, b2))) goto end;
+          b22[3] = b16[0];
+          b22[0] = b16[1];
+          b22[1] = b16[2];
+          double v66 = 0.0;
+          b22[2] = v66;
+          if ((status = note_travel_f7(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v66 = b9[0] + 2.0;
-    b9[0] = v66;
-    int v67 = 50000.0 < v66;
-    if (v67) {
-      b9[0] = 0.0;
-      double v68 = b8[0];
-      int v69 = v68 != 0.0;
-      if (v69) {
-        status = 1; goto end;
-      }
-    }
-    int v70 = b1[4] != 0.0;
-    double v71 = v70 ? 20.0 : 120.0;
-    int v72 = 6.0 <= b14[0];
-    int v73 = (v71 * b3[4]) < (b3[1] - b3[0]);
-    int v74 = v72 & v73;
-    double v75 = v74 ? 2.0 : b15[0];
-    b15[0] = v75;
-    double v76 = v74 ? b3[4] : 0.0;
-    b15[3] = v76;
-    int v77 = b3[5] == 0.0;
-    int v78 = v75 == 1.0;
-    int v79 = v77 & v78;
-    if (!v79) break;
-  }
-  b14[0] = 0.0;
-  int v80 = v1 == b7[2];
-  int v81 = !v80;
-  if (v81) {
-    double v82 = b7[1] + v1;
-    double v83 = (b7[1] + b7[2]) - b3[3];
-    int v84 = v83 < v82;
-    double v85 = v84 ? v83 : v82;
-    b23[0] = v85;
-    int v86 = v82 < v83;
-    double v87 = v86 ? v83 : v82;
-    b23[1] = v87;
-    b24[0] = 1.0;
-    b24[1] = 0.0;
-    for (ptrdiff_t v88 = 0; v88 < 1; v88++) {
-      ptrdiff_t v89 = v88 + 1;
-      (void)b24[v89];
-      for (ptrdiff_t v90 = 0; v90 < 2; v90++) {
-        ptrdiff_t v91 = v90 + v88;
-        double v92 = b23[v91];
-        ptrdiff_t v93 = v90 * 4;
-        b25[v93] = v92;
-        ptrdiff_t v94 = v93 + 1;
-        b25[v94] = v92;
-        ptrdiff_t v95 = v93 + 2;
-        b25[v95] = v92;
-        ptrdiff_t v96 = v93 + 3;
-        b25[v96] = v92;
-      }
-      for (ptrdiff_t v97 = 0; v97 < 21; v97++) {
-        ptrdiff_t v98 = v97 + v88;
-        double v99 = b1[v98];
-        ptrdiff_t v100 = v97 * 4;
-        b26[v100] = v99;
-        ptrdiff_t v101 = v100 + 1;
-        b26[v101] = v99;
-        ptrdiff_t v102 = v100 + 2;
-        b26[v102] = v99;
-        ptrdiff_t v103 = v100 + 3;
-        b26[v103] = v99;
-      }
-      if ((status = lift_range_f24(b25, b26, b5))) goto end;
-      for (ptrdiff_t v104 = 0; v104 < 2; v104++) {
-        ptrdiff_t v105 = v104 * 4;
-        double v106 = b25[v105];
-        ptrdiff_t v107 = v104 + v88;
-        b23[v107] = v106;
-      }
-      for (ptrdiff_t v108 = 0; v108 < 21; v108++) {
-        ptrdiff_t v109 = v108 * 4;
-        double v110 = b26[v109];
-        ptrdiff_t v111 = v108 + v88;
-        b1[v111] = v110;
-      }
-    }
-  }
-  end:
-  return status;
-}
-
-static int move_base_point_f46(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
-  int status = 0;
-  double b20[1];
-  double b23[1];
-  double b25[1];
-  double b27[1];
-  double b29[1];
-  double b31[1];
-  double b33[1];
-  double b34[1];
-  double b18[2];
-  double b19[2];
-  double b21[2];
-  double b22[2];
-  double b24[2];
-  double b26[2];
-  double b28[2];
-  double b30[2];
-  double b32[2];
-  double b37[2];
-  double b39[2];
-  double b40[2];
-  double b41[2];
-  double b38[3];
-  double b17[4];
-  double b35[4];
-  double b36[4];
-  ALIGNED double b42[8];
-  double b16[44];
-  ALIGNED double b43[84];
-  (void)b0; (void)b14;
-  double v1 = b7[2];
-  for (;;) {
-    move_base_point_f35(b3, b16, b12, b1);
-    memset(b17, 0, 4 * sizeof(double));
-    memset(b18, 0, 2 * sizeof(double));
-    memset(b19, 0, 2 * sizeof(double));
-    b18[0] = b12[0];
-    b18[1] = b12[1];
-    double v2 = ((fabs(b12[0]) * 1e-08) + (b2[3] * 1e-11)) + (b2[1] * 1e-08);
-    double v3 = ((fabs(b12[1]) * 1e-08) + (b2[4] * 1e-11)) + (b2[2] * 1e-08);
-    b19[0] = v2;
-    b19[1] = v3;
-    for (ptrdiff_t v4 = 0; v4 < 2; v4++) {
-      b16[43] = v4;
-      move_base_point_f36(b18, b16, b19, b1, b17);
-    }
-    if ((status = factor_f37(b20, b17, b21))) goto end;
-    double v5 = b12[0];
-    b16[21] = v5;
-    double v6 = b12[1];
-    b16[22] = v6;
-    b22[0] = b16[19];
-    b22[1] = b16[20];
-    if ((status = substitute_f38(b23, b17, b21, b22))) goto end;
-    move_base_point_f39(b22, b16, b1, b24);
-    if ((status = substitute_f38(b25, b17, b21, b24))) goto end;
-    move_base_point_f40(b24, b16, b1, b26);
-    if ((status = substitute_f38(b27, b17, b21, b26))) goto end;
-    move_base_point_f41(b26, b16, b1, b28);
-    if ((status = substitute_f38(b29, b17, b21, b28))) goto end;
-    move_base_point_f42(b28, b16, b1, b30);
-    if ((status = substitute_f38(b31, b17, b21, b30))) goto end;
-    move_base_point_f43(b30, b16, b1, b32);
-    if ((status = substitute_f38(b33, b17, b21, b32))) goto end;
-    move_base_point_f44(b32, b16, b12, b1, b2, b3, b11);
-    b34[0] = b16[17];
-    int v7 = b16[17] == 0.0;
-    int v8 = (b16[11] != 0) & v7;
-    if (v8) {
-      b35[2] = b16[2];
-      b35[3] = b16[16];
-      b35[0] = b16[0];
-      b35[1] = b16[1];
-      if ((status = judge_series_f18(b35, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b34))) goto end;
-    }
-    move_base_point_f45(b34, b16, b12, b15, b3, b13, b2);
-    if ((b16[42] != 0)) {
-      b2[11] = (b2[11] + 1.0);
-      int v9 = b2[5] != 0.0;
-      int v10 = b2[1] <= 1e-300;
-      int v11 = b2[2] <= 1e-300;
-      int v12 = v10 | v11;
-      int v13 = v9 & v12;
-      if (v13) {
-        b36[2] = b16[13];
-        b36[3] = b16[14];
-        b36[0] = b16[0];
-        b36[1] = b16[1];
-        if ((status = learn_f4(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
-      }
-      int v14 = 40.0 <= b2[11];
-      if (v14) {
-        b2[11] = 0.0;
-        b37[0] = b16[40];
-        b37[1] = b16[41];
-        if ((status = allow_for_noise_f5(b37, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
-      }
-    }
-    int v15 = 0.0 < b3[3];
-    int v16 = b11[1] != 0.0;
-    int v17 = v15 & v16;
-    double v18 = v17 ? 1e-06 : 0.01;
-    int v19 = b3[4] <= (v18 * fabs((b16[8] - b15[1])));
-    int v20 = b3[5] == 0.0;
-    int v21 = !v20;
-    int v22 = v19 | v21;
-    double v23 = (b16[11] != 0) ? 13.0 : 12.0;
-    int v24 = !(b16[39] != 0);
-    int v25 = (b16[12] != 0) & v24;
-    int v26 = v25 & v22;
-    double v27 = v26 ? v23 : b3[5];
-    int v28 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v29 = b3[4] < b3[2];
-    int v30 = v28 & v29;
-    double v31 = b15[2] + 1.0;
-    double v32 = v30 ? v31 : 0.0;
-    b15[2] = v32;
-    int v33 = 100.0 < v32;
-    double v34 = v33 ? 13.0 : v27;
-    b3[5] = v34;
-    if ((b16[38] != 0)) {
-      int v35 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v35) {
-        double v36 = ((b16[23] * 10.12623508344586) + (b16[26] * (-7.487995877610167))) + (b16[28] * (-34.80091861555747));
-        double v37 = (v36 + (b16[30] * (-7.992771707568823))) + (b16[34] * 1.025137723295662);
-        double v38 = ((b16[24] * 10.12623508344586) + (b16[27] * (-7.487995877610167))) + (b16[29] * (-34.80091861555747));
-        double v39 = (v38 + (b16[31] * (-7.992771707568823))) + (b16[35] * 1.025137723295662);
-        double v40 = ((b16[23] * (-0.6762803392801253)) + (b16[26] * 6.087714651680015)) + (b16[28] * 16.43084320892478);
-        double v41 = (v40 + (b16[30] * 24.76722511418386)) + (b16[34] * (-6.594389125716872));
-        double v42 = ((b16[24] * (-0.6762803392801253)) + (b16[27] * 6.087714651680015)) + (b16[29] * 16.43084320892478);
-        double v43 = (v42 + (b16[31] * 24.76722511418386)) + (b16[35] * (-6.594389125716872));
-        double v44 = b16[9] + v37;
-        double v45 = b16[10] + v39;
-        double v46 = v41 - v37;
-        double v47 = v43 - v39;
-        double v48 = v41 * (-1.0);
-        double v49 = v43 * (-1.0);
-        for (;;) {
-          double v50 = (b7[3] - b16[8]) / b16[18];
-          b38[0] = (v5 + (v50 * (v44 + (v50 * (v46 + (v50 * v48))))));
-          b38[1] = (v6 + (v50 * (v45 + (v50 * (v47 + (v50 * v49))))));
-          double v51 = 2.0;
-          b38[2] = v51;
-          if ((status = write_row_f2(b38, b4, b5, b6, b7, b3))) goto end;
-          int v52 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v52) break;
-        }
-      }
-      b12[10] = b16[3];
-      b12[0] = b16[0];
-      b12[1] = b16[1];
-      b12[2] = (b16[4] + b16[5]);
-      b12[3] = (b16[6] + b16[7]);
-      int v53 = 0.0 < b3[3];
-      if (v53) {
-        double v54 = fabs(b16[0]);
-        double v55 = fabs(b16[1]);
-        int v56 = b2[3] < v54;
-        double v57 = v56 ? v54 : b2[3];
-        b2[3] = v57;
-        int v58 = b2[4] < v55;
-        double v59 = v58 ? v55 : b2[4];
-        b2[4] = v59;
-        double v60 = fabs(b16[2]);
-        int v61 = b11[5] < 0.0;
-        double v62 = v61 ? 0.0 : b11[5];
-        b11[5] = v62;
-        int v63 = b11[6] < v60;
-        double v64 = v63 ? v60 : b11[6];
-        b11[6] = v64;
-        int v65 = b11[1] != 0.0;
-        int v66 = !v65;
-        if (v66) {
-          b39[0] = b16[0];
-          b39[1] = b16[1];
-          if ((status = note_travel_f7(b39, b10, b11, b2))) goto end;
-        }
-      }
-    }
-    double v67 = b9[0] + 4.0;
+    double v67 = b9[0] + 2.0;
     b9[0] = v67;
     int v68 = 50000.0 < v67;
     if (v68) {
@@ -7565,67 +7442,73 @@ static int move_base_point_f46(double *b0, double *b1, double *b2, double *b3, d
         status = 1; goto end;
       }
     }
-    int v71 = b3[4] < (b15[3] * 0.2);
-    double v72 = v71 ? 1.0 : 3.0;
-    b15[0] = v72;
-    int v73 = b3[5] == 0.0;
-    int v74 = v72 == 3.0;
+    int v71 = b1[4] != 0.0;
+    double v72 = v71 ? 20.0 : 120.0;
+    int v73 = 6.0 <= b14[0];
+    int v74 = (v72 * b3[4]) < (b3[1] - b3[0]);
     int v75 = v73 & v74;
-    if (!v75) break;
+    double v76 = v75 ? 2.0 : b15[0];
+    b15[0] = v76;
+    double v77 = v75 ? b3[4] : 0.0;
+    b15[3] = v77;
+    int v78 = b3[5] == 0.0;
+    int v79 = v76 == 1.0;
+    int v80 = v78 & v79;
+    if (!v80) break;
   }
   b14[0] = 0.0;
-  int v76 = v1 == b7[2];
-  int v77 = !v76;
-  if (v77) {
-    double v78 = b7[1] + v1;
-    double v79 = (b7[1] + b7[2]) - b3[3];
-    int v80 = v79 < v78;
-    double v81 = v80 ? v79 : v78;
-    b40[0] = v81;
-    int v82 = v78 < v79;
-    double v83 = v82 ? v79 : v78;
-    b40[1] = v83;
-    b41[0] = 1.0;
-    b41[1] = 0.0;
-    for (ptrdiff_t v84 = 0; v84 < 1; v84++) {
-      ptrdiff_t v85 = v84 + 1;
-      (void)b41[v85];
-      for (ptrdiff_t v86 = 0; v86 < 2; v86++) {
-        ptrdiff_t v87 = v86 + v84;
-        double v88 = b40[v87];
-        ptrdiff_t v89 = v86 * 4;
-        b42[v89] = v88;
-        ptrdiff_t v90 = v89 + 1;
-        b42[v90] = v88;
-        ptrdiff_t v91 = v89 + 2;
-        b42[v91] = v88;
-        ptrdiff_t v92 = v89 + 3;
-        b42[v92] = v88;
+  int v81 = v1 == b7[2];
+  int v82 = !v81;
+  if (v82) {
+    double v83 = b7[1] + v1;
+    double v84 = (b7[1] + b7[2]) - b3[3];
+    int v85 = v84 < v83;
+    double v86 = v85 ? v84 : v83;
+    b23[0] = v86;
+    int v87 = v83 < v84;
+    double v88 = v87 ? v84 : v83;
+    b23[1] = v88;
+    b24[0] = 1.0;
+    b24[1] = 0.0;
+    for (ptrdiff_t v89 = 0; v89 < 1; v89++) {
+      ptrdiff_t v90 = v89 + 1;
+      (void)b24[v90];
+      for (ptrdiff_t v91 = 0; v91 < 2; v91++) {
+        ptrdiff_t v92 = v91 + v89;
+        double v93 = b23[v92];
+        ptrdiff_t v94 = v91 * 4;
+        b25[v94] = v93;
+        ptrdiff_t v95 = v94 + 1;
+        b25[v95] = v93;
+        ptrdiff_t v96 = v94 + 2;
+        b25[v96] = v93;
+        ptrdiff_t v97 = v94 + 3;
+        b25[v97] = v93;
       }
-      for (ptrdiff_t v93 = 0; v93 < 21; v93++) {
-        ptrdiff_t v94 = v93 + v84;
-        double v95 = b1[v94];
-        ptrdiff_t v96 = v93 * 4;
-        b43[v96] = v95;
-        ptrdiff_t v97 = v96 + 1;
-        b43[v97] = v95;
-        ptrdiff_t v98 = v96 + 2;
-        b43[v98] = v95;
-        ptrdiff_t v99 = v96 + 3;
-        b43[v99] = v95;
+      for (ptrdiff_t v98 = 0; v98 < 21; v98++) {
+        ptrdiff_t v99 = v98 + v89;
+        double v100 = b1[v99];
+        ptrdiff_t v101 = v98 * 4;
+        b26[v101] = v100;
+        ptrdiff_t v102 = v101 + 1;
+        b26[v102] = v100;
+        ptrdiff_t v103 = v101 + 2;
+        b26[v103] = v100;
+        ptrdiff_t v104 = v101 + 3;
+        b26[v104] = v100;
       }
-      if ((status = lift_range_f24(b42, b43, b5))) goto end;
-      for (ptrdiff_t v100 = 0; v100 < 2; v100++) {
-        ptrdiff_t v101 = v100 * 4;
-        double v102 = b42[v101];
-        ptrdiff_t v103 = v100 + v84;
-        b40[v103] = v102;
+      if ((status = lift_range_f24(b25, b26, b5))) goto end;
+      for (ptrdiff_t v105 = 0; v105 < 2; v105++) {
+        ptrdiff_t v106 = v105 * 4;
+        double v107 = b25[v106];
+        ptrdiff_t v108 = v105 + v89;
+        b23[v108] = v107;
       }
-      for (ptrdiff_t v104 = 0; v104 < 21; v104++) {
-        ptrdiff_t v105 = v104 * 4;
-        double v106 = b43[v105];
-        ptrdiff_t v107 = v104 + v84;
-        b1[v107] = v106;
+      for (ptrdiff_t v109 = 0; v109 < 21; v109++) {
+        ptrdiff_t v110 = v109 * 4;
+        double v111 = b26[v110];
+        ptrdiff_t v112 = v109 + v89;
+        b1[v112] = v111;
       }
     }
   }
@@ -7633,7 +7516,278 @@ static int move_base_point_f46(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int take_differenced_steps_f47(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f46(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+  int status = 0;
+  double b21[1];
+  double b24[1];
+  double b26[1];
+  double b28[1];
+  double b30[1];
+  double b32[1];
+  double b34[1];
+  double b35[1];
+  double b18[2];
+  double b20[2];
+  double b22[2];
+  double b23[2];
+  double b25[2];
+  double b27[2];
+  double b29[2];
+  double b31[2];
+  double b33[2];
+  double b38[2];
+  double b41[2];
+  double b42[2];
+  double b39[3];
+  double b17[4];
+  double b19[4];
+  double b36[4];
+  double b37[4];
+  double b40[4];
+  ALIGNED double b43[8];
+  double b16[43];
+  ALIGNED double b44[84];
+  (void)b0; (void)b14;
+  double v1 = b7[2];
+  for (;;) {
+    move_base_point_f35(b3, b16, b12, b1);
+    memset(b17, 0, 4 * sizeof(double));
+    memset(b18, 0, 2 * sizeof(double));
+    for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
+      b18[v2] = (-1.0);
+      b19[0] = b12[0];
+      b19[1] = b12[1];
+      double v3 = b18[0];
+      b19[2] = v3;
+      double v4 = b18[1];
+      b19[3] = v4;
+      if ((status = drift_slope_f36(b19, b1, b20))) goto end;
+      b17[v2] = b20[0];
+      ptrdiff_t v5 = v2 + 2;
+      b17[v5] = b20[1];
+      ptrdiff_t v6 = (v2 * 2) + v2;
+      double v7 = b17[v6];
+      double v8 = v7 + (1.0 / (b16[18] * 0.25));
+      ptrdiff_t v9 = (v2 * 2) + v2;
+      b17[v9] = v8;
+      b18[v2] = 0.0;
+    }
+    if ((status = factor_f37(b21, b17, b22))) goto end;
+    double v10 = b12[0];
+    b16[21] = v10;
+    double v11 = b12[1];
+    b16[22] = v11;
+    b23[0] = b16[19];
+    b23[1] = b16[20];
+    if ((status = substitute_f38(b24, b17, b22, b23))) goto end;
+    move_base_point_f39(b23, b16, b1, b25);
+    if ((status = substitute_f38(b26, b17, b22, b25))) goto end;
+    move_base_point_f40(b25, b16, b1, b27);
+    if ((status = substitute_f38(b28, b17, b22, b27))) goto end;
+    move_base_point_f41(b27, b16, b1, b29);
+    if ((status = substitute_f38(b30, b17, b22, b29))) goto end;
+    move_base_point_f42(b29, b16, b1, b31);
+    if ((status = substitute_f38(b32, b17, b22, b31))) goto end;
+    move_base_point_f43(b31, b16, b1, b33);
+    if ((status = substitute_f38(b34, b17, b22, b33))) goto end;
+    move_base_point_f44(b33, b16, b12, b1, b2, b3, b11);
+    b35[0] = b16[17];
+    int v12 = b16[17] == 0.0;
+    int v13 = (b16[11] != 0) & v12;
+    if (v13) {
+      b36[2] = b16[0];
+      b36[3] = b16[16];
+      b36[0] = b16[1];
+      b36[1] = b16[2];
+      if ((status = judge_series_f18(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b35))) goto end;
+    }
+    move_base_point_f45(b35, b16, b12, b15, b3, b13, b2);
+    if ((b16[42] != 0)) {
+      b2[11] = (b2[11] + 1.0);
+      int v14 = b2[5] != 0.0;
+      int v15 = b2[1] <= 1e-300;
+      int v16 = b2[2] <= 1e-300;
+      int v17 = v15 | v16;
+      int v18 = v14 & v17;
+      if (v18) {
+        b37[2] = b16[13];
+        b37[3] = b16[14];
+        b37[0] = b16[1];
+        b37[1] = b16[2];
+        if ((status = learn_f4(b37, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+      }
+      int v19 = 40.0 <= b2[11];
+      if (v19) {
+        b2[11] = 0.0;
+        b38[0] = b16[40];
+        b38[1] = b16[41];
+        if ((status = allow_for_noise_f5(b38, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+      }
+    }
+    int v20 = 0.0 < b3[3];
+    int v21 = b11[0] != 0.0;
+    int v22 = v20 & v21;
+    double v23 = v22 ? 1e-06 : 0.01;
+    int v24 = b3[4] <= (v23 * fabs((b16[8] - b15[1])));
+    int v25 = b3[5] == 0.0;
+    int v26 = !v25;
+    int v27 = v24 | v26;
+    double v28 = (b16[11] != 0) ? 13.0 : 12.0;
+    int v29 = !(b16[39] != 0);
+    int v30 = (b16[12] != 0) & v29;
+    int v31 = v30 & v27;
+    double v32 = v31 ? v28 : b3[5];
+    int v33 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v34 = b3[4] < b3[2];
+    int v35 = v33 & v34;
+    double v36 = b15[2] + 1.0;
+    double v37 = v35 ? v36 : 0.0;
+    b15[2] = v37;
+    int v38 = 100.0 < v37;
+    double v39 = v38 ? 13.0 : v32;
+    b3[5] = v39;
+    if ((b16[38] != 0)) {
+      int v40 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v40) {
+        double v41 = ((b16[23] * 10.12623508344586) + (b16[26] * (-7.487995877610167))) + (b16[28] * (-34.80091861555747));
+        double v42 = (v41 + (b16[30] * (-7.992771707568823))) + (b16[34] * 1.025137723295662);
+        double v43 = ((b16[24] * 10.12623508344586) + (b16[27] * (-7.487995877610167))) + (b16[29] * (-34.80091861555747));
+        double v44 = (v43 + (b16[31] * (-7.992771707568823))) + (b16[35] * 1.025137723295662);
+        double v45 = ((b16[23] * (-0.6762803392801253)) + (b16[26] * 6.087714651680015)) + (b16[28] * 16.43084320892478);
+        double v46 = (v45 + (b16[30] * 24.76722511418386)) + (b16[34] * (-6.594389125716872));
+        double v47 = ((b16[24] * (-0.6762803392801253)) + (b16[27] * 6.087714651680015)) + (b16[29] * 16.43084320892478);
+        double v48 = (v47 + (b16[31] * 24.76722511418386)) + (b16[35] * (-6.594389125716872));
+        double v49 = b16[9] + v42;
+        double v50 = b16[10] + v44;
+        double v51 = v46 - v42;
+        double v52 = v48 - v44;
+        double v53 = v46 * (-1.0);
+        double v54 = v48 * (-1.0);
+        for (;;) {
+          double v55 = (b7[3] - b16[8]) / b16[18];
+          b39[0] = (v10 + (v55 * (v49 + (v55 * (v51 + (v55 * v53))))));
+          b39[1] = (v11 + (v55 * (v50 + (v55 * (v52 + (v55 * v54))))));
+          double v56 = 2.0;
+          b39[2] = v56;
+          if ((status = write_row_f2(b39, b4, b5, b6, b7, b3))) goto end;
+          int v57 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v57) break;
+        }
+      }
+      b12[10] = b16[3];
+      b12[0] = b16[1];
+      b12[1] = b16[2];
+      b12[2] = (b16[4] + b16[5]);
+      b12[3] = (b16[6] + b16[7]);
+      int v58 = 0.0 < b3[3];
+      if (v58) {
+        double v59 = fabs(b16[1]);
+        double v60 = fabs(b16[2]);
+        int v61 = b2[3] < v59;
+        double v62 = v61 ? v59 : b2[3];
+        b2[3] = v62;
+        int v63 = b2[4] < v60;
+        double v64 = v63 ? v60 : b2[4];
+        b2[4] = v64;
+        double v65 = fabs(b16[0]);
+        int v66 = b11[4] < 0.0;
+        double v67 = v66 ? 0.0 : b11[4];
+        b11[4] = v67;
+        int v68 = b11[5] < v65;
+        double v69 = v68 ? v65 : b11[5];
+        b11[5] = v69;
+        int v70 = b11[0] != 0.0;
+        int v71 = !v70;
+        if (v71) {
+          b40[3] = b16[0];
+          b40[0] = b16[1];
+          b40[1] = b16[2];
+          double v72 = 0.0;
+          b40[2] = v72;
+          if ((status = note_travel_f7(b40, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+        }
+      }
+    }
+    double v73 = b9[0] + 4.0;
+    b9[0] = v73;
+    int v74 = 50000.0 < v73;
+    if (v74) {
+      b9[0] = 0.0;
+      double v75 = b8[0];
+      int v76 = v75 != 0.0;
+      if (v76) {
+        status = 1; goto end;
+      }
+    }
+    int v77 = b3[4] < (b15[3] * 0.2);
+    double v78 = v77 ? 1.0 : 3.0;
+    b15[0] = v78;
+    int v79 = b3[5] == 0.0;
+    int v80 = v78 == 3.0;
+    int v81 = v79 & v80;
+    if (!v81) break;
+  }
+  b14[0] = 0.0;
+  int v82 = v1 == b7[2];
+  int v83 = !v82;
+  if (v83) {
+    double v84 = b7[1] + v1;
+    double v85 = (b7[1] + b7[2]) - b3[3];
+    int v86 = v85 < v84;
+    double v87 = v86 ? v85 : v84;
+    b41[0] = v87;
+    int v88 = v84 < v85;
+    double v89 = v88 ? v85 : v84;
+    b41[1] = v89;
+    b42[0] = 1.0;
+    b42[1] = 0.0;
+    for (ptrdiff_t v90 = 0; v90 < 1; v90++) {
+      ptrdiff_t v91 = v90 + 1;
+      (void)b42[v91];
+      for (ptrdiff_t v92 = 0; v92 < 2; v92++) {
+        ptrdiff_t v93 = v92 + v90;
+        double v94 = b41[v93];
+        ptrdiff_t v95 = v92 * 4;
+        b43[v95] = v94;
+        ptrdiff_t v96 = v95 + 1;
+        b43[v96] = v94;
+        ptrdiff_t v97 = v95 + 2;
+        b43[v97] = v94;
+        ptrdiff_t v98 = v95 + 3;
+        b43[v98] = v94;
+      }
+      for (ptrdiff_t v99 = 0; v99 < 21; v99++) {
+        ptrdiff_t v100 = v99 + v90;
+        double v101 = b1[v100];
+        ptrdiff_t v102 = v99 * 4;
+        b44[v102] = v101;
+        ptrdiff_t v103 = v102 + 1;
+        b44[v103] = v101;
+        ptrdiff_t v104 = v102 + 2;
+        b44[v104] = v101;
+        ptrdiff_t v105 = v102 + 3;
+        b44[v105] = v101;
+      }
+      if ((status = lift_range_f24(b43, b44, b5))) goto end;
+      for (ptrdiff_t v106 = 0; v106 < 2; v106++) {
+        ptrdiff_t v107 = v106 * 4;
+        double v108 = b43[v107];
+        ptrdiff_t v109 = v106 + v90;
+        b41[v109] = v108;
+      }
+      for (ptrdiff_t v110 = 0; v110 < 21; v110++) {
+        ptrdiff_t v111 = v110 * 4;
+        double v112 = b44[v111];
+        ptrdiff_t v113 = v110 + v90;
+        b1[v113] = v112;
+      }
+    }
+  }
+  end:
+  return status;
+}
+
+static int take_dense_steps_f47(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b16[1];
   (void)b0;
@@ -7733,7 +7887,7 @@ static int follow_by_stages_f48(double *b0, double *b1, double *b2, double *b3, 
     int v52 = b13[0] == 3.0;
     int v53 = v51 & v52;
     if (v53) {
-      if ((status = take_differenced_steps_f47(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
+      if ((status = take_dense_steps_f47(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
     }
     int v54 = b3[5] == 0.0;
     if (!v54) break;
@@ -7794,9 +7948,9 @@ static int project_state_f50(double *b0, double *b1, double *b2, double *b3) {
   double b19[3];
   double b12[4];
   double b15[5];
-  double b21[7];
+  double b21[6];
   double b11[9];
-  double b20[10];
+  double b20[9];
   double b22[11];
   double b10[12];
   double b16[21];
@@ -7937,28 +8091,26 @@ static int project_state_f50(double *b0, double *b1, double *b2, double *b3) {
     b11[5] = v73;
     double v74 = b15[0];
     double v75 = b15[1];
-    memset(b20, 0, 10 * sizeof(double));
-    b20[0] = 0.0;
-    b20[1] = 1.0;
-    b20[2] = 0.1;
-    b20[7] = 0.0;
+    memset(b20, 0, 9 * sizeof(double));
+    b20[0] = 1.0;
+    b20[1] = 0.1;
+    b20[6] = 0.0;
     int v76 = b10[3] <= b10[1];
     double v77 = v76 ? 1.0 : 0.0;
-    b20[3] = v77;
+    b20[2] = v77;
     int v78 = b10[4] <= b10[2];
     double v79 = v78 ? 1.0 : 0.0;
-    b20[4] = v79;
-    b21[6] = 0.0;
+    b20[3] = v79;
     b21[0] = v74;
     b21[2] = v74;
     b21[4] = v74;
     b21[1] = v75;
     b21[3] = v75;
     b21[5] = v75;
-    int v80 = b20[1] != 0.0;
+    int v80 = b20[0] != 0.0;
     double v81 = v80 ? 1e+300 : 0.0;
+    b20[7] = v81;
     b20[8] = v81;
-    b20[9] = v81;
     memset(b22, 0, 11 * sizeof(double));
     b22[10] = 0.0;
     double v82 = b11[1];
@@ -8346,11 +8498,11 @@ static int judge_series_f77(double *b0, double *b1, double *b2, double *b3, doub
   mask v4 = (mask)(v2 < v3);
   vector v5 = WHERE(v4, v3, v2);
   mask v6 = (mask)(AT(b3, 0) < v5);
-  mask v7 = (mask)(AT(b8, 3) != 0.0);
+  mask v7 = (mask)(AT(b8, 2) != 0.0);
   mask v8 = v7 & v6;
-  mask v9 = (mask)(AT(b8, 4) != 0.0);
+  mask v9 = (mask)(AT(b8, 3) != 0.0);
   mask v10 = v9 & v6;
-  mask v11 = (mask)(AT(b8, 1) != 0.0);
+  mask v11 = (mask)(AT(b8, 0) != 0.0);
   vector v12 = WHERE(v11, ALL(1.0), ALL(0.001));
   vector v13 = v12 * AT(b2, 3);
   vector v14 = v12 * AT(b2, 4);
@@ -8360,22 +8512,22 @@ static int judge_series_f77(double *b0, double *b1, double *b2, double *b3, doub
   vector v18 = WHERE(v17, v15, v13);
   mask v19 = (mask)(v14 < v16);
   vector v20 = WHERE(v19, v16, v14);
-  mask v21 = (mask)(AT(b8, 1) != 0.0);
+  mask v21 = (mask)(AT(b8, 0) != 0.0);
   vector v22 = WHERE(v21, ALL(0.003), ALL(0.0));
   mask v23 = (mask)(AT(b2, 5) != 0.0);
   vector v24 = (v22 / 2.0) * (AT(b2, 3) + AT(b2, 4));
   vector v25 = WHERE(v23, ALL(0.0), v24);
-  mask v26 = (mask)(AT(b8, 8) < v18);
-  vector v27 = WHERE(v26, AT(b8, 8), v18);
-  mask v28 = (mask)(AT(b8, 9) < v20);
-  vector v29 = WHERE(v28, AT(b8, 9), v20);
-  mask v30 = (mask)(AT(b8, 1) != 0.0);
+  mask v26 = (mask)(AT(b8, 7) < v18);
+  vector v27 = WHERE(v26, AT(b8, 7), v18);
+  mask v28 = (mask)(AT(b8, 8) < v20);
+  vector v29 = WHERE(v28, AT(b8, 8), v20);
+  mask v30 = (mask)(AT(b8, 0) != 0.0);
   mask v31 = v30 & v8;
-  vector v32 = AT(b8, 2) * (v27 + (AT(b2, 1) + (v25 + (v22 * AT(b2, 7)))));
+  vector v32 = AT(b8, 1) * (v27 + (AT(b2, 1) + (v25 + (v22 * AT(b2, 7)))));
   vector v33 = WHERE(v31, ALL(1e+300), v32);
-  mask v34 = (mask)(AT(b8, 1) != 0.0);
+  mask v34 = (mask)(AT(b8, 0) != 0.0);
   mask v35 = v34 & v10;
-  vector v36 = AT(b8, 2) * (v29 + (AT(b2, 2) + (v25 + (v22 * AT(b2, 8)))));
+  vector v36 = AT(b8, 1) * (v29 + (AT(b2, 2) + (v25 + (v22 * AT(b2, 8)))));
   vector v37 = WHERE(v35, ALL(1e+300), v36);
   mask v38 = (mask)(AT(b2, 5) != 0.0);
   mask v39 = (mask)(FABS(AT(b0, 1)) <= (((AT(b2, 3) * 100.0) + (AT(b2, 7) * 100.0)) + AT(b2, 1)));
@@ -8388,7 +8540,7 @@ static int judge_series_f77(double *b0, double *b1, double *b2, double *b3, doub
   mask v46 = v44 & v45;
   mask v47 = v42 | v46;
   mask v48 = (mask)(0.0 < AT(b3, 3));
-  mask v49 = (mask)(AT(b8, 1) != 0.0);
+  mask v49 = (mask)(AT(b8, 0) != 0.0);
   vector v50 = WHERE(v49, ALL(1.0), ALL(0.0));
   mask v51 = (mask)(v33 < 0.0);
   vector v52 = WHERE(v51, ALL(0.0), v33);
@@ -8408,53 +8560,77 @@ static int judge_series_f77(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int note_travel_f78(double *b0, double *b1, double *b2, double *b3) {
+static int note_travel_f78(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
+  (void)b1; (void)b3; (void)b4; (void)b5; (void)b6; (void)b9;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
-  mask v2 = (mask)(AT(b0, 1) < AT(b1, 0));
-  vector v3 = WHERE(v2, AT(b0, 1), AT(b1, 0));
-  mask v4 = (mask)(AT(b0, 2) < AT(b1, 1));
-  vector v5 = WHERE(v4, AT(b0, 2), AT(b1, 1));
-  mask v6 = (mask)(AT(b1, 2) < AT(b0, 1));
-  vector v7 = WHERE(v6, AT(b0, 1), AT(b1, 2));
-  mask v8 = (mask)(AT(b1, 3) < AT(b0, 2));
-  vector v9 = WHERE(v8, AT(b0, 2), AT(b1, 3));
-  vector v10 = WHERE(v1, v3, AT(b1, 0));
-  AT(b1, 0) = v10;
-  vector v11 = WHERE(v1, v5, AT(b1, 1));
-  AT(b1, 1) = v11;
-  vector v12 = WHERE(v1, v7, AT(b1, 2));
-  AT(b1, 2) = v12;
-  vector v13 = WHERE(v1, v9, AT(b1, 3));
-  AT(b1, 3) = v13;
+  mask v2 = (mask)(AT(b0, 1) < AT(b7, 0));
+  vector v3 = WHERE(v2, AT(b0, 1), AT(b7, 0));
+  mask v4 = (mask)(AT(b0, 2) < AT(b7, 1));
+  vector v5 = WHERE(v4, AT(b0, 2), AT(b7, 1));
+  mask v6 = (mask)(AT(b7, 2) < AT(b0, 1));
+  vector v7 = WHERE(v6, AT(b0, 1), AT(b7, 2));
+  mask v8 = (mask)(AT(b7, 3) < AT(b0, 2));
+  vector v9 = WHERE(v8, AT(b0, 2), AT(b7, 3));
+  vector v10 = WHERE(v1, v3, AT(b7, 0));
+  AT(b7, 0) = v10;
+  vector v11 = WHERE(v1, v5, AT(b7, 1));
+  AT(b7, 1) = v11;
+  vector v12 = WHERE(v1, v7, AT(b7, 2));
+  AT(b7, 2) = v12;
+  vector v13 = WHERE(v1, v9, AT(b7, 3));
+  AT(b7, 3) = v13;
   vector v14 = v7 - v3;
   vector v15 = v9 - v5;
-  vector v16 = AT(b3, 3) * 0.001;
-  vector v17 = AT(b3, 4) * 0.001;
+  vector v16 = AT(b2, 3) * 0.001;
+  vector v17 = AT(b2, 4) * 0.001;
   mask v18 = (mask)(v14 < v16);
   vector v19 = WHERE(v18, v16, v14);
   mask v20 = (mask)(v15 < v17);
   vector v21 = WHERE(v20, v17, v15);
-  vector v22 = WHERE(v1, v19, AT(b2, 8));
-  AT(b2, 8) = v22;
-  vector v23 = WHERE(v1, v21, AT(b2, 9));
-  AT(b2, 9) = v23;
-  vector v24 = FABS(((AT(b0, 1) - AT(b1, 4)) / (v19 + AT(b3, 1))));
-  vector v25 = FABS(((AT(b0, 2) - AT(b1, 5)) / (v21 + AT(b3, 2))));
+  vector v22 = WHERE(v1, v19, AT(b8, 7));
+  AT(b8, 7) = v22;
+  vector v23 = WHERE(v1, v21, AT(b8, 8));
+  AT(b8, 8) = v23;
+  vector v24 = FABS(((AT(b0, 1) - AT(b7, 4)) / (v19 + AT(b2, 1))));
+  vector v25 = FABS(((AT(b0, 2) - AT(b7, 5)) / (v21 + AT(b2, 2))));
   vector v26 = v24 + v25;
   mask v27 = (mask)(v24 < v25);
   vector v28 = WHERE(v27, v25, v24);
-  vector v29 = AT(b1, 6) + (v28 + (v26 - v26));
-  vector v30 = WHERE(v1, AT(b0, 1), AT(b1, 4));
-  AT(b1, 4) = v30;
-  vector v31 = WHERE(v1, AT(b0, 2), AT(b1, 5));
-  AT(b1, 5) = v31;
-  vector v32 = WHERE(v1, v29, AT(b1, 6));
-  AT(b1, 6) = v32;
-  vector v33 = SQRT(v29);
-  vector v34 = AT(b2, 0) / ((v29 * v33) + 1.0);
-  vector v35 = WHERE(v1, v34, AT(b2, 2));
-  AT(b2, 2) = v35;
+  mask v29 = (mask)(AT(b8, 0) != 0.0);
+  vector v30 = WHERE(v29, ALL(1.0), ALL(0.001));
+  vector v31 = v30 * AT(b2, 3);
+  vector v32 = v30 * AT(b2, 4);
+  vector v33 = FABS(AT(b0, 1));
+  vector v34 = FABS(AT(b0, 2));
+  mask v35 = (mask)(v31 < v33);
+  vector v36 = WHERE(v35, v33, v31);
+  mask v37 = (mask)(v32 < v34);
+  vector v38 = WHERE(v37, v34, v32);
+  mask v39 = (mask)(AT(b8, 0) != 0.0);
+  vector v40 = WHERE(v39, ALL(0.003), ALL(0.0));
+  mask v41 = (mask)(AT(b2, 5) != 0.0);
+  vector v42 = (v40 / 2.0) * (AT(b2, 3) + AT(b2, 4));
+  vector v43 = WHERE(v41, ALL(0.0), v42);
+  mask v44 = (mask)(v19 < v36);
+  vector v45 = WHERE(v44, v19, v36);
+  mask v46 = (mask)(v21 < v38);
+  vector v47 = WHERE(v46, v21, v38);
+  vector v48 = FABS((AT(b0, 3) / (v45 + (AT(b2, 1) + (v43 + (v40 * AT(b2, 7)))))));
+  vector v49 = FABS((AT(b0, 4) / (v47 + (AT(b2, 2) + (v43 + (v40 * AT(b2, 8)))))));
+  vector v50 = v48 + v49;
+  mask v51 = (mask)(v48 < v49);
+  vector v52 = WHERE(v51, v49, v48);
+  vector v53 = v52 + (v50 - v50);
+  mask v54 = (mask)(AT(b8, 1) < v53);
+  vector v55 = WHERE(v54, AT(b8, 1), v53);
+  vector v56 = AT(b8, 1) / (((((v28 + (v26 - v26)) * 5.0) * v55) / AT(b8, 1)) + 1.0);
+  vector v57 = WHERE(v1, AT(b0, 1), AT(b7, 4));
+  AT(b7, 4) = v57;
+  vector v58 = WHERE(v1, AT(b0, 2), AT(b7, 5));
+  AT(b7, 5) = v58;
+  vector v59 = WHERE(v1, v56, AT(b8, 1));
+  AT(b8, 1) = v59;
   return status;
 }
 
@@ -8466,8 +8642,8 @@ static int take_taylor_steps_f79(double *b0, double *b1, double *b2, double *b3,
   ALIGNED double b18[4];
   ALIGNED double b12[8];
   ALIGNED double b16[8];
-  ALIGNED double b20[12];
   ALIGNED double b19[20];
+  ALIGNED double b20[20];
   ALIGNED double b14[56];
   ALIGNED double b13[76];
   ALIGNED double b17[76];
@@ -8569,17 +8745,17 @@ static int take_taylor_steps_f79(double *b0, double *b1, double *b2, double *b3,
     mask v70 = v68 & v69;
     vector v71 = FABS(v53);
     vector v72 = FABS(v56);
-    mask v73 = (mask)(AT(b8, 8) < v71);
-    vector v74 = WHERE(v73, AT(b8, 8), v71);
-    mask v75 = (mask)(AT(b8, 9) < v72);
-    vector v76 = WHERE(v75, AT(b8, 9), v72);
-    mask v77 = (mask)(AT(b8, 1) != 0.0);
+    mask v73 = (mask)(AT(b8, 7) < v71);
+    vector v74 = WHERE(v73, AT(b8, 7), v71);
+    mask v75 = (mask)(AT(b8, 8) < v72);
+    vector v76 = WHERE(v75, AT(b8, 8), v72);
+    mask v77 = (mask)(AT(b8, 0) != 0.0);
     vector v78 = WHERE(v77, ALL(0.003), ALL(0.0));
     mask v79 = (mask)(AT(b2, 5) != 0.0);
     vector v80 = (v78 / 2.0) * (AT(b2, 3) + AT(b2, 4));
     vector v81 = WHERE(v79, ALL(0.0), v80);
-    mask v82 = (mask)(0.0 <= (AT(b8, 2) * (v74 + (v81 + (v78 * AT(b2, 7))))));
-    mask v83 = (mask)(FABS(AT(b17, 15)) <= (AT(b8, 2) * (v76 + (v81 + (v78 * AT(b2, 8))))));
+    mask v82 = (mask)(0.0 <= (AT(b8, 1) * (v74 + (v81 + (v78 * AT(b2, 7))))));
+    mask v83 = (mask)(FABS(AT(b17, 15)) <= (AT(b8, 1) * (v76 + (v81 + (v78 * AT(b2, 8))))));
     mask v84 = (mask)(0.0 < AT(b3, 3));
     mask v85 = v84 & v82;
     mask v86 = v85 & v83;
@@ -8712,55 +8888,58 @@ static int take_taylor_steps_f79(double *b0, double *b1, double *b2, double *b3,
         vector v178 = WHERE(v170, v176, AT(b2, 4));
         AT(b2, 4) = v178;
         vector v179 = FABS(AT(b17, 15));
-        mask v180 = (mask)(AT(b8, 5) < 0.0);
-        vector v181 = WHERE(v180, ALL(0.0), AT(b8, 5));
-        mask v182 = (mask)(AT(b8, 6) < v179);
-        vector v183 = WHERE(v182, v179, AT(b8, 6));
-        vector v184 = WHERE(v170, v181, AT(b8, 5));
-        AT(b8, 5) = v184;
-        vector v185 = WHERE(v170, v183, AT(b8, 6));
-        AT(b8, 6) = v185;
-        mask v186 = (mask)(AT(b8, 1) != 0.0);
+        mask v180 = (mask)(AT(b8, 4) < 0.0);
+        vector v181 = WHERE(v180, ALL(0.0), AT(b8, 4));
+        mask v182 = (mask)(AT(b8, 5) < v179);
+        vector v183 = WHERE(v182, v179, AT(b8, 5));
+        vector v184 = WHERE(v170, v181, AT(b8, 4));
+        AT(b8, 4) = v184;
+        vector v185 = WHERE(v170, v183, AT(b8, 5));
+        AT(b8, 5) = v185;
+        mask v186 = (mask)(AT(b8, 0) != 0.0);
         mask v187 = ~v186;
         mask v188 = v170 & v187;
         if (ANY(v188)) {
           AT(b20, 1) = v53;
           AT(b20, 2) = v56;
-          vector v189 = WHERE(v188, ALL(1.0), ALL(0.0));
-          AT(b20, 0) = v189;
-          if ((status = note_travel_f78(b20, b7, b8, b2))) goto end;
+          AT(b20, 4) = AT(b17, 15);
+          vector v189 = ALL(0.0);
+          AT(b20, 3) = v189;
+          vector v190 = WHERE(v188, ALL(1.0), ALL(0.0));
+          AT(b20, 0) = v190;
+          if ((status = note_travel_f78(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    vector v190 = AT(b6, 0) + 2.0;
-    vector v191 = WHERE(v3, v190, AT(b6, 0));
-    AT(b6, 0) = v191;
-    mask v192 = (mask)(50000.0 < v190);
-    mask v193 = v3 & v192;
-    if (ANY(v193)) {
-      vector v194 = WHERE(v193, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v194;
-      double v195 = b4[0];
-      mask v196 = (mask)(ALL(v195) != 0.0);
-      mask v197 = v193 & v196;
-      if (ANY(v197)) {
+    vector v191 = AT(b6, 0) + 2.0;
+    vector v192 = WHERE(v3, v191, AT(b6, 0));
+    AT(b6, 0) = v192;
+    mask v193 = (mask)(50000.0 < v191);
+    mask v194 = v3 & v193;
+    if (ANY(v194)) {
+      vector v195 = WHERE(v194, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v195;
+      double v196 = b4[0];
+      mask v197 = (mask)(ALL(v196) != 0.0);
+      mask v198 = v194 & v197;
+      if (ANY(v198)) {
         status = 1; goto end;
       }
     }
-    mask v198 = (mask)(2.5 <= AT(b11, 0));
-    mask v199 = (mask)(AT(b1, 4) != 0.0);
-    vector v200 = WHERE(v199, ALL(20.0), ALL(120.0));
-    mask v201 = (mask)(6.0 <= AT(b10, 0));
-    mask v202 = (mask)((v200 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
-    mask v203 = v201 & v202;
-    mask v204 = v198 | v203;
-    mask v205 = (mask)(AT(b3, 5) == 0.0);
-    mask v206 = ~v204;
-    mask v207 = v205 & v206;
-    mask v208 = v3 & v207;
-    vector v209 = WHERE(v208, ALL(1.0), ALL(0.0));
-    AT(b15, 0) = v209;
-    if (!ANY(v208)) break;
+    mask v199 = (mask)(2.5 <= AT(b11, 0));
+    mask v200 = (mask)(AT(b1, 4) != 0.0);
+    vector v201 = WHERE(v200, ALL(20.0), ALL(120.0));
+    mask v202 = (mask)(6.0 <= AT(b10, 0));
+    mask v203 = (mask)((v201 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
+    mask v204 = v202 & v203;
+    mask v205 = v199 | v204;
+    mask v206 = (mask)(AT(b3, 5) == 0.0);
+    mask v207 = ~v205;
+    mask v208 = v206 & v207;
+    mask v209 = v3 & v208;
+    vector v210 = WHERE(v209, ALL(1.0), ALL(0.0));
+    AT(b15, 0) = v210;
+    if (!ANY(v209)) break;
   }
   end:
   return status;
@@ -9056,7 +9235,7 @@ static PART void move_base_point_f82(double *b0, double *b1, double *b2, double 
   vector v10 = ((AT(b0, 46) * AT(b1, 5)) + ((AT(b0, 45) * AT(b0, 47)) * AT(b1, 7))) * AT(b0, 52);
   vector v11 = -v10;
   vector v12 = -((AT(b0, 52) * v2) * AT(b1, 16));
-  AT(b0, 3) = v12;
+  AT(b0, 1) = v12;
   vector v13 = (AT(b1, 9) * FABS(AT(b0, 53))) + (AT(b1, 17) * FABS(AT(b0, 56)));
   AT(b0, 21) = v13;
   mask v14 = (mask)(AT(b0, 59) == 0.0);
@@ -9080,9 +9259,9 @@ static PART void move_base_point_f82(double *b0, double *b1, double *b2, double 
   vector v30 = (v29 + (v25 * AT(b0, 42))) + (v26 * v20);
   AT(b0, 13) = v30;
   vector v31 = AT(b2, 0) + AT(b0, 43);
-  AT(b0, 1) = v31;
+  AT(b0, 2) = v31;
   vector v32 = (AT(b2, 1) + AT(b0, 44)) + v11;
-  AT(b0, 2) = v32;
+  AT(b0, 3) = v32;
   vector v33 = FABS(AT(b2, 0));
   vector v34 = FABS(AT(b2, 1));
   vector v35 = FABS(v31);
@@ -9141,17 +9320,17 @@ static PART void move_base_point_f82(double *b0, double *b1, double *b2, double 
   AT(b0, 10) = (vector)v84;
   vector v85 = FABS(v31);
   vector v86 = FABS(v32);
-  mask v87 = (mask)(AT(b5, 8) < v85);
-  vector v88 = WHERE(v87, AT(b5, 8), v85);
-  mask v89 = (mask)(AT(b5, 9) < v86);
-  vector v90 = WHERE(v89, AT(b5, 9), v86);
-  mask v91 = (mask)(AT(b5, 1) != 0.0);
+  mask v87 = (mask)(AT(b5, 7) < v85);
+  vector v88 = WHERE(v87, AT(b5, 7), v85);
+  mask v89 = (mask)(AT(b5, 8) < v86);
+  vector v90 = WHERE(v89, AT(b5, 8), v86);
+  mask v91 = (mask)(AT(b5, 0) != 0.0);
   vector v92 = WHERE(v91, ALL(0.003), ALL(0.0));
   mask v93 = (mask)(AT(b3, 5) != 0.0);
   vector v94 = (v92 / 2.0) * (AT(b3, 3) + AT(b3, 4));
   vector v95 = WHERE(v93, ALL(0.0), v94);
-  mask v96 = (mask)(0.0 <= (AT(b5, 2) * (v88 + (v95 + (v92 * AT(b3, 7))))));
-  mask v97 = (mask)(FABS(v12) <= (AT(b5, 2) * (v90 + (v95 + (v92 * AT(b3, 8))))));
+  mask v96 = (mask)(0.0 <= (AT(b5, 1) * (v88 + (v95 + (v92 * AT(b3, 7))))));
+  mask v97 = (mask)(FABS(v12) <= (AT(b5, 1) * (v90 + (v95 + (v92 * AT(b3, 8))))));
   mask v98 = (mask)(0.0 < AT(b6, 3));
   mask v99 = v98 & v96;
   mask v100 = v99 & v97;
@@ -9344,9 +9523,9 @@ static int move_base_point_f86(double *b0, double *b1, double *b2, double *b3, d
   ALIGNED double b24[8];
   ALIGNED double b25[8];
   ALIGNED double b18[12];
-  ALIGNED double b19[12];
   ALIGNED double b16[20];
   ALIGNED double b17[20];
+  ALIGNED double b19[20];
   ALIGNED double b14[248];
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   vector v2 = AT(b5, 2);
@@ -9361,10 +9540,10 @@ static int move_base_point_f86(double *b0, double *b1, double *b2, double *b3, d
     mask v5 = (mask)AT(b14, 10) & v4;
     mask v6 = (mask)AT(b14, 0) & v5;
     if (ANY(v6)) {
-      AT(b16, 3) = AT(b14, 3);
+      AT(b16, 3) = AT(b14, 1);
       AT(b16, 4) = AT(b14, 21);
-      AT(b16, 1) = AT(b14, 1);
-      AT(b16, 2) = AT(b14, 2);
+      AT(b16, 1) = AT(b14, 2);
+      AT(b16, 2) = AT(b14, 3);
       vector v7 = WHERE(v6, ALL(1.0), ALL(0.0));
       AT(b16, 0) = v7;
       if ((status = judge_series_f77(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b15))) goto end;
@@ -9383,8 +9562,8 @@ static int move_base_point_f86(double *b0, double *b1, double *b2, double *b3, d
       if (ANY(v15)) {
         AT(b17, 3) = AT(b14, 12);
         AT(b17, 4) = AT(b14, 13);
-        AT(b17, 1) = AT(b14, 1);
-        AT(b17, 2) = AT(b14, 2);
+        AT(b17, 1) = AT(b14, 2);
+        AT(b17, 2) = AT(b14, 3);
         vector v16 = WHERE(v15, ALL(1.0), ALL(0.0));
         AT(b17, 0) = v16;
         if ((status = learn_f84(b17, b1, b2, b3, b4, b5, b6))) goto end;
@@ -9402,7 +9581,7 @@ static int move_base_point_f86(double *b0, double *b1, double *b2, double *b3, d
       }
     }
     mask v21 = (mask)(0.0 < AT(b3, 3));
-    mask v22 = (mask)(AT(b8, 1) != 0.0);
+    mask v22 = (mask)(AT(b8, 0) != 0.0);
     mask v23 = v21 & v22;
     vector v24 = WHERE(v23, ALL(1e-06), ALL(0.01));
     mask v25 = (mask)(AT(b3, 4) <= (v24 * FABS((AT(b14, 9) - AT(b12, 1)))));
@@ -9433,17 +9612,17 @@ static int move_base_point_f86(double *b0, double *b1, double *b2, double *b3, d
       AT(b9, 2) = v46;
       vector v47 = WHERE(v43, v45, AT(b9, 3));
       AT(b9, 3) = v47;
-      vector v48 = WHERE(v43, AT(b14, 1), AT(b9, 0));
+      vector v48 = WHERE(v43, AT(b14, 2), AT(b9, 0));
       AT(b9, 0) = v48;
-      vector v49 = WHERE(v43, AT(b14, 2), AT(b9, 1));
+      vector v49 = WHERE(v43, AT(b14, 3), AT(b9, 1));
       AT(b9, 1) = v49;
       vector v50 = WHERE(v43, AT(b14, 8), AT(b9, 10));
       AT(b9, 10) = v50;
       mask v51 = (mask)(0.0 < AT(b3, 3));
       mask v52 = v43 & v51;
       if (ANY(v52)) {
-        vector v53 = FABS(AT(b14, 1));
-        vector v54 = FABS(AT(b14, 2));
+        vector v53 = FABS(AT(b14, 2));
+        vector v54 = FABS(AT(b14, 3));
         mask v55 = (mask)(AT(b2, 3) < v53);
         vector v56 = WHERE(v55, v53, AT(b2, 3));
         mask v57 = (mask)(AT(b2, 4) < v54);
@@ -9452,154 +9631,157 @@ static int move_base_point_f86(double *b0, double *b1, double *b2, double *b3, d
         AT(b2, 3) = v59;
         vector v60 = WHERE(v52, v58, AT(b2, 4));
         AT(b2, 4) = v60;
-        vector v61 = FABS(AT(b14, 3));
-        mask v62 = (mask)(AT(b8, 5) < 0.0);
-        vector v63 = WHERE(v62, ALL(0.0), AT(b8, 5));
-        mask v64 = (mask)(AT(b8, 6) < v61);
-        vector v65 = WHERE(v64, v61, AT(b8, 6));
-        vector v66 = WHERE(v52, v63, AT(b8, 5));
-        AT(b8, 5) = v66;
-        vector v67 = WHERE(v52, v65, AT(b8, 6));
-        AT(b8, 6) = v67;
-        mask v68 = (mask)(AT(b8, 1) != 0.0);
+        vector v61 = FABS(AT(b14, 1));
+        mask v62 = (mask)(AT(b8, 4) < 0.0);
+        vector v63 = WHERE(v62, ALL(0.0), AT(b8, 4));
+        mask v64 = (mask)(AT(b8, 5) < v61);
+        vector v65 = WHERE(v64, v61, AT(b8, 5));
+        vector v66 = WHERE(v52, v63, AT(b8, 4));
+        AT(b8, 4) = v66;
+        vector v67 = WHERE(v52, v65, AT(b8, 5));
+        AT(b8, 5) = v67;
+        mask v68 = (mask)(AT(b8, 0) != 0.0);
         mask v69 = ~v68;
         mask v70 = v52 & v69;
         if (ANY(v70)) {
-          AT(b19, 1) = AT(b14, 1);
-          AT(b19, 2) = AT(b14, 2);
-          vector v71 = WHERE(v70, ALL(1.0), ALL(0.0));
-          AT(b19, 0) = v71;
-          if ((status = note_travel_f78(b19, b7, b8, b2))) goto end;
+          AT(b19, 4) = AT(b14, 1);
+          AT(b19, 1) = AT(b14, 2);
+          AT(b19, 2) = AT(b14, 3);
+          vector v71 = ALL(0.0);
+          AT(b19, 3) = v71;
+          vector v72 = WHERE(v70, ALL(1.0), ALL(0.0));
+          AT(b19, 0) = v72;
+          if ((status = note_travel_f78(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    vector v72 = AT(b6, 0) + 2.0;
-    vector v73 = WHERE((mask)AT(b14, 0), v72, AT(b6, 0));
-    AT(b6, 0) = v73;
-    mask v74 = (mask)(50000.0 < v72);
-    mask v75 = (mask)AT(b14, 0) & v74;
-    if (ANY(v75)) {
-      vector v76 = WHERE(v75, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v76;
-      double v77 = b4[0];
-      mask v78 = (mask)(ALL(v77) != 0.0);
-      mask v79 = v75 & v78;
-      if (ANY(v79)) {
+    vector v73 = AT(b6, 0) + 2.0;
+    vector v74 = WHERE((mask)AT(b14, 0), v73, AT(b6, 0));
+    AT(b6, 0) = v74;
+    mask v75 = (mask)(50000.0 < v73);
+    mask v76 = (mask)AT(b14, 0) & v75;
+    if (ANY(v76)) {
+      vector v77 = WHERE(v76, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v77;
+      double v78 = b4[0];
+      mask v79 = (mask)(ALL(v78) != 0.0);
+      mask v80 = v76 & v79;
+      if (ANY(v80)) {
         status = 1; goto end;
       }
     }
-    mask v80 = (mask)(AT(b1, 4) != 0.0);
-    vector v81 = WHERE(v80, ALL(20.0), ALL(120.0));
-    mask v82 = (mask)(6.0 <= AT(b11, 0));
-    mask v83 = (mask)((v81 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
-    mask v84 = v82 & v83;
-    vector v85 = WHERE(v84, ALL(2.0), AT(b12, 0));
-    vector v86 = WHERE((mask)AT(b14, 0), v85, AT(b12, 0));
-    AT(b12, 0) = v86;
-    vector v87 = WHERE(v84, AT(b3, 4), ALL(0.0));
-    vector v88 = WHERE((mask)AT(b14, 0), v87, AT(b12, 3));
-    AT(b12, 3) = v88;
-    mask v89 = (mask)(AT(b3, 5) == 0.0);
-    mask v90 = (mask)(v85 == 1.0);
-    mask v91 = v89 & v90;
-    mask v92 = (mask)AT(b14, 0) & v91;
-    vector v93 = WHERE(v92, ALL(1.0), ALL(0.0));
-    AT(b13, 0) = v93;
-    if (!ANY(v92)) break;
+    mask v81 = (mask)(AT(b1, 4) != 0.0);
+    vector v82 = WHERE(v81, ALL(20.0), ALL(120.0));
+    mask v83 = (mask)(6.0 <= AT(b11, 0));
+    mask v84 = (mask)((v82 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
+    mask v85 = v83 & v84;
+    vector v86 = WHERE(v85, ALL(2.0), AT(b12, 0));
+    vector v87 = WHERE((mask)AT(b14, 0), v86, AT(b12, 0));
+    AT(b12, 0) = v87;
+    vector v88 = WHERE(v85, AT(b3, 4), ALL(0.0));
+    vector v89 = WHERE((mask)AT(b14, 0), v88, AT(b12, 3));
+    AT(b12, 3) = v89;
+    mask v90 = (mask)(AT(b3, 5) == 0.0);
+    mask v91 = (mask)(v86 == 1.0);
+    mask v92 = v90 & v91;
+    mask v93 = (mask)AT(b14, 0) & v92;
+    vector v94 = WHERE(v93, ALL(1.0), ALL(0.0));
+    AT(b13, 0) = v94;
+    if (!ANY(v93)) break;
   }
-  vector v94 = WHERE(v1, ALL(0.0), AT(b11, 0));
-  AT(b11, 0) = v94;
-  mask v95 = (mask)(v2 == AT(b5, 2));
-  mask v96 = ~v95;
-  mask v97 = v1 & v96;
-  if (ANY(v97)) {
-    vector v98 = AT(b5, 1) + v2;
-    vector v99 = (AT(b5, 1) + AT(b5, 2)) - AT(b3, 3);
-    mask v100 = (mask)(v99 < v98);
-    vector v101 = WHERE(v100, v99, v98);
-    mask v102 = (mask)(v98 < v99);
-    vector v103 = WHERE(v102, v99, v98);
-    AT(b20, 0) = v101;
-    vector v104 = WHERE(v97, ALL(1.0), ALL(0.0));
-    AT(b21, 0) = v104;
+  vector v95 = WHERE(v1, ALL(0.0), AT(b11, 0));
+  AT(b11, 0) = v95;
+  mask v96 = (mask)(v2 == AT(b5, 2));
+  mask v97 = ~v96;
+  mask v98 = v1 & v97;
+  if (ANY(v98)) {
+    vector v99 = AT(b5, 1) + v2;
+    vector v100 = (AT(b5, 1) + AT(b5, 2)) - AT(b3, 3);
+    mask v101 = (mask)(v100 < v99);
+    vector v102 = WHERE(v101, v100, v99);
+    mask v103 = (mask)(v99 < v100);
+    vector v104 = WHERE(v103, v100, v99);
+    AT(b20, 0) = v102;
+    vector v105 = WHERE(v98, ALL(1.0), ALL(0.0));
+    AT(b21, 0) = v105;
     for (;;) {
-      mask v105 = (mask)(AT(b21, 0) != 0.0);
-      mask v106 = (mask)(AT(b20, 0) <= v103);
-      mask v107 = v105 & v106;
-      vector v108 = WHERE(v107, ALL(1.0), ALL(0.0));
-      AT(b21, 0) = v108;
-      if (!ANY(v107)) break;
-      vector v109 = AT(b20, 0) * 2.0;
+      mask v106 = (mask)(AT(b21, 0) != 0.0);
+      mask v107 = (mask)(AT(b20, 0) <= v104);
+      mask v108 = v106 & v107;
+      vector v109 = WHERE(v108, ALL(1.0), ALL(0.0));
+      AT(b21, 0) = v109;
+      if (!ANY(v108)) break;
+      vector v110 = AT(b20, 0) * 2.0;
       memset(b22, 0, 8 * sizeof(double));
-      vector v110 = WHERE(v107, ALL(1.0), ALL(0.0));
-      AT(b23, 0) = v110;
-      AT(b23, 1) = v109;
-      for (ptrdiff_t v111 = 0; v111 < 4; v111++) {
-        double v112 = b23[v111];
-        mask v113 = (mask)(ALL(v112) != 0.0);
-        mask v114 = v107 & v113;
-        if (ANY(v114)) {
-          ptrdiff_t v115 = v111 + 4;
-          double v116 = b23[v115];
-          ptrdiff_t v117 = (ptrdiff_t)(v116);
-          double v118 = b4[v117];
-          b22[v111] = (v118);
-          ptrdiff_t v119 = v117 + 1;
-          double v120 = b4[v119];
-          ptrdiff_t v121 = v111 + 4;
-          b22[v121] = (v120);
+      vector v111 = WHERE(v108, ALL(1.0), ALL(0.0));
+      AT(b23, 0) = v111;
+      AT(b23, 1) = v110;
+      for (ptrdiff_t v112 = 0; v112 < 4; v112++) {
+        double v113 = b23[v112];
+        mask v114 = (mask)(ALL(v113) != 0.0);
+        mask v115 = v108 & v114;
+        if (ANY(v115)) {
+          ptrdiff_t v116 = v112 + 4;
+          double v117 = b23[v116];
+          ptrdiff_t v118 = (ptrdiff_t)(v117);
+          double v119 = b4[v118];
+          b22[v112] = (v119);
+          ptrdiff_t v120 = v118 + 1;
+          double v121 = b4[v120];
+          ptrdiff_t v122 = v112 + 4;
+          b22[v122] = (v121);
         }
       }
-      vector v122 = AT(b22, 0);
-      vector v123 = AT(b22, 1);
-      vector v124 = v123 - AT(b1, 6);
-      vector v125 = (v122 * AT(b1, 7)) + AT(b1, 5);
-      vector v126 = v123 * AT(b1, 8);
-      vector v127 = 1.0 / ((AT(b1, 7) * v124) - v125);
-      vector v128 = (v125 * v126) * v127;
-      vector v129 = 1.0 / v125;
-      vector v130 = v128 * v129;
-      vector v131 = v126 + v128;
-      vector v132 = v127 * (((v128 * v131) * AT(b1, 7)) - (v125 * ((AT(b1, 8) * v131) * 0.5)));
-      vector v133 = ((v132 * 2.0) - ((v128 * v130) * AT(b1, 7))) + (v125 * (AT(b1, 8) * v130));
-      vector v134 = (((AT(b1, 9) * v130) + v123) + ((v129 * (v127 * v133)) * AT(b1, 17))) + (-(((v123 * AT(b1, 5)) + ((v122 * v124) * AT(b1, 7))) * v129));
-      AT(b24, 0) = v122;
-      AT(b24, 1) = v134;
-      vector v135 = WHERE(v107, ALL(1.0), ALL(0.0));
-      AT(b25, 0) = v135;
-      AT(b25, 1) = v109;
-      for (ptrdiff_t v136 = 0; v136 < 4; v136++) {
-        double v137 = b25[v136];
-        mask v138 = (mask)(ALL(v137) != 0.0);
-        mask v139 = v107 & v138;
-        if (ANY(v139)) {
-          ptrdiff_t v140 = v136 + 4;
-          double v141 = b25[v140];
-          ptrdiff_t v142 = (ptrdiff_t)(v141);
-          double v143 = b24[v136];
-          b4[v142] = (v143);
-          ptrdiff_t v144 = v136 + 4;
-          double v145 = b24[v144];
-          ptrdiff_t v146 = v142 + 1;
-          b4[v146] = (v145);
+      vector v123 = AT(b22, 0);
+      vector v124 = AT(b22, 1);
+      vector v125 = v124 - AT(b1, 6);
+      vector v126 = (v123 * AT(b1, 7)) + AT(b1, 5);
+      vector v127 = v124 * AT(b1, 8);
+      vector v128 = 1.0 / ((AT(b1, 7) * v125) - v126);
+      vector v129 = (v126 * v127) * v128;
+      vector v130 = 1.0 / v126;
+      vector v131 = v129 * v130;
+      vector v132 = v127 + v129;
+      vector v133 = v128 * (((v129 * v132) * AT(b1, 7)) - (v126 * ((AT(b1, 8) * v132) * 0.5)));
+      vector v134 = ((v133 * 2.0) - ((v129 * v131) * AT(b1, 7))) + (v126 * (AT(b1, 8) * v131));
+      vector v135 = (((AT(b1, 9) * v131) + v124) + ((v130 * (v128 * v134)) * AT(b1, 17))) + (-(((v124 * AT(b1, 5)) + ((v123 * v125) * AT(b1, 7))) * v130));
+      AT(b24, 0) = v123;
+      AT(b24, 1) = v135;
+      vector v136 = WHERE(v108, ALL(1.0), ALL(0.0));
+      AT(b25, 0) = v136;
+      AT(b25, 1) = v110;
+      for (ptrdiff_t v137 = 0; v137 < 4; v137++) {
+        double v138 = b25[v137];
+        mask v139 = (mask)(ALL(v138) != 0.0);
+        mask v140 = v108 & v139;
+        if (ANY(v140)) {
+          ptrdiff_t v141 = v137 + 4;
+          double v142 = b25[v141];
+          ptrdiff_t v143 = (ptrdiff_t)(v142);
+          double v144 = b24[v137];
+          b4[v143] = (v144);
+          ptrdiff_t v145 = v137 + 4;
+          double v146 = b24[v145];
+          ptrdiff_t v147 = v143 + 1;
+          b4[v147] = (v146);
         }
       }
-      vector v147 = AT(b20, 0) + 1.0;
-      vector v148 = WHERE(v107, v147, AT(b20, 0));
-      AT(b20, 0) = v148;
+      vector v148 = AT(b20, 0) + 1.0;
+      vector v149 = WHERE(v108, v148, AT(b20, 0));
+      AT(b20, 0) = v149;
     }
   }
   end:
   return status;
 }
 
-static PART void take_forced_steps_f87(double *b0, double *b1, double *b2, double *b3) {
+static PART void take_forced_steps_f87(double *b0, double *b1, double *b2, double *b3, double *b4) {
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   AT(b1, 1) = (vector)v1;
   vector v2 = AT(b2, 0);
-  AT(b1, 2) = v2;
+  AT(b1, 3) = v2;
   vector v3 = AT(b2, 1);
-  AT(b1, 5) = v3;
+  AT(b1, 4) = v3;
   vector v4 = v3 - AT(b3, 6);
   vector v5 = (v2 * AT(b3, 7)) + AT(b3, 5);
   vector v6 = v3 * AT(b3, 8);
@@ -9621,13 +9803,17 @@ static PART void take_forced_steps_f87(double *b0, double *b1, double *b2, doubl
   vector v22 = ((v7 * (v20 + (((AT(b3, 8) * v18) * 0.5) * v5))) * 2.0) + (AT(b3, 7) * ((v8 * v16) + (v10 * v15)));
   vector v23 = v7 * (v22 - (v5 * v21));
   vector v24 = -((AT(b3, 16) * v23) - ((AT(b3, 9) * v8) + (v15 * AT(b3, 17))));
-  AT(b1, 6) = v24;
+  AT(b1, 5) = v24;
   vector v25 = -((AT(b3, 16) * (v21 - v23)) + ((AT(b3, 9) * v11) + (v18 * AT(b3, 17))));
-  AT(b1, 7) = v25;
+  AT(b1, 6) = v25;
   vector v26 = -((v9 * v23) * AT(b3, 16));
-  AT(b1, 3) = v26;
+  AT(b1, 7) = v26;
   vector v27 = (((AT(b3, 9) * v10) + v3) + (v16 * AT(b3, 17))) + (-(((v3 * AT(b3, 5)) + ((v2 * v4) * AT(b3, 7))) * v9));
-  AT(b1, 4) = v27;
+  AT(b1, 2) = v27;
+  vector v28 = 1.0 / ((AT(b4, 2) + (AT(b4, 6) * AT(b4, 4))) + (AT(b4, 0) * FABS(v27)));
+  vector v29 = v26 * v28;
+  mask v30 = (mask)(1.0 < ((v29 * v29) * 0.5));
+  AT(b1, 8) = (vector)v30;
 }
 
 static int exact_velocity_f88(double *b0, double *b1, double *b2) {
@@ -9704,16 +9890,16 @@ static int set_exact_velocity_f89(double *b0, double *b1, double *b2, double *b3
 
 static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   mask v1 = (mask)(AT(b0, 0) != 0.0);
-  AT(b1, 8) = (vector)v1;
+  AT(b1, 9) = (vector)v1;
   vector v2 = FABS((AT(b2, 1) - AT(b2, 0)));
   mask v3 = (mask)(v2 <= (AT(b2, 4) * 1.1));
   vector v4 = WHERE(v3, v2, AT(b2, 4));
   mask v5 = (mask)(AT(b2, 2) < v4);
   vector v6 = WHERE(v5, AT(b2, 2), v4);
   vector v7 = AT(b2, 3) * v6;
-  AT(b1, 11) = v7;
+  AT(b1, 12) = v7;
   vector v8 = 1.0 / (v7 * 0.25);
-  AT(b1, 18) = v8;
+  AT(b1, 19) = v8;
   vector v9 = AT(b3, 1) - AT(b4, 6);
   vector v10 = (AT(b3, 1) * AT(b4, 5)) + ((AT(b3, 0) * v9) * AT(b4, 7));
   vector v11 = AT(b4, 7) * v9;
@@ -9729,27 +9915,27 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   mask v21 = (mask)(v20 < 0.0);
   vector v22 = WHERE(v21, ALL(-1.0), ALL(1.0));
   vector v23 = -v16;
-  AT(b1, 14) = v23;
+  AT(b1, 15) = v23;
   vector v24 = -v12;
-  AT(b1, 16) = v24;
+  AT(b1, 17) = v24;
   vector v25 = -v15;
-  AT(b1, 17) = v25;
+  AT(b1, 18) = v25;
   vector v26 = 1.0 / v17;
-  AT(b1, 15) = v26;
+  AT(b1, 16) = v26;
   mask v27 = (mask)(v13 != 0.0);
   vector v28 = WHERE(v27, v17, ALL(1.0));
   mask v29 = (mask)(v28 < 0.0);
   vector v30 = WHERE(v29, ALL(-1.0), ALL(1.0));
   mask v31 = (mask)((v22 * v30) < 0.0);
-  vector v32 = v10 - AT(b5, 0);
-  vector v33 = v26 * ((v13 - AT(b5, 1)) - (v32 * v23));
+  vector v32 = v10 - AT(b5, 3);
+  vector v33 = v26 * ((v13 - AT(b5, 4)) - (v32 * v23));
   vector v34 = v25 * (v32 - (v24 * v33));
   vector v35 = 1.0 / v7;
   vector v36 = AT(b3, 1) + (v33 * 1.544);
   vector v37 = (v36 * AT(b4, 5)) + (((AT(b3, 0) + (v34 * 1.544)) * (v36 - AT(b4, 6))) * AT(b4, 7));
   vector v38 = v35 * (-5.6688);
-  vector v39 = (v37 - AT(b5, 0)) + (v38 * v34);
-  vector v40 = (((-(((v36 * AT(b4, 8)) * AT(b4, 9)) + v37)) - AT(b5, 1)) + (v38 * v33)) - (v39 * v23);
+  vector v39 = (v37 - AT(b5, 3)) + (v38 * v34);
+  vector v40 = (((-(((v36 * AT(b4, 8)) * AT(b4, 9)) + v37)) - AT(b5, 4)) + (v38 * v33)) - (v39 * v23);
   vector v41 = v26 * v40;
   vector v42 = v25 * (v39 - (v24 * v41));
   vector v43 = AT(b3, 1) + ((v33 * 0.9466785280815826) + (v41 * 0.2557011698983284));
@@ -9757,8 +9943,8 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   vector v45 = (v43 * AT(b4, 5)) + (v44 * AT(b4, 7));
   vector v46 = v35 * (-2.430093356833875);
   vector v47 = v35 * (-0.2063599157091915);
-  vector v48 = ((v45 - AT(b5, 0)) + (v46 * v34)) + (v47 * v42);
-  vector v49 = (((-(((v43 * AT(b4, 8)) * AT(b4, 9)) + v45)) - AT(b5, 1)) + (v46 * v33)) + (v47 * v41);
+  vector v48 = ((v45 - AT(b5, 3)) + (v46 * v34)) + (v47 * v42);
+  vector v49 = (((-(((v43 * AT(b4, 8)) * AT(b4, 9)) + v45)) - AT(b5, 4)) + (v46 * v33)) + (v47 * v41);
   vector v50 = v26 * (v49 - (v48 * v23));
   vector v51 = v25 * (v48 - (v24 * v50));
   vector v52 = ((v34 * 3.314825187068521) + (v42 * 2.896124015972201)) + (v51 * 0.9986419139977817);
@@ -9768,8 +9954,8 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   vector v56 = v35 * (-0.1073529058151375);
   vector v57 = v35 * (-9.594562251023355);
   vector v58 = v35 * (-20.47028614809616);
-  vector v59 = (((v55 - AT(b5, 0)) + (v56 * v34)) + (v57 * v42)) + (v58 * v51);
-  vector v60 = (((-(((v54 * AT(b4, 8)) * AT(b4, 9)) + v55)) - AT(b5, 1)) + (v56 * v33)) + (v57 * v41);
+  vector v59 = (((v55 - AT(b5, 3)) + (v56 * v34)) + (v57 * v42)) + (v58 * v51);
+  vector v60 = (((-(((v54 * AT(b4, 8)) * AT(b4, 9)) + v55)) - AT(b5, 4)) + (v56 * v33)) + (v57 * v41);
   vector v61 = v26 * ((v60 + (v58 * v50)) - (v59 * v23));
   vector v62 = v25 * (v59 - (v24 * v61));
   vector v63 = ((v34 * 1.221224509226641) + (v42 * 6.019134481288629)) + (v51 * 12.53708332932087);
@@ -9782,8 +9968,8 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   vector v70 = v35 * (-10.24680431464352);
   vector v71 = v35 * (-33.99990352819905);
   vector v72 = v35 * 11.7089089320616;
-  vector v73 = ((((v68 - AT(b5, 0)) + (v69 * v34)) + (v70 * v42)) + (v71 * v51)) + (v72 * v62);
-  vector v74 = (((-(((v67 * AT(b4, 8)) * AT(b4, 9)) + v68)) - AT(b5, 1)) + (v69 * v33)) + (v70 * v41);
+  vector v73 = ((((v68 - AT(b5, 3)) + (v69 * v34)) + (v70 * v42)) + (v71 * v51)) + (v72 * v62);
+  vector v74 = (((-(((v67 * AT(b4, 8)) * AT(b4, 9)) + v68)) - AT(b5, 4)) + (v69 * v33)) + (v70 * v41);
   vector v75 = v26 * (((v74 + (v71 * v50)) + (v72 * v61)) - (v73 * v23));
   vector v76 = v25 * (v73 - (v24 * v75));
   vector v77 = v64 + v76;
@@ -9795,21 +9981,21 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   vector v83 = v35 * (-31.52159432874371);
   vector v84 = v35 * 16.31930543123136;
   vector v85 = v35 * (-6.058818238834054);
-  vector v86 = ((((v80 - AT(b5, 0)) + (v81 * v34)) + (v82 * v42)) + (v83 * v51)) + (v84 * v62);
+  vector v86 = ((((v80 - AT(b5, 3)) + (v81 * v34)) + (v82 * v42)) + (v83 * v51)) + (v84 * v62);
   vector v87 = v86 + (v85 * v76);
-  vector v88 = (((-(((v79 * AT(b4, 8)) * AT(b4, 9)) + v80)) - AT(b5, 1)) + (v81 * v33)) + (v82 * v41);
+  vector v88 = (((-(((v79 * AT(b4, 8)) * AT(b4, 9)) + v80)) - AT(b5, 4)) + (v81 * v33)) + (v82 * v41);
   vector v89 = v26 * ((((v88 + (v83 * v50)) + (v84 * v61)) + (v85 * v75)) - (v87 * v23));
-  AT(b1, 12) = v89;
+  AT(b1, 13) = v89;
   vector v90 = v25 * (v87 - (v24 * v89));
-  AT(b1, 13) = v90;
+  AT(b1, 14) = v90;
   vector v91 = v77 + v90;
-  AT(b1, 21) = v91;
+  AT(b1, 22) = v91;
   vector v92 = v78 + v89;
-  AT(b1, 22) = v92;
+  AT(b1, 23) = v92;
   vector v93 = AT(b3, 0) + v91;
-  AT(b1, 9) = v93;
+  AT(b1, 10) = v93;
   vector v94 = AT(b3, 1) + v92;
-  AT(b1, 10) = v94;
+  AT(b1, 11) = v94;
   vector v95 = FABS(AT(b3, 0));
   vector v96 = FABS(AT(b3, 1));
   vector v97 = FABS(v93);
@@ -9821,18 +10007,18 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   vector v103 = (AT(b6, 1) + (AT(b6, 6) * AT(b6, 3))) + (AT(b6, 0) * v100);
   vector v104 = (AT(b6, 2) + (AT(b6, 6) * AT(b6, 4))) + (AT(b6, 0) * v102);
   vector v105 = 1.0 / v103;
-  AT(b1, 19) = v105;
+  AT(b1, 20) = v105;
   vector v106 = 1.0 / v104;
-  AT(b1, 20) = v106;
-  vector v107 = v103 + (FABS(AT(b5, 2)) * 10.0);
-  AT(b1, 23) = v107;
-  vector v108 = v104 + (FABS(AT(b5, 3)) * 10.0);
-  AT(b1, 24) = v108;
+  AT(b1, 21) = v106;
+  vector v107 = v103 + (FABS(AT(b5, 0)) * 10.0);
+  AT(b1, 24) = v107;
+  vector v108 = v104 + (FABS(AT(b5, 1)) * 10.0);
+  AT(b1, 25) = v108;
   vector v109 = v90 * v105;
   vector v110 = v89 * v106;
   vector v111 = WHERE(v31, ALL(10000.0), ALL(0.0));
   vector v112 = (((v109 * v109) + (v110 * v110)) * 0.5) + v111;
-  AT(b1, 25) = v112;
+  AT(b1, 26) = v112;
 }
 
 static int judge_signs_f91(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
@@ -9875,9 +10061,9 @@ static int judge_signs_f91(double *b0, double *b1, double *b2, double *b3, doubl
 
 static PART void take_forced_steps_f92(double *b0, double *b1, double *b2) {
   vector v1 = AT(b0, 0);
-  AT(b1, 26) = v1;
+  AT(b1, 27) = v1;
   vector v2 = AT(b0, 1);
-  AT(b1, 32) = v2;
+  AT(b1, 33) = v2;
   vector v3 = v2 - AT(b2, 6);
   vector v4 = (v1 * AT(b2, 7)) + AT(b2, 5);
   vector v5 = (AT(b2, 7) * v3) - v4;
@@ -9903,106 +10089,111 @@ static PART void take_forced_steps_f92(double *b0, double *b1, double *b2) {
   vector v25 = ((v7 * (v23 + (((AT(b2, 8) * v18) * 0.5) * v4))) * 2.0) + (AT(b2, 7) * ((v8 * v16) + (v10 * v15)));
   vector v26 = v7 * (v25 - (v4 * v24));
   vector v27 = -((AT(b2, 16) * v26) - ((AT(b2, 9) * v8) + (v15 * AT(b2, 17))));
-  AT(b1, 34) = v27;
+  AT(b1, 35) = v27;
   vector v28 = -((AT(b2, 16) * (v24 - v26)) + ((AT(b2, 9) * v11) + (v18 * AT(b2, 17))));
-  AT(b1, 35) = v28;
+  AT(b1, 36) = v28;
   vector v29 = -(((v2 * AT(b2, 5)) + ((v1 * v3) * AT(b2, 7))) * v9);
-  AT(b1, 31) = v29;
+  AT(b1, 32) = v29;
   vector v30 = -((v9 * v26) * AT(b2, 16));
-  AT(b1, 27) = v30;
+  AT(b1, 28) = v30;
   vector v31 = (AT(b2, 9) * FABS(v10)) + (AT(b2, 17) * FABS(v16));
-  AT(b1, 29) = v31;
+  AT(b1, 30) = v31;
   mask v32 = (mask)(v21 == 0.0);
   vector v33 = WHERE(v32, ALL(0.0), ALL(1.0));
-  AT(b1, 33) = v33;
+  AT(b1, 34) = v33;
   vector v34 = -v19;
   mask v35 = (mask)((1.0 - v21) != 0.0);
   vector v36 = WHERE(v35, v34, v19);
-  AT(b1, 28) = v36;
+  AT(b1, 29) = v36;
   vector v37 = (((AT(b2, 9) * v10) + v2) + (v16 * AT(b2, 17))) + v29;
-  AT(b1, 30) = v37;
+  AT(b1, 31) = v37;
 }
 
 static PART void take_forced_steps_f93(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
-  vector v1 = (AT(b0, 30) * AT(b1, 5)) + ((AT(b0, 26) * (AT(b0, 30) - AT(b1, 6))) * AT(b1, 7));
+  vector v1 = (AT(b0, 31) * AT(b1, 5)) + ((AT(b0, 27) * (AT(b0, 31) - AT(b1, 6))) * AT(b1, 7));
   vector v2 = v1 - AT(b2, 0);
-  AT(b0, 39) = v2;
-  vector v3 = (-(((AT(b0, 30) * AT(b1, 8)) * AT(b1, 9)) + v1)) - AT(b2, 1);
-  AT(b0, 40) = v3;
-  vector v4 = AT(b3, 0) - v2;
-  vector v5 = AT(b0, 15) * ((AT(b3, 1) - v3) - (v4 * AT(b0, 14)));
-  vector v6 = AT(b0, 17) * (v4 - (AT(b0, 16) * v5));
-  vector v7 = AT(b0, 15) * (v5 - (v6 * AT(b0, 14)));
-  vector v8 = v6 + (AT(b0, 18) * (AT(b0, 17) * (v6 - (AT(b0, 16) * v7))));
-  AT(b0, 37) = v8;
-  vector v9 = v5 + (AT(b0, 18) * v7);
+  AT(b0, 40) = v2;
+  vector v3 = (-(((AT(b0, 31) * AT(b1, 8)) * AT(b1, 9)) + v1)) - AT(b2, 1);
+  AT(b0, 41) = v3;
+  vector v4 = AT(b3, 3) - v2;
+  AT(b0, 42) = v4;
+  vector v5 = AT(b3, 4) - v3;
+  AT(b0, 43) = v5;
+  vector v6 = AT(b0, 16) * (v5 - (v4 * AT(b0, 15)));
+  vector v7 = AT(b0, 18) * (v4 - (AT(b0, 17) * v6));
+  vector v8 = AT(b0, 16) * (v6 - (v7 * AT(b0, 15)));
+  vector v9 = v7 + (AT(b0, 19) * (AT(b0, 18) * (v7 - (AT(b0, 17) * v8))));
   AT(b0, 38) = v9;
-  vector v10 = AT(b0, 11) * (-0.25);
-  vector v11 = ((v8 * 0.25) + (v10 * AT(b3, 4))) * AT(b0, 19);
-  vector v12 = ((v9 * 0.25) + (v10 * AT(b3, 5))) * AT(b0, 20);
-  vector v13 = AT(b0, 31) * AT(b0, 20);
-  vector v14 = AT(b0, 51) + ((((v11 * v11) + (v12 * v12)) * 0.5) + ((v13 * v13) * 0.5));
-  AT(b0, 44) = v14;
-  mask v15 = (mask)(v14 <= 1.0);
-  vector v16 = WHERE(v15, ALL(0.0), ALL(1.0));
-  mask v17 = (mask)(0.0 < v16);
-  vector v18 = WHERE(v17, v16, ALL(-0.25));
-  vector v19 = AT(b4, 0) + v18;
+  vector v10 = v6 + (AT(b0, 19) * v8);
+  AT(b0, 39) = v10;
+  vector v11 = AT(b0, 12) * (-0.3);
+  vector v12 = (v4 * 0.3) + (v11 * AT(b3, 5));
+  vector v13 = AT(b0, 16) * (((v5 * 0.3) + (v11 * AT(b3, 6))) - (v12 * AT(b0, 15)));
+  vector v14 = (AT(b0, 18) * (v12 - (AT(b0, 17) * v13))) * AT(b0, 20);
+  vector v15 = v13 * AT(b0, 21);
+  vector v16 = AT(b0, 32) * AT(b0, 21);
+  vector v17 = AT(b0, 54) + ((((v14 * v14) + (v15 * v15)) * 0.5) + ((v16 * v16) * 0.5));
+  AT(b0, 47) = v17;
+  mask v18 = (mask)(v17 <= 1.0);
+  vector v19 = WHERE(v18, ALL(0.0), ALL(1.0));
   mask v20 = (mask)(0.0 < v19);
-  vector v21 = WHERE(v20, v19, ALL(0.0));
-  vector v22 = WHERE((mask)AT(b0, 8), v21, AT(b4, 0));
-  AT(b4, 0) = v22;
-  vector v23 = AT(b0, 32) + AT(b0, 31);
-  AT(b0, 36) = v23;
-  mask v24 = (mask)(v14 <= 1.0);
-  AT(b0, 43) = (vector)v24;
-  vector v25 = AT(b5, 0);
-  AT(b0, 41) = v25;
-  mask v26 = (mask)(0.0 < (AT(b0, 28) * AT(b6, 10)));
-  mask v27 = (mask)(0.0 < (AT(b0, 28) * AT(b6, 10)));
-  mask v28 = v26 & v27;
-  mask v29 = v24 & v28;
-  mask v30 = (mask)(0.5 <= AT(b0, 33));
+  vector v21 = WHERE(v20, v19, ALL(-0.25));
+  vector v22 = AT(b4, 0) + v21;
+  mask v23 = (mask)(0.0 < v22);
+  vector v24 = WHERE(v23, v22, ALL(0.0));
+  vector v25 = WHERE((mask)AT(b0, 9), v24, AT(b4, 0));
+  AT(b4, 0) = v25;
+  vector v26 = AT(b0, 33) + AT(b0, 32);
+  AT(b0, 37) = v26;
+  mask v27 = (mask)(v17 <= 1.0);
+  AT(b0, 46) = (vector)v27;
+  vector v28 = AT(b5, 0);
+  AT(b0, 44) = v28;
+  mask v29 = (mask)(0.0 < (AT(b0, 29) * AT(b6, 10)));
+  mask v30 = (mask)(0.0 < (AT(b0, 29) * AT(b6, 10)));
   mask v31 = v29 & v30;
-  AT(b0, 42) = (vector)v31;
-  vector v32 = FABS(AT(b0, 26));
-  vector v33 = FABS(v23);
-  mask v34 = (mask)(AT(b7, 8) < v32);
-  vector v35 = WHERE(v34, AT(b7, 8), v32);
-  mask v36 = (mask)(AT(b7, 9) < v33);
-  vector v37 = WHERE(v36, AT(b7, 9), v33);
-  mask v38 = (mask)(AT(b7, 1) != 0.0);
-  vector v39 = WHERE(v38, ALL(0.003), ALL(0.0));
-  mask v40 = (mask)(AT(b8, 5) != 0.0);
-  vector v41 = (v39 / 2.0) * (AT(b8, 3) + AT(b8, 4));
-  vector v42 = WHERE(v40, ALL(0.0), v41);
-  mask v43 = (mask)(0.0 <= (AT(b7, 2) * (v35 + (v42 + (v39 * AT(b8, 7))))));
-  mask v44 = (mask)(FABS(AT(b0, 27)) <= (AT(b7, 2) * (v37 + (v42 + (v39 * AT(b8, 8))))));
-  mask v45 = (mask)(0.0 < AT(b5, 3));
-  mask v46 = v45 & v43;
-  mask v47 = v46 & v44;
-  vector v48 = WHERE(v47, ALL(1.0), ALL(0.0));
-  AT(b0, 45) = v48;
+  mask v32 = v27 & v31;
+  mask v33 = (mask)(0.5 <= AT(b0, 34));
+  mask v34 = v32 & v33;
+  AT(b0, 45) = (vector)v34;
+  vector v35 = FABS(AT(b0, 27));
+  vector v36 = FABS(v26);
+  mask v37 = (mask)(AT(b7, 7) < v35);
+  vector v38 = WHERE(v37, AT(b7, 7), v35);
+  mask v39 = (mask)(AT(b7, 8) < v36);
+  vector v40 = WHERE(v39, AT(b7, 8), v36);
+  mask v41 = (mask)(AT(b7, 0) != 0.0);
+  vector v42 = WHERE(v41, ALL(0.003), ALL(0.0));
+  mask v43 = (mask)(AT(b8, 5) != 0.0);
+  vector v44 = (v42 / 2.0) * (AT(b8, 3) + AT(b8, 4));
+  vector v45 = WHERE(v43, ALL(0.0), v44);
+  mask v46 = (mask)(0.0 <= (AT(b7, 1) * (v38 + (v45 + (v42 * AT(b8, 7))))));
+  mask v47 = (mask)(FABS(AT(b0, 28)) <= (AT(b7, 1) * (v40 + (v45 + (v42 * AT(b8, 8))))));
+  mask v48 = (mask)(0.0 < AT(b5, 3));
+  mask v49 = v48 & v46;
+  mask v50 = v49 & v47;
+  vector v51 = WHERE(v50, ALL(1.0), ALL(0.0));
+  AT(b0, 48) = v51;
 }
 
 static PART void take_forced_steps_f94(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   mask v1 = (mask)(AT(b0, 0) != 0.0);
-  mask v2 = (mask)AT(b1, 42) & v1;
-  AT(b1, 46) = (vector)v2;
-  mask v3 = (mask)((FABS(AT(b2, 10)) * 4.0) < FABS(AT(b1, 28)));
-  mask v4 = (mask)(((FABS((AT(b1, 41) - AT(b3, 1))) * 0.001) + FABS(AT(b2, 10))) < AT(b4, 4));
+  mask v2 = (mask)AT(b1, 45) & v1;
+  AT(b1, 49) = (vector)v2;
+  mask v3 = (mask)((FABS(AT(b2, 10)) * 4.0) < FABS(AT(b1, 29)));
+  mask v4 = (mask)(((FABS((AT(b1, 44) - AT(b3, 1))) * 0.001) + FABS(AT(b2, 10))) < AT(b4, 4));
   mask v5 = v3 & v4;
   mask v6 = ~v5;
   mask v7 = v2 & v6;
-  AT(b1, 47) = (vector)v7;
-  mask v8 = (mask)(AT(b1, 44) < 1e+30);
-  vector v9 = WHERE(v8, AT(b1, 44), ALL(1e+30));
+  AT(b1, 50) = (vector)v7;
+  mask v8 = (mask)(AT(b1, 47) < 1e+30);
+  vector v9 = WHERE(v8, AT(b1, 47), ALL(1e+30));
   mask v10 = (mask)(v9 < 1e-30);
   vector v11 = WHERE(v10, ALL(1e-30), v9);
   vector v12 = TO_BITS(v11);
   vector v13 = (v12 * 0.125) + 932184064.0;
   vector v14 = FROM_BITS(v13);
-  vector v15 = FABS(AT(b1, 11));
+  vector v15 = FABS(AT(b1, 12));
   vector v16 = (v15 * AT(b5, 1)) / (AT(b5, 0) * v14);
   mask v17 = (mask)(0.0 < AT(b5, 1));
   mask v18 = v7 & v17;
@@ -10017,14 +10208,14 @@ static PART void take_forced_steps_f94(double *b0, double *b1, double *b2, doubl
   mask v27 = (mask)(v14 < 0.3);
   vector v28 = WHERE(v27, ALL(0.3), v14);
   vector v29 = WHERE(v7, v28, AT(b5, 1));
-  vector v30 = WHERE((mask)AT(b1, 8), v29, AT(b5, 1));
+  vector v30 = WHERE((mask)AT(b1, 9), v29, AT(b5, 1));
   AT(b5, 1) = v30;
   vector v31 = WHERE(v7, v15, AT(b5, 0));
-  vector v32 = WHERE((mask)AT(b1, 8), v31, AT(b5, 0));
+  vector v32 = WHERE((mask)AT(b1, 9), v31, AT(b5, 0));
   AT(b5, 0) = v32;
   mask v33 = ~v7;
   vector v34 = WHERE(v33, ALL(1.0), ALL(0.0));
-  vector v35 = WHERE((mask)AT(b1, 8), v34, AT(b5, 2));
+  vector v35 = WHERE((mask)AT(b1, 9), v34, AT(b5, 2));
   AT(b5, 2) = v35;
   mask v36 = (mask)(0.2 < v22);
   vector v37 = WHERE(v36, v22, ALL(0.2));
@@ -10032,41 +10223,41 @@ static PART void take_forced_steps_f94(double *b0, double *b1, double *b2, doubl
   vector v39 = WHERE(v38, v26, v37);
   vector v40 = v15 * v39;
   mask v41 = ~v7;
-  mask v42 = (mask)AT(b1, 43) & v41;
-  vector v43 = FABS(AT(b1, 11)) * 0.4;
+  mask v42 = (mask)AT(b1, 46) & v41;
+  vector v43 = FABS(AT(b1, 12)) * 0.4;
   vector v44 = WHERE(v42, v43, v40);
-  mask v45 = (mask)(FABS((AT(b4, 1) - AT(b4, 0))) <= FABS(AT(b1, 11)));
-  vector v46 = AT(b4, 0) + AT(b1, 11);
+  mask v45 = (mask)(FABS((AT(b4, 1) - AT(b4, 0))) <= FABS(AT(b1, 12)));
+  vector v46 = AT(b4, 0) + AT(b1, 12);
   vector v47 = WHERE(v45, AT(b4, 1), v46);
   vector v48 = WHERE(v7, v47, AT(b4, 0));
-  vector v49 = WHERE((mask)AT(b1, 8), v48, AT(b4, 0));
+  vector v49 = WHERE((mask)AT(b1, 9), v48, AT(b4, 0));
   AT(b4, 0) = v49;
-  vector v50 = WHERE((mask)AT(b1, 8), v44, AT(b4, 4));
+  vector v50 = WHERE((mask)AT(b1, 9), v44, AT(b4, 4));
   AT(b4, 4) = v50;
   vector v51 = AT(b4, 6) + 1.0;
-  vector v52 = WHERE((mask)AT(b1, 8), v51, AT(b4, 6));
+  vector v52 = WHERE((mask)AT(b1, 9), v51, AT(b4, 6));
   AT(b4, 6) = v52;
   mask v53 = (mask)(((FABS(v48) * 1e-15) + 1e-300) < v44);
   vector v54 = WHERE(v53, ALL(0.0), ALL(10.0));
   vector v55 = AT(b4, 7) + 1.0;
-  vector v56 = WHERE((mask)AT(b1, 8), v55, AT(b4, 7));
+  vector v56 = WHERE((mask)AT(b1, 9), v55, AT(b4, 7));
   AT(b4, 7) = v56;
   mask v57 = (mask)(AT(b4, 8) < v55);
   vector v58 = WHERE(v57, ALL(11.0), v54);
   mask v59 = (mask)(v48 == AT(b4, 1));
   mask v60 = v7 & v59;
   vector v61 = WHERE(v60, ALL(1.0), v58);
-  vector v62 = WHERE((mask)AT(b1, 8), v61, AT(b4, 5));
+  vector v62 = WHERE((mask)AT(b1, 9), v61, AT(b4, 5));
   AT(b4, 5) = v62;
   vector v63 = AT(b2, 0);
-  AT(b1, 48) = v63;
+  AT(b1, 51) = v63;
   vector v64 = AT(b2, 1);
-  AT(b1, 49) = v64;
+  AT(b1, 52) = v64;
   mask v65 = (mask)(AT(b6, 5) != 0.0);
-  mask v66 = (mask)(1.0 < AT(b1, 44));
+  mask v66 = (mask)(1.0 < AT(b1, 47));
   mask v67 = v65 & v66;
-  mask v68 = (mask)AT(b1, 8) & v67;
-  AT(b1, 50) = (vector)v68;
+  mask v68 = (mask)AT(b1, 9) & v67;
+  AT(b1, 53) = (vector)v68;
 }
 
 static PART void take_forced_steps_f95(double *b0, double *b1, double *b2) {
@@ -10134,294 +10325,303 @@ static PART void take_forced_steps_f95(double *b0, double *b1, double *b2) {
 
 static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  ALIGNED double b19[4];
+  ALIGNED double b17[4];
   ALIGNED double b20[4];
   ALIGNED double b21[4];
   ALIGNED double b24[4];
   ALIGNED double b25[4];
   ALIGNED double b28[4];
-  ALIGNED double b14[8];
+  ALIGNED double b18[8];
   ALIGNED double b23[8];
   ALIGNED double b26[8];
   ALIGNED double b15[12];
-  ALIGNED double b17[12];
+  ALIGNED double b19[12];
   ALIGNED double b27[12];
   ALIGNED double b31[12];
-  ALIGNED double b32[12];
-  ALIGNED double b18[20];
+  ALIGNED double b16[20];
   ALIGNED double b22[20];
   ALIGNED double b29[20];
   ALIGNED double b30[20];
-  ALIGNED double b16[24];
-  ALIGNED double b13[208];
+  ALIGNED double b32[20];
+  ALIGNED double b14[28];
+  ALIGNED double b13[220];
   (void)b11;
-  take_forced_steps_f87(b0, b13, b9, b1);
-  AT(b14, 0) = AT(b13, 6);
+  take_forced_steps_f87(b0, b13, b9, b1, b2);
+  memset(b14, 0, 28 * sizeof(double));
+  AT(b15, 0) = ALL(1e+300);
+  AT(b15, 1) = ALL(0.0);
+  AT(b15, 2) = ALL(0.0);
+  AT(b16, 2) = ALL(1e+300);
+  AT(b16, 3) = ALL(1e+300);
+  AT(b16, 4) = ALL(0.0);
+  AT(b14, 0) = ALL(0.0);
+  AT(b16, 0) = AT(b13, 3);
   AT(b14, 1) = AT(b13, 7);
-  vector v1 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b13, 4))));
-  vector v2 = AT(b13, 3) * v1;
-  mask v3 = (mask)(1.0 < ((v2 * v2) * 0.5));
-  mask v4 = (mask)AT(b13, 1) & v3;
-  if (ANY(v4)) {
-    AT(b15, 1) = AT(b13, 2);
-    AT(b15, 2) = AT(b13, 5);
-    vector v5 = WHERE(v4, ALL(1.0), ALL(0.0));
-    AT(b15, 0) = v5;
-    if ((status = set_exact_velocity_f89(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b14))) goto end;
+  AT(b16, 1) = AT(b13, 2);
+  vector v1 = WHERE((mask)AT(b13, 8), ALL(1.0), ALL(0.0));
+  AT(b14, 2) = v1;
+  AT(b17, 0) = ALL(0.0);
+  AT(b18, 0) = AT(b13, 5);
+  AT(b18, 1) = AT(b13, 6);
+  mask v2 = (mask)(AT(b14, 2) != 0.0);
+  mask v3 = (mask)AT(b13, 1) & v2;
+  if (ANY(v3)) {
+    AT(b19, 1) = AT(b13, 3);
+    AT(b19, 2) = AT(b13, 4);
+    vector v4 = WHERE(v3, ALL(1.0), ALL(0.0));
+    AT(b19, 0) = v4;
+    if ((status = set_exact_velocity_f89(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18))) goto end;
   }
-  vector v6 = (AT(b13, 4) * AT(b1, 5)) + ((AT(b13, 2) * (AT(b13, 4) - AT(b1, 6))) * AT(b1, 7));
-  vector v7 = v6 - AT(b14, 0);
-  vector v8 = (-(((AT(b13, 4) * AT(b1, 8)) * AT(b1, 9)) + v6)) - AT(b14, 1);
-  memset(b16, 0, 24 * sizeof(double));
-  AT(b17, 0) = ALL(1e+300);
-  AT(b17, 1) = ALL(0.0);
-  AT(b17, 2) = ALL(0.0);
-  AT(b18, 2) = ALL(1e+300);
-  AT(b18, 3) = ALL(1e+300);
-  AT(b18, 4) = ALL(0.0);
-  AT(b16, 2) = ALL(0.0);
-  AT(b18, 0) = AT(b13, 2);
-  AT(b16, 3) = AT(b13, 3);
-  AT(b18, 1) = AT(b13, 4);
-  AT(b16, 0) = v7;
-  AT(b16, 1) = v8;
-  AT(b19, 0) = ALL(0.0);
-  vector v9 = WHERE((mask)AT(b13, 1), ALL(1.0), ALL(0.0));
-  AT(b20, 0) = v9;
+  vector v5 = (AT(b13, 2) * AT(b1, 5)) + ((AT(b13, 3) * (AT(b13, 2) - AT(b1, 6))) * AT(b1, 7));
+  AT(b14, 3) = (v5 - AT(b18, 0));
+  AT(b14, 4) = ((-(((AT(b13, 2) * AT(b1, 8)) * AT(b1, 9)) + v5)) - AT(b18, 1));
+  vector v6 = WHERE((mask)AT(b13, 1), ALL(1.0), ALL(0.0));
+  AT(b20, 0) = v6;
   for (;;) {
-    take_forced_steps_f90(b20, b13, b3, b18, b1, b16, b2);
-    AT(b21, 0) = AT(b13, 25);
-    mask v10 = (mask)(AT(b13, 25) <= 1.0);
-    mask v11 = (mask)(AT(b13, 9) < (-AT(b13, 23)));
-    mask v12 = (mask)(AT(b13, 10) < (-AT(b13, 24)));
-    mask v13 = v11 | v12;
-    mask v14 = v10 & v13;
-    mask v15 = (mask)AT(b13, 8) & v14;
-    if (ANY(v15)) {
-      AT(b22, 1) = AT(b13, 9);
-      AT(b22, 2) = AT(b13, 10);
-      AT(b22, 3) = AT(b13, 23);
-      AT(b22, 4) = AT(b13, 24);
-      vector v16 = WHERE(v15, ALL(1.0), ALL(0.0));
-      AT(b22, 0) = v16;
-      if ((status = judge_signs_f91(b22, b1, b2, b3, b4, b5, b6, b17, b18, b21))) goto end;
+    take_forced_steps_f90(b20, b13, b3, b16, b1, b14, b2);
+    AT(b21, 0) = AT(b13, 26);
+    mask v7 = (mask)(AT(b13, 26) <= 1.0);
+    mask v8 = (mask)(AT(b13, 10) < (-AT(b13, 24)));
+    mask v9 = (mask)(AT(b13, 11) < (-AT(b13, 25)));
+    mask v10 = v8 | v9;
+    mask v11 = v7 & v10;
+    mask v12 = (mask)AT(b13, 9) & v11;
+    if (ANY(v12)) {
+      AT(b22, 1) = AT(b13, 10);
+      AT(b22, 2) = AT(b13, 11);
+      AT(b22, 3) = AT(b13, 24);
+      AT(b22, 4) = AT(b13, 25);
+      vector v13 = WHERE(v12, ALL(1.0), ALL(0.0));
+      AT(b22, 0) = v13;
+      if ((status = judge_signs_f91(b22, b1, b2, b3, b4, b5, b6, b15, b16, b21))) goto end;
     }
-    vector v17 = AT(b21, 0);
-    AT(b13, 51) = v17;
-    vector v18 = AT(b9, 0) + AT(b13, 21);
-    vector v19 = AT(b9, 1) + AT(b13, 22);
-    AT(b23, 0) = v18;
-    AT(b23, 1) = v19;
+    vector v14 = AT(b21, 0);
+    AT(b13, 54) = v14;
+    vector v15 = AT(b9, 0) + AT(b13, 22);
+    vector v16 = AT(b9, 1) + AT(b13, 23);
+    AT(b23, 0) = v15;
+    AT(b23, 1) = v16;
     AT(b24, 0) = ALL(0.0);
-    vector v20 = WHERE((mask)AT(b13, 8), ALL(1.0), ALL(0.0));
-    AT(b25, 0) = v20;
+    vector v17 = WHERE((mask)AT(b13, 9), ALL(1.0), ALL(0.0));
+    AT(b25, 0) = v17;
     for (;;) {
-      mask v21 = (mask)(AT(b25, 0) != 0.0);
-      vector v22 = AT(b13, 9) - AT(b23, 0);
-      vector v23 = AT(b13, 10) - AT(b23, 1);
-      vector v24 = AT(b23, 1) - AT(b1, 6);
-      vector v25 = (AT(b23, 0) * AT(b1, 7)) + AT(b1, 5);
-      vector v26 = ((AT(b23, 1) * AT(b1, 5)) + ((AT(b23, 0) * v24) * AT(b1, 7))) + (((AT(b1, 7) * v24) * v22) + (v25 * v23));
-      vector v27 = v23 - ((1.0 / v25) * v26);
-      vector v28 = AT(b23, 0) + v22;
-      vector v29 = AT(b23, 1) + v27;
-      vector v30 = WHERE(v21, v28, AT(b23, 0));
-      AT(b23, 0) = v30;
-      vector v31 = WHERE(v21, v29, AT(b23, 1));
-      AT(b23, 1) = v31;
-      vector v32 = AT(b24, 0) + 1.0;
-      vector v33 = WHERE(v21, v32, AT(b24, 0));
-      AT(b24, 0) = v33;
-      vector v34 = v22 * AT(b13, 19);
-      vector v35 = v27 * AT(b13, 20);
-      mask v36 = (mask)(0.1 < (AT(b2, 0) * (((v34 * v34) + (v35 * v35)) * 0.5)));
-      mask v37 = (mask)(v32 < 6.0);
-      mask v38 = v36 & v37;
-      mask v39 = v21 & v38;
-      vector v40 = WHERE(v39, ALL(1.0), ALL(0.0));
-      AT(b25, 0) = v40;
-      if (!ANY(v39)) break;
+      mask v18 = (mask)(AT(b25, 0) != 0.0);
+      vector v19 = AT(b13, 10) - AT(b23, 0);
+      vector v20 = AT(b13, 11) - AT(b23, 1);
+      vector v21 = AT(b23, 1) - AT(b1, 6);
+      vector v22 = (AT(b23, 0) * AT(b1, 7)) + AT(b1, 5);
+      vector v23 = ((AT(b23, 1) * AT(b1, 5)) + ((AT(b23, 0) * v21) * AT(b1, 7))) + (((AT(b1, 7) * v21) * v19) + (v22 * v20));
+      vector v24 = v20 - ((1.0 / v22) * v23);
+      vector v25 = AT(b23, 0) + v19;
+      vector v26 = AT(b23, 1) + v24;
+      vector v27 = WHERE(v18, v25, AT(b23, 0));
+      AT(b23, 0) = v27;
+      vector v28 = WHERE(v18, v26, AT(b23, 1));
+      AT(b23, 1) = v28;
+      vector v29 = AT(b24, 0) + 1.0;
+      vector v30 = WHERE(v18, v29, AT(b24, 0));
+      AT(b24, 0) = v30;
+      vector v31 = v19 * AT(b13, 20);
+      vector v32 = v24 * AT(b13, 21);
+      mask v33 = (mask)(0.1 < (AT(b2, 0) * (((v31 * v31) + (v32 * v32)) * 0.5)));
+      mask v34 = (mask)(v29 < 6.0);
+      mask v35 = v33 & v34;
+      mask v36 = v18 & v35;
+      vector v37 = WHERE(v36, ALL(1.0), ALL(0.0));
+      AT(b25, 0) = v37;
+      if (!ANY(v36)) break;
     }
     take_forced_steps_f92(b23, b13, b1);
-    AT(b26, 0) = AT(b13, 34);
-    AT(b26, 1) = AT(b13, 35);
-    vector v41 = (AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b13, 30)));
-    vector v42 = AT(b13, 27) * (1.0 / v41);
-    mask v43 = (mask)(1.0 < ((v42 * v42) * 0.5));
-    mask v44 = (mask)AT(b13, 8) & v43;
-    if (ANY(v44)) {
-      AT(b27, 1) = AT(b13, 26);
-      AT(b27, 2) = AT(b13, 32);
-      vector v45 = WHERE(v44, ALL(1.0), ALL(0.0));
-      AT(b27, 0) = v45;
+    AT(b26, 0) = AT(b13, 35);
+    AT(b26, 1) = AT(b13, 36);
+    mask v38 = (mask)(AT(b14, 2) != 0.0);
+    mask v39 = (mask)AT(b13, 9) & v38;
+    if (ANY(v39)) {
+      AT(b27, 1) = AT(b13, 27);
+      AT(b27, 2) = AT(b13, 33);
+      vector v40 = WHERE(v39, ALL(1.0), ALL(0.0));
+      AT(b27, 0) = v40;
       if ((status = set_exact_velocity_f89(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
     }
-    take_forced_steps_f93(b13, b1, b26, b16, b19, b3, b9, b8, b2);
-    AT(b28, 0) = AT(b13, 45);
-    mask v46 = (mask)(AT(b13, 45) == 0.0);
-    mask v47 = (mask)AT(b13, 42) & v46;
-    mask v48 = (mask)AT(b13, 8) & v47;
-    if (ANY(v48)) {
-      AT(b29, 1) = AT(b13, 26);
-      AT(b29, 3) = AT(b13, 27);
-      AT(b29, 4) = AT(b13, 29);
-      AT(b29, 2) = AT(b13, 36);
-      vector v49 = WHERE(v48, ALL(1.0), ALL(0.0));
-      AT(b29, 0) = v49;
+    take_forced_steps_f93(b13, b1, b26, b14, b17, b3, b9, b8, b2);
+    AT(b28, 0) = AT(b13, 48);
+    mask v41 = (mask)(AT(b13, 48) == 0.0);
+    mask v42 = (mask)AT(b13, 45) & v41;
+    mask v43 = (mask)AT(b13, 9) & v42;
+    if (ANY(v43)) {
+      AT(b29, 1) = AT(b13, 27);
+      AT(b29, 3) = AT(b13, 28);
+      AT(b29, 4) = AT(b13, 30);
+      AT(b29, 2) = AT(b13, 37);
+      vector v44 = WHERE(v43, ALL(1.0), ALL(0.0));
+      AT(b29, 0) = v44;
       if ((status = judge_series_f77(b29, b1, b2, b3, b4, b5, b6, b7, b8, b9, b28))) goto end;
     }
     take_forced_steps_f94(b28, b13, b9, b12, b3, b10, b2);
-    if (ANY((mask)AT(b13, 50))) {
-      vector v50 = AT(b2, 11) + 1.0;
-      vector v51 = WHERE((mask)AT(b13, 50), v50, AT(b2, 11));
-      AT(b2, 11) = v51;
-      mask v52 = (mask)(AT(b2, 5) != 0.0);
-      mask v53 = (mask)(AT(b2, 1) <= 1e-300);
-      mask v54 = (mask)(AT(b2, 2) <= 1e-300);
-      mask v55 = v53 | v54;
-      mask v56 = v52 & v55;
-      mask v57 = (mask)AT(b13, 50) & v56;
-      if (ANY(v57)) {
-        AT(b30, 4) = AT(b13, 12);
-        AT(b30, 3) = AT(b13, 13);
-        AT(b30, 1) = AT(b13, 26);
-        AT(b30, 2) = AT(b13, 36);
-        vector v58 = WHERE(v57, ALL(1.0), ALL(0.0));
-        AT(b30, 0) = v58;
+    if (ANY((mask)AT(b13, 53))) {
+      vector v45 = AT(b2, 11) + 1.0;
+      vector v46 = WHERE((mask)AT(b13, 53), v45, AT(b2, 11));
+      AT(b2, 11) = v46;
+      mask v47 = (mask)(AT(b2, 5) != 0.0);
+      mask v48 = (mask)(AT(b2, 1) <= 1e-300);
+      mask v49 = (mask)(AT(b2, 2) <= 1e-300);
+      mask v50 = v48 | v49;
+      mask v51 = v47 & v50;
+      mask v52 = (mask)AT(b13, 53) & v51;
+      if (ANY(v52)) {
+        AT(b30, 4) = AT(b13, 13);
+        AT(b30, 3) = AT(b13, 14);
+        AT(b30, 1) = AT(b13, 27);
+        AT(b30, 2) = AT(b13, 37);
+        vector v53 = WHERE(v52, ALL(1.0), ALL(0.0));
+        AT(b30, 0) = v53;
         if ((status = learn_f84(b30, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      mask v59 = (mask)(40.0 <= AT(b2, 11));
-      mask v60 = (mask)AT(b13, 50) & v59;
-      if (ANY(v60)) {
-        AT(b31, 1) = AT(b13, 48);
-        AT(b31, 2) = AT(b13, 49);
-        vector v61 = WHERE(v60, ALL(0.0), AT(b2, 11));
-        AT(b2, 11) = v61;
-        vector v62 = WHERE(v60, ALL(1.0), ALL(0.0));
-        AT(b31, 0) = v62;
+      mask v54 = (mask)(40.0 <= AT(b2, 11));
+      mask v55 = (mask)AT(b13, 53) & v54;
+      if (ANY(v55)) {
+        AT(b31, 1) = AT(b13, 51);
+        AT(b31, 2) = AT(b13, 52);
+        vector v56 = WHERE(v55, ALL(0.0), AT(b2, 11));
+        AT(b2, 11) = v56;
+        vector v57 = WHERE(v55, ALL(1.0), ALL(0.0));
+        AT(b31, 0) = v57;
         if ((status = allow_for_noise_f85(b31, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v63 = (mask)(0.0 < AT(b3, 3));
-    mask v64 = (mask)(AT(b8, 1) != 0.0);
-    mask v65 = v63 & v64;
-    vector v66 = WHERE(v65, ALL(1e-06), ALL(0.01));
-    mask v67 = (mask)(AT(b3, 4) <= (v66 * FABS((AT(b13, 41) - AT(b12, 1)))));
-    mask v68 = (mask)(AT(b3, 5) == 0.0);
-    mask v69 = ~v68;
-    mask v70 = v67 | v69;
-    vector v71 = WHERE((mask)AT(b13, 42), ALL(13.0), ALL(12.0));
-    mask v72 = ~(mask)AT(b13, 46);
-    mask v73 = (mask)AT(b13, 43) & v72;
-    mask v74 = v73 & v70;
-    vector v75 = WHERE(v74, v71, AT(b3, 5));
-    mask v76 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
-    mask v77 = (mask)(AT(b3, 4) < AT(b3, 2));
-    mask v78 = v76 & v77;
-    vector v79 = AT(b12, 2) + 1.0;
-    vector v80 = WHERE(v78, v79, ALL(0.0));
-    vector v81 = WHERE((mask)AT(b13, 8), v80, AT(b12, 2));
-    AT(b12, 2) = v81;
-    mask v82 = (mask)(100.0 < v80);
-    vector v83 = WHERE(v82, ALL(13.0), v75);
-    vector v84 = WHERE((mask)AT(b13, 8), v83, AT(b3, 5));
-    AT(b3, 5) = v84;
-    mask v85 = (mask)AT(b13, 8) & (mask)AT(b13, 47);
-    if (ANY(v85)) {
-      vector v86 = AT(b13, 9) + AT(b13, 37);
-      vector v87 = AT(b13, 10) + AT(b13, 38);
-      vector v88 = WHERE(v85, v86, AT(b18, 0));
-      AT(b18, 0) = v88;
-      vector v89 = WHERE(v85, v87, AT(b18, 1));
-      AT(b18, 1) = v89;
-      vector v90 = WHERE(v85, AT(b13, 39), AT(b16, 0));
-      AT(b16, 0) = v90;
-      vector v91 = WHERE(v85, AT(b13, 40), AT(b16, 1));
-      AT(b16, 1) = v91;
-      vector v92 = WHERE(v85, ALL(0.0), AT(b16, 2));
-      AT(b16, 2) = v92;
-      vector v93 = WHERE(v85, AT(b13, 27), AT(b16, 3));
-      AT(b16, 3) = v93;
-      vector v94 = 1.0 / AT(b13, 11);
-      vector v95 = v94 * AT(b13, 37);
-      vector v96 = v94 * AT(b13, 38);
-      vector v97 = WHERE(v85, v95, AT(b16, 4));
-      AT(b16, 4) = v97;
-      vector v98 = WHERE(v85, v96, AT(b16, 5));
-      AT(b16, 5) = v98;
-      vector v99 = WHERE(v85, AT(b13, 26), AT(b9, 0));
-      AT(b9, 0) = v99;
-      vector v100 = WHERE(v85, AT(b13, 36), AT(b9, 1));
-      AT(b9, 1) = v100;
-      vector v101 = WHERE(v85, AT(b13, 28), AT(b9, 10));
-      AT(b9, 10) = v101;
-      mask v102 = (mask)(0.0 < AT(b3, 3));
-      mask v103 = v85 & v102;
-      if (ANY(v103)) {
-        vector v104 = FABS(AT(b13, 26));
-        vector v105 = FABS(AT(b13, 36));
-        mask v106 = (mask)(AT(b2, 3) < v104);
-        vector v107 = WHERE(v106, v104, AT(b2, 3));
-        mask v108 = (mask)(AT(b2, 4) < v105);
-        vector v109 = WHERE(v108, v105, AT(b2, 4));
-        vector v110 = WHERE(v103, v107, AT(b2, 3));
-        AT(b2, 3) = v110;
-        vector v111 = WHERE(v103, v109, AT(b2, 4));
-        AT(b2, 4) = v111;
-        vector v112 = FABS(AT(b13, 27));
-        mask v113 = (mask)(AT(b8, 5) < 0.0);
-        vector v114 = WHERE(v113, ALL(0.0), AT(b8, 5));
-        mask v115 = (mask)(AT(b8, 6) < v112);
-        vector v116 = WHERE(v115, v112, AT(b8, 6));
-        vector v117 = WHERE(v103, v114, AT(b8, 5));
-        AT(b8, 5) = v117;
-        vector v118 = WHERE(v103, v116, AT(b8, 6));
-        AT(b8, 6) = v118;
-        mask v119 = (mask)(AT(b8, 1) != 0.0);
-        mask v120 = ~v119;
-        mask v121 = v103 & v120;
-        if (ANY(v121)) {
-          AT(b32, 1) = AT(b13, 26);
-          AT(b32, 2) = AT(b13, 36);
-          vector v122 = WHERE(v121, ALL(1.0), ALL(0.0));
-          AT(b32, 0) = v122;
-          if ((status = note_travel_f78(b32, b7, b8, b2))) goto end;
+    mask v58 = (mask)(0.0 < AT(b3, 3));
+    mask v59 = (mask)(AT(b8, 0) != 0.0);
+    mask v60 = v58 & v59;
+    vector v61 = WHERE(v60, ALL(1e-06), ALL(0.01));
+    mask v62 = (mask)(AT(b3, 4) <= (v61 * FABS((AT(b13, 44) - AT(b12, 1)))));
+    mask v63 = (mask)(AT(b3, 5) == 0.0);
+    mask v64 = ~v63;
+    mask v65 = v62 | v64;
+    vector v66 = WHERE((mask)AT(b13, 45), ALL(13.0), ALL(12.0));
+    mask v67 = ~(mask)AT(b13, 49);
+    mask v68 = (mask)AT(b13, 46) & v67;
+    mask v69 = v68 & v65;
+    vector v70 = WHERE(v69, v66, AT(b3, 5));
+    mask v71 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
+    mask v72 = (mask)(AT(b3, 4) < AT(b3, 2));
+    mask v73 = v71 & v72;
+    vector v74 = AT(b12, 2) + 1.0;
+    vector v75 = WHERE(v73, v74, ALL(0.0));
+    vector v76 = WHERE((mask)AT(b13, 9), v75, AT(b12, 2));
+    AT(b12, 2) = v76;
+    mask v77 = (mask)(100.0 < v75);
+    vector v78 = WHERE(v77, ALL(13.0), v70);
+    vector v79 = WHERE((mask)AT(b13, 9), v78, AT(b3, 5));
+    AT(b3, 5) = v79;
+    mask v80 = (mask)AT(b13, 9) & (mask)AT(b13, 50);
+    if (ANY(v80)) {
+      vector v81 = AT(b13, 10) + AT(b13, 38);
+      vector v82 = AT(b13, 11) + AT(b13, 39);
+      vector v83 = WHERE(v80, v81, AT(b16, 0));
+      AT(b16, 0) = v83;
+      vector v84 = WHERE(v80, v82, AT(b16, 1));
+      AT(b16, 1) = v84;
+      vector v85 = WHERE(v80, AT(b13, 40), AT(b14, 3));
+      AT(b14, 3) = v85;
+      vector v86 = WHERE(v80, AT(b13, 41), AT(b14, 4));
+      AT(b14, 4) = v86;
+      vector v87 = WHERE(v80, ALL(0.0), AT(b14, 0));
+      AT(b14, 0) = v87;
+      vector v88 = WHERE(v80, AT(b13, 28), AT(b14, 1));
+      AT(b14, 1) = v88;
+      vector v89 = 1.0 / AT(b13, 12);
+      vector v90 = v89 * AT(b13, 42);
+      vector v91 = v89 * AT(b13, 43);
+      vector v92 = WHERE(v80, v90, AT(b14, 5));
+      AT(b14, 5) = v92;
+      vector v93 = WHERE(v80, v91, AT(b14, 6));
+      AT(b14, 6) = v93;
+      vector v94 = WHERE(v80, AT(b13, 27), AT(b9, 0));
+      AT(b9, 0) = v94;
+      vector v95 = WHERE(v80, AT(b13, 37), AT(b9, 1));
+      AT(b9, 1) = v95;
+      vector v96 = WHERE(v80, AT(b13, 29), AT(b9, 10));
+      AT(b9, 10) = v96;
+      mask v97 = (mask)(0.0 < AT(b3, 3));
+      mask v98 = v80 & v97;
+      if (ANY(v98)) {
+        vector v99 = FABS(AT(b13, 27));
+        vector v100 = FABS(AT(b13, 37));
+        mask v101 = (mask)(AT(b2, 3) < v99);
+        vector v102 = WHERE(v101, v99, AT(b2, 3));
+        mask v103 = (mask)(AT(b2, 4) < v100);
+        vector v104 = WHERE(v103, v100, AT(b2, 4));
+        vector v105 = WHERE(v98, v102, AT(b2, 3));
+        AT(b2, 3) = v105;
+        vector v106 = WHERE(v98, v104, AT(b2, 4));
+        AT(b2, 4) = v106;
+        vector v107 = FABS(AT(b13, 28));
+        mask v108 = (mask)(AT(b8, 4) < 0.0);
+        vector v109 = WHERE(v108, ALL(0.0), AT(b8, 4));
+        mask v110 = (mask)(AT(b8, 5) < v107);
+        vector v111 = WHERE(v110, v107, AT(b8, 5));
+        vector v112 = WHERE(v98, v109, AT(b8, 4));
+        AT(b8, 4) = v112;
+        vector v113 = WHERE(v98, v111, AT(b8, 5));
+        AT(b8, 5) = v113;
+        mask v114 = (mask)(AT(b8, 0) != 0.0);
+        mask v115 = ~v114;
+        mask v116 = v98 & v115;
+        if (ANY(v116)) {
+          AT(b32, 1) = AT(b13, 27);
+          AT(b32, 4) = AT(b13, 28);
+          AT(b32, 2) = AT(b13, 37);
+          vector v117 = ALL(0.0);
+          AT(b32, 3) = v117;
+          vector v118 = WHERE(v116, ALL(1.0), ALL(0.0));
+          AT(b32, 0) = v118;
+          if ((status = note_travel_f78(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    vector v123 = AT(b6, 0) + 2.0;
-    vector v124 = WHERE((mask)AT(b13, 8), v123, AT(b6, 0));
-    AT(b6, 0) = v124;
-    mask v125 = (mask)(50000.0 < v123);
-    mask v126 = (mask)AT(b13, 8) & v125;
-    if (ANY(v126)) {
-      vector v127 = WHERE(v126, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v127;
-      double v128 = b4[0];
-      mask v129 = (mask)(ALL(v128) != 0.0);
-      mask v130 = v126 & v129;
-      if (ANY(v130)) {
+    vector v119 = AT(b6, 0) + 2.0;
+    vector v120 = WHERE((mask)AT(b13, 9), v119, AT(b6, 0));
+    AT(b6, 0) = v120;
+    mask v121 = (mask)(50000.0 < v119);
+    mask v122 = (mask)AT(b13, 9) & v121;
+    if (ANY(v122)) {
+      vector v123 = WHERE(v122, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v123;
+      double v124 = b4[0];
+      mask v125 = (mask)(ALL(v124) != 0.0);
+      mask v126 = v122 & v125;
+      if (ANY(v126)) {
         status = 1; goto end;
       }
     }
-    mask v131 = (mask)(AT(b3, 4) < (AT(b12, 3) * 0.2));
-    vector v132 = WHERE(v131, ALL(1.0), ALL(2.0));
-    mask v133 = (mask)(12.0 <= AT(b19, 0));
-    vector v134 = WHERE(v133, ALL(3.0), v132);
-    vector v135 = WHERE((mask)AT(b13, 8), v134, AT(b12, 0));
-    AT(b12, 0) = v135;
-    mask v136 = (mask)(AT(b3, 5) == 0.0);
-    mask v137 = (mask)(v134 == 2.0);
-    mask v138 = v136 & v137;
-    mask v139 = (mask)AT(b13, 8) & v138;
-    vector v140 = WHERE(v139, ALL(1.0), ALL(0.0));
-    AT(b20, 0) = v140;
-    if (!ANY(v139)) break;
+    mask v127 = (mask)(AT(b3, 4) < (AT(b12, 3) * 0.2));
+    vector v128 = WHERE(v127, ALL(1.0), ALL(2.0));
+    mask v129 = (mask)(12.0 <= AT(b17, 0));
+    vector v130 = WHERE(v129, ALL(3.0), v128);
+    vector v131 = WHERE((mask)AT(b13, 9), v130, AT(b12, 0));
+    AT(b12, 0) = v131;
+    mask v132 = (mask)(AT(b14, 2) != 0.0);
+    mask v133 = ~v132;
+    vector v134 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b16, 0))));
+    vector v135 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b16, 1))));
+    vector v136 = AT(b14, 0) * v134;
+    vector v137 = AT(b14, 1) * v135;
+    mask v138 = (mask)(1.0 < (((v136 * v136) + (v137 * v137)) * 0.5));
+    mask v139 = v133 & v138;
+    mask v140 = (mask)(AT(b3, 5) == 0.0);
+    mask v141 = (mask)(v130 == 2.0);
+    mask v142 = v140 & v141;
+    mask v143 = ~v139;
+    mask v144 = v142 & v143;
+    mask v145 = (mask)AT(b13, 9) & v144;
+    vector v146 = WHERE(v145, ALL(1.0), ALL(0.0));
+    AT(b20, 0) = v146;
+    if (!ANY(v145)) break;
   }
-  mask v141 = (mask)(AT(b3, 5) == 0.0);
-  mask v142 = (mask)AT(b13, 1) & v141;
-  AT(b13, 0) = (vector)v142;
-  if (ANY(v142)) {
+  mask v147 = (mask)(AT(b3, 5) == 0.0);
+  mask v148 = (mask)AT(b13, 1) & v147;
+  AT(b13, 0) = (vector)v148;
+  if (ANY(v148)) {
     take_forced_steps_f95(b9, b1, b13);
   }
   end:
@@ -10430,228 +10630,240 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
 
 static int move_base_point_f109(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b17[1];
-  double b20[1];
-  double b22[1];
-  double b24[1];
-  double b26[1];
-  double b28[1];
-  double b30[1];
+  double b18[1];
+  double b21[1];
+  double b23[1];
+  double b25[1];
+  double b27[1];
+  double b29[1];
   double b31[1];
+  double b32[1];
   double b15[2];
-  double b16[2];
-  double b18[2];
+  double b17[2];
   double b19[2];
-  double b21[2];
-  double b23[2];
-  double b25[2];
-  double b27[2];
-  double b29[2];
-  double b34[2];
+  double b20[2];
+  double b22[2];
+  double b24[2];
+  double b26[2];
+  double b28[2];
+  double b30[2];
   double b35[2];
-  double b36[2];
   double b37[2];
+  double b38[2];
   double b14[4];
-  double b32[4];
+  double b16[4];
   double b33[4];
-  ALIGNED double b38[8];
-  double b13[40];
-  ALIGNED double b39[84];
+  double b34[4];
+  double b36[4];
+  ALIGNED double b39[8];
+  double b13[39];
+  ALIGNED double b40[84];
   (void)b0; (void)b11;
   double v1 = b5[2];
   for (;;) {
     move_base_point_f97(b3, b13, b9, b1);
     memset(b14, 0, 4 * sizeof(double));
     memset(b15, 0, 2 * sizeof(double));
-    memset(b16, 0, 2 * sizeof(double));
-    b15[0] = b9[0];
-    b15[1] = b9[1];
-    double v2 = ((fabs(b9[0]) * 1e-08) + (b2[3] * 1e-11)) + (b2[1] * 1e-08);
-    double v3 = ((fabs(b9[1]) * 1e-08) + (b2[4] * 1e-11)) + (b2[2] * 1e-08);
-    b16[0] = v2;
-    b16[1] = v3;
-    for (ptrdiff_t v4 = 0; v4 < 2; v4++) {
-      b13[39] = v4;
-      move_base_point_f98(b15, b13, b16, b1, b14);
+    for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
+      b15[v2] = (-1.0);
+      b16[0] = b9[0];
+      b16[1] = b9[1];
+      double v3 = b15[0];
+      b16[2] = v3;
+      double v4 = b15[1];
+      b16[3] = v4;
+      if ((status = drift_slope_f36(b16, b1, b17))) goto end;
+      b14[v2] = b17[0];
+      ptrdiff_t v5 = v2 + 2;
+      b14[v5] = b17[1];
+      ptrdiff_t v6 = (v2 * 2) + v2;
+      double v7 = b14[v6];
+      double v8 = v7 + (1.0 / (b13[21] * 0.25));
+      ptrdiff_t v9 = (v2 * 2) + v2;
+      b14[v9] = v8;
+      b15[v2] = 0.0;
     }
-    if ((status = factor_f37(b17, b14, b18))) goto end;
-    double v5 = b9[0];
-    b13[30] = v5;
-    double v6 = b9[1];
-    b13[31] = v6;
-    b19[0] = b13[22];
-    b19[1] = b13[23];
-    if ((status = substitute_f38(b20, b14, b18, b19))) goto end;
-    move_base_point_f99(b19, b13, b1, b21);
-    if ((status = substitute_f38(b22, b14, b18, b21))) goto end;
-    move_base_point_f100(b21, b13, b1, b23);
-    if ((status = substitute_f38(b24, b14, b18, b23))) goto end;
-    move_base_point_f101(b23, b13, b1, b25);
-    if ((status = substitute_f38(b26, b14, b18, b25))) goto end;
-    move_base_point_f102(b25, b13, b1, b27);
-    if ((status = substitute_f38(b28, b14, b18, b27))) goto end;
-    move_base_point_f103(b27, b13, b1, b29);
-    if ((status = substitute_f38(b30, b14, b18, b29))) goto end;
-    move_base_point_f104(b29, b13, b9, b1, b2, b3, b8);
-    b31[0] = b13[15];
-    int v7 = b13[15] == 0.0;
-    int v8 = (b13[9] != 0) & v7;
-    if (v8) {
-      b32[2] = b13[2];
-      b32[3] = b13[14];
-      b32[0] = b13[0];
-      b32[1] = b13[1];
-      if ((status = judge_series_f105(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9, b31))) goto end;
+    if ((status = factor_f37(b18, b14, b19))) goto end;
+    double v10 = b9[0];
+    b13[30] = v10;
+    double v11 = b9[1];
+    b13[31] = v11;
+    b20[0] = b13[22];
+    b20[1] = b13[23];
+    if ((status = substitute_f38(b21, b14, b19, b20))) goto end;
+    move_base_point_f98(b20, b13, b1, b22);
+    if ((status = substitute_f38(b23, b14, b19, b22))) goto end;
+    move_base_point_f99(b22, b13, b1, b24);
+    if ((status = substitute_f38(b25, b14, b19, b24))) goto end;
+    move_base_point_f100(b24, b13, b1, b26);
+    if ((status = substitute_f38(b27, b14, b19, b26))) goto end;
+    move_base_point_f101(b26, b13, b1, b28);
+    if ((status = substitute_f38(b29, b14, b19, b28))) goto end;
+    move_base_point_f102(b28, b13, b1, b30);
+    if ((status = substitute_f38(b31, b14, b19, b30))) goto end;
+    move_base_point_f103(b30, b13, b9, b1, b2, b3, b8);
+    b32[0] = b13[15];
+    int v12 = b13[15] == 0.0;
+    int v13 = (b13[9] != 0) & v12;
+    if (v13) {
+      b33[2] = b13[0];
+      b33[3] = b13[14];
+      b33[0] = b13[1];
+      b33[1] = b13[2];
+      if ((status = judge_series_f104(b33, b1, b2, b3, b4, b5, b6, b7, b8, b9, b32))) goto end;
     }
-    move_base_point_f106(b31, b13, b9, b12, b3, b10, b2);
+    move_base_point_f105(b32, b13, b9, b12, b3, b10, b2);
     if ((b13[20] != 0)) {
       b2[11] = (b2[11] + 1.0);
-      int v9 = b2[5] != 0.0;
-      int v10 = b2[1] <= 1e-300;
-      int v11 = b2[2] <= 1e-300;
-      int v12 = v10 | v11;
-      int v13 = v9 & v12;
-      if (v13) {
-        b33[2] = b13[11];
-        b33[3] = b13[12];
-        b33[0] = b13[0];
-        b33[1] = b13[1];
-        if ((status = learn_f107(b33, b1, b2, b3, b4, b5, b6))) goto end;
+      int v14 = b2[5] != 0.0;
+      int v15 = b2[1] <= 1e-300;
+      int v16 = b2[2] <= 1e-300;
+      int v17 = v15 | v16;
+      int v18 = v14 & v17;
+      if (v18) {
+        b34[2] = b13[11];
+        b34[3] = b13[12];
+        b34[0] = b13[1];
+        b34[1] = b13[2];
+        if ((status = learn_f106(b34, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      int v14 = 40.0 <= b2[11];
-      if (v14) {
+      int v19 = 40.0 <= b2[11];
+      if (v19) {
         b2[11] = 0.0;
-        b34[0] = b13[18];
-        b34[1] = b13[19];
-        if ((status = allow_for_noise_f108(b34, b1, b2, b3, b4, b5, b6))) goto end;
+        b35[0] = b13[18];
+        b35[1] = b13[19];
+        if ((status = allow_for_noise_f107(b35, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v15 = 0.0 < b3[3];
-    int v16 = b8[1] != 0.0;
-    int v17 = v15 & v16;
-    double v18 = v17 ? 1e-06 : 0.01;
-    int v19 = b3[4] <= (v18 * fabs((b13[8] - b12[1])));
-    int v20 = b3[5] == 0.0;
-    int v21 = !v20;
-    int v22 = v19 | v21;
-    double v23 = (b13[9] != 0) ? 13.0 : 12.0;
-    int v24 = !(b13[17] != 0);
-    int v25 = (b13[10] != 0) & v24;
-    int v26 = v25 & v22;
-    double v27 = v26 ? v23 : b3[5];
-    int v28 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v29 = b3[4] < b3[2];
-    int v30 = v28 & v29;
-    double v31 = b12[2] + 1.0;
-    double v32 = v30 ? v31 : 0.0;
-    b12[2] = v32;
-    int v33 = 100.0 < v32;
-    double v34 = v33 ? 13.0 : v27;
-    b3[5] = v34;
+    int v20 = 0.0 < b3[3];
+    int v21 = b8[0] != 0.0;
+    int v22 = v20 & v21;
+    double v23 = v22 ? 1e-06 : 0.01;
+    int v24 = b3[4] <= (v23 * fabs((b13[8] - b12[1])));
+    int v25 = b3[5] == 0.0;
+    int v26 = !v25;
+    int v27 = v24 | v26;
+    double v28 = (b13[9] != 0) ? 13.0 : 12.0;
+    int v29 = !(b13[17] != 0);
+    int v30 = (b13[10] != 0) & v29;
+    int v31 = v30 & v27;
+    double v32 = v31 ? v28 : b3[5];
+    int v33 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v34 = b3[4] < b3[2];
+    int v35 = v33 & v34;
+    double v36 = b12[2] + 1.0;
+    double v37 = v35 ? v36 : 0.0;
+    b12[2] = v37;
+    int v38 = 100.0 < v37;
+    double v39 = v38 ? 13.0 : v32;
+    b3[5] = v39;
     if ((b13[16] != 0)) {
       b9[10] = b13[3];
-      b9[0] = b13[0];
-      b9[1] = b13[1];
+      b9[0] = b13[1];
+      b9[1] = b13[2];
       b9[2] = (b13[4] + b13[5]);
       b9[3] = (b13[6] + b13[7]);
-      int v35 = 0.0 < b3[3];
-      if (v35) {
-        double v36 = fabs(b13[0]);
-        double v37 = fabs(b13[1]);
-        int v38 = b2[3] < v36;
-        double v39 = v38 ? v36 : b2[3];
-        b2[3] = v39;
-        int v40 = b2[4] < v37;
-        double v41 = v40 ? v37 : b2[4];
-        b2[4] = v41;
+      int v40 = 0.0 < b3[3];
+      if (v40) {
+        double v41 = fabs(b13[1]);
         double v42 = fabs(b13[2]);
-        int v43 = b8[5] < 0.0;
-        double v44 = v43 ? 0.0 : b8[5];
-        b8[5] = v44;
-        int v45 = b8[6] < v42;
-        double v46 = v45 ? v42 : b8[6];
-        b8[6] = v46;
-        int v47 = b8[1] != 0.0;
-        int v48 = !v47;
-        if (v48) {
-          b35[0] = b13[0];
-          b35[1] = b13[1];
-          if ((status = note_travel_f7(b35, b7, b8, b2))) goto end;
+        int v43 = b2[3] < v41;
+        double v44 = v43 ? v41 : b2[3];
+        b2[3] = v44;
+        int v45 = b2[4] < v42;
+        double v46 = v45 ? v42 : b2[4];
+        b2[4] = v46;
+        double v47 = fabs(b13[0]);
+        int v48 = b8[4] < 0.0;
+        double v49 = v48 ? 0.0 : b8[4];
+        b8[4] = v49;
+        int v50 = b8[5] < v47;
+        double v51 = v50 ? v47 : b8[5];
+        b8[5] = v51;
+        int v52 = b8[0] != 0.0;
+        int v53 = !v52;
+        if (v53) {
+          b36[3] = b13[0];
+          b36[0] = b13[1];
+          b36[1] = b13[2];
+          double v54 = 0.0;
+          b36[2] = v54;
+          if ((status = note_travel_f108(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v49 = b6[0] + 4.0;
-    b6[0] = v49;
-    int v50 = 50000.0 < v49;
-    if (v50) {
+    double v55 = b6[0] + 4.0;
+    b6[0] = v55;
+    int v56 = 50000.0 < v55;
+    if (v56) {
       b6[0] = 0.0;
-      double v51 = b4[0];
-      int v52 = v51 != 0.0;
-      if (v52) {
+      double v57 = b4[0];
+      int v58 = v57 != 0.0;
+      if (v58) {
         status = 1; goto end;
       }
     }
-    int v53 = b3[4] < (b12[3] * 0.2);
-    double v54 = v53 ? 1.0 : 3.0;
-    b12[0] = v54;
-    int v55 = b3[5] == 0.0;
-    int v56 = v54 == 3.0;
-    int v57 = v55 & v56;
-    if (!v57) break;
+    int v59 = b3[4] < (b12[3] * 0.2);
+    double v60 = v59 ? 1.0 : 3.0;
+    b12[0] = v60;
+    int v61 = b3[5] == 0.0;
+    int v62 = v60 == 3.0;
+    int v63 = v61 & v62;
+    if (!v63) break;
   }
   b11[0] = 0.0;
-  int v58 = v1 == b5[2];
-  int v59 = !v58;
-  if (v59) {
-    double v60 = b5[1] + v1;
-    double v61 = (b5[1] + b5[2]) - b3[3];
-    int v62 = v61 < v60;
-    double v63 = v62 ? v61 : v60;
-    b36[0] = v63;
-    int v64 = v60 < v61;
-    double v65 = v64 ? v61 : v60;
-    b36[1] = v65;
-    b37[0] = 1.0;
-    b37[1] = 0.0;
-    for (ptrdiff_t v66 = 0; v66 < 1; v66++) {
-      ptrdiff_t v67 = v66 + 1;
-      (void)b37[v67];
-      for (ptrdiff_t v68 = 0; v68 < 2; v68++) {
-        ptrdiff_t v69 = v68 + v66;
-        double v70 = b36[v69];
-        ptrdiff_t v71 = v68 * 4;
-        b38[v71] = v70;
-        ptrdiff_t v72 = v71 + 1;
-        b38[v72] = v70;
-        ptrdiff_t v73 = v71 + 2;
-        b38[v73] = v70;
-        ptrdiff_t v74 = v71 + 3;
-        b38[v74] = v70;
+  int v64 = v1 == b5[2];
+  int v65 = !v64;
+  if (v65) {
+    double v66 = b5[1] + v1;
+    double v67 = (b5[1] + b5[2]) - b3[3];
+    int v68 = v67 < v66;
+    double v69 = v68 ? v67 : v66;
+    b37[0] = v69;
+    int v70 = v66 < v67;
+    double v71 = v70 ? v67 : v66;
+    b37[1] = v71;
+    b38[0] = 1.0;
+    b38[1] = 0.0;
+    for (ptrdiff_t v72 = 0; v72 < 1; v72++) {
+      ptrdiff_t v73 = v72 + 1;
+      (void)b38[v73];
+      for (ptrdiff_t v74 = 0; v74 < 2; v74++) {
+        ptrdiff_t v75 = v74 + v72;
+        double v76 = b37[v75];
+        ptrdiff_t v77 = v74 * 4;
+        b39[v77] = v76;
+        ptrdiff_t v78 = v77 + 1;
+        b39[v78] = v76;
+        ptrdiff_t v79 = v77 + 2;
+        b39[v79] = v76;
+        ptrdiff_t v80 = v77 + 3;
+        b39[v80] = v76;
       }
-      for (ptrdiff_t v75 = 0; v75 < 21; v75++) {
-        ptrdiff_t v76 = v75 + v66;
-        double v77 = b1[v76];
-        ptrdiff_t v78 = v75 * 4;
-        b39[v78] = v77;
-        ptrdiff_t v79 = v78 + 1;
-        b39[v79] = v77;
-        ptrdiff_t v80 = v78 + 2;
-        b39[v80] = v77;
-        ptrdiff_t v81 = v78 + 3;
-        b39[v81] = v77;
+      for (ptrdiff_t v81 = 0; v81 < 21; v81++) {
+        ptrdiff_t v82 = v81 + v72;
+        double v83 = b1[v82];
+        ptrdiff_t v84 = v81 * 4;
+        b40[v84] = v83;
+        ptrdiff_t v85 = v84 + 1;
+        b40[v85] = v83;
+        ptrdiff_t v86 = v84 + 2;
+        b40[v86] = v83;
+        ptrdiff_t v87 = v84 + 3;
+        b40[v87] = v83;
       }
-      if ((status = lift_range_f24(b38, b39, b4))) goto end;
-      for (ptrdiff_t v82 = 0; v82 < 2; v82++) {
-        ptrdiff_t v83 = v82 * 4;
-        double v84 = b38[v83];
-        ptrdiff_t v85 = v82 + v66;
-        b36[v85] = v84;
+      if ((status = lift_range_f24(b39, b40, b4))) goto end;
+      for (ptrdiff_t v88 = 0; v88 < 2; v88++) {
+        ptrdiff_t v89 = v88 * 4;
+        double v90 = b39[v89];
+        ptrdiff_t v91 = v88 + v72;
+        b37[v91] = v90;
       }
-      for (ptrdiff_t v86 = 0; v86 < 21; v86++) {
-        ptrdiff_t v87 = v86 * 4;
-        double v88 = b39[v87];
-        ptrdiff_t v89 = v86 + v66;
-        b1[v89] = v88;
+      for (ptrdiff_t v92 = 0; v92 < 21; v92++) {
+        ptrdiff_t v93 = v92 * 4;
+        double v94 = b40[v93];
+        ptrdiff_t v95 = v92 + v72;
+        b1[v95] = v94;
       }
     }
   }
@@ -10659,7 +10871,7 @@ static int move_base_point_f109(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int take_differenced_steps_f110(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_dense_steps_f110(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b14[1];
   double b15[1];
@@ -10668,10 +10880,10 @@ static int take_differenced_steps_f110(double *b0, double *b1, double *b2, doubl
   double b24[3];
   double b19[4];
   double b26[4];
-  double b21[7];
+  double b21[6];
   ALIGNED double b13[8];
   double b18[9];
-  double b22[10];
+  double b22[9];
   double b23[11];
   double b17[12];
   double b16[21];
@@ -10716,12 +10928,12 @@ static int take_differenced_steps_f110(double *b0, double *b1, double *b2, doubl
         double v25 = b6[v24];
         b20[v23] = (v25);
       }
-      for (ptrdiff_t v26 = 0; v26 < 7; v26++) {
+      for (ptrdiff_t v26 = 0; v26 < 6; v26++) {
         ptrdiff_t v27 = (v26 * 4) + v3;
         double v28 = b7[v27];
         b21[v26] = (v28);
       }
-      for (ptrdiff_t v29 = 0; v29 < 10; v29++) {
+      for (ptrdiff_t v29 = 0; v29 < 9; v29++) {
         ptrdiff_t v30 = (v29 * 4) + v3;
         double v31 = b8[v30];
         b22[v29] = (v31);
@@ -10777,12 +10989,12 @@ static int take_differenced_steps_f110(double *b0, double *b1, double *b2, doubl
         ptrdiff_t v61 = (v59 * 4) + v3;
         b6[v61] = (v60);
       }
-      for (ptrdiff_t v62 = 0; v62 < 7; v62++) {
+      for (ptrdiff_t v62 = 0; v62 < 6; v62++) {
         double v63 = b21[v62];
         ptrdiff_t v64 = (v62 * 4) + v3;
         b7[v64] = (v63);
       }
-      for (ptrdiff_t v65 = 0; v65 < 10; v65++) {
+      for (ptrdiff_t v65 = 0; v65 < 9; v65++) {
         double v66 = b22[v65];
         ptrdiff_t v67 = (v65 * 4) + v3;
         b8[v67] = (v66);
@@ -10931,7 +11143,7 @@ static int follow_by_stages_f111(double *b0, double *b1, double *b2, double *b3,
     if (ANY(v75)) {
       vector v76 = WHERE(v75, ALL(1.0), ALL(0.0));
       AT(b16, 0) = v76;
-      if ((status = take_differenced_steps_f110(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
+      if ((status = take_dense_steps_f110(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
     }
     mask v77 = (mask)(AT(b3, 5) == 0.0);
     mask v78 = v53 & v77;
@@ -11483,8 +11695,8 @@ static int reach_manifold_f117(double *b0, double *b1, double *b2, double *b3, d
   ALIGNED double b18[4];
   ALIGNED double b19[4];
   ALIGNED double b21[4];
-  ALIGNED double b15[12];
   ALIGNED double b20[16];
+  ALIGNED double b15[20];
   ALIGNED double b12[44];
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   vector v2 = AT(b11, 0);
@@ -11518,311 +11730,315 @@ static int reach_manifold_f117(double *b0, double *b1, double *b2, double *b3, d
     if (!ANY(v10)) break;
     vector v12 = AT(b11, 0);
     vector v13 = AT(b11, 1);
-    mask v14 = (mask)(AT(b8, 1) != 0.0);
+    mask v14 = (mask)(AT(b8, 0) != 0.0);
     mask v15 = ~v14;
     mask v16 = v10 & v15;
     if (ANY(v16)) {
       AT(b15, 1) = v12;
       AT(b15, 2) = v13;
-      vector v17 = WHERE(v16, ALL(1.0), ALL(0.0));
-      AT(b15, 0) = v17;
-      if ((status = note_travel_f78(b15, b7, b8, b2))) goto end;
+      vector v17 = ALL(0.0);
+      AT(b15, 3) = v17;
+      vector v18 = ALL(0.0);
+      AT(b15, 4) = v18;
+      vector v19 = WHERE(v16, ALL(1.0), ALL(0.0));
+      AT(b15, 0) = v19;
+      if ((status = note_travel_f78(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
     }
     AT(b16, 0) = ALL(0.0);
     AT(b17, 0) = ALL(1e+300);
-    mask v18 = (mask)(AT(b12, 5) != 0.0);
-    vector v19 = WHERE(v18, AT(b12, 1), v12);
     mask v20 = (mask)(AT(b12, 5) != 0.0);
-    vector v21 = WHERE(v20, AT(b12, 2), v13);
-    vector v22 = WHERE(v10, v19, AT(b12, 1));
-    AT(b12, 1) = v22;
-    vector v23 = WHERE(v10, v21, AT(b12, 2));
-    AT(b12, 2) = v23;
-    vector v24 = WHERE(v10, ALL(1.0), ALL(0.0));
-    AT(b18, 0) = v24;
+    vector v21 = WHERE(v20, AT(b12, 1), v12);
+    mask v22 = (mask)(AT(b12, 5) != 0.0);
+    vector v23 = WHERE(v22, AT(b12, 2), v13);
+    vector v24 = WHERE(v10, v21, AT(b12, 1));
+    AT(b12, 1) = v24;
+    vector v25 = WHERE(v10, v23, AT(b12, 2));
+    AT(b12, 2) = v25;
+    vector v26 = WHERE(v10, ALL(1.0), ALL(0.0));
+    AT(b18, 0) = v26;
     for (;;) {
-      mask v25 = (mask)(AT(b18, 0) != 0.0);
-      vector v26 = v12 - AT(b12, 1);
-      vector v27 = v13 - AT(b12, 2);
-      vector v28 = AT(b12, 2) - AT(b1, 6);
-      vector v29 = (AT(b12, 1) * AT(b1, 7)) + AT(b1, 5);
-      vector v30 = ((AT(b12, 2) * AT(b1, 5)) + ((AT(b12, 1) * v28) * AT(b1, 7))) + (((AT(b1, 7) * v28) * v26) + (v29 * v27));
-      vector v31 = v27 - ((1.0 / v29) * v30);
-      vector v32 = FABS(v12);
-      vector v33 = FABS(v13);
-      vector v34 = FABS(AT(b12, 1));
-      vector v35 = FABS(AT(b12, 2));
-      mask v36 = (mask)(v32 < v34);
-      vector v37 = WHERE(v36, v34, v32);
-      mask v38 = (mask)(v33 < v35);
-      vector v39 = WHERE(v38, v35, v33);
-      vector v40 = FABS((v26 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * v37))));
-      vector v41 = FABS((v31 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * v39))));
-      vector v42 = v40 + v41;
-      mask v43 = (mask)(v40 < v41);
-      vector v44 = WHERE(v43, v41, v40);
-      vector v45 = v44 + (v42 - v42);
-      vector v46 = AT(b12, 1) + v26;
-      vector v47 = AT(b12, 2) + v31;
-      vector v48 = WHERE(v25, v46, AT(b12, 1));
-      AT(b12, 1) = v48;
-      vector v49 = WHERE(v25, v47, AT(b12, 2));
-      AT(b12, 2) = v49;
-      vector v50 = AT(b16, 0) + 1.0;
-      vector v51 = WHERE(v25, v50, AT(b16, 0));
-      AT(b16, 0) = v51;
-      mask v52 = (mask)(v45 < AT(b17, 0));
-      mask v53 = (mask)(v50 <= 5.0);
-      mask v54 = (mask)(0.0 <= v45);
-      mask v55 = v53 & v54;
-      mask v56 = v52 | v55;
-      vector v57 = WHERE(v25, v45, AT(b17, 0));
-      AT(b17, 0) = v57;
-      mask v58 = (mask)(1.0 < v45);
-      mask v59 = v58 & v56;
-      mask v60 = (mask)(v50 < 40.0);
-      mask v61 = v59 & v60;
-      mask v62 = v25 & v61;
-      vector v63 = WHERE(v62, ALL(1.0), ALL(0.0));
-      AT(b18, 0) = v63;
-      if (!ANY(v62)) break;
+      mask v27 = (mask)(AT(b18, 0) != 0.0);
+      vector v28 = v12 - AT(b12, 1);
+      vector v29 = v13 - AT(b12, 2);
+      vector v30 = AT(b12, 2) - AT(b1, 6);
+      vector v31 = (AT(b12, 1) * AT(b1, 7)) + AT(b1, 5);
+      vector v32 = ((AT(b12, 2) * AT(b1, 5)) + ((AT(b12, 1) * v30) * AT(b1, 7))) + (((AT(b1, 7) * v30) * v28) + (v31 * v29));
+      vector v33 = v29 - ((1.0 / v31) * v32);
+      vector v34 = FABS(v12);
+      vector v35 = FABS(v13);
+      vector v36 = FABS(AT(b12, 1));
+      vector v37 = FABS(AT(b12, 2));
+      mask v38 = (mask)(v34 < v36);
+      vector v39 = WHERE(v38, v36, v34);
+      mask v40 = (mask)(v35 < v37);
+      vector v41 = WHERE(v40, v37, v35);
+      vector v42 = FABS((v28 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * v39))));
+      vector v43 = FABS((v33 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * v41))));
+      vector v44 = v42 + v43;
+      mask v45 = (mask)(v42 < v43);
+      vector v46 = WHERE(v45, v43, v42);
+      vector v47 = v46 + (v44 - v44);
+      vector v48 = AT(b12, 1) + v28;
+      vector v49 = AT(b12, 2) + v33;
+      vector v50 = WHERE(v27, v48, AT(b12, 1));
+      AT(b12, 1) = v50;
+      vector v51 = WHERE(v27, v49, AT(b12, 2));
+      AT(b12, 2) = v51;
+      vector v52 = AT(b16, 0) + 1.0;
+      vector v53 = WHERE(v27, v52, AT(b16, 0));
+      AT(b16, 0) = v53;
+      mask v54 = (mask)(v47 < AT(b17, 0));
+      mask v55 = (mask)(v52 <= 5.0);
+      mask v56 = (mask)(0.0 <= v47);
+      mask v57 = v55 & v56;
+      mask v58 = v54 | v57;
+      vector v59 = WHERE(v27, v47, AT(b17, 0));
+      AT(b17, 0) = v59;
+      mask v60 = (mask)(1.0 < v47);
+      mask v61 = v60 & v58;
+      mask v62 = (mask)(v52 < 40.0);
+      mask v63 = v61 & v62;
+      mask v64 = v27 & v63;
+      vector v65 = WHERE(v64, ALL(1.0), ALL(0.0));
+      AT(b18, 0) = v65;
+      if (!ANY(v64)) break;
     }
-    mask v64 = (mask)(AT(b17, 0) <= 1.0);
-    vector v65 = AT(b12, 2) - AT(b1, 6);
-    vector v66 = AT(b1, 7) * v65;
-    vector v67 = (AT(b12, 1) * AT(b1, 7)) + AT(b1, 5);
-    vector v68 = v66 - v67;
-    vector v69 = AT(b12, 2) * AT(b1, 8);
-    vector v70 = 1.0 / v68;
-    vector v71 = (v67 * v69) * v70;
-    vector v72 = 1.0 / v67;
-    vector v73 = v71 * v72;
-    vector v74 = v69 + v71;
-    vector v75 = (AT(b1, 8) * v74) * 0.5;
-    vector v76 = v70 * (((v71 * v74) * AT(b1, 7)) - (v67 * v75));
-    vector v77 = AT(b1, 8) * v73;
-    vector v78 = v70 * (((v76 * 2.0) - ((v71 * v73) * AT(b1, 7))) + (v67 * v77));
-    vector v79 = v72 * v78;
-    vector v80 = v75 - v76;
-    vector v81 = v77 + v78;
-    vector v82 = FABS(v70);
-    mask v83 = (mask)(v68 < 0.0);
-    vector v84 = WHERE(v83, ALL(1.0), ALL(0.0));
-    vector v85 = (AT(b1, 7) * ((v71 * v80) - (v74 * v76))) - (((AT(b1, 8) * v80) * 0.3333333333333333) * v67);
-    vector v86 = ((v70 * v85) * 3.0) - (AT(b1, 7) * (((v74 * v78) - (v73 * v76)) + (v71 * v81)));
-    vector v87 = AT(b1, 8) * v79;
-    vector v88 = ((v70 * (v86 + (((AT(b1, 8) * v81) * 0.5) * v67))) * 2.0) + (AT(b1, 7) * ((v71 * v79) + (v73 * v78)));
-    vector v89 = v70 * (v88 - (v67 * v87));
-    vector v90 = AT(b1, 16) * v89;
-    vector v91 = (AT(b1, 9) * v71) + (v78 * AT(b1, 17));
-    vector v92 = AT(b1, 16) * (v87 - v89);
-    vector v93 = (AT(b1, 9) * v74) + (v81 * AT(b1, 17));
-    vector v94 = -v90;
-    vector v95 = -(v92 - (v72 * ((v66 * v90) + (v67 * v92))));
-    vector v96 = -(((AT(b12, 2) * AT(b1, 5)) + ((AT(b12, 1) * v65) * AT(b1, 7))) * v72);
-    vector v97 = -((v72 * v89) * AT(b1, 16));
-    mask v98 = (mask)(v84 == 0.0);
-    vector v99 = WHERE(v98, ALL(0.0), ALL(1.0));
-    vector v100 = -v82;
-    mask v101 = (mask)((1.0 - v84) != 0.0);
-    vector v102 = WHERE(v101, v100, v82);
-    vector v103 = AT(b12, 2) + v96;
-    vector v104 = (((AT(b1, 9) * v73) + AT(b12, 2)) + (v79 * AT(b1, 17))) + v96;
-    vector v105 = WHERE(v10, AT(b12, 1), AT(b9, 0));
-    AT(b9, 0) = v105;
-    vector v106 = WHERE(v10, v103, AT(b9, 1));
-    AT(b9, 1) = v106;
-    vector v107 = WHERE(v10, AT(b12, 1), AT(b9, 6));
-    AT(b9, 6) = v107;
-    vector v108 = WHERE(v10, v104, AT(b9, 7));
-    AT(b9, 7) = v108;
-    vector v109 = v91 + v94;
-    vector v110 = (-((v72 * ((v66 * v91) - (v67 * v93))) + v93)) + v95;
-    vector v111 = WHERE(v10, v109, AT(b9, 2));
-    AT(b9, 2) = v111;
-    vector v112 = WHERE(v10, v110, AT(b9, 3));
-    AT(b9, 3) = v112;
-    vector v113 = WHERE(v10, v94, AT(b9, 4));
-    AT(b9, 4) = v113;
-    vector v114 = WHERE(v10, v95, AT(b9, 5));
-    AT(b9, 5) = v114;
-    vector v115 = WHERE(v10, ALL(0.0), AT(b9, 8));
-    AT(b9, 8) = v115;
-    vector v116 = WHERE(v10, v97, AT(b9, 9));
-    AT(b9, 9) = v116;
-    vector v117 = WHERE(v10, v102, AT(b9, 10));
-    AT(b9, 10) = v117;
-    mask v118 = (mask)(0.5 <= v99);
-    mask v119 = v64 & v118;
-    mask v120 = (mask)(AT(b8, 1) != 0.0);
-    vector v121 = WHERE(v120, ALL(1.0), ALL(0.001));
-    vector v122 = v121 * AT(b2, 3);
-    vector v123 = v121 * AT(b2, 4);
-    vector v124 = FABS(AT(b12, 1));
-    vector v125 = FABS(v103);
-    mask v126 = (mask)(v122 < v124);
-    vector v127 = WHERE(v126, v124, v122);
-    mask v128 = (mask)(v123 < v125);
-    vector v129 = WHERE(v128, v125, v123);
-    mask v130 = (mask)(AT(b8, 1) != 0.0);
-    vector v131 = WHERE(v130, ALL(0.003), ALL(0.0));
-    mask v132 = (mask)(AT(b2, 5) != 0.0);
-    vector v133 = (v131 / 2.0) * (AT(b2, 3) + AT(b2, 4));
-    vector v134 = WHERE(v132, ALL(0.0), v133);
-    mask v135 = (mask)(AT(b8, 8) < v127);
-    vector v136 = WHERE(v135, AT(b8, 8), v127);
-    vector v137 = v136 + (AT(b2, 1) + (v134 + (v131 * AT(b2, 7))));
-    mask v138 = (mask)(AT(b8, 9) < v129);
-    vector v139 = WHERE(v138, AT(b8, 9), v129);
-    vector v140 = v139 + (AT(b2, 2) + (v134 + (v131 * AT(b2, 8))));
-    vector v141 = v12 - AT(b12, 1);
-    vector v142 = v13 - v104;
-    mask v143 = (mask)(AT(b8, 1) != 0.0);
-    vector v144 = AT(b8, 2) * 0.05;
-    vector v145 = WHERE(v143, ALL(0.0), v144);
-    vector v146 = ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(v12))) + (v145 * v137);
-    vector v147 = ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(v13))) + (v145 * v140);
-    vector v148 = FABS(v97);
-    mask v149 = (mask)(0.0 < v148);
-    vector v150 = WHERE(v149, v148, ALL(0.0));
-    vector v151 = FABS((v141 / v146));
-    vector v152 = FABS((v142 / (v147 + (v150 * 3.0))));
-    vector v153 = v151 + v152;
-    mask v154 = (mask)(v151 < v152);
-    vector v155 = WHERE(v154, v152, v151);
-    vector v156 = v155 + (v153 - v153);
-    mask v157 = (mask)(v156 <= 1.0);
-    mask v158 = v119 & v157;
-    mask v159 = (mask)(AT(b8, 1) != 0.0);
-    vector v160 = WHERE(v159, ALL(1.0), ALL(0.25));
-    vector v161 = AT(b8, 2) * v160;
-    vector v162 = v161 * v137;
-    vector v163 = v161 * v140;
-    vector v164 = FABS((v141 / v146));
-    vector v165 = FABS((v142 / v147));
-    vector v166 = v164 + v165;
-    mask v167 = (mask)(v164 < v165);
-    vector v168 = WHERE(v167, v165, v164);
-    mask v169 = (mask)((v168 + (v166 - v166)) <= 1.0);
-    mask v170 = (mask)(AT(b3, 6) == AT(b12, 0));
-    mask v171 = v169 & v170;
-    mask v172 = (mask)(AT(b8, 1) != 0.0);
-    vector v173 = WHERE(v172, ALL(1.0), ALL(0.0));
-    mask v174 = (mask)(v162 < 0.0);
-    vector v175 = WHERE(v174, ALL(0.0), v162);
-    mask v176 = (mask)(0.0 <= v175);
-    vector v177 = v173 * ((AT(b1, 9) * FABS(v73)) + (AT(b1, 17) * FABS(v79)));
-    mask v178 = (mask)(v163 < v177);
-    vector v179 = WHERE(v178, v177, v163);
-    mask v180 = (mask)(FABS(v97) <= v179);
-    mask v181 = v176 & v180;
-    mask v182 = v158 & v181;
-    vector v183 = FABS((0.0 / v137));
-    vector v184 = FABS((v97 / v140));
-    vector v185 = v183 + v184;
-    mask v186 = (mask)(v183 < v184);
-    vector v187 = WHERE(v186, v184, v183);
-    mask v188 = (mask)(AT(b8, 1) != 0.0);
-    mask v189 = v119 & v188;
-    mask v190 = v189 & v171;
-    mask v191 = v182 | v190;
-    vector v192 = FABS(((v12 - AT(b12, 1)) / v137));
-    vector v193 = FABS(((v13 - AT(b12, 2)) / v140));
-    vector v194 = v192 + v193;
-    mask v195 = (mask)(v192 < v193);
-    vector v196 = WHERE(v195, v193, v192);
-    mask v197 = (mask)((v196 + (v194 - v194)) <= 0.3);
-    mask v198 = (mask)(AT(b8, 1) != 0.0);
-    mask v199 = ~v119;
-    mask v200 = v198 & v199;
-    mask v201 = (mask)(AT(b12, 6) != 0.0);
+    mask v66 = (mask)(AT(b17, 0) <= 1.0);
+    vector v67 = AT(b12, 2) - AT(b1, 6);
+    vector v68 = AT(b1, 7) * v67;
+    vector v69 = (AT(b12, 1) * AT(b1, 7)) + AT(b1, 5);
+    vector v70 = v68 - v69;
+    vector v71 = AT(b12, 2) * AT(b1, 8);
+    vector v72 = 1.0 / v70;
+    vector v73 = (v69 * v71) * v72;
+    vector v74 = 1.0 / v69;
+    vector v75 = v73 * v74;
+    vector v76 = v71 + v73;
+    vector v77 = (AT(b1, 8) * v76) * 0.5;
+    vector v78 = v72 * (((v73 * v76) * AT(b1, 7)) - (v69 * v77));
+    vector v79 = AT(b1, 8) * v75;
+    vector v80 = v72 * (((v78 * 2.0) - ((v73 * v75) * AT(b1, 7))) + (v69 * v79));
+    vector v81 = v74 * v80;
+    vector v82 = v77 - v78;
+    vector v83 = v79 + v80;
+    vector v84 = FABS(v72);
+    mask v85 = (mask)(v70 < 0.0);
+    vector v86 = WHERE(v85, ALL(1.0), ALL(0.0));
+    vector v87 = (AT(b1, 7) * ((v73 * v82) - (v76 * v78))) - (((AT(b1, 8) * v82) * 0.3333333333333333) * v69);
+    vector v88 = ((v72 * v87) * 3.0) - (AT(b1, 7) * (((v76 * v80) - (v75 * v78)) + (v73 * v83)));
+    vector v89 = AT(b1, 8) * v81;
+    vector v90 = ((v72 * (v88 + (((AT(b1, 8) * v83) * 0.5) * v69))) * 2.0) + (AT(b1, 7) * ((v73 * v81) + (v75 * v80)));
+    vector v91 = v72 * (v90 - (v69 * v89));
+    vector v92 = AT(b1, 16) * v91;
+    vector v93 = (AT(b1, 9) * v73) + (v80 * AT(b1, 17));
+    vector v94 = AT(b1, 16) * (v89 - v91);
+    vector v95 = (AT(b1, 9) * v76) + (v83 * AT(b1, 17));
+    vector v96 = -v92;
+    vector v97 = -(v94 - (v74 * ((v68 * v92) + (v69 * v94))));
+    vector v98 = -(((AT(b12, 2) * AT(b1, 5)) + ((AT(b12, 1) * v67) * AT(b1, 7))) * v74);
+    vector v99 = -((v74 * v91) * AT(b1, 16));
+    mask v100 = (mask)(v86 == 0.0);
+    vector v101 = WHERE(v100, ALL(0.0), ALL(1.0));
+    vector v102 = -v84;
+    mask v103 = (mask)((1.0 - v86) != 0.0);
+    vector v104 = WHERE(v103, v102, v84);
+    vector v105 = AT(b12, 2) + v98;
+    vector v106 = (((AT(b1, 9) * v75) + AT(b12, 2)) + (v81 * AT(b1, 17))) + v98;
+    vector v107 = WHERE(v10, AT(b12, 1), AT(b9, 0));
+    AT(b9, 0) = v107;
+    vector v108 = WHERE(v10, v105, AT(b9, 1));
+    AT(b9, 1) = v108;
+    vector v109 = WHERE(v10, AT(b12, 1), AT(b9, 6));
+    AT(b9, 6) = v109;
+    vector v110 = WHERE(v10, v106, AT(b9, 7));
+    AT(b9, 7) = v110;
+    vector v111 = v93 + v96;
+    vector v112 = (-((v74 * ((v68 * v93) - (v69 * v95))) + v95)) + v97;
+    vector v113 = WHERE(v10, v111, AT(b9, 2));
+    AT(b9, 2) = v113;
+    vector v114 = WHERE(v10, v112, AT(b9, 3));
+    AT(b9, 3) = v114;
+    vector v115 = WHERE(v10, v96, AT(b9, 4));
+    AT(b9, 4) = v115;
+    vector v116 = WHERE(v10, v97, AT(b9, 5));
+    AT(b9, 5) = v116;
+    vector v117 = WHERE(v10, ALL(0.0), AT(b9, 8));
+    AT(b9, 8) = v117;
+    vector v118 = WHERE(v10, v99, AT(b9, 9));
+    AT(b9, 9) = v118;
+    vector v119 = WHERE(v10, v104, AT(b9, 10));
+    AT(b9, 10) = v119;
+    mask v120 = (mask)(0.5 <= v101);
+    mask v121 = v66 & v120;
+    mask v122 = (mask)(AT(b8, 0) != 0.0);
+    vector v123 = WHERE(v122, ALL(1.0), ALL(0.001));
+    vector v124 = v123 * AT(b2, 3);
+    vector v125 = v123 * AT(b2, 4);
+    vector v126 = FABS(AT(b12, 1));
+    vector v127 = FABS(v105);
+    mask v128 = (mask)(v124 < v126);
+    vector v129 = WHERE(v128, v126, v124);
+    mask v130 = (mask)(v125 < v127);
+    vector v131 = WHERE(v130, v127, v125);
+    mask v132 = (mask)(AT(b8, 0) != 0.0);
+    vector v133 = WHERE(v132, ALL(0.003), ALL(0.0));
+    mask v134 = (mask)(AT(b2, 5) != 0.0);
+    vector v135 = (v133 / 2.0) * (AT(b2, 3) + AT(b2, 4));
+    vector v136 = WHERE(v134, ALL(0.0), v135);
+    mask v137 = (mask)(AT(b8, 7) < v129);
+    vector v138 = WHERE(v137, AT(b8, 7), v129);
+    vector v139 = v138 + (AT(b2, 1) + (v136 + (v133 * AT(b2, 7))));
+    mask v140 = (mask)(AT(b8, 8) < v131);
+    vector v141 = WHERE(v140, AT(b8, 8), v131);
+    vector v142 = v141 + (AT(b2, 2) + (v136 + (v133 * AT(b2, 8))));
+    vector v143 = v12 - AT(b12, 1);
+    vector v144 = v13 - v106;
+    mask v145 = (mask)(AT(b8, 0) != 0.0);
+    vector v146 = AT(b8, 1) * 0.05;
+    vector v147 = WHERE(v145, ALL(0.0), v146);
+    vector v148 = ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(v12))) + (v147 * v139);
+    vector v149 = ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(v13))) + (v147 * v142);
+    vector v150 = FABS(v99);
+    mask v151 = (mask)(0.0 < v150);
+    vector v152 = WHERE(v151, v150, ALL(0.0));
+    vector v153 = FABS((v143 / v148));
+    vector v154 = FABS((v144 / (v149 + (v152 * 3.0))));
+    vector v155 = v153 + v154;
+    mask v156 = (mask)(v153 < v154);
+    vector v157 = WHERE(v156, v154, v153);
+    vector v158 = v157 + (v155 - v155);
+    mask v159 = (mask)(v158 <= 1.0);
+    mask v160 = v121 & v159;
+    mask v161 = (mask)(AT(b8, 0) != 0.0);
+    vector v162 = WHERE(v161, ALL(1.0), ALL(0.25));
+    vector v163 = AT(b8, 1) * v162;
+    vector v164 = v163 * v139;
+    vector v165 = v163 * v142;
+    vector v166 = FABS((v143 / v148));
+    vector v167 = FABS((v144 / v149));
+    vector v168 = v166 + v167;
+    mask v169 = (mask)(v166 < v167);
+    vector v170 = WHERE(v169, v167, v166);
+    mask v171 = (mask)((v170 + (v168 - v168)) <= 1.0);
+    mask v172 = (mask)(AT(b3, 6) == AT(b12, 0));
+    mask v173 = v171 & v172;
+    mask v174 = (mask)(AT(b8, 0) != 0.0);
+    vector v175 = WHERE(v174, ALL(1.0), ALL(0.0));
+    mask v176 = (mask)(v164 < 0.0);
+    vector v177 = WHERE(v176, ALL(0.0), v164);
+    mask v178 = (mask)(0.0 <= v177);
+    vector v179 = v175 * ((AT(b1, 9) * FABS(v75)) + (AT(b1, 17) * FABS(v81)));
+    mask v180 = (mask)(v165 < v179);
+    vector v181 = WHERE(v180, v179, v165);
+    mask v182 = (mask)(FABS(v99) <= v181);
+    mask v183 = v178 & v182;
+    mask v184 = v160 & v183;
+    vector v185 = FABS((0.0 / v139));
+    vector v186 = FABS((v99 / v142));
+    vector v187 = v185 + v186;
+    mask v188 = (mask)(v185 < v186);
+    vector v189 = WHERE(v188, v186, v185);
+    mask v190 = (mask)(AT(b8, 0) != 0.0);
+    mask v191 = v121 & v190;
+    mask v192 = v191 & v173;
+    mask v193 = v184 | v192;
+    vector v194 = FABS(((v12 - AT(b12, 1)) / v139));
+    vector v195 = FABS(((v13 - AT(b12, 2)) / v142));
+    vector v196 = v194 + v195;
+    mask v197 = (mask)(v194 < v195);
+    vector v198 = WHERE(v197, v195, v194);
+    mask v199 = (mask)((v198 + (v196 - v196)) <= 0.3);
+    mask v200 = (mask)(AT(b8, 0) != 0.0);
+    mask v201 = ~v121;
     mask v202 = v200 & v201;
     mask v203 = (mask)(AT(b12, 6) != 0.0);
-    mask v204 = v158 & v197;
-    mask v205 = (mask)((v187 + (v185 - v185)) <= 1.0);
-    mask v206 = v204 & v205;
-    mask v207 = v203 | v206;
-    vector v208 = WHERE(v207, ALL(1.0), ALL(0.0));
-    vector v209 = WHERE(v10, v208, AT(b12, 6));
-    AT(b12, 6) = v209;
-    mask v210 = v119 & v197;
-    vector v211 = WHERE(v210, ALL(1.0), ALL(0.0));
-    vector v212 = WHERE(v10, v211, AT(b12, 5));
-    AT(b12, 5) = v212;
-    vector v213 = WHERE(v202, ALL(21.0), ALL(0.0));
-    vector v214 = WHERE(v191, ALL(3.0), v213);
-    vector v215 = WHERE(v10, v214, AT(b3, 5));
-    AT(b3, 5) = v215;
-    mask v216 = (mask)(1.0 < v156);
-    vector v217 = WHERE(v216, v156, ALL(1.0));
-    vector v218 = LOG(v217);
-    mask v219 = (mask)(AT(b8, 1) != 0.0);
-    mask v220 = (mask)(v218 < 0.0);
-    vector v221 = WHERE(v220, ALL(0.0), v218);
-    vector v222 = AT(b3, 0) - AT(b12, 3);
-    vector v223 = WHERE(v219, ALL(1.0), ALL(0.0));
-    vector v224 = (v223 * 0.25) * v222;
-    vector v225 = v221 * FABS(v102);
-    mask v226 = (mask)(v224 < v225);
-    vector v227 = WHERE(v226, v225, v224);
-    mask v228 = (mask)(0.0 < v222);
-    vector v229 = v222 * 4.0;
-    vector v230 = WHERE(v228, v229, ALL(1e+300));
-    vector v231 = WHERE(v119, v227, v230);
-    vector v232 = AT(b3, 0) + v231;
-    vector v233 = WHERE(v10, v232, AT(b11, 2));
-    AT(b11, 2) = v233;
-    vector v234 = AT(b12, 8) + 1.0;
-    vector v235 = WHERE(v10, v234, AT(b12, 8));
-    AT(b12, 8) = v235;
-    vector v236 = WHERE(v210, ALL(32.0), ALL(8.0));
-    vector v237 = v236 + ((AT(b3, 6) - AT(b12, 0)) * 0.5);
-    mask v238 = (mask)(8.0 < v234);
-    vector v239 = WHERE(v238, ALL(8.0), v234);
-    vector v240 = v239 + 4.0;
-    vector v241 = WHERE(v219, v237, v240);
-    vector v242 = WHERE(v10, v241, AT(b11, 3));
-    AT(b11, 3) = v242;
-    mask v243 = (mask)(0.0 <= AT(b12, 7));
-    mask v244 = v210 & v243;
-    vector v245 = AT(b3, 0) - AT(b12, 7);
-    vector v246 = WHERE(v244, v245, ALL(0.0));
-    mask v247 = (mask)((AT(b12, 9) - v218) < 0.5);
-    mask v248 = (mask)((AT(b12, 10) * 2.0) < v246);
-    mask v249 = v247 & v248;
-    vector v250 = AT(b3, 0) - v246;
-    vector v251 = WHERE(v210, v250, ALL(-1.0));
-    vector v252 = WHERE(v10, v251, AT(b12, 7));
-    AT(b12, 7) = v252;
-    vector v253 = WHERE(v10, v218, AT(b12, 9));
-    AT(b12, 9) = v253;
-    mask v254 = (mask)(v214 == 0.0);
-    mask v255 = v254 & v219;
-    mask v256 = v255 & v249;
-    mask v257 = v10 & v256;
-    if (ANY(v257)) {
+    mask v204 = v202 & v203;
+    mask v205 = (mask)(AT(b12, 6) != 0.0);
+    mask v206 = v160 & v199;
+    mask v207 = (mask)((v189 + (v187 - v187)) <= 1.0);
+    mask v208 = v206 & v207;
+    mask v209 = v205 | v208;
+    vector v210 = WHERE(v209, ALL(1.0), ALL(0.0));
+    vector v211 = WHERE(v10, v210, AT(b12, 6));
+    AT(b12, 6) = v211;
+    mask v212 = v121 & v199;
+    vector v213 = WHERE(v212, ALL(1.0), ALL(0.0));
+    vector v214 = WHERE(v10, v213, AT(b12, 5));
+    AT(b12, 5) = v214;
+    vector v215 = WHERE(v204, ALL(21.0), ALL(0.0));
+    vector v216 = WHERE(v193, ALL(3.0), v215);
+    vector v217 = WHERE(v10, v216, AT(b3, 5));
+    AT(b3, 5) = v217;
+    mask v218 = (mask)(1.0 < v158);
+    vector v219 = WHERE(v218, v158, ALL(1.0));
+    vector v220 = LOG(v219);
+    mask v221 = (mask)(AT(b8, 0) != 0.0);
+    mask v222 = (mask)(v220 < 0.0);
+    vector v223 = WHERE(v222, ALL(0.0), v220);
+    vector v224 = AT(b3, 0) - AT(b12, 3);
+    vector v225 = WHERE(v221, ALL(1.0), ALL(0.0));
+    vector v226 = (v225 * 0.25) * v224;
+    vector v227 = v223 * FABS(v104);
+    mask v228 = (mask)(v226 < v227);
+    vector v229 = WHERE(v228, v227, v226);
+    mask v230 = (mask)(0.0 < v224);
+    vector v231 = v224 * 4.0;
+    vector v232 = WHERE(v230, v231, ALL(1e+300));
+    vector v233 = WHERE(v121, v229, v232);
+    vector v234 = AT(b3, 0) + v233;
+    vector v235 = WHERE(v10, v234, AT(b11, 2));
+    AT(b11, 2) = v235;
+    vector v236 = AT(b12, 8) + 1.0;
+    vector v237 = WHERE(v10, v236, AT(b12, 8));
+    AT(b12, 8) = v237;
+    vector v238 = WHERE(v212, ALL(32.0), ALL(8.0));
+    vector v239 = v238 + ((AT(b3, 6) - AT(b12, 0)) * 0.5);
+    mask v240 = (mask)(8.0 < v236);
+    vector v241 = WHERE(v240, ALL(8.0), v236);
+    vector v242 = v241 + 4.0;
+    vector v243 = WHERE(v221, v239, v242);
+    vector v244 = WHERE(v10, v243, AT(b11, 3));
+    AT(b11, 3) = v244;
+    mask v245 = (mask)(0.0 <= AT(b12, 7));
+    mask v246 = v212 & v245;
+    vector v247 = AT(b3, 0) - AT(b12, 7);
+    vector v248 = WHERE(v246, v247, ALL(0.0));
+    mask v249 = (mask)((AT(b12, 9) - v220) < 0.5);
+    mask v250 = (mask)((AT(b12, 10) * 2.0) < v248);
+    mask v251 = v249 & v250;
+    vector v252 = AT(b3, 0) - v248;
+    vector v253 = WHERE(v212, v252, ALL(-1.0));
+    vector v254 = WHERE(v10, v253, AT(b12, 7));
+    AT(b12, 7) = v254;
+    vector v255 = WHERE(v10, v220, AT(b12, 9));
+    AT(b12, 9) = v255;
+    mask v256 = (mask)(v216 == 0.0);
+    mask v257 = v256 & v221;
+    mask v258 = v257 & v251;
+    mask v259 = v10 & v258;
+    if (ANY(v259)) {
       AT(b19, 0) = ALL(0.0);
-      vector v258 = WHERE(v257, v246, AT(b12, 10));
-      AT(b12, 10) = v258;
+      vector v260 = WHERE(v259, v248, AT(b12, 10));
+      AT(b12, 10) = v260;
       AT(b20, 1) = AT(b12, 1);
       AT(b20, 2) = AT(b12, 2);
-      AT(b20, 3) = (30.0 / v246);
-      vector v259 = WHERE(v257, ALL(1.0), ALL(0.0));
-      AT(b20, 0) = v259;
+      AT(b20, 3) = (30.0 / v248);
+      vector v261 = WHERE(v259, ALL(1.0), ALL(0.0));
+      AT(b20, 0) = v261;
       if ((status = judge_decay_f115(b20, b1, b19))) goto end;
-      mask v260 = (mask)(AT(b19, 0) != 0.0);
-      vector v261 = WHERE(v260, ALL(3.0), ALL(0.0));
-      vector v262 = WHERE(v257, v261, AT(b3, 5));
-      AT(b3, 5) = v262;
+      mask v262 = (mask)(AT(b19, 0) != 0.0);
+      vector v263 = WHERE(v262, ALL(3.0), ALL(0.0));
+      vector v264 = WHERE(v259, v263, AT(b3, 5));
+      AT(b3, 5) = v264;
     }
   }
-  mask v263 = (mask)(AT(b3, 5) == 3.0);
-  mask v264 = (mask)(AT(b12, 0) < AT(b3, 6));
-  mask v265 = v263 & v264;
-  mask v266 = v1 & v265;
-  if (ANY(v266)) {
-    vector v267 = WHERE(v266, ALL(1.0), ALL(0.0));
-    AT(b21, 0) = v267;
+  mask v265 = (mask)(AT(b3, 5) == 3.0);
+  mask v266 = (mask)(AT(b12, 0) < AT(b3, 6));
+  mask v267 = v265 & v266;
+  mask v268 = v1 & v267;
+  if (ANY(v268)) {
+    vector v269 = WHERE(v268, ALL(1.0), ALL(0.0));
+    AT(b21, 0) = v269;
     if ((status = land_along_N_f116(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
@@ -11858,9 +12074,9 @@ static int advance_in_lanes_f118(double *b0, double *b1, double *b2, double *b3,
   ALIGNED double b11[16];
   ALIGNED double b13[20];
   ALIGNED double b22[20];
-  ALIGNED double b27[28];
+  ALIGNED double b27[24];
   ALIGNED double b10[36];
-  ALIGNED double b26[40];
+  ALIGNED double b26[36];
   ALIGNED double b28[44];
   ALIGNED double b8[48];
   ALIGNED double b9[48];
@@ -12171,28 +12387,26 @@ static int advance_in_lanes_f118(double *b0, double *b1, double *b2, double *b3,
         AT(b13, 4) = v177;
         vector v178 = AT(b13, 0);
         vector v179 = AT(b13, 1);
-        memset(b26, 0, 40 * sizeof(double));
-        AT(b26, 0) = ALL(0.0);
-        AT(b26, 1) = ALL(1.0);
-        AT(b26, 2) = ALL(0.1);
-        AT(b26, 7) = ALL(0.0);
+        memset(b26, 0, 36 * sizeof(double));
+        AT(b26, 0) = ALL(1.0);
+        AT(b26, 1) = ALL(0.1);
+        AT(b26, 6) = ALL(0.0);
         mask v180 = (mask)(AT(b9, 3) <= AT(b9, 1));
         vector v181 = WHERE(v180, ALL(1.0), ALL(0.0));
-        AT(b26, 3) = v181;
+        AT(b26, 2) = v181;
         mask v182 = (mask)(AT(b9, 4) <= AT(b9, 2));
         vector v183 = WHERE(v182, ALL(1.0), ALL(0.0));
-        AT(b26, 4) = v183;
-        AT(b27, 6) = ALL(0.0);
+        AT(b26, 3) = v183;
         AT(b27, 0) = v178;
         AT(b27, 2) = v178;
         AT(b27, 4) = v178;
         AT(b27, 1) = v179;
         AT(b27, 3) = v179;
         AT(b27, 5) = v179;
-        mask v184 = (mask)(AT(b26, 1) != 0.0);
+        mask v184 = (mask)(AT(b26, 0) != 0.0);
         vector v185 = WHERE(v184, ALL(1e+300), ALL(0.0));
+        AT(b26, 7) = v185;
         AT(b26, 8) = v185;
-        AT(b26, 9) = v185;
         memset(b28, 0, 44 * sizeof(double));
         AT(b28, 8) = ALL(0.0);
         AT(b28, 0) = v47;
@@ -13310,9 +13524,9 @@ static int run_one_f123(double *b0, double *b1, double *b2, double *b3, double *
   double b19[3];
   double b11[4];
   double b15[5];
-  double b21[7];
+  double b21[6];
   double b13[9];
-  double b20[10];
+  double b20[9];
   double b22[11];
   double b27[11];
   double b12[12];
@@ -13506,31 +13720,29 @@ static int run_one_f123(double *b0, double *b1, double *b2, double *b3, double *
   b13[5] = v116;
   double v117 = b15[0];
   double v118 = b15[1];
-  memset(b20, 0, 10 * sizeof(double));
-  b20[7] = 0.0;
-  b20[0] = b0[5];
+  memset(b20, 0, 9 * sizeof(double));
+  b20[6] = 0.0;
   int v119 = b0[5] == 0.0;
   double v120 = v119 ? 1.0 : 0.0;
-  b20[1] = v120;
+  b20[0] = v120;
   double v121 = v119 ? 0.1 : b0[5];
-  b20[2] = v121;
+  b20[1] = v121;
   int v122 = b12[3] <= b12[1];
   double v123 = v122 ? 1.0 : 0.0;
-  b20[3] = v123;
+  b20[2] = v123;
   int v124 = b12[4] <= b12[2];
   double v125 = v124 ? 1.0 : 0.0;
-  b20[4] = v125;
-  b21[6] = 0.0;
+  b20[3] = v125;
   b21[0] = v117;
   b21[2] = v117;
   b21[4] = v117;
   b21[1] = v118;
   b21[3] = v118;
   b21[5] = v118;
-  int v126 = b20[1] != 0.0;
+  int v126 = b20[0] != 0.0;
   double v127 = v126 ? 1e+300 : 0.0;
+  b20[7] = v127;
   b20[8] = v127;
-  b20[9] = v127;
   memset(b22, 0, 11 * sizeof(double));
   b22[10] = 0.0;
   double v128 = b13[1];
@@ -13570,14 +13782,14 @@ static int run_one_f123(double *b0, double *b1, double *b2, double *b3, double *
   b24[0] = 0.0;
   int v153 = b13[5] == 3.0;
   if (v153) {
-    b20[5] = fabs(b22[8]);
-    b20[6] = fabs(b22[9]);
+    b20[4] = fabs(b22[8]);
+    b20[5] = fabs(b22[9]);
     double v154 = b13[0];
     double v155 = b13[1];
     double v156 = b11[2];
     int v157 = v154 < b13[4];
     double v158 = v157 ? v154 : b13[4];
-    int v159 = b20[1] != 0.0;
+    int v159 = b20[0] != 0.0;
     double v160 = v159 ? 1.0 : 0.001;
     double v161 = v160 * b12[3];
     double v162 = v160 * b12[4];
@@ -13587,15 +13799,15 @@ static int run_one_f123(double *b0, double *b1, double *b2, double *b3, double *
     double v166 = v165 ? v163 : v161;
     int v167 = v162 < v164;
     double v168 = v167 ? v164 : v162;
-    int v169 = b20[1] != 0.0;
+    int v169 = b20[0] != 0.0;
     double v170 = v169 ? 0.003 : 0.0;
     int v171 = b12[5] != 0.0;
     double v172 = (v170 / 2.0) * (b12[3] + b12[4]);
     double v173 = v171 ? 0.0 : v172;
-    int v174 = b20[8] < v166;
-    double v175 = v174 ? b20[8] : v166;
-    int v176 = b20[9] < v168;
-    double v177 = v176 ? b20[9] : v168;
+    int v174 = b20[7] < v166;
+    double v175 = v174 ? b20[7] : v166;
+    int v176 = b20[8] < v168;
+    double v177 = v176 ? b20[8] : v168;
     double v178 = fabs((b22[8] / (v175 + (b12[1] + (v173 + (v170 * b12[7]))))));
     double v179 = fabs((b22[9] / (v177 + (b12[2] + (v173 + (v170 * b12[8]))))));
     double v180 = v178 + v179;
@@ -13783,8 +13995,8 @@ static int run_one_f123(double *b0, double *b1, double *b2, double *b3, double *
   b7[3] = (-1.0);
   b7[4] = b24[0];
   b7[5] = v152;
-  b7[6] = b20[5];
-  b7[7] = b20[6];
+  b7[6] = b20[4];
+  b7[7] = b20[5];
   b7[8] = b15[0];
   b7[9] = b15[1];
   end:
@@ -13834,11 +14046,11 @@ static int move_base_point_f126(double *b0, double *b1, double *b2, double *b3, 
   int status = 0;
   double b17[1];
   double b20[2];
-  double b22[2];
   double b23[2];
   double b21[3];
   double b18[4];
   double b19[4];
+  double b22[4];
   double b16[66];
   (void)b0;
   double v1 = b7[2];
@@ -13850,10 +14062,10 @@ static int move_base_point_f126(double *b0, double *b1, double *b2, double *b3, 
     int v2 = b16[37] == 0.0;
     int v3 = (b16[26] != 0) & v2;
     if (v3) {
-      b18[2] = b16[2];
+      b18[2] = b16[0];
       b18[3] = b16[36];
-      b18[0] = b16[0];
-      b18[1] = b16[1];
+      b18[0] = b16[1];
+      b18[1] = b16[2];
       if ((status = judge_series_f18(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
     }
     move_base_point_f23(b17, b16, b12, b15, b3, b13, b2);
@@ -13867,8 +14079,8 @@ static int move_base_point_f126(double *b0, double *b1, double *b2, double *b3, 
       if (v8) {
         b19[2] = b16[28];
         b19[3] = b16[29];
-        b19[0] = b16[0];
-        b19[1] = b16[1];
+        b19[0] = b16[1];
+        b19[1] = b16[2];
         if ((status = learn_f4(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v9 = 40.0 <= b2[11];
@@ -13880,7 +14092,7 @@ static int move_base_point_f126(double *b0, double *b1, double *b2, double *b3, 
       }
     }
     int v10 = 0.0 < b3[3];
-    int v11 = b11[1] != 0.0;
+    int v11 = b11[0] != 0.0;
     int v12 = v10 & v11;
     double v13 = v12 ? 1e-06 : 0.01;
     int v14 = b3[4] <= (v13 * fabs((b16[8] - b15[1])));
@@ -13934,257 +14146,40 @@ static int move_base_point_f126(double *b0, double *b1, double *b2, double *b3, 
         }
       }
       b12[10] = b16[3];
-      b12[0] = b16[0];
-      b12[1] = b16[1];
+      b12[0] = b16[1];
+      b12[1] = b16[2];
       b12[2] = (b16[4] + b16[5]);
       b12[3] = (b16[6] + b16[7]);
       int v52 = 0.0 < b3[3];
       if (v52) {
-        double v53 = fabs(b16[0]);
-        double v54 = fabs(b16[1]);
+        double v53 = fabs(b16[1]);
+        double v54 = fabs(b16[2]);
         int v55 = b2[3] < v53;
         double v56 = v55 ? v53 : b2[3];
         b2[3] = v56;
         int v57 = b2[4] < v54;
         double v58 = v57 ? v54 : b2[4];
         b2[4] = v58;
-        double v59 = fabs(b16[2]);
-        int v60 = b11[5] < 0.0;
-        double v61 = v60 ? 0.0 : b11[5];
-        b11[5] = v61;
-        int v62 = b11[6] < v59;
-        double v63 = v62 ? v59 : b11[6];
-        b11[6] = v63;
-        int v64 = b11[1] != 0.0;
+        double v59 = fabs(b16[0]);
+        int v60 = b11[4] < 0.0;
+        double v61 = v60 ? 0.0 : b11[4];
+        b11[4] = v61;
+        int v62 = b11[5] < v59;
+        double v63 = v62 ? v59 : b11[5];
+        b11[5] = v63;
+        int v64 = b11[0] != 0.0;
         int v65 = !v64;
         if (v65) {
-          b22[0] = b16[0];
-          b22[1] = b16[1];
-          if ((status = note_travel_f7(b22, b10, b11, b2))) goto end;
+          b22[3] = b16[0];
+          b22[0] = b16[1];
+          b22[1] = b16[2];
+          double v66 = 0.0;
+          b22[2] = v66;
+          if ((status = note_travel_f7(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v66 = b9[0] + 2.0;
-    b9[0] = v66;
-    int v67 = 50000.0 < v66;
-    if (v67) {
-      b9[0] = 0.0;
-      double v68 = b8[0];
-      int v69 = v68 != 0.0;
-      if (v69) {
-        status = 1; goto end;
-      }
-    }
-    int v70 = b1[4] != 0.0;
-    double v71 = v70 ? 20.0 : 120.0;
-    int v72 = 6.0 <= b14[0];
-    int v73 = (v71 * b3[4]) < (b3[1] - b3[0]);
-    int v74 = v72 & v73;
-    double v75 = v74 ? 2.0 : b15[0];
-    b15[0] = v75;
-    double v76 = v74 ? b3[4] : 0.0;
-    b15[3] = v76;
-    int v77 = b3[5] == 0.0;
-    int v78 = v75 == 1.0;
-    int v79 = v77 & v78;
-    if (!v79) break;
-  }
-  b14[0] = 0.0;
-  int v80 = v1 == b7[2];
-  int v81 = !v80;
-  if (v81) {
-    double v82 = b7[1] + v1;
-    double v83 = (b7[1] + b7[2]) - b3[3];
-    int v84 = v83 < v82;
-    double v85 = v84 ? v83 : v82;
-    b23[0] = v85;
-    int v86 = v82 < v83;
-    double v87 = v86 ? v83 : v82;
-    b23[1] = v87;
-    if ((status = lift_range_f125(b23, b1, b5))) goto end;
-  }
-  end:
-  return status;
-}
-
-static int move_base_point_f127(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
-  int status = 0;
-  double b20[1];
-  double b23[1];
-  double b25[1];
-  double b27[1];
-  double b29[1];
-  double b31[1];
-  double b33[1];
-  double b34[1];
-  double b18[2];
-  double b19[2];
-  double b21[2];
-  double b22[2];
-  double b24[2];
-  double b26[2];
-  double b28[2];
-  double b30[2];
-  double b32[2];
-  double b37[2];
-  double b39[2];
-  double b40[2];
-  double b38[3];
-  double b17[4];
-  double b35[4];
-  double b36[4];
-  double b16[44];
-  (void)b0; (void)b14;
-  double v1 = b7[2];
-  for (;;) {
-    move_base_point_f35(b3, b16, b12, b1);
-    memset(b17, 0, 4 * sizeof(double));
-    memset(b18, 0, 2 * sizeof(double));
-    memset(b19, 0, 2 * sizeof(double));
-    b18[0] = b12[0];
-    b18[1] = b12[1];
-    double v2 = ((fabs(b12[0]) * 1e-08) + (b2[3] * 1e-11)) + (b2[1] * 1e-08);
-    double v3 = ((fabs(b12[1]) * 1e-08) + (b2[4] * 1e-11)) + (b2[2] * 1e-08);
-    b19[0] = v2;
-    b19[1] = v3;
-    for (ptrdiff_t v4 = 0; v4 < 2; v4++) {
-      b16[43] = v4;
-      move_base_point_f36(b18, b16, b19, b1, b17);
-    }
-    if ((status = factor_f37(b20, b17, b21))) goto end;
-    double v5 = b12[0];
-    b16[21] = v5;
-    double v6 = b12[1];
-    b16[22] = v6;
-    b22[0] = b16[19];
-    b22[1] = b16[20];
-    if ((status = substitute_f38(b23, b17, b21, b22))) goto end;
-    move_base_point_f39(b22, b16, b1, b24);
-    if ((status = substitute_f38(b25, b17, b21, b24))) goto end;
-    move_base_point_f40(b24, b16, b1, b26);
-    if ((status = substitute_f38(b27, b17, b21, b26))) goto end;
-    move_base_point_f41(b26, b16, b1, b28);
-    if ((status = substitute_f38(b29, b17, b21, b28))) goto end;
-    move_base_point_f42(b28, b16, b1, b30);
-    if ((status = substitute_f38(b31, b17, b21, b30))) goto end;
-    move_base_point_f43(b30, b16, b1, b32);
-    if ((status = substitute_f38(b33, b17, b21, b32))) goto end;
-    move_base_point_f44(b32, b16, b12, b1, b2, b3, b11);
-    b34[0] = b16[17];
-    int v7 = b16[17] == 0.0;
-    int v8 = (b16[11] != 0) & v7;
-    if (v8) {
-      b35[2] = b16[2];
-      b35[3] = b16[16];
-      b35[0] = b16[0];
-      b35[1] = b16[1];
-      if ((status = judge_series_f18(b35, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b34))) goto end;
-    }
-    move_base_point_f45(b34, b16, b12, b15, b3, b13, b2);
-    if ((b16[42] != 0)) {
-      b2[11] = (b2[11] + 1.0);
-      int v9 = b2[5] != 0.0;
-      int v10 = b2[1] <= 1e-300;
-      int v11 = b2[2] <= 1e-300;
-      int v12 = v10 | v11;
-      int v13 = v9 & v12;
-      if (v13) {
-        b36[2] = b16[13];
-        b36[3] = b16[14];
-        b36[0] = b16[0];
-        b36[1] = b16[1];
-        if ((status = learn_f4(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
-      }
-      int v14 = 40.0 <= b2[11];
-      if (v14) {
-        b2[11] = 0.0;
-        b37[0] = b16[40];
-        b37[1] = b16[41];
-        if ((status = allow_for_noise_f5(b37, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
-      }
-    }
-    int v15 = 0.0 < b3[3];
-    int v16 = b11[1] != 0.0;
-    int v17 = v15 & v16;
-    double v18 = v17 ? 1e-06 : 0.01;
-    int v19 = b3[4] <= (v18 * fabs((b16[8] - b15[1])));
-    int v20 = b3[5] == 0.0;
-    int v21 = !v20;
-    int v22 = v19 | v21;
-    double v23 = (b16[11] != 0) ? 13.0 : 12.0;
-    int v24 = !(b16[39] != 0);
-    int v25 = (b16[12] != 0) & v24;
-    int v26 = v25 & v22;
-    double v27 = v26 ? v23 : b3[5];
-    int v28 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v29 = b3[4] < b3[2];
-    int v30 = v28 & v29;
-    double v31 = b15[2] + 1.0;
-    double v32 = v30 ? v31 : 0.0;
-    b15[2] = v32;
-    int v33 = 100.0 < v32;
-    double v34 = v33 ? 13.0 : v27;
-    b3[5] = v34;
-    if ((b16[38] != 0)) {
-      int v35 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v35) {
-        double v36 = ((b16[23] * 10.12623508344586) + (b16[26] * (-7.487995877610167))) + (b16[28] * (-34.80091861555747));
-        double v37 = (v36 + (b16[30] * (-7.992771707568823))) + (b16[34] * 1.025137723295662);
-        double v38 = ((b16[24] * 10.12623508344586) + (b16[27] * (-7.487995877610167))) + (b16[29] * (-34.80091861555747));
-        double v39 = (v38 + (b16[31] * (-7.992771707568823))) + (b16[35] * 1.025137723295662);
-        double v40 = ((b16[23] * (-0.6762803392801253)) + (b16[26] * 6.087714651680015)) + (b16[28] * 16.43084320892478);
-        double v41 = (v40 + (b16[30] * 24.76722511418386)) + (b16[34] * (-6.594389125716872));
-        double v42 = ((b16[24] * (-0.6762803392801253)) + (b16[27] * 6.087714651680015)) + (b16[29] * 16.43084320892478);
-        double v43 = (v42 + (b16[31] * 24.76722511418386)) + (b16[35] * (-6.594389125716872));
-        double v44 = b16[9] + v37;
-        double v45 = b16[10] + v39;
-        double v46 = v41 - v37;
-        double v47 = v43 - v39;
-        double v48 = v41 * (-1.0);
-        double v49 = v43 * (-1.0);
-        for (;;) {
-          double v50 = (b7[3] - b16[8]) / b16[18];
-          b38[0] = (v5 + (v50 * (v44 + (v50 * (v46 + (v50 * v48))))));
-          b38[1] = (v6 + (v50 * (v45 + (v50 * (v47 + (v50 * v49))))));
-          double v51 = 2.0;
-          b38[2] = v51;
-          if ((status = write_row_f2(b38, b4, b5, b6, b7, b3))) goto end;
-          int v52 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v52) break;
-        }
-      }
-      b12[10] = b16[3];
-      b12[0] = b16[0];
-      b12[1] = b16[1];
-      b12[2] = (b16[4] + b16[5]);
-      b12[3] = (b16[6] + b16[7]);
-      int v53 = 0.0 < b3[3];
-      if (v53) {
-        double v54 = fabs(b16[0]);
-        double v55 = fabs(b16[1]);
-        int v56 = b2[3] < v54;
-        double v57 = v56 ? v54 : b2[3];
-        b2[3] = v57;
-        int v58 = b2[4] < v55;
-        double v59 = v58 ? v55 : b2[4];
-        b2[4] = v59;
-        double v60 = fabs(b16[2]);
-        int v61 = b11[5] < 0.0;
-        double v62 = v61 ? 0.0 : b11[5];
-        b11[5] = v62;
-        int v63 = b11[6] < v60;
-        double v64 = v63 ? v60 : b11[6];
-        b11[6] = v64;
-        int v65 = b11[1] != 0.0;
-        int v66 = !v65;
-        if (v66) {
-          b39[0] = b16[0];
-          b39[1] = b16[1];
-          if ((status = note_travel_f7(b39, b10, b11, b2))) goto end;
-        }
-      }
-    }
-    double v67 = b9[0] + 4.0;
+    double v67 = b9[0] + 2.0;
     b9[0] = v67;
     int v68 = 50000.0 < v67;
     if (v68) {
@@ -14195,33 +14190,265 @@ static int move_base_point_f127(double *b0, double *b1, double *b2, double *b3, 
         status = 1; goto end;
       }
     }
-    int v71 = b3[4] < (b15[3] * 0.2);
-    double v72 = v71 ? 1.0 : 3.0;
-    b15[0] = v72;
-    int v73 = b3[5] == 0.0;
-    int v74 = v72 == 3.0;
+    int v71 = b1[4] != 0.0;
+    double v72 = v71 ? 20.0 : 120.0;
+    int v73 = 6.0 <= b14[0];
+    int v74 = (v72 * b3[4]) < (b3[1] - b3[0]);
     int v75 = v73 & v74;
-    if (!v75) break;
+    double v76 = v75 ? 2.0 : b15[0];
+    b15[0] = v76;
+    double v77 = v75 ? b3[4] : 0.0;
+    b15[3] = v77;
+    int v78 = b3[5] == 0.0;
+    int v79 = v76 == 1.0;
+    int v80 = v78 & v79;
+    if (!v80) break;
   }
   b14[0] = 0.0;
-  int v76 = v1 == b7[2];
-  int v77 = !v76;
-  if (v77) {
-    double v78 = b7[1] + v1;
-    double v79 = (b7[1] + b7[2]) - b3[3];
-    int v80 = v79 < v78;
-    double v81 = v80 ? v79 : v78;
-    b40[0] = v81;
-    int v82 = v78 < v79;
-    double v83 = v82 ? v79 : v78;
-    b40[1] = v83;
-    if ((status = lift_range_f125(b40, b1, b5))) goto end;
+  int v81 = v1 == b7[2];
+  int v82 = !v81;
+  if (v82) {
+    double v83 = b7[1] + v1;
+    double v84 = (b7[1] + b7[2]) - b3[3];
+    int v85 = v84 < v83;
+    double v86 = v85 ? v84 : v83;
+    b23[0] = v86;
+    int v87 = v83 < v84;
+    double v88 = v87 ? v84 : v83;
+    b23[1] = v88;
+    if ((status = lift_range_f125(b23, b1, b5))) goto end;
   }
   end:
   return status;
 }
 
-static int take_differenced_steps_f128(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f127(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+  int status = 0;
+  double b21[1];
+  double b24[1];
+  double b26[1];
+  double b28[1];
+  double b30[1];
+  double b32[1];
+  double b34[1];
+  double b35[1];
+  double b18[2];
+  double b20[2];
+  double b22[2];
+  double b23[2];
+  double b25[2];
+  double b27[2];
+  double b29[2];
+  double b31[2];
+  double b33[2];
+  double b38[2];
+  double b41[2];
+  double b39[3];
+  double b17[4];
+  double b19[4];
+  double b36[4];
+  double b37[4];
+  double b40[4];
+  double b16[43];
+  (void)b0; (void)b14;
+  double v1 = b7[2];
+  for (;;) {
+    move_base_point_f35(b3, b16, b12, b1);
+    memset(b17, 0, 4 * sizeof(double));
+    memset(b18, 0, 2 * sizeof(double));
+    for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
+      b18[v2] = (-1.0);
+      b19[0] = b12[0];
+      b19[1] = b12[1];
+      double v3 = b18[0];
+      b19[2] = v3;
+      double v4 = b18[1];
+      b19[3] = v4;
+      if ((status = drift_slope_f36(b19, b1, b20))) goto end;
+      b17[v2] = b20[0];
+      ptrdiff_t v5 = v2 + 2;
+      b17[v5] = b20[1];
+      ptrdiff_t v6 = (v2 * 2) + v2;
+      double v7 = b17[v6];
+      double v8 = v7 + (1.0 / (b16[18] * 0.25));
+      ptrdiff_t v9 = (v2 * 2) + v2;
+      b17[v9] = v8;
+      b18[v2] = 0.0;
+    }
+    if ((status = factor_f37(b21, b17, b22))) goto end;
+    double v10 = b12[0];
+    b16[21] = v10;
+    double v11 = b12[1];
+    b16[22] = v11;
+    b23[0] = b16[19];
+    b23[1] = b16[20];
+    if ((status = substitute_f38(b24, b17, b22, b23))) goto end;
+    move_base_point_f39(b23, b16, b1, b25);
+    if ((status = substitute_f38(b26, b17, b22, b25))) goto end;
+    move_base_point_f40(b25, b16, b1, b27);
+    if ((status = substitute_f38(b28, b17, b22, b27))) goto end;
+    move_base_point_f41(b27, b16, b1, b29);
+    if ((status = substitute_f38(b30, b17, b22, b29))) goto end;
+    move_base_point_f42(b29, b16, b1, b31);
+    if ((status = substitute_f38(b32, b17, b22, b31))) goto end;
+    move_base_point_f43(b31, b16, b1, b33);
+    if ((status = substitute_f38(b34, b17, b22, b33))) goto end;
+    move_base_point_f44(b33, b16, b12, b1, b2, b3, b11);
+    b35[0] = b16[17];
+    int v12 = b16[17] == 0.0;
+    int v13 = (b16[11] != 0) & v12;
+    if (v13) {
+      b36[2] = b16[0];
+      b36[3] = b16[16];
+      b36[0] = b16[1];
+      b36[1] = b16[2];
+      if ((status = judge_series_f18(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b35))) goto end;
+    }
+    move_base_point_f45(b35, b16, b12, b15, b3, b13, b2);
+    if ((b16[42] != 0)) {
+      b2[11] = (b2[11] + 1.0);
+      int v14 = b2[5] != 0.0;
+      int v15 = b2[1] <= 1e-300;
+      int v16 = b2[2] <= 1e-300;
+      int v17 = v15 | v16;
+      int v18 = v14 & v17;
+      if (v18) {
+        b37[2] = b16[13];
+        b37[3] = b16[14];
+        b37[0] = b16[1];
+        b37[1] = b16[2];
+        if ((status = learn_f4(b37, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+      }
+      int v19 = 40.0 <= b2[11];
+      if (v19) {
+        b2[11] = 0.0;
+        b38[0] = b16[40];
+        b38[1] = b16[41];
+        if ((status = allow_for_noise_f5(b38, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+      }
+    }
+    int v20 = 0.0 < b3[3];
+    int v21 = b11[0] != 0.0;
+    int v22 = v20 & v21;
+    double v23 = v22 ? 1e-06 : 0.01;
+    int v24 = b3[4] <= (v23 * fabs((b16[8] - b15[1])));
+    int v25 = b3[5] == 0.0;
+    int v26 = !v25;
+    int v27 = v24 | v26;
+    double v28 = (b16[11] != 0) ? 13.0 : 12.0;
+    int v29 = !(b16[39] != 0);
+    int v30 = (b16[12] != 0) & v29;
+    int v31 = v30 & v27;
+    double v32 = v31 ? v28 : b3[5];
+    int v33 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v34 = b3[4] < b3[2];
+    int v35 = v33 & v34;
+    double v36 = b15[2] + 1.0;
+    double v37 = v35 ? v36 : 0.0;
+    b15[2] = v37;
+    int v38 = 100.0 < v37;
+    double v39 = v38 ? 13.0 : v32;
+    b3[5] = v39;
+    if ((b16[38] != 0)) {
+      int v40 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v40) {
+        double v41 = ((b16[23] * 10.12623508344586) + (b16[26] * (-7.487995877610167))) + (b16[28] * (-34.80091861555747));
+        double v42 = (v41 + (b16[30] * (-7.992771707568823))) + (b16[34] * 1.025137723295662);
+        double v43 = ((b16[24] * 10.12623508344586) + (b16[27] * (-7.487995877610167))) + (b16[29] * (-34.80091861555747));
+        double v44 = (v43 + (b16[31] * (-7.992771707568823))) + (b16[35] * 1.025137723295662);
+        double v45 = ((b16[23] * (-0.6762803392801253)) + (b16[26] * 6.087714651680015)) + (b16[28] * 16.43084320892478);
+        double v46 = (v45 + (b16[30] * 24.76722511418386)) + (b16[34] * (-6.594389125716872));
+        double v47 = ((b16[24] * (-0.6762803392801253)) + (b16[27] * 6.087714651680015)) + (b16[29] * 16.43084320892478);
+        double v48 = (v47 + (b16[31] * 24.76722511418386)) + (b16[35] * (-6.594389125716872));
+        double v49 = b16[9] + v42;
+        double v50 = b16[10] + v44;
+        double v51 = v46 - v42;
+        double v52 = v48 - v44;
+        double v53 = v46 * (-1.0);
+        double v54 = v48 * (-1.0);
+        for (;;) {
+          double v55 = (b7[3] - b16[8]) / b16[18];
+          b39[0] = (v10 + (v55 * (v49 + (v55 * (v51 + (v55 * v53))))));
+          b39[1] = (v11 + (v55 * (v50 + (v55 * (v52 + (v55 * v54))))));
+          double v56 = 2.0;
+          b39[2] = v56;
+          if ((status = write_row_f2(b39, b4, b5, b6, b7, b3))) goto end;
+          int v57 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v57) break;
+        }
+      }
+      b12[10] = b16[3];
+      b12[0] = b16[1];
+      b12[1] = b16[2];
+      b12[2] = (b16[4] + b16[5]);
+      b12[3] = (b16[6] + b16[7]);
+      int v58 = 0.0 < b3[3];
+      if (v58) {
+        double v59 = fabs(b16[1]);
+        double v60 = fabs(b16[2]);
+        int v61 = b2[3] < v59;
+        double v62 = v61 ? v59 : b2[3];
+        b2[3] = v62;
+        int v63 = b2[4] < v60;
+        double v64 = v63 ? v60 : b2[4];
+        b2[4] = v64;
+        double v65 = fabs(b16[0]);
+        int v66 = b11[4] < 0.0;
+        double v67 = v66 ? 0.0 : b11[4];
+        b11[4] = v67;
+        int v68 = b11[5] < v65;
+        double v69 = v68 ? v65 : b11[5];
+        b11[5] = v69;
+        int v70 = b11[0] != 0.0;
+        int v71 = !v70;
+        if (v71) {
+          b40[3] = b16[0];
+          b40[0] = b16[1];
+          b40[1] = b16[2];
+          double v72 = 0.0;
+          b40[2] = v72;
+          if ((status = note_travel_f7(b40, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+        }
+      }
+    }
+    double v73 = b9[0] + 4.0;
+    b9[0] = v73;
+    int v74 = 50000.0 < v73;
+    if (v74) {
+      b9[0] = 0.0;
+      double v75 = b8[0];
+      int v76 = v75 != 0.0;
+      if (v76) {
+        status = 1; goto end;
+      }
+    }
+    int v77 = b3[4] < (b15[3] * 0.2);
+    double v78 = v77 ? 1.0 : 3.0;
+    b15[0] = v78;
+    int v79 = b3[5] == 0.0;
+    int v80 = v78 == 3.0;
+    int v81 = v79 & v80;
+    if (!v81) break;
+  }
+  b14[0] = 0.0;
+  int v82 = v1 == b7[2];
+  int v83 = !v82;
+  if (v83) {
+    double v84 = b7[1] + v1;
+    double v85 = (b7[1] + b7[2]) - b3[3];
+    int v86 = v85 < v84;
+    double v87 = v86 ? v85 : v84;
+    b41[0] = v87;
+    int v88 = v84 < v85;
+    double v89 = v88 ? v85 : v84;
+    b41[1] = v89;
+    if ((status = lift_range_f125(b41, b1, b5))) goto end;
+  }
+  end:
+  return status;
+}
+
+static int take_dense_steps_f128(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b16[1];
   (void)b0;
@@ -14321,7 +14548,7 @@ static int follow_by_stages_f129(double *b0, double *b1, double *b2, double *b3,
     int v52 = b13[0] == 3.0;
     int v53 = v51 & v52;
     if (v53) {
-      if ((status = take_differenced_steps_f128(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
+      if ((status = take_dense_steps_f128(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
     }
     int v54 = b3[5] == 0.0;
     if (!v54) break;
@@ -14382,9 +14609,9 @@ static int project_state_f131(double *b0, double *b1, double *b2, double *b3) {
   double b19[3];
   double b12[4];
   double b15[5];
-  double b21[7];
+  double b21[6];
   double b11[9];
-  double b20[10];
+  double b20[9];
   double b22[11];
   double b10[12];
   double b16[21];
@@ -14525,28 +14752,26 @@ static int project_state_f131(double *b0, double *b1, double *b2, double *b3) {
     b11[5] = v73;
     double v74 = b15[0];
     double v75 = b15[1];
-    memset(b20, 0, 10 * sizeof(double));
-    b20[0] = 0.0;
-    b20[1] = 1.0;
-    b20[2] = 0.1;
-    b20[7] = 0.0;
+    memset(b20, 0, 9 * sizeof(double));
+    b20[0] = 1.0;
+    b20[1] = 0.1;
+    b20[6] = 0.0;
     int v76 = b10[3] <= b10[1];
     double v77 = v76 ? 1.0 : 0.0;
-    b20[3] = v77;
+    b20[2] = v77;
     int v78 = b10[4] <= b10[2];
     double v79 = v78 ? 1.0 : 0.0;
-    b20[4] = v79;
-    b21[6] = 0.0;
+    b20[3] = v79;
     b21[0] = v74;
     b21[2] = v74;
     b21[4] = v74;
     b21[1] = v75;
     b21[3] = v75;
     b21[5] = v75;
-    int v80 = b20[1] != 0.0;
+    int v80 = b20[0] != 0.0;
     double v81 = v80 ? 1e+300 : 0.0;
+    b20[7] = v81;
     b20[8] = v81;
-    b20[9] = v81;
     memset(b22, 0, 11 * sizeof(double));
     b22[10] = 0.0;
     double v82 = b11[1];
@@ -14768,8 +14993,8 @@ static int take_taylor_steps_f133(double *b0, double *b1, double *b2, double *b3
   double b17[1];
   double b12[2];
   double b15[2];
-  double b19[2];
   double b18[4];
+  double b19[4];
   double b14[14];
   double b13[19];
   double b16[19];
@@ -14866,17 +15091,17 @@ static int take_taylor_steps_f133(double *b0, double *b1, double *b2, double *b3
     int v65 = v63 & v64;
     double v66 = fabs(v48);
     double v67 = fabs(v51);
-    int v68 = b8[8] < v66;
-    double v69 = v68 ? b8[8] : v66;
-    int v70 = b8[9] < v67;
-    double v71 = v70 ? b8[9] : v67;
-    int v72 = b8[1] != 0.0;
+    int v68 = b8[7] < v66;
+    double v69 = v68 ? b8[7] : v66;
+    int v70 = b8[8] < v67;
+    double v71 = v70 ? b8[8] : v67;
+    int v72 = b8[0] != 0.0;
     double v73 = v72 ? 0.003 : 0.0;
     int v74 = b2[5] != 0.0;
     double v75 = (v73 / 2.0) * (b2[3] + b2[4]);
     double v76 = v74 ? 0.0 : v75;
-    int v77 = 0.0 <= (b8[2] * (v69 + (v76 + (v73 * b2[7]))));
-    int v78 = fabs(b16[15]) <= (b8[2] * (v71 + (v76 + (v73 * b2[8]))));
+    int v77 = 0.0 <= (b8[1] * (v69 + (v76 + (v73 * b2[7]))));
+    int v78 = fabs(b16[15]) <= (b8[1] * (v71 + (v76 + (v73 * b2[8]))));
     int v79 = 0.0 < b3[3];
     int v80 = v79 & v77;
     int v81 = v80 & v78;
@@ -14889,7 +15114,7 @@ static int take_taylor_steps_f133(double *b0, double *b1, double *b2, double *b3
       b18[1] = v51;
       b18[2] = b16[15];
       b18[3] = b16[16];
-      if ((status = judge_series_f105(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b17))) goto end;
+      if ((status = judge_series_f104(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b17))) goto end;
     }
     int v85 = b17[0] != 0.0;
     int v86 = v65 & v85;
@@ -14976,43 +15201,46 @@ static int take_taylor_steps_f133(double *b0, double *b1, double *b2, double *b3
         double v141 = v140 ? v137 : b2[4];
         b2[4] = v141;
         double v142 = fabs(b16[15]);
-        int v143 = b8[5] < 0.0;
-        double v144 = v143 ? 0.0 : b8[5];
-        b8[5] = v144;
-        int v145 = b8[6] < v142;
-        double v146 = v145 ? v142 : b8[6];
-        b8[6] = v146;
-        int v147 = b8[1] != 0.0;
+        int v143 = b8[4] < 0.0;
+        double v144 = v143 ? 0.0 : b8[4];
+        b8[4] = v144;
+        int v145 = b8[5] < v142;
+        double v146 = v145 ? v142 : b8[5];
+        b8[5] = v146;
+        int v147 = b8[0] != 0.0;
         int v148 = !v147;
         if (v148) {
           b19[0] = v48;
           b19[1] = v51;
-          if ((status = note_travel_f7(b19, b7, b8, b2))) goto end;
+          b19[3] = b16[15];
+          double v149 = 0.0;
+          b19[2] = v149;
+          if ((status = note_travel_f108(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v149 = b6[0] + 2.0;
-    b6[0] = v149;
-    int v150 = 50000.0 < v149;
-    if (v150) {
+    double v150 = b6[0] + 2.0;
+    b6[0] = v150;
+    int v151 = 50000.0 < v150;
+    if (v151) {
       b6[0] = 0.0;
-      double v151 = b4[0];
-      int v152 = v151 != 0.0;
-      if (v152) {
+      double v152 = b4[0];
+      int v153 = v152 != 0.0;
+      if (v153) {
         status = 1; goto end;
       }
     }
-    int v153 = 2.5 <= b11[0];
-    int v154 = b1[4] != 0.0;
-    double v155 = v154 ? 20.0 : 120.0;
-    int v156 = 6.0 <= b10[0];
-    int v157 = (v155 * b3[4]) < (b3[1] - b3[0]);
-    int v158 = v156 & v157;
-    int v159 = v153 | v158;
-    int v160 = b3[5] == 0.0;
-    int v161 = !v159;
-    int v162 = v160 & v161;
-    if (!v162) break;
+    int v154 = 2.5 <= b11[0];
+    int v155 = b1[4] != 0.0;
+    double v156 = v155 ? 20.0 : 120.0;
+    int v157 = 6.0 <= b10[0];
+    int v158 = (v156 * b3[4]) < (b3[1] - b3[0]);
+    int v159 = v157 & v158;
+    int v160 = v154 | v159;
+    int v161 = b3[5] == 0.0;
+    int v162 = !v160;
+    int v163 = v161 & v162;
+    if (!v163) break;
   }
   end:
   return status;
@@ -15296,7 +15524,7 @@ static PART void move_base_point_f136(double *b0, double *b1, double *b2, double
   b0[7] = v9;
   double v10 = -(((b0[42] * b1[5]) + ((b0[41] * b0[43]) * b1[7])) * b0[48]);
   double v11 = -((b0[48] * v2) * b1[16]);
-  b0[2] = v11;
+  b0[0] = v11;
   double v12 = (b1[9] * fabs(b0[49])) + (b1[17] * fabs(b0[52]));
   b0[20] = v12;
   int v13 = b0[55] == 0.0;
@@ -15320,9 +15548,9 @@ static PART void move_base_point_f136(double *b0, double *b1, double *b2, double
   double v29 = v28 + (v25 * v19);
   b0[12] = v29;
   double v30 = b2[0] + b0[39];
-  b0[0] = v30;
+  b0[1] = v30;
   double v31 = (b2[1] + b0[40]) + v10;
-  b0[1] = v31;
+  b0[2] = v31;
   double v32 = fabs(b2[0]);
   double v33 = fabs(b2[1]);
   double v34 = fabs(v30);
@@ -15380,17 +15608,17 @@ static PART void move_base_point_f136(double *b0, double *b1, double *b2, double
   b0[9] = v82;
   double v83 = fabs(v30);
   double v84 = fabs(v31);
-  int v85 = b5[8] < v83;
-  double v86 = v85 ? b5[8] : v83;
-  int v87 = b5[9] < v84;
-  double v88 = v87 ? b5[9] : v84;
-  int v89 = b5[1] != 0.0;
+  int v85 = b5[7] < v83;
+  double v86 = v85 ? b5[7] : v83;
+  int v87 = b5[8] < v84;
+  double v88 = v87 ? b5[8] : v84;
+  int v89 = b5[0] != 0.0;
   double v90 = v89 ? 0.003 : 0.0;
   int v91 = b3[5] != 0.0;
   double v92 = (v90 / 2.0) * (b3[3] + b3[4]);
   double v93 = v91 ? 0.0 : v92;
-  int v94 = 0.0 <= (b5[2] * (v86 + (v93 + (v90 * b3[7]))));
-  int v95 = fabs(v11) <= (b5[2] * (v88 + (v93 + (v90 * b3[8]))));
+  int v94 = 0.0 <= (b5[1] * (v86 + (v93 + (v90 * b3[7]))));
+  int v95 = fabs(v11) <= (b5[1] * (v88 + (v93 + (v90 * b3[8]))));
   int v96 = 0.0 < b6[3];
   int v97 = v96 & v94;
   int v98 = v97 & v95;
@@ -15484,10 +15712,10 @@ static int move_base_point_f138(double *b0, double *b1, double *b2, double *b3, 
   int status = 0;
   double b14[1];
   double b17[2];
-  double b18[2];
   double b19[2];
   double b15[4];
   double b16[4];
+  double b18[4];
   double b13[58];
   (void)b0;
   double v1 = b5[2];
@@ -15499,11 +15727,11 @@ static int move_base_point_f138(double *b0, double *b1, double *b2, double *b3, 
     int v2 = b13[21] == 0.0;
     int v3 = (b13[9] != 0) & v2;
     if (v3) {
-      b15[2] = b13[2];
+      b15[2] = b13[0];
       b15[3] = b13[20];
-      b15[0] = b13[0];
-      b15[1] = b13[1];
-      if ((status = judge_series_f105(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b14))) goto end;
+      b15[0] = b13[1];
+      b15[1] = b13[2];
+      if ((status = judge_series_f104(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b14))) goto end;
     }
     move_base_point_f137(b14, b13, b9, b12, b3, b10, b2);
     if ((b13[26] != 0)) {
@@ -15516,20 +15744,20 @@ static int move_base_point_f138(double *b0, double *b1, double *b2, double *b3, 
       if (v8) {
         b16[2] = b13[11];
         b16[3] = b13[12];
-        b16[0] = b13[0];
-        b16[1] = b13[1];
-        if ((status = learn_f107(b16, b1, b2, b3, b4, b5, b6))) goto end;
+        b16[0] = b13[1];
+        b16[1] = b13[2];
+        if ((status = learn_f106(b16, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v9 = 40.0 <= b2[11];
       if (v9) {
         b2[11] = 0.0;
         b17[0] = b13[24];
         b17[1] = b13[25];
-        if ((status = allow_for_noise_f108(b17, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = allow_for_noise_f107(b17, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v10 = 0.0 < b3[3];
-    int v11 = b8[1] != 0.0;
+    int v11 = b8[0] != 0.0;
     int v12 = v10 & v11;
     double v13 = v12 ? 1e-06 : 0.01;
     int v14 = b3[4] <= (v13 * fabs((b13[8] - b12[1])));
@@ -15552,80 +15780,121 @@ static int move_base_point_f138(double *b0, double *b1, double *b2, double *b3, 
     b3[5] = v29;
     if ((b13[22] != 0)) {
       b9[10] = b13[3];
-      b9[0] = b13[0];
-      b9[1] = b13[1];
+      b9[0] = b13[1];
+      b9[1] = b13[2];
       b9[2] = (b13[4] + b13[5]);
       b9[3] = (b13[6] + b13[7]);
       int v30 = 0.0 < b3[3];
       if (v30) {
-        double v31 = fabs(b13[0]);
-        double v32 = fabs(b13[1]);
+        double v31 = fabs(b13[1]);
+        double v32 = fabs(b13[2]);
         int v33 = b2[3] < v31;
         double v34 = v33 ? v31 : b2[3];
         b2[3] = v34;
         int v35 = b2[4] < v32;
         double v36 = v35 ? v32 : b2[4];
         b2[4] = v36;
-        double v37 = fabs(b13[2]);
-        int v38 = b8[5] < 0.0;
-        double v39 = v38 ? 0.0 : b8[5];
-        b8[5] = v39;
-        int v40 = b8[6] < v37;
-        double v41 = v40 ? v37 : b8[6];
-        b8[6] = v41;
-        int v42 = b8[1] != 0.0;
+        double v37 = fabs(b13[0]);
+        int v38 = b8[4] < 0.0;
+        double v39 = v38 ? 0.0 : b8[4];
+        b8[4] = v39;
+        int v40 = b8[5] < v37;
+        double v41 = v40 ? v37 : b8[5];
+        b8[5] = v41;
+        int v42 = b8[0] != 0.0;
         int v43 = !v42;
         if (v43) {
-          b18[0] = b13[0];
-          b18[1] = b13[1];
-          if ((status = note_travel_f7(b18, b7, b8, b2))) goto end;
+          b18[3] = b13[0];
+          b18[0] = b13[1];
+          b18[1] = b13[2];
+          double v44 = 0.0;
+          b18[2] = v44;
+          if ((status = note_travel_f108(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v44 = b6[0] + 2.0;
-    b6[0] = v44;
-    int v45 = 50000.0 < v44;
-    if (v45) {
+    double v45 = b6[0] + 2.0;
+    b6[0] = v45;
+    int v46 = 50000.0 < v45;
+    if (v46) {
       b6[0] = 0.0;
-      double v46 = b4[0];
-      int v47 = v46 != 0.0;
-      if (v47) {
+      double v47 = b4[0];
+      int v48 = v47 != 0.0;
+      if (v48) {
         status = 1; goto end;
       }
     }
-    int v48 = b1[4] != 0.0;
-    double v49 = v48 ? 20.0 : 120.0;
-    int v50 = 6.0 <= b11[0];
-    int v51 = (v49 * b3[4]) < (b3[1] - b3[0]);
-    int v52 = v50 & v51;
-    double v53 = v52 ? 2.0 : b12[0];
-    b12[0] = v53;
-    double v54 = v52 ? b3[4] : 0.0;
-    b12[3] = v54;
-    int v55 = b3[5] == 0.0;
-    int v56 = v53 == 1.0;
-    int v57 = v55 & v56;
-    if (!v57) break;
+    int v49 = b1[4] != 0.0;
+    double v50 = v49 ? 20.0 : 120.0;
+    int v51 = 6.0 <= b11[0];
+    int v52 = (v50 * b3[4]) < (b3[1] - b3[0]);
+    int v53 = v51 & v52;
+    double v54 = v53 ? 2.0 : b12[0];
+    b12[0] = v54;
+    double v55 = v53 ? b3[4] : 0.0;
+    b12[3] = v55;
+    int v56 = b3[5] == 0.0;
+    int v57 = v54 == 1.0;
+    int v58 = v56 & v57;
+    if (!v58) break;
   }
   b11[0] = 0.0;
-  int v58 = v1 == b5[2];
-  int v59 = !v58;
-  if (v59) {
-    double v60 = b5[1] + v1;
-    double v61 = (b5[1] + b5[2]) - b3[3];
-    int v62 = v61 < v60;
-    double v63 = v62 ? v61 : v60;
-    b19[0] = v63;
-    int v64 = v60 < v61;
-    double v65 = v64 ? v61 : v60;
-    b19[1] = v65;
+  int v59 = v1 == b5[2];
+  int v60 = !v59;
+  if (v60) {
+    double v61 = b5[1] + v1;
+    double v62 = (b5[1] + b5[2]) - b3[3];
+    int v63 = v62 < v61;
+    double v64 = v63 ? v62 : v61;
+    b19[0] = v64;
+    int v65 = v61 < v62;
+    double v66 = v65 ? v62 : v61;
+    b19[1] = v66;
     if ((status = lift_range_f125(b19, b1, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int set_exact_velocity_f139(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
+static PART void take_forced_steps_f139(double *b0, double *b1, double *b2, double *b3) {
+  double v1 = b0[0];
+  b1[46] = v1;
+  double v2 = b0[1];
+  b1[47] = v2;
+  double v3 = v2 - b2[6];
+  double v4 = (v1 * b2[7]) + b2[5];
+  double v5 = v2 * b2[8];
+  double v6 = 1.0 / ((b2[7] * v3) - v4);
+  double v7 = (v4 * v5) * v6;
+  double v8 = 1.0 / v4;
+  double v9 = v7 * v8;
+  double v10 = v5 + v7;
+  double v11 = (b2[8] * v10) * 0.5;
+  double v12 = v6 * (((v7 * v10) * b2[7]) - (v4 * v11));
+  double v13 = b2[8] * v9;
+  double v14 = v6 * (((v12 * 2.0) - ((v7 * v9) * b2[7])) + (v4 * v13));
+  double v15 = v8 * v14;
+  double v16 = v11 - v12;
+  double v17 = v13 + v14;
+  double v18 = (b2[7] * ((v7 * v16) - (v10 * v12))) - (((b2[8] * v16) * 0.3333333333333333) * v4);
+  double v19 = ((v6 * v18) * 3.0) - (b2[7] * (((v10 * v14) - (v9 * v12)) + (v7 * v17)));
+  double v20 = b2[8] * v15;
+  double v21 = ((v6 * (v19 + (((b2[8] * v17) * 0.5) * v4))) * 2.0) + (b2[7] * ((v7 * v15) + (v9 * v14)));
+  double v22 = v6 * (v21 - (v4 * v20));
+  double v23 = -((b2[16] * v22) - ((b2[9] * v7) + (v14 * b2[17])));
+  b1[48] = v23;
+  double v24 = -((b2[16] * (v20 - v22)) + ((b2[9] * v10) + (v17 * b2[17])));
+  b1[49] = v24;
+  double v25 = -((v8 * v22) * b2[16]);
+  b1[50] = v25;
+  double v26 = (((b2[9] * v9) + v2) + (v15 * b2[17])) + (-(((v2 * b2[5]) + ((v1 * v3) * b2[7])) * v8));
+  b1[45] = v26;
+  double v27 = v25 * (1.0 / ((b3[2] + (b3[6] * b3[4])) + (b3[0] * fabs(v26))));
+  int v28 = 1.0 < ((v27 * v27) * 0.5);
+  b1[51] = v28;
+}
+
+static int set_exact_velocity_f140(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
   int status = 0;
   double b12[2];
   double b11[2];
@@ -15639,7 +15908,138 @@ static int set_exact_velocity_f139(double *b0, double *b1, double *b2, double *b
   return status;
 }
 
-static int judge_signs_f140(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static PART void take_forced_steps_f141(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5) {
+  double v1 = fabs((b0[1] - b0[0]));
+  int v2 = v1 <= (b0[4] * 1.1);
+  double v3 = v2 ? v1 : b0[4];
+  int v4 = b0[2] < v3;
+  double v5 = v4 ? b0[2] : v3;
+  double v6 = b0[3] * v5;
+  b1[24] = v6;
+  double v7 = 1.0 / (v6 * 0.25);
+  b1[31] = v7;
+  double v8 = b2[1] - b3[6];
+  double v9 = (b2[1] * b3[5]) + ((b2[0] * v8) * b3[7]);
+  double v10 = b3[7] * v8;
+  double v11 = (b2[0] * b3[7]) + b3[5];
+  double v12 = -(((b2[1] * b3[8]) * b3[9]) + v9);
+  double v13 = v10 - v7;
+  double v14 = 1.0 / v13;
+  double v15 = v10 * v14;
+  double v16 = ((v11 + b3[10]) + v7) - (v11 * v15);
+  double v17 = -v13;
+  int v18 = v9 != 0.0;
+  double v19 = v18 ? v17 : 1.0;
+  int v20 = v19 < 0.0;
+  double v21 = v20 ? (-1.0) : 1.0;
+  double v22 = -v15;
+  b1[27] = v22;
+  double v23 = -v11;
+  b1[29] = v23;
+  double v24 = -v14;
+  b1[30] = v24;
+  double v25 = 1.0 / v16;
+  b1[28] = v25;
+  int v26 = v12 != 0.0;
+  double v27 = v26 ? v16 : 1.0;
+  int v28 = v27 < 0.0;
+  double v29 = v28 ? (-1.0) : 1.0;
+  int v30 = (v21 * v29) < 0.0;
+  double v31 = v9 - b4[3];
+  double v32 = v25 * ((v12 - b4[4]) - (v31 * v22));
+  double v33 = v24 * (v31 - (v23 * v32));
+  double v34 = 1.0 / v6;
+  double v35 = b2[1] + (v32 * 1.544);
+  double v36 = (v35 * b3[5]) + (((b2[0] + (v33 * 1.544)) * (v35 - b3[6])) * b3[7]);
+  double v37 = v34 * (-5.6688);
+  double v38 = (v36 - b4[3]) + (v37 * v33);
+  double v39 = (((-(((v35 * b3[8]) * b3[9]) + v36)) - b4[4]) + (v37 * v32)) - (v38 * v22);
+  double v40 = v25 * v39;
+  double v41 = v24 * (v38 - (v23 * v40));
+  double v42 = b2[1] + ((v32 * 0.9466785280815826) + (v40 * 0.2557011698983284));
+  double v43 = (b2[0] + ((v33 * 0.9466785280815826) + (v41 * 0.2557011698983284))) * (v42 - b3[6]);
+  double v44 = (v42 * b3[5]) + (v43 * b3[7]);
+  double v45 = v34 * (-2.430093356833875);
+  double v46 = v34 * (-0.2063599157091915);
+  double v47 = ((v44 - b4[3]) + (v45 * v33)) + (v46 * v41);
+  double v48 = (((-(((v42 * b3[8]) * b3[9]) + v44)) - b4[4]) + (v45 * v32)) + (v46 * v40);
+  double v49 = v25 * (v48 - (v47 * v22));
+  double v50 = v24 * (v47 - (v23 * v49));
+  double v51 = ((v33 * 3.314825187068521) + (v41 * 2.896124015972201)) + (v50 * 0.9986419139977817);
+  double v52 = ((v32 * 3.314825187068521) + (v40 * 2.896124015972201)) + (v49 * 0.9986419139977817);
+  double v53 = b2[1] + v52;
+  double v54 = (v53 * b3[5]) + (((b2[0] + v51) * (v53 - b3[6])) * b3[7]);
+  double v55 = v34 * (-0.1073529058151375);
+  double v56 = v34 * (-9.594562251023355);
+  double v57 = v34 * (-20.47028614809616);
+  double v58 = (((v54 - b4[3]) + (v55 * v33)) + (v56 * v41)) + (v57 * v50);
+  double v59 = (((-(((v53 * b3[8]) * b3[9]) + v54)) - b4[4]) + (v55 * v32)) + (v56 * v40);
+  double v60 = v25 * ((v59 + (v57 * v49)) - (v58 * v22));
+  double v61 = v24 * (v58 - (v23 * v60));
+  double v62 = ((v33 * 1.221224509226641) + (v41 * 6.019134481288629)) + (v50 * 12.53708332932087);
+  double v63 = v62 + (v61 * (-0.687886036105895));
+  double v64 = ((v32 * 1.221224509226641) + (v40 * 6.019134481288629)) + (v49 * 12.53708332932087);
+  double v65 = v64 + (v60 * (-0.687886036105895));
+  double v66 = b2[1] + v65;
+  double v67 = (v66 * b3[5]) + (((b2[0] + v63) * (v66 - b3[6])) * b3[7]);
+  double v68 = v34 * 7.496443313967647;
+  double v69 = v34 * (-10.24680431464352);
+  double v70 = v34 * (-33.99990352819905);
+  double v71 = v34 * 11.7089089320616;
+  double v72 = ((((v67 - b4[3]) + (v68 * v33)) + (v69 * v41)) + (v70 * v50)) + (v71 * v61);
+  double v73 = (((-(((v66 * b3[8]) * b3[9]) + v67)) - b4[4]) + (v68 * v32)) + (v69 * v40);
+  double v74 = v25 * (((v73 + (v70 * v49)) + (v71 * v60)) - (v72 * v22));
+  double v75 = v24 * (v72 - (v23 * v74));
+  double v76 = v63 + v75;
+  double v77 = v65 + v74;
+  double v78 = b2[1] + v77;
+  double v79 = (v78 * b3[5]) + (((b2[0] + v76) * (v78 - b3[6])) * b3[7]);
+  double v80 = v34 * 8.083246795921522;
+  double v81 = v34 * (-7.981132988064893);
+  double v82 = v34 * (-31.52159432874371);
+  double v83 = v34 * 16.31930543123136;
+  double v84 = v34 * (-6.058818238834054);
+  double v85 = ((((v79 - b4[3]) + (v80 * v33)) + (v81 * v41)) + (v82 * v50)) + (v83 * v61);
+  double v86 = v85 + (v84 * v75);
+  double v87 = (((-(((v78 * b3[8]) * b3[9]) + v79)) - b4[4]) + (v80 * v32)) + (v81 * v40);
+  double v88 = v25 * ((((v87 + (v82 * v49)) + (v83 * v60)) + (v84 * v74)) - (v86 * v22));
+  b1[25] = v88;
+  double v89 = v24 * (v86 - (v23 * v88));
+  b1[26] = v89;
+  double v90 = v76 + v89;
+  b1[34] = v90;
+  double v91 = v77 + v88;
+  b1[35] = v91;
+  double v92 = b2[0] + v90;
+  b1[22] = v92;
+  double v93 = b2[1] + v91;
+  b1[23] = v93;
+  double v94 = fabs(b2[0]);
+  double v95 = fabs(b2[1]);
+  double v96 = fabs(v92);
+  double v97 = fabs(v93);
+  int v98 = v94 < v96;
+  double v99 = v98 ? v96 : v94;
+  int v100 = v95 < v97;
+  double v101 = v100 ? v97 : v95;
+  double v102 = (b5[1] + (b5[6] * b5[3])) + (b5[0] * v99);
+  double v103 = (b5[2] + (b5[6] * b5[4])) + (b5[0] * v101);
+  double v104 = 1.0 / v102;
+  b1[32] = v104;
+  double v105 = 1.0 / v103;
+  b1[33] = v105;
+  double v106 = v102 + (fabs(b4[0]) * 10.0);
+  b1[36] = v106;
+  double v107 = v103 + (fabs(b4[1]) * 10.0);
+  b1[37] = v107;
+  double v108 = v89 * v104;
+  double v109 = v88 * v105;
+  double v110 = v30 ? 10000.0 : 0.0;
+  double v111 = (((v108 * v108) + (v109 * v109)) * 0.5) + v110;
+  b1[38] = v111;
+}
+
+static int judge_signs_f142(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7;
   int v1 = b0[0] < (-b0[2]);
@@ -15673,751 +16073,585 @@ static int judge_signs_f140(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int take_forced_steps_f141(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static PART void take_forced_steps_f143(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+  double v1 = (b0[4] * b1[5]) + ((b0[0] * (b0[4] - b1[6])) * b1[7]);
+  double v2 = v1 - b2[0];
+  b0[11] = v2;
+  double v3 = (-(((b0[4] * b1[8]) * b1[9]) + v1)) - b2[1];
+  b0[12] = v3;
+  double v4 = b3[3] - v2;
+  b0[15] = v4;
+  double v5 = b3[4] - v3;
+  b0[16] = v5;
+  double v6 = b0[28] * (v5 - (v4 * b0[27]));
+  double v7 = b0[30] * (v4 - (b0[29] * v6));
+  double v8 = b0[28] * (v6 - (v7 * b0[27]));
+  double v9 = v7 + (b0[31] * (b0[30] * (v7 - (b0[29] * v8))));
+  b0[13] = v9;
+  double v10 = v6 + (b0[31] * v8);
+  b0[14] = v10;
+  double v11 = b0[24] * (-0.3);
+  double v12 = (v4 * 0.3) + (v11 * b3[5]);
+  double v13 = b0[28] * (((v5 * 0.3) + (v11 * b3[6])) - (v12 * b0[27]));
+  double v14 = (b0[30] * (v12 - (b0[29] * v13))) * b0[32];
+  double v15 = v13 * b0[33];
+  double v16 = b0[5] * b0[33];
+  double v17 = b0[44] + ((((v14 * v14) + (v15 * v15)) * 0.5) + ((v16 * v16) * 0.5));
+  b0[20] = v17;
+  int v18 = v17 <= 1.0;
+  double v19 = v18 ? 0.0 : 1.0;
+  int v20 = 0.0 < v19;
+  double v21 = v20 ? v19 : (-0.25);
+  double v22 = b4[0] + v21;
+  int v23 = 0.0 < v22;
+  double v24 = v23 ? v22 : 0.0;
+  b4[0] = v24;
+  double v25 = b0[6] + b0[5];
+  b0[10] = v25;
+  int v26 = v17 <= 1.0;
+  b0[19] = v26;
+  double v27 = b5[0];
+  b0[17] = v27;
+  int v28 = 0.0 < (b0[2] * b6[10]);
+  int v29 = 0.0 < (b0[2] * b6[10]);
+  int v30 = v28 & v29;
+  int v31 = v26 & v30;
+  int v32 = 0.5 <= b0[7];
+  int v33 = v31 & v32;
+  b0[18] = v33;
+  double v34 = fabs(b0[0]);
+  double v35 = fabs(v25);
+  int v36 = b7[7] < v34;
+  double v37 = v36 ? b7[7] : v34;
+  int v38 = b7[8] < v35;
+  double v39 = v38 ? b7[8] : v35;
+  int v40 = b7[0] != 0.0;
+  double v41 = v40 ? 0.003 : 0.0;
+  int v42 = b8[5] != 0.0;
+  double v43 = (v41 / 2.0) * (b8[3] + b8[4]);
+  double v44 = v42 ? 0.0 : v43;
+  int v45 = 0.0 <= (b7[1] * (v37 + (v44 + (v41 * b8[7]))));
+  int v46 = fabs(b0[1]) <= (b7[1] * (v39 + (v44 + (v41 * b8[8]))));
+  int v47 = 0.0 < b5[3];
+  int v48 = v47 & v45;
+  int v49 = v48 & v46;
+  double v50 = v49 ? 1.0 : 0.0;
+  b0[21] = v50;
+}
+
+static PART void take_forced_steps_f144(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+  int v1 = b0[0] != 0.0;
+  int v2 = (b1[18] != 0) & v1;
+  b1[40] = v2;
+  int v3 = (fabs(b2[10]) * 4.0) < fabs(b1[2]);
+  int v4 = ((fabs((b1[17] - b3[1])) * 0.001) + fabs(b2[10])) < b4[4];
+  int v5 = v3 & v4;
+  int v6 = !v5;
+  int v7 = v2 & v6;
+  b1[39] = v7;
+  int v8 = b1[20] < 1e+30;
+  double v9 = v8 ? b1[20] : 1e+30;
+  int v10 = v9 < 1e-30;
+  double v11 = v10 ? 1e-30 : v9;
+  double v12 = to_bits(v11);
+  double v13 = (v12 * 0.125) + 932184064.0;
+  double v14 = from_bits(v13);
+  double v15 = fabs(b1[24]);
+  double v16 = (v15 * b5[1]) / (b5[0] * v14);
+  int v17 = 0.0 < b5[1];
+  int v18 = v7 & v17;
+  double v19 = v18 ? v16 : 1.0;
+  int v20 = v19 < 1.0;
+  double v21 = v20 ? v19 : 1.0;
+  double v22 = (0.9 / v14) * v21;
+  int v23 = b5[2] != 0.0;
+  int v24 = !v23;
+  int v25 = v7 & v24;
+  double v26 = v25 ? 8.0 : 1.0;
+  int v27 = v14 < 0.3;
+  double v28 = v27 ? 0.3 : v14;
+  double v29 = v7 ? v28 : b5[1];
+  b5[1] = v29;
+  double v30 = v7 ? v15 : b5[0];
+  b5[0] = v30;
+  int v31 = !v7;
+  double v32 = v31 ? 1.0 : 0.0;
+  b5[2] = v32;
+  int v33 = 0.2 < v22;
+  double v34 = v33 ? v22 : 0.2;
+  int v35 = v26 < v34;
+  double v36 = v35 ? v26 : v34;
+  double v37 = v15 * v36;
+  int v38 = !v7;
+  int v39 = (b1[19] != 0) & v38;
+  double v40 = fabs(b1[24]) * 0.4;
+  double v41 = v39 ? v40 : v37;
+  b4[4] = v41;
+  int v42 = fabs((b4[1] - b4[0])) <= fabs(b1[24]);
+  double v43 = b4[0] + b1[24];
+  double v44 = v42 ? b4[1] : v43;
+  double v45 = v7 ? v44 : b4[0];
+  b4[0] = v45;
+  b4[6] = (b4[6] + 1.0);
+  int v46 = ((fabs(v45) * 1e-15) + 1e-300) < v41;
+  double v47 = v46 ? 0.0 : 10.0;
+  double v48 = b4[7] + 1.0;
+  b4[7] = v48;
+  int v49 = b4[8] < v48;
+  double v50 = v49 ? 11.0 : v47;
+  int v51 = v45 == b4[1];
+  int v52 = v7 & v51;
+  double v53 = v52 ? 1.0 : v50;
+  b4[5] = v53;
+  double v54 = b2[0];
+  b1[41] = v54;
+  double v55 = b2[1];
+  b1[42] = v55;
+  int v56 = b6[5] != 0.0;
+  int v57 = 1.0 < b1[20];
+  int v58 = v56 & v57;
+  b1[43] = v58;
+}
+
+static int take_forced_steps_f145(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b18[1];
-  double b19[1];
-  double b22[1];
-  double b25[1];
-  double b13[2];
-  double b14[2];
-  double b21[2];
-  double b23[2];
+  double b17[1];
+  double b20[1];
+  double b23[1];
+  double b26[1];
+  double b18[2];
+  double b19[2];
+  double b22[2];
   double b24[2];
-  double b28[2];
+  double b25[2];
   double b29[2];
-  double b16[3];
-  double b20[4];
-  double b26[4];
+  double b15[3];
+  double b21[4];
   double b27[4];
-  double b17[5];
-  double b15[6];
+  double b28[4];
+  double b30[4];
+  double b16[5];
+  double b14[7];
+  double b13[52];
   (void)b0; (void)b11;
-  double v1 = b9[0];
-  double v2 = b9[1];
-  double v3 = v2 - b1[6];
-  double v4 = (v1 * b1[7]) + b1[5];
-  double v5 = v2 * b1[8];
-  double v6 = 1.0 / ((b1[7] * v3) - v4);
-  double v7 = (v4 * v5) * v6;
-  double v8 = 1.0 / v4;
-  double v9 = v7 * v8;
-  double v10 = v5 + v7;
-  double v11 = (b1[8] * v10) * 0.5;
-  double v12 = v6 * (((v7 * v10) * b1[7]) - (v4 * v11));
-  double v13 = b1[8] * v9;
-  double v14 = v6 * (((v12 * 2.0) - ((v7 * v9) * b1[7])) + (v4 * v13));
-  double v15 = v8 * v14;
-  double v16 = v11 - v12;
-  double v17 = v13 + v14;
-  double v18 = (b1[7] * ((v7 * v16) - (v10 * v12))) - (((b1[8] * v16) * 0.3333333333333333) * v4);
-  double v19 = ((v6 * v18) * 3.0) - (b1[7] * (((v10 * v14) - (v9 * v12)) + (v7 * v17)));
-  double v20 = b1[8] * v15;
-  double v21 = ((v6 * (v19 + (((b1[8] * v17) * 0.5) * v4))) * 2.0) + (b1[7] * ((v7 * v15) + (v9 * v14)));
-  double v22 = v6 * (v21 - (v4 * v20));
-  double v23 = -((b1[16] * v22) - ((b1[9] * v7) + (v14 * b1[17])));
-  double v24 = -((b1[16] * (v20 - v22)) + ((b1[9] * v10) + (v17 * b1[17])));
-  double v25 = -((v8 * v22) * b1[16]);
-  double v26 = (((b1[9] * v9) + v2) + (v15 * b1[17])) + (-(((v2 * b1[5]) + ((v1 * v3) * b1[7])) * v8));
-  b13[0] = v23;
-  b13[1] = v24;
-  double v27 = v25 * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(v26))));
-  int v28 = 1.0 < ((v27 * v27) * 0.5);
-  if (v28) {
-    b14[0] = v1;
-    b14[1] = v2;
-    if ((status = set_exact_velocity_f139(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b13))) goto end;
-  }
-  double v29 = (v26 * b1[5]) + ((v1 * (v26 - b1[6])) * b1[7]);
-  double v30 = v29 - b13[0];
-  double v31 = (-(((v26 * b1[8]) * b1[9]) + v29)) - b13[1];
-  memset(b15, 0, 6 * sizeof(double));
-  b16[0] = 1e+300;
-  b16[1] = 0.0;
-  b16[2] = 0.0;
-  b17[2] = 1e+300;
-  b17[3] = 1e+300;
-  b17[4] = 0.0;
+  take_forced_steps_f139(b9, b13, b1, b2);
+  memset(b14, 0, 7 * sizeof(double));
+  b15[0] = 1e+300;
+  b15[1] = 0.0;
   b15[2] = 0.0;
-  b17[0] = v1;
-  b15[3] = v25;
-  b17[1] = v26;
-  b15[0] = v30;
-  b15[1] = v31;
-  b18[0] = 0.0;
+  b16[2] = 1e+300;
+  b16[3] = 1e+300;
+  b16[4] = 0.0;
+  b14[0] = 0.0;
+  b16[0] = b13[46];
+  b14[1] = b13[50];
+  b16[1] = b13[45];
+  double v1 = (b13[51] != 0) ? 1.0 : 0.0;
+  b14[2] = v1;
+  b17[0] = 0.0;
+  b18[0] = b13[48];
+  b18[1] = b13[49];
+  int v2 = b14[2] != 0.0;
+  if (v2) {
+    b19[0] = b13[46];
+    b19[1] = b13[47];
+    if ((status = set_exact_velocity_f140(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18))) goto end;
+  }
+  double v3 = (b13[45] * b1[5]) + ((b13[46] * (b13[45] - b1[6])) * b1[7]);
+  b14[3] = (v3 - b18[0]);
+  b14[4] = ((-(((b13[45] * b1[8]) * b1[9]) + v3)) - b18[1]);
   for (;;) {
-    double v32 = fabs((b3[1] - b3[0]));
-    int v33 = v32 <= (b3[4] * 1.1);
-    double v34 = v33 ? v32 : b3[4];
-    int v35 = b3[2] < v34;
-    double v36 = v35 ? b3[2] : v34;
-    double v37 = b3[3] * v36;
-    double v38 = 1.0 / (v37 * 0.25);
-    double v39 = b17[1] - b1[6];
-    double v40 = (b17[1] * b1[5]) + ((b17[0] * v39) * b1[7]);
-    double v41 = b1[7] * v39;
-    double v42 = (b17[0] * b1[7]) + b1[5];
-    double v43 = -(((b17[1] * b1[8]) * b1[9]) + v40);
-    double v44 = v41 - v38;
-    double v45 = 1.0 / v44;
-    double v46 = v41 * v45;
-    double v47 = ((v42 + b1[10]) + v38) - (v42 * v46);
-    double v48 = -v44;
-    int v49 = v40 != 0.0;
-    double v50 = v49 ? v48 : 1.0;
-    int v51 = v50 < 0.0;
-    double v52 = v51 ? (-1.0) : 1.0;
-    double v53 = -v46;
-    double v54 = -v42;
-    double v55 = -v45;
-    double v56 = 1.0 / v47;
-    int v57 = v43 != 0.0;
-    double v58 = v57 ? v47 : 1.0;
-    int v59 = v58 < 0.0;
-    double v60 = v59 ? (-1.0) : 1.0;
-    int v61 = (v52 * v60) < 0.0;
-    double v62 = v40 - b15[0];
-    double v63 = v56 * ((v43 - b15[1]) - (v62 * v53));
-    double v64 = v55 * (v62 - (v54 * v63));
-    double v65 = 1.0 / v37;
-    double v66 = b17[1] + (v63 * 1.544);
-    double v67 = (v66 * b1[5]) + (((b17[0] + (v64 * 1.544)) * (v66 - b1[6])) * b1[7]);
-    double v68 = v65 * (-5.6688);
-    double v69 = (v67 - b15[0]) + (v68 * v64);
-    double v70 = (((-(((v66 * b1[8]) * b1[9]) + v67)) - b15[1]) + (v68 * v63)) - (v69 * v53);
-    double v71 = v56 * v70;
-    double v72 = v55 * (v69 - (v54 * v71));
-    double v73 = b17[1] + ((v63 * 0.9466785280815826) + (v71 * 0.2557011698983284));
-    double v74 = (b17[0] + ((v64 * 0.9466785280815826) + (v72 * 0.2557011698983284))) * (v73 - b1[6]);
-    double v75 = (v73 * b1[5]) + (v74 * b1[7]);
-    double v76 = v65 * (-2.430093356833875);
-    double v77 = v65 * (-0.2063599157091915);
-    double v78 = ((v75 - b15[0]) + (v76 * v64)) + (v77 * v72);
-    double v79 = (((-(((v73 * b1[8]) * b1[9]) + v75)) - b15[1]) + (v76 * v63)) + (v77 * v71);
-    double v80 = v56 * (v79 - (v78 * v53));
-    double v81 = v55 * (v78 - (v54 * v80));
-    double v82 = ((v64 * 3.314825187068521) + (v72 * 2.896124015972201)) + (v81 * 0.9986419139977817);
-    double v83 = ((v63 * 3.314825187068521) + (v71 * 2.896124015972201)) + (v80 * 0.9986419139977817);
-    double v84 = b17[1] + v83;
-    double v85 = (v84 * b1[5]) + (((b17[0] + v82) * (v84 - b1[6])) * b1[7]);
-    double v86 = v65 * (-0.1073529058151375);
-    double v87 = v65 * (-9.594562251023355);
-    double v88 = v65 * (-20.47028614809616);
-    double v89 = (((v85 - b15[0]) + (v86 * v64)) + (v87 * v72)) + (v88 * v81);
-    double v90 = (((-(((v84 * b1[8]) * b1[9]) + v85)) - b15[1]) + (v86 * v63)) + (v87 * v71);
-    double v91 = v56 * ((v90 + (v88 * v80)) - (v89 * v53));
-    double v92 = v55 * (v89 - (v54 * v91));
-    double v93 = ((v64 * 1.221224509226641) + (v72 * 6.019134481288629)) + (v81 * 12.53708332932087);
-    double v94 = v93 + (v92 * (-0.687886036105895));
-    double v95 = ((v63 * 1.221224509226641) + (v71 * 6.019134481288629)) + (v80 * 12.53708332932087);
-    double v96 = v95 + (v91 * (-0.687886036105895));
-    double v97 = b17[1] + v96;
-    double v98 = (v97 * b1[5]) + (((b17[0] + v94) * (v97 - b1[6])) * b1[7]);
-    double v99 = v65 * 7.496443313967647;
-    double v100 = v65 * (-10.24680431464352);
-    double v101 = v65 * (-33.99990352819905);
-    double v102 = v65 * 11.7089089320616;
-    double v103 = ((((v98 - b15[0]) + (v99 * v64)) + (v100 * v72)) + (v101 * v81)) + (v102 * v92);
-    double v104 = (((-(((v97 * b1[8]) * b1[9]) + v98)) - b15[1]) + (v99 * v63)) + (v100 * v71);
-    double v105 = v56 * (((v104 + (v101 * v80)) + (v102 * v91)) - (v103 * v53));
-    double v106 = v55 * (v103 - (v54 * v105));
-    double v107 = v94 + v106;
-    double v108 = v96 + v105;
-    double v109 = b17[1] + v108;
-    double v110 = (v109 * b1[5]) + (((b17[0] + v107) * (v109 - b1[6])) * b1[7]);
-    double v111 = v65 * 8.083246795921522;
-    double v112 = v65 * (-7.981132988064893);
-    double v113 = v65 * (-31.52159432874371);
-    double v114 = v65 * 16.31930543123136;
-    double v115 = v65 * (-6.058818238834054);
-    double v116 = ((((v110 - b15[0]) + (v111 * v64)) + (v112 * v72)) + (v113 * v81)) + (v114 * v92);
-    double v117 = v116 + (v115 * v106);
-    double v118 = (((-(((v109 * b1[8]) * b1[9]) + v110)) - b15[1]) + (v111 * v63)) + (v112 * v71);
-    double v119 = (((v118 + (v113 * v80)) + (v114 * v91)) + (v115 * v105)) - (v117 * v53);
-    double v120 = v56 * v119;
-    double v121 = v55 * (v117 - (v54 * v120));
-    double v122 = v107 + v121;
-    double v123 = v108 + v120;
-    double v124 = b17[0] + v122;
-    double v125 = b17[1] + v123;
-    double v126 = fabs(b17[0]);
-    double v127 = fabs(b17[1]);
-    double v128 = fabs(v124);
-    double v129 = fabs(v125);
-    int v130 = v126 < v128;
-    double v131 = v130 ? v128 : v126;
-    int v132 = v127 < v129;
-    double v133 = v132 ? v129 : v127;
-    double v134 = (b2[1] + (b2[6] * b2[3])) + (b2[0] * v131);
-    double v135 = (b2[2] + (b2[6] * b2[4])) + (b2[0] * v133);
-    double v136 = 1.0 / v134;
-    double v137 = 1.0 / v135;
-    double v138 = v134 + (fabs(b15[2]) * 10.0);
-    double v139 = v135 + (fabs(b15[3]) * 10.0);
-    double v140 = v121 * v136;
-    double v141 = v120 * v137;
-    double v142 = v61 ? 10000.0 : 0.0;
-    double v143 = (((v140 * v140) + (v141 * v141)) * 0.5) + v142;
-    b19[0] = v143;
-    int v144 = v143 <= 1.0;
-    int v145 = v124 < (-v138);
-    int v146 = v125 < (-v139);
-    int v147 = v145 | v146;
-    int v148 = v144 & v147;
-    if (v148) {
-      b20[0] = v124;
-      b20[1] = v125;
-      b20[2] = v138;
-      b20[3] = v139;
-      if ((status = judge_signs_f140(b20, b1, b2, b3, b4, b5, b6, b16, b17, b19))) goto end;
+    take_forced_steps_f141(b3, b13, b16, b1, b14, b2);
+    b20[0] = b13[38];
+    int v4 = b13[38] <= 1.0;
+    int v5 = b13[22] < (-b13[36]);
+    int v6 = b13[23] < (-b13[37]);
+    int v7 = v5 | v6;
+    int v8 = v4 & v7;
+    if (v8) {
+      b21[0] = b13[22];
+      b21[1] = b13[23];
+      b21[2] = b13[36];
+      b21[3] = b13[37];
+      if ((status = judge_signs_f142(b21, b1, b2, b3, b4, b5, b6, b15, b16, b20))) goto end;
     }
-    double v149 = b19[0];
-    double v150 = b9[0] + v122;
-    double v151 = b9[1] + v123;
-    b21[0] = v150;
-    b21[1] = v151;
-    b22[0] = 0.0;
+    double v9 = b20[0];
+    b13[44] = v9;
+    double v10 = b9[0] + b13[34];
+    double v11 = b9[1] + b13[35];
+    b22[0] = v10;
+    b22[1] = v11;
+    b23[0] = 0.0;
     for (;;) {
-      double v152 = v124 - b21[0];
-      double v153 = v125 - b21[1];
-      double v154 = b21[1] - b1[6];
-      double v155 = (b21[0] * b1[7]) + b1[5];
-      double v156 = ((b21[1] * b1[5]) + ((b21[0] * v154) * b1[7])) + (((b1[7] * v154) * v152) + (v155 * v153));
-      double v157 = v153 - ((1.0 / v155) * v156);
-      b21[0] = (b21[0] + v152);
-      b21[1] = (b21[1] + v157);
-      double v158 = b22[0] + 1.0;
-      b22[0] = v158;
-      double v159 = v152 * v136;
-      double v160 = v157 * v137;
-      int v161 = 0.1 < (b2[0] * (((v159 * v159) + (v160 * v160)) * 0.5));
-      int v162 = v158 < 6.0;
-      int v163 = v161 & v162;
-      if (!v163) break;
+      double v12 = b13[22] - b22[0];
+      double v13 = b13[23] - b22[1];
+      double v14 = b22[1] - b1[6];
+      double v15 = (b22[0] * b1[7]) + b1[5];
+      double v16 = ((b22[1] * b1[5]) + ((b22[0] * v14) * b1[7])) + (((b1[7] * v14) * v12) + (v15 * v13));
+      double v17 = v13 - ((1.0 / v15) * v16);
+      b22[0] = (b22[0] + v12);
+      b22[1] = (b22[1] + v17);
+      double v18 = b23[0] + 1.0;
+      b23[0] = v18;
+      double v19 = v12 * b13[32];
+      double v20 = v17 * b13[33];
+      int v21 = 0.1 < (b2[0] * (((v19 * v19) + (v20 * v20)) * 0.5));
+      int v22 = v18 < 6.0;
+      int v23 = v21 & v22;
+      if (!v23) break;
     }
-    double v164 = b21[0];
-    double v165 = b21[1];
-    double v166 = v165 - b1[6];
-    double v167 = (v164 * b1[7]) + b1[5];
-    double v168 = (b1[7] * v166) - v167;
-    double v169 = v165 * b1[8];
-    double v170 = 1.0 / v168;
-    double v171 = (v167 * v169) * v170;
-    double v172 = 1.0 / v167;
-    double v173 = v171 * v172;
-    double v174 = v169 + v171;
-    double v175 = (b1[8] * v174) * 0.5;
-    double v176 = v170 * (((v171 * v174) * b1[7]) - (v167 * v175));
-    double v177 = b1[8] * v173;
-    double v178 = v170 * (((v176 * 2.0) - ((v171 * v173) * b1[7])) + (v167 * v177));
-    double v179 = v172 * v178;
-    double v180 = v175 - v176;
-    double v181 = v177 + v178;
-    double v182 = fabs(v170);
-    int v183 = v168 < 0.0;
-    double v184 = v183 ? 1.0 : 0.0;
-    double v185 = (b1[7] * ((v171 * v180) - (v174 * v176))) - (((b1[8] * v180) * 0.3333333333333333) * v167);
-    double v186 = ((v170 * v185) * 3.0) - (b1[7] * (((v174 * v178) - (v173 * v176)) + (v171 * v181)));
-    double v187 = b1[8] * v179;
-    double v188 = ((v170 * (v186 + (((b1[8] * v181) * 0.5) * v167))) * 2.0) + (b1[7] * ((v171 * v179) + (v173 * v178)));
-    double v189 = v170 * (v188 - (v167 * v187));
-    double v190 = -((b1[16] * v189) - ((b1[9] * v171) + (v178 * b1[17])));
-    double v191 = -((b1[16] * (v187 - v189)) + ((b1[9] * v174) + (v181 * b1[17])));
-    double v192 = -(((v165 * b1[5]) + ((v164 * v166) * b1[7])) * v172);
-    double v193 = -((v172 * v189) * b1[16]);
-    double v194 = (b1[9] * fabs(v173)) + (b1[17] * fabs(v179));
-    int v195 = v184 == 0.0;
-    double v196 = v195 ? 0.0 : 1.0;
-    double v197 = -v182;
-    int v198 = (1.0 - v184) != 0.0;
-    double v199 = v198 ? v197 : v182;
-    double v200 = (((b1[9] * v173) + v165) + (v179 * b1[17])) + v192;
-    b23[0] = v190;
-    b23[1] = v191;
-    double v201 = v193 * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(v200))));
-    int v202 = 1.0 < ((v201 * v201) * 0.5);
-    if (v202) {
-      b24[0] = v164;
-      b24[1] = v165;
-      if ((status = set_exact_velocity_f139(b24, b1, b2, b3, b4, b5, b6, b7, b8, b9, b23))) goto end;
+    take_forced_steps_f30(b22, b13, b1);
+    b24[0] = b13[8];
+    b24[1] = b13[9];
+    int v24 = b14[2] != 0.0;
+    if (v24) {
+      b25[0] = b13[0];
+      b25[1] = b13[6];
+      if ((status = set_exact_velocity_f140(b25, b1, b2, b3, b4, b5, b6, b7, b8, b9, b24))) goto end;
     }
-    double v203 = (v200 * b1[5]) + ((v164 * (v200 - b1[6])) * b1[7]);
-    double v204 = v203 - b23[0];
-    double v205 = (-(((v200 * b1[8]) * b1[9]) + v203)) - b23[1];
-    double v206 = b15[0] - v204;
-    double v207 = v56 * ((b15[1] - v205) - (v206 * v53));
-    double v208 = v55 * (v206 - (v54 * v207));
-    double v209 = v56 * (v207 - (v208 * v53));
-    double v210 = v208 + (v38 * (v55 * (v208 - (v54 * v209))));
-    double v211 = v207 + (v38 * v209);
-    double v212 = v37 * (-0.25);
-    double v213 = ((v210 * 0.25) + (v212 * b15[4])) * v136;
-    double v214 = ((v211 * 0.25) + (v212 * b15[5])) * v137;
-    double v215 = v192 * v137;
-    double v216 = v149 + ((((v213 * v213) + (v214 * v214)) * 0.5) + ((v215 * v215) * 0.5));
-    int v217 = v216 <= 1.0;
-    double v218 = v217 ? 0.0 : 1.0;
-    int v219 = 0.0 < v218;
-    double v220 = v219 ? v218 : (-0.25);
-    double v221 = b18[0] + v220;
-    int v222 = 0.0 < v221;
-    double v223 = v222 ? v221 : 0.0;
-    b18[0] = v223;
-    double v224 = v165 + v192;
-    int v225 = v216 <= 1.0;
-    double v226 = b3[0];
-    int v227 = 0.0 < (v199 * b9[10]);
-    int v228 = 0.0 < (v199 * b9[10]);
-    int v229 = v227 & v228;
-    int v230 = v225 & v229;
-    int v231 = 0.5 <= v196;
-    int v232 = v230 & v231;
-    double v233 = fabs(v164);
-    double v234 = fabs(v224);
-    int v235 = b8[8] < v233;
-    double v236 = v235 ? b8[8] : v233;
-    int v237 = b8[9] < v234;
-    double v238 = v237 ? b8[9] : v234;
-    int v239 = b8[1] != 0.0;
-    double v240 = v239 ? 0.003 : 0.0;
-    int v241 = b2[5] != 0.0;
-    double v242 = (v240 / 2.0) * (b2[3] + b2[4]);
-    double v243 = v241 ? 0.0 : v242;
-    int v244 = 0.0 <= (b8[2] * (v236 + (v243 + (v240 * b2[7]))));
-    int v245 = fabs(v193) <= (b8[2] * (v238 + (v243 + (v240 * b2[8]))));
-    int v246 = 0.0 < b3[3];
-    int v247 = v246 & v244;
-    int v248 = v247 & v245;
-    double v249 = v248 ? 1.0 : 0.0;
-    b25[0] = v249;
-    int v250 = v249 == 0.0;
-    int v251 = v232 & v250;
-    if (v251) {
-      b26[0] = v164;
-      b26[2] = v193;
-      b26[3] = v194;
-      b26[1] = v224;
-      if ((status = judge_series_f105(b26, b1, b2, b3, b4, b5, b6, b7, b8, b9, b25))) goto end;
+    take_forced_steps_f143(b13, b1, b24, b14, b17, b3, b9, b8, b2);
+    b26[0] = b13[21];
+    int v25 = b13[21] == 0.0;
+    int v26 = (b13[18] != 0) & v25;
+    if (v26) {
+      b27[0] = b13[0];
+      b27[2] = b13[1];
+      b27[3] = b13[3];
+      b27[1] = b13[10];
+      if ((status = judge_series_f104(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
     }
-    int v252 = b25[0] != 0.0;
-    int v253 = v232 & v252;
-    int v254 = (fabs(b9[10]) * 4.0) < fabs(v199);
-    int v255 = ((fabs((v226 - b12[1])) * 0.001) + fabs(b9[10])) < b3[4];
-    int v256 = v254 & v255;
-    int v257 = !v256;
-    int v258 = v253 & v257;
-    int v259 = v216 < 1e+30;
-    double v260 = v259 ? v216 : 1e+30;
-    int v261 = v260 < 1e-30;
-    double v262 = v261 ? 1e-30 : v260;
-    double v263 = to_bits(v262);
-    double v264 = (v263 * 0.125) + 932184064.0;
-    double v265 = from_bits(v264);
-    double v266 = fabs(v37);
-    double v267 = (v266 * b10[1]) / (b10[0] * v265);
-    int v268 = 0.0 < b10[1];
-    int v269 = v258 & v268;
-    double v270 = v269 ? v267 : 1.0;
-    int v271 = v270 < 1.0;
-    double v272 = v271 ? v270 : 1.0;
-    double v273 = (0.9 / v265) * v272;
-    int v274 = b10[2] != 0.0;
-    int v275 = !v274;
-    int v276 = v258 & v275;
-    double v277 = v276 ? 8.0 : 1.0;
-    int v278 = v265 < 0.3;
-    double v279 = v278 ? 0.3 : v265;
-    double v280 = v258 ? v279 : b10[1];
-    b10[1] = v280;
-    double v281 = v258 ? v266 : b10[0];
-    b10[0] = v281;
-    int v282 = !v258;
-    double v283 = v282 ? 1.0 : 0.0;
-    b10[2] = v283;
-    int v284 = 0.2 < v273;
-    double v285 = v284 ? v273 : 0.2;
-    int v286 = v277 < v285;
-    double v287 = v286 ? v277 : v285;
-    double v288 = v266 * v287;
-    int v289 = !v258;
-    int v290 = v225 & v289;
-    double v291 = fabs(v37) * 0.4;
-    double v292 = v290 ? v291 : v288;
-    b3[4] = v292;
-    int v293 = fabs((b3[1] - b3[0])) <= fabs(v37);
-    double v294 = b3[0] + v37;
-    double v295 = v293 ? b3[1] : v294;
-    double v296 = v258 ? v295 : b3[0];
-    b3[0] = v296;
-    b3[6] = (b3[6] + 1.0);
-    int v297 = ((fabs(v296) * 1e-15) + 1e-300) < v292;
-    double v298 = v297 ? 0.0 : 10.0;
-    double v299 = b3[7] + 1.0;
-    b3[7] = v299;
-    int v300 = b3[8] < v299;
-    double v301 = v300 ? 11.0 : v298;
-    int v302 = v296 == b3[1];
-    int v303 = v258 & v302;
-    double v304 = v303 ? 1.0 : v301;
-    b3[5] = v304;
-    double v305 = b9[0];
-    double v306 = b9[1];
-    int v307 = b2[5] != 0.0;
-    int v308 = 1.0 < v216;
-    int v309 = v307 & v308;
-    if (v309) {
+    take_forced_steps_f144(b26, b13, b9, b12, b3, b10, b2);
+    if ((b13[43] != 0)) {
       b2[11] = (b2[11] + 1.0);
-      int v310 = b2[5] != 0.0;
-      int v311 = b2[1] <= 1e-300;
-      int v312 = b2[2] <= 1e-300;
-      int v313 = v311 | v312;
-      int v314 = v310 & v313;
-      if (v314) {
-        b27[3] = v120;
-        b27[2] = v121;
-        b27[0] = v164;
-        b27[1] = v224;
-        if ((status = learn_f107(b27, b1, b2, b3, b4, b5, b6))) goto end;
+      int v27 = b2[5] != 0.0;
+      int v28 = b2[1] <= 1e-300;
+      int v29 = b2[2] <= 1e-300;
+      int v30 = v28 | v29;
+      int v31 = v27 & v30;
+      if (v31) {
+        b28[3] = b13[25];
+        b28[2] = b13[26];
+        b28[0] = b13[0];
+        b28[1] = b13[10];
+        if ((status = learn_f106(b28, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      int v315 = 40.0 <= b2[11];
-      if (v315) {
+      int v32 = 40.0 <= b2[11];
+      if (v32) {
         b2[11] = 0.0;
-        b28[0] = v305;
-        b28[1] = v306;
-        if ((status = allow_for_noise_f108(b28, b1, b2, b3, b4, b5, b6))) goto end;
+        b29[0] = b13[41];
+        b29[1] = b13[42];
+        if ((status = allow_for_noise_f107(b29, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v316 = 0.0 < b3[3];
-    int v317 = b8[1] != 0.0;
-    int v318 = v316 & v317;
-    double v319 = v318 ? 1e-06 : 0.01;
-    int v320 = b3[4] <= (v319 * fabs((v226 - b12[1])));
-    int v321 = b3[5] == 0.0;
-    int v322 = !v321;
-    int v323 = v320 | v322;
-    double v324 = v232 ? 13.0 : 12.0;
-    int v325 = !v253;
-    int v326 = v225 & v325;
-    int v327 = v326 & v323;
-    double v328 = v327 ? v324 : b3[5];
-    int v329 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v330 = b3[4] < b3[2];
-    int v331 = v329 & v330;
-    double v332 = b12[2] + 1.0;
-    double v333 = v331 ? v332 : 0.0;
-    b12[2] = v333;
-    int v334 = 100.0 < v333;
-    double v335 = v334 ? 13.0 : v328;
-    b3[5] = v335;
-    if (v258) {
-      b15[2] = 0.0;
-      b9[0] = v164;
-      b15[3] = v193;
-      b9[10] = v199;
-      b15[0] = v204;
-      b15[1] = v205;
-      b9[1] = v224;
-      b17[0] = (v124 + v210);
-      b17[1] = (v125 + v211);
-      double v336 = 1.0 / v37;
-      b15[4] = (v336 * v210);
-      b15[5] = (v336 * v211);
-      int v337 = 0.0 < b3[3];
-      if (v337) {
-        double v338 = fabs(v164);
-        double v339 = fabs(v224);
-        int v340 = b2[3] < v338;
-        double v341 = v340 ? v338 : b2[3];
-        b2[3] = v341;
-        int v342 = b2[4] < v339;
-        double v343 = v342 ? v339 : b2[4];
-        b2[4] = v343;
-        double v344 = fabs(v193);
-        int v345 = b8[5] < 0.0;
-        double v346 = v345 ? 0.0 : b8[5];
-        b8[5] = v346;
-        int v347 = b8[6] < v344;
-        double v348 = v347 ? v344 : b8[6];
-        b8[6] = v348;
-        int v349 = b8[1] != 0.0;
-        int v350 = !v349;
-        if (v350) {
-          b29[0] = v164;
-          b29[1] = v224;
-          if ((status = note_travel_f7(b29, b7, b8, b2))) goto end;
+    int v33 = 0.0 < b3[3];
+    int v34 = b8[0] != 0.0;
+    int v35 = v33 & v34;
+    double v36 = v35 ? 1e-06 : 0.01;
+    int v37 = b3[4] <= (v36 * fabs((b13[17] - b12[1])));
+    int v38 = b3[5] == 0.0;
+    int v39 = !v38;
+    int v40 = v37 | v39;
+    double v41 = (b13[18] != 0) ? 13.0 : 12.0;
+    int v42 = !(b13[40] != 0);
+    int v43 = (b13[19] != 0) & v42;
+    int v44 = v43 & v40;
+    double v45 = v44 ? v41 : b3[5];
+    int v46 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v47 = b3[4] < b3[2];
+    int v48 = v46 & v47;
+    double v49 = b12[2] + 1.0;
+    double v50 = v48 ? v49 : 0.0;
+    b12[2] = v50;
+    int v51 = 100.0 < v50;
+    double v52 = v51 ? 13.0 : v45;
+    b3[5] = v52;
+    if ((b13[39] != 0)) {
+      b14[0] = 0.0;
+      b9[0] = b13[0];
+      b14[1] = b13[1];
+      b9[10] = b13[2];
+      b14[3] = b13[11];
+      b14[4] = b13[12];
+      b9[1] = b13[10];
+      b16[0] = (b13[22] + b13[13]);
+      b16[1] = (b13[23] + b13[14]);
+      double v53 = 1.0 / b13[24];
+      b14[5] = (v53 * b13[15]);
+      b14[6] = (v53 * b13[16]);
+      int v54 = 0.0 < b3[3];
+      if (v54) {
+        double v55 = fabs(b13[0]);
+        double v56 = fabs(b13[10]);
+        int v57 = b2[3] < v55;
+        double v58 = v57 ? v55 : b2[3];
+        b2[3] = v58;
+        int v59 = b2[4] < v56;
+        double v60 = v59 ? v56 : b2[4];
+        b2[4] = v60;
+        double v61 = fabs(b13[1]);
+        int v62 = b8[4] < 0.0;
+        double v63 = v62 ? 0.0 : b8[4];
+        b8[4] = v63;
+        int v64 = b8[5] < v61;
+        double v65 = v64 ? v61 : b8[5];
+        b8[5] = v65;
+        int v66 = b8[0] != 0.0;
+        int v67 = !v66;
+        if (v67) {
+          b30[0] = b13[0];
+          b30[3] = b13[1];
+          b30[1] = b13[10];
+          double v68 = 0.0;
+          b30[2] = v68;
+          if ((status = note_travel_f108(b30, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v351 = b6[0] + 2.0;
-    b6[0] = v351;
-    int v352 = 50000.0 < v351;
-    if (v352) {
+    double v69 = b6[0] + 2.0;
+    b6[0] = v69;
+    int v70 = 50000.0 < v69;
+    if (v70) {
       b6[0] = 0.0;
-      double v353 = b4[0];
-      int v354 = v353 != 0.0;
-      if (v354) {
+      double v71 = b4[0];
+      int v72 = v71 != 0.0;
+      if (v72) {
         status = 1; goto end;
       }
     }
-    int v355 = b3[4] < (b12[3] * 0.2);
-    double v356 = v355 ? 1.0 : 2.0;
-    int v357 = 12.0 <= b18[0];
-    double v358 = v357 ? 3.0 : v356;
-    b12[0] = v358;
-    int v359 = b3[5] == 0.0;
-    int v360 = v358 == 2.0;
-    int v361 = v359 & v360;
-    if (!v361) break;
+    int v73 = b3[4] < (b12[3] * 0.2);
+    double v74 = v73 ? 1.0 : 2.0;
+    int v75 = 12.0 <= b17[0];
+    double v76 = v75 ? 3.0 : v74;
+    b12[0] = v76;
+    int v77 = b14[2] != 0.0;
+    int v78 = !v77;
+    double v79 = b14[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b16[0]))));
+    double v80 = b14[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b16[1]))));
+    int v81 = 1.0 < (((v79 * v79) + (v80 * v80)) * 0.5);
+    int v82 = v78 & v81;
+    int v83 = b3[5] == 0.0;
+    int v84 = v76 == 2.0;
+    int v85 = v83 & v84;
+    int v86 = !v82;
+    int v87 = v85 & v86;
+    if (!v87) break;
   }
-  int v362 = b3[5] == 0.0;
-  if (v362) {
-    b9[8] = 0.0;
-    b9[6] = b9[0];
-    double v363 = b9[1] - b1[6];
-    double v364 = b1[7] * v363;
-    double v365 = (b9[0] * b1[7]) + b1[5];
-    double v366 = v364 - v365;
-    double v367 = b9[1] * b1[8];
-    double v368 = 1.0 / v366;
-    double v369 = (v365 * v367) * v368;
-    double v370 = 1.0 / v365;
-    double v371 = v369 * v370;
-    double v372 = v367 + v369;
-    double v373 = (b1[8] * v372) * 0.5;
-    double v374 = v368 * (((v369 * v372) * b1[7]) - (v365 * v373));
-    double v375 = b1[8] * v371;
-    double v376 = v368 * (((v374 * 2.0) - ((v369 * v371) * b1[7])) + (v365 * v375));
-    double v377 = v370 * v376;
-    double v378 = v373 - v374;
-    double v379 = v375 + v376;
-    double v380 = fabs(v368);
-    int v381 = v366 < 0.0;
-    double v382 = v381 ? 1.0 : 0.0;
-    double v383 = (b1[7] * ((v369 * v378) - (v372 * v374))) - (((b1[8] * v378) * 0.3333333333333333) * v365);
-    double v384 = ((v368 * v383) * 3.0) - (b1[7] * (((v372 * v376) - (v371 * v374)) + (v369 * v379)));
-    double v385 = b1[8] * v377;
-    double v386 = ((v368 * (v384 + (((b1[8] * v379) * 0.5) * v365))) * 2.0) + (b1[7] * ((v369 * v377) + (v371 * v376)));
-    double v387 = v368 * (v386 - (v365 * v385));
-    double v388 = b1[16] * v387;
-    double v389 = (b1[9] * v369) + (v376 * b1[17]);
-    double v390 = b1[16] * (v385 - v387);
-    double v391 = (b1[9] * v372) + (v379 * b1[17]);
-    double v392 = -v388;
-    b9[4] = v392;
-    double v393 = -(v390 - (v370 * ((v364 * v388) + (v365 * v390))));
-    b9[5] = v393;
-    double v394 = -(((b9[1] * b1[5]) + ((b9[0] * v363) * b1[7])) * v370);
-    b9[9] = (-((v370 * v387) * b1[16]));
-    double v395 = -v380;
-    int v396 = (1.0 - v382) != 0.0;
-    double v397 = v396 ? v395 : v380;
-    b9[10] = v397;
-    double v398 = ((b1[9] * v371) + b9[1]) + (v377 * b1[17]);
-    b9[1] = (b9[1] + v394);
-    b9[7] = (v398 + v394);
-    b9[2] = (v389 + v392);
-    b9[3] = ((-((v370 * ((v364 * v389) - (v365 * v391))) + v391)) + v393);
+  int v88 = b3[5] == 0.0;
+  if (v88) {
+    take_forced_steps_f33(b9, b1);
   }
   end:
   return status;
 }
 
-static int move_base_point_f142(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f146(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b17[1];
-  double b20[1];
-  double b22[1];
-  double b24[1];
-  double b26[1];
-  double b28[1];
-  double b30[1];
+  double b18[1];
+  double b21[1];
+  double b23[1];
+  double b25[1];
+  double b27[1];
+  double b29[1];
   double b31[1];
+  double b32[1];
   double b15[2];
-  double b16[2];
-  double b18[2];
+  double b17[2];
   double b19[2];
-  double b21[2];
-  double b23[2];
-  double b25[2];
-  double b27[2];
-  double b29[2];
-  double b34[2];
+  double b20[2];
+  double b22[2];
+  double b24[2];
+  double b26[2];
+  double b28[2];
+  double b30[2];
   double b35[2];
-  double b36[2];
+  double b37[2];
   double b14[4];
-  double b32[4];
+  double b16[4];
   double b33[4];
-  double b13[40];
+  double b34[4];
+  double b36[4];
+  double b13[39];
   (void)b0; (void)b11;
   double v1 = b5[2];
   for (;;) {
     move_base_point_f97(b3, b13, b9, b1);
     memset(b14, 0, 4 * sizeof(double));
     memset(b15, 0, 2 * sizeof(double));
-    memset(b16, 0, 2 * sizeof(double));
-    b15[0] = b9[0];
-    b15[1] = b9[1];
-    double v2 = ((fabs(b9[0]) * 1e-08) + (b2[3] * 1e-11)) + (b2[1] * 1e-08);
-    double v3 = ((fabs(b9[1]) * 1e-08) + (b2[4] * 1e-11)) + (b2[2] * 1e-08);
-    b16[0] = v2;
-    b16[1] = v3;
-    for (ptrdiff_t v4 = 0; v4 < 2; v4++) {
-      b13[39] = v4;
-      move_base_point_f98(b15, b13, b16, b1, b14);
+    for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
+      b15[v2] = (-1.0);
+      b16[0] = b9[0];
+      b16[1] = b9[1];
+      double v3 = b15[0];
+      b16[2] = v3;
+      double v4 = b15[1];
+      b16[3] = v4;
+      if ((status = drift_slope_f36(b16, b1, b17))) goto end;
+      b14[v2] = b17[0];
+      ptrdiff_t v5 = v2 + 2;
+      b14[v5] = b17[1];
+      ptrdiff_t v6 = (v2 * 2) + v2;
+      double v7 = b14[v6];
+      double v8 = v7 + (1.0 / (b13[21] * 0.25));
+      ptrdiff_t v9 = (v2 * 2) + v2;
+      b14[v9] = v8;
+      b15[v2] = 0.0;
     }
-    if ((status = factor_f37(b17, b14, b18))) goto end;
-    double v5 = b9[0];
-    b13[30] = v5;
-    double v6 = b9[1];
-    b13[31] = v6;
-    b19[0] = b13[22];
-    b19[1] = b13[23];
-    if ((status = substitute_f38(b20, b14, b18, b19))) goto end;
-    move_base_point_f99(b19, b13, b1, b21);
-    if ((status = substitute_f38(b22, b14, b18, b21))) goto end;
-    move_base_point_f100(b21, b13, b1, b23);
-    if ((status = substitute_f38(b24, b14, b18, b23))) goto end;
-    move_base_point_f101(b23, b13, b1, b25);
-    if ((status = substitute_f38(b26, b14, b18, b25))) goto end;
-    move_base_point_f102(b25, b13, b1, b27);
-    if ((status = substitute_f38(b28, b14, b18, b27))) goto end;
-    move_base_point_f103(b27, b13, b1, b29);
-    if ((status = substitute_f38(b30, b14, b18, b29))) goto end;
-    move_base_point_f104(b29, b13, b9, b1, b2, b3, b8);
-    b31[0] = b13[15];
-    int v7 = b13[15] == 0.0;
-    int v8 = (b13[9] != 0) & v7;
-    if (v8) {
-      b32[2] = b13[2];
-      b32[3] = b13[14];
-      b32[0] = b13[0];
-      b32[1] = b13[1];
-      if ((status = judge_series_f105(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9, b31))) goto end;
+    if ((status = factor_f37(b18, b14, b19))) goto end;
+    double v10 = b9[0];
+    b13[30] = v10;
+    double v11 = b9[1];
+    b13[31] = v11;
+    b20[0] = b13[22];
+    b20[1] = b13[23];
+    if ((status = substitute_f38(b21, b14, b19, b20))) goto end;
+    move_base_point_f98(b20, b13, b1, b22);
+    if ((status = substitute_f38(b23, b14, b19, b22))) goto end;
+    move_base_point_f99(b22, b13, b1, b24);
+    if ((status = substitute_f38(b25, b14, b19, b24))) goto end;
+    move_base_point_f100(b24, b13, b1, b26);
+    if ((status = substitute_f38(b27, b14, b19, b26))) goto end;
+    move_base_point_f101(b26, b13, b1, b28);
+    if ((status = substitute_f38(b29, b14, b19, b28))) goto end;
+    move_base_point_f102(b28, b13, b1, b30);
+    if ((status = substitute_f38(b31, b14, b19, b30))) goto end;
+    move_base_point_f103(b30, b13, b9, b1, b2, b3, b8);
+    b32[0] = b13[15];
+    int v12 = b13[15] == 0.0;
+    int v13 = (b13[9] != 0) & v12;
+    if (v13) {
+      b33[2] = b13[0];
+      b33[3] = b13[14];
+      b33[0] = b13[1];
+      b33[1] = b13[2];
+      if ((status = judge_series_f104(b33, b1, b2, b3, b4, b5, b6, b7, b8, b9, b32))) goto end;
     }
-    move_base_point_f106(b31, b13, b9, b12, b3, b10, b2);
+    move_base_point_f105(b32, b13, b9, b12, b3, b10, b2);
     if ((b13[20] != 0)) {
       b2[11] = (b2[11] + 1.0);
-      int v9 = b2[5] != 0.0;
-      int v10 = b2[1] <= 1e-300;
-      int v11 = b2[2] <= 1e-300;
-      int v12 = v10 | v11;
-      int v13 = v9 & v12;
-      if (v13) {
-        b33[2] = b13[11];
-        b33[3] = b13[12];
-        b33[0] = b13[0];
-        b33[1] = b13[1];
-        if ((status = learn_f107(b33, b1, b2, b3, b4, b5, b6))) goto end;
+      int v14 = b2[5] != 0.0;
+      int v15 = b2[1] <= 1e-300;
+      int v16 = b2[2] <= 1e-300;
+      int v17 = v15 | v16;
+      int v18 = v14 & v17;
+      if (v18) {
+        b34[2] = b13[11];
+        b34[3] = b13[12];
+        b34[0] = b13[1];
+        b34[1] = b13[2];
+        if ((status = learn_f106(b34, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      int v14 = 40.0 <= b2[11];
-      if (v14) {
+      int v19 = 40.0 <= b2[11];
+      if (v19) {
         b2[11] = 0.0;
-        b34[0] = b13[18];
-        b34[1] = b13[19];
-        if ((status = allow_for_noise_f108(b34, b1, b2, b3, b4, b5, b6))) goto end;
+        b35[0] = b13[18];
+        b35[1] = b13[19];
+        if ((status = allow_for_noise_f107(b35, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v15 = 0.0 < b3[3];
-    int v16 = b8[1] != 0.0;
-    int v17 = v15 & v16;
-    double v18 = v17 ? 1e-06 : 0.01;
-    int v19 = b3[4] <= (v18 * fabs((b13[8] - b12[1])));
-    int v20 = b3[5] == 0.0;
-    int v21 = !v20;
-    int v22 = v19 | v21;
-    double v23 = (b13[9] != 0) ? 13.0 : 12.0;
-    int v24 = !(b13[17] != 0);
-    int v25 = (b13[10] != 0) & v24;
-    int v26 = v25 & v22;
-    double v27 = v26 ? v23 : b3[5];
-    int v28 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v29 = b3[4] < b3[2];
-    int v30 = v28 & v29;
-    double v31 = b12[2] + 1.0;
-    double v32 = v30 ? v31 : 0.0;
-    b12[2] = v32;
-    int v33 = 100.0 < v32;
-    double v34 = v33 ? 13.0 : v27;
-    b3[5] = v34;
+    int v20 = 0.0 < b3[3];
+    int v21 = b8[0] != 0.0;
+    int v22 = v20 & v21;
+    double v23 = v22 ? 1e-06 : 0.01;
+    int v24 = b3[4] <= (v23 * fabs((b13[8] - b12[1])));
+    int v25 = b3[5] == 0.0;
+    int v26 = !v25;
+    int v27 = v24 | v26;
+    double v28 = (b13[9] != 0) ? 13.0 : 12.0;
+    int v29 = !(b13[17] != 0);
+    int v30 = (b13[10] != 0) & v29;
+    int v31 = v30 & v27;
+    double v32 = v31 ? v28 : b3[5];
+    int v33 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v34 = b3[4] < b3[2];
+    int v35 = v33 & v34;
+    double v36 = b12[2] + 1.0;
+    double v37 = v35 ? v36 : 0.0;
+    b12[2] = v37;
+    int v38 = 100.0 < v37;
+    double v39 = v38 ? 13.0 : v32;
+    b3[5] = v39;
     if ((b13[16] != 0)) {
       b9[10] = b13[3];
-      b9[0] = b13[0];
-      b9[1] = b13[1];
+      b9[0] = b13[1];
+      b9[1] = b13[2];
       b9[2] = (b13[4] + b13[5]);
       b9[3] = (b13[6] + b13[7]);
-      int v35 = 0.0 < b3[3];
-      if (v35) {
-        double v36 = fabs(b13[0]);
-        double v37 = fabs(b13[1]);
-        int v38 = b2[3] < v36;
-        double v39 = v38 ? v36 : b2[3];
-        b2[3] = v39;
-        int v40 = b2[4] < v37;
-        double v41 = v40 ? v37 : b2[4];
-        b2[4] = v41;
+      int v40 = 0.0 < b3[3];
+      if (v40) {
+        double v41 = fabs(b13[1]);
         double v42 = fabs(b13[2]);
-        int v43 = b8[5] < 0.0;
-        double v44 = v43 ? 0.0 : b8[5];
-        b8[5] = v44;
-        int v45 = b8[6] < v42;
-        double v46 = v45 ? v42 : b8[6];
-        b8[6] = v46;
-        int v47 = b8[1] != 0.0;
-        int v48 = !v47;
-        if (v48) {
-          b35[0] = b13[0];
-          b35[1] = b13[1];
-          if ((status = note_travel_f7(b35, b7, b8, b2))) goto end;
+        int v43 = b2[3] < v41;
+        double v44 = v43 ? v41 : b2[3];
+        b2[3] = v44;
+        int v45 = b2[4] < v42;
+        double v46 = v45 ? v42 : b2[4];
+        b2[4] = v46;
+        double v47 = fabs(b13[0]);
+        int v48 = b8[4] < 0.0;
+        double v49 = v48 ? 0.0 : b8[4];
+        b8[4] = v49;
+        int v50 = b8[5] < v47;
+        double v51 = v50 ? v47 : b8[5];
+        b8[5] = v51;
+        int v52 = b8[0] != 0.0;
+        int v53 = !v52;
+        if (v53) {
+          b36[3] = b13[0];
+          b36[0] = b13[1];
+          b36[1] = b13[2];
+          double v54 = 0.0;
+          b36[2] = v54;
+          if ((status = note_travel_f108(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v49 = b6[0] + 4.0;
-    b6[0] = v49;
-    int v50 = 50000.0 < v49;
-    if (v50) {
+    double v55 = b6[0] + 4.0;
+    b6[0] = v55;
+    int v56 = 50000.0 < v55;
+    if (v56) {
       b6[0] = 0.0;
-      double v51 = b4[0];
-      int v52 = v51 != 0.0;
-      if (v52) {
+      double v57 = b4[0];
+      int v58 = v57 != 0.0;
+      if (v58) {
         status = 1; goto end;
       }
     }
-    int v53 = b3[4] < (b12[3] * 0.2);
-    double v54 = v53 ? 1.0 : 3.0;
-    b12[0] = v54;
-    int v55 = b3[5] == 0.0;
-    int v56 = v54 == 3.0;
-    int v57 = v55 & v56;
-    if (!v57) break;
+    int v59 = b3[4] < (b12[3] * 0.2);
+    double v60 = v59 ? 1.0 : 3.0;
+    b12[0] = v60;
+    int v61 = b3[5] == 0.0;
+    int v62 = v60 == 3.0;
+    int v63 = v61 & v62;
+    if (!v63) break;
   }
   b11[0] = 0.0;
-  int v58 = v1 == b5[2];
-  int v59 = !v58;
-  if (v59) {
-    double v60 = b5[1] + v1;
-    double v61 = (b5[1] + b5[2]) - b3[3];
-    int v62 = v61 < v60;
-    double v63 = v62 ? v61 : v60;
-    b36[0] = v63;
-    int v64 = v60 < v61;
-    double v65 = v64 ? v61 : v60;
-    b36[1] = v65;
-    if ((status = lift_range_f125(b36, b1, b4))) goto end;
+  int v64 = v1 == b5[2];
+  int v65 = !v64;
+  if (v65) {
+    double v66 = b5[1] + v1;
+    double v67 = (b5[1] + b5[2]) - b3[3];
+    int v68 = v67 < v66;
+    double v69 = v68 ? v67 : v66;
+    b37[0] = v69;
+    int v70 = v66 < v67;
+    double v71 = v70 ? v67 : v66;
+    b37[1] = v71;
+    if ((status = lift_range_f125(b37, b1, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int take_differenced_steps_f143(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_dense_steps_f147(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b13[1];
   (void)b0;
-  if ((status = move_base_point_f142(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+  if ((status = move_base_point_f146(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   end:
   return status;
 }
 
-static int follow_by_stages_f144(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int follow_by_stages_f148(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   double b13[1];
   double b14[1];
@@ -16502,13 +16736,13 @@ static int follow_by_stages_f144(double *b0, double *b1, double *b2, double *b3,
     int v49 = v47 == 2.0;
     int v50 = v48 & v49;
     if (v50) {
-      if ((status = take_forced_steps_f141(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
+      if ((status = take_forced_steps_f145(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
     }
     int v51 = b3[5] == 0.0;
     int v52 = b10[0] == 3.0;
     int v53 = v51 & v52;
     if (v53) {
-      if ((status = take_differenced_steps_f143(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
+      if ((status = take_dense_steps_f147(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
     }
     int v54 = b3[5] == 0.0;
     if (!v54) break;
@@ -16517,7 +16751,7 @@ static int follow_by_stages_f144(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int follow_reduced_f145(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int follow_reduced_f149(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   double b10[1];
   double b11[1];
@@ -16531,13 +16765,13 @@ static int follow_reduced_f145(double *b0, double *b1, double *b2, double *b3, d
   }
   int v4 = b3[5] == 0.0;
   if (v4) {
-    if ((status = follow_by_stages_f144(b11, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+    if ((status = follow_by_stages_f148(b11, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
   return status;
 }
 
-static int leave_manifold_f146(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int leave_manifold_f150(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   (void)b0; (void)b2; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b10; (void)b11;
   b9[8] = 0.0;
@@ -16602,7 +16836,7 @@ static int leave_manifold_f146(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int follow_full_f147(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int follow_full_f151(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b9[1];
   double b12[2];
@@ -16726,7 +16960,7 @@ static int follow_full_f147(double *b0, double *b1, double *b2, double *b3, doub
       b10[1] = v89;
       b10[2] = v98;
       b10[3] = v99;
-      if ((status = judge_signs_f140(b10, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+      if ((status = judge_signs_f142(b10, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
     }
     int v110 = b9[0] <= 1.0;
     int v111 = b9[0] < 1e+30;
@@ -16796,14 +17030,14 @@ static int follow_full_f147(double *b0, double *b1, double *b2, double *b3, doub
         b11[2] = v87;
         b11[0] = v88;
         b11[1] = v89;
-        if ((status = learn_f107(b11, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = learn_f106(b11, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v163 = 40.0 <= b2[11];
       if (v163) {
         b2[11] = 0.0;
         b12[0] = v153;
         b12[1] = v154;
-        if ((status = allow_for_noise_f108(b12, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = allow_for_noise_f107(b12, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     if (v110) {
@@ -16843,7 +17077,7 @@ static int follow_full_f147(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int land_along_N_f148(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int land_along_N_f152(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   (void)b0; (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b10;
   double v1 = b9[8];
@@ -16903,15 +17137,15 @@ static int land_along_N_f148(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static int reach_manifold_f149(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int reach_manifold_f153(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   double b13[1];
   double b19[1];
   double b15[1];
   double b16[1];
   double b17[1];
-  double b14[2];
   double b18[3];
+  double b14[4];
   double b12[11];
   (void)b0;
   double v1 = b11[0];
@@ -16930,279 +17164,283 @@ static int reach_manifold_f149(double *b0, double *b1, double *b2, double *b3, d
   for (;;) {
     int v3 = b3[5] == 0.0;
     if (v3) {
-      if ((status = follow_full_f147(b13, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
+      if ((status = follow_full_f151(b13, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
     }
     int v4 = b3[5] == 2.0;
     if (!v4) break;
     double v5 = b11[0];
     double v6 = b11[1];
-    int v7 = b8[1] != 0.0;
+    int v7 = b8[0] != 0.0;
     int v8 = !v7;
     if (v8) {
       b14[0] = v5;
       b14[1] = v6;
-      if ((status = note_travel_f7(b14, b7, b8, b2))) goto end;
+      double v9 = 0.0;
+      b14[2] = v9;
+      double v10 = 0.0;
+      b14[3] = v10;
+      if ((status = note_travel_f108(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
     }
     b15[0] = 0.0;
     b16[0] = 1e+300;
-    int v9 = b12[5] != 0.0;
-    double v10 = v9 ? b12[1] : v5;
-    b12[1] = v10;
     int v11 = b12[5] != 0.0;
-    double v12 = v11 ? b12[2] : v6;
-    b12[2] = v12;
+    double v12 = v11 ? b12[1] : v5;
+    b12[1] = v12;
+    int v13 = b12[5] != 0.0;
+    double v14 = v13 ? b12[2] : v6;
+    b12[2] = v14;
     for (;;) {
-      double v13 = v5 - b12[1];
-      double v14 = v6 - b12[2];
-      double v15 = b12[2] - b1[6];
-      double v16 = (b12[1] * b1[7]) + b1[5];
-      double v17 = ((b12[2] * b1[5]) + ((b12[1] * v15) * b1[7])) + (((b1[7] * v15) * v13) + (v16 * v14));
-      double v18 = v14 - ((1.0 / v16) * v17);
-      double v19 = fabs(v5);
-      double v20 = fabs(v6);
-      double v21 = fabs(b12[1]);
-      double v22 = fabs(b12[2]);
-      int v23 = v19 < v21;
-      double v24 = v23 ? v21 : v19;
-      int v25 = v20 < v22;
-      double v26 = v25 ? v22 : v20;
-      double v27 = fabs((v13 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * v24))));
-      double v28 = fabs((v18 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * v26))));
-      double v29 = v27 + v28;
-      int v30 = v27 < v28;
-      double v31 = v30 ? v28 : v27;
-      double v32 = v31 + (v29 - v29);
-      double v33 = b16[0];
-      b16[0] = v32;
-      b12[1] = (b12[1] + v13);
-      b12[2] = (b12[2] + v18);
-      double v34 = b15[0] + 1.0;
-      b15[0] = v34;
-      int v35 = v32 < v33;
-      int v36 = v34 <= 5.0;
-      int v37 = 0.0 <= v32;
-      int v38 = v36 & v37;
-      int v39 = v35 | v38;
-      int v40 = 1.0 < v32;
-      int v41 = v40 & v39;
-      int v42 = v34 < 40.0;
-      int v43 = v41 & v42;
-      if (!v43) break;
+      double v15 = v5 - b12[1];
+      double v16 = v6 - b12[2];
+      double v17 = b12[2] - b1[6];
+      double v18 = (b12[1] * b1[7]) + b1[5];
+      double v19 = ((b12[2] * b1[5]) + ((b12[1] * v17) * b1[7])) + (((b1[7] * v17) * v15) + (v18 * v16));
+      double v20 = v16 - ((1.0 / v18) * v19);
+      double v21 = fabs(v5);
+      double v22 = fabs(v6);
+      double v23 = fabs(b12[1]);
+      double v24 = fabs(b12[2]);
+      int v25 = v21 < v23;
+      double v26 = v25 ? v23 : v21;
+      int v27 = v22 < v24;
+      double v28 = v27 ? v24 : v22;
+      double v29 = fabs((v15 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * v26))));
+      double v30 = fabs((v20 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * v28))));
+      double v31 = v29 + v30;
+      int v32 = v29 < v30;
+      double v33 = v32 ? v30 : v29;
+      double v34 = v33 + (v31 - v31);
+      double v35 = b16[0];
+      b16[0] = v34;
+      b12[1] = (b12[1] + v15);
+      b12[2] = (b12[2] + v20);
+      double v36 = b15[0] + 1.0;
+      b15[0] = v36;
+      int v37 = v34 < v35;
+      int v38 = v36 <= 5.0;
+      int v39 = 0.0 <= v34;
+      int v40 = v38 & v39;
+      int v41 = v37 | v40;
+      int v42 = 1.0 < v34;
+      int v43 = v42 & v41;
+      int v44 = v36 < 40.0;
+      int v45 = v43 & v44;
+      if (!v45) break;
     }
     b9[8] = 0.0;
-    int v44 = b16[0] <= 1.0;
+    int v46 = b16[0] <= 1.0;
     b9[0] = b12[1];
     b9[6] = b12[1];
-    double v45 = b12[2] - b1[6];
-    double v46 = b1[7] * v45;
-    double v47 = (b12[1] * b1[7]) + b1[5];
-    double v48 = v46 - v47;
-    double v49 = b12[2] * b1[8];
-    double v50 = 1.0 / v48;
-    double v51 = (v47 * v49) * v50;
-    double v52 = 1.0 / v47;
-    double v53 = v51 * v52;
-    double v54 = v49 + v51;
-    double v55 = (b1[8] * v54) * 0.5;
-    double v56 = v50 * (((v51 * v54) * b1[7]) - (v47 * v55));
-    double v57 = b1[8] * v53;
-    double v58 = v50 * (((v56 * 2.0) - ((v51 * v53) * b1[7])) + (v47 * v57));
-    double v59 = v52 * v58;
-    double v60 = v55 - v56;
-    double v61 = v57 + v58;
-    double v62 = fabs(v50);
-    int v63 = v48 < 0.0;
-    double v64 = v63 ? 1.0 : 0.0;
-    double v65 = (b1[7] * ((v51 * v60) - (v54 * v56))) - (((b1[8] * v60) * 0.3333333333333333) * v47);
-    double v66 = ((v50 * v65) * 3.0) - (b1[7] * (((v54 * v58) - (v53 * v56)) + (v51 * v61)));
-    double v67 = b1[8] * v59;
-    double v68 = ((v50 * (v66 + (((b1[8] * v61) * 0.5) * v47))) * 2.0) + (b1[7] * ((v51 * v59) + (v53 * v58)));
-    double v69 = v50 * (v68 - (v47 * v67));
-    double v70 = b1[16] * v69;
-    double v71 = (b1[9] * v51) + (v58 * b1[17]);
-    double v72 = b1[16] * (v67 - v69);
-    double v73 = (b1[9] * v54) + (v61 * b1[17]);
-    double v74 = -v70;
-    b9[4] = v74;
-    double v75 = -(v72 - (v52 * ((v46 * v70) + (v47 * v72))));
-    b9[5] = v75;
-    double v76 = -(((b12[2] * b1[5]) + ((b12[1] * v45) * b1[7])) * v52);
-    double v77 = -((v52 * v69) * b1[16]);
-    b9[9] = v77;
-    int v78 = v64 == 0.0;
-    double v79 = v78 ? 0.0 : 1.0;
-    double v80 = -v62;
-    int v81 = (1.0 - v64) != 0.0;
-    double v82 = v81 ? v80 : v62;
-    b9[10] = v82;
-    double v83 = b12[2] + v76;
-    b9[1] = v83;
-    double v84 = (((b1[9] * v53) + b12[2]) + (v59 * b1[17])) + v76;
-    b9[7] = v84;
-    b9[2] = (v71 + v74);
-    b9[3] = ((-((v52 * ((v46 * v71) - (v47 * v73))) + v73)) + v75);
-    int v85 = 0.5 <= v79;
-    int v86 = v44 & v85;
-    int v87 = b8[1] != 0.0;
-    double v88 = v87 ? 1.0 : 0.001;
-    double v89 = v88 * b2[3];
-    double v90 = v88 * b2[4];
-    double v91 = fabs(b12[1]);
-    double v92 = fabs(v83);
-    int v93 = v89 < v91;
-    double v94 = v93 ? v91 : v89;
-    int v95 = v90 < v92;
-    double v96 = v95 ? v92 : v90;
-    int v97 = b8[1] != 0.0;
-    double v98 = v97 ? 0.003 : 0.0;
-    int v99 = b2[5] != 0.0;
-    double v100 = (v98 / 2.0) * (b2[3] + b2[4]);
-    double v101 = v99 ? 0.0 : v100;
-    int v102 = b8[8] < v94;
-    double v103 = v102 ? b8[8] : v94;
-    double v104 = v103 + (b2[1] + (v101 + (v98 * b2[7])));
-    int v105 = b8[9] < v96;
-    double v106 = v105 ? b8[9] : v96;
-    double v107 = v106 + (b2[2] + (v101 + (v98 * b2[8])));
-    double v108 = v5 - b12[1];
-    double v109 = v6 - v84;
-    int v110 = b8[1] != 0.0;
-    double v111 = b8[2] * 0.05;
-    double v112 = v110 ? 0.0 : v111;
-    double v113 = ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(v5))) + (v112 * v104);
-    double v114 = ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(v6))) + (v112 * v107);
-    double v115 = fabs(v77);
-    int v116 = 0.0 < v115;
-    double v117 = v116 ? v115 : 0.0;
-    double v118 = fabs((v108 / v113));
-    double v119 = fabs((v109 / (v114 + (v117 * 3.0))));
-    double v120 = v118 + v119;
-    int v121 = v118 < v119;
-    double v122 = v121 ? v119 : v118;
-    double v123 = v122 + (v120 - v120);
-    int v124 = v123 <= 1.0;
-    int v125 = v86 & v124;
-    int v126 = b8[1] != 0.0;
-    double v127 = v126 ? 1.0 : 0.25;
-    double v128 = b8[2] * v127;
-    double v129 = v128 * v104;
-    double v130 = v128 * v107;
-    double v131 = fabs((v108 / v113));
-    double v132 = fabs((v109 / v114));
-    double v133 = v131 + v132;
-    int v134 = v131 < v132;
-    double v135 = v134 ? v132 : v131;
-    int v136 = (v135 + (v133 - v133)) <= 1.0;
-    int v137 = b3[6] == b12[0];
-    int v138 = v136 & v137;
-    int v139 = b8[1] != 0.0;
-    double v140 = v139 ? 1.0 : 0.0;
-    int v141 = v129 < 0.0;
-    double v142 = v141 ? 0.0 : v129;
-    int v143 = 0.0 <= v142;
-    double v144 = v140 * ((b1[9] * fabs(v53)) + (b1[17] * fabs(v59)));
-    int v145 = v130 < v144;
-    double v146 = v145 ? v144 : v130;
-    int v147 = fabs(v77) <= v146;
-    int v148 = v143 & v147;
-    int v149 = v125 & v148;
-    double v150 = fabs((0.0 / v104));
-    double v151 = fabs((v77 / v107));
-    double v152 = v150 + v151;
-    int v153 = v150 < v151;
-    double v154 = v153 ? v151 : v150;
-    int v155 = b8[1] != 0.0;
-    int v156 = v86 & v155;
-    int v157 = v156 & v138;
-    int v158 = v149 | v157;
-    double v159 = fabs(((v5 - b12[1]) / v104));
-    double v160 = fabs(((v6 - b12[2]) / v107));
-    double v161 = v159 + v160;
-    int v162 = v159 < v160;
-    double v163 = v162 ? v160 : v159;
-    int v164 = (v163 + (v161 - v161)) <= 0.3;
-    int v165 = b8[1] != 0.0;
-    int v166 = !v86;
-    int v167 = v165 & v166;
-    int v168 = b12[6] != 0.0;
+    double v47 = b12[2] - b1[6];
+    double v48 = b1[7] * v47;
+    double v49 = (b12[1] * b1[7]) + b1[5];
+    double v50 = v48 - v49;
+    double v51 = b12[2] * b1[8];
+    double v52 = 1.0 / v50;
+    double v53 = (v49 * v51) * v52;
+    double v54 = 1.0 / v49;
+    double v55 = v53 * v54;
+    double v56 = v51 + v53;
+    double v57 = (b1[8] * v56) * 0.5;
+    double v58 = v52 * (((v53 * v56) * b1[7]) - (v49 * v57));
+    double v59 = b1[8] * v55;
+    double v60 = v52 * (((v58 * 2.0) - ((v53 * v55) * b1[7])) + (v49 * v59));
+    double v61 = v54 * v60;
+    double v62 = v57 - v58;
+    double v63 = v59 + v60;
+    double v64 = fabs(v52);
+    int v65 = v50 < 0.0;
+    double v66 = v65 ? 1.0 : 0.0;
+    double v67 = (b1[7] * ((v53 * v62) - (v56 * v58))) - (((b1[8] * v62) * 0.3333333333333333) * v49);
+    double v68 = ((v52 * v67) * 3.0) - (b1[7] * (((v56 * v60) - (v55 * v58)) + (v53 * v63)));
+    double v69 = b1[8] * v61;
+    double v70 = ((v52 * (v68 + (((b1[8] * v63) * 0.5) * v49))) * 2.0) + (b1[7] * ((v53 * v61) + (v55 * v60)));
+    double v71 = v52 * (v70 - (v49 * v69));
+    double v72 = b1[16] * v71;
+    double v73 = (b1[9] * v53) + (v60 * b1[17]);
+    double v74 = b1[16] * (v69 - v71);
+    double v75 = (b1[9] * v56) + (v63 * b1[17]);
+    double v76 = -v72;
+    b9[4] = v76;
+    double v77 = -(v74 - (v54 * ((v48 * v72) + (v49 * v74))));
+    b9[5] = v77;
+    double v78 = -(((b12[2] * b1[5]) + ((b12[1] * v47) * b1[7])) * v54);
+    double v79 = -((v54 * v71) * b1[16]);
+    b9[9] = v79;
+    int v80 = v66 == 0.0;
+    double v81 = v80 ? 0.0 : 1.0;
+    double v82 = -v64;
+    int v83 = (1.0 - v66) != 0.0;
+    double v84 = v83 ? v82 : v64;
+    b9[10] = v84;
+    double v85 = b12[2] + v78;
+    b9[1] = v85;
+    double v86 = (((b1[9] * v55) + b12[2]) + (v61 * b1[17])) + v78;
+    b9[7] = v86;
+    b9[2] = (v73 + v76);
+    b9[3] = ((-((v54 * ((v48 * v73) - (v49 * v75))) + v75)) + v77);
+    int v87 = 0.5 <= v81;
+    int v88 = v46 & v87;
+    int v89 = b8[0] != 0.0;
+    double v90 = v89 ? 1.0 : 0.001;
+    double v91 = v90 * b2[3];
+    double v92 = v90 * b2[4];
+    double v93 = fabs(b12[1]);
+    double v94 = fabs(v85);
+    int v95 = v91 < v93;
+    double v96 = v95 ? v93 : v91;
+    int v97 = v92 < v94;
+    double v98 = v97 ? v94 : v92;
+    int v99 = b8[0] != 0.0;
+    double v100 = v99 ? 0.003 : 0.0;
+    int v101 = b2[5] != 0.0;
+    double v102 = (v100 / 2.0) * (b2[3] + b2[4]);
+    double v103 = v101 ? 0.0 : v102;
+    int v104 = b8[7] < v96;
+    double v105 = v104 ? b8[7] : v96;
+    double v106 = v105 + (b2[1] + (v103 + (v100 * b2[7])));
+    int v107 = b8[8] < v98;
+    double v108 = v107 ? b8[8] : v98;
+    double v109 = v108 + (b2[2] + (v103 + (v100 * b2[8])));
+    double v110 = v5 - b12[1];
+    double v111 = v6 - v86;
+    int v112 = b8[0] != 0.0;
+    double v113 = b8[1] * 0.05;
+    double v114 = v112 ? 0.0 : v113;
+    double v115 = ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(v5))) + (v114 * v106);
+    double v116 = ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(v6))) + (v114 * v109);
+    double v117 = fabs(v79);
+    int v118 = 0.0 < v117;
+    double v119 = v118 ? v117 : 0.0;
+    double v120 = fabs((v110 / v115));
+    double v121 = fabs((v111 / (v116 + (v119 * 3.0))));
+    double v122 = v120 + v121;
+    int v123 = v120 < v121;
+    double v124 = v123 ? v121 : v120;
+    double v125 = v124 + (v122 - v122);
+    int v126 = v125 <= 1.0;
+    int v127 = v88 & v126;
+    int v128 = b8[0] != 0.0;
+    double v129 = v128 ? 1.0 : 0.25;
+    double v130 = b8[1] * v129;
+    double v131 = v130 * v106;
+    double v132 = v130 * v109;
+    double v133 = fabs((v110 / v115));
+    double v134 = fabs((v111 / v116));
+    double v135 = v133 + v134;
+    int v136 = v133 < v134;
+    double v137 = v136 ? v134 : v133;
+    int v138 = (v137 + (v135 - v135)) <= 1.0;
+    int v139 = b3[6] == b12[0];
+    int v140 = v138 & v139;
+    int v141 = b8[0] != 0.0;
+    double v142 = v141 ? 1.0 : 0.0;
+    int v143 = v131 < 0.0;
+    double v144 = v143 ? 0.0 : v131;
+    int v145 = 0.0 <= v144;
+    double v146 = v142 * ((b1[9] * fabs(v55)) + (b1[17] * fabs(v61)));
+    int v147 = v132 < v146;
+    double v148 = v147 ? v146 : v132;
+    int v149 = fabs(v79) <= v148;
+    int v150 = v145 & v149;
+    int v151 = v127 & v150;
+    double v152 = fabs((0.0 / v106));
+    double v153 = fabs((v79 / v109));
+    double v154 = v152 + v153;
+    int v155 = v152 < v153;
+    double v156 = v155 ? v153 : v152;
+    int v157 = b8[0] != 0.0;
+    int v158 = v88 & v157;
+    int v159 = v158 & v140;
+    int v160 = v151 | v159;
+    double v161 = fabs(((v5 - b12[1]) / v106));
+    double v162 = fabs(((v6 - b12[2]) / v109));
+    double v163 = v161 + v162;
+    int v164 = v161 < v162;
+    double v165 = v164 ? v162 : v161;
+    int v166 = (v165 + (v163 - v163)) <= 0.3;
+    int v167 = b8[0] != 0.0;
+    int v168 = !v88;
     int v169 = v167 & v168;
     int v170 = b12[6] != 0.0;
-    int v171 = v125 & v164;
-    int v172 = (v154 + (v152 - v152)) <= 1.0;
-    int v173 = v171 & v172;
-    int v174 = v170 | v173;
-    double v175 = v174 ? 1.0 : 0.0;
-    b12[6] = v175;
-    int v176 = v86 & v164;
+    int v171 = v169 & v170;
+    int v172 = b12[6] != 0.0;
+    int v173 = v127 & v166;
+    int v174 = (v156 + (v154 - v154)) <= 1.0;
+    int v175 = v173 & v174;
+    int v176 = v172 | v175;
     double v177 = v176 ? 1.0 : 0.0;
-    b12[5] = v177;
-    double v178 = v169 ? 21.0 : 0.0;
-    double v179 = v158 ? 3.0 : v178;
-    b3[5] = v179;
-    int v180 = 1.0 < v123;
-    double v181 = v180 ? v123 : 1.0;
-    double v182 = log(v181);
-    double v183 = b12[9];
-    b12[9] = v182;
-    int v184 = b8[1] != 0.0;
-    int v185 = v182 < 0.0;
-    double v186 = v185 ? 0.0 : v182;
-    double v187 = b3[0] - b12[3];
-    double v188 = v184 ? 1.0 : 0.0;
-    double v189 = (v188 * 0.25) * v187;
-    double v190 = v186 * fabs(v82);
-    int v191 = v189 < v190;
-    double v192 = v191 ? v190 : v189;
-    int v193 = 0.0 < v187;
-    double v194 = v187 * 4.0;
-    double v195 = v193 ? v194 : 1e+300;
-    double v196 = v86 ? v192 : v195;
-    b11[2] = (b3[0] + v196);
-    double v197 = b12[8] + 1.0;
-    b12[8] = v197;
-    double v198 = v176 ? 32.0 : 8.0;
-    double v199 = v198 + ((b3[6] - b12[0]) * 0.5);
-    int v200 = 8.0 < v197;
-    double v201 = v200 ? 8.0 : v197;
-    double v202 = v201 + 4.0;
-    double v203 = v184 ? v199 : v202;
-    b11[3] = v203;
-    int v204 = 0.0 <= b12[7];
-    int v205 = v176 & v204;
-    double v206 = b3[0] - b12[7];
-    double v207 = v205 ? v206 : 0.0;
-    int v208 = (v183 - v182) < 0.5;
-    int v209 = (b12[10] * 2.0) < v207;
-    int v210 = v208 & v209;
-    double v211 = b3[0] - v207;
-    double v212 = v176 ? v211 : (-1.0);
-    b12[7] = v212;
-    int v213 = v179 == 0.0;
-    int v214 = v213 & v184;
-    int v215 = v214 & v210;
-    if (v215) {
+    b12[6] = v177;
+    int v178 = v88 & v166;
+    double v179 = v178 ? 1.0 : 0.0;
+    b12[5] = v179;
+    double v180 = v171 ? 21.0 : 0.0;
+    double v181 = v160 ? 3.0 : v180;
+    b3[5] = v181;
+    int v182 = 1.0 < v125;
+    double v183 = v182 ? v125 : 1.0;
+    double v184 = log(v183);
+    double v185 = b12[9];
+    b12[9] = v184;
+    int v186 = b8[0] != 0.0;
+    int v187 = v184 < 0.0;
+    double v188 = v187 ? 0.0 : v184;
+    double v189 = b3[0] - b12[3];
+    double v190 = v186 ? 1.0 : 0.0;
+    double v191 = (v190 * 0.25) * v189;
+    double v192 = v188 * fabs(v84);
+    int v193 = v191 < v192;
+    double v194 = v193 ? v192 : v191;
+    int v195 = 0.0 < v189;
+    double v196 = v189 * 4.0;
+    double v197 = v195 ? v196 : 1e+300;
+    double v198 = v88 ? v194 : v197;
+    b11[2] = (b3[0] + v198);
+    double v199 = b12[8] + 1.0;
+    b12[8] = v199;
+    double v200 = v178 ? 32.0 : 8.0;
+    double v201 = v200 + ((b3[6] - b12[0]) * 0.5);
+    int v202 = 8.0 < v199;
+    double v203 = v202 ? 8.0 : v199;
+    double v204 = v203 + 4.0;
+    double v205 = v186 ? v201 : v204;
+    b11[3] = v205;
+    int v206 = 0.0 <= b12[7];
+    int v207 = v178 & v206;
+    double v208 = b3[0] - b12[7];
+    double v209 = v207 ? v208 : 0.0;
+    int v210 = (v185 - v184) < 0.5;
+    int v211 = (b12[10] * 2.0) < v209;
+    int v212 = v210 & v211;
+    double v213 = b3[0] - v209;
+    double v214 = v178 ? v213 : (-1.0);
+    b12[7] = v214;
+    int v215 = v181 == 0.0;
+    int v216 = v215 & v186;
+    int v217 = v216 & v212;
+    if (v217) {
       b17[0] = 0.0;
-      b12[10] = v207;
+      b12[10] = v209;
       b18[0] = b12[1];
       b18[1] = b12[2];
-      b18[2] = (30.0 / v207);
+      b18[2] = (30.0 / v209);
       if ((status = judge_decay_f14(b18, b1, b17))) goto end;
-      int v216 = b17[0] != 0.0;
-      double v217 = v216 ? 3.0 : 0.0;
-      b3[5] = v217;
+      int v218 = b17[0] != 0.0;
+      double v219 = v218 ? 3.0 : 0.0;
+      b3[5] = v219;
     }
   }
-  int v218 = b3[5] == 3.0;
-  int v219 = b12[0] < b3[6];
-  int v220 = v218 & v219;
-  if (v220) {
-    if ((status = land_along_N_f148(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+  int v220 = b3[5] == 3.0;
+  int v221 = b12[0] < b3[6];
+  int v222 = v220 & v221;
+  if (v222) {
+    if ((status = land_along_N_f152(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f150(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f154(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b7[1];
   double b19[1];
@@ -17221,9 +17459,9 @@ static int advance_in_lanes_f150(double *b0, double *b1, double *b2, double *b3,
   double b14[3];
   double b11[4];
   double b13[5];
-  double b22[7];
+  double b22[6];
   double b10[9];
-  double b21[10];
+  double b21[9];
   double b23[11];
   double b8[12];
   double b9[12];
@@ -17432,28 +17670,26 @@ static int advance_in_lanes_f150(double *b0, double *b1, double *b2, double *b3,
         b10[5] = v98;
         double v99 = b13[0];
         double v100 = b13[1];
-        memset(b21, 0, 10 * sizeof(double));
-        b21[0] = 0.0;
-        b21[1] = 1.0;
-        b21[2] = 0.1;
-        b21[7] = 0.0;
+        memset(b21, 0, 9 * sizeof(double));
+        b21[0] = 1.0;
+        b21[1] = 0.1;
+        b21[6] = 0.0;
         int v101 = b9[3] <= b9[1];
         double v102 = v101 ? 1.0 : 0.0;
-        b21[3] = v102;
+        b21[2] = v102;
         int v103 = b9[4] <= b9[2];
         double v104 = v103 ? 1.0 : 0.0;
-        b21[4] = v104;
-        b22[6] = 0.0;
+        b21[3] = v104;
         b22[0] = v99;
         b22[2] = v99;
         b22[4] = v99;
         b22[1] = v100;
         b22[3] = v100;
         b22[5] = v100;
-        int v105 = b21[1] != 0.0;
+        int v105 = b21[0] != 0.0;
         double v106 = v105 ? 1e+300 : 0.0;
+        b21[7] = v106;
         b21[8] = v106;
-        b21[9] = v106;
         memset(b23, 0, 11 * sizeof(double));
         b23[8] = 0.0;
         b23[0] = v30;
@@ -17540,7 +17776,7 @@ static int advance_in_lanes_f150(double *b0, double *b1, double *b2, double *b3,
           double v174 = v173 ? b10[4] : v172;
           b10[4] = v174;
           double v175 = b10[0] + fabs(b23[10]);
-          if ((status = follow_reduced_f145(b25, b6, b9, b10, b5, b11, b12, b22, b21, b23))) goto end;
+          if ((status = follow_reduced_f149(b25, b6, b9, b10, b5, b11, b12, b22, b21, b23))) goto end;
           b13[0] = b23[0];
           b13[1] = b23[1];
           int v176 = b10[5] == 10.0;
@@ -17557,7 +17793,7 @@ static int advance_in_lanes_f150(double *b0, double *b1, double *b2, double *b3,
           int v186 = v182 | v185;
           if (!v186) break;
           if (v182) {
-            if ((status = leave_manifold_f146(b26, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
+            if ((status = leave_manifold_f150(b26, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
           }
           double v187 = b10[0];
           double v188 = b10[1];
@@ -17566,7 +17802,7 @@ static int advance_in_lanes_f150(double *b0, double *b1, double *b2, double *b3,
           b10[1] = v190;
           double v191 = v189 ? NAN : b11[3];
           b11[3] = v191;
-          if ((status = reach_manifold_f149(b27, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
+          if ((status = reach_manifold_f153(b27, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
           b10[1] = v188;
           double v192 = v189 ? v187 : b10[0];
           b10[0] = v192;
@@ -17621,7 +17857,7 @@ static int advance_in_lanes_f150(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int advance_cells_f151(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f155(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b6[5];
@@ -17686,13 +17922,13 @@ static int advance_cells_f151(double *b0, double *b1, double *b2, double *b3, do
     b6[2] = b0[2];
     b6[3] = b0[3];
     b6[4] = b0[4];
-    if ((status = advance_in_lanes_f150(b6, b1, b2, b3, b4))) goto end;
+    if ((status = advance_in_lanes_f154(b6, b1, b2, b3, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f152(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f156(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b7[1];
   double b19[1];
@@ -18052,7 +18288,7 @@ static int advance_in_lanes_f152(double *b0, double *b1, double *b2, double *b3,
         b22[1] = v206;
         b22[2] = v215;
         b22[3] = v216;
-        if ((status = judge_signs_f140(b22, b6, b9, b10, b5, b11, b12, b14, b13, b21))) goto end;
+        if ((status = judge_signs_f142(b22, b6, b9, b10, b5, b11, b12, b14, b13, b21))) goto end;
       }
       int v227 = b21[0] <= 1.0;
       int v228 = b21[0] < 1e+30;
@@ -18122,14 +18358,14 @@ static int advance_in_lanes_f152(double *b0, double *b1, double *b2, double *b3,
           b23[2] = v204;
           b23[0] = v205;
           b23[1] = v206;
-          if ((status = learn_f107(b23, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = learn_f106(b23, b6, b9, b10, b5, b11, b12))) goto end;
         }
         int v280 = 40.0 <= b9[11];
         if (v280) {
           b9[11] = 0.0;
           b24[0] = v270;
           b24[1] = v271;
-          if ((status = allow_for_noise_f108(b24, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = allow_for_noise_f107(b24, b6, b9, b10, b5, b11, b12))) goto end;
         }
       }
       if (v227) {
@@ -18198,7 +18434,7 @@ static int advance_in_lanes_f152(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int advance_cells_f153(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f157(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b6[5];
@@ -18263,13 +18499,13 @@ static int advance_cells_f153(double *b0, double *b1, double *b2, double *b3, do
     b6[2] = b0[2];
     b6[3] = b0[3];
     b6[4] = b0[4];
-    if ((status = advance_in_lanes_f152(b6, b1, b2, b3, b4))) goto end;
+    if ((status = advance_in_lanes_f156(b6, b1, b2, b3, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int run_one_f154(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int run_one_f158(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b17[1];
   double b23[1];
@@ -18288,9 +18524,9 @@ static int run_one_f154(double *b0, double *b1, double *b2, double *b3, double *
   double b19[3];
   double b11[4];
   double b15[5];
-  double b21[7];
+  double b21[6];
   double b13[9];
-  double b20[10];
+  double b20[9];
   double b22[11];
   double b27[11];
   double b12[12];
@@ -18484,31 +18720,29 @@ static int run_one_f154(double *b0, double *b1, double *b2, double *b3, double *
   b13[5] = v116;
   double v117 = b15[0];
   double v118 = b15[1];
-  memset(b20, 0, 10 * sizeof(double));
-  b20[7] = 0.0;
-  b20[0] = b0[5];
+  memset(b20, 0, 9 * sizeof(double));
+  b20[6] = 0.0;
   int v119 = b0[5] == 0.0;
   double v120 = v119 ? 1.0 : 0.0;
-  b20[1] = v120;
+  b20[0] = v120;
   double v121 = v119 ? 0.1 : b0[5];
-  b20[2] = v121;
+  b20[1] = v121;
   int v122 = b12[3] <= b12[1];
   double v123 = v122 ? 1.0 : 0.0;
-  b20[3] = v123;
+  b20[2] = v123;
   int v124 = b12[4] <= b12[2];
   double v125 = v124 ? 1.0 : 0.0;
-  b20[4] = v125;
-  b21[6] = 0.0;
+  b20[3] = v125;
   b21[0] = v117;
   b21[2] = v117;
   b21[4] = v117;
   b21[1] = v118;
   b21[3] = v118;
   b21[5] = v118;
-  int v126 = b20[1] != 0.0;
+  int v126 = b20[0] != 0.0;
   double v127 = v126 ? 1e+300 : 0.0;
+  b20[7] = v127;
   b20[8] = v127;
-  b20[9] = v127;
   memset(b22, 0, 11 * sizeof(double));
   b22[10] = 0.0;
   double v128 = b13[1];
@@ -18548,14 +18782,14 @@ static int run_one_f154(double *b0, double *b1, double *b2, double *b3, double *
   b24[0] = 0.0;
   int v153 = b13[5] == 3.0;
   if (v153) {
-    b20[5] = fabs(b22[8]);
-    b20[6] = fabs(b22[9]);
+    b20[4] = fabs(b22[8]);
+    b20[5] = fabs(b22[9]);
     double v154 = b13[0];
     double v155 = b13[1];
     double v156 = b11[2];
     int v157 = v154 < b13[4];
     double v158 = v157 ? v154 : b13[4];
-    int v159 = b20[1] != 0.0;
+    int v159 = b20[0] != 0.0;
     double v160 = v159 ? 1.0 : 0.001;
     double v161 = v160 * b12[3];
     double v162 = v160 * b12[4];
@@ -18565,15 +18799,15 @@ static int run_one_f154(double *b0, double *b1, double *b2, double *b3, double *
     double v166 = v165 ? v163 : v161;
     int v167 = v162 < v164;
     double v168 = v167 ? v164 : v162;
-    int v169 = b20[1] != 0.0;
+    int v169 = b20[0] != 0.0;
     double v170 = v169 ? 0.003 : 0.0;
     int v171 = b12[5] != 0.0;
     double v172 = (v170 / 2.0) * (b12[3] + b12[4]);
     double v173 = v171 ? 0.0 : v172;
-    int v174 = b20[8] < v166;
-    double v175 = v174 ? b20[8] : v166;
-    int v176 = b20[9] < v168;
-    double v177 = v176 ? b20[9] : v168;
+    int v174 = b20[7] < v166;
+    double v175 = v174 ? b20[7] : v166;
+    int v176 = b20[8] < v168;
+    double v177 = v176 ? b20[8] : v168;
     double v178 = fabs((b22[8] / (v175 + (b12[1] + (v173 + (v170 * b12[7]))))));
     double v179 = fabs((b22[9] / (v177 + (b12[2] + (v173 + (v170 * b12[8]))))));
     double v180 = v178 + v179;
@@ -18761,8 +18995,8 @@ static int run_one_f154(double *b0, double *b1, double *b2, double *b3, double *
   b7[3] = (-1.0);
   b7[4] = b24[0];
   b7[5] = v152;
-  b7[6] = b20[5];
-  b7[7] = b20[6];
+  b7[6] = b20[4];
+  b7[7] = b20[5];
   b7[8] = b15[0];
   b7[9] = b15[1];
   end:
@@ -18770,9 +19004,9 @@ static int run_one_f154(double *b0, double *b1, double *b2, double *b3, double *
 }
 
 #define project_0 project_state_f131
-#define advance_0 advance_cells_f151
-#define advance_full_0 advance_cells_f153
-#define simulate_0 run_one_f154
+#define advance_0 advance_cells_f155
+#define advance_full_0 advance_cells_f157
+#define simulate_0 run_one_f158
 
 #endif
 

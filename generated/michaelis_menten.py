@@ -1690,7 +1690,7 @@ FLOAT64 = np.dtype(np.float64)
 def numbers(name: str, value: object, fresh: bool = True) -> Memory:
     try:
         array = np.array(value, order="C") if fresh else np.asarray(value)
-        if array.dtype is FLOAT64:
+        if array.dtype == FLOAT64:
             return array
         if array.dtype.kind in "biufO" and value is not None:
             return array.astype(np.float64)
@@ -1711,7 +1711,7 @@ class Axis(NamedTuple):
         return ValueError(f"{name} must have shape {wanted}, with {entries}, but has {array.shape}")
 
     def vector(self, name: str, value: object) -> Memory:
-        if type(value) is np.ndarray and value.dtype is FLOAT64:
+        if type(value) is np.ndarray and value.dtype == FLOAT64:
             array = value.copy()  # the usual case, which this way takes half the time
         else:
             array = numbers(name, value)
@@ -3045,7 +3045,7 @@ class Instructions:
             return self.call(real, f"llvm.{op}.{suffix}", [f"{real} {args[0]}"])
         if self.lanes > 1 and op in self._processor.vector_functions:
             return self._vector_function(op, args)
-        name, result = "tgamma" if op == "gamma" else op, "poison"
+        name, result = {"gamma": "tgamma", "pow": "cspgen_pow"}.get(op, op), "poison"
         for lane in range(self.lanes):
             value = self.call("double", name, [f"double {self._lane(x, lane)}" for x in args])
             if self.lanes == 1:
@@ -3061,7 +3061,7 @@ class Instructions:
         four, halves = "<4 x double>", []
         for first in range(0, self.lanes, 4):
             given = [f"{four} {picked(self.real, x, x, first, 4)}" for x in args]
-            halves.append(self.call(four, vector_symbol(op), given))
+            halves.append(self.call(four, "cspgen_" * (op == "pow") + vector_symbol(op), given))
         return picked(four, halves[0], halves[-1], 0, self.lanes)
 
     def any_lane(self, condition: Value) -> str:
@@ -3311,6 +3311,64 @@ class CodeCache:
 
 
 # --------------------------------------------------------------------------------------------------
+# Powers whose exponent turns out to be small and whole, as Hill coefficients often do.
+#
+# Products then take a fifth of the C library's time.
+
+_POWER = """
+declare {real} @{general}({real}, {real}) nounwind nonlazybind
+define {real} @cspgen_{general}({real} %x1, {real} %y) nounwind {{
+  %least = fcmp oge {real} %y, zeroinitializer
+  %most = fcmp olt {real} %y, {sixteen}
+  %small = and {flag} %least, %most
+  %safe = select {flag} %small, {real} %y, {real} zeroinitializer
+  %n = fptosi {real} %safe to {whole}
+  %rounded = sitofp {whole} %n to {real}
+  %fits = fcmp oeq {real} %rounded, %y
+  %x2 = fmul {real} %x1, %x1
+  %x4 = fmul {real} %x2, %x2
+  %x8 = fmul {real} %x4, %x4
+  {factors}
+  %f3 = fmul {real} %f1, %f2
+  %f7 = fmul {real} %f3, %f4
+  %product = fmul {real} %f7, %f8
+  %bits = bitcast {flag} %fits to i{lanes}
+  %all = icmp eq i{lanes} %bits, -1
+  br i1 %all, label %quick, label %slow
+quick:
+  ret {real} %product
+slow:
+  %general = call {real} @{general}({real} %x1, {real} %y)
+  %result = select {flag} %fits, {real} %product, {real} %general
+  ret {real} %result
+}}"""
+
+
+def _power_function(general: str, lanes: int) -> str:
+    def typed(kind: str) -> str:
+        return kind if lanes == 1 else f"<{lanes} x {kind}>"
+
+    def constant(kind: str, value: object) -> str:
+        return str(value) if lanes == 1 else f"splat ({kind} {value})"
+
+    real, flag, whole = map(typed, ("double", "i1", "i32"))
+    factors = "\n".join(
+        f"%bit{k} = and {whole} %n, {constant('i32', k)}\n"
+        f"%has{k} = icmp ne {whole} %bit{k}, zeroinitializer\n"
+        f"%f{k} = select {flag} %has{k}, {real} %x{k}, {real} {constant('double', 1.0)}"
+        for k in (1, 2, 4, 8)
+    )
+    kinds = {"real": real, "flag": flag, "whole": whole, "sixteen": constant("double", 16.0)}
+    return _POWER.format(general=general, lanes=lanes, factors=factors, **kinds)
+
+
+def power_functions(processor: Processor) -> str:
+    """LLVM's text of the C library's functions, with "cspgen_" before their names."""
+    in_lanes = _power_function(vector_symbol("pow"), 4) if processor.vector_functions else ""
+    return _power_function("pow", 1) + in_lanes
+
+
+# --------------------------------------------------------------------------------------------------
 # A line on the terminal during a long compile.
 
 _QUIET_SECONDS, _TICK_SECONDS = 2.0, 0.2
@@ -3526,7 +3584,8 @@ class NativeMachine(Machine):
         )
         support = self._cache.load("support")
         if support is None:
-            self._cache.save("support", support := Compiled(self._objects([_SUPPORT]), []))
+            text = _SUPPORT + power_functions(this_processor())
+            self._cache.save("support", support := Compiled(self._objects([text]), []))
         _load_objects(engine, support)
         _keep_forever(engine, linker := self.address)
         for name, value in (("linker", linker), ("array_type", np.ndarray)):
@@ -5516,19 +5575,19 @@ class Simulator:
         Their values are left to machine code, which checks them sooner.
         """
         context, n = self._context, self._context.z.length
-        if type(rtol) is not float:
+        if not isinstance(rtol, float):
             rtol, atols = self._tolerances(rtol, atol)
         elif atol is None:
             atols = self._unused_atol
-        elif type(atol) is float:
+        elif isinstance(atol, float):
             atols = np.empty(n)
             atols.fill(atol)
-        elif type(atol) is np.ndarray and atol.dtype is FLOAT64 and atol.shape == (n,):
+        elif type(atol) is np.ndarray and atol.dtype == FLOAT64 and atol.shape == (n,):
             atols = atol.copy()
         else:
             rtol, atols = self._tolerances(rtol, atol)
         z0, p = context.z.vector("z0", z0), context.p.vector("p", p)
-        is_plain = type(t) is np.ndarray and t.dtype is FLOAT64 and t.ndim == 1 and len(t)
+        is_plain = type(t) is np.ndarray and t.dtype == FLOAT64 and t.ndim == 1 and len(t)
         t = np.array(t) if is_plain else output_times(t)
         eps = math.nan if context.model.eps_index is None else p.item(context.model.eps_index)
         if eps <= 0:
@@ -5760,6 +5819,8 @@ class Manifold:
 # --------------------------------------------------------------------------------------------------
 # Dense linear algebra. What pivots is for one lane.
 
+_ROWS_IN_A_PASS = 6  # of a product's right factor, so that its result is stored less often
+
 
 def sparse_array(rows: int, columns: int, places: Sequence[int], entries: Vector) -> Array:
     array = Array(rows, columns)
@@ -5771,12 +5832,19 @@ def sparse_array(rows: int, columns: int, places: Sequence[int], entries: Vector
 @routine
 def _add_product(out: Array, factor: Number, left: Array, right: Array) -> None:
     dense_loops()
+
+    def add_rows(i: Index, rows: Sequence[Integer]) -> None:
+        weights = [factor * left[i, k] for k in rows]
+        with when(any_of(map(nonzero, weights))):
+            for j in count(0, right.columns):
+                out[i, j] += total(x * right[k, j] for x, k in zip(weights, rows, strict=True))
+
+    groups = left.columns // _ROWS_IN_A_PASS
     for i in count(0, left.rows):
-        for k in count(0, left.columns):
-            weight = left[i, k]
-            with when(nonzero(weight)):
-                for j in count(0, right.columns):
-                    out[i, j] += factor * weight * right[k, j]
+        for group in count(0, groups) if groups else ():
+            add_rows(i, [group * _ROWS_IN_A_PASS + k for k in range(_ROWS_IN_A_PASS)])
+        for k in count(groups * _ROWS_IN_A_PASS, left.columns):
+            add_rows(i, [k])
 
 
 @routine
@@ -5795,7 +5863,7 @@ def add_multiple(out: Array, factor: Number, matrix: Array) -> None:
 
 
 class Factors(NamedTuple):
-    matrix: Array
+    matrix: Array  # transposed, so that substitution runs along rows
     pivots: Array
 
 
@@ -5830,6 +5898,9 @@ def _factor(a: Array, pivots: Array) -> None:
                 a[i, k] = ratio = a[i, k] / a[k, k]
                 for j in count(k + 1, size):
                     a[i, j] -= ratio * a[k, j]
+    for i in count(0, size):
+        for j in count(0, i):
+            a[i, j], a[j, i] = a[j, i], a[i, j]
 
 
 @routine
@@ -5842,13 +5913,12 @@ def substitute(factors: Factors, x: Array) -> None:
         x[best], x[k] = x[k], (known := x[best])
         with when(nonzero(known)):
             for i in count(k + 1, size):
-                x[i] -= a[i, k] * known
+                x[i] -= a[k, i] * known
     for turn in count(0, size):
         k = size - 1 - turn
-        rest = Variable(x[k])
-        for j in count(k + 1, size):
-            rest.value -= a[k, j] * x[j]
-        x[k] = rest.value / a[k, k]
+        x[k] = known = x[k] / a[k, k]
+        for i in count(0, k):
+            x[i] -= a[k, i] * known
 
 
 def solved(factors: Factors, right: Vector) -> Vector:
@@ -5865,7 +5935,7 @@ def _invert(factors: Factors, x: Array) -> None:
     a, size = factors.matrix, factors.matrix.rows
 
     def take_off(i: Index, k: Index) -> None:
-        with when(nonzero(weight := a[i, k])):
+        with when(nonzero(weight := a[k, i])):
             for j in count(0, size):
                 x[i, j] -= weight * x[k, j]
 
@@ -6066,6 +6136,7 @@ def solve_affine(
 # Whether the series can be trusted at the point that a step has reached.
 
 _UNTESTED_STEPS = 48
+_AMPLIFICATION = 5.0  # by which a sensitive model may magnify what the hybrid lets pass
 _GRACE = 100.0  # times of decay; also the inverse of a share of the span
 
 
@@ -6109,14 +6180,13 @@ class Travel(Record):
 
     def __init__(self, z: Vector) -> None:
         self.low = self.high = self.last = z
-        self.crossings: Number = 0.0  # of their ranges, by whichever moved most
 
 
 class Trust(Record):
     """With no model_tol it is lenient, and stops the run only where the series diverges."""
 
     def __init__(self, run: Run, order: int, model_tol: Number, z: Vector) -> None:
-        self.model_tol, self.lenient = model_tol, equal(model_tol, 0.0)
+        self.lenient = equal(model_tol, 0.0)
         self.limit = where(self.lenient, 0.1 if order else 1.0, model_tol)
         pairs = zip(run.tolerance.peak, run.tolerance.atol, strict=True)
         self.began_at_zero: Vector = [number(peak <= atol) for peak, atol in pairs]
@@ -6197,23 +6267,22 @@ class Flow(NamedTuple):
         with when(self.run.clock.direction > 0):
             self.run.tolerance.raise_peaks(w)
             self.trust.worst = larger(self.trust.worst, absolute(omitted))
-            self.note_travel(w)
+            self.note_travel(w, omitted)
 
-    def note_travel(self, z: Vector) -> None:
+    def note_travel(self, z: Vector, omitted: Vector) -> None:
         with when(negation(self.trust.lenient)):
-            _note_travel(self.trust, self.run.tolerance, list(map(opaque, z)))
+            _note_travel(self, *(list(map(opaque, x)) for x in (z, omitted)))
 
 
 @routine
-def _note_travel(trust: Trust, tolerance: Tolerance, z: Vector) -> None:
-    """Errors add up along the way, as an oscillator's phase drifts. So the limit keeps falling."""
-    travel = trust.travel
+def _note_travel(flow: Flow, z: Vector, omitted: Vector) -> None:
+    """Errors add up along the way, as an oscillator's phase drifts. So each uses up some limit."""
+    trust, tolerance, travel = flow.trust, flow.run.tolerance, flow.trust.travel
     travel.low, travel.high = list(map(minimum, travel.low, z)), larger(travel.high, z)
     trust.ranges = larger(minus(travel.high, travel.low), scaled(1e-3, tolerance.peak))
     moved = largest(relative(minus(z, travel.last), plus(trust.ranges, tolerance.atol)))
-    travel.last, travel.crossings = z, travel.crossings + moved
-    # With this power, the sum over all crossings stays bounded.
-    trust.limit = trust.model_tol / (1 + travel.crossings * fn.sqrt(travel.crossings))
+    error = minimum(largest(relative(omitted, flow.sizes(z))), trust.limit)
+    travel.last, trust.limit = z, trust.limit / (1 + _AMPLIFICATION * moved * error / trust.limit)
 
 
 @routine
@@ -6290,7 +6359,7 @@ class Stiffness(Strikes):
 # What a method for the reduced flow proposes, and whether it is kept.
 
 # The kinds of step.
-LAGGED, EXPLICIT, FORCED, DIFFERENCED = range(4)
+LAGGED, EXPLICIT, FORCED, DENSE = range(4)
 _MOST_TINY_STEPS = 100
 
 
@@ -6388,9 +6457,9 @@ _MOST_MISSES = 12  # many mean that the defect is noisy
 
 
 class _Forcing(Record):
-    def __init__(self, y: Vector, defect: Vector, omitted: Vector) -> None:
-        self.state, self.defect, self.omitted = FullState(y), defect, omitted
-        self.correction_rate = zeros(len(y))
+    def __init__(self, y: Vector, omitted: Vector, is_exact: Condition) -> None:
+        self.state, self.omitted, self.is_exact = FullState(y), omitted, is_exact
+        self.defect = self.fall_rate = zeros(len(y))
         self.misses = Strikes()
 
 
@@ -6419,10 +6488,14 @@ def _set_exact_velocity(flow: Flow, w: Vector, velocity: Values) -> None:
     (velocity.values,) = _exact_velocity(flow.manifold, w, flow.run.parameters)
 
 
-def _defect(flow: Flow, w: Vector, y: Vector, series: Vector, omitted: Vector) -> Vector:
-    """The velocity's own series differs from that of the lift by less than what both leave out."""
+def _is_coarse(flow: Flow, y: Vector, omitted: Vector) -> Condition:
+    """The velocity's own series differs from that of the lift by about what both leave out."""
+    return flow.run.tolerance.norm(y)(omitted) > 1
+
+
+def _defect(flow: Flow, forcing: _Forcing, w: Vector, y: Vector, series: Vector) -> Vector:
     velocity = Values(series)
-    with when(flow.run.tolerance.norm(y)(omitted) > 1):
+    with when(forcing.is_exact):
         _set_exact_velocity(flow, w, velocity)
     return minus(flow.run.field(y), velocity.values)
 
@@ -6448,11 +6521,12 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     velocity, back, lift, omitted, spread, stability = _lifted_motion(
         flow.manifold, w, run.parameters
     )
-    defect = _defect(flow, w, plus(lift, back), velocity, omitted)
+    defect = _defect(flow, forcing, w, plus(lift, back), velocity)
     # The response to a forcing that grows evenly, right for both slow and stiff modes.
-    first = problem.solve(minus(forcing.defect, defect))
+    fall = minus(forcing.defect, defect)
+    first = problem.solve(fall)
     correction = combine([1, rate], [first, problem.solve(first)])
-    surprise = combine([0.25, -0.25 * h], [correction, forcing.correction_rate])
+    surprise = problem.solve(combine([0.3, -0.3 * h], [fall, forcing.fall_rate]))
     error += mean_square(surprise, weights) + mean_square(back, weights)
     forcing.misses.count(where(error <= 1, 0.0, 1.0))
 
@@ -6462,7 +6536,7 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
 
     def keep() -> None:
         state.z, forcing.defect, forcing.omitted = plus(end, correction), defect, omitted
-        forcing.correction_rate = scaled(1 / h, correction)
+        forcing.fall_rate = scaled(1 / h, fall)
 
     errors = error, step.error, run.method.error_order
     return Trial(plus(w, back), omitted, spread, stability, stability[1:], *errors, dense, keep)
@@ -6473,13 +6547,16 @@ def take_forced_steps(flow: Flow, pace: Pace) -> None:
     run, clock, w = flow.run, flow.run.clock, list(map(opaque, flow.point.w))
     velocity, back, lift, omitted, _, _ = _lifted_motion(flow.manifold, w, run.parameters)
     y = plus(lift, back)
-    forcing = _Forcing(y, _defect(flow, w, y, velocity, omitted), omitted)
+    forcing = _Forcing(y, omitted, _is_coarse(flow, y, omitted))
+    forcing.defect = _defect(flow, forcing, w, y, velocity)
     with loop() as proceed:
         h = run.next_step()
         conclude(flow, pace, h, _forced_trial(flow, forcing, h))
         kind = where(clock.h < 0.2 * pace.explicit_step, EXPLICIT, FORCED)
-        pace.kind = where(forcing.misses.value >= _MOST_MISSES, DIFFERENCED, kind)
-        proceed(clock.has(RUNNING) & equal(pace.kind, FORCED))
+        pace.kind = where(forcing.misses.value >= _MOST_MISSES, DENSE, kind)
+        # Two kinds of velocity in one step would look like a jump, so a change starts afresh.
+        outgrown = negation(forcing.is_exact) & _is_coarse(flow, forcing.state.z, forcing.omitted)
+        proceed(clock.has(RUNNING) & equal(pace.kind, FORCED) & negation(outgrown))
     with when(clock.has(RUNNING)):
         flow.stand_on_lift()
 
@@ -6583,6 +6660,14 @@ def _velocity(
     return getattr(series, part), series.stability[1:]
 
 
+@formula
+def _drift_slope(
+    manifold: Manifold, w: Vector, direction: Vector, parameters: Parameters
+) -> tuple[Vector]:
+    moving = [Dual(x, slope, manifold.partials) for x, slope in zip(w, direction, strict=True)]
+    return (list(map(slope_of, manifold.path_series(moving, parameters.q).drift)),)
+
+
 def _trial(flow: Flow, method: Method, step: Step, found: Survey, decays: Vector) -> Trial:
     w = combine([1, 1, 1], [flow.point.w, step.change, found.back])
     norm = flow.run.tolerance.norm(flow.point.w, w)
@@ -6643,25 +6728,21 @@ def _explicit_trial(flow: Flow, pace: Pace, h: Number, lag_rate: Values | None) 
     return trial._replace(w=w, error=trial.error + added, dense=dense, keep=keep)
 
 
-def _differenced_trial(flow: Flow, h: Number) -> Trial:
-    """An implicit step for one lane, with a Jacobian from differences."""
+def _dense_trial(flow: Flow, h: Number) -> Trial:
+    """An implicit step for one lane, with the dense Jacobian of the drift itself."""
     run, point, n = flow.run, flow.point, len(flow.point.w)
 
     def field(w: Vector, _: Number = 0.0) -> Vector:
         return _velocity(flow.manifold, "drift", w, run.parameters)[0]
 
-    slope, matrix, moved, nudges = field(point.w), Array(n, n), Array(n), Array(n)
-    moved.write(point.w)
-    sizes = absolute(point.w), run.tolerance.peak, run.tolerance.atol
-    nudges.write(combine([1e-8, 1e-11, 1e-8], sizes))
+    slope, matrix, direction = field(point.w), Array(n, n), Array(n)
     for j in count(0, n):
-        before = moved[j]
-        moved[j] = after = before + nudges[j]
-        per_nudge = 1 / (after - before)
-        for i, fall in enumerate(minus(slope, field(moved.read(n)))):
-            matrix[i, j] = fall * per_nudge
+        direction[j] = -1.0
+        (column,) = _drift_slope(flow.manifold, point.w, direction.read(n), run.parameters)
+        for i, entry in enumerate(column):
+            matrix[i, j] = entry
         matrix[j, j] += 1 / (run.method.gamma * h)
-        moved[j] = before
+        direction[j] = 0.0
     factors = factored(matrix)
     step = run.method.step(Problem(point.w, slope, field, field, lambda x: solved(factors, x)), h)
     found = survey(flow.manifold, plus(point.w, step.change), run.parameters)
@@ -6675,8 +6756,8 @@ def move_base_point(flow: Flow, pace: Pace, kind: int) -> None:
     lag_rate = Values(zeros(len(flow.point.w))) if kind == LAGGED else None
     with loop() as proceed:
         h = run.next_step()
-        if kind == DIFFERENCED:
-            conclude(flow, pace, h, _differenced_trial(flow, h))
+        if kind == DENSE:
+            conclude(flow, pace, h, _dense_trial(flow, h))
             pace.kind = where(clock.h < 0.2 * pace.explicit_step, EXPLICIT, kind)
         else:
             conclude(flow, pace, h, _explicit_trial(flow, pace, h, lag_rate))
@@ -6697,8 +6778,8 @@ def move_base_point(flow: Flow, pace: Pace, kind: int) -> None:
 
 
 @routine
-def _take_differenced_steps(flow: Flow, pace: Pace) -> None:
-    with_lanes(1, move_base_point, flow, pace, DIFFERENCED)
+def _take_dense_steps(flow: Flow, pace: Pace) -> None:
+    with_lanes(1, move_base_point, flow, pace, DENSE)
 
 
 @routine
@@ -6721,11 +6802,11 @@ def _follow_by_stages(flow: Flow) -> None:
         for kind in (LAGGED, EXPLICIT)[not lags :]:
             with when(takes(kind)):
                 move_base_point(flow, pace, kind)
-        pace.kind = where(takes(FORCED) & negation(can_force(flow)), DIFFERENCED, pace.kind)
+        pace.kind = where(takes(FORCED) & negation(can_force(flow)), DENSE, pace.kind)
         with when(takes(FORCED)):
             take_forced_steps(flow, pace)
-        with when(takes(DIFFERENCED)):
-            _take_differenced_steps(flow, pace)
+        with when(takes(DENSE)):
+            _take_dense_steps(flow, pace)
         proceed(clock.has(RUNNING))
 
 
@@ -7017,7 +7098,7 @@ def _probe(flow: Flow, approach: _Approach, z: Vector) -> Condition:
 def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
     """Settle, fail or go on."""
     manifold, run, trust, point, z = flow.manifold, flow.run, flow.trust, flow.point, state.z
-    flow.note_travel(z)
+    flow.note_travel(z, zeros(len(z)))
     on_manifold = _probe(flow, approach, z)
     found = survey(manifold, approach.w, run.parameters)
     point.land(approach.w, found)
@@ -7476,7 +7557,7 @@ def take_taylor_steps(flow: Flow) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_a700cd2ff231ae16"
+_NAME = "cspgen_28bd80735ebdb97a"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

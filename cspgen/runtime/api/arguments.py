@@ -13,7 +13,7 @@ FLOAT64 = np.dtype(np.float64)
 def numbers(name: str, value: object, fresh: bool = True) -> Memory:
     try:
         array = np.array(value, order="C") if fresh else np.asarray(value)
-        if array.dtype is FLOAT64:
+        if array.dtype == FLOAT64:
             return array
         if array.dtype.kind in "biufO" and value is not None:
             return array.astype(np.float64)
@@ -34,7 +34,7 @@ class Axis(NamedTuple):
         return ValueError(f"{name} must have shape {wanted}, with {entries}, but has {array.shape}")
 
     def vector(self, name: str, value: object) -> Memory:
-        if type(value) is np.ndarray and value.dtype is FLOAT64:
+        if type(value) is np.ndarray and value.dtype == FLOAT64:
             array = value.copy()  # the usual case, which this way takes half the time
         else:
             array = numbers(name, value)

@@ -80,19 +80,19 @@ class Simulator:
         Their values are left to machine code, which checks them sooner.
         """
         context, n = self._context, self._context.z.length
-        if type(rtol) is not float:
+        if not isinstance(rtol, float):
             rtol, atols = self._tolerances(rtol, atol)
         elif atol is None:
             atols = self._unused_atol
-        elif type(atol) is float:
+        elif isinstance(atol, float):
             atols = np.empty(n)
             atols.fill(atol)
-        elif type(atol) is np.ndarray and atol.dtype is FLOAT64 and atol.shape == (n,):
+        elif type(atol) is np.ndarray and atol.dtype == FLOAT64 and atol.shape == (n,):
             atols = atol.copy()
         else:
             rtol, atols = self._tolerances(rtol, atol)
         z0, p = context.z.vector("z0", z0), context.p.vector("p", p)
-        is_plain = type(t) is np.ndarray and t.dtype is FLOAT64 and t.ndim == 1 and len(t)
+        is_plain = type(t) is np.ndarray and t.dtype == FLOAT64 and t.ndim == 1 and len(t)
         t = np.array(t) if is_plain else output_times(t)
         eps = math.nan if context.model.eps_index is None else p.item(context.model.eps_index)
         if eps <= 0:

@@ -178,7 +178,7 @@ class Instructions:
             return self.call(real, f"llvm.{op}.{suffix}", [f"{real} {args[0]}"])
         if self.lanes > 1 and op in self._processor.vector_functions:
             return self._vector_function(op, args)
-        name, result = "tgamma" if op == "gamma" else op, "poison"
+        name, result = {"gamma": "tgamma", "pow": "cspgen_pow"}.get(op, op), "poison"
         for lane in range(self.lanes):
             value = self.call("double", name, [f"double {self._lane(x, lane)}" for x in args])
             if self.lanes == 1:
@@ -194,7 +194,7 @@ class Instructions:
         four, halves = "<4 x double>", []
         for first in range(0, self.lanes, 4):
             given = [f"{four} {picked(self.real, x, x, first, 4)}" for x in args]
-            halves.append(self.call(four, vector_symbol(op), given))
+            halves.append(self.call(four, "cspgen_" * (op == "pow") + vector_symbol(op), given))
         return picked(four, halves[0], halves[-1], 0, self.lanes)
 
     def any_lane(self, condition: Value) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from cspgen.runtime.machine.cache import CodeCache, Compiled
 from cspgen.runtime.machine.entries import MOST_BUFFERS, Entry, Machine
 from cspgen.runtime.machine.functions import RAISED, UNLINKED, FunctionText
+from cspgen.runtime.machine.powers import power_functions
 from cspgen.runtime.machine.processor import numba_setting, this_processor
 from cspgen.runtime.machine.progress import Progress
 
@@ -178,7 +179,8 @@ class NativeMachine(Machine):
         )
         support = self._cache.load("support")
         if support is None:
-            self._cache.save("support", support := Compiled(self._objects([_SUPPORT]), []))
+            text = _SUPPORT + power_functions(this_processor())
+            self._cache.save("support", support := Compiled(self._objects([text]), []))
         _load_objects(engine, support)
         _keep_forever(engine, linker := self.address)
         for name, value in (("linker", linker), ("array_type", np.ndarray)):

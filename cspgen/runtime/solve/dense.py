@@ -24,7 +24,7 @@ from cspgen.runtime.trace.values import (
 )
 from cspgen.runtime.trace.vectors import any_of, total
 
-_ROWS_AT_ONCE = 6  # of a product's right factor, so that its result is stored less often
+_ROWS_IN_A_PASS = 6  # of a product's right factor, so that its result is stored less often
 
 
 def sparse_array(rows: int, columns: int, places: Sequence[int], entries: Vector) -> Array:
@@ -44,12 +44,12 @@ def _add_product(out: Array, factor: Number, left: Array, right: Array) -> None:
             for j in count(0, right.columns):
                 out[i, j] += total(x * right[k, j] for x, k in zip(weights, rows, strict=True))
 
-    groups, rest = divmod(left.columns, _ROWS_AT_ONCE)
+    groups = left.columns // _ROWS_IN_A_PASS
     for i in count(0, left.rows):
-        for group in count(0, groups):
-            add_rows(i, [group * _ROWS_AT_ONCE + k for k in range(_ROWS_AT_ONCE)])
-        if rest:
-            add_rows(i, range(left.columns - rest, left.columns))
+        for group in count(0, groups) if groups else ():
+            add_rows(i, [group * _ROWS_IN_A_PASS + k for k in range(_ROWS_IN_A_PASS)])
+        for k in count(groups * _ROWS_IN_A_PASS, left.columns):
+            add_rows(i, [k])
 
 
 @routine

@@ -160,7 +160,8 @@ class Operations:
                 return str(args[0])
             case "lane":
                 return "LANE"
-        name, given = "tgamma" if op == "gamma" else op, ", ".join(["{}"] * len(args))
+        name = {"gamma": "tgamma", "pow": "power"}.get(op, op)
+        given = ", ".join(["{}"] * len(args))
         if not wide or op in _HAVE_MACROS:
             return self._filled(f"{op.upper() if wide else name}({given})", args)
         return self._filled(f"EACH{len(args)}({name}, {given})", args)
