@@ -1241,7 +1241,7 @@ static int reach_manifold_f16(double *b0, double *b1, double *b2, double *b3, do
     b12[7] = v86;
     b12[2] = (v73 + v76);
     b12[3] = ((-((v54 * ((v48 * v73) - (v49 * v75))) + v75)) + v77);
-    int v87 = 0.5 <= v81;
+    int v87 = v81 == 1.0;
     int v88 = v46 & v87;
     int v89 = b11[0] != 0.0;
     double v90 = v89 ? 1.0 : 0.001;
@@ -1670,7 +1670,7 @@ static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3,
     int v62 = v61 <= 1.0;
     int v63 = 0.0 < (b19[18] * b12[10]);
     int v64 = v62 & v63;
-    int v65 = 0.5 <= b19[17];
+    int v65 = b19[17] == 1.0;
     int v66 = v64 & v65;
     double v67 = fabs(v49);
     double v68 = fabs(v52);
@@ -2227,7 +2227,7 @@ static PART void move_base_point_f22(double *b0, double *b1, double *b2, double 
   int v79 = v76 & v77;
   int v80 = v79 & v78;
   int v81 = v69 & v80;
-  int v82 = 0.5 <= v15;
+  int v82 = v15 == 1.0;
   int v83 = v81 & v82;
   b0[26] = v83;
   double v84 = fabs(v31);
@@ -2676,7 +2676,7 @@ static PART void take_forced_steps_f31(double *b0, double *b1, double *b2, doubl
   int v29 = 0.0 < (b0[2] * b6[10]);
   int v30 = v28 & v29;
   int v31 = v26 & v30;
-  int v32 = 0.5 <= b0[7];
+  int v32 = b0[7] == 1.0;
   int v33 = v31 & v32;
   b0[18] = v33;
   double v34 = fabs(b0[0]);
@@ -3603,7 +3603,7 @@ static PART void move_base_point_f44(double *b0, double *b1, double *b2, double 
   int v65 = 0.0 < (v46 * b2[10]);
   int v66 = v64 & v65;
   int v67 = v62 & v66;
-  int v68 = 0.5 <= v43;
+  int v68 = v43 == 1.0;
   int v69 = v67 & v68;
   b1[11] = v69;
   double v70 = fabs(v47);
@@ -3738,7 +3738,7 @@ static int manifold_kernel_f51(double *b0, double *b1, double *b2, double *b3) {
   double v25 = ((b4[9] * v20) + v7) + ((v19 * (v17 * (v22 + (v14 * (b4[8] * v20))))) * b4[17]);
   int v26 = v24 == 0.0;
   double v27 = v26 ? 0.0 : 1.0;
-  int v28 = 0.5 <= v27;
+  int v28 = v27 == 1.0;
   int v29 = v13 & v28;
   double v30 = v29 ? v25 : NAN;
   b3[0] = v30;
@@ -3786,7 +3786,7 @@ static int manifold_kernel_f52(double *b0, double *b1, double *b2, double *b3, d
   double v25 = ((b5[9] * v20) + v7) + ((v19 * (v17 * (v22 + (v14 * (b5[8] * v20))))) * b5[17]);
   int v26 = v24 == 0.0;
   double v27 = v26 ? 0.0 : 1.0;
-  int v28 = 0.5 <= v27;
+  int v28 = v27 == 1.0;
   int v29 = v13 & v28;
   double v30 = v29 ? v25 : NAN;
   b3[0] = v30;
@@ -3832,7 +3832,7 @@ static int manifold_kernel_f53(double *b0, double *b1, double *b2, double *b3) {
   double v25 = ((b4[9] * v20) + v7) + ((v19 * (v17 * (v22 + (v14 * (b4[8] * v20))))) * b4[17]);
   int v26 = v24 == 0.0;
   double v27 = v26 ? 0.0 : 1.0;
-  int v28 = 0.5 <= v27;
+  int v28 = v27 == 1.0;
   int v29 = v13 & v28;
   double v30 = v29 ? v6 : NAN;
   double v31 = v29 ? v25 : NAN;
@@ -3882,7 +3882,7 @@ static int manifold_kernel_f54(double *b0, double *b1, double *b2, double *b3, d
   double v25 = ((b5[9] * v20) + v7) + ((v19 * (v17 * (v22 + (v14 * (b5[8] * v20))))) * b5[17]);
   int v26 = v24 == 0.0;
   double v27 = v26 ? 0.0 : 1.0;
-  int v28 = 0.5 <= v27;
+  int v28 = v27 == 1.0;
   int v29 = v13 & v28;
   double v30 = v29 ? v6 : NAN;
   double v31 = v29 ? v25 : NAN;
@@ -4208,7 +4208,7 @@ static int manifold_kernel_f60(double *b0, double *b1, double *b2, double *b3) {
   double v47 = v46 ? 1.0 : 0.0;
   int v48 = v47 == 0.0;
   double v49 = v48 ? 0.0 : 1.0;
-  int v50 = 0.5 <= v49;
+  int v50 = v49 == 1.0;
   int v51 = v13 & v50;
   double v52 = v51 ? 1.0 : NAN;
   memset(b21, 0, 1 * sizeof(double));
@@ -4636,7 +4636,7 @@ static int manifold_kernel_f61(double *b0, double *b1, double *b2, double *b3, d
   double v47 = v46 ? 1.0 : 0.0;
   int v48 = v47 == 0.0;
   double v49 = v48 ? 0.0 : 1.0;
-  int v50 = 0.5 <= v49;
+  int v50 = v49 == 1.0;
   int v51 = v13 & v50;
   double v52 = v51 ? 1.0 : NAN;
   memset(b22, 0, 1 * sizeof(double));
@@ -5068,7 +5068,7 @@ static int manifold_kernel_f62(double *b0, double *b1, double *b2, double *b3) {
   double v47 = v46 ? 1.0 : 0.0;
   int v48 = v47 == 0.0;
   double v49 = v48 ? 0.0 : 1.0;
-  int v50 = 0.5 <= v49;
+  int v50 = v49 == 1.0;
   int v51 = v13 & v50;
   double v52 = v51 ? 1.0 : NAN;
   memset(b21, 0, 1 * sizeof(double));
@@ -5281,7 +5281,7 @@ static int manifold_kernel_f62(double *b0, double *b1, double *b2, double *b3) {
   double v111 = v110 ? 1.0 : 0.0;
   int v112 = v111 == 0.0;
   double v113 = v112 ? 0.0 : 1.0;
-  int v114 = 0.5 <= v113;
+  int v114 = v113 == 1.0;
   int v115 = v13 & v114;
   double v116 = v115 ? 1.0 : NAN;
   memset(b112, 0, 4 * sizeof(double));
@@ -5568,7 +5568,7 @@ static int manifold_kernel_f63(double *b0, double *b1, double *b2, double *b3, d
   double v47 = v46 ? 1.0 : 0.0;
   int v48 = v47 == 0.0;
   double v49 = v48 ? 0.0 : 1.0;
-  int v50 = 0.5 <= v49;
+  int v50 = v49 == 1.0;
   int v51 = v13 & v50;
   double v52 = v51 ? 1.0 : NAN;
   memset(b22, 0, 1 * sizeof(double));
@@ -5781,7 +5781,7 @@ static int manifold_kernel_f63(double *b0, double *b1, double *b2, double *b3, d
   double v111 = v110 ? 1.0 : 0.0;
   int v112 = v111 == 0.0;
   double v113 = v112 ? 0.0 : 1.0;
-  int v114 = 0.5 <= v113;
+  int v114 = v113 == 1.0;
   int v115 = v13 & v114;
   double v116 = v115 ? 1.0 : NAN;
   memset(b113, 0, 4 * sizeof(double));
@@ -5899,7 +5899,7 @@ static int manifold_kernel_f64(double *b0, double *b1, double *b2, double *b3) {
   double v35 = -v34;
   int v36 = v30 == 0.0;
   double v37 = v36 ? 0.0 : 1.0;
-  int v38 = 0.5 <= v37;
+  int v38 = v37 == 1.0;
   int v39 = v13 & v38;
   double v40 = v39 ? v35 : NAN;
   b3[0] = v40;
@@ -5957,7 +5957,7 @@ static int manifold_kernel_f65(double *b0, double *b1, double *b2, double *b3, d
   double v35 = -v34;
   int v36 = v30 == 0.0;
   double v37 = v36 ? 0.0 : 1.0;
-  int v38 = 0.5 <= v37;
+  int v38 = v37 == 1.0;
   int v39 = v13 & v38;
   double v40 = v39 ? v35 : NAN;
   b3[0] = v40;
@@ -6049,7 +6049,7 @@ static int manifold_kernel_f67(double *b0, double *b1, double *b2, double *b3) {
   double v15 = v14 ? 1.0 : 0.0;
   int v16 = v15 == 0.0;
   double v17 = v16 ? 0.0 : 1.0;
-  int v18 = 0.5 <= v17;
+  int v18 = v17 == 1.0;
   int v19 = v13 & v18;
   for (ptrdiff_t v20 = 0; v20 < 1; v20++) {
     b6[0] = v6;
@@ -6098,7 +6098,7 @@ static int manifold_kernel_f68(double *b0, double *b1, double *b2, double *b3, d
   double v15 = v14 ? 1.0 : 0.0;
   int v16 = v15 == 0.0;
   double v17 = v16 ? 0.0 : 1.0;
-  int v18 = 0.5 <= v17;
+  int v18 = v17 == 1.0;
   int v19 = v13 & v18;
   for (ptrdiff_t v20 = 0; v20 < 1; v20++) {
     b7[0] = v6;
@@ -6162,7 +6162,7 @@ static int manifold_kernel_f69(double *b0, double *b1, double *b2, double *b3) {
   double v34 = fabs(((v19 * (v17 * (v33 - (v14 * (b4[8] * v26))))) * b4[16]));
   int v35 = v30 == 0.0;
   double v36 = v35 ? 0.0 : 1.0;
-  int v37 = 0.5 <= v36;
+  int v37 = v36 == 1.0;
   int v38 = v13 & v37;
   double v39 = v38 ? 0.0 : NAN;
   double v40 = v38 ? v34 : NAN;
@@ -6221,7 +6221,7 @@ static int manifold_kernel_f70(double *b0, double *b1, double *b2, double *b3, d
   double v34 = fabs(((v19 * (v17 * (v33 - (v14 * (b5[8] * v26))))) * b5[16]));
   int v35 = v30 == 0.0;
   double v36 = v35 ? 0.0 : 1.0;
-  int v37 = 0.5 <= v36;
+  int v37 = v36 == 1.0;
   int v38 = v13 & v37;
   double v39 = v38 ? 0.0 : NAN;
   double v40 = v38 ? v34 : NAN;
@@ -6604,7 +6604,7 @@ static PART void move_base_point_f103(double *b0, double *b1, double *b2, double
   int v65 = 0.0 < (v46 * b2[10]);
   int v66 = v64 & v65;
   int v67 = v62 & v66;
-  int v68 = 0.5 <= v43;
+  int v68 = v43 == 1.0;
   int v69 = v67 & v68;
   b1[9] = v69;
   double v70 = fabs(v47);
@@ -8741,7 +8741,7 @@ static int take_taylor_steps_f79(double *b0, double *b1, double *b2, double *b3,
     mask v66 = (mask)(v65 <= 1.0);
     mask v67 = (mask)(0.0 < (AT(b17, 18) * AT(b9, 10)));
     mask v68 = v66 & v67;
-    mask v69 = (mask)(0.5 <= AT(b17, 17));
+    mask v69 = (mask)(AT(b17, 17) == 1.0);
     mask v70 = v68 & v69;
     vector v71 = FABS(v53);
     vector v72 = FABS(v56);
@@ -9315,7 +9315,7 @@ static PART void move_base_point_f82(double *b0, double *b1, double *b2, double 
   mask v80 = v77 & v78;
   mask v81 = v80 & v79;
   mask v82 = v70 & v81;
-  mask v83 = (mask)(0.5 <= v15);
+  mask v83 = (mask)(v15 == 1.0);
   mask v84 = v82 & v83;
   AT(b0, 10) = (vector)v84;
   vector v85 = FABS(v31);
@@ -10153,7 +10153,7 @@ static PART void take_forced_steps_f93(double *b0, double *b1, double *b2, doubl
   mask v30 = (mask)(0.0 < (AT(b0, 29) * AT(b6, 10)));
   mask v31 = v29 & v30;
   mask v32 = v27 & v31;
-  mask v33 = (mask)(0.5 <= AT(b0, 34));
+  mask v33 = (mask)(AT(b0, 34) == 1.0);
   mask v34 = v32 & v33;
   AT(b0, 45) = (vector)v34;
   vector v35 = FABS(AT(b0, 27));
@@ -11868,7 +11868,7 @@ static int reach_manifold_f117(double *b0, double *b1, double *b2, double *b3, d
     AT(b9, 9) = v118;
     vector v119 = WHERE(v10, v104, AT(b9, 10));
     AT(b9, 10) = v119;
-    mask v120 = (mask)(0.5 <= v101);
+    mask v120 = (mask)(v101 == 1.0);
     mask v121 = v66 & v120;
     mask v122 = (mask)(AT(b8, 0) != 0.0);
     vector v123 = WHERE(v122, ALL(1.0), ALL(0.001));
@@ -12456,7 +12456,7 @@ static int advance_in_lanes_f118(double *b0, double *b1, double *b2, double *b3,
         AT(b28, 7) = ((((AT(b6, 9) * v194) + v94) + (v200 * AT(b6, 17))) + v217);
         AT(b28, 2) = (v212 + v215);
         AT(b28, 3) = ((-((v193 * ((v187 * v212) - (v188 * v214))) + v214)) + v216);
-        mask v223 = (mask)(0.5 <= v219);
+        mask v223 = (mask)(v219 == 1.0);
         mask v224 = v100 & v223;
         vector v225 = WHERE(v224, ALL(3.0), ALL(20.0));
         vector v226 = WHERE(v92, v225, AT(b10, 5));
@@ -15087,7 +15087,7 @@ static int take_taylor_steps_f133(double *b0, double *b1, double *b2, double *b3
     int v61 = v60 <= 1.0;
     int v62 = 0.0 < (b16[18] * b9[10]);
     int v63 = v61 & v62;
-    int v64 = 0.5 <= b16[17];
+    int v64 = b16[17] == 1.0;
     int v65 = v63 & v64;
     double v66 = fabs(v48);
     double v67 = fabs(v51);
@@ -15603,7 +15603,7 @@ static PART void move_base_point_f136(double *b0, double *b1, double *b2, double
   int v78 = v75 & v76;
   int v79 = v78 & v77;
   int v80 = v68 & v79;
-  int v81 = 0.5 <= v14;
+  int v81 = v14 == 1.0;
   int v82 = v80 & v81;
   b0[9] = v82;
   double v83 = fabs(v30);
@@ -16116,7 +16116,7 @@ static PART void take_forced_steps_f143(double *b0, double *b1, double *b2, doub
   int v29 = 0.0 < (b0[2] * b6[10]);
   int v30 = v28 & v29;
   int v31 = v26 & v30;
-  int v32 = 0.5 <= b0[7];
+  int v32 = b0[7] == 1.0;
   int v33 = v31 & v32;
   b0[18] = v33;
   double v34 = fabs(b0[0]);
@@ -17279,7 +17279,7 @@ static int reach_manifold_f153(double *b0, double *b1, double *b2, double *b3, d
     b9[7] = v86;
     b9[2] = (v73 + v76);
     b9[3] = ((-((v54 * ((v48 * v73) - (v49 * v75))) + v75)) + v77);
-    int v87 = 0.5 <= v81;
+    int v87 = v81 == 1.0;
     int v88 = v46 & v87;
     int v89 = b8[0] != 0.0;
     double v90 = v89 ? 1.0 : 0.001;
@@ -17739,7 +17739,7 @@ static int advance_in_lanes_f154(double *b0, double *b1, double *b2, double *b3,
         b23[7] = ((((b6[9] * v115) + v49) + (v121 * b6[17])) + v138);
         b23[2] = (v133 + v136);
         b23[3] = ((-((v114 * ((v108 * v133) - (v109 * v135))) + v135)) + v137);
-        int v144 = 0.5 <= v140;
+        int v144 = v140 == 1.0;
         int v145 = v55 & v144;
         double v146 = v145 ? 3.0 : 20.0;
         b10[5] = v146;

@@ -76,10 +76,9 @@ def psi_into(x, p, out, near=None):
     v2 = 1.0 / v1; C = S * e0 * k1 * v2; v3 = abs(S); v4 = abs(C); v5 = v3 + v4
     v6 = k1 * (C - e0) - v1; v7 = C * k2; v8 = 1.0 / v6; v9 = v1 * v7 * v8; v10 = v9 * v2
     v11 = v7 + v9; v12 = v8 * (v9 * v11 * k1 - k2 * v11 * 0.5 * v1) * 2.0 - v9 * v10 * k1
-    v13 = v5 - v5 + (v4 if v3 < v4 else v3) >= 0.0
-    valid = v13 & ((1.0 if v6 < 0.0 else 0.0) >= 0.5)
-    v14 = eps * v10 + C + v8 * (v12 + k2 * v10 * v1) * v2 * (eps * eps)
-    out[0] = v14 if valid else np.nan
+    valid = (v5 - v5 + (v4 if v3 < v4 else v3) >= 0.0) & (v6 < 0.0)
+    v13 = eps * v10 + C + v8 * (v12 + k2 * v10 * v1) * v2 * (eps * eps)
+    out[0] = v13 if valid else np.nan
 
 
 @_jit
@@ -95,10 +94,9 @@ def lift_into(x, p, out, near=None):
     v2 = 1.0 / v1; C = S * e0 * k1 * v2; v3 = abs(S); v4 = abs(C); v5 = v3 + v4
     v6 = k1 * (C - e0) - v1; v7 = C * k2; v8 = 1.0 / v6; v9 = v1 * v7 * v8; v10 = v9 * v2
     v11 = v7 + v9; v12 = v8 * (v9 * v11 * k1 - k2 * v11 * 0.5 * v1) * 2.0 - v9 * v10 * k1
-    v13 = v5 - v5 + (v4 if v3 < v4 else v3) >= 0.0
-    valid = v13 & ((1.0 if v6 < 0.0 else 0.0) >= 0.5)
-    v14 = eps * v10 + C + v8 * (v12 + k2 * v10 * v1) * v2 * (eps * eps)
-    out[0] = S if valid else np.nan; out[1] = v14 if valid else np.nan
+    valid = (v5 - v5 + (v4 if v3 < v4 else v3) >= 0.0) & (v6 < 0.0)
+    v13 = eps * v10 + C + v8 * (v12 + k2 * v10 * v1) * v2 * (eps * eps)
+    out[0] = S if valid else np.nan; out[1] = v13 if valid else np.nan
 
 
 @_jit
@@ -116,23 +114,22 @@ def fibers_into(x, p, out, near=None):
     v13 = v7 + v10; v14 = k2 * v13 * 0.5; v15 = v9 * (v10 * v13 * k1 - v1 * v14); v16 = k2 * v11
     v17 = v9 * (v15 * 2.0 - v10 * v11 * k1 + v1 * v16); v18 = v2 * v17 * k1; v19 = k1 * v13
     v20 = k1 * v10; v21 = k1 * v15; v22 = k1 * (v16 + v17); v23 = k1 * v17
-    v24 = v5 - v5 + (v4 if v3 < v4 else v3) >= 0.0
-    valid = v24 & ((1.0 if v8 < 0.0 else 0.0) >= 0.5); v25 = 1.0 if valid else np.nan
-    v26 = v19 + v20; v27 = v9 * (v26 * v1 - v26 * v6); v28 = (v26 + v27) * v9; v29 = v28 + v12
-    v30 = v12 - k2 + v28; v31 = v9 * (v29 * v6 - v30 * v1); v32 = (v31 - v29) * v9
-    v33 = (v30 - v31) * v9; v34 = v20 * v28 + v28 * v19 + v27 * v28 + k1 * (v14 - v15)
-    v35 = v21 - v34; v36 = v34 - v21; v37 = v9 * (v36 * v1 + v35 * v6); v38 = v12 * v28
-    v39 = v31 * v28; v40 = v32 * v19; v41 = v20 * v33
-    v42 = v38 - v39 - v40 + v41 - v27 * v32 + v22 + v23 + (v35 - v37) * v9 * -2.0
-    v43 = v28 * k2 - v38 + v39 + v40 - v41 - v27 * v33 - v22 - v23
-    v44 = v43 + (v36 + v37) * v9 * -2.0; v45 = v9 * (v44 * v1 + v42 * v6); v46 = v12 * v32
-    v47 = v46 - v31 * v32 - v18 - (v42 - v45) * v9
-    v48 = v18 - (v33 * k2 + v46 + v31 * v33) - (v44 + v45) * v9; v49 = v9 * (v48 * v1 + v47 * v6)
-    v50 = (v47 - v49) * v9; v51 = (v48 + v49) * v9; v52 = v12 - (v33 * v1 + v32 * v6)
-    v53 = v9 * (v12 - v52); v54 = v9 * (v18 - (v18 - (v51 * v1 + v50 * v6 + v46)) - v53 * v52)
-    v55 = v25 * eps; v56 = v55 * eps
-    out[0, 0] = v55 * (v32 - v53) - v25 + v56 * (v50 - v54 + v32 * v53)
-    out[1, 0] = v25 + v55 * (v33 + v53) + v56 * (v51 + v54 + v33 * v53)
+    valid = (v5 - v5 + (v4 if v3 < v4 else v3) >= 0.0) & (v8 < 0.0); v24 = 1.0 if valid else np.nan
+    v25 = v19 + v20; v26 = v9 * (v25 * v1 - v25 * v6); v27 = (v25 + v26) * v9; v28 = v27 + v12
+    v29 = v12 - k2 + v27; v30 = v9 * (v28 * v6 - v29 * v1); v31 = (v30 - v28) * v9
+    v32 = (v29 - v30) * v9; v33 = v20 * v27 + v27 * v19 + v26 * v27 + k1 * (v14 - v15)
+    v34 = v21 - v33; v35 = v33 - v21; v36 = v9 * (v35 * v1 + v34 * v6); v37 = v12 * v27
+    v38 = v30 * v27; v39 = v31 * v19; v40 = v20 * v32
+    v41 = v37 - v38 - v39 + v40 - v26 * v31 + v22 + v23 + (v34 - v36) * v9 * -2.0
+    v42 = v27 * k2 - v37 + v38 + v39 - v40 - v26 * v32 - v22 - v23
+    v43 = v42 + (v35 + v36) * v9 * -2.0; v44 = v9 * (v43 * v1 + v41 * v6); v45 = v12 * v31
+    v46 = v45 - v30 * v31 - v18 - (v41 - v44) * v9
+    v47 = v18 - (v32 * k2 + v45 + v30 * v32) - (v43 + v44) * v9; v48 = v9 * (v47 * v1 + v46 * v6)
+    v49 = (v46 - v48) * v9; v50 = (v47 + v48) * v9; v51 = v12 - (v32 * v1 + v31 * v6)
+    v52 = v9 * (v12 - v51); v53 = v9 * (v18 - (v18 - (v50 * v1 + v49 * v6 + v45)) - v52 * v51)
+    v54 = v24 * eps; v55 = v54 * eps
+    out[0, 0] = v54 * (v31 - v52) - v24 + v55 * (v49 - v53 + v31 * v52)
+    out[1, 0] = v24 + v54 * (v32 + v52) + v55 * (v50 + v53 + v32 * v52)
 
 
 @_jit
@@ -150,36 +147,35 @@ def projector_into(x, p, out, near=None):
     v13 = k1 * v12; v14 = v7 + v11; v15 = k2 * v14 * 0.5; v16 = v11 * v14 * k1 - v1 * v15
     v17 = v9 * v16; v18 = k2 * v12; v19 = v17 * 2.0 - v11 * v12 * k1 + v1 * v18; v20 = v9 * v19
     v21 = v2 * v20 * k1; v22 = k1 * v14; v23 = k1 * v11; v24 = k1 * v17; v25 = k1 * (v18 + v20)
-    v26 = k1 * v20; v27 = v5 - v5 + (v4 if v3 < v4 else v3) >= 0.0
-    valid = v27 & ((1.0 if v8 < 0.0 else 0.0) >= 0.5); v28 = 1.0 if valid else np.nan
-    v29 = v22 + v23; v30 = v9 * (v29 * v1 - v29 * v6); v31 = (v29 + v30) * v9; v32 = v31 + v13
-    v33 = v13 - k2 + v31; v34 = v9 * (v32 * v6 - v33 * v1); v35 = (v34 - v32) * v9
-    v36 = (v33 - v34) * v9; v37 = v23 * v31 + v31 * v22 + v30 * v31 + k1 * (v15 - v17)
-    v38 = v24 - v37; v39 = v37 - v24; v40 = v9 * (v39 * v1 + v38 * v6); v41 = v13 * v31
-    v42 = v34 * v31; v43 = v35 * v22; v44 = v23 * v36
-    v45 = v41 - v42 - v43 + v44 - v30 * v35 + v25 + v26 + (v38 - v40) * v9 * -2.0
-    v46 = v31 * k2 - v41 + v42 + v43 - v44 - v30 * v36 - v25 - v26
-    v47 = v46 + (v39 + v40) * v9 * -2.0; v48 = v9 * (v47 * v1 + v45 * v6); v49 = v13 * v35
-    v50 = v49 - v34 * v35 - v21 - (v45 - v48) * v9
-    v51 = v21 - (v36 * k2 + v49 + v34 * v36) - (v47 + v48) * v9; v52 = v9 * (v51 * v1 + v50 * v6)
-    v53 = (v50 - v52) * v9; v54 = (v51 + v52) * v9; v55 = v13 - (v36 * v1 + v35 * v6)
-    v56 = v9 * (v13 - v55); v57 = v9 * (v21 - (v21 - (v54 * v1 + v53 * v6 + v49)) - v56 * v55)
-    v58 = v28 * eps; v59 = v58 * eps; v60 = v58 * (v35 - v56) - v28 + v59 * (v53 - v57 + v35 * v56)
-    v61 = v28 + v58 * (v36 + v56) + v59 * (v54 + v57 + v36 * v56); v62 = v2 * v6; v63 = k2 * v62
-    v64 = v9 * v9 * (k1 * v62 + k1); v65 = (k1 * v7 - v1 * v63) * v9 + v10 * v64; v66 = v2 * v2 * k1
-    v67 = v65 * v2 - v11 * v66; v68 = v65 - v63
-    v69 = v9 * ((v65 * v14 + v11 * v68) * k1 - (k1 * v15 + v68 * k2 * 0.5 * v1))
-    v70 = (v64 * v16 + v69) * 2.0 - (v65 * v12 + v11 * v67) * k1
-    v71 = v2 * (v64 * v19 + v9 * (k1 * v18 + v67 * k2 * v1 + v70)) - v20 * v66
-    v72 = v67 * eps - v62 + eps * eps * v71; v73 = abs(v72); v74 = abs(v60)
-    v75 = v74 if v74 > 0.0 else 0.0; v76 = abs(v61)
-    v77 = np.float64(1.0) / (v76 if v75 < v76 else v75) * v74
-    v78 = np.float64(1.0) / (v73 if v73 > 1.0 else 1.0) < v77; v79 = v60 if v78 else 1.0
-    v80 = v61 if v78 else v72; v81 = np.float64(1.0 if v78 else v60) / v79
-    v82 = (v72 if v78 else v61) - v81 * v80; v83 = 0.0 if v78 else 1.0
-    v84 = ((1.0 if v78 else 0.0) - v81 * v83) / v82; v85 = 0.0 if v78 else v72
-    v86 = ((v72 if v78 else 0.0) - v81 * v85) / v82; out[0, 0] = (v83 - v80 * v84) / v79 * v28
-    out[0, 1] = v28 * v84; out[1, 0] = (v85 - v80 * v86) / v79 * v28; out[1, 1] = v28 * v86
+    v26 = k1 * v20; valid = (v5 - v5 + (v4 if v3 < v4 else v3) >= 0.0) & (v8 < 0.0)
+    v27 = 1.0 if valid else np.nan; v28 = v22 + v23; v29 = v9 * (v28 * v1 - v28 * v6)
+    v30 = (v28 + v29) * v9; v31 = v30 + v13; v32 = v13 - k2 + v30; v33 = v9 * (v31 * v6 - v32 * v1)
+    v34 = (v33 - v31) * v9; v35 = (v32 - v33) * v9
+    v36 = v23 * v30 + v30 * v22 + v29 * v30 + k1 * (v15 - v17); v37 = v24 - v36; v38 = v36 - v24
+    v39 = v9 * (v38 * v1 + v37 * v6); v40 = v13 * v30; v41 = v33 * v30; v42 = v34 * v22
+    v43 = v23 * v35; v44 = v40 - v41 - v42 + v43 - v29 * v34 + v25 + v26 + (v37 - v39) * v9 * -2.0
+    v45 = v30 * k2 - v40 + v41 + v42 - v43 - v29 * v35 - v25 - v26
+    v46 = v45 + (v38 + v39) * v9 * -2.0; v47 = v9 * (v46 * v1 + v44 * v6); v48 = v13 * v34
+    v49 = v48 - v33 * v34 - v21 - (v44 - v47) * v9
+    v50 = v21 - (v35 * k2 + v48 + v33 * v35) - (v46 + v47) * v9; v51 = v9 * (v50 * v1 + v49 * v6)
+    v52 = (v49 - v51) * v9; v53 = (v50 + v51) * v9; v54 = v13 - (v35 * v1 + v34 * v6)
+    v55 = v9 * (v13 - v54); v56 = v9 * (v21 - (v21 - (v53 * v1 + v52 * v6 + v48)) - v55 * v54)
+    v57 = v27 * eps; v58 = v57 * eps; v59 = v57 * (v34 - v55) - v27 + v58 * (v52 - v56 + v34 * v55)
+    v60 = v27 + v57 * (v35 + v55) + v58 * (v53 + v56 + v35 * v55); v61 = v2 * v6; v62 = k2 * v61
+    v63 = v9 * v9 * (k1 * v61 + k1); v64 = (k1 * v7 - v1 * v62) * v9 + v10 * v63; v65 = v2 * v2 * k1
+    v66 = v64 * v2 - v11 * v65; v67 = v64 - v62
+    v68 = v9 * ((v64 * v14 + v11 * v67) * k1 - (k1 * v15 + v67 * k2 * 0.5 * v1))
+    v69 = (v63 * v16 + v68) * 2.0 - (v64 * v12 + v11 * v66) * k1
+    v70 = v2 * (v63 * v19 + v9 * (k1 * v18 + v66 * k2 * v1 + v69)) - v20 * v65
+    v71 = v66 * eps - v61 + eps * eps * v70; v72 = abs(v71); v73 = abs(v59)
+    v74 = v73 if v73 > 0.0 else 0.0; v75 = abs(v60)
+    v76 = np.float64(1.0) / (v75 if v74 < v75 else v74) * v73
+    v77 = np.float64(1.0) / (v72 if v72 > 1.0 else 1.0) < v76; v78 = v59 if v77 else 1.0
+    v79 = v60 if v77 else v71; v80 = np.float64(1.0 if v77 else v59) / v78
+    v81 = (v71 if v77 else v60) - v80 * v79; v82 = 0.0 if v77 else 1.0
+    v83 = ((1.0 if v77 else 0.0) - v80 * v82) / v81; v84 = 0.0 if v77 else v71
+    v85 = ((v71 if v77 else 0.0) - v80 * v84) / v81; out[0, 0] = (v82 - v79 * v83) / v78 * v27
+    out[0, 1] = v27 * v83; out[1, 0] = (v84 - v79 * v85) / v78 * v27; out[1, 1] = v27 * v85
 
 
 @_jit
@@ -199,8 +195,7 @@ def rhs_into(t, x, p, out, near=None):
     v19 = v15 + v16; v20 = v9 * (k1 * (v10 * v18 - v12 * v14) - k2 * v18 * 0.3333333333333333 * v2)
     v21 = v20 * 3.0 - k1 * (v12 * v16 - v11 * v14 + v10 * v19) + k2 * v19 * 0.5 * v2
     v22 = v9 * (v9 * v21 * 2.0 + k1 * (v10 * v17 + v11 * v16) - k2 * v17 * v2)
-    v23 = v6 - v6 + (v5 if v4 < v5 else v4) >= 0.0
-    valid = v23 & ((1.0 if v7 < 0.0 else 0.0) >= 0.5)
+    valid = (v6 - v6 + (v5 if v4 < v5 else v4) >= 0.0) & (v7 < 0.0)
     out[0] = -(eps * v1 * v22 - (eps * v10 + v16 * v1)) if valid else np.nan
 
 
@@ -215,28 +210,28 @@ def jacobian_into(t, x, p, out, near=None):
     x, p = _checked(x, 1, p, out, (1, 1))
     S = x[0]; k1 = p[0]; km1 = p[1]; k2 = p[2]; e0 = p[3]; eps = p[4]; v1 = eps * eps
     v2 = S * k1 + km1; v3 = 1.0 / v2; C = S * e0 * k1 * v3; v4 = abs(S); v5 = abs(C); v6 = v4 + v5
-    v7 = k1 * (C - e0); v8 = v7 - v2; v9 = v6 - v6 + (v5 if v4 < v5 else v4) >= 0.0
-    valid = v9 & ((1.0 if v8 < 0.0 else 0.0) >= 0.5); v10 = v3 * v7; v11 = C * k2; v12 = k2 * v10
-    v13 = 1.0 / v8; v14 = v13 * v13 * (k1 * v10 + k1); v15 = v2 * v11; v16 = v15 * v13
-    v17 = (k1 * v11 - v2 * v12) * v13 + v15 * v14; v18 = v3 * v3 * k1; v19 = v16 * v3
-    v20 = v17 * v3 - v16 * v18; v21 = v11 + v16; v22 = v17 - v12; v23 = v21 * k2 * 0.5
-    v24 = v22 * k2 * 0.5; v25 = v16 * v21 * k1 - v2 * v23; v26 = v13 * v25
-    v27 = v14 * v25 + v13 * ((v17 * v21 + v16 * v22) * k1 - (k1 * v23 + v2 * v24)); v28 = v19 * k2
-    v29 = v20 * k2; v30 = v26 * 2.0 - v16 * v19 * k1 + v2 * v28; v31 = v13 * v30
-    v32 = v13 * (v27 * 2.0 - (v17 * v19 + v16 * v20) * k1 + (k1 * v28 + v2 * v29))
-    v33 = v14 * v30 + v32; v34 = v3 * v31; v35 = v3 * v33 - v31 * v18; v36 = v23 - v26
-    v37 = v24 - v27; v38 = v28 + v31; v39 = v29 + v33; v40 = v36 * k2 * 0.3333333333333333
-    v41 = (v16 * v36 - v21 * v26) * k1 - v40 * v2
-    v42 = (v17 * v36 + v16 * v37 - (v22 * v26 + v21 * v27)) * k1
-    v43 = v14 * v41 + v13 * (v42 - (v37 * k2 * 0.3333333333333333 * v2 + v40 * k1))
-    v44 = v22 * v31 + v21 * v33 - (v20 * v26 + v19 * v27) + (v17 * v38 + v16 * v39)
-    v45 = v38 * k2 * 0.5
-    v46 = v13 * v41 * 3.0 - (v21 * v31 - v19 * v26 + v16 * v38) * k1 + v45 * v2; v47 = v34 * k2
-    v48 = v14 * v46 + v13 * (v43 * 3.0 - v44 * k1 + (v39 * k2 * 0.5 * v2 + v45 * k1))
-    v49 = v48 * 2.0 + (v17 * v34 + v16 * v35 + (v20 * v31 + v19 * v33)) * k1
-    v50 = v14 * (v13 * v46 * 2.0 + (v16 * v34 + v19 * v31) * k1 - v2 * v47)
-    v51 = eps * v1 * (v50 + v13 * (v49 - (k1 * v47 + v35 * k2 * v2)))
-    out[0, 0] = -(v51 - (v17 * eps + v33 * v1)) if valid else np.nan
+    v7 = k1 * (C - e0); v8 = v7 - v2
+    valid = (v6 - v6 + (v5 if v4 < v5 else v4) >= 0.0) & (v8 < 0.0); v9 = v3 * v7; v10 = C * k2
+    v11 = k2 * v9; v12 = 1.0 / v8; v13 = v12 * v12 * (k1 * v9 + k1); v14 = v2 * v10; v15 = v14 * v12
+    v16 = (k1 * v10 - v2 * v11) * v12 + v14 * v13; v17 = v3 * v3 * k1; v18 = v15 * v3
+    v19 = v16 * v3 - v15 * v17; v20 = v10 + v15; v21 = v16 - v11; v22 = v20 * k2 * 0.5
+    v23 = v21 * k2 * 0.5; v24 = v15 * v20 * k1 - v2 * v22; v25 = v12 * v24
+    v26 = v13 * v24 + v12 * ((v16 * v20 + v15 * v21) * k1 - (k1 * v22 + v2 * v23)); v27 = v18 * k2
+    v28 = v19 * k2; v29 = v25 * 2.0 - v15 * v18 * k1 + v2 * v27; v30 = v12 * v29
+    v31 = v12 * (v26 * 2.0 - (v16 * v18 + v15 * v19) * k1 + (k1 * v27 + v2 * v28))
+    v32 = v13 * v29 + v31; v33 = v3 * v30; v34 = v3 * v32 - v30 * v17; v35 = v22 - v25
+    v36 = v23 - v26; v37 = v27 + v30; v38 = v28 + v32; v39 = v35 * k2 * 0.3333333333333333
+    v40 = (v15 * v35 - v20 * v25) * k1 - v39 * v2
+    v41 = (v16 * v35 + v15 * v36 - (v21 * v25 + v20 * v26)) * k1
+    v42 = v13 * v40 + v12 * (v41 - (v36 * k2 * 0.3333333333333333 * v2 + v39 * k1))
+    v43 = v21 * v30 + v20 * v32 - (v19 * v25 + v18 * v26) + (v16 * v37 + v15 * v38)
+    v44 = v37 * k2 * 0.5
+    v45 = v12 * v40 * 3.0 - (v20 * v30 - v18 * v25 + v15 * v37) * k1 + v44 * v2; v46 = v33 * k2
+    v47 = v13 * v45 + v12 * (v42 * 3.0 - v43 * k1 + (v38 * k2 * 0.5 * v2 + v44 * k1))
+    v48 = v47 * 2.0 + (v16 * v33 + v15 * v34 + (v19 * v30 + v18 * v32)) * k1
+    v49 = v13 * (v12 * v45 * 2.0 + (v15 * v33 + v18 * v30) * k1 - v2 * v46)
+    v50 = eps * v1 * (v49 + v12 * (v48 - (k1 * v46 + v34 * k2 * v2)))
+    out[0, 0] = -(v50 - (v16 * eps + v32 * v1)) if valid else np.nan
 
 
 @_jit
@@ -257,9 +252,8 @@ def error_estimate_into(x, p, out, near=None):
     v19 = v8 * (k1 * (v9 * v17 - v11 * v13) - k2 * v17 * 0.3333333333333333 * v1) * 3.0
     v20 = v8 * (v19 - k1 * (v11 * v15 - v10 * v13 + v9 * v18) + k2 * v18 * 0.5 * v1)
     v21 = v8 * (v20 * 2.0 + k1 * (v9 * v16 + v10 * v15) - k2 * v16 * v1) * v2
-    v22 = v5 - v5 + (v4 if v3 < v4 else v3) >= 0.0
-    valid = v22 & ((1.0 if v6 < 0.0 else 0.0) >= 0.5); out[0] = 0.0 if valid else np.nan
-    out[1] = abs(eps * eps * eps * v21) if valid else np.nan
+    valid = (v5 - v5 + (v4 if v3 < v4 else v3) >= 0.0) & (v6 < 0.0)
+    out[0] = 0.0 if valid else np.nan; out[1] = abs(eps * eps * eps * v21) if valid else np.nan
 
 
 @_jit

@@ -6736,7 +6736,9 @@ def attracts(
     lets_doubt_pass: Condition = False,
 ) -> Condition:
     """From the kernels' quick verdict on the base point w. False where it does not matter."""
-    if manifold.fast_count <= 3 or lets_doubt_pass is True:
+    if manifold.fast_count <= 3:
+        return matters & equal(quick, 1)
+    if lets_doubt_pass is True:
         return matters & (quick >= _DOUBTFUL)
     verdict = Variable(quick)
     with when(matters & equal(quick, _DOUBTFUL) & negation(lets_doubt_pass)):
@@ -8231,7 +8233,7 @@ def take_taylor_steps(flow: Flow) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_0a0091b8fe1ef336"
+_NAME = "cspgen_a109e60cc0d2c273"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

@@ -176,7 +176,8 @@ class Assessment:
         last = survey.layer_end(self.m, LONGEST_LAYER)
         distance, term = (np.abs(x / survey.ranges(last)).max(axis=1) for x in (offsets, omitted))
         explained = distance <= 2 * term + NOISE
-        showing = valid & ~explained & (samples < min([last, *survey.restarts[:1]]))
+        unreached = np.cumsum(valid & explained & (term <= _DIVERGING)) == 0
+        showing = (valid & ~explained | unreached) & (samples < min([last, *survey.restarts[:1]]))
         late = samples >= max(self._layer_end, samples[showing].max(initial=0) + 1)
         counted = late & self._after_layers(samples, valid & explained, first=False)
         # Layers that fill most of the time are no longer an exception.

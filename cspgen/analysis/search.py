@@ -96,7 +96,7 @@ class Search:
         self._try([fast_modes] if fast_modes else candidates.counts(), least)
         if not (accurate := self._accurate(least)):
             self._measure_fallbacks(least)
-            if least and any(t.verdict is not Verdict.UNUSABLE for t in self._ranked(least)):
+            if least and candidates.counts():
                 self._try(candidates.modest_counts(), SOME_STIFFNESS)
                 accurate = self._accurate(SOME_STIFFNESS)
         taken = [_cheapest(accurate)] if accurate else []

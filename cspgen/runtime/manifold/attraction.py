@@ -87,7 +87,9 @@ def attracts(
     lets_doubt_pass: Condition = False,
 ) -> Condition:
     """From the kernels' quick verdict on the base point w. False where it does not matter."""
-    if manifold.fast_count <= 3 or lets_doubt_pass is True:
+    if manifold.fast_count <= 3:
+        return matters & equal(quick, 1)
+    if lets_doubt_pass is True:
         return matters & (quick >= _DOUBTFUL)
     verdict = Variable(quick)
     with when(matters & equal(quick, _DOUBTFUL) & negation(lets_doubt_pass)):
