@@ -2807,7 +2807,7 @@ class Registers:
         self._free: list[Cell] = []
 
     def begin(self, block: Block, steps: list[Value], lasting: Collection[Value]) -> None:
-        self._block, self._to_last = block, lasting
+        self._to_last = lasting
         self._names: dict[Value, str] = {}
         self._cells: dict[Value, Cell] = {}
         self._next_use: dict[Value, float] = {}  # for each number that has a name
@@ -2816,6 +2816,7 @@ class Registers:
             for x in steps[i].args:
                 if isinstance(x, Value):
                     self._uses.setdefault(x, []).append(i)
+        self._inherited = [x for x in self._uses if x in self.lasting and x.block is not block]
 
     def name(self, x: Value) -> str:
         if x not in self._names:
@@ -2860,11 +2861,11 @@ class Registers:
 
     def evict_all(self) -> None:
         """Before the block goes on in another function."""
-        earlier = [x for x in self._uses if x in self.lasting and x.block is not self._block]
-        for x in [*earlier, *self._names]:
+        for x in [*self._inherited, *self._names]:
             if self._uses.get(x):
                 self._evict(x)
         self._names.clear()
+        self._inherited.clear()
 
     def end(self) -> None:
         for x in self._to_last:
@@ -7559,7 +7560,7 @@ def take_taylor_steps(flow: Flow) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_671a632594986f72"
+_NAME = "cspgen_906c0e7fe98d14ba"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

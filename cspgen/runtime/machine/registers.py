@@ -26,7 +26,7 @@ class Registers:
         self._free: list[Cell] = []
 
     def begin(self, block: Block, steps: list[Value], lasting: Collection[Value]) -> None:
-        self._block, self._to_last = block, lasting
+        self._to_last = lasting
         self._names: dict[Value, str] = {}
         self._cells: dict[Value, Cell] = {}
         self._next_use: dict[Value, float] = {}  # for each number that has a name
@@ -35,6 +35,7 @@ class Registers:
             for x in steps[i].args:
                 if isinstance(x, Value):
                     self._uses.setdefault(x, []).append(i)
+        self._inherited = [x for x in self._uses if x in self.lasting and x.block is not block]
 
     def name(self, x: Value) -> str:
         if x not in self._names:
@@ -79,11 +80,11 @@ class Registers:
 
     def evict_all(self) -> None:
         """Before the block goes on in another function."""
-        earlier = [x for x in self._uses if x in self.lasting and x.block is not self._block]
-        for x in [*earlier, *self._names]:
+        for x in [*self._inherited, *self._names]:
             if self._uses.get(x):
                 self._evict(x)
         self._names.clear()
+        self._inherited.clear()
 
     def end(self) -> None:
         for x in self._to_last:
