@@ -108,9 +108,14 @@ class Assessment:
 
     def starting_points(self) -> list[tuple[float, ...]]:
         """Attracting base points on the trajectory's branch: under its start, then later."""
-        survey, later = self.survey, self._base.z[self._on_manifold]
+        survey, samples = self.survey, self._on_manifold
+        settled = samples[samples >= self.orders[-1].layer_end] if self.orders else samples
+        later = self._base.z[settled if settled.size else samples]
         first = find_base_points(self.split.factors, survey.z[:1], survey.scale, later[:1])
-        points = [*first.z[first.attracts()], *later[:1], *later[len(later) // 2 :][:1]]
+        # Newton's method can leap to a branch of negative concentrations.
+        floor = np.where(survey.z.min(axis=0) > -NOISE * survey.scale, -_PRECISE, -np.inf)
+        plausible = first.attracts() & (first.z >= floor * survey.scale).all(axis=1)
+        points = [*first.z[plausible], *later[:1], *later[len(later) // 2 :][:1]]
         return [tuple(point.tolist()) for point in points]
 
     @cached_property

@@ -140,3 +140,14 @@ def test_a_module_whose_split_is_in_doubt_warns_of_it():
             method(*arguments)
         assert caught[0].filename == __file__
     assert_close(module.simulate_hybrid(*arguments).z, true_trajectory(model, [2, 0], [0, 5]), 1e-3)
+
+
+@pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-6])
+def test_traces_that_start_just_below_zero_pull_each_other_down_without_crawling(rtol):
+    """A host code's rounding leaves such states."""
+    u, v, w = sp.symbols("u v w")
+    chain = Model([u, v, w], rhs=[-u, u - v / 9, v - w / 7], parameters={}, initial=[1, 0, 0])
+    module, start = compiled(chain, 2, fast_modes=0), [-1e-18, -1e-19, -1e-20]
+    run = module.simulate_full(start, [0, 5], module.parameters(), rtol)
+    assert run.success and run.steps < 200
+    assert abs(run.z).max() < 1e-17

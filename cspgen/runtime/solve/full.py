@@ -6,18 +6,28 @@ from cspgen.runtime.solve.rows import FULL_ROW
 from cspgen.runtime.solve.run import FullState, Run
 from cspgen.runtime.solve.scales import learn_from_error
 from cspgen.runtime.trace.control import loop, when
-from cspgen.runtime.trace.memory import Variable
+from cspgen.runtime.trace.memory import Values, Variable
 from cspgen.runtime.trace.routines import routine
 from cspgen.runtime.trace.values import (
     Condition,
     Number,
     Vector,
     maximum,
+    minimum,
     negation,
     nonzero,
+    number,
     where,
 )
-from cspgen.runtime.trace.vectors import any_of, mean_square, plus, polynomial, relative, scaled
+from cspgen.runtime.trace.vectors import (
+    any_of,
+    mean_square,
+    plus,
+    polynomial,
+    relative,
+    scaled,
+    total,
+)
 
 _SPOILED = 1e4  # the square error of a step that is wrong, whatever its estimate says
 
@@ -25,17 +35,21 @@ _SPOILED = 1e4  # the square error of a step that is wrong, whatever its estimat
 @routine
 def _judge_signs(run: Run, state: FullState, new: Vector, allowed: Vector, error: Variable) -> None:
     """Spoil a step that took a state below zero, unless the equations lead there after all."""
-    z, clipped = list(state.z), list(new)
-    below = {i: (new[i] < -allowed[i]) & (new[i] < z[i]) for i in run.model.nonnegative}
-    for i, is_below in below.items():
-        clipped[i] = where(is_below, 0.0, new[i])
-    slope = run.field(clipped)
+    z, indices = list(state.z), run.model.nonnegative
     # A state that began well below zero was put there by the user, or by an event.
-    wrong = {i: x & (slope[i] >= 0) & (z[i] > -1e3 * allowed[i]) for i, x in below.items()}
-    for i, is_wrong in wrong.items():
+    fell = [(new[i] < minimum(z[i], -allowed[i])) & (z[i] > -1e3 * allowed[i]) for i in indices]
+    suspects = Values(list(map(number, fell)))
+    with loop() as proceed:  # one that rightly fell may have pulled others down
+        before, clipped = suspects.values, list(new)
+        for i, suspect in zip(indices, before, strict=True):
+            clipped[i] = where(nonzero(suspect), 0.0, new[i])
+        slope = run.field(clipped)
+        suspects.values = [x * number(slope[i] >= 0) for i, x in zip(indices, before, strict=True)]
+        proceed(total(suspects.values) < total(before))
+    for i, suspect in zip(indices, suspects.values, strict=True):
         # From just below zero, no step is short enough to stay off a negative branch.
-        z[i] = where(is_wrong, maximum(z[i], 0.0), z[i])
-    state.z, error.value = z, where(any_of(wrong.values()), _SPOILED, error.value)
+        z[i] = where(nonzero(suspect), maximum(z[i], 0.0), z[i])
+    state.z, error.value = z, where(total(suspects.values) > 0, _SPOILED, error.value)
 
 
 def checked_step(
