@@ -52,8 +52,18 @@ def full_system(path: str, t_end: float, output: str) -> Iterator[Results]:
     yield _times(course, entrants, FINE_TARGET, "fine_")
     fixed = {x.name for x in model.built_in}
     names = [x for x in module.PARAMETERS if x in peer.parameters and x not in fixed]
+    names = [x for x in names if not _feeds_a_formula(module, x)]
     if names:
         yield _ensemble(module, peer, t, names, by_state=results["peer"].way == 0)
+
+
+def _feeds_a_formula(module: ModuleType, name: str) -> bool:
+    """libRoadRunner's quick reset would redo it with the member before's values."""
+    usual, value = (
+        np.concatenate(module.setup()),
+        module.parameters()[module.PARAMETERS.index(name)],
+    )
+    return (np.concatenate(module.setup(**{name: 1.01 * value})) != usual).sum() > 1
 
 
 def _ensemble(

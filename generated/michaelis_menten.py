@@ -7306,7 +7306,10 @@ def _take_over(flow: Flow, state: FullState) -> None:
 
 @routine
 def _leave_manifold(flow: Flow, state: FullState) -> None:
-    state.z = flow.stand_on_lift()
+    """A cell can start where the series has blown up. Its base point is then the better state."""
+    lift, w = flow.stand_on_lift(), flow.point.w
+    sound = largest(relative(flow.point.omitted, flow.sizes(w))) <= 1
+    state.z = [where(sound, lifted, base) for lifted, base in zip(lift, w, strict=True)]
     state.controller.reset()
     _take_over(flow, state)
 
@@ -7564,7 +7567,7 @@ def take_taylor_steps(flow: Flow) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_f20806a1c857472b"
+_NAME = "cspgen_dd994b318b7d5a38"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

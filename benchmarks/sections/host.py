@@ -3,6 +3,7 @@
 import math
 import runpy
 import time
+import warnings
 from collections.abc import Callable
 from types import ModuleType
 from typing import NamedTuple
@@ -125,6 +126,7 @@ def summary(results: list[Figures]) -> list[str]:
 def run(bench: Bench) -> list[str]:
     """On each model that has no events, reduces accurately, and has few varying coordinates."""
     results, refused, models = [], [], bench.corpus()
+    warnings.simplefilter("ignore", cspgen.CspgenWarning)
     for name, path, t_end in models:
         try:
             model, options = cspgen.load(path), SplitOptions(t_end=t_end)

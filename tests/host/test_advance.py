@@ -185,3 +185,13 @@ def test_a_model_with_events_is_refused():
     for function in (module.advance, module.advance_full):
         with pytest.raises(ValueError, match="has events"):
             function(np.ones((1, 1)), 1.0, module.parameters())
+
+
+def test_a_row_that_starts_where_the_series_has_blown_up_is_not_lifted():
+    u = sp.Symbol("u")
+    rhs, values = [-(x**3), y, (x - y) / eps], {"parameters": {eps: 1e-3}, "initial": [1, 0, 1]}
+    module = compiled(Model([x, u, y], rhs=rhs, eps=eps, slow=[x, u], **values), 2)
+    X, p = np.array([[100.0, 0]]), module.parameters()
+    expected = by_scipy(module.full_rhs, [[100, 0, 100]], 1, p)
+    assert module.advance(X, 1, p) == 0
+    np.testing.assert_allclose(X, expected[:, :2], rtol=0.05)

@@ -144,7 +144,10 @@ def _take_over(flow: Flow, state: FullState) -> None:
 
 @routine
 def _leave_manifold(flow: Flow, state: FullState) -> None:
-    state.z = flow.stand_on_lift()
+    """A cell can start where the series has blown up. Its base point is then the better state."""
+    lift, w = flow.stand_on_lift(), flow.point.w
+    sound = largest(relative(flow.point.omitted, flow.sizes(w))) <= 1
+    state.z = [where(sound, lifted, base) for lifted, base in zip(lift, w, strict=True)]
     state.controller.reset()
     _take_over(flow, state)
 
