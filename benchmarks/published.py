@@ -59,11 +59,8 @@ def full_system(path: str, t_end: float, output: str) -> Iterator[Results]:
 
 def _feeds_a_formula(module: ModuleType, name: str) -> bool:
     """libRoadRunner's quick reset would redo it with the member before's values."""
-    usual, value = (
-        np.concatenate(module.setup()),
-        module.parameters()[module.PARAMETERS.index(name)],
-    )
-    return (np.concatenate(module.setup(**{name: 1.01 * value})) != usual).sum() > 1
+    changed = module.setup(**{name: 1.01 * module.parameters()[module.PARAMETERS.index(name)]})
+    return (np.concatenate(changed) != np.concatenate(module.setup())).sum() > 1
 
 
 def _ensemble(

@@ -12,9 +12,6 @@ from cspgen.model import Model
 from cspgen.split import Reduction
 from cspgen.targets import c, kernels, sbml
 
-# A layer that never settles to the first may still settle to simulate's default.
-_PROJECTION_TOLERANCES = (1e-8, 1e-6)
-
 
 @dataclass(frozen=True)
 class Job:
@@ -34,16 +31,12 @@ class Target:
 
 
 def _write_sbml(job: Job, path: Path) -> None:
-    def projected_start() -> list[float]:
-        module = files.import_module(job.module_source, files.write_to_cache(job.module_source))
-        for rtol in _PROJECTION_TOLERANCES:
-            solution = module.simulate(module.INITIAL, [0.0], module.parameters(), rtol)
-            if solution.success:
-                return list(solution.z[0])
-        raise CspgenError(f"The initial state has no projection: {solution.message}")
+    def start() -> sbml.Start:
+        source = job.module_source
+        return sbml.find_start(files.import_module(source, files.write_to_cache(source)))
 
     assert job.reduction is not None
-    files.write_file(sbml.write(job.model, job.reduction, job.order, projected_start), path)
+    files.write_file(sbml.write(job.model, job.reduction, job.order, start), path)
 
 
 def _write_c(job: Job, path: Path) -> None:

@@ -253,16 +253,6 @@ def _fiber_entries(series: Expansion, order: int, only_N: bool) -> dict[int, Nod
     return entries
 
 
-def _full_field(e: Equations) -> Vector:
-    """The field in the model's own time. At eps = 0 it is the layer flow, in fast time."""
-    fast, slow = e.graph.one, e.eps
-    if e.system.slow_time:
-        frozen = e.graph.call("equal", e.eps, 0)
-        fast, slow = 1 / (e.eps + frozen), 1 - frozen
-    layer = plus(e.apply(e.N, [fast * f for f in e.f]), [fast * r for r in e.remainder])
-    return plus(layer, [slow * g for g in e.translate.all(e.system.G)])
-
-
 def _formulas(e: Equations) -> Formulas:
     system, unit = e.system, e.graph.one if e.system.slow_time else e.eps
     steady = {
@@ -272,4 +262,4 @@ def _formulas(e: Equations) -> Formulas:
     }
     written = None if system.original is None else e.translate.all(system.original)
     nodes = e.graph, e.z, e.p, e.translate, e.translator
-    return Formulas(system.model, system.parameters, *nodes, _full_field(e), written, steady)
+    return Formulas(system.model, system.parameters, *nodes, e.full_field, written, steady)

@@ -95,6 +95,17 @@ class Equations:
         return canceling_divisors(formulas, inputs, nonnegative, self.translate.sound)
 
     @cached_property
+    def full_field(self) -> list[Node]:
+        """The field in the model's own time. At eps = 0 it is the layer flow, in fast time."""
+        fast, slow = self.graph.one, self.eps
+        if self.system.slow_time:
+            frozen = self.graph.call("equal", self.eps, 0)
+            fast, slow = 1 / (self.eps + frozen), 1 - frozen
+        along = self.apply(self.N, [fast * f for f in self.f])
+        layer = plus(along, [fast * r for r in self.remainder])
+        return plus(layer, [slow * g for g in self.translate.all(self.system.G)])
+
+    @cached_property
     def layer_field(self) -> list[Node]:
         return plus(self.apply(self.N, self.f), self.remainder)
 

@@ -67,6 +67,19 @@ def test_it_follows_simulate_from_the_projected_state(model, order, t_end, optio
     assert distance(found, expected) < 1e-6
 
 
+def test_a_layer_that_cannot_be_undone_is_run_by_the_full_model(tmp_path):
+    """u is faster than y, so the reduced flow blows up on its way back."""
+    u = sp.Symbol("u")
+    rhs, values = [-x * y, 3000 * (x - u), (x - y) / eps], {"parameters": {eps: 0.01}}
+    model = Model([x, u, y], rhs=rhs, eps=eps, slow=[x, u], initial=[1, 0, 3], **values)
+    reduced, t = compiled(model, 2), np.array([0, 0.01, 0.03, 1, 3])
+    run = reduced.simulate(reduced.INITIAL, t, reduced.parameters(), 1e-8, 1e-12)
+    assert "does not lead back" in run.message
+    runner = exported(model, tmp_path)
+    assert distance(runner.simulate(times=list(t), selections=["x", "u", "y"]), run.z) < 1e-5
+    assert "the full one until t = " in runner.getSBML()
+
+
 def test_changed_parameters_against_the_full_model(tmp_path):
     runner, t = exported(ENZYME, tmp_path, **BINDING), np.linspace(0, 10, 11)
     runner["init(total)"] = 0.8

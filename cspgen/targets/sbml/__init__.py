@@ -2,5 +2,6 @@
 
 from cspgen.targets.sbml.document import write
 from cspgen.targets.sbml.flow import check_model
+from cspgen.targets.sbml.start import Start, find_start
 
-__all__ = ["check_model", "write"]
+__all__ = ["Start", "check_model", "find_start", "write"]

@@ -11,11 +11,13 @@ import sympy as sp
 from cspgen._version import __version__
 from cspgen.algebra.graph import Node
 from cspgen.codegen.rendering import template
+from cspgen.errors import CspgenError
 from cspgen.model import Model
 from cspgen.model.names import unused_name
 from cspgen.split.system import Reduction
 from cspgen.targets.sbml.flow import Flow, base_point_of, check_model, reduced_flow
 from cspgen.targets.sbml.mathml import Printer, Rule
+from cspgen.targets.sbml.start import Start
 
 _NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _ID = re.compile("[A-Za-z_][A-Za-z0-9_]*")
@@ -46,9 +48,9 @@ def write(
     model: Model,
     reduction: Reduction,
     order: int,
-    start: Callable[[], Sequence[float]] | None = None,
+    start: Callable[[], Start] | None = None,
 ) -> str:
-    """`start` gives the projected initial state; without it, the projection is of order 0."""
+    """Without a `start`, the initial state's projection is of order 0."""
     check_model(model)
     flow, system = reduced_flow(reduction, order), reduction.system
     e, states = flow.equations, [state.name for state in system.states]
@@ -68,25 +70,35 @@ def write(
     def rules(variables: Sequence[str], nodes: Sequence[Node], inputs: dict[Node, str]) -> None:
         printer.rules += map(Rule, variables, printer(nodes, inputs))
 
-    back, (rate,) = e.graph.inputs("back", len(e.z)), e.graph.inputs("pull", 1)
-    given = dict(zip([*back, rate], [*steps, pull], strict=True))
-    rules([*steps, pull], [*flow.back, flow.pull], at(tracked))
-    rules(base, [w + step for w, step in zip(e.z, back, strict=True)], at(tracked) | given)
-    velocity = [x + rate * step for x, step in zip(flow.drift, back, strict=True)]
-    series = printer([*velocity, *flow.lift], at(base) | given)
-    printer.rules += map(Rule, lifted, series[len(e.z) :])
+    point, layer_end = _first_point(reduction, flow, start)
     # Outputs may use time although no rate does. It then needs a variable here.
     timed = model.clock is None and any(model.time in x.free_symbols for x in outputs.values())
-    clocks, (time,) = [ids.new("_time")] if timed else [], e.graph.inputs("t", 1)
+    clocks = [ids.new("_time")] if timed or layer_end else []
+    back, (rate, time) = e.graph.inputs("back", len(e.z)), e.graph.inputs("other", 2)
+    own = e.graph.inputs("own", len(e.z))
+    given = dict(zip([*back, *own, rate, time], [*steps, *tracked, pull, *clocks], strict=False))
+    # No branch holds the series, which libRoadRunner would compile anew for each. In a layer it
+    # is taken at a point where it is sure to be finite, and times zero.
+    early = e.graph.call("less", time, Fraction(layer_end)) if layer_end else e.graph.zero
+
+    def blended(full: Sequence[Node], reduced: Sequence[Node]) -> list[Node]:
+        return [early * a + (1 - early) * b for a, b in zip(full, reduced, strict=True)]
+
+    near, full_rates = tracked, list(back)
+    if layer_end:
+        near, rates = ([ids.new(f"_{kind}_{x}") for x in lifted] for kind in ("near", "full"))
+        safe = [e.graph.node(Fraction(x)) for x in reduction.base_point]
+        rules([*near, *rates], [*blended(safe, e.z), *e.full_field], at(tracked) | given)
+        given |= dict(zip(full_rates := e.graph.inputs("full", len(e.z)), rates, strict=True))
+    rules([*steps, pull], [*flow.back, flow.pull], at(near))
+    rules(base, [w + step for w, step in zip(e.z, back, strict=True)], at(near) | given)
+    velocity = [x + rate * step for x, step in zip(flow.drift, back, strict=True)]
+    series = printer([*blended(full_rates, velocity), *blended(own, flow.lift)], at(base) | given)
+    printer.rules += map(Rule, lifted, series[len(e.z) :])
     symbols = dict(zip([*system.states, *system.parameters], e.z + e.p, strict=True))
     values = e.translator({model.time: time, **symbols}).all(outputs.values())
-    rules(
-        [ids.of[name] for name in outputs],
-        values,
-        at(lifted) | dict(zip([time], clocks, strict=False)),
-    )
+    rules([ids.of[name] for name in outputs], values, at(lifted) | given)
 
-    point = reduction.base_point if start is None else base_point_of(start(), flow)
     targets = dict(zip([*system.states, *system.parameters], tracked + constants, strict=True))
     starts = _initial_formulas(model, flow, point)
     in_reactions = (
@@ -97,7 +109,7 @@ def write(
     text = template("model.xml.j2").render(
         version=__version__,
         model=Variable(ids.new(f"{model.name}_reduced"), f"{model.name}, reduced"),
-        notes=list(_notes(reduction, order, start is not None)),
+        notes=list(_notes(reduction, order, start is not None, layer_end)),
         compartment=ids.new("_unit_volume"),
         species=[x for i, x in enumerate(shown) if i in in_reactions],
         parameters=[
@@ -117,6 +129,23 @@ def write(
     return _NOT_XML.sub("\ufffd", text)
 
 
+def _first_point(
+    reduction: Reduction, flow: Flow, start: Callable[[], Start] | None
+) -> tuple[Sequence[float], float]:
+    """Where the tracked point starts, and until when it follows the full model."""
+    if start is None:
+        return reduction.base_point, 0.0
+    projection, layer_end = start()
+    if projection and (point := base_point_of(projection, flow)):
+        return point, 0.0
+    if not layer_end:
+        raise CspgenError(
+            "The series is too coarse at the initial state to start from. Lower the order, or "
+            "start elsewhere (--set)."
+        )
+    return reduction.system.initial, layer_end
+
+
 def _initial_formulas(model: Model, flow: Flow, point: Sequence[float]) -> dict[sp.Symbol, Node]:
     """A state's formula moves the tracked point by as much as it moves the initial state."""
     e = flow.equations
@@ -134,7 +163,7 @@ def _initial_formulas(model: Model, flow: Flow, point: Sequence[float]) -> dict[
     return formulas
 
 
-def _notes(reduction: Reduction, order: int, is_projected: bool) -> Iterator[str]:
+def _notes(reduction: Reduction, order: int, is_projected: bool, layer_end: float) -> Iterator[str]:
     system, chart = reduction.system, reduction.chart
     yield (
         f"{system.name}, reduced by cspgen {__version__} to its slow manifold, to order {order} in "
@@ -148,6 +177,11 @@ def _notes(reduction: Reduction, order: int, is_projected: bool) -> Iterator[str
         yield f"The split was given, and its accuracy was not judged. It was made with {values}."
     if reduction.doubt:
         yield reduction.doubt
+    if layer_end:
+        yield (
+            "The reduced flow does not lead back through the initial layer, so the model is the "
+            f"full one until t = {layer_end:.6g}."
+        )
     yield (
         "Each original state is an assignment rule under its own id. The rate rules move a point "
         "_w_* along the critical manifold, from the initial state's projection"

@@ -67,8 +67,8 @@ def reduced_flow(reduction: Reduction, order: int) -> Flow:
     )
 
 
-def base_point_of(state: Sequence[float], flow: Flow) -> list[float]:
-    """The base point whose lift is this state, on the slow manifold."""
+def base_point_of(state: Sequence[float], flow: Flow) -> list[float] | None:
+    """The base point whose lift is this state, if it is on the slow manifold."""
     e = flow.equations
     p, z = list(e.system.parameters.values()), np.array(state, dtype=float)
     lift, back = numeric_function(flow.lift), numeric_function(flow.back)
@@ -78,13 +78,8 @@ def base_point_of(state: Sequence[float], flow: Flow) -> list[float]:
         # Only where N turns does the lift move a point along the manifold.
         w = w + np.array(evaluate(flow.tangent, {"z": w, "p": p, "shift": z - lift(w, p)}))
     sizes = np.maximum(abs(z), abs(w))
-    if not (abs(lift(w, p) - z) <= _AGREEMENT * (sizes + _AGREEMENT * sizes.max())).all():
-        raise CspgenError(
-            f"The reduced flow of {e.system.name} does not lead back through the initial layer, so "
-            "no reduced model starts at t = 0. Start from a state after the layer (--set), or "
-            "write a module, which runs the full model there."
-        )
-    return list(map(float, w))
+    fits = (abs(lift(w, p) - z) <= _AGREEMENT * (sizes + _AGREEMENT * sizes.max())).all()
+    return list(map(float, w)) if fits else None
 
 
 def _pull(e: Equations, reduction: Reduction) -> Node:
