@@ -14,7 +14,7 @@ from cspgen.runtime.solve.clock import DONE
 from cspgen.runtime.solve.members import ESTIMATES_AT, STATUS_AT, Job
 from cspgen.runtime.solve.rows import EMPTY_ROW
 from cspgen.targets.c import text
-from cspgen.targets.c.functions import Unit
+from cspgen.targets.c.functions import WIDTHS, Unit
 from cspgen.targets.c.statuses import STATUSES
 from cspgen.targets.recording import description, run_module
 
@@ -106,7 +106,7 @@ def write(module_source: str, stem: str) -> Sources:
         "simulators": {name: method != "reduced" for name, method in _METHODS.items()},
         "advancers": _ADVANCERS,
         "sections": sections,
-        "is_long": len(sections.common) + len(sections.with_vectors) > _LONG_TEXT,
+        "is_long": sum(len(x.text) for x in sections if WIDTHS[0] in x.lanes) > _LONG_TEXT,
         "eps_index": model.eps_index,
         "slow_time": model.slow_time,
         "has_written_form": model.written is not None,

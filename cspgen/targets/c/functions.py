@@ -1,7 +1,7 @@
 """Programs as C functions: their branches, loops, calls and memory."""
 
 import re
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -22,10 +22,11 @@ from cspgen.runtime.trace.program import (
     Statement,
 )
 from cspgen.targets.c.loops import write_group
-from cspgen.targets.c.operations import LANES, Operations
+from cspgen.targets.c.operations import Operations
 from cspgen.targets.c.parts import cut
 from cspgen.targets.c.rolling import rolled
 
+WIDTHS = (4, 8, 1)  # the numbers of lanes that support.c.j2 chooses among
 _LONGEST_WHOLE, _SHORTEST_PART, _LONGEST_PART = 1000, 60, 300
 _LARGEST_STACK = 2048  # numbers in one function: a thread's whole stack may hold only 16,384
 _NAME = "@"  # stands for a function's name, until its text is known to be new
@@ -39,12 +40,11 @@ class Function:
     is_wide: bool  # it, or one that it calls, has lanes
 
 
-class Sections(NamedTuple):
-    """Each has its callees first, and ends with a macro for each of its entries."""
+class Section(NamedTuple):
+    """What the processors with those numbers of lanes share."""
 
-    common: str
-    with_vectors: str
-    without_vectors: str
+    lanes: tuple[int, ...]
+    text: str
 
 
 class Unit:
@@ -55,23 +55,22 @@ class Unit:
         self._by_name: dict[str, Function] = {}
         self._by_text: dict[str, Function] = {}
 
-    def sections(self, entries: Mapping[str, str]) -> Sections:
-        """`entries` has the library's name for each macro."""
-        versions = []
-        for self._library.lanes in (LANES, 1):
+    def sections(self, entries: Mapping[str, str]) -> list[Section]:
+        """Callees come first. `entries` has the library's name for each macro that is defined."""
+        users: dict[str, list[int]] = defaultdict(list)
+        for lanes in WIDTHS:
+            self._library.lanes = lanes
             self._by_name = {k: x for k, x in self._by_name.items() if not x.is_wide}
             roots = {macro: self.function(name) for macro, name in entries.items()}
             texts: dict[str, None] = {}
             for function in roots.values():
                 _collect(function, texts)
-            versions.append(texts | {f"#define {k} {x.name}": None for k, x in roots.items()})
-        wide, narrow = versions
-        groups = (
-            [text for text in wide if text in narrow],
-            [text for text in wide if text not in narrow],
-            [text for text in narrow if text not in wide],
-        )
-        return Sections(*("\n".join(group).strip() for group in groups))
+            for text in [*texts, *(f"#define {k} {x.name}" for k, x in roots.items())]:
+                users[text].append(lanes)
+        groups: dict[tuple[int, ...], list[str]] = defaultdict(list)
+        for text in sorted(users, key=lambda text: -len(users[text])):
+            groups[tuple(users[text])].append(text)
+        return [Section(lanes, "\n".join(group).strip()) for lanes, group in groups.items()]
 
     def function(self, name: str) -> Function:
         if name not in self._by_name:
@@ -145,10 +144,10 @@ class _FunctionText:
                 )
             else:
                 shares.append(f"double *const {pointers[buffer]} = aligned_start(heap) + {heap};")
-                heap += numbers + -numbers % LANES
+                heap += numbers + -numbers % max(WIDTHS)
         if not heap:
             return stack, []
-        allocation = f"double *const heap = malloc({heap + LANES} * sizeof(double));"
+        allocation = f"double *const heap = malloc({heap + max(WIDTHS)} * sizeof(double));"
         return [*stack, allocation, "if (!heap) return NO_MEMORY;", *shares], ["free(heap);"]
 
     def _body(self, body: list[Statement]) -> None:

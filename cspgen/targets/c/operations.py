@@ -9,7 +9,6 @@ from cspgen.runtime.trace.program import Buffer, Cell, Operand, Value, operands
 from cspgen.runtime.trace.values import Index, Truth
 from cspgen.targets.c.text import number
 
-LANES = 4
 _ARITHMETIC = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
 _LOGIC = {"and": "&", "or": "|"}
 _COMPARISONS = {"less": "<", "less_equal": "<=", "equal": "==", "unequal": "!="}
