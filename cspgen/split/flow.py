@@ -1,10 +1,13 @@
-"""Following a vector field to its limit, by a Rosenbrock method that needs only NumPy."""
+"""Following a vector field to its limit, by the run time's Rosenbrock method on NumPy's arrays."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any, Protocol
 
 import numpy as np
+
+from cspgen.runtime.solve.method import Problem
+from cspgen.runtime.solve.rodas import RODAS4
 
 Array = np.ndarray
 
@@ -93,7 +96,7 @@ class Path:
                 and (extent < last_extent)[swinging].all()
             ):
                 # A weakly damped oscillation: its phase is of no interest, and long steps damp it.
-                self._tolerance = min(30 * self._tolerance, 0.1)
+                self._tolerance = min(30 * self._tolerance, 0.5)
             last_extent = extent
         return self.at_rest
 
@@ -138,7 +141,7 @@ class Path:
         unfed = (self.peak == 0) & (self._flow.directions @ self._residual == 0)
         for _ in range(_MOST_REJECTIONS):
             step = self._step
-            z, error = self._rodas3(step)
+            z, error = self._attempt(step)
             z = self._without_noise(z, unfed)
             scale = np.maximum(np.maximum(abs(self.z), abs(z)), _FLOOR * self.peak)
             # The first move of a state that was at rest at zero has no relative accuracy.
@@ -147,7 +150,7 @@ class Path:
             if not np.isfinite(excess + self._flow.residual(z).sum()):
                 self._step = step / 5
                 continue
-            self._step = step * min(6.0, max(0.1, 0.85 / max(excess, 1e-9) ** (1 / 3)))
+            self._step = step * min(6.0, max(0.1, 0.85 / max(excess, 1e-9) ** (1 / RODAS4.error_order)))
             if excess <= 1 and (share := self._share_before_barrier(z)) < 1:
                 self._step = step * min(max(0.9 * share, 0.1), 0.7)
             elif excess <= 1:
@@ -176,13 +179,14 @@ class Path:
         velocity = self._flow.directions @ self._flow.residual(there)
         return 1.0 if (np.sign(velocity) == np.sign(z))[crossing].all() else float(share)
 
-    def _rodas3(self, step: float) -> tuple[Array, Array]:
-        """One step of Sandu and others' L-stable method of order 3, and its error estimate."""
-        z, residual, move = self.z, self._flow.residual, self._flow.directions
-        solve = solver(np.eye(len(self._jacobian)) * (2 / step) - self._jacobian)
-        k1 = solve(self._residual)
-        k2 = solve(self._residual + 4 / step * k1)
-        k3 = solve(residual(z + move @ (2 * k1)) + (k1 - k2) / step)
-        embedded = z + move @ (2 * k1 + k3)
-        error = move @ solve(residual(embedded) + (k1 - k2 - 8 / 3 * k3) / step)
-        return embedded + error, error
+    def _attempt(self, step: float) -> tuple[Array, Array]:
+        """The end of a step and its error. The method sees one number: the array of extents."""
+        z, move = self.z, self._flow.directions
+        solve = solver(np.eye(len(self._jacobian)) / (RODAS4.gamma * step) - self._jacobian)
+
+        def field(extents: Sequence[Array], _: float) -> list[Array]:
+            return [self._flow.residual(z + move @ extents[0])]
+
+        parts = [0.0], [self._residual], field, field, lambda right: [solve(right[0])]
+        found = RODAS4.step(Problem._make(parts), step)
+        return z + move @ found.change[0], move @ found.error[0]
