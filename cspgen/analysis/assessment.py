@@ -23,7 +23,7 @@ _SKETCH_SAMPLES = 30
 # solver's tolerance, provided that the series does not plainly diverge.
 _TERMS_OFF, _SOLVER_TOLERANCE, _DIVERGING = 3, 1e-6, 0.1
 _PRECISE = 1e-4  # of a state's size: a series this good is taken before the layer has decayed
-_GRACE = 0.01  # a share of the time span
+_GRACE, _GOOD_SHARE = 0.01, 0.25  # shares of the time span
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Sketch(NamedTuple):
     largest: float  # the error is hardly less
     typical: float
     long_layer: bool = False
+    worst_first: tuple[int, ...] = ()  # the states
 
 
 class Assessment:
@@ -68,12 +69,15 @@ class Assessment:
         lifts, _ = self.split.terms(base, order, int(valid.argmax()))
         offsets, omitted = lifts[..., :-1].sum(axis=-1) - survey.z[samples], lifts[..., -1]
         counted = self._counted(samples, offsets, omitted, valid)
-        distances = np.abs(offsets / survey.ranges(self._layer_end)).max(axis=1)
+        by_state = np.abs(offsets / survey.ranges(self._layer_end))
+        distances = by_state.max(axis=1)
+        ranking = np.argsort(-np.nan_to_num(by_state[counted]).max(axis=0), kind="stable")
         distances[~valid | np.isnan(distances)] = np.inf
         typical = np.log(np.clip(distances, NOISE, 1)).mean()
         late = (survey.t[samples] >= SHORT_LAYER * survey.t_end) & (np.cumsum(counted) == 0)
         long_layer = bool((distances[late] > tolerance).any())
-        return Sketch(float(distances[counted].max()), float(np.exp(typical)), long_layer)
+        largest = float(distances[counted].max())
+        return Sketch(largest, float(np.exp(typical)), long_layer, tuple(ranking.tolist()))
 
     def measure(self, order: int) -> None:
         """Fill `orders` from 0 to `order`."""
@@ -99,6 +103,17 @@ class Assessment:
         """How many times fewer steps stability asks of an explicit method after the reduction."""
         samples, left = self._rates_left
         return self.survey.stiffness_ratio(samples, left) if len(samples) > 1 else 1.0
+
+    @property
+    def stiffness_removed_at_times(self) -> float:
+        """The same factor, as far as it is reached for a good share of the time."""
+        survey, (samples, left) = self.survey, self._rates_left
+        if len(samples) < 2:
+            return 1.0
+        ratios = survey.rates[samples, 0] / np.maximum(left, 1 / survey.t_end)
+        order = np.argsort(-ratios)
+        elapsed = np.cumsum(np.gradient(survey.t[samples])[order])
+        return float(ratios[order[np.searchsorted(elapsed, _GOOD_SHARE * elapsed[-1])]])
 
     @property
     def stiffness_left(self) -> float:

@@ -104,10 +104,23 @@ class Candidates:
             if directions is not None:
                 yield self._candidate(species, directions)
 
-    def _candidate(self, species: tuple[int, ...], directions: tuple[int, ...]) -> Candidate:
-        scale, rows = self.survey.scale, list(species)
+    def without(self, split: Candidate, state: int) -> Candidate:
+        """With that species slow. The direction that goes is the one most its own."""
+        place = split.species.index(state)
+        shares = np.linalg.inv(self._columns(split.directions)[list(split.species)])[:, place]
+        direction = split.directions[np.abs(shares).argmax()]
+        return self._candidate(
+            tuple(x for x in split.species if x != state),
+            tuple(x for x in split.directions if x != direction),
+        )
+
+    def _columns(self, directions: tuple[int, ...]) -> np.ndarray:
+        scale = self.survey.scale
         columns = np.hstack([self.processes.stoichiometry, np.eye(len(scale))])[:, list(directions)]
-        columns *= scale[:, None] / np.abs(columns * scale[:, None]).max(axis=0)
+        return np.asarray(columns * scale[:, None] / np.abs(columns * scale[:, None]).max(axis=0))
+
+    def _candidate(self, species: tuple[int, ...], directions: tuple[int, ...]) -> Candidate:
+        rows, columns = list(species), self._columns(directions)
         inverse = np.linalg.inv(columns[rows])
         N = columns @ inverse
         N[np.abs(N) < _TINY * np.abs(columns) @ np.abs(inverse)] = 0

@@ -71,7 +71,6 @@ def with_verdict(reduction: Reduction, trial: Trial) -> Reduction:
         reduction,
         judged=f"t = 0 to {assessment.survey.t_end:g}, at a tolerance of {trial.tolerance:g}",
         doubt=findings.doubt_for_module(trial),
-        stiffness=assessment.stiffness_left,
         remaining_rate=assessment.stiffness_left / assessment.survey.t_end,
     )
 

@@ -16,6 +16,9 @@ USABLE_ERROR = 0.05
 # counting some that accuracy asks for in any case.
 _ABOUT_AS_MUCH, _FEWEST_STEPS = 1.5, 20
 _MOST_FALLBACKS = 4  # of the splits that cannot be accurate, those measured for each kind of use
+_MOST_PRUNED = 4  # species that are taken out of one split
+_STIFF = 1e3  # the fastest rate, integrated over the span
+_EXPLOSION = 5.0  # e-foldings of a growing mode
 # A split that fails at times is still of use to `simulate_hybrid` if, for most of the time, it
 # has a real gap and the trajectory is this close to its manifold.
 _MOST_OF_THE_TIME, _CLOSE = 0.5, 0.01
@@ -66,6 +69,13 @@ class Trial:
         late = slice(survey.index_at(SHORT_LAYER * survey.t_end), self.accuracy.layer_end)
         return bool((self.accuracy.distances[late] > self.tolerance).any())
 
+    @property
+    def skips_explosion(self) -> bool:
+        """Whether a long layer holds an ignition or its like, which is what a model is run for."""
+        survey = self.assessment.survey
+        growth = np.maximum(survey.eigenvalues.real.max(axis=1), 0) * survey.weights
+        return self.long_layer and growth[: self.accuracy.layer_end].sum() > _EXPLOSION
+
     def rank(self) -> tuple[float, ...]:
         """Lower is better."""
         verdict, accuracy = self.verdict, self.accuracy
@@ -89,17 +99,22 @@ class Search:
         self._slow_to_settle: list[Trial] = []
         self._tried: set[int] = set()
         self._hard: list[int] = []
+        self._has_pruned = False
 
     def best_first(self, fast_modes: int | None) -> list[Trial]:
         """The best trial of each count that was measured."""
         candidates, least = self._candidates, 0 if fast_modes else REAL_STIFFNESS
+        is_stiff = candidates.counts() and candidates.survey.stiffness_left(0) >= _STIFF
         self._try([fast_modes] if fast_modes else candidates.counts(), least)
         if not (accurate := self._accurate(least)):
             self._measure_fallbacks(least)
-            if least and candidates.counts():
+            usable = any(t.verdict is not Verdict.UNUSABLE for t in self._ranked(least))
+            if least and (usable or is_stiff):
                 self._try(candidates.modest_counts(), SOME_STIFFNESS)
                 accurate = self._accurate(SOME_STIFFNESS)
         taken = [_cheapest(accurate)] if accurate else []
+        if least and is_stiff and all(trial.skips_explosion for trial in taken):
+            taken = self._salvaged() or taken
         return _one_for_each_count([*taken, *self._ranked(least)])
 
     def discard(self, trial: Trial) -> None:
@@ -159,6 +174,39 @@ class Search:
                 return
             accuracy = trial.accuracy
             self._hard.append(int(np.where(accuracy.counted, accuracy.distances, 0).argmax()))
+
+    def _salvaged(self) -> list[Trial]:
+        """An accurate split that removes real stiffness at times, if there is one.
+
+        Where the fastest species take turns, only those that are always fast can be taken.
+        """
+        near = [p for p in self._passed_over if p[0].largest < np.inf and not p[0].long_layer]
+        near.sort(key=lambda pair: pair[0])
+        for sketch, trial in near[:_MOST_FALLBACKS] * (not self._has_pruned):
+            self._measured += self._pruned(sketch, trial)
+        self._has_pruned = True
+        useful = [
+            trial
+            for trial in self._measured
+            if trial.verdict is Verdict.ACCURATE
+            and not trial.skips_explosion
+            and trial.assessment.stiffness_removed_at_times >= REAL_STIFFNESS
+        ]
+        return sorted(useful, key=lambda trial: -trial.assessment.m)[:1]
+
+    def _pruned(self, sketch: Sketch, trial: Trial) -> list[Trial]:
+        """The split without the species that stray farthest, if a few will do."""
+        candidates, split = self._candidates, trial.candidate
+        for _ in range(_MOST_PRUNED):
+            if split is None or split.m == 1 or not sketch.worst_first:
+                break
+            split = candidates.without(split, min(split.species, key=sketch.worst_first.index))
+            assessment = Assessment(candidates.survey, candidates.flow, split)
+            sketch = assessment.sketch(self._order, self._tolerance, self._hard)
+            trial = Trial(assessment, self._order, self._tolerance)
+            if sketch.largest <= self._tolerance and trial.verdict is Verdict.ACCURATE:
+                return [trial]
+        return []
 
     def _measure_fallbacks(self, least: float) -> None:
         """The likeliest to be nearly accurate, and to hold for most of the time."""

@@ -1,6 +1,7 @@
 """Samples of the full trajectory with its linearization: all that candidates are judged on."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -88,7 +89,15 @@ class Survey:
 
     def ranges(self, start: int) -> np.ndarray:
         """Each state's range from that sample on: the yardstick of every error."""
-        return np.maximum(np.ptp(self.steps.z[self.kept[start] :], axis=0), _CONSTANT * self.scale)
+        return np.asarray(self._ranges[start])
+
+    @cached_property
+    def _ranges(self) -> np.ndarray:
+        high, low = (
+            extreme.accumulate(self.steps.z[::-1])[::-1][self.kept]
+            for extreme in (np.maximum, np.minimum)
+        )
+        return np.asarray(np.maximum(high - low, _CONSTANT * self.scale))
 
     def spread_from(self, start: int, count: int) -> np.ndarray:
         """About `count` samples from `start` on, for work too costly to do at all of them."""
@@ -106,7 +115,7 @@ class Survey:
 
     def stiffness_left(self, m: int) -> float:
         """The rate of mode m + 1, integrated over the span."""
-        samples = np.arange(self.layer_end(m), len(self.t))
+        samples = np.arange(self.layer_end(max(m, 1)), len(self.t))
         return self.mean(self.rates[samples, m], samples) * self.t_end
 
     def mean(self, values: np.ndarray, samples: np.ndarray) -> float:

@@ -26,6 +26,7 @@ from cspgen.split.system import Reduction
 _RESIDUAL = Fraction(1, 10**10)
 # Lets a root at which all the terms vanish be recognized.
 _SMALLEST_STATE = Fraction(1, 10**20)
+_SAMPLED_SLOPES = 8
 # Where continuation checks a step, and the bend allowed there. The shares are unrelated, lest a
 # periodic f pass at all of them.
 _CHECKPOINTS = {
@@ -114,7 +115,9 @@ def _is_affine(e: Equations, directions: Sparse) -> bool:
     slopes = [x for row in times_matrix(e.Df, directions) for x in row.values()]
     # A jump or a corner hides from derivatives, so its argument must not change either.
     switches = [arg for node in ancestry(e.f) if node.op in SWITCHES for arg in node.args]
-    return not any(times_matrix(jacobian(slopes + switches, e.z), directions))
+    # The second derivatives of a dense f are far too many, and a few slopes mostly settle it.
+    groups = slopes[:: len(e.f) + 1][:_SAMPLED_SLOPES], slopes + switches
+    return not any(any(times_matrix(jacobian(group, e.z), directions)) for group in groups)
 
 
 def _is_cheap_in_chart(series: Expansion, outputs: Mapping[str, Sequence[Node]]) -> bool:

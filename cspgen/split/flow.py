@@ -150,7 +150,8 @@ class Path:
             if not np.isfinite(excess + self._flow.residual(z).sum()):
                 self._step = step / 5
                 continue
-            self._step = step * min(6.0, max(0.1, 0.85 / max(excess, 1e-9) ** (1 / RODAS4.error_order)))
+            factor = 0.85 / max(excess, 1e-9) ** (1 / RODAS4.error_order)
+            self._step = step * min(6.0, max(0.1, factor))
             if excess <= 1 and (share := self._share_before_barrier(z)) < 1:
                 self._step = step * min(max(0.9 * share, 0.1), 0.7)
             elif excess <= 1:

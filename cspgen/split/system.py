@@ -61,5 +61,4 @@ class Reduction:
     # What the analysis found, if it chose the split.
     judged: str = ""  # for which span and tolerance
     doubt: str = ""  # a sentence, unless the split was judged accurate
-    stiffness: float = 0.0  # the fastest rate that remains, integrated over the span
-    remaining_rate: float = 0.0  # its mean
+    remaining_rate: float = 0.0  # the fastest that is left, on average

@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 from scipy.integrate import solve_ivp
 
-from cspgen import CspgenError, CspgenWarning, Model, analyze
+from cspgen import CspgenError, CspgenWarning, Model, analyze, compile
 from cspgen.analysis import choice, choose_split
 from cspgen.codegen import size
 
@@ -186,7 +186,7 @@ def test_units_and_the_order_of_states_change_nothing(model, t_end, seed):
 def test_the_reduction_carries_the_verdict():
     model = cascade(1, 20, 2000)
     good = choose_split(model, order=2, t_end=30, tolerance=1e-5)
-    assert (good.doubt, good.stiffness) == ("", pytest.approx(20 * 30))
+    assert (good.doubt, good.remaining_rate) == ("", pytest.approx(20))
     assert "expect simulate_full to be about" in " ".join(good.system.notes)
     with pytest.warns(CspgenWarning):
         poor = choose_split(model, order=0, t_end=30, fast_modes=2)
@@ -216,3 +216,16 @@ def test_a_split_that_would_not_compile_is_not_recommended(monkeypatch):
 def test_the_choice_is_repeatable():
     first, second = (choose_split(models.goldbeter_koshland(), order=2, t_end=40) for _ in "12")
     assert first == second
+
+
+def test_where_the_fastest_species_take_turns_the_one_that_is_always_fast_is_taken():
+    x, y, u = sp.symbols("x y u")
+    rhs = [-y, 1000 * (x - y), (1 + 10**5 * sp.exp(-50 * (x - 0.3) ** 2 / x**2)) * (x - u)]
+    with pytest.warns(CspgenWarning, match="only 1.* times less stiff"):
+        reduced = compile(Model([x, y, u], rhs=rhs, parameters={}, initial=[1, 1, 1]), t_end=3)
+    assert reduced.FAST == ("y",)
+    t, p = np.linspace(0, 3, 7), reduced.parameters()
+    found, true = (
+        run(reduced.INITIAL, t, p).z for run in (reduced.simulate, reduced.simulate_full)
+    )
+    assert abs(found - true)[1:].max() < 1e-4
