@@ -57,10 +57,12 @@ def _seconds(steps: list[tuple[Callable[[np.ndarray], object], np.ndarray]]) -> 
     return best
 
 
-def measure(name: str, source: str, t_end: float, cells: int) -> Figures:
+def measure(name: str, source: str, t_end: float, cells: int, since: float = 0) -> Figures:
+    """Cells are mixtures of the trajectory's states after the time `since`."""
     module, scalar, random = _in_memory(source), _in_memory(source, 1), np.random.default_rng(0)
     p, dt = module.parameters(), t_end / _STEPS_IN_SPAN
-    path = module.simulate_full(module.INITIAL, np.linspace(0, t_end, 1001), p, 1e-8).z[1:]
+    t = np.linspace(0, t_end, 1001)
+    path = module.simulate_full(module.INITIAL, t, p, 1e-8).z[t > since]
     shares, ends = (
         random.random((2, cells, 1)),
         path[random.integers(len(path), size=(2, 2, cells))],

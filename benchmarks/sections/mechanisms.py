@@ -3,6 +3,7 @@
 import os
 import runpy
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from types import ModuleType, SimpleNamespace
@@ -12,9 +13,11 @@ import numpy as np
 
 import cspgen
 from benchmarks import EXAMPLES
-from benchmarks.bench import Bench
+from benchmarks.bench import ORDER, Bench
 from benchmarks.racing import TARGET, output_times
+from benchmarks.sections import host
 from benchmarks.tables import duration, number, ratio, small, table
+from cspgen.compiler import SplitOptions, module_source
 from cspgen.study.timing import TOLERANCES, Contender, largest_error
 
 # The file, the fuel, the initial temperature and the time span.
@@ -22,7 +25,7 @@ _CASES = [("h2o2.yaml", "H2", 1100, 3e-4), ("gri30.yaml", "CH4", 1500, 3e-3)]
 _ATOLS = (1e-9, 1e-12, 1e-15)
 _TRACE = 1e-6  # species that stay below this mass fraction are not judged
 _MEMBERS = 8
-_ORDERS = (0, 1)
+_ORDERS = (0, 1, 2)
 
 Solve = Callable[[float], np.ndarray]  # from rtol to the states
 
@@ -33,7 +36,20 @@ def run(bench: Bench) -> list[str]:
     example = SimpleNamespace(**runpy.run_path(str(EXAMPLES / "ignition.py")))
     rows = [row for case in _CASES[: 1 if bench.quick else None] for row in _race(example, *case)]
     speed = table(["Mechanism", "Run", "Cantera", "cspgen", "Gain"], rows, labels=2)
-    return [speed] if bench.quick else [speed, _by_order(example, bench)]
+    return [speed] if bench.quick else [speed, _by_order(example, bench), _burnt_side(example)]
+
+
+def _burnt_side(example: SimpleNamespace) -> str:
+    name, fuel, temperature, span = _CASES[0]
+    example.start(gas := _gas(name), temperature, 1, fuel)
+    warnings.simplefilter("ignore", cspgen.CspgenWarning)
+    source = module_source(cspgen.from_cantera(gas), ORDER, SplitOptions(t_end=span))
+    found = host.measure(name, source, span, 10_000, since=span / 2)
+    return (
+        f"A table of hydrogen's burnt side has {found.varying} coordinates, is built in "
+        f"{duration(found.building)}, and is {ratio(found.full / found.tabulated)} as fast as "
+        f"`advance_full`. It is within {small(found.error)} of `advance`."
+    )
 
 
 def _gas(name: str) -> Any:

@@ -1,8 +1,7 @@
 """How the time of `simulate` is expected to compare with that of `simulate_full`.
 
-The full solver is implicit, so the stiffness that a split removes costs it nothing. A reduced step
-costs more, and the stiffness that remains adds steps until the reduced flow turns implicit too.
-The constants are a fit to published models at order 2 and an error of 1e-3.
+The full solver is implicit, so the stiffness that a split removes costs it nothing, and a reduced
+step costs more. The constants are a fit to published models at order 2 and an error of 1e-3.
 """
 
 import math
@@ -11,19 +10,17 @@ from cspgen.analysis.search import Trial
 from cspgen.analysis.wording import number
 from cspgen.series.order import operations_per_product
 
-_WHEN_NOT_STIFF, _WHEN_STIFF = 0.3, 4.3  # the extra time, as a multiple of the full solver's
-_HALF_STIFF = 300
-# The cost of a call hides the difference in models smaller than the first size.
-_USUAL_SIZE, _LARGE_SIZE = 150, 1000
+# The extra time, as a share of the full solver's, in a model of the usual size. It grows with the
+# size, up to the large one.
+_EXTRA, _USUAL_SIZE, _LARGE_SIZE = 0.55, 150, 1000
 _TIE = 1.5
 
 
 def expected_slowdown(trial: Trial) -> float:
     """The time of `simulate` over that of `simulate_full`."""
-    left, size = trial.assessment.stiffness_left, trial.assessment.survey.size
-    extra = _WHEN_NOT_STIFF + (_WHEN_STIFF - _WHEN_NOT_STIFF) * left / (left + _HALF_STIFF)
     terms = operations_per_product(trial.order) / operations_per_product(2)
-    return 1 + extra * math.sqrt(terms * min(size, _LARGE_SIZE) / _USUAL_SIZE)
+    size = min(trial.assessment.survey.size, _LARGE_SIZE)
+    return 1 + _EXTRA * math.sqrt(terms * size / _USUAL_SIZE)
 
 
 def forecast(trial: Trial) -> str:

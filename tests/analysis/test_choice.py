@@ -187,7 +187,7 @@ def test_the_reduction_carries_the_verdict():
     model = cascade(1, 20, 2000)
     good = choose_split(model, order=2, t_end=30, tolerance=1e-5)
     assert (good.doubt, good.remaining_rate) == ("", pytest.approx(20))
-    assert "expect simulate_full to be about" in " ".join(good.system.notes)
+    assert "expect simulate and simulate_full to be about as fast" in " ".join(good.system.notes)
     with pytest.warns(CspgenWarning):
         poor = choose_split(model, order=0, t_end=30, fast_modes=2)
     assert "not judged accurate" in poor.doubt
