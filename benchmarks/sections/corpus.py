@@ -4,6 +4,7 @@ import json
 import math
 import statistics
 import sys
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from benchmarks import figure, first_use, published
@@ -94,13 +95,13 @@ def _faults(record: Results) -> Iterator[str]:
             late = f" at order {published.FINE_ORDER}" * ("reduced" in record[system])
             yield f"{system}{late}: {reason[:100]}"
     if full.get("error", 0) > _WRONG:
-        how = f"is off by {small(full['error'])}" if full["success"] else "stops"
+        how = f"is off by over {small(_WRONG)}" if full["success"] else "stops"
         yield f"`simulate_full` {how} at its default tolerances"
     for prefix, where in (("", "one run"), ("fine_", "1e-6"), ("member_", "the ensemble")):
         if full.get(f"{prefix}peer", 0) > 0 and not full[f"{prefix}full"] > 0:
             yield f"full: only libRoadRunner meets the target of {where}"
     if reduced.get("verdict") == "accurate" and reduced.get("error", 0) > _INACCURATE:
-        how = f"is off by {small(reduced['error'])}" if reduced["success"] else "stops"
+        how = f"is off by over {small(_INACCURATE)}" if reduced["success"] else "stops"
         yield f"called accurate, but `simulate` {how}"
 
 
@@ -136,6 +137,10 @@ def report(records: Sequence[Results], every: int) -> list[str]:
         [title, *_waits(records, "full", key), *_waits(records, "reduced", key)]
         for key, title in _WAITS.items()
     ]
-    faults = [[x["name"], text] for x in records if (text := "; ".join(_faults(x)))]
+    names = defaultdict(list)
+    for record in records:
+        for fault in _faults(record):
+            names[fault].append(record["name"])
+    faults = [[fault, " ".join(models)] for fault, models in sorted(names.items())]
     parts = [_headline(records, every), table(heading, waits)]
-    return parts + [table(["Model", "What went wrong"], faults, labels=2)] * bool(faults)
+    return parts + [table(["What went wrong", "Models"], faults, labels=2)] * bool(faults)

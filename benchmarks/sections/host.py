@@ -19,7 +19,6 @@ from cspgen.compiler import SplitOptions, find_reduction, generate
 _TOL = 1e-4
 _RTOLS = [10 ** (-half / 2) for half in range(4, 15)]
 _STEPS_IN_SPAN = 50
-_MOST_STATES = 30
 
 
 class Figures(NamedTuple):
@@ -108,21 +107,30 @@ def measure(name: str, source: str, t_end: float, cells: int, since: float = 0) 
 
 
 def summary(results: list[Figures]) -> list[str]:
-    heading = ["Model", "States", "Varying", "Scalar", "`advance_full`", "`advance`", "Table"]
-    heading += ["Built in", "Size", "Outside", "Error", "Pays after"]
+    heading = ["Varying", "Models", "`advance_full`", "Table", "Built in", "at most", "Largest"]
+    heading += ["Most outside", "Worst error", "Pays after"]
     rows = []
-    for x in results:
-        times = map(duration, (x.scalar, x.full, x.reduced, x.tabulated, x.building))
-        repaid = x.building / (x.full - x.tabulated) if x.full > x.tabulated else math.nan
-        table_cells = memory(x.size), f"{x.outside:.1%}", small(x.error), count(repaid)
-        rows.append([x.name, x.states, x.varying, *times, *table_cells])
+    for varying in sorted({x.varying for x in results}):
+        group = [x for x in results if x.varying == varying]
+        every = Figures._make(map(np.array, zip(*group, strict=True)))
+        repaid = every.building / np.maximum(every.full - every.tabulated, 1e-300)
+        medians = map(np.median, (every.full, every.tabulated, every.building))
+        times = map(duration, (*medians, np.max(every.building)))
+        size, outside, error = map(np.max, (every.size, every.outside, every.error))
+        worst = memory(size), f"{outside:.1%}", small(error)
+        rows.append([varying, len(group), *times, *worst, count(np.median(repaid))])
+    losses = ", ".join(x.name for x in results if x.tabulated > x.full) or "no model"
     gains = {
         "`advance_full` over scalar steps": [x.scalar / x.full for x in results],
         "`advance` over `advance_full`": [x.full / x.reduced for x in results],
         "`advance_tabulated` over `advance_full`": [x.full / x.tabulated for x in results],
     }
     means = [[name, *map(ratio, (geometric_mean(x), min(x), max(x)))] for name, x in gains.items()]
-    return [table(["Speed", "Geometric mean", "Least", "Most"], means), table(heading, rows)]
+    return [
+        table(["Speed", "Geometric mean", "Least", "Most"], means),
+        table(heading, rows),
+        f"The table loses to `advance_full` on {losses}.",
+    ]
 
 
 def run(bench: Bench) -> list[str]:
@@ -132,7 +140,7 @@ def run(bench: Bench) -> list[str]:
     for name, path, t_end in models:
         try:
             model, options = cspgen.load(path), SplitOptions(t_end=t_end)
-            if model.events or len(model.states) > _MOST_STATES:
+            if model.events:
                 continue
             if not (reduction := find_reduction(model, ORDER, options)).doubt:
                 source = generate(reduction, ORDER).source
@@ -141,7 +149,7 @@ def run(bench: Bench) -> list[str]:
             continue
         except ValueError as error:
             refused += [f"{name} was refused: {error}"] * ("vary independently" not in str(error))
-    tried = f"{len(results)} of {len(models)} models qualified, of up to {_MOST_STATES} states."
+    tried = f"{len(results)} of {len(models)} models qualified."
     return [*(summary(results) if results else ()), tried, *refused]
 
 

@@ -152,6 +152,6 @@ def test_the_report_counts_losses_and_names_faults(tmp_path, monkeypatch):
     assert "with events | 1 | 32.0× | 32.0× | 0 |" in headline
     assert "Of 3 models, one in 2 of the corpus, 2 are stiff and 1 could not" in headline
     assert "1 of the stiff ones" in headline
-    assert "| slow | called accurate, but `simulate` is off by 5e-1 |" in faults
-    assert "stopped after 40 s; full: only libRoadRunner" in faults and "quick" not in faults
+    assert "| called accurate, but `simulate` is off by over 3e-3 | slow |" in faults
+    assert "stopped after 40 s | unmatched |" in faults and "quick" not in faults
     assert (tmp_path / "corpus.png").exists()

@@ -255,7 +255,11 @@ def _search(
         middle = a + 0.5 * (b - a)
         divisible = (a < middle) & (middle < b) & (b - a > 1e-30 * (end - start))
         halves = nonzero(may) & divisible & negation(sampling & (b - a <= (end - start) / _SAMPLES))
-        left.value, width.value = where(halves, a, b), where(halves, middle - a, 2 * width.value)
+        # What is left before a change that was found is sure to need halving.
+        half = 0.5 * (first.value - b)
+        most = where((first.value < due) & (b + half > b), half, FOREVER)
+        onward = minimum(2 * width.value, most)
+        left.value, width.value = where(halves, a, b), where(halves, middle - a, onward)
         proceed(left.value < minimum(end, first.value))
 
 
