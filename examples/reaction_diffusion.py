@@ -15,7 +15,7 @@ from numba import njit
 
 import cspgen
 
-DIFFUSIVITY, T_END, STEPS = 2e-4, 2.0, 20
+DIFFUSIVITY, T_END, STEPS = 2e-4, 5.0, 50
 DT = T_END / STEPS
 RTOL = 1e-2  # the loosest; one step of each integrator is already as accurate as the table
 
@@ -51,7 +51,7 @@ def solver(react):
 
 def compare(side=100):
     """For each kind of chemistry: processor seconds, and the worst error as a share of a range."""
-    module = cspgen.compile(cspgen.load(Path(__file__).with_name("enzyme_chain.py")), order=2)
+    module = cspgen.compile(cspgen.load(Path(__file__).with_name("inhibited_chain.py")), order=2)
     p, n, k = module.parameters(), len(module.STATES), len(module.SLOW)
     profile = np.sin(np.pi * np.arange(side) / side) ** 8
     mixed = np.tile(module.INITIAL, (side, side, 1))

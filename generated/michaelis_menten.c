@@ -2491,13 +2491,13 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   int v4 = b0[2] < v3;
   double v5 = v4 ? b0[2] : v3;
   double v6 = b0[3] * v5;
-  b1[24] = v6;
+  b1[29] = v6;
   double v7 = 1.0 / (v6 * 0.25);
-  b1[45] = v7;
+  b1[50] = v7;
   double v8 = b2[0];
-  b1[25] = v8;
+  b1[30] = v8;
   double v9 = b2[1];
-  b1[26] = v9;
+  b1[31] = v9;
   double v10 = v9 - b3[6];
   double v11 = (v9 * b3[5]) + ((v8 * v10) * b3[7]);
   double v12 = b3[7] * v10;
@@ -2513,13 +2513,13 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   int v22 = v21 < 0.0;
   double v23 = v22 ? (-1.0) : 1.0;
   double v24 = -v17;
-  b1[41] = v24;
+  b1[46] = v24;
   double v25 = -v13;
-  b1[43] = v25;
+  b1[48] = v25;
   double v26 = -v16;
-  b1[44] = v26;
+  b1[49] = v26;
   double v27 = 1.0 / v18;
-  b1[42] = v27;
+  b1[47] = v27;
   int v28 = v14 != 0.0;
   double v29 = v28 ? v18 : 1.0;
   int v30 = v29 < 0.0;
@@ -2527,9 +2527,9 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   int v32 = (v23 * v31) < 0.0;
   double v33 = v11 - b4[3];
   double v34 = v27 * ((v14 - b4[4]) - (v33 * v24));
-  b1[32] = v34;
+  b1[37] = v34;
   double v35 = v26 * (v33 - (v25 * v34));
-  b1[27] = v35;
+  b1[32] = v35;
   double v36 = 1.0 / v6;
   double v37 = v9 + (v34 * 1.544);
   double v38 = (v37 * b3[5]) + (((v8 + (v35 * 1.544)) * (v37 - b3[6])) * b3[7]);
@@ -2537,9 +2537,9 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   double v40 = (v38 - b4[3]) + (v39 * v35);
   double v41 = (((-(((v37 * b3[8]) * b3[9]) + v38)) - b4[4]) + (v39 * v34)) - (v40 * v24);
   double v42 = v27 * v41;
-  b1[33] = v42;
+  b1[38] = v42;
   double v43 = v26 * (v40 - (v25 * v42));
-  b1[28] = v43;
+  b1[33] = v43;
   double v44 = v9 + ((v34 * 0.9466785280815826) + (v42 * 0.2557011698983284));
   double v45 = (v8 + ((v35 * 0.9466785280815826) + (v43 * 0.2557011698983284))) * (v44 - b3[6]);
   double v46 = (v44 * b3[5]) + (v45 * b3[7]);
@@ -2548,9 +2548,9 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   double v49 = ((v46 - b4[3]) + (v47 * v35)) + (v48 * v43);
   double v50 = (((-(((v44 * b3[8]) * b3[9]) + v46)) - b4[4]) + (v47 * v34)) + (v48 * v42);
   double v51 = v27 * (v50 - (v49 * v24));
-  b1[34] = v51;
+  b1[39] = v51;
   double v52 = v26 * (v49 - (v25 * v51));
-  b1[29] = v52;
+  b1[34] = v52;
   double v53 = ((v35 * 3.314825187068521) + (v43 * 2.896124015972201)) + (v52 * 0.9986419139977817);
   double v54 = ((v34 * 3.314825187068521) + (v42 * 2.896124015972201)) + (v51 * 0.9986419139977817);
   double v55 = v9 + v54;
@@ -2561,9 +2561,9 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   double v60 = (((v56 - b4[3]) + (v57 * v35)) + (v58 * v43)) + (v59 * v52);
   double v61 = (((-(((v55 * b3[8]) * b3[9]) + v56)) - b4[4]) + (v57 * v34)) + (v58 * v42);
   double v62 = v27 * ((v61 + (v59 * v51)) - (v60 * v24));
-  b1[35] = v62;
+  b1[40] = v62;
   double v63 = v26 * (v60 - (v25 * v62));
-  b1[30] = v63;
+  b1[35] = v63;
   double v64 = ((v35 * 1.221224509226641) + (v43 * 6.019134481288629)) + (v52 * 12.53708332932087);
   double v65 = v64 + (v63 * (-0.687886036105895));
   double v66 = ((v34 * 1.221224509226641) + (v42 * 6.019134481288629)) + (v51 * 12.53708332932087);
@@ -2577,9 +2577,9 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   double v74 = ((((v69 - b4[3]) + (v70 * v35)) + (v71 * v43)) + (v72 * v52)) + (v73 * v63);
   double v75 = (((-(((v68 * b3[8]) * b3[9]) + v69)) - b4[4]) + (v70 * v34)) + (v71 * v42);
   double v76 = v27 * (((v75 + (v72 * v51)) + (v73 * v62)) - (v74 * v24));
-  b1[36] = v76;
+  b1[41] = v76;
   double v77 = v26 * (v74 - (v25 * v76));
-  b1[31] = v77;
+  b1[36] = v77;
   double v78 = v65 + v77;
   double v79 = v67 + v76;
   double v80 = v9 + v79;
@@ -2593,17 +2593,17 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   double v88 = v87 + (v86 * v77);
   double v89 = (((-(((v80 * b3[8]) * b3[9]) + v81)) - b4[4]) + (v82 * v34)) + (v83 * v42);
   double v90 = v27 * ((((v89 + (v84 * v51)) + (v85 * v62)) + (v86 * v76)) - (v88 * v24));
-  b1[39] = v90;
+  b1[44] = v90;
   double v91 = v26 * (v88 - (v25 * v90));
-  b1[40] = v91;
+  b1[45] = v91;
   double v92 = v78 + v91;
-  b1[37] = v92;
+  b1[42] = v92;
   double v93 = v79 + v90;
-  b1[38] = v93;
+  b1[43] = v93;
   double v94 = v8 + v92;
-  b1[22] = v94;
+  b1[27] = v94;
   double v95 = v9 + v93;
-  b1[23] = v95;
+  b1[28] = v95;
   double v96 = fabs(v8);
   double v97 = fabs(v9);
   double v98 = fabs(v94);
@@ -2615,25 +2615,25 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   double v104 = (b5[1] + (b5[6] * b5[3])) + (b5[0] * v101);
   double v105 = (b5[2] + (b5[6] * b5[4])) + (b5[0] * v103);
   double v106 = 1.0 / v104;
-  b1[46] = v106;
+  b1[51] = v106;
   double v107 = 1.0 / v105;
-  b1[47] = v107;
+  b1[52] = v107;
   double v108 = v104 + (fabs(b4[0]) * 10.0);
-  b1[48] = v108;
+  b1[53] = v108;
   double v109 = v105 + (fabs(b4[1]) * 10.0);
-  b1[49] = v109;
+  b1[54] = v109;
   double v110 = v91 * v106;
   double v111 = v90 * v107;
   double v112 = v32 ? 10000.0 : 0.0;
   double v113 = (((v110 * v110) + (v111 * v111)) * 0.5) + v112;
-  b1[50] = v113;
+  b1[55] = v113;
 }
 
 static PART void take_forced_steps_f30(double *b0, double *b1, double *b2) {
   double v1 = b0[0];
-  b1[0] = v1;
+  b1[17] = v1;
   double v2 = b0[1];
-  b1[6] = v2;
+  b1[23] = v2;
   double v3 = v2 - b2[6];
   double v4 = (v1 * b2[7]) + b2[5];
   double v5 = (b2[7] * v3) - v4;
@@ -2659,110 +2659,102 @@ static PART void take_forced_steps_f30(double *b0, double *b1, double *b2) {
   double v25 = ((v7 * (v23 + (((b2[8] * v18) * 0.5) * v4))) * 2.0) + (b2[7] * ((v8 * v16) + (v10 * v15)));
   double v26 = v7 * (v25 - (v4 * v24));
   double v27 = -((b2[16] * v26) - ((b2[9] * v8) + (v15 * b2[17])));
-  b1[8] = v27;
+  b1[25] = v27;
   double v28 = -((b2[16] * (v24 - v26)) + ((b2[9] * v11) + (v18 * b2[17])));
-  b1[9] = v28;
+  b1[26] = v28;
   double v29 = -(((v2 * b2[5]) + ((v1 * v3) * b2[7])) * v9);
-  b1[5] = v29;
+  b1[22] = v29;
   double v30 = -((v9 * v26) * b2[16]);
-  b1[1] = v30;
+  b1[18] = v30;
   double v31 = (b2[9] * fabs(v10)) + (b2[17] * fabs(v16));
-  b1[3] = v31;
+  b1[20] = v31;
   int v32 = v21 == 0.0;
   double v33 = v32 ? 0.0 : 1.0;
-  b1[7] = v33;
+  b1[24] = v33;
   double v34 = -v19;
   int v35 = (1.0 - v21) != 0.0;
   double v36 = v35 ? v34 : v19;
-  b1[2] = v36;
+  b1[19] = v36;
   double v37 = (((b2[9] * v10) + v2) + (v16 * b2[17])) + v29;
-  b1[4] = v37;
+  b1[21] = v37;
 }
 
-static PART void take_forced_steps_f31(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
-  double v1 = (b0[4] * b1[5]) + ((b0[0] * (b0[4] - b1[6])) * b1[7]);
+static PART void take_forced_steps_f31(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
+  double v1 = (b0[21] * b1[5]) + ((b0[17] * (b0[21] - b1[6])) * b1[7]);
   double v2 = v1 - b2[0];
-  b0[11] = v2;
-  double v3 = (-(((b0[4] * b1[8]) * b1[9]) + v1)) - b2[1];
-  b0[12] = v3;
+  b0[8] = v2;
+  double v3 = (-(((b0[21] * b1[8]) * b1[9]) + v1)) - b2[1];
+  b0[9] = v3;
   double v4 = b3[3] - v2;
-  b0[15] = v4;
+  b0[12] = v4;
   double v5 = b3[4] - v3;
-  b0[16] = v5;
-  double v6 = b0[42] * (v5 - (v4 * b0[41]));
-  double v7 = b0[44] * (v4 - (b0[43] * v6));
-  double v8 = b0[42] * (v6 - (v7 * b0[41]));
-  double v9 = v7 + (b0[45] * (b0[44] * (v7 - (b0[43] * v8))));
-  b0[13] = v9;
-  double v10 = v6 + (b0[45] * v8);
-  b0[14] = v10;
-  double v11 = b0[24] * (-0.3);
+  b0[13] = v5;
+  double v6 = b0[47] * (v5 - (v4 * b0[46]));
+  double v7 = b0[49] * (v4 - (b0[48] * v6));
+  double v8 = b0[47] * (v6 - (v7 * b0[46]));
+  double v9 = v7 + (b0[50] * (b0[49] * (v7 - (b0[48] * v8))));
+  b0[10] = v9;
+  double v10 = v6 + (b0[50] * v8);
+  b0[11] = v10;
+  double v11 = b0[29] * (-0.3);
   double v12 = (v4 * 0.3) + (v11 * b3[5]);
-  double v13 = b0[42] * (((v5 * 0.3) + (v11 * b3[6])) - (v12 * b0[41]));
-  double v14 = (b0[44] * (v12 - (b0[43] * v13))) * b0[46];
-  double v15 = v13 * b0[47];
-  double v16 = b0[5] * b0[47];
+  double v13 = b0[47] * (((v5 * 0.3) + (v11 * b3[6])) - (v12 * b0[46]));
+  double v14 = (b0[49] * (v12 - (b0[48] * v13))) * b0[51];
+  double v15 = v13 * b0[52];
+  double v16 = b0[22] * b0[52];
   double v17 = b0[56] + ((((v14 * v14) + (v15 * v15)) * 0.5) + ((v16 * v16) * 0.5));
-  b0[20] = v17;
-  int v18 = v17 <= 1.0;
-  double v19 = v18 ? 0.0 : 1.0;
-  int v20 = 0.0 < v19;
-  double v21 = v20 ? v19 : (-0.25);
-  double v22 = b4[0] + v21;
-  int v23 = 0.0 < v22;
-  double v24 = v23 ? v22 : 0.0;
-  b4[0] = v24;
-  double v25 = b0[6] + b0[5];
-  b0[10] = v25;
-  int v26 = v17 <= 1.0;
-  b0[19] = v26;
-  double v27 = b5[0];
-  b0[17] = v27;
-  int v28 = 0.0 < (b0[2] * b6[10]);
-  int v29 = 0.0 < (b0[2] * b6[10]);
-  int v30 = v28 & v29;
-  int v31 = v26 & v30;
-  int v32 = b0[7] == 1.0;
-  int v33 = v31 & v32;
-  b0[18] = v33;
-  double v34 = fabs(b0[0]);
-  double v35 = fabs(v25);
-  int v36 = b7[7] < v34;
-  double v37 = v36 ? b7[7] : v34;
-  int v38 = b7[8] < v35;
-  double v39 = v38 ? b7[8] : v35;
-  int v40 = b7[0] != 0.0;
-  double v41 = v40 ? 0.003 : 0.0;
-  int v42 = b8[5] != 0.0;
-  double v43 = (v41 / 2.0) * (b8[3] + b8[4]);
-  double v44 = v42 ? 0.0 : v43;
-  int v45 = 0.0 <= (b7[1] * (v37 + (v44 + (v41 * b8[7]))));
-  int v46 = fabs(b0[1]) <= (b7[1] * (v39 + (v44 + (v41 * b8[8]))));
-  int v47 = 0.0 < b5[3];
-  int v48 = v47 & v45;
-  int v49 = v48 & v46;
-  double v50 = v49 ? 1.0 : 0.0;
-  b0[21] = v50;
+  b0[6] = v17;
+  double v18 = b0[23] + b0[22];
+  b0[7] = v18;
+  int v19 = v17 <= 1.0;
+  b0[15] = v19;
+  double v20 = b4[0];
+  b0[14] = v20;
+  int v21 = 0.0 < (b0[19] * b5[10]);
+  int v22 = 0.0 < (b0[19] * b5[10]);
+  int v23 = v21 & v22;
+  int v24 = v19 & v23;
+  int v25 = b0[24] == 1.0;
+  int v26 = v24 & v25;
+  b0[5] = v26;
+  double v27 = fabs(b0[17]);
+  double v28 = fabs(v18);
+  int v29 = b6[7] < v27;
+  double v30 = v29 ? b6[7] : v27;
+  int v31 = b6[8] < v28;
+  double v32 = v31 ? b6[8] : v28;
+  int v33 = b6[0] != 0.0;
+  double v34 = v33 ? 0.003 : 0.0;
+  int v35 = b7[5] != 0.0;
+  double v36 = (v34 / 2.0) * (b7[3] + b7[4]);
+  double v37 = v35 ? 0.0 : v36;
+  int v38 = 0.0 <= (b6[1] * (v30 + (v37 + (v34 * b7[7]))));
+  int v39 = fabs(b0[18]) <= (b6[1] * (v32 + (v37 + (v34 * b7[8]))));
+  int v40 = 0.0 < b4[3];
+  int v41 = v40 & v38;
+  int v42 = v41 & v39;
+  double v43 = v42 ? 1.0 : 0.0;
+  b0[16] = v43;
 }
 
 static PART void take_forced_steps_f32(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
-  int v2 = (b1[18] != 0) & v1;
-  b1[52] = v2;
-  int v3 = (fabs(b2[10]) * 4.0) < fabs(b1[2]);
-  int v4 = ((fabs((b1[17] - b3[1])) * 0.001) + fabs(b2[10])) < b4[4];
+  int v2 = (b1[5] != 0) & v1;
+  b1[0] = v2;
+  int v3 = (fabs(b2[10]) * 4.0) < fabs(b1[19]);
+  int v4 = ((fabs((b1[14] - b3[1])) * 0.001) + fabs(b2[10])) < b4[4];
   int v5 = v3 & v4;
   int v6 = !v5;
   int v7 = v2 & v6;
-  b1[51] = v7;
-  int v8 = b1[20] < 1e+30;
-  double v9 = v8 ? b1[20] : 1e+30;
+  b1[1] = v7;
+  int v8 = b1[6] < 1e+30;
+  double v9 = v8 ? b1[6] : 1e+30;
   int v10 = v9 < 1e-30;
   double v11 = v10 ? 1e-30 : v9;
   double v12 = to_bits(v11);
   double v13 = (v12 * 0.125) + 932184064.0;
   double v14 = from_bits(v13);
-  double v15 = fabs(b1[24]);
+  double v15 = fabs(b1[29]);
   double v16 = (v15 * b5[1]) / (b5[0] * v14);
   int v17 = 0.0 < b5[1];
   int v18 = v7 & v17;
@@ -2789,12 +2781,12 @@ static PART void take_forced_steps_f32(double *b0, double *b1, double *b2, doubl
   double v36 = v35 ? v26 : v34;
   double v37 = v15 * v36;
   int v38 = !v7;
-  int v39 = (b1[19] != 0) & v38;
-  double v40 = fabs(b1[24]) * 0.4;
+  int v39 = (b1[15] != 0) & v38;
+  double v40 = fabs(b1[29]) * 0.4;
   double v41 = v39 ? v40 : v37;
   b4[4] = v41;
-  int v42 = fabs((b4[1] - b4[0])) <= fabs(b1[24]);
-  double v43 = b4[0] + b1[24];
+  int v42 = fabs((b4[1] - b4[0])) <= fabs(b1[29]);
+  double v43 = b4[0] + b1[29];
   double v44 = v42 ? b4[1] : v43;
   double v45 = v7 ? v44 : b4[0];
   b4[0] = v45;
@@ -2810,13 +2802,13 @@ static PART void take_forced_steps_f32(double *b0, double *b1, double *b2, doubl
   double v53 = v52 ? 1.0 : v50;
   b4[5] = v53;
   double v54 = b2[0];
-  b1[53] = v54;
+  b1[2] = v54;
   double v55 = b2[1];
-  b1[54] = v55;
+  b1[3] = v55;
   int v56 = b6[5] != 0.0;
-  int v57 = 1.0 < b1[20];
+  int v57 = 1.0 < b1[6];
   int v58 = v56 & v57;
-  b1[55] = v58;
+  b1[4] = v58;
 }
 
 static PART void take_forced_steps_f33(double *b0, double *b1) {
@@ -2918,29 +2910,29 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
   b17[4] = ((-(((b16[57] * b1[8]) * b1[9]) + v3)) - b21[1]);
   for (;;) {
     take_forced_steps_f29(b3, b16, b19, b1, b17, b2);
-    b23[0] = b16[50];
-    int v4 = b16[50] <= 1.0;
-    int v5 = b16[22] < (-b16[48]);
-    int v6 = b16[23] < (-b16[49]);
+    b23[0] = b16[55];
+    int v4 = b16[55] <= 1.0;
+    int v5 = b16[27] < (-b16[53]);
+    int v6 = b16[28] < (-b16[54]);
     int v7 = v5 | v6;
     int v8 = v4 & v7;
     if (v8) {
-      b24[0] = b16[22];
-      b24[1] = b16[23];
-      b24[2] = b16[48];
-      b24[3] = b16[49];
+      b24[0] = b16[27];
+      b24[1] = b16[28];
+      b24[2] = b16[53];
+      b24[3] = b16[54];
       if ((status = judge_signs_f3(b24, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18, b19, b23))) goto end;
     }
     double v9 = b23[0];
     b16[56] = v9;
-    double v10 = b12[0] + b16[37];
-    double v11 = b12[1] + b16[38];
+    double v10 = b12[0] + b16[42];
+    double v11 = b12[1] + b16[43];
     b25[0] = v10;
     b25[1] = v11;
     b26[0] = 0.0;
     for (;;) {
-      double v12 = b16[22] - b25[0];
-      double v13 = b16[23] - b25[1];
+      double v12 = b16[27] - b25[0];
+      double v13 = b16[28] - b25[1];
       double v14 = b25[1] - b1[6];
       double v15 = (b25[0] * b1[7]) + b1[5];
       double v16 = ((b25[1] * b1[5]) + ((b25[0] * v14) * b1[7])) + (((b1[7] * v14) * v12) + (v15 * v13));
@@ -2949,35 +2941,35 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
       b25[1] = (b25[1] + v17);
       double v18 = b26[0] + 1.0;
       b26[0] = v18;
-      double v19 = v12 * b16[46];
-      double v20 = v17 * b16[47];
+      double v19 = v12 * b16[51];
+      double v20 = v17 * b16[52];
       int v21 = 0.1 < (b2[0] * (((v19 * v19) + (v20 * v20)) * 0.5));
       int v22 = v18 < 6.0;
       int v23 = v21 & v22;
       if (!v23) break;
     }
     take_forced_steps_f30(b25, b16, b1);
-    b27[0] = b16[8];
-    b27[1] = b16[9];
+    b27[0] = b16[25];
+    b27[1] = b16[26];
     int v24 = b17[2] != 0.0;
     if (v24) {
-      b28[0] = b16[0];
-      b28[1] = b16[6];
+      b28[0] = b16[17];
+      b28[1] = b16[23];
       if ((status = set_exact_velocity_f28(b28, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b27))) goto end;
     }
-    take_forced_steps_f31(b16, b1, b27, b17, b20, b3, b12, b11, b2);
-    b29[0] = b16[21];
-    int v25 = b16[21] == 0.0;
-    int v26 = (b16[18] != 0) & v25;
+    take_forced_steps_f31(b16, b1, b27, b17, b3, b12, b11, b2);
+    b29[0] = b16[16];
+    int v25 = b16[16] == 0.0;
+    int v26 = (b16[5] != 0) & v25;
     if (v26) {
-      b30[0] = b16[0];
-      b30[2] = b16[1];
-      b30[3] = b16[3];
-      b30[1] = b16[10];
+      b30[0] = b16[17];
+      b30[2] = b16[18];
+      b30[3] = b16[20];
+      b30[1] = b16[7];
       if ((status = judge_series_f18(b30, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b29))) goto end;
     }
     take_forced_steps_f32(b29, b16, b12, b15, b3, b13, b2);
-    if ((b16[55] != 0)) {
+    if ((b16[4] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v27 = b2[5] != 0.0;
       int v28 = b2[1] <= 1e-300;
@@ -2985,17 +2977,17 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
       int v30 = v28 | v29;
       int v31 = v27 & v30;
       if (v31) {
-        b31[3] = b16[39];
-        b31[2] = b16[40];
-        b31[0] = b16[0];
-        b31[1] = b16[10];
+        b31[3] = b16[44];
+        b31[2] = b16[45];
+        b31[0] = b16[17];
+        b31[1] = b16[7];
         if ((status = learn_f4(b31, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v32 = 40.0 <= b2[11];
       if (v32) {
         b2[11] = 0.0;
-        b32[0] = b16[53];
-        b32[1] = b16[54];
+        b32[0] = b16[2];
+        b32[1] = b16[3];
         if ((status = allow_for_noise_f5(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
@@ -3003,13 +2995,13 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
     int v34 = b11[0] != 0.0;
     int v35 = v33 & v34;
     double v36 = v35 ? 1e-06 : 0.01;
-    int v37 = b3[4] <= (v36 * fabs((b16[17] - b15[1])));
+    int v37 = b3[4] <= (v36 * fabs((b16[14] - b15[1])));
     int v38 = b3[5] == 0.0;
     int v39 = !v38;
     int v40 = v37 | v39;
-    double v41 = (b16[18] != 0) ? 13.0 : 12.0;
-    int v42 = !(b16[52] != 0);
-    int v43 = (b16[19] != 0) & v42;
+    double v41 = (b16[5] != 0) ? 13.0 : 12.0;
+    int v42 = !(b16[0] != 0);
+    int v43 = (b16[15] != 0) & v42;
     int v44 = v43 & v40;
     double v45 = v44 ? v41 : b3[5];
     int v46 = b3[4] < (fabs(b12[10]) * 0.0001);
@@ -3021,27 +3013,27 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
     int v51 = 100.0 < v50;
     double v52 = v51 ? 13.0 : v45;
     b3[5] = v52;
-    if ((b16[51] != 0)) {
+    if ((b16[1] != 0)) {
       int v53 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v53) {
-        double v54 = ((b16[27] * 10.12623508344586) + (b16[28] * (-7.487995877610167))) + (b16[29] * (-34.80091861555747));
-        double v55 = (v54 + (b16[30] * (-7.992771707568823))) + (b16[31] * 1.025137723295662);
-        double v56 = ((b16[32] * 10.12623508344586) + (b16[33] * (-7.487995877610167))) + (b16[34] * (-34.80091861555747));
-        double v57 = (v56 + (b16[35] * (-7.992771707568823))) + (b16[36] * 1.025137723295662);
-        double v58 = ((b16[27] * (-0.6762803392801253)) + (b16[28] * 6.087714651680015)) + (b16[29] * 16.43084320892478);
-        double v59 = (v58 + (b16[30] * 24.76722511418386)) + (b16[31] * (-6.594389125716872));
-        double v60 = ((b16[32] * (-0.6762803392801253)) + (b16[33] * 6.087714651680015)) + (b16[34] * 16.43084320892478);
-        double v61 = (v60 + (b16[35] * 24.76722511418386)) + (b16[36] * (-6.594389125716872));
+        double v54 = ((b16[32] * 10.12623508344586) + (b16[33] * (-7.487995877610167))) + (b16[34] * (-34.80091861555747));
+        double v55 = (v54 + (b16[35] * (-7.992771707568823))) + (b16[36] * 1.025137723295662);
+        double v56 = ((b16[37] * 10.12623508344586) + (b16[38] * (-7.487995877610167))) + (b16[39] * (-34.80091861555747));
+        double v57 = (v56 + (b16[40] * (-7.992771707568823))) + (b16[41] * 1.025137723295662);
+        double v58 = ((b16[32] * (-0.6762803392801253)) + (b16[33] * 6.087714651680015)) + (b16[34] * 16.43084320892478);
+        double v59 = (v58 + (b16[35] * 24.76722511418386)) + (b16[36] * (-6.594389125716872));
+        double v60 = ((b16[37] * (-0.6762803392801253)) + (b16[38] * 6.087714651680015)) + (b16[39] * 16.43084320892478);
+        double v61 = (v60 + (b16[40] * 24.76722511418386)) + (b16[41] * (-6.594389125716872));
         double v62 = v59 - v55;
         double v63 = v61 - v57;
         double v64 = v59 * (-1.0);
         double v65 = v61 * (-1.0);
-        double v66 = (b16[37] + v55) + b16[13];
-        double v67 = (b16[38] + v57) + b16[14];
+        double v66 = (b16[42] + v55) + b16[10];
+        double v67 = (b16[43] + v57) + b16[11];
         for (;;) {
-          double v68 = (b7[3] - b16[17]) / b16[24];
-          b33[0] = (b16[25] + (v68 * (v66 + (v68 * (v62 + (v68 * v64))))));
-          b33[1] = (b16[26] + (v68 * (v67 + (v68 * (v63 + (v68 * v65))))));
+          double v68 = (b7[3] - b16[14]) / b16[29];
+          b33[0] = (b16[30] + (v68 * (v66 + (v68 * (v62 + (v68 * v64))))));
+          b33[1] = (b16[31] + (v68 * (v67 + (v68 * (v63 + (v68 * v65))))));
           double v69 = 3.0;
           b33[2] = v69;
           if ((status = write_row_f2(b33, b4, b5, b6, b7, b3))) goto end;
@@ -3050,28 +3042,28 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
         }
       }
       b17[0] = 0.0;
-      b12[0] = b16[0];
-      b17[1] = b16[1];
-      b12[10] = b16[2];
-      b17[3] = b16[11];
-      b17[4] = b16[12];
-      b12[1] = b16[10];
-      b19[0] = (b16[22] + b16[13]);
-      b19[1] = (b16[23] + b16[14]);
-      double v71 = 1.0 / b16[24];
-      b17[5] = (v71 * b16[15]);
-      b17[6] = (v71 * b16[16]);
+      b12[0] = b16[17];
+      b17[1] = b16[18];
+      b12[10] = b16[19];
+      b17[3] = b16[8];
+      b17[4] = b16[9];
+      b12[1] = b16[7];
+      b19[0] = (b16[27] + b16[10]);
+      b19[1] = (b16[28] + b16[11]);
+      double v71 = 1.0 / b16[29];
+      b17[5] = (v71 * b16[12]);
+      b17[6] = (v71 * b16[13]);
       int v72 = 0.0 < b3[3];
       if (v72) {
-        double v73 = fabs(b16[0]);
-        double v74 = fabs(b16[10]);
+        double v73 = fabs(b16[17]);
+        double v74 = fabs(b16[7]);
         int v75 = b2[3] < v73;
         double v76 = v75 ? v73 : b2[3];
         b2[3] = v76;
         int v77 = b2[4] < v74;
         double v78 = v77 ? v74 : b2[4];
         b2[4] = v78;
-        double v79 = fabs(b16[1]);
+        double v79 = fabs(b16[18]);
         int v80 = b11[4] < 0.0;
         double v81 = v80 ? 0.0 : b11[4];
         b11[4] = v81;
@@ -3081,9 +3073,9 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
         int v84 = b11[0] != 0.0;
         int v85 = !v84;
         if (v85) {
-          b34[0] = b16[0];
-          b34[3] = b16[1];
-          b34[1] = b16[10];
+          b34[0] = b16[17];
+          b34[3] = b16[18];
+          b34[1] = b16[7];
           double v86 = 0.0;
           b34[2] = v86;
           if ((status = note_travel_f7(b34, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
@@ -3101,26 +3093,37 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
         status = 1; goto end;
       }
     }
-    int v91 = b3[4] < (b15[3] * 0.2);
-    double v92 = v91 ? 1.0 : 2.0;
-    int v93 = 12.0 <= b20[0];
-    double v94 = v93 ? 3.0 : v92;
-    b15[0] = v94;
-    int v95 = b17[2] != 0.0;
-    int v96 = !v95;
-    double v97 = b17[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b19[0]))));
-    double v98 = b17[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b19[1]))));
-    int v99 = 1.0 < (((v97 * v97) + (v98 * v98)) * 0.5);
-    int v100 = v96 & v99;
-    int v101 = b3[5] == 0.0;
-    int v102 = v94 == 2.0;
-    int v103 = v101 & v102;
-    int v104 = !v100;
-    int v105 = v103 & v104;
-    if (!v105) break;
+    int v91 = !(b16[0] != 0);
+    int v92 = (b16[5] != 0) & v91;
+    int v93 = b16[6] <= 1.0;
+    double v94 = v93 ? 0.0 : 1.0;
+    double v95 = v92 ? 6.0 : v94;
+    int v96 = 0.0 < v95;
+    double v97 = v96 ? v95 : (-0.25);
+    double v98 = b20[0] + v97;
+    int v99 = 0.0 < v98;
+    double v100 = v99 ? v98 : 0.0;
+    b20[0] = v100;
+    int v101 = b3[4] < (b15[3] * 0.2);
+    double v102 = v101 ? 1.0 : 2.0;
+    int v103 = 12.0 <= v100;
+    double v104 = v103 ? 3.0 : v102;
+    b15[0] = v104;
+    int v105 = b17[2] != 0.0;
+    int v106 = !v105;
+    double v107 = b17[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b19[0]))));
+    double v108 = b17[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b19[1]))));
+    int v109 = 1.0 < (((v107 * v107) + (v108 * v108)) * 0.5);
+    int v110 = v106 & v109;
+    int v111 = b3[5] == 0.0;
+    int v112 = v104 == 2.0;
+    int v113 = v111 & v112;
+    int v114 = !v110;
+    int v115 = v113 & v114;
+    if (!v115) break;
   }
-  int v106 = b3[5] == 0.0;
-  if (v106) {
+  int v116 = b3[5] == 0.0;
+  if (v116) {
     take_forced_steps_f33(b12, b1);
   }
   end:
@@ -8241,16 +8244,16 @@ static int exact_velocity_f88(double *b0, double *b1, double *b2) {
 
 static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   mask v1 = (mask)(AT(b0, 0) != 0.0);
-  AT(b1, 9) = (vector)v1;
+  AT(b1, 26) = (vector)v1;
   vector v2 = FABS((AT(b2, 1) - AT(b2, 0)));
   mask v3 = (mask)(v2 <= (AT(b2, 4) * 1.1));
   vector v4 = WHERE(v3, v2, AT(b2, 4));
   mask v5 = (mask)(AT(b2, 2) < v4);
   vector v6 = WHERE(v5, AT(b2, 2), v4);
   vector v7 = AT(b2, 3) * v6;
-  AT(b1, 12) = v7;
+  AT(b1, 29) = v7;
   vector v8 = 1.0 / (v7 * 0.25);
-  AT(b1, 19) = v8;
+  AT(b1, 36) = v8;
   vector v9 = AT(b3, 1) - AT(b4, 6);
   vector v10 = (AT(b3, 1) * AT(b4, 5)) + ((AT(b3, 0) * v9) * AT(b4, 7));
   vector v11 = AT(b4, 7) * v9;
@@ -8266,13 +8269,13 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   mask v21 = (mask)(v20 < 0.0);
   vector v22 = WHERE(v21, ALL(-1.0), ALL(1.0));
   vector v23 = -v16;
-  AT(b1, 15) = v23;
+  AT(b1, 32) = v23;
   vector v24 = -v12;
-  AT(b1, 17) = v24;
+  AT(b1, 34) = v24;
   vector v25 = -v15;
-  AT(b1, 18) = v25;
+  AT(b1, 35) = v25;
   vector v26 = 1.0 / v17;
-  AT(b1, 16) = v26;
+  AT(b1, 33) = v26;
   mask v27 = (mask)(v13 != 0.0);
   vector v28 = WHERE(v27, v17, ALL(1.0));
   mask v29 = (mask)(v28 < 0.0);
@@ -8336,17 +8339,17 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   vector v87 = v86 + (v85 * v76);
   vector v88 = (((-(((v79 * AT(b4, 8)) * AT(b4, 9)) + v80)) - AT(b5, 4)) + (v81 * v33)) + (v82 * v41);
   vector v89 = v26 * ((((v88 + (v83 * v50)) + (v84 * v61)) + (v85 * v75)) - (v87 * v23));
-  AT(b1, 13) = v89;
+  AT(b1, 30) = v89;
   vector v90 = v25 * (v87 - (v24 * v89));
-  AT(b1, 14) = v90;
+  AT(b1, 31) = v90;
   vector v91 = v77 + v90;
-  AT(b1, 22) = v91;
+  AT(b1, 39) = v91;
   vector v92 = v78 + v89;
-  AT(b1, 23) = v92;
+  AT(b1, 40) = v92;
   vector v93 = AT(b3, 0) + v91;
-  AT(b1, 10) = v93;
+  AT(b1, 27) = v93;
   vector v94 = AT(b3, 1) + v92;
-  AT(b1, 11) = v94;
+  AT(b1, 28) = v94;
   vector v95 = FABS(AT(b3, 0));
   vector v96 = FABS(AT(b3, 1));
   vector v97 = FABS(v93);
@@ -8358,25 +8361,25 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   vector v103 = (AT(b6, 1) + (AT(b6, 6) * AT(b6, 3))) + (AT(b6, 0) * v100);
   vector v104 = (AT(b6, 2) + (AT(b6, 6) * AT(b6, 4))) + (AT(b6, 0) * v102);
   vector v105 = 1.0 / v103;
-  AT(b1, 20) = v105;
+  AT(b1, 37) = v105;
   vector v106 = 1.0 / v104;
-  AT(b1, 21) = v106;
+  AT(b1, 38) = v106;
   vector v107 = v103 + (FABS(AT(b5, 0)) * 10.0);
-  AT(b1, 24) = v107;
+  AT(b1, 41) = v107;
   vector v108 = v104 + (FABS(AT(b5, 1)) * 10.0);
-  AT(b1, 25) = v108;
+  AT(b1, 42) = v108;
   vector v109 = v90 * v105;
   vector v110 = v89 * v106;
   vector v111 = WHERE(v31, ALL(10000.0), ALL(0.0));
   vector v112 = (((v109 * v109) + (v110 * v110)) * 0.5) + v111;
-  AT(b1, 26) = v112;
+  AT(b1, 43) = v112;
 }
 
 static PART void take_forced_steps_f92(double *b0, double *b1, double *b2) {
   vector v1 = AT(b0, 0);
-  AT(b1, 27) = v1;
+  AT(b1, 44) = v1;
   vector v2 = AT(b0, 1);
-  AT(b1, 33) = v2;
+  AT(b1, 50) = v2;
   vector v3 = v2 - AT(b2, 6);
   vector v4 = (v1 * AT(b2, 7)) + AT(b2, 5);
   vector v5 = (AT(b2, 7) * v3) - v4;
@@ -8402,111 +8405,102 @@ static PART void take_forced_steps_f92(double *b0, double *b1, double *b2) {
   vector v25 = ((v7 * (v23 + (((AT(b2, 8) * v18) * 0.5) * v4))) * 2.0) + (AT(b2, 7) * ((v8 * v16) + (v10 * v15)));
   vector v26 = v7 * (v25 - (v4 * v24));
   vector v27 = -((AT(b2, 16) * v26) - ((AT(b2, 9) * v8) + (v15 * AT(b2, 17))));
-  AT(b1, 35) = v27;
+  AT(b1, 52) = v27;
   vector v28 = -((AT(b2, 16) * (v24 - v26)) + ((AT(b2, 9) * v11) + (v18 * AT(b2, 17))));
-  AT(b1, 36) = v28;
+  AT(b1, 53) = v28;
   vector v29 = -(((v2 * AT(b2, 5)) + ((v1 * v3) * AT(b2, 7))) * v9);
-  AT(b1, 32) = v29;
+  AT(b1, 49) = v29;
   vector v30 = -((v9 * v26) * AT(b2, 16));
-  AT(b1, 28) = v30;
+  AT(b1, 45) = v30;
   vector v31 = (AT(b2, 9) * FABS(v10)) + (AT(b2, 17) * FABS(v16));
-  AT(b1, 30) = v31;
+  AT(b1, 47) = v31;
   mask v32 = (mask)(v21 == 0.0);
   vector v33 = WHERE(v32, ALL(0.0), ALL(1.0));
-  AT(b1, 34) = v33;
+  AT(b1, 51) = v33;
   vector v34 = -v19;
   mask v35 = (mask)((1.0 - v21) != 0.0);
   vector v36 = WHERE(v35, v34, v19);
-  AT(b1, 29) = v36;
+  AT(b1, 46) = v36;
   vector v37 = (((AT(b2, 9) * v10) + v2) + (v16 * AT(b2, 17))) + v29;
-  AT(b1, 31) = v37;
+  AT(b1, 48) = v37;
 }
 
-static PART void take_forced_steps_f93(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
-  vector v1 = (AT(b0, 31) * AT(b1, 5)) + ((AT(b0, 27) * (AT(b0, 31) - AT(b1, 6))) * AT(b1, 7));
+static PART void take_forced_steps_f93(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
+  vector v1 = (AT(b0, 48) * AT(b1, 5)) + ((AT(b0, 44) * (AT(b0, 48) - AT(b1, 6))) * AT(b1, 7));
   vector v2 = v1 - AT(b2, 0);
-  AT(b0, 40) = v2;
-  vector v3 = (-(((AT(b0, 31) * AT(b1, 8)) * AT(b1, 9)) + v1)) - AT(b2, 1);
-  AT(b0, 41) = v3;
+  AT(b0, 19) = v2;
+  vector v3 = (-(((AT(b0, 48) * AT(b1, 8)) * AT(b1, 9)) + v1)) - AT(b2, 1);
+  AT(b0, 20) = v3;
   vector v4 = AT(b3, 3) - v2;
-  AT(b0, 42) = v4;
+  AT(b0, 21) = v4;
   vector v5 = AT(b3, 4) - v3;
-  AT(b0, 43) = v5;
-  vector v6 = AT(b0, 16) * (v5 - (v4 * AT(b0, 15)));
-  vector v7 = AT(b0, 18) * (v4 - (AT(b0, 17) * v6));
-  vector v8 = AT(b0, 16) * (v6 - (v7 * AT(b0, 15)));
-  vector v9 = v7 + (AT(b0, 19) * (AT(b0, 18) * (v7 - (AT(b0, 17) * v8))));
-  AT(b0, 38) = v9;
-  vector v10 = v6 + (AT(b0, 19) * v8);
-  AT(b0, 39) = v10;
-  vector v11 = AT(b0, 12) * (-0.3);
+  AT(b0, 22) = v5;
+  vector v6 = AT(b0, 33) * (v5 - (v4 * AT(b0, 32)));
+  vector v7 = AT(b0, 35) * (v4 - (AT(b0, 34) * v6));
+  vector v8 = AT(b0, 33) * (v6 - (v7 * AT(b0, 32)));
+  vector v9 = v7 + (AT(b0, 36) * (AT(b0, 35) * (v7 - (AT(b0, 34) * v8))));
+  AT(b0, 17) = v9;
+  vector v10 = v6 + (AT(b0, 36) * v8);
+  AT(b0, 18) = v10;
+  vector v11 = AT(b0, 29) * (-0.3);
   vector v12 = (v4 * 0.3) + (v11 * AT(b3, 5));
-  vector v13 = AT(b0, 16) * (((v5 * 0.3) + (v11 * AT(b3, 6))) - (v12 * AT(b0, 15)));
-  vector v14 = (AT(b0, 18) * (v12 - (AT(b0, 17) * v13))) * AT(b0, 20);
-  vector v15 = v13 * AT(b0, 21);
-  vector v16 = AT(b0, 32) * AT(b0, 21);
+  vector v13 = AT(b0, 33) * (((v5 * 0.3) + (v11 * AT(b3, 6))) - (v12 * AT(b0, 32)));
+  vector v14 = (AT(b0, 35) * (v12 - (AT(b0, 34) * v13))) * AT(b0, 37);
+  vector v15 = v13 * AT(b0, 38);
+  vector v16 = AT(b0, 49) * AT(b0, 38);
   vector v17 = AT(b0, 54) + ((((v14 * v14) + (v15 * v15)) * 0.5) + ((v16 * v16) * 0.5));
-  AT(b0, 47) = v17;
-  mask v18 = (mask)(v17 <= 1.0);
-  vector v19 = WHERE(v18, ALL(0.0), ALL(1.0));
-  mask v20 = (mask)(0.0 < v19);
-  vector v21 = WHERE(v20, v19, ALL(-0.25));
-  vector v22 = AT(b4, 0) + v21;
-  mask v23 = (mask)(0.0 < v22);
-  vector v24 = WHERE(v23, v22, ALL(0.0));
-  vector v25 = WHERE((mask)AT(b0, 9), v24, AT(b4, 0));
-  AT(b4, 0) = v25;
-  vector v26 = AT(b0, 33) + AT(b0, 32);
-  AT(b0, 37) = v26;
-  mask v27 = (mask)(v17 <= 1.0);
-  AT(b0, 46) = (vector)v27;
-  vector v28 = AT(b5, 0);
-  AT(b0, 44) = v28;
-  mask v29 = (mask)(0.0 < (AT(b0, 29) * AT(b6, 10)));
-  mask v30 = (mask)(0.0 < (AT(b0, 29) * AT(b6, 10)));
-  mask v31 = v29 & v30;
-  mask v32 = v27 & v31;
-  mask v33 = (mask)(AT(b0, 34) == 1.0);
-  mask v34 = v32 & v33;
-  AT(b0, 45) = (vector)v34;
-  vector v35 = FABS(AT(b0, 27));
-  vector v36 = FABS(v26);
-  mask v37 = (mask)(AT(b7, 7) < v35);
-  vector v38 = WHERE(v37, AT(b7, 7), v35);
-  mask v39 = (mask)(AT(b7, 8) < v36);
-  vector v40 = WHERE(v39, AT(b7, 8), v36);
-  mask v41 = (mask)(AT(b7, 0) != 0.0);
-  vector v42 = WHERE(v41, ALL(0.003), ALL(0.0));
-  mask v43 = (mask)(AT(b8, 5) != 0.0);
-  vector v44 = (v42 / 2.0) * (AT(b8, 3) + AT(b8, 4));
-  vector v45 = WHERE(v43, ALL(0.0), v44);
-  mask v46 = (mask)(0.0 <= (AT(b7, 1) * (v38 + (v45 + (v42 * AT(b8, 7))))));
-  mask v47 = (mask)(FABS(AT(b0, 28)) <= (AT(b7, 1) * (v40 + (v45 + (v42 * AT(b8, 8))))));
-  mask v48 = (mask)(0.0 < AT(b5, 3));
-  mask v49 = v48 & v46;
-  mask v50 = v49 & v47;
-  vector v51 = WHERE(v50, ALL(1.0), ALL(0.0));
-  AT(b0, 48) = v51;
+  AT(b0, 15) = v17;
+  vector v18 = AT(b0, 50) + AT(b0, 49);
+  AT(b0, 16) = v18;
+  mask v19 = (mask)(v17 <= 1.0);
+  AT(b0, 24) = (vector)v19;
+  vector v20 = AT(b4, 0);
+  AT(b0, 23) = v20;
+  mask v21 = (mask)(0.0 < (AT(b0, 46) * AT(b5, 10)));
+  mask v22 = (mask)(0.0 < (AT(b0, 46) * AT(b5, 10)));
+  mask v23 = v21 & v22;
+  mask v24 = v19 & v23;
+  mask v25 = (mask)(AT(b0, 51) == 1.0);
+  mask v26 = v24 & v25;
+  AT(b0, 14) = (vector)v26;
+  vector v27 = FABS(AT(b0, 44));
+  vector v28 = FABS(v18);
+  mask v29 = (mask)(AT(b6, 7) < v27);
+  vector v30 = WHERE(v29, AT(b6, 7), v27);
+  mask v31 = (mask)(AT(b6, 8) < v28);
+  vector v32 = WHERE(v31, AT(b6, 8), v28);
+  mask v33 = (mask)(AT(b6, 0) != 0.0);
+  vector v34 = WHERE(v33, ALL(0.003), ALL(0.0));
+  mask v35 = (mask)(AT(b7, 5) != 0.0);
+  vector v36 = (v34 / 2.0) * (AT(b7, 3) + AT(b7, 4));
+  vector v37 = WHERE(v35, ALL(0.0), v36);
+  mask v38 = (mask)(0.0 <= (AT(b6, 1) * (v30 + (v37 + (v34 * AT(b7, 7))))));
+  mask v39 = (mask)(FABS(AT(b0, 45)) <= (AT(b6, 1) * (v32 + (v37 + (v34 * AT(b7, 8))))));
+  mask v40 = (mask)(0.0 < AT(b4, 3));
+  mask v41 = v40 & v38;
+  mask v42 = v41 & v39;
+  vector v43 = WHERE(v42, ALL(1.0), ALL(0.0));
+  AT(b0, 25) = v43;
 }
 
 static PART void take_forced_steps_f94(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   mask v1 = (mask)(AT(b0, 0) != 0.0);
-  mask v2 = (mask)AT(b1, 45) & v1;
-  AT(b1, 49) = (vector)v2;
-  mask v3 = (mask)((FABS(AT(b2, 10)) * 4.0) < FABS(AT(b1, 29)));
-  mask v4 = (mask)(((FABS((AT(b1, 44) - AT(b3, 1))) * 0.001) + FABS(AT(b2, 10))) < AT(b4, 4));
+  mask v2 = (mask)AT(b1, 14) & v1;
+  AT(b1, 9) = (vector)v2;
+  mask v3 = (mask)((FABS(AT(b2, 10)) * 4.0) < FABS(AT(b1, 46)));
+  mask v4 = (mask)(((FABS((AT(b1, 23) - AT(b3, 1))) * 0.001) + FABS(AT(b2, 10))) < AT(b4, 4));
   mask v5 = v3 & v4;
   mask v6 = ~v5;
   mask v7 = v2 & v6;
-  AT(b1, 50) = (vector)v7;
-  mask v8 = (mask)(AT(b1, 47) < 1e+30);
-  vector v9 = WHERE(v8, AT(b1, 47), ALL(1e+30));
+  AT(b1, 10) = (vector)v7;
+  mask v8 = (mask)(AT(b1, 15) < 1e+30);
+  vector v9 = WHERE(v8, AT(b1, 15), ALL(1e+30));
   mask v10 = (mask)(v9 < 1e-30);
   vector v11 = WHERE(v10, ALL(1e-30), v9);
   vector v12 = TO_BITS(v11);
   vector v13 = (v12 * 0.125) + 932184064.0;
   vector v14 = FROM_BITS(v13);
-  vector v15 = FABS(AT(b1, 12));
+  vector v15 = FABS(AT(b1, 29));
   vector v16 = (v15 * AT(b5, 1)) / (AT(b5, 0) * v14);
   mask v17 = (mask)(0.0 < AT(b5, 1));
   mask v18 = v7 & v17;
@@ -8521,14 +8515,14 @@ static PART void take_forced_steps_f94(double *b0, double *b1, double *b2, doubl
   mask v27 = (mask)(v14 < 0.3);
   vector v28 = WHERE(v27, ALL(0.3), v14);
   vector v29 = WHERE(v7, v28, AT(b5, 1));
-  vector v30 = WHERE((mask)AT(b1, 9), v29, AT(b5, 1));
+  vector v30 = WHERE((mask)AT(b1, 26), v29, AT(b5, 1));
   AT(b5, 1) = v30;
   vector v31 = WHERE(v7, v15, AT(b5, 0));
-  vector v32 = WHERE((mask)AT(b1, 9), v31, AT(b5, 0));
+  vector v32 = WHERE((mask)AT(b1, 26), v31, AT(b5, 0));
   AT(b5, 0) = v32;
   mask v33 = ~v7;
   vector v34 = WHERE(v33, ALL(1.0), ALL(0.0));
-  vector v35 = WHERE((mask)AT(b1, 9), v34, AT(b5, 2));
+  vector v35 = WHERE((mask)AT(b1, 26), v34, AT(b5, 2));
   AT(b5, 2) = v35;
   mask v36 = (mask)(0.2 < v22);
   vector v37 = WHERE(v36, v22, ALL(0.2));
@@ -8536,41 +8530,41 @@ static PART void take_forced_steps_f94(double *b0, double *b1, double *b2, doubl
   vector v39 = WHERE(v38, v26, v37);
   vector v40 = v15 * v39;
   mask v41 = ~v7;
-  mask v42 = (mask)AT(b1, 46) & v41;
-  vector v43 = FABS(AT(b1, 12)) * 0.4;
+  mask v42 = (mask)AT(b1, 24) & v41;
+  vector v43 = FABS(AT(b1, 29)) * 0.4;
   vector v44 = WHERE(v42, v43, v40);
-  mask v45 = (mask)(FABS((AT(b4, 1) - AT(b4, 0))) <= FABS(AT(b1, 12)));
-  vector v46 = AT(b4, 0) + AT(b1, 12);
+  mask v45 = (mask)(FABS((AT(b4, 1) - AT(b4, 0))) <= FABS(AT(b1, 29)));
+  vector v46 = AT(b4, 0) + AT(b1, 29);
   vector v47 = WHERE(v45, AT(b4, 1), v46);
   vector v48 = WHERE(v7, v47, AT(b4, 0));
-  vector v49 = WHERE((mask)AT(b1, 9), v48, AT(b4, 0));
+  vector v49 = WHERE((mask)AT(b1, 26), v48, AT(b4, 0));
   AT(b4, 0) = v49;
-  vector v50 = WHERE((mask)AT(b1, 9), v44, AT(b4, 4));
+  vector v50 = WHERE((mask)AT(b1, 26), v44, AT(b4, 4));
   AT(b4, 4) = v50;
   vector v51 = AT(b4, 6) + 1.0;
-  vector v52 = WHERE((mask)AT(b1, 9), v51, AT(b4, 6));
+  vector v52 = WHERE((mask)AT(b1, 26), v51, AT(b4, 6));
   AT(b4, 6) = v52;
   mask v53 = (mask)(((FABS(v48) * 1e-15) + 1e-300) < v44);
   vector v54 = WHERE(v53, ALL(0.0), ALL(10.0));
   vector v55 = AT(b4, 7) + 1.0;
-  vector v56 = WHERE((mask)AT(b1, 9), v55, AT(b4, 7));
+  vector v56 = WHERE((mask)AT(b1, 26), v55, AT(b4, 7));
   AT(b4, 7) = v56;
   mask v57 = (mask)(AT(b4, 8) < v55);
   vector v58 = WHERE(v57, ALL(11.0), v54);
   mask v59 = (mask)(v48 == AT(b4, 1));
   mask v60 = v7 & v59;
   vector v61 = WHERE(v60, ALL(1.0), v58);
-  vector v62 = WHERE((mask)AT(b1, 9), v61, AT(b4, 5));
+  vector v62 = WHERE((mask)AT(b1, 26), v61, AT(b4, 5));
   AT(b4, 5) = v62;
   vector v63 = AT(b2, 0);
-  AT(b1, 51) = v63;
+  AT(b1, 11) = v63;
   vector v64 = AT(b2, 1);
-  AT(b1, 52) = v64;
+  AT(b1, 12) = v64;
   mask v65 = (mask)(AT(b6, 5) != 0.0);
-  mask v66 = (mask)(1.0 < AT(b1, 47));
+  mask v66 = (mask)(1.0 < AT(b1, 15));
   mask v67 = v65 & v66;
-  mask v68 = (mask)AT(b1, 9) & v67;
-  AT(b1, 53) = (vector)v68;
+  mask v68 = (mask)AT(b1, 26) & v67;
+  AT(b1, 13) = (vector)v68;
 }
 
 static PART void take_forced_steps_f95(double *b0, double *b1, double *b2) {
@@ -10681,35 +10675,35 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
   AT(b20, 0) = v6;
   for (;;) {
     take_forced_steps_f90(b20, b13, b3, b16, b1, b14, b2);
-    AT(b21, 0) = AT(b13, 26);
-    mask v7 = (mask)(AT(b13, 26) <= 1.0);
-    mask v8 = (mask)(AT(b13, 10) < (-AT(b13, 24)));
-    mask v9 = (mask)(AT(b13, 11) < (-AT(b13, 25)));
+    AT(b21, 0) = AT(b13, 43);
+    mask v7 = (mask)(AT(b13, 43) <= 1.0);
+    mask v8 = (mask)(AT(b13, 27) < (-AT(b13, 41)));
+    mask v9 = (mask)(AT(b13, 28) < (-AT(b13, 42)));
     mask v10 = v8 | v9;
     mask v11 = v7 & v10;
-    mask v12 = (mask)AT(b13, 9) & v11;
+    mask v12 = (mask)AT(b13, 26) & v11;
     if (ANY(v12)) {
-      AT(b22, 1) = AT(b13, 10);
-      AT(b22, 2) = AT(b13, 11);
-      AT(b22, 3) = AT(b13, 24);
-      AT(b22, 4) = AT(b13, 25);
+      AT(b22, 1) = AT(b13, 27);
+      AT(b22, 2) = AT(b13, 28);
+      AT(b22, 3) = AT(b13, 41);
+      AT(b22, 4) = AT(b13, 42);
       vector v13 = WHERE(v12, ALL(1.0), ALL(0.0));
       AT(b22, 0) = v13;
       if ((status = judge_signs_f91(b22, b1, b2, b3, b4, b5, b6, b15, b16, b21))) goto end;
     }
     vector v14 = AT(b21, 0);
     AT(b13, 54) = v14;
-    vector v15 = AT(b9, 0) + AT(b13, 22);
-    vector v16 = AT(b9, 1) + AT(b13, 23);
+    vector v15 = AT(b9, 0) + AT(b13, 39);
+    vector v16 = AT(b9, 1) + AT(b13, 40);
     AT(b23, 0) = v15;
     AT(b23, 1) = v16;
     AT(b24, 0) = ALL(0.0);
-    vector v17 = WHERE((mask)AT(b13, 9), ALL(1.0), ALL(0.0));
+    vector v17 = WHERE((mask)AT(b13, 26), ALL(1.0), ALL(0.0));
     AT(b25, 0) = v17;
     for (;;) {
       mask v18 = (mask)(AT(b25, 0) != 0.0);
-      vector v19 = AT(b13, 10) - AT(b23, 0);
-      vector v20 = AT(b13, 11) - AT(b23, 1);
+      vector v19 = AT(b13, 27) - AT(b23, 0);
+      vector v20 = AT(b13, 28) - AT(b23, 1);
       vector v21 = AT(b23, 1) - AT(b1, 6);
       vector v22 = (AT(b23, 0) * AT(b1, 7)) + AT(b1, 5);
       vector v23 = ((AT(b23, 1) * AT(b1, 5)) + ((AT(b23, 0) * v21) * AT(b1, 7))) + (((AT(b1, 7) * v21) * v19) + (v22 * v20));
@@ -10723,8 +10717,8 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
       vector v29 = AT(b24, 0) + 1.0;
       vector v30 = WHERE(v18, v29, AT(b24, 0));
       AT(b24, 0) = v30;
-      vector v31 = v19 * AT(b13, 20);
-      vector v32 = v24 * AT(b13, 21);
+      vector v31 = v19 * AT(b13, 37);
+      vector v32 = v24 * AT(b13, 38);
       mask v33 = (mask)(0.1 < (AT(b2, 0) * (((v31 * v31) + (v32 * v32)) * 0.5)));
       mask v34 = (mask)(v29 < 6.0);
       mask v35 = v33 & v34;
@@ -10734,56 +10728,56 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
       if (!ANY(v36)) break;
     }
     take_forced_steps_f92(b23, b13, b1);
-    AT(b26, 0) = AT(b13, 35);
-    AT(b26, 1) = AT(b13, 36);
+    AT(b26, 0) = AT(b13, 52);
+    AT(b26, 1) = AT(b13, 53);
     mask v38 = (mask)(AT(b14, 2) != 0.0);
-    mask v39 = (mask)AT(b13, 9) & v38;
+    mask v39 = (mask)AT(b13, 26) & v38;
     if (ANY(v39)) {
-      AT(b27, 1) = AT(b13, 27);
-      AT(b27, 2) = AT(b13, 33);
+      AT(b27, 1) = AT(b13, 44);
+      AT(b27, 2) = AT(b13, 50);
       vector v40 = WHERE(v39, ALL(1.0), ALL(0.0));
       AT(b27, 0) = v40;
       if ((status = set_exact_velocity_f89(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
     }
-    take_forced_steps_f93(b13, b1, b26, b14, b17, b3, b9, b8, b2);
-    AT(b28, 0) = AT(b13, 48);
-    mask v41 = (mask)(AT(b13, 48) == 0.0);
-    mask v42 = (mask)AT(b13, 45) & v41;
-    mask v43 = (mask)AT(b13, 9) & v42;
+    take_forced_steps_f93(b13, b1, b26, b14, b3, b9, b8, b2);
+    AT(b28, 0) = AT(b13, 25);
+    mask v41 = (mask)(AT(b13, 25) == 0.0);
+    mask v42 = (mask)AT(b13, 14) & v41;
+    mask v43 = (mask)AT(b13, 26) & v42;
     if (ANY(v43)) {
-      AT(b29, 1) = AT(b13, 27);
-      AT(b29, 3) = AT(b13, 28);
-      AT(b29, 4) = AT(b13, 30);
-      AT(b29, 2) = AT(b13, 37);
+      AT(b29, 1) = AT(b13, 44);
+      AT(b29, 3) = AT(b13, 45);
+      AT(b29, 4) = AT(b13, 47);
+      AT(b29, 2) = AT(b13, 16);
       vector v44 = WHERE(v43, ALL(1.0), ALL(0.0));
       AT(b29, 0) = v44;
       if ((status = judge_series_f77(b29, b1, b2, b3, b4, b5, b6, b7, b8, b9, b28))) goto end;
     }
     take_forced_steps_f94(b28, b13, b9, b12, b3, b10, b2);
-    if (ANY((mask)AT(b13, 53))) {
+    if (ANY((mask)AT(b13, 13))) {
       vector v45 = AT(b2, 11) + 1.0;
-      vector v46 = WHERE((mask)AT(b13, 53), v45, AT(b2, 11));
+      vector v46 = WHERE((mask)AT(b13, 13), v45, AT(b2, 11));
       AT(b2, 11) = v46;
       mask v47 = (mask)(AT(b2, 5) != 0.0);
       mask v48 = (mask)(AT(b2, 1) <= 1e-300);
       mask v49 = (mask)(AT(b2, 2) <= 1e-300);
       mask v50 = v48 | v49;
       mask v51 = v47 & v50;
-      mask v52 = (mask)AT(b13, 53) & v51;
+      mask v52 = (mask)AT(b13, 13) & v51;
       if (ANY(v52)) {
-        AT(b30, 4) = AT(b13, 13);
-        AT(b30, 3) = AT(b13, 14);
-        AT(b30, 1) = AT(b13, 27);
-        AT(b30, 2) = AT(b13, 37);
+        AT(b30, 4) = AT(b13, 30);
+        AT(b30, 3) = AT(b13, 31);
+        AT(b30, 1) = AT(b13, 44);
+        AT(b30, 2) = AT(b13, 16);
         vector v53 = WHERE(v52, ALL(1.0), ALL(0.0));
         AT(b30, 0) = v53;
         if ((status = learn_f84(b30, b1, b2, b3, b4, b5, b6))) goto end;
       }
       mask v54 = (mask)(40.0 <= AT(b2, 11));
-      mask v55 = (mask)AT(b13, 53) & v54;
+      mask v55 = (mask)AT(b13, 13) & v54;
       if (ANY(v55)) {
-        AT(b31, 1) = AT(b13, 51);
-        AT(b31, 2) = AT(b13, 52);
+        AT(b31, 1) = AT(b13, 11);
+        AT(b31, 2) = AT(b13, 12);
         vector v56 = WHERE(v55, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v56;
         vector v57 = WHERE(v55, ALL(1.0), ALL(0.0));
@@ -10795,13 +10789,13 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
     mask v59 = (mask)(AT(b8, 0) != 0.0);
     mask v60 = v58 & v59;
     vector v61 = WHERE(v60, ALL(1e-06), ALL(0.01));
-    mask v62 = (mask)(AT(b3, 4) <= (v61 * FABS((AT(b13, 44) - AT(b12, 1)))));
+    mask v62 = (mask)(AT(b3, 4) <= (v61 * FABS((AT(b13, 23) - AT(b12, 1)))));
     mask v63 = (mask)(AT(b3, 5) == 0.0);
     mask v64 = ~v63;
     mask v65 = v62 | v64;
-    vector v66 = WHERE((mask)AT(b13, 45), ALL(13.0), ALL(12.0));
-    mask v67 = ~(mask)AT(b13, 49);
-    mask v68 = (mask)AT(b13, 46) & v67;
+    vector v66 = WHERE((mask)AT(b13, 14), ALL(13.0), ALL(12.0));
+    mask v67 = ~(mask)AT(b13, 9);
+    mask v68 = (mask)AT(b13, 24) & v67;
     mask v69 = v68 & v65;
     vector v70 = WHERE(v69, v66, AT(b3, 5));
     mask v71 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
@@ -10809,46 +10803,46 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
     mask v73 = v71 & v72;
     vector v74 = AT(b12, 2) + 1.0;
     vector v75 = WHERE(v73, v74, ALL(0.0));
-    vector v76 = WHERE((mask)AT(b13, 9), v75, AT(b12, 2));
+    vector v76 = WHERE((mask)AT(b13, 26), v75, AT(b12, 2));
     AT(b12, 2) = v76;
     mask v77 = (mask)(100.0 < v75);
     vector v78 = WHERE(v77, ALL(13.0), v70);
-    vector v79 = WHERE((mask)AT(b13, 9), v78, AT(b3, 5));
+    vector v79 = WHERE((mask)AT(b13, 26), v78, AT(b3, 5));
     AT(b3, 5) = v79;
-    mask v80 = (mask)AT(b13, 9) & (mask)AT(b13, 50);
+    mask v80 = (mask)AT(b13, 26) & (mask)AT(b13, 10);
     if (ANY(v80)) {
-      vector v81 = AT(b13, 10) + AT(b13, 38);
-      vector v82 = AT(b13, 11) + AT(b13, 39);
+      vector v81 = AT(b13, 27) + AT(b13, 17);
+      vector v82 = AT(b13, 28) + AT(b13, 18);
       vector v83 = WHERE(v80, v81, AT(b16, 0));
       AT(b16, 0) = v83;
       vector v84 = WHERE(v80, v82, AT(b16, 1));
       AT(b16, 1) = v84;
-      vector v85 = WHERE(v80, AT(b13, 40), AT(b14, 3));
+      vector v85 = WHERE(v80, AT(b13, 19), AT(b14, 3));
       AT(b14, 3) = v85;
-      vector v86 = WHERE(v80, AT(b13, 41), AT(b14, 4));
+      vector v86 = WHERE(v80, AT(b13, 20), AT(b14, 4));
       AT(b14, 4) = v86;
       vector v87 = WHERE(v80, ALL(0.0), AT(b14, 0));
       AT(b14, 0) = v87;
-      vector v88 = WHERE(v80, AT(b13, 28), AT(b14, 1));
+      vector v88 = WHERE(v80, AT(b13, 45), AT(b14, 1));
       AT(b14, 1) = v88;
-      vector v89 = 1.0 / AT(b13, 12);
-      vector v90 = v89 * AT(b13, 42);
-      vector v91 = v89 * AT(b13, 43);
+      vector v89 = 1.0 / AT(b13, 29);
+      vector v90 = v89 * AT(b13, 21);
+      vector v91 = v89 * AT(b13, 22);
       vector v92 = WHERE(v80, v90, AT(b14, 5));
       AT(b14, 5) = v92;
       vector v93 = WHERE(v80, v91, AT(b14, 6));
       AT(b14, 6) = v93;
-      vector v94 = WHERE(v80, AT(b13, 27), AT(b9, 0));
+      vector v94 = WHERE(v80, AT(b13, 44), AT(b9, 0));
       AT(b9, 0) = v94;
-      vector v95 = WHERE(v80, AT(b13, 37), AT(b9, 1));
+      vector v95 = WHERE(v80, AT(b13, 16), AT(b9, 1));
       AT(b9, 1) = v95;
-      vector v96 = WHERE(v80, AT(b13, 29), AT(b9, 10));
+      vector v96 = WHERE(v80, AT(b13, 46), AT(b9, 10));
       AT(b9, 10) = v96;
       mask v97 = (mask)(0.0 < AT(b3, 3));
       mask v98 = v80 & v97;
       if (ANY(v98)) {
-        vector v99 = FABS(AT(b13, 27));
-        vector v100 = FABS(AT(b13, 37));
+        vector v99 = FABS(AT(b13, 44));
+        vector v100 = FABS(AT(b13, 16));
         mask v101 = (mask)(AT(b2, 3) < v99);
         vector v102 = WHERE(v101, v99, AT(b2, 3));
         mask v103 = (mask)(AT(b2, 4) < v100);
@@ -10857,7 +10851,7 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
         AT(b2, 3) = v105;
         vector v106 = WHERE(v98, v104, AT(b2, 4));
         AT(b2, 4) = v106;
-        vector v107 = FABS(AT(b13, 28));
+        vector v107 = FABS(AT(b13, 45));
         mask v108 = (mask)(AT(b8, 4) < 0.0);
         vector v109 = WHERE(v108, ALL(0.0), AT(b8, 4));
         mask v110 = (mask)(AT(b8, 5) < v107);
@@ -10870,9 +10864,9 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
         mask v115 = ~v114;
         mask v116 = v98 & v115;
         if (ANY(v116)) {
-          AT(b32, 1) = AT(b13, 27);
-          AT(b32, 4) = AT(b13, 28);
-          AT(b32, 2) = AT(b13, 37);
+          AT(b32, 1) = AT(b13, 44);
+          AT(b32, 4) = AT(b13, 45);
+          AT(b32, 2) = AT(b13, 16);
           vector v117 = ALL(0.0);
           AT(b32, 3) = v117;
           vector v118 = WHERE(v116, ALL(1.0), ALL(0.0));
@@ -10882,10 +10876,10 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
       }
     }
     vector v119 = AT(b6, 0) + 2.0;
-    vector v120 = WHERE((mask)AT(b13, 9), v119, AT(b6, 0));
+    vector v120 = WHERE((mask)AT(b13, 26), v119, AT(b6, 0));
     AT(b6, 0) = v120;
     mask v121 = (mask)(50000.0 < v119);
-    mask v122 = (mask)AT(b13, 9) & v121;
+    mask v122 = (mask)AT(b13, 26) & v121;
     if (ANY(v122)) {
       vector v123 = WHERE(v122, ALL(0.0), AT(b6, 0));
       AT(b6, 0) = v123;
@@ -10896,34 +10890,46 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
         status = 1; goto end;
       }
     }
-    mask v127 = (mask)(AT(b3, 4) < (AT(b12, 3) * 0.2));
-    vector v128 = WHERE(v127, ALL(1.0), ALL(2.0));
-    mask v129 = (mask)(12.0 <= AT(b17, 0));
-    vector v130 = WHERE(v129, ALL(3.0), v128);
-    vector v131 = WHERE((mask)AT(b13, 9), v130, AT(b12, 0));
-    AT(b12, 0) = v131;
-    mask v132 = (mask)(AT(b14, 2) != 0.0);
-    mask v133 = ~v132;
-    vector v134 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b16, 0))));
-    vector v135 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b16, 1))));
-    vector v136 = AT(b14, 0) * v134;
-    vector v137 = AT(b14, 1) * v135;
-    mask v138 = (mask)(1.0 < (((v136 * v136) + (v137 * v137)) * 0.5));
-    mask v139 = v133 & v138;
-    mask v140 = (mask)(AT(b3, 5) == 0.0);
-    mask v141 = (mask)(v130 == 2.0);
-    mask v142 = v140 & v141;
-    mask v143 = ~v139;
-    mask v144 = v142 & v143;
-    mask v145 = (mask)AT(b13, 9) & v144;
-    vector v146 = WHERE(v145, ALL(1.0), ALL(0.0));
-    AT(b20, 0) = v146;
-    if (!ANY(v145)) break;
+    mask v127 = ~(mask)AT(b13, 9);
+    mask v128 = (mask)AT(b13, 14) & v127;
+    mask v129 = (mask)(AT(b13, 15) <= 1.0);
+    vector v130 = WHERE(v129, ALL(0.0), ALL(1.0));
+    vector v131 = WHERE(v128, ALL(6.0), v130);
+    mask v132 = (mask)(0.0 < v131);
+    vector v133 = WHERE(v132, v131, ALL(-0.25));
+    vector v134 = AT(b17, 0) + v133;
+    mask v135 = (mask)(0.0 < v134);
+    vector v136 = WHERE(v135, v134, ALL(0.0));
+    vector v137 = WHERE((mask)AT(b13, 26), v136, AT(b17, 0));
+    AT(b17, 0) = v137;
+    mask v138 = (mask)(AT(b3, 4) < (AT(b12, 3) * 0.2));
+    vector v139 = WHERE(v138, ALL(1.0), ALL(2.0));
+    mask v140 = (mask)(12.0 <= v136);
+    vector v141 = WHERE(v140, ALL(3.0), v139);
+    vector v142 = WHERE((mask)AT(b13, 26), v141, AT(b12, 0));
+    AT(b12, 0) = v142;
+    mask v143 = (mask)(AT(b14, 2) != 0.0);
+    mask v144 = ~v143;
+    vector v145 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b16, 0))));
+    vector v146 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b16, 1))));
+    vector v147 = AT(b14, 0) * v145;
+    vector v148 = AT(b14, 1) * v146;
+    mask v149 = (mask)(1.0 < (((v147 * v147) + (v148 * v148)) * 0.5));
+    mask v150 = v144 & v149;
+    mask v151 = (mask)(AT(b3, 5) == 0.0);
+    mask v152 = (mask)(v141 == 2.0);
+    mask v153 = v151 & v152;
+    mask v154 = ~v150;
+    mask v155 = v153 & v154;
+    mask v156 = (mask)AT(b13, 26) & v155;
+    vector v157 = WHERE(v156, ALL(1.0), ALL(0.0));
+    AT(b20, 0) = v157;
+    if (!ANY(v156)) break;
   }
-  mask v147 = (mask)(AT(b3, 5) == 0.0);
-  mask v148 = (mask)AT(b13, 1) & v147;
-  AT(b13, 0) = (vector)v148;
-  if (ANY(v148)) {
+  mask v158 = (mask)(AT(b3, 5) == 0.0);
+  mask v159 = (mask)AT(b13, 1) & v158;
+  AT(b13, 0) = (vector)v159;
+  if (ANY(v159)) {
     take_forced_steps_f95(b9, b1, b13);
   }
   end:
@@ -16033,35 +16039,35 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
   AT(b20, 0) = v6;
   for (;;) {
     take_forced_steps_f90(b20, b13, b3, b16, b1, b14, b2);
-    AT(b21, 0) = AT(b13, 26);
-    mask v7 = (mask)(AT(b13, 26) <= 1.0);
-    mask v8 = (mask)(AT(b13, 10) < (-AT(b13, 24)));
-    mask v9 = (mask)(AT(b13, 11) < (-AT(b13, 25)));
+    AT(b21, 0) = AT(b13, 43);
+    mask v7 = (mask)(AT(b13, 43) <= 1.0);
+    mask v8 = (mask)(AT(b13, 27) < (-AT(b13, 41)));
+    mask v9 = (mask)(AT(b13, 28) < (-AT(b13, 42)));
     mask v10 = v8 | v9;
     mask v11 = v7 & v10;
-    mask v12 = (mask)AT(b13, 9) & v11;
+    mask v12 = (mask)AT(b13, 26) & v11;
     if (ANY(v12)) {
-      AT(b22, 1) = AT(b13, 10);
-      AT(b22, 2) = AT(b13, 11);
-      AT(b22, 3) = AT(b13, 24);
-      AT(b22, 4) = AT(b13, 25);
+      AT(b22, 1) = AT(b13, 27);
+      AT(b22, 2) = AT(b13, 28);
+      AT(b22, 3) = AT(b13, 41);
+      AT(b22, 4) = AT(b13, 42);
       vector v13 = WHERE(v12, ALL(1.0), ALL(0.0));
       AT(b22, 0) = v13;
       if ((status = judge_signs_f136(b22, b1, b2, b3, b4, b5, b6, b15, b16, b21))) goto end;
     }
     vector v14 = AT(b21, 0);
     AT(b13, 54) = v14;
-    vector v15 = AT(b9, 0) + AT(b13, 22);
-    vector v16 = AT(b9, 1) + AT(b13, 23);
+    vector v15 = AT(b9, 0) + AT(b13, 39);
+    vector v16 = AT(b9, 1) + AT(b13, 40);
     AT(b23, 0) = v15;
     AT(b23, 1) = v16;
     AT(b24, 0) = ALL(0.0);
-    vector v17 = WHERE((mask)AT(b13, 9), ALL(1.0), ALL(0.0));
+    vector v17 = WHERE((mask)AT(b13, 26), ALL(1.0), ALL(0.0));
     AT(b25, 0) = v17;
     for (;;) {
       mask v18 = (mask)(AT(b25, 0) != 0.0);
-      vector v19 = AT(b13, 10) - AT(b23, 0);
-      vector v20 = AT(b13, 11) - AT(b23, 1);
+      vector v19 = AT(b13, 27) - AT(b23, 0);
+      vector v20 = AT(b13, 28) - AT(b23, 1);
       vector v21 = AT(b23, 1) - AT(b1, 6);
       vector v22 = (AT(b23, 0) * AT(b1, 7)) + AT(b1, 5);
       vector v23 = ((AT(b23, 1) * AT(b1, 5)) + ((AT(b23, 0) * v21) * AT(b1, 7))) + (((AT(b1, 7) * v21) * v19) + (v22 * v20));
@@ -16075,8 +16081,8 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
       vector v29 = AT(b24, 0) + 1.0;
       vector v30 = WHERE(v18, v29, AT(b24, 0));
       AT(b24, 0) = v30;
-      vector v31 = v19 * AT(b13, 20);
-      vector v32 = v24 * AT(b13, 21);
+      vector v31 = v19 * AT(b13, 37);
+      vector v32 = v24 * AT(b13, 38);
       mask v33 = (mask)(0.1 < (AT(b2, 0) * (((v31 * v31) + (v32 * v32)) * 0.5)));
       mask v34 = (mask)(v29 < 6.0);
       mask v35 = v33 & v34;
@@ -16086,56 +16092,56 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
       if (!ANY(v36)) break;
     }
     take_forced_steps_f92(b23, b13, b1);
-    AT(b26, 0) = AT(b13, 35);
-    AT(b26, 1) = AT(b13, 36);
+    AT(b26, 0) = AT(b13, 52);
+    AT(b26, 1) = AT(b13, 53);
     mask v38 = (mask)(AT(b14, 2) != 0.0);
-    mask v39 = (mask)AT(b13, 9) & v38;
+    mask v39 = (mask)AT(b13, 26) & v38;
     if (ANY(v39)) {
-      AT(b27, 1) = AT(b13, 27);
-      AT(b27, 2) = AT(b13, 33);
+      AT(b27, 1) = AT(b13, 44);
+      AT(b27, 2) = AT(b13, 50);
       vector v40 = WHERE(v39, ALL(1.0), ALL(0.0));
       AT(b27, 0) = v40;
       if ((status = set_exact_velocity_f135(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
     }
-    take_forced_steps_f93(b13, b1, b26, b14, b17, b3, b9, b8, b2);
-    AT(b28, 0) = AT(b13, 48);
-    mask v41 = (mask)(AT(b13, 48) == 0.0);
-    mask v42 = (mask)AT(b13, 45) & v41;
-    mask v43 = (mask)AT(b13, 9) & v42;
+    take_forced_steps_f93(b13, b1, b26, b14, b3, b9, b8, b2);
+    AT(b28, 0) = AT(b13, 25);
+    mask v41 = (mask)(AT(b13, 25) == 0.0);
+    mask v42 = (mask)AT(b13, 14) & v41;
+    mask v43 = (mask)AT(b13, 26) & v42;
     if (ANY(v43)) {
-      AT(b29, 1) = AT(b13, 27);
-      AT(b29, 3) = AT(b13, 28);
-      AT(b29, 4) = AT(b13, 30);
-      AT(b29, 2) = AT(b13, 37);
+      AT(b29, 1) = AT(b13, 44);
+      AT(b29, 3) = AT(b13, 45);
+      AT(b29, 4) = AT(b13, 47);
+      AT(b29, 2) = AT(b13, 16);
       vector v44 = WHERE(v43, ALL(1.0), ALL(0.0));
       AT(b29, 0) = v44;
       if ((status = judge_series_f77(b29, b1, b2, b3, b4, b5, b6, b7, b8, b9, b28))) goto end;
     }
     take_forced_steps_f94(b28, b13, b9, b12, b3, b10, b2);
-    if (ANY((mask)AT(b13, 53))) {
+    if (ANY((mask)AT(b13, 13))) {
       vector v45 = AT(b2, 11) + 1.0;
-      vector v46 = WHERE((mask)AT(b13, 53), v45, AT(b2, 11));
+      vector v46 = WHERE((mask)AT(b13, 13), v45, AT(b2, 11));
       AT(b2, 11) = v46;
       mask v47 = (mask)(AT(b2, 5) != 0.0);
       mask v48 = (mask)(AT(b2, 1) <= 1e-300);
       mask v49 = (mask)(AT(b2, 2) <= 1e-300);
       mask v50 = v48 | v49;
       mask v51 = v47 & v50;
-      mask v52 = (mask)AT(b13, 53) & v51;
+      mask v52 = (mask)AT(b13, 13) & v51;
       if (ANY(v52)) {
-        AT(b30, 4) = AT(b13, 13);
-        AT(b30, 3) = AT(b13, 14);
-        AT(b30, 1) = AT(b13, 27);
-        AT(b30, 2) = AT(b13, 37);
+        AT(b30, 4) = AT(b13, 30);
+        AT(b30, 3) = AT(b13, 31);
+        AT(b30, 1) = AT(b13, 44);
+        AT(b30, 2) = AT(b13, 16);
         vector v53 = WHERE(v52, ALL(1.0), ALL(0.0));
         AT(b30, 0) = v53;
         if ((status = learn_f84(b30, b1, b2, b3, b4, b5, b6))) goto end;
       }
       mask v54 = (mask)(40.0 <= AT(b2, 11));
-      mask v55 = (mask)AT(b13, 53) & v54;
+      mask v55 = (mask)AT(b13, 13) & v54;
       if (ANY(v55)) {
-        AT(b31, 1) = AT(b13, 51);
-        AT(b31, 2) = AT(b13, 52);
+        AT(b31, 1) = AT(b13, 11);
+        AT(b31, 2) = AT(b13, 12);
         vector v56 = WHERE(v55, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v56;
         vector v57 = WHERE(v55, ALL(1.0), ALL(0.0));
@@ -16147,13 +16153,13 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
     mask v59 = (mask)(AT(b8, 0) != 0.0);
     mask v60 = v58 & v59;
     vector v61 = WHERE(v60, ALL(1e-06), ALL(0.01));
-    mask v62 = (mask)(AT(b3, 4) <= (v61 * FABS((AT(b13, 44) - AT(b12, 1)))));
+    mask v62 = (mask)(AT(b3, 4) <= (v61 * FABS((AT(b13, 23) - AT(b12, 1)))));
     mask v63 = (mask)(AT(b3, 5) == 0.0);
     mask v64 = ~v63;
     mask v65 = v62 | v64;
-    vector v66 = WHERE((mask)AT(b13, 45), ALL(13.0), ALL(12.0));
-    mask v67 = ~(mask)AT(b13, 49);
-    mask v68 = (mask)AT(b13, 46) & v67;
+    vector v66 = WHERE((mask)AT(b13, 14), ALL(13.0), ALL(12.0));
+    mask v67 = ~(mask)AT(b13, 9);
+    mask v68 = (mask)AT(b13, 24) & v67;
     mask v69 = v68 & v65;
     vector v70 = WHERE(v69, v66, AT(b3, 5));
     mask v71 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
@@ -16161,46 +16167,46 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
     mask v73 = v71 & v72;
     vector v74 = AT(b12, 2) + 1.0;
     vector v75 = WHERE(v73, v74, ALL(0.0));
-    vector v76 = WHERE((mask)AT(b13, 9), v75, AT(b12, 2));
+    vector v76 = WHERE((mask)AT(b13, 26), v75, AT(b12, 2));
     AT(b12, 2) = v76;
     mask v77 = (mask)(100.0 < v75);
     vector v78 = WHERE(v77, ALL(13.0), v70);
-    vector v79 = WHERE((mask)AT(b13, 9), v78, AT(b3, 5));
+    vector v79 = WHERE((mask)AT(b13, 26), v78, AT(b3, 5));
     AT(b3, 5) = v79;
-    mask v80 = (mask)AT(b13, 9) & (mask)AT(b13, 50);
+    mask v80 = (mask)AT(b13, 26) & (mask)AT(b13, 10);
     if (ANY(v80)) {
-      vector v81 = AT(b13, 10) + AT(b13, 38);
-      vector v82 = AT(b13, 11) + AT(b13, 39);
+      vector v81 = AT(b13, 27) + AT(b13, 17);
+      vector v82 = AT(b13, 28) + AT(b13, 18);
       vector v83 = WHERE(v80, v81, AT(b16, 0));
       AT(b16, 0) = v83;
       vector v84 = WHERE(v80, v82, AT(b16, 1));
       AT(b16, 1) = v84;
-      vector v85 = WHERE(v80, AT(b13, 40), AT(b14, 3));
+      vector v85 = WHERE(v80, AT(b13, 19), AT(b14, 3));
       AT(b14, 3) = v85;
-      vector v86 = WHERE(v80, AT(b13, 41), AT(b14, 4));
+      vector v86 = WHERE(v80, AT(b13, 20), AT(b14, 4));
       AT(b14, 4) = v86;
       vector v87 = WHERE(v80, ALL(0.0), AT(b14, 0));
       AT(b14, 0) = v87;
-      vector v88 = WHERE(v80, AT(b13, 28), AT(b14, 1));
+      vector v88 = WHERE(v80, AT(b13, 45), AT(b14, 1));
       AT(b14, 1) = v88;
-      vector v89 = 1.0 / AT(b13, 12);
-      vector v90 = v89 * AT(b13, 42);
-      vector v91 = v89 * AT(b13, 43);
+      vector v89 = 1.0 / AT(b13, 29);
+      vector v90 = v89 * AT(b13, 21);
+      vector v91 = v89 * AT(b13, 22);
       vector v92 = WHERE(v80, v90, AT(b14, 5));
       AT(b14, 5) = v92;
       vector v93 = WHERE(v80, v91, AT(b14, 6));
       AT(b14, 6) = v93;
-      vector v94 = WHERE(v80, AT(b13, 27), AT(b9, 0));
+      vector v94 = WHERE(v80, AT(b13, 44), AT(b9, 0));
       AT(b9, 0) = v94;
-      vector v95 = WHERE(v80, AT(b13, 37), AT(b9, 1));
+      vector v95 = WHERE(v80, AT(b13, 16), AT(b9, 1));
       AT(b9, 1) = v95;
-      vector v96 = WHERE(v80, AT(b13, 29), AT(b9, 10));
+      vector v96 = WHERE(v80, AT(b13, 46), AT(b9, 10));
       AT(b9, 10) = v96;
       mask v97 = (mask)(0.0 < AT(b3, 3));
       mask v98 = v80 & v97;
       if (ANY(v98)) {
-        vector v99 = FABS(AT(b13, 27));
-        vector v100 = FABS(AT(b13, 37));
+        vector v99 = FABS(AT(b13, 44));
+        vector v100 = FABS(AT(b13, 16));
         mask v101 = (mask)(AT(b2, 3) < v99);
         vector v102 = WHERE(v101, v99, AT(b2, 3));
         mask v103 = (mask)(AT(b2, 4) < v100);
@@ -16209,7 +16215,7 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
         AT(b2, 3) = v105;
         vector v106 = WHERE(v98, v104, AT(b2, 4));
         AT(b2, 4) = v106;
-        vector v107 = FABS(AT(b13, 28));
+        vector v107 = FABS(AT(b13, 45));
         mask v108 = (mask)(AT(b8, 4) < 0.0);
         vector v109 = WHERE(v108, ALL(0.0), AT(b8, 4));
         mask v110 = (mask)(AT(b8, 5) < v107);
@@ -16222,9 +16228,9 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
         mask v115 = ~v114;
         mask v116 = v98 & v115;
         if (ANY(v116)) {
-          AT(b32, 1) = AT(b13, 27);
-          AT(b32, 4) = AT(b13, 28);
-          AT(b32, 2) = AT(b13, 37);
+          AT(b32, 1) = AT(b13, 44);
+          AT(b32, 4) = AT(b13, 45);
+          AT(b32, 2) = AT(b13, 16);
           vector v117 = ALL(0.0);
           AT(b32, 3) = v117;
           vector v118 = WHERE(v116, ALL(1.0), ALL(0.0));
@@ -16234,10 +16240,10 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
       }
     }
     vector v119 = AT(b6, 0) + 2.0;
-    vector v120 = WHERE((mask)AT(b13, 9), v119, AT(b6, 0));
+    vector v120 = WHERE((mask)AT(b13, 26), v119, AT(b6, 0));
     AT(b6, 0) = v120;
     mask v121 = (mask)(50000.0 < v119);
-    mask v122 = (mask)AT(b13, 9) & v121;
+    mask v122 = (mask)AT(b13, 26) & v121;
     if (ANY(v122)) {
       vector v123 = WHERE(v122, ALL(0.0), AT(b6, 0));
       AT(b6, 0) = v123;
@@ -16248,34 +16254,46 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
         status = 1; goto end;
       }
     }
-    mask v127 = (mask)(AT(b3, 4) < (AT(b12, 3) * 0.2));
-    vector v128 = WHERE(v127, ALL(1.0), ALL(2.0));
-    mask v129 = (mask)(12.0 <= AT(b17, 0));
-    vector v130 = WHERE(v129, ALL(3.0), v128);
-    vector v131 = WHERE((mask)AT(b13, 9), v130, AT(b12, 0));
-    AT(b12, 0) = v131;
-    mask v132 = (mask)(AT(b14, 2) != 0.0);
-    mask v133 = ~v132;
-    vector v134 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b16, 0))));
-    vector v135 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b16, 1))));
-    vector v136 = AT(b14, 0) * v134;
-    vector v137 = AT(b14, 1) * v135;
-    mask v138 = (mask)(1.0 < (((v136 * v136) + (v137 * v137)) * 0.5));
-    mask v139 = v133 & v138;
-    mask v140 = (mask)(AT(b3, 5) == 0.0);
-    mask v141 = (mask)(v130 == 2.0);
-    mask v142 = v140 & v141;
-    mask v143 = ~v139;
-    mask v144 = v142 & v143;
-    mask v145 = (mask)AT(b13, 9) & v144;
-    vector v146 = WHERE(v145, ALL(1.0), ALL(0.0));
-    AT(b20, 0) = v146;
-    if (!ANY(v145)) break;
+    mask v127 = ~(mask)AT(b13, 9);
+    mask v128 = (mask)AT(b13, 14) & v127;
+    mask v129 = (mask)(AT(b13, 15) <= 1.0);
+    vector v130 = WHERE(v129, ALL(0.0), ALL(1.0));
+    vector v131 = WHERE(v128, ALL(6.0), v130);
+    mask v132 = (mask)(0.0 < v131);
+    vector v133 = WHERE(v132, v131, ALL(-0.25));
+    vector v134 = AT(b17, 0) + v133;
+    mask v135 = (mask)(0.0 < v134);
+    vector v136 = WHERE(v135, v134, ALL(0.0));
+    vector v137 = WHERE((mask)AT(b13, 26), v136, AT(b17, 0));
+    AT(b17, 0) = v137;
+    mask v138 = (mask)(AT(b3, 4) < (AT(b12, 3) * 0.2));
+    vector v139 = WHERE(v138, ALL(1.0), ALL(2.0));
+    mask v140 = (mask)(12.0 <= v136);
+    vector v141 = WHERE(v140, ALL(3.0), v139);
+    vector v142 = WHERE((mask)AT(b13, 26), v141, AT(b12, 0));
+    AT(b12, 0) = v142;
+    mask v143 = (mask)(AT(b14, 2) != 0.0);
+    mask v144 = ~v143;
+    vector v145 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b16, 0))));
+    vector v146 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b16, 1))));
+    vector v147 = AT(b14, 0) * v145;
+    vector v148 = AT(b14, 1) * v146;
+    mask v149 = (mask)(1.0 < (((v147 * v147) + (v148 * v148)) * 0.5));
+    mask v150 = v144 & v149;
+    mask v151 = (mask)(AT(b3, 5) == 0.0);
+    mask v152 = (mask)(v141 == 2.0);
+    mask v153 = v151 & v152;
+    mask v154 = ~v150;
+    mask v155 = v153 & v154;
+    mask v156 = (mask)AT(b13, 26) & v155;
+    vector v157 = WHERE(v156, ALL(1.0), ALL(0.0));
+    AT(b20, 0) = v157;
+    if (!ANY(v156)) break;
   }
-  mask v147 = (mask)(AT(b3, 5) == 0.0);
-  mask v148 = (mask)AT(b13, 1) & v147;
-  AT(b13, 0) = (vector)v148;
-  if (ANY(v148)) {
+  mask v158 = (mask)(AT(b3, 5) == 0.0);
+  mask v159 = (mask)AT(b13, 1) & v158;
+  AT(b13, 0) = (vector)v159;
+  if (ANY(v159)) {
     take_forced_steps_f95(b9, b1, b13);
   }
   end:
@@ -21439,9 +21457,9 @@ static PART void take_forced_steps_f166(double *b0, double *b1, double *b2, doub
   int v4 = b0[2] < v3;
   double v5 = v4 ? b0[2] : v3;
   double v6 = b0[3] * v5;
-  b1[24] = v6;
+  b1[29] = v6;
   double v7 = 1.0 / (v6 * 0.25);
-  b1[31] = v7;
+  b1[36] = v7;
   double v8 = b2[1] - b3[6];
   double v9 = (b2[1] * b3[5]) + ((b2[0] * v8) * b3[7]);
   double v10 = b3[7] * v8;
@@ -21457,13 +21475,13 @@ static PART void take_forced_steps_f166(double *b0, double *b1, double *b2, doub
   int v20 = v19 < 0.0;
   double v21 = v20 ? (-1.0) : 1.0;
   double v22 = -v15;
-  b1[27] = v22;
+  b1[32] = v22;
   double v23 = -v11;
-  b1[29] = v23;
+  b1[34] = v23;
   double v24 = -v14;
-  b1[30] = v24;
+  b1[35] = v24;
   double v25 = 1.0 / v16;
-  b1[28] = v25;
+  b1[33] = v25;
   int v26 = v12 != 0.0;
   double v27 = v26 ? v16 : 1.0;
   int v28 = v27 < 0.0;
@@ -21527,17 +21545,17 @@ static PART void take_forced_steps_f166(double *b0, double *b1, double *b2, doub
   double v86 = v85 + (v84 * v75);
   double v87 = (((-(((v78 * b3[8]) * b3[9]) + v79)) - b4[4]) + (v80 * v32)) + (v81 * v40);
   double v88 = v25 * ((((v87 + (v82 * v49)) + (v83 * v60)) + (v84 * v74)) - (v86 * v22));
-  b1[25] = v88;
+  b1[30] = v88;
   double v89 = v24 * (v86 - (v23 * v88));
-  b1[26] = v89;
+  b1[31] = v89;
   double v90 = v76 + v89;
-  b1[34] = v90;
+  b1[39] = v90;
   double v91 = v77 + v88;
-  b1[35] = v91;
+  b1[40] = v91;
   double v92 = b2[0] + v90;
-  b1[22] = v92;
+  b1[27] = v92;
   double v93 = b2[1] + v91;
-  b1[23] = v93;
+  b1[28] = v93;
   double v94 = fabs(b2[0]);
   double v95 = fabs(b2[1]);
   double v96 = fabs(v92);
@@ -21549,18 +21567,18 @@ static PART void take_forced_steps_f166(double *b0, double *b1, double *b2, doub
   double v102 = (b5[1] + (b5[6] * b5[3])) + (b5[0] * v99);
   double v103 = (b5[2] + (b5[6] * b5[4])) + (b5[0] * v101);
   double v104 = 1.0 / v102;
-  b1[32] = v104;
+  b1[37] = v104;
   double v105 = 1.0 / v103;
-  b1[33] = v105;
+  b1[38] = v105;
   double v106 = v102 + (fabs(b4[0]) * 10.0);
-  b1[36] = v106;
+  b1[41] = v106;
   double v107 = v103 + (fabs(b4[1]) * 10.0);
-  b1[37] = v107;
+  b1[42] = v107;
   double v108 = v89 * v104;
   double v109 = v88 * v105;
   double v110 = v30 ? 10000.0 : 0.0;
   double v111 = (((v108 * v108) + (v109 * v109)) * 0.5) + v110;
-  b1[38] = v111;
+  b1[43] = v111;
 }
 
 static int judge_signs_f167(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
@@ -21620,147 +21638,65 @@ static int judge_signs_f167(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static PART void take_forced_steps_f168(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
-  double v1 = (b0[4] * b1[5]) + ((b0[0] * (b0[4] - b1[6])) * b1[7]);
+static PART void take_forced_steps_f168(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
+  double v1 = (b0[21] * b1[5]) + ((b0[17] * (b0[21] - b1[6])) * b1[7]);
   double v2 = v1 - b2[0];
-  b0[11] = v2;
-  double v3 = (-(((b0[4] * b1[8]) * b1[9]) + v1)) - b2[1];
-  b0[12] = v3;
+  b0[8] = v2;
+  double v3 = (-(((b0[21] * b1[8]) * b1[9]) + v1)) - b2[1];
+  b0[9] = v3;
   double v4 = b3[3] - v2;
-  b0[15] = v4;
+  b0[12] = v4;
   double v5 = b3[4] - v3;
-  b0[16] = v5;
-  double v6 = b0[28] * (v5 - (v4 * b0[27]));
-  double v7 = b0[30] * (v4 - (b0[29] * v6));
-  double v8 = b0[28] * (v6 - (v7 * b0[27]));
-  double v9 = v7 + (b0[31] * (b0[30] * (v7 - (b0[29] * v8))));
-  b0[13] = v9;
-  double v10 = v6 + (b0[31] * v8);
-  b0[14] = v10;
-  double v11 = b0[24] * (-0.3);
+  b0[13] = v5;
+  double v6 = b0[33] * (v5 - (v4 * b0[32]));
+  double v7 = b0[35] * (v4 - (b0[34] * v6));
+  double v8 = b0[33] * (v6 - (v7 * b0[32]));
+  double v9 = v7 + (b0[36] * (b0[35] * (v7 - (b0[34] * v8))));
+  b0[10] = v9;
+  double v10 = v6 + (b0[36] * v8);
+  b0[11] = v10;
+  double v11 = b0[29] * (-0.3);
   double v12 = (v4 * 0.3) + (v11 * b3[5]);
-  double v13 = b0[28] * (((v5 * 0.3) + (v11 * b3[6])) - (v12 * b0[27]));
-  double v14 = (b0[30] * (v12 - (b0[29] * v13))) * b0[32];
-  double v15 = v13 * b0[33];
-  double v16 = b0[5] * b0[33];
+  double v13 = b0[33] * (((v5 * 0.3) + (v11 * b3[6])) - (v12 * b0[32]));
+  double v14 = (b0[35] * (v12 - (b0[34] * v13))) * b0[37];
+  double v15 = v13 * b0[38];
+  double v16 = b0[22] * b0[38];
   double v17 = b0[44] + ((((v14 * v14) + (v15 * v15)) * 0.5) + ((v16 * v16) * 0.5));
-  b0[20] = v17;
-  int v18 = v17 <= 1.0;
-  double v19 = v18 ? 0.0 : 1.0;
-  int v20 = 0.0 < v19;
-  double v21 = v20 ? v19 : (-0.25);
-  double v22 = b4[0] + v21;
-  int v23 = 0.0 < v22;
-  double v24 = v23 ? v22 : 0.0;
-  b4[0] = v24;
-  double v25 = b0[6] + b0[5];
-  b0[10] = v25;
-  int v26 = v17 <= 1.0;
-  b0[19] = v26;
-  double v27 = b5[0];
-  b0[17] = v27;
-  int v28 = 0.0 < (b0[2] * b6[10]);
-  int v29 = 0.0 < (b0[2] * b6[10]);
-  int v30 = v28 & v29;
-  int v31 = v26 & v30;
-  int v32 = b0[7] == 1.0;
-  int v33 = v31 & v32;
-  b0[18] = v33;
-  double v34 = fabs(b0[0]);
-  double v35 = fabs(v25);
-  int v36 = b7[7] < v34;
-  double v37 = v36 ? b7[7] : v34;
-  int v38 = b7[8] < v35;
-  double v39 = v38 ? b7[8] : v35;
-  int v40 = b7[0] != 0.0;
-  double v41 = v40 ? 0.003 : 0.0;
-  int v42 = b8[5] != 0.0;
-  double v43 = (v41 / 2.0) * (b8[3] + b8[4]);
-  double v44 = v42 ? 0.0 : v43;
-  int v45 = 0.0 <= (b7[1] * (v37 + (v44 + (v41 * b8[7]))));
-  int v46 = fabs(b0[1]) <= (b7[1] * (v39 + (v44 + (v41 * b8[8]))));
-  int v47 = 0.0 < b5[3];
-  int v48 = v47 & v45;
-  int v49 = v48 & v46;
-  double v50 = v49 ? 1.0 : 0.0;
-  b0[21] = v50;
+  b0[6] = v17;
+  double v18 = b0[23] + b0[22];
+  b0[7] = v18;
+  int v19 = v17 <= 1.0;
+  b0[15] = v19;
+  double v20 = b4[0];
+  b0[14] = v20;
+  int v21 = 0.0 < (b0[19] * b5[10]);
+  int v22 = 0.0 < (b0[19] * b5[10]);
+  int v23 = v21 & v22;
+  int v24 = v19 & v23;
+  int v25 = b0[24] == 1.0;
+  int v26 = v24 & v25;
+  b0[5] = v26;
+  double v27 = fabs(b0[17]);
+  double v28 = fabs(v18);
+  int v29 = b6[7] < v27;
+  double v30 = v29 ? b6[7] : v27;
+  int v31 = b6[8] < v28;
+  double v32 = v31 ? b6[8] : v28;
+  int v33 = b6[0] != 0.0;
+  double v34 = v33 ? 0.003 : 0.0;
+  int v35 = b7[5] != 0.0;
+  double v36 = (v34 / 2.0) * (b7[3] + b7[4]);
+  double v37 = v35 ? 0.0 : v36;
+  int v38 = 0.0 <= (b6[1] * (v30 + (v37 + (v34 * b7[7]))));
+  int v39 = fabs(b0[18]) <= (b6[1] * (v32 + (v37 + (v34 * b7[8]))));
+  int v40 = 0.0 < b4[3];
+  int v41 = v40 & v38;
+  int v42 = v41 & v39;
+  double v43 = v42 ? 1.0 : 0.0;
+  b0[16] = v43;
 }
 
-static PART void take_forced_steps_f169(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
-  int v1 = b0[0] != 0.0;
-  int v2 = (b1[18] != 0) & v1;
-  b1[40] = v2;
-  int v3 = (fabs(b2[10]) * 4.0) < fabs(b1[2]);
-  int v4 = ((fabs((b1[17] - b3[1])) * 0.001) + fabs(b2[10])) < b4[4];
-  int v5 = v3 & v4;
-  int v6 = !v5;
-  int v7 = v2 & v6;
-  b1[39] = v7;
-  int v8 = b1[20] < 1e+30;
-  double v9 = v8 ? b1[20] : 1e+30;
-  int v10 = v9 < 1e-30;
-  double v11 = v10 ? 1e-30 : v9;
-  double v12 = to_bits(v11);
-  double v13 = (v12 * 0.125) + 932184064.0;
-  double v14 = from_bits(v13);
-  double v15 = fabs(b1[24]);
-  double v16 = (v15 * b5[1]) / (b5[0] * v14);
-  int v17 = 0.0 < b5[1];
-  int v18 = v7 & v17;
-  double v19 = v18 ? v16 : 1.0;
-  int v20 = v19 < 1.0;
-  double v21 = v20 ? v19 : 1.0;
-  double v22 = (0.9 / v14) * v21;
-  int v23 = b5[2] != 0.0;
-  int v24 = !v23;
-  int v25 = v7 & v24;
-  double v26 = v25 ? 8.0 : 1.0;
-  int v27 = v14 < 0.3;
-  double v28 = v27 ? 0.3 : v14;
-  double v29 = v7 ? v28 : b5[1];
-  b5[1] = v29;
-  double v30 = v7 ? v15 : b5[0];
-  b5[0] = v30;
-  int v31 = !v7;
-  double v32 = v31 ? 1.0 : 0.0;
-  b5[2] = v32;
-  int v33 = 0.2 < v22;
-  double v34 = v33 ? v22 : 0.2;
-  int v35 = v26 < v34;
-  double v36 = v35 ? v26 : v34;
-  double v37 = v15 * v36;
-  int v38 = !v7;
-  int v39 = (b1[19] != 0) & v38;
-  double v40 = fabs(b1[24]) * 0.4;
-  double v41 = v39 ? v40 : v37;
-  b4[4] = v41;
-  int v42 = fabs((b4[1] - b4[0])) <= fabs(b1[24]);
-  double v43 = b4[0] + b1[24];
-  double v44 = v42 ? b4[1] : v43;
-  double v45 = v7 ? v44 : b4[0];
-  b4[0] = v45;
-  b4[6] = (b4[6] + 1.0);
-  int v46 = ((fabs(v45) * 1e-15) + 1e-300) < v41;
-  double v47 = v46 ? 0.0 : 10.0;
-  double v48 = b4[7] + 1.0;
-  b4[7] = v48;
-  int v49 = b4[8] < v48;
-  double v50 = v49 ? 11.0 : v47;
-  int v51 = v45 == b4[1];
-  int v52 = v7 & v51;
-  double v53 = v52 ? 1.0 : v50;
-  b4[5] = v53;
-  double v54 = b2[0];
-  b1[41] = v54;
-  double v55 = b2[1];
-  b1[42] = v55;
-  int v56 = b6[5] != 0.0;
-  int v57 = 1.0 < b1[20];
-  int v58 = v56 & v57;
-  b1[43] = v58;
-}
-
-static int take_forced_steps_f170(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_forced_steps_f169(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b17[1];
   double b20[1];
@@ -21809,29 +21745,29 @@ static int take_forced_steps_f170(double *b0, double *b1, double *b2, double *b3
   b14[4] = ((-(((b13[45] * b1[8]) * b1[9]) + v3)) - b18[1]);
   for (;;) {
     take_forced_steps_f166(b3, b13, b16, b1, b14, b2);
-    b20[0] = b13[38];
-    int v4 = b13[38] <= 1.0;
-    int v5 = b13[22] < (-b13[36]);
-    int v6 = b13[23] < (-b13[37]);
+    b20[0] = b13[43];
+    int v4 = b13[43] <= 1.0;
+    int v5 = b13[27] < (-b13[41]);
+    int v6 = b13[28] < (-b13[42]);
     int v7 = v5 | v6;
     int v8 = v4 & v7;
     if (v8) {
-      b21[0] = b13[22];
-      b21[1] = b13[23];
-      b21[2] = b13[36];
-      b21[3] = b13[37];
+      b21[0] = b13[27];
+      b21[1] = b13[28];
+      b21[2] = b13[41];
+      b21[3] = b13[42];
       if ((status = judge_signs_f167(b21, b1, b2, b3, b4, b5, b6, b15, b16, b20))) goto end;
     }
     double v9 = b20[0];
     b13[44] = v9;
-    double v10 = b9[0] + b13[34];
-    double v11 = b9[1] + b13[35];
+    double v10 = b9[0] + b13[39];
+    double v11 = b9[1] + b13[40];
     b22[0] = v10;
     b22[1] = v11;
     b23[0] = 0.0;
     for (;;) {
-      double v12 = b13[22] - b22[0];
-      double v13 = b13[23] - b22[1];
+      double v12 = b13[27] - b22[0];
+      double v13 = b13[28] - b22[1];
       double v14 = b22[1] - b1[6];
       double v15 = (b22[0] * b1[7]) + b1[5];
       double v16 = ((b22[1] * b1[5]) + ((b22[0] * v14) * b1[7])) + (((b1[7] * v14) * v12) + (v15 * v13));
@@ -21840,35 +21776,35 @@ static int take_forced_steps_f170(double *b0, double *b1, double *b2, double *b3
       b22[1] = (b22[1] + v17);
       double v18 = b23[0] + 1.0;
       b23[0] = v18;
-      double v19 = v12 * b13[32];
-      double v20 = v17 * b13[33];
+      double v19 = v12 * b13[37];
+      double v20 = v17 * b13[38];
       int v21 = 0.1 < (b2[0] * (((v19 * v19) + (v20 * v20)) * 0.5));
       int v22 = v18 < 6.0;
       int v23 = v21 & v22;
       if (!v23) break;
     }
     take_forced_steps_f30(b22, b13, b1);
-    b24[0] = b13[8];
-    b24[1] = b13[9];
+    b24[0] = b13[25];
+    b24[1] = b13[26];
     int v24 = b14[2] != 0.0;
     if (v24) {
-      b25[0] = b13[0];
-      b25[1] = b13[6];
+      b25[0] = b13[17];
+      b25[1] = b13[23];
       if ((status = set_exact_velocity_f165(b25, b1, b2, b3, b4, b5, b6, b7, b8, b9, b24))) goto end;
     }
-    take_forced_steps_f168(b13, b1, b24, b14, b17, b3, b9, b8, b2);
-    b26[0] = b13[21];
-    int v25 = b13[21] == 0.0;
-    int v26 = (b13[18] != 0) & v25;
+    take_forced_steps_f168(b13, b1, b24, b14, b3, b9, b8, b2);
+    b26[0] = b13[16];
+    int v25 = b13[16] == 0.0;
+    int v26 = (b13[5] != 0) & v25;
     if (v26) {
-      b27[0] = b13[0];
-      b27[2] = b13[1];
-      b27[3] = b13[3];
-      b27[1] = b13[10];
+      b27[0] = b13[17];
+      b27[2] = b13[18];
+      b27[3] = b13[20];
+      b27[1] = b13[7];
       if ((status = judge_series_f104(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
     }
-    take_forced_steps_f169(b26, b13, b9, b12, b3, b10, b2);
-    if ((b13[43] != 0)) {
+    take_forced_steps_f32(b26, b13, b9, b12, b3, b10, b2);
+    if ((b13[4] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v27 = b2[5] != 0.0;
       int v28 = b2[1] <= 1e-300;
@@ -21876,17 +21812,17 @@ static int take_forced_steps_f170(double *b0, double *b1, double *b2, double *b3
       int v30 = v28 | v29;
       int v31 = v27 & v30;
       if (v31) {
-        b28[3] = b13[25];
-        b28[2] = b13[26];
-        b28[0] = b13[0];
-        b28[1] = b13[10];
+        b28[3] = b13[30];
+        b28[2] = b13[31];
+        b28[0] = b13[17];
+        b28[1] = b13[7];
         if ((status = learn_f106(b28, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v32 = 40.0 <= b2[11];
       if (v32) {
         b2[11] = 0.0;
-        b29[0] = b13[41];
-        b29[1] = b13[42];
+        b29[0] = b13[2];
+        b29[1] = b13[3];
         if ((status = allow_for_noise_f107(b29, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
@@ -21894,13 +21830,13 @@ static int take_forced_steps_f170(double *b0, double *b1, double *b2, double *b3
     int v34 = b8[0] != 0.0;
     int v35 = v33 & v34;
     double v36 = v35 ? 1e-06 : 0.01;
-    int v37 = b3[4] <= (v36 * fabs((b13[17] - b12[1])));
+    int v37 = b3[4] <= (v36 * fabs((b13[14] - b12[1])));
     int v38 = b3[5] == 0.0;
     int v39 = !v38;
     int v40 = v37 | v39;
-    double v41 = (b13[18] != 0) ? 13.0 : 12.0;
-    int v42 = !(b13[40] != 0);
-    int v43 = (b13[19] != 0) & v42;
+    double v41 = (b13[5] != 0) ? 13.0 : 12.0;
+    int v42 = !(b13[0] != 0);
+    int v43 = (b13[15] != 0) & v42;
     int v44 = v43 & v40;
     double v45 = v44 ? v41 : b3[5];
     int v46 = b3[4] < (fabs(b9[10]) * 0.0001);
@@ -21912,30 +21848,30 @@ static int take_forced_steps_f170(double *b0, double *b1, double *b2, double *b3
     int v51 = 100.0 < v50;
     double v52 = v51 ? 13.0 : v45;
     b3[5] = v52;
-    if ((b13[39] != 0)) {
+    if ((b13[1] != 0)) {
       b14[0] = 0.0;
-      b9[0] = b13[0];
-      b14[1] = b13[1];
-      b9[10] = b13[2];
-      b14[3] = b13[11];
-      b14[4] = b13[12];
-      b9[1] = b13[10];
-      b16[0] = (b13[22] + b13[13]);
-      b16[1] = (b13[23] + b13[14]);
-      double v53 = 1.0 / b13[24];
-      b14[5] = (v53 * b13[15]);
-      b14[6] = (v53 * b13[16]);
+      b9[0] = b13[17];
+      b14[1] = b13[18];
+      b9[10] = b13[19];
+      b14[3] = b13[8];
+      b14[4] = b13[9];
+      b9[1] = b13[7];
+      b16[0] = (b13[27] + b13[10]);
+      b16[1] = (b13[28] + b13[11]);
+      double v53 = 1.0 / b13[29];
+      b14[5] = (v53 * b13[12]);
+      b14[6] = (v53 * b13[13]);
       int v54 = 0.0 < b3[3];
       if (v54) {
-        double v55 = fabs(b13[0]);
-        double v56 = fabs(b13[10]);
+        double v55 = fabs(b13[17]);
+        double v56 = fabs(b13[7]);
         int v57 = b2[3] < v55;
         double v58 = v57 ? v55 : b2[3];
         b2[3] = v58;
         int v59 = b2[4] < v56;
         double v60 = v59 ? v56 : b2[4];
         b2[4] = v60;
-        double v61 = fabs(b13[1]);
+        double v61 = fabs(b13[18]);
         int v62 = b8[4] < 0.0;
         double v63 = v62 ? 0.0 : b8[4];
         b8[4] = v63;
@@ -21945,9 +21881,9 @@ static int take_forced_steps_f170(double *b0, double *b1, double *b2, double *b3
         int v66 = b8[0] != 0.0;
         int v67 = !v66;
         if (v67) {
-          b30[0] = b13[0];
-          b30[3] = b13[1];
-          b30[1] = b13[10];
+          b30[0] = b13[17];
+          b30[3] = b13[18];
+          b30[1] = b13[7];
           double v68 = 0.0;
           b30[2] = v68;
           if ((status = note_travel_f108(b30, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
@@ -21965,33 +21901,44 @@ static int take_forced_steps_f170(double *b0, double *b1, double *b2, double *b3
         status = 1; goto end;
       }
     }
-    int v73 = b3[4] < (b12[3] * 0.2);
-    double v74 = v73 ? 1.0 : 2.0;
-    int v75 = 12.0 <= b17[0];
-    double v76 = v75 ? 3.0 : v74;
-    b12[0] = v76;
-    int v77 = b14[2] != 0.0;
-    int v78 = !v77;
-    double v79 = b14[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b16[0]))));
-    double v80 = b14[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b16[1]))));
-    int v81 = 1.0 < (((v79 * v79) + (v80 * v80)) * 0.5);
-    int v82 = v78 & v81;
-    int v83 = b3[5] == 0.0;
-    int v84 = v76 == 2.0;
-    int v85 = v83 & v84;
-    int v86 = !v82;
-    int v87 = v85 & v86;
-    if (!v87) break;
+    int v73 = !(b13[0] != 0);
+    int v74 = (b13[5] != 0) & v73;
+    int v75 = b13[6] <= 1.0;
+    double v76 = v75 ? 0.0 : 1.0;
+    double v77 = v74 ? 6.0 : v76;
+    int v78 = 0.0 < v77;
+    double v79 = v78 ? v77 : (-0.25);
+    double v80 = b17[0] + v79;
+    int v81 = 0.0 < v80;
+    double v82 = v81 ? v80 : 0.0;
+    b17[0] = v82;
+    int v83 = b3[4] < (b12[3] * 0.2);
+    double v84 = v83 ? 1.0 : 2.0;
+    int v85 = 12.0 <= v82;
+    double v86 = v85 ? 3.0 : v84;
+    b12[0] = v86;
+    int v87 = b14[2] != 0.0;
+    int v88 = !v87;
+    double v89 = b14[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b16[0]))));
+    double v90 = b14[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b16[1]))));
+    int v91 = 1.0 < (((v89 * v89) + (v90 * v90)) * 0.5);
+    int v92 = v88 & v91;
+    int v93 = b3[5] == 0.0;
+    int v94 = v86 == 2.0;
+    int v95 = v93 & v94;
+    int v96 = !v92;
+    int v97 = v95 & v96;
+    if (!v97) break;
   }
-  int v88 = b3[5] == 0.0;
-  if (v88) {
+  int v98 = b3[5] == 0.0;
+  if (v98) {
     take_forced_steps_f33(b9, b1);
   }
   end:
   return status;
 }
 
-static int move_base_point_f171(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f170(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b18[1];
   double b21[1];
@@ -22189,16 +22136,16 @@ static int move_base_point_f171(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int take_dense_steps_f172(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_dense_steps_f171(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b13[1];
   (void)b0;
-  if ((status = move_base_point_f171(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+  if ((status = move_base_point_f170(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   end:
   return status;
 }
 
-static int follow_by_stages_f173(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int follow_by_stages_f172(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   double b13[1];
   double b14[1];
@@ -22283,13 +22230,13 @@ static int follow_by_stages_f173(double *b0, double *b1, double *b2, double *b3,
     int v49 = v47 == 2.0;
     int v50 = v48 & v49;
     if (v50) {
-      if ((status = take_forced_steps_f170(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
+      if ((status = take_forced_steps_f169(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
     }
     int v51 = b3[5] == 0.0;
     int v52 = b10[0] == 3.0;
     int v53 = v51 & v52;
     if (v53) {
-      if ((status = take_dense_steps_f172(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
+      if ((status = take_dense_steps_f171(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
     }
     int v54 = b3[5] == 0.0;
     if (!v54) break;
@@ -22298,7 +22245,7 @@ static int follow_by_stages_f173(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int follow_reduced_f174(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int follow_reduced_f173(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   double b10[1];
   double b11[1];
@@ -22312,13 +22259,13 @@ static int follow_reduced_f174(double *b0, double *b1, double *b2, double *b3, d
   }
   int v4 = b3[5] == 0.0;
   if (v4) {
-    if ((status = follow_by_stages_f173(b11, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+    if ((status = follow_by_stages_f172(b11, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
   return status;
 }
 
-static int leave_manifold_f175(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int leave_manifold_f174(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   (void)b0; (void)b4; (void)b5; (void)b6; (void)b7; (void)b10; (void)b11;
   b9[8] = 0.0;
@@ -22411,7 +22358,7 @@ static int leave_manifold_f175(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int follow_full_f176(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int follow_full_f175(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b9[1];
   double b12[2];
@@ -22652,7 +22599,7 @@ static int follow_full_f176(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int land_along_N_f177(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int land_along_N_f176(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   (void)b0; (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b10;
   double v1 = b9[8];
@@ -22712,7 +22659,7 @@ static int land_along_N_f177(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static int reach_manifold_f178(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int reach_manifold_f177(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   double b13[1];
   double b19[1];
@@ -22739,7 +22686,7 @@ static int reach_manifold_f178(double *b0, double *b1, double *b2, double *b3, d
   for (;;) {
     int v3 = b3[5] == 0.0;
     if (v3) {
-      if ((status = follow_full_f176(b13, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
+      if ((status = follow_full_f175(b13, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
     }
     int v4 = b3[5] == 2.0;
     if (!v4) break;
@@ -23009,13 +22956,13 @@ static int reach_manifold_f178(double *b0, double *b1, double *b2, double *b3, d
   int v221 = b12[0] < b3[6];
   int v222 = v220 & v221;
   if (v222) {
-    if ((status = land_along_N_f177(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+    if ((status = land_along_N_f176(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f179(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f178(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b7[1];
   double b19[1];
@@ -23351,7 +23298,7 @@ static int advance_in_lanes_f179(double *b0, double *b1, double *b2, double *b3,
           double v174 = v173 ? b10[4] : v172;
           b10[4] = v174;
           double v175 = b10[0] + fabs(b23[10]);
-          if ((status = follow_reduced_f174(b25, b6, b9, b10, b5, b11, b12, b22, b21, b23))) goto end;
+          if ((status = follow_reduced_f173(b25, b6, b9, b10, b5, b11, b12, b22, b21, b23))) goto end;
           b13[0] = b23[0];
           b13[1] = b23[1];
           int v176 = b10[5] == 10.0;
@@ -23368,7 +23315,7 @@ static int advance_in_lanes_f179(double *b0, double *b1, double *b2, double *b3,
           int v186 = v182 | v185;
           if (!v186) break;
           if (v182) {
-            if ((status = leave_manifold_f175(b26, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
+            if ((status = leave_manifold_f174(b26, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
           }
           double v187 = b10[0];
           double v188 = b10[1];
@@ -23377,7 +23324,7 @@ static int advance_in_lanes_f179(double *b0, double *b1, double *b2, double *b3,
           b10[1] = v190;
           double v191 = v189 ? NAN : b11[3];
           b11[3] = v191;
-          if ((status = reach_manifold_f178(b27, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
+          if ((status = reach_manifold_f177(b27, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
           b10[1] = v188;
           double v192 = v189 ? v187 : b10[0];
           b10[0] = v192;
@@ -23432,7 +23379,7 @@ static int advance_in_lanes_f179(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int advance_cells_f180(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f179(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b6[5];
@@ -23497,13 +23444,13 @@ static int advance_cells_f180(double *b0, double *b1, double *b2, double *b3, do
     b6[2] = b0[2];
     b6[3] = b0[3];
     b6[4] = b0[4];
-    if ((status = advance_in_lanes_f179(b6, b1, b2, b3, b4))) goto end;
+    if ((status = advance_in_lanes_f178(b6, b1, b2, b3, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f181(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f180(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b7[1];
   double b19[1];
@@ -24009,7 +23956,7 @@ static int advance_in_lanes_f181(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int advance_cells_f182(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f181(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b6[5];
@@ -24074,13 +24021,13 @@ static int advance_cells_f182(double *b0, double *b1, double *b2, double *b3, do
     b6[2] = b0[2];
     b6[3] = b0[3];
     b6[4] = b0[4];
-    if ((status = advance_in_lanes_f181(b6, b1, b2, b3, b4))) goto end;
+    if ((status = advance_in_lanes_f180(b6, b1, b2, b3, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int run_one_f183(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int run_one_f182(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b17[1];
   double b23[1];
@@ -24579,9 +24526,9 @@ static int run_one_f183(double *b0, double *b1, double *b2, double *b3, double *
 }
 
 #define project_0 project_state_f156
-#define advance_0 advance_cells_f180
-#define advance_full_0 advance_cells_f182
-#define simulate_0 run_one_f183
+#define advance_0 advance_cells_f179
+#define advance_full_0 advance_cells_f181
+#define simulate_0 run_one_f182
 
 #endif
 

@@ -6415,8 +6415,11 @@ def _find_switch(flow: Flow, h: Number, trial: Trial, accepted: Condition) -> tu
     return time.value, where((share > 0.01) & (share < 0.99), minimum(1.003 * share, most) * h, 0.0)
 
 
-def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> None:
-    """Keep an accurate step if the manifold holds there; else close in on where it fails."""
+def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> Condition:
+    """Keep an accurate step if the manifold holds there; else close in on where it fails.
+
+    Return whether it was refused for the series' sake.
+    """
     run, point, clock = flow.run, flow.point, flow.run.clock
     accurate, (quick, decay), start = trial.error <= 1, trial.stability, clock.t
     same_side = all_of(x * point.decay > 0 for x in [*trial.decays, decay])
@@ -6451,6 +6454,7 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> None:
                 point.w = point.lift = polynomial(trial.dense(), (switch_time - start) / h)
         flow.note_progress(point.w, trial.omitted)
     run.watchdog.count(trial.work * len(trial.w))
+    return attracting & negation(valid)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -6535,7 +6539,6 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     correction = combine([1, rate], [first, problem.solve(first)])
     surprise = problem.solve(combine([0.3, -0.3 * h], [fall, forcing.fall_rate]))
     error += mean_square(surprise, weights) + mean_square(back, weights)
-    forcing.misses.count(where(error <= 1, 0.0, 1.0))
 
     def dense() -> list[Vector]:
         start, linear, *rest = step.dense()
@@ -6558,7 +6561,9 @@ def take_forced_steps(flow: Flow, pace: Pace) -> None:
     forcing.defect = _defect(flow, forcing, w, y, velocity)
     with loop() as proceed:
         h = run.next_step()
-        conclude(flow, pace, h, _forced_trial(flow, forcing, h))
+        diverges = conclude(flow, pace, h, trial := _forced_trial(flow, forcing, h))
+        # The lag of the defect can itself push the series over, which a dense step will show.
+        forcing.misses.count(where(diverges, _MOST_MISSES / 2, where(trial.error <= 1, 0.0, 1.0)))
         kind = where(clock.h < 0.2 * pace.explicit_step, EXPLICIT, FORCED)
         pace.kind = where(forcing.misses.value >= _MOST_MISSES, DENSE, kind)
         # Two kinds of velocity in one step would look like a jump, so a change starts afresh.
@@ -7567,7 +7572,7 @@ def take_taylor_steps(flow: Flow) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_dd994b318b7d5a38"
+_NAME = "cspgen_ade693276c63edf0"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

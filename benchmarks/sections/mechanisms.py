@@ -175,7 +175,7 @@ def _by_order(example: SimpleNamespace, bench: Bench) -> str:
         rows.append(
             [
                 "full" if order is None else f"order {order}",
-                small(abs(found[order] / exact - 1).max()),
+                small(np.nanmax(abs(found[order] / exact - 1))),
                 f"{sum(ended)} of {len(ended)}",
                 duration(min(_seconds(call) for _ in range(3))),
                 number(wait, " s"),

@@ -96,7 +96,6 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     correction = combine([1, rate], [first, problem.solve(first)])
     surprise = problem.solve(combine([0.3, -0.3 * h], [fall, forcing.fall_rate]))
     error += mean_square(surprise, weights) + mean_square(back, weights)
-    forcing.misses.count(where(error <= 1, 0.0, 1.0))
 
     def dense() -> list[Vector]:
         start, linear, *rest = step.dense()
@@ -119,7 +118,9 @@ def take_forced_steps(flow: Flow, pace: Pace) -> None:
     forcing.defect = _defect(flow, forcing, w, y, velocity)
     with loop() as proceed:
         h = run.next_step()
-        conclude(flow, pace, h, _forced_trial(flow, forcing, h))
+        diverges = conclude(flow, pace, h, trial := _forced_trial(flow, forcing, h))
+        # The lag of the defect can itself push the series over, which a dense step will show.
+        forcing.misses.count(where(diverges, _MOST_MISSES / 2, where(trial.error <= 1, 0.0, 1.0)))
         kind = where(clock.h < 0.2 * pace.explicit_step, EXPLICIT, FORCED)
         pace.kind = where(forcing.misses.value >= _MOST_MISSES, DENSE, kind)
         # Two kinds of velocity in one step would look like a jump, so a change starts afresh.

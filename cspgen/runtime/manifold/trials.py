@@ -63,8 +63,11 @@ def _find_switch(flow: Flow, h: Number, trial: Trial, accepted: Condition) -> tu
     return time.value, where((share > 0.01) & (share < 0.99), minimum(1.003 * share, most) * h, 0.0)
 
 
-def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> None:
-    """Keep an accurate step if the manifold holds there; else close in on where it fails."""
+def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> Condition:
+    """Keep an accurate step if the manifold holds there; else close in on where it fails.
+
+    Return whether it was refused for the series' sake.
+    """
     run, point, clock = flow.run, flow.point, flow.run.clock
     accurate, (quick, decay), start = trial.error <= 1, trial.stability, clock.t
     same_side = all_of(x * point.decay > 0 for x in [*trial.decays, decay])
@@ -99,3 +102,4 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> None:
                 point.w = point.lift = polynomial(trial.dense(), (switch_time - start) / h)
         flow.note_progress(point.w, trial.omitted)
     run.watchdog.count(trial.work * len(trial.w))
+    return attracting & negation(valid)
