@@ -2577,6 +2577,7 @@ class Stepper(NamedTuple):
     width: int  # of a row
     move: Mover | None = None  # for the full system, None
     description: object = None
+    is_strict: bool = False  # a row fails if the full system would have to carry it at the start
 
 
 def _are_finite(values: Vector) -> Condition:
@@ -2613,7 +2614,8 @@ def _advance_in_lanes(stepper: Stepper, cells: Cells) -> None:
             with when(nonzero(usable.value)):
                 clock.end = cells.dt
                 if stepper.move:
-                    ends = zip(stepper.move(stepper.description, cell, x), x, strict=True)
+                    moved = stepper.move(stepper.description, cell, x, stepper.is_strict)
+                    ends = zip(moved, x, strict=True)
                     result.values = [where(cells.dt > 0, new, old) for new, old in ends]
                 else:
                     cell.begin(x)
@@ -4457,6 +4459,7 @@ def advance_by_table(
 # Fitting a function by a k-d tree of polynomials, over the region that samples visit.
 
 MOST_LEAVES = 8192
+_MANY_PATCHES = 200
 _ACCEPTED = 0.6  # of the tolerance, since the checks may miss the worst point
 _FEWEST_SAMPLES = 24  # fewer do not show a region's shape, so the parent's probes stand in
 _CHECKS_IN_ALL = 2000  # at least, so that few samples do not hide a narrow feature
@@ -4604,7 +4607,7 @@ def grow_tree(
     random, r = np.random.default_rng(0), samples.shape[1]
     cloud, size = samples[~np.isnan(values).any(axis=1)], 24 + 5 * len(exponents(r)) // 2
     tree, covered = Tree([[0, 0, 0, 0]], []), 0.0
-    pending = [Patch(0, samples, values, cloud, bounds, 1.0)]
+    pending, left = [Patch(0, samples, values, cloud, bounds, 1.0)], [1.0] * 3
     for _ in range(DEEPEST):
         probes = [x.probes(2 * size + int(_CHECKS_IN_ALL * x.share), random) for x in pending]
         ends = np.cumsum([len(x) for x in probes])
@@ -4628,10 +4631,11 @@ def grow_tree(
         needed = len(tree.leaves) + max(needed, len(pending))
         if needed > MOST_LEAVES and covered < _LEAST_COVER:
             raise TooLarge(int(needed))
-        if (
-            len(tree.leaves) + len(pending) > MOST_LEAVES
-            or sum(x.share for x in pending) < _NEGLIGIBLE_SHARE
-        ):
+        left.append(sum(x.share for x in pending))
+        # If three rounds do not halve the rest, it is rough, and cuts only multiply the patches.
+        is_futile = len(pending) > _MANY_PATCHES and 0.5 > left[-1] > left[-4] / 2
+        is_full = len(tree.leaves) + len(pending) > MOST_LEAVES
+        if is_full or is_futile or left[-1] < _NEGLIGIBLE_SHARE:
             break
     return tree
 
@@ -5029,6 +5033,7 @@ class Public(functools.partial[object]):
 # The functions for host codes, as Python and @njit code call them.
 
 HOST_FUNCTIONS = ("advance", "advance_full", "advance_tabulated")
+_FOR_TABLES = "advance_smoothly"  # where the full system carries a row, no polynomial would fit
 _CELLS_AT_ONCE = 1024
 _FINEST_TABLE = 1e-10
 _IN_PLACE_CALL = """
@@ -5086,7 +5091,8 @@ class Host:
         context, reduced = self.context, self.context.reduced
         if name == "advance_full" or reduced.move is None:
             return Stepper(context.solver("full"), context.z.length)
-        return Stepper(context.solver("full"), context.x.length, reduced.move, reduced.description)
+        parts = context.x.length, reduced.move, reduced.description, name == _FOR_TABLES
+        return Stepper(context.solver("full"), *parts)
 
     def declare(self, name: str) -> str:
         if name == "advance_tabulated":
@@ -5140,7 +5146,7 @@ class Host:
 
         def advanced(rows: Memory, rtol: float) -> Memory:
             def work(part: slice, _: Memory) -> None:
-                self._in_place("advance", ends[part], [1, dt, rtol, True], values, values)
+                self._in_place(_FOR_TABLES, ends[part], [1, dt, rtol, True], values, values)
 
             ends = rows.copy()
             share_out(work, len(ends), _CELLS_AT_ONCE, workers)
@@ -7413,7 +7419,7 @@ def project_state(
 # A cell's step along the reduced flow: from the base point of x, with no initial layer.
 
 
-def move_reduced(manifold: Manifold, cell: CellRun, x: Vector) -> Vector:
+def move_reduced(manifold: Manifold, cell: CellRun, x: Vector, is_strict: bool) -> Vector:
     """It stays in the chart of x, in which the series is that of `rhs` to the last term."""
     other_chart = manifold.path_series is not manifold.series
     if other_chart:
@@ -7432,6 +7438,8 @@ def move_reduced(manifold: Manifold, cell: CellRun, x: Vector) -> Vector:
     flow, here = begin_flow(manifold, run, state, 0.0), survey(manifold, w, parameters)
     flow.point.land(w, here)
     valid = attracts(manifold, parameters, w, here.stability[0], found)
+    if is_strict:
+        valid = flow.holds(w, here.omitted, here.spread, valid)
     run.clock.status = where(valid, SETTLED, NO_MANIFOLD)
     alternate(flow, state, is_hybrid=False)
     if other_chart:  # past a fold of the chart, x would stand for another point
@@ -7572,7 +7580,7 @@ def take_taylor_steps(flow: Flow) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_ade693276c63edf0"
+_NAME = "cspgen_046d9adf1e21289b"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

@@ -19,6 +19,7 @@ from cspgen.compiler import SplitOptions, find_reduction, generate
 _TOL = 1e-4
 _RTOLS = [10 ** (-half / 2) for half in range(4, 15)]
 _STEPS_IN_SPAN = 50
+_MOST_STATES = 30
 
 
 class Figures(NamedTuple):
@@ -78,7 +79,7 @@ def measure(name: str, source: str, t_end: float, cells: int, since: float = 0) 
     def error(found: np.ndarray, expected: np.ndarray) -> float:
         return float(np.nanmax(abs(found - expected) / ranges))
 
-    module.tabulate(samples[:1], dt, p)  # these two compile
+    module.tabulate(samples[:20], dt, p, 0.5)  # these two compile
     module.advance(samples.copy(), dt, p)
     began = time.process_time()
     fitted = module.tabulate(samples, dt, p, _TOL, threads=1)
@@ -140,7 +141,7 @@ def run(bench: Bench) -> list[str]:
     for name, path, t_end in models:
         try:
             model, options = cspgen.load(path), SplitOptions(t_end=t_end)
-            if model.events:
+            if model.events or len(model.states) > _MOST_STATES:
                 continue
             if not (reduction := find_reduction(model, ORDER, options)).doubt:
                 source = generate(reduction, ORDER).source
@@ -149,7 +150,7 @@ def run(bench: Bench) -> list[str]:
             continue
         except ValueError as error:
             refused += [f"{name} was refused: {error}"] * ("vary independently" not in str(error))
-    tried = f"{len(results)} of {len(models)} models qualified."
+    tried = f"{len(results)} of {len(models)} models qualified, of up to {_MOST_STATES} states."
     return [*(summary(results) if results else ()), tried, *refused]
 
 

@@ -30,6 +30,7 @@ from cspgen.runtime.machine.bridge import CompiledCall, Expected
 from cspgen.runtime.machine.entries import Memory, a_number, an_array
 
 HOST_FUNCTIONS = ("advance", "advance_full", "advance_tabulated")
+_FOR_TABLES = "advance_smoothly"  # where the full system carries a row, no polynomial would fit
 _CELLS_AT_ONCE = 1024
 _FINEST_TABLE = 1e-10
 _IN_PLACE_CALL = """
@@ -87,7 +88,8 @@ class Host:
         context, reduced = self.context, self.context.reduced
         if name == "advance_full" or reduced.move is None:
             return Stepper(context.solver("full"), context.z.length)
-        return Stepper(context.solver("full"), context.x.length, reduced.move, reduced.description)
+        parts = context.x.length, reduced.move, reduced.description, name == _FOR_TABLES
+        return Stepper(context.solver("full"), *parts)
 
     def declare(self, name: str) -> str:
         if name == "advance_tabulated":
@@ -141,7 +143,7 @@ class Host:
 
         def advanced(rows: Memory, rtol: float) -> Memory:
             def work(part: slice, _: Memory) -> None:
-                self._in_place("advance", ends[part], [1, dt, rtol, True], values, values)
+                self._in_place(_FOR_TABLES, ends[part], [1, dt, rtol, True], values, values)
 
             ends = rows.copy()
             share_out(work, len(ends), _CELLS_AT_ONCE, workers)

@@ -104,6 +104,7 @@ class Stepper(NamedTuple):
     width: int  # of a row
     move: Mover | None = None  # for the full system, None
     description: object = None
+    is_strict: bool = False  # a row fails if the full system would have to carry it at the start
 
 
 def _are_finite(values: Vector) -> Condition:
@@ -140,7 +141,8 @@ def _advance_in_lanes(stepper: Stepper, cells: Cells) -> None:
             with when(nonzero(usable.value)):
                 clock.end = cells.dt
                 if stepper.move:
-                    ends = zip(stepper.move(stepper.description, cell, x), x, strict=True)
+                    moved = stepper.move(stepper.description, cell, x, stepper.is_strict)
+                    ends = zip(moved, x, strict=True)
                     result.values = [where(cells.dt > 0, new, old) for new, old in ends]
                 else:
                     cell.begin(x)

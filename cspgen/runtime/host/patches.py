@@ -10,6 +10,7 @@ from cspgen.runtime.host.lookup import DEEPEST, DEGREES, GROUP, exponents
 from cspgen.runtime.machine.entries import Memory
 
 MOST_LEAVES = 8192
+_MANY_PATCHES = 200
 _ACCEPTED = 0.6  # of the tolerance, since the checks may miss the worst point
 _FEWEST_SAMPLES = 24  # fewer do not show a region's shape, so the parent's probes stand in
 _CHECKS_IN_ALL = 2000  # at least, so that few samples do not hide a narrow feature
@@ -157,7 +158,7 @@ def grow_tree(
     random, r = np.random.default_rng(0), samples.shape[1]
     cloud, size = samples[~np.isnan(values).any(axis=1)], 24 + 5 * len(exponents(r)) // 2
     tree, covered = Tree([[0, 0, 0, 0]], []), 0.0
-    pending = [Patch(0, samples, values, cloud, bounds, 1.0)]
+    pending, left = [Patch(0, samples, values, cloud, bounds, 1.0)], [1.0] * 3
     for _ in range(DEEPEST):
         probes = [x.probes(2 * size + int(_CHECKS_IN_ALL * x.share), random) for x in pending]
         ends = np.cumsum([len(x) for x in probes])
@@ -181,9 +182,10 @@ def grow_tree(
         needed = len(tree.leaves) + max(needed, len(pending))
         if needed > MOST_LEAVES and covered < _LEAST_COVER:
             raise TooLarge(int(needed))
-        if (
-            len(tree.leaves) + len(pending) > MOST_LEAVES
-            or sum(x.share for x in pending) < _NEGLIGIBLE_SHARE
-        ):
+        left.append(sum(x.share for x in pending))
+        # If three rounds do not halve the rest, it is rough, and cuts only multiply the patches.
+        is_futile = len(pending) > _MANY_PATCHES and 0.5 > left[-1] > left[-4] / 2
+        is_full = len(tree.leaves) + len(pending) > MOST_LEAVES
+        if is_full or is_futile or left[-1] < _NEGLIGIBLE_SHARE:
             break
     return tree

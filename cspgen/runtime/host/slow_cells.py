@@ -16,7 +16,7 @@ from cspgen.runtime.trace.values import Vector, number, opaque, where
 from cspgen.runtime.trace.vectors import absolute, larger
 
 
-def move_reduced(manifold: Manifold, cell: CellRun, x: Vector) -> Vector:
+def move_reduced(manifold: Manifold, cell: CellRun, x: Vector, is_strict: bool) -> Vector:
     """It stays in the chart of x, in which the series is that of `rhs` to the last term."""
     other_chart = manifold.path_series is not manifold.series
     if other_chart:
@@ -35,6 +35,8 @@ def move_reduced(manifold: Manifold, cell: CellRun, x: Vector) -> Vector:
     flow, here = begin_flow(manifold, run, state, 0.0), survey(manifold, w, parameters)
     flow.point.land(w, here)
     valid = attracts(manifold, parameters, w, here.stability[0], found)
+    if is_strict:
+        valid = flow.holds(w, here.omitted, here.spread, valid)
     run.clock.status = where(valid, SETTLED, NO_MANIFOLD)
     alternate(flow, state, is_hybrid=False)
     if other_chart:  # past a fold of the chart, x would stand for another point
