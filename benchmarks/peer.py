@@ -33,7 +33,8 @@ class Peer:
         self._volumes = np.array([abs(runner[size]) if size else 1.0 for _, size in columns])
         count = len(runner.integrator.getAbsoluteToleranceVector())
         self._integrated = [runner.model.getStateVectorId(i) for i in range(count)]
-        self.parameters: list[str] = list(runner.model.getGlobalParameterIds())
+        self._ids = list(runner.model.getGlobalParameterIds())
+        self.parameters: list[str] = [x for x in self._ids if model.getRule(x) is None]
         self._restart = runner.resetAll if model.getNumEvents() else runner.reset
         self._setting: tuple[np.ndarray | None, bool] = None, False
 
@@ -43,7 +44,7 @@ class Peer:
         """One run, or one for each member if `values` has the members' parameters."""
         runner, restart, t_end, rows = self._runner, self._restart, t[-1], len(t)
         simulate, set_parameters = runner.simulate, runner.model.setGlobalParameterValues
-        varied = _places(list(values or ()), self.parameters)
+        varied = _places(list(values or ()), self._ids)
         P = np.ascontiguousarray(np.array(list((values or {}).values())).T)
         failed = np.full((rows, len(self._states)), np.nan)
 
