@@ -104,8 +104,9 @@ class Search:
     def best_first(self, fast_modes: int | None) -> list[Trial]:
         """The best trial of each count that was measured."""
         candidates, least = self._candidates, 0 if fast_modes else REAL_STIFFNESS
-        is_stiff = candidates.counts() and candidates.survey.stiffness_left(0) >= _STIFF
-        self._try([fast_modes] if fast_modes else candidates.counts(), least)
+        counts = [fast_modes] if fast_modes else candidates.counts()
+        is_stiff = bool(counts) and candidates.survey.stiffness_left(0) >= _STIFF
+        self._try(counts, least)
         if not (accurate := self._accurate(least)):
             self._measure_fallbacks(least)
             usable = any(t.verdict is not Verdict.UNUSABLE for t in self._ranked(least))
@@ -180,11 +181,11 @@ class Search:
 
         Where the fastest species take turns, only those that are always fast can be taken.
         """
-        near = [p for p in self._passed_over if p[0].largest < np.inf and not p[0].long_layer]
-        near.sort(key=lambda pair: pair[0])
-        for sketch, trial in near[:_MOST_FALLBACKS] * (not self._has_pruned):
-            self._measured += self._pruned(sketch, trial)
-        self._has_pruned = True
+        if not self._has_pruned:
+            near = [p for p in self._passed_over if p[0].largest < np.inf and not p[0].long_layer]
+            for sketch, trial in sorted(near, key=lambda pair: pair[0])[:_MOST_FALLBACKS]:
+                self._measured += self._pruned(sketch, trial)
+            self._has_pruned = True
         useful = [
             trial
             for trial in self._measured

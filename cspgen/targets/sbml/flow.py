@@ -15,10 +15,10 @@ from cspgen.codegen.size import check_size
 from cspgen.errors import CspgenError
 from cspgen.model import Model
 from cspgen.series.equations import Equations, domain_of
-from cspgen.series.expansion import Expansion, Vector, weighted_sum
+from cspgen.series.expansion import SWITCHES, Expansion, Vector, weighted_sum
 from cspgen.split.system import Reduction
 
-_SWITCHES = ("less", "less_equal", "equal", "sign", "floor", "ceil")
+_JUMPS = set(SWITCHES) - {"fabs"}
 _SIGNS = {"less": "<", "less_equal": "<=", "equal": "=="}
 # The pull onto f = 0 fades once f is under this share of its terms, so it adds no stiffness there.
 _FADING = Fraction(1, 1000)
@@ -100,8 +100,8 @@ def _refuse_switches(e: Equations) -> None:
     fast = ancestry(e.layer_field)
     slow = ancestry(e.translate.all(e.system.G))
     corners = {x.args[0] for x in slow if x.op == "where" and {*x.args[0].args} == {*x.args[1:]}}
-    switches = [x for x in fast if x.op in (*_SWITCHES, "fabs")]
-    switches += [x for x in slow if x.op in _SWITCHES and x not in corners]
+    switches = [x for x in fast if x.op in SWITCHES]
+    switches += [x for x in slow if x.op in _JUMPS and x not in corners]
     bounds = intervals(switches, e.probe, set(e.translate.all(domain_of(e.system).nonnegative)))
     for node in switches:
         low, high = bounds[node.args[0] if node.op == "fabs" else node]
