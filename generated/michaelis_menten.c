@@ -445,7 +445,7 @@ static int follow_full_f6(double *b0, double *b1, double *b2, double *b3, double
     double v8 = b3[3] * v7;
     double v9 = b11[0];
     double v10 = b11[1];
-    double v11 = 1.0 / (v8 * 0.25);
+    double v11 = 1.0 / (v8 * 0.21193756319429014);
     double v12 = v10 - b1[6];
     double v13 = (v10 * b1[5]) + ((v9 * v12) * b1[7]);
     double v14 = b1[7] * v12;
@@ -472,225 +472,272 @@ static int follow_full_f6(double *b0, double *b1, double *b2, double *b3, double
     double v35 = v29 * (v16 - (v13 * v26));
     double v36 = v28 * (v13 - (v27 * v35));
     double v37 = 1.0 / v8;
-    double v38 = v10 + (v35 * 1.544);
-    double v39 = (v38 * b1[5]) + (((v9 + (v36 * 1.544)) * (v38 - b1[6])) * b1[7]);
-    double v40 = v37 * (-5.6688);
+    double v38 = v10 + (v35 * 3.0);
+    double v39 = (v38 * b1[5]) + (((v9 + (v36 * 3.0)) * (v38 - b1[6])) * b1[7]);
+    double v40 = v37 * (-14.155112264123755);
     double v41 = v39 + (v40 * v36);
     double v42 = v29 * (((-(((v38 * b1[8]) * b1[9]) + v39)) + (v40 * v35)) - (v41 * v26));
     double v43 = v28 * (v41 - (v27 * v42));
-    double v44 = v10 + ((v35 * 0.9466785280815826) + (v42 * 0.2557011698983284));
-    double v45 = (v9 + ((v36 * 0.9466785280815826) + (v43 * 0.2557011698983284))) * (v44 - b1[6]);
+    double v44 = v10 + ((v35 * 2.849394379747939) + (v42 * 0.45842242204463923));
+    double v45 = (v9 + ((v36 * 2.849394379747939) + (v43 * 0.45842242204463923))) * (v44 - b1[6]);
     double v46 = (v44 * b1[5]) + (v45 * b1[7]);
-    double v47 = v37 * (-2.430093356833875);
-    double v48 = v37 * (-0.2063599157091915);
+    double v47 = v37 * (-17.97296035885952);
+    double v48 = v37 * (-2.859693295451294);
     double v49 = (v46 + (v47 * v36)) + (v48 * v43);
     double v50 = (((-(((v44 * b1[8]) * b1[9]) + v46)) + (v47 * v35)) + (v48 * v42)) - (v49 * v26);
     double v51 = v29 * v50;
     double v52 = v28 * (v49 - (v27 * v51));
-    double v53 = ((v36 * 3.314825187068521) + (v43 * 2.896124015972201)) + (v52 * 0.9986419139977817);
-    double v54 = ((v35 * 3.314825187068521) + (v42 * 2.896124015972201)) + (v51 * 0.9986419139977817);
+    double v53 = ((v36 * (-6.954028509809101)) + (v43 * 2.489845061869568)) + (v52 * (-10.358996098473584));
+    double v54 = ((v35 * (-6.954028509809101)) + (v42 * 2.489845061869568)) + (v51 * (-10.358996098473584));
     double v55 = v10 + v54;
     double v56 = (v55 * b1[5]) + (((v9 + v53) * (v55 - b1[6])) * b1[7]);
-    double v57 = v37 * (-0.1073529058151375);
-    double v58 = v37 * (-9.594562251023355);
-    double v59 = v37 * (-20.47028614809616);
+    double v57 = v37 * 147.12150275711716;
+    double v58 = v37 * (-1.41221402718213);
+    double v59 = v37 * 71.68940251302358;
     double v60 = ((v56 + (v57 * v36)) + (v58 * v43)) + (v59 * v52);
     double v61 = (((-(((v55 * b1[8]) * b1[9]) + v56)) + (v57 * v35)) + (v58 * v42)) + (v59 * v51);
     double v62 = v29 * (v61 - (v60 * v26));
     double v63 = v28 * (v60 - (v27 * v62));
-    double v64 = ((v36 * 1.221224509226641) + (v43 * 6.019134481288629)) + (v52 * 12.53708332932087);
-    double v65 = v64 + (v63 * (-0.687886036105895));
-    double v66 = ((v35 * 1.221224509226641) + (v42 * 6.019134481288629)) + (v51 * 12.53708332932087);
-    double v67 = v66 + (v62 * (-0.687886036105895));
-    double v68 = v10 + v67;
-    double v69 = (v68 * b1[5]) + (((v9 + v65) * (v68 - b1[6])) * b1[7]);
-    double v70 = v37 * 7.496443313967647;
-    double v71 = v37 * (-10.24680431464352);
-    double v72 = v37 * (-33.99990352819905);
-    double v73 = v37 * 11.7089089320616;
-    double v74 = (((v69 + (v70 * v36)) + (v71 * v43)) + (v72 * v52)) + (v73 * v63);
-    double v75 = (((-(((v68 * b1[8]) * b1[9]) + v69)) + (v70 * v35)) + (v71 * v42)) + (v72 * v51);
-    double v76 = v29 * ((v75 + (v73 * v62)) - (v74 * v26));
-    double v77 = v28 * (v74 - (v27 * v76));
-    double v78 = v65 + v77;
-    double v79 = v67 + v76;
-    double v80 = v10 + v79;
-    double v81 = (v80 * b1[5]) + (((v9 + v78) * (v80 - b1[6])) * b1[7]);
-    double v82 = v37 * 8.083246795921522;
-    double v83 = v37 * (-7.981132988064893);
-    double v84 = v37 * (-31.52159432874371);
-    double v85 = v37 * 16.31930543123136;
-    double v86 = v37 * (-6.058818238834054);
-    double v87 = ((((v81 + (v82 * v36)) + (v83 * v43)) + (v84 * v52)) + (v85 * v63)) + (v86 * v77);
-    double v88 = (((-(((v80 * b1[8]) * b1[9]) + v81)) + (v82 * v35)) + (v83 * v42)) + (v84 * v51);
-    double v89 = v29 * (((v88 + (v85 * v62)) + (v86 * v76)) - (v87 * v26));
-    double v90 = v28 * (v87 - (v27 * v89));
-    double v91 = v78 + v90;
-    double v92 = v79 + v89;
-    double v93 = v9 + v91;
-    double v94 = v10 + v92;
-    double v95 = fabs(v9);
-    double v96 = fabs(v10);
-    double v97 = fabs(v93);
-    double v98 = fabs(v94);
-    int v99 = v95 < v97;
-    double v100 = v99 ? v97 : v95;
-    int v101 = v96 < v98;
-    double v102 = v101 ? v98 : v96;
-    double v103 = (b2[1] + (b2[6] * b2[3])) + (b2[0] * v100);
-    double v104 = (b2[2] + (b2[6] * b2[4])) + (b2[0] * v102);
-    double v105 = v90 / v103;
-    double v106 = v89 / v104;
-    double v107 = ((v105 * v105) + (v106 * v106)) * 0.5;
-    double v108 = v34 ? 10000.0 : 0.0;
-    double v109 = v107 + v108;
-    b12[0] = v109;
-    int v110 = v109 <= 1.0;
-    int v111 = v93 < (-v103);
-    int v112 = v94 < (-v104);
-    int v113 = v111 | v112;
-    int v114 = v110 & v113;
-    if (v114) {
-      b13[0] = v93;
-      b13[1] = v94;
-      b13[2] = v103;
-      b13[3] = v104;
+    double v64 = ((v36 * 2.8029986275628964) + (v43 * 0.5072464736228206)) + (v52 * (-0.3988312541770524));
+    double v65 = ((v35 * 2.8029986275628964) + (v42 * 0.5072464736228206)) + (v51 * (-0.3988312541770524));
+    double v66 = v10 + (v65 + (v62 * (-0.04721187230404641)));
+    double v67 = ((v9 + (v64 + (v63 * (-0.04721187230404641)))) * (v66 - b1[6])) * b1[7];
+    double v68 = (v66 * b1[5]) + v67;
+    double v69 = v37 * 165.43517024871676;
+    double v70 = v37 * (-0.4592823456491126);
+    double v71 = v37 * 42.90938336958603;
+    double v72 = v37 * (-5.961986721573306);
+    double v73 = (((v68 + (v69 * v36)) + (v70 * v43)) + (v71 * v52)) + (v72 * v63);
+    double v74 = (((-(((v66 * b1[8]) * b1[9]) + v68)) + (v69 * v35)) + (v70 * v42)) + (v71 * v51);
+    double v75 = v29 * ((v74 + (v72 * v62)) - (v73 * v26));
+    double v76 = v28 * (v73 - (v27 * v75));
+    double v77 = ((v36 * (-7.502846399306121)) + (v43 * 2.561846144803919)) + (v52 * (-11.627539656261098));
+    double v78 = (v77 + (v63 * (-0.18268767659942256))) + (v76 * 0.030198172008377946);
+    double v79 = ((v35 * (-7.502846399306121)) + (v42 * 2.561846144803919)) + (v51 * (-11.627539656261098));
+    double v80 = (v79 + (v62 * (-0.18268767659942256))) + (v75 * 0.030198172008377946);
+    double v81 = v10 + v80;
+    double v82 = (v81 * b1[5]) + (((v9 + v78) * (v81 - b1[6])) * b1[7]);
+    double v83 = v37 * 24.854864614690072;
+    double v84 = v37 * (-3.0009227002832186);
+    double v85 = v37 * 47.4931110020768;
+    double v86 = v37 * 5.5814197821558125;
+    double v87 = v37 * (-0.6610691825249471);
+    double v88 = ((((v82 + (v83 * v36)) + (v84 * v43)) + (v85 * v52)) + (v86 * v63)) + (v87 * v76);
+    double v89 = (((-(((v81 * b1[8]) * b1[9]) + v82)) + (v83 * v35)) + (v84 * v42)) + (v85 * v51);
+    double v90 = v29 * (((v89 + (v86 * v62)) + (v87 * v75)) - (v88 * v26));
+    double v91 = v28 * (v88 - (v27 * v90));
+    double v92 = v78 + v91;
+    double v93 = v80 + v90;
+    double v94 = v10 + v93;
+    double v95 = (v94 * b1[5]) + (((v9 + v92) * (v94 - b1[6])) * b1[7]);
+    double v96 = v37 * 30.91273214028599;
+    double v97 = v37 * (-3.1208243349937974);
+    double v98 = v37 * 77.79954646070892;
+    double v99 = v37 * 34.28646028294783;
+    double v100 = v37 * (-19.097331116725623);
+    double v101 = v37 * (-28.087943162872662);
+    double v102 = ((((v95 + (v96 * v36)) + (v97 * v43)) + (v98 * v52)) + (v99 * v63)) + (v100 * v76);
+    double v103 = v102 + (v101 * v91);
+    double v104 = (((-(((v94 * b1[8]) * b1[9]) + v95)) + (v96 * v35)) + (v97 * v42)) + (v98 * v51);
+    double v105 = v29 * ((((v104 + (v99 * v62)) + (v100 * v75)) + (v101 * v90)) - (v103 * v26));
+    double v106 = v28 * (v103 - (v27 * v105));
+    double v107 = v92 + v106;
+    double v108 = v93 + v105;
+    double v109 = v10 + v108;
+    double v110 = (v109 * b1[5]) + (((v9 + v107) * (v109 - b1[6])) * b1[7]);
+    double v111 = v37 * 37.80277123390563;
+    double v112 = v37 * (-3.2571969029072276);
+    double v113 = v37 * 112.26918849496327;
+    double v114 = v37 * 66.9347231244047;
+    double v115 = v37 * (-40.06618937091002);
+    double v116 = v37 * (-54.66780262877968);
+    double v117 = v37 * (-9.48861652309627);
+    double v118 = ((((v110 + (v111 * v36)) + (v112 * v43)) + (v113 * v52)) + (v114 * v63)) + (v115 * v76);
+    double v119 = (v118 + (v116 * v91)) + (v117 * v106);
+    double v120 = (((-(((v109 * b1[8]) * b1[9]) + v110)) + (v111 * v35)) + (v112 * v42)) + (v113 * v51);
+    double v121 = (((v120 + (v114 * v62)) + (v115 * v75)) + (v116 * v90)) + (v117 * v105);
+    double v122 = v29 * (v121 - (v119 * v26));
+    double v123 = v28 * (v119 - (v27 * v122));
+    double v124 = v107 + v123;
+    double v125 = v108 + v122;
+    double v126 = v9 + v124;
+    double v127 = v10 + v125;
+    double v128 = fabs(v9);
+    double v129 = fabs(v10);
+    double v130 = fabs(v126);
+    double v131 = fabs(v127);
+    int v132 = v128 < v130;
+    double v133 = v132 ? v130 : v128;
+    int v134 = v129 < v131;
+    double v135 = v134 ? v131 : v129;
+    double v136 = (b2[1] + (b2[6] * b2[3])) + (b2[0] * v133);
+    double v137 = (b2[2] + (b2[6] * b2[4])) + (b2[0] * v135);
+    double v138 = v123 / v136;
+    double v139 = v122 / v137;
+    double v140 = ((v138 * v138) + (v139 * v139)) * 0.5;
+    double v141 = v34 ? 10000.0 : 0.0;
+    double v142 = v140 + v141;
+    b12[0] = v142;
+    int v143 = v142 <= 1.0;
+    int v144 = v126 < (-v136);
+    int v145 = v127 < (-v137);
+    int v146 = v144 | v145;
+    int v147 = v143 & v146;
+    if (v147) {
+      b13[0] = v126;
+      b13[1] = v127;
+      b13[2] = v136;
+      b13[3] = v137;
       if ((status = judge_signs_f3(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
     }
-    int v115 = b12[0] <= 1.0;
-    int v116 = b12[0] < 1e+30;
-    double v117 = v116 ? b12[0] : 1e+30;
-    int v118 = v117 < 1e-30;
-    double v119 = v118 ? 1e-30 : v117;
-    double v120 = to_bits(v119);
-    double v121 = (v120 * 0.125) + 932184064.0;
-    double v122 = from_bits(v121);
-    double v123 = fabs(v8);
-    double v124 = (v123 * b10[1]) / (b10[0] * v122);
-    int v125 = 0.0 < b10[1];
-    int v126 = v115 & v125;
-    double v127 = v126 ? v124 : 1.0;
-    int v128 = v127 < 1.0;
-    double v129 = v128 ? v127 : 1.0;
-    double v130 = (0.9 / v122) * v129;
-    int v131 = b10[2] != 0.0;
-    int v132 = !v131;
-    int v133 = v115 & v132;
-    double v134 = v133 ? 8.0 : 1.0;
-    int v135 = v122 < 0.3;
-    double v136 = v135 ? 0.3 : v122;
-    double v137 = v115 ? v136 : b10[1];
-    b10[1] = v137;
-    double v138 = v115 ? v123 : b10[0];
-    b10[0] = v138;
-    int v139 = !v115;
-    double v140 = v139 ? 1.0 : 0.0;
-    b10[2] = v140;
-    int v141 = 0.2 < v130;
-    double v142 = v141 ? v130 : 0.2;
-    int v143 = v134 < v142;
-    double v144 = v143 ? v134 : v142;
-    double v145 = v123 * v144;
-    b3[4] = v145;
-    int v146 = fabs((b3[1] - b3[0])) <= fabs(v8);
-    double v147 = b3[0] + v8;
-    double v148 = v146 ? b3[1] : v147;
-    double v149 = v115 ? v148 : b3[0];
-    b3[0] = v149;
+    int v148 = b12[0] <= 1.0;
+    int v149 = b12[0] < 1e+30;
+    double v150 = v149 ? b12[0] : 1e+30;
+    int v151 = v150 < 1e-30;
+    double v152 = v151 ? 1e-30 : v150;
+    double v153 = to_bits(v152);
+    double v154 = (v153 * 0.1) + 958817894.4;
+    double v155 = from_bits(v154);
+    double v156 = fabs(v8);
+    double v157 = (v156 * b10[1]) / (b10[0] * v155);
+    int v158 = 0.0 < b10[1];
+    int v159 = v148 & v158;
+    double v160 = v159 ? v157 : 1.0;
+    int v161 = v160 < 1.0;
+    double v162 = v161 ? v160 : 1.0;
+    double v163 = (0.9 / v155) * v162;
+    int v164 = b10[2] != 0.0;
+    int v165 = !v164;
+    int v166 = v148 & v165;
+    double v167 = v166 ? 8.0 : 1.0;
+    int v168 = v155 < 0.3;
+    double v169 = v168 ? 0.3 : v155;
+    double v170 = v148 ? v169 : b10[1];
+    b10[1] = v170;
+    double v171 = v148 ? v156 : b10[0];
+    b10[0] = v171;
+    int v172 = !v148;
+    double v173 = v172 ? 1.0 : 0.0;
+    b10[2] = v173;
+    int v174 = 0.2 < v163;
+    double v175 = v174 ? v163 : 0.2;
+    int v176 = v167 < v175;
+    double v177 = v176 ? v167 : v175;
+    double v178 = v156 * v177;
+    b3[4] = v178;
+    int v179 = fabs((b3[1] - b3[0])) <= fabs(v8);
+    double v180 = b3[0] + v8;
+    double v181 = v179 ? b3[1] : v180;
+    double v182 = v148 ? v181 : b3[0];
+    b3[0] = v182;
     b3[6] = (b3[6] + 1.0);
-    int v150 = ((fabs(v149) * 1e-15) + 1e-300) < v145;
-    double v151 = v150 ? 0.0 : 10.0;
-    double v152 = b3[7] + 1.0;
-    b3[7] = v152;
-    int v153 = b3[8] < v152;
-    double v154 = v153 ? 11.0 : v151;
-    int v155 = v149 == b3[1];
-    int v156 = v115 & v155;
-    double v157 = v156 ? 1.0 : v154;
-    b3[5] = v157;
-    double v158 = b11[0];
-    double v159 = b11[1];
-    int v160 = b2[5] != 0.0;
-    int v161 = 1.0 < v107;
-    int v162 = v160 & v161;
-    if (v162) {
+    int v183 = ((fabs(v182) * 1e-15) + 1e-300) < v178;
+    double v184 = v183 ? 0.0 : 10.0;
+    double v185 = b3[7] + 1.0;
+    b3[7] = v185;
+    int v186 = b3[8] < v185;
+    double v187 = v186 ? 11.0 : v184;
+    int v188 = v182 == b3[1];
+    int v189 = v148 & v188;
+    double v190 = v189 ? 1.0 : v187;
+    b3[5] = v190;
+    double v191 = b11[0];
+    double v192 = b11[1];
+    int v193 = b2[5] != 0.0;
+    int v194 = 1.0 < v140;
+    int v195 = v193 & v194;
+    if (v195) {
       b2[11] = (b2[11] + 1.0);
-      int v163 = b2[5] != 0.0;
-      int v164 = b2[1] <= 1e-300;
-      int v165 = b2[2] <= 1e-300;
-      int v166 = v164 | v165;
-      int v167 = v163 & v166;
-      if (v167) {
-        b14[3] = v89;
-        b14[2] = v90;
-        b14[0] = v93;
-        b14[1] = v94;
+      int v196 = b2[5] != 0.0;
+      int v197 = b2[1] <= 1e-300;
+      int v198 = b2[2] <= 1e-300;
+      int v199 = v197 | v198;
+      int v200 = v196 & v199;
+      if (v200) {
+        b14[3] = v122;
+        b14[2] = v123;
+        b14[0] = v126;
+        b14[1] = v127;
         if ((status = learn_f4(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
-      int v168 = 40.0 <= b2[11];
-      if (v168) {
+      int v201 = 40.0 <= b2[11];
+      if (v201) {
         b2[11] = 0.0;
-        b15[0] = v158;
-        b15[1] = v159;
+        b15[0] = v191;
+        b15[1] = v192;
         if ((status = allow_for_noise_f5(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    if (v115) {
-      b11[0] = v93;
-      b11[1] = v94;
-      double v169 = b11[3] - 1.0;
-      b11[3] = v169;
-      int v170 = b11[2] <= b3[0];
-      int v171 = v169 <= 0.0;
-      int v172 = v170 | v171;
-      int v173 = b3[5] == 0.0;
-      int v174 = v172 & v173;
-      double v175 = v174 ? 2.0 : b3[5];
-      b3[5] = v175;
-      int v176 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v176) {
-        double v177 = ((v36 * 10.12623508344586) + (v43 * (-7.487995877610167))) + (v52 * (-34.80091861555747));
-        double v178 = (v177 + (v63 * (-7.992771707568823))) + (v77 * 1.025137723295662);
-        double v179 = ((v35 * 10.12623508344586) + (v42 * (-7.487995877610167))) + (v51 * (-34.80091861555747));
-        double v180 = (v179 + (v62 * (-7.992771707568823))) + (v76 * 1.025137723295662);
-        double v181 = ((v36 * (-0.6762803392801253)) + (v43 * 6.087714651680015)) + (v52 * 16.43084320892478);
-        double v182 = (v181 + (v63 * 24.76722511418386)) + (v77 * (-6.594389125716872));
-        double v183 = ((v35 * (-0.6762803392801253)) + (v42 * 6.087714651680015)) + (v51 * 16.43084320892478);
-        double v184 = (v183 + (v62 * 24.76722511418386)) + (v76 * (-6.594389125716872));
-        double v185 = v91 + v178;
-        double v186 = v92 + v180;
-        double v187 = v182 - v178;
-        double v188 = v184 - v180;
-        double v189 = v182 * (-1.0);
-        double v190 = v184 * (-1.0);
+    if (v148) {
+      b11[0] = v126;
+      b11[1] = v127;
+      double v202 = b11[3] - 1.0;
+      b11[3] = v202;
+      int v203 = b11[2] <= b3[0];
+      int v204 = v202 <= 0.0;
+      int v205 = v203 | v204;
+      int v206 = b3[5] == 0.0;
+      int v207 = v205 & v206;
+      double v208 = v207 ? 2.0 : b3[5];
+      b3[5] = v208;
+      int v209 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v209) {
+        double v210 = ((v36 * 25.948786856663858) + (v43 * (-2.5579724845846235))) + (v52 * 10.433815404888879);
+        double v211 = ((v210 + (v63 * (-2.3679251022685204))) + (v76 * 0.524948541321073)) + (v91 * 1.1241088310450404);
+        double v212 = (v211 + (v106 * 0.4272876194431874)) + (v123 * (-0.17202221070155493));
+        double v213 = ((v35 * 25.948786856663858) + (v42 * (-2.5579724845846235))) + (v51 * 10.433815404888879);
+        double v214 = ((v213 + (v62 * (-2.3679251022685204))) + (v75 * 0.524948541321073)) + (v90 * 1.1241088310450404);
+        double v215 = (v214 + (v105 * 0.4272876194431874)) + (v122 * (-0.17202221070155493));
+        double v216 = ((v36 * (-9.91568850695171)) + (v43 * (-0.9689944594115154))) + (v52 * 3.0438037242978453);
+        double v217 = ((v216 + (v63 * (-24.495224566215796))) + (v76 * 20.176138334709044)) + (v91 * 15.98066361424651);
+        double v218 = (v217 + (v106 * (-6.789040303419874))) + (v123 * (-6.710236069923372));
+        double v219 = ((v35 * (-9.91568850695171)) + (v42 * (-0.9689944594115154))) + (v51 * 3.0438037242978453);
+        double v220 = ((v219 + (v62 * (-24.495224566215796))) + (v75 * 20.176138334709044)) + (v90 * 15.98066361424651);
+        double v221 = (v220 + (v105 * (-6.789040303419874))) + (v122 * (-6.710236069923372));
+        double v222 = ((v36 * 11.419903575922262) + (v43 * 2.8879645146136994)) + (v52 * 72.92137995996029);
+        double v223 = ((v222 + (v63 * 80.12511834622643)) + (v76 * (-52.072871366152654))) + (v91 * (-59.78993625266729));
+        double v224 = (v223 + (v106 * (-0.15582684282751913))) + (v123 * 4.883087185713722);
+        double v225 = ((v35 * 11.419903575922262) + (v42 * 2.8879645146136994)) + (v51 * 72.92137995996029);
+        double v226 = ((v225 + (v62 * 80.12511834622643)) + (v75 * (-52.072871366152654))) + (v90 * (-59.78993625266729));
+        double v227 = (v226 + (v105 * (-0.15582684282751913))) + (v122 * 4.883087185713722);
+        double v228 = v124 + v212;
+        double v229 = v125 + v215;
+        double v230 = v218 - v212;
+        double v231 = v221 - v215;
+        double v232 = v224 - v218;
+        double v233 = v227 - v221;
+        double v234 = v224 * (-1.0);
+        double v235 = v227 * (-1.0);
         for (;;) {
-          double v191 = (b7[3] - v2) / v8;
-          b16[0] = (v9 + (v191 * (v185 + (v191 * (v187 + (v191 * v189))))));
-          b16[1] = (v10 + (v191 * (v186 + (v191 * (v188 + (v191 * v190))))));
-          double v192 = 1.0;
-          b16[2] = v192;
+          double v236 = (b7[3] - v2) / v8;
+          double v237 = v9 + (v236 * (v228 + (v236 * (v230 + (v236 * (v232 + (v236 * v234)))))));
+          b16[0] = v237;
+          double v238 = v10 + (v236 * (v229 + (v236 * (v231 + (v236 * (v233 + (v236 * v235)))))));
+          b16[1] = v238;
+          double v239 = 1.0;
+          b16[2] = v239;
           if ((status = write_row_f2(b16, b4, b5, b6, b7, b3))) goto end;
-          int v193 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v193) break;
+          int v240 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v240) break;
         }
       }
-      double v194 = fabs(b11[0]);
-      double v195 = fabs(b11[1]);
-      int v196 = b2[3] < v194;
-      double v197 = v196 ? v194 : b2[3];
-      b2[3] = v197;
-      int v198 = b2[4] < v195;
-      double v199 = v198 ? v195 : b2[4];
-      b2[4] = v199;
+      double v241 = fabs(b11[0]);
+      double v242 = fabs(b11[1]);
+      int v243 = b2[3] < v241;
+      double v244 = v243 ? v241 : b2[3];
+      b2[3] = v244;
+      int v245 = b2[4] < v242;
+      double v246 = v245 ? v242 : b2[4];
+      b2[4] = v246;
     }
-    double v200 = b9[0] + 3.0;
-    b9[0] = v200;
-    int v201 = 50000.0 < v200;
-    if (v201) {
+    double v247 = b9[0] + 3.0;
+    b9[0] = v247;
+    int v248 = 50000.0 < v247;
+    if (v248) {
       b9[0] = 0.0;
-      double v202 = b8[0];
-      int v203 = v202 != 0.0;
-      if (v203) {
+      double v249 = b8[0];
+      int v250 = v249 != 0.0;
+      if (v250) {
         status = 1; goto end;
       }
     }
@@ -1085,67 +1132,75 @@ static int judge_decay_f14(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int land_along_N_f15(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int land_again_f15(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  (void)b0; (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9; (void)b10; (void)b11; (void)b13;
-  double v1 = b12[8];
+  (void)b0; (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9; (void)b10; (void)b11;
   b12[8] = 0.0;
-  double v2 = (b14[0] + (b12[6] * (-1.0))) + (v1 * (-1.0));
-  double v3 = (b14[1] + (b12[7] * (-1.0))) + (b12[9] * (-1.0));
-  double v4 = b1[7] * (b15[2] - b1[6]);
-  double v5 = (b15[1] * b1[7]) + b1[5];
-  double v6 = ((v4 * v2) + (v5 * v3)) / (v4 - v5);
-  double v7 = b15[1] + (v2 - v6);
-  b12[0] = v7;
-  b12[6] = v7;
-  double v8 = b15[2] + (v3 + v6);
-  double v9 = v8 - b1[6];
-  double v10 = b1[7] * v9;
-  double v11 = (v7 * b1[7]) + b1[5];
-  double v12 = v10 - v11;
-  double v13 = v8 * b1[8];
-  double v14 = 1.0 / v12;
-  double v15 = (v11 * v13) * v14;
-  double v16 = 1.0 / v11;
-  double v17 = v15 * v16;
-  double v18 = v13 + v15;
-  double v19 = (b1[8] * v18) * 0.5;
-  double v20 = v14 * (((v15 * v18) * b1[7]) - (v11 * v19));
-  double v21 = b1[8] * v17;
-  double v22 = v14 * (((v20 * 2.0) - ((v15 * v17) * b1[7])) + (v11 * v21));
-  double v23 = v16 * v22;
-  double v24 = v19 - v20;
-  double v25 = v21 + v22;
-  double v26 = fabs(v14);
-  int v27 = v12 < 0.0;
-  double v28 = v27 ? 1.0 : 0.0;
-  double v29 = (b1[7] * ((v15 * v24) - (v18 * v20))) - (((b1[8] * v24) * 0.3333333333333333) * v11);
-  double v30 = ((v14 * v29) * 3.0) - (b1[7] * (((v18 * v22) - (v17 * v20)) + (v15 * v25)));
-  double v31 = b1[8] * v23;
-  double v32 = ((v14 * (v30 + (((b1[8] * v25) * 0.5) * v11))) * 2.0) + (b1[7] * ((v15 * v23) + (v17 * v22)));
-  double v33 = v14 * (v32 - (v11 * v31));
-  double v34 = b1[16] * v33;
-  double v35 = (b1[9] * v15) + (v22 * b1[17]);
-  double v36 = b1[16] * (v31 - v33);
-  double v37 = (b1[9] * v18) + (v25 * b1[17]);
-  double v38 = -v34;
-  b12[4] = v38;
-  double v39 = -(v36 - (v16 * ((v10 * v34) + (v11 * v36))));
-  b12[5] = v39;
-  double v40 = -(((v8 * b1[5]) + ((v7 * v9) * b1[7])) * v16);
-  b12[9] = (-((v16 * v33) * b1[16]));
-  double v41 = -v26;
-  int v42 = (1.0 - v28) != 0.0;
-  double v43 = v42 ? v41 : v26;
-  b12[10] = v43;
-  b12[1] = (v8 + v40);
-  b12[7] = ((((b1[9] * v17) + v8) + (v23 * b1[17])) + v40);
-  b12[2] = (v35 + v38);
-  b12[3] = ((-((v16 * ((v10 * v35) - (v11 * v37))) + v37)) + v39);
+  b12[6] = b12[0];
+  double v1 = b12[1] - b1[6];
+  double v2 = b1[7] * v1;
+  double v3 = (b12[0] * b1[7]) + b1[5];
+  double v4 = v2 - v3;
+  double v5 = b12[1] * b1[8];
+  double v6 = 1.0 / v4;
+  double v7 = (v3 * v5) * v6;
+  double v8 = 1.0 / v3;
+  double v9 = v7 * v8;
+  double v10 = v5 + v7;
+  double v11 = (b1[8] * v10) * 0.5;
+  double v12 = v6 * (((v7 * v10) * b1[7]) - (v3 * v11));
+  double v13 = b1[8] * v9;
+  double v14 = v6 * (((v12 * 2.0) - ((v7 * v9) * b1[7])) + (v3 * v13));
+  double v15 = v8 * v14;
+  double v16 = v11 - v12;
+  double v17 = v13 + v14;
+  double v18 = fabs(v6);
+  int v19 = v4 < 0.0;
+  double v20 = v19 ? 1.0 : 0.0;
+  double v21 = (b1[7] * ((v7 * v16) - (v10 * v12))) - (((b1[8] * v16) * 0.3333333333333333) * v3);
+  double v22 = ((v6 * v21) * 3.0) - (b1[7] * (((v10 * v14) - (v9 * v12)) + (v7 * v17)));
+  double v23 = b1[8] * v15;
+  double v24 = ((v6 * (v22 + (((b1[8] * v17) * 0.5) * v3))) * 2.0) + (b1[7] * ((v7 * v15) + (v9 * v14)));
+  double v25 = v6 * (v24 - (v3 * v23));
+  double v26 = b1[16] * v25;
+  double v27 = (b1[9] * v7) + (v14 * b1[17]);
+  double v28 = b1[16] * (v23 - v25);
+  double v29 = (b1[9] * v10) + (v17 * b1[17]);
+  double v30 = -v26;
+  b12[4] = v30;
+  double v31 = -(v28 - (v8 * ((v2 * v26) + (v3 * v28))));
+  b12[5] = v31;
+  double v32 = -(((b12[1] * b1[5]) + ((b12[0] * v1) * b1[7])) * v8);
+  b12[9] = (-((v8 * v25) * b1[16]));
+  double v33 = -v18;
+  int v34 = (1.0 - v20) != 0.0;
+  double v35 = v34 ? v33 : v18;
+  b12[10] = v35;
+  double v36 = ((b1[9] * v9) + b12[1]) + (v15 * b1[17]);
+  b12[1] = (b12[1] + v32);
+  b12[7] = (v36 + v32);
+  b12[2] = (v27 + v30);
+  b12[3] = ((-((v8 * ((v2 * v27) - (v3 * v29))) + v29)) + v31);
   return status;
 }
 
-static int reach_manifold_f16(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14) {
+static int land_along_N_f16(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+  int status = 0;
+  double b16[1];
+  (void)b0; (void)b13;
+  double v1 = (b14[0] + (b12[6] * (-1.0))) + (b12[8] * (-1.0));
+  double v2 = (b14[1] + (b12[7] * (-1.0))) + (b12[9] * (-1.0));
+  double v3 = b1[7] * (b15[2] - b1[6]);
+  double v4 = (b15[1] * b1[7]) + b1[5];
+  double v5 = ((v3 * v1) + (v4 * v2)) / (v3 - v4);
+  b12[0] = (b15[1] + (v1 - v5));
+  b12[1] = (b15[2] + (v2 + v5));
+  if ((status = land_again_f15(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+  end:
+  return status;
+}
+
+static int reach_manifold_f17(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14) {
   int status = 0;
   double b16[1];
   double b22[1];
@@ -1442,13 +1497,13 @@ static int reach_manifold_f16(double *b0, double *b1, double *b2, double *b3, do
   int v221 = b15[0] < b3[6];
   int v222 = v220 & v221;
   if (v222) {
-    if ((status = land_along_N_f15(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
+    if ((status = land_along_N_f16(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
   }
   end:
   return status;
 }
 
-static int expansion_f17(double *b0, double *b1, double *b2) {
+static int expansion_f18(double *b0, double *b1, double *b2) {
   int status = 0;
   (void)b2;
   b2[0] = b0[0];
@@ -1544,7 +1599,7 @@ static int expansion_f17(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int judge_series_f18(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13) {
+static int judge_series_f19(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13) {
   int status = 0;
   (void)b1; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9; (void)b10; (void)b13;
   double v1 = fabs(b12[10]) * 100.0;
@@ -1613,47 +1668,45 @@ static int judge_series_f18(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_taylor_steps_f20(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
-  double b13[1];
-  double b14[1];
-  double b20[1];
-  double b15[2];
-  double b18[2];
-  double b22[3];
-  double b21[4];
+  double b16[1];
+  double b22[1];
+  double b17[2];
+  double b20[2];
+  double b24[3];
   double b23[4];
-  double b17[14];
-  double b16[19];
-  double b19[19];
-  (void)b0;
-  b13[0] = 0.0;
-  b14[0] = 0.0;
-  b15[0] = b12[0];
-  b15[1] = b12[1];
-  if ((status = expansion_f17(b15, b1, b16))) goto end;
-  b17[0] = b16[0];
-  b17[1] = b16[1];
-  b17[2] = b16[2];
-  b17[3] = b16[3];
-  b17[4] = b16[4];
-  b17[5] = b16[5];
-  b17[6] = b16[6];
-  b17[7] = b16[7];
-  b17[8] = b16[8];
-  b17[9] = b16[9];
-  b17[10] = b16[10];
-  b17[11] = b16[11];
-  b17[12] = b16[12];
-  b17[13] = b16[13];
+  double b25[4];
+  double b19[14];
+  double b18[19];
+  double b21[19];
+  (void)b0; (void)b13;
+  b16[0] = 0.0;
+  b17[0] = b12[0];
+  b17[1] = b12[1];
+  if ((status = expansion_f18(b17, b1, b18))) goto end;
+  b19[0] = b18[0];
+  b19[1] = b18[1];
+  b19[2] = b18[2];
+  b19[3] = b18[3];
+  b19[4] = b18[4];
+  b19[5] = b18[5];
+  b19[6] = b18[6];
+  b19[7] = b18[7];
+  b19[8] = b18[8];
+  b19[9] = b18[9];
+  b19[10] = b18[10];
+  b19[11] = b18[11];
+  b19[12] = b18[12];
+  b19[13] = b18[13];
   for (;;) {
-    double v1 = 1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b17[0])));
-    double v2 = 1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b17[1])));
+    double v1 = 1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b19[0])));
+    double v2 = 1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b19[1])));
     double v3 = ((((b3[4] * b3[4]) * b3[4]) * b3[4]) * b3[4]) * b3[4];
-    double v4 = (v3 * b17[10]) * v1;
-    double v5 = (v3 * b17[11]) * v2;
-    double v6 = (v3 * b17[12]) * v1;
-    double v7 = (v3 * b17[13]) * v2;
+    double v4 = (v3 * b19[10]) * v1;
+    double v5 = (v3 * b19[11]) * v2;
+    double v6 = (v3 * b19[12]) * v1;
+    double v7 = (v3 * b19[13]) * v2;
     double v8 = ((v6 * v6) + (v7 * v7)) * 0.5;
     int v9 = v8 < 1e+30;
     double v10 = v9 ? v8 : 1e+30;
@@ -1670,10 +1723,10 @@ static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3,
     double v20 = v19 ? 1.0 : 0.0;
     int v21 = 0.0 < v20;
     double v22 = v21 ? v20 : (-0.25);
-    double v23 = b13[0] + v22;
+    double v23 = b14[0] + v22;
     int v24 = 0.0 < v23;
     double v25 = v24 ? v23 : 0.0;
-    b13[0] = v25;
+    b14[0] = v25;
     double v26 = b3[0];
     double v27 = fabs((b3[1] - v26));
     int v28 = v27 <= (v18 * 1.1);
@@ -1681,42 +1734,42 @@ static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3,
     int v30 = b3[2] < v29;
     double v31 = v30 ? b3[2] : v29;
     double v32 = b3[3] * v31;
-    double v33 = b17[10] + (v32 * b17[12]);
-    double v34 = b17[11] + (v32 * b17[13]);
-    double v35 = b17[8] + (v32 * v33);
-    double v36 = b17[9] + (v32 * v34);
-    double v37 = b17[6] + (v32 * v35);
-    double v38 = b17[7] + (v32 * v36);
-    double v39 = b17[4] + (v32 * v37);
-    double v40 = b17[5] + (v32 * v38);
-    double v41 = b17[2] + (v32 * v39);
-    double v42 = b17[3] + (v32 * v40);
-    double v43 = v32 * (v39 + (v32 * (v37 + (v32 * (v35 + (v32 * (v33 + (v32 * b17[12]))))))));
+    double v33 = b19[10] + (v32 * b19[12]);
+    double v34 = b19[11] + (v32 * b19[13]);
+    double v35 = b19[8] + (v32 * v33);
+    double v36 = b19[9] + (v32 * v34);
+    double v37 = b19[6] + (v32 * v35);
+    double v38 = b19[7] + (v32 * v36);
+    double v39 = b19[4] + (v32 * v37);
+    double v40 = b19[5] + (v32 * v38);
+    double v41 = b19[2] + (v32 * v39);
+    double v42 = b19[3] + (v32 * v40);
+    double v43 = v32 * (v39 + (v32 * (v37 + (v32 * (v35 + (v32 * (v33 + (v32 * b19[12]))))))));
     double v44 = v41 + v43;
-    double v45 = v32 * (v40 + (v32 * (v38 + (v32 * (v36 + (v32 * (v34 + (v32 * b17[13]))))))));
+    double v45 = v32 * (v40 + (v32 * (v38 + (v32 * (v36 + (v32 * (v34 + (v32 * b19[13]))))))));
     double v46 = v42 + v45;
-    double v47 = b17[0] + (v32 * v41);
-    double v48 = b17[1] + (v32 * v42);
+    double v47 = b19[0] + (v32 * v41);
+    double v48 = b19[1] + (v32 * v42);
     double v49 = b12[0] + (v32 * v41);
-    b18[0] = v49;
+    b20[0] = v49;
     double v50 = b12[1] + (v32 * v42);
     double v51 = (1.0 / ((v49 * b1[7]) + b1[5])) * ((v50 * b1[5]) + ((v49 * (v50 - b1[6])) * b1[7]));
     double v52 = v50 + (-v51);
-    b18[1] = v52;
-    if ((status = expansion_f17(b18, b1, b19))) goto end;
-    double v53 = b19[2] - v44;
-    double v54 = b19[3] - v46;
-    double v55 = (b19[0] - v47) * v1;
-    double v56 = (b19[1] - v48) * v2;
+    b20[1] = v52;
+    if ((status = expansion_f18(b20, b1, b21))) goto end;
+    double v53 = b21[2] - v44;
+    double v54 = b21[3] - v46;
+    double v55 = (b21[0] - v47) * v1;
+    double v56 = (b21[1] - v48) * v2;
     double v57 = v53 * v1;
     double v58 = v54 * v2;
-    double v59 = b19[14] * v2;
+    double v59 = b21[14] * v2;
     double v60 = ((v32 * 0.04000000000000001) * v32) * (((v57 * v57) + (v58 * v58)) * 0.5);
     double v61 = ((((v55 * v55) + (v56 * v56)) * 0.5) + v60) + ((v59 * v59) * 0.5);
     int v62 = v61 <= 1.0;
-    int v63 = 0.0 < (b19[18] * b12[10]);
+    int v63 = 0.0 < (b21[18] * b12[10]);
     int v64 = v62 & v63;
-    int v65 = b19[17] == 1.0;
+    int v65 = b21[17] == 1.0;
     int v66 = v64 & v65;
     double v67 = fabs(v49);
     double v68 = fabs(v52);
@@ -1730,25 +1783,25 @@ static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3,
     double v76 = (v74 / 2.0) * (b2[3] + b2[4]);
     double v77 = v75 ? 0.0 : v76;
     int v78 = 0.0 <= (b11[1] * (v70 + (v77 + (v74 * b2[7]))));
-    int v79 = fabs(b19[15]) <= (b11[1] * (v72 + (v77 + (v74 * b2[8]))));
+    int v79 = fabs(b21[15]) <= (b11[1] * (v72 + (v77 + (v74 * b2[8]))));
     int v80 = 0.0 < b3[3];
     int v81 = v80 & v78;
     int v82 = v81 & v79;
     double v83 = v82 ? 1.0 : 0.0;
-    b20[0] = v83;
+    b22[0] = v83;
     int v84 = v83 == 0.0;
     int v85 = v66 & v84;
     if (v85) {
-      b21[0] = v49;
-      b21[1] = v52;
-      b21[2] = b19[15];
-      b21[3] = b19[16];
-      if ((status = judge_series_f18(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b20))) goto end;
+      b23[0] = v49;
+      b23[1] = v52;
+      b23[2] = b21[15];
+      b23[3] = b21[16];
+      if ((status = judge_series_f19(b23, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b22))) goto end;
     }
-    int v86 = b20[0] != 0.0;
+    int v86 = b22[0] != 0.0;
     int v87 = v66 & v86;
     double v88 = fabs(v32);
-    double v89 = fabs(b19[18]) - fabs(b12[10]);
+    double v89 = fabs(b21[18]) - fabs(b12[10]);
     int v90 = 0.0 < v89;
     double v91 = (v88 * fabs(b12[10])) / v89;
     double v92 = v88 * 3.0;
@@ -1777,10 +1830,10 @@ static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3,
     double v115 = v87 ? v114 : 1.0;
     int v116 = 0.0 < v115;
     double v117 = v116 ? v115 : (-0.25);
-    double v118 = b14[0] + v117;
+    double v118 = b16[0] + v117;
     int v119 = 0.0 < v118;
     double v120 = v119 ? v118 : 0.0;
-    b14[0] = v120;
+    b16[0] = v120;
     double v121 = fabs(v32) * 0.6;
     double v122 = v87 ? v109 : v121;
     b3[4] = v122;
@@ -1803,51 +1856,51 @@ static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3,
     if (v87) {
       int v135 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v135) {
-        double v136 = b17[0];
-        double v137 = b17[1];
-        double v138 = b17[2];
-        double v139 = b17[3];
-        double v140 = b17[4];
-        double v141 = b17[5];
-        double v142 = b17[6];
-        double v143 = b17[7];
-        double v144 = b17[8];
-        double v145 = b17[9];
-        double v146 = b17[10];
-        double v147 = b17[11];
-        double v148 = b17[12];
-        double v149 = b17[13];
+        double v136 = b19[0];
+        double v137 = b19[1];
+        double v138 = b19[2];
+        double v139 = b19[3];
+        double v140 = b19[4];
+        double v141 = b19[5];
+        double v142 = b19[6];
+        double v143 = b19[7];
+        double v144 = b19[8];
+        double v145 = b19[9];
+        double v146 = b19[10];
+        double v147 = b19[11];
+        double v148 = b19[12];
+        double v149 = b19[13];
         for (;;) {
           double v150 = (b7[3] - v26) / 1.0;
           double v151 = v140 + (v150 * (v142 + (v150 * (v144 + (v150 * (v146 + (v150 * v148)))))));
           double v152 = v141 + (v150 * (v143 + (v150 * (v145 + (v150 * (v147 + (v150 * v149)))))));
-          b22[0] = (v136 + (v150 * (v138 + (v150 * v151))));
-          b22[1] = (v137 + (v150 * (v139 + (v150 * v152))));
+          b24[0] = (v136 + (v150 * (v138 + (v150 * v151))));
+          b24[1] = (v137 + (v150 * (v139 + (v150 * v152))));
           double v153 = 3.0;
-          b22[2] = v153;
-          if ((status = write_row_f2(b22, b4, b5, b6, b7, b3))) goto end;
+          b24[2] = v153;
+          if ((status = write_row_f2(b24, b4, b5, b6, b7, b3))) goto end;
           int v154 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
           if (!v154) break;
         }
       }
-      b17[0] = b19[0];
-      b17[1] = b19[1];
-      b17[2] = b19[2];
-      b17[3] = b19[3];
-      b17[4] = b19[4];
-      b17[5] = b19[5];
-      b17[6] = b19[6];
-      b17[7] = b19[7];
-      b17[8] = b19[8];
-      b17[9] = b19[9];
-      b17[10] = b19[10];
-      b17[11] = b19[11];
-      b17[12] = b19[12];
-      b17[13] = b19[13];
-      b12[10] = b19[18];
+      b19[0] = b21[0];
+      b19[1] = b21[1];
+      b19[2] = b21[2];
+      b19[3] = b21[3];
+      b19[4] = b21[4];
+      b19[5] = b21[5];
+      b19[6] = b21[6];
+      b19[7] = b21[7];
+      b19[8] = b21[8];
+      b19[9] = b21[9];
+      b19[10] = b21[10];
+      b19[11] = b21[11];
+      b19[12] = b21[12];
+      b19[13] = b21[13];
+      b12[10] = b21[18];
       double v155 = v32 / 7.5;
       b12[0] = (v49 + (v155 * v53));
-      b12[1] = ((v52 + b19[14]) + (v155 * v54));
+      b12[1] = ((v52 + b21[14]) + (v155 * v54));
       int v156 = 0.0 < b3[3];
       if (v156) {
         double v157 = fabs(v49);
@@ -1858,7 +1911,7 @@ static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3,
         int v161 = b2[4] < v158;
         double v162 = v161 ? v158 : b2[4];
         b2[4] = v162;
-        double v163 = fabs(b19[15]);
+        double v163 = fabs(b21[15]);
         int v164 = b11[4] < 0.0;
         double v165 = v164 ? 0.0 : b11[4];
         b11[4] = v165;
@@ -1868,12 +1921,12 @@ static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3,
         int v168 = b11[0] != 0.0;
         int v169 = !v168;
         if (v169) {
-          b23[0] = v49;
-          b23[1] = v52;
-          b23[3] = b19[15];
+          b25[0] = v49;
+          b25[1] = v52;
+          b25[3] = b21[15];
           double v170 = 0.0;
-          b23[2] = v170;
-          if ((status = note_travel_f7(b23, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+          b25[2] = v170;
+          if ((status = note_travel_f7(b25, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
@@ -1888,15 +1941,23 @@ static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3,
         status = 1; goto end;
       }
     }
-    int v175 = 2.5 <= b14[0];
-    int v176 = b1[4] != 0.0;
-    double v177 = v176 ? 20.0 : 120.0;
-    int v178 = 6.0 <= b13[0];
-    int v179 = (v177 * b3[4]) < (b3[1] - b3[0]);
-    int v180 = v178 & v179;
-    int v181 = v175 | v180;
+    int v175 = 2.5 <= b16[0];
+    double v176 = v175 ? 2.0 : 0.0;
+    b15[0] = v176;
+    int v177 = b1[4] != 0.0;
+    double v178 = v177 ? 20.0 : 120.0;
+    int v179 = 6.0 <= b14[0];
+    int v180 = (v178 * b3[4]) < (b3[1] - b3[0]);
+    int v181 = v179 & v180;
+    if (v181) {
+      b15[0] = 3.0;
+      b15[3] = 0.0;
+      b14[0] = 0.0;
+      b15[5] = 0.0;
+      b15[4] = b3[4];
+    }
     int v182 = b3[5] == 0.0;
-    int v183 = !v181;
+    int v183 = b15[0] == 0.0;
     int v184 = v182 & v183;
     if (!v184) break;
   }
@@ -1904,7 +1965,7 @@ static int take_taylor_steps_f19(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static PART void move_base_point_f20(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f21(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[8] = v1;
   double v2 = fabs((b0[1] - v1));
@@ -2033,7 +2094,7 @@ static PART void move_base_point_f20(double *b0, double *b1, double *b2, double 
   b1[20] = v110;
 }
 
-static PART void move_base_point_f21(double *b0, double *b1) {
+static PART void move_base_point_f22(double *b0, double *b1) {
   double v1 = -b0[45];
   int v2 = (1.0 - b0[46]) != 0.0;
   double v3 = v2 ? v1 : b0[45];
@@ -2175,7 +2236,7 @@ static PART void move_base_point_f21(double *b0, double *b1) {
   b0[65] = v111;
 }
 
-static PART void move_base_point_f22(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f23(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   double v1 = b1[8] * b0[60];
   double v2 = ((b0[54] * (b0[64] + (b0[65] * b0[53]))) * 2.0) + (b1[7] * ((b0[55] * b0[60]) + (b0[57] * b0[59])));
   double v3 = b0[54] * (v2 - (b0[53] * v1));
@@ -2296,7 +2357,7 @@ static PART void move_base_point_f22(double *b0, double *b1, double *b2, double 
   b0[37] = v100;
 }
 
-static PART void move_base_point_f23(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f24(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
   int v2 = (b1[26] != 0) & v1;
   b1[39] = v2;
@@ -2305,84 +2366,86 @@ static PART void move_base_point_f23(double *b0, double *b1, double *b2, double 
   int v5 = (fabs(b2[10]) * 4.0) < fabs(b1[32]);
   int v6 = (fabs(b2[10]) * 4.0) < fabs(b1[33]);
   int v7 = (fabs(b2[10]) * 4.0) < fabs(b1[34]);
-  int v8 = v3 | v4;
-  int v9 = v5 | v6;
-  int v10 = v8 | v9;
-  int v11 = v10 | v7;
-  int v12 = ((fabs((b1[8] - b3[1])) * 0.001) + fabs(b2[10])) < b4[4];
-  int v13 = v11 & v12;
-  int v14 = !v13;
-  int v15 = v2 & v14;
-  b1[38] = v15;
-  int v16 = b1[35] < 1e+30;
-  double v17 = v16 ? b1[35] : 1e+30;
-  int v18 = v17 < 1e-30;
-  double v19 = v18 ? 1e-30 : v17;
-  double v20 = to_bits(v19);
-  double v21 = (v20 * 0.1) + 958817894.4;
-  double v22 = from_bits(v21);
-  double v23 = fabs(b1[9]);
-  double v24 = (v23 * b5[1]) / (b5[0] * v22);
-  int v25 = 0.0 < b5[1];
-  int v26 = v15 & v25;
-  double v27 = v26 ? v24 : 1.0;
-  int v28 = v27 < 1.0;
-  double v29 = v28 ? v27 : 1.0;
-  double v30 = (0.9 / v22) * v29;
-  int v31 = b5[2] != 0.0;
-  int v32 = !v31;
-  int v33 = v15 & v32;
-  double v34 = v33 ? 8.0 : 1.0;
-  int v35 = v22 < 0.3;
-  double v36 = v35 ? 0.3 : v22;
-  double v37 = v15 ? v36 : b5[1];
-  b5[1] = v37;
-  double v38 = v15 ? v23 : b5[0];
-  b5[0] = v38;
-  int v39 = !v15;
-  double v40 = v39 ? 1.0 : 0.0;
-  b5[2] = v40;
-  int v41 = 0.2 < v30;
-  double v42 = v41 ? v30 : 0.2;
-  int v43 = v34 < v42;
-  double v44 = v43 ? v34 : v42;
-  double v45 = v23 * v44;
-  int v46 = !v15;
-  int v47 = (b1[27] != 0) & v46;
-  double v48 = fabs(b1[9]) * 0.4;
-  double v49 = v47 ? v48 : v45;
-  b4[4] = v49;
-  int v50 = fabs((b4[1] - b4[0])) <= fabs(b1[9]);
-  double v51 = b4[0] + b1[9];
-  double v52 = v50 ? b4[1] : v51;
-  double v53 = v15 ? v52 : b4[0];
-  b4[0] = v53;
+  int v8 = (fabs(b2[10]) * 4.0) < fabs(b1[3]);
+  int v9 = v3 | v4;
+  int v10 = v5 | v6;
+  int v11 = v7 | v8;
+  int v12 = v9 | v10;
+  int v13 = v12 | v11;
+  int v14 = ((fabs((b1[8] - b3[1])) * 0.001) + fabs(b2[10])) < b4[4];
+  int v15 = v13 & v14;
+  int v16 = !v15;
+  int v17 = v2 & v16;
+  b1[38] = v17;
+  int v18 = b1[35] < 1e+30;
+  double v19 = v18 ? b1[35] : 1e+30;
+  int v20 = v19 < 1e-30;
+  double v21 = v20 ? 1e-30 : v19;
+  double v22 = to_bits(v21);
+  double v23 = (v22 * 0.1) + 958817894.4;
+  double v24 = from_bits(v23);
+  double v25 = fabs(b1[9]);
+  double v26 = (v25 * b5[1]) / (b5[0] * v24);
+  int v27 = 0.0 < b5[1];
+  int v28 = v17 & v27;
+  double v29 = v28 ? v26 : 1.0;
+  int v30 = v29 < 1.0;
+  double v31 = v30 ? v29 : 1.0;
+  double v32 = (0.9 / v24) * v31;
+  int v33 = b5[2] != 0.0;
+  int v34 = !v33;
+  int v35 = v17 & v34;
+  double v36 = v35 ? 8.0 : 1.0;
+  int v37 = v24 < 0.3;
+  double v38 = v37 ? 0.3 : v24;
+  double v39 = v17 ? v38 : b5[1];
+  b5[1] = v39;
+  double v40 = v17 ? v25 : b5[0];
+  b5[0] = v40;
+  int v41 = !v17;
+  double v42 = v41 ? 1.0 : 0.0;
+  b5[2] = v42;
+  int v43 = 0.2 < v32;
+  double v44 = v43 ? v32 : 0.2;
+  int v45 = v36 < v44;
+  double v46 = v45 ? v36 : v44;
+  double v47 = v25 * v46;
+  int v48 = !v17;
+  int v49 = (b1[27] != 0) & v48;
+  double v50 = fabs(b1[9]) * 0.4;
+  double v51 = v49 ? v50 : v47;
+  b4[4] = v51;
+  int v52 = fabs((b4[1] - b4[0])) <= fabs(b1[9]);
+  double v53 = b4[0] + b1[9];
+  double v54 = v52 ? b4[1] : v53;
+  double v55 = v17 ? v54 : b4[0];
+  b4[0] = v55;
   b4[6] = (b4[6] + 1.0);
-  int v54 = ((fabs(v53) * 1e-15) + 1e-300) < v49;
-  double v55 = v54 ? 0.0 : 10.0;
-  double v56 = b4[7] + 1.0;
-  b4[7] = v56;
-  int v57 = b4[8] < v56;
-  double v58 = v57 ? 11.0 : v55;
-  int v59 = v53 == b4[1];
-  int v60 = v15 & v59;
-  double v61 = v60 ? 1.0 : v58;
-  b4[5] = v61;
-  double v62 = b2[0];
-  b1[40] = v62;
-  double v63 = b2[1];
-  b1[41] = v63;
-  int v64 = b6[5] != 0.0;
-  int v65 = 1.0 < b1[35];
-  int v66 = v64 & v65;
-  b1[42] = v66;
+  int v56 = ((fabs(v55) * 1e-15) + 1e-300) < v51;
+  double v57 = v56 ? 0.0 : 10.0;
+  double v58 = b4[7] + 1.0;
+  b4[7] = v58;
+  int v59 = b4[8] < v58;
+  double v60 = v59 ? 11.0 : v57;
+  int v61 = v55 == b4[1];
+  int v62 = v17 & v61;
+  double v63 = v62 ? 1.0 : v60;
+  b4[5] = v63;
+  double v64 = b2[0];
+  b1[40] = v64;
+  double v65 = b2[1];
+  b1[41] = v65;
+  int v66 = b6[5] != 0.0;
+  int v67 = 1.0 < b1[35];
+  int v68 = v66 & v67;
+  b1[42] = v68;
 }
 
-static PART void take_forced_steps_f26(double *b0, double *b1, double *b2, double *b3) {
+static PART void take_forced_steps_f27(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
-  b1[58] = v1;
+  b1[70] = v1;
   double v2 = b0[1];
-  b1[59] = v2;
+  b1[71] = v2;
   double v3 = v2 - b2[6];
   double v4 = (v1 * b2[7]) + b2[5];
   double v5 = v2 * b2[8];
@@ -2404,21 +2467,21 @@ static PART void take_forced_steps_f26(double *b0, double *b1, double *b2, doubl
   double v21 = ((v6 * (v19 + (((b2[8] * v17) * 0.5) * v4))) * 2.0) + (b2[7] * ((v7 * v15) + (v9 * v14)));
   double v22 = v6 * (v21 - (v4 * v20));
   double v23 = -((b2[16] * v22) - ((b2[9] * v7) + (v14 * b2[17])));
-  b1[60] = v23;
+  b1[72] = v23;
   double v24 = -((b2[16] * (v20 - v22)) + ((b2[9] * v10) + (v17 * b2[17])));
-  b1[61] = v24;
+  b1[73] = v24;
   double v25 = -((v8 * v22) * b2[16]);
-  b1[62] = v25;
+  b1[74] = v25;
   double v26 = (((b2[9] * v9) + v2) + (v15 * b2[17])) + (-(((v2 * b2[5]) + ((v1 * v3) * b2[7])) * v8));
-  b1[57] = v26;
+  b1[69] = v26;
   double v27 = v25 * (1.0 / ((b3[2] + (b3[6] * b3[4])) + (b3[0] * fabs(v26))));
   int v28 = 1.0 < ((v27 * v27) * 0.5);
-  b1[63] = v28;
+  b1[75] = v28;
 }
 
-static int exact_velocity_f27(double *b0, double *b1, double *b2) {
+static int set_exact_velocity_f28(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13) {
   int status = 0;
-  (void)b2;
+  (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9; (void)b10; (void)b11; (void)b12; (void)b13;
   double v1 = b1[7] * (b0[1] - b1[6]);
   double v2 = (b0[0] * b1[7]) + b1[5];
   double v3 = b0[1] * b1[8];
@@ -2441,7 +2504,7 @@ static int exact_velocity_f27(double *b0, double *b1, double *b2) {
   double v20 = v4 * (v19 - (v2 * v18));
   double v21 = (b1[16] * v20) - ((b1[9] * v5) + (v12 * b1[17]));
   double v22 = -v21;
-  b2[0] = v22;
+  b13[0] = v22;
   double v23 = (b1[16] * (v18 - v20)) + ((b1[9] * v8) + (v15 * b1[17]));
   double v24 = -(v23 - (v6 * ((v1 * v21) + (v2 * v23))));
   double v25 = v22 * b1[7];
@@ -2466,25 +2529,11 @@ static int exact_velocity_f27(double *b0, double *b1, double *b2) {
   double v44 = (((v30 * v41) + (v29 * v42)) * 2.0) - (((v33 * v36) + (v32 * v37)) * b1[7]);
   double v45 = (((v29 * v41) * 2.0) - ((v32 * v36) * b1[7])) + (v26 * v43);
   double v46 = v34 * ((v30 * v45) + (v29 * (v44 + ((v25 * v43) + (v26 * (v37 * b1[8]))))));
-  b2[1] = (((v37 * b1[9]) + v24) + (((v35 * (v29 * v45)) + v46) * b1[17]));
+  b13[1] = (((v37 * b1[9]) + v24) + (((v35 * (v29 * v45)) + v46) * b1[17]));
   return status;
 }
 
-static int set_exact_velocity_f28(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13) {
-  int status = 0;
-  double b15[2];
-  double b14[2];
-  (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9; (void)b10; (void)b11; (void)b12; (void)b13;
-  b14[0] = b0[0];
-  b14[1] = b0[1];
-  if ((status = exact_velocity_f27(b14, b1, b15))) goto end;
-  b13[0] = b15[0];
-  b13[1] = b15[1];
-  end:
-  return status;
-}
-
-static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5) {
+static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, double *b3, double *b4) {
   double v1 = fabs((b0[1] - b0[0]));
   int v2 = v1 <= (b0[4] * 1.1);
   double v3 = v2 ? v1 : b0[4];
@@ -2492,8 +2541,8 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   double v5 = v4 ? b0[2] : v3;
   double v6 = b0[3] * v5;
   b1[29] = v6;
-  double v7 = 1.0 / (v6 * 0.25);
-  b1[50] = v7;
+  double v7 = 1.0 / (v6 * 0.21193756319429014);
+  b1[54] = v7;
   double v8 = b2[0];
   b1[30] = v8;
   double v9 = b2[1];
@@ -2513,123 +2562,176 @@ static PART void take_forced_steps_f29(double *b0, double *b1, double *b2, doubl
   int v22 = v21 < 0.0;
   double v23 = v22 ? (-1.0) : 1.0;
   double v24 = -v17;
-  b1[46] = v24;
+  b1[50] = v24;
   double v25 = -v13;
-  b1[48] = v25;
+  b1[52] = v25;
   double v26 = -v16;
-  b1[49] = v26;
+  b1[53] = v26;
   double v27 = 1.0 / v18;
-  b1[47] = v27;
+  b1[51] = v27;
   int v28 = v14 != 0.0;
   double v29 = v28 ? v18 : 1.0;
   int v30 = v29 < 0.0;
   double v31 = v30 ? (-1.0) : 1.0;
   int v32 = (v23 * v31) < 0.0;
+  b1[76] = v32;
   double v33 = v11 - b4[3];
   double v34 = v27 * ((v14 - b4[4]) - (v33 * v24));
-  b1[37] = v34;
+  b1[40] = v34;
   double v35 = v26 * (v33 - (v25 * v34));
   b1[32] = v35;
   double v36 = 1.0 / v6;
-  double v37 = v9 + (v34 * 1.544);
-  double v38 = (v37 * b3[5]) + (((v8 + (v35 * 1.544)) * (v37 - b3[6])) * b3[7]);
-  double v39 = v36 * (-5.6688);
+  b1[77] = v36;
+  double v37 = v9 + (v34 * 3.0);
+  double v38 = (v37 * b3[5]) + (((v8 + (v35 * 3.0)) * (v37 - b3[6])) * b3[7]);
+  double v39 = v36 * (-14.155112264123755);
   double v40 = (v38 - b4[3]) + (v39 * v35);
   double v41 = (((-(((v37 * b3[8]) * b3[9]) + v38)) - b4[4]) + (v39 * v34)) - (v40 * v24);
   double v42 = v27 * v41;
-  b1[38] = v42;
+  b1[41] = v42;
   double v43 = v26 * (v40 - (v25 * v42));
   b1[33] = v43;
-  double v44 = v9 + ((v34 * 0.9466785280815826) + (v42 * 0.2557011698983284));
-  double v45 = (v8 + ((v35 * 0.9466785280815826) + (v43 * 0.2557011698983284))) * (v44 - b3[6]);
+  double v44 = v9 + ((v34 * 2.849394379747939) + (v42 * 0.45842242204463923));
+  double v45 = (v8 + ((v35 * 2.849394379747939) + (v43 * 0.45842242204463923))) * (v44 - b3[6]);
   double v46 = (v44 * b3[5]) + (v45 * b3[7]);
-  double v47 = v36 * (-2.430093356833875);
-  double v48 = v36 * (-0.2063599157091915);
+  double v47 = v36 * (-17.97296035885952);
+  double v48 = v36 * (-2.859693295451294);
   double v49 = ((v46 - b4[3]) + (v47 * v35)) + (v48 * v43);
   double v50 = (((-(((v44 * b3[8]) * b3[9]) + v46)) - b4[4]) + (v47 * v34)) + (v48 * v42);
   double v51 = v27 * (v50 - (v49 * v24));
-  b1[39] = v51;
+  b1[42] = v51;
   double v52 = v26 * (v49 - (v25 * v51));
   b1[34] = v52;
-  double v53 = ((v35 * 3.314825187068521) + (v43 * 2.896124015972201)) + (v52 * 0.9986419139977817);
-  double v54 = ((v34 * 3.314825187068521) + (v42 * 2.896124015972201)) + (v51 * 0.9986419139977817);
+  double v53 = ((v35 * (-6.954028509809101)) + (v43 * 2.489845061869568)) + (v52 * (-10.358996098473584));
+  double v54 = ((v34 * (-6.954028509809101)) + (v42 * 2.489845061869568)) + (v51 * (-10.358996098473584));
   double v55 = v9 + v54;
   double v56 = (v55 * b3[5]) + (((v8 + v53) * (v55 - b3[6])) * b3[7]);
-  double v57 = v36 * (-0.1073529058151375);
-  double v58 = v36 * (-9.594562251023355);
-  double v59 = v36 * (-20.47028614809616);
+  double v57 = v36 * 147.12150275711716;
+  double v58 = v36 * (-1.41221402718213);
+  double v59 = v36 * 71.68940251302358;
   double v60 = (((v56 - b4[3]) + (v57 * v35)) + (v58 * v43)) + (v59 * v52);
   double v61 = (((-(((v55 * b3[8]) * b3[9]) + v56)) - b4[4]) + (v57 * v34)) + (v58 * v42);
   double v62 = v27 * ((v61 + (v59 * v51)) - (v60 * v24));
-  b1[40] = v62;
+  b1[43] = v62;
   double v63 = v26 * (v60 - (v25 * v62));
   b1[35] = v63;
-  double v64 = ((v35 * 1.221224509226641) + (v43 * 6.019134481288629)) + (v52 * 12.53708332932087);
-  double v65 = v64 + (v63 * (-0.687886036105895));
-  double v66 = ((v34 * 1.221224509226641) + (v42 * 6.019134481288629)) + (v51 * 12.53708332932087);
-  double v67 = v66 + (v62 * (-0.687886036105895));
-  double v68 = v9 + v67;
-  double v69 = (v68 * b3[5]) + (((v8 + v65) * (v68 - b3[6])) * b3[7]);
-  double v70 = v36 * 7.496443313967647;
-  double v71 = v36 * (-10.24680431464352);
-  double v72 = v36 * (-33.99990352819905);
-  double v73 = v36 * 11.7089089320616;
-  double v74 = ((((v69 - b4[3]) + (v70 * v35)) + (v71 * v43)) + (v72 * v52)) + (v73 * v63);
-  double v75 = (((-(((v68 * b3[8]) * b3[9]) + v69)) - b4[4]) + (v70 * v34)) + (v71 * v42);
-  double v76 = v27 * (((v75 + (v72 * v51)) + (v73 * v62)) - (v74 * v24));
-  b1[41] = v76;
-  double v77 = v26 * (v74 - (v25 * v76));
-  b1[36] = v77;
-  double v78 = v65 + v77;
-  double v79 = v67 + v76;
-  double v80 = v9 + v79;
-  double v81 = (v80 * b3[5]) + (((v8 + v78) * (v80 - b3[6])) * b3[7]);
-  double v82 = v36 * 8.083246795921522;
-  double v83 = v36 * (-7.981132988064893);
-  double v84 = v36 * (-31.52159432874371);
-  double v85 = v36 * 16.31930543123136;
-  double v86 = v36 * (-6.058818238834054);
-  double v87 = ((((v81 - b4[3]) + (v82 * v35)) + (v83 * v43)) + (v84 * v52)) + (v85 * v63);
-  double v88 = v87 + (v86 * v77);
-  double v89 = (((-(((v80 * b3[8]) * b3[9]) + v81)) - b4[4]) + (v82 * v34)) + (v83 * v42);
-  double v90 = v27 * ((((v89 + (v84 * v51)) + (v85 * v62)) + (v86 * v76)) - (v88 * v24));
-  b1[44] = v90;
-  double v91 = v26 * (v88 - (v25 * v90));
+  double v64 = ((v35 * 2.8029986275628964) + (v43 * 0.5072464736228206)) + (v52 * (-0.3988312541770524));
+  double v65 = ((v34 * 2.8029986275628964) + (v42 * 0.5072464736228206)) + (v51 * (-0.3988312541770524));
+  double v66 = v9 + (v65 + (v62 * (-0.04721187230404641)));
+  double v67 = ((v8 + (v64 + (v63 * (-0.04721187230404641)))) * (v66 - b3[6])) * b3[7];
+  double v68 = (v66 * b3[5]) + v67;
+  double v69 = v36 * 165.43517024871676;
+  double v70 = v36 * (-0.4592823456491126);
+  double v71 = v36 * 42.90938336958603;
+  double v72 = v36 * (-5.961986721573306);
+  double v73 = ((((v68 - b4[3]) + (v69 * v35)) + (v70 * v43)) + (v71 * v52)) + (v72 * v63);
+  double v74 = (((-(((v66 * b3[8]) * b3[9]) + v68)) - b4[4]) + (v69 * v34)) + (v70 * v42);
+  double v75 = v27 * (((v74 + (v71 * v51)) + (v72 * v62)) - (v73 * v24));
+  b1[44] = v75;
+  double v76 = v26 * (v73 - (v25 * v75));
+  b1[36] = v76;
+  double v77 = ((v35 * (-7.502846399306121)) + (v43 * 2.561846144803919)) + (v52 * (-11.627539656261098));
+  double v78 = (v77 + (v63 * (-0.18268767659942256))) + (v76 * 0.030198172008377946);
+  double v79 = ((v34 * (-7.502846399306121)) + (v42 * 2.561846144803919)) + (v51 * (-11.627539656261098));
+  double v80 = (v79 + (v62 * (-0.18268767659942256))) + (v75 * 0.030198172008377946);
+  double v81 = v9 + v80;
+  double v82 = (v81 * b3[5]) + (((v8 + v78) * (v81 - b3[6])) * b3[7]);
+  double v83 = v36 * 24.854864614690072;
+  double v84 = v36 * (-3.0009227002832186);
+  double v85 = v36 * 47.4931110020768;
+  double v86 = v36 * 5.5814197821558125;
+  double v87 = v36 * (-0.6610691825249471);
+  double v88 = ((((v82 - b4[3]) + (v83 * v35)) + (v84 * v43)) + (v85 * v52)) + (v86 * v63);
+  double v89 = v88 + (v87 * v76);
+  double v90 = (((-(((v81 * b3[8]) * b3[9]) + v82)) - b4[4]) + (v83 * v34)) + (v84 * v42);
+  double v91 = v27 * ((((v90 + (v85 * v51)) + (v86 * v62)) + (v87 * v75)) - (v89 * v24));
   b1[45] = v91;
-  double v92 = v78 + v91;
-  b1[42] = v92;
-  double v93 = v79 + v90;
-  b1[43] = v93;
-  double v94 = v8 + v92;
-  b1[27] = v94;
-  double v95 = v9 + v93;
-  b1[28] = v95;
-  double v96 = fabs(v8);
-  double v97 = fabs(v9);
-  double v98 = fabs(v94);
-  double v99 = fabs(v95);
-  int v100 = v96 < v98;
-  double v101 = v100 ? v98 : v96;
-  int v102 = v97 < v99;
-  double v103 = v102 ? v99 : v97;
-  double v104 = (b5[1] + (b5[6] * b5[3])) + (b5[0] * v101);
-  double v105 = (b5[2] + (b5[6] * b5[4])) + (b5[0] * v103);
-  double v106 = 1.0 / v104;
-  b1[51] = v106;
-  double v107 = 1.0 / v105;
-  b1[52] = v107;
-  double v108 = v104 + (fabs(b4[0]) * 10.0);
-  b1[53] = v108;
-  double v109 = v105 + (fabs(b4[1]) * 10.0);
-  b1[54] = v109;
-  double v110 = v91 * v106;
-  double v111 = v90 * v107;
-  double v112 = v32 ? 10000.0 : 0.0;
-  double v113 = (((v110 * v110) + (v111 * v111)) * 0.5) + v112;
-  b1[55] = v113;
+  double v92 = v26 * (v89 - (v25 * v91));
+  b1[37] = v92;
+  double v93 = v78 + v92;
+  b1[78] = v93;
+  double v94 = v80 + v91;
+  b1[79] = v94;
+  double v95 = v9 + v94;
+  double v96 = (v95 * b3[5]) + (((v8 + v93) * (v95 - b3[6])) * b3[7]);
+  double v97 = (-(((v95 * b3[8]) * b3[9]) + v96)) - b4[4];
+  b1[80] = v97;
+  double v98 = v36 * 30.91273214028599;
+  b1[81] = v98;
+  double v99 = v36 * (-3.1208243349937974);
+  b1[82] = v99;
+  double v100 = v36 * 77.79954646070892;
+  b1[83] = v100;
+  double v101 = v36 * 34.28646028294783;
+  b1[84] = v101;
+  double v102 = v36 * (-19.097331116725623);
+  b1[85] = v102;
+  double v103 = v36 * (-28.087943162872662);
+  b1[86] = v103;
+  double v104 = ((v96 - b4[3]) + (v98 * v35)) + (v99 * v43);
+  b1[87] = v104;
 }
 
-static PART void take_forced_steps_f30(double *b0, double *b1, double *b2) {
+static PART void take_forced_steps_f30(double *b0, double *b1, double *b2, double *b3) {
+  double v1 = (((b0[87] + (b0[83] * b0[34])) + (b0[84] * b0[35])) + (b0[85] * b0[36])) + (b0[86] * b0[37]);
+  double v2 = (((b0[80] + (b0[81] * b0[40])) + (b0[82] * b0[41])) + (b0[83] * b0[42])) + (b0[84] * b0[43]);
+  double v3 = b0[51] * (((v2 + (b0[85] * b0[44])) + (b0[86] * b0[45])) - (v1 * b0[50]));
+  b0[46] = v3;
+  double v4 = b0[53] * (v1 - (b0[52] * v3));
+  b0[38] = v4;
+  double v5 = b0[78] + v4;
+  double v6 = b0[79] + v3;
+  double v7 = b0[31] + v6;
+  double v8 = (v7 * b1[5]) + (((b0[30] + v5) * (v7 - b1[6])) * b1[7]);
+  double v9 = b0[77] * 37.80277123390563;
+  double v10 = b0[77] * (-3.2571969029072276);
+  double v11 = b0[77] * 112.26918849496327;
+  double v12 = b0[77] * 66.9347231244047;
+  double v13 = b0[77] * (-40.06618937091002);
+  double v14 = b0[77] * (-54.66780262877968);
+  double v15 = b0[77] * (-9.48861652309627);
+  double v16 = ((((v8 - b2[3]) + (v9 * b0[32])) + (v10 * b0[33])) + (v11 * b0[34])) + (v12 * b0[35]);
+  double v17 = ((v16 + (v13 * b0[36])) + (v14 * b0[37])) + (v15 * v4);
+  double v18 = (((-(((v7 * b1[8]) * b1[9]) + v8)) - b2[4]) + (v9 * b0[40])) + (v10 * b0[41]);
+  double v19 = (((v18 + (v11 * b0[42])) + (v12 * b0[43])) + (v13 * b0[44])) + (v14 * b0[45]);
+  double v20 = b0[51] * ((v19 + (v15 * v3)) - (v17 * b0[50]));
+  b0[47] = v20;
+  double v21 = b0[53] * (v17 - (b0[52] * v20));
+  b0[39] = v21;
+  double v22 = v5 + v21;
+  b0[48] = v22;
+  double v23 = v6 + v20;
+  b0[49] = v23;
+  double v24 = b0[30] + v22;
+  b0[27] = v24;
+  double v25 = b0[31] + v23;
+  b0[28] = v25;
+  double v26 = fabs(b0[30]);
+  double v27 = fabs(b0[31]);
+  double v28 = fabs(v24);
+  double v29 = fabs(v25);
+  int v30 = v26 < v28;
+  double v31 = v30 ? v28 : v26;
+  int v32 = v27 < v29;
+  double v33 = v32 ? v29 : v27;
+  double v34 = (b3[1] + (b3[6] * b3[3])) + (b3[0] * v31);
+  double v35 = (b3[2] + (b3[6] * b3[4])) + (b3[0] * v33);
+  double v36 = 1.0 / v34;
+  b0[55] = v36;
+  double v37 = 1.0 / v35;
+  b0[56] = v37;
+  double v38 = v34 + (fabs(b2[0]) * 10.0);
+  b0[57] = v38;
+  double v39 = v35 + (fabs(b2[1]) * 10.0);
+  b0[58] = v39;
+  double v40 = v21 * v36;
+  double v41 = v20 * v37;
+  double v42 = (b0[76] != 0) ? 10000.0 : 0.0;
+  double v43 = (((v40 * v40) + (v41 * v41)) * 0.5) + v42;
+  b0[59] = v43;
+}
+
+static PART void take_forced_steps_f31(double *b0, double *b1, double *b2) {
   double v1 = b0[0];
   b1[17] = v1;
   double v2 = b0[1];
@@ -2679,7 +2781,7 @@ static PART void take_forced_steps_f30(double *b0, double *b1, double *b2) {
   b1[21] = v37;
 }
 
-static PART void take_forced_steps_f31(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
+static PART void take_forced_steps_f32(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
   double v1 = (b0[21] * b1[5]) + ((b0[17] * (b0[21] - b1[6])) * b1[7]);
   double v2 = v1 - b2[0];
   b0[8] = v2;
@@ -2689,55 +2791,54 @@ static PART void take_forced_steps_f31(double *b0, double *b1, double *b2, doubl
   b0[12] = v4;
   double v5 = b3[4] - v3;
   b0[13] = v5;
-  double v6 = b0[47] * (v5 - (v4 * b0[46]));
-  double v7 = b0[49] * (v4 - (b0[48] * v6));
-  double v8 = b0[47] * (v6 - (v7 * b0[46]));
-  double v9 = v7 + (b0[50] * (b0[49] * (v7 - (b0[48] * v8))));
-  b0[10] = v9;
-  double v10 = v6 + (b0[50] * v8);
-  b0[11] = v10;
-  double v11 = b0[29] * (-0.3);
-  double v12 = (v4 * 0.3) + (v11 * b3[5]);
-  double v13 = b0[47] * (((v5 * 0.3) + (v11 * b3[6])) - (v12 * b0[46]));
-  double v14 = (b0[49] * (v12 - (b0[48] * v13))) * b0[51];
-  double v15 = v13 * b0[52];
-  double v16 = b0[22] * b0[52];
-  double v17 = b0[56] + ((((v14 * v14) + (v15 * v15)) * 0.5) + ((v16 * v16) * 0.5));
-  b0[6] = v17;
-  double v18 = b0[23] + b0[22];
-  b0[7] = v18;
-  int v19 = v17 <= 1.0;
-  b0[15] = v19;
-  double v20 = b4[0];
-  b0[14] = v20;
-  int v21 = 0.0 < (b0[19] * b5[10]);
+  double v6 = b0[51] * (v5 - (v4 * b0[50]));
+  double v7 = b0[53] * (v4 - (b0[52] * v6));
+  double v8 = b0[54] * 1.3591853773539593;
+  double v9 = b0[51] * (v6 - (v7 * b0[50]));
+  double v10 = v7 + (v8 * (b0[53] * (v7 - (b0[52] * v9))));
+  b0[10] = v10;
+  double v11 = v6 + (v8 * v9);
+  b0[11] = v11;
+  double v12 = b0[29] * (-0.3);
+  double v13 = (v4 * 0.3) + (v12 * b3[5]);
+  double v14 = b0[51] * (((v5 * 0.3) + (v12 * b3[6])) - (v13 * b0[50]));
+  double v15 = (b0[53] * (v13 - (b0[52] * v14))) * b0[55];
+  double v16 = v14 * b0[56];
+  double v17 = b0[22] * b0[56];
+  double v18 = b0[68] + ((((v15 * v15) + (v16 * v16)) * 0.5) + ((v17 * v17) * 0.5));
+  b0[6] = v18;
+  double v19 = b0[23] + b0[22];
+  b0[7] = v19;
+  int v20 = v18 <= 1.0;
+  b0[15] = v20;
+  double v21 = b4[0];
+  b0[14] = v21;
   int v22 = 0.0 < (b0[19] * b5[10]);
-  int v23 = v21 & v22;
-  int v24 = v19 & v23;
-  int v25 = b0[24] == 1.0;
-  int v26 = v24 & v25;
-  b0[5] = v26;
-  double v27 = fabs(b0[17]);
-  double v28 = fabs(v18);
-  int v29 = b6[7] < v27;
-  double v30 = v29 ? b6[7] : v27;
-  int v31 = b6[8] < v28;
-  double v32 = v31 ? b6[8] : v28;
-  int v33 = b6[0] != 0.0;
-  double v34 = v33 ? 0.003 : 0.0;
-  int v35 = b7[5] != 0.0;
-  double v36 = (v34 / 2.0) * (b7[3] + b7[4]);
-  double v37 = v35 ? 0.0 : v36;
-  int v38 = 0.0 <= (b6[1] * (v30 + (v37 + (v34 * b7[7]))));
-  int v39 = fabs(b0[18]) <= (b6[1] * (v32 + (v37 + (v34 * b7[8]))));
-  int v40 = 0.0 < b4[3];
+  int v23 = v20 & v22;
+  int v24 = b0[24] == 1.0;
+  int v25 = v23 & v24;
+  b0[5] = v25;
+  double v26 = fabs(b0[17]);
+  double v27 = fabs(v19);
+  int v28 = b6[7] < v26;
+  double v29 = v28 ? b6[7] : v26;
+  int v30 = b6[8] < v27;
+  double v31 = v30 ? b6[8] : v27;
+  int v32 = b6[0] != 0.0;
+  double v33 = v32 ? 0.003 : 0.0;
+  int v34 = b7[5] != 0.0;
+  double v35 = (v33 / 2.0) * (b7[3] + b7[4]);
+  double v36 = v34 ? 0.0 : v35;
+  int v37 = 0.0 <= (b6[1] * (v29 + (v36 + (v33 * b7[7]))));
+  int v38 = fabs(b0[18]) <= (b6[1] * (v31 + (v36 + (v33 * b7[8]))));
+  int v39 = 0.0 < b4[3];
+  int v40 = v39 & v37;
   int v41 = v40 & v38;
-  int v42 = v41 & v39;
-  double v43 = v42 ? 1.0 : 0.0;
-  b0[16] = v43;
+  double v42 = v41 ? 1.0 : 0.0;
+  b0[16] = v42;
 }
 
-static PART void take_forced_steps_f32(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void take_forced_steps_f33(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
   int v2 = (b1[5] != 0) & v1;
   b1[0] = v2;
@@ -2752,7 +2853,7 @@ static PART void take_forced_steps_f32(double *b0, double *b1, double *b2, doubl
   int v10 = v9 < 1e-30;
   double v11 = v10 ? 1e-30 : v9;
   double v12 = to_bits(v11);
-  double v13 = (v12 * 0.125) + 932184064.0;
+  double v13 = (v12 * 0.1) + 958817894.4;
   double v14 = from_bits(v13);
   double v15 = fabs(b1[29]);
   double v16 = (v15 * b5[1]) / (b5[0] * v14);
@@ -2811,57 +2912,69 @@ static PART void take_forced_steps_f32(double *b0, double *b1, double *b2, doubl
   b1[4] = v58;
 }
 
-static PART void take_forced_steps_f33(double *b0, double *b1) {
-  b0[8] = 0.0;
-  b0[6] = b0[0];
-  double v1 = b0[1] - b1[6];
-  double v2 = b1[7] * v1;
-  double v3 = (b0[0] * b1[7]) + b1[5];
-  double v4 = v2 - v3;
-  double v5 = b0[1] * b1[8];
-  double v6 = 1.0 / v4;
-  double v7 = (v3 * v5) * v6;
-  double v8 = 1.0 / v3;
-  double v9 = v7 * v8;
-  double v10 = v5 + v7;
-  double v11 = (b1[8] * v10) * 0.5;
-  double v12 = v6 * (((v7 * v10) * b1[7]) - (v3 * v11));
-  double v13 = b1[8] * v9;
-  double v14 = v6 * (((v12 * 2.0) - ((v7 * v9) * b1[7])) + (v3 * v13));
-  double v15 = v8 * v14;
-  double v16 = v11 - v12;
-  double v17 = v13 + v14;
-  double v18 = fabs(v6);
-  int v19 = v4 < 0.0;
-  double v20 = v19 ? 1.0 : 0.0;
-  double v21 = (b1[7] * ((v7 * v16) - (v10 * v12))) - (((b1[8] * v16) * 0.3333333333333333) * v3);
-  double v22 = ((v6 * v21) * 3.0) - (b1[7] * (((v10 * v14) - (v9 * v12)) + (v7 * v17)));
-  double v23 = b1[8] * v15;
-  double v24 = ((v6 * (v22 + (((b1[8] * v17) * 0.5) * v3))) * 2.0) + (b1[7] * ((v7 * v15) + (v9 * v14)));
-  double v25 = v6 * (v24 - (v3 * v23));
-  double v26 = b1[16] * v25;
-  double v27 = (b1[9] * v7) + (v14 * b1[17]);
-  double v28 = b1[16] * (v23 - v25);
-  double v29 = (b1[9] * v10) + (v17 * b1[17]);
-  double v30 = -v26;
-  b0[4] = v30;
-  double v31 = -(v28 - (v8 * ((v2 * v26) + (v3 * v28))));
-  b0[5] = v31;
-  double v32 = -(((b0[1] * b1[5]) + ((b0[0] * v1) * b1[7])) * v8);
-  b0[9] = (-((v8 * v25) * b1[16]));
-  double v33 = -v18;
-  int v34 = (1.0 - v20) != 0.0;
-  double v35 = v34 ? v33 : v18;
-  b0[10] = v35;
-  double v36 = ((b1[9] * v9) + b0[1]) + (v15 * b1[17]);
-  b0[1] = (b0[1] + v32);
-  b0[7] = (v36 + v32);
-  b0[2] = (v27 + v30);
-  b0[3] = ((-((v8 * ((v2 * v27) - (v3 * v29))) + v29)) + v31);
+static PART void take_forced_steps_f34(double *b0, double *b1) {
+  static const int32_t v1[] = {
+    0, 0, 0, 1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6, 6, 6, 7, 7, 7, 8, 8, 8, 9, 9, 9, 10,
+    10, 10, 11, 11, 11, 12, 12, 12, 13, 13, 13, 14, 14, 14, 15, 15, 15,
+};
+  static const double v2[] = {
+    -9.91568850695171, 11.419903575922262, 25.948786856663858, -2.5579724845846235,
+    -0.9689944594115154, 2.8879645146136994, 3.0438037242978453, 10.433815404888879,
+    72.92137995996029, -24.495224566215796, -2.3679251022685204, 80.12511834622643,
+    -52.072871366152654, 0.524948541321073, 20.176138334709044, -59.78993625266729,
+    1.1241088310450404, 15.98066361424651, -6.789040303419874, -0.15582684282751913,
+    0.4272876194431874, -6.710236069923372, -0.17202221070155493, 4.883087185713722,
+    -9.91568850695171, 11.419903575922262, 25.948786856663858, -2.5579724845846235,
+    -0.9689944594115154, 2.8879645146136994, 3.0438037242978453, 10.433815404888879,
+    72.92137995996029, -24.495224566215796, -2.3679251022685204, 80.12511834622643,
+    -52.072871366152654, 0.524948541321073, 20.176138334709044, -59.78993625266729,
+    1.1241088310450404, 15.98066361424651, -6.789040303419874, -0.15582684282751913,
+    0.4272876194431874, -6.710236069923372, -0.17202221070155493, 4.883087185713722,
+};
+  INDEPENDENT for (ptrdiff_t i = 0; i < 48; i++) {
+    double v3 = v2[i];
+    double v4 = (b0[(32 + (ptrdiff_t)v1[i])] * v3);
+    b1[(0 + 1 * i)] = v4;
+  }
+  static const int32_t v5[] = {
+    0, 1, 2, 24, 25, 26,
+};
+  static const int32_t v6[] = {
+    0, 1, -1, 24, 25, 23,
+};
+  static const int32_t v7[] = {
+    0, 2, 1, 24, 26, 25,
+};
+  static const int32_t v8[] = {
+    0, -2, -1, 24, 22, 23,
+};
+  INDEPENDENT for (ptrdiff_t i = 0; i < 6; i++) {
+    double v9 = (b1[(0 + (ptrdiff_t)v5[i])] + b1[(4 + (ptrdiff_t)v6[i])]) + b1[(6 + (ptrdiff_t)v7[i])];
+    double v10 = ((v9 + b1[(9 + (ptrdiff_t)v7[i])]) + b1[(14 + (ptrdiff_t)v8[i])]) + b1[(17 + (ptrdiff_t)v8[i])];
+    double v11 = ((v10 + b1[(18 + (ptrdiff_t)v5[i])]) + b1[(21 + (ptrdiff_t)v7[i])]);
+    b1[(48 + 1 * i)] = v11;
+  }
+  double v12 = (b1[48] - b1[50]);
+  b0[64] = v12;
+  double v13 = (b1[51] - b1[53]);
+  b0[65] = v13;
+  double v14 = (b1[49] - b1[48]);
+  b0[61] = v14;
+  double v15 = (b1[52] - b1[51]);
+  b0[63] = v15;
+  double v16 = (b1[49] * (-1.0));
+  b0[60] = v16;
+  double v17 = (b1[52] * (-1.0));
+  b0[62] = v17;
+  double v18 = ((b0[48] + b1[50]) + b0[10]);
+  b0[66] = v18;
+  double v19 = ((b0[49] + b1[53]) + b0[11]);
+  b0[67] = v19;
 }
 
-static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int take_forced_steps_f35(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
+  double b36[1];
   double b20[1];
   double b23[1];
   double b26[1];
@@ -2873,16 +2986,17 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
   double b28[2];
   double b32[2];
   double b18[3];
-  double b33[3];
+  double b34[3];
   double b24[4];
   double b30[4];
   double b31[4];
-  double b34[4];
+  double b35[4];
   double b19[5];
   double b17[7];
-  double b16[64];
+  double b33[54];
+  double b16[88];
   (void)b0; (void)b14;
-  take_forced_steps_f26(b12, b16, b1, b2);
+  take_forced_steps_f27(b12, b16, b1, b2);
   memset(b17, 0, 7 * sizeof(double));
   b18[0] = 1e+300;
   b18[1] = 0.0;
@@ -2891,42 +3005,43 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
   b19[3] = 1e+300;
   b19[4] = 0.0;
   b17[0] = 0.0;
-  b19[0] = b16[58];
-  b17[1] = b16[62];
-  b19[1] = b16[57];
-  double v1 = (b16[63] != 0) ? 1.0 : 0.0;
+  b19[0] = b16[70];
+  b17[1] = b16[74];
+  b19[1] = b16[69];
+  double v1 = (b16[75] != 0) ? 1.0 : 0.0;
   b17[2] = v1;
   b20[0] = 0.0;
-  b21[0] = b16[60];
-  b21[1] = b16[61];
+  b21[0] = b16[72];
+  b21[1] = b16[73];
   int v2 = b17[2] != 0.0;
   if (v2) {
-    b22[0] = b16[58];
-    b22[1] = b16[59];
+    b22[0] = b16[70];
+    b22[1] = b16[71];
     if ((status = set_exact_velocity_f28(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b21))) goto end;
   }
-  double v3 = (b16[57] * b1[5]) + ((b16[58] * (b16[57] - b1[6])) * b1[7]);
+  double v3 = (b16[69] * b1[5]) + ((b16[70] * (b16[69] - b1[6])) * b1[7]);
   b17[3] = (v3 - b21[0]);
-  b17[4] = ((-(((b16[57] * b1[8]) * b1[9]) + v3)) - b21[1]);
+  b17[4] = ((-(((b16[69] * b1[8]) * b1[9]) + v3)) - b21[1]);
   for (;;) {
-    take_forced_steps_f29(b3, b16, b19, b1, b17, b2);
-    b23[0] = b16[55];
-    int v4 = b16[55] <= 1.0;
-    int v5 = b16[27] < (-b16[53]);
-    int v6 = b16[28] < (-b16[54]);
+    take_forced_steps_f29(b3, b16, b19, b1, b17);
+    take_forced_steps_f30(b16, b1, b17, b2);
+    b23[0] = b16[59];
+    int v4 = b16[59] <= 1.0;
+    int v5 = b16[27] < (-b16[57]);
+    int v6 = b16[28] < (-b16[58]);
     int v7 = v5 | v6;
     int v8 = v4 & v7;
     if (v8) {
       b24[0] = b16[27];
       b24[1] = b16[28];
-      b24[2] = b16[53];
-      b24[3] = b16[54];
+      b24[2] = b16[57];
+      b24[3] = b16[58];
       if ((status = judge_signs_f3(b24, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18, b19, b23))) goto end;
     }
     double v9 = b23[0];
-    b16[56] = v9;
-    double v10 = b12[0] + b16[42];
-    double v11 = b12[1] + b16[43];
+    b16[68] = v9;
+    double v10 = b12[0] + b16[48];
+    double v11 = b12[1] + b16[49];
     b25[0] = v10;
     b25[1] = v11;
     b26[0] = 0.0;
@@ -2941,14 +3056,14 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
       b25[1] = (b25[1] + v17);
       double v18 = b26[0] + 1.0;
       b26[0] = v18;
-      double v19 = v12 * b16[51];
-      double v20 = v17 * b16[52];
+      double v19 = v12 * b16[55];
+      double v20 = v17 * b16[56];
       int v21 = 0.1 < (b2[0] * (((v19 * v19) + (v20 * v20)) * 0.5));
       int v22 = v18 < 6.0;
       int v23 = v21 & v22;
       if (!v23) break;
     }
-    take_forced_steps_f30(b25, b16, b1);
+    take_forced_steps_f31(b25, b16, b1);
     b27[0] = b16[25];
     b27[1] = b16[26];
     int v24 = b17[2] != 0.0;
@@ -2957,7 +3072,7 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
       b28[1] = b16[23];
       if ((status = set_exact_velocity_f28(b28, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b27))) goto end;
     }
-    take_forced_steps_f31(b16, b1, b27, b17, b3, b12, b11, b2);
+    take_forced_steps_f32(b16, b1, b27, b17, b3, b12, b11, b2);
     b29[0] = b16[16];
     int v25 = b16[16] == 0.0;
     int v26 = (b16[5] != 0) & v25;
@@ -2966,9 +3081,9 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
       b30[2] = b16[18];
       b30[3] = b16[20];
       b30[1] = b16[7];
-      if ((status = judge_series_f18(b30, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b29))) goto end;
+      if ((status = judge_series_f19(b30, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b29))) goto end;
     }
-    take_forced_steps_f32(b29, b16, b12, b15, b3, b13, b2);
+    take_forced_steps_f33(b29, b16, b12, b15, b3, b13, b2);
     if ((b16[4] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v27 = b2[5] != 0.0;
@@ -2977,8 +3092,8 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
       int v30 = v28 | v29;
       int v31 = v27 & v30;
       if (v31) {
-        b31[3] = b16[44];
-        b31[2] = b16[45];
+        b31[3] = b16[47];
+        b31[2] = b16[39];
         b31[0] = b16[17];
         b31[1] = b16[7];
         if ((status = learn_f4(b31, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
@@ -3016,29 +3131,18 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
     if ((b16[1] != 0)) {
       int v53 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v53) {
-        double v54 = ((b16[32] * 10.12623508344586) + (b16[33] * (-7.487995877610167))) + (b16[34] * (-34.80091861555747));
-        double v55 = (v54 + (b16[35] * (-7.992771707568823))) + (b16[36] * 1.025137723295662);
-        double v56 = ((b16[37] * 10.12623508344586) + (b16[38] * (-7.487995877610167))) + (b16[39] * (-34.80091861555747));
-        double v57 = (v56 + (b16[40] * (-7.992771707568823))) + (b16[41] * 1.025137723295662);
-        double v58 = ((b16[32] * (-0.6762803392801253)) + (b16[33] * 6.087714651680015)) + (b16[34] * 16.43084320892478);
-        double v59 = (v58 + (b16[35] * 24.76722511418386)) + (b16[36] * (-6.594389125716872));
-        double v60 = ((b16[37] * (-0.6762803392801253)) + (b16[38] * 6.087714651680015)) + (b16[39] * 16.43084320892478);
-        double v61 = (v60 + (b16[40] * 24.76722511418386)) + (b16[41] * (-6.594389125716872));
-        double v62 = v59 - v55;
-        double v63 = v61 - v57;
-        double v64 = v59 * (-1.0);
-        double v65 = v61 * (-1.0);
-        double v66 = (b16[42] + v55) + b16[10];
-        double v67 = (b16[43] + v57) + b16[11];
+        take_forced_steps_f34(b16, b33);
         for (;;) {
-          double v68 = (b7[3] - b16[14]) / b16[29];
-          b33[0] = (b16[30] + (v68 * (v66 + (v68 * (v62 + (v68 * v64))))));
-          b33[1] = (b16[31] + (v68 * (v67 + (v68 * (v63 + (v68 * v65))))));
-          double v69 = 3.0;
-          b33[2] = v69;
-          if ((status = write_row_f2(b33, b4, b5, b6, b7, b3))) goto end;
-          int v70 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v70) break;
+          double v54 = (b7[3] - b16[14]) / b16[29];
+          double v55 = v54 * (b16[66] + (v54 * (b16[64] + (v54 * (b16[61] + (v54 * b16[60]))))));
+          b34[0] = (b16[30] + v55);
+          double v56 = v54 * (b16[67] + (v54 * (b16[65] + (v54 * (b16[63] + (v54 * b16[62]))))));
+          b34[1] = (b16[31] + v56);
+          double v57 = 3.0;
+          b34[2] = v57;
+          if ((status = write_row_f2(b34, b4, b5, b6, b7, b3))) goto end;
+          int v58 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v58) break;
         }
       }
       b17[0] = 0.0;
@@ -3050,87 +3154,91 @@ static int take_forced_steps_f34(double *b0, double *b1, double *b2, double *b3,
       b12[1] = b16[7];
       b19[0] = (b16[27] + b16[10]);
       b19[1] = (b16[28] + b16[11]);
-      double v71 = 1.0 / b16[29];
-      b17[5] = (v71 * b16[12]);
-      b17[6] = (v71 * b16[13]);
-      int v72 = 0.0 < b3[3];
-      if (v72) {
-        double v73 = fabs(b16[17]);
-        double v74 = fabs(b16[7]);
-        int v75 = b2[3] < v73;
-        double v76 = v75 ? v73 : b2[3];
-        b2[3] = v76;
-        int v77 = b2[4] < v74;
-        double v78 = v77 ? v74 : b2[4];
-        b2[4] = v78;
-        double v79 = fabs(b16[18]);
-        int v80 = b11[4] < 0.0;
-        double v81 = v80 ? 0.0 : b11[4];
-        b11[4] = v81;
-        int v82 = b11[5] < v79;
-        double v83 = v82 ? v79 : b11[5];
-        b11[5] = v83;
-        int v84 = b11[0] != 0.0;
-        int v85 = !v84;
-        if (v85) {
-          b34[0] = b16[17];
-          b34[3] = b16[18];
-          b34[1] = b16[7];
-          double v86 = 0.0;
-          b34[2] = v86;
-          if ((status = note_travel_f7(b34, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+      double v59 = 1.0 / b16[29];
+      b17[5] = (v59 * b16[12]);
+      b17[6] = (v59 * b16[13]);
+      int v60 = 0.0 < b3[3];
+      if (v60) {
+        double v61 = fabs(b16[17]);
+        double v62 = fabs(b16[7]);
+        int v63 = b2[3] < v61;
+        double v64 = v63 ? v61 : b2[3];
+        b2[3] = v64;
+        int v65 = b2[4] < v62;
+        double v66 = v65 ? v62 : b2[4];
+        b2[4] = v66;
+        double v67 = fabs(b16[18]);
+        int v68 = b11[4] < 0.0;
+        double v69 = v68 ? 0.0 : b11[4];
+        b11[4] = v69;
+        int v70 = b11[5] < v67;
+        double v71 = v70 ? v67 : b11[5];
+        b11[5] = v71;
+        int v72 = b11[0] != 0.0;
+        int v73 = !v72;
+        if (v73) {
+          b35[0] = b16[17];
+          b35[3] = b16[18];
+          b35[1] = b16[7];
+          double v74 = 0.0;
+          b35[2] = v74;
+          if ((status = note_travel_f7(b35, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v87 = b9[0] + 2.0;
-    b9[0] = v87;
-    int v88 = 50000.0 < v87;
-    if (v88) {
+    double v75 = b9[0] + 2.0;
+    b9[0] = v75;
+    int v76 = 50000.0 < v75;
+    if (v76) {
       b9[0] = 0.0;
-      double v89 = b8[0];
-      int v90 = v89 != 0.0;
-      if (v90) {
+      double v77 = b8[0];
+      int v78 = v77 != 0.0;
+      if (v78) {
         status = 1; goto end;
       }
     }
-    int v91 = !(b16[0] != 0);
-    int v92 = (b16[5] != 0) & v91;
-    int v93 = b16[6] <= 1.0;
-    double v94 = v93 ? 0.0 : 1.0;
-    double v95 = v92 ? 6.0 : v94;
-    int v96 = 0.0 < v95;
-    double v97 = v96 ? v95 : (-0.25);
-    double v98 = b20[0] + v97;
-    int v99 = 0.0 < v98;
-    double v100 = v99 ? v98 : 0.0;
-    b20[0] = v100;
-    int v101 = b3[4] < (b15[3] * 0.2);
-    double v102 = v101 ? 1.0 : 2.0;
-    int v103 = 12.0 <= v100;
-    double v104 = v103 ? 3.0 : v102;
-    b15[0] = v104;
-    int v105 = b17[2] != 0.0;
-    int v106 = !v105;
-    double v107 = b17[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b19[0]))));
-    double v108 = b17[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b19[1]))));
-    int v109 = 1.0 < (((v107 * v107) + (v108 * v108)) * 0.5);
-    int v110 = v106 & v109;
-    int v111 = b3[5] == 0.0;
-    int v112 = v104 == 2.0;
-    int v113 = v111 & v112;
-    int v114 = !v110;
-    int v115 = v113 & v114;
-    if (!v115) break;
+    int v79 = !(b16[0] != 0);
+    int v80 = (b16[5] != 0) & v79;
+    int v81 = b16[6] <= 1.0;
+    double v82 = v81 ? 0.0 : 1.0;
+    double v83 = v80 ? 6.0 : v82;
+    int v84 = 0.0 < v83;
+    double v85 = v84 ? v83 : (-0.25);
+    double v86 = b20[0] + v85;
+    int v87 = 0.0 < v86;
+    double v88 = v87 ? v86 : 0.0;
+    b20[0] = v88;
+    int v89 = b15[3] == 0.0;
+    double v90 = v89 ? 0.4 : 0.2;
+    int v91 = b3[4] < (v90 * b15[4]);
+    int v92 = b15[5] < b3[6];
+    int v93 = v91 & v92;
+    double v94 = v93 ? b15[3] : b15[0];
+    int v95 = 12.0 <= v88;
+    double v96 = v95 ? 4.0 : v94;
+    b15[0] = v96;
+    int v97 = b17[2] != 0.0;
+    int v98 = !v97;
+    double v99 = b17[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b19[0]))));
+    double v100 = b17[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b19[1]))));
+    int v101 = 1.0 < (((v99 * v99) + (v100 * v100)) * 0.5);
+    int v102 = v98 & v101;
+    int v103 = b3[5] == 0.0;
+    int v104 = v96 == 3.0;
+    int v105 = v103 & v104;
+    int v106 = !v102;
+    int v107 = v105 & v106;
+    if (!v107) break;
   }
-  int v116 = b3[5] == 0.0;
-  if (v116) {
-    take_forced_steps_f33(b12, b1);
+  int v108 = b3[5] == 0.0;
+  if (v108) {
+    if ((status = land_again_f15(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
   return status;
 }
 
-static PART void move_base_point_f35(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f36(double *b0, double *b1, double *b2, double *b3) {
   double v1 = fabs((b0[1] - b0[0]));
   int v2 = v1 <= (b0[4] * 1.1);
   double v3 = v2 ? v1 : b0[4];
@@ -3166,7 +3274,7 @@ static PART void move_base_point_f35(double *b0, double *b1, double *b2, double 
   b1[20] = v30;
 }
 
-static int drift_slope_f36(double *b0, double *b1, double *b2) {
+static int slope_of_part_f37(double *b0, double *b1, double *b2) {
   int status = 0;
   (void)b2;
   double v1 = (b0[1] - b1[6]) * b1[7];
@@ -3228,7 +3336,7 @@ static int drift_slope_f36(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static LOOPS int factor_f37(double *restrict b0, double *restrict b1, double *restrict b2) {
+static LOOPS int factor_f38(double *restrict b0, double *restrict b1, double *restrict b2) {
   int status = 0;
   double b3[1];
   double b4[1];
@@ -3324,7 +3432,7 @@ static LOOPS int factor_f37(double *restrict b0, double *restrict b1, double *re
   return status;
 }
 
-static LOOPS int substitute_f38(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
+static LOOPS int substitute_f39(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
   int status = 0;
   (void)b0;
   for (ptrdiff_t v1 = 0; v1 < 2; v1++) {
@@ -3364,16 +3472,16 @@ static LOOPS int substitute_f38(double *restrict b0, double *restrict b1, double
   return status;
 }
 
-static PART void move_base_point_f39(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f40(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
-  b1[23] = v1;
+  b1[31] = v1;
   double v2 = b0[1];
-  b1[24] = v2;
+  b1[32] = v2;
   double v3 = 1.0 / b1[18];
-  b1[25] = v3;
-  double v4 = b1[22] + (v2 * 1.544);
+  b1[33] = v3;
+  double v4 = b1[30] + (v2 * 3.0);
   double v5 = b2[7] * (v4 - b2[6]);
-  double v6 = ((b1[21] + (v1 * 1.544)) * b2[7]) + b2[5];
+  double v6 = ((b1[29] + (v1 * 3.0)) * b2[7]) + b2[5];
   double v7 = v4 * b2[8];
   double v8 = 1.0 / (v5 - v6);
   double v9 = (v6 * v7) * v8;
@@ -3394,21 +3502,21 @@ static PART void move_base_point_f39(double *b0, double *b1, double *b2, double 
   double v24 = v8 * (v23 - (v6 * v22));
   double v25 = (b2[16] * v24) - ((b2[9] * v9) + (v16 * b2[17]));
   double v26 = (b2[16] * (v22 - v24)) + ((b2[9] * v12) + (v19 * b2[17]));
-  double v27 = v3 * (-5.6688);
+  double v27 = v3 * (-14.155112264123755);
   double v28 = (-v25) + (v27 * v1);
   double v29 = (-(v26 - (v10 * ((v5 * v25) + (v6 * v26))))) + (v27 * v2);
   b3[0] = v28;
   b3[1] = v29;
 }
 
-static PART void move_base_point_f40(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f41(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
-  b1[26] = v1;
+  b1[34] = v1;
   double v2 = b0[1];
-  b1[27] = v2;
-  double v3 = b1[22] + ((b1[24] * 0.9466785280815826) + (v2 * 0.2557011698983284));
+  b1[35] = v2;
+  double v3 = b1[30] + ((b1[32] * 2.849394379747939) + (v2 * 0.45842242204463923));
   double v4 = b2[7] * (v3 - b2[6]);
-  double v5 = (b1[21] + ((b1[23] * 0.9466785280815826) + (v1 * 0.2557011698983284))) * b2[7];
+  double v5 = (b1[29] + ((b1[31] * 2.849394379747939) + (v1 * 0.45842242204463923))) * b2[7];
   double v6 = v5 + b2[5];
   double v7 = v3 * b2[8];
   double v8 = 1.0 / (v4 - v6);
@@ -3430,24 +3538,24 @@ static PART void move_base_point_f40(double *b0, double *b1, double *b2, double 
   double v24 = v8 * (v23 - (v6 * v22));
   double v25 = (b2[16] * v24) - ((b2[9] * v9) + (v16 * b2[17]));
   double v26 = (b2[16] * (v22 - v24)) + ((b2[9] * v12) + (v19 * b2[17]));
-  double v27 = b1[25] * (-2.430093356833875);
-  double v28 = b1[25] * (-0.2063599157091915);
-  double v29 = ((-v25) + (v27 * b1[23])) + (v28 * v1);
-  double v30 = ((-(v26 - (v10 * ((v4 * v25) + (v6 * v26))))) + (v27 * b1[24])) + (v28 * v2);
+  double v27 = b1[33] * (-17.97296035885952);
+  double v28 = b1[33] * (-2.859693295451294);
+  double v29 = ((-v25) + (v27 * b1[31])) + (v28 * v1);
+  double v30 = ((-(v26 - (v10 * ((v4 * v25) + (v6 * v26))))) + (v27 * b1[32])) + (v28 * v2);
   b3[0] = v29;
   b3[1] = v30;
 }
 
-static PART void move_base_point_f41(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f42(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
-  b1[28] = v1;
+  b1[36] = v1;
   double v2 = b0[1];
-  b1[29] = v2;
-  double v3 = ((b1[23] * 3.314825187068521) + (b1[26] * 2.896124015972201)) + (v1 * 0.9986419139977817);
-  double v4 = ((b1[24] * 3.314825187068521) + (b1[27] * 2.896124015972201)) + (v2 * 0.9986419139977817);
-  double v5 = b1[22] + v4;
+  b1[37] = v2;
+  double v3 = ((b1[31] * (-6.954028509809101)) + (b1[34] * 2.489845061869568)) + (v1 * (-10.358996098473584));
+  double v4 = ((b1[32] * (-6.954028509809101)) + (b1[35] * 2.489845061869568)) + (v2 * (-10.358996098473584));
+  double v5 = b1[30] + v4;
   double v6 = b2[7] * (v5 - b2[6]);
-  double v7 = ((b1[21] + v3) * b2[7]) + b2[5];
+  double v7 = ((b1[29] + v3) * b2[7]) + b2[5];
   double v8 = v5 * b2[8];
   double v9 = 1.0 / (v6 - v7);
   double v10 = (v7 * v8) * v9;
@@ -3468,30 +3576,71 @@ static PART void move_base_point_f41(double *b0, double *b1, double *b2, double 
   double v25 = v9 * (v24 - (v7 * v23));
   double v26 = (b2[16] * v25) - ((b2[9] * v10) + (v17 * b2[17]));
   double v27 = (b2[16] * (v23 - v25)) + ((b2[9] * v13) + (v20 * b2[17]));
-  double v28 = b1[25] * (-0.1073529058151375);
-  double v29 = b1[25] * (-9.594562251023355);
-  double v30 = b1[25] * (-20.47028614809616);
-  double v31 = (((-v26) + (v28 * b1[23])) + (v29 * b1[26])) + (v30 * v1);
-  double v32 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[24])) + (v29 * b1[27]);
+  double v28 = b1[33] * 147.12150275711716;
+  double v29 = b1[33] * (-1.41221402718213);
+  double v30 = b1[33] * 71.68940251302358;
+  double v31 = (((-v26) + (v28 * b1[31])) + (v29 * b1[34])) + (v30 * v1);
+  double v32 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[32])) + (v29 * b1[35]);
   double v33 = v32 + (v30 * v2);
   b3[0] = v31;
   b3[1] = v33;
 }
 
-static PART void move_base_point_f42(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f43(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
-  b1[30] = v1;
+  b1[38] = v1;
   double v2 = b0[1];
-  b1[31] = v2;
-  double v3 = ((b1[23] * 1.221224509226641) + (b1[26] * 6.019134481288629)) + (b1[28] * 12.53708332932087);
-  double v4 = v3 + (v1 * (-0.687886036105895));
-  b1[32] = v4;
-  double v5 = ((b1[24] * 1.221224509226641) + (b1[27] * 6.019134481288629)) + (b1[29] * 12.53708332932087);
-  double v6 = v5 + (v2 * (-0.687886036105895));
-  b1[33] = v6;
-  double v7 = b1[22] + v6;
+  b1[39] = v2;
+  double v3 = ((b1[31] * 2.8029986275628964) + (b1[34] * 0.5072464736228206)) + (b1[36] * (-0.3988312541770524));
+  double v4 = ((b1[32] * 2.8029986275628964) + (b1[35] * 0.5072464736228206)) + (b1[37] * (-0.3988312541770524));
+  double v5 = b1[30] + (v4 + (v2 * (-0.04721187230404641)));
+  double v6 = b2[7] * (v5 - b2[6]);
+  double v7 = ((b1[29] + (v3 + (v1 * (-0.04721187230404641)))) * b2[7]) + b2[5];
+  double v8 = v5 * b2[8];
+  double v9 = 1.0 / (v6 - v7);
+  double v10 = (v7 * v8) * v9;
+  double v11 = 1.0 / v7;
+  double v12 = v10 * v11;
+  double v13 = v8 + v10;
+  double v14 = (b2[8] * v13) * 0.5;
+  double v15 = v9 * (((v10 * v13) * b2[7]) - (v7 * v14));
+  double v16 = b2[8] * v12;
+  double v17 = v9 * (((v15 * 2.0) - ((v10 * v12) * b2[7])) + (v7 * v16));
+  double v18 = v11 * v17;
+  double v19 = v14 - v15;
+  double v20 = v16 + v17;
+  double v21 = (b2[7] * ((v10 * v19) - (v13 * v15))) - (((b2[8] * v19) * 0.3333333333333333) * v7);
+  double v22 = ((v9 * v21) * 3.0) - (b2[7] * (((v13 * v17) - (v12 * v15)) + (v10 * v20)));
+  double v23 = b2[8] * v18;
+  double v24 = ((v9 * (v22 + (((b2[8] * v20) * 0.5) * v7))) * 2.0) + (b2[7] * ((v10 * v18) + (v12 * v17)));
+  double v25 = v9 * (v24 - (v7 * v23));
+  double v26 = (b2[16] * v25) - ((b2[9] * v10) + (v17 * b2[17]));
+  double v27 = (b2[16] * (v23 - v25)) + ((b2[9] * v13) + (v20 * b2[17]));
+  double v28 = b1[33] * 165.43517024871676;
+  double v29 = b1[33] * (-0.4592823456491126);
+  double v30 = b1[33] * 42.90938336958603;
+  double v31 = b1[33] * (-5.961986721573306);
+  double v32 = ((((-v26) + (v28 * b1[31])) + (v29 * b1[34])) + (v30 * b1[36])) + (v31 * v1);
+  double v33 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[32])) + (v29 * b1[35]);
+  double v34 = (v33 + (v30 * b1[37])) + (v31 * v2);
+  b3[0] = v32;
+  b3[1] = v34;
+}
+
+static PART void move_base_point_f44(double *b0, double *b1, double *b2, double *b3) {
+  double v1 = b0[0];
+  b1[40] = v1;
+  double v2 = b0[1];
+  b1[41] = v2;
+  double v3 = ((b1[31] * (-7.502846399306121)) + (b1[34] * 2.561846144803919)) + (b1[36] * (-11.627539656261098));
+  double v4 = (v3 + (b1[38] * (-0.18268767659942256))) + (v1 * 0.030198172008377946);
+  b1[42] = v4;
+  double v5 = ((b1[32] * (-7.502846399306121)) + (b1[35] * 2.561846144803919)) + (b1[37] * (-11.627539656261098));
+  double v6 = (v5 + (b1[39] * (-0.18268767659942256))) + (v2 * 0.030198172008377946);
+  b1[43] = v6;
+  double v7 = b1[30] + v6;
   double v8 = b2[7] * (v7 - b2[6]);
-  double v9 = ((b1[21] + v4) * b2[7]) + b2[5];
+  double v9 = ((b1[29] + v4) * b2[7]) + b2[5];
   double v10 = v7 * b2[8];
   double v11 = 1.0 / (v8 - v9);
   double v12 = (v9 * v10) * v11;
@@ -3512,29 +3661,31 @@ static PART void move_base_point_f42(double *b0, double *b1, double *b2, double 
   double v27 = v11 * (v26 - (v9 * v25));
   double v28 = (b2[16] * v27) - ((b2[9] * v12) + (v19 * b2[17]));
   double v29 = (b2[16] * (v25 - v27)) + ((b2[9] * v15) + (v22 * b2[17]));
-  double v30 = b1[25] * 7.496443313967647;
-  double v31 = b1[25] * (-10.24680431464352);
-  double v32 = b1[25] * (-33.99990352819905);
-  double v33 = b1[25] * 11.7089089320616;
-  double v34 = ((((-v28) + (v30 * b1[23])) + (v31 * b1[26])) + (v32 * b1[28])) + (v33 * v1);
-  double v35 = ((-(v29 - (v13 * ((v8 * v28) + (v9 * v29))))) + (v30 * b1[24])) + (v31 * b1[27]);
-  double v36 = (v35 + (v32 * b1[29])) + (v33 * v2);
-  b3[0] = v34;
-  b3[1] = v36;
+  double v30 = b1[33] * 24.854864614690072;
+  double v31 = b1[33] * (-3.0009227002832186);
+  double v32 = b1[33] * 47.4931110020768;
+  double v33 = b1[33] * 5.5814197821558125;
+  double v34 = b1[33] * (-0.6610691825249471);
+  double v35 = ((((-v28) + (v30 * b1[31])) + (v31 * b1[34])) + (v32 * b1[36])) + (v33 * b1[38]);
+  double v36 = v35 + (v34 * v1);
+  double v37 = ((-(v29 - (v13 * ((v8 * v28) + (v9 * v29))))) + (v30 * b1[32])) + (v31 * b1[35]);
+  double v38 = ((v37 + (v32 * b1[37])) + (v33 * b1[39])) + (v34 * v2);
+  b3[0] = v36;
+  b3[1] = v38;
 }
 
-static PART void move_base_point_f43(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f45(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
-  b1[34] = v1;
+  b1[44] = v1;
   double v2 = b0[1];
-  b1[35] = v2;
-  double v3 = b1[32] + v1;
-  b1[36] = v3;
-  double v4 = b1[33] + v2;
-  b1[37] = v4;
-  double v5 = b1[22] + v4;
+  b1[45] = v2;
+  double v3 = b1[42] + v1;
+  b1[46] = v3;
+  double v4 = b1[43] + v2;
+  b1[47] = v4;
+  double v5 = b1[30] + v4;
   double v6 = b2[7] * (v5 - b2[6]);
-  double v7 = ((b1[21] + v3) * b2[7]) + b2[5];
+  double v7 = ((b1[29] + v3) * b2[7]) + b2[5];
   double v8 = v5 * b2[8];
   double v9 = 1.0 / (v6 - v7);
   double v10 = (v7 * v8) * v9;
@@ -3555,28 +3706,77 @@ static PART void move_base_point_f43(double *b0, double *b1, double *b2, double 
   double v25 = v9 * (v24 - (v7 * v23));
   double v26 = (b2[16] * v25) - ((b2[9] * v10) + (v17 * b2[17]));
   double v27 = (b2[16] * (v23 - v25)) + ((b2[9] * v13) + (v20 * b2[17]));
-  double v28 = b1[25] * 8.083246795921522;
-  double v29 = b1[25] * (-7.981132988064893);
-  double v30 = b1[25] * (-31.52159432874371);
-  double v31 = b1[25] * 16.31930543123136;
-  double v32 = b1[25] * (-6.058818238834054);
-  double v33 = ((((-v26) + (v28 * b1[23])) + (v29 * b1[26])) + (v30 * b1[28])) + (v31 * b1[30]);
-  double v34 = v33 + (v32 * v1);
-  double v35 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[24])) + (v29 * b1[27]);
-  double v36 = ((v35 + (v30 * b1[29])) + (v31 * b1[31])) + (v32 * v2);
-  b3[0] = v34;
-  b3[1] = v36;
+  double v28 = b1[33] * 30.91273214028599;
+  double v29 = b1[33] * (-3.1208243349937974);
+  double v30 = b1[33] * 77.79954646070892;
+  double v31 = b1[33] * 34.28646028294783;
+  double v32 = b1[33] * (-19.097331116725623);
+  double v33 = b1[33] * (-28.087943162872662);
+  double v34 = ((((-v26) + (v28 * b1[31])) + (v29 * b1[34])) + (v30 * b1[36])) + (v31 * b1[38]);
+  double v35 = (v34 + (v32 * b1[40])) + (v33 * v1);
+  double v36 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[32])) + (v29 * b1[35]);
+  double v37 = (((v36 + (v30 * b1[37])) + (v31 * b1[39])) + (v32 * b1[41])) + (v33 * v2);
+  b3[0] = v35;
+  b3[1] = v37;
 }
 
-static PART void move_base_point_f44(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f46(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
-  b1[13] = v1;
+  b1[48] = v1;
   double v2 = b0[1];
-  b1[14] = v2;
-  double v3 = b1[36] + v1;
-  b1[9] = v3;
-  double v4 = b1[37] + v2;
-  b1[10] = v4;
+  b1[49] = v2;
+  double v3 = b1[46] + v1;
+  b1[50] = v3;
+  double v4 = b1[47] + v2;
+  b1[51] = v4;
+  double v5 = b1[30] + v4;
+  double v6 = b2[7] * (v5 - b2[6]);
+  double v7 = ((b1[29] + v3) * b2[7]) + b2[5];
+  double v8 = v5 * b2[8];
+  double v9 = 1.0 / (v6 - v7);
+  double v10 = (v7 * v8) * v9;
+  double v11 = 1.0 / v7;
+  double v12 = v10 * v11;
+  double v13 = v8 + v10;
+  double v14 = (b2[8] * v13) * 0.5;
+  double v15 = v9 * (((v10 * v13) * b2[7]) - (v7 * v14));
+  double v16 = b2[8] * v12;
+  double v17 = v9 * (((v15 * 2.0) - ((v10 * v12) * b2[7])) + (v7 * v16));
+  double v18 = v11 * v17;
+  double v19 = v14 - v15;
+  double v20 = v16 + v17;
+  double v21 = (b2[7] * ((v10 * v19) - (v13 * v15))) - (((b2[8] * v19) * 0.3333333333333333) * v7);
+  double v22 = ((v9 * v21) * 3.0) - (b2[7] * (((v13 * v17) - (v12 * v15)) + (v10 * v20)));
+  double v23 = b2[8] * v18;
+  double v24 = ((v9 * (v22 + (((b2[8] * v20) * 0.5) * v7))) * 2.0) + (b2[7] * ((v10 * v18) + (v12 * v17)));
+  double v25 = v9 * (v24 - (v7 * v23));
+  double v26 = (b2[16] * v25) - ((b2[9] * v10) + (v17 * b2[17]));
+  double v27 = (b2[16] * (v23 - v25)) + ((b2[9] * v13) + (v20 * b2[17]));
+  double v28 = b1[33] * 37.80277123390563;
+  double v29 = b1[33] * (-3.2571969029072276);
+  double v30 = b1[33] * 112.26918849496327;
+  double v31 = b1[33] * 66.9347231244047;
+  double v32 = b1[33] * (-40.06618937091002);
+  double v33 = b1[33] * (-54.66780262877968);
+  double v34 = b1[33] * (-9.48861652309627);
+  double v35 = ((((-v26) + (v28 * b1[31])) + (v29 * b1[34])) + (v30 * b1[36])) + (v31 * b1[38]);
+  double v36 = ((v35 + (v32 * b1[40])) + (v33 * b1[44])) + (v34 * v1);
+  double v37 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[32])) + (v29 * b1[35]);
+  double v38 = (((v37 + (v30 * b1[37])) + (v31 * b1[39])) + (v32 * b1[41])) + (v33 * b1[45]);
+  double v39 = v38 + (v34 * v2);
+  b3[0] = v36;
+  b3[1] = v39;
+}
+
+static PART void move_base_point_f47(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+  double v1 = b0[0];
+  b1[9] = v1;
+  double v2 = b0[1];
+  b1[10] = v2;
+  double v3 = b1[50] + v1;
+  b1[11] = v3;
+  double v4 = b1[51] + v2;
+  b1[12] = v4;
   double v5 = b2[0] + v3;
   double v6 = b2[1] + v4;
   double v7 = v6 - b3[6];
@@ -3645,52 +3845,50 @@ static PART void move_base_point_f44(double *b0, double *b1, double *b2, double 
   double v61 = (((v58 * v58) + (v59 * v59)) * 0.5) + ((v60 * v60) * 0.5);
   b1[15] = v61;
   int v62 = v61 <= 1.0;
-  b1[12] = v62;
+  b1[14] = v62;
   double v63 = b5[0];
   b1[8] = v63;
   int v64 = 0.0 < (v46 * b2[10]);
-  int v65 = 0.0 < (v46 * b2[10]);
-  int v66 = v64 & v65;
-  int v67 = v62 & v66;
-  int v68 = v43 == 1.0;
-  int v69 = v67 & v68;
-  b1[11] = v69;
-  double v70 = fabs(v47);
-  double v71 = fabs(v48);
-  int v72 = b6[7] < v70;
-  double v73 = v72 ? b6[7] : v70;
-  int v74 = b6[8] < v71;
-  double v75 = v74 ? b6[8] : v71;
-  int v76 = b6[0] != 0.0;
-  double v77 = v76 ? 0.003 : 0.0;
-  int v78 = b4[5] != 0.0;
-  double v79 = (v77 / 2.0) * (b4[3] + b4[4]);
-  double v80 = v78 ? 0.0 : v79;
-  int v81 = 0.0 <= (b6[1] * (v73 + (v80 + (v77 * b4[7]))));
-  int v82 = fabs(v40) <= (b6[1] * (v75 + (v80 + (v77 * b4[8]))));
-  int v83 = 0.0 < b5[3];
-  int v84 = v83 & v81;
-  int v85 = v84 & v82;
-  double v86 = v85 ? 1.0 : 0.0;
-  b1[17] = v86;
+  int v65 = v62 & v64;
+  int v66 = v43 == 1.0;
+  int v67 = v65 & v66;
+  b1[13] = v67;
+  double v68 = fabs(v47);
+  double v69 = fabs(v48);
+  int v70 = b6[7] < v68;
+  double v71 = v70 ? b6[7] : v68;
+  int v72 = b6[8] < v69;
+  double v73 = v72 ? b6[8] : v69;
+  int v74 = b6[0] != 0.0;
+  double v75 = v74 ? 0.003 : 0.0;
+  int v76 = b4[5] != 0.0;
+  double v77 = (v75 / 2.0) * (b4[3] + b4[4]);
+  double v78 = v76 ? 0.0 : v77;
+  int v79 = 0.0 <= (b6[1] * (v71 + (v78 + (v75 * b4[7]))));
+  int v80 = fabs(v40) <= (b6[1] * (v73 + (v78 + (v75 * b4[8]))));
+  int v81 = 0.0 < b5[3];
+  int v82 = v81 & v79;
+  int v83 = v82 & v80;
+  double v84 = v83 ? 1.0 : 0.0;
+  b1[17] = v84;
 }
 
-static PART void move_base_point_f45(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f48(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
-  int v2 = (b1[11] != 0) & v1;
-  b1[39] = v2;
+  int v2 = (b1[13] != 0) & v1;
+  b1[53] = v2;
   int v3 = (fabs(b2[10]) * 4.0) < fabs(b1[3]);
   int v4 = ((fabs((b1[8] - b3[1])) * 0.001) + fabs(b2[10])) < b4[4];
   int v5 = v3 & v4;
   int v6 = !v5;
   int v7 = v2 & v6;
-  b1[38] = v7;
+  b1[52] = v7;
   int v8 = b1[15] < 1e+30;
   double v9 = v8 ? b1[15] : 1e+30;
   int v10 = v9 < 1e-30;
   double v11 = v10 ? 1e-30 : v9;
   double v12 = to_bits(v11);
-  double v13 = (v12 * 0.125) + 932184064.0;
+  double v13 = (v12 * 0.1) + 958817894.4;
   double v14 = from_bits(v13);
   double v15 = fabs(b1[18]);
   double v16 = (v15 * b5[1]) / (b5[0] * v14);
@@ -3719,7 +3917,7 @@ static PART void move_base_point_f45(double *b0, double *b1, double *b2, double 
   double v36 = v35 ? v26 : v34;
   double v37 = v15 * v36;
   int v38 = !v7;
-  int v39 = (b1[12] != 0) & v38;
+  int v39 = (b1[14] != 0) & v38;
   double v40 = fabs(b1[18]) * 0.4;
   double v41 = v39 ? v40 : v37;
   b4[4] = v41;
@@ -3740,16 +3938,73 @@ static PART void move_base_point_f45(double *b0, double *b1, double *b2, double 
   double v53 = v52 ? 1.0 : v50;
   b4[5] = v53;
   double v54 = b2[0];
-  b1[40] = v54;
+  b1[54] = v54;
   double v55 = b2[1];
-  b1[41] = v55;
+  b1[55] = v55;
   int v56 = b6[5] != 0.0;
   int v57 = 1.0 < b1[15];
   int v58 = v56 & v57;
-  b1[42] = v58;
+  b1[56] = v58;
 }
 
-static int manifold_kernel_f51(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f49(double *b0, double *b1) {
+  static const int32_t v1[] = {
+    0, 0, 0, 1, 1, 1, 22, 22, 22, 23, 23, 23, 25, 25, 25, 26, 26, 26, 27, 27, 27, 28, 28, 28, 29,
+    29, 29, 30, 30, 30, 31, 31, 31, 32, 32, 32, 35, 35, 35, 36, 36, 36, 39, 39, 39, 40, 40, 40,
+};
+  static const double v2[] = {
+    -6.710236069923372, -0.17202221070155493, 4.883087185713722, -6.710236069923372,
+    -0.17202221070155493, 4.883087185713722, -9.91568850695171, 11.419903575922262,
+    25.948786856663858, -9.91568850695171, 11.419903575922262, 25.948786856663858,
+    -2.5579724845846235, -0.9689944594115154, 2.8879645146136994, -2.5579724845846235,
+    -0.9689944594115154, 2.8879645146136994, 3.0438037242978453, 10.433815404888879,
+    72.92137995996029, 3.0438037242978453, 10.433815404888879, 72.92137995996029,
+    -24.495224566215796, -2.3679251022685204, 80.12511834622643, -24.495224566215796,
+    -2.3679251022685204, 80.12511834622643, -52.072871366152654, 0.524948541321073,
+    20.176138334709044, -52.072871366152654, 0.524948541321073, 20.176138334709044,
+    -59.78993625266729, 1.1241088310450404, 15.98066361424651, -59.78993625266729,
+    1.1241088310450404, 15.98066361424651, -6.789040303419874, -0.15582684282751913,
+    0.4272876194431874, -6.789040303419874, -0.15582684282751913, 0.4272876194431874,
+};
+  INDEPENDENT for (ptrdiff_t i = 0; i < 48; i++) {
+    double v3 = v2[i];
+    double v4 = (b0[(9 + (ptrdiff_t)v1[i])] * v3);
+    b1[(0 + 1 * i)] = v4;
+  }
+  static const int32_t v5[] = {
+    0, 1, -1, 3, 4, 2,
+};
+  static const int32_t v6[] = {
+    0, 2, 1, 3, 5, 4,
+};
+  static const int32_t v7[] = {
+    0, -2, -1, 3, 1, 2,
+};
+  INDEPENDENT for (ptrdiff_t i = 0; i < 6; i++) {
+    double v8 = (b1[(6 + 1 * i)] + b1[(13 + (ptrdiff_t)v5[i])]) + b1[(18 + (ptrdiff_t)v6[i])];
+    double v9 = ((v8 + b1[(24 + (ptrdiff_t)v6[i])]) + b1[(32 + (ptrdiff_t)v7[i])]) + b1[(38 + (ptrdiff_t)v7[i])];
+    double v10 = ((v9 + b1[(42 + 1 * i)]) + b1[(0 + (ptrdiff_t)v6[i])]);
+    b1[(48 + 1 * i)] = v10;
+  }
+  double v11 = (b0[11] + b1[50]);
+  b0[27] = v11;
+  double v12 = (b0[12] + b1[53]);
+  b0[28] = v12;
+  double v13 = (b1[48] - b1[50]);
+  b0[25] = v13;
+  double v14 = (b1[51] - b1[53]);
+  b0[26] = v14;
+  double v15 = (b1[49] - b1[48]);
+  b0[22] = v15;
+  double v16 = (b1[52] - b1[51]);
+  b0[24] = v16;
+  double v17 = (b1[49] * (-1.0));
+  b0[21] = v17;
+  double v18 = (b1[52] * (-1.0));
+  b0[23] = v18;
+}
+
+static int manifold_kernel_f54(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b5[1];
   double b4[21];
@@ -3795,7 +4050,7 @@ static int manifold_kernel_f51(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static int manifold_kernel_f52(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int manifold_kernel_f55(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b6[1];
   double b5[21];
@@ -3843,7 +4098,7 @@ static int manifold_kernel_f52(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int manifold_kernel_f53(double *b0, double *b1, double *b2, double *b3) {
+static int manifold_kernel_f56(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b5[1];
   double b4[21];
@@ -3891,7 +4146,7 @@ static int manifold_kernel_f53(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static int manifold_kernel_f54(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int manifold_kernel_f57(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b6[1];
   double b5[21];
@@ -3938,83 +4193,83 @@ static int manifold_kernel_f54(double *b0, double *b1, double *b2, double *b3, d
   b3[0] = v30;
   b3[1] = v31;
   end:
-  return status;
-}
-
-static LOOPS int add_product_f55(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
-  int status = 0;
-  for (ptrdiff_t v1 = 0; v1 < 1; v1++) {
-    for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      ptrdiff_t v3 = (v1 * 2) + v2;
-      double v4 = b2[v3];
-      double v5 = b0[0] * v4;
-      int v6 = v5 != 0.0;
-      if (v6) {
-        for (ptrdiff_t v7 = 0; v7 < 1; v7++) {
-          ptrdiff_t v8 = v1 + v7;
-          double v9 = b1[v8];
-          ptrdiff_t v10 = v2 + v7;
-          double v11 = b3[v10];
-          double v12 = v9 + (v5 * v11);
-          ptrdiff_t v13 = v1 + v7;
-          b1[v13] = v12;
-        }
-      }
-    }
-  }
-  return status;
-}
-
-static LOOPS int add_product_f56(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
-  int status = 0;
-  for (ptrdiff_t v1 = 0; v1 < 2; v1++) {
-    for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      ptrdiff_t v3 = (v1 * 2) + v2;
-      double v4 = b2[v3];
-      double v5 = b0[0] * v4;
-      int v6 = v5 != 0.0;
-      if (v6) {
-        for (ptrdiff_t v7 = 0; v7 < 1; v7++) {
-          ptrdiff_t v8 = v1 + v7;
-          double v9 = b1[v8];
-          ptrdiff_t v10 = v2 + v7;
-          double v11 = b3[v10];
-          double v12 = v9 + (v5 * v11);
-          ptrdiff_t v13 = v1 + v7;
-          b1[v13] = v12;
-        }
-      }
-    }
-  }
-  return status;
-}
-
-static LOOPS int add_product_f57(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
-  int status = 0;
-  for (ptrdiff_t v1 = 0; v1 < 1; v1++) {
-    for (ptrdiff_t v2 = 0; v2 < 1; v2++) {
-      ptrdiff_t v3 = v1 + v2;
-      double v4 = b2[v3];
-      double v5 = b0[0] * v4;
-      int v6 = v5 != 0.0;
-      if (v6) {
-        for (ptrdiff_t v7 = 0; v7 < 1; v7++) {
-          ptrdiff_t v8 = v1 + v7;
-          double v9 = b1[v8];
-          ptrdiff_t v10 = v2 + v7;
-          double v11 = b3[v10];
-          double v12 = v9 + (v5 * v11);
-          ptrdiff_t v13 = v1 + v7;
-          b1[v13] = v12;
-        }
-      }
-    }
-  }
   return status;
 }
 
 static LOOPS int add_product_f58(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
   int status = 0;
+  for (ptrdiff_t v1 = 0; v1 < 1; v1++) {
+    for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
+      ptrdiff_t v3 = (v1 * 2) + v2;
+      double v4 = b2[v3];
+      double v5 = b0[0] * v4;
+      int v6 = v5 != 0.0;
+      if (v6) {
+        for (ptrdiff_t v7 = 0; v7 < 1; v7++) {
+          ptrdiff_t v8 = v1 + v7;
+          double v9 = b1[v8];
+          ptrdiff_t v10 = v2 + v7;
+          double v11 = b3[v10];
+          double v12 = v9 + (v5 * v11);
+          ptrdiff_t v13 = v1 + v7;
+          b1[v13] = v12;
+        }
+      }
+    }
+  }
+  return status;
+}
+
+static LOOPS int add_product_f59(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
+  int status = 0;
+  for (ptrdiff_t v1 = 0; v1 < 2; v1++) {
+    for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
+      ptrdiff_t v3 = (v1 * 2) + v2;
+      double v4 = b2[v3];
+      double v5 = b0[0] * v4;
+      int v6 = v5 != 0.0;
+      if (v6) {
+        for (ptrdiff_t v7 = 0; v7 < 1; v7++) {
+          ptrdiff_t v8 = v1 + v7;
+          double v9 = b1[v8];
+          ptrdiff_t v10 = v2 + v7;
+          double v11 = b3[v10];
+          double v12 = v9 + (v5 * v11);
+          ptrdiff_t v13 = v1 + v7;
+          b1[v13] = v12;
+        }
+      }
+    }
+  }
+  return status;
+}
+
+static LOOPS int add_product_f60(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
+  int status = 0;
+  for (ptrdiff_t v1 = 0; v1 < 1; v1++) {
+    for (ptrdiff_t v2 = 0; v2 < 1; v2++) {
+      ptrdiff_t v3 = v1 + v2;
+      double v4 = b2[v3];
+      double v5 = b0[0] * v4;
+      int v6 = v5 != 0.0;
+      if (v6) {
+        for (ptrdiff_t v7 = 0; v7 < 1; v7++) {
+          ptrdiff_t v8 = v1 + v7;
+          double v9 = b1[v8];
+          ptrdiff_t v10 = v2 + v7;
+          double v11 = b3[v10];
+          double v12 = v9 + (v5 * v11);
+          ptrdiff_t v13 = v1 + v7;
+          b1[v13] = v12;
+        }
+      }
+    }
+  }
+  return status;
+}
+
+static LOOPS int add_product_f61(double *restrict b0, double *restrict b1, double *restrict b2, double *restrict b3) {
+  int status = 0;
   for (ptrdiff_t v1 = 0; v1 < 2; v1++) {
     for (ptrdiff_t v2 = 0; v2 < 1; v2++) {
       ptrdiff_t v3 = v1 + v2;
@@ -4037,7 +4292,7 @@ static LOOPS int add_product_f58(double *restrict b0, double *restrict b1, doubl
   return status;
 }
 
-static LOOPS int add_multiple_f59(double *restrict b0, double *restrict b1, double *restrict b2) {
+static LOOPS int add_multiple_f62(double *restrict b0, double *restrict b1, double *restrict b2) {
   int status = 0;
   for (ptrdiff_t v1 = 0; v1 < 2; v1++) {
     double v2 = b1[v1];
@@ -4048,7 +4303,7 @@ static LOOPS int add_multiple_f59(double *restrict b0, double *restrict b1, doub
   return status;
 }
 
-static int manifold_kernel_f60(double *b0, double *b1, double *b2, double *b3) {
+static int manifold_kernel_f63(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b5[1];
   double b22[1];
@@ -4251,7 +4506,7 @@ static int manifold_kernel_f60(double *b0, double *b1, double *b2, double *b3) {
   memset(b18, 0, 1 * sizeof(double));
   double v45 = 1.0;
   b19[0] = v45;
-  if ((status = add_product_f55(b19, b18, b12, b15))) goto end;
+  if ((status = add_product_f58(b19, b18, b12, b15))) goto end;
   memset(b20, 0, 2 * sizeof(double));
   int v46 = ((b4[7] * (v7 - b4[6])) - ((v6 * b4[7]) + b4[5])) < 0.0;
   double v47 = v46 ? 1.0 : 0.0;
@@ -4266,206 +4521,206 @@ static int manifold_kernel_f60(double *b0, double *b1, double *b2, double *b3) {
   memset(b25, 0, 2 * sizeof(double));
   double v53 = 1.0;
   b26[0] = v53;
-  if ((status = add_product_f56(b26, b25, b7, b15))) goto end;
+  if ((status = add_product_f59(b26, b25, b7, b15))) goto end;
   memset(b27, 0, 1 * sizeof(double));
   double v54 = 1.0;
   b28[0] = v54;
-  if ((status = add_product_f55(b28, b27, b12, b25))) goto end;
+  if ((status = add_product_f58(b28, b27, b12, b25))) goto end;
   memset(b29, 0, 1 * sizeof(double));
   double v55 = 1.0;
   b30[0] = v55;
-  if ((status = add_product_f57(b30, b29, b21, b27))) goto end;
+  if ((status = add_product_f60(b30, b29, b21, b27))) goto end;
   double v56 = (-1.0);
   b31[0] = v56;
-  if ((status = add_product_f58(b31, b25, b15, b29))) goto end;
+  if ((status = add_product_f61(b31, b25, b15, b29))) goto end;
   memset(b32, 0, 2 * sizeof(double));
   double v57 = 1.0;
   b33[0] = v57;
-  if ((status = add_product_f58(b33, b32, b25, b21))) goto end;
+  if ((status = add_product_f61(b33, b32, b25, b21))) goto end;
   memset(b34, 0, 2 * sizeof(double));
   double v58 = 1.0;
   b35[0] = v58;
-  if ((status = add_product_f56(b35, b34, b8, b15))) goto end;
+  if ((status = add_product_f59(b35, b34, b8, b15))) goto end;
   double v59 = (-1.0);
   b36[0] = v59;
-  if ((status = add_multiple_f59(b36, b34, b32))) goto end;
+  if ((status = add_multiple_f62(b36, b34, b32))) goto end;
   memset(b37, 0, 1 * sizeof(double));
   double v60 = 1.0;
   b38[0] = v60;
-  if ((status = add_product_f55(b38, b37, b12, b34))) goto end;
+  if ((status = add_product_f58(b38, b37, b12, b34))) goto end;
   memset(b39, 0, 1 * sizeof(double));
   double v61 = 1.0;
   b40[0] = v61;
-  if ((status = add_product_f57(b40, b39, b21, b37))) goto end;
+  if ((status = add_product_f60(b40, b39, b21, b37))) goto end;
   double v62 = (-1.0);
   b41[0] = v62;
-  if ((status = add_product_f58(b41, b34, b15, b39))) goto end;
+  if ((status = add_product_f61(b41, b34, b15, b39))) goto end;
   memset(b42, 0, 2 * sizeof(double));
   double v63 = 1.0;
   b43[0] = v63;
-  if ((status = add_product_f58(b43, b42, b34, b21))) goto end;
+  if ((status = add_product_f61(b43, b42, b34, b21))) goto end;
   memset(b44, 0, 2 * sizeof(double));
   double v64 = 1.0;
   b45[0] = v64;
-  if ((status = add_product_f56(b45, b44, b7, b32))) goto end;
+  if ((status = add_product_f59(b45, b44, b7, b32))) goto end;
   double v65 = (-1.0);
   b46[0] = v65;
-  if ((status = add_product_f58(b46, b44, b32, b29))) goto end;
+  if ((status = add_product_f61(b46, b44, b32, b29))) goto end;
   double v66 = 1.0;
   b47[0] = v66;
-  if ((status = add_product_f56(b47, b44, b9, b15))) goto end;
+  if ((status = add_product_f59(b47, b44, b9, b15))) goto end;
   memset(b48, 0, 1 * sizeof(double));
   double v67 = 1.0;
   b49[0] = v67;
-  if ((status = add_product_f55(b49, b48, b12, b44))) goto end;
+  if ((status = add_product_f58(b49, b48, b12, b44))) goto end;
   memset(b50, 0, 1 * sizeof(double));
   double v68 = 1.0;
   b51[0] = v68;
-  if ((status = add_product_f57(b51, b50, b21, b48))) goto end;
+  if ((status = add_product_f60(b51, b50, b21, b48))) goto end;
   double v69 = (-1.0);
   b52[0] = v69;
-  if ((status = add_product_f58(b52, b44, b15, b50))) goto end;
+  if ((status = add_product_f61(b52, b44, b15, b50))) goto end;
   memset(b53, 0, 2 * sizeof(double));
   double v70 = 1.0;
   b54[0] = v70;
-  if ((status = add_product_f58(b54, b53, b44, b21))) goto end;
+  if ((status = add_product_f61(b54, b53, b44, b21))) goto end;
   memset(b55, 0, 2 * sizeof(double));
   double v71 = 1.0;
   b56[0] = v71;
-  if ((status = add_product_f56(b56, b55, b8, b32))) goto end;
+  if ((status = add_product_f59(b56, b55, b8, b32))) goto end;
   double v72 = (-1.0);
   b57[0] = v72;
-  if ((status = add_product_f58(b57, b55, b32, b39))) goto end;
+  if ((status = add_product_f61(b57, b55, b32, b39))) goto end;
   double v73 = 1.0;
   b58[0] = v73;
-  if ((status = add_product_f56(b58, b55, b7, b42))) goto end;
+  if ((status = add_product_f59(b58, b55, b7, b42))) goto end;
   double v74 = (-1.0);
   b59[0] = v74;
-  if ((status = add_product_f58(b59, b55, b42, b29))) goto end;
+  if ((status = add_product_f61(b59, b55, b42, b29))) goto end;
   double v75 = 1.0;
   b60[0] = v75;
-  if ((status = add_product_f56(b60, b55, b10, b15))) goto end;
+  if ((status = add_product_f59(b60, b55, b10, b15))) goto end;
   double v76 = (-2.0);
   b61[0] = v76;
-  if ((status = add_multiple_f59(b61, b55, b53))) goto end;
+  if ((status = add_multiple_f62(b61, b55, b53))) goto end;
   memset(b62, 0, 1 * sizeof(double));
   double v77 = 1.0;
   b63[0] = v77;
-  if ((status = add_product_f55(b63, b62, b12, b55))) goto end;
+  if ((status = add_product_f58(b63, b62, b12, b55))) goto end;
   memset(b64, 0, 1 * sizeof(double));
   double v78 = 1.0;
   b65[0] = v78;
-  if ((status = add_product_f57(b65, b64, b21, b62))) goto end;
+  if ((status = add_product_f60(b65, b64, b21, b62))) goto end;
   double v79 = (-1.0);
   b66[0] = v79;
-  if ((status = add_product_f58(b66, b55, b15, b64))) goto end;
+  if ((status = add_product_f61(b66, b55, b15, b64))) goto end;
   memset(b67, 0, 2 * sizeof(double));
   double v80 = 1.0;
   b68[0] = v80;
-  if ((status = add_product_f58(b68, b67, b55, b21))) goto end;
+  if ((status = add_product_f61(b68, b67, b55, b21))) goto end;
   memset(b69, 0, 2 * sizeof(double));
   double v81 = 1.0;
   b70[0] = v81;
-  if ((status = add_product_f56(b70, b69, b8, b42))) goto end;
+  if ((status = add_product_f59(b70, b69, b8, b42))) goto end;
   double v82 = (-1.0);
   b71[0] = v82;
-  if ((status = add_product_f58(b71, b69, b42, b39))) goto end;
+  if ((status = add_product_f61(b71, b69, b42, b39))) goto end;
   double v83 = 1.0;
   b72[0] = v83;
-  if ((status = add_product_f56(b72, b69, b11, b15))) goto end;
+  if ((status = add_product_f59(b72, b69, b11, b15))) goto end;
   double v84 = (-1.0);
   b73[0] = v84;
-  if ((status = add_multiple_f59(b73, b69, b67))) goto end;
+  if ((status = add_multiple_f62(b73, b69, b67))) goto end;
   memset(b74, 0, 1 * sizeof(double));
   double v85 = 1.0;
   b75[0] = v85;
-  if ((status = add_product_f55(b75, b74, b12, b69))) goto end;
+  if ((status = add_product_f58(b75, b74, b12, b69))) goto end;
   memset(b76, 0, 1 * sizeof(double));
   double v86 = 1.0;
   b77[0] = v86;
-  if ((status = add_product_f57(b77, b76, b21, b74))) goto end;
+  if ((status = add_product_f60(b77, b76, b21, b74))) goto end;
   double v87 = (-1.0);
   b78[0] = v87;
-  if ((status = add_product_f58(b78, b69, b15, b76))) goto end;
+  if ((status = add_product_f61(b78, b69, b15, b76))) goto end;
   memset(b79, 0, 2 * sizeof(double));
   double v88 = 1.0;
   b80[0] = v88;
-  if ((status = add_product_f58(b80, b79, b69, b21))) goto end;
+  if ((status = add_product_f61(b80, b79, b69, b21))) goto end;
   memset(b81, 0, 1 * sizeof(double));
   memset(b82, 0, 1 * sizeof(double));
   memset(b83, 0, 2 * sizeof(double));
   double v89 = 1.0;
   b84[0] = v89;
-  if ((status = add_product_f55(b84, b81, b12, b42))) goto end;
+  if ((status = add_product_f58(b84, b81, b12, b42))) goto end;
   double v90 = 1.0;
   b85[0] = v90;
-  if ((status = add_product_f55(b85, b82, b12, b16))) goto end;
+  if ((status = add_product_f58(b85, b82, b12, b16))) goto end;
   double v91 = 1.0;
   b86[0] = v91;
-  if ((status = add_product_f55(b86, b81, b13, b15))) goto end;
+  if ((status = add_product_f58(b86, b81, b13, b15))) goto end;
   double v92 = 1.0;
   b87[0] = v92;
-  if ((status = add_product_f55(b87, b82, b13, b15))) goto end;
+  if ((status = add_product_f58(b87, b82, b13, b15))) goto end;
   double v93 = (-1.0);
   b88[0] = v93;
   if ((status = add_multiple_f10(b88, b82, b81))) goto end;
   memset(b89, 0, 1 * sizeof(double));
   double v94 = 1.0;
   b90[0] = v94;
-  if ((status = add_product_f57(b90, b89, b21, b82))) goto end;
+  if ((status = add_product_f60(b90, b89, b21, b82))) goto end;
   double v95 = 1.0;
   b91[0] = v95;
-  if ((status = add_multiple_f59(b91, b83, b42))) goto end;
+  if ((status = add_multiple_f62(b91, b83, b42))) goto end;
   double v96 = 1.0;
   b92[0] = v96;
-  if ((status = add_product_f58(b92, b83, b15, b89))) goto end;
+  if ((status = add_product_f61(b92, b83, b15, b89))) goto end;
   memset(b93, 0, 1 * sizeof(double));
   memset(b94, 0, 1 * sizeof(double));
   memset(b95, 0, 2 * sizeof(double));
   double v97 = 1.0;
   b96[0] = v97;
-  if ((status = add_product_f55(b96, b93, b12, b79))) goto end;
+  if ((status = add_product_f58(b96, b93, b12, b79))) goto end;
   double v98 = 1.0;
   b97[0] = v98;
-  if ((status = add_product_f55(b97, b94, b12, b17))) goto end;
+  if ((status = add_product_f58(b97, b94, b12, b17))) goto end;
   double v99 = 1.0;
   b98[0] = v99;
-  if ((status = add_product_f55(b98, b93, b13, b42))) goto end;
+  if ((status = add_product_f58(b98, b93, b13, b42))) goto end;
   double v100 = 1.0;
   b99[0] = v100;
-  if ((status = add_product_f55(b99, b94, b13, b16))) goto end;
+  if ((status = add_product_f58(b99, b94, b13, b16))) goto end;
   double v101 = 1.0;
   b100[0] = v101;
-  if ((status = add_product_f55(b100, b93, b14, b15))) goto end;
+  if ((status = add_product_f58(b100, b93, b14, b15))) goto end;
   double v102 = 1.0;
   b101[0] = v102;
-  if ((status = add_product_f55(b101, b94, b14, b15))) goto end;
+  if ((status = add_product_f58(b101, b94, b14, b15))) goto end;
   double v103 = (-1.0);
   b102[0] = v103;
   if ((status = add_multiple_f10(b102, b94, b93))) goto end;
   double v104 = (-1.0);
   b103[0] = v104;
-  if ((status = add_product_f57(b103, b94, b81, b89))) goto end;
+  if ((status = add_product_f60(b103, b94, b81, b89))) goto end;
   memset(b104, 0, 1 * sizeof(double));
   double v105 = 1.0;
   b105[0] = v105;
-  if ((status = add_product_f57(b105, b104, b21, b94))) goto end;
+  if ((status = add_product_f60(b105, b104, b21, b94))) goto end;
   double v106 = 1.0;
   b106[0] = v106;
-  if ((status = add_multiple_f59(b106, b95, b79))) goto end;
+  if ((status = add_multiple_f62(b106, b95, b79))) goto end;
   double v107 = 1.0;
   b107[0] = v107;
-  if ((status = add_product_f58(b107, b95, b15, b104))) goto end;
+  if ((status = add_product_f61(b107, b95, b15, b104))) goto end;
   double v108 = 1.0;
   b108[0] = v108;
-  if ((status = add_product_f58(b108, b95, b42, b89))) goto end;
+  if ((status = add_product_f61(b108, b95, b42, b89))) goto end;
   b109[0] = v52;
-  if ((status = add_multiple_f59(b109, b20, b15))) goto end;
+  if ((status = add_multiple_f62(b109, b20, b15))) goto end;
   double v109 = v52 * b4[4];
   b110[0] = v109;
-  if ((status = add_multiple_f59(b110, b20, b83))) goto end;
+  if ((status = add_multiple_f62(b110, b20, b83))) goto end;
   b111[0] = (v109 * b4[4]);
-  if ((status = add_multiple_f59(b111, b20, b95))) goto end;
+  if ((status = add_multiple_f62(b111, b20, b95))) goto end;
   for (ptrdiff_t v110 = 0; v110 < 2; v110++) {
     double v111 = b20[v110];
     b3[v110] = v111;
@@ -4474,7 +4729,7 @@ static int manifold_kernel_f60(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static int manifold_kernel_f61(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int manifold_kernel_f64(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b6[1];
   double b23[1];
@@ -4679,7 +4934,7 @@ static int manifold_kernel_f61(double *b0, double *b1, double *b2, double *b3, d
   memset(b19, 0, 1 * sizeof(double));
   double v45 = 1.0;
   b20[0] = v45;
-  if ((status = add_product_f55(b20, b19, b13, b16))) goto end;
+  if ((status = add_product_f58(b20, b19, b13, b16))) goto end;
   memset(b21, 0, 2 * sizeof(double));
   int v46 = ((b5[7] * (v7 - b5[6])) - ((v6 * b5[7]) + b5[5])) < 0.0;
   double v47 = v46 ? 1.0 : 0.0;
@@ -4694,206 +4949,206 @@ static int manifold_kernel_f61(double *b0, double *b1, double *b2, double *b3, d
   memset(b26, 0, 2 * sizeof(double));
   double v53 = 1.0;
   b27[0] = v53;
-  if ((status = add_product_f56(b27, b26, b8, b16))) goto end;
+  if ((status = add_product_f59(b27, b26, b8, b16))) goto end;
   memset(b28, 0, 1 * sizeof(double));
   double v54 = 1.0;
   b29[0] = v54;
-  if ((status = add_product_f55(b29, b28, b13, b26))) goto end;
+  if ((status = add_product_f58(b29, b28, b13, b26))) goto end;
   memset(b30, 0, 1 * sizeof(double));
   double v55 = 1.0;
   b31[0] = v55;
-  if ((status = add_product_f57(b31, b30, b22, b28))) goto end;
+  if ((status = add_product_f60(b31, b30, b22, b28))) goto end;
   double v56 = (-1.0);
   b32[0] = v56;
-  if ((status = add_product_f58(b32, b26, b16, b30))) goto end;
+  if ((status = add_product_f61(b32, b26, b16, b30))) goto end;
   memset(b33, 0, 2 * sizeof(double));
   double v57 = 1.0;
   b34[0] = v57;
-  if ((status = add_product_f58(b34, b33, b26, b22))) goto end;
+  if ((status = add_product_f61(b34, b33, b26, b22))) goto end;
   memset(b35, 0, 2 * sizeof(double));
   double v58 = 1.0;
   b36[0] = v58;
-  if ((status = add_product_f56(b36, b35, b9, b16))) goto end;
+  if ((status = add_product_f59(b36, b35, b9, b16))) goto end;
   double v59 = (-1.0);
   b37[0] = v59;
-  if ((status = add_multiple_f59(b37, b35, b33))) goto end;
+  if ((status = add_multiple_f62(b37, b35, b33))) goto end;
   memset(b38, 0, 1 * sizeof(double));
   double v60 = 1.0;
   b39[0] = v60;
-  if ((status = add_product_f55(b39, b38, b13, b35))) goto end;
+  if ((status = add_product_f58(b39, b38, b13, b35))) goto end;
   memset(b40, 0, 1 * sizeof(double));
   double v61 = 1.0;
   b41[0] = v61;
-  if ((status = add_product_f57(b41, b40, b22, b38))) goto end;
+  if ((status = add_product_f60(b41, b40, b22, b38))) goto end;
   double v62 = (-1.0);
   b42[0] = v62;
-  if ((status = add_product_f58(b42, b35, b16, b40))) goto end;
+  if ((status = add_product_f61(b42, b35, b16, b40))) goto end;
   memset(b43, 0, 2 * sizeof(double));
   double v63 = 1.0;
   b44[0] = v63;
-  if ((status = add_product_f58(b44, b43, b35, b22))) goto end;
+  if ((status = add_product_f61(b44, b43, b35, b22))) goto end;
   memset(b45, 0, 2 * sizeof(double));
   double v64 = 1.0;
   b46[0] = v64;
-  if ((status = add_product_f56(b46, b45, b8, b33))) goto end;
+  if ((status = add_product_f59(b46, b45, b8, b33))) goto end;
   double v65 = (-1.0);
   b47[0] = v65;
-  if ((status = add_product_f58(b47, b45, b33, b30))) goto end;
+  if ((status = add_product_f61(b47, b45, b33, b30))) goto end;
   double v66 = 1.0;
   b48[0] = v66;
-  if ((status = add_product_f56(b48, b45, b10, b16))) goto end;
+  if ((status = add_product_f59(b48, b45, b10, b16))) goto end;
   memset(b49, 0, 1 * sizeof(double));
   double v67 = 1.0;
   b50[0] = v67;
-  if ((status = add_product_f55(b50, b49, b13, b45))) goto end;
+  if ((status = add_product_f58(b50, b49, b13, b45))) goto end;
   memset(b51, 0, 1 * sizeof(double));
   double v68 = 1.0;
   b52[0] = v68;
-  if ((status = add_product_f57(b52, b51, b22, b49))) goto end;
+  if ((status = add_product_f60(b52, b51, b22, b49))) goto end;
   double v69 = (-1.0);
   b53[0] = v69;
-  if ((status = add_product_f58(b53, b45, b16, b51))) goto end;
+  if ((status = add_product_f61(b53, b45, b16, b51))) goto end;
   memset(b54, 0, 2 * sizeof(double));
   double v70 = 1.0;
   b55[0] = v70;
-  if ((status = add_product_f58(b55, b54, b45, b22))) goto end;
+  if ((status = add_product_f61(b55, b54, b45, b22))) goto end;
   memset(b56, 0, 2 * sizeof(double));
   double v71 = 1.0;
   b57[0] = v71;
-  if ((status = add_product_f56(b57, b56, b9, b33))) goto end;
+  if ((status = add_product_f59(b57, b56, b9, b33))) goto end;
   double v72 = (-1.0);
   b58[0] = v72;
-  if ((status = add_product_f58(b58, b56, b33, b40))) goto end;
+  if ((status = add_product_f61(b58, b56, b33, b40))) goto end;
   double v73 = 1.0;
   b59[0] = v73;
-  if ((status = add_product_f56(b59, b56, b8, b43))) goto end;
+  if ((status = add_product_f59(b59, b56, b8, b43))) goto end;
   double v74 = (-1.0);
   b60[0] = v74;
-  if ((status = add_product_f58(b60, b56, b43, b30))) goto end;
+  if ((status = add_product_f61(b60, b56, b43, b30))) goto end;
   double v75 = 1.0;
   b61[0] = v75;
-  if ((status = add_product_f56(b61, b56, b11, b16))) goto end;
+  if ((status = add_product_f59(b61, b56, b11, b16))) goto end;
   double v76 = (-2.0);
   b62[0] = v76;
-  if ((status = add_multiple_f59(b62, b56, b54))) goto end;
+  if ((status = add_multiple_f62(b62, b56, b54))) goto end;
   memset(b63, 0, 1 * sizeof(double));
   double v77 = 1.0;
   b64[0] = v77;
-  if ((status = add_product_f55(b64, b63, b13, b56))) goto end;
+  if ((status = add_product_f58(b64, b63, b13, b56))) goto end;
   memset(b65, 0, 1 * sizeof(double));
   double v78 = 1.0;
   b66[0] = v78;
-  if ((status = add_product_f57(b66, b65, b22, b63))) goto end;
+  if ((status = add_product_f60(b66, b65, b22, b63))) goto end;
   double v79 = (-1.0);
   b67[0] = v79;
-  if ((status = add_product_f58(b67, b56, b16, b65))) goto end;
+  if ((status = add_product_f61(b67, b56, b16, b65))) goto end;
   memset(b68, 0, 2 * sizeof(double));
   double v80 = 1.0;
   b69[0] = v80;
-  if ((status = add_product_f58(b69, b68, b56, b22))) goto end;
+  if ((status = add_product_f61(b69, b68, b56, b22))) goto end;
   memset(b70, 0, 2 * sizeof(double));
   double v81 = 1.0;
   b71[0] = v81;
-  if ((status = add_product_f56(b71, b70, b9, b43))) goto end;
+  if ((status = add_product_f59(b71, b70, b9, b43))) goto end;
   double v82 = (-1.0);
   b72[0] = v82;
-  if ((status = add_product_f58(b72, b70, b43, b40))) goto end;
+  if ((status = add_product_f61(b72, b70, b43, b40))) goto end;
   double v83 = 1.0;
   b73[0] = v83;
-  if ((status = add_product_f56(b73, b70, b12, b16))) goto end;
+  if ((status = add_product_f59(b73, b70, b12, b16))) goto end;
   double v84 = (-1.0);
   b74[0] = v84;
-  if ((status = add_multiple_f59(b74, b70, b68))) goto end;
+  if ((status = add_multiple_f62(b74, b70, b68))) goto end;
   memset(b75, 0, 1 * sizeof(double));
   double v85 = 1.0;
   b76[0] = v85;
-  if ((status = add_product_f55(b76, b75, b13, b70))) goto end;
+  if ((status = add_product_f58(b76, b75, b13, b70))) goto end;
   memset(b77, 0, 1 * sizeof(double));
   double v86 = 1.0;
   b78[0] = v86;
-  if ((status = add_product_f57(b78, b77, b22, b75))) goto end;
+  if ((status = add_product_f60(b78, b77, b22, b75))) goto end;
   double v87 = (-1.0);
   b79[0] = v87;
-  if ((status = add_product_f58(b79, b70, b16, b77))) goto end;
+  if ((status = add_product_f61(b79, b70, b16, b77))) goto end;
   memset(b80, 0, 2 * sizeof(double));
   double v88 = 1.0;
   b81[0] = v88;
-  if ((status = add_product_f58(b81, b80, b70, b22))) goto end;
+  if ((status = add_product_f61(b81, b80, b70, b22))) goto end;
   memset(b82, 0, 1 * sizeof(double));
   memset(b83, 0, 1 * sizeof(double));
   memset(b84, 0, 2 * sizeof(double));
   double v89 = 1.0;
   b85[0] = v89;
-  if ((status = add_product_f55(b85, b82, b13, b43))) goto end;
+  if ((status = add_product_f58(b85, b82, b13, b43))) goto end;
   double v90 = 1.0;
   b86[0] = v90;
-  if ((status = add_product_f55(b86, b83, b13, b17))) goto end;
+  if ((status = add_product_f58(b86, b83, b13, b17))) goto end;
   double v91 = 1.0;
   b87[0] = v91;
-  if ((status = add_product_f55(b87, b82, b14, b16))) goto end;
+  if ((status = add_product_f58(b87, b82, b14, b16))) goto end;
   double v92 = 1.0;
   b88[0] = v92;
-  if ((status = add_product_f55(b88, b83, b14, b16))) goto end;
+  if ((status = add_product_f58(b88, b83, b14, b16))) goto end;
   double v93 = (-1.0);
   b89[0] = v93;
   if ((status = add_multiple_f10(b89, b83, b82))) goto end;
   memset(b90, 0, 1 * sizeof(double));
   double v94 = 1.0;
   b91[0] = v94;
-  if ((status = add_product_f57(b91, b90, b22, b83))) goto end;
+  if ((status = add_product_f60(b91, b90, b22, b83))) goto end;
   double v95 = 1.0;
   b92[0] = v95;
-  if ((status = add_multiple_f59(b92, b84, b43))) goto end;
+  if ((status = add_multiple_f62(b92, b84, b43))) goto end;
   double v96 = 1.0;
   b93[0] = v96;
-  if ((status = add_product_f58(b93, b84, b16, b90))) goto end;
+  if ((status = add_product_f61(b93, b84, b16, b90))) goto end;
   memset(b94, 0, 1 * sizeof(double));
   memset(b95, 0, 1 * sizeof(double));
   memset(b96, 0, 2 * sizeof(double));
   double v97 = 1.0;
   b97[0] = v97;
-  if ((status = add_product_f55(b97, b94, b13, b80))) goto end;
+  if ((status = add_product_f58(b97, b94, b13, b80))) goto end;
   double v98 = 1.0;
   b98[0] = v98;
-  if ((status = add_product_f55(b98, b95, b13, b18))) goto end;
+  if ((status = add_product_f58(b98, b95, b13, b18))) goto end;
   double v99 = 1.0;
   b99[0] = v99;
-  if ((status = add_product_f55(b99, b94, b14, b43))) goto end;
+  if ((status = add_product_f58(b99, b94, b14, b43))) goto end;
   double v100 = 1.0;
   b100[0] = v100;
-  if ((status = add_product_f55(b100, b95, b14, b17))) goto end;
+  if ((status = add_product_f58(b100, b95, b14, b17))) goto end;
   double v101 = 1.0;
   b101[0] = v101;
-  if ((status = add_product_f55(b101, b94, b15, b16))) goto end;
+  if ((status = add_product_f58(b101, b94, b15, b16))) goto end;
   double v102 = 1.0;
   b102[0] = v102;
-  if ((status = add_product_f55(b102, b95, b15, b16))) goto end;
+  if ((status = add_product_f58(b102, b95, b15, b16))) goto end;
   double v103 = (-1.0);
   b103[0] = v103;
   if ((status = add_multiple_f10(b103, b95, b94))) goto end;
   double v104 = (-1.0);
   b104[0] = v104;
-  if ((status = add_product_f57(b104, b95, b82, b90))) goto end;
+  if ((status = add_product_f60(b104, b95, b82, b90))) goto end;
   memset(b105, 0, 1 * sizeof(double));
   double v105 = 1.0;
   b106[0] = v105;
-  if ((status = add_product_f57(b106, b105, b22, b95))) goto end;
+  if ((status = add_product_f60(b106, b105, b22, b95))) goto end;
   double v106 = 1.0;
   b107[0] = v106;
-  if ((status = add_multiple_f59(b107, b96, b80))) goto end;
+  if ((status = add_multiple_f62(b107, b96, b80))) goto end;
   double v107 = 1.0;
   b108[0] = v107;
-  if ((status = add_product_f58(b108, b96, b16, b105))) goto end;
+  if ((status = add_product_f61(b108, b96, b16, b105))) goto end;
   double v108 = 1.0;
   b109[0] = v108;
-  if ((status = add_product_f58(b109, b96, b43, b90))) goto end;
+  if ((status = add_product_f61(b109, b96, b43, b90))) goto end;
   b110[0] = v52;
-  if ((status = add_multiple_f59(b110, b21, b16))) goto end;
+  if ((status = add_multiple_f62(b110, b21, b16))) goto end;
   double v109 = v52 * b5[4];
   b111[0] = v109;
-  if ((status = add_multiple_f59(b111, b21, b84))) goto end;
+  if ((status = add_multiple_f62(b111, b21, b84))) goto end;
   b112[0] = (v109 * b5[4]);
-  if ((status = add_multiple_f59(b112, b21, b96))) goto end;
+  if ((status = add_multiple_f62(b112, b21, b96))) goto end;
   for (ptrdiff_t v110 = 0; v110 < 2; v110++) {
     double v111 = b21[v110];
     b3[v110] = v111;
@@ -4902,7 +5157,7 @@ static int manifold_kernel_f61(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int manifold_kernel_f62(double *b0, double *b1, double *b2, double *b3) {
+static int manifold_kernel_f65(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b5[1];
   double b22[1];
@@ -5111,7 +5366,7 @@ static int manifold_kernel_f62(double *b0, double *b1, double *b2, double *b3) {
   memset(b18, 0, 1 * sizeof(double));
   double v45 = 1.0;
   b19[0] = v45;
-  if ((status = add_product_f55(b19, b18, b12, b15))) goto end;
+  if ((status = add_product_f58(b19, b18, b12, b15))) goto end;
   memset(b20, 0, 2 * sizeof(double));
   int v46 = ((b4[7] * (v7 - b4[6])) - ((v6 * b4[7]) + b4[5])) < 0.0;
   double v47 = v46 ? 1.0 : 0.0;
@@ -5126,206 +5381,206 @@ static int manifold_kernel_f62(double *b0, double *b1, double *b2, double *b3) {
   memset(b25, 0, 2 * sizeof(double));
   double v53 = 1.0;
   b26[0] = v53;
-  if ((status = add_product_f56(b26, b25, b7, b15))) goto end;
+  if ((status = add_product_f59(b26, b25, b7, b15))) goto end;
   memset(b27, 0, 1 * sizeof(double));
   double v54 = 1.0;
   b28[0] = v54;
-  if ((status = add_product_f55(b28, b27, b12, b25))) goto end;
+  if ((status = add_product_f58(b28, b27, b12, b25))) goto end;
   memset(b29, 0, 1 * sizeof(double));
   double v55 = 1.0;
   b30[0] = v55;
-  if ((status = add_product_f57(b30, b29, b21, b27))) goto end;
+  if ((status = add_product_f60(b30, b29, b21, b27))) goto end;
   double v56 = (-1.0);
   b31[0] = v56;
-  if ((status = add_product_f58(b31, b25, b15, b29))) goto end;
+  if ((status = add_product_f61(b31, b25, b15, b29))) goto end;
   memset(b32, 0, 2 * sizeof(double));
   double v57 = 1.0;
   b33[0] = v57;
-  if ((status = add_product_f58(b33, b32, b25, b21))) goto end;
+  if ((status = add_product_f61(b33, b32, b25, b21))) goto end;
   memset(b34, 0, 2 * sizeof(double));
   double v58 = 1.0;
   b35[0] = v58;
-  if ((status = add_product_f56(b35, b34, b8, b15))) goto end;
+  if ((status = add_product_f59(b35, b34, b8, b15))) goto end;
   double v59 = (-1.0);
   b36[0] = v59;
-  if ((status = add_multiple_f59(b36, b34, b32))) goto end;
+  if ((status = add_multiple_f62(b36, b34, b32))) goto end;
   memset(b37, 0, 1 * sizeof(double));
   double v60 = 1.0;
   b38[0] = v60;
-  if ((status = add_product_f55(b38, b37, b12, b34))) goto end;
+  if ((status = add_product_f58(b38, b37, b12, b34))) goto end;
   memset(b39, 0, 1 * sizeof(double));
   double v61 = 1.0;
   b40[0] = v61;
-  if ((status = add_product_f57(b40, b39, b21, b37))) goto end;
+  if ((status = add_product_f60(b40, b39, b21, b37))) goto end;
   double v62 = (-1.0);
   b41[0] = v62;
-  if ((status = add_product_f58(b41, b34, b15, b39))) goto end;
+  if ((status = add_product_f61(b41, b34, b15, b39))) goto end;
   memset(b42, 0, 2 * sizeof(double));
   double v63 = 1.0;
   b43[0] = v63;
-  if ((status = add_product_f58(b43, b42, b34, b21))) goto end;
+  if ((status = add_product_f61(b43, b42, b34, b21))) goto end;
   memset(b44, 0, 2 * sizeof(double));
   double v64 = 1.0;
   b45[0] = v64;
-  if ((status = add_product_f56(b45, b44, b7, b32))) goto end;
+  if ((status = add_product_f59(b45, b44, b7, b32))) goto end;
   double v65 = (-1.0);
   b46[0] = v65;
-  if ((status = add_product_f58(b46, b44, b32, b29))) goto end;
+  if ((status = add_product_f61(b46, b44, b32, b29))) goto end;
   double v66 = 1.0;
   b47[0] = v66;
-  if ((status = add_product_f56(b47, b44, b9, b15))) goto end;
+  if ((status = add_product_f59(b47, b44, b9, b15))) goto end;
   memset(b48, 0, 1 * sizeof(double));
   double v67 = 1.0;
   b49[0] = v67;
-  if ((status = add_product_f55(b49, b48, b12, b44))) goto end;
+  if ((status = add_product_f58(b49, b48, b12, b44))) goto end;
   memset(b50, 0, 1 * sizeof(double));
   double v68 = 1.0;
   b51[0] = v68;
-  if ((status = add_product_f57(b51, b50, b21, b48))) goto end;
+  if ((status = add_product_f60(b51, b50, b21, b48))) goto end;
   double v69 = (-1.0);
   b52[0] = v69;
-  if ((status = add_product_f58(b52, b44, b15, b50))) goto end;
+  if ((status = add_product_f61(b52, b44, b15, b50))) goto end;
   memset(b53, 0, 2 * sizeof(double));
   double v70 = 1.0;
   b54[0] = v70;
-  if ((status = add_product_f58(b54, b53, b44, b21))) goto end;
+  if ((status = add_product_f61(b54, b53, b44, b21))) goto end;
   memset(b55, 0, 2 * sizeof(double));
   double v71 = 1.0;
   b56[0] = v71;
-  if ((status = add_product_f56(b56, b55, b8, b32))) goto end;
+  if ((status = add_product_f59(b56, b55, b8, b32))) goto end;
   double v72 = (-1.0);
   b57[0] = v72;
-  if ((status = add_product_f58(b57, b55, b32, b39))) goto end;
+  if ((status = add_product_f61(b57, b55, b32, b39))) goto end;
   double v73 = 1.0;
   b58[0] = v73;
-  if ((status = add_product_f56(b58, b55, b7, b42))) goto end;
+  if ((status = add_product_f59(b58, b55, b7, b42))) goto end;
   double v74 = (-1.0);
   b59[0] = v74;
-  if ((status = add_product_f58(b59, b55, b42, b29))) goto end;
+  if ((status = add_product_f61(b59, b55, b42, b29))) goto end;
   double v75 = 1.0;
   b60[0] = v75;
-  if ((status = add_product_f56(b60, b55, b10, b15))) goto end;
+  if ((status = add_product_f59(b60, b55, b10, b15))) goto end;
   double v76 = (-2.0);
   b61[0] = v76;
-  if ((status = add_multiple_f59(b61, b55, b53))) goto end;
+  if ((status = add_multiple_f62(b61, b55, b53))) goto end;
   memset(b62, 0, 1 * sizeof(double));
   double v77 = 1.0;
   b63[0] = v77;
-  if ((status = add_product_f55(b63, b62, b12, b55))) goto end;
+  if ((status = add_product_f58(b63, b62, b12, b55))) goto end;
   memset(b64, 0, 1 * sizeof(double));
   double v78 = 1.0;
   b65[0] = v78;
-  if ((status = add_product_f57(b65, b64, b21, b62))) goto end;
+  if ((status = add_product_f60(b65, b64, b21, b62))) goto end;
   double v79 = (-1.0);
   b66[0] = v79;
-  if ((status = add_product_f58(b66, b55, b15, b64))) goto end;
+  if ((status = add_product_f61(b66, b55, b15, b64))) goto end;
   memset(b67, 0, 2 * sizeof(double));
   double v80 = 1.0;
   b68[0] = v80;
-  if ((status = add_product_f58(b68, b67, b55, b21))) goto end;
+  if ((status = add_product_f61(b68, b67, b55, b21))) goto end;
   memset(b69, 0, 2 * sizeof(double));
   double v81 = 1.0;
   b70[0] = v81;
-  if ((status = add_product_f56(b70, b69, b8, b42))) goto end;
+  if ((status = add_product_f59(b70, b69, b8, b42))) goto end;
   double v82 = (-1.0);
   b71[0] = v82;
-  if ((status = add_product_f58(b71, b69, b42, b39))) goto end;
+  if ((status = add_product_f61(b71, b69, b42, b39))) goto end;
   double v83 = 1.0;
   b72[0] = v83;
-  if ((status = add_product_f56(b72, b69, b11, b15))) goto end;
+  if ((status = add_product_f59(b72, b69, b11, b15))) goto end;
   double v84 = (-1.0);
   b73[0] = v84;
-  if ((status = add_multiple_f59(b73, b69, b67))) goto end;
+  if ((status = add_multiple_f62(b73, b69, b67))) goto end;
   memset(b74, 0, 1 * sizeof(double));
   double v85 = 1.0;
   b75[0] = v85;
-  if ((status = add_product_f55(b75, b74, b12, b69))) goto end;
+  if ((status = add_product_f58(b75, b74, b12, b69))) goto end;
   memset(b76, 0, 1 * sizeof(double));
   double v86 = 1.0;
   b77[0] = v86;
-  if ((status = add_product_f57(b77, b76, b21, b74))) goto end;
+  if ((status = add_product_f60(b77, b76, b21, b74))) goto end;
   double v87 = (-1.0);
   b78[0] = v87;
-  if ((status = add_product_f58(b78, b69, b15, b76))) goto end;
+  if ((status = add_product_f61(b78, b69, b15, b76))) goto end;
   memset(b79, 0, 2 * sizeof(double));
   double v88 = 1.0;
   b80[0] = v88;
-  if ((status = add_product_f58(b80, b79, b69, b21))) goto end;
+  if ((status = add_product_f61(b80, b79, b69, b21))) goto end;
   memset(b81, 0, 1 * sizeof(double));
   memset(b82, 0, 1 * sizeof(double));
   memset(b83, 0, 2 * sizeof(double));
   double v89 = 1.0;
   b84[0] = v89;
-  if ((status = add_product_f55(b84, b81, b12, b42))) goto end;
+  if ((status = add_product_f58(b84, b81, b12, b42))) goto end;
   double v90 = 1.0;
   b85[0] = v90;
-  if ((status = add_product_f55(b85, b82, b12, b16))) goto end;
+  if ((status = add_product_f58(b85, b82, b12, b16))) goto end;
   double v91 = 1.0;
   b86[0] = v91;
-  if ((status = add_product_f55(b86, b81, b13, b15))) goto end;
+  if ((status = add_product_f58(b86, b81, b13, b15))) goto end;
   double v92 = 1.0;
   b87[0] = v92;
-  if ((status = add_product_f55(b87, b82, b13, b15))) goto end;
+  if ((status = add_product_f58(b87, b82, b13, b15))) goto end;
   double v93 = (-1.0);
   b88[0] = v93;
   if ((status = add_multiple_f10(b88, b82, b81))) goto end;
   memset(b89, 0, 1 * sizeof(double));
   double v94 = 1.0;
   b90[0] = v94;
-  if ((status = add_product_f57(b90, b89, b21, b82))) goto end;
+  if ((status = add_product_f60(b90, b89, b21, b82))) goto end;
   double v95 = 1.0;
   b91[0] = v95;
-  if ((status = add_multiple_f59(b91, b83, b42))) goto end;
+  if ((status = add_multiple_f62(b91, b83, b42))) goto end;
   double v96 = 1.0;
   b92[0] = v96;
-  if ((status = add_product_f58(b92, b83, b15, b89))) goto end;
+  if ((status = add_product_f61(b92, b83, b15, b89))) goto end;
   memset(b93, 0, 1 * sizeof(double));
   memset(b94, 0, 1 * sizeof(double));
   memset(b95, 0, 2 * sizeof(double));
   double v97 = 1.0;
   b96[0] = v97;
-  if ((status = add_product_f55(b96, b93, b12, b79))) goto end;
+  if ((status = add_product_f58(b96, b93, b12, b79))) goto end;
   double v98 = 1.0;
   b97[0] = v98;
-  if ((status = add_product_f55(b97, b94, b12, b17))) goto end;
+  if ((status = add_product_f58(b97, b94, b12, b17))) goto end;
   double v99 = 1.0;
   b98[0] = v99;
-  if ((status = add_product_f55(b98, b93, b13, b42))) goto end;
+  if ((status = add_product_f58(b98, b93, b13, b42))) goto end;
   double v100 = 1.0;
   b99[0] = v100;
-  if ((status = add_product_f55(b99, b94, b13, b16))) goto end;
+  if ((status = add_product_f58(b99, b94, b13, b16))) goto end;
   double v101 = 1.0;
   b100[0] = v101;
-  if ((status = add_product_f55(b100, b93, b14, b15))) goto end;
+  if ((status = add_product_f58(b100, b93, b14, b15))) goto end;
   double v102 = 1.0;
   b101[0] = v102;
-  if ((status = add_product_f55(b101, b94, b14, b15))) goto end;
+  if ((status = add_product_f58(b101, b94, b14, b15))) goto end;
   double v103 = (-1.0);
   b102[0] = v103;
   if ((status = add_multiple_f10(b102, b94, b93))) goto end;
   double v104 = (-1.0);
   b103[0] = v104;
-  if ((status = add_product_f57(b103, b94, b81, b89))) goto end;
+  if ((status = add_product_f60(b103, b94, b81, b89))) goto end;
   memset(b104, 0, 1 * sizeof(double));
   double v105 = 1.0;
   b105[0] = v105;
-  if ((status = add_product_f57(b105, b104, b21, b94))) goto end;
+  if ((status = add_product_f60(b105, b104, b21, b94))) goto end;
   double v106 = 1.0;
   b106[0] = v106;
-  if ((status = add_multiple_f59(b106, b95, b79))) goto end;
+  if ((status = add_multiple_f62(b106, b95, b79))) goto end;
   double v107 = 1.0;
   b107[0] = v107;
-  if ((status = add_product_f58(b107, b95, b15, b104))) goto end;
+  if ((status = add_product_f61(b107, b95, b15, b104))) goto end;
   double v108 = 1.0;
   b108[0] = v108;
-  if ((status = add_product_f58(b108, b95, b42, b89))) goto end;
+  if ((status = add_product_f61(b108, b95, b42, b89))) goto end;
   b109[0] = v52;
-  if ((status = add_multiple_f59(b109, b20, b15))) goto end;
+  if ((status = add_multiple_f62(b109, b20, b15))) goto end;
   double v109 = v52 * b4[4];
   b110[0] = v109;
-  if ((status = add_multiple_f59(b110, b20, b83))) goto end;
+  if ((status = add_multiple_f62(b110, b20, b83))) goto end;
   b111[0] = (v109 * b4[4]);
-  if ((status = add_multiple_f59(b111, b20, b95))) goto end;
+  if ((status = add_multiple_f62(b111, b20, b95))) goto end;
   int v110 = ((b4[7] * (v7 - b4[6])) - ((v6 * b4[7]) + b4[5])) < 0.0;
   double v111 = v110 ? 1.0 : 0.0;
   int v112 = v111 == 0.0;
@@ -5380,7 +5635,7 @@ static int manifold_kernel_f62(double *b0, double *b1, double *b2, double *b3) {
       b112[v153] = v152;
     }
   }
-  if ((status = factor_f37(b114, b112, b115))) goto end;
+  if ((status = factor_f38(b114, b112, b115))) goto end;
   memset(b116, 0, 2 * sizeof(double));
   for (ptrdiff_t v154 = 0; v154 < 2; v154++) {
     for (ptrdiff_t v155 = 0; v155 < 2; v155++) {
@@ -5388,7 +5643,7 @@ static int manifold_kernel_f62(double *b0, double *b1, double *b2, double *b3) {
       double v157 = b113[v156];
       b116[v155] = v157;
     }
-    if ((status = substitute_f38(b117, b112, b115, b116))) goto end;
+    if ((status = substitute_f39(b117, b112, b115, b116))) goto end;
     for (ptrdiff_t v158 = 0; v158 < 2; v158++) {
       double v159 = b116[v158];
       double v160 = v116 * v159;
@@ -5400,7 +5655,7 @@ static int manifold_kernel_f62(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static int manifold_kernel_f63(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int manifold_kernel_f66(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b6[1];
   double b23[1];
@@ -5611,7 +5866,7 @@ static int manifold_kernel_f63(double *b0, double *b1, double *b2, double *b3, d
   memset(b19, 0, 1 * sizeof(double));
   double v45 = 1.0;
   b20[0] = v45;
-  if ((status = add_product_f55(b20, b19, b13, b16))) goto end;
+  if ((status = add_product_f58(b20, b19, b13, b16))) goto end;
   memset(b21, 0, 2 * sizeof(double));
   int v46 = ((b5[7] * (v7 - b5[6])) - ((v6 * b5[7]) + b5[5])) < 0.0;
   double v47 = v46 ? 1.0 : 0.0;
@@ -5626,206 +5881,206 @@ static int manifold_kernel_f63(double *b0, double *b1, double *b2, double *b3, d
   memset(b26, 0, 2 * sizeof(double));
   double v53 = 1.0;
   b27[0] = v53;
-  if ((status = add_product_f56(b27, b26, b8, b16))) goto end;
+  if ((status = add_product_f59(b27, b26, b8, b16))) goto end;
   memset(b28, 0, 1 * sizeof(double));
   double v54 = 1.0;
   b29[0] = v54;
-  if ((status = add_product_f55(b29, b28, b13, b26))) goto end;
+  if ((status = add_product_f58(b29, b28, b13, b26))) goto end;
   memset(b30, 0, 1 * sizeof(double));
   double v55 = 1.0;
   b31[0] = v55;
-  if ((status = add_product_f57(b31, b30, b22, b28))) goto end;
+  if ((status = add_product_f60(b31, b30, b22, b28))) goto end;
   double v56 = (-1.0);
   b32[0] = v56;
-  if ((status = add_product_f58(b32, b26, b16, b30))) goto end;
+  if ((status = add_product_f61(b32, b26, b16, b30))) goto end;
   memset(b33, 0, 2 * sizeof(double));
   double v57 = 1.0;
   b34[0] = v57;
-  if ((status = add_product_f58(b34, b33, b26, b22))) goto end;
+  if ((status = add_product_f61(b34, b33, b26, b22))) goto end;
   memset(b35, 0, 2 * sizeof(double));
   double v58 = 1.0;
   b36[0] = v58;
-  if ((status = add_product_f56(b36, b35, b9, b16))) goto end;
+  if ((status = add_product_f59(b36, b35, b9, b16))) goto end;
   double v59 = (-1.0);
   b37[0] = v59;
-  if ((status = add_multiple_f59(b37, b35, b33))) goto end;
+  if ((status = add_multiple_f62(b37, b35, b33))) goto end;
   memset(b38, 0, 1 * sizeof(double));
   double v60 = 1.0;
   b39[0] = v60;
-  if ((status = add_product_f55(b39, b38, b13, b35))) goto end;
+  if ((status = add_product_f58(b39, b38, b13, b35))) goto end;
   memset(b40, 0, 1 * sizeof(double));
   double v61 = 1.0;
   b41[0] = v61;
-  if ((status = add_product_f57(b41, b40, b22, b38))) goto end;
+  if ((status = add_product_f60(b41, b40, b22, b38))) goto end;
   double v62 = (-1.0);
   b42[0] = v62;
-  if ((status = add_product_f58(b42, b35, b16, b40))) goto end;
+  if ((status = add_product_f61(b42, b35, b16, b40))) goto end;
   memset(b43, 0, 2 * sizeof(double));
   double v63 = 1.0;
   b44[0] = v63;
-  if ((status = add_product_f58(b44, b43, b35, b22))) goto end;
+  if ((status = add_product_f61(b44, b43, b35, b22))) goto end;
   memset(b45, 0, 2 * sizeof(double));
   double v64 = 1.0;
   b46[0] = v64;
-  if ((status = add_product_f56(b46, b45, b8, b33))) goto end;
+  if ((status = add_product_f59(b46, b45, b8, b33))) goto end;
   double v65 = (-1.0);
   b47[0] = v65;
-  if ((status = add_product_f58(b47, b45, b33, b30))) goto end;
+  if ((status = add_product_f61(b47, b45, b33, b30))) goto end;
   double v66 = 1.0;
   b48[0] = v66;
-  if ((status = add_product_f56(b48, b45, b10, b16))) goto end;
+  if ((status = add_product_f59(b48, b45, b10, b16))) goto end;
   memset(b49, 0, 1 * sizeof(double));
   double v67 = 1.0;
   b50[0] = v67;
-  if ((status = add_product_f55(b50, b49, b13, b45))) goto end;
+  if ((status = add_product_f58(b50, b49, b13, b45))) goto end;
   memset(b51, 0, 1 * sizeof(double));
   double v68 = 1.0;
   b52[0] = v68;
-  if ((status = add_product_f57(b52, b51, b22, b49))) goto end;
+  if ((status = add_product_f60(b52, b51, b22, b49))) goto end;
   double v69 = (-1.0);
   b53[0] = v69;
-  if ((status = add_product_f58(b53, b45, b16, b51))) goto end;
+  if ((status = add_product_f61(b53, b45, b16, b51))) goto end;
   memset(b54, 0, 2 * sizeof(double));
   double v70 = 1.0;
   b55[0] = v70;
-  if ((status = add_product_f58(b55, b54, b45, b22))) goto end;
+  if ((status = add_product_f61(b55, b54, b45, b22))) goto end;
   memset(b56, 0, 2 * sizeof(double));
   double v71 = 1.0;
   b57[0] = v71;
-  if ((status = add_product_f56(b57, b56, b9, b33))) goto end;
+  if ((status = add_product_f59(b57, b56, b9, b33))) goto end;
   double v72 = (-1.0);
   b58[0] = v72;
-  if ((status = add_product_f58(b58, b56, b33, b40))) goto end;
+  if ((status = add_product_f61(b58, b56, b33, b40))) goto end;
   double v73 = 1.0;
   b59[0] = v73;
-  if ((status = add_product_f56(b59, b56, b8, b43))) goto end;
+  if ((status = add_product_f59(b59, b56, b8, b43))) goto end;
   double v74 = (-1.0);
   b60[0] = v74;
-  if ((status = add_product_f58(b60, b56, b43, b30))) goto end;
+  if ((status = add_product_f61(b60, b56, b43, b30))) goto end;
   double v75 = 1.0;
   b61[0] = v75;
-  if ((status = add_product_f56(b61, b56, b11, b16))) goto end;
+  if ((status = add_product_f59(b61, b56, b11, b16))) goto end;
   double v76 = (-2.0);
   b62[0] = v76;
-  if ((status = add_multiple_f59(b62, b56, b54))) goto end;
+  if ((status = add_multiple_f62(b62, b56, b54))) goto end;
   memset(b63, 0, 1 * sizeof(double));
   double v77 = 1.0;
   b64[0] = v77;
-  if ((status = add_product_f55(b64, b63, b13, b56))) goto end;
+  if ((status = add_product_f58(b64, b63, b13, b56))) goto end;
   memset(b65, 0, 1 * sizeof(double));
   double v78 = 1.0;
   b66[0] = v78;
-  if ((status = add_product_f57(b66, b65, b22, b63))) goto end;
+  if ((status = add_product_f60(b66, b65, b22, b63))) goto end;
   double v79 = (-1.0);
   b67[0] = v79;
-  if ((status = add_product_f58(b67, b56, b16, b65))) goto end;
+  if ((status = add_product_f61(b67, b56, b16, b65))) goto end;
   memset(b68, 0, 2 * sizeof(double));
   double v80 = 1.0;
   b69[0] = v80;
-  if ((status = add_product_f58(b69, b68, b56, b22))) goto end;
+  if ((status = add_product_f61(b69, b68, b56, b22))) goto end;
   memset(b70, 0, 2 * sizeof(double));
   double v81 = 1.0;
   b71[0] = v81;
-  if ((status = add_product_f56(b71, b70, b9, b43))) goto end;
+  if ((status = add_product_f59(b71, b70, b9, b43))) goto end;
   double v82 = (-1.0);
   b72[0] = v82;
-  if ((status = add_product_f58(b72, b70, b43, b40))) goto end;
+  if ((status = add_product_f61(b72, b70, b43, b40))) goto end;
   double v83 = 1.0;
   b73[0] = v83;
-  if ((status = add_product_f56(b73, b70, b12, b16))) goto end;
+  if ((status = add_product_f59(b73, b70, b12, b16))) goto end;
   double v84 = (-1.0);
   b74[0] = v84;
-  if ((status = add_multiple_f59(b74, b70, b68))) goto end;
+  if ((status = add_multiple_f62(b74, b70, b68))) goto end;
   memset(b75, 0, 1 * sizeof(double));
   double v85 = 1.0;
   b76[0] = v85;
-  if ((status = add_product_f55(b76, b75, b13, b70))) goto end;
+  if ((status = add_product_f58(b76, b75, b13, b70))) goto end;
   memset(b77, 0, 1 * sizeof(double));
   double v86 = 1.0;
   b78[0] = v86;
-  if ((status = add_product_f57(b78, b77, b22, b75))) goto end;
+  if ((status = add_product_f60(b78, b77, b22, b75))) goto end;
   double v87 = (-1.0);
   b79[0] = v87;
-  if ((status = add_product_f58(b79, b70, b16, b77))) goto end;
+  if ((status = add_product_f61(b79, b70, b16, b77))) goto end;
   memset(b80, 0, 2 * sizeof(double));
   double v88 = 1.0;
   b81[0] = v88;
-  if ((status = add_product_f58(b81, b80, b70, b22))) goto end;
+  if ((status = add_product_f61(b81, b80, b70, b22))) goto end;
   memset(b82, 0, 1 * sizeof(double));
   memset(b83, 0, 1 * sizeof(double));
   memset(b84, 0, 2 * sizeof(double));
   double v89 = 1.0;
   b85[0] = v89;
-  if ((status = add_product_f55(b85, b82, b13, b43))) goto end;
+  if ((status = add_product_f58(b85, b82, b13, b43))) goto end;
   double v90 = 1.0;
   b86[0] = v90;
-  if ((status = add_product_f55(b86, b83, b13, b17))) goto end;
+  if ((status = add_product_f58(b86, b83, b13, b17))) goto end;
   double v91 = 1.0;
   b87[0] = v91;
-  if ((status = add_product_f55(b87, b82, b14, b16))) goto end;
+  if ((status = add_product_f58(b87, b82, b14, b16))) goto end;
   double v92 = 1.0;
   b88[0] = v92;
-  if ((status = add_product_f55(b88, b83, b14, b16))) goto end;
+  if ((status = add_product_f58(b88, b83, b14, b16))) goto end;
   double v93 = (-1.0);
   b89[0] = v93;
   if ((status = add_multiple_f10(b89, b83, b82))) goto end;
   memset(b90, 0, 1 * sizeof(double));
   double v94 = 1.0;
   b91[0] = v94;
-  if ((status = add_product_f57(b91, b90, b22, b83))) goto end;
+  if ((status = add_product_f60(b91, b90, b22, b83))) goto end;
   double v95 = 1.0;
   b92[0] = v95;
-  if ((status = add_multiple_f59(b92, b84, b43))) goto end;
+  if ((status = add_multiple_f62(b92, b84, b43))) goto end;
   double v96 = 1.0;
   b93[0] = v96;
-  if ((status = add_product_f58(b93, b84, b16, b90))) goto end;
+  if ((status = add_product_f61(b93, b84, b16, b90))) goto end;
   memset(b94, 0, 1 * sizeof(double));
   memset(b95, 0, 1 * sizeof(double));
   memset(b96, 0, 2 * sizeof(double));
   double v97 = 1.0;
   b97[0] = v97;
-  if ((status = add_product_f55(b97, b94, b13, b80))) goto end;
+  if ((status = add_product_f58(b97, b94, b13, b80))) goto end;
   double v98 = 1.0;
   b98[0] = v98;
-  if ((status = add_product_f55(b98, b95, b13, b18))) goto end;
+  if ((status = add_product_f58(b98, b95, b13, b18))) goto end;
   double v99 = 1.0;
   b99[0] = v99;
-  if ((status = add_product_f55(b99, b94, b14, b43))) goto end;
+  if ((status = add_product_f58(b99, b94, b14, b43))) goto end;
   double v100 = 1.0;
   b100[0] = v100;
-  if ((status = add_product_f55(b100, b95, b14, b17))) goto end;
+  if ((status = add_product_f58(b100, b95, b14, b17))) goto end;
   double v101 = 1.0;
   b101[0] = v101;
-  if ((status = add_product_f55(b101, b94, b15, b16))) goto end;
+  if ((status = add_product_f58(b101, b94, b15, b16))) goto end;
   double v102 = 1.0;
   b102[0] = v102;
-  if ((status = add_product_f55(b102, b95, b15, b16))) goto end;
+  if ((status = add_product_f58(b102, b95, b15, b16))) goto end;
   double v103 = (-1.0);
   b103[0] = v103;
   if ((status = add_multiple_f10(b103, b95, b94))) goto end;
   double v104 = (-1.0);
   b104[0] = v104;
-  if ((status = add_product_f57(b104, b95, b82, b90))) goto end;
+  if ((status = add_product_f60(b104, b95, b82, b90))) goto end;
   memset(b105, 0, 1 * sizeof(double));
   double v105 = 1.0;
   b106[0] = v105;
-  if ((status = add_product_f57(b106, b105, b22, b95))) goto end;
+  if ((status = add_product_f60(b106, b105, b22, b95))) goto end;
   double v106 = 1.0;
   b107[0] = v106;
-  if ((status = add_multiple_f59(b107, b96, b80))) goto end;
+  if ((status = add_multiple_f62(b107, b96, b80))) goto end;
   double v107 = 1.0;
   b108[0] = v107;
-  if ((status = add_product_f58(b108, b96, b16, b105))) goto end;
+  if ((status = add_product_f61(b108, b96, b16, b105))) goto end;
   double v108 = 1.0;
   b109[0] = v108;
-  if ((status = add_product_f58(b109, b96, b43, b90))) goto end;
+  if ((status = add_product_f61(b109, b96, b43, b90))) goto end;
   b110[0] = v52;
-  if ((status = add_multiple_f59(b110, b21, b16))) goto end;
+  if ((status = add_multiple_f62(b110, b21, b16))) goto end;
   double v109 = v52 * b5[4];
   b111[0] = v109;
-  if ((status = add_multiple_f59(b111, b21, b84))) goto end;
+  if ((status = add_multiple_f62(b111, b21, b84))) goto end;
   b112[0] = (v109 * b5[4]);
-  if ((status = add_multiple_f59(b112, b21, b96))) goto end;
+  if ((status = add_multiple_f62(b112, b21, b96))) goto end;
   int v110 = ((b5[7] * (v7 - b5[6])) - ((v6 * b5[7]) + b5[5])) < 0.0;
   double v111 = v110 ? 1.0 : 0.0;
   int v112 = v111 == 0.0;
@@ -5880,7 +6135,7 @@ static int manifold_kernel_f63(double *b0, double *b1, double *b2, double *b3, d
       b113[v153] = v152;
     }
   }
-  if ((status = factor_f37(b115, b113, b116))) goto end;
+  if ((status = factor_f38(b115, b113, b116))) goto end;
   memset(b117, 0, 2 * sizeof(double));
   for (ptrdiff_t v154 = 0; v154 < 2; v154++) {
     for (ptrdiff_t v155 = 0; v155 < 2; v155++) {
@@ -5888,7 +6143,7 @@ static int manifold_kernel_f63(double *b0, double *b1, double *b2, double *b3, d
       double v157 = b114[v156];
       b117[v155] = v157;
     }
-    if ((status = substitute_f38(b118, b113, b116, b117))) goto end;
+    if ((status = substitute_f39(b118, b113, b116, b117))) goto end;
     for (ptrdiff_t v158 = 0; v158 < 2; v158++) {
       double v159 = b117[v158];
       double v160 = v116 * v159;
@@ -5900,7 +6155,7 @@ static int manifold_kernel_f63(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int manifold_kernel_f64(double *b0, double *b1, double *b2, double *b3) {
+static int manifold_kernel_f67(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b5[1];
   double b4[21];
@@ -5956,7 +6211,7 @@ static int manifold_kernel_f64(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static int manifold_kernel_f65(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int manifold_kernel_f68(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b6[1];
   double b5[21];
@@ -6014,65 +6269,62 @@ static int manifold_kernel_f65(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int derivative_f66(double *b0, double *b1, double *b2) {
+static int slope_of_part_f69(double *b0, double *b1, double *b2) {
   int status = 0;
   (void)b2;
-  double v1 = (1.0 / ((b0[0] * b1[7]) + b1[5])) * ((b1[7] * (b0[1] - b1[6])) * b0[2]);
-  double v2 = -v1;
-  double v3 = b0[2] * b1[7];
-  double v4 = (b0[0] * b1[7]) + b1[5];
-  double v5 = b0[1] * b1[8];
-  double v6 = v2 * b1[8];
-  double v7 = 1.0 / (((b0[1] - b1[6]) * b1[7]) - v4);
-  double v8 = ((-v7) * v7) * ((v2 * b1[7]) - v3);
-  double v9 = v4 * v5;
-  double v10 = v9 * v7;
-  double v11 = (((v3 * v5) + (v4 * v6)) * v7) + (v9 * v8);
-  double v12 = 1.0 / v4;
-  double v13 = ((-v12) * v12) * v3;
-  double v14 = v10 * v12;
-  double v15 = (v11 * v12) + (v10 * v13);
-  double v16 = v5 + v10;
-  double v17 = v6 + v11;
-  double v18 = (v16 * b1[8]) * 0.5;
-  double v19 = (v17 * b1[8]) * 0.5;
-  double v20 = ((v10 * v16) * b1[7]) - (v4 * v18);
-  double v21 = v7 * v20;
-  double v22 = v7 * ((((v11 * v16) + (v10 * v17)) * b1[7]) - ((v3 * v18) + (v4 * v19)));
-  double v23 = (v8 * v20) + v22;
-  double v24 = v14 * b1[8];
-  double v25 = v15 * b1[8];
-  double v26 = ((v21 * 2.0) - ((v10 * v14) * b1[7])) + (v4 * v24);
-  double v27 = ((v23 * 2.0) - (((v11 * v14) + (v10 * v15)) * b1[7])) + ((v3 * v24) + (v4 * v25));
-  double v28 = v7 * v26;
-  double v29 = (v8 * v26) + (v7 * v27);
-  double v30 = v12 * v28;
-  double v31 = (v13 * v28) + (v12 * v29);
-  double v32 = v18 - v21;
-  double v33 = v19 - v23;
-  double v34 = v24 + v28;
-  double v35 = v25 + v29;
-  double v36 = (v32 * b1[8]) * 0.3333333333333333;
-  double v37 = (((v10 * v32) - (v16 * v21)) * b1[7]) - (v36 * v4);
-  double v38 = ((((v11 * v32) + (v10 * v33)) - ((v17 * v21) + (v16 * v23))) * b1[7]) - ((((v33 * b1[8]) * 0.3333333333333333) * v4) + (v36 * v3));
-  double v39 = (((v17 * v28) + (v16 * v29)) - ((v15 * v21) + (v14 * v23))) + ((v11 * v34) + (v10 * v35));
-  double v40 = ((v7 * v37) * 3.0) - ((((v16 * v28) - (v14 * v21)) + (v10 * v34)) * b1[7]);
-  double v41 = (v34 * b1[8]) * 0.5;
-  double v42 = v40 + (v41 * v4);
-  double v43 = ((((v8 * v37) + (v7 * v38)) * 3.0) - (v39 * b1[7])) + ((((v35 * b1[8]) * 0.5) * v4) + (v41 * v3));
-  double v44 = v30 * b1[8];
-  double v45 = (((v8 * v42) + (v7 * v43)) * 2.0) + ((((v11 * v30) + (v10 * v31)) + ((v15 * v28) + (v14 * v29))) * b1[7]);
-  double v46 = (((v7 * v42) * 2.0) + (((v10 * v30) + (v14 * v28)) * b1[7])) - (v4 * v44);
-  double v47 = ((v8 * v46) + (v7 * (v45 - ((v3 * v44) + (v4 * (v31 * b1[8])))))) * b1[16];
-  b2[0] = (-(v47 - ((v11 * b1[9]) + (v29 * b1[17]))));
+  double v1 = b0[2] * b1[7];
+  double v2 = (b0[0] * b1[7]) + b1[5];
+  double v3 = b0[1] * b1[8];
+  double v4 = b0[3] * b1[8];
+  double v5 = 1.0 / (((b0[1] - b1[6]) * b1[7]) - v2);
+  double v6 = ((-v5) * v5) * ((b0[3] * b1[7]) - v1);
+  double v7 = v2 * v3;
+  double v8 = v7 * v5;
+  double v9 = (((v1 * v3) + (v2 * v4)) * v5) + (v7 * v6);
+  double v10 = 1.0 / v2;
+  double v11 = ((-v10) * v10) * v1;
+  double v12 = v8 * v10;
+  double v13 = (v9 * v10) + (v8 * v11);
+  double v14 = v3 + v8;
+  double v15 = v4 + v9;
+  double v16 = (v14 * b1[8]) * 0.5;
+  double v17 = (v15 * b1[8]) * 0.5;
+  double v18 = ((v8 * v14) * b1[7]) - (v2 * v16);
+  double v19 = v5 * v18;
+  double v20 = (v6 * v18) + (v5 * ((((v9 * v14) + (v8 * v15)) * b1[7]) - ((v1 * v16) + (v2 * v17))));
+  double v21 = v12 * b1[8];
+  double v22 = v13 * b1[8];
+  double v23 = ((v19 * 2.0) - ((v8 * v12) * b1[7])) + (v2 * v21);
+  double v24 = ((v20 * 2.0) - (((v9 * v12) + (v8 * v13)) * b1[7])) + ((v1 * v21) + (v2 * v22));
+  double v25 = v5 * v23;
+  double v26 = (v6 * v23) + (v5 * v24);
+  double v27 = v10 * v25;
+  double v28 = (v11 * v25) + (v10 * v26);
+  double v29 = v16 - v19;
+  double v30 = v17 - v20;
+  double v31 = v21 + v25;
+  double v32 = v22 + v26;
+  double v33 = (v29 * b1[8]) * 0.3333333333333333;
+  double v34 = (((v8 * v29) - (v14 * v19)) * b1[7]) - (v33 * v2);
+  double v35 = ((((v9 * v29) + (v8 * v30)) - ((v15 * v19) + (v14 * v20))) * b1[7]) - ((((v30 * b1[8]) * 0.3333333333333333) * v2) + (v33 * v1));
+  double v36 = (((v15 * v25) + (v14 * v26)) - ((v13 * v19) + (v12 * v20))) + ((v9 * v31) + (v8 * v32));
+  double v37 = ((v5 * v34) * 3.0) - ((((v14 * v25) - (v12 * v19)) + (v8 * v31)) * b1[7]);
+  double v38 = (v31 * b1[8]) * 0.5;
+  double v39 = v37 + (v38 * v2);
+  double v40 = ((((v6 * v34) + (v5 * v35)) * 3.0) - (v36 * b1[7])) + ((((v32 * b1[8]) * 0.5) * v2) + (v38 * v1));
+  double v41 = v27 * b1[8];
+  double v42 = (((v6 * v39) + (v5 * v40)) * 2.0) + ((((v9 * v27) + (v8 * v28)) + ((v13 * v25) + (v12 * v26))) * b1[7]);
+  double v43 = (((v5 * v39) * 2.0) + (((v8 * v27) + (v12 * v25)) * b1[7])) - (v2 * v41);
+  double v44 = ((v6 * v43) + (v5 * (v42 - ((v1 * v41) + (v2 * (v28 * b1[8])))))) * b1[16];
+  b2[0] = (-(v44 - ((v9 * b1[9]) + (v26 * b1[17]))));
   return status;
 }
 
-static int manifold_kernel_f67(double *b0, double *b1, double *b2, double *b3) {
+static int manifold_kernel_f70(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b5[1];
   double b7[1];
-  double b6[3];
+  double b6[4];
   double b4[21];
   (void)b0; (void)b3;
   double v1 = b2[0];
@@ -6107,7 +6359,8 @@ static int manifold_kernel_f67(double *b0, double *b1, double *b2, double *b3) {
     int v22 = v21 == 0.0;
     double v23 = v22 ? 1.0 : 0.0;
     b6[2] = v23;
-    if ((status = derivative_f66(b6, b4, b7))) goto end;
+    b6[3] = (-((1.0 / ((v6 * b4[7]) + b4[5])) * ((b4[7] * (v7 - b4[6])) * v23)));
+    if ((status = slope_of_part_f69(b6, b4, b7))) goto end;
     double v24 = v19 ? b7[0] : NAN;
     b3[v20] = v24;
   }
@@ -6115,11 +6368,11 @@ static int manifold_kernel_f67(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static int manifold_kernel_f68(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int manifold_kernel_f71(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b6[1];
   double b8[1];
-  double b7[3];
+  double b7[4];
   double b5[21];
   (void)b0; (void)b3;
   double v1 = b2[0];
@@ -6156,7 +6409,8 @@ static int manifold_kernel_f68(double *b0, double *b1, double *b2, double *b3, d
     int v22 = v21 == 0.0;
     double v23 = v22 ? 1.0 : 0.0;
     b7[2] = v23;
-    if ((status = derivative_f66(b7, b5, b8))) goto end;
+    b7[3] = (-((1.0 / ((v6 * b5[7]) + b5[5])) * ((b5[7] * (v7 - b5[6])) * v23)));
+    if ((status = slope_of_part_f69(b7, b5, b8))) goto end;
     double v24 = v19 ? b8[0] : NAN;
     b3[v20] = v24;
   }
@@ -6164,7 +6418,7 @@ static int manifold_kernel_f68(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int manifold_kernel_f69(double *b0, double *b1, double *b2, double *b3) {
+static int manifold_kernel_f72(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b5[1];
   double b4[21];
@@ -6221,7 +6475,7 @@ static int manifold_kernel_f69(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static int manifold_kernel_f70(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int manifold_kernel_f73(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b6[1];
   double b5[21];
@@ -6280,7 +6534,7 @@ static int manifold_kernel_f70(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int full_kernel_f71(double *b0, double *b1, double *b2, double *b3) {
+static int full_kernel_f74(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   (void)b0; (void)b3;
   double v1 = b1[0];
@@ -6292,7 +6546,7 @@ static int full_kernel_f71(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static int full_kernel_f72(double *b0, double *b1, double *b2, double *b3) {
+static int full_kernel_f75(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   (void)b0; (void)b3;
   double v1 = b1[0];
@@ -6311,7 +6565,7 @@ static int full_kernel_f72(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static int outputs_kernel_f73(double *b0, double *b1, double *b2, double *b3) {
+static int outputs_kernel_f76(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b5[1];
   double b4[21];
@@ -6333,7 +6587,7 @@ static int outputs_kernel_f73(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static PART void move_base_point_f97(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f100(double *b0, double *b1, double *b2, double *b3) {
   double v1 = fabs((b0[1] - b0[0]));
   int v2 = v1 <= (b0[4] * 1.1);
   double v3 = v2 ? v1 : b0[4];
@@ -6369,16 +6623,16 @@ static PART void move_base_point_f97(double *b0, double *b1, double *b2, double 
   b1[23] = v30;
 }
 
-static PART void move_base_point_f98(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f101(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[33] = v1;
   double v2 = b0[1];
   b1[34] = v2;
   double v3 = 1.0 / b1[21];
   b1[32] = v3;
-  double v4 = b1[31] + (v2 * 1.544);
+  double v4 = b1[31] + (v2 * 3.0);
   double v5 = b2[7] * (v4 - b2[6]);
-  double v6 = ((b1[30] + (v1 * 1.544)) * b2[7]) + b2[5];
+  double v6 = ((b1[30] + (v1 * 3.0)) * b2[7]) + b2[5];
   double v7 = v4 * b2[8];
   double v8 = 1.0 / (v5 - v6);
   double v9 = (v6 * v7) * v8;
@@ -6399,21 +6653,21 @@ static PART void move_base_point_f98(double *b0, double *b1, double *b2, double 
   double v24 = v8 * (v23 - (v6 * v22));
   double v25 = (b2[16] * v24) - ((b2[9] * v9) + (v16 * b2[17]));
   double v26 = (b2[16] * (v22 - v24)) + ((b2[9] * v12) + (v19 * b2[17]));
-  double v27 = v3 * (-5.6688);
+  double v27 = v3 * (-14.155112264123755);
   double v28 = (-v25) + (v27 * v1);
   double v29 = (-(v26 - (v10 * ((v5 * v25) + (v6 * v26))))) + (v27 * v2);
   b3[0] = v28;
   b3[1] = v29;
 }
 
-static PART void move_base_point_f99(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f102(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[35] = v1;
   double v2 = b0[1];
   b1[36] = v2;
-  double v3 = b1[31] + ((b1[34] * 0.9466785280815826) + (v2 * 0.2557011698983284));
+  double v3 = b1[31] + ((b1[34] * 2.849394379747939) + (v2 * 0.45842242204463923));
   double v4 = b2[7] * (v3 - b2[6]);
-  double v5 = (b1[30] + ((b1[33] * 0.9466785280815826) + (v1 * 0.2557011698983284))) * b2[7];
+  double v5 = (b1[30] + ((b1[33] * 2.849394379747939) + (v1 * 0.45842242204463923))) * b2[7];
   double v6 = v5 + b2[5];
   double v7 = v3 * b2[8];
   double v8 = 1.0 / (v4 - v6);
@@ -6435,21 +6689,21 @@ static PART void move_base_point_f99(double *b0, double *b1, double *b2, double 
   double v24 = v8 * (v23 - (v6 * v22));
   double v25 = (b2[16] * v24) - ((b2[9] * v9) + (v16 * b2[17]));
   double v26 = (b2[16] * (v22 - v24)) + ((b2[9] * v12) + (v19 * b2[17]));
-  double v27 = b1[32] * (-2.430093356833875);
-  double v28 = b1[32] * (-0.2063599157091915);
+  double v27 = b1[32] * (-17.97296035885952);
+  double v28 = b1[32] * (-2.859693295451294);
   double v29 = ((-v25) + (v27 * b1[33])) + (v28 * v1);
   double v30 = ((-(v26 - (v10 * ((v4 * v25) + (v6 * v26))))) + (v27 * b1[34])) + (v28 * v2);
   b3[0] = v29;
   b3[1] = v30;
 }
 
-static PART void move_base_point_f100(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f103(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[37] = v1;
   double v2 = b0[1];
   b1[38] = v2;
-  double v3 = ((b1[33] * 3.314825187068521) + (b1[35] * 2.896124015972201)) + (v1 * 0.9986419139977817);
-  double v4 = ((b1[34] * 3.314825187068521) + (b1[36] * 2.896124015972201)) + (v2 * 0.9986419139977817);
+  double v3 = ((b1[33] * (-6.954028509809101)) + (b1[35] * 2.489845061869568)) + (v1 * (-10.358996098473584));
+  double v4 = ((b1[34] * (-6.954028509809101)) + (b1[36] * 2.489845061869568)) + (v2 * (-10.358996098473584));
   double v5 = b1[31] + v4;
   double v6 = b2[7] * (v5 - b2[6]);
   double v7 = ((b1[30] + v3) * b2[7]) + b2[5];
@@ -6473,9 +6727,9 @@ static PART void move_base_point_f100(double *b0, double *b1, double *b2, double
   double v25 = v9 * (v24 - (v7 * v23));
   double v26 = (b2[16] * v25) - ((b2[9] * v10) + (v17 * b2[17]));
   double v27 = (b2[16] * (v23 - v25)) + ((b2[9] * v13) + (v20 * b2[17]));
-  double v28 = b1[32] * (-0.1073529058151375);
-  double v29 = b1[32] * (-9.594562251023355);
-  double v30 = b1[32] * (-20.47028614809616);
+  double v28 = b1[32] * 147.12150275711716;
+  double v29 = b1[32] * (-1.41221402718213);
+  double v30 = b1[32] * 71.68940251302358;
   double v31 = (((-v26) + (v28 * b1[33])) + (v29 * b1[35])) + (v30 * v1);
   double v32 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[34])) + (v29 * b1[36]);
   double v33 = v32 + (v30 * v2);
@@ -6483,17 +6737,58 @@ static PART void move_base_point_f100(double *b0, double *b1, double *b2, double
   b3[1] = v33;
 }
 
-static PART void move_base_point_f101(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f104(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
-  b1[28] = v1;
+  b1[39] = v1;
   double v2 = b0[1];
-  b1[29] = v2;
-  double v3 = ((b1[33] * 1.221224509226641) + (b1[35] * 6.019134481288629)) + (b1[37] * 12.53708332932087);
-  double v4 = v3 + (v1 * (-0.687886036105895));
-  b1[26] = v4;
-  double v5 = ((b1[34] * 1.221224509226641) + (b1[36] * 6.019134481288629)) + (b1[38] * 12.53708332932087);
-  double v6 = v5 + (v2 * (-0.687886036105895));
-  b1[27] = v6;
+  b1[40] = v2;
+  double v3 = ((b1[33] * 2.8029986275628964) + (b1[35] * 0.5072464736228206)) + (b1[37] * (-0.3988312541770524));
+  double v4 = ((b1[34] * 2.8029986275628964) + (b1[36] * 0.5072464736228206)) + (b1[38] * (-0.3988312541770524));
+  double v5 = b1[31] + (v4 + (v2 * (-0.04721187230404641)));
+  double v6 = b2[7] * (v5 - b2[6]);
+  double v7 = ((b1[30] + (v3 + (v1 * (-0.04721187230404641)))) * b2[7]) + b2[5];
+  double v8 = v5 * b2[8];
+  double v9 = 1.0 / (v6 - v7);
+  double v10 = (v7 * v8) * v9;
+  double v11 = 1.0 / v7;
+  double v12 = v10 * v11;
+  double v13 = v8 + v10;
+  double v14 = (b2[8] * v13) * 0.5;
+  double v15 = v9 * (((v10 * v13) * b2[7]) - (v7 * v14));
+  double v16 = b2[8] * v12;
+  double v17 = v9 * (((v15 * 2.0) - ((v10 * v12) * b2[7])) + (v7 * v16));
+  double v18 = v11 * v17;
+  double v19 = v14 - v15;
+  double v20 = v16 + v17;
+  double v21 = (b2[7] * ((v10 * v19) - (v13 * v15))) - (((b2[8] * v19) * 0.3333333333333333) * v7);
+  double v22 = ((v9 * v21) * 3.0) - (b2[7] * (((v13 * v17) - (v12 * v15)) + (v10 * v20)));
+  double v23 = b2[8] * v18;
+  double v24 = ((v9 * (v22 + (((b2[8] * v20) * 0.5) * v7))) * 2.0) + (b2[7] * ((v10 * v18) + (v12 * v17)));
+  double v25 = v9 * (v24 - (v7 * v23));
+  double v26 = (b2[16] * v25) - ((b2[9] * v10) + (v17 * b2[17]));
+  double v27 = (b2[16] * (v23 - v25)) + ((b2[9] * v13) + (v20 * b2[17]));
+  double v28 = b1[32] * 165.43517024871676;
+  double v29 = b1[32] * (-0.4592823456491126);
+  double v30 = b1[32] * 42.90938336958603;
+  double v31 = b1[32] * (-5.961986721573306);
+  double v32 = ((((-v26) + (v28 * b1[33])) + (v29 * b1[35])) + (v30 * b1[37])) + (v31 * v1);
+  double v33 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[34])) + (v29 * b1[36]);
+  double v34 = (v33 + (v30 * b1[38])) + (v31 * v2);
+  b3[0] = v32;
+  b3[1] = v34;
+}
+
+static PART void move_base_point_f105(double *b0, double *b1, double *b2, double *b3) {
+  double v1 = b0[0];
+  b1[41] = v1;
+  double v2 = b0[1];
+  b1[42] = v2;
+  double v3 = ((b1[33] * (-7.502846399306121)) + (b1[35] * 2.561846144803919)) + (b1[37] * (-11.627539656261098));
+  double v4 = (v3 + (b1[39] * (-0.18268767659942256))) + (v1 * 0.030198172008377946);
+  b1[43] = v4;
+  double v5 = ((b1[34] * (-7.502846399306121)) + (b1[36] * 2.561846144803919)) + (b1[38] * (-11.627539656261098));
+  double v6 = (v5 + (b1[40] * (-0.18268767659942256))) + (v2 * 0.030198172008377946);
+  b1[44] = v6;
   double v7 = b1[31] + v6;
   double v8 = b2[7] * (v7 - b2[6]);
   double v9 = ((b1[30] + v4) * b2[7]) + b2[5];
@@ -6517,18 +6812,66 @@ static PART void move_base_point_f101(double *b0, double *b1, double *b2, double
   double v27 = v11 * (v26 - (v9 * v25));
   double v28 = (b2[16] * v27) - ((b2[9] * v12) + (v19 * b2[17]));
   double v29 = (b2[16] * (v25 - v27)) + ((b2[9] * v15) + (v22 * b2[17]));
-  double v30 = b1[32] * 7.496443313967647;
-  double v31 = b1[32] * (-10.24680431464352);
-  double v32 = b1[32] * (-33.99990352819905);
-  double v33 = b1[32] * 11.7089089320616;
-  double v34 = ((((-v28) + (v30 * b1[33])) + (v31 * b1[35])) + (v32 * b1[37])) + (v33 * v1);
-  double v35 = ((-(v29 - (v13 * ((v8 * v28) + (v9 * v29))))) + (v30 * b1[34])) + (v31 * b1[36]);
-  double v36 = (v35 + (v32 * b1[38])) + (v33 * v2);
-  b3[0] = v34;
-  b3[1] = v36;
+  double v30 = b1[32] * 24.854864614690072;
+  double v31 = b1[32] * (-3.0009227002832186);
+  double v32 = b1[32] * 47.4931110020768;
+  double v33 = b1[32] * 5.5814197821558125;
+  double v34 = b1[32] * (-0.6610691825249471);
+  double v35 = ((((-v28) + (v30 * b1[33])) + (v31 * b1[35])) + (v32 * b1[37])) + (v33 * b1[39]);
+  double v36 = v35 + (v34 * v1);
+  double v37 = ((-(v29 - (v13 * ((v8 * v28) + (v9 * v29))))) + (v30 * b1[34])) + (v31 * b1[36]);
+  double v38 = ((v37 + (v32 * b1[38])) + (v33 * b1[40])) + (v34 * v2);
+  b3[0] = v36;
+  b3[1] = v38;
 }
 
-static PART void move_base_point_f102(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f106(double *b0, double *b1, double *b2, double *b3) {
+  double v1 = b0[0];
+  b1[28] = v1;
+  double v2 = b0[1];
+  b1[29] = v2;
+  double v3 = b1[43] + v1;
+  b1[26] = v3;
+  double v4 = b1[44] + v2;
+  b1[27] = v4;
+  double v5 = b1[31] + v4;
+  double v6 = b2[7] * (v5 - b2[6]);
+  double v7 = ((b1[30] + v3) * b2[7]) + b2[5];
+  double v8 = v5 * b2[8];
+  double v9 = 1.0 / (v6 - v7);
+  double v10 = (v7 * v8) * v9;
+  double v11 = 1.0 / v7;
+  double v12 = v10 * v11;
+  double v13 = v8 + v10;
+  double v14 = (b2[8] * v13) * 0.5;
+  double v15 = v9 * (((v10 * v13) * b2[7]) - (v7 * v14));
+  double v16 = b2[8] * v12;
+  double v17 = v9 * (((v15 * 2.0) - ((v10 * v12) * b2[7])) + (v7 * v16));
+  double v18 = v11 * v17;
+  double v19 = v14 - v15;
+  double v20 = v16 + v17;
+  double v21 = (b2[7] * ((v10 * v19) - (v13 * v15))) - (((b2[8] * v19) * 0.3333333333333333) * v7);
+  double v22 = ((v9 * v21) * 3.0) - (b2[7] * (((v13 * v17) - (v12 * v15)) + (v10 * v20)));
+  double v23 = b2[8] * v18;
+  double v24 = ((v9 * (v22 + (((b2[8] * v20) * 0.5) * v7))) * 2.0) + (b2[7] * ((v10 * v18) + (v12 * v17)));
+  double v25 = v9 * (v24 - (v7 * v23));
+  double v26 = (b2[16] * v25) - ((b2[9] * v10) + (v17 * b2[17]));
+  double v27 = (b2[16] * (v23 - v25)) + ((b2[9] * v13) + (v20 * b2[17]));
+  double v28 = b1[32] * 30.91273214028599;
+  double v29 = b1[32] * (-3.1208243349937974);
+  double v30 = b1[32] * 77.79954646070892;
+  double v31 = b1[32] * 34.28646028294783;
+  double v32 = b1[32] * (-19.097331116725623);
+  double v33 = b1[32] * (-28.087943162872662);
+  double v34 = ((((-v26) + (v28 * b1[33])) + (v29 * b1[35])) + (v30 * b1[37])) + (v31 * b1[39]);
+  double v35 = (v34 + (v32 * b1[41])) + (v33 * v1);
+  double v36 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[34])) + (v29 * b1[36]);
+  double v37 = (((v36 + (v30 * b1[38])) + (v31 * b1[40])) + (v32 * b1[42])) + (v33 * v2);
+  b3[0] = v35;
+  b3[1] = v37;
+}
+
+static PART void move_base_point_f107(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   double v2 = b0[1];
   double v3 = b1[26] + v1;
@@ -6558,20 +6901,23 @@ static PART void move_base_point_f102(double *b0, double *b1, double *b2, double
   double v25 = v9 * (v24 - (v7 * v23));
   double v26 = (b2[16] * v25) - ((b2[9] * v10) + (v17 * b2[17]));
   double v27 = (b2[16] * (v23 - v25)) + ((b2[9] * v13) + (v20 * b2[17]));
-  double v28 = b1[32] * 8.083246795921522;
-  double v29 = b1[32] * (-7.981132988064893);
-  double v30 = b1[32] * (-31.52159432874371);
-  double v31 = b1[32] * 16.31930543123136;
-  double v32 = b1[32] * (-6.058818238834054);
-  double v33 = ((((-v26) + (v28 * b1[33])) + (v29 * b1[35])) + (v30 * b1[37])) + (v31 * b1[28]);
-  double v34 = v33 + (v32 * v1);
-  double v35 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[34])) + (v29 * b1[36]);
-  double v36 = ((v35 + (v30 * b1[38])) + (v31 * b1[29])) + (v32 * v2);
-  b3[0] = v34;
-  b3[1] = v36;
+  double v28 = b1[32] * 37.80277123390563;
+  double v29 = b1[32] * (-3.2571969029072276);
+  double v30 = b1[32] * 112.26918849496327;
+  double v31 = b1[32] * 66.9347231244047;
+  double v32 = b1[32] * (-40.06618937091002);
+  double v33 = b1[32] * (-54.66780262877968);
+  double v34 = b1[32] * (-9.48861652309627);
+  double v35 = ((((-v26) + (v28 * b1[33])) + (v29 * b1[35])) + (v30 * b1[37])) + (v31 * b1[39]);
+  double v36 = ((v35 + (v32 * b1[41])) + (v33 * b1[28])) + (v34 * v1);
+  double v37 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[34])) + (v29 * b1[36]);
+  double v38 = (((v37 + (v30 * b1[38])) + (v31 * b1[40])) + (v32 * b1[42])) + (v33 * b1[29]);
+  double v39 = v38 + (v34 * v2);
+  b3[0] = v36;
+  b3[1] = v39;
 }
 
-static PART void move_base_point_f103(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f108(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   double v1 = b0[0];
   b1[11] = v1;
   double v2 = b0[1];
@@ -6650,33 +6996,31 @@ static PART void move_base_point_f103(double *b0, double *b1, double *b2, double
   double v63 = b5[0];
   b1[8] = v63;
   int v64 = 0.0 < (v46 * b2[10]);
-  int v65 = 0.0 < (v46 * b2[10]);
-  int v66 = v64 & v65;
-  int v67 = v62 & v66;
-  int v68 = v43 == 1.0;
-  int v69 = v67 & v68;
-  b1[9] = v69;
-  double v70 = fabs(v47);
-  double v71 = fabs(v48);
-  int v72 = b6[7] < v70;
-  double v73 = v72 ? b6[7] : v70;
-  int v74 = b6[8] < v71;
-  double v75 = v74 ? b6[8] : v71;
-  int v76 = b6[0] != 0.0;
-  double v77 = v76 ? 0.003 : 0.0;
-  int v78 = b4[5] != 0.0;
-  double v79 = (v77 / 2.0) * (b4[3] + b4[4]);
-  double v80 = v78 ? 0.0 : v79;
-  int v81 = 0.0 <= (b6[1] * (v73 + (v80 + (v77 * b4[7]))));
-  int v82 = fabs(v40) <= (b6[1] * (v75 + (v80 + (v77 * b4[8]))));
-  int v83 = 0.0 < b5[3];
-  int v84 = v83 & v81;
-  int v85 = v84 & v82;
-  double v86 = v85 ? 1.0 : 0.0;
-  b1[15] = v86;
+  int v65 = v62 & v64;
+  int v66 = v43 == 1.0;
+  int v67 = v65 & v66;
+  b1[9] = v67;
+  double v68 = fabs(v47);
+  double v69 = fabs(v48);
+  int v70 = b6[7] < v68;
+  double v71 = v70 ? b6[7] : v68;
+  int v72 = b6[8] < v69;
+  double v73 = v72 ? b6[8] : v69;
+  int v74 = b6[0] != 0.0;
+  double v75 = v74 ? 0.003 : 0.0;
+  int v76 = b4[5] != 0.0;
+  double v77 = (v75 / 2.0) * (b4[3] + b4[4]);
+  double v78 = v76 ? 0.0 : v77;
+  int v79 = 0.0 <= (b6[1] * (v71 + (v78 + (v75 * b4[7]))));
+  int v80 = fabs(v40) <= (b6[1] * (v73 + (v78 + (v75 * b4[8]))));
+  int v81 = 0.0 < b5[3];
+  int v82 = v81 & v79;
+  int v83 = v82 & v80;
+  double v84 = v83 ? 1.0 : 0.0;
+  b1[15] = v84;
 }
 
-static int judge_series_f104(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
+static int judge_series_f109(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
   int status = 0;
   (void)b1; (void)b4; (void)b5; (void)b6; (void)b7; (void)b10;
   double v1 = fabs(b9[10]) * 100.0;
@@ -6745,7 +7089,7 @@ static int judge_series_f104(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static PART void move_base_point_f105(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f110(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
   int v2 = (b1[9] != 0) & v1;
   b1[17] = v2;
@@ -6760,7 +7104,7 @@ static PART void move_base_point_f105(double *b0, double *b1, double *b2, double
   int v10 = v9 < 1e-30;
   double v11 = v10 ? 1e-30 : v9;
   double v12 = to_bits(v11);
-  double v13 = (v12 * 0.125) + 932184064.0;
+  double v13 = (v12 * 0.1) + 958817894.4;
   double v14 = from_bits(v13);
   double v15 = fabs(b1[21]);
   double v16 = (v15 * b5[1]) / (b5[0] * v14);
@@ -6819,7 +7163,7 @@ static PART void move_base_point_f105(double *b0, double *b1, double *b2, double
   b1[20] = v58;
 }
 
-static int learn_f106(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int learn_f111(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   (void)b1; (void)b3; (void)b4; (void)b5; (void)b6;
   int v1 = b2[1] <= 1e-300;
@@ -6859,7 +7203,7 @@ static int learn_f106(double *b0, double *b1, double *b2, double *b3, double *b4
   return status;
 }
 
-static int allow_for_noise_f107(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int allow_for_noise_f112(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   (void)b4; (void)b5; (void)b6;
   int v1 = 0.0 < b2[9];
@@ -6891,7 +7235,7 @@ static int allow_for_noise_f107(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int note_travel_f108(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int note_travel_f113(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   (void)b1; (void)b3; (void)b4; (void)b5; (void)b6; (void)b9;
   double v1 = b7[4];
@@ -6956,100 +7300,55 @@ static int note_travel_f108(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int leave_manifold_f122(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14) {
+static int leave_manifold_f126(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14) {
   int status = 0;
-  (void)b0; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9; (void)b10; (void)b13; (void)b14;
-  b12[8] = 0.0;
+  double b15[1];
+  (void)b0; (void)b13; (void)b14;
+  if ((status = land_again_f15(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   b13[0] = 1e+300;
   b13[1] = 0.0;
   b13[2] = 0.0;
   b14[2] = 1e+300;
   b14[3] = 4.0;
   b3[5] = 0.0;
-  b12[6] = b12[0];
-  b14[0] = b12[0];
-  double v1 = b12[1] - b1[6];
-  double v2 = b1[7] * v1;
-  double v3 = (b12[0] * b1[7]) + b1[5];
-  double v4 = v2 - v3;
-  double v5 = b12[1] * b1[8];
-  double v6 = 1.0 / v4;
-  double v7 = (v3 * v5) * v6;
-  double v8 = 1.0 / v3;
-  double v9 = v7 * v8;
-  double v10 = v5 + v7;
-  double v11 = (b1[8] * v10) * 0.5;
-  double v12 = v6 * (((v7 * v10) * b1[7]) - (v3 * v11));
-  double v13 = b1[8] * v9;
-  double v14 = v6 * (((v12 * 2.0) - ((v7 * v9) * b1[7])) + (v3 * v13));
-  double v15 = v8 * v14;
-  double v16 = v11 - v12;
-  double v17 = v13 + v14;
-  double v18 = fabs(v6);
-  int v19 = v4 < 0.0;
-  double v20 = v19 ? 1.0 : 0.0;
-  double v21 = (b1[7] * ((v7 * v16) - (v10 * v12))) - (((b1[8] * v16) * 0.3333333333333333) * v3);
-  double v22 = ((v6 * v21) * 3.0) - (b1[7] * (((v10 * v14) - (v9 * v12)) + (v7 * v17)));
-  double v23 = b1[8] * v15;
-  double v24 = ((v6 * (v22 + (((b1[8] * v17) * 0.5) * v3))) * 2.0) + (b1[7] * ((v7 * v15) + (v9 * v14)));
-  double v25 = v6 * (v24 - (v3 * v23));
-  double v26 = b1[16] * v25;
-  double v27 = (b1[9] * v7) + (v14 * b1[17]);
-  double v28 = b1[16] * (v23 - v25);
-  double v29 = (b1[9] * v10) + (v17 * b1[17]);
-  double v30 = -v26;
-  b12[4] = v30;
-  double v31 = -(v28 - (v8 * ((v2 * v26) + (v3 * v28))));
-  b12[5] = v31;
-  double v32 = -(((b12[1] * b1[5]) + ((b12[0] * v1) * b1[7])) * v8);
-  double v33 = -((v8 * v25) * b1[16]);
-  b12[9] = v33;
-  double v34 = -v18;
-  int v35 = (1.0 - v20) != 0.0;
-  double v36 = v35 ? v34 : v18;
-  b12[10] = v36;
-  double v37 = b12[1] + v32;
-  double v38 = ((b1[9] * v9) + b12[1]) + (v15 * b1[17]);
-  b12[1] = v37;
-  double v39 = v38 + v32;
-  b12[7] = v39;
-  b12[2] = (v27 + v30);
-  b12[3] = ((-((v8 * ((v2 * v27) - (v3 * v29))) + v29)) + v31);
-  int v40 = b11[0] != 0.0;
-  double v41 = v40 ? 1.0 : 0.001;
-  double v42 = v41 * b2[3];
-  double v43 = v41 * b2[4];
-  double v44 = fabs(b12[0]);
-  double v45 = fabs(v37);
-  int v46 = v42 < v44;
-  double v47 = v46 ? v44 : v42;
-  int v48 = v43 < v45;
-  double v49 = v48 ? v45 : v43;
-  int v50 = b11[0] != 0.0;
-  double v51 = v50 ? 0.003 : 0.0;
-  int v52 = b2[5] != 0.0;
-  double v53 = (v51 / 2.0) * (b2[3] + b2[4]);
-  double v54 = v52 ? 0.0 : v53;
-  int v55 = b11[7] < v47;
-  double v56 = v55 ? b11[7] : v47;
-  int v57 = b11[8] < v49;
-  double v58 = v57 ? b11[8] : v49;
-  double v59 = fabs((0.0 / (v56 + (b2[1] + (v54 + (v51 * b2[7]))))));
-  double v60 = fabs((v33 / (v58 + (b2[2] + (v54 + (v51 * b2[8]))))));
-  double v61 = v59 + v60;
-  int v62 = v59 < v60;
-  double v63 = v62 ? v60 : v59;
-  int v64 = (v63 + (v61 - v61)) <= 1.0;
-  double v65 = v64 ? v39 : v37;
-  b14[1] = v65;
-  double v66 = b3[0] * 1e-06;
-  int v67 = b3[4] < v66;
-  double v68 = v67 ? v66 : b3[4];
-  b3[4] = v68;
+  int v1 = b11[0] != 0.0;
+  double v2 = v1 ? 1.0 : 0.001;
+  double v3 = v2 * b2[3];
+  double v4 = v2 * b2[4];
+  double v5 = fabs(b12[0]);
+  double v6 = fabs(b12[1]);
+  int v7 = v3 < v5;
+  double v8 = v7 ? v5 : v3;
+  int v9 = v4 < v6;
+  double v10 = v9 ? v6 : v4;
+  int v11 = b11[0] != 0.0;
+  double v12 = v11 ? 0.003 : 0.0;
+  int v13 = b2[5] != 0.0;
+  double v14 = (v12 / 2.0) * (b2[3] + b2[4]);
+  double v15 = v13 ? 0.0 : v14;
+  int v16 = b11[7] < v8;
+  double v17 = v16 ? b11[7] : v8;
+  int v18 = b11[8] < v10;
+  double v19 = v18 ? b11[8] : v10;
+  double v20 = fabs((b12[8] / (v17 + (b2[1] + (v15 + (v12 * b2[7]))))));
+  double v21 = fabs((b12[9] / (v19 + (b2[2] + (v15 + (v12 * b2[8]))))));
+  double v22 = v20 + v21;
+  int v23 = v20 < v21;
+  double v24 = v23 ? v21 : v20;
+  int v25 = (v24 + (v22 - v22)) <= 1.0;
+  double v26 = v25 ? b12[6] : b12[0];
+  b14[0] = v26;
+  double v27 = v25 ? b12[7] : b12[1];
+  b14[1] = v27;
+  double v28 = b3[0] * 1e-06;
+  int v29 = b3[4] < v28;
+  double v30 = v29 ? v28 : b3[4];
+  b3[4] = v30;
+  end:
   return status;
 }
 
-static int run_one_f124(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int run_one_f128(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b17[1];
   double b20[1];
@@ -7266,30 +7565,30 @@ static int run_one_f124(double *b0, double *b1, double *b2, double *b3, double *
   return status;
 }
 
-#define psi_0 manifold_kernel_f51
-#define psi_1 manifold_kernel_f52
-#define lift_0 manifold_kernel_f53
-#define lift_1 manifold_kernel_f54
-#define fibers_0 manifold_kernel_f60
-#define fibers_1 manifold_kernel_f61
-#define projector_0 manifold_kernel_f62
-#define projector_1 manifold_kernel_f63
-#define rhs_0 manifold_kernel_f64
-#define rhs_1 manifold_kernel_f65
-#define jacobian_0 manifold_kernel_f67
-#define jacobian_1 manifold_kernel_f68
-#define error_estimate_0 manifold_kernel_f69
-#define error_estimate_1 manifold_kernel_f70
-#define full_rhs_0 full_kernel_f71
-#define full_jacobian_0 full_kernel_f72
-#define outputs_0 outputs_kernel_f73
-#define simulate_full_0 run_one_f124
+#define psi_0 manifold_kernel_f54
+#define psi_1 manifold_kernel_f55
+#define lift_0 manifold_kernel_f56
+#define lift_1 manifold_kernel_f57
+#define fibers_0 manifold_kernel_f63
+#define fibers_1 manifold_kernel_f64
+#define projector_0 manifold_kernel_f65
+#define projector_1 manifold_kernel_f66
+#define rhs_0 manifold_kernel_f67
+#define rhs_1 manifold_kernel_f68
+#define jacobian_0 manifold_kernel_f70
+#define jacobian_1 manifold_kernel_f71
+#define error_estimate_0 manifold_kernel_f72
+#define error_estimate_1 manifold_kernel_f73
+#define full_rhs_0 full_kernel_f74
+#define full_jacobian_0 full_kernel_f75
+#define outputs_0 outputs_kernel_f76
+#define simulate_full_0 run_one_f128
 
 #endif
 
 #if LANES == 4 || LANES == 8
 
-static int set_constants_f74(double *b0, double *b1) {
+static int set_constants_f77(double *b0, double *b1) {
   int status = 0;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   vector v2 = AT(b1, 4) * AT(b1, 4);
@@ -7338,7 +7637,7 @@ static int set_constants_f74(double *b0, double *b1) {
   return status;
 }
 
-static int expansion_f76(double *b0, double *b1, double *b2) {
+static int expansion_f79(double *b0, double *b1, double *b2) {
   int status = 0;
   (void)b2;
   AT(b2, 0) = AT(b0, 0);
@@ -7434,7 +7733,7 @@ static int expansion_f76(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int judge_series_f77(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
+static int judge_series_f80(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
   int status = 0;
   (void)b1; (void)b4; (void)b5; (void)b6; (void)b7;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
@@ -7505,7 +7804,7 @@ static int judge_series_f77(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int note_travel_f78(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int note_travel_f81(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   (void)b1; (void)b3; (void)b4; (void)b5; (void)b6; (void)b9;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
@@ -7579,7 +7878,74 @@ static int note_travel_f78(double *b0, double *b1, double *b2, double *b3, doubl
   return status;
 }
 
-static PART void move_base_point_f80(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int land_again_f83(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+  int status = 0;
+  (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8;
+  mask v1 = (mask)(AT(b0, 0) != 0.0);
+  vector v2 = AT(b9, 1) - AT(b1, 6);
+  vector v3 = AT(b1, 7) * v2;
+  vector v4 = (AT(b9, 0) * AT(b1, 7)) + AT(b1, 5);
+  vector v5 = v3 - v4;
+  vector v6 = AT(b9, 1) * AT(b1, 8);
+  vector v7 = 1.0 / v5;
+  vector v8 = (v4 * v6) * v7;
+  vector v9 = 1.0 / v4;
+  vector v10 = v8 * v9;
+  vector v11 = v6 + v8;
+  vector v12 = (AT(b1, 8) * v11) * 0.5;
+  vector v13 = v7 * (((v8 * v11) * AT(b1, 7)) - (v4 * v12));
+  vector v14 = AT(b1, 8) * v10;
+  vector v15 = v7 * (((v13 * 2.0) - ((v8 * v10) * AT(b1, 7))) + (v4 * v14));
+  vector v16 = v9 * v15;
+  vector v17 = v12 - v13;
+  vector v18 = v14 + v15;
+  vector v19 = FABS(v7);
+  mask v20 = (mask)(v5 < 0.0);
+  vector v21 = WHERE(v20, ALL(1.0), ALL(0.0));
+  vector v22 = (AT(b1, 7) * ((v8 * v17) - (v11 * v13))) - (((AT(b1, 8) * v17) * 0.3333333333333333) * v4);
+  vector v23 = ((v7 * v22) * 3.0) - (AT(b1, 7) * (((v11 * v15) - (v10 * v13)) + (v8 * v18)));
+  vector v24 = AT(b1, 8) * v16;
+  vector v25 = ((v7 * (v23 + (((AT(b1, 8) * v18) * 0.5) * v4))) * 2.0) + (AT(b1, 7) * ((v8 * v16) + (v10 * v15)));
+  vector v26 = v7 * (v25 - (v4 * v24));
+  vector v27 = AT(b1, 16) * v26;
+  vector v28 = (AT(b1, 9) * v8) + (v15 * AT(b1, 17));
+  vector v29 = AT(b1, 16) * (v24 - v26);
+  vector v30 = (AT(b1, 9) * v11) + (v18 * AT(b1, 17));
+  vector v31 = -v27;
+  vector v32 = -(v29 - (v9 * ((v3 * v27) + (v4 * v29))));
+  vector v33 = -(((AT(b9, 1) * AT(b1, 5)) + ((AT(b9, 0) * v2) * AT(b1, 7))) * v9);
+  vector v34 = -((v9 * v26) * AT(b1, 16));
+  vector v35 = -v19;
+  mask v36 = (mask)((1.0 - v21) != 0.0);
+  vector v37 = WHERE(v36, v35, v19);
+  vector v38 = AT(b9, 1) + v33;
+  vector v39 = (((AT(b1, 9) * v10) + AT(b9, 1)) + (v16 * AT(b1, 17))) + v33;
+  vector v40 = WHERE(v1, v38, AT(b9, 1));
+  AT(b9, 1) = v40;
+  vector v41 = WHERE(v1, AT(b9, 0), AT(b9, 6));
+  AT(b9, 6) = v41;
+  vector v42 = WHERE(v1, v39, AT(b9, 7));
+  AT(b9, 7) = v42;
+  vector v43 = v28 + v31;
+  vector v44 = (-((v9 * ((v3 * v28) - (v4 * v30))) + v30)) + v32;
+  vector v45 = WHERE(v1, v43, AT(b9, 2));
+  AT(b9, 2) = v45;
+  vector v46 = WHERE(v1, v44, AT(b9, 3));
+  AT(b9, 3) = v46;
+  vector v47 = WHERE(v1, v31, AT(b9, 4));
+  AT(b9, 4) = v47;
+  vector v48 = WHERE(v1, v32, AT(b9, 5));
+  AT(b9, 5) = v48;
+  vector v49 = WHERE(v1, ALL(0.0), AT(b9, 8));
+  AT(b9, 8) = v49;
+  vector v50 = WHERE(v1, v34, AT(b9, 9));
+  AT(b9, 9) = v50;
+  vector v51 = WHERE(v1, v37, AT(b9, 10));
+  AT(b9, 10) = v51;
+  return status;
+}
+
+static PART void move_base_point_f84(double *b0, double *b1, double *b2, double *b3, double *b4) {
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   AT(b1, 0) = (vector)v1;
   vector v2 = AT(b2, 0);
@@ -7706,7 +8072,7 @@ static PART void move_base_point_f80(double *b0, double *b1, double *b2, double 
   AT(b1, 36) = (vector)v110;
 }
 
-static PART void move_base_point_f81(double *b0, double *b1, double *b2) {
+static PART void move_base_point_f85(double *b0, double *b1, double *b2) {
   vector v1 = WHERE((mask)AT(b0, 36), AT(b0, 35), AT(b0, 32));
   AT(b0, 16) = v1;
   vector v2 = AT(b0, 20) * 2.9525986892242035;
@@ -7852,7 +8218,7 @@ static PART void move_base_point_f81(double *b0, double *b1, double *b2) {
   AT(b0, 61) = v115;
 }
 
-static PART void move_base_point_f82(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f86(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   vector v1 = ((AT(b0, 50) * AT(b0, 60)) * 2.0) + (AT(b1, 7) * ((AT(b0, 51) * AT(b0, 56)) + (AT(b0, 53) * AT(b0, 55))));
   vector v2 = AT(b0, 50) * (v1 - (AT(b0, 49) * AT(b0, 61)));
   vector v3 = AT(b1, 16) * v2;
@@ -7972,7 +8338,7 @@ static PART void move_base_point_f82(double *b0, double *b1, double *b2, double 
   AT(b0, 22) = v101;
 }
 
-static PART void move_base_point_f83(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f87(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   mask v2 = (mask)AT(b1, 10) & v1;
   AT(b1, 23) = (vector)v2;
@@ -7981,90 +8347,92 @@ static PART void move_base_point_f83(double *b0, double *b1, double *b2, double 
   mask v5 = (mask)((FABS(AT(b2, 10)) * 4.0) < FABS(AT(b1, 16)));
   mask v6 = (mask)((FABS(AT(b2, 10)) * 4.0) < FABS(AT(b1, 17)));
   mask v7 = (mask)((FABS(AT(b2, 10)) * 4.0) < FABS(AT(b1, 18)));
-  mask v8 = v3 | v4;
-  mask v9 = v5 | v6;
-  mask v10 = v8 | v9;
-  mask v11 = v10 | v7;
-  mask v12 = (mask)(((FABS((AT(b1, 9) - AT(b3, 1))) * 0.001) + FABS(AT(b2, 10))) < AT(b4, 4));
-  mask v13 = v11 & v12;
-  mask v14 = ~v13;
-  mask v15 = v2 & v14;
-  AT(b1, 24) = (vector)v15;
-  mask v16 = (mask)(AT(b1, 19) < 1e+30);
-  vector v17 = WHERE(v16, AT(b1, 19), ALL(1e+30));
-  mask v18 = (mask)(v17 < 1e-30);
-  vector v19 = WHERE(v18, ALL(1e-30), v17);
-  vector v20 = TO_BITS(v19);
-  vector v21 = (v20 * 0.1) + 958817894.4;
-  vector v22 = FROM_BITS(v21);
-  vector v23 = FABS(AT(b1, 20));
-  vector v24 = (v23 * AT(b5, 1)) / (AT(b5, 0) * v22);
-  mask v25 = (mask)(0.0 < AT(b5, 1));
-  mask v26 = v15 & v25;
-  vector v27 = WHERE(v26, v24, ALL(1.0));
-  mask v28 = (mask)(v27 < 1.0);
-  vector v29 = WHERE(v28, v27, ALL(1.0));
-  vector v30 = (0.9 / v22) * v29;
-  mask v31 = (mask)(AT(b5, 2) != 0.0);
-  mask v32 = ~v31;
-  mask v33 = v15 & v32;
-  vector v34 = WHERE(v33, ALL(8.0), ALL(1.0));
-  mask v35 = (mask)(v22 < 0.3);
-  vector v36 = WHERE(v35, ALL(0.3), v22);
-  vector v37 = WHERE(v15, v36, AT(b5, 1));
-  vector v38 = WHERE((mask)AT(b1, 0), v37, AT(b5, 1));
-  AT(b5, 1) = v38;
-  vector v39 = WHERE(v15, v23, AT(b5, 0));
-  vector v40 = WHERE((mask)AT(b1, 0), v39, AT(b5, 0));
-  AT(b5, 0) = v40;
-  mask v41 = ~v15;
-  vector v42 = WHERE(v41, ALL(1.0), ALL(0.0));
-  vector v43 = WHERE((mask)AT(b1, 0), v42, AT(b5, 2));
-  AT(b5, 2) = v43;
-  mask v44 = (mask)(0.2 < v30);
-  vector v45 = WHERE(v44, v30, ALL(0.2));
-  mask v46 = (mask)(v34 < v45);
-  vector v47 = WHERE(v46, v34, v45);
-  vector v48 = v23 * v47;
-  mask v49 = ~v15;
-  mask v50 = (mask)AT(b1, 11) & v49;
-  vector v51 = FABS(AT(b1, 20)) * 0.4;
-  vector v52 = WHERE(v50, v51, v48);
-  mask v53 = (mask)(FABS((AT(b4, 1) - AT(b4, 0))) <= FABS(AT(b1, 20)));
-  vector v54 = AT(b4, 0) + AT(b1, 20);
-  vector v55 = WHERE(v53, AT(b4, 1), v54);
-  vector v56 = WHERE(v15, v55, AT(b4, 0));
-  vector v57 = WHERE((mask)AT(b1, 0), v56, AT(b4, 0));
-  AT(b4, 0) = v57;
-  vector v58 = WHERE((mask)AT(b1, 0), v52, AT(b4, 4));
-  AT(b4, 4) = v58;
-  vector v59 = AT(b4, 6) + 1.0;
-  vector v60 = WHERE((mask)AT(b1, 0), v59, AT(b4, 6));
-  AT(b4, 6) = v60;
-  mask v61 = (mask)(((FABS(v56) * 1e-15) + 1e-300) < v52);
-  vector v62 = WHERE(v61, ALL(0.0), ALL(10.0));
-  vector v63 = AT(b4, 7) + 1.0;
-  vector v64 = WHERE((mask)AT(b1, 0), v63, AT(b4, 7));
-  AT(b4, 7) = v64;
-  mask v65 = (mask)(AT(b4, 8) < v63);
-  vector v66 = WHERE(v65, ALL(11.0), v62);
-  mask v67 = (mask)(v56 == AT(b4, 1));
-  mask v68 = v15 & v67;
-  vector v69 = WHERE(v68, ALL(1.0), v66);
-  vector v70 = WHERE((mask)AT(b1, 0), v69, AT(b4, 5));
-  AT(b4, 5) = v70;
-  vector v71 = AT(b2, 0);
-  AT(b1, 25) = v71;
-  vector v72 = AT(b2, 1);
-  AT(b1, 26) = v72;
-  mask v73 = (mask)(AT(b6, 5) != 0.0);
-  mask v74 = (mask)(1.0 < AT(b1, 19));
-  mask v75 = v73 & v74;
-  mask v76 = (mask)AT(b1, 0) & v75;
-  AT(b1, 27) = (vector)v76;
+  mask v8 = (mask)((FABS(AT(b2, 10)) * 4.0) < FABS(AT(b1, 8)));
+  mask v9 = v3 | v4;
+  mask v10 = v5 | v6;
+  mask v11 = v7 | v8;
+  mask v12 = v9 | v10;
+  mask v13 = v12 | v11;
+  mask v14 = (mask)(((FABS((AT(b1, 9) - AT(b3, 1))) * 0.001) + FABS(AT(b2, 10))) < AT(b4, 4));
+  mask v15 = v13 & v14;
+  mask v16 = ~v15;
+  mask v17 = v2 & v16;
+  AT(b1, 24) = (vector)v17;
+  mask v18 = (mask)(AT(b1, 19) < 1e+30);
+  vector v19 = WHERE(v18, AT(b1, 19), ALL(1e+30));
+  mask v20 = (mask)(v19 < 1e-30);
+  vector v21 = WHERE(v20, ALL(1e-30), v19);
+  vector v22 = TO_BITS(v21);
+  vector v23 = (v22 * 0.1) + 958817894.4;
+  vector v24 = FROM_BITS(v23);
+  vector v25 = FABS(AT(b1, 20));
+  vector v26 = (v25 * AT(b5, 1)) / (AT(b5, 0) * v24);
+  mask v27 = (mask)(0.0 < AT(b5, 1));
+  mask v28 = v17 & v27;
+  vector v29 = WHERE(v28, v26, ALL(1.0));
+  mask v30 = (mask)(v29 < 1.0);
+  vector v31 = WHERE(v30, v29, ALL(1.0));
+  vector v32 = (0.9 / v24) * v31;
+  mask v33 = (mask)(AT(b5, 2) != 0.0);
+  mask v34 = ~v33;
+  mask v35 = v17 & v34;
+  vector v36 = WHERE(v35, ALL(8.0), ALL(1.0));
+  mask v37 = (mask)(v24 < 0.3);
+  vector v38 = WHERE(v37, ALL(0.3), v24);
+  vector v39 = WHERE(v17, v38, AT(b5, 1));
+  vector v40 = WHERE((mask)AT(b1, 0), v39, AT(b5, 1));
+  AT(b5, 1) = v40;
+  vector v41 = WHERE(v17, v25, AT(b5, 0));
+  vector v42 = WHERE((mask)AT(b1, 0), v41, AT(b5, 0));
+  AT(b5, 0) = v42;
+  mask v43 = ~v17;
+  vector v44 = WHERE(v43, ALL(1.0), ALL(0.0));
+  vector v45 = WHERE((mask)AT(b1, 0), v44, AT(b5, 2));
+  AT(b5, 2) = v45;
+  mask v46 = (mask)(0.2 < v32);
+  vector v47 = WHERE(v46, v32, ALL(0.2));
+  mask v48 = (mask)(v36 < v47);
+  vector v49 = WHERE(v48, v36, v47);
+  vector v50 = v25 * v49;
+  mask v51 = ~v17;
+  mask v52 = (mask)AT(b1, 11) & v51;
+  vector v53 = FABS(AT(b1, 20)) * 0.4;
+  vector v54 = WHERE(v52, v53, v50);
+  mask v55 = (mask)(FABS((AT(b4, 1) - AT(b4, 0))) <= FABS(AT(b1, 20)));
+  vector v56 = AT(b4, 0) + AT(b1, 20);
+  vector v57 = WHERE(v55, AT(b4, 1), v56);
+  vector v58 = WHERE(v17, v57, AT(b4, 0));
+  vector v59 = WHERE((mask)AT(b1, 0), v58, AT(b4, 0));
+  AT(b4, 0) = v59;
+  vector v60 = WHERE((mask)AT(b1, 0), v54, AT(b4, 4));
+  AT(b4, 4) = v60;
+  vector v61 = AT(b4, 6) + 1.0;
+  vector v62 = WHERE((mask)AT(b1, 0), v61, AT(b4, 6));
+  AT(b4, 6) = v62;
+  mask v63 = (mask)(((FABS(v58) * 1e-15) + 1e-300) < v54);
+  vector v64 = WHERE(v63, ALL(0.0), ALL(10.0));
+  vector v65 = AT(b4, 7) + 1.0;
+  vector v66 = WHERE((mask)AT(b1, 0), v65, AT(b4, 7));
+  AT(b4, 7) = v66;
+  mask v67 = (mask)(AT(b4, 8) < v65);
+  vector v68 = WHERE(v67, ALL(11.0), v64);
+  mask v69 = (mask)(v58 == AT(b4, 1));
+  mask v70 = v17 & v69;
+  vector v71 = WHERE(v70, ALL(1.0), v68);
+  vector v72 = WHERE((mask)AT(b1, 0), v71, AT(b4, 5));
+  AT(b4, 5) = v72;
+  vector v73 = AT(b2, 0);
+  AT(b1, 25) = v73;
+  vector v74 = AT(b2, 1);
+  AT(b1, 26) = v74;
+  mask v75 = (mask)(AT(b6, 5) != 0.0);
+  mask v76 = (mask)(1.0 < AT(b1, 19));
+  mask v77 = v75 & v76;
+  mask v78 = (mask)AT(b1, 0) & v77;
+  AT(b1, 27) = (vector)v78;
 }
 
-static int learn_f84(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int learn_f88(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   (void)b1; (void)b3; (void)b4; (void)b5; (void)b6;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
@@ -8108,7 +8476,7 @@ static int learn_f84(double *b0, double *b1, double *b2, double *b3, double *b4,
   return status;
 }
 
-static int allow_for_noise_f85(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int allow_for_noise_f89(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   (void)b4; (void)b5; (void)b6;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
@@ -8146,13 +8514,13 @@ static int allow_for_noise_f85(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static PART void take_forced_steps_f87(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static PART void take_forced_steps_f91(double *b0, double *b1, double *b2, double *b3, double *b4) {
   mask v1 = (mask)(AT(b0, 0) != 0.0);
-  AT(b1, 1) = (vector)v1;
+  AT(b1, 0) = (vector)v1;
   vector v2 = AT(b2, 0);
-  AT(b1, 3) = v2;
+  AT(b1, 2) = v2;
   vector v3 = AT(b2, 1);
-  AT(b1, 4) = v3;
+  AT(b1, 3) = v3;
   vector v4 = v3 - AT(b3, 6);
   vector v5 = (v2 * AT(b3, 7)) + AT(b3, 5);
   vector v6 = v3 * AT(b3, 8);
@@ -8174,86 +8542,89 @@ static PART void take_forced_steps_f87(double *b0, double *b1, double *b2, doubl
   vector v22 = ((v7 * (v20 + (((AT(b3, 8) * v18) * 0.5) * v5))) * 2.0) + (AT(b3, 7) * ((v8 * v16) + (v10 * v15)));
   vector v23 = v7 * (v22 - (v5 * v21));
   vector v24 = -((AT(b3, 16) * v23) - ((AT(b3, 9) * v8) + (v15 * AT(b3, 17))));
-  AT(b1, 5) = v24;
+  AT(b1, 4) = v24;
   vector v25 = -((AT(b3, 16) * (v21 - v23)) + ((AT(b3, 9) * v11) + (v18 * AT(b3, 17))));
-  AT(b1, 6) = v25;
+  AT(b1, 5) = v25;
   vector v26 = -((v9 * v23) * AT(b3, 16));
-  AT(b1, 7) = v26;
+  AT(b1, 6) = v26;
   vector v27 = (((AT(b3, 9) * v10) + v3) + (v16 * AT(b3, 17))) + (-(((v3 * AT(b3, 5)) + ((v2 * v4) * AT(b3, 7))) * v9));
-  AT(b1, 2) = v27;
+  AT(b1, 1) = v27;
   vector v28 = 1.0 / ((AT(b4, 2) + (AT(b4, 6) * AT(b4, 4))) + (AT(b4, 0) * FABS(v27)));
   vector v29 = v26 * v28;
   mask v30 = (mask)(1.0 < ((v29 * v29) * 0.5));
-  AT(b1, 8) = (vector)v30;
+  AT(b1, 7) = (vector)v30;
 }
 
-static int exact_velocity_f88(double *b0, double *b1, double *b2) {
+static int set_exact_velocity_f92(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
   int status = 0;
-  (void)b2;
-  vector v1 = AT(b1, 7) * (AT(b0, 1) - AT(b1, 6));
-  vector v2 = (AT(b0, 0) * AT(b1, 7)) + AT(b1, 5);
-  vector v3 = AT(b0, 1) * AT(b1, 8);
-  vector v4 = 1.0 / (v1 - v2);
-  vector v5 = (v2 * v3) * v4;
-  vector v6 = 1.0 / v2;
-  vector v7 = v5 * v6;
-  vector v8 = v3 + v5;
-  vector v9 = (AT(b1, 8) * v8) * 0.5;
-  vector v10 = v4 * (((v5 * v8) * AT(b1, 7)) - (v2 * v9));
-  vector v11 = AT(b1, 8) * v7;
-  vector v12 = v4 * (((v10 * 2.0) - ((v5 * v7) * AT(b1, 7))) + (v2 * v11));
-  vector v13 = v6 * v12;
-  vector v14 = v9 - v10;
-  vector v15 = v11 + v12;
-  vector v16 = (AT(b1, 7) * ((v5 * v14) - (v8 * v10))) - (((AT(b1, 8) * v14) * 0.3333333333333333) * v2);
-  vector v17 = ((v4 * v16) * 3.0) - (AT(b1, 7) * (((v8 * v12) - (v7 * v10)) + (v5 * v15)));
-  vector v18 = AT(b1, 8) * v13;
-  vector v19 = ((v4 * (v17 + (((AT(b1, 8) * v15) * 0.5) * v2))) * 2.0) + (AT(b1, 7) * ((v5 * v13) + (v7 * v12)));
-  vector v20 = v4 * (v19 - (v2 * v18));
-  vector v21 = (AT(b1, 16) * v20) - ((AT(b1, 9) * v5) + (v12 * AT(b1, 17)));
-  vector v22 = -v21;
-  AT(b2, 0) = v22;
-  vector v23 = (AT(b1, 16) * (v18 - v20)) + ((AT(b1, 9) * v8) + (v15 * AT(b1, 17)));
-  vector v24 = -(v23 - (v6 * ((v1 * v21) + (v2 * v23))));
-  vector v25 = v22 * AT(b1, 7);
-  vector v26 = (AT(b0, 0) * AT(b1, 7)) + AT(b1, 5);
-  vector v27 = AT(b0, 1) * AT(b1, 8);
-  vector v28 = v24 * AT(b1, 8);
-  vector v29 = 1.0 / (((AT(b0, 1) - AT(b1, 6)) * AT(b1, 7)) - v26);
-  vector v30 = ((-v29) * v29) * ((v24 * AT(b1, 7)) - v25);
-  vector v31 = v26 * v27;
-  vector v32 = v31 * v29;
-  vector v33 = (((v25 * v27) + (v26 * v28)) * v29) + (v31 * v30);
-  vector v34 = 1.0 / v26;
-  vector v35 = ((-v34) * v34) * v25;
-  vector v36 = v32 * v34;
-  vector v37 = (v33 * v34) + (v32 * v35);
-  vector v38 = v27 + v32;
+  (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9;
+  mask v1 = (mask)(AT(b0, 0) != 0.0);
+  vector v2 = AT(b1, 7) * (AT(b0, 2) - AT(b1, 6));
+  vector v3 = (AT(b0, 1) * AT(b1, 7)) + AT(b1, 5);
+  vector v4 = AT(b0, 2) * AT(b1, 8);
+  vector v5 = 1.0 / (v2 - v3);
+  vector v6 = (v3 * v4) * v5;
+  vector v7 = 1.0 / v3;
+  vector v8 = v6 * v7;
+  vector v9 = v4 + v6;
+  vector v10 = (AT(b1, 8) * v9) * 0.5;
+  vector v11 = v5 * (((v6 * v9) * AT(b1, 7)) - (v3 * v10));
+  vector v12 = AT(b1, 8) * v8;
+  vector v13 = v5 * (((v11 * 2.0) - ((v6 * v8) * AT(b1, 7))) + (v3 * v12));
+  vector v14 = v7 * v13;
+  vector v15 = v10 - v11;
+  vector v16 = v12 + v13;
+  vector v17 = (AT(b1, 7) * ((v6 * v15) - (v9 * v11))) - (((AT(b1, 8) * v15) * 0.3333333333333333) * v3);
+  vector v18 = ((v5 * v17) * 3.0) - (AT(b1, 7) * (((v9 * v13) - (v8 * v11)) + (v6 * v16)));
+  vector v19 = AT(b1, 8) * v14;
+  vector v20 = ((v5 * (v18 + (((AT(b1, 8) * v16) * 0.5) * v3))) * 2.0) + (AT(b1, 7) * ((v6 * v14) + (v8 * v13)));
+  vector v21 = v5 * (v20 - (v3 * v19));
+  vector v22 = (AT(b1, 16) * v21) - ((AT(b1, 9) * v6) + (v13 * AT(b1, 17)));
+  vector v23 = -v22;
+  vector v24 = (AT(b1, 16) * (v19 - v21)) + ((AT(b1, 9) * v9) + (v16 * AT(b1, 17)));
+  vector v25 = -(v24 - (v7 * ((v2 * v22) + (v3 * v24))));
+  vector v26 = v23 * AT(b1, 7);
+  vector v27 = (AT(b0, 1) * AT(b1, 7)) + AT(b1, 5);
+  vector v28 = AT(b0, 2) * AT(b1, 8);
+  vector v29 = v25 * AT(b1, 8);
+  vector v30 = 1.0 / (((AT(b0, 2) - AT(b1, 6)) * AT(b1, 7)) - v27);
+  vector v31 = ((-v30) * v30) * ((v25 * AT(b1, 7)) - v26);
+  vector v32 = v27 * v28;
+  vector v33 = v32 * v30;
+  vector v34 = (((v26 * v28) + (v27 * v29)) * v30) + (v32 * v31);
+  vector v35 = 1.0 / v27;
+  vector v36 = ((-v35) * v35) * v26;
+  vector v37 = v33 * v35;
+  vector v38 = (v34 * v35) + (v33 * v36);
   vector v39 = v28 + v33;
-  vector v40 = (v38 * AT(b1, 8)) * 0.5;
-  vector v41 = ((v32 * v38) * AT(b1, 7)) - (v26 * v40);
-  vector v42 = (((v33 * v38) + (v32 * v39)) * AT(b1, 7)) - ((v25 * v40) + (v26 * ((v39 * AT(b1, 8)) * 0.5)));
-  vector v43 = v36 * AT(b1, 8);
-  vector v44 = (((v30 * v41) + (v29 * v42)) * 2.0) - (((v33 * v36) + (v32 * v37)) * AT(b1, 7));
-  vector v45 = (((v29 * v41) * 2.0) - ((v32 * v36) * AT(b1, 7))) + (v26 * v43);
-  vector v46 = (v30 * v45) + (v29 * (v44 + ((v25 * v43) + (v26 * (v37 * AT(b1, 8))))));
-  vector v47 = ((v37 * AT(b1, 9)) + v24) + (((v35 * (v29 * v45)) + (v34 * v46)) * AT(b1, 17));
-  AT(b2, 1) = v47;
+  vector v40 = v29 + v34;
+  vector v41 = (v39 * AT(b1, 8)) * 0.5;
+  vector v42 = ((v33 * v39) * AT(b1, 7)) - (v27 * v41);
+  vector v43 = (((v34 * v39) + (v33 * v40)) * AT(b1, 7)) - ((v26 * v41) + (v27 * ((v40 * AT(b1, 8)) * 0.5)));
+  vector v44 = v37 * AT(b1, 8);
+  vector v45 = (((v31 * v42) + (v30 * v43)) * 2.0) - (((v34 * v37) + (v33 * v38)) * AT(b1, 7));
+  vector v46 = (((v30 * v42) * 2.0) - ((v33 * v37) * AT(b1, 7))) + (v27 * v44);
+  vector v47 = (v31 * v46) + (v30 * (v45 + ((v26 * v44) + (v27 * (v38 * AT(b1, 8))))));
+  vector v48 = ((v38 * AT(b1, 9)) + v25) + (((v36 * (v30 * v46)) + (v35 * v47)) * AT(b1, 17));
+  vector v49 = WHERE(v1, v23, AT(b10, 0));
+  AT(b10, 0) = v49;
+  vector v50 = WHERE(v1, v48, AT(b10, 1));
+  AT(b10, 1) = v50;
   return status;
 }
 
-static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void take_forced_steps_f93(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5) {
   mask v1 = (mask)(AT(b0, 0) != 0.0);
-  AT(b1, 26) = (vector)v1;
+  AT(b1, 25) = (vector)v1;
   vector v2 = FABS((AT(b2, 1) - AT(b2, 0)));
   mask v3 = (mask)(v2 <= (AT(b2, 4) * 1.1));
   vector v4 = WHERE(v3, v2, AT(b2, 4));
   mask v5 = (mask)(AT(b2, 2) < v4);
   vector v6 = WHERE(v5, AT(b2, 2), v4);
   vector v7 = AT(b2, 3) * v6;
-  AT(b1, 29) = v7;
-  vector v8 = 1.0 / (v7 * 0.25);
-  AT(b1, 36) = v8;
+  AT(b1, 28) = v7;
+  vector v8 = 1.0 / (v7 * 0.21193756319429014);
+  AT(b1, 35) = v8;
   vector v9 = AT(b3, 1) - AT(b4, 6);
   vector v10 = (AT(b3, 1) * AT(b4, 5)) + ((AT(b3, 0) * v9) * AT(b4, 7));
   vector v11 = AT(b4, 7) * v9;
@@ -8269,117 +8640,182 @@ static PART void take_forced_steps_f90(double *b0, double *b1, double *b2, doubl
   mask v21 = (mask)(v20 < 0.0);
   vector v22 = WHERE(v21, ALL(-1.0), ALL(1.0));
   vector v23 = -v16;
-  AT(b1, 32) = v23;
+  AT(b1, 31) = v23;
   vector v24 = -v12;
-  AT(b1, 34) = v24;
+  AT(b1, 33) = v24;
   vector v25 = -v15;
-  AT(b1, 35) = v25;
+  AT(b1, 34) = v25;
   vector v26 = 1.0 / v17;
-  AT(b1, 33) = v26;
+  AT(b1, 32) = v26;
   mask v27 = (mask)(v13 != 0.0);
   vector v28 = WHERE(v27, v17, ALL(1.0));
   mask v29 = (mask)(v28 < 0.0);
   vector v30 = WHERE(v29, ALL(-1.0), ALL(1.0));
   mask v31 = (mask)((v22 * v30) < 0.0);
+  AT(b1, 54) = (vector)v31;
   vector v32 = v10 - AT(b5, 3);
   vector v33 = v26 * ((v13 - AT(b5, 4)) - (v32 * v23));
+  AT(b1, 55) = v33;
   vector v34 = v25 * (v32 - (v24 * v33));
+  AT(b1, 56) = v34;
   vector v35 = 1.0 / v7;
-  vector v36 = AT(b3, 1) + (v33 * 1.544);
-  vector v37 = (v36 * AT(b4, 5)) + (((AT(b3, 0) + (v34 * 1.544)) * (v36 - AT(b4, 6))) * AT(b4, 7));
-  vector v38 = v35 * (-5.6688);
+  AT(b1, 57) = v35;
+  vector v36 = AT(b3, 1) + (v33 * 3.0);
+  vector v37 = (v36 * AT(b4, 5)) + (((AT(b3, 0) + (v34 * 3.0)) * (v36 - AT(b4, 6))) * AT(b4, 7));
+  vector v38 = v35 * (-14.155112264123755);
   vector v39 = (v37 - AT(b5, 3)) + (v38 * v34);
   vector v40 = (((-(((v36 * AT(b4, 8)) * AT(b4, 9)) + v37)) - AT(b5, 4)) + (v38 * v33)) - (v39 * v23);
   vector v41 = v26 * v40;
+  AT(b1, 58) = v41;
   vector v42 = v25 * (v39 - (v24 * v41));
-  vector v43 = AT(b3, 1) + ((v33 * 0.9466785280815826) + (v41 * 0.2557011698983284));
-  vector v44 = (AT(b3, 0) + ((v34 * 0.9466785280815826) + (v42 * 0.2557011698983284))) * (v43 - AT(b4, 6));
+  AT(b1, 59) = v42;
+  vector v43 = AT(b3, 1) + ((v33 * 2.849394379747939) + (v41 * 0.45842242204463923));
+  vector v44 = (AT(b3, 0) + ((v34 * 2.849394379747939) + (v42 * 0.45842242204463923))) * (v43 - AT(b4, 6));
   vector v45 = (v43 * AT(b4, 5)) + (v44 * AT(b4, 7));
-  vector v46 = v35 * (-2.430093356833875);
-  vector v47 = v35 * (-0.2063599157091915);
+  vector v46 = v35 * (-17.97296035885952);
+  vector v47 = v35 * (-2.859693295451294);
   vector v48 = ((v45 - AT(b5, 3)) + (v46 * v34)) + (v47 * v42);
   vector v49 = (((-(((v43 * AT(b4, 8)) * AT(b4, 9)) + v45)) - AT(b5, 4)) + (v46 * v33)) + (v47 * v41);
   vector v50 = v26 * (v49 - (v48 * v23));
+  AT(b1, 60) = v50;
   vector v51 = v25 * (v48 - (v24 * v50));
-  vector v52 = ((v34 * 3.314825187068521) + (v42 * 2.896124015972201)) + (v51 * 0.9986419139977817);
-  vector v53 = ((v33 * 3.314825187068521) + (v41 * 2.896124015972201)) + (v50 * 0.9986419139977817);
+  AT(b1, 61) = v51;
+  vector v52 = ((v34 * (-6.954028509809101)) + (v42 * 2.489845061869568)) + (v51 * (-10.358996098473584));
+  vector v53 = ((v33 * (-6.954028509809101)) + (v41 * 2.489845061869568)) + (v50 * (-10.358996098473584));
   vector v54 = AT(b3, 1) + v53;
   vector v55 = (v54 * AT(b4, 5)) + (((AT(b3, 0) + v52) * (v54 - AT(b4, 6))) * AT(b4, 7));
-  vector v56 = v35 * (-0.1073529058151375);
-  vector v57 = v35 * (-9.594562251023355);
-  vector v58 = v35 * (-20.47028614809616);
+  vector v56 = v35 * 147.12150275711716;
+  vector v57 = v35 * (-1.41221402718213);
+  vector v58 = v35 * 71.68940251302358;
   vector v59 = (((v55 - AT(b5, 3)) + (v56 * v34)) + (v57 * v42)) + (v58 * v51);
   vector v60 = (((-(((v54 * AT(b4, 8)) * AT(b4, 9)) + v55)) - AT(b5, 4)) + (v56 * v33)) + (v57 * v41);
   vector v61 = v26 * ((v60 + (v58 * v50)) - (v59 * v23));
+  AT(b1, 62) = v61;
   vector v62 = v25 * (v59 - (v24 * v61));
-  vector v63 = ((v34 * 1.221224509226641) + (v42 * 6.019134481288629)) + (v51 * 12.53708332932087);
-  vector v64 = v63 + (v62 * (-0.687886036105895));
-  vector v65 = ((v33 * 1.221224509226641) + (v41 * 6.019134481288629)) + (v50 * 12.53708332932087);
-  vector v66 = v65 + (v61 * (-0.687886036105895));
-  vector v67 = AT(b3, 1) + v66;
-  vector v68 = (v67 * AT(b4, 5)) + (((AT(b3, 0) + v64) * (v67 - AT(b4, 6))) * AT(b4, 7));
-  vector v69 = v35 * 7.496443313967647;
-  vector v70 = v35 * (-10.24680431464352);
-  vector v71 = v35 * (-33.99990352819905);
-  vector v72 = v35 * 11.7089089320616;
-  vector v73 = ((((v68 - AT(b5, 3)) + (v69 * v34)) + (v70 * v42)) + (v71 * v51)) + (v72 * v62);
-  vector v74 = (((-(((v67 * AT(b4, 8)) * AT(b4, 9)) + v68)) - AT(b5, 4)) + (v69 * v33)) + (v70 * v41);
-  vector v75 = v26 * (((v74 + (v71 * v50)) + (v72 * v61)) - (v73 * v23));
-  vector v76 = v25 * (v73 - (v24 * v75));
-  vector v77 = v64 + v76;
-  vector v78 = v66 + v75;
-  vector v79 = AT(b3, 1) + v78;
-  vector v80 = (v79 * AT(b4, 5)) + (((AT(b3, 0) + v77) * (v79 - AT(b4, 6))) * AT(b4, 7));
-  vector v81 = v35 * 8.083246795921522;
-  vector v82 = v35 * (-7.981132988064893);
-  vector v83 = v35 * (-31.52159432874371);
-  vector v84 = v35 * 16.31930543123136;
-  vector v85 = v35 * (-6.058818238834054);
-  vector v86 = ((((v80 - AT(b5, 3)) + (v81 * v34)) + (v82 * v42)) + (v83 * v51)) + (v84 * v62);
-  vector v87 = v86 + (v85 * v76);
-  vector v88 = (((-(((v79 * AT(b4, 8)) * AT(b4, 9)) + v80)) - AT(b5, 4)) + (v81 * v33)) + (v82 * v41);
-  vector v89 = v26 * ((((v88 + (v83 * v50)) + (v84 * v61)) + (v85 * v75)) - (v87 * v23));
-  AT(b1, 30) = v89;
-  vector v90 = v25 * (v87 - (v24 * v89));
-  AT(b1, 31) = v90;
-  vector v91 = v77 + v90;
-  AT(b1, 39) = v91;
-  vector v92 = v78 + v89;
-  AT(b1, 40) = v92;
-  vector v93 = AT(b3, 0) + v91;
-  AT(b1, 27) = v93;
-  vector v94 = AT(b3, 1) + v92;
-  AT(b1, 28) = v94;
-  vector v95 = FABS(AT(b3, 0));
-  vector v96 = FABS(AT(b3, 1));
-  vector v97 = FABS(v93);
-  vector v98 = FABS(v94);
-  mask v99 = (mask)(v95 < v97);
-  vector v100 = WHERE(v99, v97, v95);
-  mask v101 = (mask)(v96 < v98);
-  vector v102 = WHERE(v101, v98, v96);
-  vector v103 = (AT(b6, 1) + (AT(b6, 6) * AT(b6, 3))) + (AT(b6, 0) * v100);
-  vector v104 = (AT(b6, 2) + (AT(b6, 6) * AT(b6, 4))) + (AT(b6, 0) * v102);
-  vector v105 = 1.0 / v103;
-  AT(b1, 37) = v105;
-  vector v106 = 1.0 / v104;
-  AT(b1, 38) = v106;
-  vector v107 = v103 + (FABS(AT(b5, 0)) * 10.0);
-  AT(b1, 41) = v107;
-  vector v108 = v104 + (FABS(AT(b5, 1)) * 10.0);
-  AT(b1, 42) = v108;
-  vector v109 = v90 * v105;
-  vector v110 = v89 * v106;
-  vector v111 = WHERE(v31, ALL(10000.0), ALL(0.0));
-  vector v112 = (((v109 * v109) + (v110 * v110)) * 0.5) + v111;
-  AT(b1, 43) = v112;
+  AT(b1, 63) = v62;
+  vector v63 = ((v34 * 2.8029986275628964) + (v42 * 0.5072464736228206)) + (v51 * (-0.3988312541770524));
+  vector v64 = ((v33 * 2.8029986275628964) + (v41 * 0.5072464736228206)) + (v50 * (-0.3988312541770524));
+  vector v65 = AT(b3, 1) + (v64 + (v61 * (-0.04721187230404641)));
+  vector v66 = (AT(b3, 0) + (v63 + (v62 * (-0.04721187230404641)))) * (v65 - AT(b4, 6));
+  vector v67 = (v65 * AT(b4, 5)) + (v66 * AT(b4, 7));
+  vector v68 = v35 * 165.43517024871676;
+  vector v69 = v35 * (-0.4592823456491126);
+  vector v70 = v35 * 42.90938336958603;
+  vector v71 = v35 * (-5.961986721573306);
+  vector v72 = ((((v67 - AT(b5, 3)) + (v68 * v34)) + (v69 * v42)) + (v70 * v51)) + (v71 * v62);
+  vector v73 = (((-(((v65 * AT(b4, 8)) * AT(b4, 9)) + v67)) - AT(b5, 4)) + (v68 * v33)) + (v69 * v41);
+  vector v74 = v26 * (((v73 + (v70 * v50)) + (v71 * v61)) - (v72 * v23));
+  AT(b1, 64) = v74;
+  vector v75 = v25 * (v72 - (v24 * v74));
+  AT(b1, 65) = v75;
+  vector v76 = ((v34 * (-7.502846399306121)) + (v42 * 2.561846144803919)) + (v51 * (-11.627539656261098));
+  vector v77 = (v76 + (v62 * (-0.18268767659942256))) + (v75 * 0.030198172008377946);
+  vector v78 = ((v33 * (-7.502846399306121)) + (v41 * 2.561846144803919)) + (v50 * (-11.627539656261098));
+  vector v79 = (v78 + (v61 * (-0.18268767659942256))) + (v74 * 0.030198172008377946);
+  vector v80 = AT(b3, 1) + v79;
+  vector v81 = (v80 * AT(b4, 5)) + (((AT(b3, 0) + v77) * (v80 - AT(b4, 6))) * AT(b4, 7));
+  vector v82 = v35 * 24.854864614690072;
+  vector v83 = v35 * (-3.0009227002832186);
+  vector v84 = v35 * 47.4931110020768;
+  vector v85 = v35 * 5.5814197821558125;
+  vector v86 = v35 * (-0.6610691825249471);
+  vector v87 = ((((v81 - AT(b5, 3)) + (v82 * v34)) + (v83 * v42)) + (v84 * v51)) + (v85 * v62);
+  vector v88 = v87 + (v86 * v75);
+  vector v89 = (((-(((v80 * AT(b4, 8)) * AT(b4, 9)) + v81)) - AT(b5, 4)) + (v82 * v33)) + (v83 * v41);
+  vector v90 = v26 * ((((v89 + (v84 * v50)) + (v85 * v61)) + (v86 * v74)) - (v88 * v23));
+  AT(b1, 66) = v90;
+  vector v91 = v25 * (v88 - (v24 * v90));
+  AT(b1, 67) = v91;
+  vector v92 = v77 + v91;
+  AT(b1, 68) = v92;
+  vector v93 = v79 + v90;
+  AT(b1, 69) = v93;
+  vector v94 = AT(b3, 1) + v93;
+  vector v95 = (v94 * AT(b4, 5)) + (((AT(b3, 0) + v92) * (v94 - AT(b4, 6))) * AT(b4, 7));
+  vector v96 = (-(((v94 * AT(b4, 8)) * AT(b4, 9)) + v95)) - AT(b5, 4);
+  AT(b1, 70) = v96;
+  vector v97 = v35 * 30.91273214028599;
+  AT(b1, 71) = v97;
+  vector v98 = v35 * (-3.1208243349937974);
+  AT(b1, 72) = v98;
+  vector v99 = v35 * 77.79954646070892;
+  AT(b1, 73) = v99;
+  vector v100 = v35 * 34.28646028294783;
+  AT(b1, 74) = v100;
+  vector v101 = v35 * (-19.097331116725623);
+  AT(b1, 75) = v101;
+  vector v102 = v35 * (-28.087943162872662);
+  AT(b1, 76) = v102;
+  vector v103 = ((v95 - AT(b5, 3)) + (v97 * v34)) + (v98 * v42);
+  AT(b1, 77) = v103;
+  vector v104 = v99 * v51;
+  AT(b1, 78) = v104;
 }
 
-static PART void take_forced_steps_f92(double *b0, double *b1, double *b2) {
+static PART void take_forced_steps_f94(double *b0, double *b1, double *b2, double *b3, double *b4) {
+  vector v1 = ((AT(b0, 77) + AT(b0, 78)) + (AT(b0, 74) * AT(b0, 63))) + (AT(b0, 75) * AT(b0, 65));
+  vector v2 = v1 + (AT(b0, 76) * AT(b0, 67));
+  vector v3 = ((AT(b0, 70) + (AT(b0, 71) * AT(b0, 55))) + (AT(b0, 72) * AT(b0, 58))) + (AT(b0, 73) * AT(b0, 60));
+  vector v4 = ((v3 + (AT(b0, 74) * AT(b0, 62))) + (AT(b0, 75) * AT(b0, 64))) + (AT(b0, 76) * AT(b0, 66));
+  vector v5 = AT(b0, 32) * (v4 - (v2 * AT(b0, 31)));
+  vector v6 = AT(b0, 34) * (v2 - (AT(b0, 33) * v5));
+  vector v7 = AT(b0, 68) + v6;
+  vector v8 = AT(b0, 69) + v5;
+  vector v9 = AT(b1, 1) + v8;
+  vector v10 = (v9 * AT(b2, 5)) + (((AT(b1, 0) + v7) * (v9 - AT(b2, 6))) * AT(b2, 7));
+  vector v11 = AT(b0, 57) * 37.80277123390563;
+  vector v12 = AT(b0, 57) * (-3.2571969029072276);
+  vector v13 = AT(b0, 57) * 112.26918849496327;
+  vector v14 = AT(b0, 57) * 66.9347231244047;
+  vector v15 = AT(b0, 57) * (-40.06618937091002);
+  vector v16 = AT(b0, 57) * (-54.66780262877968);
+  vector v17 = AT(b0, 57) * (-9.48861652309627);
+  vector v18 = (((v10 - AT(b3, 3)) + (v11 * AT(b0, 56))) + (v12 * AT(b0, 59))) + (v13 * AT(b0, 61));
+  vector v19 = (((v18 + (v14 * AT(b0, 63))) + (v15 * AT(b0, 65))) + (v16 * AT(b0, 67))) + (v17 * v6);
+  vector v20 = ((-(((v9 * AT(b2, 8)) * AT(b2, 9)) + v10)) - AT(b3, 4)) + (v11 * AT(b0, 55));
+  vector v21 = (((v20 + (v12 * AT(b0, 58))) + (v13 * AT(b0, 60))) + (v14 * AT(b0, 62))) + (v15 * AT(b0, 64));
+  vector v22 = AT(b0, 32) * (((v21 + (v16 * AT(b0, 66))) + (v17 * v5)) - (v19 * AT(b0, 31)));
+  AT(b0, 29) = v22;
+  vector v23 = AT(b0, 34) * (v19 - (AT(b0, 33) * v22));
+  AT(b0, 30) = v23;
+  vector v24 = v7 + v23;
+  AT(b0, 38) = v24;
+  vector v25 = v8 + v22;
+  AT(b0, 39) = v25;
+  vector v26 = AT(b1, 0) + v24;
+  AT(b0, 26) = v26;
+  vector v27 = AT(b1, 1) + v25;
+  AT(b0, 27) = v27;
+  vector v28 = FABS(AT(b1, 0));
+  vector v29 = FABS(AT(b1, 1));
+  vector v30 = FABS(v26);
+  vector v31 = FABS(v27);
+  mask v32 = (mask)(v28 < v30);
+  vector v33 = WHERE(v32, v30, v28);
+  mask v34 = (mask)(v29 < v31);
+  vector v35 = WHERE(v34, v31, v29);
+  vector v36 = (AT(b4, 1) + (AT(b4, 6) * AT(b4, 3))) + (AT(b4, 0) * v33);
+  vector v37 = (AT(b4, 2) + (AT(b4, 6) * AT(b4, 4))) + (AT(b4, 0) * v35);
+  vector v38 = 1.0 / v36;
+  AT(b0, 36) = v38;
+  vector v39 = 1.0 / v37;
+  AT(b0, 37) = v39;
+  vector v40 = v36 + (FABS(AT(b3, 0)) * 10.0);
+  AT(b0, 40) = v40;
+  vector v41 = v37 + (FABS(AT(b3, 1)) * 10.0);
+  AT(b0, 41) = v41;
+  vector v42 = v23 * v38;
+  vector v43 = v22 * v39;
+  vector v44 = WHERE((mask)AT(b0, 54), ALL(10000.0), ALL(0.0));
+  vector v45 = (((v42 * v42) + (v43 * v43)) * 0.5) + v44;
+  AT(b0, 42) = v45;
+}
+
+static PART void take_forced_steps_f96(double *b0, double *b1, double *b2) {
   vector v1 = AT(b0, 0);
-  AT(b1, 44) = v1;
+  AT(b1, 43) = v1;
   vector v2 = AT(b0, 1);
-  AT(b1, 50) = v2;
+  AT(b1, 49) = v2;
   vector v3 = v2 - AT(b2, 6);
   vector v4 = (v1 * AT(b2, 7)) + AT(b2, 5);
   vector v5 = (AT(b2, 7) * v3) - v4;
@@ -8405,102 +8841,101 @@ static PART void take_forced_steps_f92(double *b0, double *b1, double *b2) {
   vector v25 = ((v7 * (v23 + (((AT(b2, 8) * v18) * 0.5) * v4))) * 2.0) + (AT(b2, 7) * ((v8 * v16) + (v10 * v15)));
   vector v26 = v7 * (v25 - (v4 * v24));
   vector v27 = -((AT(b2, 16) * v26) - ((AT(b2, 9) * v8) + (v15 * AT(b2, 17))));
-  AT(b1, 52) = v27;
+  AT(b1, 51) = v27;
   vector v28 = -((AT(b2, 16) * (v24 - v26)) + ((AT(b2, 9) * v11) + (v18 * AT(b2, 17))));
-  AT(b1, 53) = v28;
+  AT(b1, 52) = v28;
   vector v29 = -(((v2 * AT(b2, 5)) + ((v1 * v3) * AT(b2, 7))) * v9);
-  AT(b1, 49) = v29;
+  AT(b1, 48) = v29;
   vector v30 = -((v9 * v26) * AT(b2, 16));
-  AT(b1, 45) = v30;
+  AT(b1, 44) = v30;
   vector v31 = (AT(b2, 9) * FABS(v10)) + (AT(b2, 17) * FABS(v16));
-  AT(b1, 47) = v31;
+  AT(b1, 46) = v31;
   mask v32 = (mask)(v21 == 0.0);
   vector v33 = WHERE(v32, ALL(0.0), ALL(1.0));
-  AT(b1, 51) = v33;
+  AT(b1, 50) = v33;
   vector v34 = -v19;
   mask v35 = (mask)((1.0 - v21) != 0.0);
   vector v36 = WHERE(v35, v34, v19);
-  AT(b1, 46) = v36;
+  AT(b1, 45) = v36;
   vector v37 = (((AT(b2, 9) * v10) + v2) + (v16 * AT(b2, 17))) + v29;
-  AT(b1, 48) = v37;
+  AT(b1, 47) = v37;
 }
 
-static PART void take_forced_steps_f93(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
-  vector v1 = (AT(b0, 48) * AT(b1, 5)) + ((AT(b0, 44) * (AT(b0, 48) - AT(b1, 6))) * AT(b1, 7));
+static PART void take_forced_steps_f97(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
+  vector v1 = (AT(b0, 47) * AT(b1, 5)) + ((AT(b0, 43) * (AT(b0, 47) - AT(b1, 6))) * AT(b1, 7));
   vector v2 = v1 - AT(b2, 0);
-  AT(b0, 19) = v2;
-  vector v3 = (-(((AT(b0, 48) * AT(b1, 8)) * AT(b1, 9)) + v1)) - AT(b2, 1);
-  AT(b0, 20) = v3;
+  AT(b0, 18) = v2;
+  vector v3 = (-(((AT(b0, 47) * AT(b1, 8)) * AT(b1, 9)) + v1)) - AT(b2, 1);
+  AT(b0, 19) = v3;
   vector v4 = AT(b3, 3) - v2;
-  AT(b0, 21) = v4;
+  AT(b0, 20) = v4;
   vector v5 = AT(b3, 4) - v3;
-  AT(b0, 22) = v5;
-  vector v6 = AT(b0, 33) * (v5 - (v4 * AT(b0, 32)));
-  vector v7 = AT(b0, 35) * (v4 - (AT(b0, 34) * v6));
-  vector v8 = AT(b0, 33) * (v6 - (v7 * AT(b0, 32)));
-  vector v9 = v7 + (AT(b0, 36) * (AT(b0, 35) * (v7 - (AT(b0, 34) * v8))));
-  AT(b0, 17) = v9;
-  vector v10 = v6 + (AT(b0, 36) * v8);
-  AT(b0, 18) = v10;
-  vector v11 = AT(b0, 29) * (-0.3);
-  vector v12 = (v4 * 0.3) + (v11 * AT(b3, 5));
-  vector v13 = AT(b0, 33) * (((v5 * 0.3) + (v11 * AT(b3, 6))) - (v12 * AT(b0, 32)));
-  vector v14 = (AT(b0, 35) * (v12 - (AT(b0, 34) * v13))) * AT(b0, 37);
-  vector v15 = v13 * AT(b0, 38);
-  vector v16 = AT(b0, 49) * AT(b0, 38);
-  vector v17 = AT(b0, 54) + ((((v14 * v14) + (v15 * v15)) * 0.5) + ((v16 * v16) * 0.5));
-  AT(b0, 15) = v17;
-  vector v18 = AT(b0, 50) + AT(b0, 49);
-  AT(b0, 16) = v18;
-  mask v19 = (mask)(v17 <= 1.0);
-  AT(b0, 24) = (vector)v19;
-  vector v20 = AT(b4, 0);
-  AT(b0, 23) = v20;
-  mask v21 = (mask)(0.0 < (AT(b0, 46) * AT(b5, 10)));
-  mask v22 = (mask)(0.0 < (AT(b0, 46) * AT(b5, 10)));
-  mask v23 = v21 & v22;
-  mask v24 = v19 & v23;
-  mask v25 = (mask)(AT(b0, 51) == 1.0);
-  mask v26 = v24 & v25;
-  AT(b0, 14) = (vector)v26;
-  vector v27 = FABS(AT(b0, 44));
-  vector v28 = FABS(v18);
-  mask v29 = (mask)(AT(b6, 7) < v27);
-  vector v30 = WHERE(v29, AT(b6, 7), v27);
-  mask v31 = (mask)(AT(b6, 8) < v28);
-  vector v32 = WHERE(v31, AT(b6, 8), v28);
-  mask v33 = (mask)(AT(b6, 0) != 0.0);
-  vector v34 = WHERE(v33, ALL(0.003), ALL(0.0));
-  mask v35 = (mask)(AT(b7, 5) != 0.0);
-  vector v36 = (v34 / 2.0) * (AT(b7, 3) + AT(b7, 4));
-  vector v37 = WHERE(v35, ALL(0.0), v36);
-  mask v38 = (mask)(0.0 <= (AT(b6, 1) * (v30 + (v37 + (v34 * AT(b7, 7))))));
-  mask v39 = (mask)(FABS(AT(b0, 45)) <= (AT(b6, 1) * (v32 + (v37 + (v34 * AT(b7, 8))))));
-  mask v40 = (mask)(0.0 < AT(b4, 3));
+  AT(b0, 21) = v5;
+  vector v6 = AT(b0, 32) * (v5 - (v4 * AT(b0, 31)));
+  vector v7 = AT(b0, 34) * (v4 - (AT(b0, 33) * v6));
+  vector v8 = AT(b0, 35) * 1.3591853773539593;
+  vector v9 = AT(b0, 32) * (v6 - (v7 * AT(b0, 31)));
+  vector v10 = v7 + (v8 * (AT(b0, 34) * (v7 - (AT(b0, 33) * v9))));
+  AT(b0, 16) = v10;
+  vector v11 = v6 + (v8 * v9);
+  AT(b0, 17) = v11;
+  vector v12 = AT(b0, 28) * (-0.3);
+  vector v13 = (v4 * 0.3) + (v12 * AT(b3, 5));
+  vector v14 = AT(b0, 32) * (((v5 * 0.3) + (v12 * AT(b3, 6))) - (v13 * AT(b0, 31)));
+  vector v15 = (AT(b0, 34) * (v13 - (AT(b0, 33) * v14))) * AT(b0, 36);
+  vector v16 = v14 * AT(b0, 37);
+  vector v17 = AT(b0, 48) * AT(b0, 37);
+  vector v18 = AT(b0, 53) + ((((v15 * v15) + (v16 * v16)) * 0.5) + ((v17 * v17) * 0.5));
+  AT(b0, 14) = v18;
+  vector v19 = AT(b0, 49) + AT(b0, 48);
+  AT(b0, 15) = v19;
+  mask v20 = (mask)(v18 <= 1.0);
+  AT(b0, 23) = (vector)v20;
+  vector v21 = AT(b4, 0);
+  AT(b0, 22) = v21;
+  mask v22 = (mask)(0.0 < (AT(b0, 45) * AT(b5, 10)));
+  mask v23 = v20 & v22;
+  mask v24 = (mask)(AT(b0, 50) == 1.0);
+  mask v25 = v23 & v24;
+  AT(b0, 13) = (vector)v25;
+  vector v26 = FABS(AT(b0, 43));
+  vector v27 = FABS(v19);
+  mask v28 = (mask)(AT(b6, 7) < v26);
+  vector v29 = WHERE(v28, AT(b6, 7), v26);
+  mask v30 = (mask)(AT(b6, 8) < v27);
+  vector v31 = WHERE(v30, AT(b6, 8), v27);
+  mask v32 = (mask)(AT(b6, 0) != 0.0);
+  vector v33 = WHERE(v32, ALL(0.003), ALL(0.0));
+  mask v34 = (mask)(AT(b7, 5) != 0.0);
+  vector v35 = (v33 / 2.0) * (AT(b7, 3) + AT(b7, 4));
+  vector v36 = WHERE(v34, ALL(0.0), v35);
+  mask v37 = (mask)(0.0 <= (AT(b6, 1) * (v29 + (v36 + (v33 * AT(b7, 7))))));
+  mask v38 = (mask)(FABS(AT(b0, 44)) <= (AT(b6, 1) * (v31 + (v36 + (v33 * AT(b7, 8))))));
+  mask v39 = (mask)(0.0 < AT(b4, 3));
+  mask v40 = v39 & v37;
   mask v41 = v40 & v38;
-  mask v42 = v41 & v39;
-  vector v43 = WHERE(v42, ALL(1.0), ALL(0.0));
-  AT(b0, 25) = v43;
+  vector v42 = WHERE(v41, ALL(1.0), ALL(0.0));
+  AT(b0, 24) = v42;
 }
 
-static PART void take_forced_steps_f94(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void take_forced_steps_f98(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   mask v1 = (mask)(AT(b0, 0) != 0.0);
-  mask v2 = (mask)AT(b1, 14) & v1;
-  AT(b1, 9) = (vector)v2;
-  mask v3 = (mask)((FABS(AT(b2, 10)) * 4.0) < FABS(AT(b1, 46)));
-  mask v4 = (mask)(((FABS((AT(b1, 23) - AT(b3, 1))) * 0.001) + FABS(AT(b2, 10))) < AT(b4, 4));
+  mask v2 = (mask)AT(b1, 13) & v1;
+  AT(b1, 8) = (vector)v2;
+  mask v3 = (mask)((FABS(AT(b2, 10)) * 4.0) < FABS(AT(b1, 45)));
+  mask v4 = (mask)(((FABS((AT(b1, 22) - AT(b3, 1))) * 0.001) + FABS(AT(b2, 10))) < AT(b4, 4));
   mask v5 = v3 & v4;
   mask v6 = ~v5;
   mask v7 = v2 & v6;
-  AT(b1, 10) = (vector)v7;
-  mask v8 = (mask)(AT(b1, 15) < 1e+30);
-  vector v9 = WHERE(v8, AT(b1, 15), ALL(1e+30));
+  AT(b1, 9) = (vector)v7;
+  mask v8 = (mask)(AT(b1, 14) < 1e+30);
+  vector v9 = WHERE(v8, AT(b1, 14), ALL(1e+30));
   mask v10 = (mask)(v9 < 1e-30);
   vector v11 = WHERE(v10, ALL(1e-30), v9);
   vector v12 = TO_BITS(v11);
-  vector v13 = (v12 * 0.125) + 932184064.0;
+  vector v13 = (v12 * 0.1) + 958817894.4;
   vector v14 = FROM_BITS(v13);
-  vector v15 = FABS(AT(b1, 29));
+  vector v15 = FABS(AT(b1, 28));
   vector v16 = (v15 * AT(b5, 1)) / (AT(b5, 0) * v14);
   mask v17 = (mask)(0.0 < AT(b5, 1));
   mask v18 = v7 & v17;
@@ -8515,14 +8950,14 @@ static PART void take_forced_steps_f94(double *b0, double *b1, double *b2, doubl
   mask v27 = (mask)(v14 < 0.3);
   vector v28 = WHERE(v27, ALL(0.3), v14);
   vector v29 = WHERE(v7, v28, AT(b5, 1));
-  vector v30 = WHERE((mask)AT(b1, 26), v29, AT(b5, 1));
+  vector v30 = WHERE((mask)AT(b1, 25), v29, AT(b5, 1));
   AT(b5, 1) = v30;
   vector v31 = WHERE(v7, v15, AT(b5, 0));
-  vector v32 = WHERE((mask)AT(b1, 26), v31, AT(b5, 0));
+  vector v32 = WHERE((mask)AT(b1, 25), v31, AT(b5, 0));
   AT(b5, 0) = v32;
   mask v33 = ~v7;
   vector v34 = WHERE(v33, ALL(1.0), ALL(0.0));
-  vector v35 = WHERE((mask)AT(b1, 26), v34, AT(b5, 2));
+  vector v35 = WHERE((mask)AT(b1, 25), v34, AT(b5, 2));
   AT(b5, 2) = v35;
   mask v36 = (mask)(0.2 < v22);
   vector v37 = WHERE(v36, v22, ALL(0.2));
@@ -8530,301 +8965,48 @@ static PART void take_forced_steps_f94(double *b0, double *b1, double *b2, doubl
   vector v39 = WHERE(v38, v26, v37);
   vector v40 = v15 * v39;
   mask v41 = ~v7;
-  mask v42 = (mask)AT(b1, 24) & v41;
-  vector v43 = FABS(AT(b1, 29)) * 0.4;
+  mask v42 = (mask)AT(b1, 23) & v41;
+  vector v43 = FABS(AT(b1, 28)) * 0.4;
   vector v44 = WHERE(v42, v43, v40);
-  mask v45 = (mask)(FABS((AT(b4, 1) - AT(b4, 0))) <= FABS(AT(b1, 29)));
-  vector v46 = AT(b4, 0) + AT(b1, 29);
+  mask v45 = (mask)(FABS((AT(b4, 1) - AT(b4, 0))) <= FABS(AT(b1, 28)));
+  vector v46 = AT(b4, 0) + AT(b1, 28);
   vector v47 = WHERE(v45, AT(b4, 1), v46);
   vector v48 = WHERE(v7, v47, AT(b4, 0));
-  vector v49 = WHERE((mask)AT(b1, 26), v48, AT(b4, 0));
+  vector v49 = WHERE((mask)AT(b1, 25), v48, AT(b4, 0));
   AT(b4, 0) = v49;
-  vector v50 = WHERE((mask)AT(b1, 26), v44, AT(b4, 4));
+  vector v50 = WHERE((mask)AT(b1, 25), v44, AT(b4, 4));
   AT(b4, 4) = v50;
   vector v51 = AT(b4, 6) + 1.0;
-  vector v52 = WHERE((mask)AT(b1, 26), v51, AT(b4, 6));
+  vector v52 = WHERE((mask)AT(b1, 25), v51, AT(b4, 6));
   AT(b4, 6) = v52;
   mask v53 = (mask)(((FABS(v48) * 1e-15) + 1e-300) < v44);
   vector v54 = WHERE(v53, ALL(0.0), ALL(10.0));
   vector v55 = AT(b4, 7) + 1.0;
-  vector v56 = WHERE((mask)AT(b1, 26), v55, AT(b4, 7));
+  vector v56 = WHERE((mask)AT(b1, 25), v55, AT(b4, 7));
   AT(b4, 7) = v56;
   mask v57 = (mask)(AT(b4, 8) < v55);
   vector v58 = WHERE(v57, ALL(11.0), v54);
   mask v59 = (mask)(v48 == AT(b4, 1));
   mask v60 = v7 & v59;
   vector v61 = WHERE(v60, ALL(1.0), v58);
-  vector v62 = WHERE((mask)AT(b1, 26), v61, AT(b4, 5));
+  vector v62 = WHERE((mask)AT(b1, 25), v61, AT(b4, 5));
   AT(b4, 5) = v62;
   vector v63 = AT(b2, 0);
-  AT(b1, 11) = v63;
+  AT(b1, 10) = v63;
   vector v64 = AT(b2, 1);
-  AT(b1, 12) = v64;
+  AT(b1, 11) = v64;
   mask v65 = (mask)(AT(b6, 5) != 0.0);
-  mask v66 = (mask)(1.0 < AT(b1, 15));
+  mask v66 = (mask)(1.0 < AT(b1, 14));
   mask v67 = v65 & v66;
-  mask v68 = (mask)AT(b1, 26) & v67;
-  AT(b1, 13) = (vector)v68;
-}
-
-static PART void take_forced_steps_f95(double *b0, double *b1, double *b2) {
-  vector v1 = AT(b0, 1) - AT(b1, 6);
-  vector v2 = AT(b1, 7) * v1;
-  vector v3 = (AT(b0, 0) * AT(b1, 7)) + AT(b1, 5);
-  vector v4 = v2 - v3;
-  vector v5 = AT(b0, 1) * AT(b1, 8);
-  vector v6 = 1.0 / v4;
-  vector v7 = (v3 * v5) * v6;
-  vector v8 = 1.0 / v3;
-  vector v9 = v7 * v8;
-  vector v10 = v5 + v7;
-  vector v11 = (AT(b1, 8) * v10) * 0.5;
-  vector v12 = v6 * (((v7 * v10) * AT(b1, 7)) - (v3 * v11));
-  vector v13 = AT(b1, 8) * v9;
-  vector v14 = v6 * (((v12 * 2.0) - ((v7 * v9) * AT(b1, 7))) + (v3 * v13));
-  vector v15 = v8 * v14;
-  vector v16 = v11 - v12;
-  vector v17 = v13 + v14;
-  vector v18 = FABS(v6);
-  mask v19 = (mask)(v4 < 0.0);
-  vector v20 = WHERE(v19, ALL(1.0), ALL(0.0));
-  vector v21 = (AT(b1, 7) * ((v7 * v16) - (v10 * v12))) - (((AT(b1, 8) * v16) * 0.3333333333333333) * v3);
-  vector v22 = ((v6 * v21) * 3.0) - (AT(b1, 7) * (((v10 * v14) - (v9 * v12)) + (v7 * v17)));
-  vector v23 = AT(b1, 8) * v15;
-  vector v24 = ((v6 * (v22 + (((AT(b1, 8) * v17) * 0.5) * v3))) * 2.0) + (AT(b1, 7) * ((v7 * v15) + (v9 * v14)));
-  vector v25 = v6 * (v24 - (v3 * v23));
-  vector v26 = AT(b1, 16) * v25;
-  vector v27 = (AT(b1, 9) * v7) + (v14 * AT(b1, 17));
-  vector v28 = AT(b1, 16) * (v23 - v25);
-  vector v29 = (AT(b1, 9) * v10) + (v17 * AT(b1, 17));
-  vector v30 = -v26;
-  vector v31 = -(v28 - (v8 * ((v2 * v26) + (v3 * v28))));
-  vector v32 = -(((AT(b0, 1) * AT(b1, 5)) + ((AT(b0, 0) * v1) * AT(b1, 7))) * v8);
-  vector v33 = -((v8 * v25) * AT(b1, 16));
-  vector v34 = -v18;
-  mask v35 = (mask)((1.0 - v20) != 0.0);
-  vector v36 = WHERE(v35, v34, v18);
-  vector v37 = AT(b0, 1) + v32;
-  vector v38 = (((AT(b1, 9) * v9) + AT(b0, 1)) + (v15 * AT(b1, 17))) + v32;
-  vector v39 = WHERE((mask)AT(b2, 0), v37, AT(b0, 1));
-  AT(b0, 1) = v39;
-  vector v40 = WHERE((mask)AT(b2, 0), AT(b0, 0), AT(b0, 6));
-  AT(b0, 6) = v40;
-  vector v41 = WHERE((mask)AT(b2, 0), v38, AT(b0, 7));
-  AT(b0, 7) = v41;
-  vector v42 = v27 + v30;
-  vector v43 = (-((v8 * ((v2 * v27) - (v3 * v29))) + v29)) + v31;
-  vector v44 = WHERE((mask)AT(b2, 0), v42, AT(b0, 2));
-  AT(b0, 2) = v44;
-  vector v45 = WHERE((mask)AT(b2, 0), v43, AT(b0, 3));
-  AT(b0, 3) = v45;
-  vector v46 = WHERE((mask)AT(b2, 0), v30, AT(b0, 4));
-  AT(b0, 4) = v46;
-  vector v47 = WHERE((mask)AT(b2, 0), v31, AT(b0, 5));
-  AT(b0, 5) = v47;
-  vector v48 = WHERE((mask)AT(b2, 0), ALL(0.0), AT(b0, 8));
-  AT(b0, 8) = v48;
-  vector v49 = WHERE((mask)AT(b2, 0), v33, AT(b0, 9));
-  AT(b0, 9) = v49;
-  vector v50 = WHERE((mask)AT(b2, 0), v36, AT(b0, 10));
-  AT(b0, 10) = v50;
-}
-
-static int leave_manifold_f113(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
-  int status = 0;
-  (void)b4; (void)b5; (void)b6; (void)b7;
-  mask v1 = (mask)(AT(b0, 0) != 0.0);
-  vector v2 = AT(b9, 1) - AT(b1, 6);
-  vector v3 = AT(b1, 7) * v2;
-  vector v4 = (AT(b9, 0) * AT(b1, 7)) + AT(b1, 5);
-  vector v5 = v3 - v4;
-  vector v6 = AT(b9, 1) * AT(b1, 8);
-  vector v7 = 1.0 / v5;
-  vector v8 = (v4 * v6) * v7;
-  vector v9 = 1.0 / v4;
-  vector v10 = v8 * v9;
-  vector v11 = v6 + v8;
-  vector v12 = (AT(b1, 8) * v11) * 0.5;
-  vector v13 = v7 * (((v8 * v11) * AT(b1, 7)) - (v4 * v12));
-  vector v14 = AT(b1, 8) * v10;
-  vector v15 = v7 * (((v13 * 2.0) - ((v8 * v10) * AT(b1, 7))) + (v4 * v14));
-  vector v16 = v9 * v15;
-  vector v17 = v12 - v13;
-  vector v18 = v14 + v15;
-  vector v19 = FABS(v7);
-  mask v20 = (mask)(v5 < 0.0);
-  vector v21 = WHERE(v20, ALL(1.0), ALL(0.0));
-  vector v22 = (AT(b1, 7) * ((v8 * v17) - (v11 * v13))) - (((AT(b1, 8) * v17) * 0.3333333333333333) * v4);
-  vector v23 = ((v7 * v22) * 3.0) - (AT(b1, 7) * (((v11 * v15) - (v10 * v13)) + (v8 * v18)));
-  vector v24 = AT(b1, 8) * v16;
-  vector v25 = ((v7 * (v23 + (((AT(b1, 8) * v18) * 0.5) * v4))) * 2.0) + (AT(b1, 7) * ((v8 * v16) + (v10 * v15)));
-  vector v26 = v7 * (v25 - (v4 * v24));
-  vector v27 = AT(b1, 16) * v26;
-  vector v28 = (AT(b1, 9) * v8) + (v15 * AT(b1, 17));
-  vector v29 = AT(b1, 16) * (v24 - v26);
-  vector v30 = (AT(b1, 9) * v11) + (v18 * AT(b1, 17));
-  vector v31 = -v27;
-  vector v32 = -(v29 - (v9 * ((v3 * v27) + (v4 * v29))));
-  vector v33 = -(((AT(b9, 1) * AT(b1, 5)) + ((AT(b9, 0) * v2) * AT(b1, 7))) * v9);
-  vector v34 = -((v9 * v26) * AT(b1, 16));
-  vector v35 = -v19;
-  mask v36 = (mask)((1.0 - v21) != 0.0);
-  vector v37 = WHERE(v36, v35, v19);
-  vector v38 = AT(b9, 1) + v33;
-  vector v39 = (((AT(b1, 9) * v10) + AT(b9, 1)) + (v16 * AT(b1, 17))) + v33;
-  vector v40 = WHERE(v1, v38, AT(b9, 1));
-  AT(b9, 1) = v40;
-  vector v41 = WHERE(v1, AT(b9, 0), AT(b9, 6));
-  AT(b9, 6) = v41;
-  vector v42 = WHERE(v1, v39, AT(b9, 7));
-  AT(b9, 7) = v42;
-  vector v43 = v28 + v31;
-  vector v44 = (-((v9 * ((v3 * v28) - (v4 * v30))) + v30)) + v32;
-  vector v45 = WHERE(v1, v43, AT(b9, 2));
-  AT(b9, 2) = v45;
-  vector v46 = WHERE(v1, v44, AT(b9, 3));
-  AT(b9, 3) = v46;
-  vector v47 = WHERE(v1, v31, AT(b9, 4));
-  AT(b9, 4) = v47;
-  vector v48 = WHERE(v1, v32, AT(b9, 5));
-  AT(b9, 5) = v48;
-  vector v49 = WHERE(v1, ALL(0.0), AT(b9, 8));
-  AT(b9, 8) = v49;
-  vector v50 = WHERE(v1, v34, AT(b9, 9));
-  AT(b9, 9) = v50;
-  vector v51 = WHERE(v1, v37, AT(b9, 10));
-  AT(b9, 10) = v51;
-  mask v52 = (mask)(AT(b8, 0) != 0.0);
-  vector v53 = WHERE(v52, ALL(1.0), ALL(0.001));
-  vector v54 = v53 * AT(b2, 3);
-  vector v55 = v53 * AT(b2, 4);
-  vector v56 = FABS(AT(b9, 0));
-  vector v57 = FABS(v38);
-  mask v58 = (mask)(v54 < v56);
-  vector v59 = WHERE(v58, v56, v54);
-  mask v60 = (mask)(v55 < v57);
-  vector v61 = WHERE(v60, v57, v55);
-  mask v62 = (mask)(AT(b8, 0) != 0.0);
-  vector v63 = WHERE(v62, ALL(0.003), ALL(0.0));
-  mask v64 = (mask)(AT(b2, 5) != 0.0);
-  vector v65 = (v63 / 2.0) * (AT(b2, 3) + AT(b2, 4));
-  vector v66 = WHERE(v64, ALL(0.0), v65);
-  mask v67 = (mask)(AT(b8, 7) < v59);
-  vector v68 = WHERE(v67, AT(b8, 7), v59);
-  mask v69 = (mask)(AT(b8, 8) < v61);
-  vector v70 = WHERE(v69, AT(b8, 8), v61);
-  vector v71 = FABS((0.0 / (v68 + (AT(b2, 1) + (v66 + (v63 * AT(b2, 7)))))));
-  vector v72 = FABS((v34 / (v70 + (AT(b2, 2) + (v66 + (v63 * AT(b2, 8)))))));
-  vector v73 = v71 + v72;
-  mask v74 = (mask)(v71 < v72);
-  vector v75 = WHERE(v74, v72, v71);
-  mask v76 = (mask)((v75 + (v73 - v73)) <= 1.0);
-  vector v77 = WHERE(v76, v39, v38);
-  vector v78 = WHERE(v1, AT(b9, 0), AT(b11, 0));
-  AT(b11, 0) = v78;
-  vector v79 = WHERE(v1, v77, AT(b11, 1));
-  AT(b11, 1) = v79;
-  vector v80 = WHERE(v1, ALL(1e+300), AT(b10, 0));
-  AT(b10, 0) = v80;
-  vector v81 = WHERE(v1, ALL(0.0), AT(b10, 1));
-  AT(b10, 1) = v81;
-  vector v82 = WHERE(v1, ALL(0.0), AT(b10, 2));
-  AT(b10, 2) = v82;
-  vector v83 = WHERE(v1, ALL(1e+300), AT(b11, 2));
-  AT(b11, 2) = v83;
-  vector v84 = WHERE(v1, ALL(4.0), AT(b11, 3));
-  AT(b11, 3) = v84;
-  vector v85 = AT(b3, 0) * 1e-06;
-  mask v86 = (mask)(AT(b3, 4) < v85);
-  vector v87 = WHERE(v86, v85, AT(b3, 4));
-  vector v88 = WHERE(v1, ALL(0.0), AT(b3, 5));
-  AT(b3, 5) = v88;
-  vector v89 = WHERE(v1, v87, AT(b3, 4));
-  AT(b3, 4) = v89;
-  return status;
-}
-
-static int land_along_N_f116(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
-  int status = 0;
-  (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b10;
-  mask v1 = (mask)(AT(b0, 0) != 0.0);
-  vector v2 = (AT(b11, 0) + (AT(b9, 6) * (-1.0))) + (AT(b9, 8) * (-1.0));
-  vector v3 = (AT(b11, 1) + (AT(b9, 7) * (-1.0))) + (AT(b9, 9) * (-1.0));
-  vector v4 = AT(b1, 7) * (AT(b12, 2) - AT(b1, 6));
-  vector v5 = (AT(b12, 1) * AT(b1, 7)) + AT(b1, 5);
-  vector v6 = ((v4 * v2) + (v5 * v3)) / (v4 - v5);
-  vector v7 = AT(b12, 1) + (v2 - v6);
-  vector v8 = AT(b12, 2) + (v3 + v6);
-  vector v9 = v8 - AT(b1, 6);
-  vector v10 = AT(b1, 7) * v9;
-  vector v11 = (v7 * AT(b1, 7)) + AT(b1, 5);
-  vector v12 = v10 - v11;
-  vector v13 = v8 * AT(b1, 8);
-  vector v14 = 1.0 / v12;
-  vector v15 = (v11 * v13) * v14;
-  vector v16 = 1.0 / v11;
-  vector v17 = v15 * v16;
-  vector v18 = v13 + v15;
-  vector v19 = (AT(b1, 8) * v18) * 0.5;
-  vector v20 = v14 * (((v15 * v18) * AT(b1, 7)) - (v11 * v19));
-  vector v21 = AT(b1, 8) * v17;
-  vector v22 = v14 * (((v20 * 2.0) - ((v15 * v17) * AT(b1, 7))) + (v11 * v21));
-  vector v23 = v16 * v22;
-  vector v24 = v19 - v20;
-  vector v25 = v21 + v22;
-  vector v26 = FABS(v14);
-  mask v27 = (mask)(v12 < 0.0);
-  vector v28 = WHERE(v27, ALL(1.0), ALL(0.0));
-  vector v29 = (AT(b1, 7) * ((v15 * v24) - (v18 * v20))) - (((AT(b1, 8) * v24) * 0.3333333333333333) * v11);
-  vector v30 = ((v14 * v29) * 3.0) - (AT(b1, 7) * (((v18 * v22) - (v17 * v20)) + (v15 * v25)));
-  vector v31 = AT(b1, 8) * v23;
-  vector v32 = ((v14 * (v30 + (((AT(b1, 8) * v25) * 0.5) * v11))) * 2.0) + (AT(b1, 7) * ((v15 * v23) + (v17 * v22)));
-  vector v33 = v14 * (v32 - (v11 * v31));
-  vector v34 = AT(b1, 16) * v33;
-  vector v35 = (AT(b1, 9) * v15) + (v22 * AT(b1, 17));
-  vector v36 = AT(b1, 16) * (v31 - v33);
-  vector v37 = (AT(b1, 9) * v18) + (v25 * AT(b1, 17));
-  vector v38 = -v34;
-  vector v39 = -(v36 - (v16 * ((v10 * v34) + (v11 * v36))));
-  vector v40 = -(((v8 * AT(b1, 5)) + ((v7 * v9) * AT(b1, 7))) * v16);
-  vector v41 = -((v16 * v33) * AT(b1, 16));
-  vector v42 = -v26;
-  mask v43 = (mask)((1.0 - v28) != 0.0);
-  vector v44 = WHERE(v43, v42, v26);
-  vector v45 = v8 + v40;
-  vector v46 = (((AT(b1, 9) * v17) + v8) + (v23 * AT(b1, 17))) + v40;
-  vector v47 = WHERE(v1, v7, AT(b9, 0));
-  AT(b9, 0) = v47;
-  vector v48 = WHERE(v1, v45, AT(b9, 1));
-  AT(b9, 1) = v48;
-  vector v49 = WHERE(v1, v7, AT(b9, 6));
-  AT(b9, 6) = v49;
-  vector v50 = WHERE(v1, v46, AT(b9, 7));
-  AT(b9, 7) = v50;
-  vector v51 = v35 + v38;
-  vector v52 = (-((v16 * ((v10 * v35) - (v11 * v37))) + v37)) + v39;
-  vector v53 = WHERE(v1, v51, AT(b9, 2));
-  AT(b9, 2) = v53;
-  vector v54 = WHERE(v1, v52, AT(b9, 3));
-  AT(b9, 3) = v54;
-  vector v55 = WHERE(v1, v38, AT(b9, 4));
-  AT(b9, 4) = v55;
-  vector v56 = WHERE(v1, v39, AT(b9, 5));
-  AT(b9, 5) = v56;
-  vector v57 = WHERE(v1, ALL(0.0), AT(b9, 8));
-  AT(b9, 8) = v57;
-  vector v58 = WHERE(v1, v41, AT(b9, 9));
-  AT(b9, 9) = v58;
-  vector v59 = WHERE(v1, v44, AT(b9, 10));
-  AT(b9, 10) = v59;
-  return status;
+  mask v68 = (mask)AT(b1, 25) & v67;
+  AT(b1, 12) = (vector)v68;
 }
 
 #endif
 
 #if LANES == 4
 
-static int lift_range_f24(double *b0, double *b1, double *b2) {
+static int lift_range_f25(double *b0, double *b1, double *b2) {
   int status = 0;
   ALIGNED double b4[4];
   ALIGNED double b3[4];
@@ -8905,37 +9087,39 @@ static int lift_range_f24(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int move_base_point_f25(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f26(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
-  double b17[1];
-  double b20[2];
-  double b23[2];
+  double b16[1];
+  double b18[1];
+  double b21[2];
   double b24[2];
-  double b21[3];
-  double b18[4];
+  double b25[2];
+  double b22[3];
   double b19[4];
-  double b22[4];
-  ALIGNED double b25[8];
-  double b16[66];
-  ALIGNED double b26[84];
-  (void)b0;
+  double b20[4];
+  double b23[4];
+  ALIGNED double b26[8];
+  double b17[66];
+  ALIGNED double b27[84];
+  (void)b0; (void)b16;
   double v1 = b7[2];
+  b16[0] = 0.0;
   for (;;) {
-    move_base_point_f20(b3, b16, b12, b1);
-    move_base_point_f21(b16, b1);
-    move_base_point_f22(b16, b1, b2, b14, b12, b11, b3);
-    b17[0] = b16[37];
-    int v2 = b16[37] == 0.0;
-    int v3 = (b16[26] != 0) & v2;
+    move_base_point_f21(b3, b17, b12, b1);
+    move_base_point_f22(b17, b1);
+    move_base_point_f23(b17, b1, b2, b14, b12, b11, b3);
+    b18[0] = b17[37];
+    int v2 = b17[37] == 0.0;
+    int v3 = (b17[26] != 0) & v2;
     if (v3) {
-      b18[2] = b16[0];
-      b18[3] = b16[36];
-      b18[0] = b16[1];
-      b18[1] = b16[2];
-      if ((status = judge_series_f18(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
+      b19[2] = b17[0];
+      b19[3] = b17[36];
+      b19[0] = b17[1];
+      b19[1] = b17[2];
+      if ((status = judge_series_f19(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b18))) goto end;
     }
-    move_base_point_f23(b17, b16, b12, b15, b3, b13, b2);
-    if ((b16[42] != 0)) {
+    move_base_point_f24(b18, b17, b12, b15, b3, b13, b2);
+    if ((b17[42] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v4 = b2[5] != 0.0;
       int v5 = b2[1] <= 1e-300;
@@ -8943,31 +9127,31 @@ static int move_base_point_f25(double *b0, double *b1, double *b2, double *b3, d
       int v7 = v5 | v6;
       int v8 = v4 & v7;
       if (v8) {
-        b19[2] = b16[28];
-        b19[3] = b16[29];
-        b19[0] = b16[1];
-        b19[1] = b16[2];
-        if ((status = learn_f4(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b20[2] = b17[28];
+        b20[3] = b17[29];
+        b20[0] = b17[1];
+        b20[1] = b17[2];
+        if ((status = learn_f4(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v9 = 40.0 <= b2[11];
       if (v9) {
         b2[11] = 0.0;
-        b20[0] = b16[40];
-        b20[1] = b16[41];
-        if ((status = allow_for_noise_f5(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b21[0] = b17[40];
+        b21[1] = b17[41];
+        if ((status = allow_for_noise_f5(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     int v10 = 0.0 < b3[3];
     int v11 = b11[0] != 0.0;
     int v12 = v10 & v11;
     double v13 = v12 ? 1e-06 : 0.01;
-    int v14 = b3[4] <= (v13 * fabs((b16[8] - b15[1])));
+    int v14 = b3[4] <= (v13 * fabs((b17[8] - b15[1])));
     int v15 = b3[5] == 0.0;
     int v16 = !v15;
     int v17 = v14 | v16;
-    double v18 = (b16[26] != 0) ? 13.0 : 12.0;
-    int v19 = !(b16[39] != 0);
-    int v20 = (b16[27] != 0) & v19;
+    double v18 = (b17[26] != 0) ? 13.0 : 12.0;
+    int v19 = !(b17[39] != 0);
+    int v20 = (b17[27] != 0) & v19;
     int v21 = v20 & v17;
     double v22 = v21 ? v18 : b3[5];
     int v23 = b3[4] < (fabs(b12[10]) * 0.0001);
@@ -8979,54 +9163,54 @@ static int move_base_point_f25(double *b0, double *b1, double *b2, double *b3, d
     int v28 = 100.0 < v27;
     double v29 = v28 ? 13.0 : v22;
     b3[5] = v29;
-    if ((b16[38] != 0)) {
+    if ((b17[38] != 0)) {
       int v30 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v30) {
-        double v31 = b16[9] * (-1.1270175653862835);
-        double v32 = b16[9] * 2.675424484351598;
-        double v33 = b16[9] * (-5.685526961588504);
-        double v34 = b16[9] * 3.5219323679207912;
-        double v35 = b16[9] * (-1.7672812570757455);
-        double v36 = b16[9] * 2.382468931778144;
-        double v37 = (((v31 * b16[12]) + (v32 * b16[13])) + (v33 * b16[14])) + (v34 * b16[15]);
-        double v38 = (v37 + (v35 * b16[16])) + (v36 * b16[17]);
-        double v39 = (((v31 * b16[18]) + (v32 * b16[19])) + (v33 * b16[20])) + (v34 * b16[21]);
-        double v40 = (v39 + (v35 * b16[22])) + (v36 * b16[23]);
-        double v41 = b16[9] * b16[12];
-        double v42 = b16[9] * b16[18];
-        double v43 = b16[9] * b16[17];
-        double v44 = b16[9] * b16[23];
-        double v45 = (((b16[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
-        double v46 = (((b16[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
-        double v47 = (((b16[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
-        double v48 = (((b16[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
+        double v31 = b17[9] * (-1.1270175653862835);
+        double v32 = b17[9] * 2.675424484351598;
+        double v33 = b17[9] * (-5.685526961588504);
+        double v34 = b17[9] * 3.5219323679207912;
+        double v35 = b17[9] * (-1.7672812570757455);
+        double v36 = b17[9] * 2.382468931778144;
+        double v37 = (((v31 * b17[12]) + (v32 * b17[13])) + (v33 * b17[14])) + (v34 * b17[15]);
+        double v38 = (v37 + (v35 * b17[16])) + (v36 * b17[17]);
+        double v39 = (((v31 * b17[18]) + (v32 * b17[19])) + (v33 * b17[20])) + (v34 * b17[21]);
+        double v40 = (v39 + (v35 * b17[22])) + (v36 * b17[23]);
+        double v41 = b17[9] * b17[12];
+        double v42 = b17[9] * b17[18];
+        double v43 = b17[9] * b17[17];
+        double v44 = b17[9] * b17[23];
+        double v45 = (((b17[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
+        double v46 = (((b17[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
+        double v47 = (((b17[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
+        double v48 = (((b17[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
         for (;;) {
-          double v49 = (b7[3] - b16[8]) / b16[9];
-          b21[0] = (b16[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
-          b21[1] = (b16[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
+          double v49 = (b7[3] - b17[8]) / b17[9];
+          b22[0] = (b17[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
+          b22[1] = (b17[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
           double v50 = 2.0;
-          b21[2] = v50;
-          if ((status = write_row_f2(b21, b4, b5, b6, b7, b3))) goto end;
+          b22[2] = v50;
+          if ((status = write_row_f2(b22, b4, b5, b6, b7, b3))) goto end;
           int v51 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
           if (!v51) break;
         }
       }
-      b12[10] = b16[3];
-      b12[0] = b16[1];
-      b12[1] = b16[2];
-      b12[2] = (b16[4] + b16[5]);
-      b12[3] = (b16[6] + b16[7]);
+      b12[10] = b17[3];
+      b12[0] = b17[1];
+      b12[1] = b17[2];
+      b12[2] = (b17[4] + b17[5]);
+      b12[3] = (b17[6] + b17[7]);
       int v52 = 0.0 < b3[3];
       if (v52) {
-        double v53 = fabs(b16[1]);
-        double v54 = fabs(b16[2]);
+        double v53 = fabs(b17[1]);
+        double v54 = fabs(b17[2]);
         int v55 = b2[3] < v53;
         double v56 = v55 ? v53 : b2[3];
         b2[3] = v56;
         int v57 = b2[4] < v54;
         double v58 = v57 ? v54 : b2[4];
         b2[4] = v58;
-        double v59 = fabs(b16[0]);
+        double v59 = fabs(b17[0]);
         int v60 = b11[4] < 0.0;
         double v61 = v60 ? 0.0 : b11[4];
         b11[4] = v61;
@@ -9036,12 +9220,12 @@ static int move_base_point_f25(double *b0, double *b1, double *b2, double *b3, d
         int v64 = b11[0] != 0.0;
         int v65 = !v64;
         if (v65) {
-          b22[3] = b16[0];
-          b22[0] = b16[1];
-          b22[1] = b16[2];
+          b23[3] = b17[0];
+          b23[0] = b17[1];
+          b23[1] = b17[2];
           double v66 = 0.0;
-          b22[2] = v66;
-          if ((status = note_travel_f7(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+          b23[2] = v66;
+          if ((status = note_travel_f7(b23, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
@@ -9061,68 +9245,70 @@ static int move_base_point_f25(double *b0, double *b1, double *b2, double *b3, d
     int v73 = 6.0 <= b14[0];
     int v74 = (v72 * b3[4]) < (b3[1] - b3[0]);
     int v75 = v73 & v74;
-    double v76 = v75 ? 2.0 : b15[0];
-    b15[0] = v76;
-    double v77 = v75 ? b3[4] : 0.0;
-    b15[3] = v77;
-    int v78 = b3[5] == 0.0;
-    int v79 = v76 == 1.0;
-    int v80 = v78 & v79;
-    if (!v80) break;
+    if (v75) {
+      b15[0] = 3.0;
+      b15[3] = 2.0;
+      b14[0] = 0.0;
+      b15[5] = 0.0;
+      b15[4] = b3[4];
+    }
+    int v76 = b3[5] == 0.0;
+    int v77 = b15[0] == 2.0;
+    int v78 = v76 & v77;
+    if (!v78) break;
   }
-  b14[0] = 0.0;
-  int v81 = v1 == b7[2];
-  int v82 = !v81;
-  if (v82) {
-    double v83 = b7[1] + v1;
-    double v84 = (b7[1] + b7[2]) - b3[3];
-    int v85 = v84 < v83;
-    double v86 = v85 ? v84 : v83;
-    b23[0] = v86;
-    int v87 = v83 < v84;
-    double v88 = v87 ? v84 : v83;
-    b23[1] = v88;
-    b24[0] = 1.0;
-    b24[1] = 0.0;
-    for (ptrdiff_t v89 = 0; v89 < 1; v89++) {
-      ptrdiff_t v90 = v89 + 1;
-      (void)b24[v90];
-      for (ptrdiff_t v91 = 0; v91 < 2; v91++) {
-        ptrdiff_t v92 = v91 + v89;
-        double v93 = b23[v92];
-        ptrdiff_t v94 = v91 * 4;
-        b25[v94] = v93;
-        ptrdiff_t v95 = v94 + 1;
-        b25[v95] = v93;
-        ptrdiff_t v96 = v94 + 2;
-        b25[v96] = v93;
-        ptrdiff_t v97 = v94 + 3;
-        b25[v97] = v93;
+  int v79 = v1 == b7[2];
+  int v80 = !v79;
+  if (v80) {
+    double v81 = b7[1] + v1;
+    double v82 = (b7[1] + b7[2]) - b3[3];
+    int v83 = v82 < v81;
+    double v84 = v83 ? v82 : v81;
+    b24[0] = v84;
+    int v85 = v81 < v82;
+    double v86 = v85 ? v82 : v81;
+    b24[1] = v86;
+    b25[0] = 1.0;
+    b25[1] = 0.0;
+    for (ptrdiff_t v87 = 0; v87 < 1; v87++) {
+      ptrdiff_t v88 = v87 + 1;
+      (void)b25[v88];
+      for (ptrdiff_t v89 = 0; v89 < 2; v89++) {
+        ptrdiff_t v90 = v89 + v87;
+        double v91 = b24[v90];
+        ptrdiff_t v92 = v89 * 4;
+        b26[v92] = v91;
+        ptrdiff_t v93 = v92 + 1;
+        b26[v93] = v91;
+        ptrdiff_t v94 = v92 + 2;
+        b26[v94] = v91;
+        ptrdiff_t v95 = v92 + 3;
+        b26[v95] = v91;
       }
-      for (ptrdiff_t v98 = 0; v98 < 21; v98++) {
-        ptrdiff_t v99 = v98 + v89;
-        double v100 = b1[v99];
-        ptrdiff_t v101 = v98 * 4;
-        b26[v101] = v100;
-        ptrdiff_t v102 = v101 + 1;
-        b26[v102] = v100;
-        ptrdiff_t v103 = v101 + 2;
-        b26[v103] = v100;
-        ptrdiff_t v104 = v101 + 3;
-        b26[v104] = v100;
+      for (ptrdiff_t v96 = 0; v96 < 21; v96++) {
+        ptrdiff_t v97 = v96 + v87;
+        double v98 = b1[v97];
+        ptrdiff_t v99 = v96 * 4;
+        b27[v99] = v98;
+        ptrdiff_t v100 = v99 + 1;
+        b27[v100] = v98;
+        ptrdiff_t v101 = v99 + 2;
+        b27[v101] = v98;
+        ptrdiff_t v102 = v99 + 3;
+        b27[v102] = v98;
       }
-      if ((status = lift_range_f24(b25, b26, b5))) goto end;
-      for (ptrdiff_t v105 = 0; v105 < 2; v105++) {
-        ptrdiff_t v106 = v105 * 4;
-        double v107 = b25[v106];
-        ptrdiff_t v108 = v105 + v89;
-        b23[v108] = v107;
+      if ((status = lift_range_f25(b26, b27, b5))) goto end;
+      for (ptrdiff_t v103 = 0; v103 < 2; v103++) {
+        ptrdiff_t v104 = v103 * 4;
+        double v105 = b26[v104];
+        ptrdiff_t v106 = v103 + v87;
+        b24[v106] = v105;
       }
-      for (ptrdiff_t v109 = 0; v109 < 21; v109++) {
-        ptrdiff_t v110 = v109 * 4;
-        double v111 = b26[v110];
-        ptrdiff_t v112 = v109 + v89;
-        b1[v112] = v111;
+      for (ptrdiff_t v107 = 0; v107 < 21; v107++) {
+        ptrdiff_t v108 = v107 * 4;
+        double v109 = b27[v108];
+        ptrdiff_t v110 = v107 + v87;
+        b1[v110] = v109;
       }
     }
   }
@@ -9130,93 +9316,104 @@ static int move_base_point_f25(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int move_base_point_f46(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f50(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
-  double b21[1];
-  double b24[1];
-  double b26[1];
-  double b28[1];
-  double b30[1];
-  double b32[1];
-  double b34[1];
+  double b22[1];
+  double b25[1];
+  double b27[1];
+  double b29[1];
+  double b31[1];
+  double b33[1];
   double b35[1];
-  double b18[2];
-  double b20[2];
-  double b22[2];
+  double b37[1];
+  double b39[1];
+  double b16[1];
+  double b40[1];
+  double b19[2];
+  double b21[2];
   double b23[2];
-  double b25[2];
-  double b27[2];
-  double b29[2];
-  double b31[2];
-  double b33[2];
+  double b24[2];
+  double b26[2];
+  double b28[2];
+  double b30[2];
+  double b32[2];
+  double b34[2];
+  double b36[2];
   double b38[2];
-  double b41[2];
-  double b42[2];
-  double b39[3];
-  double b17[4];
-  double b19[4];
-  double b36[4];
-  double b37[4];
-  double b40[4];
-  ALIGNED double b43[8];
-  double b16[43];
-  ALIGNED double b44[84];
+  double b43[2];
+  double b47[2];
+  double b48[2];
+  double b45[3];
+  double b18[4];
+  double b20[4];
+  double b41[4];
+  double b42[4];
+  double b46[4];
+  ALIGNED double b49[8];
+  double b44[54];
+  double b17[57];
+  ALIGNED double b50[84];
   (void)b0; (void)b14;
   double v1 = b7[2];
+  b16[0] = 0.0;
   for (;;) {
-    move_base_point_f35(b3, b16, b12, b1);
-    memset(b17, 0, 4 * sizeof(double));
-    memset(b18, 0, 2 * sizeof(double));
+    move_base_point_f36(b3, b17, b12, b1);
+    memset(b18, 0, 4 * sizeof(double));
+    memset(b19, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      b18[v2] = (-1.0);
-      b19[0] = b12[0];
-      b19[1] = b12[1];
-      double v3 = b18[0];
-      b19[2] = v3;
-      double v4 = b18[1];
-      b19[3] = v4;
-      if ((status = drift_slope_f36(b19, b1, b20))) goto end;
-      b17[v2] = b20[0];
+      b19[v2] = (-1.0);
+      b20[0] = b12[0];
+      b20[1] = b12[1];
+      double v3 = b19[0];
+      b20[2] = v3;
+      double v4 = b19[1];
+      b20[3] = v4;
+      if ((status = slope_of_part_f37(b20, b1, b21))) goto end;
+      b18[v2] = b21[0];
       ptrdiff_t v5 = v2 + 2;
-      b17[v5] = b20[1];
+      b18[v5] = b21[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
-      double v7 = b17[v6];
-      double v8 = v7 + (1.0 / (b16[18] * 0.25));
+      double v7 = b18[v6];
+      double v8 = v7 + (1.0 / (b17[18] * 0.21193756319429014));
       ptrdiff_t v9 = (v2 * 2) + v2;
-      b17[v9] = v8;
-      b18[v2] = 0.0;
+      b18[v9] = v8;
+      b19[v2] = 0.0;
     }
-    if ((status = factor_f37(b21, b17, b22))) goto end;
+    if ((status = factor_f38(b22, b18, b23))) goto end;
     double v10 = b12[0];
-    b16[21] = v10;
+    b17[29] = v10;
     double v11 = b12[1];
-    b16[22] = v11;
-    b23[0] = b16[19];
-    b23[1] = b16[20];
-    if ((status = substitute_f38(b24, b17, b22, b23))) goto end;
-    move_base_point_f39(b23, b16, b1, b25);
-    if ((status = substitute_f38(b26, b17, b22, b25))) goto end;
-    move_base_point_f40(b25, b16, b1, b27);
-    if ((status = substitute_f38(b28, b17, b22, b27))) goto end;
-    move_base_point_f41(b27, b16, b1, b29);
-    if ((status = substitute_f38(b30, b17, b22, b29))) goto end;
-    move_base_point_f42(b29, b16, b1, b31);
-    if ((status = substitute_f38(b32, b17, b22, b31))) goto end;
-    move_base_point_f43(b31, b16, b1, b33);
-    if ((status = substitute_f38(b34, b17, b22, b33))) goto end;
-    move_base_point_f44(b33, b16, b12, b1, b2, b3, b11);
-    b35[0] = b16[17];
-    int v12 = b16[17] == 0.0;
-    int v13 = (b16[11] != 0) & v12;
+    b17[30] = v11;
+    b24[0] = b17[19];
+    b24[1] = b17[20];
+    if ((status = substitute_f39(b25, b18, b23, b24))) goto end;
+    move_base_point_f40(b24, b17, b1, b26);
+    if ((status = substitute_f39(b27, b18, b23, b26))) goto end;
+    move_base_point_f41(b26, b17, b1, b28);
+    if ((status = substitute_f39(b29, b18, b23, b28))) goto end;
+    move_base_point_f42(b28, b17, b1, b30);
+    if ((status = substitute_f39(b31, b18, b23, b30))) goto end;
+    move_base_point_f43(b30, b17, b1, b32);
+    if ((status = substitute_f39(b33, b18, b23, b32))) goto end;
+    move_base_point_f44(b32, b17, b1, b34);
+    if ((status = substitute_f39(b35, b18, b23, b34))) goto end;
+    move_base_point_f45(b34, b17, b1, b36);
+    if ((status = substitute_f39(b37, b18, b23, b36))) goto end;
+    move_base_point_f46(b36, b17, b1, b38);
+    if ((status = substitute_f39(b39, b18, b23, b38))) goto end;
+    move_base_point_f47(b38, b17, b12, b1, b2, b3, b11);
+    b40[0] = b17[17];
+    int v12 = b17[17] == 0.0;
+    int v13 = (b17[13] != 0) & v12;
     if (v13) {
-      b36[2] = b16[0];
-      b36[3] = b16[16];
-      b36[0] = b16[1];
-      b36[1] = b16[2];
-      if ((status = judge_series_f18(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b35))) goto end;
+      b41[2] = b17[0];
+      b41[3] = b17[16];
+      b41[0] = b17[1];
+      b41[1] = b17[2];
+      if ((status = judge_series_f19(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b40))) goto end;
     }
-    move_base_point_f45(b35, b16, b12, b15, b3, b13, b2);
-    if ((b16[42] != 0)) {
+    move_base_point_f48(b40, b17, b12, b15, b3, b13, b2);
+    if ((b17[56] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
       int v15 = b2[1] <= 1e-300;
@@ -9224,31 +9421,31 @@ static int move_base_point_f46(double *b0, double *b1, double *b2, double *b3, d
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b37[2] = b16[13];
-        b37[3] = b16[14];
-        b37[0] = b16[1];
-        b37[1] = b16[2];
-        if ((status = learn_f4(b37, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b42[2] = b17[9];
+        b42[3] = b17[10];
+        b42[0] = b17[1];
+        b42[1] = b17[2];
+        if ((status = learn_f4(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b38[0] = b16[40];
-        b38[1] = b16[41];
-        if ((status = allow_for_noise_f5(b38, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b43[0] = b17[54];
+        b43[1] = b17[55];
+        if ((status = allow_for_noise_f5(b43, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
     int v21 = b11[0] != 0.0;
     int v22 = v20 & v21;
     double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b16[8] - b15[1])));
+    int v24 = b3[4] <= (v23 * fabs((b17[8] - b15[1])));
     int v25 = b3[5] == 0.0;
     int v26 = !v25;
     int v27 = v24 | v26;
-    double v28 = (b16[11] != 0) ? 13.0 : 12.0;
-    int v29 = !(b16[39] != 0);
-    int v30 = (b16[12] != 0) & v29;
+    double v28 = (b17[13] != 0) ? 13.0 : 12.0;
+    int v29 = !(b17[53] != 0);
+    int v30 = (b17[14] != 0) & v29;
     int v31 = v30 & v27;
     double v32 = v31 ? v28 : b3[5];
     int v33 = b3[4] < (fabs(b12[10]) * 0.0001);
@@ -9260,140 +9457,138 @@ static int move_base_point_f46(double *b0, double *b1, double *b2, double *b3, d
     int v38 = 100.0 < v37;
     double v39 = v38 ? 13.0 : v32;
     b3[5] = v39;
-    if ((b16[38] != 0)) {
+    if ((b17[52] != 0)) {
       int v40 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v40) {
-        double v41 = ((b16[23] * 10.12623508344586) + (b16[26] * (-7.487995877610167))) + (b16[28] * (-34.80091861555747));
-        double v42 = (v41 + (b16[30] * (-7.992771707568823))) + (b16[34] * 1.025137723295662);
-        double v43 = ((b16[24] * 10.12623508344586) + (b16[27] * (-7.487995877610167))) + (b16[29] * (-34.80091861555747));
-        double v44 = (v43 + (b16[31] * (-7.992771707568823))) + (b16[35] * 1.025137723295662);
-        double v45 = ((b16[23] * (-0.6762803392801253)) + (b16[26] * 6.087714651680015)) + (b16[28] * 16.43084320892478);
-        double v46 = (v45 + (b16[30] * 24.76722511418386)) + (b16[34] * (-6.594389125716872));
-        double v47 = ((b16[24] * (-0.6762803392801253)) + (b16[27] * 6.087714651680015)) + (b16[29] * 16.43084320892478);
-        double v48 = (v47 + (b16[31] * 24.76722511418386)) + (b16[35] * (-6.594389125716872));
-        double v49 = b16[9] + v42;
-        double v50 = b16[10] + v44;
-        double v51 = v46 - v42;
-        double v52 = v48 - v44;
-        double v53 = v46 * (-1.0);
-        double v54 = v48 * (-1.0);
+        move_base_point_f49(b17, b44);
         for (;;) {
-          double v55 = (b7[3] - b16[8]) / b16[18];
-          b39[0] = (v10 + (v55 * (v49 + (v55 * (v51 + (v55 * v53))))));
-          b39[1] = (v11 + (v55 * (v50 + (v55 * (v52 + (v55 * v54))))));
-          double v56 = 2.0;
-          b39[2] = v56;
-          if ((status = write_row_f2(b39, b4, b5, b6, b7, b3))) goto end;
-          int v57 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v57) break;
+          double v41 = (b7[3] - b17[8]) / b17[18];
+          double v42 = v41 * (b17[27] + (v41 * (b17[25] + (v41 * (b17[22] + (v41 * b17[21]))))));
+          b45[0] = (v10 + v42);
+          double v43 = v41 * (b17[28] + (v41 * (b17[26] + (v41 * (b17[24] + (v41 * b17[23]))))));
+          b45[1] = (v11 + v43);
+          double v44 = 2.0;
+          b45[2] = v44;
+          if ((status = write_row_f2(b45, b4, b5, b6, b7, b3))) goto end;
+          int v45 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v45) break;
         }
       }
-      b12[10] = b16[3];
-      b12[0] = b16[1];
-      b12[1] = b16[2];
-      b12[2] = (b16[4] + b16[5]);
-      b12[3] = (b16[6] + b16[7]);
-      int v58 = 0.0 < b3[3];
-      if (v58) {
-        double v59 = fabs(b16[1]);
-        double v60 = fabs(b16[2]);
-        int v61 = b2[3] < v59;
-        double v62 = v61 ? v59 : b2[3];
-        b2[3] = v62;
-        int v63 = b2[4] < v60;
-        double v64 = v63 ? v60 : b2[4];
-        b2[4] = v64;
-        double v65 = fabs(b16[0]);
-        int v66 = b11[4] < 0.0;
-        double v67 = v66 ? 0.0 : b11[4];
-        b11[4] = v67;
-        int v68 = b11[5] < v65;
-        double v69 = v68 ? v65 : b11[5];
-        b11[5] = v69;
-        int v70 = b11[0] != 0.0;
-        int v71 = !v70;
-        if (v71) {
-          b40[3] = b16[0];
-          b40[0] = b16[1];
-          b40[1] = b16[2];
-          double v72 = 0.0;
-          b40[2] = v72;
-          if ((status = note_travel_f7(b40, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+      b12[10] = b17[3];
+      b12[0] = b17[1];
+      b12[1] = b17[2];
+      b12[2] = (b17[4] + b17[5]);
+      b12[3] = (b17[6] + b17[7]);
+      int v46 = 0.0 < b3[3];
+      if (v46) {
+        double v47 = fabs(b17[1]);
+        double v48 = fabs(b17[2]);
+        int v49 = b2[3] < v47;
+        double v50 = v49 ? v47 : b2[3];
+        b2[3] = v50;
+        int v51 = b2[4] < v48;
+        double v52 = v51 ? v48 : b2[4];
+        b2[4] = v52;
+        double v53 = fabs(b17[0]);
+        int v54 = b11[4] < 0.0;
+        double v55 = v54 ? 0.0 : b11[4];
+        b11[4] = v55;
+        int v56 = b11[5] < v53;
+        double v57 = v56 ? v53 : b11[5];
+        b11[5] = v57;
+        int v58 = b11[0] != 0.0;
+        int v59 = !v58;
+        if (v59) {
+          b46[3] = b17[0];
+          b46[0] = b17[1];
+          b46[1] = b17[2];
+          double v60 = 0.0;
+          b46[2] = v60;
+          if ((status = note_travel_f7(b46, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v73 = b9[0] + 4.0;
-    b9[0] = v73;
-    int v74 = 50000.0 < v73;
-    if (v74) {
+    double v61 = b9[0] + 4.0;
+    b9[0] = v61;
+    int v62 = 50000.0 < v61;
+    if (v62) {
       b9[0] = 0.0;
-      double v75 = b8[0];
-      int v76 = v75 != 0.0;
-      if (v76) {
+      double v63 = b8[0];
+      int v64 = v63 != 0.0;
+      if (v64) {
         status = 1; goto end;
       }
     }
-    int v77 = b3[4] < (b15[3] * 0.2);
-    double v78 = v77 ? 1.0 : 3.0;
-    b15[0] = v78;
-    int v79 = b3[5] == 0.0;
-    int v80 = v78 == 3.0;
-    int v81 = v79 & v80;
-    if (!v81) break;
+    int v65 = b15[3] == 0.0;
+    double v66 = v65 ? 0.4 : 0.2;
+    int v67 = b3[4] < (v66 * b15[4]);
+    int v68 = b15[5] < b3[6];
+    int v69 = v67 & v68;
+    double v70 = v69 ? b15[3] : b15[0];
+    double v71 = b16[0] + 2.0;
+    b16[0] = v71;
+    int v72 = b1[4] != 0.0;
+    int v73 = 200.0 < v71;
+    int v74 = v72 & v73;
+    double v75 = v74 ? 3.0 : v70;
+    b15[0] = v75;
+    int v76 = b3[5] == 0.0;
+    int v77 = v75 == 4.0;
+    int v78 = v76 & v77;
+    if (!v78) break;
   }
-  b14[0] = 0.0;
-  int v82 = v1 == b7[2];
-  int v83 = !v82;
-  if (v83) {
-    double v84 = b7[1] + v1;
-    double v85 = (b7[1] + b7[2]) - b3[3];
-    int v86 = v85 < v84;
-    double v87 = v86 ? v85 : v84;
-    b41[0] = v87;
-    int v88 = v84 < v85;
-    double v89 = v88 ? v85 : v84;
-    b41[1] = v89;
-    b42[0] = 1.0;
-    b42[1] = 0.0;
-    for (ptrdiff_t v90 = 0; v90 < 1; v90++) {
-      ptrdiff_t v91 = v90 + 1;
-      (void)b42[v91];
-      for (ptrdiff_t v92 = 0; v92 < 2; v92++) {
-        ptrdiff_t v93 = v92 + v90;
-        double v94 = b41[v93];
-        ptrdiff_t v95 = v92 * 4;
-        b43[v95] = v94;
-        ptrdiff_t v96 = v95 + 1;
-        b43[v96] = v94;
-        ptrdiff_t v97 = v95 + 2;
-        b43[v97] = v94;
-        ptrdiff_t v98 = v95 + 3;
-        b43[v98] = v94;
+  int v79 = v1 == b7[2];
+  int v80 = !v79;
+  if (v80) {
+    double v81 = b7[1] + v1;
+    double v82 = (b7[1] + b7[2]) - b3[3];
+    int v83 = v82 < v81;
+    double v84 = v83 ? v82 : v81;
+    b47[0] = v84;
+    int v85 = v81 < v82;
+    double v86 = v85 ? v82 : v81;
+    b47[1] = v86;
+    b48[0] = 1.0;
+    b48[1] = 0.0;
+    for (ptrdiff_t v87 = 0; v87 < 1; v87++) {
+      ptrdiff_t v88 = v87 + 1;
+      (void)b48[v88];
+      for (ptrdiff_t v89 = 0; v89 < 2; v89++) {
+        ptrdiff_t v90 = v89 + v87;
+        double v91 = b47[v90];
+        ptrdiff_t v92 = v89 * 4;
+        b49[v92] = v91;
+        ptrdiff_t v93 = v92 + 1;
+        b49[v93] = v91;
+        ptrdiff_t v94 = v92 + 2;
+        b49[v94] = v91;
+        ptrdiff_t v95 = v92 + 3;
+        b49[v95] = v91;
       }
-      for (ptrdiff_t v99 = 0; v99 < 21; v99++) {
-        ptrdiff_t v100 = v99 + v90;
-        double v101 = b1[v100];
-        ptrdiff_t v102 = v99 * 4;
-        b44[v102] = v101;
-        ptrdiff_t v103 = v102 + 1;
-        b44[v103] = v101;
-        ptrdiff_t v104 = v102 + 2;
-        b44[v104] = v101;
-        ptrdiff_t v105 = v102 + 3;
-        b44[v105] = v101;
+      for (ptrdiff_t v96 = 0; v96 < 21; v96++) {
+        ptrdiff_t v97 = v96 + v87;
+        double v98 = b1[v97];
+        ptrdiff_t v99 = v96 * 4;
+        b50[v99] = v98;
+        ptrdiff_t v100 = v99 + 1;
+        b50[v100] = v98;
+        ptrdiff_t v101 = v99 + 2;
+        b50[v101] = v98;
+        ptrdiff_t v102 = v99 + 3;
+        b50[v102] = v98;
       }
-      if ((status = lift_range_f24(b43, b44, b5))) goto end;
-      for (ptrdiff_t v106 = 0; v106 < 2; v106++) {
-        ptrdiff_t v107 = v106 * 4;
-        double v108 = b43[v107];
-        ptrdiff_t v109 = v106 + v90;
-        b41[v109] = v108;
+      if ((status = lift_range_f25(b49, b50, b5))) goto end;
+      for (ptrdiff_t v103 = 0; v103 < 2; v103++) {
+        ptrdiff_t v104 = v103 * 4;
+        double v105 = b49[v104];
+        ptrdiff_t v106 = v103 + v87;
+        b47[v106] = v105;
       }
-      for (ptrdiff_t v110 = 0; v110 < 21; v110++) {
-        ptrdiff_t v111 = v110 * 4;
-        double v112 = b44[v111];
-        ptrdiff_t v113 = v110 + v90;
-        b1[v113] = v112;
+      for (ptrdiff_t v107 = 0; v107 < 21; v107++) {
+        ptrdiff_t v108 = v107 * 4;
+        double v109 = b50[v108];
+        ptrdiff_t v110 = v107 + v87;
+        b1[v110] = v109;
       }
     }
   }
@@ -9401,120 +9596,26 @@ static int move_base_point_f46(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int take_dense_steps_f47(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int take_dense_steps_f51(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b16[1];
   (void)b0;
-  if ((status = move_base_point_f46(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
+  if ((status = move_base_point_f50(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
   end:
   return status;
 }
 
-static int follow_by_stages_f48(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int follow_reduced_f52(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b16[1];
   double b17[1];
   double b18[1];
-  double b15[1];
-  double b14[3];
-  double b13[4];
-  (void)b0;
-  int v1 = 1.0 != 0.0;
-  if (v1) {
-    b12[8] = 0.0;
-    b12[6] = b12[0];
-    double v2 = b12[1] - b1[6];
-    double v3 = b1[7] * v2;
-    double v4 = (b12[0] * b1[7]) + b1[5];
-    double v5 = v3 - v4;
-    double v6 = b12[1] * b1[8];
-    double v7 = 1.0 / v5;
-    double v8 = (v4 * v6) * v7;
-    double v9 = 1.0 / v4;
-    double v10 = v8 * v9;
-    double v11 = v6 + v8;
-    double v12 = (b1[8] * v11) * 0.5;
-    double v13 = v7 * (((v8 * v11) * b1[7]) - (v4 * v12));
-    double v14 = b1[8] * v10;
-    double v15 = v7 * (((v13 * 2.0) - ((v8 * v10) * b1[7])) + (v4 * v14));
-    double v16 = v9 * v15;
-    double v17 = v12 - v13;
-    double v18 = v14 + v15;
-    double v19 = fabs(v7);
-    int v20 = v5 < 0.0;
-    double v21 = v20 ? 1.0 : 0.0;
-    double v22 = (b1[7] * ((v8 * v17) - (v11 * v13))) - (((b1[8] * v17) * 0.3333333333333333) * v4);
-    double v23 = ((v7 * v22) * 3.0) - (b1[7] * (((v11 * v15) - (v10 * v13)) + (v8 * v18)));
-    double v24 = b1[8] * v16;
-    double v25 = ((v7 * (v23 + (((b1[8] * v18) * 0.5) * v4))) * 2.0) + (b1[7] * ((v8 * v16) + (v10 * v15)));
-    double v26 = v7 * (v25 - (v4 * v24));
-    double v27 = b1[16] * v26;
-    double v28 = (b1[9] * v8) + (v15 * b1[17]);
-    double v29 = b1[16] * (v24 - v26);
-    double v30 = (b1[9] * v11) + (v18 * b1[17]);
-    double v31 = -v27;
-    b12[4] = v31;
-    double v32 = -(v29 - (v9 * ((v3 * v27) + (v4 * v29))));
-    b12[5] = v32;
-    double v33 = -(((b12[1] * b1[5]) + ((b12[0] * v2) * b1[7])) * v9);
-    b12[9] = (-((v9 * v26) * b1[16]));
-    double v34 = -v19;
-    int v35 = (1.0 - v21) != 0.0;
-    double v36 = v35 ? v34 : v19;
-    b12[10] = v36;
-    double v37 = ((b1[9] * v10) + b12[1]) + (v16 * b1[17]);
-    b12[1] = (b12[1] + v33);
-    b12[7] = (v37 + v33);
-    b12[2] = (v28 + v31);
-    b12[3] = ((-((v9 * ((v3 * v28) - (v4 * v30))) + v30)) + v32);
-  }
-  b13[0] = 1.0;
-  b13[1] = b3[0];
-  b14[0] = 1e+300;
-  b14[1] = 0.0;
-  b14[2] = 0.0;
-  b15[0] = 0.0;
-  b13[2] = 0.0;
-  b13[3] = 0.0;
-  for (;;) {
-    int v38 = b3[5] == 0.0;
-    int v39 = b13[0] == 1.0;
-    int v40 = v38 & v39;
-    if (v40) {
-      if ((status = move_base_point_f25(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
-    }
-    int v41 = b3[5] == 0.0;
-    int v42 = b13[0] == 2.0;
-    int v43 = v41 & v42;
-    int v44 = b1[4] != 0.0;
-    int v45 = !v44;
-    int v46 = v43 & v45;
-    double v47 = v46 ? 3.0 : b13[0];
-    b13[0] = v47;
-    int v48 = b3[5] == 0.0;
-    int v49 = v47 == 2.0;
-    int v50 = v48 & v49;
-    if (v50) {
-      if ((status = take_forced_steps_f34(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
-    }
-    int v51 = b3[5] == 0.0;
-    int v52 = b13[0] == 3.0;
-    int v53 = v51 & v52;
-    if (v53) {
-      if ((status = take_dense_steps_f47(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
-    }
-    int v54 = b3[5] == 0.0;
-    if (!v54) break;
-  }
-  end:
-  return status;
-}
-
-static int follow_reduced_f49(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
-  int status = 0;
-  double b14[1];
-  double b15[1];
+  double b19[1];
+  double b20[1];
+  double b21[1];
+  double b16[1];
   double b13[3];
+  double b14[3];
+  double b15[6];
   (void)b0;
   double v1 = b12[6];
   double v2 = b12[7];
@@ -9533,23 +9634,67 @@ static int follow_reduced_f49(double *b0, double *b1, double *b2, double *b3, do
   int v6 = 0.0 < ((b3[1] - b3[0]) * b3[3]);
   double v7 = v6 ? 0.0 : 1.0;
   b3[5] = v7;
-  int v8 = v7 == 0.0;
-  if (v8) {
-    if ((status = take_taylor_steps_f19(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
-  }
-  int v9 = b3[5] == 0.0;
-  if (v9) {
-    if ((status = follow_by_stages_f48(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+  double v8 = b3[0];
+  b14[0] = 1e+300;
+  b14[1] = 0.0;
+  b14[2] = 0.0;
+  b15[0] = 0.0;
+  b15[1] = v8;
+  b16[0] = 0.0;
+  b15[2] = 0.0;
+  b15[3] = 0.0;
+  b15[4] = 0.0;
+  b15[5] = (b3[6] + 40.0);
+  for (;;) {
+    int v9 = b3[5] == 0.0;
+    int v10 = b15[0] == 0.0;
+    int v11 = v9 & v10;
+    if (v11) {
+      if ((status = take_taylor_steps_f20(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+      int v12 = b3[5] == 0.0;
+      if (v12) {
+        if ((status = land_again_f15(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+      }
+    }
+    int v13 = b3[5] == 0.0;
+    int v14 = b15[0] == 2.0;
+    int v15 = v13 & v14;
+    if (v15) {
+      if ((status = move_base_point_f26(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+    }
+    int v16 = b3[5] == 0.0;
+    int v17 = b15[0] == 3.0;
+    int v18 = v16 & v17;
+    int v19 = b1[4] != 0.0;
+    int v20 = !v19;
+    int v21 = v18 & v20;
+    double v22 = v21 ? 4.0 : b15[0];
+    b15[0] = v22;
+    int v23 = b3[5] == 0.0;
+    int v24 = v22 == 3.0;
+    int v25 = v23 & v24;
+    if (v25) {
+      if ((status = take_forced_steps_f35(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+    }
+    int v26 = b3[5] == 0.0;
+    int v27 = b15[0] == 4.0;
+    int v28 = v26 & v27;
+    if (v28) {
+      if ((status = take_dense_steps_f51(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+    }
+    int v29 = b3[5] == 0.0;
+    if (!v29) break;
   }
   end:
   return status;
 }
 
-static int project_state_f50(double *b0, double *b1, double *b2, double *b3) {
+static int project_state_f53(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b17[1];
   double b23[1];
   double b24[1];
+  double b25[1];
   double b4[1];
   double b5[1];
   double b6[1];
@@ -9733,7 +9878,7 @@ static int project_state_f50(double *b0, double *b1, double *b2, double *b3) {
     int v84 = b16[4] == 0.0;
     double v85 = v84 ? NAN : b12[3];
     b12[3] = v85;
-    if ((status = reach_manifold_f16(b23, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22, b14, b15))) goto end;
+    if ((status = reach_manifold_f17(b23, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22, b14, b15))) goto end;
     b11[1] = v82;
     double v86 = v84 ? v83 : b11[0];
     b11[0] = v86;
@@ -9775,71 +9920,26 @@ static int project_state_f50(double *b0, double *b1, double *b2, double *b3) {
       double v114 = from_bits(v113);
       b11[8] = (((b11[6] + 4.0) * v114) / 3.0);
       b11[4] = b11[0];
-      if ((status = follow_reduced_f49(b24, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
+      if ((status = follow_reduced_f52(b24, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
       b11[8] = v107;
       int v115 = b11[5] == 1.0;
       double v116 = v115 ? 1.0 : 0.0;
       b5[0] = v116;
       int v117 = 0.0 < b11[6];
       if (v117) {
-        b22[8] = 0.0;
-        b22[6] = b22[0];
-        b4[0] = b22[0];
-        double v118 = b22[1] - b16[6];
-        double v119 = b16[7] * v118;
-        double v120 = (b22[0] * b16[7]) + b16[5];
-        double v121 = v119 - v120;
-        double v122 = b22[1] * b16[8];
-        double v123 = 1.0 / v121;
-        double v124 = (v120 * v122) * v123;
-        double v125 = 1.0 / v120;
-        double v126 = v124 * v125;
-        double v127 = v122 + v124;
-        double v128 = (b16[8] * v127) * 0.5;
-        double v129 = v123 * (((v124 * v127) * b16[7]) - (v120 * v128));
-        double v130 = b16[8] * v126;
-        double v131 = v123 * (((v129 * 2.0) - ((v124 * v126) * b16[7])) + (v120 * v130));
-        double v132 = v125 * v131;
-        double v133 = v128 - v129;
-        double v134 = v130 + v131;
-        double v135 = fabs(v123);
-        int v136 = v121 < 0.0;
-        double v137 = v136 ? 1.0 : 0.0;
-        double v138 = (b16[7] * ((v124 * v133) - (v127 * v129))) - (((b16[8] * v133) * 0.3333333333333333) * v120);
-        double v139 = ((v123 * v138) * 3.0) - (b16[7] * (((v127 * v131) - (v126 * v129)) + (v124 * v134)));
-        double v140 = b16[8] * v132;
-        double v141 = ((v123 * (v139 + (((b16[8] * v134) * 0.5) * v120))) * 2.0) + (b16[7] * ((v124 * v132) + (v126 * v131)));
-        double v142 = v123 * (v141 - (v120 * v140));
-        double v143 = b16[16] * v142;
-        double v144 = (b16[9] * v124) + (v131 * b16[17]);
-        double v145 = b16[16] * (v140 - v142);
-        double v146 = (b16[9] * v127) + (v134 * b16[17]);
-        double v147 = -v143;
-        b22[4] = v147;
-        double v148 = -(v145 - (v125 * ((v119 * v143) + (v120 * v145))));
-        b22[5] = v148;
-        double v149 = -(((b22[1] * b16[5]) + ((b22[0] * v118) * b16[7])) * v125);
-        b22[9] = (-((v125 * v142) * b16[16]));
-        double v150 = -v135;
-        int v151 = (1.0 - v137) != 0.0;
-        double v152 = v151 ? v150 : v135;
-        b22[10] = v152;
-        double v153 = ((b16[9] * v126) + b22[1]) + (v132 * b16[17]);
-        b22[1] = (b22[1] + v149);
-        b22[7] = (v153 + v149);
-        b22[2] = (v144 + v147);
-        b22[3] = ((-((v125 * ((v119 * v144) - (v120 * v146))) + v146)) + v148);
+        if ((status = land_again_f15(b25, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
+        b4[0] = b22[6];
       }
     }
   }
-  int v154 = b5[0] != 0.0;
-  double v155 = v154 ? b4[0] : NAN;
-  b3[0] = v155;
+  int v118 = b5[0] != 0.0;
+  double v119 = v118 ? b4[0] : NAN;
+  b3[0] = v119;
   end:
   return status;
 }
 
-static int guess_scales_f75(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int guess_scales_f78(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   ALIGNED double b8[4];
   ALIGNED double b9[4];
@@ -9958,50 +10058,49 @@ static int guess_scales_f75(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int take_taylor_steps_f79(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int take_taylor_steps_f82(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  ALIGNED double b10[4];
-  ALIGNED double b11[4];
-  ALIGNED double b15[4];
-  ALIGNED double b18[4];
-  ALIGNED double b12[8];
-  ALIGNED double b16[8];
-  ALIGNED double b19[20];
-  ALIGNED double b20[20];
-  ALIGNED double b14[56];
-  ALIGNED double b13[76];
-  ALIGNED double b17[76];
+  ALIGNED double b13[4];
+  ALIGNED double b17[4];
+  ALIGNED double b20[4];
+  ALIGNED double b14[8];
+  ALIGNED double b18[8];
+  ALIGNED double b21[20];
+  ALIGNED double b22[20];
+  ALIGNED double b16[56];
+  ALIGNED double b15[76];
+  ALIGNED double b19[76];
+  (void)b10;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
-  AT(b10, 0) = ALL(0.0);
-  AT(b11, 0) = ALL(0.0);
-  AT(b12, 0) = AT(b9, 0);
-  AT(b12, 1) = AT(b9, 1);
-  if ((status = expansion_f76(b12, b1, b13))) goto end;
-  AT(b14, 0) = AT(b13, 0);
-  AT(b14, 1) = AT(b13, 1);
-  AT(b14, 2) = AT(b13, 2);
-  AT(b14, 3) = AT(b13, 3);
-  AT(b14, 4) = AT(b13, 4);
-  AT(b14, 5) = AT(b13, 5);
-  AT(b14, 6) = AT(b13, 6);
-  AT(b14, 7) = AT(b13, 7);
-  AT(b14, 8) = AT(b13, 8);
-  AT(b14, 9) = AT(b13, 9);
-  AT(b14, 10) = AT(b13, 10);
-  AT(b14, 11) = AT(b13, 11);
-  AT(b14, 12) = AT(b13, 12);
-  AT(b14, 13) = AT(b13, 13);
+  AT(b13, 0) = ALL(0.0);
+  AT(b14, 0) = AT(b9, 0);
+  AT(b14, 1) = AT(b9, 1);
+  if ((status = expansion_f79(b14, b1, b15))) goto end;
+  AT(b16, 0) = AT(b15, 0);
+  AT(b16, 1) = AT(b15, 1);
+  AT(b16, 2) = AT(b15, 2);
+  AT(b16, 3) = AT(b15, 3);
+  AT(b16, 4) = AT(b15, 4);
+  AT(b16, 5) = AT(b15, 5);
+  AT(b16, 6) = AT(b15, 6);
+  AT(b16, 7) = AT(b15, 7);
+  AT(b16, 8) = AT(b15, 8);
+  AT(b16, 9) = AT(b15, 9);
+  AT(b16, 10) = AT(b15, 10);
+  AT(b16, 11) = AT(b15, 11);
+  AT(b16, 12) = AT(b15, 12);
+  AT(b16, 13) = AT(b15, 13);
   vector v2 = WHERE(v1, ALL(1.0), ALL(0.0));
-  AT(b15, 0) = v2;
+  AT(b17, 0) = v2;
   for (;;) {
-    mask v3 = (mask)(AT(b15, 0) != 0.0);
-    vector v4 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b14, 0))));
-    vector v5 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b14, 1))));
+    mask v3 = (mask)(AT(b17, 0) != 0.0);
+    vector v4 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b16, 0))));
+    vector v5 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b16, 1))));
     vector v6 = ((((AT(b3, 4) * AT(b3, 4)) * AT(b3, 4)) * AT(b3, 4)) * AT(b3, 4)) * AT(b3, 4);
-    vector v7 = (v6 * AT(b14, 10)) * v4;
-    vector v8 = (v6 * AT(b14, 11)) * v5;
-    vector v9 = (v6 * AT(b14, 12)) * v4;
-    vector v10 = (v6 * AT(b14, 13)) * v5;
+    vector v7 = (v6 * AT(b16, 10)) * v4;
+    vector v8 = (v6 * AT(b16, 11)) * v5;
+    vector v9 = (v6 * AT(b16, 12)) * v4;
+    vector v10 = (v6 * AT(b16, 13)) * v5;
     vector v11 = ((v9 * v9) + (v10 * v10)) * 0.5;
     mask v12 = (mask)(v11 < 1e+30);
     vector v13 = WHERE(v12, v11, ALL(1e+30));
@@ -10019,53 +10118,53 @@ static int take_taylor_steps_f79(double *b0, double *b1, double *b2, double *b3,
     vector v24 = WHERE(v23, ALL(1.0), ALL(0.0));
     mask v25 = (mask)(0.0 < v24);
     vector v26 = WHERE(v25, v24, ALL(-0.25));
-    vector v27 = AT(b10, 0) + v26;
+    vector v27 = AT(b11, 0) + v26;
     mask v28 = (mask)(0.0 < v27);
     vector v29 = WHERE(v28, v27, ALL(0.0));
-    vector v30 = WHERE(v3, v29, AT(b10, 0));
-    AT(b10, 0) = v30;
+    vector v30 = WHERE(v3, v29, AT(b11, 0));
+    AT(b11, 0) = v30;
     vector v31 = FABS((AT(b3, 1) - AT(b3, 0)));
     mask v32 = (mask)(v31 <= (v21 * 1.1));
     vector v33 = WHERE(v32, v31, v21);
     mask v34 = (mask)(AT(b3, 2) < v33);
     vector v35 = WHERE(v34, AT(b3, 2), v33);
     vector v36 = AT(b3, 3) * v35;
-    vector v37 = AT(b14, 10) + (v36 * AT(b14, 12));
-    vector v38 = AT(b14, 11) + (v36 * AT(b14, 13));
-    vector v39 = AT(b14, 8) + (v36 * v37);
-    vector v40 = AT(b14, 9) + (v36 * v38);
-    vector v41 = AT(b14, 6) + (v36 * v39);
-    vector v42 = AT(b14, 7) + (v36 * v40);
-    vector v43 = AT(b14, 4) + (v36 * v41);
-    vector v44 = AT(b14, 5) + (v36 * v42);
-    vector v45 = v43 + (v36 * (v41 + (v36 * (v39 + (v36 * (v37 + (v36 * AT(b14, 12))))))));
-    vector v46 = v44 + (v36 * (v42 + (v36 * (v40 + (v36 * (v38 + (v36 * AT(b14, 13))))))));
-    vector v47 = AT(b14, 2) + (v36 * v43);
-    vector v48 = AT(b14, 3) + (v36 * v44);
+    vector v37 = AT(b16, 10) + (v36 * AT(b16, 12));
+    vector v38 = AT(b16, 11) + (v36 * AT(b16, 13));
+    vector v39 = AT(b16, 8) + (v36 * v37);
+    vector v40 = AT(b16, 9) + (v36 * v38);
+    vector v41 = AT(b16, 6) + (v36 * v39);
+    vector v42 = AT(b16, 7) + (v36 * v40);
+    vector v43 = AT(b16, 4) + (v36 * v41);
+    vector v44 = AT(b16, 5) + (v36 * v42);
+    vector v45 = v43 + (v36 * (v41 + (v36 * (v39 + (v36 * (v37 + (v36 * AT(b16, 12))))))));
+    vector v46 = v44 + (v36 * (v42 + (v36 * (v40 + (v36 * (v38 + (v36 * AT(b16, 13))))))));
+    vector v47 = AT(b16, 2) + (v36 * v43);
+    vector v48 = AT(b16, 3) + (v36 * v44);
     vector v49 = v47 + (v36 * v45);
     vector v50 = v48 + (v36 * v46);
-    vector v51 = AT(b14, 0) + (v36 * v47);
-    vector v52 = AT(b14, 1) + (v36 * v48);
+    vector v51 = AT(b16, 0) + (v36 * v47);
+    vector v52 = AT(b16, 1) + (v36 * v48);
     vector v53 = AT(b9, 0) + (v36 * v47);
-    AT(b16, 0) = v53;
+    AT(b18, 0) = v53;
     vector v54 = AT(b9, 1) + (v36 * v48);
     vector v55 = (1.0 / ((v53 * AT(b1, 7)) + AT(b1, 5))) * ((v54 * AT(b1, 5)) + ((v53 * (v54 - AT(b1, 6))) * AT(b1, 7)));
     vector v56 = v54 + (-v55);
-    AT(b16, 1) = v56;
-    if ((status = expansion_f76(b16, b1, b17))) goto end;
-    vector v57 = AT(b17, 2) - v49;
-    vector v58 = AT(b17, 3) - v50;
-    vector v59 = (AT(b17, 0) - v51) * v4;
-    vector v60 = (AT(b17, 1) - v52) * v5;
+    AT(b18, 1) = v56;
+    if ((status = expansion_f79(b18, b1, b19))) goto end;
+    vector v57 = AT(b19, 2) - v49;
+    vector v58 = AT(b19, 3) - v50;
+    vector v59 = (AT(b19, 0) - v51) * v4;
+    vector v60 = (AT(b19, 1) - v52) * v5;
     vector v61 = v57 * v4;
     vector v62 = v58 * v5;
-    vector v63 = AT(b17, 14) * v5;
+    vector v63 = AT(b19, 14) * v5;
     vector v64 = ((v36 * 0.04000000000000001) * v36) * (((v61 * v61) + (v62 * v62)) * 0.5);
     vector v65 = ((((v59 * v59) + (v60 * v60)) * 0.5) + v64) + ((v63 * v63) * 0.5);
     mask v66 = (mask)(v65 <= 1.0);
-    mask v67 = (mask)(0.0 < (AT(b17, 18) * AT(b9, 10)));
+    mask v67 = (mask)(0.0 < (AT(b19, 18) * AT(b9, 10)));
     mask v68 = v66 & v67;
-    mask v69 = (mask)(AT(b17, 17) == 1.0);
+    mask v69 = (mask)(AT(b19, 17) == 1.0);
     mask v70 = v68 & v69;
     vector v71 = FABS(v53);
     vector v72 = FABS(v56);
@@ -10079,28 +10178,28 @@ static int take_taylor_steps_f79(double *b0, double *b1, double *b2, double *b3,
     vector v80 = (v78 / 2.0) * (AT(b2, 3) + AT(b2, 4));
     vector v81 = WHERE(v79, ALL(0.0), v80);
     mask v82 = (mask)(0.0 <= (AT(b8, 1) * (v74 + (v81 + (v78 * AT(b2, 7))))));
-    mask v83 = (mask)(FABS(AT(b17, 15)) <= (AT(b8, 1) * (v76 + (v81 + (v78 * AT(b2, 8))))));
+    mask v83 = (mask)(FABS(AT(b19, 15)) <= (AT(b8, 1) * (v76 + (v81 + (v78 * AT(b2, 8))))));
     mask v84 = (mask)(0.0 < AT(b3, 3));
     mask v85 = v84 & v82;
     mask v86 = v85 & v83;
     vector v87 = WHERE(v86, ALL(1.0), ALL(0.0));
-    AT(b18, 0) = v87;
+    AT(b20, 0) = v87;
     mask v88 = (mask)(v87 == 0.0);
     mask v89 = v70 & v88;
     mask v90 = v3 & v89;
     if (ANY(v90)) {
-      AT(b19, 1) = v53;
-      AT(b19, 2) = v56;
-      AT(b19, 3) = AT(b17, 15);
-      AT(b19, 4) = AT(b17, 16);
+      AT(b21, 1) = v53;
+      AT(b21, 2) = v56;
+      AT(b21, 3) = AT(b19, 15);
+      AT(b21, 4) = AT(b19, 16);
       vector v91 = WHERE(v90, ALL(1.0), ALL(0.0));
-      AT(b19, 0) = v91;
-      if ((status = judge_series_f77(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18))) goto end;
+      AT(b21, 0) = v91;
+      if ((status = judge_series_f80(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b20))) goto end;
     }
-    mask v92 = (mask)(AT(b18, 0) != 0.0);
+    mask v92 = (mask)(AT(b20, 0) != 0.0);
     mask v93 = v70 & v92;
     vector v94 = FABS(v36);
-    vector v95 = FABS(AT(b17, 18)) - FABS(AT(b9, 10));
+    vector v95 = FABS(AT(b19, 18)) - FABS(AT(b9, 10));
     mask v96 = (mask)(0.0 < v95);
     vector v97 = (v94 * FABS(AT(b9, 10))) / v95;
     vector v98 = v94 * 3.0;
@@ -10129,11 +10228,11 @@ static int take_taylor_steps_f79(double *b0, double *b1, double *b2, double *b3,
     vector v121 = WHERE(v93, v120, ALL(1.0));
     mask v122 = (mask)(0.0 < v121);
     vector v123 = WHERE(v122, v121, ALL(-0.25));
-    vector v124 = AT(b11, 0) + v123;
+    vector v124 = AT(b13, 0) + v123;
     mask v125 = (mask)(0.0 < v124);
     vector v126 = WHERE(v125, v124, ALL(0.0));
-    vector v127 = WHERE(v3, v126, AT(b11, 0));
-    AT(b11, 0) = v127;
+    vector v127 = WHERE(v3, v126, AT(b13, 0));
+    AT(b13, 0) = v127;
     vector v128 = FABS(v36) * 0.6;
     vector v129 = WHERE(v93, v115, v128);
     mask v130 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v36));
@@ -10163,41 +10262,41 @@ static int take_taylor_steps_f79(double *b0, double *b1, double *b2, double *b3,
     if (ANY(v148)) {
       vector v149 = v36 / 7.5;
       vector v150 = v53 + (v149 * v57);
-      vector v151 = (v56 + AT(b17, 14)) + (v149 * v58);
+      vector v151 = (v56 + AT(b19, 14)) + (v149 * v58);
       vector v152 = WHERE(v148, v150, AT(b9, 0));
       AT(b9, 0) = v152;
       vector v153 = WHERE(v148, v151, AT(b9, 1));
       AT(b9, 1) = v153;
-      vector v154 = WHERE(v148, AT(b17, 18), AT(b9, 10));
+      vector v154 = WHERE(v148, AT(b19, 18), AT(b9, 10));
       AT(b9, 10) = v154;
-      vector v155 = WHERE(v148, AT(b17, 0), AT(b14, 0));
-      AT(b14, 0) = v155;
-      vector v156 = WHERE(v148, AT(b17, 1), AT(b14, 1));
-      AT(b14, 1) = v156;
-      vector v157 = WHERE(v148, AT(b17, 2), AT(b14, 2));
-      AT(b14, 2) = v157;
-      vector v158 = WHERE(v148, AT(b17, 3), AT(b14, 3));
-      AT(b14, 3) = v158;
-      vector v159 = WHERE(v148, AT(b17, 4), AT(b14, 4));
-      AT(b14, 4) = v159;
-      vector v160 = WHERE(v148, AT(b17, 5), AT(b14, 5));
-      AT(b14, 5) = v160;
-      vector v161 = WHERE(v148, AT(b17, 6), AT(b14, 6));
-      AT(b14, 6) = v161;
-      vector v162 = WHERE(v148, AT(b17, 7), AT(b14, 7));
-      AT(b14, 7) = v162;
-      vector v163 = WHERE(v148, AT(b17, 8), AT(b14, 8));
-      AT(b14, 8) = v163;
-      vector v164 = WHERE(v148, AT(b17, 9), AT(b14, 9));
-      AT(b14, 9) = v164;
-      vector v165 = WHERE(v148, AT(b17, 10), AT(b14, 10));
-      AT(b14, 10) = v165;
-      vector v166 = WHERE(v148, AT(b17, 11), AT(b14, 11));
-      AT(b14, 11) = v166;
-      vector v167 = WHERE(v148, AT(b17, 12), AT(b14, 12));
-      AT(b14, 12) = v167;
-      vector v168 = WHERE(v148, AT(b17, 13), AT(b14, 13));
-      AT(b14, 13) = v168;
+      vector v155 = WHERE(v148, AT(b19, 0), AT(b16, 0));
+      AT(b16, 0) = v155;
+      vector v156 = WHERE(v148, AT(b19, 1), AT(b16, 1));
+      AT(b16, 1) = v156;
+      vector v157 = WHERE(v148, AT(b19, 2), AT(b16, 2));
+      AT(b16, 2) = v157;
+      vector v158 = WHERE(v148, AT(b19, 3), AT(b16, 3));
+      AT(b16, 3) = v158;
+      vector v159 = WHERE(v148, AT(b19, 4), AT(b16, 4));
+      AT(b16, 4) = v159;
+      vector v160 = WHERE(v148, AT(b19, 5), AT(b16, 5));
+      AT(b16, 5) = v160;
+      vector v161 = WHERE(v148, AT(b19, 6), AT(b16, 6));
+      AT(b16, 6) = v161;
+      vector v162 = WHERE(v148, AT(b19, 7), AT(b16, 7));
+      AT(b16, 7) = v162;
+      vector v163 = WHERE(v148, AT(b19, 8), AT(b16, 8));
+      AT(b16, 8) = v163;
+      vector v164 = WHERE(v148, AT(b19, 9), AT(b16, 9));
+      AT(b16, 9) = v164;
+      vector v165 = WHERE(v148, AT(b19, 10), AT(b16, 10));
+      AT(b16, 10) = v165;
+      vector v166 = WHERE(v148, AT(b19, 11), AT(b16, 11));
+      AT(b16, 11) = v166;
+      vector v167 = WHERE(v148, AT(b19, 12), AT(b16, 12));
+      AT(b16, 12) = v167;
+      vector v168 = WHERE(v148, AT(b19, 13), AT(b16, 13));
+      AT(b16, 13) = v168;
       mask v169 = (mask)(0.0 < AT(b3, 3));
       mask v170 = v148 & v169;
       if (ANY(v170)) {
@@ -10211,7 +10310,7 @@ static int take_taylor_steps_f79(double *b0, double *b1, double *b2, double *b3,
         AT(b2, 3) = v177;
         vector v178 = WHERE(v170, v176, AT(b2, 4));
         AT(b2, 4) = v178;
-        vector v179 = FABS(AT(b17, 15));
+        vector v179 = FABS(AT(b19, 15));
         mask v180 = (mask)(AT(b8, 4) < 0.0);
         vector v181 = WHERE(v180, ALL(0.0), AT(b8, 4));
         mask v182 = (mask)(AT(b8, 5) < v179);
@@ -10224,14 +10323,14 @@ static int take_taylor_steps_f79(double *b0, double *b1, double *b2, double *b3,
         mask v187 = ~v186;
         mask v188 = v170 & v187;
         if (ANY(v188)) {
-          AT(b20, 1) = v53;
-          AT(b20, 2) = v56;
-          AT(b20, 4) = AT(b17, 15);
+          AT(b22, 1) = v53;
+          AT(b22, 2) = v56;
+          AT(b22, 4) = AT(b19, 15);
           vector v189 = ALL(0.0);
-          AT(b20, 3) = v189;
+          AT(b22, 3) = v189;
           vector v190 = WHERE(v188, ALL(1.0), ALL(0.0));
-          AT(b20, 0) = v190;
-          if ((status = note_travel_f78(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          AT(b22, 0) = v190;
+          if ((status = note_travel_f81(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -10250,104 +10349,122 @@ static int take_taylor_steps_f79(double *b0, double *b1, double *b2, double *b3,
         status = 1; goto end;
       }
     }
-    mask v199 = (mask)(2.5 <= AT(b11, 0));
-    mask v200 = (mask)(AT(b1, 4) != 0.0);
-    vector v201 = WHERE(v200, ALL(20.0), ALL(120.0));
-    mask v202 = (mask)(6.0 <= AT(b10, 0));
-    mask v203 = (mask)((v201 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
-    mask v204 = v202 & v203;
-    mask v205 = v199 | v204;
-    mask v206 = (mask)(AT(b3, 5) == 0.0);
-    mask v207 = ~v205;
-    mask v208 = v206 & v207;
-    mask v209 = v3 & v208;
-    vector v210 = WHERE(v209, ALL(1.0), ALL(0.0));
-    AT(b15, 0) = v210;
-    if (!ANY(v209)) break;
+    mask v199 = (mask)(2.5 <= AT(b13, 0));
+    vector v200 = WHERE(v199, ALL(2.0), ALL(0.0));
+    vector v201 = WHERE(v3, v200, AT(b12, 0));
+    AT(b12, 0) = v201;
+    mask v202 = (mask)(AT(b1, 4) != 0.0);
+    vector v203 = WHERE(v202, ALL(20.0), ALL(120.0));
+    mask v204 = (mask)(6.0 <= AT(b11, 0));
+    mask v205 = (mask)((v203 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
+    mask v206 = v204 & v205;
+    mask v207 = v3 & v206;
+    if (ANY(v207)) {
+      vector v208 = WHERE(v207, ALL(3.0), AT(b12, 0));
+      AT(b12, 0) = v208;
+      vector v209 = WHERE(v207, ALL(0.0), AT(b12, 3));
+      AT(b12, 3) = v209;
+      vector v210 = WHERE(v207, AT(b3, 4), AT(b12, 4));
+      AT(b12, 4) = v210;
+      vector v211 = WHERE(v207, ALL(0.0), AT(b11, 0));
+      AT(b11, 0) = v211;
+      vector v212 = WHERE(v207, ALL(0.0), AT(b12, 5));
+      AT(b12, 5) = v212;
+    }
+    mask v213 = (mask)(AT(b3, 5) == 0.0);
+    mask v214 = (mask)(AT(b12, 0) == 0.0);
+    mask v215 = v213 & v214;
+    mask v216 = v3 & v215;
+    vector v217 = WHERE(v216, ALL(1.0), ALL(0.0));
+    AT(b17, 0) = v217;
+    if (!ANY(v216)) break;
   }
   end:
   return status;
 }
 
-static int move_base_point_f86(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f90(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b13[4];
-  ALIGNED double b15[4];
-  ALIGNED double b20[4];
+  ALIGNED double b14[4];
+  ALIGNED double b16[4];
   ALIGNED double b21[4];
-  ALIGNED double b22[8];
+  ALIGNED double b22[4];
   ALIGNED double b23[8];
   ALIGNED double b24[8];
   ALIGNED double b25[8];
-  ALIGNED double b18[12];
-  ALIGNED double b16[20];
+  ALIGNED double b26[8];
+  ALIGNED double b19[12];
   ALIGNED double b17[20];
-  ALIGNED double b19[20];
-  ALIGNED double b14[248];
+  ALIGNED double b18[20];
+  ALIGNED double b20[20];
+  ALIGNED double b15[248];
+  (void)b13;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   vector v2 = AT(b5, 2);
+  AT(b13, 0) = ALL(0.0);
   vector v3 = WHERE(v1, ALL(1.0), ALL(0.0));
-  AT(b13, 0) = v3;
+  AT(b14, 0) = v3;
   for (;;) {
-    move_base_point_f80(b13, b14, b3, b9, b1);
-    move_base_point_f81(b14, b9, b1);
-    move_base_point_f82(b14, b1, b9, b2, b11, b8, b3);
-    AT(b15, 0) = AT(b14, 22);
-    mask v4 = (mask)(AT(b14, 22) == 0.0);
-    mask v5 = (mask)AT(b14, 10) & v4;
-    mask v6 = (mask)AT(b14, 0) & v5;
+    move_base_point_f84(b14, b15, b3, b9, b1);
+    move_base_point_f85(b15, b9, b1);
+    move_base_point_f86(b15, b1, b9, b2, b11, b8, b3);
+    AT(b16, 0) = AT(b15, 22);
+    mask v4 = (mask)(AT(b15, 22) == 0.0);
+    mask v5 = (mask)AT(b15, 10) & v4;
+    mask v6 = (mask)AT(b15, 0) & v5;
     if (ANY(v6)) {
-      AT(b16, 3) = AT(b14, 1);
-      AT(b16, 4) = AT(b14, 21);
-      AT(b16, 1) = AT(b14, 2);
-      AT(b16, 2) = AT(b14, 3);
+      AT(b17, 3) = AT(b15, 1);
+      AT(b17, 4) = AT(b15, 21);
+      AT(b17, 1) = AT(b15, 2);
+      AT(b17, 2) = AT(b15, 3);
       vector v7 = WHERE(v6, ALL(1.0), ALL(0.0));
-      AT(b16, 0) = v7;
-      if ((status = judge_series_f77(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b15))) goto end;
+      AT(b17, 0) = v7;
+      if ((status = judge_series_f80(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b16))) goto end;
     }
-    move_base_point_f83(b15, b14, b9, b12, b3, b10, b2);
-    if (ANY((mask)AT(b14, 27))) {
+    move_base_point_f87(b16, b15, b9, b12, b3, b10, b2);
+    if (ANY((mask)AT(b15, 27))) {
       vector v8 = AT(b2, 11) + 1.0;
-      vector v9 = WHERE((mask)AT(b14, 27), v8, AT(b2, 11));
+      vector v9 = WHERE((mask)AT(b15, 27), v8, AT(b2, 11));
       AT(b2, 11) = v9;
       mask v10 = (mask)(AT(b2, 5) != 0.0);
       mask v11 = (mask)(AT(b2, 1) <= 1e-300);
       mask v12 = (mask)(AT(b2, 2) <= 1e-300);
       mask v13 = v11 | v12;
       mask v14 = v10 & v13;
-      mask v15 = (mask)AT(b14, 27) & v14;
+      mask v15 = (mask)AT(b15, 27) & v14;
       if (ANY(v15)) {
-        AT(b17, 3) = AT(b14, 12);
-        AT(b17, 4) = AT(b14, 13);
-        AT(b17, 1) = AT(b14, 2);
-        AT(b17, 2) = AT(b14, 3);
+        AT(b18, 3) = AT(b15, 12);
+        AT(b18, 4) = AT(b15, 13);
+        AT(b18, 1) = AT(b15, 2);
+        AT(b18, 2) = AT(b15, 3);
         vector v16 = WHERE(v15, ALL(1.0), ALL(0.0));
-        AT(b17, 0) = v16;
-        if ((status = learn_f84(b17, b1, b2, b3, b4, b5, b6))) goto end;
+        AT(b18, 0) = v16;
+        if ((status = learn_f88(b18, b1, b2, b3, b4, b5, b6))) goto end;
       }
       mask v17 = (mask)(40.0 <= AT(b2, 11));
-      mask v18 = (mask)AT(b14, 27) & v17;
+      mask v18 = (mask)AT(b15, 27) & v17;
       if (ANY(v18)) {
-        AT(b18, 1) = AT(b14, 25);
-        AT(b18, 2) = AT(b14, 26);
+        AT(b19, 1) = AT(b15, 25);
+        AT(b19, 2) = AT(b15, 26);
         vector v19 = WHERE(v18, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v19;
         vector v20 = WHERE(v18, ALL(1.0), ALL(0.0));
-        AT(b18, 0) = v20;
-        if ((status = allow_for_noise_f85(b18, b1, b2, b3, b4, b5, b6))) goto end;
+        AT(b19, 0) = v20;
+        if ((status = allow_for_noise_f89(b19, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     mask v21 = (mask)(0.0 < AT(b3, 3));
     mask v22 = (mask)(AT(b8, 0) != 0.0);
     mask v23 = v21 & v22;
     vector v24 = WHERE(v23, ALL(1e-06), ALL(0.01));
-    mask v25 = (mask)(AT(b3, 4) <= (v24 * FABS((AT(b14, 9) - AT(b12, 1)))));
+    mask v25 = (mask)(AT(b3, 4) <= (v24 * FABS((AT(b15, 9) - AT(b12, 1)))));
     mask v26 = (mask)(AT(b3, 5) == 0.0);
     mask v27 = ~v26;
     mask v28 = v25 | v27;
-    vector v29 = WHERE((mask)AT(b14, 10), ALL(13.0), ALL(12.0));
-    mask v30 = ~(mask)AT(b14, 23);
-    mask v31 = (mask)AT(b14, 11) & v30;
+    vector v29 = WHERE((mask)AT(b15, 10), ALL(13.0), ALL(12.0));
+    mask v30 = ~(mask)AT(b15, 23);
+    mask v31 = (mask)AT(b15, 11) & v30;
     mask v32 = v31 & v28;
     vector v33 = WHERE(v32, v29, AT(b3, 5));
     mask v34 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
@@ -10355,31 +10472,31 @@ static int move_base_point_f86(double *b0, double *b1, double *b2, double *b3, d
     mask v36 = v34 & v35;
     vector v37 = AT(b12, 2) + 1.0;
     vector v38 = WHERE(v36, v37, ALL(0.0));
-    vector v39 = WHERE((mask)AT(b14, 0), v38, AT(b12, 2));
+    vector v39 = WHERE((mask)AT(b15, 0), v38, AT(b12, 2));
     AT(b12, 2) = v39;
     mask v40 = (mask)(100.0 < v38);
     vector v41 = WHERE(v40, ALL(13.0), v33);
-    vector v42 = WHERE((mask)AT(b14, 0), v41, AT(b3, 5));
+    vector v42 = WHERE((mask)AT(b15, 0), v41, AT(b3, 5));
     AT(b3, 5) = v42;
-    mask v43 = (mask)AT(b14, 0) & (mask)AT(b14, 24);
+    mask v43 = (mask)AT(b15, 0) & (mask)AT(b15, 24);
     if (ANY(v43)) {
-      vector v44 = AT(b14, 4) + AT(b14, 5);
-      vector v45 = AT(b14, 6) + AT(b14, 7);
+      vector v44 = AT(b15, 4) + AT(b15, 5);
+      vector v45 = AT(b15, 6) + AT(b15, 7);
       vector v46 = WHERE(v43, v44, AT(b9, 2));
       AT(b9, 2) = v46;
       vector v47 = WHERE(v43, v45, AT(b9, 3));
       AT(b9, 3) = v47;
-      vector v48 = WHERE(v43, AT(b14, 2), AT(b9, 0));
+      vector v48 = WHERE(v43, AT(b15, 2), AT(b9, 0));
       AT(b9, 0) = v48;
-      vector v49 = WHERE(v43, AT(b14, 3), AT(b9, 1));
+      vector v49 = WHERE(v43, AT(b15, 3), AT(b9, 1));
       AT(b9, 1) = v49;
-      vector v50 = WHERE(v43, AT(b14, 8), AT(b9, 10));
+      vector v50 = WHERE(v43, AT(b15, 8), AT(b9, 10));
       AT(b9, 10) = v50;
       mask v51 = (mask)(0.0 < AT(b3, 3));
       mask v52 = v43 & v51;
       if (ANY(v52)) {
-        vector v53 = FABS(AT(b14, 2));
-        vector v54 = FABS(AT(b14, 3));
+        vector v53 = FABS(AT(b15, 2));
+        vector v54 = FABS(AT(b15, 3));
         mask v55 = (mask)(AT(b2, 3) < v53);
         vector v56 = WHERE(v55, v53, AT(b2, 3));
         mask v57 = (mask)(AT(b2, 4) < v54);
@@ -10388,7 +10505,7 @@ static int move_base_point_f86(double *b0, double *b1, double *b2, double *b3, d
         AT(b2, 3) = v59;
         vector v60 = WHERE(v52, v58, AT(b2, 4));
         AT(b2, 4) = v60;
-        vector v61 = FABS(AT(b14, 1));
+        vector v61 = FABS(AT(b15, 1));
         mask v62 = (mask)(AT(b8, 4) < 0.0);
         vector v63 = WHERE(v62, ALL(0.0), AT(b8, 4));
         mask v64 = (mask)(AT(b8, 5) < v61);
@@ -10401,22 +10518,22 @@ static int move_base_point_f86(double *b0, double *b1, double *b2, double *b3, d
         mask v69 = ~v68;
         mask v70 = v52 & v69;
         if (ANY(v70)) {
-          AT(b19, 4) = AT(b14, 1);
-          AT(b19, 1) = AT(b14, 2);
-          AT(b19, 2) = AT(b14, 3);
+          AT(b20, 4) = AT(b15, 1);
+          AT(b20, 1) = AT(b15, 2);
+          AT(b20, 2) = AT(b15, 3);
           vector v71 = ALL(0.0);
-          AT(b19, 3) = v71;
+          AT(b20, 3) = v71;
           vector v72 = WHERE(v70, ALL(1.0), ALL(0.0));
-          AT(b19, 0) = v72;
-          if ((status = note_travel_f78(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          AT(b20, 0) = v72;
+          if ((status = note_travel_f81(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
     vector v73 = AT(b6, 0) + 2.0;
-    vector v74 = WHERE((mask)AT(b14, 0), v73, AT(b6, 0));
+    vector v74 = WHERE((mask)AT(b15, 0), v73, AT(b6, 0));
     AT(b6, 0) = v74;
     mask v75 = (mask)(50000.0 < v73);
-    mask v76 = (mask)AT(b14, 0) & v75;
+    mask v76 = (mask)AT(b15, 0) & v75;
     if (ANY(v76)) {
       vector v77 = WHERE(v76, ALL(0.0), AT(b6, 0));
       AT(b6, 0) = v77;
@@ -10432,124 +10549,112 @@ static int move_base_point_f86(double *b0, double *b1, double *b2, double *b3, d
     mask v83 = (mask)(6.0 <= AT(b11, 0));
     mask v84 = (mask)((v82 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
     mask v85 = v83 & v84;
-    vector v86 = WHERE(v85, ALL(2.0), AT(b12, 0));
-    vector v87 = WHERE((mask)AT(b14, 0), v86, AT(b12, 0));
-    AT(b12, 0) = v87;
-    vector v88 = WHERE(v85, AT(b3, 4), ALL(0.0));
-    vector v89 = WHERE((mask)AT(b14, 0), v88, AT(b12, 3));
-    AT(b12, 3) = v89;
-    mask v90 = (mask)(AT(b3, 5) == 0.0);
-    mask v91 = (mask)(v86 == 1.0);
-    mask v92 = v90 & v91;
-    mask v93 = (mask)AT(b14, 0) & v92;
-    vector v94 = WHERE(v93, ALL(1.0), ALL(0.0));
-    AT(b13, 0) = v94;
-    if (!ANY(v93)) break;
+    mask v86 = (mask)AT(b15, 0) & v85;
+    if (ANY(v86)) {
+      vector v87 = WHERE(v86, ALL(3.0), AT(b12, 0));
+      AT(b12, 0) = v87;
+      vector v88 = WHERE(v86, ALL(2.0), AT(b12, 3));
+      AT(b12, 3) = v88;
+      vector v89 = WHERE(v86, AT(b3, 4), AT(b12, 4));
+      AT(b12, 4) = v89;
+      vector v90 = WHERE(v86, ALL(0.0), AT(b11, 0));
+      AT(b11, 0) = v90;
+      vector v91 = WHERE(v86, ALL(0.0), AT(b12, 5));
+      AT(b12, 5) = v91;
+    }
+    mask v92 = (mask)(AT(b3, 5) == 0.0);
+    mask v93 = (mask)(AT(b12, 0) == 2.0);
+    mask v94 = v92 & v93;
+    mask v95 = (mask)AT(b15, 0) & v94;
+    vector v96 = WHERE(v95, ALL(1.0), ALL(0.0));
+    AT(b14, 0) = v96;
+    if (!ANY(v95)) break;
   }
-  vector v95 = WHERE(v1, ALL(0.0), AT(b11, 0));
-  AT(b11, 0) = v95;
-  mask v96 = (mask)(v2 == AT(b5, 2));
-  mask v97 = ~v96;
-  mask v98 = v1 & v97;
-  if (ANY(v98)) {
-    vector v99 = AT(b5, 1) + v2;
-    vector v100 = (AT(b5, 1) + AT(b5, 2)) - AT(b3, 3);
-    mask v101 = (mask)(v100 < v99);
-    vector v102 = WHERE(v101, v100, v99);
-    mask v103 = (mask)(v99 < v100);
-    vector v104 = WHERE(v103, v100, v99);
-    AT(b20, 0) = v102;
-    vector v105 = WHERE(v98, ALL(1.0), ALL(0.0));
-    AT(b21, 0) = v105;
+  mask v97 = (mask)(v2 == AT(b5, 2));
+  mask v98 = ~v97;
+  mask v99 = v1 & v98;
+  if (ANY(v99)) {
+    vector v100 = AT(b5, 1) + v2;
+    vector v101 = (AT(b5, 1) + AT(b5, 2)) - AT(b3, 3);
+    mask v102 = (mask)(v101 < v100);
+    vector v103 = WHERE(v102, v101, v100);
+    mask v104 = (mask)(v100 < v101);
+    vector v105 = WHERE(v104, v101, v100);
+    AT(b21, 0) = v103;
+    vector v106 = WHERE(v99, ALL(1.0), ALL(0.0));
+    AT(b22, 0) = v106;
     for (;;) {
-      mask v106 = (mask)(AT(b21, 0) != 0.0);
-      mask v107 = (mask)(AT(b20, 0) <= v104);
-      mask v108 = v106 & v107;
-      vector v109 = WHERE(v108, ALL(1.0), ALL(0.0));
-      AT(b21, 0) = v109;
-      if (!ANY(v108)) break;
-      vector v110 = AT(b20, 0) * 2.0;
-      memset(b22, 0, 8 * sizeof(double));
-      vector v111 = WHERE(v108, ALL(1.0), ALL(0.0));
-      AT(b23, 0) = v111;
-      AT(b23, 1) = v110;
-      for (ptrdiff_t v112 = 0; v112 < 4; v112++) {
-        double v113 = b23[v112];
-        mask v114 = (mask)(ALL(v113) != 0.0);
-        mask v115 = v108 & v114;
-        if (ANY(v115)) {
-          ptrdiff_t v116 = v112 + 4;
-          double v117 = b23[v116];
-          ptrdiff_t v118 = (ptrdiff_t)(v117);
-          double v119 = b4[v118];
-          b22[v112] = (v119);
-          ptrdiff_t v120 = v118 + 1;
-          double v121 = b4[v120];
-          ptrdiff_t v122 = v112 + 4;
-          b22[v122] = (v121);
+      mask v107 = (mask)(AT(b22, 0) != 0.0);
+      mask v108 = (mask)(AT(b21, 0) <= v105);
+      mask v109 = v107 & v108;
+      vector v110 = WHERE(v109, ALL(1.0), ALL(0.0));
+      AT(b22, 0) = v110;
+      if (!ANY(v109)) break;
+      vector v111 = AT(b21, 0) * 2.0;
+      memset(b23, 0, 8 * sizeof(double));
+      vector v112 = WHERE(v109, ALL(1.0), ALL(0.0));
+      AT(b24, 0) = v112;
+      AT(b24, 1) = v111;
+      for (ptrdiff_t v113 = 0; v113 < 4; v113++) {
+        double v114 = b24[v113];
+        mask v115 = (mask)(ALL(v114) != 0.0);
+        mask v116 = v109 & v115;
+        if (ANY(v116)) {
+          ptrdiff_t v117 = v113 + 4;
+          double v118 = b24[v117];
+          ptrdiff_t v119 = (ptrdiff_t)(v118);
+          double v120 = b4[v119];
+          b23[v113] = (v120);
+          ptrdiff_t v121 = v119 + 1;
+          double v122 = b4[v121];
+          ptrdiff_t v123 = v113 + 4;
+          b23[v123] = (v122);
         }
       }
-      vector v123 = AT(b22, 0);
-      vector v124 = AT(b22, 1);
-      vector v125 = v124 - AT(b1, 6);
-      vector v126 = (v123 * AT(b1, 7)) + AT(b1, 5);
-      vector v127 = v124 * AT(b1, 8);
-      vector v128 = 1.0 / ((AT(b1, 7) * v125) - v126);
-      vector v129 = (v126 * v127) * v128;
-      vector v130 = 1.0 / v126;
-      vector v131 = v129 * v130;
-      vector v132 = v127 + v129;
-      vector v133 = v128 * (((v129 * v132) * AT(b1, 7)) - (v126 * ((AT(b1, 8) * v132) * 0.5)));
-      vector v134 = ((v133 * 2.0) - ((v129 * v131) * AT(b1, 7))) + (v126 * (AT(b1, 8) * v131));
-      vector v135 = (((AT(b1, 9) * v131) + v124) + ((v130 * (v128 * v134)) * AT(b1, 17))) + (-(((v124 * AT(b1, 5)) + ((v123 * v125) * AT(b1, 7))) * v130));
-      AT(b24, 0) = v123;
-      AT(b24, 1) = v135;
-      vector v136 = WHERE(v108, ALL(1.0), ALL(0.0));
-      AT(b25, 0) = v136;
-      AT(b25, 1) = v110;
-      for (ptrdiff_t v137 = 0; v137 < 4; v137++) {
-        double v138 = b25[v137];
-        mask v139 = (mask)(ALL(v138) != 0.0);
-        mask v140 = v108 & v139;
-        if (ANY(v140)) {
-          ptrdiff_t v141 = v137 + 4;
-          double v142 = b25[v141];
-          ptrdiff_t v143 = (ptrdiff_t)(v142);
-          double v144 = b24[v137];
-          b4[v143] = (v144);
-          ptrdiff_t v145 = v137 + 4;
-          double v146 = b24[v145];
-          ptrdiff_t v147 = v143 + 1;
-          b4[v147] = (v146);
+      vector v124 = AT(b23, 0);
+      vector v125 = AT(b23, 1);
+      vector v126 = v125 - AT(b1, 6);
+      vector v127 = (v124 * AT(b1, 7)) + AT(b1, 5);
+      vector v128 = v125 * AT(b1, 8);
+      vector v129 = 1.0 / ((AT(b1, 7) * v126) - v127);
+      vector v130 = (v127 * v128) * v129;
+      vector v131 = 1.0 / v127;
+      vector v132 = v130 * v131;
+      vector v133 = v128 + v130;
+      vector v134 = v129 * (((v130 * v133) * AT(b1, 7)) - (v127 * ((AT(b1, 8) * v133) * 0.5)));
+      vector v135 = ((v134 * 2.0) - ((v130 * v132) * AT(b1, 7))) + (v127 * (AT(b1, 8) * v132));
+      vector v136 = (((AT(b1, 9) * v132) + v125) + ((v131 * (v129 * v135)) * AT(b1, 17))) + (-(((v125 * AT(b1, 5)) + ((v124 * v126) * AT(b1, 7))) * v131));
+      AT(b25, 0) = v124;
+      AT(b25, 1) = v136;
+      vector v137 = WHERE(v109, ALL(1.0), ALL(0.0));
+      AT(b26, 0) = v137;
+      AT(b26, 1) = v111;
+      for (ptrdiff_t v138 = 0; v138 < 4; v138++) {
+        double v139 = b26[v138];
+        mask v140 = (mask)(ALL(v139) != 0.0);
+        mask v141 = v109 & v140;
+        if (ANY(v141)) {
+          ptrdiff_t v142 = v138 + 4;
+          double v143 = b26[v142];
+          ptrdiff_t v144 = (ptrdiff_t)(v143);
+          double v145 = b25[v138];
+          b4[v144] = (v145);
+          ptrdiff_t v146 = v138 + 4;
+          double v147 = b25[v146];
+          ptrdiff_t v148 = v144 + 1;
+          b4[v148] = (v147);
         }
       }
-      vector v148 = AT(b20, 0) + 1.0;
-      vector v149 = WHERE(v108, v148, AT(b20, 0));
-      AT(b20, 0) = v149;
+      vector v149 = AT(b21, 0) + 1.0;
+      vector v150 = WHERE(v109, v149, AT(b21, 0));
+      AT(b21, 0) = v150;
     }
   }
   end:
   return status;
 }
 
-static int set_exact_velocity_f89(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
-  int status = 0;
-  ALIGNED double b12[8];
-  ALIGNED double b11[8];
-  (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9;
-  AT(b11, 0) = AT(b0, 1);
-  AT(b11, 1) = AT(b0, 2);
-  mask v1 = (mask)(AT(b0, 0) != 0.0);
-  if ((status = exact_velocity_f88(b11, b1, b12))) goto end;
-  vector v2 = WHERE(v1, AT(b12, 0), AT(b10, 0));
-  AT(b10, 0) = v2;
-  vector v3 = WHERE(v1, AT(b12, 1), AT(b10, 1));
-  AT(b10, 1) = v3;
-  end:
-  return status;
-}
-
-static int judge_signs_f91(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int judge_signs_f95(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   ALIGNED double b11[4];
   ALIGNED double b10[8];
@@ -10619,7 +10724,7 @@ static int judge_signs_f91(double *b0, double *b1, double *b2, double *b3, doubl
   return status;
 }
 
-static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_forced_steps_f99(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b17[4];
   ALIGNED double b20[4];
@@ -10627,6 +10732,7 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
   ALIGNED double b24[4];
   ALIGNED double b25[4];
   ALIGNED double b28[4];
+  ALIGNED double b33[4];
   ALIGNED double b18[8];
   ALIGNED double b23[8];
   ALIGNED double b26[8];
@@ -10640,9 +10746,9 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
   ALIGNED double b30[20];
   ALIGNED double b32[20];
   ALIGNED double b14[28];
-  ALIGNED double b13[220];
+  ALIGNED double b13[316];
   (void)b11;
-  take_forced_steps_f87(b0, b13, b9, b1, b2);
+  take_forced_steps_f91(b0, b13, b9, b1, b2);
   memset(b14, 0, 28 * sizeof(double));
   AT(b15, 0) = ALL(1e+300);
   AT(b15, 1) = ALL(0.0);
@@ -10651,59 +10757,60 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
   AT(b16, 3) = ALL(1e+300);
   AT(b16, 4) = ALL(0.0);
   AT(b14, 0) = ALL(0.0);
-  AT(b16, 0) = AT(b13, 3);
-  AT(b14, 1) = AT(b13, 7);
-  AT(b16, 1) = AT(b13, 2);
-  vector v1 = WHERE((mask)AT(b13, 8), ALL(1.0), ALL(0.0));
+  AT(b16, 0) = AT(b13, 2);
+  AT(b14, 1) = AT(b13, 6);
+  AT(b16, 1) = AT(b13, 1);
+  vector v1 = WHERE((mask)AT(b13, 7), ALL(1.0), ALL(0.0));
   AT(b14, 2) = v1;
   AT(b17, 0) = ALL(0.0);
-  AT(b18, 0) = AT(b13, 5);
-  AT(b18, 1) = AT(b13, 6);
+  AT(b18, 0) = AT(b13, 4);
+  AT(b18, 1) = AT(b13, 5);
   mask v2 = (mask)(AT(b14, 2) != 0.0);
-  mask v3 = (mask)AT(b13, 1) & v2;
+  mask v3 = (mask)AT(b13, 0) & v2;
   if (ANY(v3)) {
-    AT(b19, 1) = AT(b13, 3);
-    AT(b19, 2) = AT(b13, 4);
+    AT(b19, 1) = AT(b13, 2);
+    AT(b19, 2) = AT(b13, 3);
     vector v4 = WHERE(v3, ALL(1.0), ALL(0.0));
     AT(b19, 0) = v4;
-    if ((status = set_exact_velocity_f89(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18))) goto end;
+    if ((status = set_exact_velocity_f92(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18))) goto end;
   }
-  vector v5 = (AT(b13, 2) * AT(b1, 5)) + ((AT(b13, 3) * (AT(b13, 2) - AT(b1, 6))) * AT(b1, 7));
+  vector v5 = (AT(b13, 1) * AT(b1, 5)) + ((AT(b13, 2) * (AT(b13, 1) - AT(b1, 6))) * AT(b1, 7));
   AT(b14, 3) = (v5 - AT(b18, 0));
-  AT(b14, 4) = ((-(((AT(b13, 2) * AT(b1, 8)) * AT(b1, 9)) + v5)) - AT(b18, 1));
-  vector v6 = WHERE((mask)AT(b13, 1), ALL(1.0), ALL(0.0));
+  AT(b14, 4) = ((-(((AT(b13, 1) * AT(b1, 8)) * AT(b1, 9)) + v5)) - AT(b18, 1));
+  vector v6 = WHERE((mask)AT(b13, 0), ALL(1.0), ALL(0.0));
   AT(b20, 0) = v6;
   for (;;) {
-    take_forced_steps_f90(b20, b13, b3, b16, b1, b14, b2);
-    AT(b21, 0) = AT(b13, 43);
-    mask v7 = (mask)(AT(b13, 43) <= 1.0);
-    mask v8 = (mask)(AT(b13, 27) < (-AT(b13, 41)));
-    mask v9 = (mask)(AT(b13, 28) < (-AT(b13, 42)));
+    take_forced_steps_f93(b20, b13, b3, b16, b1, b14);
+    take_forced_steps_f94(b13, b16, b1, b14, b2);
+    AT(b21, 0) = AT(b13, 42);
+    mask v7 = (mask)(AT(b13, 42) <= 1.0);
+    mask v8 = (mask)(AT(b13, 26) < (-AT(b13, 40)));
+    mask v9 = (mask)(AT(b13, 27) < (-AT(b13, 41)));
     mask v10 = v8 | v9;
     mask v11 = v7 & v10;
-    mask v12 = (mask)AT(b13, 26) & v11;
+    mask v12 = (mask)AT(b13, 25) & v11;
     if (ANY(v12)) {
-      AT(b22, 1) = AT(b13, 27);
-      AT(b22, 2) = AT(b13, 28);
-      AT(b22, 3) = AT(b13, 41);
-      AT(b22, 4) = AT(b13, 42);
+      AT(b22, 1) = AT(b13, 26);
+      AT(b22, 2) = AT(b13, 27);
+      AT(b22, 3) = AT(b13, 40);
+      AT(b22, 4) = AT(b13, 41);
       vector v13 = WHERE(v12, ALL(1.0), ALL(0.0));
       AT(b22, 0) = v13;
-      if ((status = judge_signs_f91(b22, b1, b2, b3, b4, b5, b6, b15, b16, b21))) goto end;
+      if ((status = judge_signs_f95(b22, b1, b2, b3, b4, b5, b6, b15, b16, b21))) goto end;
     }
     vector v14 = AT(b21, 0);
-    AT(b13, 54) = v14;
-    vector v15 = AT(b9, 0) + AT(b13, 39);
-    vector v16 = AT(b9, 1) + AT(b13, 40);
+    AT(b13, 53) = v14;
+    vector v15 = AT(b9, 0) + AT(b13, 38);
+    vector v16 = AT(b9, 1) + AT(b13, 39);
     AT(b23, 0) = v15;
     AT(b23, 1) = v16;
     AT(b24, 0) = ALL(0.0);
-    vector v17 = WHERE((mask)AT(b13, 26), ALL(1.0), ALL(0.0));
+    vector v17 = WHERE((mask)AT(b13, 25), ALL(1.0), ALL(0.0));
     AT(b25, 0) = v17;
     for (;;) {
       mask v18 = (mask)(AT(b25, 0) != 0.0);
-      vector v19 = AT(b13, 27) - AT(b23, 0);
-      vector v20 = AT(b13, 28) - AT(b23, 1);
+      vector v19 = AT(b13, 26) - AT(b23, 0);
+      vector v20 = AT(b13, 27) - AT(b23, 1);
       vector v21 = AT(b23, 1) - AT(b1, 6);
       vector v22 = (AT(b23, 0) * AT(b1, 7)) + AT(b1, 5);
       vector v23 = ((AT(b23, 1) * AT(b1, 5)) + ((AT(b23, 0) * v21) * AT(b1, 7))) + (((AT(b1, 7) * v21) * v19) + (v22 * v20));
@@ -10717,8 +10824,8 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
       vector v29 = AT(b24, 0) + 1.0;
       vector v30 = WHERE(v18, v29, AT(b24, 0));
       AT(b24, 0) = v30;
-      vector v31 = v19 * AT(b13, 37);
-      vector v32 = v24 * AT(b13, 38);
+      vector v31 = v19 * AT(b13, 36);
+      vector v32 = v24 * AT(b13, 37);
       mask v33 = (mask)(0.1 < (AT(b2, 0) * (((v31 * v31) + (v32 * v32)) * 0.5)));
       mask v34 = (mask)(v29 < 6.0);
       mask v35 = v33 & v34;
@@ -10727,75 +10834,75 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
       AT(b25, 0) = v37;
       if (!ANY(v36)) break;
     }
-    take_forced_steps_f92(b23, b13, b1);
-    AT(b26, 0) = AT(b13, 52);
-    AT(b26, 1) = AT(b13, 53);
+    take_forced_steps_f96(b23, b13, b1);
+    AT(b26, 0) = AT(b13, 51);
+    AT(b26, 1) = AT(b13, 52);
     mask v38 = (mask)(AT(b14, 2) != 0.0);
-    mask v39 = (mask)AT(b13, 26) & v38;
+    mask v39 = (mask)AT(b13, 25) & v38;
     if (ANY(v39)) {
-      AT(b27, 1) = AT(b13, 44);
-      AT(b27, 2) = AT(b13, 50);
+      AT(b27, 1) = AT(b13, 43);
+      AT(b27, 2) = AT(b13, 49);
       vector v40 = WHERE(v39, ALL(1.0), ALL(0.0));
       AT(b27, 0) = v40;
-      if ((status = set_exact_velocity_f89(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
+      if ((status = set_exact_velocity_f92(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
     }
-    take_forced_steps_f93(b13, b1, b26, b14, b3, b9, b8, b2);
-    AT(b28, 0) = AT(b13, 25);
-    mask v41 = (mask)(AT(b13, 25) == 0.0);
-    mask v42 = (mask)AT(b13, 14) & v41;
-    mask v43 = (mask)AT(b13, 26) & v42;
+    take_forced_steps_f97(b13, b1, b26, b14, b3, b9, b8, b2);
+    AT(b28, 0) = AT(b13, 24);
+    mask v41 = (mask)(AT(b13, 24) == 0.0);
+    mask v42 = (mask)AT(b13, 13) & v41;
+    mask v43 = (mask)AT(b13, 25) & v42;
     if (ANY(v43)) {
-      AT(b29, 1) = AT(b13, 44);
-      AT(b29, 3) = AT(b13, 45);
-      AT(b29, 4) = AT(b13, 47);
-      AT(b29, 2) = AT(b13, 16);
+      AT(b29, 1) = AT(b13, 43);
+      AT(b29, 3) = AT(b13, 44);
+      AT(b29, 4) = AT(b13, 46);
+      AT(b29, 2) = AT(b13, 15);
       vector v44 = WHERE(v43, ALL(1.0), ALL(0.0));
       AT(b29, 0) = v44;
-      if ((status = judge_series_f77(b29, b1, b2, b3, b4, b5, b6, b7, b8, b9, b28))) goto end;
+      if ((status = judge_series_f80(b29, b1, b2, b3, b4, b5, b6, b7, b8, b9, b28))) goto end;
     }
-    take_forced_steps_f94(b28, b13, b9, b12, b3, b10, b2);
-    if (ANY((mask)AT(b13, 13))) {
+    take_forced_steps_f98(b28, b13, b9, b12, b3, b10, b2);
+    if (ANY((mask)AT(b13, 12))) {
       vector v45 = AT(b2, 11) + 1.0;
-      vector v46 = WHERE((mask)AT(b13, 13), v45, AT(b2, 11));
+      vector v46 = WHERE((mask)AT(b13, 12), v45, AT(b2, 11));
       AT(b2, 11) = v46;
       mask v47 = (mask)(AT(b2, 5) != 0.0);
       mask v48 = (mask)(AT(b2, 1) <= 1e-300);
       mask v49 = (mask)(AT(b2, 2) <= 1e-300);
       mask v50 = v48 | v49;
       mask v51 = v47 & v50;
-      mask v52 = (mask)AT(b13, 13) & v51;
+      mask v52 = (mask)AT(b13, 12) & v51;
       if (ANY(v52)) {
-        AT(b30, 4) = AT(b13, 30);
-        AT(b30, 3) = AT(b13, 31);
-        AT(b30, 1) = AT(b13, 44);
-        AT(b30, 2) = AT(b13, 16);
+        AT(b30, 4) = AT(b13, 29);
+        AT(b30, 3) = AT(b13, 30);
+        AT(b30, 1) = AT(b13, 43);
+        AT(b30, 2) = AT(b13, 15);
         vector v53 = WHERE(v52, ALL(1.0), ALL(0.0));
         AT(b30, 0) = v53;
-        if ((status = learn_f84(b30, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = learn_f88(b30, b1, b2, b3, b4, b5, b6))) goto end;
       }
       mask v54 = (mask)(40.0 <= AT(b2, 11));
-      mask v55 = (mask)AT(b13, 13) & v54;
+      mask v55 = (mask)AT(b13, 12) & v54;
       if (ANY(v55)) {
-        AT(b31, 1) = AT(b13, 11);
-        AT(b31, 2) = AT(b13, 12);
+        AT(b31, 1) = AT(b13, 10);
+        AT(b31, 2) = AT(b13, 11);
         vector v56 = WHERE(v55, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v56;
         vector v57 = WHERE(v55, ALL(1.0), ALL(0.0));
         AT(b31, 0) = v57;
-        if ((status = allow_for_noise_f85(b31, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = allow_for_noise_f89(b31, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     mask v58 = (mask)(0.0 < AT(b3, 3));
     mask v59 = (mask)(AT(b8, 0) != 0.0);
     mask v60 = v58 & v59;
     vector v61 = WHERE(v60, ALL(1e-06), ALL(0.01));
-    mask v62 = (mask)(AT(b3, 4) <= (v61 * FABS((AT(b13, 23) - AT(b12, 1)))));
+    mask v62 = (mask)(AT(b3, 4) <= (v61 * FABS((AT(b13, 22) - AT(b12, 1)))));
     mask v63 = (mask)(AT(b3, 5) == 0.0);
     mask v64 = ~v63;
     mask v65 = v62 | v64;
-    vector v66 = WHERE((mask)AT(b13, 14), ALL(13.0), ALL(12.0));
-    mask v67 = ~(mask)AT(b13, 9);
-    mask v68 = (mask)AT(b13, 24) & v67;
+    vector v66 = WHERE((mask)AT(b13, 13), ALL(13.0), ALL(12.0));
+    mask v67 = ~(mask)AT(b13, 8);
+    mask v68 = (mask)AT(b13, 23) & v67;
     mask v69 = v68 & v65;
     vector v70 = WHERE(v69, v66, AT(b3, 5));
     mask v71 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
@@ -10803,46 +10910,46 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
     mask v73 = v71 & v72;
     vector v74 = AT(b12, 2) + 1.0;
     vector v75 = WHERE(v73, v74, ALL(0.0));
-    vector v76 = WHERE((mask)AT(b13, 26), v75, AT(b12, 2));
+    vector v76 = WHERE((mask)AT(b13, 25), v75, AT(b12, 2));
     AT(b12, 2) = v76;
     mask v77 = (mask)(100.0 < v75);
     vector v78 = WHERE(v77, ALL(13.0), v70);
-    vector v79 = WHERE((mask)AT(b13, 26), v78, AT(b3, 5));
+    vector v79 = WHERE((mask)AT(b13, 25), v78, AT(b3, 5));
     AT(b3, 5) = v79;
-    mask v80 = (mask)AT(b13, 26) & (mask)AT(b13, 10);
+    mask v80 = (mask)AT(b13, 25) & (mask)AT(b13, 9);
     if (ANY(v80)) {
-      vector v81 = AT(b13, 27) + AT(b13, 17);
-      vector v82 = AT(b13, 28) + AT(b13, 18);
+      vector v81 = AT(b13, 26) + AT(b13, 16);
+      vector v82 = AT(b13, 27) + AT(b13, 17);
       vector v83 = WHERE(v80, v81, AT(b16, 0));
       AT(b16, 0) = v83;
       vector v84 = WHERE(v80, v82, AT(b16, 1));
       AT(b16, 1) = v84;
-      vector v85 = WHERE(v80, AT(b13, 19), AT(b14, 3));
+      vector v85 = WHERE(v80, AT(b13, 18), AT(b14, 3));
       AT(b14, 3) = v85;
-      vector v86 = WHERE(v80, AT(b13, 20), AT(b14, 4));
+      vector v86 = WHERE(v80, AT(b13, 19), AT(b14, 4));
       AT(b14, 4) = v86;
       vector v87 = WHERE(v80, ALL(0.0), AT(b14, 0));
       AT(b14, 0) = v87;
-      vector v88 = WHERE(v80, AT(b13, 45), AT(b14, 1));
+      vector v88 = WHERE(v80, AT(b13, 44), AT(b14, 1));
       AT(b14, 1) = v88;
-      vector v89 = 1.0 / AT(b13, 29);
-      vector v90 = v89 * AT(b13, 21);
-      vector v91 = v89 * AT(b13, 22);
+      vector v89 = 1.0 / AT(b13, 28);
+      vector v90 = v89 * AT(b13, 20);
+      vector v91 = v89 * AT(b13, 21);
       vector v92 = WHERE(v80, v90, AT(b14, 5));
       AT(b14, 5) = v92;
       vector v93 = WHERE(v80, v91, AT(b14, 6));
       AT(b14, 6) = v93;
-      vector v94 = WHERE(v80, AT(b13, 44), AT(b9, 0));
+      vector v94 = WHERE(v80, AT(b13, 43), AT(b9, 0));
       AT(b9, 0) = v94;
-      vector v95 = WHERE(v80, AT(b13, 16), AT(b9, 1));
+      vector v95 = WHERE(v80, AT(b13, 15), AT(b9, 1));
       AT(b9, 1) = v95;
-      vector v96 = WHERE(v80, AT(b13, 46), AT(b9, 10));
+      vector v96 = WHERE(v80, AT(b13, 45), AT(b9, 10));
       AT(b9, 10) = v96;
       mask v97 = (mask)(0.0 < AT(b3, 3));
       mask v98 = v80 & v97;
       if (ANY(v98)) {
-        vector v99 = FABS(AT(b13, 44));
-        vector v100 = FABS(AT(b13, 16));
+        vector v99 = FABS(AT(b13, 43));
+        vector v100 = FABS(AT(b13, 15));
         mask v101 = (mask)(AT(b2, 3) < v99);
         vector v102 = WHERE(v101, v99, AT(b2, 3));
         mask v103 = (mask)(AT(b2, 4) < v100);
@@ -10851,7 +10958,7 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
         AT(b2, 3) = v105;
         vector v106 = WHERE(v98, v104, AT(b2, 4));
         AT(b2, 4) = v106;
-        vector v107 = FABS(AT(b13, 45));
+        vector v107 = FABS(AT(b13, 44));
         mask v108 = (mask)(AT(b8, 4) < 0.0);
         vector v109 = WHERE(v108, ALL(0.0), AT(b8, 4));
         mask v110 = (mask)(AT(b8, 5) < v107);
@@ -10864,22 +10971,22 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
         mask v115 = ~v114;
         mask v116 = v98 & v115;
         if (ANY(v116)) {
-          AT(b32, 1) = AT(b13, 44);
-          AT(b32, 4) = AT(b13, 45);
-          AT(b32, 2) = AT(b13, 16);
+          AT(b32, 1) = AT(b13, 43);
+          AT(b32, 4) = AT(b13, 44);
+          AT(b32, 2) = AT(b13, 15);
           vector v117 = ALL(0.0);
           AT(b32, 3) = v117;
           vector v118 = WHERE(v116, ALL(1.0), ALL(0.0));
           AT(b32, 0) = v118;
-          if ((status = note_travel_f78(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          if ((status = note_travel_f81(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
     vector v119 = AT(b6, 0) + 2.0;
-    vector v120 = WHERE((mask)AT(b13, 26), v119, AT(b6, 0));
+    vector v120 = WHERE((mask)AT(b13, 25), v119, AT(b6, 0));
     AT(b6, 0) = v120;
     mask v121 = (mask)(50000.0 < v119);
-    mask v122 = (mask)AT(b13, 26) & v121;
+    mask v122 = (mask)AT(b13, 25) & v121;
     if (ANY(v122)) {
       vector v123 = WHERE(v122, ALL(0.0), AT(b6, 0));
       AT(b6, 0) = v123;
@@ -10890,9 +10997,9 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
         status = 1; goto end;
       }
     }
-    mask v127 = ~(mask)AT(b13, 9);
-    mask v128 = (mask)AT(b13, 14) & v127;
-    mask v129 = (mask)(AT(b13, 15) <= 1.0);
+    mask v127 = ~(mask)AT(b13, 8);
+    mask v128 = (mask)AT(b13, 13) & v127;
+    mask v129 = (mask)(AT(b13, 14) <= 1.0);
     vector v130 = WHERE(v129, ALL(0.0), ALL(1.0));
     vector v131 = WHERE(v128, ALL(6.0), v130);
     mask v132 = (mask)(0.0 < v131);
@@ -10900,128 +11007,143 @@ static int take_forced_steps_f96(double *b0, double *b1, double *b2, double *b3,
     vector v134 = AT(b17, 0) + v133;
     mask v135 = (mask)(0.0 < v134);
     vector v136 = WHERE(v135, v134, ALL(0.0));
-    vector v137 = WHERE((mask)AT(b13, 26), v136, AT(b17, 0));
+    vector v137 = WHERE((mask)AT(b13, 25), v136, AT(b17, 0));
     AT(b17, 0) = v137;
-    mask v138 = (mask)(AT(b3, 4) < (AT(b12, 3) * 0.2));
-    vector v139 = WHERE(v138, ALL(1.0), ALL(2.0));
-    mask v140 = (mask)(12.0 <= v136);
-    vector v141 = WHERE(v140, ALL(3.0), v139);
-    vector v142 = WHERE((mask)AT(b13, 26), v141, AT(b12, 0));
-    AT(b12, 0) = v142;
-    mask v143 = (mask)(AT(b14, 2) != 0.0);
-    mask v144 = ~v143;
-    vector v145 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b16, 0))));
-    vector v146 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b16, 1))));
-    vector v147 = AT(b14, 0) * v145;
-    vector v148 = AT(b14, 1) * v146;
-    mask v149 = (mask)(1.0 < (((v147 * v147) + (v148 * v148)) * 0.5));
-    mask v150 = v144 & v149;
-    mask v151 = (mask)(AT(b3, 5) == 0.0);
-    mask v152 = (mask)(v141 == 2.0);
-    mask v153 = v151 & v152;
-    mask v154 = ~v150;
-    mask v155 = v153 & v154;
-    mask v156 = (mask)AT(b13, 26) & v155;
-    vector v157 = WHERE(v156, ALL(1.0), ALL(0.0));
-    AT(b20, 0) = v157;
-    if (!ANY(v156)) break;
+    mask v138 = (mask)(AT(b12, 3) == 0.0);
+    vector v139 = WHERE(v138, ALL(0.4), ALL(0.2));
+    mask v140 = (mask)(AT(b3, 4) < (v139 * AT(b12, 4)));
+    mask v141 = (mask)(AT(b12, 5) < AT(b3, 6));
+    mask v142 = v140 & v141;
+    vector v143 = WHERE(v142, AT(b12, 3), AT(b12, 0));
+    mask v144 = (mask)(12.0 <= v136);
+    vector v145 = WHERE(v144, ALL(4.0), v143);
+    vector v146 = WHERE((mask)AT(b13, 25), v145, AT(b12, 0));
+    AT(b12, 0) = v146;
+    mask v147 = (mask)(AT(b14, 2) != 0.0);
+    mask v148 = ~v147;
+    vector v149 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b16, 0))));
+    vector v150 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b16, 1))));
+    vector v151 = AT(b14, 0) * v149;
+    vector v152 = AT(b14, 1) * v150;
+    mask v153 = (mask)(1.0 < (((v151 * v151) + (v152 * v152)) * 0.5));
+    mask v154 = v148 & v153;
+    mask v155 = (mask)(AT(b3, 5) == 0.0);
+    mask v156 = (mask)(v145 == 3.0);
+    mask v157 = v155 & v156;
+    mask v158 = ~v154;
+    mask v159 = v157 & v158;
+    mask v160 = (mask)AT(b13, 25) & v159;
+    vector v161 = WHERE(v160, ALL(1.0), ALL(0.0));
+    AT(b20, 0) = v161;
+    if (!ANY(v160)) break;
   }
-  mask v158 = (mask)(AT(b3, 5) == 0.0);
-  mask v159 = (mask)AT(b13, 1) & v158;
-  AT(b13, 0) = (vector)v159;
-  if (ANY(v159)) {
-    take_forced_steps_f95(b9, b1, b13);
+  mask v162 = (mask)(AT(b3, 5) == 0.0);
+  mask v163 = (mask)AT(b13, 0) & v162;
+  if (ANY(v163)) {
+    vector v164 = WHERE(v163, ALL(1.0), ALL(0.0));
+    AT(b33, 0) = v164;
+    if ((status = land_again_f83(b33, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
   return status;
 }
 
-static int move_base_point_f109(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b18[1];
-  double b21[1];
-  double b23[1];
-  double b25[1];
-  double b27[1];
-  double b29[1];
-  double b31[1];
+  double b19[1];
+  double b22[1];
+  double b24[1];
+  double b26[1];
+  double b28[1];
+  double b30[1];
   double b32[1];
-  double b15[2];
-  double b17[2];
-  double b19[2];
+  double b34[1];
+  double b36[1];
+  double b13[1];
+  double b37[1];
+  double b16[2];
+  double b18[2];
   double b20[2];
-  double b22[2];
-  double b24[2];
-  double b26[2];
-  double b28[2];
-  double b30[2];
+  double b21[2];
+  double b23[2];
+  double b25[2];
+  double b27[2];
+  double b29[2];
+  double b31[2];
+  double b33[2];
   double b35[2];
-  double b37[2];
-  double b38[2];
-  double b14[4];
-  double b16[4];
-  double b33[4];
-  double b34[4];
-  double b36[4];
-  ALIGNED double b39[8];
-  double b13[39];
-  ALIGNED double b40[84];
+  double b40[2];
+  double b42[2];
+  double b43[2];
+  double b15[4];
+  double b17[4];
+  double b38[4];
+  double b39[4];
+  double b41[4];
+  ALIGNED double b44[8];
+  double b14[45];
+  ALIGNED double b45[84];
   (void)b0; (void)b11;
   double v1 = b5[2];
+  b13[0] = 0.0;
   for (;;) {
-    move_base_point_f97(b3, b13, b9, b1);
-    memset(b14, 0, 4 * sizeof(double));
-    memset(b15, 0, 2 * sizeof(double));
+    move_base_point_f100(b3, b14, b9, b1);
+    memset(b15, 0, 4 * sizeof(double));
+    memset(b16, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      b15[v2] = (-1.0);
-      b16[0] = b9[0];
-      b16[1] = b9[1];
-      double v3 = b15[0];
-      b16[2] = v3;
-      double v4 = b15[1];
-      b16[3] = v4;
-      if ((status = drift_slope_f36(b16, b1, b17))) goto end;
-      b14[v2] = b17[0];
+      b16[v2] = (-1.0);
+      b17[0] = b9[0];
+      b17[1] = b9[1];
+      double v3 = b16[0];
+      b17[2] = v3;
+      double v4 = b16[1];
+      b17[3] = v4;
+      if ((status = slope_of_part_f37(b17, b1, b18))) goto end;
+      b15[v2] = b18[0];
       ptrdiff_t v5 = v2 + 2;
-      b14[v5] = b17[1];
+      b15[v5] = b18[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
-      double v7 = b14[v6];
-      double v8 = v7 + (1.0 / (b13[21] * 0.25));
+      double v7 = b15[v6];
+      double v8 = v7 + (1.0 / (b14[21] * 0.21193756319429014));
       ptrdiff_t v9 = (v2 * 2) + v2;
-      b14[v9] = v8;
-      b15[v2] = 0.0;
+      b15[v9] = v8;
+      b16[v2] = 0.0;
     }
-    if ((status = factor_f37(b18, b14, b19))) goto end;
+    if ((status = factor_f38(b19, b15, b20))) goto end;
     double v10 = b9[0];
-    b13[30] = v10;
+    b14[30] = v10;
     double v11 = b9[1];
-    b13[31] = v11;
-    b20[0] = b13[22];
-    b20[1] = b13[23];
-    if ((status = substitute_f38(b21, b14, b19, b20))) goto end;
-    move_base_point_f98(b20, b13, b1, b22);
-    if ((status = substitute_f38(b23, b14, b19, b22))) goto end;
-    move_base_point_f99(b22, b13, b1, b24);
-    if ((status = substitute_f38(b25, b14, b19, b24))) goto end;
-    move_base_point_f100(b24, b13, b1, b26);
-    if ((status = substitute_f38(b27, b14, b19, b26))) goto end;
-    move_base_point_f101(b26, b13, b1, b28);
-    if ((status = substitute_f38(b29, b14, b19, b28))) goto end;
-    move_base_point_f102(b28, b13, b1, b30);
-    if ((status = substitute_f38(b31, b14, b19, b30))) goto end;
-    move_base_point_f103(b30, b13, b9, b1, b2, b3, b8);
-    b32[0] = b13[15];
-    int v12 = b13[15] == 0.0;
-    int v13 = (b13[9] != 0) & v12;
+    b14[31] = v11;
+    b21[0] = b14[22];
+    b21[1] = b14[23];
+    if ((status = substitute_f39(b22, b15, b20, b21))) goto end;
+    move_base_point_f101(b21, b14, b1, b23);
+    if ((status = substitute_f39(b24, b15, b20, b23))) goto end;
+    move_base_point_f102(b23, b14, b1, b25);
+    if ((status = substitute_f39(b26, b15, b20, b25))) goto end;
+    move_base_point_f103(b25, b14, b1, b27);
+    if ((status = substitute_f39(b28, b15, b20, b27))) goto end;
+    move_base_point_f104(b27, b14, b1, b29);
+    if ((status = substitute_f39(b30, b15, b20, b29))) goto end;
+    move_base_point_f105(b29, b14, b1, b31);
+    if ((status = substitute_f39(b32, b15, b20, b31))) goto end;
+    move_base_point_f106(b31, b14, b1, b33);
+    if ((status = substitute_f39(b34, b15, b20, b33))) goto end;
+    move_base_point_f107(b33, b14, b1, b35);
+    if ((status = substitute_f39(b36, b15, b20, b35))) goto end;
+    move_base_point_f108(b35, b14, b9, b1, b2, b3, b8);
+    b37[0] = b14[15];
+    int v12 = b14[15] == 0.0;
+    int v13 = (b14[9] != 0) & v12;
     if (v13) {
-      b33[2] = b13[0];
-      b33[3] = b13[14];
-      b33[0] = b13[1];
-      b33[1] = b13[2];
-      if ((status = judge_series_f104(b33, b1, b2, b3, b4, b5, b6, b7, b8, b9, b32))) goto end;
+      b38[2] = b14[0];
+      b38[3] = b14[14];
+      b38[0] = b14[1];
+      b38[1] = b14[2];
+      if ((status = judge_series_f109(b38, b1, b2, b3, b4, b5, b6, b7, b8, b9, b37))) goto end;
     }
-    move_base_point_f105(b32, b13, b9, b12, b3, b10, b2);
-    if ((b13[20] != 0)) {
+    move_base_point_f110(b37, b14, b9, b12, b3, b10, b2);
+    if ((b14[20] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
       int v15 = b2[1] <= 1e-300;
@@ -11029,31 +11151,31 @@ static int move_base_point_f109(double *b0, double *b1, double *b2, double *b3, 
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b34[2] = b13[11];
-        b34[3] = b13[12];
-        b34[0] = b13[1];
-        b34[1] = b13[2];
-        if ((status = learn_f106(b34, b1, b2, b3, b4, b5, b6))) goto end;
+        b39[2] = b14[11];
+        b39[3] = b14[12];
+        b39[0] = b14[1];
+        b39[1] = b14[2];
+        if ((status = learn_f111(b39, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b35[0] = b13[18];
-        b35[1] = b13[19];
-        if ((status = allow_for_noise_f107(b35, b1, b2, b3, b4, b5, b6))) goto end;
+        b40[0] = b14[18];
+        b40[1] = b14[19];
+        if ((status = allow_for_noise_f112(b40, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
     int v21 = b8[0] != 0.0;
     int v22 = v20 & v21;
     double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b13[8] - b12[1])));
+    int v24 = b3[4] <= (v23 * fabs((b14[8] - b12[1])));
     int v25 = b3[5] == 0.0;
     int v26 = !v25;
     int v27 = v24 | v26;
-    double v28 = (b13[9] != 0) ? 13.0 : 12.0;
-    int v29 = !(b13[17] != 0);
-    int v30 = (b13[10] != 0) & v29;
+    double v28 = (b14[9] != 0) ? 13.0 : 12.0;
+    int v29 = !(b14[17] != 0);
+    int v30 = (b14[10] != 0) & v29;
     int v31 = v30 & v27;
     double v32 = v31 ? v28 : b3[5];
     int v33 = b3[4] < (fabs(b9[10]) * 0.0001);
@@ -11065,23 +11187,23 @@ static int move_base_point_f109(double *b0, double *b1, double *b2, double *b3, 
     int v38 = 100.0 < v37;
     double v39 = v38 ? 13.0 : v32;
     b3[5] = v39;
-    if ((b13[16] != 0)) {
-      b9[10] = b13[3];
-      b9[0] = b13[1];
-      b9[1] = b13[2];
-      b9[2] = (b13[4] + b13[5]);
-      b9[3] = (b13[6] + b13[7]);
+    if ((b14[16] != 0)) {
+      b9[10] = b14[3];
+      b9[0] = b14[1];
+      b9[1] = b14[2];
+      b9[2] = (b14[4] + b14[5]);
+      b9[3] = (b14[6] + b14[7]);
       int v40 = 0.0 < b3[3];
       if (v40) {
-        double v41 = fabs(b13[1]);
-        double v42 = fabs(b13[2]);
+        double v41 = fabs(b14[1]);
+        double v42 = fabs(b14[2]);
         int v43 = b2[3] < v41;
         double v44 = v43 ? v41 : b2[3];
         b2[3] = v44;
         int v45 = b2[4] < v42;
         double v46 = v45 ? v42 : b2[4];
         b2[4] = v46;
-        double v47 = fabs(b13[0]);
+        double v47 = fabs(b14[0]);
         int v48 = b8[4] < 0.0;
         double v49 = v48 ? 0.0 : b8[4];
         b8[4] = v49;
@@ -11091,12 +11213,12 @@ static int move_base_point_f109(double *b0, double *b1, double *b2, double *b3, 
         int v52 = b8[0] != 0.0;
         int v53 = !v52;
         if (v53) {
-          b36[3] = b13[0];
-          b36[0] = b13[1];
-          b36[1] = b13[2];
+          b41[3] = b14[0];
+          b41[0] = b14[1];
+          b41[1] = b14[2];
           double v54 = 0.0;
-          b36[2] = v54;
-          if ((status = note_travel_f108(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          b41[2] = v54;
+          if ((status = note_travel_f113(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -11111,67 +11233,76 @@ static int move_base_point_f109(double *b0, double *b1, double *b2, double *b3, 
         status = 1; goto end;
       }
     }
-    int v59 = b3[4] < (b12[3] * 0.2);
-    double v60 = v59 ? 1.0 : 3.0;
-    b12[0] = v60;
-    int v61 = b3[5] == 0.0;
-    int v62 = v60 == 3.0;
+    int v59 = b12[3] == 0.0;
+    double v60 = v59 ? 0.4 : 0.2;
+    int v61 = b3[4] < (v60 * b12[4]);
+    int v62 = b12[5] < b3[6];
     int v63 = v61 & v62;
-    if (!v63) break;
+    double v64 = v63 ? b12[3] : b12[0];
+    double v65 = b13[0] + 2.0;
+    b13[0] = v65;
+    int v66 = b1[4] != 0.0;
+    int v67 = 200.0 < v65;
+    int v68 = v66 & v67;
+    double v69 = v68 ? 3.0 : v64;
+    b12[0] = v69;
+    int v70 = b3[5] == 0.0;
+    int v71 = v69 == 4.0;
+    int v72 = v70 & v71;
+    if (!v72) break;
   }
-  b11[0] = 0.0;
-  int v64 = v1 == b5[2];
-  int v65 = !v64;
-  if (v65) {
-    double v66 = b5[1] + v1;
-    double v67 = (b5[1] + b5[2]) - b3[3];
-    int v68 = v67 < v66;
-    double v69 = v68 ? v67 : v66;
-    b37[0] = v69;
-    int v70 = v66 < v67;
-    double v71 = v70 ? v67 : v66;
-    b37[1] = v71;
-    b38[0] = 1.0;
-    b38[1] = 0.0;
-    for (ptrdiff_t v72 = 0; v72 < 1; v72++) {
-      ptrdiff_t v73 = v72 + 1;
-      (void)b38[v73];
-      for (ptrdiff_t v74 = 0; v74 < 2; v74++) {
-        ptrdiff_t v75 = v74 + v72;
-        double v76 = b37[v75];
-        ptrdiff_t v77 = v74 * 4;
-        b39[v77] = v76;
-        ptrdiff_t v78 = v77 + 1;
-        b39[v78] = v76;
-        ptrdiff_t v79 = v77 + 2;
-        b39[v79] = v76;
-        ptrdiff_t v80 = v77 + 3;
-        b39[v80] = v76;
+  int v73 = v1 == b5[2];
+  int v74 = !v73;
+  if (v74) {
+    double v75 = b5[1] + v1;
+    double v76 = (b5[1] + b5[2]) - b3[3];
+    int v77 = v76 < v75;
+    double v78 = v77 ? v76 : v75;
+    b42[0] = v78;
+    int v79 = v75 < v76;
+    double v80 = v79 ? v76 : v75;
+    b42[1] = v80;
+    b43[0] = 1.0;
+    b43[1] = 0.0;
+    for (ptrdiff_t v81 = 0; v81 < 1; v81++) {
+      ptrdiff_t v82 = v81 + 1;
+      (void)b43[v82];
+      for (ptrdiff_t v83 = 0; v83 < 2; v83++) {
+        ptrdiff_t v84 = v83 + v81;
+        double v85 = b42[v84];
+        ptrdiff_t v86 = v83 * 4;
+        b44[v86] = v85;
+        ptrdiff_t v87 = v86 + 1;
+        b44[v87] = v85;
+        ptrdiff_t v88 = v86 + 2;
+        b44[v88] = v85;
+        ptrdiff_t v89 = v86 + 3;
+        b44[v89] = v85;
       }
-      for (ptrdiff_t v81 = 0; v81 < 21; v81++) {
-        ptrdiff_t v82 = v81 + v72;
-        double v83 = b1[v82];
-        ptrdiff_t v84 = v81 * 4;
-        b40[v84] = v83;
-        ptrdiff_t v85 = v84 + 1;
-        b40[v85] = v83;
-        ptrdiff_t v86 = v84 + 2;
-        b40[v86] = v83;
-        ptrdiff_t v87 = v84 + 3;
-        b40[v87] = v83;
+      for (ptrdiff_t v90 = 0; v90 < 21; v90++) {
+        ptrdiff_t v91 = v90 + v81;
+        double v92 = b1[v91];
+        ptrdiff_t v93 = v90 * 4;
+        b45[v93] = v92;
+        ptrdiff_t v94 = v93 + 1;
+        b45[v94] = v92;
+        ptrdiff_t v95 = v93 + 2;
+        b45[v95] = v92;
+        ptrdiff_t v96 = v93 + 3;
+        b45[v96] = v92;
       }
-      if ((status = lift_range_f24(b39, b40, b4))) goto end;
-      for (ptrdiff_t v88 = 0; v88 < 2; v88++) {
-        ptrdiff_t v89 = v88 * 4;
-        double v90 = b39[v89];
-        ptrdiff_t v91 = v88 + v72;
-        b37[v91] = v90;
+      if ((status = lift_range_f25(b44, b45, b4))) goto end;
+      for (ptrdiff_t v97 = 0; v97 < 2; v97++) {
+        ptrdiff_t v98 = v97 * 4;
+        double v99 = b44[v98];
+        ptrdiff_t v100 = v97 + v81;
+        b42[v100] = v99;
       }
-      for (ptrdiff_t v92 = 0; v92 < 21; v92++) {
-        ptrdiff_t v93 = v92 * 4;
-        double v94 = b40[v93];
-        ptrdiff_t v95 = v92 + v72;
-        b1[v95] = v94;
+      for (ptrdiff_t v101 = 0; v101 < 21; v101++) {
+        ptrdiff_t v102 = v101 * 4;
+        double v103 = b45[v102];
+        ptrdiff_t v104 = v101 + v81;
+        b1[v104] = v103;
       }
     }
   }
@@ -11179,7 +11310,7 @@ static int move_base_point_f109(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int take_dense_steps_f110(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_dense_steps_f115(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b14[1];
   double b15[1];
@@ -11187,8 +11318,8 @@ static int take_dense_steps_f110(double *b0, double *b1, double *b2, double *b3,
   double b25[1];
   double b24[3];
   double b19[4];
-  double b26[4];
   double b21[6];
+  double b26[6];
   ALIGNED double b13[8];
   double b18[9];
   double b22[9];
@@ -11261,12 +11392,12 @@ static int take_dense_steps_f110(double *b0, double *b1, double *b2, double *b3,
         double v40 = b11[v39];
         b25[v38] = (v40);
       }
-      for (ptrdiff_t v41 = 0; v41 < 4; v41++) {
+      for (ptrdiff_t v41 = 0; v41 < 6; v41++) {
         ptrdiff_t v42 = (v41 * 4) + v3;
         double v43 = b12[v42];
         b26[v41] = (v43);
       }
-      if ((status = move_base_point_f109(b15, b16, b17, b18, b4, b19, b20, b21, b22, b23, b24, b25, b26))) goto end;
+      if ((status = move_base_point_f114(b15, b16, b17, b18, b4, b19, b20, b21, b22, b23, b24, b25, b26))) goto end;
       for (ptrdiff_t v44 = 0; v44 < 0; v44++) {
         double v45 = b15[v44];
         ptrdiff_t v46 = (v44 * 4) + v3;
@@ -11322,7 +11453,7 @@ static int take_dense_steps_f110(double *b0, double *b1, double *b2, double *b3,
         ptrdiff_t v76 = (v74 * 4) + v3;
         b11[v76] = (v75);
       }
-      for (ptrdiff_t v77 = 0; v77 < 4; v77++) {
+      for (ptrdiff_t v77 = 0; v77 < 6; v77++) {
         double v78 = b26[v77];
         ptrdiff_t v79 = (v77 * 4) + v3;
         b12[v79] = (v78);
@@ -11333,164 +11464,159 @@ static int take_dense_steps_f110(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int follow_by_stages_f111(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int follow_reduced_f116(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   ALIGNED double b12[4];
   ALIGNED double b13[4];
   ALIGNED double b14[4];
   ALIGNED double b15[4];
   ALIGNED double b16[4];
-  ALIGNED double b11[12];
-  ALIGNED double b10[16];
-  mask v1 = (mask)(AT(b0, 0) != 0.0);
-  if (ANY(v1)) {
-    vector v2 = AT(b9, 1) - AT(b1, 6);
-    vector v3 = AT(b1, 7) * v2;
-    vector v4 = (AT(b9, 0) * AT(b1, 7)) + AT(b1, 5);
-    vector v5 = v3 - v4;
-    vector v6 = AT(b9, 1) * AT(b1, 8);
-    vector v7 = 1.0 / v5;
-    vector v8 = (v4 * v6) * v7;
-    vector v9 = 1.0 / v4;
-    vector v10 = v8 * v9;
-    vector v11 = v6 + v8;
-    vector v12 = (AT(b1, 8) * v11) * 0.5;
-    vector v13 = v7 * (((v8 * v11) * AT(b1, 7)) - (v4 * v12));
-    vector v14 = AT(b1, 8) * v10;
-    vector v15 = v7 * (((v13 * 2.0) - ((v8 * v10) * AT(b1, 7))) + (v4 * v14));
-    vector v16 = v9 * v15;
-    vector v17 = v12 - v13;
-    vector v18 = v14 + v15;
-    vector v19 = FABS(v7);
-    mask v20 = (mask)(v5 < 0.0);
-    vector v21 = WHERE(v20, ALL(1.0), ALL(0.0));
-    vector v22 = (AT(b1, 7) * ((v8 * v17) - (v11 * v13))) - (((AT(b1, 8) * v17) * 0.3333333333333333) * v4);
-    vector v23 = ((v7 * v22) * 3.0) - (AT(b1, 7) * (((v11 * v15) - (v10 * v13)) + (v8 * v18)));
-    vector v24 = AT(b1, 8) * v16;
-    vector v25 = ((v7 * (v23 + (((AT(b1, 8) * v18) * 0.5) * v4))) * 2.0) + (AT(b1, 7) * ((v8 * v16) + (v10 * v15)));
-    vector v26 = v7 * (v25 - (v4 * v24));
-    vector v27 = AT(b1, 16) * v26;
-    vector v28 = (AT(b1, 9) * v8) + (v15 * AT(b1, 17));
-    vector v29 = AT(b1, 16) * (v24 - v26);
-    vector v30 = (AT(b1, 9) * v11) + (v18 * AT(b1, 17));
-    vector v31 = -v27;
-    vector v32 = -(v29 - (v9 * ((v3 * v27) + (v4 * v29))));
-    vector v33 = -(((AT(b9, 1) * AT(b1, 5)) + ((AT(b9, 0) * v2) * AT(b1, 7))) * v9);
-    vector v34 = -((v9 * v26) * AT(b1, 16));
-    vector v35 = -v19;
-    mask v36 = (mask)((1.0 - v21) != 0.0);
-    vector v37 = WHERE(v36, v35, v19);
-    vector v38 = AT(b9, 1) + v33;
-    vector v39 = (((AT(b1, 9) * v10) + AT(b9, 1)) + (v16 * AT(b1, 17))) + v33;
-    vector v40 = WHERE(v1, v38, AT(b9, 1));
-    AT(b9, 1) = v40;
-    vector v41 = WHERE(v1, AT(b9, 0), AT(b9, 6));
-    AT(b9, 6) = v41;
-    vector v42 = WHERE(v1, v39, AT(b9, 7));
-    AT(b9, 7) = v42;
-    vector v43 = v28 + v31;
-    vector v44 = (-((v9 * ((v3 * v28) - (v4 * v30))) + v30)) + v32;
-    vector v45 = WHERE(v1, v43, AT(b9, 2));
-    AT(b9, 2) = v45;
-    vector v46 = WHERE(v1, v44, AT(b9, 3));
-    AT(b9, 3) = v46;
-    vector v47 = WHERE(v1, v31, AT(b9, 4));
-    AT(b9, 4) = v47;
-    vector v48 = WHERE(v1, v32, AT(b9, 5));
-    AT(b9, 5) = v48;
-    vector v49 = WHERE(v1, ALL(0.0), AT(b9, 8));
-    AT(b9, 8) = v49;
-    vector v50 = WHERE(v1, v34, AT(b9, 9));
-    AT(b9, 9) = v50;
-    vector v51 = WHERE(v1, v37, AT(b9, 10));
-    AT(b9, 10) = v51;
-  }
-  AT(b10, 0) = ALL(1.0);
-  AT(b10, 1) = AT(b3, 0);
-  AT(b11, 0) = ALL(1e+300);
-  AT(b11, 1) = ALL(0.0);
-  AT(b11, 2) = ALL(0.0);
-  AT(b12, 0) = ALL(0.0);
-  AT(b10, 2) = ALL(0.0);
-  AT(b10, 3) = ALL(0.0);
-  vector v52 = WHERE(v1, ALL(1.0), ALL(0.0));
-  AT(b13, 0) = v52;
-  for (;;) {
-    mask v53 = (mask)(AT(b13, 0) != 0.0);
-    mask v54 = (mask)(AT(b3, 5) == 0.0);
-    mask v55 = (mask)(AT(b10, 0) == 1.0);
-    mask v56 = v54 & v55;
-    mask v57 = v53 & v56;
-    if (ANY(v57)) {
-      vector v58 = WHERE(v57, ALL(1.0), ALL(0.0));
-      AT(b14, 0) = v58;
-      if ((status = move_base_point_f86(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
-    }
-    mask v59 = (mask)(AT(b3, 5) == 0.0);
-    mask v60 = (mask)(AT(b10, 0) == 2.0);
-    mask v61 = v59 & v60;
-    mask v62 = (mask)(AT(b1, 4) != 0.0);
-    mask v63 = ~v62;
-    mask v64 = v61 & v63;
-    vector v65 = WHERE(v64, ALL(3.0), AT(b10, 0));
-    vector v66 = WHERE(v53, v65, AT(b10, 0));
-    AT(b10, 0) = v66;
-    mask v67 = (mask)(AT(b3, 5) == 0.0);
-    mask v68 = (mask)(v65 == 2.0);
-    mask v69 = v67 & v68;
-    mask v70 = v53 & v69;
-    if (ANY(v70)) {
-      vector v71 = WHERE(v70, ALL(1.0), ALL(0.0));
-      AT(b15, 0) = v71;
-      if ((status = take_forced_steps_f96(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
-    }
-    mask v72 = (mask)(AT(b3, 5) == 0.0);
-    mask v73 = (mask)(AT(b10, 0) == 3.0);
-    mask v74 = v72 & v73;
-    mask v75 = v53 & v74;
-    if (ANY(v75)) {
-      vector v76 = WHERE(v75, ALL(1.0), ALL(0.0));
-      AT(b16, 0) = v76;
-      if ((status = take_dense_steps_f110(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
-    }
-    mask v77 = (mask)(AT(b3, 5) == 0.0);
-    mask v78 = v53 & v77;
-    vector v79 = WHERE(v78, ALL(1.0), ALL(0.0));
-    AT(b13, 0) = v79;
-    if (!ANY(v78)) break;
-  }
-  end:
-  return status;
-}
-
-static int follow_reduced_f112(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
-  int status = 0;
-  ALIGNED double b10[4];
-  ALIGNED double b11[4];
+  ALIGNED double b17[4];
+  ALIGNED double b18[4];
+  ALIGNED double b10[12];
+  ALIGNED double b11[24];
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   mask v2 = (mask)(0.0 < ((AT(b3, 1) - AT(b3, 0)) * AT(b3, 3)));
   vector v3 = WHERE(v2, ALL(0.0), ALL(1.0));
   vector v4 = WHERE(v1, v3, AT(b3, 5));
   AT(b3, 5) = v4;
-  mask v5 = (mask)(v3 == 0.0);
-  mask v6 = v1 & v5;
-  if (ANY(v6)) {
-    vector v7 = WHERE(v6, ALL(1.0), ALL(0.0));
-    AT(b10, 0) = v7;
-    if ((status = take_taylor_steps_f79(b10, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
-  }
-  mask v8 = (mask)(AT(b3, 5) == 0.0);
-  mask v9 = v1 & v8;
-  if (ANY(v9)) {
-    vector v10 = WHERE(v9, ALL(1.0), ALL(0.0));
-    AT(b11, 0) = v10;
-    if ((status = follow_by_stages_f111(b11, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+  vector v5 = AT(b3, 0);
+  AT(b10, 0) = ALL(1e+300);
+  AT(b10, 1) = ALL(0.0);
+  AT(b10, 2) = ALL(0.0);
+  AT(b11, 0) = ALL(0.0);
+  AT(b11, 1) = v5;
+  AT(b12, 0) = ALL(0.0);
+  AT(b11, 2) = ALL(0.0);
+  AT(b11, 3) = ALL(0.0);
+  AT(b11, 4) = ALL(0.0);
+  AT(b11, 5) = (AT(b3, 6) + 40.0);
+  vector v6 = WHERE(v1, ALL(1.0), ALL(0.0));
+  AT(b13, 0) = v6;
+  for (;;) {
+    mask v7 = (mask)(AT(b13, 0) != 0.0);
+    mask v8 = (mask)(AT(b3, 5) == 0.0);
+    mask v9 = (mask)(AT(b11, 0) == 0.0);
+    mask v10 = v8 & v9;
+    mask v11 = v7 & v10;
+    if (ANY(v11)) {
+      vector v12 = WHERE(v11, ALL(1.0), ALL(0.0));
+      AT(b14, 0) = v12;
+      if ((status = take_taylor_steps_f82(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+      mask v13 = (mask)(AT(b3, 5) == 0.0);
+      mask v14 = v11 & v13;
+      if (ANY(v14)) {
+        vector v15 = WHERE(v14, ALL(1.0), ALL(0.0));
+        AT(b15, 0) = v15;
+        if ((status = land_again_f83(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+      }
+    }
+    mask v16 = (mask)(AT(b3, 5) == 0.0);
+    mask v17 = (mask)(AT(b11, 0) == 2.0);
+    mask v18 = v16 & v17;
+    mask v19 = v7 & v18;
+    if (ANY(v19)) {
+      vector v20 = WHERE(v19, ALL(1.0), ALL(0.0));
+      AT(b16, 0) = v20;
+      if ((status = move_base_point_f90(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+    }
+    mask v21 = (mask)(AT(b3, 5) == 0.0);
+    mask v22 = (mask)(AT(b11, 0) == 3.0);
+    mask v23 = v21 & v22;
+    mask v24 = (mask)(AT(b1, 4) != 0.0);
+    mask v25 = ~v24;
+    mask v26 = v23 & v25;
+    vector v27 = WHERE(v26, ALL(4.0), AT(b11, 0));
+    vector v28 = WHERE(v7, v27, AT(b11, 0));
+    AT(b11, 0) = v28;
+    mask v29 = (mask)(AT(b3, 5) == 0.0);
+    mask v30 = (mask)(v27 == 3.0);
+    mask v31 = v29 & v30;
+    mask v32 = v7 & v31;
+    if (ANY(v32)) {
+      vector v33 = WHERE(v32, ALL(1.0), ALL(0.0));
+      AT(b17, 0) = v33;
+      if ((status = take_forced_steps_f99(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+    }
+    mask v34 = (mask)(AT(b3, 5) == 0.0);
+    mask v35 = (mask)(AT(b11, 0) == 4.0);
+    mask v36 = v34 & v35;
+    mask v37 = v7 & v36;
+    if (ANY(v37)) {
+      vector v38 = WHERE(v37, ALL(1.0), ALL(0.0));
+      AT(b18, 0) = v38;
+      if ((status = take_dense_steps_f115(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+    }
+    mask v39 = (mask)(AT(b3, 5) == 0.0);
+    mask v40 = v7 & v39;
+    vector v41 = WHERE(v40, ALL(1.0), ALL(0.0));
+    AT(b13, 0) = v41;
+    if (!ANY(v40)) break;
   }
   end:
   return status;
 }
 
-static int follow_full_f114(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int leave_manifold_f117(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+  int status = 0;
+  ALIGNED double b12[4];
+  mask v1 = (mask)(AT(b0, 0) != 0.0);
+  vector v2 = WHERE(v1, ALL(1.0), ALL(0.0));
+  AT(b12, 0) = v2;
+  if ((status = land_again_f83(b12, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+  mask v3 = (mask)(AT(b8, 0) != 0.0);
+  vector v4 = WHERE(v3, ALL(1.0), ALL(0.001));
+  vector v5 = v4 * AT(b2, 3);
+  vector v6 = v4 * AT(b2, 4);
+  vector v7 = FABS(AT(b9, 0));
+  vector v8 = FABS(AT(b9, 1));
+  mask v9 = (mask)(v5 < v7);
+  vector v10 = WHERE(v9, v7, v5);
+  mask v11 = (mask)(v6 < v8);
+  vector v12 = WHERE(v11, v8, v6);
+  mask v13 = (mask)(AT(b8, 0) != 0.0);
+  vector v14 = WHERE(v13, ALL(0.003), ALL(0.0));
+  mask v15 = (mask)(AT(b2, 5) != 0.0);
+  vector v16 = (v14 / 2.0) * (AT(b2, 3) + AT(b2, 4));
+  vector v17 = WHERE(v15, ALL(0.0), v16);
+  mask v18 = (mask)(AT(b8, 7) < v10);
+  vector v19 = WHERE(v18, AT(b8, 7), v10);
+  mask v20 = (mask)(AT(b8, 8) < v12);
+  vector v21 = WHERE(v20, AT(b8, 8), v12);
+  vector v22 = FABS((AT(b9, 8) / (v19 + (AT(b2, 1) + (v17 + (v14 * AT(b2, 7)))))));
+  vector v23 = FABS((AT(b9, 9) / (v21 + (AT(b2, 2) + (v17 + (v14 * AT(b2, 8)))))));
+  vector v24 = v22 + v23;
+  mask v25 = (mask)(v22 < v23);
+  vector v26 = WHERE(v25, v23, v22);
+  mask v27 = (mask)((v26 + (v24 - v24)) <= 1.0);
+  vector v28 = WHERE(v27, AT(b9, 6), AT(b9, 0));
+  vector v29 = WHERE(v27, AT(b9, 7), AT(b9, 1));
+  vector v30 = WHERE(v1, v28, AT(b11, 0));
+  AT(b11, 0) = v30;
+  vector v31 = WHERE(v1, v29, AT(b11, 1));
+  AT(b11, 1) = v31;
+  vector v32 = WHERE(v1, ALL(1e+300), AT(b10, 0));
+  AT(b10, 0) = v32;
+  vector v33 = WHERE(v1, ALL(0.0), AT(b10, 1));
+  AT(b10, 1) = v33;
+  vector v34 = WHERE(v1, ALL(0.0), AT(b10, 2));
+  AT(b10, 2) = v34;
+  vector v35 = WHERE(v1, ALL(1e+300), AT(b11, 2));
+  AT(b11, 2) = v35;
+  vector v36 = WHERE(v1, ALL(4.0), AT(b11, 3));
+  AT(b11, 3) = v36;
+  vector v37 = AT(b3, 0) * 1e-06;
+  mask v38 = (mask)(AT(b3, 4) < v37);
+  vector v39 = WHERE(v38, v37, AT(b3, 4));
+  vector v40 = WHERE(v1, ALL(0.0), AT(b3, 5));
+  AT(b3, 5) = v40;
+  vector v41 = WHERE(v1, v39, AT(b3, 4));
+  AT(b3, 4) = v41;
+  end:
+  return status;
+}
+
+static int follow_full_f118(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   ALIGNED double b9[4];
   ALIGNED double b10[4];
@@ -11513,7 +11639,7 @@ static int follow_full_f114(double *b0, double *b1, double *b2, double *b3, doub
     mask v10 = (mask)(AT(b3, 2) < v9);
     vector v11 = WHERE(v10, AT(b3, 2), v9);
     vector v12 = AT(b3, 3) * v11;
-    vector v13 = 1.0 / (v12 * 0.25);
+    vector v13 = 1.0 / (v12 * 0.21193756319429014);
     vector v14 = AT(b8, 1) - AT(b1, 6);
     vector v15 = (AT(b8, 1) * AT(b1, 5)) + ((AT(b8, 0) * v14) * AT(b1, 7));
     vector v16 = AT(b1, 7) * v14;
@@ -11540,230 +11666,264 @@ static int follow_full_f114(double *b0, double *b1, double *b2, double *b3, doub
     vector v37 = v31 * (v18 - (v15 * v28));
     vector v38 = v30 * (v15 - (v29 * v37));
     vector v39 = 1.0 / v12;
-    vector v40 = AT(b8, 1) + (v37 * 1.544);
-    vector v41 = (v40 * AT(b1, 5)) + (((AT(b8, 0) + (v38 * 1.544)) * (v40 - AT(b1, 6))) * AT(b1, 7));
-    vector v42 = v39 * (-5.6688);
+    vector v40 = AT(b8, 1) + (v37 * 3.0);
+    vector v41 = (v40 * AT(b1, 5)) + (((AT(b8, 0) + (v38 * 3.0)) * (v40 - AT(b1, 6))) * AT(b1, 7));
+    vector v42 = v39 * (-14.155112264123755);
     vector v43 = v41 + (v42 * v38);
     vector v44 = ((-(((v40 * AT(b1, 8)) * AT(b1, 9)) + v41)) + (v42 * v37)) - (v43 * v28);
     vector v45 = v31 * v44;
     vector v46 = v30 * (v43 - (v29 * v45));
-    vector v47 = AT(b8, 1) + ((v37 * 0.9466785280815826) + (v45 * 0.2557011698983284));
-    vector v48 = (AT(b8, 0) + ((v38 * 0.9466785280815826) + (v46 * 0.2557011698983284))) * (v47 - AT(b1, 6));
+    vector v47 = AT(b8, 1) + ((v37 * 2.849394379747939) + (v45 * 0.45842242204463923));
+    vector v48 = (AT(b8, 0) + ((v38 * 2.849394379747939) + (v46 * 0.45842242204463923))) * (v47 - AT(b1, 6));
     vector v49 = (v47 * AT(b1, 5)) + (v48 * AT(b1, 7));
-    vector v50 = v39 * (-2.430093356833875);
-    vector v51 = v39 * (-0.2063599157091915);
+    vector v50 = v39 * (-17.97296035885952);
+    vector v51 = v39 * (-2.859693295451294);
     vector v52 = (v49 + (v50 * v38)) + (v51 * v46);
     vector v53 = ((-(((v47 * AT(b1, 8)) * AT(b1, 9)) + v49)) + (v50 * v37)) + (v51 * v45);
     vector v54 = v31 * (v53 - (v52 * v28));
     vector v55 = v30 * (v52 - (v29 * v54));
-    vector v56 = ((v38 * 3.314825187068521) + (v46 * 2.896124015972201)) + (v55 * 0.9986419139977817);
-    vector v57 = ((v37 * 3.314825187068521) + (v45 * 2.896124015972201)) + (v54 * 0.9986419139977817);
+    vector v56 = ((v38 * (-6.954028509809101)) + (v46 * 2.489845061869568)) + (v55 * (-10.358996098473584));
+    vector v57 = ((v37 * (-6.954028509809101)) + (v45 * 2.489845061869568)) + (v54 * (-10.358996098473584));
     vector v58 = AT(b8, 1) + v57;
     vector v59 = (v58 * AT(b1, 5)) + (((AT(b8, 0) + v56) * (v58 - AT(b1, 6))) * AT(b1, 7));
-    vector v60 = v39 * (-0.1073529058151375);
-    vector v61 = v39 * (-9.594562251023355);
-    vector v62 = v39 * (-20.47028614809616);
+    vector v60 = v39 * 147.12150275711716;
+    vector v61 = v39 * (-1.41221402718213);
+    vector v62 = v39 * 71.68940251302358;
     vector v63 = ((v59 + (v60 * v38)) + (v61 * v46)) + (v62 * v55);
     vector v64 = ((-(((v58 * AT(b1, 8)) * AT(b1, 9)) + v59)) + (v60 * v37)) + (v61 * v45);
     vector v65 = v31 * ((v64 + (v62 * v54)) - (v63 * v28));
     vector v66 = v30 * (v63 - (v29 * v65));
-    vector v67 = ((v38 * 1.221224509226641) + (v46 * 6.019134481288629)) + (v55 * 12.53708332932087);
-    vector v68 = v67 + (v66 * (-0.687886036105895));
-    vector v69 = ((v37 * 1.221224509226641) + (v45 * 6.019134481288629)) + (v54 * 12.53708332932087);
-    vector v70 = v69 + (v65 * (-0.687886036105895));
-    vector v71 = AT(b8, 1) + v70;
-    vector v72 = (v71 * AT(b1, 5)) + (((AT(b8, 0) + v68) * (v71 - AT(b1, 6))) * AT(b1, 7));
-    vector v73 = v39 * 7.496443313967647;
-    vector v74 = v39 * (-10.24680431464352);
-    vector v75 = v39 * (-33.99990352819905);
-    vector v76 = v39 * 11.7089089320616;
-    vector v77 = (((v72 + (v73 * v38)) + (v74 * v46)) + (v75 * v55)) + (v76 * v66);
-    vector v78 = ((-(((v71 * AT(b1, 8)) * AT(b1, 9)) + v72)) + (v73 * v37)) + (v74 * v45);
-    vector v79 = v31 * (((v78 + (v75 * v54)) + (v76 * v65)) - (v77 * v28));
-    vector v80 = v30 * (v77 - (v29 * v79));
-    vector v81 = v68 + v80;
-    vector v82 = v70 + v79;
-    vector v83 = AT(b8, 1) + v82;
-    vector v84 = (v83 * AT(b1, 5)) + (((AT(b8, 0) + v81) * (v83 - AT(b1, 6))) * AT(b1, 7));
-    vector v85 = v39 * 8.083246795921522;
-    vector v86 = v39 * (-7.981132988064893);
-    vector v87 = v39 * (-31.52159432874371);
-    vector v88 = v39 * 16.31930543123136;
-    vector v89 = v39 * (-6.058818238834054);
-    vector v90 = ((((v84 + (v85 * v38)) + (v86 * v46)) + (v87 * v55)) + (v88 * v66)) + (v89 * v80);
-    vector v91 = ((-(((v83 * AT(b1, 8)) * AT(b1, 9)) + v84)) + (v85 * v37)) + (v86 * v45);
-    vector v92 = v31 * ((((v91 + (v87 * v54)) + (v88 * v65)) + (v89 * v79)) - (v90 * v28));
-    vector v93 = v30 * (v90 - (v29 * v92));
-    vector v94 = AT(b8, 0) + (v81 + v93);
-    vector v95 = AT(b8, 1) + (v82 + v92);
-    vector v96 = FABS(AT(b8, 0));
-    vector v97 = FABS(AT(b8, 1));
-    vector v98 = FABS(v94);
-    vector v99 = FABS(v95);
-    mask v100 = (mask)(v96 < v98);
-    vector v101 = WHERE(v100, v98, v96);
-    mask v102 = (mask)(v97 < v99);
-    vector v103 = WHERE(v102, v99, v97);
-    vector v104 = (AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * v101);
-    vector v105 = (AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * v103);
-    vector v106 = v93 / v104;
-    vector v107 = v92 / v105;
-    vector v108 = ((v106 * v106) + (v107 * v107)) * 0.5;
-    vector v109 = WHERE(v36, ALL(10000.0), ALL(0.0));
-    vector v110 = v108 + v109;
-    AT(b10, 0) = v110;
-    mask v111 = (mask)(v110 <= 1.0);
-    mask v112 = (mask)(v94 < (-v104));
-    mask v113 = (mask)(v95 < (-v105));
-    mask v114 = v112 | v113;
-    mask v115 = v111 & v114;
-    mask v116 = v5 & v115;
-    if (ANY(v116)) {
-      AT(b11, 1) = v94;
-      AT(b11, 2) = v95;
-      AT(b11, 3) = v104;
-      AT(b11, 4) = v105;
-      vector v117 = WHERE(v116, ALL(1.0), ALL(0.0));
-      AT(b11, 0) = v117;
-      if ((status = judge_signs_f91(b11, b1, b2, b3, b4, b5, b6, b7, b8, b10))) goto end;
+    vector v67 = ((v38 * 2.8029986275628964) + (v46 * 0.5072464736228206)) + (v55 * (-0.3988312541770524));
+    vector v68 = ((v37 * 2.8029986275628964) + (v45 * 0.5072464736228206)) + (v54 * (-0.3988312541770524));
+    vector v69 = AT(b8, 1) + (v68 + (v65 * (-0.04721187230404641)));
+    vector v70 = (AT(b8, 0) + (v67 + (v66 * (-0.04721187230404641)))) * (v69 - AT(b1, 6));
+    vector v71 = (v69 * AT(b1, 5)) + (v70 * AT(b1, 7));
+    vector v72 = v39 * 165.43517024871676;
+    vector v73 = v39 * (-0.4592823456491126);
+    vector v74 = v39 * 42.90938336958603;
+    vector v75 = v39 * (-5.961986721573306);
+    vector v76 = (((v71 + (v72 * v38)) + (v73 * v46)) + (v74 * v55)) + (v75 * v66);
+    vector v77 = ((-(((v69 * AT(b1, 8)) * AT(b1, 9)) + v71)) + (v72 * v37)) + (v73 * v45);
+    vector v78 = v31 * (((v77 + (v74 * v54)) + (v75 * v65)) - (v76 * v28));
+    vector v79 = v30 * (v76 - (v29 * v78));
+    vector v80 = ((v38 * (-7.502846399306121)) + (v46 * 2.561846144803919)) + (v55 * (-11.627539656261098));
+    vector v81 = (v80 + (v66 * (-0.18268767659942256))) + (v79 * 0.030198172008377946);
+    vector v82 = ((v37 * (-7.502846399306121)) + (v45 * 2.561846144803919)) + (v54 * (-11.627539656261098));
+    vector v83 = (v82 + (v65 * (-0.18268767659942256))) + (v78 * 0.030198172008377946);
+    vector v84 = AT(b8, 1) + v83;
+    vector v85 = (v84 * AT(b1, 5)) + (((AT(b8, 0) + v81) * (v84 - AT(b1, 6))) * AT(b1, 7));
+    vector v86 = v39 * 24.854864614690072;
+    vector v87 = v39 * (-3.0009227002832186);
+    vector v88 = v39 * 47.4931110020768;
+    vector v89 = v39 * 5.5814197821558125;
+    vector v90 = v39 * (-0.6610691825249471);
+    vector v91 = ((((v85 + (v86 * v38)) + (v87 * v46)) + (v88 * v55)) + (v89 * v66)) + (v90 * v79);
+    vector v92 = ((-(((v84 * AT(b1, 8)) * AT(b1, 9)) + v85)) + (v86 * v37)) + (v87 * v45);
+    vector v93 = v31 * ((((v92 + (v88 * v54)) + (v89 * v65)) + (v90 * v78)) - (v91 * v28));
+    vector v94 = v30 * (v91 - (v29 * v93));
+    vector v95 = v81 + v94;
+    vector v96 = v83 + v93;
+    vector v97 = AT(b8, 1) + v96;
+    vector v98 = (v97 * AT(b1, 5)) + (((AT(b8, 0) + v95) * (v97 - AT(b1, 6))) * AT(b1, 7));
+    vector v99 = v39 * 30.91273214028599;
+    vector v100 = v39 * (-3.1208243349937974);
+    vector v101 = v39 * 77.79954646070892;
+    vector v102 = v39 * 34.28646028294783;
+    vector v103 = v39 * (-19.097331116725623);
+    vector v104 = v39 * (-28.087943162872662);
+    vector v105 = ((((v98 + (v99 * v38)) + (v100 * v46)) + (v101 * v55)) + (v102 * v66)) + (v103 * v79);
+    vector v106 = v105 + (v104 * v94);
+    vector v107 = ((-(((v97 * AT(b1, 8)) * AT(b1, 9)) + v98)) + (v99 * v37)) + (v100 * v45);
+    vector v108 = ((((v107 + (v101 * v54)) + (v102 * v65)) + (v103 * v78)) + (v104 * v93)) - (v106 * v28);
+    vector v109 = v31 * v108;
+    vector v110 = v30 * (v106 - (v29 * v109));
+    vector v111 = v95 + v110;
+    vector v112 = v96 + v109;
+    vector v113 = AT(b8, 1) + v112;
+    vector v114 = (v113 * AT(b1, 5)) + (((AT(b8, 0) + v111) * (v113 - AT(b1, 6))) * AT(b1, 7));
+    vector v115 = v39 * 37.80277123390563;
+    vector v116 = v39 * (-3.2571969029072276);
+    vector v117 = v39 * 112.26918849496327;
+    vector v118 = v39 * 66.9347231244047;
+    vector v119 = v39 * (-40.06618937091002);
+    vector v120 = v39 * (-54.66780262877968);
+    vector v121 = v39 * (-9.48861652309627);
+    vector v122 = ((((v114 + (v115 * v38)) + (v116 * v46)) + (v117 * v55)) + (v118 * v66)) + (v119 * v79);
+    vector v123 = (v122 + (v120 * v94)) + (v121 * v110);
+    vector v124 = ((-(((v113 * AT(b1, 8)) * AT(b1, 9)) + v114)) + (v115 * v37)) + (v116 * v45);
+    vector v125 = ((((v124 + (v117 * v54)) + (v118 * v65)) + (v119 * v78)) + (v120 * v93)) + (v121 * v109);
+    vector v126 = v31 * (v125 - (v123 * v28));
+    vector v127 = v30 * (v123 - (v29 * v126));
+    vector v128 = AT(b8, 0) + (v111 + v127);
+    vector v129 = AT(b8, 1) + (v112 + v126);
+    vector v130 = FABS(AT(b8, 0));
+    vector v131 = FABS(AT(b8, 1));
+    vector v132 = FABS(v128);
+    vector v133 = FABS(v129);
+    mask v134 = (mask)(v130 < v132);
+    vector v135 = WHERE(v134, v132, v130);
+    mask v136 = (mask)(v131 < v133);
+    vector v137 = WHERE(v136, v133, v131);
+    vector v138 = (AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * v135);
+    vector v139 = (AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * v137);
+    vector v140 = v127 / v138;
+    vector v141 = v126 / v139;
+    vector v142 = ((v140 * v140) + (v141 * v141)) * 0.5;
+    vector v143 = WHERE(v36, ALL(10000.0), ALL(0.0));
+    vector v144 = v142 + v143;
+    AT(b10, 0) = v144;
+    mask v145 = (mask)(v144 <= 1.0);
+    mask v146 = (mask)(v128 < (-v138));
+    mask v147 = (mask)(v129 < (-v139));
+    mask v148 = v146 | v147;
+    mask v149 = v145 & v148;
+    mask v150 = v5 & v149;
+    if (ANY(v150)) {
+      AT(b11, 1) = v128;
+      AT(b11, 2) = v129;
+      AT(b11, 3) = v138;
+      AT(b11, 4) = v139;
+      vector v151 = WHERE(v150, ALL(1.0), ALL(0.0));
+      AT(b11, 0) = v151;
+      if ((status = judge_signs_f95(b11, b1, b2, b3, b4, b5, b6, b7, b8, b10))) goto end;
     }
-    mask v118 = (mask)(AT(b10, 0) <= 1.0);
-    mask v119 = (mask)(AT(b10, 0) < 1e+30);
-    vector v120 = WHERE(v119, AT(b10, 0), ALL(1e+30));
-    mask v121 = (mask)(v120 < 1e-30);
-    vector v122 = WHERE(v121, ALL(1e-30), v120);
-    vector v123 = TO_BITS(v122);
-    vector v124 = (v123 * 0.125) + 932184064.0;
-    vector v125 = FROM_BITS(v124);
-    vector v126 = FABS(v12);
-    vector v127 = (v126 * AT(b7, 1)) / (AT(b7, 0) * v125);
-    mask v128 = (mask)(0.0 < AT(b7, 1));
-    mask v129 = v118 & v128;
-    vector v130 = WHERE(v129, v127, ALL(1.0));
-    mask v131 = (mask)(v130 < 1.0);
-    vector v132 = WHERE(v131, v130, ALL(1.0));
-    vector v133 = (0.9 / v125) * v132;
-    mask v134 = (mask)(AT(b7, 2) != 0.0);
-    mask v135 = ~v134;
-    mask v136 = v118 & v135;
-    vector v137 = WHERE(v136, ALL(8.0), ALL(1.0));
-    mask v138 = (mask)(v125 < 0.3);
-    vector v139 = WHERE(v138, ALL(0.3), v125);
-    vector v140 = WHERE(v118, v139, AT(b7, 1));
-    vector v141 = WHERE(v5, v140, AT(b7, 1));
-    AT(b7, 1) = v141;
-    vector v142 = WHERE(v118, v126, AT(b7, 0));
-    vector v143 = WHERE(v5, v142, AT(b7, 0));
-    AT(b7, 0) = v143;
-    mask v144 = ~v118;
-    vector v145 = WHERE(v144, ALL(1.0), ALL(0.0));
-    vector v146 = WHERE(v5, v145, AT(b7, 2));
-    AT(b7, 2) = v146;
-    mask v147 = (mask)(0.2 < v133);
-    vector v148 = WHERE(v147, v133, ALL(0.2));
-    mask v149 = (mask)(v137 < v148);
-    vector v150 = WHERE(v149, v137, v148);
-    vector v151 = v126 * v150;
-    mask v152 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v12));
-    vector v153 = AT(b3, 0) + v12;
-    vector v154 = WHERE(v152, AT(b3, 1), v153);
-    vector v155 = WHERE(v118, v154, AT(b3, 0));
-    vector v156 = WHERE(v5, v155, AT(b3, 0));
-    AT(b3, 0) = v156;
-    vector v157 = WHERE(v5, v151, AT(b3, 4));
-    AT(b3, 4) = v157;
-    vector v158 = AT(b3, 6) + 1.0;
-    vector v159 = WHERE(v5, v158, AT(b3, 6));
-    AT(b3, 6) = v159;
-    mask v160 = (mask)(((FABS(v155) * 1e-15) + 1e-300) < v151);
-    vector v161 = WHERE(v160, ALL(0.0), ALL(10.0));
-    vector v162 = AT(b3, 7) + 1.0;
-    vector v163 = WHERE(v5, v162, AT(b3, 7));
-    AT(b3, 7) = v163;
-    mask v164 = (mask)(AT(b3, 8) < v162);
-    vector v165 = WHERE(v164, ALL(11.0), v161);
-    mask v166 = (mask)(v155 == AT(b3, 1));
-    mask v167 = v118 & v166;
-    vector v168 = WHERE(v167, ALL(1.0), v165);
-    vector v169 = WHERE(v5, v168, AT(b3, 5));
-    AT(b3, 5) = v169;
-    vector v170 = AT(b8, 0);
-    vector v171 = AT(b8, 1);
-    mask v172 = (mask)(AT(b2, 5) != 0.0);
-    mask v173 = (mask)(1.0 < v108);
-    mask v174 = v172 & v173;
-    mask v175 = v5 & v174;
-    if (ANY(v175)) {
-      vector v176 = AT(b2, 11) + 1.0;
-      vector v177 = WHERE(v175, v176, AT(b2, 11));
-      AT(b2, 11) = v177;
-      mask v178 = (mask)(AT(b2, 5) != 0.0);
-      mask v179 = (mask)(AT(b2, 1) <= 1e-300);
-      mask v180 = (mask)(AT(b2, 2) <= 1e-300);
-      mask v181 = v179 | v180;
-      mask v182 = v178 & v181;
-      mask v183 = v175 & v182;
-      if (ANY(v183)) {
-        AT(b12, 4) = v92;
-        AT(b12, 3) = v93;
-        AT(b12, 1) = v94;
-        AT(b12, 2) = v95;
-        vector v184 = WHERE(v183, ALL(1.0), ALL(0.0));
-        AT(b12, 0) = v184;
-        if ((status = learn_f84(b12, b1, b2, b3, b4, b5, b6))) goto end;
-      }
-      mask v185 = (mask)(40.0 <= AT(b2, 11));
-      mask v186 = v175 & v185;
-      if (ANY(v186)) {
-        AT(b13, 1) = v170;
-        AT(b13, 2) = v171;
-        vector v187 = WHERE(v186, ALL(0.0), AT(b2, 11));
-        AT(b2, 11) = v187;
-        vector v188 = WHERE(v186, ALL(1.0), ALL(0.0));
-        AT(b13, 0) = v188;
-        if ((status = allow_for_noise_f85(b13, b1, b2, b3, b4, b5, b6))) goto end;
-      }
-    }
-    mask v189 = v5 & v118;
-    if (ANY(v189)) {
-      vector v190 = WHERE(v189, v94, AT(b8, 0));
-      AT(b8, 0) = v190;
-      vector v191 = WHERE(v189, v95, AT(b8, 1));
-      AT(b8, 1) = v191;
-      vector v192 = AT(b8, 3) - 1.0;
-      vector v193 = WHERE(v189, v192, AT(b8, 3));
-      AT(b8, 3) = v193;
-      mask v194 = (mask)(AT(b8, 2) <= AT(b3, 0));
-      mask v195 = (mask)(v192 <= 0.0);
-      mask v196 = v194 | v195;
-      mask v197 = (mask)(AT(b3, 5) == 0.0);
-      mask v198 = v196 & v197;
-      vector v199 = WHERE(v198, ALL(2.0), AT(b3, 5));
-      vector v200 = WHERE(v189, v199, AT(b3, 5));
-      AT(b3, 5) = v200;
-      vector v201 = FABS(v94);
-      vector v202 = FABS(v95);
-      mask v203 = (mask)(AT(b2, 3) < v201);
-      vector v204 = WHERE(v203, v201, AT(b2, 3));
-      mask v205 = (mask)(AT(b2, 4) < v202);
-      vector v206 = WHERE(v205, v202, AT(b2, 4));
-      vector v207 = WHERE(v189, v204, AT(b2, 3));
-      AT(b2, 3) = v207;
-      vector v208 = WHERE(v189, v206, AT(b2, 4));
-      AT(b2, 4) = v208;
-    }
-    vector v209 = AT(b6, 0) + 3.0;
-    vector v210 = WHERE(v5, v209, AT(b6, 0));
-    AT(b6, 0) = v210;
-    mask v211 = (mask)(50000.0 < v209);
-    mask v212 = v5 & v211;
-    if (ANY(v212)) {
-      vector v213 = WHERE(v212, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v213;
-      double v214 = b4[0];
-      mask v215 = (mask)(ALL(v214) != 0.0);
+    mask v152 = (mask)(AT(b10, 0) <= 1.0);
+    mask v153 = (mask)(AT(b10, 0) < 1e+30);
+    vector v154 = WHERE(v153, AT(b10, 0), ALL(1e+30));
+    mask v155 = (mask)(v154 < 1e-30);
+    vector v156 = WHERE(v155, ALL(1e-30), v154);
+    vector v157 = TO_BITS(v156);
+    vector v158 = (v157 * 0.1) + 958817894.4;
+    vector v159 = FROM_BITS(v158);
+    vector v160 = FABS(v12);
+    vector v161 = (v160 * AT(b7, 1)) / (AT(b7, 0) * v159);
+    mask v162 = (mask)(0.0 < AT(b7, 1));
+    mask v163 = v152 & v162;
+    vector v164 = WHERE(v163, v161, ALL(1.0));
+    mask v165 = (mask)(v164 < 1.0);
+    vector v166 = WHERE(v165, v164, ALL(1.0));
+    vector v167 = (0.9 / v159) * v166;
+    mask v168 = (mask)(AT(b7, 2) != 0.0);
+    mask v169 = ~v168;
+    mask v170 = v152 & v169;
+    vector v171 = WHERE(v170, ALL(8.0), ALL(1.0));
+    mask v172 = (mask)(v159 < 0.3);
+    vector v173 = WHERE(v172, ALL(0.3), v159);
+    vector v174 = WHERE(v152, v173, AT(b7, 1));
+    vector v175 = WHERE(v5, v174, AT(b7, 1));
+    AT(b7, 1) = v175;
+    vector v176 = WHERE(v152, v160, AT(b7, 0));
+    vector v177 = WHERE(v5, v176, AT(b7, 0));
+    AT(b7, 0) = v177;
+    mask v178 = ~v152;
+    vector v179 = WHERE(v178, ALL(1.0), ALL(0.0));
+    vector v180 = WHERE(v5, v179, AT(b7, 2));
+    AT(b7, 2) = v180;
+    mask v181 = (mask)(0.2 < v167);
+    vector v182 = WHERE(v181, v167, ALL(0.2));
+    mask v183 = (mask)(v171 < v182);
+    vector v184 = WHERE(v183, v171, v182);
+    vector v185 = v160 * v184;
+    mask v186 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v12));
+    vector v187 = AT(b3, 0) + v12;
+    vector v188 = WHERE(v186, AT(b3, 1), v187);
+    vector v189 = WHERE(v152, v188, AT(b3, 0));
+    vector v190 = WHERE(v5, v189, AT(b3, 0));
+    AT(b3, 0) = v190;
+    vector v191 = WHERE(v5, v185, AT(b3, 4));
+    AT(b3, 4) = v191;
+    vector v192 = AT(b3, 6) + 1.0;
+    vector v193 = WHERE(v5, v192, AT(b3, 6));
+    AT(b3, 6) = v193;
+    mask v194 = (mask)(((FABS(v189) * 1e-15) + 1e-300) < v185);
+    vector v195 = WHERE(v194, ALL(0.0), ALL(10.0));
+    vector v196 = AT(b3, 7) + 1.0;
+    vector v197 = WHERE(v5, v196, AT(b3, 7));
+    AT(b3, 7) = v197;
+    mask v198 = (mask)(AT(b3, 8) < v196);
+    vector v199 = WHERE(v198, ALL(11.0), v195);
+    mask v200 = (mask)(v189 == AT(b3, 1));
+    mask v201 = v152 & v200;
+    vector v202 = WHERE(v201, ALL(1.0), v199);
+    vector v203 = WHERE(v5, v202, AT(b3, 5));
+    AT(b3, 5) = v203;
+    vector v204 = AT(b8, 0);
+    vector v205 = AT(b8, 1);
+    mask v206 = (mask)(AT(b2, 5) != 0.0);
+    mask v207 = (mask)(1.0 < v142);
+    mask v208 = v206 & v207;
+    mask v209 = v5 & v208;
+    if (ANY(v209)) {
+      vector v210 = AT(b2, 11) + 1.0;
+      vector v211 = WHERE(v209, v210, AT(b2, 11));
+      AT(b2, 11) = v211;
+      mask v212 = (mask)(AT(b2, 5) != 0.0);
+      mask v213 = (mask)(AT(b2, 1) <= 1e-300);
+      mask v214 = (mask)(AT(b2, 2) <= 1e-300);
+      mask v215 = v213 | v214;
       mask v216 = v212 & v215;
-      if (ANY(v216)) {
+      mask v217 = v209 & v216;
+      if (ANY(v217)) {
+        AT(b12, 4) = v126;
+        AT(b12, 3) = v127;
+        AT(b12, 1) = v128;
+        AT(b12, 2) = v129;
+        vector v218 = WHERE(v217, ALL(1.0), ALL(0.0));
+        AT(b12, 0) = v218;
+        if ((status = learn_f88(b12, b1, b2, b3, b4, b5, b6))) goto end;
+      }
+      mask v219 = (mask)(40.0 <= AT(b2, 11));
+      mask v220 = v209 & v219;
+      if (ANY(v220)) {
+        AT(b13, 1) = v204;
+        AT(b13, 2) = v205;
+        vector v221 = WHERE(v220, ALL(0.0), AT(b2, 11));
+        AT(b2, 11) = v221;
+        vector v222 = WHERE(v220, ALL(1.0), ALL(0.0));
+        AT(b13, 0) = v222;
+        if ((status = allow_for_noise_f89(b13, b1, b2, b3, b4, b5, b6))) goto end;
+      }
+    }
+    mask v223 = v5 & v152;
+    if (ANY(v223)) {
+      vector v224 = WHERE(v223, v128, AT(b8, 0));
+      AT(b8, 0) = v224;
+      vector v225 = WHERE(v223, v129, AT(b8, 1));
+      AT(b8, 1) = v225;
+      vector v226 = AT(b8, 3) - 1.0;
+      vector v227 = WHERE(v223, v226, AT(b8, 3));
+      AT(b8, 3) = v227;
+      mask v228 = (mask)(AT(b8, 2) <= AT(b3, 0));
+      mask v229 = (mask)(v226 <= 0.0);
+      mask v230 = v228 | v229;
+      mask v231 = (mask)(AT(b3, 5) == 0.0);
+      mask v232 = v230 & v231;
+      vector v233 = WHERE(v232, ALL(2.0), AT(b3, 5));
+      vector v234 = WHERE(v223, v233, AT(b3, 5));
+      AT(b3, 5) = v234;
+      vector v235 = FABS(v128);
+      vector v236 = FABS(v129);
+      mask v237 = (mask)(AT(b2, 3) < v235);
+      vector v238 = WHERE(v237, v235, AT(b2, 3));
+      mask v239 = (mask)(AT(b2, 4) < v236);
+      vector v240 = WHERE(v239, v236, AT(b2, 4));
+      vector v241 = WHERE(v223, v238, AT(b2, 3));
+      AT(b2, 3) = v241;
+      vector v242 = WHERE(v223, v240, AT(b2, 4));
+      AT(b2, 4) = v242;
+    }
+    vector v243 = AT(b6, 0) + 3.0;
+    vector v244 = WHERE(v5, v243, AT(b6, 0));
+    AT(b6, 0) = v244;
+    mask v245 = (mask)(50000.0 < v243);
+    mask v246 = v5 & v245;
+    if (ANY(v246)) {
+      vector v247 = WHERE(v246, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v247;
+      double v248 = b4[0];
+      mask v249 = (mask)(ALL(v248) != 0.0);
+      mask v250 = v246 & v249;
+      if (ANY(v250)) {
         status = 1; goto end;
       }
     }
@@ -11772,7 +11932,7 @@ static int follow_full_f114(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int judge_decay_f115(double *b0, double *b1, double *b2) {
+static int judge_decay_f119(double *b0, double *b1, double *b2) {
   int status = 0;
   double b7[1];
   double b5[3];
@@ -11830,7 +11990,30 @@ static int judge_decay_f115(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int reach_manifold_f117(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int land_along_N_f120(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+  int status = 0;
+  ALIGNED double b13[4];
+  (void)b10;
+  mask v1 = (mask)(AT(b0, 0) != 0.0);
+  vector v2 = (AT(b11, 0) + (AT(b9, 6) * (-1.0))) + (AT(b9, 8) * (-1.0));
+  vector v3 = (AT(b11, 1) + (AT(b9, 7) * (-1.0))) + (AT(b9, 9) * (-1.0));
+  vector v4 = AT(b1, 7) * (AT(b12, 2) - AT(b1, 6));
+  vector v5 = (AT(b12, 1) * AT(b1, 7)) + AT(b1, 5);
+  vector v6 = ((v4 * v2) + (v5 * v3)) / (v4 - v5);
+  vector v7 = AT(b12, 1) + (v2 - v6);
+  vector v8 = AT(b12, 2) + (v3 + v6);
+  vector v9 = WHERE(v1, v7, AT(b9, 0));
+  AT(b9, 0) = v9;
+  vector v10 = WHERE(v1, v8, AT(b9, 1));
+  AT(b9, 1) = v10;
+  vector v11 = WHERE(v1, ALL(1.0), ALL(0.0));
+  AT(b13, 0) = v11;
+  if ((status = land_again_f83(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+  end:
+  return status;
+}
+
+static int reach_manifold_f121(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   ALIGNED double b13[4];
   ALIGNED double b14[4];
@@ -11865,7 +12048,7 @@ static int reach_manifold_f117(double *b0, double *b1, double *b2, double *b3, d
     if (ANY(v7)) {
       vector v8 = WHERE(v7, ALL(1.0), ALL(0.0));
       AT(b14, 0) = v8;
-      if ((status = follow_full_f114(b14, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
+      if ((status = follow_full_f118(b14, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
     }
     mask v9 = (mask)(AT(b3, 5) == 2.0);
     mask v10 = v5 & v9;
@@ -11886,7 +12069,7 @@ static int reach_manifold_f117(double *b0, double *b1, double *b2, double *b3, d
       AT(b15, 4) = v18;
       vector v19 = WHERE(v16, ALL(1.0), ALL(0.0));
       AT(b15, 0) = v19;
-      if ((status = note_travel_f78(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+      if ((status = note_travel_f81(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
     }
     AT(b16, 0) = ALL(0.0);
     AT(b17, 0) = ALL(1e+300);
@@ -12169,7 +12352,7 @@ static int reach_manifold_f117(double *b0, double *b1, double *b2, double *b3, d
       AT(b20, 3) = (30.0 / v248);
       vector v261 = WHERE(v259, ALL(1.0), ALL(0.0));
       AT(b20, 0) = v261;
-      if ((status = judge_decay_f115(b20, b1, b19))) goto end;
+      if ((status = judge_decay_f119(b20, b1, b19))) goto end;
       mask v262 = (mask)(AT(b19, 0) != 0.0);
       vector v263 = WHERE(v262, ALL(3.0), ALL(0.0));
       vector v264 = WHERE(v259, v263, AT(b3, 5));
@@ -12183,13 +12366,13 @@ static int reach_manifold_f117(double *b0, double *b1, double *b2, double *b3, d
   if (ANY(v268)) {
     vector v269 = WHERE(v268, ALL(1.0), ALL(0.0));
     AT(b21, 0) = v269;
-    if ((status = land_along_N_f116(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+    if ((status = land_along_N_f120(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f118(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f122(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   ALIGNED double b5[4];
   ALIGNED double b7[4];
@@ -12238,7 +12421,7 @@ static int advance_in_lanes_f118(double *b0, double *b1, double *b2, double *b3,
   AT(b6, 4) = ALL(v5);
   vector v6 = ALL(1.0);
   AT(b7, 0) = v6;
-  if ((status = set_constants_f74(b7, b6))) goto end;
+  if ((status = set_constants_f77(b7, b6))) goto end;
   mask v7 = (mask)(AT(b0, 4) != 0.0);
   memset(b8, 0, 48 * sizeof(double));
   AT(b8, 1) = ALL(1e-300);
@@ -12397,7 +12580,7 @@ static int advance_in_lanes_f118(double *b0, double *b1, double *b2, double *b3,
         AT(b6, 4) = v84;
         vector v85 = WHERE(v52, ALL(1.0), ALL(0.0));
         AT(b24, 0) = v85;
-        if ((status = set_constants_f74(b24, b6))) goto end;
+        if ((status = set_constants_f77(b24, b6))) goto end;
         vector v86 = ((AT(b6, 0) - AT(b6, 0)) + (AT(b6, 1) - AT(b6, 1))) + ((AT(b6, 2) - AT(b6, 2)) + (AT(b6, 3) - AT(b6, 3)));
         mask v87 = (mask)((v86 + (AT(b6, 4) - AT(b6, 4))) == 0.0);
         vector v88 = WHERE(v87, ALL(1.0), ALL(0.0));
@@ -12513,7 +12696,7 @@ static int advance_in_lanes_f118(double *b0, double *b1, double *b2, double *b3,
           AT(b25, 2) = v94;
           vector v167 = WHERE(v166, ALL(1.0), ALL(0.0));
           AT(b25, 0) = v167;
-          if ((status = guess_scales_f75(b25, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = guess_scales_f78(b25, b6, b9, b10, b5, b11, b12))) goto end;
         }
         mask v168 = (mask)(AT(b9, 7) < 1.4142136);
         vector v169 = WHERE(v168, ALL(1.4142136), AT(b9, 7));
@@ -12647,7 +12830,7 @@ static int advance_in_lanes_f118(double *b0, double *b1, double *b2, double *b3,
           vector v260 = AT(b10, 0) + FABS(AT(b28, 10));
           vector v261 = WHERE(v230, ALL(1.0), ALL(0.0));
           AT(b31, 0) = v261;
-          if ((status = follow_reduced_f112(b31, b6, b9, b10, b5, b11, b12, b27, b26, b28))) goto end;
+          if ((status = follow_reduced_f116(b31, b6, b9, b10, b5, b11, b12, b27, b26, b28))) goto end;
           vector v262 = WHERE(v230, AT(b28, 0), AT(b13, 0));
           AT(b13, 0) = v262;
           vector v263 = WHERE(v230, AT(b28, 1), AT(b13, 1));
@@ -12673,7 +12856,7 @@ static int advance_in_lanes_f118(double *b0, double *b1, double *b2, double *b3,
           if (ANY(v278)) {
             vector v279 = WHERE(v278, ALL(1.0), ALL(0.0));
             AT(b32, 0) = v279;
-            if ((status = leave_manifold_f113(b32, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
+            if ((status = leave_manifold_f117(b32, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
           }
           vector v280 = AT(b10, 0);
           vector v281 = AT(b10, 1);
@@ -12686,7 +12869,7 @@ static int advance_in_lanes_f118(double *b0, double *b1, double *b2, double *b3,
           AT(b11, 3) = v286;
           vector v287 = WHERE(v276, ALL(1.0), ALL(0.0));
           AT(b33, 0) = v287;
-          if ((status = reach_manifold_f117(b33, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
+          if ((status = reach_manifold_f121(b33, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
           vector v288 = WHERE(v282, v280, AT(b10, 0));
           vector v289 = WHERE(v276, v288, AT(b10, 0));
           AT(b10, 0) = v289;
@@ -12783,7 +12966,7 @@ static int advance_in_lanes_f118(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int advance_cells_f119(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f123(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b7[2];
@@ -12867,7 +13050,7 @@ static int advance_cells_f119(double *b0, double *b1, double *b2, double *b3, do
         ptrdiff_t v43 = v40 + 3;
         b8[v43] = v39;
       }
-      if ((status = advance_in_lanes_f118(b8, b1, b2, b3, b4))) goto end;
+      if ((status = advance_in_lanes_f122(b8, b1, b2, b3, b4))) goto end;
       for (ptrdiff_t v44 = 0; v44 < 5; v44++) {
         ptrdiff_t v45 = v44 * 4;
         double v46 = b8[v45];
@@ -12880,7 +13063,7 @@ static int advance_cells_f119(double *b0, double *b1, double *b2, double *b3, do
   return status;
 }
 
-static int advance_in_lanes_f120(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f124(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   ALIGNED double b5[4];
   ALIGNED double b7[4];
@@ -12923,7 +13106,7 @@ static int advance_in_lanes_f120(double *b0, double *b1, double *b2, double *b3,
   AT(b6, 4) = ALL(v5);
   vector v6 = ALL(1.0);
   AT(b7, 0) = v6;
-  if ((status = set_constants_f74(b7, b6))) goto end;
+  if ((status = set_constants_f77(b7, b6))) goto end;
   mask v7 = (mask)(AT(b0, 4) != 0.0);
   memset(b8, 0, 48 * sizeof(double));
   AT(b8, 1) = ALL(1e-300);
@@ -13087,7 +13270,7 @@ static int advance_in_lanes_f120(double *b0, double *b1, double *b2, double *b3,
         AT(b6, 4) = v88;
         vector v89 = WHERE(v56, ALL(1.0), ALL(0.0));
         AT(b24, 0) = v89;
-        if ((status = set_constants_f74(b24, b6))) goto end;
+        if ((status = set_constants_f77(b24, b6))) goto end;
         vector v90 = ((AT(b6, 0) - AT(b6, 0)) + (AT(b6, 1) - AT(b6, 1))) + ((AT(b6, 2) - AT(b6, 2)) + (AT(b6, 3) - AT(b6, 3)));
         mask v91 = (mask)((v90 + (AT(b6, 4) - AT(b6, 4))) == 0.0);
         vector v92 = WHERE(v91, ALL(1.0), ALL(0.0));
@@ -13195,7 +13378,7 @@ static int advance_in_lanes_f120(double *b0, double *b1, double *b2, double *b3,
           AT(b25, 2) = v51;
           vector v163 = WHERE(v162, ALL(1.0), ALL(0.0));
           AT(b25, 0) = v163;
-          if ((status = guess_scales_f75(b25, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = guess_scales_f78(b25, b6, b9, b10, b5, b11, b12))) goto end;
         }
         vector v164 = (v51 * AT(b6, 5)) + ((v50 * (v51 - AT(b6, 6))) * AT(b6, 7));
         mask v165 = (mask)(AT(b9, 5) != 0.0);
@@ -13240,7 +13423,7 @@ static int advance_in_lanes_f120(double *b0, double *b1, double *b2, double *b3,
       mask v199 = (mask)(AT(b10, 2) < v198);
       vector v200 = WHERE(v199, AT(b10, 2), v198);
       vector v201 = AT(b10, 3) * v200;
-      vector v202 = 1.0 / (v201 * 0.25);
+      vector v202 = 1.0 / (v201 * 0.21193756319429014);
       vector v203 = AT(b13, 1) - AT(b6, 6);
       vector v204 = (AT(b13, 1) * AT(b6, 5)) + ((AT(b13, 0) * v203) * AT(b6, 7));
       vector v205 = AT(b6, 7) * v203;
@@ -13267,292 +13450,326 @@ static int advance_in_lanes_f120(double *b0, double *b1, double *b2, double *b3,
       vector v226 = v220 * (v207 - (v204 * v217));
       vector v227 = v219 * (v204 - (v218 * v226));
       vector v228 = 1.0 / v201;
-      vector v229 = AT(b13, 1) + (v226 * 1.544);
-      vector v230 = (v229 * AT(b6, 5)) + (((AT(b13, 0) + (v227 * 1.544)) * (v229 - AT(b6, 6))) * AT(b6, 7));
-      vector v231 = v228 * (-5.6688);
+      vector v229 = AT(b13, 1) + (v226 * 3.0);
+      vector v230 = (v229 * AT(b6, 5)) + (((AT(b13, 0) + (v227 * 3.0)) * (v229 - AT(b6, 6))) * AT(b6, 7));
+      vector v231 = v228 * (-14.155112264123755);
       vector v232 = v230 + (v231 * v227);
       vector v233 = ((-(((v229 * AT(b6, 8)) * AT(b6, 9)) + v230)) + (v231 * v226)) - (v232 * v217);
       vector v234 = v220 * v233;
       vector v235 = v219 * (v232 - (v218 * v234));
-      vector v236 = AT(b13, 0) + ((v227 * 0.9466785280815826) + (v235 * 0.2557011698983284));
-      vector v237 = AT(b13, 1) + ((v226 * 0.9466785280815826) + (v234 * 0.2557011698983284));
+      vector v236 = AT(b13, 0) + ((v227 * 2.849394379747939) + (v235 * 0.45842242204463923));
+      vector v237 = AT(b13, 1) + ((v226 * 2.849394379747939) + (v234 * 0.45842242204463923));
       vector v238 = (v237 * AT(b6, 5)) + ((v236 * (v237 - AT(b6, 6))) * AT(b6, 7));
-      vector v239 = v228 * (-2.430093356833875);
-      vector v240 = v228 * (-0.2063599157091915);
+      vector v239 = v228 * (-17.97296035885952);
+      vector v240 = v228 * (-2.859693295451294);
       vector v241 = (v238 + (v239 * v227)) + (v240 * v235);
       vector v242 = ((-(((v237 * AT(b6, 8)) * AT(b6, 9)) + v238)) + (v239 * v226)) + (v240 * v234);
       vector v243 = v220 * (v242 - (v241 * v217));
       vector v244 = v219 * (v241 - (v218 * v243));
-      vector v245 = ((v227 * 3.314825187068521) + (v235 * 2.896124015972201)) + (v244 * 0.9986419139977817);
-      vector v246 = ((v226 * 3.314825187068521) + (v234 * 2.896124015972201)) + (v243 * 0.9986419139977817);
+      vector v245 = ((v227 * (-6.954028509809101)) + (v235 * 2.489845061869568)) + (v244 * (-10.358996098473584));
+      vector v246 = ((v226 * (-6.954028509809101)) + (v234 * 2.489845061869568)) + (v243 * (-10.358996098473584));
       vector v247 = AT(b13, 1) + v246;
       vector v248 = (v247 * AT(b6, 5)) + (((AT(b13, 0) + v245) * (v247 - AT(b6, 6))) * AT(b6, 7));
-      vector v249 = v228 * (-0.1073529058151375);
-      vector v250 = v228 * (-9.594562251023355);
-      vector v251 = v228 * (-20.47028614809616);
+      vector v249 = v228 * 147.12150275711716;
+      vector v250 = v228 * (-1.41221402718213);
+      vector v251 = v228 * 71.68940251302358;
       vector v252 = ((v248 + (v249 * v227)) + (v250 * v235)) + (v251 * v244);
       vector v253 = ((-(((v247 * AT(b6, 8)) * AT(b6, 9)) + v248)) + (v249 * v226)) + (v250 * v234);
       vector v254 = v220 * ((v253 + (v251 * v243)) - (v252 * v217));
       vector v255 = v219 * (v252 - (v218 * v254));
-      vector v256 = ((v227 * 1.221224509226641) + (v235 * 6.019134481288629)) + (v244 * 12.53708332932087);
-      vector v257 = v256 + (v255 * (-0.687886036105895));
-      vector v258 = ((v226 * 1.221224509226641) + (v234 * 6.019134481288629)) + (v243 * 12.53708332932087);
-      vector v259 = v258 + (v254 * (-0.687886036105895));
-      vector v260 = AT(b13, 1) + v259;
-      vector v261 = (v260 * AT(b6, 5)) + (((AT(b13, 0) + v257) * (v260 - AT(b6, 6))) * AT(b6, 7));
-      vector v262 = v228 * 7.496443313967647;
-      vector v263 = v228 * (-10.24680431464352);
-      vector v264 = v228 * (-33.99990352819905);
-      vector v265 = v228 * 11.7089089320616;
-      vector v266 = (((v261 + (v262 * v227)) + (v263 * v235)) + (v264 * v244)) + (v265 * v255);
-      vector v267 = ((-(((v260 * AT(b6, 8)) * AT(b6, 9)) + v261)) + (v262 * v226)) + (v263 * v234);
-      vector v268 = v220 * (((v267 + (v264 * v243)) + (v265 * v254)) - (v266 * v217));
-      vector v269 = v219 * (v266 - (v218 * v268));
-      vector v270 = v257 + v269;
-      vector v271 = v259 + v268;
-      vector v272 = AT(b13, 1) + v271;
-      vector v273 = (v272 * AT(b6, 5)) + (((AT(b13, 0) + v270) * (v272 - AT(b6, 6))) * AT(b6, 7));
-      vector v274 = v228 * 8.083246795921522;
-      vector v275 = v228 * (-7.981132988064893);
-      vector v276 = v228 * (-31.52159432874371);
-      vector v277 = v228 * 16.31930543123136;
-      vector v278 = v228 * (-6.058818238834054);
-      vector v279 = (((v273 + (v274 * v227)) + (v275 * v235)) + (v276 * v244)) + (v277 * v255);
-      vector v280 = v279 + (v278 * v269);
-      vector v281 = ((-(((v272 * AT(b6, 8)) * AT(b6, 9)) + v273)) + (v274 * v226)) + (v275 * v234);
-      vector v282 = (((v281 + (v276 * v243)) + (v277 * v254)) + (v278 * v268)) - (v280 * v217);
-      vector v283 = v220 * v282;
-      vector v284 = v219 * (v280 - (v218 * v283));
-      vector v285 = AT(b13, 0) + (v270 + v284);
-      vector v286 = AT(b13, 1) + (v271 + v283);
-      vector v287 = FABS(AT(b13, 0));
-      vector v288 = FABS(AT(b13, 1));
-      vector v289 = FABS(v285);
-      vector v290 = FABS(v286);
-      mask v291 = (mask)(v287 < v289);
-      vector v292 = WHERE(v291, v289, v287);
-      mask v293 = (mask)(v288 < v290);
-      vector v294 = WHERE(v293, v290, v288);
-      vector v295 = (AT(b9, 1) + (AT(b9, 6) * AT(b9, 3))) + (AT(b9, 0) * v292);
-      vector v296 = (AT(b9, 2) + (AT(b9, 6) * AT(b9, 4))) + (AT(b9, 0) * v294);
-      vector v297 = v284 / v295;
-      vector v298 = v283 / v296;
-      vector v299 = ((v297 * v297) + (v298 * v298)) * 0.5;
-      vector v300 = WHERE(v225, ALL(10000.0), ALL(0.0));
-      vector v301 = v299 + v300;
-      AT(b26, 0) = v301;
-      mask v302 = (mask)(v301 <= 1.0);
-      mask v303 = (mask)(v285 < (-v295));
-      mask v304 = (mask)(v286 < (-v296));
-      mask v305 = v303 | v304;
-      mask v306 = v302 & v305;
-      mask v307 = v195 & v306;
-      if (ANY(v307)) {
-        AT(b27, 1) = v285;
-        AT(b27, 2) = v286;
-        AT(b27, 3) = v295;
-        AT(b27, 4) = v296;
-        vector v308 = WHERE(v307, ALL(1.0), ALL(0.0));
-        AT(b27, 0) = v308;
-        if ((status = judge_signs_f91(b27, b6, b9, b10, b5, b11, b12, b14, b13, b26))) goto end;
+      vector v256 = ((v227 * 2.8029986275628964) + (v235 * 0.5072464736228206)) + (v244 * (-0.3988312541770524));
+      vector v257 = ((v226 * 2.8029986275628964) + (v234 * 0.5072464736228206)) + (v243 * (-0.3988312541770524));
+      vector v258 = AT(b13, 1) + (v257 + (v254 * (-0.04721187230404641)));
+      vector v259 = (AT(b13, 0) + (v256 + (v255 * (-0.04721187230404641)))) * (v258 - AT(b6, 6));
+      vector v260 = (v258 * AT(b6, 5)) + (v259 * AT(b6, 7));
+      vector v261 = v228 * 165.43517024871676;
+      vector v262 = v228 * (-0.4592823456491126);
+      vector v263 = v228 * 42.90938336958603;
+      vector v264 = v228 * (-5.961986721573306);
+      vector v265 = (((v260 + (v261 * v227)) + (v262 * v235)) + (v263 * v244)) + (v264 * v255);
+      vector v266 = ((-(((v258 * AT(b6, 8)) * AT(b6, 9)) + v260)) + (v261 * v226)) + (v262 * v234);
+      vector v267 = v220 * (((v266 + (v263 * v243)) + (v264 * v254)) - (v265 * v217));
+      vector v268 = v219 * (v265 - (v218 * v267));
+      vector v269 = ((v227 * (-7.502846399306121)) + (v235 * 2.561846144803919)) + (v244 * (-11.627539656261098));
+      vector v270 = (v269 + (v255 * (-0.18268767659942256))) + (v268 * 0.030198172008377946);
+      vector v271 = ((v226 * (-7.502846399306121)) + (v234 * 2.561846144803919)) + (v243 * (-11.627539656261098));
+      vector v272 = (v271 + (v254 * (-0.18268767659942256))) + (v267 * 0.030198172008377946);
+      vector v273 = AT(b13, 1) + v272;
+      vector v274 = (v273 * AT(b6, 5)) + (((AT(b13, 0) + v270) * (v273 - AT(b6, 6))) * AT(b6, 7));
+      vector v275 = v228 * 24.854864614690072;
+      vector v276 = v228 * (-3.0009227002832186);
+      vector v277 = v228 * 47.4931110020768;
+      vector v278 = v228 * 5.5814197821558125;
+      vector v279 = v228 * (-0.6610691825249471);
+      vector v280 = (((v274 + (v275 * v227)) + (v276 * v235)) + (v277 * v244)) + (v278 * v255);
+      vector v281 = v280 + (v279 * v268);
+      vector v282 = ((-(((v273 * AT(b6, 8)) * AT(b6, 9)) + v274)) + (v275 * v226)) + (v276 * v234);
+      vector v283 = (((v282 + (v277 * v243)) + (v278 * v254)) + (v279 * v267)) - (v281 * v217);
+      vector v284 = v220 * v283;
+      vector v285 = v219 * (v281 - (v218 * v284));
+      vector v286 = v270 + v285;
+      vector v287 = v272 + v284;
+      vector v288 = AT(b13, 1) + v287;
+      vector v289 = (v288 * AT(b6, 5)) + (((AT(b13, 0) + v286) * (v288 - AT(b6, 6))) * AT(b6, 7));
+      vector v290 = v228 * 30.91273214028599;
+      vector v291 = v228 * (-3.1208243349937974);
+      vector v292 = v228 * 77.79954646070892;
+      vector v293 = v228 * 34.28646028294783;
+      vector v294 = v228 * (-19.097331116725623);
+      vector v295 = v228 * (-28.087943162872662);
+      vector v296 = (((v289 + (v290 * v227)) + (v291 * v235)) + (v292 * v244)) + (v293 * v255);
+      vector v297 = (v296 + (v294 * v268)) + (v295 * v285);
+      vector v298 = ((-(((v288 * AT(b6, 8)) * AT(b6, 9)) + v289)) + (v290 * v226)) + (v291 * v234);
+      vector v299 = (((v298 + (v292 * v243)) + (v293 * v254)) + (v294 * v267)) + (v295 * v284);
+      vector v300 = v220 * (v299 - (v297 * v217));
+      vector v301 = v219 * (v297 - (v218 * v300));
+      vector v302 = v286 + v301;
+      vector v303 = v287 + v300;
+      vector v304 = AT(b13, 1) + v303;
+      vector v305 = (v304 * AT(b6, 5)) + (((AT(b13, 0) + v302) * (v304 - AT(b6, 6))) * AT(b6, 7));
+      vector v306 = v228 * 37.80277123390563;
+      vector v307 = v228 * (-3.2571969029072276);
+      vector v308 = v228 * 112.26918849496327;
+      vector v309 = v228 * 66.9347231244047;
+      vector v310 = v228 * (-40.06618937091002);
+      vector v311 = v228 * (-54.66780262877968);
+      vector v312 = v228 * (-9.48861652309627);
+      vector v313 = (((v305 + (v306 * v227)) + (v307 * v235)) + (v308 * v244)) + (v309 * v255);
+      vector v314 = ((v313 + (v310 * v268)) + (v311 * v285)) + (v312 * v301);
+      vector v315 = ((-(((v304 * AT(b6, 8)) * AT(b6, 9)) + v305)) + (v306 * v226)) + (v307 * v234);
+      vector v316 = (((v315 + (v308 * v243)) + (v309 * v254)) + (v310 * v267)) + (v311 * v284);
+      vector v317 = v220 * ((v316 + (v312 * v300)) - (v314 * v217));
+      vector v318 = v219 * (v314 - (v218 * v317));
+      vector v319 = AT(b13, 0) + (v302 + v318);
+      vector v320 = AT(b13, 1) + (v303 + v317);
+      vector v321 = FABS(AT(b13, 0));
+      vector v322 = FABS(AT(b13, 1));
+      vector v323 = FABS(v319);
+      vector v324 = FABS(v320);
+      mask v325 = (mask)(v321 < v323);
+      vector v326 = WHERE(v325, v323, v321);
+      mask v327 = (mask)(v322 < v324);
+      vector v328 = WHERE(v327, v324, v322);
+      vector v329 = (AT(b9, 1) + (AT(b9, 6) * AT(b9, 3))) + (AT(b9, 0) * v326);
+      vector v330 = (AT(b9, 2) + (AT(b9, 6) * AT(b9, 4))) + (AT(b9, 0) * v328);
+      vector v331 = v318 / v329;
+      vector v332 = v317 / v330;
+      vector v333 = ((v331 * v331) + (v332 * v332)) * 0.5;
+      vector v334 = WHERE(v225, ALL(10000.0), ALL(0.0));
+      vector v335 = v333 + v334;
+      AT(b26, 0) = v335;
+      mask v336 = (mask)(v335 <= 1.0);
+      mask v337 = (mask)(v319 < (-v329));
+      mask v338 = (mask)(v320 < (-v330));
+      mask v339 = v337 | v338;
+      mask v340 = v336 & v339;
+      mask v341 = v195 & v340;
+      if (ANY(v341)) {
+        AT(b27, 1) = v319;
+        AT(b27, 2) = v320;
+        AT(b27, 3) = v329;
+        AT(b27, 4) = v330;
+        vector v342 = WHERE(v341, ALL(1.0), ALL(0.0));
+        AT(b27, 0) = v342;
+        if ((status = judge_signs_f95(b27, b6, b9, b10, b5, b11, b12, b14, b13, b26))) goto end;
       }
-      mask v309 = (mask)(AT(b26, 0) <= 1.0);
-      mask v310 = (mask)(AT(b26, 0) < 1e+30);
-      vector v311 = WHERE(v310, AT(b26, 0), ALL(1e+30));
-      mask v312 = (mask)(v311 < 1e-30);
-      vector v313 = WHERE(v312, ALL(1e-30), v311);
-      vector v314 = TO_BITS(v313);
-      vector v315 = (v314 * 0.125) + 932184064.0;
-      vector v316 = FROM_BITS(v315);
-      vector v317 = FABS(v201);
-      vector v318 = (v317 * AT(b14, 1)) / (AT(b14, 0) * v316);
-      mask v319 = (mask)(0.0 < AT(b14, 1));
-      mask v320 = v309 & v319;
-      vector v321 = WHERE(v320, v318, ALL(1.0));
-      mask v322 = (mask)(v321 < 1.0);
-      vector v323 = WHERE(v322, v321, ALL(1.0));
-      vector v324 = (0.9 / v316) * v323;
-      mask v325 = (mask)(AT(b14, 2) != 0.0);
-      mask v326 = ~v325;
-      mask v327 = v309 & v326;
-      vector v328 = WHERE(v327, ALL(8.0), ALL(1.0));
-      mask v329 = (mask)(v316 < 0.3);
-      vector v330 = WHERE(v329, ALL(0.3), v316);
-      vector v331 = WHERE(v309, v330, AT(b14, 1));
-      vector v332 = WHERE(v195, v331, AT(b14, 1));
-      AT(b14, 1) = v332;
-      vector v333 = WHERE(v309, v317, AT(b14, 0));
-      vector v334 = WHERE(v195, v333, AT(b14, 0));
-      AT(b14, 0) = v334;
-      mask v335 = ~v309;
-      vector v336 = WHERE(v335, ALL(1.0), ALL(0.0));
-      vector v337 = WHERE(v195, v336, AT(b14, 2));
-      AT(b14, 2) = v337;
-      mask v338 = (mask)(0.2 < v324);
-      vector v339 = WHERE(v338, v324, ALL(0.2));
-      mask v340 = (mask)(v328 < v339);
-      vector v341 = WHERE(v340, v328, v339);
-      vector v342 = v317 * v341;
-      mask v343 = (mask)(FABS((AT(b10, 1) - AT(b10, 0))) <= FABS(v201));
-      vector v344 = AT(b10, 0) + v201;
-      vector v345 = WHERE(v343, AT(b10, 1), v344);
-      vector v346 = WHERE(v309, v345, AT(b10, 0));
-      vector v347 = WHERE(v195, v346, AT(b10, 0));
-      AT(b10, 0) = v347;
-      vector v348 = WHERE(v195, v342, AT(b10, 4));
-      AT(b10, 4) = v348;
-      vector v349 = AT(b10, 6) + 1.0;
-      vector v350 = WHERE(v195, v349, AT(b10, 6));
-      AT(b10, 6) = v350;
-      mask v351 = (mask)(((FABS(v346) * 1e-15) + 1e-300) < v342);
-      vector v352 = WHERE(v351, ALL(0.0), ALL(10.0));
-      vector v353 = AT(b10, 7) + 1.0;
-      vector v354 = WHERE(v195, v353, AT(b10, 7));
-      AT(b10, 7) = v354;
-      mask v355 = (mask)(AT(b10, 8) < v353);
-      vector v356 = WHERE(v355, ALL(11.0), v352);
-      mask v357 = (mask)(v346 == AT(b10, 1));
-      mask v358 = v309 & v357;
-      vector v359 = WHERE(v358, ALL(1.0), v356);
-      vector v360 = WHERE(v195, v359, AT(b10, 5));
-      AT(b10, 5) = v360;
-      vector v361 = AT(b13, 0);
-      vector v362 = AT(b13, 1);
-      mask v363 = (mask)(AT(b9, 5) != 0.0);
-      mask v364 = (mask)(1.0 < v299);
-      mask v365 = v363 & v364;
-      mask v366 = v195 & v365;
-      if (ANY(v366)) {
-        vector v367 = AT(b9, 11) + 1.0;
-        vector v368 = WHERE(v366, v367, AT(b9, 11));
-        AT(b9, 11) = v368;
-        mask v369 = (mask)(AT(b9, 5) != 0.0);
-        mask v370 = (mask)(AT(b9, 1) <= 1e-300);
-        mask v371 = (mask)(AT(b9, 2) <= 1e-300);
-        mask v372 = v370 | v371;
-        mask v373 = v369 & v372;
-        mask v374 = v366 & v373;
-        if (ANY(v374)) {
-          AT(b28, 4) = v283;
-          AT(b28, 3) = v284;
-          AT(b28, 1) = v285;
-          AT(b28, 2) = v286;
-          vector v375 = WHERE(v374, ALL(1.0), ALL(0.0));
-          AT(b28, 0) = v375;
-          if ((status = learn_f84(b28, b6, b9, b10, b5, b11, b12))) goto end;
-        }
-        mask v376 = (mask)(40.0 <= AT(b9, 11));
-        mask v377 = v366 & v376;
-        if (ANY(v377)) {
-          AT(b29, 1) = v361;
-          AT(b29, 2) = v362;
-          vector v378 = WHERE(v377, ALL(0.0), AT(b9, 11));
-          AT(b9, 11) = v378;
-          vector v379 = WHERE(v377, ALL(1.0), ALL(0.0));
-          AT(b29, 0) = v379;
-          if ((status = allow_for_noise_f85(b29, b6, b9, b10, b5, b11, b12))) goto end;
-        }
-      }
-      mask v380 = v195 & v309;
-      if (ANY(v380)) {
-        vector v381 = WHERE(v380, v285, AT(b13, 0));
-        AT(b13, 0) = v381;
-        vector v382 = WHERE(v380, v286, AT(b13, 1));
-        AT(b13, 1) = v382;
-        vector v383 = AT(b13, 3) - 1.0;
-        vector v384 = WHERE(v380, v383, AT(b13, 3));
-        AT(b13, 3) = v384;
-        mask v385 = (mask)(AT(b13, 2) <= AT(b10, 0));
-        mask v386 = (mask)(v383 <= 0.0);
-        mask v387 = v385 | v386;
-        mask v388 = (mask)(AT(b10, 5) == 0.0);
-        mask v389 = v387 & v388;
-        vector v390 = WHERE(v389, ALL(2.0), AT(b10, 5));
-        vector v391 = WHERE(v380, v390, AT(b10, 5));
-        AT(b10, 5) = v391;
-        vector v392 = FABS(v285);
-        vector v393 = FABS(v286);
-        mask v394 = (mask)(AT(b9, 3) < v392);
-        vector v395 = WHERE(v394, v392, AT(b9, 3));
-        mask v396 = (mask)(AT(b9, 4) < v393);
-        vector v397 = WHERE(v396, v393, AT(b9, 4));
-        vector v398 = WHERE(v380, v395, AT(b9, 3));
-        AT(b9, 3) = v398;
-        vector v399 = WHERE(v380, v397, AT(b9, 4));
-        AT(b9, 4) = v399;
-      }
-      vector v400 = AT(b12, 0) + 3.0;
-      vector v401 = WHERE(v195, v400, AT(b12, 0));
-      AT(b12, 0) = v401;
-      mask v402 = (mask)(50000.0 < v400);
-      mask v403 = v195 & v402;
-      if (ANY(v403)) {
-        vector v404 = WHERE(v403, ALL(0.0), AT(b12, 0));
-        AT(b12, 0) = v404;
-        double v405 = b5[0];
-        mask v406 = (mask)(ALL(v405) != 0.0);
+      mask v343 = (mask)(AT(b26, 0) <= 1.0);
+      mask v344 = (mask)(AT(b26, 0) < 1e+30);
+      vector v345 = WHERE(v344, AT(b26, 0), ALL(1e+30));
+      mask v346 = (mask)(v345 < 1e-30);
+      vector v347 = WHERE(v346, ALL(1e-30), v345);
+      vector v348 = TO_BITS(v347);
+      vector v349 = (v348 * 0.1) + 958817894.4;
+      vector v350 = FROM_BITS(v349);
+      vector v351 = FABS(v201);
+      vector v352 = (v351 * AT(b14, 1)) / (AT(b14, 0) * v350);
+      mask v353 = (mask)(0.0 < AT(b14, 1));
+      mask v354 = v343 & v353;
+      vector v355 = WHERE(v354, v352, ALL(1.0));
+      mask v356 = (mask)(v355 < 1.0);
+      vector v357 = WHERE(v356, v355, ALL(1.0));
+      vector v358 = (0.9 / v350) * v357;
+      mask v359 = (mask)(AT(b14, 2) != 0.0);
+      mask v360 = ~v359;
+      mask v361 = v343 & v360;
+      vector v362 = WHERE(v361, ALL(8.0), ALL(1.0));
+      mask v363 = (mask)(v350 < 0.3);
+      vector v364 = WHERE(v363, ALL(0.3), v350);
+      vector v365 = WHERE(v343, v364, AT(b14, 1));
+      vector v366 = WHERE(v195, v365, AT(b14, 1));
+      AT(b14, 1) = v366;
+      vector v367 = WHERE(v343, v351, AT(b14, 0));
+      vector v368 = WHERE(v195, v367, AT(b14, 0));
+      AT(b14, 0) = v368;
+      mask v369 = ~v343;
+      vector v370 = WHERE(v369, ALL(1.0), ALL(0.0));
+      vector v371 = WHERE(v195, v370, AT(b14, 2));
+      AT(b14, 2) = v371;
+      mask v372 = (mask)(0.2 < v358);
+      vector v373 = WHERE(v372, v358, ALL(0.2));
+      mask v374 = (mask)(v362 < v373);
+      vector v375 = WHERE(v374, v362, v373);
+      vector v376 = v351 * v375;
+      mask v377 = (mask)(FABS((AT(b10, 1) - AT(b10, 0))) <= FABS(v201));
+      vector v378 = AT(b10, 0) + v201;
+      vector v379 = WHERE(v377, AT(b10, 1), v378);
+      vector v380 = WHERE(v343, v379, AT(b10, 0));
+      vector v381 = WHERE(v195, v380, AT(b10, 0));
+      AT(b10, 0) = v381;
+      vector v382 = WHERE(v195, v376, AT(b10, 4));
+      AT(b10, 4) = v382;
+      vector v383 = AT(b10, 6) + 1.0;
+      vector v384 = WHERE(v195, v383, AT(b10, 6));
+      AT(b10, 6) = v384;
+      mask v385 = (mask)(((FABS(v380) * 1e-15) + 1e-300) < v376);
+      vector v386 = WHERE(v385, ALL(0.0), ALL(10.0));
+      vector v387 = AT(b10, 7) + 1.0;
+      vector v388 = WHERE(v195, v387, AT(b10, 7));
+      AT(b10, 7) = v388;
+      mask v389 = (mask)(AT(b10, 8) < v387);
+      vector v390 = WHERE(v389, ALL(11.0), v386);
+      mask v391 = (mask)(v380 == AT(b10, 1));
+      mask v392 = v343 & v391;
+      vector v393 = WHERE(v392, ALL(1.0), v390);
+      vector v394 = WHERE(v195, v393, AT(b10, 5));
+      AT(b10, 5) = v394;
+      vector v395 = AT(b13, 0);
+      vector v396 = AT(b13, 1);
+      mask v397 = (mask)(AT(b9, 5) != 0.0);
+      mask v398 = (mask)(1.0 < v333);
+      mask v399 = v397 & v398;
+      mask v400 = v195 & v399;
+      if (ANY(v400)) {
+        vector v401 = AT(b9, 11) + 1.0;
+        vector v402 = WHERE(v400, v401, AT(b9, 11));
+        AT(b9, 11) = v402;
+        mask v403 = (mask)(AT(b9, 5) != 0.0);
+        mask v404 = (mask)(AT(b9, 1) <= 1e-300);
+        mask v405 = (mask)(AT(b9, 2) <= 1e-300);
+        mask v406 = v404 | v405;
         mask v407 = v403 & v406;
-        if (ANY(v407)) {
+        mask v408 = v400 & v407;
+        if (ANY(v408)) {
+          AT(b28, 4) = v317;
+          AT(b28, 3) = v318;
+          AT(b28, 1) = v319;
+          AT(b28, 2) = v320;
+          vector v409 = WHERE(v408, ALL(1.0), ALL(0.0));
+          AT(b28, 0) = v409;
+          if ((status = learn_f88(b28, b6, b9, b10, b5, b11, b12))) goto end;
+        }
+        mask v410 = (mask)(40.0 <= AT(b9, 11));
+        mask v411 = v400 & v410;
+        if (ANY(v411)) {
+          AT(b29, 1) = v395;
+          AT(b29, 2) = v396;
+          vector v412 = WHERE(v411, ALL(0.0), AT(b9, 11));
+          AT(b9, 11) = v412;
+          vector v413 = WHERE(v411, ALL(1.0), ALL(0.0));
+          AT(b29, 0) = v413;
+          if ((status = allow_for_noise_f89(b29, b6, b9, b10, b5, b11, b12))) goto end;
+        }
+      }
+      mask v414 = v195 & v343;
+      if (ANY(v414)) {
+        vector v415 = WHERE(v414, v319, AT(b13, 0));
+        AT(b13, 0) = v415;
+        vector v416 = WHERE(v414, v320, AT(b13, 1));
+        AT(b13, 1) = v416;
+        vector v417 = AT(b13, 3) - 1.0;
+        vector v418 = WHERE(v414, v417, AT(b13, 3));
+        AT(b13, 3) = v418;
+        mask v419 = (mask)(AT(b13, 2) <= AT(b10, 0));
+        mask v420 = (mask)(v417 <= 0.0);
+        mask v421 = v419 | v420;
+        mask v422 = (mask)(AT(b10, 5) == 0.0);
+        mask v423 = v421 & v422;
+        vector v424 = WHERE(v423, ALL(2.0), AT(b10, 5));
+        vector v425 = WHERE(v414, v424, AT(b10, 5));
+        AT(b10, 5) = v425;
+        vector v426 = FABS(v319);
+        vector v427 = FABS(v320);
+        mask v428 = (mask)(AT(b9, 3) < v426);
+        vector v429 = WHERE(v428, v426, AT(b9, 3));
+        mask v430 = (mask)(AT(b9, 4) < v427);
+        vector v431 = WHERE(v430, v427, AT(b9, 4));
+        vector v432 = WHERE(v414, v429, AT(b9, 3));
+        AT(b9, 3) = v432;
+        vector v433 = WHERE(v414, v431, AT(b9, 4));
+        AT(b9, 4) = v433;
+      }
+      vector v434 = AT(b12, 0) + 3.0;
+      vector v435 = WHERE(v195, v434, AT(b12, 0));
+      AT(b12, 0) = v435;
+      mask v436 = (mask)(50000.0 < v434);
+      mask v437 = v195 & v436;
+      if (ANY(v437)) {
+        vector v438 = WHERE(v437, ALL(0.0), AT(b12, 0));
+        AT(b12, 0) = v438;
+        double v439 = b5[0];
+        mask v440 = (mask)(ALL(v439) != 0.0);
+        mask v441 = v437 & v440;
+        if (ANY(v441)) {
           status = 1; goto end;
         }
       }
     }
-    mask v408 = (mask)(AT(b10, 5) == 0.0);
-    mask v409 = ~v408;
-    mask v410 = v32 & v409;
-    if (ANY(v410)) {
-      mask v411 = (mask)(AT(b10, 5) == 1.0);
-      mask v412 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
-      mask v413 = v411 & v412;
-      vector v414 = AT(b15, 0) * 2.0;
-      vector v415 = WHERE(v413, AT(b13, 0), ALL(NAN));
-      vector v416 = WHERE(v413, AT(b13, 1), ALL(NAN));
-      AT(b30, 0) = v415;
-      AT(b30, 1) = v416;
-      vector v417 = WHERE(v410, ALL(1.0), ALL(0.0));
-      AT(b31, 0) = v417;
-      AT(b31, 1) = v414;
-      for (ptrdiff_t v418 = 0; v418 < 4; v418++) {
-        double v419 = b31[v418];
-        mask v420 = (mask)(ALL(v419) != 0.0);
-        mask v421 = v410 & v420;
-        if (ANY(v421)) {
-          ptrdiff_t v422 = v418 + 4;
-          double v423 = b31[v422];
-          ptrdiff_t v424 = (ptrdiff_t)(v423);
-          double v425 = b30[v418];
-          b1[v424] = (v425);
-          ptrdiff_t v426 = v418 + 4;
-          double v427 = b30[v426];
-          ptrdiff_t v428 = v424 + 1;
-          b1[v428] = (v427);
+    mask v442 = (mask)(AT(b10, 5) == 0.0);
+    mask v443 = ~v442;
+    mask v444 = v32 & v443;
+    if (ANY(v444)) {
+      mask v445 = (mask)(AT(b10, 5) == 1.0);
+      mask v446 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
+      mask v447 = v445 & v446;
+      vector v448 = AT(b15, 0) * 2.0;
+      vector v449 = WHERE(v447, AT(b13, 0), ALL(NAN));
+      vector v450 = WHERE(v447, AT(b13, 1), ALL(NAN));
+      AT(b30, 0) = v449;
+      AT(b30, 1) = v450;
+      vector v451 = WHERE(v444, ALL(1.0), ALL(0.0));
+      AT(b31, 0) = v451;
+      AT(b31, 1) = v448;
+      for (ptrdiff_t v452 = 0; v452 < 4; v452++) {
+        double v453 = b31[v452];
+        mask v454 = (mask)(ALL(v453) != 0.0);
+        mask v455 = v444 & v454;
+        if (ANY(v455)) {
+          ptrdiff_t v456 = v452 + 4;
+          double v457 = b31[v456];
+          ptrdiff_t v458 = (ptrdiff_t)(v457);
+          double v459 = b30[v452];
+          b1[v458] = (v459);
+          ptrdiff_t v460 = v452 + 4;
+          double v461 = b30[v460];
+          ptrdiff_t v462 = v458 + 1;
+          b1[v462] = (v461);
         }
       }
-      vector v429 = WHERE(v413, ALL(1.0), ALL(0.0));
-      vector v430 = AT(b16, 0) + (1.0 - v429);
-      vector v431 = WHERE(v410, v430, AT(b16, 0));
-      AT(b16, 0) = v431;
-      vector v432 = AT(b15, 0) + 4.0;
-      vector v433 = WHERE(v410, v432, AT(b15, 0));
-      AT(b15, 0) = v433;
+      vector v463 = WHERE(v447, ALL(1.0), ALL(0.0));
+      vector v464 = AT(b16, 0) + (1.0 - v463);
+      vector v465 = WHERE(v444, v464, AT(b16, 0));
+      AT(b16, 0) = v465;
+      vector v466 = AT(b15, 0) + 4.0;
+      vector v467 = WHERE(v444, v466, AT(b15, 0));
+      AT(b15, 0) = v467;
     }
   }
   AT(b32, 0) = ALL(1.0);
   AT(b32, 1) = AT(b16, 0);
-  for (ptrdiff_t v434 = 0; v434 < 4; v434++) {
-    ptrdiff_t v435 = v434 + 4;
-    double v436 = b32[v435];
-    ptrdiff_t v437 = (ptrdiff_t)(v436);
-    double v438 = b4[0];
-    double v439 = (double)v437;
-    vector v440 = ALL(v438) + ALL(v439);
-    b4[0] = v440[0];
+  for (ptrdiff_t v468 = 0; v468 < 4; v468++) {
+    ptrdiff_t v469 = v468 + 4;
+    double v470 = b32[v469];
+    ptrdiff_t v471 = (ptrdiff_t)(v470);
+    double v472 = b4[0];
+    double v473 = (double)v471;
+    vector v474 = ALL(v472) + ALL(v473);
+    b4[0] = v474[0];
   }
   end:
   return status;
 }
 
-static int advance_cells_f121(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f125(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b7[2];
@@ -13636,7 +13853,7 @@ static int advance_cells_f121(double *b0, double *b1, double *b2, double *b3, do
         ptrdiff_t v43 = v40 + 3;
         b8[v43] = v39;
       }
-      if ((status = advance_in_lanes_f120(b8, b1, b2, b3, b4))) goto end;
+      if ((status = advance_in_lanes_f124(b8, b1, b2, b3, b4))) goto end;
       for (ptrdiff_t v44 = 0; v44 < 5; v44++) {
         ptrdiff_t v45 = v44 * 4;
         double v46 = b8[v45];
@@ -13649,7 +13866,7 @@ static int advance_cells_f121(double *b0, double *b1, double *b2, double *b3, do
   return status;
 }
 
-static int run_one_f123(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int run_one_f127(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b17[1];
   double b23[1];
@@ -13895,7 +14112,7 @@ static int run_one_f123(double *b0, double *b1, double *b2, double *b3, double *
   int v130 = b16[4] == 0.0;
   double v131 = v130 ? NAN : b11[3];
   b11[3] = v131;
-  if ((status = reach_manifold_f16(b23, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+  if ((status = reach_manifold_f17(b23, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
   b13[1] = v128;
   double v132 = v130 ? v129 : b13[0];
   b13[0] = v132;
@@ -14013,7 +14230,7 @@ static int run_one_f123(double *b0, double *b1, double *b2, double *b3, double *
         double v214 = (v213 * (-0.125)) + 1198522368.0;
         double v215 = from_bits(v214);
         b13[8] = (((b13[6] + 4.0) * v215) / 3.0);
-        if ((status = follow_reduced_f49(b28, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b27))) goto end;
+        if ((status = follow_reduced_f52(b28, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b27))) goto end;
         b13[8] = v208;
         int v216 = b13[5] == 1.0;
         double v217 = v216 ? 1.0 : 0.0;
@@ -14082,7 +14299,7 @@ static int run_one_f123(double *b0, double *b1, double *b2, double *b3, double *
     double v262 = v261 ? b13[4] : v260;
     b13[4] = v262;
     double v263 = b13[0] + fabs(b22[10]);
-    if ((status = follow_reduced_f49(b30, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22))) goto end;
+    if ((status = follow_reduced_f52(b30, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22))) goto end;
     b15[0] = b22[0];
     b15[1] = b22[1];
     int v264 = b13[5] == 10.0;
@@ -14099,7 +14316,7 @@ static int run_one_f123(double *b0, double *b1, double *b2, double *b3, double *
     int v274 = v270 | v273;
     if (!v274) break;
     if (v270) {
-      if ((status = leave_manifold_f122(b31, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+      if ((status = leave_manifold_f126(b31, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
     }
     double v275 = b13[0];
     double v276 = b13[1];
@@ -14108,7 +14325,7 @@ static int run_one_f123(double *b0, double *b1, double *b2, double *b3, double *
     b13[1] = v278;
     double v279 = v277 ? NAN : b11[3];
     b11[3] = v279;
-    if ((status = reach_manifold_f16(b32, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+    if ((status = reach_manifold_f17(b32, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
     b13[1] = v276;
     double v280 = v277 ? v275 : b13[0];
     b13[0] = v280;
@@ -14147,16 +14364,16 @@ static int run_one_f123(double *b0, double *b1, double *b2, double *b3, double *
   return status;
 }
 
-#define project_0 project_state_f50
-#define advance_0 advance_cells_f119
-#define advance_full_0 advance_cells_f121
-#define simulate_0 run_one_f123
+#define project_0 project_state_f53
+#define advance_0 advance_cells_f123
+#define advance_full_0 advance_cells_f125
+#define simulate_0 run_one_f127
 
 #endif
 
 #if LANES == 8
 
-static int lift_range_f125(double *b0, double *b1, double *b2) {
+static int lift_range_f129(double *b0, double *b1, double *b2) {
   int status = 0;
   ALIGNED double b4[8];
   ALIGNED double b3[8];
@@ -14237,37 +14454,39 @@ static int lift_range_f125(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int move_base_point_f126(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f130(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
-  double b17[1];
-  double b20[2];
-  double b23[2];
+  double b16[1];
+  double b18[1];
+  double b21[2];
   double b24[2];
-  double b21[3];
-  double b18[4];
+  double b25[2];
+  double b22[3];
   double b19[4];
-  double b22[4];
-  ALIGNED double b25[16];
-  double b16[66];
-  ALIGNED double b26[168];
-  (void)b0;
+  double b20[4];
+  double b23[4];
+  ALIGNED double b26[16];
+  double b17[66];
+  ALIGNED double b27[168];
+  (void)b0; (void)b16;
   double v1 = b7[2];
+  b16[0] = 0.0;
   for (;;) {
-    move_base_point_f20(b3, b16, b12, b1);
-    move_base_point_f21(b16, b1);
-    move_base_point_f22(b16, b1, b2, b14, b12, b11, b3);
-    b17[0] = b16[37];
-    int v2 = b16[37] == 0.0;
-    int v3 = (b16[26] != 0) & v2;
+    move_base_point_f21(b3, b17, b12, b1);
+    move_base_point_f22(b17, b1);
+    move_base_point_f23(b17, b1, b2, b14, b12, b11, b3);
+    b18[0] = b17[37];
+    int v2 = b17[37] == 0.0;
+    int v3 = (b17[26] != 0) & v2;
     if (v3) {
-      b18[2] = b16[0];
-      b18[3] = b16[36];
-      b18[0] = b16[1];
-      b18[1] = b16[2];
-      if ((status = judge_series_f18(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
+      b19[2] = b17[0];
+      b19[3] = b17[36];
+      b19[0] = b17[1];
+      b19[1] = b17[2];
+      if ((status = judge_series_f19(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b18))) goto end;
     }
-    move_base_point_f23(b17, b16, b12, b15, b3, b13, b2);
-    if ((b16[42] != 0)) {
+    move_base_point_f24(b18, b17, b12, b15, b3, b13, b2);
+    if ((b17[42] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v4 = b2[5] != 0.0;
       int v5 = b2[1] <= 1e-300;
@@ -14275,31 +14494,31 @@ static int move_base_point_f126(double *b0, double *b1, double *b2, double *b3, 
       int v7 = v5 | v6;
       int v8 = v4 & v7;
       if (v8) {
-        b19[2] = b16[28];
-        b19[3] = b16[29];
-        b19[0] = b16[1];
-        b19[1] = b16[2];
-        if ((status = learn_f4(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b20[2] = b17[28];
+        b20[3] = b17[29];
+        b20[0] = b17[1];
+        b20[1] = b17[2];
+        if ((status = learn_f4(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v9 = 40.0 <= b2[11];
       if (v9) {
         b2[11] = 0.0;
-        b20[0] = b16[40];
-        b20[1] = b16[41];
-        if ((status = allow_for_noise_f5(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b21[0] = b17[40];
+        b21[1] = b17[41];
+        if ((status = allow_for_noise_f5(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     int v10 = 0.0 < b3[3];
     int v11 = b11[0] != 0.0;
     int v12 = v10 & v11;
     double v13 = v12 ? 1e-06 : 0.01;
-    int v14 = b3[4] <= (v13 * fabs((b16[8] - b15[1])));
+    int v14 = b3[4] <= (v13 * fabs((b17[8] - b15[1])));
     int v15 = b3[5] == 0.0;
     int v16 = !v15;
     int v17 = v14 | v16;
-    double v18 = (b16[26] != 0) ? 13.0 : 12.0;
-    int v19 = !(b16[39] != 0);
-    int v20 = (b16[27] != 0) & v19;
+    double v18 = (b17[26] != 0) ? 13.0 : 12.0;
+    int v19 = !(b17[39] != 0);
+    int v20 = (b17[27] != 0) & v19;
     int v21 = v20 & v17;
     double v22 = v21 ? v18 : b3[5];
     int v23 = b3[4] < (fabs(b12[10]) * 0.0001);
@@ -14311,54 +14530,54 @@ static int move_base_point_f126(double *b0, double *b1, double *b2, double *b3, 
     int v28 = 100.0 < v27;
     double v29 = v28 ? 13.0 : v22;
     b3[5] = v29;
-    if ((b16[38] != 0)) {
+    if ((b17[38] != 0)) {
       int v30 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v30) {
-        double v31 = b16[9] * (-1.1270175653862835);
-        double v32 = b16[9] * 2.675424484351598;
-        double v33 = b16[9] * (-5.685526961588504);
-        double v34 = b16[9] * 3.5219323679207912;
-        double v35 = b16[9] * (-1.7672812570757455);
-        double v36 = b16[9] * 2.382468931778144;
-        double v37 = (((v31 * b16[12]) + (v32 * b16[13])) + (v33 * b16[14])) + (v34 * b16[15]);
-        double v38 = (v37 + (v35 * b16[16])) + (v36 * b16[17]);
-        double v39 = (((v31 * b16[18]) + (v32 * b16[19])) + (v33 * b16[20])) + (v34 * b16[21]);
-        double v40 = (v39 + (v35 * b16[22])) + (v36 * b16[23]);
-        double v41 = b16[9] * b16[12];
-        double v42 = b16[9] * b16[18];
-        double v43 = b16[9] * b16[17];
-        double v44 = b16[9] * b16[23];
-        double v45 = (((b16[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
-        double v46 = (((b16[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
-        double v47 = (((b16[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
-        double v48 = (((b16[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
+        double v31 = b17[9] * (-1.1270175653862835);
+        double v32 = b17[9] * 2.675424484351598;
+        double v33 = b17[9] * (-5.685526961588504);
+        double v34 = b17[9] * 3.5219323679207912;
+        double v35 = b17[9] * (-1.7672812570757455);
+        double v36 = b17[9] * 2.382468931778144;
+        double v37 = (((v31 * b17[12]) + (v32 * b17[13])) + (v33 * b17[14])) + (v34 * b17[15]);
+        double v38 = (v37 + (v35 * b17[16])) + (v36 * b17[17]);
+        double v39 = (((v31 * b17[18]) + (v32 * b17[19])) + (v33 * b17[20])) + (v34 * b17[21]);
+        double v40 = (v39 + (v35 * b17[22])) + (v36 * b17[23]);
+        double v41 = b17[9] * b17[12];
+        double v42 = b17[9] * b17[18];
+        double v43 = b17[9] * b17[17];
+        double v44 = b17[9] * b17[23];
+        double v45 = (((b17[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
+        double v46 = (((b17[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
+        double v47 = (((b17[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
+        double v48 = (((b17[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
         for (;;) {
-          double v49 = (b7[3] - b16[8]) / b16[9];
-          b21[0] = (b16[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
-          b21[1] = (b16[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
+          double v49 = (b7[3] - b17[8]) / b17[9];
+          b22[0] = (b17[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
+          b22[1] = (b17[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
           double v50 = 2.0;
-          b21[2] = v50;
-          if ((status = write_row_f2(b21, b4, b5, b6, b7, b3))) goto end;
+          b22[2] = v50;
+          if ((status = write_row_f2(b22, b4, b5, b6, b7, b3))) goto end;
           int v51 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
           if (!v51) break;
         }
       }
-      b12[10] = b16[3];
-      b12[0] = b16[1];
-      b12[1] = b16[2];
-      b12[2] = (b16[4] + b16[5]);
-      b12[3] = (b16[6] + b16[7]);
+      b12[10] = b17[3];
+      b12[0] = b17[1];
+      b12[1] = b17[2];
+      b12[2] = (b17[4] + b17[5]);
+      b12[3] = (b17[6] + b17[7]);
       int v52 = 0.0 < b3[3];
       if (v52) {
-        double v53 = fabs(b16[1]);
-        double v54 = fabs(b16[2]);
+        double v53 = fabs(b17[1]);
+        double v54 = fabs(b17[2]);
         int v55 = b2[3] < v53;
         double v56 = v55 ? v53 : b2[3];
         b2[3] = v56;
         int v57 = b2[4] < v54;
         double v58 = v57 ? v54 : b2[4];
         b2[4] = v58;
-        double v59 = fabs(b16[0]);
+        double v59 = fabs(b17[0]);
         int v60 = b11[4] < 0.0;
         double v61 = v60 ? 0.0 : b11[4];
         b11[4] = v61;
@@ -14368,12 +14587,12 @@ static int move_base_point_f126(double *b0, double *b1, double *b2, double *b3, 
         int v64 = b11[0] != 0.0;
         int v65 = !v64;
         if (v65) {
-          b22[3] = b16[0];
-          b22[0] = b16[1];
-          b22[1] = b16[2];
+          b23[3] = b17[0];
+          b23[0] = b17[1];
+          b23[1] = b17[2];
           double v66 = 0.0;
-          b22[2] = v66;
-          if ((status = note_travel_f7(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+          b23[2] = v66;
+          if ((status = note_travel_f7(b23, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
@@ -14393,84 +14612,86 @@ static int move_base_point_f126(double *b0, double *b1, double *b2, double *b3, 
     int v73 = 6.0 <= b14[0];
     int v74 = (v72 * b3[4]) < (b3[1] - b3[0]);
     int v75 = v73 & v74;
-    double v76 = v75 ? 2.0 : b15[0];
-    b15[0] = v76;
-    double v77 = v75 ? b3[4] : 0.0;
-    b15[3] = v77;
-    int v78 = b3[5] == 0.0;
-    int v79 = v76 == 1.0;
-    int v80 = v78 & v79;
-    if (!v80) break;
+    if (v75) {
+      b15[0] = 3.0;
+      b15[3] = 2.0;
+      b14[0] = 0.0;
+      b15[5] = 0.0;
+      b15[4] = b3[4];
+    }
+    int v76 = b3[5] == 0.0;
+    int v77 = b15[0] == 2.0;
+    int v78 = v76 & v77;
+    if (!v78) break;
   }
-  b14[0] = 0.0;
-  int v81 = v1 == b7[2];
-  int v82 = !v81;
-  if (v82) {
-    double v83 = b7[1] + v1;
-    double v84 = (b7[1] + b7[2]) - b3[3];
-    int v85 = v84 < v83;
-    double v86 = v85 ? v84 : v83;
-    b23[0] = v86;
-    int v87 = v83 < v84;
-    double v88 = v87 ? v84 : v83;
-    b23[1] = v88;
-    b24[0] = 1.0;
-    b24[1] = 0.0;
-    for (ptrdiff_t v89 = 0; v89 < 1; v89++) {
-      ptrdiff_t v90 = v89 + 1;
-      (void)b24[v90];
-      for (ptrdiff_t v91 = 0; v91 < 2; v91++) {
-        ptrdiff_t v92 = v91 + v89;
-        double v93 = b23[v92];
-        ptrdiff_t v94 = v91 * 8;
-        b25[v94] = v93;
-        ptrdiff_t v95 = v94 + 1;
-        b25[v95] = v93;
-        ptrdiff_t v96 = v94 + 2;
-        b25[v96] = v93;
-        ptrdiff_t v97 = v94 + 3;
-        b25[v97] = v93;
-        ptrdiff_t v98 = v94 + 4;
-        b25[v98] = v93;
-        ptrdiff_t v99 = v94 + 5;
-        b25[v99] = v93;
-        ptrdiff_t v100 = v94 + 6;
-        b25[v100] = v93;
-        ptrdiff_t v101 = v94 + 7;
-        b25[v101] = v93;
+  int v79 = v1 == b7[2];
+  int v80 = !v79;
+  if (v80) {
+    double v81 = b7[1] + v1;
+    double v82 = (b7[1] + b7[2]) - b3[3];
+    int v83 = v82 < v81;
+    double v84 = v83 ? v82 : v81;
+    b24[0] = v84;
+    int v85 = v81 < v82;
+    double v86 = v85 ? v82 : v81;
+    b24[1] = v86;
+    b25[0] = 1.0;
+    b25[1] = 0.0;
+    for (ptrdiff_t v87 = 0; v87 < 1; v87++) {
+      ptrdiff_t v88 = v87 + 1;
+      (void)b25[v88];
+      for (ptrdiff_t v89 = 0; v89 < 2; v89++) {
+        ptrdiff_t v90 = v89 + v87;
+        double v91 = b24[v90];
+        ptrdiff_t v92 = v89 * 8;
+        b26[v92] = v91;
+        ptrdiff_t v93 = v92 + 1;
+        b26[v93] = v91;
+        ptrdiff_t v94 = v92 + 2;
+        b26[v94] = v91;
+        ptrdiff_t v95 = v92 + 3;
+        b26[v95] = v91;
+        ptrdiff_t v96 = v92 + 4;
+        b26[v96] = v91;
+        ptrdiff_t v97 = v92 + 5;
+        b26[v97] = v91;
+        ptrdiff_t v98 = v92 + 6;
+        b26[v98] = v91;
+        ptrdiff_t v99 = v92 + 7;
+        b26[v99] = v91;
       }
-      for (ptrdiff_t v102 = 0; v102 < 21; v102++) {
-        ptrdiff_t v103 = v102 + v89;
-        double v104 = b1[v103];
-        ptrdiff_t v105 = v102 * 8;
-        b26[v105] = v104;
-        ptrdiff_t v106 = v105 + 1;
-        b26[v106] = v104;
-        ptrdiff_t v107 = v105 + 2;
-        b26[v107] = v104;
-        ptrdiff_t v108 = v105 + 3;
-        b26[v108] = v104;
-        ptrdiff_t v109 = v105 + 4;
-        b26[v109] = v104;
-        ptrdiff_t v110 = v105 + 5;
-        b26[v110] = v104;
-        ptrdiff_t v111 = v105 + 6;
-        b26[v111] = v104;
-        ptrdiff_t v112 = v105 + 7;
-        b26[v112] = v104;
+      for (ptrdiff_t v100 = 0; v100 < 21; v100++) {
+        ptrdiff_t v101 = v100 + v87;
+        double v102 = b1[v101];
+        ptrdiff_t v103 = v100 * 8;
+        b27[v103] = v102;
+        ptrdiff_t v104 = v103 + 1;
+        b27[v104] = v102;
+        ptrdiff_t v105 = v103 + 2;
+        b27[v105] = v102;
+        ptrdiff_t v106 = v103 + 3;
+        b27[v106] = v102;
+        ptrdiff_t v107 = v103 + 4;
+        b27[v107] = v102;
+        ptrdiff_t v108 = v103 + 5;
+        b27[v108] = v102;
+        ptrdiff_t v109 = v103 + 6;
+        b27[v109] = v102;
+        ptrdiff_t v110 = v103 + 7;
+        b27[v110] = v102;
       }
-      if ((status = lift_range_f125(b25, b26, b5))) goto end;
-      for (ptrdiff_t v113 = 0; v113 < 2; v113++) {
-        ptrdiff_t v114 = v113 * 8;
-        double v115 = b25[v114];
-        ptrdiff_t v116 = v113 + v89;
-        b23[v116] = v115;
+      if ((status = lift_range_f129(b26, b27, b5))) goto end;
+      for (ptrdiff_t v111 = 0; v111 < 2; v111++) {
+        ptrdiff_t v112 = v111 * 8;
+        double v113 = b26[v112];
+        ptrdiff_t v114 = v111 + v87;
+        b24[v114] = v113;
       }
-      for (ptrdiff_t v117 = 0; v117 < 21; v117++) {
-        ptrdiff_t v118 = v117 * 8;
-        double v119 = b26[v118];
-        ptrdiff_t v120 = v117 + v89;
-        b1[v120] = v119;
+      for (ptrdiff_t v115 = 0; v115 < 21; v115++) {
+        ptrdiff_t v116 = v115 * 8;
+        double v117 = b27[v116];
+        ptrdiff_t v118 = v115 + v87;
+        b1[v118] = v117;
       }
     }
   }
@@ -14478,93 +14699,104 @@ static int move_base_point_f126(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int move_base_point_f127(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f131(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
-  double b21[1];
-  double b24[1];
-  double b26[1];
-  double b28[1];
-  double b30[1];
-  double b32[1];
-  double b34[1];
+  double b22[1];
+  double b25[1];
+  double b27[1];
+  double b29[1];
+  double b31[1];
+  double b33[1];
   double b35[1];
-  double b18[2];
-  double b20[2];
-  double b22[2];
+  double b37[1];
+  double b39[1];
+  double b16[1];
+  double b40[1];
+  double b19[2];
+  double b21[2];
   double b23[2];
-  double b25[2];
-  double b27[2];
-  double b29[2];
-  double b31[2];
-  double b33[2];
+  double b24[2];
+  double b26[2];
+  double b28[2];
+  double b30[2];
+  double b32[2];
+  double b34[2];
+  double b36[2];
   double b38[2];
-  double b41[2];
-  double b42[2];
-  double b39[3];
-  double b17[4];
-  double b19[4];
-  double b36[4];
-  double b37[4];
-  double b40[4];
-  ALIGNED double b43[16];
-  double b16[43];
-  ALIGNED double b44[168];
+  double b43[2];
+  double b47[2];
+  double b48[2];
+  double b45[3];
+  double b18[4];
+  double b20[4];
+  double b41[4];
+  double b42[4];
+  double b46[4];
+  ALIGNED double b49[16];
+  double b44[54];
+  double b17[57];
+  ALIGNED double b50[168];
   (void)b0; (void)b14;
   double v1 = b7[2];
+  b16[0] = 0.0;
   for (;;) {
-    move_base_point_f35(b3, b16, b12, b1);
-    memset(b17, 0, 4 * sizeof(double));
-    memset(b18, 0, 2 * sizeof(double));
+    move_base_point_f36(b3, b17, b12, b1);
+    memset(b18, 0, 4 * sizeof(double));
+    memset(b19, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      b18[v2] = (-1.0);
-      b19[0] = b12[0];
-      b19[1] = b12[1];
-      double v3 = b18[0];
-      b19[2] = v3;
-      double v4 = b18[1];
-      b19[3] = v4;
-      if ((status = drift_slope_f36(b19, b1, b20))) goto end;
-      b17[v2] = b20[0];
+      b19[v2] = (-1.0);
+      b20[0] = b12[0];
+      b20[1] = b12[1];
+      double v3 = b19[0];
+      b20[2] = v3;
+      double v4 = b19[1];
+      b20[3] = v4;
+      if ((status = slope_of_part_f37(b20, b1, b21))) goto end;
+      b18[v2] = b21[0];
       ptrdiff_t v5 = v2 + 2;
-      b17[v5] = b20[1];
+      b18[v5] = b21[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
-      double v7 = b17[v6];
-      double v8 = v7 + (1.0 / (b16[18] * 0.25));
+      double v7 = b18[v6];
+      double v8 = v7 + (1.0 / (b17[18] * 0.21193756319429014));
       ptrdiff_t v9 = (v2 * 2) + v2;
-      b17[v9] = v8;
-      b18[v2] = 0.0;
+      b18[v9] = v8;
+      b19[v2] = 0.0;
     }
-    if ((status = factor_f37(b21, b17, b22))) goto end;
+    if ((status = factor_f38(b22, b18, b23))) goto end;
     double v10 = b12[0];
-    b16[21] = v10;
+    b17[29] = v10;
     double v11 = b12[1];
-    b16[22] = v11;
-    b23[0] = b16[19];
-    b23[1] = b16[20];
-    if ((status = substitute_f38(b24, b17, b22, b23))) goto end;
-    move_base_point_f39(b23, b16, b1, b25);
-    if ((status = substitute_f38(b26, b17, b22, b25))) goto end;
-    move_base_point_f40(b25, b16, b1, b27);
-    if ((status = substitute_f38(b28, b17, b22, b27))) goto end;
-    move_base_point_f41(b27, b16, b1, b29);
-    if ((status = substitute_f38(b30, b17, b22, b29))) goto end;
-    move_base_point_f42(b29, b16, b1, b31);
-    if ((status = substitute_f38(b32, b17, b22, b31))) goto end;
-    move_base_point_f43(b31, b16, b1, b33);
-    if ((status = substitute_f38(b34, b17, b22, b33))) goto end;
-    move_base_point_f44(b33, b16, b12, b1, b2, b3, b11);
-    b35[0] = b16[17];
-    int v12 = b16[17] == 0.0;
-    int v13 = (b16[11] != 0) & v12;
+    b17[30] = v11;
+    b24[0] = b17[19];
+    b24[1] = b17[20];
+    if ((status = substitute_f39(b25, b18, b23, b24))) goto end;
+    move_base_point_f40(b24, b17, b1, b26);
+    if ((status = substitute_f39(b27, b18, b23, b26))) goto end;
+    move_base_point_f41(b26, b17, b1, b28);
+    if ((status = substitute_f39(b29, b18, b23, b28))) goto end;
+    move_base_point_f42(b28, b17, b1, b30);
+    if ((status = substitute_f39(b31, b18, b23, b30))) goto end;
+    move_base_point_f43(b30, b17, b1, b32);
+    if ((status = substitute_f39(b33, b18, b23, b32))) goto end;
+    move_base_point_f44(b32, b17, b1, b34);
+    if ((status = substitute_f39(b35, b18, b23, b34))) goto end;
+    move_base_point_f45(b34, b17, b1, b36);
+    if ((status = substitute_f39(b37, b18, b23, b36))) goto end;
+    move_base_point_f46(b36, b17, b1, b38);
+    if ((status = substitute_f39(b39, b18, b23, b38))) goto end;
+    move_base_point_f47(b38, b17, b12, b1, b2, b3, b11);
+    b40[0] = b17[17];
+    int v12 = b17[17] == 0.0;
+    int v13 = (b17[13] != 0) & v12;
     if (v13) {
-      b36[2] = b16[0];
-      b36[3] = b16[16];
-      b36[0] = b16[1];
-      b36[1] = b16[2];
-      if ((status = judge_series_f18(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b35))) goto end;
+      b41[2] = b17[0];
+      b41[3] = b17[16];
+      b41[0] = b17[1];
+      b41[1] = b17[2];
+      if ((status = judge_series_f19(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b40))) goto end;
     }
-    move_base_point_f45(b35, b16, b12, b15, b3, b13, b2);
-    if ((b16[42] != 0)) {
+    move_base_point_f48(b40, b17, b12, b15, b3, b13, b2);
+    if ((b17[56] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
       int v15 = b2[1] <= 1e-300;
@@ -14572,31 +14804,31 @@ static int move_base_point_f127(double *b0, double *b1, double *b2, double *b3, 
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b37[2] = b16[13];
-        b37[3] = b16[14];
-        b37[0] = b16[1];
-        b37[1] = b16[2];
-        if ((status = learn_f4(b37, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b42[2] = b17[9];
+        b42[3] = b17[10];
+        b42[0] = b17[1];
+        b42[1] = b17[2];
+        if ((status = learn_f4(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b38[0] = b16[40];
-        b38[1] = b16[41];
-        if ((status = allow_for_noise_f5(b38, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b43[0] = b17[54];
+        b43[1] = b17[55];
+        if ((status = allow_for_noise_f5(b43, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
     int v21 = b11[0] != 0.0;
     int v22 = v20 & v21;
     double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b16[8] - b15[1])));
+    int v24 = b3[4] <= (v23 * fabs((b17[8] - b15[1])));
     int v25 = b3[5] == 0.0;
     int v26 = !v25;
     int v27 = v24 | v26;
-    double v28 = (b16[11] != 0) ? 13.0 : 12.0;
-    int v29 = !(b16[39] != 0);
-    int v30 = (b16[12] != 0) & v29;
+    double v28 = (b17[13] != 0) ? 13.0 : 12.0;
+    int v29 = !(b17[53] != 0);
+    int v30 = (b17[14] != 0) & v29;
     int v31 = v30 & v27;
     double v32 = v31 ? v28 : b3[5];
     int v33 = b3[4] < (fabs(b12[10]) * 0.0001);
@@ -14608,156 +14840,154 @@ static int move_base_point_f127(double *b0, double *b1, double *b2, double *b3, 
     int v38 = 100.0 < v37;
     double v39 = v38 ? 13.0 : v32;
     b3[5] = v39;
-    if ((b16[38] != 0)) {
+    if ((b17[52] != 0)) {
       int v40 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v40) {
-        double v41 = ((b16[23] * 10.12623508344586) + (b16[26] * (-7.487995877610167))) + (b16[28] * (-34.80091861555747));
-        double v42 = (v41 + (b16[30] * (-7.992771707568823))) + (b16[34] * 1.025137723295662);
-        double v43 = ((b16[24] * 10.12623508344586) + (b16[27] * (-7.487995877610167))) + (b16[29] * (-34.80091861555747));
-        double v44 = (v43 + (b16[31] * (-7.992771707568823))) + (b16[35] * 1.025137723295662);
-        double v45 = ((b16[23] * (-0.6762803392801253)) + (b16[26] * 6.087714651680015)) + (b16[28] * 16.43084320892478);
-        double v46 = (v45 + (b16[30] * 24.76722511418386)) + (b16[34] * (-6.594389125716872));
-        double v47 = ((b16[24] * (-0.6762803392801253)) + (b16[27] * 6.087714651680015)) + (b16[29] * 16.43084320892478);
-        double v48 = (v47 + (b16[31] * 24.76722511418386)) + (b16[35] * (-6.594389125716872));
-        double v49 = b16[9] + v42;
-        double v50 = b16[10] + v44;
-        double v51 = v46 - v42;
-        double v52 = v48 - v44;
-        double v53 = v46 * (-1.0);
-        double v54 = v48 * (-1.0);
+        move_base_point_f49(b17, b44);
         for (;;) {
-          double v55 = (b7[3] - b16[8]) / b16[18];
-          b39[0] = (v10 + (v55 * (v49 + (v55 * (v51 + (v55 * v53))))));
-          b39[1] = (v11 + (v55 * (v50 + (v55 * (v52 + (v55 * v54))))));
-          double v56 = 2.0;
-          b39[2] = v56;
-          if ((status = write_row_f2(b39, b4, b5, b6, b7, b3))) goto end;
-          int v57 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v57) break;
+          double v41 = (b7[3] - b17[8]) / b17[18];
+          double v42 = v41 * (b17[27] + (v41 * (b17[25] + (v41 * (b17[22] + (v41 * b17[21]))))));
+          b45[0] = (v10 + v42);
+          double v43 = v41 * (b17[28] + (v41 * (b17[26] + (v41 * (b17[24] + (v41 * b17[23]))))));
+          b45[1] = (v11 + v43);
+          double v44 = 2.0;
+          b45[2] = v44;
+          if ((status = write_row_f2(b45, b4, b5, b6, b7, b3))) goto end;
+          int v45 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v45) break;
         }
       }
-      b12[10] = b16[3];
-      b12[0] = b16[1];
-      b12[1] = b16[2];
-      b12[2] = (b16[4] + b16[5]);
-      b12[3] = (b16[6] + b16[7]);
-      int v58 = 0.0 < b3[3];
-      if (v58) {
-        double v59 = fabs(b16[1]);
-        double v60 = fabs(b16[2]);
-        int v61 = b2[3] < v59;
-        double v62 = v61 ? v59 : b2[3];
-        b2[3] = v62;
-        int v63 = b2[4] < v60;
-        double v64 = v63 ? v60 : b2[4];
-        b2[4] = v64;
-        double v65 = fabs(b16[0]);
-        int v66 = b11[4] < 0.0;
-        double v67 = v66 ? 0.0 : b11[4];
-        b11[4] = v67;
-        int v68 = b11[5] < v65;
-        double v69 = v68 ? v65 : b11[5];
-        b11[5] = v69;
-        int v70 = b11[0] != 0.0;
-        int v71 = !v70;
-        if (v71) {
-          b40[3] = b16[0];
-          b40[0] = b16[1];
-          b40[1] = b16[2];
-          double v72 = 0.0;
-          b40[2] = v72;
-          if ((status = note_travel_f7(b40, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+      b12[10] = b17[3];
+      b12[0] = b17[1];
+      b12[1] = b17[2];
+      b12[2] = (b17[4] + b17[5]);
+      b12[3] = (b17[6] + b17[7]);
+      int v46 = 0.0 < b3[3];
+      if (v46) {
+        double v47 = fabs(b17[1]);
+        double v48 = fabs(b17[2]);
+        int v49 = b2[3] < v47;
+        double v50 = v49 ? v47 : b2[3];
+        b2[3] = v50;
+        int v51 = b2[4] < v48;
+        double v52 = v51 ? v48 : b2[4];
+        b2[4] = v52;
+        double v53 = fabs(b17[0]);
+        int v54 = b11[4] < 0.0;
+        double v55 = v54 ? 0.0 : b11[4];
+        b11[4] = v55;
+        int v56 = b11[5] < v53;
+        double v57 = v56 ? v53 : b11[5];
+        b11[5] = v57;
+        int v58 = b11[0] != 0.0;
+        int v59 = !v58;
+        if (v59) {
+          b46[3] = b17[0];
+          b46[0] = b17[1];
+          b46[1] = b17[2];
+          double v60 = 0.0;
+          b46[2] = v60;
+          if ((status = note_travel_f7(b46, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v73 = b9[0] + 4.0;
-    b9[0] = v73;
-    int v74 = 50000.0 < v73;
-    if (v74) {
+    double v61 = b9[0] + 4.0;
+    b9[0] = v61;
+    int v62 = 50000.0 < v61;
+    if (v62) {
       b9[0] = 0.0;
-      double v75 = b8[0];
-      int v76 = v75 != 0.0;
-      if (v76) {
+      double v63 = b8[0];
+      int v64 = v63 != 0.0;
+      if (v64) {
         status = 1; goto end;
       }
     }
-    int v77 = b3[4] < (b15[3] * 0.2);
-    double v78 = v77 ? 1.0 : 3.0;
-    b15[0] = v78;
-    int v79 = b3[5] == 0.0;
-    int v80 = v78 == 3.0;
-    int v81 = v79 & v80;
-    if (!v81) break;
+    int v65 = b15[3] == 0.0;
+    double v66 = v65 ? 0.4 : 0.2;
+    int v67 = b3[4] < (v66 * b15[4]);
+    int v68 = b15[5] < b3[6];
+    int v69 = v67 & v68;
+    double v70 = v69 ? b15[3] : b15[0];
+    double v71 = b16[0] + 2.0;
+    b16[0] = v71;
+    int v72 = b1[4] != 0.0;
+    int v73 = 200.0 < v71;
+    int v74 = v72 & v73;
+    double v75 = v74 ? 3.0 : v70;
+    b15[0] = v75;
+    int v76 = b3[5] == 0.0;
+    int v77 = v75 == 4.0;
+    int v78 = v76 & v77;
+    if (!v78) break;
   }
-  b14[0] = 0.0;
-  int v82 = v1 == b7[2];
-  int v83 = !v82;
-  if (v83) {
-    double v84 = b7[1] + v1;
-    double v85 = (b7[1] + b7[2]) - b3[3];
-    int v86 = v85 < v84;
-    double v87 = v86 ? v85 : v84;
-    b41[0] = v87;
-    int v88 = v84 < v85;
-    double v89 = v88 ? v85 : v84;
-    b41[1] = v89;
-    b42[0] = 1.0;
-    b42[1] = 0.0;
-    for (ptrdiff_t v90 = 0; v90 < 1; v90++) {
-      ptrdiff_t v91 = v90 + 1;
-      (void)b42[v91];
-      for (ptrdiff_t v92 = 0; v92 < 2; v92++) {
-        ptrdiff_t v93 = v92 + v90;
-        double v94 = b41[v93];
-        ptrdiff_t v95 = v92 * 8;
-        b43[v95] = v94;
-        ptrdiff_t v96 = v95 + 1;
-        b43[v96] = v94;
-        ptrdiff_t v97 = v95 + 2;
-        b43[v97] = v94;
-        ptrdiff_t v98 = v95 + 3;
-        b43[v98] = v94;
-        ptrdiff_t v99 = v95 + 4;
-        b43[v99] = v94;
-        ptrdiff_t v100 = v95 + 5;
-        b43[v100] = v94;
-        ptrdiff_t v101 = v95 + 6;
-        b43[v101] = v94;
-        ptrdiff_t v102 = v95 + 7;
-        b43[v102] = v94;
+  int v79 = v1 == b7[2];
+  int v80 = !v79;
+  if (v80) {
+    double v81 = b7[1] + v1;
+    double v82 = (b7[1] + b7[2]) - b3[3];
+    int v83 = v82 < v81;
+    double v84 = v83 ? v82 : v81;
+    b47[0] = v84;
+    int v85 = v81 < v82;
+    double v86 = v85 ? v82 : v81;
+    b47[1] = v86;
+    b48[0] = 1.0;
+    b48[1] = 0.0;
+    for (ptrdiff_t v87 = 0; v87 < 1; v87++) {
+      ptrdiff_t v88 = v87 + 1;
+      (void)b48[v88];
+      for (ptrdiff_t v89 = 0; v89 < 2; v89++) {
+        ptrdiff_t v90 = v89 + v87;
+        double v91 = b47[v90];
+        ptrdiff_t v92 = v89 * 8;
+        b49[v92] = v91;
+        ptrdiff_t v93 = v92 + 1;
+        b49[v93] = v91;
+        ptrdiff_t v94 = v92 + 2;
+        b49[v94] = v91;
+        ptrdiff_t v95 = v92 + 3;
+        b49[v95] = v91;
+        ptrdiff_t v96 = v92 + 4;
+        b49[v96] = v91;
+        ptrdiff_t v97 = v92 + 5;
+        b49[v97] = v91;
+        ptrdiff_t v98 = v92 + 6;
+        b49[v98] = v91;
+        ptrdiff_t v99 = v92 + 7;
+        b49[v99] = v91;
       }
-      for (ptrdiff_t v103 = 0; v103 < 21; v103++) {
-        ptrdiff_t v104 = v103 + v90;
-        double v105 = b1[v104];
-        ptrdiff_t v106 = v103 * 8;
-        b44[v106] = v105;
-        ptrdiff_t v107 = v106 + 1;
-        b44[v107] = v105;
-        ptrdiff_t v108 = v106 + 2;
-        b44[v108] = v105;
-        ptrdiff_t v109 = v106 + 3;
-        b44[v109] = v105;
-        ptrdiff_t v110 = v106 + 4;
-        b44[v110] = v105;
-        ptrdiff_t v111 = v106 + 5;
-        b44[v111] = v105;
-        ptrdiff_t v112 = v106 + 6;
-        b44[v112] = v105;
-        ptrdiff_t v113 = v106 + 7;
-        b44[v113] = v105;
+      for (ptrdiff_t v100 = 0; v100 < 21; v100++) {
+        ptrdiff_t v101 = v100 + v87;
+        double v102 = b1[v101];
+        ptrdiff_t v103 = v100 * 8;
+        b50[v103] = v102;
+        ptrdiff_t v104 = v103 + 1;
+        b50[v104] = v102;
+        ptrdiff_t v105 = v103 + 2;
+        b50[v105] = v102;
+        ptrdiff_t v106 = v103 + 3;
+        b50[v106] = v102;
+        ptrdiff_t v107 = v103 + 4;
+        b50[v107] = v102;
+        ptrdiff_t v108 = v103 + 5;
+        b50[v108] = v102;
+        ptrdiff_t v109 = v103 + 6;
+        b50[v109] = v102;
+        ptrdiff_t v110 = v103 + 7;
+        b50[v110] = v102;
       }
-      if ((status = lift_range_f125(b43, b44, b5))) goto end;
-      for (ptrdiff_t v114 = 0; v114 < 2; v114++) {
-        ptrdiff_t v115 = v114 * 8;
-        double v116 = b43[v115];
-        ptrdiff_t v117 = v114 + v90;
-        b41[v117] = v116;
+      if ((status = lift_range_f129(b49, b50, b5))) goto end;
+      for (ptrdiff_t v111 = 0; v111 < 2; v111++) {
+        ptrdiff_t v112 = v111 * 8;
+        double v113 = b49[v112];
+        ptrdiff_t v114 = v111 + v87;
+        b47[v114] = v113;
       }
-      for (ptrdiff_t v118 = 0; v118 < 21; v118++) {
-        ptrdiff_t v119 = v118 * 8;
-        double v120 = b44[v119];
-        ptrdiff_t v121 = v118 + v90;
-        b1[v121] = v120;
+      for (ptrdiff_t v115 = 0; v115 < 21; v115++) {
+        ptrdiff_t v116 = v115 * 8;
+        double v117 = b50[v116];
+        ptrdiff_t v118 = v115 + v87;
+        b1[v118] = v117;
       }
     }
   }
@@ -14765,120 +14995,26 @@ static int move_base_point_f127(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int take_dense_steps_f128(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int take_dense_steps_f132(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b16[1];
   (void)b0;
-  if ((status = move_base_point_f127(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
+  if ((status = move_base_point_f131(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
   end:
   return status;
 }
 
-static int follow_by_stages_f129(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int follow_reduced_f133(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b16[1];
   double b17[1];
   double b18[1];
-  double b15[1];
-  double b14[3];
-  double b13[4];
-  (void)b0;
-  int v1 = 1.0 != 0.0;
-  if (v1) {
-    b12[8] = 0.0;
-    b12[6] = b12[0];
-    double v2 = b12[1] - b1[6];
-    double v3 = b1[7] * v2;
-    double v4 = (b12[0] * b1[7]) + b1[5];
-    double v5 = v3 - v4;
-    double v6 = b12[1] * b1[8];
-    double v7 = 1.0 / v5;
-    double v8 = (v4 * v6) * v7;
-    double v9 = 1.0 / v4;
-    double v10 = v8 * v9;
-    double v11 = v6 + v8;
-    double v12 = (b1[8] * v11) * 0.5;
-    double v13 = v7 * (((v8 * v11) * b1[7]) - (v4 * v12));
-    double v14 = b1[8] * v10;
-    double v15 = v7 * (((v13 * 2.0) - ((v8 * v10) * b1[7])) + (v4 * v14));
-    double v16 = v9 * v15;
-    double v17 = v12 - v13;
-    double v18 = v14 + v15;
-    double v19 = fabs(v7);
-    int v20 = v5 < 0.0;
-    double v21 = v20 ? 1.0 : 0.0;
-    double v22 = (b1[7] * ((v8 * v17) - (v11 * v13))) - (((b1[8] * v17) * 0.3333333333333333) * v4);
-    double v23 = ((v7 * v22) * 3.0) - (b1[7] * (((v11 * v15) - (v10 * v13)) + (v8 * v18)));
-    double v24 = b1[8] * v16;
-    double v25 = ((v7 * (v23 + (((b1[8] * v18) * 0.5) * v4))) * 2.0) + (b1[7] * ((v8 * v16) + (v10 * v15)));
-    double v26 = v7 * (v25 - (v4 * v24));
-    double v27 = b1[16] * v26;
-    double v28 = (b1[9] * v8) + (v15 * b1[17]);
-    double v29 = b1[16] * (v24 - v26);
-    double v30 = (b1[9] * v11) + (v18 * b1[17]);
-    double v31 = -v27;
-    b12[4] = v31;
-    double v32 = -(v29 - (v9 * ((v3 * v27) + (v4 * v29))));
-    b12[5] = v32;
-    double v33 = -(((b12[1] * b1[5]) + ((b12[0] * v2) * b1[7])) * v9);
-    b12[9] = (-((v9 * v26) * b1[16]));
-    double v34 = -v19;
-    int v35 = (1.0 - v21) != 0.0;
-    double v36 = v35 ? v34 : v19;
-    b12[10] = v36;
-    double v37 = ((b1[9] * v10) + b12[1]) + (v16 * b1[17]);
-    b12[1] = (b12[1] + v33);
-    b12[7] = (v37 + v33);
-    b12[2] = (v28 + v31);
-    b12[3] = ((-((v9 * ((v3 * v28) - (v4 * v30))) + v30)) + v32);
-  }
-  b13[0] = 1.0;
-  b13[1] = b3[0];
-  b14[0] = 1e+300;
-  b14[1] = 0.0;
-  b14[2] = 0.0;
-  b15[0] = 0.0;
-  b13[2] = 0.0;
-  b13[3] = 0.0;
-  for (;;) {
-    int v38 = b3[5] == 0.0;
-    int v39 = b13[0] == 1.0;
-    int v40 = v38 & v39;
-    if (v40) {
-      if ((status = move_base_point_f126(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
-    }
-    int v41 = b3[5] == 0.0;
-    int v42 = b13[0] == 2.0;
-    int v43 = v41 & v42;
-    int v44 = b1[4] != 0.0;
-    int v45 = !v44;
-    int v46 = v43 & v45;
-    double v47 = v46 ? 3.0 : b13[0];
-    b13[0] = v47;
-    int v48 = b3[5] == 0.0;
-    int v49 = v47 == 2.0;
-    int v50 = v48 & v49;
-    if (v50) {
-      if ((status = take_forced_steps_f34(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
-    }
-    int v51 = b3[5] == 0.0;
-    int v52 = b13[0] == 3.0;
-    int v53 = v51 & v52;
-    if (v53) {
-      if ((status = take_dense_steps_f128(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
-    }
-    int v54 = b3[5] == 0.0;
-    if (!v54) break;
-  }
-  end:
-  return status;
-}
-
-static int follow_reduced_f130(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
-  int status = 0;
-  double b14[1];
-  double b15[1];
+  double b19[1];
+  double b20[1];
+  double b21[1];
+  double b16[1];
   double b13[3];
+  double b14[3];
+  double b15[6];
   (void)b0;
   double v1 = b12[6];
   double v2 = b12[7];
@@ -14897,23 +15033,67 @@ static int follow_reduced_f130(double *b0, double *b1, double *b2, double *b3, d
   int v6 = 0.0 < ((b3[1] - b3[0]) * b3[3]);
   double v7 = v6 ? 0.0 : 1.0;
   b3[5] = v7;
-  int v8 = v7 == 0.0;
-  if (v8) {
-    if ((status = take_taylor_steps_f19(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
-  }
-  int v9 = b3[5] == 0.0;
-  if (v9) {
-    if ((status = follow_by_stages_f129(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+  double v8 = b3[0];
+  b14[0] = 1e+300;
+  b14[1] = 0.0;
+  b14[2] = 0.0;
+  b15[0] = 0.0;
+  b15[1] = v8;
+  b16[0] = 0.0;
+  b15[2] = 0.0;
+  b15[3] = 0.0;
+  b15[4] = 0.0;
+  b15[5] = (b3[6] + 40.0);
+  for (;;) {
+    int v9 = b3[5] == 0.0;
+    int v10 = b15[0] == 0.0;
+    int v11 = v9 & v10;
+    if (v11) {
+      if ((status = take_taylor_steps_f20(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+      int v12 = b3[5] == 0.0;
+      if (v12) {
+        if ((status = land_again_f15(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+      }
+    }
+    int v13 = b3[5] == 0.0;
+    int v14 = b15[0] == 2.0;
+    int v15 = v13 & v14;
+    if (v15) {
+      if ((status = move_base_point_f130(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+    }
+    int v16 = b3[5] == 0.0;
+    int v17 = b15[0] == 3.0;
+    int v18 = v16 & v17;
+    int v19 = b1[4] != 0.0;
+    int v20 = !v19;
+    int v21 = v18 & v20;
+    double v22 = v21 ? 4.0 : b15[0];
+    b15[0] = v22;
+    int v23 = b3[5] == 0.0;
+    int v24 = v22 == 3.0;
+    int v25 = v23 & v24;
+    if (v25) {
+      if ((status = take_forced_steps_f35(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+    }
+    int v26 = b3[5] == 0.0;
+    int v27 = b15[0] == 4.0;
+    int v28 = v26 & v27;
+    if (v28) {
+      if ((status = take_dense_steps_f132(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+    }
+    int v29 = b3[5] == 0.0;
+    if (!v29) break;
   }
   end:
   return status;
 }
 
-static int project_state_f131(double *b0, double *b1, double *b2, double *b3) {
+static int project_state_f134(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b17[1];
   double b23[1];
   double b24[1];
+  double b25[1];
   double b4[1];
   double b5[1];
   double b6[1];
@@ -15097,7 +15277,7 @@ static int project_state_f131(double *b0, double *b1, double *b2, double *b3) {
     int v84 = b16[4] == 0.0;
     double v85 = v84 ? NAN : b12[3];
     b12[3] = v85;
-    if ((status = reach_manifold_f16(b23, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22, b14, b15))) goto end;
+    if ((status = reach_manifold_f17(b23, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22, b14, b15))) goto end;
     b11[1] = v82;
     double v86 = v84 ? v83 : b11[0];
     b11[0] = v86;
@@ -15139,71 +15319,26 @@ static int project_state_f131(double *b0, double *b1, double *b2, double *b3) {
       double v114 = from_bits(v113);
       b11[8] = (((b11[6] + 4.0) * v114) / 3.0);
       b11[4] = b11[0];
-      if ((status = follow_reduced_f130(b24, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
+      if ((status = follow_reduced_f133(b24, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
       b11[8] = v107;
       int v115 = b11[5] == 1.0;
       double v116 = v115 ? 1.0 : 0.0;
       b5[0] = v116;
       int v117 = 0.0 < b11[6];
       if (v117) {
-        b22[8] = 0.0;
-        b22[6] = b22[0];
-        b4[0] = b22[0];
-        double v118 = b22[1] - b16[6];
-        double v119 = b16[7] * v118;
-        double v120 = (b22[0] * b16[7]) + b16[5];
-        double v121 = v119 - v120;
-        double v122 = b22[1] * b16[8];
-        double v123 = 1.0 / v121;
-        double v124 = (v120 * v122) * v123;
-        double v125 = 1.0 / v120;
-        double v126 = v124 * v125;
-        double v127 = v122 + v124;
-        double v128 = (b16[8] * v127) * 0.5;
-        double v129 = v123 * (((v124 * v127) * b16[7]) - (v120 * v128));
-        double v130 = b16[8] * v126;
-        double v131 = v123 * (((v129 * 2.0) - ((v124 * v126) * b16[7])) + (v120 * v130));
-        double v132 = v125 * v131;
-        double v133 = v128 - v129;
-        double v134 = v130 + v131;
-        double v135 = fabs(v123);
-        int v136 = v121 < 0.0;
-        double v137 = v136 ? 1.0 : 0.0;
-        double v138 = (b16[7] * ((v124 * v133) - (v127 * v129))) - (((b16[8] * v133) * 0.3333333333333333) * v120);
-        double v139 = ((v123 * v138) * 3.0) - (b16[7] * (((v127 * v131) - (v126 * v129)) + (v124 * v134)));
-        double v140 = b16[8] * v132;
-        double v141 = ((v123 * (v139 + (((b16[8] * v134) * 0.5) * v120))) * 2.0) + (b16[7] * ((v124 * v132) + (v126 * v131)));
-        double v142 = v123 * (v141 - (v120 * v140));
-        double v143 = b16[16] * v142;
-        double v144 = (b16[9] * v124) + (v131 * b16[17]);
-        double v145 = b16[16] * (v140 - v142);
-        double v146 = (b16[9] * v127) + (v134 * b16[17]);
-        double v147 = -v143;
-        b22[4] = v147;
-        double v148 = -(v145 - (v125 * ((v119 * v143) + (v120 * v145))));
-        b22[5] = v148;
-        double v149 = -(((b22[1] * b16[5]) + ((b22[0] * v118) * b16[7])) * v125);
-        b22[9] = (-((v125 * v142) * b16[16]));
-        double v150 = -v135;
-        int v151 = (1.0 - v137) != 0.0;
-        double v152 = v151 ? v150 : v135;
-        b22[10] = v152;
-        double v153 = ((b16[9] * v126) + b22[1]) + (v132 * b16[17]);
-        b22[1] = (b22[1] + v149);
-        b22[7] = (v153 + v149);
-        b22[2] = (v144 + v147);
-        b22[3] = ((-((v125 * ((v119 * v144) - (v120 * v146))) + v146)) + v148);
+        if ((status = land_again_f15(b25, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
+        b4[0] = b22[6];
       }
     }
   }
-  int v154 = b5[0] != 0.0;
-  double v155 = v154 ? b4[0] : NAN;
-  b3[0] = v155;
+  int v118 = b5[0] != 0.0;
+  double v119 = v118 ? b4[0] : NAN;
+  b3[0] = v119;
   end:
   return status;
 }
 
-static int guess_scales_f132(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int guess_scales_f135(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   ALIGNED double b8[8];
   ALIGNED double b9[8];
@@ -15322,50 +15457,49 @@ static int guess_scales_f132(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static int take_taylor_steps_f133(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int take_taylor_steps_f136(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  ALIGNED double b10[8];
-  ALIGNED double b11[8];
-  ALIGNED double b15[8];
-  ALIGNED double b18[8];
-  ALIGNED double b12[16];
-  ALIGNED double b16[16];
-  ALIGNED double b19[40];
-  ALIGNED double b20[40];
-  ALIGNED double b14[112];
-  ALIGNED double b13[152];
-  ALIGNED double b17[152];
+  ALIGNED double b13[8];
+  ALIGNED double b17[8];
+  ALIGNED double b20[8];
+  ALIGNED double b14[16];
+  ALIGNED double b18[16];
+  ALIGNED double b21[40];
+  ALIGNED double b22[40];
+  ALIGNED double b16[112];
+  ALIGNED double b15[152];
+  ALIGNED double b19[152];
+  (void)b10;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
-  AT(b10, 0) = ALL(0.0);
-  AT(b11, 0) = ALL(0.0);
-  AT(b12, 0) = AT(b9, 0);
-  AT(b12, 1) = AT(b9, 1);
-  if ((status = expansion_f76(b12, b1, b13))) goto end;
-  AT(b14, 0) = AT(b13, 0);
-  AT(b14, 1) = AT(b13, 1);
-  AT(b14, 2) = AT(b13, 2);
-  AT(b14, 3) = AT(b13, 3);
-  AT(b14, 4) = AT(b13, 4);
-  AT(b14, 5) = AT(b13, 5);
-  AT(b14, 6) = AT(b13, 6);
-  AT(b14, 7) = AT(b13, 7);
-  AT(b14, 8) = AT(b13, 8);
-  AT(b14, 9) = AT(b13, 9);
-  AT(b14, 10) = AT(b13, 10);
-  AT(b14, 11) = AT(b13, 11);
-  AT(b14, 12) = AT(b13, 12);
-  AT(b14, 13) = AT(b13, 13);
+  AT(b13, 0) = ALL(0.0);
+  AT(b14, 0) = AT(b9, 0);
+  AT(b14, 1) = AT(b9, 1);
+  if ((status = expansion_f79(b14, b1, b15))) goto end;
+  AT(b16, 0) = AT(b15, 0);
+  AT(b16, 1) = AT(b15, 1);
+  AT(b16, 2) = AT(b15, 2);
+  AT(b16, 3) = AT(b15, 3);
+  AT(b16, 4) = AT(b15, 4);
+  AT(b16, 5) = AT(b15, 5);
+  AT(b16, 6) = AT(b15, 6);
+  AT(b16, 7) = AT(b15, 7);
+  AT(b16, 8) = AT(b15, 8);
+  AT(b16, 9) = AT(b15, 9);
+  AT(b16, 10) = AT(b15, 10);
+  AT(b16, 11) = AT(b15, 11);
+  AT(b16, 12) = AT(b15, 12);
+  AT(b16, 13) = AT(b15, 13);
   vector v2 = WHERE(v1, ALL(1.0), ALL(0.0));
-  AT(b15, 0) = v2;
+  AT(b17, 0) = v2;
   for (;;) {
-    mask v3 = (mask)(AT(b15, 0) != 0.0);
-    vector v4 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b14, 0))));
-    vector v5 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b14, 1))));
+    mask v3 = (mask)(AT(b17, 0) != 0.0);
+    vector v4 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b16, 0))));
+    vector v5 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b16, 1))));
     vector v6 = ((((AT(b3, 4) * AT(b3, 4)) * AT(b3, 4)) * AT(b3, 4)) * AT(b3, 4)) * AT(b3, 4);
-    vector v7 = (v6 * AT(b14, 10)) * v4;
-    vector v8 = (v6 * AT(b14, 11)) * v5;
-    vector v9 = (v6 * AT(b14, 12)) * v4;
-    vector v10 = (v6 * AT(b14, 13)) * v5;
+    vector v7 = (v6 * AT(b16, 10)) * v4;
+    vector v8 = (v6 * AT(b16, 11)) * v5;
+    vector v9 = (v6 * AT(b16, 12)) * v4;
+    vector v10 = (v6 * AT(b16, 13)) * v5;
     vector v11 = ((v9 * v9) + (v10 * v10)) * 0.5;
     mask v12 = (mask)(v11 < 1e+30);
     vector v13 = WHERE(v12, v11, ALL(1e+30));
@@ -15383,53 +15517,53 @@ static int take_taylor_steps_f133(double *b0, double *b1, double *b2, double *b3
     vector v24 = WHERE(v23, ALL(1.0), ALL(0.0));
     mask v25 = (mask)(0.0 < v24);
     vector v26 = WHERE(v25, v24, ALL(-0.25));
-    vector v27 = AT(b10, 0) + v26;
+    vector v27 = AT(b11, 0) + v26;
     mask v28 = (mask)(0.0 < v27);
     vector v29 = WHERE(v28, v27, ALL(0.0));
-    vector v30 = WHERE(v3, v29, AT(b10, 0));
-    AT(b10, 0) = v30;
+    vector v30 = WHERE(v3, v29, AT(b11, 0));
+    AT(b11, 0) = v30;
     vector v31 = FABS((AT(b3, 1) - AT(b3, 0)));
     mask v32 = (mask)(v31 <= (v21 * 1.1));
     vector v33 = WHERE(v32, v31, v21);
     mask v34 = (mask)(AT(b3, 2) < v33);
     vector v35 = WHERE(v34, AT(b3, 2), v33);
     vector v36 = AT(b3, 3) * v35;
-    vector v37 = AT(b14, 10) + (v36 * AT(b14, 12));
-    vector v38 = AT(b14, 11) + (v36 * AT(b14, 13));
-    vector v39 = AT(b14, 8) + (v36 * v37);
-    vector v40 = AT(b14, 9) + (v36 * v38);
-    vector v41 = AT(b14, 6) + (v36 * v39);
-    vector v42 = AT(b14, 7) + (v36 * v40);
-    vector v43 = AT(b14, 4) + (v36 * v41);
-    vector v44 = AT(b14, 5) + (v36 * v42);
-    vector v45 = v43 + (v36 * (v41 + (v36 * (v39 + (v36 * (v37 + (v36 * AT(b14, 12))))))));
-    vector v46 = v44 + (v36 * (v42 + (v36 * (v40 + (v36 * (v38 + (v36 * AT(b14, 13))))))));
-    vector v47 = AT(b14, 2) + (v36 * v43);
-    vector v48 = AT(b14, 3) + (v36 * v44);
+    vector v37 = AT(b16, 10) + (v36 * AT(b16, 12));
+    vector v38 = AT(b16, 11) + (v36 * AT(b16, 13));
+    vector v39 = AT(b16, 8) + (v36 * v37);
+    vector v40 = AT(b16, 9) + (v36 * v38);
+    vector v41 = AT(b16, 6) + (v36 * v39);
+    vector v42 = AT(b16, 7) + (v36 * v40);
+    vector v43 = AT(b16, 4) + (v36 * v41);
+    vector v44 = AT(b16, 5) + (v36 * v42);
+    vector v45 = v43 + (v36 * (v41 + (v36 * (v39 + (v36 * (v37 + (v36 * AT(b16, 12))))))));
+    vector v46 = v44 + (v36 * (v42 + (v36 * (v40 + (v36 * (v38 + (v36 * AT(b16, 13))))))));
+    vector v47 = AT(b16, 2) + (v36 * v43);
+    vector v48 = AT(b16, 3) + (v36 * v44);
     vector v49 = v47 + (v36 * v45);
     vector v50 = v48 + (v36 * v46);
-    vector v51 = AT(b14, 0) + (v36 * v47);
-    vector v52 = AT(b14, 1) + (v36 * v48);
+    vector v51 = AT(b16, 0) + (v36 * v47);
+    vector v52 = AT(b16, 1) + (v36 * v48);
     vector v53 = AT(b9, 0) + (v36 * v47);
-    AT(b16, 0) = v53;
+    AT(b18, 0) = v53;
     vector v54 = AT(b9, 1) + (v36 * v48);
     vector v55 = (1.0 / ((v53 * AT(b1, 7)) + AT(b1, 5))) * ((v54 * AT(b1, 5)) + ((v53 * (v54 - AT(b1, 6))) * AT(b1, 7)));
     vector v56 = v54 + (-v55);
-    AT(b16, 1) = v56;
-    if ((status = expansion_f76(b16, b1, b17))) goto end;
-    vector v57 = AT(b17, 2) - v49;
-    vector v58 = AT(b17, 3) - v50;
-    vector v59 = (AT(b17, 0) - v51) * v4;
-    vector v60 = (AT(b17, 1) - v52) * v5;
+    AT(b18, 1) = v56;
+    if ((status = expansion_f79(b18, b1, b19))) goto end;
+    vector v57 = AT(b19, 2) - v49;
+    vector v58 = AT(b19, 3) - v50;
+    vector v59 = (AT(b19, 0) - v51) * v4;
+    vector v60 = (AT(b19, 1) - v52) * v5;
     vector v61 = v57 * v4;
     vector v62 = v58 * v5;
-    vector v63 = AT(b17, 14) * v5;
+    vector v63 = AT(b19, 14) * v5;
     vector v64 = ((v36 * 0.04000000000000001) * v36) * (((v61 * v61) + (v62 * v62)) * 0.5);
     vector v65 = ((((v59 * v59) + (v60 * v60)) * 0.5) + v64) + ((v63 * v63) * 0.5);
     mask v66 = (mask)(v65 <= 1.0);
-    mask v67 = (mask)(0.0 < (AT(b17, 18) * AT(b9, 10)));
+    mask v67 = (mask)(0.0 < (AT(b19, 18) * AT(b9, 10)));
     mask v68 = v66 & v67;
-    mask v69 = (mask)(AT(b17, 17) == 1.0);
+    mask v69 = (mask)(AT(b19, 17) == 1.0);
     mask v70 = v68 & v69;
     vector v71 = FABS(v53);
     vector v72 = FABS(v56);
@@ -15443,28 +15577,28 @@ static int take_taylor_steps_f133(double *b0, double *b1, double *b2, double *b3
     vector v80 = (v78 / 2.0) * (AT(b2, 3) + AT(b2, 4));
     vector v81 = WHERE(v79, ALL(0.0), v80);
     mask v82 = (mask)(0.0 <= (AT(b8, 1) * (v74 + (v81 + (v78 * AT(b2, 7))))));
-    mask v83 = (mask)(FABS(AT(b17, 15)) <= (AT(b8, 1) * (v76 + (v81 + (v78 * AT(b2, 8))))));
+    mask v83 = (mask)(FABS(AT(b19, 15)) <= (AT(b8, 1) * (v76 + (v81 + (v78 * AT(b2, 8))))));
     mask v84 = (mask)(0.0 < AT(b3, 3));
     mask v85 = v84 & v82;
     mask v86 = v85 & v83;
     vector v87 = WHERE(v86, ALL(1.0), ALL(0.0));
-    AT(b18, 0) = v87;
+    AT(b20, 0) = v87;
     mask v88 = (mask)(v87 == 0.0);
     mask v89 = v70 & v88;
     mask v90 = v3 & v89;
     if (ANY(v90)) {
-      AT(b19, 1) = v53;
-      AT(b19, 2) = v56;
-      AT(b19, 3) = AT(b17, 15);
-      AT(b19, 4) = AT(b17, 16);
+      AT(b21, 1) = v53;
+      AT(b21, 2) = v56;
+      AT(b21, 3) = AT(b19, 15);
+      AT(b21, 4) = AT(b19, 16);
       vector v91 = WHERE(v90, ALL(1.0), ALL(0.0));
-      AT(b19, 0) = v91;
-      if ((status = judge_series_f77(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18))) goto end;
+      AT(b21, 0) = v91;
+      if ((status = judge_series_f80(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b20))) goto end;
     }
-    mask v92 = (mask)(AT(b18, 0) != 0.0);
+    mask v92 = (mask)(AT(b20, 0) != 0.0);
     mask v93 = v70 & v92;
     vector v94 = FABS(v36);
-    vector v95 = FABS(AT(b17, 18)) - FABS(AT(b9, 10));
+    vector v95 = FABS(AT(b19, 18)) - FABS(AT(b9, 10));
     mask v96 = (mask)(0.0 < v95);
     vector v97 = (v94 * FABS(AT(b9, 10))) / v95;
     vector v98 = v94 * 3.0;
@@ -15493,11 +15627,11 @@ static int take_taylor_steps_f133(double *b0, double *b1, double *b2, double *b3
     vector v121 = WHERE(v93, v120, ALL(1.0));
     mask v122 = (mask)(0.0 < v121);
     vector v123 = WHERE(v122, v121, ALL(-0.25));
-    vector v124 = AT(b11, 0) + v123;
+    vector v124 = AT(b13, 0) + v123;
     mask v125 = (mask)(0.0 < v124);
     vector v126 = WHERE(v125, v124, ALL(0.0));
-    vector v127 = WHERE(v3, v126, AT(b11, 0));
-    AT(b11, 0) = v127;
+    vector v127 = WHERE(v3, v126, AT(b13, 0));
+    AT(b13, 0) = v127;
     vector v128 = FABS(v36) * 0.6;
     vector v129 = WHERE(v93, v115, v128);
     mask v130 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v36));
@@ -15527,41 +15661,41 @@ static int take_taylor_steps_f133(double *b0, double *b1, double *b2, double *b3
     if (ANY(v148)) {
       vector v149 = v36 / 7.5;
       vector v150 = v53 + (v149 * v57);
-      vector v151 = (v56 + AT(b17, 14)) + (v149 * v58);
+      vector v151 = (v56 + AT(b19, 14)) + (v149 * v58);
       vector v152 = WHERE(v148, v150, AT(b9, 0));
       AT(b9, 0) = v152;
       vector v153 = WHERE(v148, v151, AT(b9, 1));
       AT(b9, 1) = v153;
-      vector v154 = WHERE(v148, AT(b17, 18), AT(b9, 10));
+      vector v154 = WHERE(v148, AT(b19, 18), AT(b9, 10));
       AT(b9, 10) = v154;
-      vector v155 = WHERE(v148, AT(b17, 0), AT(b14, 0));
-      AT(b14, 0) = v155;
-      vector v156 = WHERE(v148, AT(b17, 1), AT(b14, 1));
-      AT(b14, 1) = v156;
-      vector v157 = WHERE(v148, AT(b17, 2), AT(b14, 2));
-      AT(b14, 2) = v157;
-      vector v158 = WHERE(v148, AT(b17, 3), AT(b14, 3));
-      AT(b14, 3) = v158;
-      vector v159 = WHERE(v148, AT(b17, 4), AT(b14, 4));
-      AT(b14, 4) = v159;
-      vector v160 = WHERE(v148, AT(b17, 5), AT(b14, 5));
-      AT(b14, 5) = v160;
-      vector v161 = WHERE(v148, AT(b17, 6), AT(b14, 6));
-      AT(b14, 6) = v161;
-      vector v162 = WHERE(v148, AT(b17, 7), AT(b14, 7));
-      AT(b14, 7) = v162;
-      vector v163 = WHERE(v148, AT(b17, 8), AT(b14, 8));
-      AT(b14, 8) = v163;
-      vector v164 = WHERE(v148, AT(b17, 9), AT(b14, 9));
-      AT(b14, 9) = v164;
-      vector v165 = WHERE(v148, AT(b17, 10), AT(b14, 10));
-      AT(b14, 10) = v165;
-      vector v166 = WHERE(v148, AT(b17, 11), AT(b14, 11));
-      AT(b14, 11) = v166;
-      vector v167 = WHERE(v148, AT(b17, 12), AT(b14, 12));
-      AT(b14, 12) = v167;
-      vector v168 = WHERE(v148, AT(b17, 13), AT(b14, 13));
-      AT(b14, 13) = v168;
+      vector v155 = WHERE(v148, AT(b19, 0), AT(b16, 0));
+      AT(b16, 0) = v155;
+      vector v156 = WHERE(v148, AT(b19, 1), AT(b16, 1));
+      AT(b16, 1) = v156;
+      vector v157 = WHERE(v148, AT(b19, 2), AT(b16, 2));
+      AT(b16, 2) = v157;
+      vector v158 = WHERE(v148, AT(b19, 3), AT(b16, 3));
+      AT(b16, 3) = v158;
+      vector v159 = WHERE(v148, AT(b19, 4), AT(b16, 4));
+      AT(b16, 4) = v159;
+      vector v160 = WHERE(v148, AT(b19, 5), AT(b16, 5));
+      AT(b16, 5) = v160;
+      vector v161 = WHERE(v148, AT(b19, 6), AT(b16, 6));
+      AT(b16, 6) = v161;
+      vector v162 = WHERE(v148, AT(b19, 7), AT(b16, 7));
+      AT(b16, 7) = v162;
+      vector v163 = WHERE(v148, AT(b19, 8), AT(b16, 8));
+      AT(b16, 8) = v163;
+      vector v164 = WHERE(v148, AT(b19, 9), AT(b16, 9));
+      AT(b16, 9) = v164;
+      vector v165 = WHERE(v148, AT(b19, 10), AT(b16, 10));
+      AT(b16, 10) = v165;
+      vector v166 = WHERE(v148, AT(b19, 11), AT(b16, 11));
+      AT(b16, 11) = v166;
+      vector v167 = WHERE(v148, AT(b19, 12), AT(b16, 12));
+      AT(b16, 12) = v167;
+      vector v168 = WHERE(v148, AT(b19, 13), AT(b16, 13));
+      AT(b16, 13) = v168;
       mask v169 = (mask)(0.0 < AT(b3, 3));
       mask v170 = v148 & v169;
       if (ANY(v170)) {
@@ -15575,7 +15709,7 @@ static int take_taylor_steps_f133(double *b0, double *b1, double *b2, double *b3
         AT(b2, 3) = v177;
         vector v178 = WHERE(v170, v176, AT(b2, 4));
         AT(b2, 4) = v178;
-        vector v179 = FABS(AT(b17, 15));
+        vector v179 = FABS(AT(b19, 15));
         mask v180 = (mask)(AT(b8, 4) < 0.0);
         vector v181 = WHERE(v180, ALL(0.0), AT(b8, 4));
         mask v182 = (mask)(AT(b8, 5) < v179);
@@ -15588,14 +15722,14 @@ static int take_taylor_steps_f133(double *b0, double *b1, double *b2, double *b3
         mask v187 = ~v186;
         mask v188 = v170 & v187;
         if (ANY(v188)) {
-          AT(b20, 1) = v53;
-          AT(b20, 2) = v56;
-          AT(b20, 4) = AT(b17, 15);
+          AT(b22, 1) = v53;
+          AT(b22, 2) = v56;
+          AT(b22, 4) = AT(b19, 15);
           vector v189 = ALL(0.0);
-          AT(b20, 3) = v189;
+          AT(b22, 3) = v189;
           vector v190 = WHERE(v188, ALL(1.0), ALL(0.0));
-          AT(b20, 0) = v190;
-          if ((status = note_travel_f78(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          AT(b22, 0) = v190;
+          if ((status = note_travel_f81(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -15614,104 +15748,122 @@ static int take_taylor_steps_f133(double *b0, double *b1, double *b2, double *b3
         status = 1; goto end;
       }
     }
-    mask v199 = (mask)(2.5 <= AT(b11, 0));
-    mask v200 = (mask)(AT(b1, 4) != 0.0);
-    vector v201 = WHERE(v200, ALL(20.0), ALL(120.0));
-    mask v202 = (mask)(6.0 <= AT(b10, 0));
-    mask v203 = (mask)((v201 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
-    mask v204 = v202 & v203;
-    mask v205 = v199 | v204;
-    mask v206 = (mask)(AT(b3, 5) == 0.0);
-    mask v207 = ~v205;
-    mask v208 = v206 & v207;
-    mask v209 = v3 & v208;
-    vector v210 = WHERE(v209, ALL(1.0), ALL(0.0));
-    AT(b15, 0) = v210;
-    if (!ANY(v209)) break;
+    mask v199 = (mask)(2.5 <= AT(b13, 0));
+    vector v200 = WHERE(v199, ALL(2.0), ALL(0.0));
+    vector v201 = WHERE(v3, v200, AT(b12, 0));
+    AT(b12, 0) = v201;
+    mask v202 = (mask)(AT(b1, 4) != 0.0);
+    vector v203 = WHERE(v202, ALL(20.0), ALL(120.0));
+    mask v204 = (mask)(6.0 <= AT(b11, 0));
+    mask v205 = (mask)((v203 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
+    mask v206 = v204 & v205;
+    mask v207 = v3 & v206;
+    if (ANY(v207)) {
+      vector v208 = WHERE(v207, ALL(3.0), AT(b12, 0));
+      AT(b12, 0) = v208;
+      vector v209 = WHERE(v207, ALL(0.0), AT(b12, 3));
+      AT(b12, 3) = v209;
+      vector v210 = WHERE(v207, AT(b3, 4), AT(b12, 4));
+      AT(b12, 4) = v210;
+      vector v211 = WHERE(v207, ALL(0.0), AT(b11, 0));
+      AT(b11, 0) = v211;
+      vector v212 = WHERE(v207, ALL(0.0), AT(b12, 5));
+      AT(b12, 5) = v212;
+    }
+    mask v213 = (mask)(AT(b3, 5) == 0.0);
+    mask v214 = (mask)(AT(b12, 0) == 0.0);
+    mask v215 = v213 & v214;
+    mask v216 = v3 & v215;
+    vector v217 = WHERE(v216, ALL(1.0), ALL(0.0));
+    AT(b17, 0) = v217;
+    if (!ANY(v216)) break;
   }
   end:
   return status;
 }
 
-static int move_base_point_f134(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f137(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b13[8];
-  ALIGNED double b15[8];
-  ALIGNED double b20[8];
+  ALIGNED double b14[8];
+  ALIGNED double b16[8];
   ALIGNED double b21[8];
-  ALIGNED double b22[16];
+  ALIGNED double b22[8];
   ALIGNED double b23[16];
   ALIGNED double b24[16];
   ALIGNED double b25[16];
-  ALIGNED double b18[24];
-  ALIGNED double b16[40];
+  ALIGNED double b26[16];
+  ALIGNED double b19[24];
   ALIGNED double b17[40];
-  ALIGNED double b19[40];
-  ALIGNED double b14[496];
+  ALIGNED double b18[40];
+  ALIGNED double b20[40];
+  ALIGNED double b15[496];
+  (void)b13;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   vector v2 = AT(b5, 2);
+  AT(b13, 0) = ALL(0.0);
   vector v3 = WHERE(v1, ALL(1.0), ALL(0.0));
-  AT(b13, 0) = v3;
+  AT(b14, 0) = v3;
   for (;;) {
-    move_base_point_f80(b13, b14, b3, b9, b1);
-    move_base_point_f81(b14, b9, b1);
-    move_base_point_f82(b14, b1, b9, b2, b11, b8, b3);
-    AT(b15, 0) = AT(b14, 22);
-    mask v4 = (mask)(AT(b14, 22) == 0.0);
-    mask v5 = (mask)AT(b14, 10) & v4;
-    mask v6 = (mask)AT(b14, 0) & v5;
+    move_base_point_f84(b14, b15, b3, b9, b1);
+    move_base_point_f85(b15, b9, b1);
+    move_base_point_f86(b15, b1, b9, b2, b11, b8, b3);
+    AT(b16, 0) = AT(b15, 22);
+    mask v4 = (mask)(AT(b15, 22) == 0.0);
+    mask v5 = (mask)AT(b15, 10) & v4;
+    mask v6 = (mask)AT(b15, 0) & v5;
     if (ANY(v6)) {
-      AT(b16, 3) = AT(b14, 1);
-      AT(b16, 4) = AT(b14, 21);
-      AT(b16, 1) = AT(b14, 2);
-      AT(b16, 2) = AT(b14, 3);
+      AT(b17, 3) = AT(b15, 1);
+      AT(b17, 4) = AT(b15, 21);
+      AT(b17, 1) = AT(b15, 2);
+      AT(b17, 2) = AT(b15, 3);
       vector v7 = WHERE(v6, ALL(1.0), ALL(0.0));
-      AT(b16, 0) = v7;
-      if ((status = judge_series_f77(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b15))) goto end;
+      AT(b17, 0) = v7;
+      if ((status = judge_series_f80(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b16))) goto end;
     }
-    move_base_point_f83(b15, b14, b9, b12, b3, b10, b2);
-    if (ANY((mask)AT(b14, 27))) {
+    move_base_point_f87(b16, b15, b9, b12, b3, b10, b2);
+    if (ANY((mask)AT(b15, 27))) {
       vector v8 = AT(b2, 11) + 1.0;
-      vector v9 = WHERE((mask)AT(b14, 27), v8, AT(b2, 11));
+      vector v9 = WHERE((mask)AT(b15, 27), v8, AT(b2, 11));
       AT(b2, 11) = v9;
       mask v10 = (mask)(AT(b2, 5) != 0.0);
       mask v11 = (mask)(AT(b2, 1) <= 1e-300);
       mask v12 = (mask)(AT(b2, 2) <= 1e-300);
       mask v13 = v11 | v12;
       mask v14 = v10 & v13;
-      mask v15 = (mask)AT(b14, 27) & v14;
+      mask v15 = (mask)AT(b15, 27) & v14;
       if (ANY(v15)) {
-        AT(b17, 3) = AT(b14, 12);
-        AT(b17, 4) = AT(b14, 13);
-        AT(b17, 1) = AT(b14, 2);
-        AT(b17, 2) = AT(b14, 3);
+        AT(b18, 3) = AT(b15, 12);
+        AT(b18, 4) = AT(b15, 13);
+        AT(b18, 1) = AT(b15, 2);
+        AT(b18, 2) = AT(b15, 3);
         vector v16 = WHERE(v15, ALL(1.0), ALL(0.0));
-        AT(b17, 0) = v16;
-        if ((status = learn_f84(b17, b1, b2, b3, b4, b5, b6))) goto end;
+        AT(b18, 0) = v16;
+        if ((status = learn_f88(b18, b1, b2, b3, b4, b5, b6))) goto end;
       }
       mask v17 = (mask)(40.0 <= AT(b2, 11));
-      mask v18 = (mask)AT(b14, 27) & v17;
+      mask v18 = (mask)AT(b15, 27) & v17;
       if (ANY(v18)) {
-        AT(b18, 1) = AT(b14, 25);
-        AT(b18, 2) = AT(b14, 26);
+        AT(b19, 1) = AT(b15, 25);
+        AT(b19, 2) = AT(b15, 26);
         vector v19 = WHERE(v18, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v19;
         vector v20 = WHERE(v18, ALL(1.0), ALL(0.0));
-        AT(b18, 0) = v20;
-        if ((status = allow_for_noise_f85(b18, b1, b2, b3, b4, b5, b6))) goto end;
+        AT(b19, 0) = v20;
+        if ((status = allow_for_noise_f89(b19, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     mask v21 = (mask)(0.0 < AT(b3, 3));
     mask v22 = (mask)(AT(b8, 0) != 0.0);
     mask v23 = v21 & v22;
     vector v24 = WHERE(v23, ALL(1e-06), ALL(0.01));
-    mask v25 = (mask)(AT(b3, 4) <= (v24 * FABS((AT(b14, 9) - AT(b12, 1)))));
+    mask v25 = (mask)(AT(b3, 4) <= (v24 * FABS((AT(b15, 9) - AT(b12, 1)))));
     mask v26 = (mask)(AT(b3, 5) == 0.0);
     mask v27 = ~v26;
     mask v28 = v25 | v27;
-    vector v29 = WHERE((mask)AT(b14, 10), ALL(13.0), ALL(12.0));
-    mask v30 = ~(mask)AT(b14, 23);
-    mask v31 = (mask)AT(b14, 11) & v30;
+    vector v29 = WHERE((mask)AT(b15, 10), ALL(13.0), ALL(12.0));
+    mask v30 = ~(mask)AT(b15, 23);
+    mask v31 = (mask)AT(b15, 11) & v30;
     mask v32 = v31 & v28;
     vector v33 = WHERE(v32, v29, AT(b3, 5));
     mask v34 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
@@ -15719,31 +15871,31 @@ static int move_base_point_f134(double *b0, double *b1, double *b2, double *b3, 
     mask v36 = v34 & v35;
     vector v37 = AT(b12, 2) + 1.0;
     vector v38 = WHERE(v36, v37, ALL(0.0));
-    vector v39 = WHERE((mask)AT(b14, 0), v38, AT(b12, 2));
+    vector v39 = WHERE((mask)AT(b15, 0), v38, AT(b12, 2));
     AT(b12, 2) = v39;
     mask v40 = (mask)(100.0 < v38);
     vector v41 = WHERE(v40, ALL(13.0), v33);
-    vector v42 = WHERE((mask)AT(b14, 0), v41, AT(b3, 5));
+    vector v42 = WHERE((mask)AT(b15, 0), v41, AT(b3, 5));
     AT(b3, 5) = v42;
-    mask v43 = (mask)AT(b14, 0) & (mask)AT(b14, 24);
+    mask v43 = (mask)AT(b15, 0) & (mask)AT(b15, 24);
     if (ANY(v43)) {
-      vector v44 = AT(b14, 4) + AT(b14, 5);
-      vector v45 = AT(b14, 6) + AT(b14, 7);
+      vector v44 = AT(b15, 4) + AT(b15, 5);
+      vector v45 = AT(b15, 6) + AT(b15, 7);
       vector v46 = WHERE(v43, v44, AT(b9, 2));
       AT(b9, 2) = v46;
       vector v47 = WHERE(v43, v45, AT(b9, 3));
       AT(b9, 3) = v47;
-      vector v48 = WHERE(v43, AT(b14, 2), AT(b9, 0));
+      vector v48 = WHERE(v43, AT(b15, 2), AT(b9, 0));
       AT(b9, 0) = v48;
-      vector v49 = WHERE(v43, AT(b14, 3), AT(b9, 1));
+      vector v49 = WHERE(v43, AT(b15, 3), AT(b9, 1));
       AT(b9, 1) = v49;
-      vector v50 = WHERE(v43, AT(b14, 8), AT(b9, 10));
+      vector v50 = WHERE(v43, AT(b15, 8), AT(b9, 10));
       AT(b9, 10) = v50;
       mask v51 = (mask)(0.0 < AT(b3, 3));
       mask v52 = v43 & v51;
       if (ANY(v52)) {
-        vector v53 = FABS(AT(b14, 2));
-        vector v54 = FABS(AT(b14, 3));
+        vector v53 = FABS(AT(b15, 2));
+        vector v54 = FABS(AT(b15, 3));
         mask v55 = (mask)(AT(b2, 3) < v53);
         vector v56 = WHERE(v55, v53, AT(b2, 3));
         mask v57 = (mask)(AT(b2, 4) < v54);
@@ -15752,7 +15904,7 @@ static int move_base_point_f134(double *b0, double *b1, double *b2, double *b3, 
         AT(b2, 3) = v59;
         vector v60 = WHERE(v52, v58, AT(b2, 4));
         AT(b2, 4) = v60;
-        vector v61 = FABS(AT(b14, 1));
+        vector v61 = FABS(AT(b15, 1));
         mask v62 = (mask)(AT(b8, 4) < 0.0);
         vector v63 = WHERE(v62, ALL(0.0), AT(b8, 4));
         mask v64 = (mask)(AT(b8, 5) < v61);
@@ -15765,22 +15917,22 @@ static int move_base_point_f134(double *b0, double *b1, double *b2, double *b3, 
         mask v69 = ~v68;
         mask v70 = v52 & v69;
         if (ANY(v70)) {
-          AT(b19, 4) = AT(b14, 1);
-          AT(b19, 1) = AT(b14, 2);
-          AT(b19, 2) = AT(b14, 3);
+          AT(b20, 4) = AT(b15, 1);
+          AT(b20, 1) = AT(b15, 2);
+          AT(b20, 2) = AT(b15, 3);
           vector v71 = ALL(0.0);
-          AT(b19, 3) = v71;
+          AT(b20, 3) = v71;
           vector v72 = WHERE(v70, ALL(1.0), ALL(0.0));
-          AT(b19, 0) = v72;
-          if ((status = note_travel_f78(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          AT(b20, 0) = v72;
+          if ((status = note_travel_f81(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
     vector v73 = AT(b6, 0) + 2.0;
-    vector v74 = WHERE((mask)AT(b14, 0), v73, AT(b6, 0));
+    vector v74 = WHERE((mask)AT(b15, 0), v73, AT(b6, 0));
     AT(b6, 0) = v74;
     mask v75 = (mask)(50000.0 < v73);
-    mask v76 = (mask)AT(b14, 0) & v75;
+    mask v76 = (mask)AT(b15, 0) & v75;
     if (ANY(v76)) {
       vector v77 = WHERE(v76, ALL(0.0), AT(b6, 0));
       AT(b6, 0) = v77;
@@ -15796,124 +15948,112 @@ static int move_base_point_f134(double *b0, double *b1, double *b2, double *b3, 
     mask v83 = (mask)(6.0 <= AT(b11, 0));
     mask v84 = (mask)((v82 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
     mask v85 = v83 & v84;
-    vector v86 = WHERE(v85, ALL(2.0), AT(b12, 0));
-    vector v87 = WHERE((mask)AT(b14, 0), v86, AT(b12, 0));
-    AT(b12, 0) = v87;
-    vector v88 = WHERE(v85, AT(b3, 4), ALL(0.0));
-    vector v89 = WHERE((mask)AT(b14, 0), v88, AT(b12, 3));
-    AT(b12, 3) = v89;
-    mask v90 = (mask)(AT(b3, 5) == 0.0);
-    mask v91 = (mask)(v86 == 1.0);
-    mask v92 = v90 & v91;
-    mask v93 = (mask)AT(b14, 0) & v92;
-    vector v94 = WHERE(v93, ALL(1.0), ALL(0.0));
-    AT(b13, 0) = v94;
-    if (!ANY(v93)) break;
+    mask v86 = (mask)AT(b15, 0) & v85;
+    if (ANY(v86)) {
+      vector v87 = WHERE(v86, ALL(3.0), AT(b12, 0));
+      AT(b12, 0) = v87;
+      vector v88 = WHERE(v86, ALL(2.0), AT(b12, 3));
+      AT(b12, 3) = v88;
+      vector v89 = WHERE(v86, AT(b3, 4), AT(b12, 4));
+      AT(b12, 4) = v89;
+      vector v90 = WHERE(v86, ALL(0.0), AT(b11, 0));
+      AT(b11, 0) = v90;
+      vector v91 = WHERE(v86, ALL(0.0), AT(b12, 5));
+      AT(b12, 5) = v91;
+    }
+    mask v92 = (mask)(AT(b3, 5) == 0.0);
+    mask v93 = (mask)(AT(b12, 0) == 2.0);
+    mask v94 = v92 & v93;
+    mask v95 = (mask)AT(b15, 0) & v94;
+    vector v96 = WHERE(v95, ALL(1.0), ALL(0.0));
+    AT(b14, 0) = v96;
+    if (!ANY(v95)) break;
   }
-  vector v95 = WHERE(v1, ALL(0.0), AT(b11, 0));
-  AT(b11, 0) = v95;
-  mask v96 = (mask)(v2 == AT(b5, 2));
-  mask v97 = ~v96;
-  mask v98 = v1 & v97;
-  if (ANY(v98)) {
-    vector v99 = AT(b5, 1) + v2;
-    vector v100 = (AT(b5, 1) + AT(b5, 2)) - AT(b3, 3);
-    mask v101 = (mask)(v100 < v99);
-    vector v102 = WHERE(v101, v100, v99);
-    mask v103 = (mask)(v99 < v100);
-    vector v104 = WHERE(v103, v100, v99);
-    AT(b20, 0) = v102;
-    vector v105 = WHERE(v98, ALL(1.0), ALL(0.0));
-    AT(b21, 0) = v105;
+  mask v97 = (mask)(v2 == AT(b5, 2));
+  mask v98 = ~v97;
+  mask v99 = v1 & v98;
+  if (ANY(v99)) {
+    vector v100 = AT(b5, 1) + v2;
+    vector v101 = (AT(b5, 1) + AT(b5, 2)) - AT(b3, 3);
+    mask v102 = (mask)(v101 < v100);
+    vector v103 = WHERE(v102, v101, v100);
+    mask v104 = (mask)(v100 < v101);
+    vector v105 = WHERE(v104, v101, v100);
+    AT(b21, 0) = v103;
+    vector v106 = WHERE(v99, ALL(1.0), ALL(0.0));
+    AT(b22, 0) = v106;
     for (;;) {
-      mask v106 = (mask)(AT(b21, 0) != 0.0);
-      mask v107 = (mask)(AT(b20, 0) <= v104);
-      mask v108 = v106 & v107;
-      vector v109 = WHERE(v108, ALL(1.0), ALL(0.0));
-      AT(b21, 0) = v109;
-      if (!ANY(v108)) break;
-      vector v110 = AT(b20, 0) * 2.0;
-      memset(b22, 0, 16 * sizeof(double));
-      vector v111 = WHERE(v108, ALL(1.0), ALL(0.0));
-      AT(b23, 0) = v111;
-      AT(b23, 1) = v110;
-      for (ptrdiff_t v112 = 0; v112 < 8; v112++) {
-        double v113 = b23[v112];
-        mask v114 = (mask)(ALL(v113) != 0.0);
-        mask v115 = v108 & v114;
-        if (ANY(v115)) {
-          ptrdiff_t v116 = v112 + 8;
-          double v117 = b23[v116];
-          ptrdiff_t v118 = (ptrdiff_t)(v117);
-          double v119 = b4[v118];
-          b22[v112] = (v119);
-          ptrdiff_t v120 = v118 + 1;
-          double v121 = b4[v120];
-          ptrdiff_t v122 = v112 + 8;
-          b22[v122] = (v121);
+      mask v107 = (mask)(AT(b22, 0) != 0.0);
+      mask v108 = (mask)(AT(b21, 0) <= v105);
+      mask v109 = v107 & v108;
+      vector v110 = WHERE(v109, ALL(1.0), ALL(0.0));
+      AT(b22, 0) = v110;
+      if (!ANY(v109)) break;
+      vector v111 = AT(b21, 0) * 2.0;
+      memset(b23, 0, 16 * sizeof(double));
+      vector v112 = WHERE(v109, ALL(1.0), ALL(0.0));
+      AT(b24, 0) = v112;
+      AT(b24, 1) = v111;
+      for (ptrdiff_t v113 = 0; v113 < 8; v113++) {
+        double v114 = b24[v113];
+        mask v115 = (mask)(ALL(v114) != 0.0);
+        mask v116 = v109 & v115;
+        if (ANY(v116)) {
+          ptrdiff_t v117 = v113 + 8;
+          double v118 = b24[v117];
+          ptrdiff_t v119 = (ptrdiff_t)(v118);
+          double v120 = b4[v119];
+          b23[v113] = (v120);
+          ptrdiff_t v121 = v119 + 1;
+          double v122 = b4[v121];
+          ptrdiff_t v123 = v113 + 8;
+          b23[v123] = (v122);
         }
       }
-      vector v123 = AT(b22, 0);
-      vector v124 = AT(b22, 1);
-      vector v125 = v124 - AT(b1, 6);
-      vector v126 = (v123 * AT(b1, 7)) + AT(b1, 5);
-      vector v127 = v124 * AT(b1, 8);
-      vector v128 = 1.0 / ((AT(b1, 7) * v125) - v126);
-      vector v129 = (v126 * v127) * v128;
-      vector v130 = 1.0 / v126;
-      vector v131 = v129 * v130;
-      vector v132 = v127 + v129;
-      vector v133 = v128 * (((v129 * v132) * AT(b1, 7)) - (v126 * ((AT(b1, 8) * v132) * 0.5)));
-      vector v134 = ((v133 * 2.0) - ((v129 * v131) * AT(b1, 7))) + (v126 * (AT(b1, 8) * v131));
-      vector v135 = (((AT(b1, 9) * v131) + v124) + ((v130 * (v128 * v134)) * AT(b1, 17))) + (-(((v124 * AT(b1, 5)) + ((v123 * v125) * AT(b1, 7))) * v130));
-      AT(b24, 0) = v123;
-      AT(b24, 1) = v135;
-      vector v136 = WHERE(v108, ALL(1.0), ALL(0.0));
-      AT(b25, 0) = v136;
-      AT(b25, 1) = v110;
-      for (ptrdiff_t v137 = 0; v137 < 8; v137++) {
-        double v138 = b25[v137];
-        mask v139 = (mask)(ALL(v138) != 0.0);
-        mask v140 = v108 & v139;
-        if (ANY(v140)) {
-          ptrdiff_t v141 = v137 + 8;
-          double v142 = b25[v141];
-          ptrdiff_t v143 = (ptrdiff_t)(v142);
-          double v144 = b24[v137];
-          b4[v143] = (v144);
-          ptrdiff_t v145 = v137 + 8;
-          double v146 = b24[v145];
-          ptrdiff_t v147 = v143 + 1;
-          b4[v147] = (v146);
+      vector v124 = AT(b23, 0);
+      vector v125 = AT(b23, 1);
+      vector v126 = v125 - AT(b1, 6);
+      vector v127 = (v124 * AT(b1, 7)) + AT(b1, 5);
+      vector v128 = v125 * AT(b1, 8);
+      vector v129 = 1.0 / ((AT(b1, 7) * v126) - v127);
+      vector v130 = (v127 * v128) * v129;
+      vector v131 = 1.0 / v127;
+      vector v132 = v130 * v131;
+      vector v133 = v128 + v130;
+      vector v134 = v129 * (((v130 * v133) * AT(b1, 7)) - (v127 * ((AT(b1, 8) * v133) * 0.5)));
+      vector v135 = ((v134 * 2.0) - ((v130 * v132) * AT(b1, 7))) + (v127 * (AT(b1, 8) * v132));
+      vector v136 = (((AT(b1, 9) * v132) + v125) + ((v131 * (v129 * v135)) * AT(b1, 17))) + (-(((v125 * AT(b1, 5)) + ((v124 * v126) * AT(b1, 7))) * v131));
+      AT(b25, 0) = v124;
+      AT(b25, 1) = v136;
+      vector v137 = WHERE(v109, ALL(1.0), ALL(0.0));
+      AT(b26, 0) = v137;
+      AT(b26, 1) = v111;
+      for (ptrdiff_t v138 = 0; v138 < 8; v138++) {
+        double v139 = b26[v138];
+        mask v140 = (mask)(ALL(v139) != 0.0);
+        mask v141 = v109 & v140;
+        if (ANY(v141)) {
+          ptrdiff_t v142 = v138 + 8;
+          double v143 = b26[v142];
+          ptrdiff_t v144 = (ptrdiff_t)(v143);
+          double v145 = b25[v138];
+          b4[v144] = (v145);
+          ptrdiff_t v146 = v138 + 8;
+          double v147 = b25[v146];
+          ptrdiff_t v148 = v144 + 1;
+          b4[v148] = (v147);
         }
       }
-      vector v148 = AT(b20, 0) + 1.0;
-      vector v149 = WHERE(v108, v148, AT(b20, 0));
-      AT(b20, 0) = v149;
+      vector v149 = AT(b21, 0) + 1.0;
+      vector v150 = WHERE(v109, v149, AT(b21, 0));
+      AT(b21, 0) = v150;
     }
   }
   end:
   return status;
 }
 
-static int set_exact_velocity_f135(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
-  int status = 0;
-  ALIGNED double b12[16];
-  ALIGNED double b11[16];
-  (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9;
-  AT(b11, 0) = AT(b0, 1);
-  AT(b11, 1) = AT(b0, 2);
-  mask v1 = (mask)(AT(b0, 0) != 0.0);
-  if ((status = exact_velocity_f88(b11, b1, b12))) goto end;
-  vector v2 = WHERE(v1, AT(b12, 0), AT(b10, 0));
-  AT(b10, 0) = v2;
-  vector v3 = WHERE(v1, AT(b12, 1), AT(b10, 1));
-  AT(b10, 1) = v3;
-  end:
-  return status;
-}
-
-static int judge_signs_f136(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int judge_signs_f138(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   ALIGNED double b11[8];
   ALIGNED double b10[16];
@@ -15983,7 +16123,7 @@ static int judge_signs_f136(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_forced_steps_f139(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b17[8];
   ALIGNED double b20[8];
@@ -15991,6 +16131,7 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
   ALIGNED double b24[8];
   ALIGNED double b25[8];
   ALIGNED double b28[8];
+  ALIGNED double b33[8];
   ALIGNED double b18[16];
   ALIGNED double b23[16];
   ALIGNED double b26[16];
@@ -16004,9 +16145,9 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
   ALIGNED double b30[40];
   ALIGNED double b32[40];
   ALIGNED double b14[56];
-  ALIGNED double b13[440];
+  ALIGNED double b13[632];
   (void)b11;
-  take_forced_steps_f87(b0, b13, b9, b1, b2);
+  take_forced_steps_f91(b0, b13, b9, b1, b2);
   memset(b14, 0, 56 * sizeof(double));
   AT(b15, 0) = ALL(1e+300);
   AT(b15, 1) = ALL(0.0);
@@ -16015,59 +16156,60 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
   AT(b16, 3) = ALL(1e+300);
   AT(b16, 4) = ALL(0.0);
   AT(b14, 0) = ALL(0.0);
-  AT(b16, 0) = AT(b13, 3);
-  AT(b14, 1) = AT(b13, 7);
-  AT(b16, 1) = AT(b13, 2);
-  vector v1 = WHERE((mask)AT(b13, 8), ALL(1.0), ALL(0.0));
+  AT(b16, 0) = AT(b13, 2);
+  AT(b14, 1) = AT(b13, 6);
+  AT(b16, 1) = AT(b13, 1);
+  vector v1 = WHERE((mask)AT(b13, 7), ALL(1.0), ALL(0.0));
   AT(b14, 2) = v1;
   AT(b17, 0) = ALL(0.0);
-  AT(b18, 0) = AT(b13, 5);
-  AT(b18, 1) = AT(b13, 6);
+  AT(b18, 0) = AT(b13, 4);
+  AT(b18, 1) = AT(b13, 5);
   mask v2 = (mask)(AT(b14, 2) != 0.0);
-  mask v3 = (mask)AT(b13, 1) & v2;
+  mask v3 = (mask)AT(b13, 0) & v2;
   if (ANY(v3)) {
-    AT(b19, 1) = AT(b13, 3);
-    AT(b19, 2) = AT(b13, 4);
+    AT(b19, 1) = AT(b13, 2);
+    AT(b19, 2) = AT(b13, 3);
     vector v4 = WHERE(v3, ALL(1.0), ALL(0.0));
     AT(b19, 0) = v4;
-    if ((status = set_exact_velocity_f135(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18))) goto end;
+    if ((status = set_exact_velocity_f92(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18))) goto end;
   }
-  vector v5 = (AT(b13, 2) * AT(b1, 5)) + ((AT(b13, 3) * (AT(b13, 2) - AT(b1, 6))) * AT(b1, 7));
+  vector v5 = (AT(b13, 1) * AT(b1, 5)) + ((AT(b13, 2) * (AT(b13, 1) - AT(b1, 6))) * AT(b1, 7));
   AT(b14, 3) = (v5 - AT(b18, 0));
-  AT(b14, 4) = ((-(((AT(b13, 2) * AT(b1, 8)) * AT(b1, 9)) + v5)) - AT(b18, 1));
-  vector v6 = WHERE((mask)AT(b13, 1), ALL(1.0), ALL(0.0));
+  AT(b14, 4) = ((-(((AT(b13, 1) * AT(b1, 8)) * AT(b1, 9)) + v5)) - AT(b18, 1));
+  vector v6 = WHERE((mask)AT(b13, 0), ALL(1.0), ALL(0.0));
   AT(b20, 0) = v6;
   for (;;) {
-    take_forced_steps_f90(b20, b13, b3, b16, b1, b14, b2);
-    AT(b21, 0) = AT(b13, 43);
-    mask v7 = (mask)(AT(b13, 43) <= 1.0);
-    mask v8 = (mask)(AT(b13, 27) < (-AT(b13, 41)));
-    mask v9 = (mask)(AT(b13, 28) < (-AT(b13, 42)));
+    take_forced_steps_f93(b20, b13, b3, b16, b1, b14);
+    take_forced_steps_f94(b13, b16, b1, b14, b2);
+    AT(b21, 0) = AT(b13, 42);
+    mask v7 = (mask)(AT(b13, 42) <= 1.0);
+    mask v8 = (mask)(AT(b13, 26) < (-AT(b13, 40)));
+    mask v9 = (mask)(AT(b13, 27) < (-AT(b13, 41)));
     mask v10 = v8 | v9;
     mask v11 = v7 & v10;
-    mask v12 = (mask)AT(b13, 26) & v11;
+    mask v12 = (mask)AT(b13, 25) & v11;
     if (ANY(v12)) {
-      AT(b22, 1) = AT(b13, 27);
-      AT(b22, 2) = AT(b13, 28);
-      AT(b22, 3) = AT(b13, 41);
-      AT(b22, 4) = AT(b13, 42);
+      AT(b22, 1) = AT(b13, 26);
+      AT(b22, 2) = AT(b13, 27);
+      AT(b22, 3) = AT(b13, 40);
+      AT(b22, 4) = AT(b13, 41);
       vector v13 = WHERE(v12, ALL(1.0), ALL(0.0));
       AT(b22, 0) = v13;
-      if ((status = judge_signs_f136(b22, b1, b2, b3, b4, b5, b6, b15, b16, b21))) goto end;
+      if ((status = judge_signs_f138(b22, b1, b2, b3, b4, b5, b6, b15, b16, b21))) goto end;
     }
     vector v14 = AT(b21, 0);
-    AT(b13, 54) = v14;
-    vector v15 = AT(b9, 0) + AT(b13, 39);
-    vector v16 = AT(b9, 1) + AT(b13, 40);
+    AT(b13, 53) = v14;
+    vector v15 = AT(b9, 0) + AT(b13, 38);
+    vector v16 = AT(b9, 1) + AT(b13, 39);
     AT(b23, 0) = v15;
     AT(b23, 1) = v16;
     AT(b24, 0) = ALL(0.0);
-    vector v17 = WHERE((mask)AT(b13, 26), ALL(1.0), ALL(0.0));
+    vector v17 = WHERE((mask)AT(b13, 25), ALL(1.0), ALL(0.0));
     AT(b25, 0) = v17;
     for (;;) {
       mask v18 = (mask)(AT(b25, 0) != 0.0);
-      vector v19 = AT(b13, 27) - AT(b23, 0);
-      vector v20 = AT(b13, 28) - AT(b23, 1);
+      vector v19 = AT(b13, 26) - AT(b23, 0);
+      vector v20 = AT(b13, 27) - AT(b23, 1);
       vector v21 = AT(b23, 1) - AT(b1, 6);
       vector v22 = (AT(b23, 0) * AT(b1, 7)) + AT(b1, 5);
       vector v23 = ((AT(b23, 1) * AT(b1, 5)) + ((AT(b23, 0) * v21) * AT(b1, 7))) + (((AT(b1, 7) * v21) * v19) + (v22 * v20));
@@ -16081,8 +16223,8 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
       vector v29 = AT(b24, 0) + 1.0;
       vector v30 = WHERE(v18, v29, AT(b24, 0));
       AT(b24, 0) = v30;
-      vector v31 = v19 * AT(b13, 37);
-      vector v32 = v24 * AT(b13, 38);
+      vector v31 = v19 * AT(b13, 36);
+      vector v32 = v24 * AT(b13, 37);
       mask v33 = (mask)(0.1 < (AT(b2, 0) * (((v31 * v31) + (v32 * v32)) * 0.5)));
       mask v34 = (mask)(v29 < 6.0);
       mask v35 = v33 & v34;
@@ -16091,75 +16233,75 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
       AT(b25, 0) = v37;
       if (!ANY(v36)) break;
     }
-    take_forced_steps_f92(b23, b13, b1);
-    AT(b26, 0) = AT(b13, 52);
-    AT(b26, 1) = AT(b13, 53);
+    take_forced_steps_f96(b23, b13, b1);
+    AT(b26, 0) = AT(b13, 51);
+    AT(b26, 1) = AT(b13, 52);
     mask v38 = (mask)(AT(b14, 2) != 0.0);
-    mask v39 = (mask)AT(b13, 26) & v38;
+    mask v39 = (mask)AT(b13, 25) & v38;
     if (ANY(v39)) {
-      AT(b27, 1) = AT(b13, 44);
-      AT(b27, 2) = AT(b13, 50);
+      AT(b27, 1) = AT(b13, 43);
+      AT(b27, 2) = AT(b13, 49);
       vector v40 = WHERE(v39, ALL(1.0), ALL(0.0));
       AT(b27, 0) = v40;
-      if ((status = set_exact_velocity_f135(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
+      if ((status = set_exact_velocity_f92(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
     }
-    take_forced_steps_f93(b13, b1, b26, b14, b3, b9, b8, b2);
-    AT(b28, 0) = AT(b13, 25);
-    mask v41 = (mask)(AT(b13, 25) == 0.0);
-    mask v42 = (mask)AT(b13, 14) & v41;
-    mask v43 = (mask)AT(b13, 26) & v42;
+    take_forced_steps_f97(b13, b1, b26, b14, b3, b9, b8, b2);
+    AT(b28, 0) = AT(b13, 24);
+    mask v41 = (mask)(AT(b13, 24) == 0.0);
+    mask v42 = (mask)AT(b13, 13) & v41;
+    mask v43 = (mask)AT(b13, 25) & v42;
     if (ANY(v43)) {
-      AT(b29, 1) = AT(b13, 44);
-      AT(b29, 3) = AT(b13, 45);
-      AT(b29, 4) = AT(b13, 47);
-      AT(b29, 2) = AT(b13, 16);
+      AT(b29, 1) = AT(b13, 43);
+      AT(b29, 3) = AT(b13, 44);
+      AT(b29, 4) = AT(b13, 46);
+      AT(b29, 2) = AT(b13, 15);
       vector v44 = WHERE(v43, ALL(1.0), ALL(0.0));
       AT(b29, 0) = v44;
-      if ((status = judge_series_f77(b29, b1, b2, b3, b4, b5, b6, b7, b8, b9, b28))) goto end;
+      if ((status = judge_series_f80(b29, b1, b2, b3, b4, b5, b6, b7, b8, b9, b28))) goto end;
     }
-    take_forced_steps_f94(b28, b13, b9, b12, b3, b10, b2);
-    if (ANY((mask)AT(b13, 13))) {
+    take_forced_steps_f98(b28, b13, b9, b12, b3, b10, b2);
+    if (ANY((mask)AT(b13, 12))) {
       vector v45 = AT(b2, 11) + 1.0;
-      vector v46 = WHERE((mask)AT(b13, 13), v45, AT(b2, 11));
+      vector v46 = WHERE((mask)AT(b13, 12), v45, AT(b2, 11));
       AT(b2, 11) = v46;
       mask v47 = (mask)(AT(b2, 5) != 0.0);
       mask v48 = (mask)(AT(b2, 1) <= 1e-300);
       mask v49 = (mask)(AT(b2, 2) <= 1e-300);
       mask v50 = v48 | v49;
       mask v51 = v47 & v50;
-      mask v52 = (mask)AT(b13, 13) & v51;
+      mask v52 = (mask)AT(b13, 12) & v51;
       if (ANY(v52)) {
-        AT(b30, 4) = AT(b13, 30);
-        AT(b30, 3) = AT(b13, 31);
-        AT(b30, 1) = AT(b13, 44);
-        AT(b30, 2) = AT(b13, 16);
+        AT(b30, 4) = AT(b13, 29);
+        AT(b30, 3) = AT(b13, 30);
+        AT(b30, 1) = AT(b13, 43);
+        AT(b30, 2) = AT(b13, 15);
         vector v53 = WHERE(v52, ALL(1.0), ALL(0.0));
         AT(b30, 0) = v53;
-        if ((status = learn_f84(b30, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = learn_f88(b30, b1, b2, b3, b4, b5, b6))) goto end;
       }
       mask v54 = (mask)(40.0 <= AT(b2, 11));
-      mask v55 = (mask)AT(b13, 13) & v54;
+      mask v55 = (mask)AT(b13, 12) & v54;
       if (ANY(v55)) {
-        AT(b31, 1) = AT(b13, 11);
-        AT(b31, 2) = AT(b13, 12);
+        AT(b31, 1) = AT(b13, 10);
+        AT(b31, 2) = AT(b13, 11);
         vector v56 = WHERE(v55, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v56;
         vector v57 = WHERE(v55, ALL(1.0), ALL(0.0));
         AT(b31, 0) = v57;
-        if ((status = allow_for_noise_f85(b31, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = allow_for_noise_f89(b31, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     mask v58 = (mask)(0.0 < AT(b3, 3));
     mask v59 = (mask)(AT(b8, 0) != 0.0);
     mask v60 = v58 & v59;
     vector v61 = WHERE(v60, ALL(1e-06), ALL(0.01));
-    mask v62 = (mask)(AT(b3, 4) <= (v61 * FABS((AT(b13, 23) - AT(b12, 1)))));
+    mask v62 = (mask)(AT(b3, 4) <= (v61 * FABS((AT(b13, 22) - AT(b12, 1)))));
     mask v63 = (mask)(AT(b3, 5) == 0.0);
     mask v64 = ~v63;
     mask v65 = v62 | v64;
-    vector v66 = WHERE((mask)AT(b13, 14), ALL(13.0), ALL(12.0));
-    mask v67 = ~(mask)AT(b13, 9);
-    mask v68 = (mask)AT(b13, 24) & v67;
+    vector v66 = WHERE((mask)AT(b13, 13), ALL(13.0), ALL(12.0));
+    mask v67 = ~(mask)AT(b13, 8);
+    mask v68 = (mask)AT(b13, 23) & v67;
     mask v69 = v68 & v65;
     vector v70 = WHERE(v69, v66, AT(b3, 5));
     mask v71 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
@@ -16167,46 +16309,46 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
     mask v73 = v71 & v72;
     vector v74 = AT(b12, 2) + 1.0;
     vector v75 = WHERE(v73, v74, ALL(0.0));
-    vector v76 = WHERE((mask)AT(b13, 26), v75, AT(b12, 2));
+    vector v76 = WHERE((mask)AT(b13, 25), v75, AT(b12, 2));
     AT(b12, 2) = v76;
     mask v77 = (mask)(100.0 < v75);
     vector v78 = WHERE(v77, ALL(13.0), v70);
-    vector v79 = WHERE((mask)AT(b13, 26), v78, AT(b3, 5));
+    vector v79 = WHERE((mask)AT(b13, 25), v78, AT(b3, 5));
     AT(b3, 5) = v79;
-    mask v80 = (mask)AT(b13, 26) & (mask)AT(b13, 10);
+    mask v80 = (mask)AT(b13, 25) & (mask)AT(b13, 9);
     if (ANY(v80)) {
-      vector v81 = AT(b13, 27) + AT(b13, 17);
-      vector v82 = AT(b13, 28) + AT(b13, 18);
+      vector v81 = AT(b13, 26) + AT(b13, 16);
+      vector v82 = AT(b13, 27) + AT(b13, 17);
       vector v83 = WHERE(v80, v81, AT(b16, 0));
       AT(b16, 0) = v83;
       vector v84 = WHERE(v80, v82, AT(b16, 1));
       AT(b16, 1) = v84;
-      vector v85 = WHERE(v80, AT(b13, 19), AT(b14, 3));
+      vector v85 = WHERE(v80, AT(b13, 18), AT(b14, 3));
       AT(b14, 3) = v85;
-      vector v86 = WHERE(v80, AT(b13, 20), AT(b14, 4));
+      vector v86 = WHERE(v80, AT(b13, 19), AT(b14, 4));
       AT(b14, 4) = v86;
       vector v87 = WHERE(v80, ALL(0.0), AT(b14, 0));
       AT(b14, 0) = v87;
-      vector v88 = WHERE(v80, AT(b13, 45), AT(b14, 1));
+      vector v88 = WHERE(v80, AT(b13, 44), AT(b14, 1));
       AT(b14, 1) = v88;
-      vector v89 = 1.0 / AT(b13, 29);
-      vector v90 = v89 * AT(b13, 21);
-      vector v91 = v89 * AT(b13, 22);
+      vector v89 = 1.0 / AT(b13, 28);
+      vector v90 = v89 * AT(b13, 20);
+      vector v91 = v89 * AT(b13, 21);
       vector v92 = WHERE(v80, v90, AT(b14, 5));
       AT(b14, 5) = v92;
       vector v93 = WHERE(v80, v91, AT(b14, 6));
       AT(b14, 6) = v93;
-      vector v94 = WHERE(v80, AT(b13, 44), AT(b9, 0));
+      vector v94 = WHERE(v80, AT(b13, 43), AT(b9, 0));
       AT(b9, 0) = v94;
-      vector v95 = WHERE(v80, AT(b13, 16), AT(b9, 1));
+      vector v95 = WHERE(v80, AT(b13, 15), AT(b9, 1));
       AT(b9, 1) = v95;
-      vector v96 = WHERE(v80, AT(b13, 46), AT(b9, 10));
+      vector v96 = WHERE(v80, AT(b13, 45), AT(b9, 10));
       AT(b9, 10) = v96;
       mask v97 = (mask)(0.0 < AT(b3, 3));
       mask v98 = v80 & v97;
       if (ANY(v98)) {
-        vector v99 = FABS(AT(b13, 44));
-        vector v100 = FABS(AT(b13, 16));
+        vector v99 = FABS(AT(b13, 43));
+        vector v100 = FABS(AT(b13, 15));
         mask v101 = (mask)(AT(b2, 3) < v99);
         vector v102 = WHERE(v101, v99, AT(b2, 3));
         mask v103 = (mask)(AT(b2, 4) < v100);
@@ -16215,7 +16357,7 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
         AT(b2, 3) = v105;
         vector v106 = WHERE(v98, v104, AT(b2, 4));
         AT(b2, 4) = v106;
-        vector v107 = FABS(AT(b13, 45));
+        vector v107 = FABS(AT(b13, 44));
         mask v108 = (mask)(AT(b8, 4) < 0.0);
         vector v109 = WHERE(v108, ALL(0.0), AT(b8, 4));
         mask v110 = (mask)(AT(b8, 5) < v107);
@@ -16228,22 +16370,22 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
         mask v115 = ~v114;
         mask v116 = v98 & v115;
         if (ANY(v116)) {
-          AT(b32, 1) = AT(b13, 44);
-          AT(b32, 4) = AT(b13, 45);
-          AT(b32, 2) = AT(b13, 16);
+          AT(b32, 1) = AT(b13, 43);
+          AT(b32, 4) = AT(b13, 44);
+          AT(b32, 2) = AT(b13, 15);
           vector v117 = ALL(0.0);
           AT(b32, 3) = v117;
           vector v118 = WHERE(v116, ALL(1.0), ALL(0.0));
           AT(b32, 0) = v118;
-          if ((status = note_travel_f78(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          if ((status = note_travel_f81(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
     vector v119 = AT(b6, 0) + 2.0;
-    vector v120 = WHERE((mask)AT(b13, 26), v119, AT(b6, 0));
+    vector v120 = WHERE((mask)AT(b13, 25), v119, AT(b6, 0));
     AT(b6, 0) = v120;
     mask v121 = (mask)(50000.0 < v119);
-    mask v122 = (mask)AT(b13, 26) & v121;
+    mask v122 = (mask)AT(b13, 25) & v121;
     if (ANY(v122)) {
       vector v123 = WHERE(v122, ALL(0.0), AT(b6, 0));
       AT(b6, 0) = v123;
@@ -16254,9 +16396,9 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
         status = 1; goto end;
       }
     }
-    mask v127 = ~(mask)AT(b13, 9);
-    mask v128 = (mask)AT(b13, 14) & v127;
-    mask v129 = (mask)(AT(b13, 15) <= 1.0);
+    mask v127 = ~(mask)AT(b13, 8);
+    mask v128 = (mask)AT(b13, 13) & v127;
+    mask v129 = (mask)(AT(b13, 14) <= 1.0);
     vector v130 = WHERE(v129, ALL(0.0), ALL(1.0));
     vector v131 = WHERE(v128, ALL(6.0), v130);
     mask v132 = (mask)(0.0 < v131);
@@ -16264,128 +16406,143 @@ static int take_forced_steps_f137(double *b0, double *b1, double *b2, double *b3
     vector v134 = AT(b17, 0) + v133;
     mask v135 = (mask)(0.0 < v134);
     vector v136 = WHERE(v135, v134, ALL(0.0));
-    vector v137 = WHERE((mask)AT(b13, 26), v136, AT(b17, 0));
+    vector v137 = WHERE((mask)AT(b13, 25), v136, AT(b17, 0));
     AT(b17, 0) = v137;
-    mask v138 = (mask)(AT(b3, 4) < (AT(b12, 3) * 0.2));
-    vector v139 = WHERE(v138, ALL(1.0), ALL(2.0));
-    mask v140 = (mask)(12.0 <= v136);
-    vector v141 = WHERE(v140, ALL(3.0), v139);
-    vector v142 = WHERE((mask)AT(b13, 26), v141, AT(b12, 0));
-    AT(b12, 0) = v142;
-    mask v143 = (mask)(AT(b14, 2) != 0.0);
-    mask v144 = ~v143;
-    vector v145 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b16, 0))));
-    vector v146 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b16, 1))));
-    vector v147 = AT(b14, 0) * v145;
-    vector v148 = AT(b14, 1) * v146;
-    mask v149 = (mask)(1.0 < (((v147 * v147) + (v148 * v148)) * 0.5));
-    mask v150 = v144 & v149;
-    mask v151 = (mask)(AT(b3, 5) == 0.0);
-    mask v152 = (mask)(v141 == 2.0);
-    mask v153 = v151 & v152;
-    mask v154 = ~v150;
-    mask v155 = v153 & v154;
-    mask v156 = (mask)AT(b13, 26) & v155;
-    vector v157 = WHERE(v156, ALL(1.0), ALL(0.0));
-    AT(b20, 0) = v157;
-    if (!ANY(v156)) break;
+    mask v138 = (mask)(AT(b12, 3) == 0.0);
+    vector v139 = WHERE(v138, ALL(0.4), ALL(0.2));
+    mask v140 = (mask)(AT(b3, 4) < (v139 * AT(b12, 4)));
+    mask v141 = (mask)(AT(b12, 5) < AT(b3, 6));
+    mask v142 = v140 & v141;
+    vector v143 = WHERE(v142, AT(b12, 3), AT(b12, 0));
+    mask v144 = (mask)(12.0 <= v136);
+    vector v145 = WHERE(v144, ALL(4.0), v143);
+    vector v146 = WHERE((mask)AT(b13, 25), v145, AT(b12, 0));
+    AT(b12, 0) = v146;
+    mask v147 = (mask)(AT(b14, 2) != 0.0);
+    mask v148 = ~v147;
+    vector v149 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b16, 0))));
+    vector v150 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b16, 1))));
+    vector v151 = AT(b14, 0) * v149;
+    vector v152 = AT(b14, 1) * v150;
+    mask v153 = (mask)(1.0 < (((v151 * v151) + (v152 * v152)) * 0.5));
+    mask v154 = v148 & v153;
+    mask v155 = (mask)(AT(b3, 5) == 0.0);
+    mask v156 = (mask)(v145 == 3.0);
+    mask v157 = v155 & v156;
+    mask v158 = ~v154;
+    mask v159 = v157 & v158;
+    mask v160 = (mask)AT(b13, 25) & v159;
+    vector v161 = WHERE(v160, ALL(1.0), ALL(0.0));
+    AT(b20, 0) = v161;
+    if (!ANY(v160)) break;
   }
-  mask v158 = (mask)(AT(b3, 5) == 0.0);
-  mask v159 = (mask)AT(b13, 1) & v158;
-  AT(b13, 0) = (vector)v159;
-  if (ANY(v159)) {
-    take_forced_steps_f95(b9, b1, b13);
+  mask v162 = (mask)(AT(b3, 5) == 0.0);
+  mask v163 = (mask)AT(b13, 0) & v162;
+  if (ANY(v163)) {
+    vector v164 = WHERE(v163, ALL(1.0), ALL(0.0));
+    AT(b33, 0) = v164;
+    if ((status = land_again_f83(b33, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
   return status;
 }
 
-static int move_base_point_f138(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b18[1];
-  double b21[1];
-  double b23[1];
-  double b25[1];
-  double b27[1];
-  double b29[1];
-  double b31[1];
+  double b19[1];
+  double b22[1];
+  double b24[1];
+  double b26[1];
+  double b28[1];
+  double b30[1];
   double b32[1];
-  double b15[2];
-  double b17[2];
-  double b19[2];
+  double b34[1];
+  double b36[1];
+  double b13[1];
+  double b37[1];
+  double b16[2];
+  double b18[2];
   double b20[2];
-  double b22[2];
-  double b24[2];
-  double b26[2];
-  double b28[2];
-  double b30[2];
+  double b21[2];
+  double b23[2];
+  double b25[2];
+  double b27[2];
+  double b29[2];
+  double b31[2];
+  double b33[2];
   double b35[2];
-  double b37[2];
-  double b38[2];
-  double b14[4];
-  double b16[4];
-  double b33[4];
-  double b34[4];
-  double b36[4];
-  ALIGNED double b39[16];
-  double b13[39];
-  ALIGNED double b40[168];
+  double b40[2];
+  double b42[2];
+  double b43[2];
+  double b15[4];
+  double b17[4];
+  double b38[4];
+  double b39[4];
+  double b41[4];
+  ALIGNED double b44[16];
+  double b14[45];
+  ALIGNED double b45[168];
   (void)b0; (void)b11;
   double v1 = b5[2];
+  b13[0] = 0.0;
   for (;;) {
-    move_base_point_f97(b3, b13, b9, b1);
-    memset(b14, 0, 4 * sizeof(double));
-    memset(b15, 0, 2 * sizeof(double));
+    move_base_point_f100(b3, b14, b9, b1);
+    memset(b15, 0, 4 * sizeof(double));
+    memset(b16, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      b15[v2] = (-1.0);
-      b16[0] = b9[0];
-      b16[1] = b9[1];
-      double v3 = b15[0];
-      b16[2] = v3;
-      double v4 = b15[1];
-      b16[3] = v4;
-      if ((status = drift_slope_f36(b16, b1, b17))) goto end;
-      b14[v2] = b17[0];
+      b16[v2] = (-1.0);
+      b17[0] = b9[0];
+      b17[1] = b9[1];
+      double v3 = b16[0];
+      b17[2] = v3;
+      double v4 = b16[1];
+      b17[3] = v4;
+      if ((status = slope_of_part_f37(b17, b1, b18))) goto end;
+      b15[v2] = b18[0];
       ptrdiff_t v5 = v2 + 2;
-      b14[v5] = b17[1];
+      b15[v5] = b18[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
-      double v7 = b14[v6];
-      double v8 = v7 + (1.0 / (b13[21] * 0.25));
+      double v7 = b15[v6];
+      double v8 = v7 + (1.0 / (b14[21] * 0.21193756319429014));
       ptrdiff_t v9 = (v2 * 2) + v2;
-      b14[v9] = v8;
-      b15[v2] = 0.0;
+      b15[v9] = v8;
+      b16[v2] = 0.0;
     }
-    if ((status = factor_f37(b18, b14, b19))) goto end;
+    if ((status = factor_f38(b19, b15, b20))) goto end;
     double v10 = b9[0];
-    b13[30] = v10;
+    b14[30] = v10;
     double v11 = b9[1];
-    b13[31] = v11;
-    b20[0] = b13[22];
-    b20[1] = b13[23];
-    if ((status = substitute_f38(b21, b14, b19, b20))) goto end;
-    move_base_point_f98(b20, b13, b1, b22);
-    if ((status = substitute_f38(b23, b14, b19, b22))) goto end;
-    move_base_point_f99(b22, b13, b1, b24);
-    if ((status = substitute_f38(b25, b14, b19, b24))) goto end;
-    move_base_point_f100(b24, b13, b1, b26);
-    if ((status = substitute_f38(b27, b14, b19, b26))) goto end;
-    move_base_point_f101(b26, b13, b1, b28);
-    if ((status = substitute_f38(b29, b14, b19, b28))) goto end;
-    move_base_point_f102(b28, b13, b1, b30);
-    if ((status = substitute_f38(b31, b14, b19, b30))) goto end;
-    move_base_point_f103(b30, b13, b9, b1, b2, b3, b8);
-    b32[0] = b13[15];
-    int v12 = b13[15] == 0.0;
-    int v13 = (b13[9] != 0) & v12;
+    b14[31] = v11;
+    b21[0] = b14[22];
+    b21[1] = b14[23];
+    if ((status = substitute_f39(b22, b15, b20, b21))) goto end;
+    move_base_point_f101(b21, b14, b1, b23);
+    if ((status = substitute_f39(b24, b15, b20, b23))) goto end;
+    move_base_point_f102(b23, b14, b1, b25);
+    if ((status = substitute_f39(b26, b15, b20, b25))) goto end;
+    move_base_point_f103(b25, b14, b1, b27);
+    if ((status = substitute_f39(b28, b15, b20, b27))) goto end;
+    move_base_point_f104(b27, b14, b1, b29);
+    if ((status = substitute_f39(b30, b15, b20, b29))) goto end;
+    move_base_point_f105(b29, b14, b1, b31);
+    if ((status = substitute_f39(b32, b15, b20, b31))) goto end;
+    move_base_point_f106(b31, b14, b1, b33);
+    if ((status = substitute_f39(b34, b15, b20, b33))) goto end;
+    move_base_point_f107(b33, b14, b1, b35);
+    if ((status = substitute_f39(b36, b15, b20, b35))) goto end;
+    move_base_point_f108(b35, b14, b9, b1, b2, b3, b8);
+    b37[0] = b14[15];
+    int v12 = b14[15] == 0.0;
+    int v13 = (b14[9] != 0) & v12;
     if (v13) {
-      b33[2] = b13[0];
-      b33[3] = b13[14];
-      b33[0] = b13[1];
-      b33[1] = b13[2];
-      if ((status = judge_series_f104(b33, b1, b2, b3, b4, b5, b6, b7, b8, b9, b32))) goto end;
+      b38[2] = b14[0];
+      b38[3] = b14[14];
+      b38[0] = b14[1];
+      b38[1] = b14[2];
+      if ((status = judge_series_f109(b38, b1, b2, b3, b4, b5, b6, b7, b8, b9, b37))) goto end;
     }
-    move_base_point_f105(b32, b13, b9, b12, b3, b10, b2);
-    if ((b13[20] != 0)) {
+    move_base_point_f110(b37, b14, b9, b12, b3, b10, b2);
+    if ((b14[20] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
       int v15 = b2[1] <= 1e-300;
@@ -16393,31 +16550,31 @@ static int move_base_point_f138(double *b0, double *b1, double *b2, double *b3, 
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b34[2] = b13[11];
-        b34[3] = b13[12];
-        b34[0] = b13[1];
-        b34[1] = b13[2];
-        if ((status = learn_f106(b34, b1, b2, b3, b4, b5, b6))) goto end;
+        b39[2] = b14[11];
+        b39[3] = b14[12];
+        b39[0] = b14[1];
+        b39[1] = b14[2];
+        if ((status = learn_f111(b39, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b35[0] = b13[18];
-        b35[1] = b13[19];
-        if ((status = allow_for_noise_f107(b35, b1, b2, b3, b4, b5, b6))) goto end;
+        b40[0] = b14[18];
+        b40[1] = b14[19];
+        if ((status = allow_for_noise_f112(b40, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
     int v21 = b8[0] != 0.0;
     int v22 = v20 & v21;
     double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b13[8] - b12[1])));
+    int v24 = b3[4] <= (v23 * fabs((b14[8] - b12[1])));
     int v25 = b3[5] == 0.0;
     int v26 = !v25;
     int v27 = v24 | v26;
-    double v28 = (b13[9] != 0) ? 13.0 : 12.0;
-    int v29 = !(b13[17] != 0);
-    int v30 = (b13[10] != 0) & v29;
+    double v28 = (b14[9] != 0) ? 13.0 : 12.0;
+    int v29 = !(b14[17] != 0);
+    int v30 = (b14[10] != 0) & v29;
     int v31 = v30 & v27;
     double v32 = v31 ? v28 : b3[5];
     int v33 = b3[4] < (fabs(b9[10]) * 0.0001);
@@ -16429,23 +16586,23 @@ static int move_base_point_f138(double *b0, double *b1, double *b2, double *b3, 
     int v38 = 100.0 < v37;
     double v39 = v38 ? 13.0 : v32;
     b3[5] = v39;
-    if ((b13[16] != 0)) {
-      b9[10] = b13[3];
-      b9[0] = b13[1];
-      b9[1] = b13[2];
-      b9[2] = (b13[4] + b13[5]);
-      b9[3] = (b13[6] + b13[7]);
+    if ((b14[16] != 0)) {
+      b9[10] = b14[3];
+      b9[0] = b14[1];
+      b9[1] = b14[2];
+      b9[2] = (b14[4] + b14[5]);
+      b9[3] = (b14[6] + b14[7]);
       int v40 = 0.0 < b3[3];
       if (v40) {
-        double v41 = fabs(b13[1]);
-        double v42 = fabs(b13[2]);
+        double v41 = fabs(b14[1]);
+        double v42 = fabs(b14[2]);
         int v43 = b2[3] < v41;
         double v44 = v43 ? v41 : b2[3];
         b2[3] = v44;
         int v45 = b2[4] < v42;
         double v46 = v45 ? v42 : b2[4];
         b2[4] = v46;
-        double v47 = fabs(b13[0]);
+        double v47 = fabs(b14[0]);
         int v48 = b8[4] < 0.0;
         double v49 = v48 ? 0.0 : b8[4];
         b8[4] = v49;
@@ -16455,12 +16612,12 @@ static int move_base_point_f138(double *b0, double *b1, double *b2, double *b3, 
         int v52 = b8[0] != 0.0;
         int v53 = !v52;
         if (v53) {
-          b36[3] = b13[0];
-          b36[0] = b13[1];
-          b36[1] = b13[2];
+          b41[3] = b14[0];
+          b41[0] = b14[1];
+          b41[1] = b14[2];
           double v54 = 0.0;
-          b36[2] = v54;
-          if ((status = note_travel_f108(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          b41[2] = v54;
+          if ((status = note_travel_f113(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -16475,83 +16632,92 @@ static int move_base_point_f138(double *b0, double *b1, double *b2, double *b3, 
         status = 1; goto end;
       }
     }
-    int v59 = b3[4] < (b12[3] * 0.2);
-    double v60 = v59 ? 1.0 : 3.0;
-    b12[0] = v60;
-    int v61 = b3[5] == 0.0;
-    int v62 = v60 == 3.0;
+    int v59 = b12[3] == 0.0;
+    double v60 = v59 ? 0.4 : 0.2;
+    int v61 = b3[4] < (v60 * b12[4]);
+    int v62 = b12[5] < b3[6];
     int v63 = v61 & v62;
-    if (!v63) break;
+    double v64 = v63 ? b12[3] : b12[0];
+    double v65 = b13[0] + 2.0;
+    b13[0] = v65;
+    int v66 = b1[4] != 0.0;
+    int v67 = 200.0 < v65;
+    int v68 = v66 & v67;
+    double v69 = v68 ? 3.0 : v64;
+    b12[0] = v69;
+    int v70 = b3[5] == 0.0;
+    int v71 = v69 == 4.0;
+    int v72 = v70 & v71;
+    if (!v72) break;
   }
-  b11[0] = 0.0;
-  int v64 = v1 == b5[2];
-  int v65 = !v64;
-  if (v65) {
-    double v66 = b5[1] + v1;
-    double v67 = (b5[1] + b5[2]) - b3[3];
-    int v68 = v67 < v66;
-    double v69 = v68 ? v67 : v66;
-    b37[0] = v69;
-    int v70 = v66 < v67;
-    double v71 = v70 ? v67 : v66;
-    b37[1] = v71;
-    b38[0] = 1.0;
-    b38[1] = 0.0;
-    for (ptrdiff_t v72 = 0; v72 < 1; v72++) {
-      ptrdiff_t v73 = v72 + 1;
-      (void)b38[v73];
-      for (ptrdiff_t v74 = 0; v74 < 2; v74++) {
-        ptrdiff_t v75 = v74 + v72;
-        double v76 = b37[v75];
-        ptrdiff_t v77 = v74 * 8;
-        b39[v77] = v76;
-        ptrdiff_t v78 = v77 + 1;
-        b39[v78] = v76;
-        ptrdiff_t v79 = v77 + 2;
-        b39[v79] = v76;
-        ptrdiff_t v80 = v77 + 3;
-        b39[v80] = v76;
-        ptrdiff_t v81 = v77 + 4;
-        b39[v81] = v76;
-        ptrdiff_t v82 = v77 + 5;
-        b39[v82] = v76;
-        ptrdiff_t v83 = v77 + 6;
-        b39[v83] = v76;
-        ptrdiff_t v84 = v77 + 7;
-        b39[v84] = v76;
+  int v73 = v1 == b5[2];
+  int v74 = !v73;
+  if (v74) {
+    double v75 = b5[1] + v1;
+    double v76 = (b5[1] + b5[2]) - b3[3];
+    int v77 = v76 < v75;
+    double v78 = v77 ? v76 : v75;
+    b42[0] = v78;
+    int v79 = v75 < v76;
+    double v80 = v79 ? v76 : v75;
+    b42[1] = v80;
+    b43[0] = 1.0;
+    b43[1] = 0.0;
+    for (ptrdiff_t v81 = 0; v81 < 1; v81++) {
+      ptrdiff_t v82 = v81 + 1;
+      (void)b43[v82];
+      for (ptrdiff_t v83 = 0; v83 < 2; v83++) {
+        ptrdiff_t v84 = v83 + v81;
+        double v85 = b42[v84];
+        ptrdiff_t v86 = v83 * 8;
+        b44[v86] = v85;
+        ptrdiff_t v87 = v86 + 1;
+        b44[v87] = v85;
+        ptrdiff_t v88 = v86 + 2;
+        b44[v88] = v85;
+        ptrdiff_t v89 = v86 + 3;
+        b44[v89] = v85;
+        ptrdiff_t v90 = v86 + 4;
+        b44[v90] = v85;
+        ptrdiff_t v91 = v86 + 5;
+        b44[v91] = v85;
+        ptrdiff_t v92 = v86 + 6;
+        b44[v92] = v85;
+        ptrdiff_t v93 = v86 + 7;
+        b44[v93] = v85;
       }
-      for (ptrdiff_t v85 = 0; v85 < 21; v85++) {
-        ptrdiff_t v86 = v85 + v72;
-        double v87 = b1[v86];
-        ptrdiff_t v88 = v85 * 8;
-        b40[v88] = v87;
-        ptrdiff_t v89 = v88 + 1;
-        b40[v89] = v87;
-        ptrdiff_t v90 = v88 + 2;
-        b40[v90] = v87;
-        ptrdiff_t v91 = v88 + 3;
-        b40[v91] = v87;
-        ptrdiff_t v92 = v88 + 4;
-        b40[v92] = v87;
-        ptrdiff_t v93 = v88 + 5;
-        b40[v93] = v87;
-        ptrdiff_t v94 = v88 + 6;
-        b40[v94] = v87;
-        ptrdiff_t v95 = v88 + 7;
-        b40[v95] = v87;
+      for (ptrdiff_t v94 = 0; v94 < 21; v94++) {
+        ptrdiff_t v95 = v94 + v81;
+        double v96 = b1[v95];
+        ptrdiff_t v97 = v94 * 8;
+        b45[v97] = v96;
+        ptrdiff_t v98 = v97 + 1;
+        b45[v98] = v96;
+        ptrdiff_t v99 = v97 + 2;
+        b45[v99] = v96;
+        ptrdiff_t v100 = v97 + 3;
+        b45[v100] = v96;
+        ptrdiff_t v101 = v97 + 4;
+        b45[v101] = v96;
+        ptrdiff_t v102 = v97 + 5;
+        b45[v102] = v96;
+        ptrdiff_t v103 = v97 + 6;
+        b45[v103] = v96;
+        ptrdiff_t v104 = v97 + 7;
+        b45[v104] = v96;
       }
-      if ((status = lift_range_f125(b39, b40, b4))) goto end;
-      for (ptrdiff_t v96 = 0; v96 < 2; v96++) {
-        ptrdiff_t v97 = v96 * 8;
-        double v98 = b39[v97];
-        ptrdiff_t v99 = v96 + v72;
-        b37[v99] = v98;
+      if ((status = lift_range_f129(b44, b45, b4))) goto end;
+      for (ptrdiff_t v105 = 0; v105 < 2; v105++) {
+        ptrdiff_t v106 = v105 * 8;
+        double v107 = b44[v106];
+        ptrdiff_t v108 = v105 + v81;
+        b42[v108] = v107;
       }
-      for (ptrdiff_t v100 = 0; v100 < 21; v100++) {
-        ptrdiff_t v101 = v100 * 8;
-        double v102 = b40[v101];
-        ptrdiff_t v103 = v100 + v72;
-        b1[v103] = v102;
+      for (ptrdiff_t v109 = 0; v109 < 21; v109++) {
+        ptrdiff_t v110 = v109 * 8;
+        double v111 = b45[v110];
+        ptrdiff_t v112 = v109 + v81;
+        b1[v112] = v111;
       }
     }
   }
@@ -16559,7 +16725,7 @@ static int move_base_point_f138(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int take_dense_steps_f139(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_dense_steps_f141(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b14[1];
   double b15[1];
@@ -16567,8 +16733,8 @@ static int take_dense_steps_f139(double *b0, double *b1, double *b2, double *b3,
   double b25[1];
   double b24[3];
   double b19[4];
-  double b26[4];
   double b21[6];
+  double b26[6];
   double b18[9];
   double b22[9];
   double b23[11];
@@ -16641,12 +16807,12 @@ static int take_dense_steps_f139(double *b0, double *b1, double *b2, double *b3,
         double v40 = b11[v39];
         b25[v38] = (v40);
       }
-      for (ptrdiff_t v41 = 0; v41 < 4; v41++) {
+      for (ptrdiff_t v41 = 0; v41 < 6; v41++) {
         ptrdiff_t v42 = (v41 * 8) + v3;
         double v43 = b12[v42];
         b26[v41] = (v43);
       }
-      if ((status = move_base_point_f138(b15, b16, b17, b18, b4, b19, b20, b21, b22, b23, b24, b25, b26))) goto end;
+      if ((status = move_base_point_f140(b15, b16, b17, b18, b4, b19, b20, b21, b22, b23, b24, b25, b26))) goto end;
       for (ptrdiff_t v44 = 0; v44 < 0; v44++) {
         double v45 = b15[v44];
         ptrdiff_t v46 = (v44 * 8) + v3;
@@ -16702,7 +16868,7 @@ static int take_dense_steps_f139(double *b0, double *b1, double *b2, double *b3,
         ptrdiff_t v76 = (v74 * 8) + v3;
         b11[v76] = (v75);
       }
-      for (ptrdiff_t v77 = 0; v77 < 4; v77++) {
+      for (ptrdiff_t v77 = 0; v77 < 6; v77++) {
         double v78 = b26[v77];
         ptrdiff_t v79 = (v77 * 8) + v3;
         b12[v79] = (v78);
@@ -16713,164 +16879,159 @@ static int take_dense_steps_f139(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int follow_by_stages_f140(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int follow_reduced_f142(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   ALIGNED double b12[8];
   ALIGNED double b13[8];
   ALIGNED double b14[8];
   ALIGNED double b15[8];
   ALIGNED double b16[8];
-  ALIGNED double b11[24];
-  ALIGNED double b10[32];
-  mask v1 = (mask)(AT(b0, 0) != 0.0);
-  if (ANY(v1)) {
-    vector v2 = AT(b9, 1) - AT(b1, 6);
-    vector v3 = AT(b1, 7) * v2;
-    vector v4 = (AT(b9, 0) * AT(b1, 7)) + AT(b1, 5);
-    vector v5 = v3 - v4;
-    vector v6 = AT(b9, 1) * AT(b1, 8);
-    vector v7 = 1.0 / v5;
-    vector v8 = (v4 * v6) * v7;
-    vector v9 = 1.0 / v4;
-    vector v10 = v8 * v9;
-    vector v11 = v6 + v8;
-    vector v12 = (AT(b1, 8) * v11) * 0.5;
-    vector v13 = v7 * (((v8 * v11) * AT(b1, 7)) - (v4 * v12));
-    vector v14 = AT(b1, 8) * v10;
-    vector v15 = v7 * (((v13 * 2.0) - ((v8 * v10) * AT(b1, 7))) + (v4 * v14));
-    vector v16 = v9 * v15;
-    vector v17 = v12 - v13;
-    vector v18 = v14 + v15;
-    vector v19 = FABS(v7);
-    mask v20 = (mask)(v5 < 0.0);
-    vector v21 = WHERE(v20, ALL(1.0), ALL(0.0));
-    vector v22 = (AT(b1, 7) * ((v8 * v17) - (v11 * v13))) - (((AT(b1, 8) * v17) * 0.3333333333333333) * v4);
-    vector v23 = ((v7 * v22) * 3.0) - (AT(b1, 7) * (((v11 * v15) - (v10 * v13)) + (v8 * v18)));
-    vector v24 = AT(b1, 8) * v16;
-    vector v25 = ((v7 * (v23 + (((AT(b1, 8) * v18) * 0.5) * v4))) * 2.0) + (AT(b1, 7) * ((v8 * v16) + (v10 * v15)));
-    vector v26 = v7 * (v25 - (v4 * v24));
-    vector v27 = AT(b1, 16) * v26;
-    vector v28 = (AT(b1, 9) * v8) + (v15 * AT(b1, 17));
-    vector v29 = AT(b1, 16) * (v24 - v26);
-    vector v30 = (AT(b1, 9) * v11) + (v18 * AT(b1, 17));
-    vector v31 = -v27;
-    vector v32 = -(v29 - (v9 * ((v3 * v27) + (v4 * v29))));
-    vector v33 = -(((AT(b9, 1) * AT(b1, 5)) + ((AT(b9, 0) * v2) * AT(b1, 7))) * v9);
-    vector v34 = -((v9 * v26) * AT(b1, 16));
-    vector v35 = -v19;
-    mask v36 = (mask)((1.0 - v21) != 0.0);
-    vector v37 = WHERE(v36, v35, v19);
-    vector v38 = AT(b9, 1) + v33;
-    vector v39 = (((AT(b1, 9) * v10) + AT(b9, 1)) + (v16 * AT(b1, 17))) + v33;
-    vector v40 = WHERE(v1, v38, AT(b9, 1));
-    AT(b9, 1) = v40;
-    vector v41 = WHERE(v1, AT(b9, 0), AT(b9, 6));
-    AT(b9, 6) = v41;
-    vector v42 = WHERE(v1, v39, AT(b9, 7));
-    AT(b9, 7) = v42;
-    vector v43 = v28 + v31;
-    vector v44 = (-((v9 * ((v3 * v28) - (v4 * v30))) + v30)) + v32;
-    vector v45 = WHERE(v1, v43, AT(b9, 2));
-    AT(b9, 2) = v45;
-    vector v46 = WHERE(v1, v44, AT(b9, 3));
-    AT(b9, 3) = v46;
-    vector v47 = WHERE(v1, v31, AT(b9, 4));
-    AT(b9, 4) = v47;
-    vector v48 = WHERE(v1, v32, AT(b9, 5));
-    AT(b9, 5) = v48;
-    vector v49 = WHERE(v1, ALL(0.0), AT(b9, 8));
-    AT(b9, 8) = v49;
-    vector v50 = WHERE(v1, v34, AT(b9, 9));
-    AT(b9, 9) = v50;
-    vector v51 = WHERE(v1, v37, AT(b9, 10));
-    AT(b9, 10) = v51;
-  }
-  AT(b10, 0) = ALL(1.0);
-  AT(b10, 1) = AT(b3, 0);
-  AT(b11, 0) = ALL(1e+300);
-  AT(b11, 1) = ALL(0.0);
-  AT(b11, 2) = ALL(0.0);
-  AT(b12, 0) = ALL(0.0);
-  AT(b10, 2) = ALL(0.0);
-  AT(b10, 3) = ALL(0.0);
-  vector v52 = WHERE(v1, ALL(1.0), ALL(0.0));
-  AT(b13, 0) = v52;
-  for (;;) {
-    mask v53 = (mask)(AT(b13, 0) != 0.0);
-    mask v54 = (mask)(AT(b3, 5) == 0.0);
-    mask v55 = (mask)(AT(b10, 0) == 1.0);
-    mask v56 = v54 & v55;
-    mask v57 = v53 & v56;
-    if (ANY(v57)) {
-      vector v58 = WHERE(v57, ALL(1.0), ALL(0.0));
-      AT(b14, 0) = v58;
-      if ((status = move_base_point_f134(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
-    }
-    mask v59 = (mask)(AT(b3, 5) == 0.0);
-    mask v60 = (mask)(AT(b10, 0) == 2.0);
-    mask v61 = v59 & v60;
-    mask v62 = (mask)(AT(b1, 4) != 0.0);
-    mask v63 = ~v62;
-    mask v64 = v61 & v63;
-    vector v65 = WHERE(v64, ALL(3.0), AT(b10, 0));
-    vector v66 = WHERE(v53, v65, AT(b10, 0));
-    AT(b10, 0) = v66;
-    mask v67 = (mask)(AT(b3, 5) == 0.0);
-    mask v68 = (mask)(v65 == 2.0);
-    mask v69 = v67 & v68;
-    mask v70 = v53 & v69;
-    if (ANY(v70)) {
-      vector v71 = WHERE(v70, ALL(1.0), ALL(0.0));
-      AT(b15, 0) = v71;
-      if ((status = take_forced_steps_f137(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
-    }
-    mask v72 = (mask)(AT(b3, 5) == 0.0);
-    mask v73 = (mask)(AT(b10, 0) == 3.0);
-    mask v74 = v72 & v73;
-    mask v75 = v53 & v74;
-    if (ANY(v75)) {
-      vector v76 = WHERE(v75, ALL(1.0), ALL(0.0));
-      AT(b16, 0) = v76;
-      if ((status = take_dense_steps_f139(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
-    }
-    mask v77 = (mask)(AT(b3, 5) == 0.0);
-    mask v78 = v53 & v77;
-    vector v79 = WHERE(v78, ALL(1.0), ALL(0.0));
-    AT(b13, 0) = v79;
-    if (!ANY(v78)) break;
-  }
-  end:
-  return status;
-}
-
-static int follow_reduced_f141(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
-  int status = 0;
-  ALIGNED double b10[8];
-  ALIGNED double b11[8];
+  ALIGNED double b17[8];
+  ALIGNED double b18[8];
+  ALIGNED double b10[24];
+  ALIGNED double b11[48];
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   mask v2 = (mask)(0.0 < ((AT(b3, 1) - AT(b3, 0)) * AT(b3, 3)));
   vector v3 = WHERE(v2, ALL(0.0), ALL(1.0));
   vector v4 = WHERE(v1, v3, AT(b3, 5));
   AT(b3, 5) = v4;
-  mask v5 = (mask)(v3 == 0.0);
-  mask v6 = v1 & v5;
-  if (ANY(v6)) {
-    vector v7 = WHERE(v6, ALL(1.0), ALL(0.0));
-    AT(b10, 0) = v7;
-    if ((status = take_taylor_steps_f133(b10, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
-  }
-  mask v8 = (mask)(AT(b3, 5) == 0.0);
-  mask v9 = v1 & v8;
-  if (ANY(v9)) {
-    vector v10 = WHERE(v9, ALL(1.0), ALL(0.0));
-    AT(b11, 0) = v10;
-    if ((status = follow_by_stages_f140(b11, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+  vector v5 = AT(b3, 0);
+  AT(b10, 0) = ALL(1e+300);
+  AT(b10, 1) = ALL(0.0);
+  AT(b10, 2) = ALL(0.0);
+  AT(b11, 0) = ALL(0.0);
+  AT(b11, 1) = v5;
+  AT(b12, 0) = ALL(0.0);
+  AT(b11, 2) = ALL(0.0);
+  AT(b11, 3) = ALL(0.0);
+  AT(b11, 4) = ALL(0.0);
+  AT(b11, 5) = (AT(b3, 6) + 40.0);
+  vector v6 = WHERE(v1, ALL(1.0), ALL(0.0));
+  AT(b13, 0) = v6;
+  for (;;) {
+    mask v7 = (mask)(AT(b13, 0) != 0.0);
+    mask v8 = (mask)(AT(b3, 5) == 0.0);
+    mask v9 = (mask)(AT(b11, 0) == 0.0);
+    mask v10 = v8 & v9;
+    mask v11 = v7 & v10;
+    if (ANY(v11)) {
+      vector v12 = WHERE(v11, ALL(1.0), ALL(0.0));
+      AT(b14, 0) = v12;
+      if ((status = take_taylor_steps_f136(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+      mask v13 = (mask)(AT(b3, 5) == 0.0);
+      mask v14 = v11 & v13;
+      if (ANY(v14)) {
+        vector v15 = WHERE(v14, ALL(1.0), ALL(0.0));
+        AT(b15, 0) = v15;
+        if ((status = land_again_f83(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+      }
+    }
+    mask v16 = (mask)(AT(b3, 5) == 0.0);
+    mask v17 = (mask)(AT(b11, 0) == 2.0);
+    mask v18 = v16 & v17;
+    mask v19 = v7 & v18;
+    if (ANY(v19)) {
+      vector v20 = WHERE(v19, ALL(1.0), ALL(0.0));
+      AT(b16, 0) = v20;
+      if ((status = move_base_point_f137(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+    }
+    mask v21 = (mask)(AT(b3, 5) == 0.0);
+    mask v22 = (mask)(AT(b11, 0) == 3.0);
+    mask v23 = v21 & v22;
+    mask v24 = (mask)(AT(b1, 4) != 0.0);
+    mask v25 = ~v24;
+    mask v26 = v23 & v25;
+    vector v27 = WHERE(v26, ALL(4.0), AT(b11, 0));
+    vector v28 = WHERE(v7, v27, AT(b11, 0));
+    AT(b11, 0) = v28;
+    mask v29 = (mask)(AT(b3, 5) == 0.0);
+    mask v30 = (mask)(v27 == 3.0);
+    mask v31 = v29 & v30;
+    mask v32 = v7 & v31;
+    if (ANY(v32)) {
+      vector v33 = WHERE(v32, ALL(1.0), ALL(0.0));
+      AT(b17, 0) = v33;
+      if ((status = take_forced_steps_f139(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+    }
+    mask v34 = (mask)(AT(b3, 5) == 0.0);
+    mask v35 = (mask)(AT(b11, 0) == 4.0);
+    mask v36 = v34 & v35;
+    mask v37 = v7 & v36;
+    if (ANY(v37)) {
+      vector v38 = WHERE(v37, ALL(1.0), ALL(0.0));
+      AT(b18, 0) = v38;
+      if ((status = take_dense_steps_f141(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+    }
+    mask v39 = (mask)(AT(b3, 5) == 0.0);
+    mask v40 = v7 & v39;
+    vector v41 = WHERE(v40, ALL(1.0), ALL(0.0));
+    AT(b13, 0) = v41;
+    if (!ANY(v40)) break;
   }
   end:
   return status;
 }
 
-static int follow_full_f142(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int leave_manifold_f143(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+  int status = 0;
+  ALIGNED double b12[8];
+  mask v1 = (mask)(AT(b0, 0) != 0.0);
+  vector v2 = WHERE(v1, ALL(1.0), ALL(0.0));
+  AT(b12, 0) = v2;
+  if ((status = land_again_f83(b12, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+  mask v3 = (mask)(AT(b8, 0) != 0.0);
+  vector v4 = WHERE(v3, ALL(1.0), ALL(0.001));
+  vector v5 = v4 * AT(b2, 3);
+  vector v6 = v4 * AT(b2, 4);
+  vector v7 = FABS(AT(b9, 0));
+  vector v8 = FABS(AT(b9, 1));
+  mask v9 = (mask)(v5 < v7);
+  vector v10 = WHERE(v9, v7, v5);
+  mask v11 = (mask)(v6 < v8);
+  vector v12 = WHERE(v11, v8, v6);
+  mask v13 = (mask)(AT(b8, 0) != 0.0);
+  vector v14 = WHERE(v13, ALL(0.003), ALL(0.0));
+  mask v15 = (mask)(AT(b2, 5) != 0.0);
+  vector v16 = (v14 / 2.0) * (AT(b2, 3) + AT(b2, 4));
+  vector v17 = WHERE(v15, ALL(0.0), v16);
+  mask v18 = (mask)(AT(b8, 7) < v10);
+  vector v19 = WHERE(v18, AT(b8, 7), v10);
+  mask v20 = (mask)(AT(b8, 8) < v12);
+  vector v21 = WHERE(v20, AT(b8, 8), v12);
+  vector v22 = FABS((AT(b9, 8) / (v19 + (AT(b2, 1) + (v17 + (v14 * AT(b2, 7)))))));
+  vector v23 = FABS((AT(b9, 9) / (v21 + (AT(b2, 2) + (v17 + (v14 * AT(b2, 8)))))));
+  vector v24 = v22 + v23;
+  mask v25 = (mask)(v22 < v23);
+  vector v26 = WHERE(v25, v23, v22);
+  mask v27 = (mask)((v26 + (v24 - v24)) <= 1.0);
+  vector v28 = WHERE(v27, AT(b9, 6), AT(b9, 0));
+  vector v29 = WHERE(v27, AT(b9, 7), AT(b9, 1));
+  vector v30 = WHERE(v1, v28, AT(b11, 0));
+  AT(b11, 0) = v30;
+  vector v31 = WHERE(v1, v29, AT(b11, 1));
+  AT(b11, 1) = v31;
+  vector v32 = WHERE(v1, ALL(1e+300), AT(b10, 0));
+  AT(b10, 0) = v32;
+  vector v33 = WHERE(v1, ALL(0.0), AT(b10, 1));
+  AT(b10, 1) = v33;
+  vector v34 = WHERE(v1, ALL(0.0), AT(b10, 2));
+  AT(b10, 2) = v34;
+  vector v35 = WHERE(v1, ALL(1e+300), AT(b11, 2));
+  AT(b11, 2) = v35;
+  vector v36 = WHERE(v1, ALL(4.0), AT(b11, 3));
+  AT(b11, 3) = v36;
+  vector v37 = AT(b3, 0) * 1e-06;
+  mask v38 = (mask)(AT(b3, 4) < v37);
+  vector v39 = WHERE(v38, v37, AT(b3, 4));
+  vector v40 = WHERE(v1, ALL(0.0), AT(b3, 5));
+  AT(b3, 5) = v40;
+  vector v41 = WHERE(v1, v39, AT(b3, 4));
+  AT(b3, 4) = v41;
+  end:
+  return status;
+}
+
+static int follow_full_f144(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   ALIGNED double b9[8];
   ALIGNED double b10[8];
@@ -16893,7 +17054,7 @@ static int follow_full_f142(double *b0, double *b1, double *b2, double *b3, doub
     mask v10 = (mask)(AT(b3, 2) < v9);
     vector v11 = WHERE(v10, AT(b3, 2), v9);
     vector v12 = AT(b3, 3) * v11;
-    vector v13 = 1.0 / (v12 * 0.25);
+    vector v13 = 1.0 / (v12 * 0.21193756319429014);
     vector v14 = AT(b8, 1) - AT(b1, 6);
     vector v15 = (AT(b8, 1) * AT(b1, 5)) + ((AT(b8, 0) * v14) * AT(b1, 7));
     vector v16 = AT(b1, 7) * v14;
@@ -16920,230 +17081,264 @@ static int follow_full_f142(double *b0, double *b1, double *b2, double *b3, doub
     vector v37 = v31 * (v18 - (v15 * v28));
     vector v38 = v30 * (v15 - (v29 * v37));
     vector v39 = 1.0 / v12;
-    vector v40 = AT(b8, 1) + (v37 * 1.544);
-    vector v41 = (v40 * AT(b1, 5)) + (((AT(b8, 0) + (v38 * 1.544)) * (v40 - AT(b1, 6))) * AT(b1, 7));
-    vector v42 = v39 * (-5.6688);
+    vector v40 = AT(b8, 1) + (v37 * 3.0);
+    vector v41 = (v40 * AT(b1, 5)) + (((AT(b8, 0) + (v38 * 3.0)) * (v40 - AT(b1, 6))) * AT(b1, 7));
+    vector v42 = v39 * (-14.155112264123755);
     vector v43 = v41 + (v42 * v38);
     vector v44 = ((-(((v40 * AT(b1, 8)) * AT(b1, 9)) + v41)) + (v42 * v37)) - (v43 * v28);
     vector v45 = v31 * v44;
     vector v46 = v30 * (v43 - (v29 * v45));
-    vector v47 = AT(b8, 1) + ((v37 * 0.9466785280815826) + (v45 * 0.2557011698983284));
-    vector v48 = (AT(b8, 0) + ((v38 * 0.9466785280815826) + (v46 * 0.2557011698983284))) * (v47 - AT(b1, 6));
+    vector v47 = AT(b8, 1) + ((v37 * 2.849394379747939) + (v45 * 0.45842242204463923));
+    vector v48 = (AT(b8, 0) + ((v38 * 2.849394379747939) + (v46 * 0.45842242204463923))) * (v47 - AT(b1, 6));
     vector v49 = (v47 * AT(b1, 5)) + (v48 * AT(b1, 7));
-    vector v50 = v39 * (-2.430093356833875);
-    vector v51 = v39 * (-0.2063599157091915);
+    vector v50 = v39 * (-17.97296035885952);
+    vector v51 = v39 * (-2.859693295451294);
     vector v52 = (v49 + (v50 * v38)) + (v51 * v46);
     vector v53 = ((-(((v47 * AT(b1, 8)) * AT(b1, 9)) + v49)) + (v50 * v37)) + (v51 * v45);
     vector v54 = v31 * (v53 - (v52 * v28));
     vector v55 = v30 * (v52 - (v29 * v54));
-    vector v56 = ((v38 * 3.314825187068521) + (v46 * 2.896124015972201)) + (v55 * 0.9986419139977817);
-    vector v57 = ((v37 * 3.314825187068521) + (v45 * 2.896124015972201)) + (v54 * 0.9986419139977817);
+    vector v56 = ((v38 * (-6.954028509809101)) + (v46 * 2.489845061869568)) + (v55 * (-10.358996098473584));
+    vector v57 = ((v37 * (-6.954028509809101)) + (v45 * 2.489845061869568)) + (v54 * (-10.358996098473584));
     vector v58 = AT(b8, 1) + v57;
     vector v59 = (v58 * AT(b1, 5)) + (((AT(b8, 0) + v56) * (v58 - AT(b1, 6))) * AT(b1, 7));
-    vector v60 = v39 * (-0.1073529058151375);
-    vector v61 = v39 * (-9.594562251023355);
-    vector v62 = v39 * (-20.47028614809616);
+    vector v60 = v39 * 147.12150275711716;
+    vector v61 = v39 * (-1.41221402718213);
+    vector v62 = v39 * 71.68940251302358;
     vector v63 = ((v59 + (v60 * v38)) + (v61 * v46)) + (v62 * v55);
     vector v64 = ((-(((v58 * AT(b1, 8)) * AT(b1, 9)) + v59)) + (v60 * v37)) + (v61 * v45);
     vector v65 = v31 * ((v64 + (v62 * v54)) - (v63 * v28));
     vector v66 = v30 * (v63 - (v29 * v65));
-    vector v67 = ((v38 * 1.221224509226641) + (v46 * 6.019134481288629)) + (v55 * 12.53708332932087);
-    vector v68 = v67 + (v66 * (-0.687886036105895));
-    vector v69 = ((v37 * 1.221224509226641) + (v45 * 6.019134481288629)) + (v54 * 12.53708332932087);
-    vector v70 = v69 + (v65 * (-0.687886036105895));
-    vector v71 = AT(b8, 1) + v70;
-    vector v72 = (v71 * AT(b1, 5)) + (((AT(b8, 0) + v68) * (v71 - AT(b1, 6))) * AT(b1, 7));
-    vector v73 = v39 * 7.496443313967647;
-    vector v74 = v39 * (-10.24680431464352);
-    vector v75 = v39 * (-33.99990352819905);
-    vector v76 = v39 * 11.7089089320616;
-    vector v77 = (((v72 + (v73 * v38)) + (v74 * v46)) + (v75 * v55)) + (v76 * v66);
-    vector v78 = ((-(((v71 * AT(b1, 8)) * AT(b1, 9)) + v72)) + (v73 * v37)) + (v74 * v45);
-    vector v79 = v31 * (((v78 + (v75 * v54)) + (v76 * v65)) - (v77 * v28));
-    vector v80 = v30 * (v77 - (v29 * v79));
-    vector v81 = v68 + v80;
-    vector v82 = v70 + v79;
-    vector v83 = AT(b8, 1) + v82;
-    vector v84 = (v83 * AT(b1, 5)) + (((AT(b8, 0) + v81) * (v83 - AT(b1, 6))) * AT(b1, 7));
-    vector v85 = v39 * 8.083246795921522;
-    vector v86 = v39 * (-7.981132988064893);
-    vector v87 = v39 * (-31.52159432874371);
-    vector v88 = v39 * 16.31930543123136;
-    vector v89 = v39 * (-6.058818238834054);
-    vector v90 = ((((v84 + (v85 * v38)) + (v86 * v46)) + (v87 * v55)) + (v88 * v66)) + (v89 * v80);
-    vector v91 = ((-(((v83 * AT(b1, 8)) * AT(b1, 9)) + v84)) + (v85 * v37)) + (v86 * v45);
-    vector v92 = v31 * ((((v91 + (v87 * v54)) + (v88 * v65)) + (v89 * v79)) - (v90 * v28));
-    vector v93 = v30 * (v90 - (v29 * v92));
-    vector v94 = AT(b8, 0) + (v81 + v93);
-    vector v95 = AT(b8, 1) + (v82 + v92);
-    vector v96 = FABS(AT(b8, 0));
-    vector v97 = FABS(AT(b8, 1));
-    vector v98 = FABS(v94);
-    vector v99 = FABS(v95);
-    mask v100 = (mask)(v96 < v98);
-    vector v101 = WHERE(v100, v98, v96);
-    mask v102 = (mask)(v97 < v99);
-    vector v103 = WHERE(v102, v99, v97);
-    vector v104 = (AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * v101);
-    vector v105 = (AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * v103);
-    vector v106 = v93 / v104;
-    vector v107 = v92 / v105;
-    vector v108 = ((v106 * v106) + (v107 * v107)) * 0.5;
-    vector v109 = WHERE(v36, ALL(10000.0), ALL(0.0));
-    vector v110 = v108 + v109;
-    AT(b10, 0) = v110;
-    mask v111 = (mask)(v110 <= 1.0);
-    mask v112 = (mask)(v94 < (-v104));
-    mask v113 = (mask)(v95 < (-v105));
-    mask v114 = v112 | v113;
-    mask v115 = v111 & v114;
-    mask v116 = v5 & v115;
-    if (ANY(v116)) {
-      AT(b11, 1) = v94;
-      AT(b11, 2) = v95;
-      AT(b11, 3) = v104;
-      AT(b11, 4) = v105;
-      vector v117 = WHERE(v116, ALL(1.0), ALL(0.0));
-      AT(b11, 0) = v117;
-      if ((status = judge_signs_f136(b11, b1, b2, b3, b4, b5, b6, b7, b8, b10))) goto end;
+    vector v67 = ((v38 * 2.8029986275628964) + (v46 * 0.5072464736228206)) + (v55 * (-0.3988312541770524));
+    vector v68 = ((v37 * 2.8029986275628964) + (v45 * 0.5072464736228206)) + (v54 * (-0.3988312541770524));
+    vector v69 = AT(b8, 1) + (v68 + (v65 * (-0.04721187230404641)));
+    vector v70 = (AT(b8, 0) + (v67 + (v66 * (-0.04721187230404641)))) * (v69 - AT(b1, 6));
+    vector v71 = (v69 * AT(b1, 5)) + (v70 * AT(b1, 7));
+    vector v72 = v39 * 165.43517024871676;
+    vector v73 = v39 * (-0.4592823456491126);
+    vector v74 = v39 * 42.90938336958603;
+    vector v75 = v39 * (-5.961986721573306);
+    vector v76 = (((v71 + (v72 * v38)) + (v73 * v46)) + (v74 * v55)) + (v75 * v66);
+    vector v77 = ((-(((v69 * AT(b1, 8)) * AT(b1, 9)) + v71)) + (v72 * v37)) + (v73 * v45);
+    vector v78 = v31 * (((v77 + (v74 * v54)) + (v75 * v65)) - (v76 * v28));
+    vector v79 = v30 * (v76 - (v29 * v78));
+    vector v80 = ((v38 * (-7.502846399306121)) + (v46 * 2.561846144803919)) + (v55 * (-11.627539656261098));
+    vector v81 = (v80 + (v66 * (-0.18268767659942256))) + (v79 * 0.030198172008377946);
+    vector v82 = ((v37 * (-7.502846399306121)) + (v45 * 2.561846144803919)) + (v54 * (-11.627539656261098));
+    vector v83 = (v82 + (v65 * (-0.18268767659942256))) + (v78 * 0.030198172008377946);
+    vector v84 = AT(b8, 1) + v83;
+    vector v85 = (v84 * AT(b1, 5)) + (((AT(b8, 0) + v81) * (v84 - AT(b1, 6))) * AT(b1, 7));
+    vector v86 = v39 * 24.854864614690072;
+    vector v87 = v39 * (-3.0009227002832186);
+    vector v88 = v39 * 47.4931110020768;
+    vector v89 = v39 * 5.5814197821558125;
+    vector v90 = v39 * (-0.6610691825249471);
+    vector v91 = ((((v85 + (v86 * v38)) + (v87 * v46)) + (v88 * v55)) + (v89 * v66)) + (v90 * v79);
+    vector v92 = ((-(((v84 * AT(b1, 8)) * AT(b1, 9)) + v85)) + (v86 * v37)) + (v87 * v45);
+    vector v93 = v31 * ((((v92 + (v88 * v54)) + (v89 * v65)) + (v90 * v78)) - (v91 * v28));
+    vector v94 = v30 * (v91 - (v29 * v93));
+    vector v95 = v81 + v94;
+    vector v96 = v83 + v93;
+    vector v97 = AT(b8, 1) + v96;
+    vector v98 = (v97 * AT(b1, 5)) + (((AT(b8, 0) + v95) * (v97 - AT(b1, 6))) * AT(b1, 7));
+    vector v99 = v39 * 30.91273214028599;
+    vector v100 = v39 * (-3.1208243349937974);
+    vector v101 = v39 * 77.79954646070892;
+    vector v102 = v39 * 34.28646028294783;
+    vector v103 = v39 * (-19.097331116725623);
+    vector v104 = v39 * (-28.087943162872662);
+    vector v105 = ((((v98 + (v99 * v38)) + (v100 * v46)) + (v101 * v55)) + (v102 * v66)) + (v103 * v79);
+    vector v106 = v105 + (v104 * v94);
+    vector v107 = ((-(((v97 * AT(b1, 8)) * AT(b1, 9)) + v98)) + (v99 * v37)) + (v100 * v45);
+    vector v108 = ((((v107 + (v101 * v54)) + (v102 * v65)) + (v103 * v78)) + (v104 * v93)) - (v106 * v28);
+    vector v109 = v31 * v108;
+    vector v110 = v30 * (v106 - (v29 * v109));
+    vector v111 = v95 + v110;
+    vector v112 = v96 + v109;
+    vector v113 = AT(b8, 1) + v112;
+    vector v114 = (v113 * AT(b1, 5)) + (((AT(b8, 0) + v111) * (v113 - AT(b1, 6))) * AT(b1, 7));
+    vector v115 = v39 * 37.80277123390563;
+    vector v116 = v39 * (-3.2571969029072276);
+    vector v117 = v39 * 112.26918849496327;
+    vector v118 = v39 * 66.9347231244047;
+    vector v119 = v39 * (-40.06618937091002);
+    vector v120 = v39 * (-54.66780262877968);
+    vector v121 = v39 * (-9.48861652309627);
+    vector v122 = ((((v114 + (v115 * v38)) + (v116 * v46)) + (v117 * v55)) + (v118 * v66)) + (v119 * v79);
+    vector v123 = (v122 + (v120 * v94)) + (v121 * v110);
+    vector v124 = ((-(((v113 * AT(b1, 8)) * AT(b1, 9)) + v114)) + (v115 * v37)) + (v116 * v45);
+    vector v125 = ((((v124 + (v117 * v54)) + (v118 * v65)) + (v119 * v78)) + (v120 * v93)) + (v121 * v109);
+    vector v126 = v31 * (v125 - (v123 * v28));
+    vector v127 = v30 * (v123 - (v29 * v126));
+    vector v128 = AT(b8, 0) + (v111 + v127);
+    vector v129 = AT(b8, 1) + (v112 + v126);
+    vector v130 = FABS(AT(b8, 0));
+    vector v131 = FABS(AT(b8, 1));
+    vector v132 = FABS(v128);
+    vector v133 = FABS(v129);
+    mask v134 = (mask)(v130 < v132);
+    vector v135 = WHERE(v134, v132, v130);
+    mask v136 = (mask)(v131 < v133);
+    vector v137 = WHERE(v136, v133, v131);
+    vector v138 = (AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * v135);
+    vector v139 = (AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * v137);
+    vector v140 = v127 / v138;
+    vector v141 = v126 / v139;
+    vector v142 = ((v140 * v140) + (v141 * v141)) * 0.5;
+    vector v143 = WHERE(v36, ALL(10000.0), ALL(0.0));
+    vector v144 = v142 + v143;
+    AT(b10, 0) = v144;
+    mask v145 = (mask)(v144 <= 1.0);
+    mask v146 = (mask)(v128 < (-v138));
+    mask v147 = (mask)(v129 < (-v139));
+    mask v148 = v146 | v147;
+    mask v149 = v145 & v148;
+    mask v150 = v5 & v149;
+    if (ANY(v150)) {
+      AT(b11, 1) = v128;
+      AT(b11, 2) = v129;
+      AT(b11, 3) = v138;
+      AT(b11, 4) = v139;
+      vector v151 = WHERE(v150, ALL(1.0), ALL(0.0));
+      AT(b11, 0) = v151;
+      if ((status = judge_signs_f138(b11, b1, b2, b3, b4, b5, b6, b7, b8, b10))) goto end;
     }
-    mask v118 = (mask)(AT(b10, 0) <= 1.0);
-    mask v119 = (mask)(AT(b10, 0) < 1e+30);
-    vector v120 = WHERE(v119, AT(b10, 0), ALL(1e+30));
-    mask v121 = (mask)(v120 < 1e-30);
-    vector v122 = WHERE(v121, ALL(1e-30), v120);
-    vector v123 = TO_BITS(v122);
-    vector v124 = (v123 * 0.125) + 932184064.0;
-    vector v125 = FROM_BITS(v124);
-    vector v126 = FABS(v12);
-    vector v127 = (v126 * AT(b7, 1)) / (AT(b7, 0) * v125);
-    mask v128 = (mask)(0.0 < AT(b7, 1));
-    mask v129 = v118 & v128;
-    vector v130 = WHERE(v129, v127, ALL(1.0));
-    mask v131 = (mask)(v130 < 1.0);
-    vector v132 = WHERE(v131, v130, ALL(1.0));
-    vector v133 = (0.9 / v125) * v132;
-    mask v134 = (mask)(AT(b7, 2) != 0.0);
-    mask v135 = ~v134;
-    mask v136 = v118 & v135;
-    vector v137 = WHERE(v136, ALL(8.0), ALL(1.0));
-    mask v138 = (mask)(v125 < 0.3);
-    vector v139 = WHERE(v138, ALL(0.3), v125);
-    vector v140 = WHERE(v118, v139, AT(b7, 1));
-    vector v141 = WHERE(v5, v140, AT(b7, 1));
-    AT(b7, 1) = v141;
-    vector v142 = WHERE(v118, v126, AT(b7, 0));
-    vector v143 = WHERE(v5, v142, AT(b7, 0));
-    AT(b7, 0) = v143;
-    mask v144 = ~v118;
-    vector v145 = WHERE(v144, ALL(1.0), ALL(0.0));
-    vector v146 = WHERE(v5, v145, AT(b7, 2));
-    AT(b7, 2) = v146;
-    mask v147 = (mask)(0.2 < v133);
-    vector v148 = WHERE(v147, v133, ALL(0.2));
-    mask v149 = (mask)(v137 < v148);
-    vector v150 = WHERE(v149, v137, v148);
-    vector v151 = v126 * v150;
-    mask v152 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v12));
-    vector v153 = AT(b3, 0) + v12;
-    vector v154 = WHERE(v152, AT(b3, 1), v153);
-    vector v155 = WHERE(v118, v154, AT(b3, 0));
-    vector v156 = WHERE(v5, v155, AT(b3, 0));
-    AT(b3, 0) = v156;
-    vector v157 = WHERE(v5, v151, AT(b3, 4));
-    AT(b3, 4) = v157;
-    vector v158 = AT(b3, 6) + 1.0;
-    vector v159 = WHERE(v5, v158, AT(b3, 6));
-    AT(b3, 6) = v159;
-    mask v160 = (mask)(((FABS(v155) * 1e-15) + 1e-300) < v151);
-    vector v161 = WHERE(v160, ALL(0.0), ALL(10.0));
-    vector v162 = AT(b3, 7) + 1.0;
-    vector v163 = WHERE(v5, v162, AT(b3, 7));
-    AT(b3, 7) = v163;
-    mask v164 = (mask)(AT(b3, 8) < v162);
-    vector v165 = WHERE(v164, ALL(11.0), v161);
-    mask v166 = (mask)(v155 == AT(b3, 1));
-    mask v167 = v118 & v166;
-    vector v168 = WHERE(v167, ALL(1.0), v165);
-    vector v169 = WHERE(v5, v168, AT(b3, 5));
-    AT(b3, 5) = v169;
-    vector v170 = AT(b8, 0);
-    vector v171 = AT(b8, 1);
-    mask v172 = (mask)(AT(b2, 5) != 0.0);
-    mask v173 = (mask)(1.0 < v108);
-    mask v174 = v172 & v173;
-    mask v175 = v5 & v174;
-    if (ANY(v175)) {
-      vector v176 = AT(b2, 11) + 1.0;
-      vector v177 = WHERE(v175, v176, AT(b2, 11));
-      AT(b2, 11) = v177;
-      mask v178 = (mask)(AT(b2, 5) != 0.0);
-      mask v179 = (mask)(AT(b2, 1) <= 1e-300);
-      mask v180 = (mask)(AT(b2, 2) <= 1e-300);
-      mask v181 = v179 | v180;
-      mask v182 = v178 & v181;
-      mask v183 = v175 & v182;
-      if (ANY(v183)) {
-        AT(b12, 4) = v92;
-        AT(b12, 3) = v93;
-        AT(b12, 1) = v94;
-        AT(b12, 2) = v95;
-        vector v184 = WHERE(v183, ALL(1.0), ALL(0.0));
-        AT(b12, 0) = v184;
-        if ((status = learn_f84(b12, b1, b2, b3, b4, b5, b6))) goto end;
-      }
-      mask v185 = (mask)(40.0 <= AT(b2, 11));
-      mask v186 = v175 & v185;
-      if (ANY(v186)) {
-        AT(b13, 1) = v170;
-        AT(b13, 2) = v171;
-        vector v187 = WHERE(v186, ALL(0.0), AT(b2, 11));
-        AT(b2, 11) = v187;
-        vector v188 = WHERE(v186, ALL(1.0), ALL(0.0));
-        AT(b13, 0) = v188;
-        if ((status = allow_for_noise_f85(b13, b1, b2, b3, b4, b5, b6))) goto end;
-      }
-    }
-    mask v189 = v5 & v118;
-    if (ANY(v189)) {
-      vector v190 = WHERE(v189, v94, AT(b8, 0));
-      AT(b8, 0) = v190;
-      vector v191 = WHERE(v189, v95, AT(b8, 1));
-      AT(b8, 1) = v191;
-      vector v192 = AT(b8, 3) - 1.0;
-      vector v193 = WHERE(v189, v192, AT(b8, 3));
-      AT(b8, 3) = v193;
-      mask v194 = (mask)(AT(b8, 2) <= AT(b3, 0));
-      mask v195 = (mask)(v192 <= 0.0);
-      mask v196 = v194 | v195;
-      mask v197 = (mask)(AT(b3, 5) == 0.0);
-      mask v198 = v196 & v197;
-      vector v199 = WHERE(v198, ALL(2.0), AT(b3, 5));
-      vector v200 = WHERE(v189, v199, AT(b3, 5));
-      AT(b3, 5) = v200;
-      vector v201 = FABS(v94);
-      vector v202 = FABS(v95);
-      mask v203 = (mask)(AT(b2, 3) < v201);
-      vector v204 = WHERE(v203, v201, AT(b2, 3));
-      mask v205 = (mask)(AT(b2, 4) < v202);
-      vector v206 = WHERE(v205, v202, AT(b2, 4));
-      vector v207 = WHERE(v189, v204, AT(b2, 3));
-      AT(b2, 3) = v207;
-      vector v208 = WHERE(v189, v206, AT(b2, 4));
-      AT(b2, 4) = v208;
-    }
-    vector v209 = AT(b6, 0) + 3.0;
-    vector v210 = WHERE(v5, v209, AT(b6, 0));
-    AT(b6, 0) = v210;
-    mask v211 = (mask)(50000.0 < v209);
-    mask v212 = v5 & v211;
-    if (ANY(v212)) {
-      vector v213 = WHERE(v212, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v213;
-      double v214 = b4[0];
-      mask v215 = (mask)(ALL(v214) != 0.0);
+    mask v152 = (mask)(AT(b10, 0) <= 1.0);
+    mask v153 = (mask)(AT(b10, 0) < 1e+30);
+    vector v154 = WHERE(v153, AT(b10, 0), ALL(1e+30));
+    mask v155 = (mask)(v154 < 1e-30);
+    vector v156 = WHERE(v155, ALL(1e-30), v154);
+    vector v157 = TO_BITS(v156);
+    vector v158 = (v157 * 0.1) + 958817894.4;
+    vector v159 = FROM_BITS(v158);
+    vector v160 = FABS(v12);
+    vector v161 = (v160 * AT(b7, 1)) / (AT(b7, 0) * v159);
+    mask v162 = (mask)(0.0 < AT(b7, 1));
+    mask v163 = v152 & v162;
+    vector v164 = WHERE(v163, v161, ALL(1.0));
+    mask v165 = (mask)(v164 < 1.0);
+    vector v166 = WHERE(v165, v164, ALL(1.0));
+    vector v167 = (0.9 / v159) * v166;
+    mask v168 = (mask)(AT(b7, 2) != 0.0);
+    mask v169 = ~v168;
+    mask v170 = v152 & v169;
+    vector v171 = WHERE(v170, ALL(8.0), ALL(1.0));
+    mask v172 = (mask)(v159 < 0.3);
+    vector v173 = WHERE(v172, ALL(0.3), v159);
+    vector v174 = WHERE(v152, v173, AT(b7, 1));
+    vector v175 = WHERE(v5, v174, AT(b7, 1));
+    AT(b7, 1) = v175;
+    vector v176 = WHERE(v152, v160, AT(b7, 0));
+    vector v177 = WHERE(v5, v176, AT(b7, 0));
+    AT(b7, 0) = v177;
+    mask v178 = ~v152;
+    vector v179 = WHERE(v178, ALL(1.0), ALL(0.0));
+    vector v180 = WHERE(v5, v179, AT(b7, 2));
+    AT(b7, 2) = v180;
+    mask v181 = (mask)(0.2 < v167);
+    vector v182 = WHERE(v181, v167, ALL(0.2));
+    mask v183 = (mask)(v171 < v182);
+    vector v184 = WHERE(v183, v171, v182);
+    vector v185 = v160 * v184;
+    mask v186 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v12));
+    vector v187 = AT(b3, 0) + v12;
+    vector v188 = WHERE(v186, AT(b3, 1), v187);
+    vector v189 = WHERE(v152, v188, AT(b3, 0));
+    vector v190 = WHERE(v5, v189, AT(b3, 0));
+    AT(b3, 0) = v190;
+    vector v191 = WHERE(v5, v185, AT(b3, 4));
+    AT(b3, 4) = v191;
+    vector v192 = AT(b3, 6) + 1.0;
+    vector v193 = WHERE(v5, v192, AT(b3, 6));
+    AT(b3, 6) = v193;
+    mask v194 = (mask)(((FABS(v189) * 1e-15) + 1e-300) < v185);
+    vector v195 = WHERE(v194, ALL(0.0), ALL(10.0));
+    vector v196 = AT(b3, 7) + 1.0;
+    vector v197 = WHERE(v5, v196, AT(b3, 7));
+    AT(b3, 7) = v197;
+    mask v198 = (mask)(AT(b3, 8) < v196);
+    vector v199 = WHERE(v198, ALL(11.0), v195);
+    mask v200 = (mask)(v189 == AT(b3, 1));
+    mask v201 = v152 & v200;
+    vector v202 = WHERE(v201, ALL(1.0), v199);
+    vector v203 = WHERE(v5, v202, AT(b3, 5));
+    AT(b3, 5) = v203;
+    vector v204 = AT(b8, 0);
+    vector v205 = AT(b8, 1);
+    mask v206 = (mask)(AT(b2, 5) != 0.0);
+    mask v207 = (mask)(1.0 < v142);
+    mask v208 = v206 & v207;
+    mask v209 = v5 & v208;
+    if (ANY(v209)) {
+      vector v210 = AT(b2, 11) + 1.0;
+      vector v211 = WHERE(v209, v210, AT(b2, 11));
+      AT(b2, 11) = v211;
+      mask v212 = (mask)(AT(b2, 5) != 0.0);
+      mask v213 = (mask)(AT(b2, 1) <= 1e-300);
+      mask v214 = (mask)(AT(b2, 2) <= 1e-300);
+      mask v215 = v213 | v214;
       mask v216 = v212 & v215;
-      if (ANY(v216)) {
+      mask v217 = v209 & v216;
+      if (ANY(v217)) {
+        AT(b12, 4) = v126;
+        AT(b12, 3) = v127;
+        AT(b12, 1) = v128;
+        AT(b12, 2) = v129;
+        vector v218 = WHERE(v217, ALL(1.0), ALL(0.0));
+        AT(b12, 0) = v218;
+        if ((status = learn_f88(b12, b1, b2, b3, b4, b5, b6))) goto end;
+      }
+      mask v219 = (mask)(40.0 <= AT(b2, 11));
+      mask v220 = v209 & v219;
+      if (ANY(v220)) {
+        AT(b13, 1) = v204;
+        AT(b13, 2) = v205;
+        vector v221 = WHERE(v220, ALL(0.0), AT(b2, 11));
+        AT(b2, 11) = v221;
+        vector v222 = WHERE(v220, ALL(1.0), ALL(0.0));
+        AT(b13, 0) = v222;
+        if ((status = allow_for_noise_f89(b13, b1, b2, b3, b4, b5, b6))) goto end;
+      }
+    }
+    mask v223 = v5 & v152;
+    if (ANY(v223)) {
+      vector v224 = WHERE(v223, v128, AT(b8, 0));
+      AT(b8, 0) = v224;
+      vector v225 = WHERE(v223, v129, AT(b8, 1));
+      AT(b8, 1) = v225;
+      vector v226 = AT(b8, 3) - 1.0;
+      vector v227 = WHERE(v223, v226, AT(b8, 3));
+      AT(b8, 3) = v227;
+      mask v228 = (mask)(AT(b8, 2) <= AT(b3, 0));
+      mask v229 = (mask)(v226 <= 0.0);
+      mask v230 = v228 | v229;
+      mask v231 = (mask)(AT(b3, 5) == 0.0);
+      mask v232 = v230 & v231;
+      vector v233 = WHERE(v232, ALL(2.0), AT(b3, 5));
+      vector v234 = WHERE(v223, v233, AT(b3, 5));
+      AT(b3, 5) = v234;
+      vector v235 = FABS(v128);
+      vector v236 = FABS(v129);
+      mask v237 = (mask)(AT(b2, 3) < v235);
+      vector v238 = WHERE(v237, v235, AT(b2, 3));
+      mask v239 = (mask)(AT(b2, 4) < v236);
+      vector v240 = WHERE(v239, v236, AT(b2, 4));
+      vector v241 = WHERE(v223, v238, AT(b2, 3));
+      AT(b2, 3) = v241;
+      vector v242 = WHERE(v223, v240, AT(b2, 4));
+      AT(b2, 4) = v242;
+    }
+    vector v243 = AT(b6, 0) + 3.0;
+    vector v244 = WHERE(v5, v243, AT(b6, 0));
+    AT(b6, 0) = v244;
+    mask v245 = (mask)(50000.0 < v243);
+    mask v246 = v5 & v245;
+    if (ANY(v246)) {
+      vector v247 = WHERE(v246, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v247;
+      double v248 = b4[0];
+      mask v249 = (mask)(ALL(v248) != 0.0);
+      mask v250 = v246 & v249;
+      if (ANY(v250)) {
         status = 1; goto end;
       }
     }
@@ -17152,7 +17347,7 @@ static int follow_full_f142(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int judge_decay_f143(double *b0, double *b1, double *b2) {
+static int judge_decay_f145(double *b0, double *b1, double *b2) {
   int status = 0;
   double b7[1];
   double b5[3];
@@ -17210,7 +17405,30 @@ static int judge_decay_f143(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int reach_manifold_f144(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int land_along_N_f146(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+  int status = 0;
+  ALIGNED double b13[8];
+  (void)b10;
+  mask v1 = (mask)(AT(b0, 0) != 0.0);
+  vector v2 = (AT(b11, 0) + (AT(b9, 6) * (-1.0))) + (AT(b9, 8) * (-1.0));
+  vector v3 = (AT(b11, 1) + (AT(b9, 7) * (-1.0))) + (AT(b9, 9) * (-1.0));
+  vector v4 = AT(b1, 7) * (AT(b12, 2) - AT(b1, 6));
+  vector v5 = (AT(b12, 1) * AT(b1, 7)) + AT(b1, 5);
+  vector v6 = ((v4 * v2) + (v5 * v3)) / (v4 - v5);
+  vector v7 = AT(b12, 1) + (v2 - v6);
+  vector v8 = AT(b12, 2) + (v3 + v6);
+  vector v9 = WHERE(v1, v7, AT(b9, 0));
+  AT(b9, 0) = v9;
+  vector v10 = WHERE(v1, v8, AT(b9, 1));
+  AT(b9, 1) = v10;
+  vector v11 = WHERE(v1, ALL(1.0), ALL(0.0));
+  AT(b13, 0) = v11;
+  if ((status = land_again_f83(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+  end:
+  return status;
+}
+
+static int reach_manifold_f147(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   ALIGNED double b13[8];
   ALIGNED double b14[8];
@@ -17245,7 +17463,7 @@ static int reach_manifold_f144(double *b0, double *b1, double *b2, double *b3, d
     if (ANY(v7)) {
       vector v8 = WHERE(v7, ALL(1.0), ALL(0.0));
       AT(b14, 0) = v8;
-      if ((status = follow_full_f142(b14, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
+      if ((status = follow_full_f144(b14, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
     }
     mask v9 = (mask)(AT(b3, 5) == 2.0);
     mask v10 = v5 & v9;
@@ -17266,7 +17484,7 @@ static int reach_manifold_f144(double *b0, double *b1, double *b2, double *b3, d
       AT(b15, 4) = v18;
       vector v19 = WHERE(v16, ALL(1.0), ALL(0.0));
       AT(b15, 0) = v19;
-      if ((status = note_travel_f78(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+      if ((status = note_travel_f81(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
     }
     AT(b16, 0) = ALL(0.0);
     AT(b17, 0) = ALL(1e+300);
@@ -17549,7 +17767,7 @@ static int reach_manifold_f144(double *b0, double *b1, double *b2, double *b3, d
       AT(b20, 3) = (30.0 / v248);
       vector v261 = WHERE(v259, ALL(1.0), ALL(0.0));
       AT(b20, 0) = v261;
-      if ((status = judge_decay_f143(b20, b1, b19))) goto end;
+      if ((status = judge_decay_f145(b20, b1, b19))) goto end;
       mask v262 = (mask)(AT(b19, 0) != 0.0);
       vector v263 = WHERE(v262, ALL(3.0), ALL(0.0));
       vector v264 = WHERE(v259, v263, AT(b3, 5));
@@ -17563,13 +17781,13 @@ static int reach_manifold_f144(double *b0, double *b1, double *b2, double *b3, d
   if (ANY(v268)) {
     vector v269 = WHERE(v268, ALL(1.0), ALL(0.0));
     AT(b21, 0) = v269;
-    if ((status = land_along_N_f116(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+    if ((status = land_along_N_f146(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f145(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f148(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   ALIGNED double b5[8];
   ALIGNED double b7[8];
@@ -17618,7 +17836,7 @@ static int advance_in_lanes_f145(double *b0, double *b1, double *b2, double *b3,
   AT(b6, 4) = ALL(v5);
   vector v6 = ALL(1.0);
   AT(b7, 0) = v6;
-  if ((status = set_constants_f74(b7, b6))) goto end;
+  if ((status = set_constants_f77(b7, b6))) goto end;
   mask v7 = (mask)(AT(b0, 4) != 0.0);
   memset(b8, 0, 96 * sizeof(double));
   AT(b8, 1) = ALL(1e-300);
@@ -17777,7 +17995,7 @@ static int advance_in_lanes_f145(double *b0, double *b1, double *b2, double *b3,
         AT(b6, 4) = v84;
         vector v85 = WHERE(v52, ALL(1.0), ALL(0.0));
         AT(b24, 0) = v85;
-        if ((status = set_constants_f74(b24, b6))) goto end;
+        if ((status = set_constants_f77(b24, b6))) goto end;
         vector v86 = ((AT(b6, 0) - AT(b6, 0)) + (AT(b6, 1) - AT(b6, 1))) + ((AT(b6, 2) - AT(b6, 2)) + (AT(b6, 3) - AT(b6, 3)));
         mask v87 = (mask)((v86 + (AT(b6, 4) - AT(b6, 4))) == 0.0);
         vector v88 = WHERE(v87, ALL(1.0), ALL(0.0));
@@ -17893,7 +18111,7 @@ static int advance_in_lanes_f145(double *b0, double *b1, double *b2, double *b3,
           AT(b25, 2) = v94;
           vector v167 = WHERE(v166, ALL(1.0), ALL(0.0));
           AT(b25, 0) = v167;
-          if ((status = guess_scales_f132(b25, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = guess_scales_f135(b25, b6, b9, b10, b5, b11, b12))) goto end;
         }
         mask v168 = (mask)(AT(b9, 7) < 1.4142136);
         vector v169 = WHERE(v168, ALL(1.4142136), AT(b9, 7));
@@ -18027,7 +18245,7 @@ static int advance_in_lanes_f145(double *b0, double *b1, double *b2, double *b3,
           vector v260 = AT(b10, 0) + FABS(AT(b28, 10));
           vector v261 = WHERE(v230, ALL(1.0), ALL(0.0));
           AT(b31, 0) = v261;
-          if ((status = follow_reduced_f141(b31, b6, b9, b10, b5, b11, b12, b27, b26, b28))) goto end;
+          if ((status = follow_reduced_f142(b31, b6, b9, b10, b5, b11, b12, b27, b26, b28))) goto end;
           vector v262 = WHERE(v230, AT(b28, 0), AT(b13, 0));
           AT(b13, 0) = v262;
           vector v263 = WHERE(v230, AT(b28, 1), AT(b13, 1));
@@ -18053,7 +18271,7 @@ static int advance_in_lanes_f145(double *b0, double *b1, double *b2, double *b3,
           if (ANY(v278)) {
             vector v279 = WHERE(v278, ALL(1.0), ALL(0.0));
             AT(b32, 0) = v279;
-            if ((status = leave_manifold_f113(b32, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
+            if ((status = leave_manifold_f143(b32, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
           }
           vector v280 = AT(b10, 0);
           vector v281 = AT(b10, 1);
@@ -18066,7 +18284,7 @@ static int advance_in_lanes_f145(double *b0, double *b1, double *b2, double *b3,
           AT(b11, 3) = v286;
           vector v287 = WHERE(v276, ALL(1.0), ALL(0.0));
           AT(b33, 0) = v287;
-          if ((status = reach_manifold_f144(b33, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
+          if ((status = reach_manifold_f147(b33, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
           vector v288 = WHERE(v282, v280, AT(b10, 0));
           vector v289 = WHERE(v276, v288, AT(b10, 0));
           AT(b10, 0) = v289;
@@ -18163,7 +18381,7 @@ static int advance_in_lanes_f145(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int advance_cells_f146(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f149(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b7[2];
@@ -18255,7 +18473,7 @@ static int advance_cells_f146(double *b0, double *b1, double *b2, double *b3, do
         ptrdiff_t v47 = v40 + 7;
         b8[v47] = v39;
       }
-      if ((status = advance_in_lanes_f145(b8, b1, b2, b3, b4))) goto end;
+      if ((status = advance_in_lanes_f148(b8, b1, b2, b3, b4))) goto end;
       for (ptrdiff_t v48 = 0; v48 < 5; v48++) {
         ptrdiff_t v49 = v48 * 8;
         double v50 = b8[v49];
@@ -18268,7 +18486,7 @@ static int advance_cells_f146(double *b0, double *b1, double *b2, double *b3, do
   return status;
 }
 
-static int advance_in_lanes_f147(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f150(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   ALIGNED double b5[8];
   ALIGNED double b7[8];
@@ -18311,7 +18529,7 @@ static int advance_in_lanes_f147(double *b0, double *b1, double *b2, double *b3,
   AT(b6, 4) = ALL(v5);
   vector v6 = ALL(1.0);
   AT(b7, 0) = v6;
-  if ((status = set_constants_f74(b7, b6))) goto end;
+  if ((status = set_constants_f77(b7, b6))) goto end;
   mask v7 = (mask)(AT(b0, 4) != 0.0);
   memset(b8, 0, 96 * sizeof(double));
   AT(b8, 1) = ALL(1e-300);
@@ -18475,7 +18693,7 @@ static int advance_in_lanes_f147(double *b0, double *b1, double *b2, double *b3,
         AT(b6, 4) = v88;
         vector v89 = WHERE(v56, ALL(1.0), ALL(0.0));
         AT(b24, 0) = v89;
-        if ((status = set_constants_f74(b24, b6))) goto end;
+        if ((status = set_constants_f77(b24, b6))) goto end;
         vector v90 = ((AT(b6, 0) - AT(b6, 0)) + (AT(b6, 1) - AT(b6, 1))) + ((AT(b6, 2) - AT(b6, 2)) + (AT(b6, 3) - AT(b6, 3)));
         mask v91 = (mask)((v90 + (AT(b6, 4) - AT(b6, 4))) == 0.0);
         vector v92 = WHERE(v91, ALL(1.0), ALL(0.0));
@@ -18583,7 +18801,7 @@ static int advance_in_lanes_f147(double *b0, double *b1, double *b2, double *b3,
           AT(b25, 2) = v51;
           vector v163 = WHERE(v162, ALL(1.0), ALL(0.0));
           AT(b25, 0) = v163;
-          if ((status = guess_scales_f132(b25, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = guess_scales_f135(b25, b6, b9, b10, b5, b11, b12))) goto end;
         }
         vector v164 = (v51 * AT(b6, 5)) + ((v50 * (v51 - AT(b6, 6))) * AT(b6, 7));
         mask v165 = (mask)(AT(b9, 5) != 0.0);
@@ -18628,7 +18846,7 @@ static int advance_in_lanes_f147(double *b0, double *b1, double *b2, double *b3,
       mask v199 = (mask)(AT(b10, 2) < v198);
       vector v200 = WHERE(v199, AT(b10, 2), v198);
       vector v201 = AT(b10, 3) * v200;
-      vector v202 = 1.0 / (v201 * 0.25);
+      vector v202 = 1.0 / (v201 * 0.21193756319429014);
       vector v203 = AT(b13, 1) - AT(b6, 6);
       vector v204 = (AT(b13, 1) * AT(b6, 5)) + ((AT(b13, 0) * v203) * AT(b6, 7));
       vector v205 = AT(b6, 7) * v203;
@@ -18655,292 +18873,326 @@ static int advance_in_lanes_f147(double *b0, double *b1, double *b2, double *b3,
       vector v226 = v220 * (v207 - (v204 * v217));
       vector v227 = v219 * (v204 - (v218 * v226));
       vector v228 = 1.0 / v201;
-      vector v229 = AT(b13, 1) + (v226 * 1.544);
-      vector v230 = (v229 * AT(b6, 5)) + (((AT(b13, 0) + (v227 * 1.544)) * (v229 - AT(b6, 6))) * AT(b6, 7));
-      vector v231 = v228 * (-5.6688);
+      vector v229 = AT(b13, 1) + (v226 * 3.0);
+      vector v230 = (v229 * AT(b6, 5)) + (((AT(b13, 0) + (v227 * 3.0)) * (v229 - AT(b6, 6))) * AT(b6, 7));
+      vector v231 = v228 * (-14.155112264123755);
       vector v232 = v230 + (v231 * v227);
       vector v233 = ((-(((v229 * AT(b6, 8)) * AT(b6, 9)) + v230)) + (v231 * v226)) - (v232 * v217);
       vector v234 = v220 * v233;
       vector v235 = v219 * (v232 - (v218 * v234));
-      vector v236 = AT(b13, 0) + ((v227 * 0.9466785280815826) + (v235 * 0.2557011698983284));
-      vector v237 = AT(b13, 1) + ((v226 * 0.9466785280815826) + (v234 * 0.2557011698983284));
+      vector v236 = AT(b13, 0) + ((v227 * 2.849394379747939) + (v235 * 0.45842242204463923));
+      vector v237 = AT(b13, 1) + ((v226 * 2.849394379747939) + (v234 * 0.45842242204463923));
       vector v238 = (v237 * AT(b6, 5)) + ((v236 * (v237 - AT(b6, 6))) * AT(b6, 7));
-      vector v239 = v228 * (-2.430093356833875);
-      vector v240 = v228 * (-0.2063599157091915);
+      vector v239 = v228 * (-17.97296035885952);
+      vector v240 = v228 * (-2.859693295451294);
       vector v241 = (v238 + (v239 * v227)) + (v240 * v235);
       vector v242 = ((-(((v237 * AT(b6, 8)) * AT(b6, 9)) + v238)) + (v239 * v226)) + (v240 * v234);
       vector v243 = v220 * (v242 - (v241 * v217));
       vector v244 = v219 * (v241 - (v218 * v243));
-      vector v245 = ((v227 * 3.314825187068521) + (v235 * 2.896124015972201)) + (v244 * 0.9986419139977817);
-      vector v246 = ((v226 * 3.314825187068521) + (v234 * 2.896124015972201)) + (v243 * 0.9986419139977817);
+      vector v245 = ((v227 * (-6.954028509809101)) + (v235 * 2.489845061869568)) + (v244 * (-10.358996098473584));
+      vector v246 = ((v226 * (-6.954028509809101)) + (v234 * 2.489845061869568)) + (v243 * (-10.358996098473584));
       vector v247 = AT(b13, 1) + v246;
       vector v248 = (v247 * AT(b6, 5)) + (((AT(b13, 0) + v245) * (v247 - AT(b6, 6))) * AT(b6, 7));
-      vector v249 = v228 * (-0.1073529058151375);
-      vector v250 = v228 * (-9.594562251023355);
-      vector v251 = v228 * (-20.47028614809616);
+      vector v249 = v228 * 147.12150275711716;
+      vector v250 = v228 * (-1.41221402718213);
+      vector v251 = v228 * 71.68940251302358;
       vector v252 = ((v248 + (v249 * v227)) + (v250 * v235)) + (v251 * v244);
       vector v253 = ((-(((v247 * AT(b6, 8)) * AT(b6, 9)) + v248)) + (v249 * v226)) + (v250 * v234);
       vector v254 = v220 * ((v253 + (v251 * v243)) - (v252 * v217));
       vector v255 = v219 * (v252 - (v218 * v254));
-      vector v256 = ((v227 * 1.221224509226641) + (v235 * 6.019134481288629)) + (v244 * 12.53708332932087);
-      vector v257 = v256 + (v255 * (-0.687886036105895));
-      vector v258 = ((v226 * 1.221224509226641) + (v234 * 6.019134481288629)) + (v243 * 12.53708332932087);
-      vector v259 = v258 + (v254 * (-0.687886036105895));
-      vector v260 = AT(b13, 1) + v259;
-      vector v261 = (v260 * AT(b6, 5)) + (((AT(b13, 0) + v257) * (v260 - AT(b6, 6))) * AT(b6, 7));
-      vector v262 = v228 * 7.496443313967647;
-      vector v263 = v228 * (-10.24680431464352);
-      vector v264 = v228 * (-33.99990352819905);
-      vector v265 = v228 * 11.7089089320616;
-      vector v266 = (((v261 + (v262 * v227)) + (v263 * v235)) + (v264 * v244)) + (v265 * v255);
-      vector v267 = ((-(((v260 * AT(b6, 8)) * AT(b6, 9)) + v261)) + (v262 * v226)) + (v263 * v234);
-      vector v268 = v220 * (((v267 + (v264 * v243)) + (v265 * v254)) - (v266 * v217));
-      vector v269 = v219 * (v266 - (v218 * v268));
-      vector v270 = v257 + v269;
-      vector v271 = v259 + v268;
-      vector v272 = AT(b13, 1) + v271;
-      vector v273 = (v272 * AT(b6, 5)) + (((AT(b13, 0) + v270) * (v272 - AT(b6, 6))) * AT(b6, 7));
-      vector v274 = v228 * 8.083246795921522;
-      vector v275 = v228 * (-7.981132988064893);
-      vector v276 = v228 * (-31.52159432874371);
-      vector v277 = v228 * 16.31930543123136;
-      vector v278 = v228 * (-6.058818238834054);
-      vector v279 = (((v273 + (v274 * v227)) + (v275 * v235)) + (v276 * v244)) + (v277 * v255);
-      vector v280 = v279 + (v278 * v269);
-      vector v281 = ((-(((v272 * AT(b6, 8)) * AT(b6, 9)) + v273)) + (v274 * v226)) + (v275 * v234);
-      vector v282 = (((v281 + (v276 * v243)) + (v277 * v254)) + (v278 * v268)) - (v280 * v217);
-      vector v283 = v220 * v282;
-      vector v284 = v219 * (v280 - (v218 * v283));
-      vector v285 = AT(b13, 0) + (v270 + v284);
-      vector v286 = AT(b13, 1) + (v271 + v283);
-      vector v287 = FABS(AT(b13, 0));
-      vector v288 = FABS(AT(b13, 1));
-      vector v289 = FABS(v285);
-      vector v290 = FABS(v286);
-      mask v291 = (mask)(v287 < v289);
-      vector v292 = WHERE(v291, v289, v287);
-      mask v293 = (mask)(v288 < v290);
-      vector v294 = WHERE(v293, v290, v288);
-      vector v295 = (AT(b9, 1) + (AT(b9, 6) * AT(b9, 3))) + (AT(b9, 0) * v292);
-      vector v296 = (AT(b9, 2) + (AT(b9, 6) * AT(b9, 4))) + (AT(b9, 0) * v294);
-      vector v297 = v284 / v295;
-      vector v298 = v283 / v296;
-      vector v299 = ((v297 * v297) + (v298 * v298)) * 0.5;
-      vector v300 = WHERE(v225, ALL(10000.0), ALL(0.0));
-      vector v301 = v299 + v300;
-      AT(b26, 0) = v301;
-      mask v302 = (mask)(v301 <= 1.0);
-      mask v303 = (mask)(v285 < (-v295));
-      mask v304 = (mask)(v286 < (-v296));
-      mask v305 = v303 | v304;
-      mask v306 = v302 & v305;
-      mask v307 = v195 & v306;
-      if (ANY(v307)) {
-        AT(b27, 1) = v285;
-        AT(b27, 2) = v286;
-        AT(b27, 3) = v295;
-        AT(b27, 4) = v296;
-        vector v308 = WHERE(v307, ALL(1.0), ALL(0.0));
-        AT(b27, 0) = v308;
-        if ((status = judge_signs_f136(b27, b6, b9, b10, b5, b11, b12, b14, b13, b26))) goto end;
+      vector v256 = ((v227 * 2.8029986275628964) + (v235 * 0.5072464736228206)) + (v244 * (-0.3988312541770524));
+      vector v257 = ((v226 * 2.8029986275628964) + (v234 * 0.5072464736228206)) + (v243 * (-0.3988312541770524));
+      vector v258 = AT(b13, 1) + (v257 + (v254 * (-0.04721187230404641)));
+      vector v259 = (AT(b13, 0) + (v256 + (v255 * (-0.04721187230404641)))) * (v258 - AT(b6, 6));
+      vector v260 = (v258 * AT(b6, 5)) + (v259 * AT(b6, 7));
+      vector v261 = v228 * 165.43517024871676;
+      vector v262 = v228 * (-0.4592823456491126);
+      vector v263 = v228 * 42.90938336958603;
+      vector v264 = v228 * (-5.961986721573306);
+      vector v265 = (((v260 + (v261 * v227)) + (v262 * v235)) + (v263 * v244)) + (v264 * v255);
+      vector v266 = ((-(((v258 * AT(b6, 8)) * AT(b6, 9)) + v260)) + (v261 * v226)) + (v262 * v234);
+      vector v267 = v220 * (((v266 + (v263 * v243)) + (v264 * v254)) - (v265 * v217));
+      vector v268 = v219 * (v265 - (v218 * v267));
+      vector v269 = ((v227 * (-7.502846399306121)) + (v235 * 2.561846144803919)) + (v244 * (-11.627539656261098));
+      vector v270 = (v269 + (v255 * (-0.18268767659942256))) + (v268 * 0.030198172008377946);
+      vector v271 = ((v226 * (-7.502846399306121)) + (v234 * 2.561846144803919)) + (v243 * (-11.627539656261098));
+      vector v272 = (v271 + (v254 * (-0.18268767659942256))) + (v267 * 0.030198172008377946);
+      vector v273 = AT(b13, 1) + v272;
+      vector v274 = (v273 * AT(b6, 5)) + (((AT(b13, 0) + v270) * (v273 - AT(b6, 6))) * AT(b6, 7));
+      vector v275 = v228 * 24.854864614690072;
+      vector v276 = v228 * (-3.0009227002832186);
+      vector v277 = v228 * 47.4931110020768;
+      vector v278 = v228 * 5.5814197821558125;
+      vector v279 = v228 * (-0.6610691825249471);
+      vector v280 = (((v274 + (v275 * v227)) + (v276 * v235)) + (v277 * v244)) + (v278 * v255);
+      vector v281 = v280 + (v279 * v268);
+      vector v282 = ((-(((v273 * AT(b6, 8)) * AT(b6, 9)) + v274)) + (v275 * v226)) + (v276 * v234);
+      vector v283 = (((v282 + (v277 * v243)) + (v278 * v254)) + (v279 * v267)) - (v281 * v217);
+      vector v284 = v220 * v283;
+      vector v285 = v219 * (v281 - (v218 * v284));
+      vector v286 = v270 + v285;
+      vector v287 = v272 + v284;
+      vector v288 = AT(b13, 1) + v287;
+      vector v289 = (v288 * AT(b6, 5)) + (((AT(b13, 0) + v286) * (v288 - AT(b6, 6))) * AT(b6, 7));
+      vector v290 = v228 * 30.91273214028599;
+      vector v291 = v228 * (-3.1208243349937974);
+      vector v292 = v228 * 77.79954646070892;
+      vector v293 = v228 * 34.28646028294783;
+      vector v294 = v228 * (-19.097331116725623);
+      vector v295 = v228 * (-28.087943162872662);
+      vector v296 = (((v289 + (v290 * v227)) + (v291 * v235)) + (v292 * v244)) + (v293 * v255);
+      vector v297 = (v296 + (v294 * v268)) + (v295 * v285);
+      vector v298 = ((-(((v288 * AT(b6, 8)) * AT(b6, 9)) + v289)) + (v290 * v226)) + (v291 * v234);
+      vector v299 = (((v298 + (v292 * v243)) + (v293 * v254)) + (v294 * v267)) + (v295 * v284);
+      vector v300 = v220 * (v299 - (v297 * v217));
+      vector v301 = v219 * (v297 - (v218 * v300));
+      vector v302 = v286 + v301;
+      vector v303 = v287 + v300;
+      vector v304 = AT(b13, 1) + v303;
+      vector v305 = (v304 * AT(b6, 5)) + (((AT(b13, 0) + v302) * (v304 - AT(b6, 6))) * AT(b6, 7));
+      vector v306 = v228 * 37.80277123390563;
+      vector v307 = v228 * (-3.2571969029072276);
+      vector v308 = v228 * 112.26918849496327;
+      vector v309 = v228 * 66.9347231244047;
+      vector v310 = v228 * (-40.06618937091002);
+      vector v311 = v228 * (-54.66780262877968);
+      vector v312 = v228 * (-9.48861652309627);
+      vector v313 = (((v305 + (v306 * v227)) + (v307 * v235)) + (v308 * v244)) + (v309 * v255);
+      vector v314 = ((v313 + (v310 * v268)) + (v311 * v285)) + (v312 * v301);
+      vector v315 = ((-(((v304 * AT(b6, 8)) * AT(b6, 9)) + v305)) + (v306 * v226)) + (v307 * v234);
+      vector v316 = (((v315 + (v308 * v243)) + (v309 * v254)) + (v310 * v267)) + (v311 * v284);
+      vector v317 = v220 * ((v316 + (v312 * v300)) - (v314 * v217));
+      vector v318 = v219 * (v314 - (v218 * v317));
+      vector v319 = AT(b13, 0) + (v302 + v318);
+      vector v320 = AT(b13, 1) + (v303 + v317);
+      vector v321 = FABS(AT(b13, 0));
+      vector v322 = FABS(AT(b13, 1));
+      vector v323 = FABS(v319);
+      vector v324 = FABS(v320);
+      mask v325 = (mask)(v321 < v323);
+      vector v326 = WHERE(v325, v323, v321);
+      mask v327 = (mask)(v322 < v324);
+      vector v328 = WHERE(v327, v324, v322);
+      vector v329 = (AT(b9, 1) + (AT(b9, 6) * AT(b9, 3))) + (AT(b9, 0) * v326);
+      vector v330 = (AT(b9, 2) + (AT(b9, 6) * AT(b9, 4))) + (AT(b9, 0) * v328);
+      vector v331 = v318 / v329;
+      vector v332 = v317 / v330;
+      vector v333 = ((v331 * v331) + (v332 * v332)) * 0.5;
+      vector v334 = WHERE(v225, ALL(10000.0), ALL(0.0));
+      vector v335 = v333 + v334;
+      AT(b26, 0) = v335;
+      mask v336 = (mask)(v335 <= 1.0);
+      mask v337 = (mask)(v319 < (-v329));
+      mask v338 = (mask)(v320 < (-v330));
+      mask v339 = v337 | v338;
+      mask v340 = v336 & v339;
+      mask v341 = v195 & v340;
+      if (ANY(v341)) {
+        AT(b27, 1) = v319;
+        AT(b27, 2) = v320;
+        AT(b27, 3) = v329;
+        AT(b27, 4) = v330;
+        vector v342 = WHERE(v341, ALL(1.0), ALL(0.0));
+        AT(b27, 0) = v342;
+        if ((status = judge_signs_f138(b27, b6, b9, b10, b5, b11, b12, b14, b13, b26))) goto end;
       }
-      mask v309 = (mask)(AT(b26, 0) <= 1.0);
-      mask v310 = (mask)(AT(b26, 0) < 1e+30);
-      vector v311 = WHERE(v310, AT(b26, 0), ALL(1e+30));
-      mask v312 = (mask)(v311 < 1e-30);
-      vector v313 = WHERE(v312, ALL(1e-30), v311);
-      vector v314 = TO_BITS(v313);
-      vector v315 = (v314 * 0.125) + 932184064.0;
-      vector v316 = FROM_BITS(v315);
-      vector v317 = FABS(v201);
-      vector v318 = (v317 * AT(b14, 1)) / (AT(b14, 0) * v316);
-      mask v319 = (mask)(0.0 < AT(b14, 1));
-      mask v320 = v309 & v319;
-      vector v321 = WHERE(v320, v318, ALL(1.0));
-      mask v322 = (mask)(v321 < 1.0);
-      vector v323 = WHERE(v322, v321, ALL(1.0));
-      vector v324 = (0.9 / v316) * v323;
-      mask v325 = (mask)(AT(b14, 2) != 0.0);
-      mask v326 = ~v325;
-      mask v327 = v309 & v326;
-      vector v328 = WHERE(v327, ALL(8.0), ALL(1.0));
-      mask v329 = (mask)(v316 < 0.3);
-      vector v330 = WHERE(v329, ALL(0.3), v316);
-      vector v331 = WHERE(v309, v330, AT(b14, 1));
-      vector v332 = WHERE(v195, v331, AT(b14, 1));
-      AT(b14, 1) = v332;
-      vector v333 = WHERE(v309, v317, AT(b14, 0));
-      vector v334 = WHERE(v195, v333, AT(b14, 0));
-      AT(b14, 0) = v334;
-      mask v335 = ~v309;
-      vector v336 = WHERE(v335, ALL(1.0), ALL(0.0));
-      vector v337 = WHERE(v195, v336, AT(b14, 2));
-      AT(b14, 2) = v337;
-      mask v338 = (mask)(0.2 < v324);
-      vector v339 = WHERE(v338, v324, ALL(0.2));
-      mask v340 = (mask)(v328 < v339);
-      vector v341 = WHERE(v340, v328, v339);
-      vector v342 = v317 * v341;
-      mask v343 = (mask)(FABS((AT(b10, 1) - AT(b10, 0))) <= FABS(v201));
-      vector v344 = AT(b10, 0) + v201;
-      vector v345 = WHERE(v343, AT(b10, 1), v344);
-      vector v346 = WHERE(v309, v345, AT(b10, 0));
-      vector v347 = WHERE(v195, v346, AT(b10, 0));
-      AT(b10, 0) = v347;
-      vector v348 = WHERE(v195, v342, AT(b10, 4));
-      AT(b10, 4) = v348;
-      vector v349 = AT(b10, 6) + 1.0;
-      vector v350 = WHERE(v195, v349, AT(b10, 6));
-      AT(b10, 6) = v350;
-      mask v351 = (mask)(((FABS(v346) * 1e-15) + 1e-300) < v342);
-      vector v352 = WHERE(v351, ALL(0.0), ALL(10.0));
-      vector v353 = AT(b10, 7) + 1.0;
-      vector v354 = WHERE(v195, v353, AT(b10, 7));
-      AT(b10, 7) = v354;
-      mask v355 = (mask)(AT(b10, 8) < v353);
-      vector v356 = WHERE(v355, ALL(11.0), v352);
-      mask v357 = (mask)(v346 == AT(b10, 1));
-      mask v358 = v309 & v357;
-      vector v359 = WHERE(v358, ALL(1.0), v356);
-      vector v360 = WHERE(v195, v359, AT(b10, 5));
-      AT(b10, 5) = v360;
-      vector v361 = AT(b13, 0);
-      vector v362 = AT(b13, 1);
-      mask v363 = (mask)(AT(b9, 5) != 0.0);
-      mask v364 = (mask)(1.0 < v299);
-      mask v365 = v363 & v364;
-      mask v366 = v195 & v365;
-      if (ANY(v366)) {
-        vector v367 = AT(b9, 11) + 1.0;
-        vector v368 = WHERE(v366, v367, AT(b9, 11));
-        AT(b9, 11) = v368;
-        mask v369 = (mask)(AT(b9, 5) != 0.0);
-        mask v370 = (mask)(AT(b9, 1) <= 1e-300);
-        mask v371 = (mask)(AT(b9, 2) <= 1e-300);
-        mask v372 = v370 | v371;
-        mask v373 = v369 & v372;
-        mask v374 = v366 & v373;
-        if (ANY(v374)) {
-          AT(b28, 4) = v283;
-          AT(b28, 3) = v284;
-          AT(b28, 1) = v285;
-          AT(b28, 2) = v286;
-          vector v375 = WHERE(v374, ALL(1.0), ALL(0.0));
-          AT(b28, 0) = v375;
-          if ((status = learn_f84(b28, b6, b9, b10, b5, b11, b12))) goto end;
-        }
-        mask v376 = (mask)(40.0 <= AT(b9, 11));
-        mask v377 = v366 & v376;
-        if (ANY(v377)) {
-          AT(b29, 1) = v361;
-          AT(b29, 2) = v362;
-          vector v378 = WHERE(v377, ALL(0.0), AT(b9, 11));
-          AT(b9, 11) = v378;
-          vector v379 = WHERE(v377, ALL(1.0), ALL(0.0));
-          AT(b29, 0) = v379;
-          if ((status = allow_for_noise_f85(b29, b6, b9, b10, b5, b11, b12))) goto end;
-        }
-      }
-      mask v380 = v195 & v309;
-      if (ANY(v380)) {
-        vector v381 = WHERE(v380, v285, AT(b13, 0));
-        AT(b13, 0) = v381;
-        vector v382 = WHERE(v380, v286, AT(b13, 1));
-        AT(b13, 1) = v382;
-        vector v383 = AT(b13, 3) - 1.0;
-        vector v384 = WHERE(v380, v383, AT(b13, 3));
-        AT(b13, 3) = v384;
-        mask v385 = (mask)(AT(b13, 2) <= AT(b10, 0));
-        mask v386 = (mask)(v383 <= 0.0);
-        mask v387 = v385 | v386;
-        mask v388 = (mask)(AT(b10, 5) == 0.0);
-        mask v389 = v387 & v388;
-        vector v390 = WHERE(v389, ALL(2.0), AT(b10, 5));
-        vector v391 = WHERE(v380, v390, AT(b10, 5));
-        AT(b10, 5) = v391;
-        vector v392 = FABS(v285);
-        vector v393 = FABS(v286);
-        mask v394 = (mask)(AT(b9, 3) < v392);
-        vector v395 = WHERE(v394, v392, AT(b9, 3));
-        mask v396 = (mask)(AT(b9, 4) < v393);
-        vector v397 = WHERE(v396, v393, AT(b9, 4));
-        vector v398 = WHERE(v380, v395, AT(b9, 3));
-        AT(b9, 3) = v398;
-        vector v399 = WHERE(v380, v397, AT(b9, 4));
-        AT(b9, 4) = v399;
-      }
-      vector v400 = AT(b12, 0) + 3.0;
-      vector v401 = WHERE(v195, v400, AT(b12, 0));
-      AT(b12, 0) = v401;
-      mask v402 = (mask)(50000.0 < v400);
-      mask v403 = v195 & v402;
-      if (ANY(v403)) {
-        vector v404 = WHERE(v403, ALL(0.0), AT(b12, 0));
-        AT(b12, 0) = v404;
-        double v405 = b5[0];
-        mask v406 = (mask)(ALL(v405) != 0.0);
+      mask v343 = (mask)(AT(b26, 0) <= 1.0);
+      mask v344 = (mask)(AT(b26, 0) < 1e+30);
+      vector v345 = WHERE(v344, AT(b26, 0), ALL(1e+30));
+      mask v346 = (mask)(v345 < 1e-30);
+      vector v347 = WHERE(v346, ALL(1e-30), v345);
+      vector v348 = TO_BITS(v347);
+      vector v349 = (v348 * 0.1) + 958817894.4;
+      vector v350 = FROM_BITS(v349);
+      vector v351 = FABS(v201);
+      vector v352 = (v351 * AT(b14, 1)) / (AT(b14, 0) * v350);
+      mask v353 = (mask)(0.0 < AT(b14, 1));
+      mask v354 = v343 & v353;
+      vector v355 = WHERE(v354, v352, ALL(1.0));
+      mask v356 = (mask)(v355 < 1.0);
+      vector v357 = WHERE(v356, v355, ALL(1.0));
+      vector v358 = (0.9 / v350) * v357;
+      mask v359 = (mask)(AT(b14, 2) != 0.0);
+      mask v360 = ~v359;
+      mask v361 = v343 & v360;
+      vector v362 = WHERE(v361, ALL(8.0), ALL(1.0));
+      mask v363 = (mask)(v350 < 0.3);
+      vector v364 = WHERE(v363, ALL(0.3), v350);
+      vector v365 = WHERE(v343, v364, AT(b14, 1));
+      vector v366 = WHERE(v195, v365, AT(b14, 1));
+      AT(b14, 1) = v366;
+      vector v367 = WHERE(v343, v351, AT(b14, 0));
+      vector v368 = WHERE(v195, v367, AT(b14, 0));
+      AT(b14, 0) = v368;
+      mask v369 = ~v343;
+      vector v370 = WHERE(v369, ALL(1.0), ALL(0.0));
+      vector v371 = WHERE(v195, v370, AT(b14, 2));
+      AT(b14, 2) = v371;
+      mask v372 = (mask)(0.2 < v358);
+      vector v373 = WHERE(v372, v358, ALL(0.2));
+      mask v374 = (mask)(v362 < v373);
+      vector v375 = WHERE(v374, v362, v373);
+      vector v376 = v351 * v375;
+      mask v377 = (mask)(FABS((AT(b10, 1) - AT(b10, 0))) <= FABS(v201));
+      vector v378 = AT(b10, 0) + v201;
+      vector v379 = WHERE(v377, AT(b10, 1), v378);
+      vector v380 = WHERE(v343, v379, AT(b10, 0));
+      vector v381 = WHERE(v195, v380, AT(b10, 0));
+      AT(b10, 0) = v381;
+      vector v382 = WHERE(v195, v376, AT(b10, 4));
+      AT(b10, 4) = v382;
+      vector v383 = AT(b10, 6) + 1.0;
+      vector v384 = WHERE(v195, v383, AT(b10, 6));
+      AT(b10, 6) = v384;
+      mask v385 = (mask)(((FABS(v380) * 1e-15) + 1e-300) < v376);
+      vector v386 = WHERE(v385, ALL(0.0), ALL(10.0));
+      vector v387 = AT(b10, 7) + 1.0;
+      vector v388 = WHERE(v195, v387, AT(b10, 7));
+      AT(b10, 7) = v388;
+      mask v389 = (mask)(AT(b10, 8) < v387);
+      vector v390 = WHERE(v389, ALL(11.0), v386);
+      mask v391 = (mask)(v380 == AT(b10, 1));
+      mask v392 = v343 & v391;
+      vector v393 = WHERE(v392, ALL(1.0), v390);
+      vector v394 = WHERE(v195, v393, AT(b10, 5));
+      AT(b10, 5) = v394;
+      vector v395 = AT(b13, 0);
+      vector v396 = AT(b13, 1);
+      mask v397 = (mask)(AT(b9, 5) != 0.0);
+      mask v398 = (mask)(1.0 < v333);
+      mask v399 = v397 & v398;
+      mask v400 = v195 & v399;
+      if (ANY(v400)) {
+        vector v401 = AT(b9, 11) + 1.0;
+        vector v402 = WHERE(v400, v401, AT(b9, 11));
+        AT(b9, 11) = v402;
+        mask v403 = (mask)(AT(b9, 5) != 0.0);
+        mask v404 = (mask)(AT(b9, 1) <= 1e-300);
+        mask v405 = (mask)(AT(b9, 2) <= 1e-300);
+        mask v406 = v404 | v405;
         mask v407 = v403 & v406;
-        if (ANY(v407)) {
+        mask v408 = v400 & v407;
+        if (ANY(v408)) {
+          AT(b28, 4) = v317;
+          AT(b28, 3) = v318;
+          AT(b28, 1) = v319;
+          AT(b28, 2) = v320;
+          vector v409 = WHERE(v408, ALL(1.0), ALL(0.0));
+          AT(b28, 0) = v409;
+          if ((status = learn_f88(b28, b6, b9, b10, b5, b11, b12))) goto end;
+        }
+        mask v410 = (mask)(40.0 <= AT(b9, 11));
+        mask v411 = v400 & v410;
+        if (ANY(v411)) {
+          AT(b29, 1) = v395;
+          AT(b29, 2) = v396;
+          vector v412 = WHERE(v411, ALL(0.0), AT(b9, 11));
+          AT(b9, 11) = v412;
+          vector v413 = WHERE(v411, ALL(1.0), ALL(0.0));
+          AT(b29, 0) = v413;
+          if ((status = allow_for_noise_f89(b29, b6, b9, b10, b5, b11, b12))) goto end;
+        }
+      }
+      mask v414 = v195 & v343;
+      if (ANY(v414)) {
+        vector v415 = WHERE(v414, v319, AT(b13, 0));
+        AT(b13, 0) = v415;
+        vector v416 = WHERE(v414, v320, AT(b13, 1));
+        AT(b13, 1) = v416;
+        vector v417 = AT(b13, 3) - 1.0;
+        vector v418 = WHERE(v414, v417, AT(b13, 3));
+        AT(b13, 3) = v418;
+        mask v419 = (mask)(AT(b13, 2) <= AT(b10, 0));
+        mask v420 = (mask)(v417 <= 0.0);
+        mask v421 = v419 | v420;
+        mask v422 = (mask)(AT(b10, 5) == 0.0);
+        mask v423 = v421 & v422;
+        vector v424 = WHERE(v423, ALL(2.0), AT(b10, 5));
+        vector v425 = WHERE(v414, v424, AT(b10, 5));
+        AT(b10, 5) = v425;
+        vector v426 = FABS(v319);
+        vector v427 = FABS(v320);
+        mask v428 = (mask)(AT(b9, 3) < v426);
+        vector v429 = WHERE(v428, v426, AT(b9, 3));
+        mask v430 = (mask)(AT(b9, 4) < v427);
+        vector v431 = WHERE(v430, v427, AT(b9, 4));
+        vector v432 = WHERE(v414, v429, AT(b9, 3));
+        AT(b9, 3) = v432;
+        vector v433 = WHERE(v414, v431, AT(b9, 4));
+        AT(b9, 4) = v433;
+      }
+      vector v434 = AT(b12, 0) + 3.0;
+      vector v435 = WHERE(v195, v434, AT(b12, 0));
+      AT(b12, 0) = v435;
+      mask v436 = (mask)(50000.0 < v434);
+      mask v437 = v195 & v436;
+      if (ANY(v437)) {
+        vector v438 = WHERE(v437, ALL(0.0), AT(b12, 0));
+        AT(b12, 0) = v438;
+        double v439 = b5[0];
+        mask v440 = (mask)(ALL(v439) != 0.0);
+        mask v441 = v437 & v440;
+        if (ANY(v441)) {
           status = 1; goto end;
         }
       }
     }
-    mask v408 = (mask)(AT(b10, 5) == 0.0);
-    mask v409 = ~v408;
-    mask v410 = v32 & v409;
-    if (ANY(v410)) {
-      mask v411 = (mask)(AT(b10, 5) == 1.0);
-      mask v412 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
-      mask v413 = v411 & v412;
-      vector v414 = AT(b15, 0) * 2.0;
-      vector v415 = WHERE(v413, AT(b13, 0), ALL(NAN));
-      vector v416 = WHERE(v413, AT(b13, 1), ALL(NAN));
-      AT(b30, 0) = v415;
-      AT(b30, 1) = v416;
-      vector v417 = WHERE(v410, ALL(1.0), ALL(0.0));
-      AT(b31, 0) = v417;
-      AT(b31, 1) = v414;
-      for (ptrdiff_t v418 = 0; v418 < 8; v418++) {
-        double v419 = b31[v418];
-        mask v420 = (mask)(ALL(v419) != 0.0);
-        mask v421 = v410 & v420;
-        if (ANY(v421)) {
-          ptrdiff_t v422 = v418 + 8;
-          double v423 = b31[v422];
-          ptrdiff_t v424 = (ptrdiff_t)(v423);
-          double v425 = b30[v418];
-          b1[v424] = (v425);
-          ptrdiff_t v426 = v418 + 8;
-          double v427 = b30[v426];
-          ptrdiff_t v428 = v424 + 1;
-          b1[v428] = (v427);
+    mask v442 = (mask)(AT(b10, 5) == 0.0);
+    mask v443 = ~v442;
+    mask v444 = v32 & v443;
+    if (ANY(v444)) {
+      mask v445 = (mask)(AT(b10, 5) == 1.0);
+      mask v446 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
+      mask v447 = v445 & v446;
+      vector v448 = AT(b15, 0) * 2.0;
+      vector v449 = WHERE(v447, AT(b13, 0), ALL(NAN));
+      vector v450 = WHERE(v447, AT(b13, 1), ALL(NAN));
+      AT(b30, 0) = v449;
+      AT(b30, 1) = v450;
+      vector v451 = WHERE(v444, ALL(1.0), ALL(0.0));
+      AT(b31, 0) = v451;
+      AT(b31, 1) = v448;
+      for (ptrdiff_t v452 = 0; v452 < 8; v452++) {
+        double v453 = b31[v452];
+        mask v454 = (mask)(ALL(v453) != 0.0);
+        mask v455 = v444 & v454;
+        if (ANY(v455)) {
+          ptrdiff_t v456 = v452 + 8;
+          double v457 = b31[v456];
+          ptrdiff_t v458 = (ptrdiff_t)(v457);
+          double v459 = b30[v452];
+          b1[v458] = (v459);
+          ptrdiff_t v460 = v452 + 8;
+          double v461 = b30[v460];
+          ptrdiff_t v462 = v458 + 1;
+          b1[v462] = (v461);
         }
       }
-      vector v429 = WHERE(v413, ALL(1.0), ALL(0.0));
-      vector v430 = AT(b16, 0) + (1.0 - v429);
-      vector v431 = WHERE(v410, v430, AT(b16, 0));
-      AT(b16, 0) = v431;
-      vector v432 = AT(b15, 0) + 8.0;
-      vector v433 = WHERE(v410, v432, AT(b15, 0));
-      AT(b15, 0) = v433;
+      vector v463 = WHERE(v447, ALL(1.0), ALL(0.0));
+      vector v464 = AT(b16, 0) + (1.0 - v463);
+      vector v465 = WHERE(v444, v464, AT(b16, 0));
+      AT(b16, 0) = v465;
+      vector v466 = AT(b15, 0) + 8.0;
+      vector v467 = WHERE(v444, v466, AT(b15, 0));
+      AT(b15, 0) = v467;
     }
   }
   AT(b32, 0) = ALL(1.0);
   AT(b32, 1) = AT(b16, 0);
-  for (ptrdiff_t v434 = 0; v434 < 8; v434++) {
-    ptrdiff_t v435 = v434 + 8;
-    double v436 = b32[v435];
-    ptrdiff_t v437 = (ptrdiff_t)(v436);
-    double v438 = b4[0];
-    double v439 = (double)v437;
-    vector v440 = ALL(v438) + ALL(v439);
-    b4[0] = v440[0];
+  for (ptrdiff_t v468 = 0; v468 < 8; v468++) {
+    ptrdiff_t v469 = v468 + 8;
+    double v470 = b32[v469];
+    ptrdiff_t v471 = (ptrdiff_t)(v470);
+    double v472 = b4[0];
+    double v473 = (double)v471;
+    vector v474 = ALL(v472) + ALL(v473);
+    b4[0] = v474[0];
   }
   end:
   return status;
 }
 
-static int advance_cells_f148(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f151(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b7[2];
@@ -19032,7 +19284,7 @@ static int advance_cells_f148(double *b0, double *b1, double *b2, double *b3, do
         ptrdiff_t v47 = v40 + 7;
         b8[v47] = v39;
       }
-      if ((status = advance_in_lanes_f147(b8, b1, b2, b3, b4))) goto end;
+      if ((status = advance_in_lanes_f150(b8, b1, b2, b3, b4))) goto end;
       for (ptrdiff_t v48 = 0; v48 < 5; v48++) {
         ptrdiff_t v49 = v48 * 8;
         double v50 = b8[v49];
@@ -19045,7 +19297,7 @@ static int advance_cells_f148(double *b0, double *b1, double *b2, double *b3, do
   return status;
 }
 
-static int run_one_f149(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int run_one_f152(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b17[1];
   double b23[1];
@@ -19291,7 +19543,7 @@ static int run_one_f149(double *b0, double *b1, double *b2, double *b3, double *
   int v130 = b16[4] == 0.0;
   double v131 = v130 ? NAN : b11[3];
   b11[3] = v131;
-  if ((status = reach_manifold_f16(b23, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+  if ((status = reach_manifold_f17(b23, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
   b13[1] = v128;
   double v132 = v130 ? v129 : b13[0];
   b13[0] = v132;
@@ -19409,7 +19661,7 @@ static int run_one_f149(double *b0, double *b1, double *b2, double *b3, double *
         double v214 = (v213 * (-0.125)) + 1198522368.0;
         double v215 = from_bits(v214);
         b13[8] = (((b13[6] + 4.0) * v215) / 3.0);
-        if ((status = follow_reduced_f130(b28, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b27))) goto end;
+        if ((status = follow_reduced_f133(b28, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b27))) goto end;
         b13[8] = v208;
         int v216 = b13[5] == 1.0;
         double v217 = v216 ? 1.0 : 0.0;
@@ -19478,7 +19730,7 @@ static int run_one_f149(double *b0, double *b1, double *b2, double *b3, double *
     double v262 = v261 ? b13[4] : v260;
     b13[4] = v262;
     double v263 = b13[0] + fabs(b22[10]);
-    if ((status = follow_reduced_f130(b30, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22))) goto end;
+    if ((status = follow_reduced_f133(b30, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22))) goto end;
     b15[0] = b22[0];
     b15[1] = b22[1];
     int v264 = b13[5] == 10.0;
@@ -19495,7 +19747,7 @@ static int run_one_f149(double *b0, double *b1, double *b2, double *b3, double *
     int v274 = v270 | v273;
     if (!v274) break;
     if (v270) {
-      if ((status = leave_manifold_f122(b31, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+      if ((status = leave_manifold_f126(b31, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
     }
     double v275 = b13[0];
     double v276 = b13[1];
@@ -19504,7 +19756,7 @@ static int run_one_f149(double *b0, double *b1, double *b2, double *b3, double *
     b13[1] = v278;
     double v279 = v277 ? NAN : b11[3];
     b11[3] = v279;
-    if ((status = reach_manifold_f16(b32, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+    if ((status = reach_manifold_f17(b32, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
     b13[1] = v276;
     double v280 = v277 ? v275 : b13[0];
     b13[0] = v280;
@@ -19543,16 +19795,16 @@ static int run_one_f149(double *b0, double *b1, double *b2, double *b3, double *
   return status;
 }
 
-#define project_0 project_state_f131
-#define advance_0 advance_cells_f146
-#define advance_full_0 advance_cells_f148
-#define simulate_0 run_one_f149
+#define project_0 project_state_f134
+#define advance_0 advance_cells_f149
+#define advance_full_0 advance_cells_f151
+#define simulate_0 run_one_f152
 
 #endif
 
 #if LANES == 1
 
-static int lift_range_f150(double *b0, double *b1, double *b2) {
+static int lift_range_f153(double *b0, double *b1, double *b2) {
   int status = 0;
   double b3[1];
   b3[0] = b0[0];
@@ -19584,34 +19836,36 @@ static int lift_range_f150(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int move_base_point_f151(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f154(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
-  double b17[1];
-  double b20[2];
-  double b23[2];
-  double b21[3];
-  double b18[4];
+  double b16[1];
+  double b18[1];
+  double b21[2];
+  double b24[2];
+  double b22[3];
   double b19[4];
-  double b22[4];
-  double b16[66];
-  (void)b0;
+  double b20[4];
+  double b23[4];
+  double b17[66];
+  (void)b0; (void)b16;
   double v1 = b7[2];
+  b16[0] = 0.0;
   for (;;) {
-    move_base_point_f20(b3, b16, b12, b1);
-    move_base_point_f21(b16, b1);
-    move_base_point_f22(b16, b1, b2, b14, b12, b11, b3);
-    b17[0] = b16[37];
-    int v2 = b16[37] == 0.0;
-    int v3 = (b16[26] != 0) & v2;
+    move_base_point_f21(b3, b17, b12, b1);
+    move_base_point_f22(b17, b1);
+    move_base_point_f23(b17, b1, b2, b14, b12, b11, b3);
+    b18[0] = b17[37];
+    int v2 = b17[37] == 0.0;
+    int v3 = (b17[26] != 0) & v2;
     if (v3) {
-      b18[2] = b16[0];
-      b18[3] = b16[36];
-      b18[0] = b16[1];
-      b18[1] = b16[2];
-      if ((status = judge_series_f18(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
+      b19[2] = b17[0];
+      b19[3] = b17[36];
+      b19[0] = b17[1];
+      b19[1] = b17[2];
+      if ((status = judge_series_f19(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b18))) goto end;
     }
-    move_base_point_f23(b17, b16, b12, b15, b3, b13, b2);
-    if ((b16[42] != 0)) {
+    move_base_point_f24(b18, b17, b12, b15, b3, b13, b2);
+    if ((b17[42] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v4 = b2[5] != 0.0;
       int v5 = b2[1] <= 1e-300;
@@ -19619,31 +19873,31 @@ static int move_base_point_f151(double *b0, double *b1, double *b2, double *b3, 
       int v7 = v5 | v6;
       int v8 = v4 & v7;
       if (v8) {
-        b19[2] = b16[28];
-        b19[3] = b16[29];
-        b19[0] = b16[1];
-        b19[1] = b16[2];
-        if ((status = learn_f4(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b20[2] = b17[28];
+        b20[3] = b17[29];
+        b20[0] = b17[1];
+        b20[1] = b17[2];
+        if ((status = learn_f4(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v9 = 40.0 <= b2[11];
       if (v9) {
         b2[11] = 0.0;
-        b20[0] = b16[40];
-        b20[1] = b16[41];
-        if ((status = allow_for_noise_f5(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b21[0] = b17[40];
+        b21[1] = b17[41];
+        if ((status = allow_for_noise_f5(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     int v10 = 0.0 < b3[3];
     int v11 = b11[0] != 0.0;
     int v12 = v10 & v11;
     double v13 = v12 ? 1e-06 : 0.01;
-    int v14 = b3[4] <= (v13 * fabs((b16[8] - b15[1])));
+    int v14 = b3[4] <= (v13 * fabs((b17[8] - b15[1])));
     int v15 = b3[5] == 0.0;
     int v16 = !v15;
     int v17 = v14 | v16;
-    double v18 = (b16[26] != 0) ? 13.0 : 12.0;
-    int v19 = !(b16[39] != 0);
-    int v20 = (b16[27] != 0) & v19;
+    double v18 = (b17[26] != 0) ? 13.0 : 12.0;
+    int v19 = !(b17[39] != 0);
+    int v20 = (b17[27] != 0) & v19;
     int v21 = v20 & v17;
     double v22 = v21 ? v18 : b3[5];
     int v23 = b3[4] < (fabs(b12[10]) * 0.0001);
@@ -19655,54 +19909,54 @@ static int move_base_point_f151(double *b0, double *b1, double *b2, double *b3, 
     int v28 = 100.0 < v27;
     double v29 = v28 ? 13.0 : v22;
     b3[5] = v29;
-    if ((b16[38] != 0)) {
+    if ((b17[38] != 0)) {
       int v30 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v30) {
-        double v31 = b16[9] * (-1.1270175653862835);
-        double v32 = b16[9] * 2.675424484351598;
-        double v33 = b16[9] * (-5.685526961588504);
-        double v34 = b16[9] * 3.5219323679207912;
-        double v35 = b16[9] * (-1.7672812570757455);
-        double v36 = b16[9] * 2.382468931778144;
-        double v37 = (((v31 * b16[12]) + (v32 * b16[13])) + (v33 * b16[14])) + (v34 * b16[15]);
-        double v38 = (v37 + (v35 * b16[16])) + (v36 * b16[17]);
-        double v39 = (((v31 * b16[18]) + (v32 * b16[19])) + (v33 * b16[20])) + (v34 * b16[21]);
-        double v40 = (v39 + (v35 * b16[22])) + (v36 * b16[23]);
-        double v41 = b16[9] * b16[12];
-        double v42 = b16[9] * b16[18];
-        double v43 = b16[9] * b16[17];
-        double v44 = b16[9] * b16[23];
-        double v45 = (((b16[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
-        double v46 = (((b16[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
-        double v47 = (((b16[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
-        double v48 = (((b16[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
+        double v31 = b17[9] * (-1.1270175653862835);
+        double v32 = b17[9] * 2.675424484351598;
+        double v33 = b17[9] * (-5.685526961588504);
+        double v34 = b17[9] * 3.5219323679207912;
+        double v35 = b17[9] * (-1.7672812570757455);
+        double v36 = b17[9] * 2.382468931778144;
+        double v37 = (((v31 * b17[12]) + (v32 * b17[13])) + (v33 * b17[14])) + (v34 * b17[15]);
+        double v38 = (v37 + (v35 * b17[16])) + (v36 * b17[17]);
+        double v39 = (((v31 * b17[18]) + (v32 * b17[19])) + (v33 * b17[20])) + (v34 * b17[21]);
+        double v40 = (v39 + (v35 * b17[22])) + (v36 * b17[23]);
+        double v41 = b17[9] * b17[12];
+        double v42 = b17[9] * b17[18];
+        double v43 = b17[9] * b17[17];
+        double v44 = b17[9] * b17[23];
+        double v45 = (((b17[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
+        double v46 = (((b17[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
+        double v47 = (((b17[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
+        double v48 = (((b17[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
         for (;;) {
-          double v49 = (b7[3] - b16[8]) / b16[9];
-          b21[0] = (b16[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
-          b21[1] = (b16[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
+          double v49 = (b7[3] - b17[8]) / b17[9];
+          b22[0] = (b17[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
+          b22[1] = (b17[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
           double v50 = 2.0;
-          b21[2] = v50;
-          if ((status = write_row_f2(b21, b4, b5, b6, b7, b3))) goto end;
+          b22[2] = v50;
+          if ((status = write_row_f2(b22, b4, b5, b6, b7, b3))) goto end;
           int v51 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
           if (!v51) break;
         }
       }
-      b12[10] = b16[3];
-      b12[0] = b16[1];
-      b12[1] = b16[2];
-      b12[2] = (b16[4] + b16[5]);
-      b12[3] = (b16[6] + b16[7]);
+      b12[10] = b17[3];
+      b12[0] = b17[1];
+      b12[1] = b17[2];
+      b12[2] = (b17[4] + b17[5]);
+      b12[3] = (b17[6] + b17[7]);
       int v52 = 0.0 < b3[3];
       if (v52) {
-        double v53 = fabs(b16[1]);
-        double v54 = fabs(b16[2]);
+        double v53 = fabs(b17[1]);
+        double v54 = fabs(b17[2]);
         int v55 = b2[3] < v53;
         double v56 = v55 ? v53 : b2[3];
         b2[3] = v56;
         int v57 = b2[4] < v54;
         double v58 = v57 ? v54 : b2[4];
         b2[4] = v58;
-        double v59 = fabs(b16[0]);
+        double v59 = fabs(b17[0]);
         int v60 = b11[4] < 0.0;
         double v61 = v60 ? 0.0 : b11[4];
         b11[4] = v61;
@@ -19712,12 +19966,12 @@ static int move_base_point_f151(double *b0, double *b1, double *b2, double *b3, 
         int v64 = b11[0] != 0.0;
         int v65 = !v64;
         if (v65) {
-          b22[3] = b16[0];
-          b22[0] = b16[1];
-          b22[1] = b16[2];
+          b23[3] = b17[0];
+          b23[0] = b17[1];
+          b23[1] = b17[2];
           double v66 = 0.0;
-          b22[2] = v66;
-          if ((status = note_travel_f7(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+          b23[2] = v66;
+          if ((status = note_travel_f7(b23, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
@@ -19737,117 +19991,130 @@ static int move_base_point_f151(double *b0, double *b1, double *b2, double *b3, 
     int v73 = 6.0 <= b14[0];
     int v74 = (v72 * b3[4]) < (b3[1] - b3[0]);
     int v75 = v73 & v74;
-    double v76 = v75 ? 2.0 : b15[0];
-    b15[0] = v76;
-    double v77 = v75 ? b3[4] : 0.0;
-    b15[3] = v77;
-    int v78 = b3[5] == 0.0;
-    int v79 = v76 == 1.0;
-    int v80 = v78 & v79;
-    if (!v80) break;
+    if (v75) {
+      b15[0] = 3.0;
+      b15[3] = 2.0;
+      b14[0] = 0.0;
+      b15[5] = 0.0;
+      b15[4] = b3[4];
+    }
+    int v76 = b3[5] == 0.0;
+    int v77 = b15[0] == 2.0;
+    int v78 = v76 & v77;
+    if (!v78) break;
   }
-  b14[0] = 0.0;
-  int v81 = v1 == b7[2];
-  int v82 = !v81;
-  if (v82) {
-    double v83 = b7[1] + v1;
-    double v84 = (b7[1] + b7[2]) - b3[3];
-    int v85 = v84 < v83;
-    double v86 = v85 ? v84 : v83;
-    b23[0] = v86;
-    int v87 = v83 < v84;
-    double v88 = v87 ? v84 : v83;
-    b23[1] = v88;
-    if ((status = lift_range_f150(b23, b1, b5))) goto end;
+  int v79 = v1 == b7[2];
+  int v80 = !v79;
+  if (v80) {
+    double v81 = b7[1] + v1;
+    double v82 = (b7[1] + b7[2]) - b3[3];
+    int v83 = v82 < v81;
+    double v84 = v83 ? v82 : v81;
+    b24[0] = v84;
+    int v85 = v81 < v82;
+    double v86 = v85 ? v82 : v81;
+    b24[1] = v86;
+    if ((status = lift_range_f153(b24, b1, b5))) goto end;
   }
   end:
   return status;
 }
 
-static int move_base_point_f152(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f155(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
-  double b21[1];
-  double b24[1];
-  double b26[1];
-  double b28[1];
-  double b30[1];
-  double b32[1];
-  double b34[1];
+  double b22[1];
+  double b25[1];
+  double b27[1];
+  double b29[1];
+  double b31[1];
+  double b33[1];
   double b35[1];
-  double b18[2];
-  double b20[2];
-  double b22[2];
+  double b37[1];
+  double b39[1];
+  double b16[1];
+  double b40[1];
+  double b19[2];
+  double b21[2];
   double b23[2];
-  double b25[2];
-  double b27[2];
-  double b29[2];
-  double b31[2];
-  double b33[2];
+  double b24[2];
+  double b26[2];
+  double b28[2];
+  double b30[2];
+  double b32[2];
+  double b34[2];
+  double b36[2];
   double b38[2];
-  double b41[2];
-  double b39[3];
-  double b17[4];
-  double b19[4];
-  double b36[4];
-  double b37[4];
-  double b40[4];
-  double b16[43];
+  double b43[2];
+  double b47[2];
+  double b45[3];
+  double b18[4];
+  double b20[4];
+  double b41[4];
+  double b42[4];
+  double b46[4];
+  double b44[54];
+  double b17[57];
   (void)b0; (void)b14;
   double v1 = b7[2];
+  b16[0] = 0.0;
   for (;;) {
-    move_base_point_f35(b3, b16, b12, b1);
-    memset(b17, 0, 4 * sizeof(double));
-    memset(b18, 0, 2 * sizeof(double));
+    move_base_point_f36(b3, b17, b12, b1);
+    memset(b18, 0, 4 * sizeof(double));
+    memset(b19, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      b18[v2] = (-1.0);
-      b19[0] = b12[0];
-      b19[1] = b12[1];
-      double v3 = b18[0];
-      b19[2] = v3;
-      double v4 = b18[1];
-      b19[3] = v4;
-      if ((status = drift_slope_f36(b19, b1, b20))) goto end;
-      b17[v2] = b20[0];
+      b19[v2] = (-1.0);
+      b20[0] = b12[0];
+      b20[1] = b12[1];
+      double v3 = b19[0];
+      b20[2] = v3;
+      double v4 = b19[1];
+      b20[3] = v4;
+      if ((status = slope_of_part_f37(b20, b1, b21))) goto end;
+      b18[v2] = b21[0];
       ptrdiff_t v5 = v2 + 2;
-      b17[v5] = b20[1];
+      b18[v5] = b21[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
-      double v7 = b17[v6];
-      double v8 = v7 + (1.0 / (b16[18] * 0.25));
+      double v7 = b18[v6];
+      double v8 = v7 + (1.0 / (b17[18] * 0.21193756319429014));
       ptrdiff_t v9 = (v2 * 2) + v2;
-      b17[v9] = v8;
-      b18[v2] = 0.0;
+      b18[v9] = v8;
+      b19[v2] = 0.0;
     }
-    if ((status = factor_f37(b21, b17, b22))) goto end;
+    if ((status = factor_f38(b22, b18, b23))) goto end;
     double v10 = b12[0];
-    b16[21] = v10;
+    b17[29] = v10;
     double v11 = b12[1];
-    b16[22] = v11;
-    b23[0] = b16[19];
-    b23[1] = b16[20];
-    if ((status = substitute_f38(b24, b17, b22, b23))) goto end;
-    move_base_point_f39(b23, b16, b1, b25);
-    if ((status = substitute_f38(b26, b17, b22, b25))) goto end;
-    move_base_point_f40(b25, b16, b1, b27);
-    if ((status = substitute_f38(b28, b17, b22, b27))) goto end;
-    move_base_point_f41(b27, b16, b1, b29);
-    if ((status = substitute_f38(b30, b17, b22, b29))) goto end;
-    move_base_point_f42(b29, b16, b1, b31);
-    if ((status = substitute_f38(b32, b17, b22, b31))) goto end;
-    move_base_point_f43(b31, b16, b1, b33);
-    if ((status = substitute_f38(b34, b17, b22, b33))) goto end;
-    move_base_point_f44(b33, b16, b12, b1, b2, b3, b11);
-    b35[0] = b16[17];
-    int v12 = b16[17] == 0.0;
-    int v13 = (b16[11] != 0) & v12;
+    b17[30] = v11;
+    b24[0] = b17[19];
+    b24[1] = b17[20];
+    if ((status = substitute_f39(b25, b18, b23, b24))) goto end;
+    move_base_point_f40(b24, b17, b1, b26);
+    if ((status = substitute_f39(b27, b18, b23, b26))) goto end;
+    move_base_point_f41(b26, b17, b1, b28);
+    if ((status = substitute_f39(b29, b18, b23, b28))) goto end;
+    move_base_point_f42(b28, b17, b1, b30);
+    if ((status = substitute_f39(b31, b18, b23, b30))) goto end;
+    move_base_point_f43(b30, b17, b1, b32);
+    if ((status = substitute_f39(b33, b18, b23, b32))) goto end;
+    move_base_point_f44(b32, b17, b1, b34);
+    if ((status = substitute_f39(b35, b18, b23, b34))) goto end;
+    move_base_point_f45(b34, b17, b1, b36);
+    if ((status = substitute_f39(b37, b18, b23, b36))) goto end;
+    move_base_point_f46(b36, b17, b1, b38);
+    if ((status = substitute_f39(b39, b18, b23, b38))) goto end;
+    move_base_point_f47(b38, b17, b12, b1, b2, b3, b11);
+    b40[0] = b17[17];
+    int v12 = b17[17] == 0.0;
+    int v13 = (b17[13] != 0) & v12;
     if (v13) {
-      b36[2] = b16[0];
-      b36[3] = b16[16];
-      b36[0] = b16[1];
-      b36[1] = b16[2];
-      if ((status = judge_series_f18(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b35))) goto end;
+      b41[2] = b17[0];
+      b41[3] = b17[16];
+      b41[0] = b17[1];
+      b41[1] = b17[2];
+      if ((status = judge_series_f19(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b40))) goto end;
     }
-    move_base_point_f45(b35, b16, b12, b15, b3, b13, b2);
-    if ((b16[42] != 0)) {
+    move_base_point_f48(b40, b17, b12, b15, b3, b13, b2);
+    if ((b17[56] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
       int v15 = b2[1] <= 1e-300;
@@ -19855,31 +20122,31 @@ static int move_base_point_f152(double *b0, double *b1, double *b2, double *b3, 
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b37[2] = b16[13];
-        b37[3] = b16[14];
-        b37[0] = b16[1];
-        b37[1] = b16[2];
-        if ((status = learn_f4(b37, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b42[2] = b17[9];
+        b42[3] = b17[10];
+        b42[0] = b17[1];
+        b42[1] = b17[2];
+        if ((status = learn_f4(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b38[0] = b16[40];
-        b38[1] = b16[41];
-        if ((status = allow_for_noise_f5(b38, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b43[0] = b17[54];
+        b43[1] = b17[55];
+        if ((status = allow_for_noise_f5(b43, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
     int v21 = b11[0] != 0.0;
     int v22 = v20 & v21;
     double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b16[8] - b15[1])));
+    int v24 = b3[4] <= (v23 * fabs((b17[8] - b15[1])));
     int v25 = b3[5] == 0.0;
     int v26 = !v25;
     int v27 = v24 | v26;
-    double v28 = (b16[11] != 0) ? 13.0 : 12.0;
-    int v29 = !(b16[39] != 0);
-    int v30 = (b16[12] != 0) & v29;
+    double v28 = (b17[13] != 0) ? 13.0 : 12.0;
+    int v29 = !(b17[53] != 0);
+    int v30 = (b17[14] != 0) & v29;
     int v31 = v30 & v27;
     double v32 = v31 ? v28 : b3[5];
     int v33 = b3[4] < (fabs(b12[10]) * 0.0001);
@@ -19891,219 +20158,123 @@ static int move_base_point_f152(double *b0, double *b1, double *b2, double *b3, 
     int v38 = 100.0 < v37;
     double v39 = v38 ? 13.0 : v32;
     b3[5] = v39;
-    if ((b16[38] != 0)) {
+    if ((b17[52] != 0)) {
       int v40 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v40) {
-        double v41 = ((b16[23] * 10.12623508344586) + (b16[26] * (-7.487995877610167))) + (b16[28] * (-34.80091861555747));
-        double v42 = (v41 + (b16[30] * (-7.992771707568823))) + (b16[34] * 1.025137723295662);
-        double v43 = ((b16[24] * 10.12623508344586) + (b16[27] * (-7.487995877610167))) + (b16[29] * (-34.80091861555747));
-        double v44 = (v43 + (b16[31] * (-7.992771707568823))) + (b16[35] * 1.025137723295662);
-        double v45 = ((b16[23] * (-0.6762803392801253)) + (b16[26] * 6.087714651680015)) + (b16[28] * 16.43084320892478);
-        double v46 = (v45 + (b16[30] * 24.76722511418386)) + (b16[34] * (-6.594389125716872));
-        double v47 = ((b16[24] * (-0.6762803392801253)) + (b16[27] * 6.087714651680015)) + (b16[29] * 16.43084320892478);
-        double v48 = (v47 + (b16[31] * 24.76722511418386)) + (b16[35] * (-6.594389125716872));
-        double v49 = b16[9] + v42;
-        double v50 = b16[10] + v44;
-        double v51 = v46 - v42;
-        double v52 = v48 - v44;
-        double v53 = v46 * (-1.0);
-        double v54 = v48 * (-1.0);
+        move_base_point_f49(b17, b44);
         for (;;) {
-          double v55 = (b7[3] - b16[8]) / b16[18];
-          b39[0] = (v10 + (v55 * (v49 + (v55 * (v51 + (v55 * v53))))));
-          b39[1] = (v11 + (v55 * (v50 + (v55 * (v52 + (v55 * v54))))));
-          double v56 = 2.0;
-          b39[2] = v56;
-          if ((status = write_row_f2(b39, b4, b5, b6, b7, b3))) goto end;
-          int v57 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v57) break;
+          double v41 = (b7[3] - b17[8]) / b17[18];
+          double v42 = v41 * (b17[27] + (v41 * (b17[25] + (v41 * (b17[22] + (v41 * b17[21]))))));
+          b45[0] = (v10 + v42);
+          double v43 = v41 * (b17[28] + (v41 * (b17[26] + (v41 * (b17[24] + (v41 * b17[23]))))));
+          b45[1] = (v11 + v43);
+          double v44 = 2.0;
+          b45[2] = v44;
+          if ((status = write_row_f2(b45, b4, b5, b6, b7, b3))) goto end;
+          int v45 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v45) break;
         }
       }
-      b12[10] = b16[3];
-      b12[0] = b16[1];
-      b12[1] = b16[2];
-      b12[2] = (b16[4] + b16[5]);
-      b12[3] = (b16[6] + b16[7]);
-      int v58 = 0.0 < b3[3];
-      if (v58) {
-        double v59 = fabs(b16[1]);
-        double v60 = fabs(b16[2]);
-        int v61 = b2[3] < v59;
-        double v62 = v61 ? v59 : b2[3];
-        b2[3] = v62;
-        int v63 = b2[4] < v60;
-        double v64 = v63 ? v60 : b2[4];
-        b2[4] = v64;
-        double v65 = fabs(b16[0]);
-        int v66 = b11[4] < 0.0;
-        double v67 = v66 ? 0.0 : b11[4];
-        b11[4] = v67;
-        int v68 = b11[5] < v65;
-        double v69 = v68 ? v65 : b11[5];
-        b11[5] = v69;
-        int v70 = b11[0] != 0.0;
-        int v71 = !v70;
-        if (v71) {
-          b40[3] = b16[0];
-          b40[0] = b16[1];
-          b40[1] = b16[2];
-          double v72 = 0.0;
-          b40[2] = v72;
-          if ((status = note_travel_f7(b40, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+      b12[10] = b17[3];
+      b12[0] = b17[1];
+      b12[1] = b17[2];
+      b12[2] = (b17[4] + b17[5]);
+      b12[3] = (b17[6] + b17[7]);
+      int v46 = 0.0 < b3[3];
+      if (v46) {
+        double v47 = fabs(b17[1]);
+        double v48 = fabs(b17[2]);
+        int v49 = b2[3] < v47;
+        double v50 = v49 ? v47 : b2[3];
+        b2[3] = v50;
+        int v51 = b2[4] < v48;
+        double v52 = v51 ? v48 : b2[4];
+        b2[4] = v52;
+        double v53 = fabs(b17[0]);
+        int v54 = b11[4] < 0.0;
+        double v55 = v54 ? 0.0 : b11[4];
+        b11[4] = v55;
+        int v56 = b11[5] < v53;
+        double v57 = v56 ? v53 : b11[5];
+        b11[5] = v57;
+        int v58 = b11[0] != 0.0;
+        int v59 = !v58;
+        if (v59) {
+          b46[3] = b17[0];
+          b46[0] = b17[1];
+          b46[1] = b17[2];
+          double v60 = 0.0;
+          b46[2] = v60;
+          if ((status = note_travel_f7(b46, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v73 = b9[0] + 4.0;
-    b9[0] = v73;
-    int v74 = 50000.0 < v73;
-    if (v74) {
+    double v61 = b9[0] + 4.0;
+    b9[0] = v61;
+    int v62 = 50000.0 < v61;
+    if (v62) {
       b9[0] = 0.0;
-      double v75 = b8[0];
-      int v76 = v75 != 0.0;
-      if (v76) {
+      double v63 = b8[0];
+      int v64 = v63 != 0.0;
+      if (v64) {
         status = 1; goto end;
       }
     }
-    int v77 = b3[4] < (b15[3] * 0.2);
-    double v78 = v77 ? 1.0 : 3.0;
-    b15[0] = v78;
-    int v79 = b3[5] == 0.0;
-    int v80 = v78 == 3.0;
-    int v81 = v79 & v80;
-    if (!v81) break;
+    int v65 = b15[3] == 0.0;
+    double v66 = v65 ? 0.4 : 0.2;
+    int v67 = b3[4] < (v66 * b15[4]);
+    int v68 = b15[5] < b3[6];
+    int v69 = v67 & v68;
+    double v70 = v69 ? b15[3] : b15[0];
+    double v71 = b16[0] + 2.0;
+    b16[0] = v71;
+    int v72 = b1[4] != 0.0;
+    int v73 = 200.0 < v71;
+    int v74 = v72 & v73;
+    double v75 = v74 ? 3.0 : v70;
+    b15[0] = v75;
+    int v76 = b3[5] == 0.0;
+    int v77 = v75 == 4.0;
+    int v78 = v76 & v77;
+    if (!v78) break;
   }
-  b14[0] = 0.0;
-  int v82 = v1 == b7[2];
-  int v83 = !v82;
-  if (v83) {
-    double v84 = b7[1] + v1;
-    double v85 = (b7[1] + b7[2]) - b3[3];
-    int v86 = v85 < v84;
-    double v87 = v86 ? v85 : v84;
-    b41[0] = v87;
-    int v88 = v84 < v85;
-    double v89 = v88 ? v85 : v84;
-    b41[1] = v89;
-    if ((status = lift_range_f150(b41, b1, b5))) goto end;
+  int v79 = v1 == b7[2];
+  int v80 = !v79;
+  if (v80) {
+    double v81 = b7[1] + v1;
+    double v82 = (b7[1] + b7[2]) - b3[3];
+    int v83 = v82 < v81;
+    double v84 = v83 ? v82 : v81;
+    b47[0] = v84;
+    int v85 = v81 < v82;
+    double v86 = v85 ? v82 : v81;
+    b47[1] = v86;
+    if ((status = lift_range_f153(b47, b1, b5))) goto end;
   }
   end:
   return status;
 }
 
-static int take_dense_steps_f153(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int take_dense_steps_f156(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b16[1];
   (void)b0;
-  if ((status = move_base_point_f152(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
+  if ((status = move_base_point_f155(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
   end:
   return status;
 }
 
-static int follow_by_stages_f154(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int follow_reduced_f157(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b16[1];
   double b17[1];
   double b18[1];
-  double b15[1];
-  double b14[3];
-  double b13[4];
-  (void)b0;
-  int v1 = 1.0 != 0.0;
-  if (v1) {
-    b12[8] = 0.0;
-    b12[6] = b12[0];
-    double v2 = b12[1] - b1[6];
-    double v3 = b1[7] * v2;
-    double v4 = (b12[0] * b1[7]) + b1[5];
-    double v5 = v3 - v4;
-    double v6 = b12[1] * b1[8];
-    double v7 = 1.0 / v5;
-    double v8 = (v4 * v6) * v7;
-    double v9 = 1.0 / v4;
-    double v10 = v8 * v9;
-    double v11 = v6 + v8;
-    double v12 = (b1[8] * v11) * 0.5;
-    double v13 = v7 * (((v8 * v11) * b1[7]) - (v4 * v12));
-    double v14 = b1[8] * v10;
-    double v15 = v7 * (((v13 * 2.0) - ((v8 * v10) * b1[7])) + (v4 * v14));
-    double v16 = v9 * v15;
-    double v17 = v12 - v13;
-    double v18 = v14 + v15;
-    double v19 = fabs(v7);
-    int v20 = v5 < 0.0;
-    double v21 = v20 ? 1.0 : 0.0;
-    double v22 = (b1[7] * ((v8 * v17) - (v11 * v13))) - (((b1[8] * v17) * 0.3333333333333333) * v4);
-    double v23 = ((v7 * v22) * 3.0) - (b1[7] * (((v11 * v15) - (v10 * v13)) + (v8 * v18)));
-    double v24 = b1[8] * v16;
-    double v25 = ((v7 * (v23 + (((b1[8] * v18) * 0.5) * v4))) * 2.0) + (b1[7] * ((v8 * v16) + (v10 * v15)));
-    double v26 = v7 * (v25 - (v4 * v24));
-    double v27 = b1[16] * v26;
-    double v28 = (b1[9] * v8) + (v15 * b1[17]);
-    double v29 = b1[16] * (v24 - v26);
-    double v30 = (b1[9] * v11) + (v18 * b1[17]);
-    double v31 = -v27;
-    b12[4] = v31;
-    double v32 = -(v29 - (v9 * ((v3 * v27) + (v4 * v29))));
-    b12[5] = v32;
-    double v33 = -(((b12[1] * b1[5]) + ((b12[0] * v2) * b1[7])) * v9);
-    b12[9] = (-((v9 * v26) * b1[16]));
-    double v34 = -v19;
-    int v35 = (1.0 - v21) != 0.0;
-    double v36 = v35 ? v34 : v19;
-    b12[10] = v36;
-    double v37 = ((b1[9] * v10) + b12[1]) + (v16 * b1[17]);
-    b12[1] = (b12[1] + v33);
-    b12[7] = (v37 + v33);
-    b12[2] = (v28 + v31);
-    b12[3] = ((-((v9 * ((v3 * v28) - (v4 * v30))) + v30)) + v32);
-  }
-  b13[0] = 1.0;
-  b13[1] = b3[0];
-  b14[0] = 1e+300;
-  b14[1] = 0.0;
-  b14[2] = 0.0;
-  b15[0] = 0.0;
-  b13[2] = 0.0;
-  b13[3] = 0.0;
-  for (;;) {
-    int v38 = b3[5] == 0.0;
-    int v39 = b13[0] == 1.0;
-    int v40 = v38 & v39;
-    if (v40) {
-      if ((status = move_base_point_f151(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
-    }
-    int v41 = b3[5] == 0.0;
-    int v42 = b13[0] == 2.0;
-    int v43 = v41 & v42;
-    int v44 = b1[4] != 0.0;
-    int v45 = !v44;
-    int v46 = v43 & v45;
-    double v47 = v46 ? 3.0 : b13[0];
-    b13[0] = v47;
-    int v48 = b3[5] == 0.0;
-    int v49 = v47 == 2.0;
-    int v50 = v48 & v49;
-    if (v50) {
-      if ((status = take_forced_steps_f34(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
-    }
-    int v51 = b3[5] == 0.0;
-    int v52 = b13[0] == 3.0;
-    int v53 = v51 & v52;
-    if (v53) {
-      if ((status = take_dense_steps_f153(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b15, b13))) goto end;
-    }
-    int v54 = b3[5] == 0.0;
-    if (!v54) break;
-  }
-  end:
-  return status;
-}
-
-static int follow_reduced_f155(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
-  int status = 0;
-  double b14[1];
-  double b15[1];
+  double b19[1];
+  double b20[1];
+  double b21[1];
+  double b16[1];
   double b13[3];
+  double b14[3];
+  double b15[6];
   (void)b0;
   double v1 = b12[6];
   double v2 = b12[7];
@@ -20122,23 +20293,67 @@ static int follow_reduced_f155(double *b0, double *b1, double *b2, double *b3, d
   int v6 = 0.0 < ((b3[1] - b3[0]) * b3[3]);
   double v7 = v6 ? 0.0 : 1.0;
   b3[5] = v7;
-  int v8 = v7 == 0.0;
-  if (v8) {
-    if ((status = take_taylor_steps_f19(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
-  }
-  int v9 = b3[5] == 0.0;
-  if (v9) {
-    if ((status = follow_by_stages_f154(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+  double v8 = b3[0];
+  b14[0] = 1e+300;
+  b14[1] = 0.0;
+  b14[2] = 0.0;
+  b15[0] = 0.0;
+  b15[1] = v8;
+  b16[0] = 0.0;
+  b15[2] = 0.0;
+  b15[3] = 0.0;
+  b15[4] = 0.0;
+  b15[5] = (b3[6] + 40.0);
+  for (;;) {
+    int v9 = b3[5] == 0.0;
+    int v10 = b15[0] == 0.0;
+    int v11 = v9 & v10;
+    if (v11) {
+      if ((status = take_taylor_steps_f20(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+      int v12 = b3[5] == 0.0;
+      if (v12) {
+        if ((status = land_again_f15(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+      }
+    }
+    int v13 = b3[5] == 0.0;
+    int v14 = b15[0] == 2.0;
+    int v15 = v13 & v14;
+    if (v15) {
+      if ((status = move_base_point_f154(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+    }
+    int v16 = b3[5] == 0.0;
+    int v17 = b15[0] == 3.0;
+    int v18 = v16 & v17;
+    int v19 = b1[4] != 0.0;
+    int v20 = !v19;
+    int v21 = v18 & v20;
+    double v22 = v21 ? 4.0 : b15[0];
+    b15[0] = v22;
+    int v23 = b3[5] == 0.0;
+    int v24 = v22 == 3.0;
+    int v25 = v23 & v24;
+    if (v25) {
+      if ((status = take_forced_steps_f35(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+    }
+    int v26 = b3[5] == 0.0;
+    int v27 = b15[0] == 4.0;
+    int v28 = v26 & v27;
+    if (v28) {
+      if ((status = take_dense_steps_f156(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+    }
+    int v29 = b3[5] == 0.0;
+    if (!v29) break;
   }
   end:
   return status;
 }
 
-static int project_state_f156(double *b0, double *b1, double *b2, double *b3) {
+static int project_state_f158(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b17[1];
   double b23[1];
   double b24[1];
+  double b25[1];
   double b4[1];
   double b5[1];
   double b6[1];
@@ -20322,7 +20537,7 @@ static int project_state_f156(double *b0, double *b1, double *b2, double *b3) {
     int v84 = b16[4] == 0.0;
     double v85 = v84 ? NAN : b12[3];
     b12[3] = v85;
-    if ((status = reach_manifold_f16(b23, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22, b14, b15))) goto end;
+    if ((status = reach_manifold_f17(b23, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22, b14, b15))) goto end;
     b11[1] = v82;
     double v86 = v84 ? v83 : b11[0];
     b11[0] = v86;
@@ -20364,71 +20579,26 @@ static int project_state_f156(double *b0, double *b1, double *b2, double *b3) {
       double v114 = from_bits(v113);
       b11[8] = (((b11[6] + 4.0) * v114) / 3.0);
       b11[4] = b11[0];
-      if ((status = follow_reduced_f155(b24, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
+      if ((status = follow_reduced_f157(b24, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
       b11[8] = v107;
       int v115 = b11[5] == 1.0;
       double v116 = v115 ? 1.0 : 0.0;
       b5[0] = v116;
       int v117 = 0.0 < b11[6];
       if (v117) {
-        b22[8] = 0.0;
-        b22[6] = b22[0];
-        b4[0] = b22[0];
-        double v118 = b22[1] - b16[6];
-        double v119 = b16[7] * v118;
-        double v120 = (b22[0] * b16[7]) + b16[5];
-        double v121 = v119 - v120;
-        double v122 = b22[1] * b16[8];
-        double v123 = 1.0 / v121;
-        double v124 = (v120 * v122) * v123;
-        double v125 = 1.0 / v120;
-        double v126 = v124 * v125;
-        double v127 = v122 + v124;
-        double v128 = (b16[8] * v127) * 0.5;
-        double v129 = v123 * (((v124 * v127) * b16[7]) - (v120 * v128));
-        double v130 = b16[8] * v126;
-        double v131 = v123 * (((v129 * 2.0) - ((v124 * v126) * b16[7])) + (v120 * v130));
-        double v132 = v125 * v131;
-        double v133 = v128 - v129;
-        double v134 = v130 + v131;
-        double v135 = fabs(v123);
-        int v136 = v121 < 0.0;
-        double v137 = v136 ? 1.0 : 0.0;
-        double v138 = (b16[7] * ((v124 * v133) - (v127 * v129))) - (((b16[8] * v133) * 0.3333333333333333) * v120);
-        double v139 = ((v123 * v138) * 3.0) - (b16[7] * (((v127 * v131) - (v126 * v129)) + (v124 * v134)));
-        double v140 = b16[8] * v132;
-        double v141 = ((v123 * (v139 + (((b16[8] * v134) * 0.5) * v120))) * 2.0) + (b16[7] * ((v124 * v132) + (v126 * v131)));
-        double v142 = v123 * (v141 - (v120 * v140));
-        double v143 = b16[16] * v142;
-        double v144 = (b16[9] * v124) + (v131 * b16[17]);
-        double v145 = b16[16] * (v140 - v142);
-        double v146 = (b16[9] * v127) + (v134 * b16[17]);
-        double v147 = -v143;
-        b22[4] = v147;
-        double v148 = -(v145 - (v125 * ((v119 * v143) + (v120 * v145))));
-        b22[5] = v148;
-        double v149 = -(((b22[1] * b16[5]) + ((b22[0] * v118) * b16[7])) * v125);
-        b22[9] = (-((v125 * v142) * b16[16]));
-        double v150 = -v135;
-        int v151 = (1.0 - v137) != 0.0;
-        double v152 = v151 ? v150 : v135;
-        b22[10] = v152;
-        double v153 = ((b16[9] * v126) + b22[1]) + (v132 * b16[17]);
-        b22[1] = (b22[1] + v149);
-        b22[7] = (v153 + v149);
-        b22[2] = (v144 + v147);
-        b22[3] = ((-((v125 * ((v119 * v144) - (v120 * v146))) + v146)) + v148);
+        if ((status = land_again_f15(b25, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
+        b4[0] = b22[6];
       }
     }
   }
-  int v154 = b5[0] != 0.0;
-  double v155 = v154 ? b4[0] : NAN;
-  b3[0] = v155;
+  int v118 = b5[0] != 0.0;
+  double v119 = v118 ? b4[0] : NAN;
+  b3[0] = v119;
   end:
   return status;
 }
 
-static int guess_scales_f157(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int guess_scales_f159(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   double b8[1];
   double b9[1];
@@ -20528,46 +20698,44 @@ static int guess_scales_f157(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static int take_taylor_steps_f158(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int take_taylor_steps_f160(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b10[1];
-  double b11[1];
-  double b17[1];
-  double b12[2];
-  double b15[2];
-  double b18[4];
-  double b19[4];
-  double b14[14];
-  double b13[19];
-  double b16[19];
-  (void)b0;
-  b10[0] = 0.0;
-  b11[0] = 0.0;
-  b12[0] = b9[0];
-  b12[1] = b9[1];
-  if ((status = expansion_f17(b12, b1, b13))) goto end;
-  b14[0] = b13[0];
-  b14[1] = b13[1];
-  b14[2] = b13[2];
-  b14[3] = b13[3];
-  b14[4] = b13[4];
-  b14[5] = b13[5];
-  b14[6] = b13[6];
-  b14[7] = b13[7];
-  b14[8] = b13[8];
-  b14[9] = b13[9];
-  b14[10] = b13[10];
-  b14[11] = b13[11];
-  b14[12] = b13[12];
-  b14[13] = b13[13];
+  double b13[1];
+  double b19[1];
+  double b14[2];
+  double b17[2];
+  double b20[4];
+  double b21[4];
+  double b16[14];
+  double b15[19];
+  double b18[19];
+  (void)b0; (void)b10;
+  b13[0] = 0.0;
+  b14[0] = b9[0];
+  b14[1] = b9[1];
+  if ((status = expansion_f18(b14, b1, b15))) goto end;
+  b16[0] = b15[0];
+  b16[1] = b15[1];
+  b16[2] = b15[2];
+  b16[3] = b15[3];
+  b16[4] = b15[4];
+  b16[5] = b15[5];
+  b16[6] = b15[6];
+  b16[7] = b15[7];
+  b16[8] = b15[8];
+  b16[9] = b15[9];
+  b16[10] = b15[10];
+  b16[11] = b15[11];
+  b16[12] = b15[12];
+  b16[13] = b15[13];
   for (;;) {
-    double v1 = 1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b14[0])));
-    double v2 = 1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b14[1])));
+    double v1 = 1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b16[0])));
+    double v2 = 1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b16[1])));
     double v3 = ((((b3[4] * b3[4]) * b3[4]) * b3[4]) * b3[4]) * b3[4];
-    double v4 = (v3 * b14[10]) * v1;
-    double v5 = (v3 * b14[11]) * v2;
-    double v6 = (v3 * b14[12]) * v1;
-    double v7 = (v3 * b14[13]) * v2;
+    double v4 = (v3 * b16[10]) * v1;
+    double v5 = (v3 * b16[11]) * v2;
+    double v6 = (v3 * b16[12]) * v1;
+    double v7 = (v3 * b16[13]) * v2;
     double v8 = ((v6 * v6) + (v7 * v7)) * 0.5;
     int v9 = v8 < 1e+30;
     double v10 = v9 ? v8 : 1e+30;
@@ -20584,52 +20752,52 @@ static int take_taylor_steps_f158(double *b0, double *b1, double *b2, double *b3
     double v20 = v19 ? 1.0 : 0.0;
     int v21 = 0.0 < v20;
     double v22 = v21 ? v20 : (-0.25);
-    double v23 = b10[0] + v22;
+    double v23 = b11[0] + v22;
     int v24 = 0.0 < v23;
     double v25 = v24 ? v23 : 0.0;
-    b10[0] = v25;
+    b11[0] = v25;
     double v26 = fabs((b3[1] - b3[0]));
     int v27 = v26 <= (v18 * 1.1);
     double v28 = v27 ? v26 : v18;
     int v29 = b3[2] < v28;
     double v30 = v29 ? b3[2] : v28;
     double v31 = b3[3] * v30;
-    double v32 = b14[10] + (v31 * b14[12]);
-    double v33 = b14[11] + (v31 * b14[13]);
-    double v34 = b14[8] + (v31 * v32);
-    double v35 = b14[9] + (v31 * v33);
-    double v36 = b14[6] + (v31 * v34);
-    double v37 = b14[7] + (v31 * v35);
-    double v38 = b14[4] + (v31 * v36);
-    double v39 = b14[5] + (v31 * v37);
-    double v40 = b14[2] + (v31 * v38);
-    double v41 = b14[3] + (v31 * v39);
-    double v42 = v31 * (v38 + (v31 * (v36 + (v31 * (v34 + (v31 * (v32 + (v31 * b14[12]))))))));
+    double v32 = b16[10] + (v31 * b16[12]);
+    double v33 = b16[11] + (v31 * b16[13]);
+    double v34 = b16[8] + (v31 * v32);
+    double v35 = b16[9] + (v31 * v33);
+    double v36 = b16[6] + (v31 * v34);
+    double v37 = b16[7] + (v31 * v35);
+    double v38 = b16[4] + (v31 * v36);
+    double v39 = b16[5] + (v31 * v37);
+    double v40 = b16[2] + (v31 * v38);
+    double v41 = b16[3] + (v31 * v39);
+    double v42 = v31 * (v38 + (v31 * (v36 + (v31 * (v34 + (v31 * (v32 + (v31 * b16[12]))))))));
     double v43 = v40 + v42;
-    double v44 = v31 * (v39 + (v31 * (v37 + (v31 * (v35 + (v31 * (v33 + (v31 * b14[13]))))))));
+    double v44 = v31 * (v39 + (v31 * (v37 + (v31 * (v35 + (v31 * (v33 + (v31 * b16[13]))))))));
     double v45 = v41 + v44;
-    double v46 = b14[0] + (v31 * v40);
-    double v47 = b14[1] + (v31 * v41);
+    double v46 = b16[0] + (v31 * v40);
+    double v47 = b16[1] + (v31 * v41);
     double v48 = b9[0] + (v31 * v40);
-    b15[0] = v48;
+    b17[0] = v48;
     double v49 = b9[1] + (v31 * v41);
     double v50 = (1.0 / ((v48 * b1[7]) + b1[5])) * ((v49 * b1[5]) + ((v48 * (v49 - b1[6])) * b1[7]));
     double v51 = v49 + (-v50);
-    b15[1] = v51;
-    if ((status = expansion_f17(b15, b1, b16))) goto end;
-    double v52 = b16[2] - v43;
-    double v53 = b16[3] - v45;
-    double v54 = (b16[0] - v46) * v1;
-    double v55 = (b16[1] - v47) * v2;
+    b17[1] = v51;
+    if ((status = expansion_f18(b17, b1, b18))) goto end;
+    double v52 = b18[2] - v43;
+    double v53 = b18[3] - v45;
+    double v54 = (b18[0] - v46) * v1;
+    double v55 = (b18[1] - v47) * v2;
     double v56 = v52 * v1;
     double v57 = v53 * v2;
-    double v58 = b16[14] * v2;
+    double v58 = b18[14] * v2;
     double v59 = ((v31 * 0.04000000000000001) * v31) * (((v56 * v56) + (v57 * v57)) * 0.5);
     double v60 = ((((v54 * v54) + (v55 * v55)) * 0.5) + v59) + ((v58 * v58) * 0.5);
     int v61 = v60 <= 1.0;
-    int v62 = 0.0 < (b16[18] * b9[10]);
+    int v62 = 0.0 < (b18[18] * b9[10]);
     int v63 = v61 & v62;
-    int v64 = b16[17] == 1.0;
+    int v64 = b18[17] == 1.0;
     int v65 = v63 & v64;
     double v66 = fabs(v48);
     double v67 = fabs(v51);
@@ -20643,25 +20811,25 @@ static int take_taylor_steps_f158(double *b0, double *b1, double *b2, double *b3
     double v75 = (v73 / 2.0) * (b2[3] + b2[4]);
     double v76 = v74 ? 0.0 : v75;
     int v77 = 0.0 <= (b8[1] * (v69 + (v76 + (v73 * b2[7]))));
-    int v78 = fabs(b16[15]) <= (b8[1] * (v71 + (v76 + (v73 * b2[8]))));
+    int v78 = fabs(b18[15]) <= (b8[1] * (v71 + (v76 + (v73 * b2[8]))));
     int v79 = 0.0 < b3[3];
     int v80 = v79 & v77;
     int v81 = v80 & v78;
     double v82 = v81 ? 1.0 : 0.0;
-    b17[0] = v82;
+    b19[0] = v82;
     int v83 = v82 == 0.0;
     int v84 = v65 & v83;
     if (v84) {
-      b18[0] = v48;
-      b18[1] = v51;
-      b18[2] = b16[15];
-      b18[3] = b16[16];
-      if ((status = judge_series_f104(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b17))) goto end;
+      b20[0] = v48;
+      b20[1] = v51;
+      b20[2] = b18[15];
+      b20[3] = b18[16];
+      if ((status = judge_series_f109(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9, b19))) goto end;
     }
-    int v85 = b17[0] != 0.0;
+    int v85 = b19[0] != 0.0;
     int v86 = v65 & v85;
     double v87 = fabs(v31);
-    double v88 = fabs(b16[18]) - fabs(b9[10]);
+    double v88 = fabs(b18[18]) - fabs(b9[10]);
     int v89 = 0.0 < v88;
     double v90 = (v87 * fabs(b9[10])) / v88;
     double v91 = v87 * 3.0;
@@ -20690,10 +20858,10 @@ static int take_taylor_steps_f158(double *b0, double *b1, double *b2, double *b3
     double v114 = v86 ? v113 : 1.0;
     int v115 = 0.0 < v114;
     double v116 = v115 ? v114 : (-0.25);
-    double v117 = b11[0] + v116;
+    double v117 = b13[0] + v116;
     int v118 = 0.0 < v117;
     double v119 = v118 ? v117 : 0.0;
-    b11[0] = v119;
+    b13[0] = v119;
     double v120 = fabs(v31) * 0.6;
     double v121 = v86 ? v108 : v120;
     b3[4] = v121;
@@ -20714,24 +20882,24 @@ static int take_taylor_steps_f158(double *b0, double *b1, double *b2, double *b3
     double v133 = v132 ? 1.0 : v130;
     b3[5] = v133;
     if (v86) {
-      b14[0] = b16[0];
-      b14[1] = b16[1];
-      b14[2] = b16[2];
-      b14[3] = b16[3];
-      b14[4] = b16[4];
-      b14[5] = b16[5];
-      b14[6] = b16[6];
-      b14[7] = b16[7];
-      b14[8] = b16[8];
-      b14[9] = b16[9];
-      b14[10] = b16[10];
-      b14[11] = b16[11];
-      b14[12] = b16[12];
-      b14[13] = b16[13];
-      b9[10] = b16[18];
+      b16[0] = b18[0];
+      b16[1] = b18[1];
+      b16[2] = b18[2];
+      b16[3] = b18[3];
+      b16[4] = b18[4];
+      b16[5] = b18[5];
+      b16[6] = b18[6];
+      b16[7] = b18[7];
+      b16[8] = b18[8];
+      b16[9] = b18[9];
+      b16[10] = b18[10];
+      b16[11] = b18[11];
+      b16[12] = b18[12];
+      b16[13] = b18[13];
+      b9[10] = b18[18];
       double v134 = v31 / 7.5;
       b9[0] = (v48 + (v134 * v52));
-      b9[1] = ((v51 + b16[14]) + (v134 * v53));
+      b9[1] = ((v51 + b18[14]) + (v134 * v53));
       int v135 = 0.0 < b3[3];
       if (v135) {
         double v136 = fabs(v48);
@@ -20742,7 +20910,7 @@ static int take_taylor_steps_f158(double *b0, double *b1, double *b2, double *b3
         int v140 = b2[4] < v137;
         double v141 = v140 ? v137 : b2[4];
         b2[4] = v141;
-        double v142 = fabs(b16[15]);
+        double v142 = fabs(b18[15]);
         int v143 = b8[4] < 0.0;
         double v144 = v143 ? 0.0 : b8[4];
         b8[4] = v144;
@@ -20752,12 +20920,12 @@ static int take_taylor_steps_f158(double *b0, double *b1, double *b2, double *b3
         int v147 = b8[0] != 0.0;
         int v148 = !v147;
         if (v148) {
-          b19[0] = v48;
-          b19[1] = v51;
-          b19[3] = b16[15];
+          b21[0] = v48;
+          b21[1] = v51;
+          b21[3] = b18[15];
           double v149 = 0.0;
-          b19[2] = v149;
-          if ((status = note_travel_f108(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          b21[2] = v149;
+          if ((status = note_travel_f113(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -20772,15 +20940,23 @@ static int take_taylor_steps_f158(double *b0, double *b1, double *b2, double *b3
         status = 1; goto end;
       }
     }
-    int v154 = 2.5 <= b11[0];
-    int v155 = b1[4] != 0.0;
-    double v156 = v155 ? 20.0 : 120.0;
-    int v157 = 6.0 <= b10[0];
-    int v158 = (v156 * b3[4]) < (b3[1] - b3[0]);
-    int v159 = v157 & v158;
-    int v160 = v154 | v159;
+    int v154 = 2.5 <= b13[0];
+    double v155 = v154 ? 2.0 : 0.0;
+    b12[0] = v155;
+    int v156 = b1[4] != 0.0;
+    double v157 = v156 ? 20.0 : 120.0;
+    int v158 = 6.0 <= b11[0];
+    int v159 = (v157 * b3[4]) < (b3[1] - b3[0]);
+    int v160 = v158 & v159;
+    if (v160) {
+      b12[0] = 3.0;
+      b12[3] = 0.0;
+      b11[0] = 0.0;
+      b12[5] = 0.0;
+      b12[4] = b3[4];
+    }
     int v161 = b3[5] == 0.0;
-    int v162 = !v160;
+    int v162 = b12[0] == 0.0;
     int v163 = v161 & v162;
     if (!v163) break;
   }
@@ -20788,7 +20964,59 @@ static int take_taylor_steps_f158(double *b0, double *b1, double *b2, double *b3
   return status;
 }
 
-static PART void move_base_point_f159(double *b0, double *b1, double *b2, double *b3) {
+static int land_again_f161(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+  int status = 0;
+  (void)b0; (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8;
+  b9[8] = 0.0;
+  b9[6] = b9[0];
+  double v1 = b9[1] - b1[6];
+  double v2 = b1[7] * v1;
+  double v3 = (b9[0] * b1[7]) + b1[5];
+  double v4 = v2 - v3;
+  double v5 = b9[1] * b1[8];
+  double v6 = 1.0 / v4;
+  double v7 = (v3 * v5) * v6;
+  double v8 = 1.0 / v3;
+  double v9 = v7 * v8;
+  double v10 = v5 + v7;
+  double v11 = (b1[8] * v10) * 0.5;
+  double v12 = v6 * (((v7 * v10) * b1[7]) - (v3 * v11));
+  double v13 = b1[8] * v9;
+  double v14 = v6 * (((v12 * 2.0) - ((v7 * v9) * b1[7])) + (v3 * v13));
+  double v15 = v8 * v14;
+  double v16 = v11 - v12;
+  double v17 = v13 + v14;
+  double v18 = fabs(v6);
+  int v19 = v4 < 0.0;
+  double v20 = v19 ? 1.0 : 0.0;
+  double v21 = (b1[7] * ((v7 * v16) - (v10 * v12))) - (((b1[8] * v16) * 0.3333333333333333) * v3);
+  double v22 = ((v6 * v21) * 3.0) - (b1[7] * (((v10 * v14) - (v9 * v12)) + (v7 * v17)));
+  double v23 = b1[8] * v15;
+  double v24 = ((v6 * (v22 + (((b1[8] * v17) * 0.5) * v3))) * 2.0) + (b1[7] * ((v7 * v15) + (v9 * v14)));
+  double v25 = v6 * (v24 - (v3 * v23));
+  double v26 = b1[16] * v25;
+  double v27 = (b1[9] * v7) + (v14 * b1[17]);
+  double v28 = b1[16] * (v23 - v25);
+  double v29 = (b1[9] * v10) + (v17 * b1[17]);
+  double v30 = -v26;
+  b9[4] = v30;
+  double v31 = -(v28 - (v8 * ((v2 * v26) + (v3 * v28))));
+  b9[5] = v31;
+  double v32 = -(((b9[1] * b1[5]) + ((b9[0] * v1) * b1[7])) * v8);
+  b9[9] = (-((v8 * v25) * b1[16]));
+  double v33 = -v18;
+  int v34 = (1.0 - v20) != 0.0;
+  double v35 = v34 ? v33 : v18;
+  b9[10] = v35;
+  double v36 = ((b1[9] * v9) + b9[1]) + (v15 * b1[17]);
+  b9[1] = (b9[1] + v32);
+  b9[7] = (v36 + v32);
+  b9[2] = (v27 + v30);
+  b9[3] = ((-((v8 * ((v2 * v27) - (v3 * v29))) + v29)) + v31);
+  return status;
+}
+
+static PART void move_base_point_f162(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[8] = v1;
   double v2 = fabs((b0[1] - v1));
@@ -20911,7 +21139,7 @@ static PART void move_base_point_f159(double *b0, double *b1, double *b2, double
   b1[15] = v109;
 }
 
-static PART void move_base_point_f160(double *b0, double *b1, double *b2) {
+static PART void move_base_point_f163(double *b0, double *b1, double *b2) {
   double v1 = b0[19] * 2.9525986892242035;
   double v2 = b0[19] * (-11.595793324188385);
   double v3 = b0[19] * 9.822892851699436;
@@ -21050,7 +21278,7 @@ static PART void move_base_point_f160(double *b0, double *b1, double *b2) {
   b0[57] = v109;
 }
 
-static PART void move_base_point_f161(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f164(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   double v1 = ((b0[57] * 2.0) + (b1[7] * ((b0[47] * b0[52]) + (b0[49] * b0[51])))) - (b0[45] * b0[56]);
   double v2 = b0[46] * v1;
   double v3 = b1[16] * v2;
@@ -21168,7 +21396,7 @@ static PART void move_base_point_f161(double *b0, double *b1, double *b2, double
   b0[21] = v99;
 }
 
-static PART void move_base_point_f162(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f165(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
   int v2 = (b1[9] != 0) & v1;
   b1[23] = v2;
@@ -21177,106 +21405,110 @@ static PART void move_base_point_f162(double *b0, double *b1, double *b2, double
   int v5 = (fabs(b2[10]) * 4.0) < fabs(b1[15]);
   int v6 = (fabs(b2[10]) * 4.0) < fabs(b1[16]);
   int v7 = (fabs(b2[10]) * 4.0) < fabs(b1[17]);
-  int v8 = v3 | v4;
-  int v9 = v5 | v6;
-  int v10 = v8 | v9;
-  int v11 = v10 | v7;
-  int v12 = ((fabs((b1[8] - b3[1])) * 0.001) + fabs(b2[10])) < b4[4];
-  int v13 = v11 & v12;
-  int v14 = !v13;
-  int v15 = v2 & v14;
-  b1[22] = v15;
-  int v16 = b1[18] < 1e+30;
-  double v17 = v16 ? b1[18] : 1e+30;
-  int v18 = v17 < 1e-30;
-  double v19 = v18 ? 1e-30 : v17;
-  double v20 = to_bits(v19);
-  double v21 = (v20 * 0.1) + 958817894.4;
-  double v22 = from_bits(v21);
-  double v23 = fabs(b1[19]);
-  double v24 = (v23 * b5[1]) / (b5[0] * v22);
-  int v25 = 0.0 < b5[1];
-  int v26 = v15 & v25;
-  double v27 = v26 ? v24 : 1.0;
-  int v28 = v27 < 1.0;
-  double v29 = v28 ? v27 : 1.0;
-  double v30 = (0.9 / v22) * v29;
-  int v31 = b5[2] != 0.0;
-  int v32 = !v31;
-  int v33 = v15 & v32;
-  double v34 = v33 ? 8.0 : 1.0;
-  int v35 = v22 < 0.3;
-  double v36 = v35 ? 0.3 : v22;
-  double v37 = v15 ? v36 : b5[1];
-  b5[1] = v37;
-  double v38 = v15 ? v23 : b5[0];
-  b5[0] = v38;
-  int v39 = !v15;
-  double v40 = v39 ? 1.0 : 0.0;
-  b5[2] = v40;
-  int v41 = 0.2 < v30;
-  double v42 = v41 ? v30 : 0.2;
-  int v43 = v34 < v42;
-  double v44 = v43 ? v34 : v42;
-  double v45 = v23 * v44;
-  int v46 = !v15;
-  int v47 = (b1[10] != 0) & v46;
-  double v48 = fabs(b1[19]) * 0.4;
-  double v49 = v47 ? v48 : v45;
-  b4[4] = v49;
-  int v50 = fabs((b4[1] - b4[0])) <= fabs(b1[19]);
-  double v51 = b4[0] + b1[19];
-  double v52 = v50 ? b4[1] : v51;
-  double v53 = v15 ? v52 : b4[0];
-  b4[0] = v53;
+  int v8 = (fabs(b2[10]) * 4.0) < fabs(b1[3]);
+  int v9 = v3 | v4;
+  int v10 = v5 | v6;
+  int v11 = v7 | v8;
+  int v12 = v9 | v10;
+  int v13 = v12 | v11;
+  int v14 = ((fabs((b1[8] - b3[1])) * 0.001) + fabs(b2[10])) < b4[4];
+  int v15 = v13 & v14;
+  int v16 = !v15;
+  int v17 = v2 & v16;
+  b1[22] = v17;
+  int v18 = b1[18] < 1e+30;
+  double v19 = v18 ? b1[18] : 1e+30;
+  int v20 = v19 < 1e-30;
+  double v21 = v20 ? 1e-30 : v19;
+  double v22 = to_bits(v21);
+  double v23 = (v22 * 0.1) + 958817894.4;
+  double v24 = from_bits(v23);
+  double v25 = fabs(b1[19]);
+  double v26 = (v25 * b5[1]) / (b5[0] * v24);
+  int v27 = 0.0 < b5[1];
+  int v28 = v17 & v27;
+  double v29 = v28 ? v26 : 1.0;
+  int v30 = v29 < 1.0;
+  double v31 = v30 ? v29 : 1.0;
+  double v32 = (0.9 / v24) * v31;
+  int v33 = b5[2] != 0.0;
+  int v34 = !v33;
+  int v35 = v17 & v34;
+  double v36 = v35 ? 8.0 : 1.0;
+  int v37 = v24 < 0.3;
+  double v38 = v37 ? 0.3 : v24;
+  double v39 = v17 ? v38 : b5[1];
+  b5[1] = v39;
+  double v40 = v17 ? v25 : b5[0];
+  b5[0] = v40;
+  int v41 = !v17;
+  double v42 = v41 ? 1.0 : 0.0;
+  b5[2] = v42;
+  int v43 = 0.2 < v32;
+  double v44 = v43 ? v32 : 0.2;
+  int v45 = v36 < v44;
+  double v46 = v45 ? v36 : v44;
+  double v47 = v25 * v46;
+  int v48 = !v17;
+  int v49 = (b1[10] != 0) & v48;
+  double v50 = fabs(b1[19]) * 0.4;
+  double v51 = v49 ? v50 : v47;
+  b4[4] = v51;
+  int v52 = fabs((b4[1] - b4[0])) <= fabs(b1[19]);
+  double v53 = b4[0] + b1[19];
+  double v54 = v52 ? b4[1] : v53;
+  double v55 = v17 ? v54 : b4[0];
+  b4[0] = v55;
   b4[6] = (b4[6] + 1.0);
-  int v54 = ((fabs(v53) * 1e-15) + 1e-300) < v49;
-  double v55 = v54 ? 0.0 : 10.0;
-  double v56 = b4[7] + 1.0;
-  b4[7] = v56;
-  int v57 = b4[8] < v56;
-  double v58 = v57 ? 11.0 : v55;
-  int v59 = v53 == b4[1];
-  int v60 = v15 & v59;
-  double v61 = v60 ? 1.0 : v58;
-  b4[5] = v61;
-  double v62 = b2[0];
-  b1[24] = v62;
-  double v63 = b2[1];
-  b1[25] = v63;
-  int v64 = b6[5] != 0.0;
-  int v65 = 1.0 < b1[18];
-  int v66 = v64 & v65;
-  b1[26] = v66;
+  int v56 = ((fabs(v55) * 1e-15) + 1e-300) < v51;
+  double v57 = v56 ? 0.0 : 10.0;
+  double v58 = b4[7] + 1.0;
+  b4[7] = v58;
+  int v59 = b4[8] < v58;
+  double v60 = v59 ? 11.0 : v57;
+  int v61 = v55 == b4[1];
+  int v62 = v17 & v61;
+  double v63 = v62 ? 1.0 : v60;
+  b4[5] = v63;
+  double v64 = b2[0];
+  b1[24] = v64;
+  double v65 = b2[1];
+  b1[25] = v65;
+  int v66 = b6[5] != 0.0;
+  int v67 = 1.0 < b1[18];
+  int v68 = v66 & v67;
+  b1[26] = v68;
 }
 
-static int move_base_point_f163(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f166(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b14[1];
-  double b17[2];
-  double b19[2];
-  double b15[4];
+  double b13[1];
+  double b15[1];
+  double b18[2];
+  double b20[2];
   double b16[4];
-  double b18[4];
-  double b13[58];
-  (void)b0;
+  double b17[4];
+  double b19[4];
+  double b14[58];
+  (void)b0; (void)b13;
   double v1 = b5[2];
+  b13[0] = 0.0;
   for (;;) {
-    move_base_point_f159(b3, b13, b9, b1);
-    move_base_point_f160(b13, b9, b1);
-    move_base_point_f161(b13, b1, b9, b2, b11, b8, b3);
-    b14[0] = b13[21];
-    int v2 = b13[21] == 0.0;
-    int v3 = (b13[9] != 0) & v2;
+    move_base_point_f162(b3, b14, b9, b1);
+    move_base_point_f163(b14, b9, b1);
+    move_base_point_f164(b14, b1, b9, b2, b11, b8, b3);
+    b15[0] = b14[21];
+    int v2 = b14[21] == 0.0;
+    int v3 = (b14[9] != 0) & v2;
     if (v3) {
-      b15[2] = b13[0];
-      b15[3] = b13[20];
-      b15[0] = b13[1];
-      b15[1] = b13[2];
-      if ((status = judge_series_f104(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b14))) goto end;
+      b16[2] = b14[0];
+      b16[3] = b14[20];
+      b16[0] = b14[1];
+      b16[1] = b14[2];
+      if ((status = judge_series_f109(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b15))) goto end;
     }
-    move_base_point_f162(b14, b13, b9, b12, b3, b10, b2);
-    if ((b13[26] != 0)) {
+    move_base_point_f165(b15, b14, b9, b12, b3, b10, b2);
+    if ((b14[26] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v4 = b2[5] != 0.0;
       int v5 = b2[1] <= 1e-300;
@@ -21284,31 +21516,31 @@ static int move_base_point_f163(double *b0, double *b1, double *b2, double *b3, 
       int v7 = v5 | v6;
       int v8 = v4 & v7;
       if (v8) {
-        b16[2] = b13[11];
-        b16[3] = b13[12];
-        b16[0] = b13[1];
-        b16[1] = b13[2];
-        if ((status = learn_f106(b16, b1, b2, b3, b4, b5, b6))) goto end;
+        b17[2] = b14[11];
+        b17[3] = b14[12];
+        b17[0] = b14[1];
+        b17[1] = b14[2];
+        if ((status = learn_f111(b17, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v9 = 40.0 <= b2[11];
       if (v9) {
         b2[11] = 0.0;
-        b17[0] = b13[24];
-        b17[1] = b13[25];
-        if ((status = allow_for_noise_f107(b17, b1, b2, b3, b4, b5, b6))) goto end;
+        b18[0] = b14[24];
+        b18[1] = b14[25];
+        if ((status = allow_for_noise_f112(b18, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v10 = 0.0 < b3[3];
     int v11 = b8[0] != 0.0;
     int v12 = v10 & v11;
     double v13 = v12 ? 1e-06 : 0.01;
-    int v14 = b3[4] <= (v13 * fabs((b13[8] - b12[1])));
+    int v14 = b3[4] <= (v13 * fabs((b14[8] - b12[1])));
     int v15 = b3[5] == 0.0;
     int v16 = !v15;
     int v17 = v14 | v16;
-    double v18 = (b13[9] != 0) ? 13.0 : 12.0;
-    int v19 = !(b13[23] != 0);
-    int v20 = (b13[10] != 0) & v19;
+    double v18 = (b14[9] != 0) ? 13.0 : 12.0;
+    int v19 = !(b14[23] != 0);
+    int v20 = (b14[10] != 0) & v19;
     int v21 = v20 & v17;
     double v22 = v21 ? v18 : b3[5];
     int v23 = b3[4] < (fabs(b9[10]) * 0.0001);
@@ -21320,23 +21552,23 @@ static int move_base_point_f163(double *b0, double *b1, double *b2, double *b3, 
     int v28 = 100.0 < v27;
     double v29 = v28 ? 13.0 : v22;
     b3[5] = v29;
-    if ((b13[22] != 0)) {
-      b9[10] = b13[3];
-      b9[0] = b13[1];
-      b9[1] = b13[2];
-      b9[2] = (b13[4] + b13[5]);
-      b9[3] = (b13[6] + b13[7]);
+    if ((b14[22] != 0)) {
+      b9[10] = b14[3];
+      b9[0] = b14[1];
+      b9[1] = b14[2];
+      b9[2] = (b14[4] + b14[5]);
+      b9[3] = (b14[6] + b14[7]);
       int v30 = 0.0 < b3[3];
       if (v30) {
-        double v31 = fabs(b13[1]);
-        double v32 = fabs(b13[2]);
+        double v31 = fabs(b14[1]);
+        double v32 = fabs(b14[2]);
         int v33 = b2[3] < v31;
         double v34 = v33 ? v31 : b2[3];
         b2[3] = v34;
         int v35 = b2[4] < v32;
         double v36 = v35 ? v32 : b2[4];
         b2[4] = v36;
-        double v37 = fabs(b13[0]);
+        double v37 = fabs(b14[0]);
         int v38 = b8[4] < 0.0;
         double v39 = v38 ? 0.0 : b8[4];
         b8[4] = v39;
@@ -21346,12 +21578,12 @@ static int move_base_point_f163(double *b0, double *b1, double *b2, double *b3, 
         int v42 = b8[0] != 0.0;
         int v43 = !v42;
         if (v43) {
-          b18[3] = b13[0];
-          b18[0] = b13[1];
-          b18[1] = b13[2];
+          b19[3] = b14[0];
+          b19[0] = b14[1];
+          b19[1] = b14[2];
           double v44 = 0.0;
-          b18[2] = v44;
-          if ((status = note_travel_f108(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          b19[2] = v44;
+          if ((status = note_travel_f113(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -21371,34 +21603,36 @@ static int move_base_point_f163(double *b0, double *b1, double *b2, double *b3, 
     int v51 = 6.0 <= b11[0];
     int v52 = (v50 * b3[4]) < (b3[1] - b3[0]);
     int v53 = v51 & v52;
-    double v54 = v53 ? 2.0 : b12[0];
-    b12[0] = v54;
-    double v55 = v53 ? b3[4] : 0.0;
-    b12[3] = v55;
-    int v56 = b3[5] == 0.0;
-    int v57 = v54 == 1.0;
-    int v58 = v56 & v57;
-    if (!v58) break;
+    if (v53) {
+      b12[0] = 3.0;
+      b12[3] = 2.0;
+      b11[0] = 0.0;
+      b12[5] = 0.0;
+      b12[4] = b3[4];
+    }
+    int v54 = b3[5] == 0.0;
+    int v55 = b12[0] == 2.0;
+    int v56 = v54 & v55;
+    if (!v56) break;
   }
-  b11[0] = 0.0;
-  int v59 = v1 == b5[2];
-  int v60 = !v59;
-  if (v60) {
-    double v61 = b5[1] + v1;
-    double v62 = (b5[1] + b5[2]) - b3[3];
-    int v63 = v62 < v61;
-    double v64 = v63 ? v62 : v61;
-    b19[0] = v64;
-    int v65 = v61 < v62;
-    double v66 = v65 ? v62 : v61;
-    b19[1] = v66;
-    if ((status = lift_range_f150(b19, b1, b4))) goto end;
+  int v57 = v1 == b5[2];
+  int v58 = !v57;
+  if (v58) {
+    double v59 = b5[1] + v1;
+    double v60 = (b5[1] + b5[2]) - b3[3];
+    int v61 = v60 < v59;
+    double v62 = v61 ? v60 : v59;
+    b20[0] = v62;
+    int v63 = v59 < v60;
+    double v64 = v63 ? v60 : v59;
+    b20[1] = v64;
+    if ((status = lift_range_f153(b20, b1, b4))) goto end;
   }
   end:
   return status;
 }
 
-static PART void take_forced_steps_f164(double *b0, double *b1, double *b2, double *b3) {
+static PART void take_forced_steps_f167(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[46] = v1;
   double v2 = b0[1];
@@ -21436,21 +21670,61 @@ static PART void take_forced_steps_f164(double *b0, double *b1, double *b2, doub
   b1[51] = v28;
 }
 
-static int set_exact_velocity_f165(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
+static int set_exact_velocity_f168(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
   int status = 0;
-  double b12[2];
-  double b11[2];
   (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9; (void)b10;
-  b11[0] = b0[0];
-  b11[1] = b0[1];
-  if ((status = exact_velocity_f27(b11, b1, b12))) goto end;
-  b10[0] = b12[0];
-  b10[1] = b12[1];
-  end:
+  double v1 = b1[7] * (b0[1] - b1[6]);
+  double v2 = (b0[0] * b1[7]) + b1[5];
+  double v3 = b0[1] * b1[8];
+  double v4 = 1.0 / (v1 - v2);
+  double v5 = (v2 * v3) * v4;
+  double v6 = 1.0 / v2;
+  double v7 = v5 * v6;
+  double v8 = v3 + v5;
+  double v9 = (b1[8] * v8) * 0.5;
+  double v10 = v4 * (((v5 * v8) * b1[7]) - (v2 * v9));
+  double v11 = b1[8] * v7;
+  double v12 = v4 * (((v10 * 2.0) - ((v5 * v7) * b1[7])) + (v2 * v11));
+  double v13 = v6 * v12;
+  double v14 = v9 - v10;
+  double v15 = v11 + v12;
+  double v16 = (b1[7] * ((v5 * v14) - (v8 * v10))) - (((b1[8] * v14) * 0.3333333333333333) * v2);
+  double v17 = ((v4 * v16) * 3.0) - (b1[7] * (((v8 * v12) - (v7 * v10)) + (v5 * v15)));
+  double v18 = b1[8] * v13;
+  double v19 = ((v4 * (v17 + (((b1[8] * v15) * 0.5) * v2))) * 2.0) + (b1[7] * ((v5 * v13) + (v7 * v12)));
+  double v20 = v4 * (v19 - (v2 * v18));
+  double v21 = (b1[16] * v20) - ((b1[9] * v5) + (v12 * b1[17]));
+  double v22 = -v21;
+  b10[0] = v22;
+  double v23 = (b1[16] * (v18 - v20)) + ((b1[9] * v8) + (v15 * b1[17]));
+  double v24 = -(v23 - (v6 * ((v1 * v21) + (v2 * v23))));
+  double v25 = v22 * b1[7];
+  double v26 = (b0[0] * b1[7]) + b1[5];
+  double v27 = b0[1] * b1[8];
+  double v28 = v24 * b1[8];
+  double v29 = 1.0 / (((b0[1] - b1[6]) * b1[7]) - v26);
+  double v30 = ((-v29) * v29) * ((v24 * b1[7]) - v25);
+  double v31 = v26 * v27;
+  double v32 = v31 * v29;
+  double v33 = (((v25 * v27) + (v26 * v28)) * v29) + (v31 * v30);
+  double v34 = 1.0 / v26;
+  double v35 = ((-v34) * v34) * v25;
+  double v36 = v32 * v34;
+  double v37 = (v33 * v34) + (v32 * v35);
+  double v38 = v27 + v32;
+  double v39 = v28 + v33;
+  double v40 = (v38 * b1[8]) * 0.5;
+  double v41 = ((v32 * v38) * b1[7]) - (v26 * v40);
+  double v42 = (((v33 * v38) + (v32 * v39)) * b1[7]) - ((v25 * v40) + (v26 * ((v39 * b1[8]) * 0.5)));
+  double v43 = v36 * b1[8];
+  double v44 = (((v30 * v41) + (v29 * v42)) * 2.0) - (((v33 * v36) + (v32 * v37)) * b1[7]);
+  double v45 = (((v29 * v41) * 2.0) - ((v32 * v36) * b1[7])) + (v26 * v43);
+  double v46 = v34 * ((v30 * v45) + (v29 * (v44 + ((v25 * v43) + (v26 * (v37 * b1[8]))))));
+  b10[1] = (((v37 * b1[9]) + v24) + (((v35 * (v29 * v45)) + v46) * b1[17]));
   return status;
 }
 
-static PART void take_forced_steps_f166(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5) {
+static PART void take_forced_steps_f169(double *b0, double *b1, double *b2, double *b3, double *b4) {
   double v1 = fabs((b0[1] - b0[0]));
   int v2 = v1 <= (b0[4] * 1.1);
   double v3 = v2 ? v1 : b0[4];
@@ -21458,7 +21732,7 @@ static PART void take_forced_steps_f166(double *b0, double *b1, double *b2, doub
   double v5 = v4 ? b0[2] : v3;
   double v6 = b0[3] * v5;
   b1[29] = v6;
-  double v7 = 1.0 / (v6 * 0.25);
+  double v7 = 1.0 / (v6 * 0.21193756319429014);
   b1[36] = v7;
   double v8 = b2[1] - b3[6];
   double v9 = (b2[1] * b3[5]) + ((b2[0] * v8) * b3[7]);
@@ -21487,101 +21761,162 @@ static PART void take_forced_steps_f166(double *b0, double *b1, double *b2, doub
   int v28 = v27 < 0.0;
   double v29 = v28 ? (-1.0) : 1.0;
   int v30 = (v21 * v29) < 0.0;
+  b1[52] = v30;
   double v31 = v9 - b4[3];
   double v32 = v25 * ((v12 - b4[4]) - (v31 * v22));
+  b1[53] = v32;
   double v33 = v24 * (v31 - (v23 * v32));
+  b1[54] = v33;
   double v34 = 1.0 / v6;
-  double v35 = b2[1] + (v32 * 1.544);
-  double v36 = (v35 * b3[5]) + (((b2[0] + (v33 * 1.544)) * (v35 - b3[6])) * b3[7]);
-  double v37 = v34 * (-5.6688);
+  b1[55] = v34;
+  double v35 = b2[1] + (v32 * 3.0);
+  double v36 = (v35 * b3[5]) + (((b2[0] + (v33 * 3.0)) * (v35 - b3[6])) * b3[7]);
+  double v37 = v34 * (-14.155112264123755);
   double v38 = (v36 - b4[3]) + (v37 * v33);
   double v39 = (((-(((v35 * b3[8]) * b3[9]) + v36)) - b4[4]) + (v37 * v32)) - (v38 * v22);
   double v40 = v25 * v39;
+  b1[56] = v40;
   double v41 = v24 * (v38 - (v23 * v40));
-  double v42 = b2[1] + ((v32 * 0.9466785280815826) + (v40 * 0.2557011698983284));
-  double v43 = (b2[0] + ((v33 * 0.9466785280815826) + (v41 * 0.2557011698983284))) * (v42 - b3[6]);
+  b1[57] = v41;
+  double v42 = b2[1] + ((v32 * 2.849394379747939) + (v40 * 0.45842242204463923));
+  double v43 = (b2[0] + ((v33 * 2.849394379747939) + (v41 * 0.45842242204463923))) * (v42 - b3[6]);
   double v44 = (v42 * b3[5]) + (v43 * b3[7]);
-  double v45 = v34 * (-2.430093356833875);
-  double v46 = v34 * (-0.2063599157091915);
+  double v45 = v34 * (-17.97296035885952);
+  double v46 = v34 * (-2.859693295451294);
   double v47 = ((v44 - b4[3]) + (v45 * v33)) + (v46 * v41);
   double v48 = (((-(((v42 * b3[8]) * b3[9]) + v44)) - b4[4]) + (v45 * v32)) + (v46 * v40);
   double v49 = v25 * (v48 - (v47 * v22));
+  b1[58] = v49;
   double v50 = v24 * (v47 - (v23 * v49));
-  double v51 = ((v33 * 3.314825187068521) + (v41 * 2.896124015972201)) + (v50 * 0.9986419139977817);
-  double v52 = ((v32 * 3.314825187068521) + (v40 * 2.896124015972201)) + (v49 * 0.9986419139977817);
+  b1[59] = v50;
+  double v51 = ((v33 * (-6.954028509809101)) + (v41 * 2.489845061869568)) + (v50 * (-10.358996098473584));
+  double v52 = ((v32 * (-6.954028509809101)) + (v40 * 2.489845061869568)) + (v49 * (-10.358996098473584));
   double v53 = b2[1] + v52;
   double v54 = (v53 * b3[5]) + (((b2[0] + v51) * (v53 - b3[6])) * b3[7]);
-  double v55 = v34 * (-0.1073529058151375);
-  double v56 = v34 * (-9.594562251023355);
-  double v57 = v34 * (-20.47028614809616);
+  double v55 = v34 * 147.12150275711716;
+  double v56 = v34 * (-1.41221402718213);
+  double v57 = v34 * 71.68940251302358;
   double v58 = (((v54 - b4[3]) + (v55 * v33)) + (v56 * v41)) + (v57 * v50);
   double v59 = (((-(((v53 * b3[8]) * b3[9]) + v54)) - b4[4]) + (v55 * v32)) + (v56 * v40);
   double v60 = v25 * ((v59 + (v57 * v49)) - (v58 * v22));
+  b1[60] = v60;
   double v61 = v24 * (v58 - (v23 * v60));
-  double v62 = ((v33 * 1.221224509226641) + (v41 * 6.019134481288629)) + (v50 * 12.53708332932087);
-  double v63 = v62 + (v61 * (-0.687886036105895));
-  double v64 = ((v32 * 1.221224509226641) + (v40 * 6.019134481288629)) + (v49 * 12.53708332932087);
-  double v65 = v64 + (v60 * (-0.687886036105895));
-  double v66 = b2[1] + v65;
-  double v67 = (v66 * b3[5]) + (((b2[0] + v63) * (v66 - b3[6])) * b3[7]);
-  double v68 = v34 * 7.496443313967647;
-  double v69 = v34 * (-10.24680431464352);
-  double v70 = v34 * (-33.99990352819905);
-  double v71 = v34 * 11.7089089320616;
-  double v72 = ((((v67 - b4[3]) + (v68 * v33)) + (v69 * v41)) + (v70 * v50)) + (v71 * v61);
-  double v73 = (((-(((v66 * b3[8]) * b3[9]) + v67)) - b4[4]) + (v68 * v32)) + (v69 * v40);
-  double v74 = v25 * (((v73 + (v70 * v49)) + (v71 * v60)) - (v72 * v22));
-  double v75 = v24 * (v72 - (v23 * v74));
-  double v76 = v63 + v75;
-  double v77 = v65 + v74;
-  double v78 = b2[1] + v77;
-  double v79 = (v78 * b3[5]) + (((b2[0] + v76) * (v78 - b3[6])) * b3[7]);
-  double v80 = v34 * 8.083246795921522;
-  double v81 = v34 * (-7.981132988064893);
-  double v82 = v34 * (-31.52159432874371);
-  double v83 = v34 * 16.31930543123136;
-  double v84 = v34 * (-6.058818238834054);
-  double v85 = ((((v79 - b4[3]) + (v80 * v33)) + (v81 * v41)) + (v82 * v50)) + (v83 * v61);
-  double v86 = v85 + (v84 * v75);
-  double v87 = (((-(((v78 * b3[8]) * b3[9]) + v79)) - b4[4]) + (v80 * v32)) + (v81 * v40);
-  double v88 = v25 * ((((v87 + (v82 * v49)) + (v83 * v60)) + (v84 * v74)) - (v86 * v22));
-  b1[30] = v88;
-  double v89 = v24 * (v86 - (v23 * v88));
-  b1[31] = v89;
-  double v90 = v76 + v89;
-  b1[39] = v90;
-  double v91 = v77 + v88;
-  b1[40] = v91;
-  double v92 = b2[0] + v90;
-  b1[27] = v92;
-  double v93 = b2[1] + v91;
-  b1[28] = v93;
-  double v94 = fabs(b2[0]);
-  double v95 = fabs(b2[1]);
-  double v96 = fabs(v92);
-  double v97 = fabs(v93);
-  int v98 = v94 < v96;
-  double v99 = v98 ? v96 : v94;
-  int v100 = v95 < v97;
-  double v101 = v100 ? v97 : v95;
-  double v102 = (b5[1] + (b5[6] * b5[3])) + (b5[0] * v99);
-  double v103 = (b5[2] + (b5[6] * b5[4])) + (b5[0] * v101);
-  double v104 = 1.0 / v102;
-  b1[37] = v104;
-  double v105 = 1.0 / v103;
-  b1[38] = v105;
-  double v106 = v102 + (fabs(b4[0]) * 10.0);
-  b1[41] = v106;
-  double v107 = v103 + (fabs(b4[1]) * 10.0);
-  b1[42] = v107;
-  double v108 = v89 * v104;
-  double v109 = v88 * v105;
-  double v110 = v30 ? 10000.0 : 0.0;
-  double v111 = (((v108 * v108) + (v109 * v109)) * 0.5) + v110;
-  b1[43] = v111;
+  b1[61] = v61;
+  double v62 = ((v33 * 2.8029986275628964) + (v41 * 0.5072464736228206)) + (v50 * (-0.3988312541770524));
+  double v63 = ((v32 * 2.8029986275628964) + (v40 * 0.5072464736228206)) + (v49 * (-0.3988312541770524));
+  double v64 = b2[1] + (v63 + (v60 * (-0.04721187230404641)));
+  double v65 = ((b2[0] + (v62 + (v61 * (-0.04721187230404641)))) * (v64 - b3[6])) * b3[7];
+  double v66 = (v64 * b3[5]) + v65;
+  double v67 = v34 * 165.43517024871676;
+  double v68 = v34 * (-0.4592823456491126);
+  double v69 = v34 * 42.90938336958603;
+  double v70 = v34 * (-5.961986721573306);
+  double v71 = ((((v66 - b4[3]) + (v67 * v33)) + (v68 * v41)) + (v69 * v50)) + (v70 * v61);
+  double v72 = (((-(((v64 * b3[8]) * b3[9]) + v66)) - b4[4]) + (v67 * v32)) + (v68 * v40);
+  double v73 = v25 * (((v72 + (v69 * v49)) + (v70 * v60)) - (v71 * v22));
+  b1[62] = v73;
+  double v74 = v24 * (v71 - (v23 * v73));
+  b1[63] = v74;
+  double v75 = ((v33 * (-7.502846399306121)) + (v41 * 2.561846144803919)) + (v50 * (-11.627539656261098));
+  double v76 = (v75 + (v61 * (-0.18268767659942256))) + (v74 * 0.030198172008377946);
+  double v77 = ((v32 * (-7.502846399306121)) + (v40 * 2.561846144803919)) + (v49 * (-11.627539656261098));
+  double v78 = (v77 + (v60 * (-0.18268767659942256))) + (v73 * 0.030198172008377946);
+  double v79 = b2[1] + v78;
+  double v80 = (v79 * b3[5]) + (((b2[0] + v76) * (v79 - b3[6])) * b3[7]);
+  double v81 = v34 * 24.854864614690072;
+  double v82 = v34 * (-3.0009227002832186);
+  double v83 = v34 * 47.4931110020768;
+  double v84 = v34 * 5.5814197821558125;
+  double v85 = v34 * (-0.6610691825249471);
+  double v86 = ((((v80 - b4[3]) + (v81 * v33)) + (v82 * v41)) + (v83 * v50)) + (v84 * v61);
+  double v87 = v86 + (v85 * v74);
+  double v88 = (((-(((v79 * b3[8]) * b3[9]) + v80)) - b4[4]) + (v81 * v32)) + (v82 * v40);
+  double v89 = v25 * ((((v88 + (v83 * v49)) + (v84 * v60)) + (v85 * v73)) - (v87 * v22));
+  b1[64] = v89;
+  double v90 = v24 * (v87 - (v23 * v89));
+  b1[65] = v90;
+  double v91 = v76 + v90;
+  b1[66] = v91;
+  double v92 = v78 + v89;
+  b1[67] = v92;
+  double v93 = b2[1] + v92;
+  double v94 = (v93 * b3[5]) + (((b2[0] + v91) * (v93 - b3[6])) * b3[7]);
+  double v95 = (-(((v93 * b3[8]) * b3[9]) + v94)) - b4[4];
+  b1[68] = v95;
+  double v96 = v34 * 30.91273214028599;
+  b1[69] = v96;
+  double v97 = v34 * (-3.1208243349937974);
+  b1[70] = v97;
+  double v98 = v34 * 77.79954646070892;
+  b1[71] = v98;
+  double v99 = v34 * 34.28646028294783;
+  b1[72] = v99;
+  double v100 = v34 * (-19.097331116725623);
+  b1[73] = v100;
+  double v101 = v34 * (-28.087943162872662);
+  b1[74] = v101;
+  double v102 = (((v94 - b4[3]) + (v96 * v33)) + (v97 * v41)) + (v98 * v50);
+  b1[75] = v102;
 }
 
-static int judge_signs_f167(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static PART void take_forced_steps_f170(double *b0, double *b1, double *b2, double *b3, double *b4) {
+  double v1 = ((b0[75] + (b0[72] * b0[61])) + (b0[73] * b0[63])) + (b0[74] * b0[65]);
+  double v2 = (((b0[68] + (b0[69] * b0[53])) + (b0[70] * b0[56])) + (b0[71] * b0[58])) + (b0[72] * b0[60]);
+  double v3 = b0[33] * (((v2 + (b0[73] * b0[62])) + (b0[74] * b0[64])) - (v1 * b0[32]));
+  double v4 = b0[35] * (v1 - (b0[34] * v3));
+  double v5 = b0[66] + v4;
+  double v6 = b0[67] + v3;
+  double v7 = b1[1] + v6;
+  double v8 = (v7 * b2[5]) + (((b1[0] + v5) * (v7 - b2[6])) * b2[7]);
+  double v9 = b0[55] * 37.80277123390563;
+  double v10 = b0[55] * (-3.2571969029072276);
+  double v11 = b0[55] * 112.26918849496327;
+  double v12 = b0[55] * 66.9347231244047;
+  double v13 = b0[55] * (-40.06618937091002);
+  double v14 = b0[55] * (-54.66780262877968);
+  double v15 = b0[55] * (-9.48861652309627);
+  double v16 = ((((v8 - b3[3]) + (v9 * b0[54])) + (v10 * b0[57])) + (v11 * b0[59])) + (v12 * b0[61]);
+  double v17 = ((v16 + (v13 * b0[63])) + (v14 * b0[65])) + (v15 * v4);
+  double v18 = (((-(((v7 * b2[8]) * b2[9]) + v8)) - b3[4]) + (v9 * b0[53])) + (v10 * b0[56]);
+  double v19 = (((v18 + (v11 * b0[58])) + (v12 * b0[60])) + (v13 * b0[62])) + (v14 * b0[64]);
+  double v20 = b0[33] * ((v19 + (v15 * v3)) - (v17 * b0[32]));
+  b0[30] = v20;
+  double v21 = b0[35] * (v17 - (b0[34] * v20));
+  b0[31] = v21;
+  double v22 = v5 + v21;
+  b0[39] = v22;
+  double v23 = v6 + v20;
+  b0[40] = v23;
+  double v24 = b1[0] + v22;
+  b0[27] = v24;
+  double v25 = b1[1] + v23;
+  b0[28] = v25;
+  double v26 = fabs(b1[0]);
+  double v27 = fabs(b1[1]);
+  double v28 = fabs(v24);
+  double v29 = fabs(v25);
+  int v30 = v26 < v28;
+  double v31 = v30 ? v28 : v26;
+  int v32 = v27 < v29;
+  double v33 = v32 ? v29 : v27;
+  double v34 = (b4[1] + (b4[6] * b4[3])) + (b4[0] * v31);
+  double v35 = (b4[2] + (b4[6] * b4[4])) + (b4[0] * v33);
+  double v36 = 1.0 / v34;
+  b0[37] = v36;
+  double v37 = 1.0 / v35;
+  b0[38] = v37;
+  double v38 = v34 + (fabs(b3[0]) * 10.0);
+  b0[41] = v38;
+  double v39 = v35 + (fabs(b3[1]) * 10.0);
+  b0[42] = v39;
+  double v40 = v21 * v36;
+  double v41 = v20 * v37;
+  double v42 = (b0[52] != 0) ? 10000.0 : 0.0;
+  double v43 = (((v40 * v40) + (v41 * v41)) * 0.5) + v42;
+  b0[43] = v43;
+}
+
+static int judge_signs_f171(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   double b10[2];
   (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7;
@@ -21638,7 +21973,7 @@ static int judge_signs_f167(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static PART void take_forced_steps_f168(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
+static PART void take_forced_steps_f172(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
   double v1 = (b0[21] * b1[5]) + ((b0[17] * (b0[21] - b1[6])) * b1[7]);
   double v2 = v1 - b2[0];
   b0[8] = v2;
@@ -21650,54 +21985,54 @@ static PART void take_forced_steps_f168(double *b0, double *b1, double *b2, doub
   b0[13] = v5;
   double v6 = b0[33] * (v5 - (v4 * b0[32]));
   double v7 = b0[35] * (v4 - (b0[34] * v6));
-  double v8 = b0[33] * (v6 - (v7 * b0[32]));
-  double v9 = v7 + (b0[36] * (b0[35] * (v7 - (b0[34] * v8))));
-  b0[10] = v9;
-  double v10 = v6 + (b0[36] * v8);
-  b0[11] = v10;
-  double v11 = b0[29] * (-0.3);
-  double v12 = (v4 * 0.3) + (v11 * b3[5]);
-  double v13 = b0[33] * (((v5 * 0.3) + (v11 * b3[6])) - (v12 * b0[32]));
-  double v14 = (b0[35] * (v12 - (b0[34] * v13))) * b0[37];
-  double v15 = v13 * b0[38];
-  double v16 = b0[22] * b0[38];
-  double v17 = b0[44] + ((((v14 * v14) + (v15 * v15)) * 0.5) + ((v16 * v16) * 0.5));
-  b0[6] = v17;
-  double v18 = b0[23] + b0[22];
-  b0[7] = v18;
-  int v19 = v17 <= 1.0;
-  b0[15] = v19;
-  double v20 = b4[0];
-  b0[14] = v20;
-  int v21 = 0.0 < (b0[19] * b5[10]);
+  double v8 = b0[36] * 1.3591853773539593;
+  double v9 = b0[33] * (v6 - (v7 * b0[32]));
+  double v10 = v7 + (v8 * (b0[35] * (v7 - (b0[34] * v9))));
+  b0[10] = v10;
+  double v11 = v6 + (v8 * v9);
+  b0[11] = v11;
+  double v12 = b0[29] * (-0.3);
+  double v13 = (v4 * 0.3) + (v12 * b3[5]);
+  double v14 = b0[33] * (((v5 * 0.3) + (v12 * b3[6])) - (v13 * b0[32]));
+  double v15 = (b0[35] * (v13 - (b0[34] * v14))) * b0[37];
+  double v16 = v14 * b0[38];
+  double v17 = b0[22] * b0[38];
+  double v18 = b0[44] + ((((v15 * v15) + (v16 * v16)) * 0.5) + ((v17 * v17) * 0.5));
+  b0[6] = v18;
+  double v19 = b0[23] + b0[22];
+  b0[7] = v19;
+  int v20 = v18 <= 1.0;
+  b0[15] = v20;
+  double v21 = b4[0];
+  b0[14] = v21;
   int v22 = 0.0 < (b0[19] * b5[10]);
-  int v23 = v21 & v22;
-  int v24 = v19 & v23;
-  int v25 = b0[24] == 1.0;
-  int v26 = v24 & v25;
-  b0[5] = v26;
-  double v27 = fabs(b0[17]);
-  double v28 = fabs(v18);
-  int v29 = b6[7] < v27;
-  double v30 = v29 ? b6[7] : v27;
-  int v31 = b6[8] < v28;
-  double v32 = v31 ? b6[8] : v28;
-  int v33 = b6[0] != 0.0;
-  double v34 = v33 ? 0.003 : 0.0;
-  int v35 = b7[5] != 0.0;
-  double v36 = (v34 / 2.0) * (b7[3] + b7[4]);
-  double v37 = v35 ? 0.0 : v36;
-  int v38 = 0.0 <= (b6[1] * (v30 + (v37 + (v34 * b7[7]))));
-  int v39 = fabs(b0[18]) <= (b6[1] * (v32 + (v37 + (v34 * b7[8]))));
-  int v40 = 0.0 < b4[3];
+  int v23 = v20 & v22;
+  int v24 = b0[24] == 1.0;
+  int v25 = v23 & v24;
+  b0[5] = v25;
+  double v26 = fabs(b0[17]);
+  double v27 = fabs(v19);
+  int v28 = b6[7] < v26;
+  double v29 = v28 ? b6[7] : v26;
+  int v30 = b6[8] < v27;
+  double v31 = v30 ? b6[8] : v27;
+  int v32 = b6[0] != 0.0;
+  double v33 = v32 ? 0.003 : 0.0;
+  int v34 = b7[5] != 0.0;
+  double v35 = (v33 / 2.0) * (b7[3] + b7[4]);
+  double v36 = v34 ? 0.0 : v35;
+  int v37 = 0.0 <= (b6[1] * (v29 + (v36 + (v33 * b7[7]))));
+  int v38 = fabs(b0[18]) <= (b6[1] * (v31 + (v36 + (v33 * b7[8]))));
+  int v39 = 0.0 < b4[3];
+  int v40 = v39 & v37;
   int v41 = v40 & v38;
-  int v42 = v41 & v39;
-  double v43 = v42 ? 1.0 : 0.0;
-  b0[16] = v43;
+  double v42 = v41 ? 1.0 : 0.0;
+  b0[16] = v42;
 }
 
-static int take_forced_steps_f169(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_forced_steps_f173(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
+  double b31[1];
   double b17[1];
   double b20[1];
   double b23[1];
@@ -21715,9 +22050,9 @@ static int take_forced_steps_f169(double *b0, double *b1, double *b2, double *b3
   double b30[4];
   double b16[5];
   double b14[7];
-  double b13[52];
+  double b13[76];
   (void)b0; (void)b11;
-  take_forced_steps_f164(b9, b13, b1, b2);
+  take_forced_steps_f167(b9, b13, b1, b2);
   memset(b14, 0, 7 * sizeof(double));
   b15[0] = 1e+300;
   b15[1] = 0.0;
@@ -21738,13 +22073,14 @@ static int take_forced_steps_f169(double *b0, double *b1, double *b2, double *b3
   if (v2) {
     b19[0] = b13[46];
     b19[1] = b13[47];
-    if ((status = set_exact_velocity_f165(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18))) goto end;
+    if ((status = set_exact_velocity_f168(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18))) goto end;
   }
   double v3 = (b13[45] * b1[5]) + ((b13[46] * (b13[45] - b1[6])) * b1[7]);
   b14[3] = (v3 - b18[0]);
   b14[4] = ((-(((b13[45] * b1[8]) * b1[9]) + v3)) - b18[1]);
   for (;;) {
-    take_forced_steps_f166(b3, b13, b16, b1, b14, b2);
+    take_forced_steps_f169(b3, b13, b16, b1, b14);
+    take_forced_steps_f170(b13, b16, b1, b14, b2);
     b20[0] = b13[43];
     int v4 = b13[43] <= 1.0;
     int v5 = b13[27] < (-b13[41]);
@@ -21756,7 +22092,7 @@ static int take_forced_steps_f169(double *b0, double *b1, double *b2, double *b3
       b21[1] = b13[28];
       b21[2] = b13[41];
       b21[3] = b13[42];
-      if ((status = judge_signs_f167(b21, b1, b2, b3, b4, b5, b6, b15, b16, b20))) goto end;
+      if ((status = judge_signs_f171(b21, b1, b2, b3, b4, b5, b6, b15, b16, b20))) goto end;
     }
     double v9 = b20[0];
     b13[44] = v9;
@@ -21783,16 +22119,16 @@ static int take_forced_steps_f169(double *b0, double *b1, double *b2, double *b3
       int v23 = v21 & v22;
       if (!v23) break;
     }
-    take_forced_steps_f30(b22, b13, b1);
+    take_forced_steps_f31(b22, b13, b1);
     b24[0] = b13[25];
     b24[1] = b13[26];
     int v24 = b14[2] != 0.0;
     if (v24) {
       b25[0] = b13[17];
       b25[1] = b13[23];
-      if ((status = set_exact_velocity_f165(b25, b1, b2, b3, b4, b5, b6, b7, b8, b9, b24))) goto end;
+      if ((status = set_exact_velocity_f168(b25, b1, b2, b3, b4, b5, b6, b7, b8, b9, b24))) goto end;
     }
-    take_forced_steps_f168(b13, b1, b24, b14, b3, b9, b8, b2);
+    take_forced_steps_f172(b13, b1, b24, b14, b3, b9, b8, b2);
     b26[0] = b13[16];
     int v25 = b13[16] == 0.0;
     int v26 = (b13[5] != 0) & v25;
@@ -21801,9 +22137,9 @@ static int take_forced_steps_f169(double *b0, double *b1, double *b2, double *b3
       b27[2] = b13[18];
       b27[3] = b13[20];
       b27[1] = b13[7];
-      if ((status = judge_series_f104(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
+      if ((status = judge_series_f109(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
     }
-    take_forced_steps_f32(b26, b13, b9, b12, b3, b10, b2);
+    take_forced_steps_f33(b26, b13, b9, b12, b3, b10, b2);
     if ((b13[4] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v27 = b2[5] != 0.0;
@@ -21816,14 +22152,14 @@ static int take_forced_steps_f169(double *b0, double *b1, double *b2, double *b3
         b28[2] = b13[31];
         b28[0] = b13[17];
         b28[1] = b13[7];
-        if ((status = learn_f106(b28, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = learn_f111(b28, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v32 = 40.0 <= b2[11];
       if (v32) {
         b2[11] = 0.0;
         b29[0] = b13[2];
         b29[1] = b13[3];
-        if ((status = allow_for_noise_f107(b29, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = allow_for_noise_f112(b29, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v33 = 0.0 < b3[3];
@@ -21886,7 +22222,7 @@ static int take_forced_steps_f169(double *b0, double *b1, double *b2, double *b3
           b30[1] = b13[7];
           double v68 = 0.0;
           b30[2] = v68;
-          if ((status = note_travel_f108(b30, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          if ((status = note_travel_f113(b30, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -21912,115 +22248,129 @@ static int take_forced_steps_f169(double *b0, double *b1, double *b2, double *b3
     int v81 = 0.0 < v80;
     double v82 = v81 ? v80 : 0.0;
     b17[0] = v82;
-    int v83 = b3[4] < (b12[3] * 0.2);
-    double v84 = v83 ? 1.0 : 2.0;
-    int v85 = 12.0 <= v82;
-    double v86 = v85 ? 3.0 : v84;
-    b12[0] = v86;
-    int v87 = b14[2] != 0.0;
-    int v88 = !v87;
-    double v89 = b14[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b16[0]))));
-    double v90 = b14[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b16[1]))));
-    int v91 = 1.0 < (((v89 * v89) + (v90 * v90)) * 0.5);
-    int v92 = v88 & v91;
-    int v93 = b3[5] == 0.0;
-    int v94 = v86 == 2.0;
-    int v95 = v93 & v94;
-    int v96 = !v92;
-    int v97 = v95 & v96;
-    if (!v97) break;
+    int v83 = b12[3] == 0.0;
+    double v84 = v83 ? 0.4 : 0.2;
+    int v85 = b3[4] < (v84 * b12[4]);
+    int v86 = b12[5] < b3[6];
+    int v87 = v85 & v86;
+    double v88 = v87 ? b12[3] : b12[0];
+    int v89 = 12.0 <= v82;
+    double v90 = v89 ? 4.0 : v88;
+    b12[0] = v90;
+    int v91 = b14[2] != 0.0;
+    int v92 = !v91;
+    double v93 = b14[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b16[0]))));
+    double v94 = b14[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b16[1]))));
+    int v95 = 1.0 < (((v93 * v93) + (v94 * v94)) * 0.5);
+    int v96 = v92 & v95;
+    int v97 = b3[5] == 0.0;
+    int v98 = v90 == 3.0;
+    int v99 = v97 & v98;
+    int v100 = !v96;
+    int v101 = v99 & v100;
+    if (!v101) break;
   }
-  int v98 = b3[5] == 0.0;
-  if (v98) {
-    take_forced_steps_f33(b9, b1);
+  int v102 = b3[5] == 0.0;
+  if (v102) {
+    if ((status = land_again_f161(b31, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
   return status;
 }
 
-static int move_base_point_f170(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f174(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b18[1];
-  double b21[1];
-  double b23[1];
-  double b25[1];
-  double b27[1];
-  double b29[1];
-  double b31[1];
+  double b19[1];
+  double b22[1];
+  double b24[1];
+  double b26[1];
+  double b28[1];
+  double b30[1];
   double b32[1];
-  double b15[2];
-  double b17[2];
-  double b19[2];
+  double b34[1];
+  double b36[1];
+  double b13[1];
+  double b37[1];
+  double b16[2];
+  double b18[2];
   double b20[2];
-  double b22[2];
-  double b24[2];
-  double b26[2];
-  double b28[2];
-  double b30[2];
+  double b21[2];
+  double b23[2];
+  double b25[2];
+  double b27[2];
+  double b29[2];
+  double b31[2];
+  double b33[2];
   double b35[2];
-  double b37[2];
-  double b14[4];
-  double b16[4];
-  double b33[4];
-  double b34[4];
-  double b36[4];
-  double b13[39];
+  double b40[2];
+  double b42[2];
+  double b15[4];
+  double b17[4];
+  double b38[4];
+  double b39[4];
+  double b41[4];
+  double b14[45];
   (void)b0; (void)b11;
   double v1 = b5[2];
+  b13[0] = 0.0;
   for (;;) {
-    move_base_point_f97(b3, b13, b9, b1);
-    memset(b14, 0, 4 * sizeof(double));
-    memset(b15, 0, 2 * sizeof(double));
+    move_base_point_f100(b3, b14, b9, b1);
+    memset(b15, 0, 4 * sizeof(double));
+    memset(b16, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      b15[v2] = (-1.0);
-      b16[0] = b9[0];
-      b16[1] = b9[1];
-      double v3 = b15[0];
-      b16[2] = v3;
-      double v4 = b15[1];
-      b16[3] = v4;
-      if ((status = drift_slope_f36(b16, b1, b17))) goto end;
-      b14[v2] = b17[0];
+      b16[v2] = (-1.0);
+      b17[0] = b9[0];
+      b17[1] = b9[1];
+      double v3 = b16[0];
+      b17[2] = v3;
+      double v4 = b16[1];
+      b17[3] = v4;
+      if ((status = slope_of_part_f37(b17, b1, b18))) goto end;
+      b15[v2] = b18[0];
       ptrdiff_t v5 = v2 + 2;
-      b14[v5] = b17[1];
+      b15[v5] = b18[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
-      double v7 = b14[v6];
-      double v8 = v7 + (1.0 / (b13[21] * 0.25));
+      double v7 = b15[v6];
+      double v8 = v7 + (1.0 / (b14[21] * 0.21193756319429014));
       ptrdiff_t v9 = (v2 * 2) + v2;
-      b14[v9] = v8;
-      b15[v2] = 0.0;
+      b15[v9] = v8;
+      b16[v2] = 0.0;
     }
-    if ((status = factor_f37(b18, b14, b19))) goto end;
+    if ((status = factor_f38(b19, b15, b20))) goto end;
     double v10 = b9[0];
-    b13[30] = v10;
+    b14[30] = v10;
     double v11 = b9[1];
-    b13[31] = v11;
-    b20[0] = b13[22];
-    b20[1] = b13[23];
-    if ((status = substitute_f38(b21, b14, b19, b20))) goto end;
-    move_base_point_f98(b20, b13, b1, b22);
-    if ((status = substitute_f38(b23, b14, b19, b22))) goto end;
-    move_base_point_f99(b22, b13, b1, b24);
-    if ((status = substitute_f38(b25, b14, b19, b24))) goto end;
-    move_base_point_f100(b24, b13, b1, b26);
-    if ((status = substitute_f38(b27, b14, b19, b26))) goto end;
-    move_base_point_f101(b26, b13, b1, b28);
-    if ((status = substitute_f38(b29, b14, b19, b28))) goto end;
-    move_base_point_f102(b28, b13, b1, b30);
-    if ((status = substitute_f38(b31, b14, b19, b30))) goto end;
-    move_base_point_f103(b30, b13, b9, b1, b2, b3, b8);
-    b32[0] = b13[15];
-    int v12 = b13[15] == 0.0;
-    int v13 = (b13[9] != 0) & v12;
+    b14[31] = v11;
+    b21[0] = b14[22];
+    b21[1] = b14[23];
+    if ((status = substitute_f39(b22, b15, b20, b21))) goto end;
+    move_base_point_f101(b21, b14, b1, b23);
+    if ((status = substitute_f39(b24, b15, b20, b23))) goto end;
+    move_base_point_f102(b23, b14, b1, b25);
+    if ((status = substitute_f39(b26, b15, b20, b25))) goto end;
+    move_base_point_f103(b25, b14, b1, b27);
+    if ((status = substitute_f39(b28, b15, b20, b27))) goto end;
+    move_base_point_f104(b27, b14, b1, b29);
+    if ((status = substitute_f39(b30, b15, b20, b29))) goto end;
+    move_base_point_f105(b29, b14, b1, b31);
+    if ((status = substitute_f39(b32, b15, b20, b31))) goto end;
+    move_base_point_f106(b31, b14, b1, b33);
+    if ((status = substitute_f39(b34, b15, b20, b33))) goto end;
+    move_base_point_f107(b33, b14, b1, b35);
+    if ((status = substitute_f39(b36, b15, b20, b35))) goto end;
+    move_base_point_f108(b35, b14, b9, b1, b2, b3, b8);
+    b37[0] = b14[15];
+    int v12 = b14[15] == 0.0;
+    int v13 = (b14[9] != 0) & v12;
     if (v13) {
-      b33[2] = b13[0];
-      b33[3] = b13[14];
-      b33[0] = b13[1];
-      b33[1] = b13[2];
-      if ((status = judge_series_f104(b33, b1, b2, b3, b4, b5, b6, b7, b8, b9, b32))) goto end;
+      b38[2] = b14[0];
+      b38[3] = b14[14];
+      b38[0] = b14[1];
+      b38[1] = b14[2];
+      if ((status = judge_series_f109(b38, b1, b2, b3, b4, b5, b6, b7, b8, b9, b37))) goto end;
     }
-    move_base_point_f105(b32, b13, b9, b12, b3, b10, b2);
-    if ((b13[20] != 0)) {
+    move_base_point_f110(b37, b14, b9, b12, b3, b10, b2);
+    if ((b14[20] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
       int v15 = b2[1] <= 1e-300;
@@ -22028,31 +22378,31 @@ static int move_base_point_f170(double *b0, double *b1, double *b2, double *b3, 
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b34[2] = b13[11];
-        b34[3] = b13[12];
-        b34[0] = b13[1];
-        b34[1] = b13[2];
-        if ((status = learn_f106(b34, b1, b2, b3, b4, b5, b6))) goto end;
+        b39[2] = b14[11];
+        b39[3] = b14[12];
+        b39[0] = b14[1];
+        b39[1] = b14[2];
+        if ((status = learn_f111(b39, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b35[0] = b13[18];
-        b35[1] = b13[19];
-        if ((status = allow_for_noise_f107(b35, b1, b2, b3, b4, b5, b6))) goto end;
+        b40[0] = b14[18];
+        b40[1] = b14[19];
+        if ((status = allow_for_noise_f112(b40, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
     int v21 = b8[0] != 0.0;
     int v22 = v20 & v21;
     double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b13[8] - b12[1])));
+    int v24 = b3[4] <= (v23 * fabs((b14[8] - b12[1])));
     int v25 = b3[5] == 0.0;
     int v26 = !v25;
     int v27 = v24 | v26;
-    double v28 = (b13[9] != 0) ? 13.0 : 12.0;
-    int v29 = !(b13[17] != 0);
-    int v30 = (b13[10] != 0) & v29;
+    double v28 = (b14[9] != 0) ? 13.0 : 12.0;
+    int v29 = !(b14[17] != 0);
+    int v30 = (b14[10] != 0) & v29;
     int v31 = v30 & v27;
     double v32 = v31 ? v28 : b3[5];
     int v33 = b3[4] < (fabs(b9[10]) * 0.0001);
@@ -22064,23 +22414,23 @@ static int move_base_point_f170(double *b0, double *b1, double *b2, double *b3, 
     int v38 = 100.0 < v37;
     double v39 = v38 ? 13.0 : v32;
     b3[5] = v39;
-    if ((b13[16] != 0)) {
-      b9[10] = b13[3];
-      b9[0] = b13[1];
-      b9[1] = b13[2];
-      b9[2] = (b13[4] + b13[5]);
-      b9[3] = (b13[6] + b13[7]);
+    if ((b14[16] != 0)) {
+      b9[10] = b14[3];
+      b9[0] = b14[1];
+      b9[1] = b14[2];
+      b9[2] = (b14[4] + b14[5]);
+      b9[3] = (b14[6] + b14[7]);
       int v40 = 0.0 < b3[3];
       if (v40) {
-        double v41 = fabs(b13[1]);
-        double v42 = fabs(b13[2]);
+        double v41 = fabs(b14[1]);
+        double v42 = fabs(b14[2]);
         int v43 = b2[3] < v41;
         double v44 = v43 ? v41 : b2[3];
         b2[3] = v44;
         int v45 = b2[4] < v42;
         double v46 = v45 ? v42 : b2[4];
         b2[4] = v46;
-        double v47 = fabs(b13[0]);
+        double v47 = fabs(b14[0]);
         int v48 = b8[4] < 0.0;
         double v49 = v48 ? 0.0 : b8[4];
         b8[4] = v49;
@@ -22090,12 +22440,12 @@ static int move_base_point_f170(double *b0, double *b1, double *b2, double *b3, 
         int v52 = b8[0] != 0.0;
         int v53 = !v52;
         if (v53) {
-          b36[3] = b13[0];
-          b36[0] = b13[1];
-          b36[1] = b13[2];
+          b41[3] = b14[0];
+          b41[0] = b14[1];
+          b41[1] = b14[2];
           double v54 = 0.0;
-          b36[2] = v54;
-          if ((status = note_travel_f108(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          b41[2] = v54;
+          if ((status = note_travel_f113(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -22110,255 +22460,168 @@ static int move_base_point_f170(double *b0, double *b1, double *b2, double *b3, 
         status = 1; goto end;
       }
     }
-    int v59 = b3[4] < (b12[3] * 0.2);
-    double v60 = v59 ? 1.0 : 3.0;
-    b12[0] = v60;
-    int v61 = b3[5] == 0.0;
-    int v62 = v60 == 3.0;
+    int v59 = b12[3] == 0.0;
+    double v60 = v59 ? 0.4 : 0.2;
+    int v61 = b3[4] < (v60 * b12[4]);
+    int v62 = b12[5] < b3[6];
     int v63 = v61 & v62;
-    if (!v63) break;
+    double v64 = v63 ? b12[3] : b12[0];
+    double v65 = b13[0] + 2.0;
+    b13[0] = v65;
+    int v66 = b1[4] != 0.0;
+    int v67 = 200.0 < v65;
+    int v68 = v66 & v67;
+    double v69 = v68 ? 3.0 : v64;
+    b12[0] = v69;
+    int v70 = b3[5] == 0.0;
+    int v71 = v69 == 4.0;
+    int v72 = v70 & v71;
+    if (!v72) break;
   }
-  b11[0] = 0.0;
-  int v64 = v1 == b5[2];
-  int v65 = !v64;
-  if (v65) {
-    double v66 = b5[1] + v1;
-    double v67 = (b5[1] + b5[2]) - b3[3];
-    int v68 = v67 < v66;
-    double v69 = v68 ? v67 : v66;
-    b37[0] = v69;
-    int v70 = v66 < v67;
-    double v71 = v70 ? v67 : v66;
-    b37[1] = v71;
-    if ((status = lift_range_f150(b37, b1, b4))) goto end;
+  int v73 = v1 == b5[2];
+  int v74 = !v73;
+  if (v74) {
+    double v75 = b5[1] + v1;
+    double v76 = (b5[1] + b5[2]) - b3[3];
+    int v77 = v76 < v75;
+    double v78 = v77 ? v76 : v75;
+    b42[0] = v78;
+    int v79 = v75 < v76;
+    double v80 = v79 ? v76 : v75;
+    b42[1] = v80;
+    if ((status = lift_range_f153(b42, b1, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int take_dense_steps_f171(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_dense_steps_f175(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b13[1];
   (void)b0;
-  if ((status = move_base_point_f170(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+  if ((status = move_base_point_f174(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   end:
   return status;
 }
 
-static int follow_by_stages_f172(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int follow_reduced_f176(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   double b13[1];
   double b14[1];
   double b15[1];
+  double b16[1];
+  double b17[1];
   double b12[1];
-  double b11[3];
-  double b10[4];
-  (void)b0;
-  int v1 = 1.0 != 0.0;
-  if (v1) {
-    b9[8] = 0.0;
-    b9[6] = b9[0];
-    double v2 = b9[1] - b1[6];
-    double v3 = b1[7] * v2;
-    double v4 = (b9[0] * b1[7]) + b1[5];
-    double v5 = v3 - v4;
-    double v6 = b9[1] * b1[8];
-    double v7 = 1.0 / v5;
-    double v8 = (v4 * v6) * v7;
-    double v9 = 1.0 / v4;
-    double v10 = v8 * v9;
-    double v11 = v6 + v8;
-    double v12 = (b1[8] * v11) * 0.5;
-    double v13 = v7 * (((v8 * v11) * b1[7]) - (v4 * v12));
-    double v14 = b1[8] * v10;
-    double v15 = v7 * (((v13 * 2.0) - ((v8 * v10) * b1[7])) + (v4 * v14));
-    double v16 = v9 * v15;
-    double v17 = v12 - v13;
-    double v18 = v14 + v15;
-    double v19 = fabs(v7);
-    int v20 = v5 < 0.0;
-    double v21 = v20 ? 1.0 : 0.0;
-    double v22 = (b1[7] * ((v8 * v17) - (v11 * v13))) - (((b1[8] * v17) * 0.3333333333333333) * v4);
-    double v23 = ((v7 * v22) * 3.0) - (b1[7] * (((v11 * v15) - (v10 * v13)) + (v8 * v18)));
-    double v24 = b1[8] * v16;
-    double v25 = ((v7 * (v23 + (((b1[8] * v18) * 0.5) * v4))) * 2.0) + (b1[7] * ((v8 * v16) + (v10 * v15)));
-    double v26 = v7 * (v25 - (v4 * v24));
-    double v27 = b1[16] * v26;
-    double v28 = (b1[9] * v8) + (v15 * b1[17]);
-    double v29 = b1[16] * (v24 - v26);
-    double v30 = (b1[9] * v11) + (v18 * b1[17]);
-    double v31 = -v27;
-    b9[4] = v31;
-    double v32 = -(v29 - (v9 * ((v3 * v27) + (v4 * v29))));
-    b9[5] = v32;
-    double v33 = -(((b9[1] * b1[5]) + ((b9[0] * v2) * b1[7])) * v9);
-    b9[9] = (-((v9 * v26) * b1[16]));
-    double v34 = -v19;
-    int v35 = (1.0 - v21) != 0.0;
-    double v36 = v35 ? v34 : v19;
-    b9[10] = v36;
-    double v37 = ((b1[9] * v10) + b9[1]) + (v16 * b1[17]);
-    b9[1] = (b9[1] + v33);
-    b9[7] = (v37 + v33);
-    b9[2] = (v28 + v31);
-    b9[3] = ((-((v9 * ((v3 * v28) - (v4 * v30))) + v30)) + v32);
-  }
-  b10[0] = 1.0;
-  b10[1] = b3[0];
-  b11[0] = 1e+300;
-  b11[1] = 0.0;
-  b11[2] = 0.0;
-  b12[0] = 0.0;
-  b10[2] = 0.0;
-  b10[3] = 0.0;
-  for (;;) {
-    int v38 = b3[5] == 0.0;
-    int v39 = b10[0] == 1.0;
-    int v40 = v38 & v39;
-    if (v40) {
-      if ((status = move_base_point_f163(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
-    }
-    int v41 = b3[5] == 0.0;
-    int v42 = b10[0] == 2.0;
-    int v43 = v41 & v42;
-    int v44 = b1[4] != 0.0;
-    int v45 = !v44;
-    int v46 = v43 & v45;
-    double v47 = v46 ? 3.0 : b10[0];
-    b10[0] = v47;
-    int v48 = b3[5] == 0.0;
-    int v49 = v47 == 2.0;
-    int v50 = v48 & v49;
-    if (v50) {
-      if ((status = take_forced_steps_f169(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
-    }
-    int v51 = b3[5] == 0.0;
-    int v52 = b10[0] == 3.0;
-    int v53 = v51 & v52;
-    if (v53) {
-      if ((status = take_dense_steps_f171(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b11, b12, b10))) goto end;
-    }
-    int v54 = b3[5] == 0.0;
-    if (!v54) break;
-  }
-  end:
-  return status;
-}
-
-static int follow_reduced_f173(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
-  int status = 0;
-  double b10[1];
-  double b11[1];
+  double b10[3];
+  double b11[6];
   (void)b0;
   int v1 = 0.0 < ((b3[1] - b3[0]) * b3[3]);
   double v2 = v1 ? 0.0 : 1.0;
   b3[5] = v2;
-  int v3 = v2 == 0.0;
-  if (v3) {
-    if ((status = take_taylor_steps_f158(b10, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
-  }
-  int v4 = b3[5] == 0.0;
-  if (v4) {
-    if ((status = follow_by_stages_f172(b11, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+  double v3 = b3[0];
+  b10[0] = 1e+300;
+  b10[1] = 0.0;
+  b10[2] = 0.0;
+  b11[0] = 0.0;
+  b11[1] = v3;
+  b12[0] = 0.0;
+  b11[2] = 0.0;
+  b11[3] = 0.0;
+  b11[4] = 0.0;
+  b11[5] = (b3[6] + 40.0);
+  for (;;) {
+    int v4 = b3[5] == 0.0;
+    int v5 = b11[0] == 0.0;
+    int v6 = v4 & v5;
+    if (v6) {
+      if ((status = take_taylor_steps_f160(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+      int v7 = b3[5] == 0.0;
+      if (v7) {
+        if ((status = land_again_f161(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+      }
+    }
+    int v8 = b3[5] == 0.0;
+    int v9 = b11[0] == 2.0;
+    int v10 = v8 & v9;
+    if (v10) {
+      if ((status = move_base_point_f166(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+    }
+    int v11 = b3[5] == 0.0;
+    int v12 = b11[0] == 3.0;
+    int v13 = v11 & v12;
+    int v14 = b1[4] != 0.0;
+    int v15 = !v14;
+    int v16 = v13 & v15;
+    double v17 = v16 ? 4.0 : b11[0];
+    b11[0] = v17;
+    int v18 = b3[5] == 0.0;
+    int v19 = v17 == 3.0;
+    int v20 = v18 & v19;
+    if (v20) {
+      if ((status = take_forced_steps_f173(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+    }
+    int v21 = b3[5] == 0.0;
+    int v22 = b11[0] == 4.0;
+    int v23 = v21 & v22;
+    if (v23) {
+      if ((status = take_dense_steps_f175(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+    }
+    int v24 = b3[5] == 0.0;
+    if (!v24) break;
   }
   end:
   return status;
 }
 
-static int leave_manifold_f174(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int leave_manifold_f177(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
-  (void)b0; (void)b4; (void)b5; (void)b6; (void)b7; (void)b10; (void)b11;
-  b9[8] = 0.0;
+  double b12[1];
+  (void)b0; (void)b10; (void)b11;
+  if ((status = land_again_f161(b12, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   b10[0] = 1e+300;
   b10[1] = 0.0;
   b10[2] = 0.0;
   b11[2] = 1e+300;
   b11[3] = 4.0;
   b3[5] = 0.0;
-  b9[6] = b9[0];
-  b11[0] = b9[0];
-  double v1 = b9[1] - b1[6];
-  double v2 = b1[7] * v1;
-  double v3 = (b9[0] * b1[7]) + b1[5];
-  double v4 = v2 - v3;
-  double v5 = b9[1] * b1[8];
-  double v6 = 1.0 / v4;
-  double v7 = (v3 * v5) * v6;
-  double v8 = 1.0 / v3;
-  double v9 = v7 * v8;
-  double v10 = v5 + v7;
-  double v11 = (b1[8] * v10) * 0.5;
-  double v12 = v6 * (((v7 * v10) * b1[7]) - (v3 * v11));
-  double v13 = b1[8] * v9;
-  double v14 = v6 * (((v12 * 2.0) - ((v7 * v9) * b1[7])) + (v3 * v13));
-  double v15 = v8 * v14;
-  double v16 = v11 - v12;
-  double v17 = v13 + v14;
-  double v18 = fabs(v6);
-  int v19 = v4 < 0.0;
-  double v20 = v19 ? 1.0 : 0.0;
-  double v21 = (b1[7] * ((v7 * v16) - (v10 * v12))) - (((b1[8] * v16) * 0.3333333333333333) * v3);
-  double v22 = ((v6 * v21) * 3.0) - (b1[7] * (((v10 * v14) - (v9 * v12)) + (v7 * v17)));
-  double v23 = b1[8] * v15;
-  double v24 = ((v6 * (v22 + (((b1[8] * v17) * 0.5) * v3))) * 2.0) + (b1[7] * ((v7 * v15) + (v9 * v14)));
-  double v25 = v6 * (v24 - (v3 * v23));
-  double v26 = b1[16] * v25;
-  double v27 = (b1[9] * v7) + (v14 * b1[17]);
-  double v28 = b1[16] * (v23 - v25);
-  double v29 = (b1[9] * v10) + (v17 * b1[17]);
-  double v30 = -v26;
-  b9[4] = v30;
-  double v31 = -(v28 - (v8 * ((v2 * v26) + (v3 * v28))));
-  b9[5] = v31;
-  double v32 = -(((b9[1] * b1[5]) + ((b9[0] * v1) * b1[7])) * v8);
-  double v33 = -((v8 * v25) * b1[16]);
-  b9[9] = v33;
-  double v34 = -v18;
-  int v35 = (1.0 - v20) != 0.0;
-  double v36 = v35 ? v34 : v18;
-  b9[10] = v36;
-  double v37 = b9[1] + v32;
-  double v38 = ((b1[9] * v9) + b9[1]) + (v15 * b1[17]);
-  b9[1] = v37;
-  double v39 = v38 + v32;
-  b9[7] = v39;
-  b9[2] = (v27 + v30);
-  b9[3] = ((-((v8 * ((v2 * v27) - (v3 * v29))) + v29)) + v31);
-  int v40 = b8[0] != 0.0;
-  double v41 = v40 ? 1.0 : 0.001;
-  double v42 = v41 * b2[3];
-  double v43 = v41 * b2[4];
-  double v44 = fabs(b9[0]);
-  double v45 = fabs(v37);
-  int v46 = v42 < v44;
-  double v47 = v46 ? v44 : v42;
-  int v48 = v43 < v45;
-  double v49 = v48 ? v45 : v43;
-  int v50 = b8[0] != 0.0;
-  double v51 = v50 ? 0.003 : 0.0;
-  int v52 = b2[5] != 0.0;
-  double v53 = (v51 / 2.0) * (b2[3] + b2[4]);
-  double v54 = v52 ? 0.0 : v53;
-  int v55 = b8[7] < v47;
-  double v56 = v55 ? b8[7] : v47;
-  int v57 = b8[8] < v49;
-  double v58 = v57 ? b8[8] : v49;
-  double v59 = fabs((0.0 / (v56 + (b2[1] + (v54 + (v51 * b2[7]))))));
-  double v60 = fabs((v33 / (v58 + (b2[2] + (v54 + (v51 * b2[8]))))));
-  double v61 = v59 + v60;
-  int v62 = v59 < v60;
-  double v63 = v62 ? v60 : v59;
-  int v64 = (v63 + (v61 - v61)) <= 1.0;
-  double v65 = v64 ? v39 : v37;
-  b11[1] = v65;
-  double v66 = b3[0] * 1e-06;
-  int v67 = b3[4] < v66;
-  double v68 = v67 ? v66 : b3[4];
-  b3[4] = v68;
+  int v1 = b8[0] != 0.0;
+  double v2 = v1 ? 1.0 : 0.001;
+  double v3 = v2 * b2[3];
+  double v4 = v2 * b2[4];
+  double v5 = fabs(b9[0]);
+  double v6 = fabs(b9[1]);
+  int v7 = v3 < v5;
+  double v8 = v7 ? v5 : v3;
+  int v9 = v4 < v6;
+  double v10 = v9 ? v6 : v4;
+  int v11 = b8[0] != 0.0;
+  double v12 = v11 ? 0.003 : 0.0;
+  int v13 = b2[5] != 0.0;
+  double v14 = (v12 / 2.0) * (b2[3] + b2[4]);
+  double v15 = v13 ? 0.0 : v14;
+  int v16 = b8[7] < v8;
+  double v17 = v16 ? b8[7] : v8;
+  int v18 = b8[8] < v10;
+  double v19 = v18 ? b8[8] : v10;
+  double v20 = fabs((b9[8] / (v17 + (b2[1] + (v15 + (v12 * b2[7]))))));
+  double v21 = fabs((b9[9] / (v19 + (b2[2] + (v15 + (v12 * b2[8]))))));
+  double v22 = v20 + v21;
+  int v23 = v20 < v21;
+  double v24 = v23 ? v21 : v20;
+  int v25 = (v24 + (v22 - v22)) <= 1.0;
+  double v26 = v25 ? b9[6] : b9[0];
+  b11[0] = v26;
+  double v27 = v25 ? b9[7] : b9[1];
+  b11[1] = v27;
+  double v28 = b3[0] * 1e-06;
+  int v29 = b3[4] < v28;
+  double v30 = v29 ? v28 : b3[4];
+  b3[4] = v30;
+  end:
   return status;
 }
 
-static int follow_full_f175(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int follow_full_f178(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b9[1];
   double b12[2];
@@ -22374,7 +22637,7 @@ static int follow_full_f175(double *b0, double *b1, double *b2, double *b3, doub
     int v5 = b3[2] < v4;
     double v6 = v5 ? b3[2] : v4;
     double v7 = b3[3] * v6;
-    double v8 = 1.0 / (v7 * 0.25);
+    double v8 = 1.0 / (v7 * 0.21193756319429014);
     double v9 = b8[1] - b1[6];
     double v10 = (b8[1] * b1[5]) + ((b8[0] * v9) * b1[7]);
     double v11 = b1[7] * v9;
@@ -22401,196 +22664,229 @@ static int follow_full_f175(double *b0, double *b1, double *b2, double *b3, doub
     double v32 = v26 * (v13 - (v10 * v23));
     double v33 = v25 * (v10 - (v24 * v32));
     double v34 = 1.0 / v7;
-    double v35 = b8[1] + (v32 * 1.544);
-    double v36 = (v35 * b1[5]) + (((b8[0] + (v33 * 1.544)) * (v35 - b1[6])) * b1[7]);
-    double v37 = v34 * (-5.6688);
+    double v35 = b8[1] + (v32 * 3.0);
+    double v36 = (v35 * b1[5]) + (((b8[0] + (v33 * 3.0)) * (v35 - b1[6])) * b1[7]);
+    double v37 = v34 * (-14.155112264123755);
     double v38 = v36 + (v37 * v33);
     double v39 = v26 * (((-(((v35 * b1[8]) * b1[9]) + v36)) + (v37 * v32)) - (v38 * v23));
     double v40 = v25 * (v38 - (v24 * v39));
-    double v41 = b8[1] + ((v32 * 0.9466785280815826) + (v39 * 0.2557011698983284));
-    double v42 = (b8[0] + ((v33 * 0.9466785280815826) + (v40 * 0.2557011698983284))) * (v41 - b1[6]);
+    double v41 = b8[1] + ((v32 * 2.849394379747939) + (v39 * 0.45842242204463923));
+    double v42 = (b8[0] + ((v33 * 2.849394379747939) + (v40 * 0.45842242204463923))) * (v41 - b1[6]);
     double v43 = (v41 * b1[5]) + (v42 * b1[7]);
-    double v44 = v34 * (-2.430093356833875);
-    double v45 = v34 * (-0.2063599157091915);
+    double v44 = v34 * (-17.97296035885952);
+    double v45 = v34 * (-2.859693295451294);
     double v46 = (v43 + (v44 * v33)) + (v45 * v40);
     double v47 = (((-(((v41 * b1[8]) * b1[9]) + v43)) + (v44 * v32)) + (v45 * v39)) - (v46 * v23);
     double v48 = v26 * v47;
     double v49 = v25 * (v46 - (v24 * v48));
-    double v50 = ((v33 * 3.314825187068521) + (v40 * 2.896124015972201)) + (v49 * 0.9986419139977817);
-    double v51 = ((v32 * 3.314825187068521) + (v39 * 2.896124015972201)) + (v48 * 0.9986419139977817);
+    double v50 = ((v33 * (-6.954028509809101)) + (v40 * 2.489845061869568)) + (v49 * (-10.358996098473584));
+    double v51 = ((v32 * (-6.954028509809101)) + (v39 * 2.489845061869568)) + (v48 * (-10.358996098473584));
     double v52 = b8[1] + v51;
     double v53 = (v52 * b1[5]) + (((b8[0] + v50) * (v52 - b1[6])) * b1[7]);
-    double v54 = v34 * (-0.1073529058151375);
-    double v55 = v34 * (-9.594562251023355);
-    double v56 = v34 * (-20.47028614809616);
+    double v54 = v34 * 147.12150275711716;
+    double v55 = v34 * (-1.41221402718213);
+    double v56 = v34 * 71.68940251302358;
     double v57 = ((v53 + (v54 * v33)) + (v55 * v40)) + (v56 * v49);
     double v58 = (((-(((v52 * b1[8]) * b1[9]) + v53)) + (v54 * v32)) + (v55 * v39)) + (v56 * v48);
     double v59 = v26 * (v58 - (v57 * v23));
     double v60 = v25 * (v57 - (v24 * v59));
-    double v61 = ((v33 * 1.221224509226641) + (v40 * 6.019134481288629)) + (v49 * 12.53708332932087);
-    double v62 = v61 + (v60 * (-0.687886036105895));
-    double v63 = ((v32 * 1.221224509226641) + (v39 * 6.019134481288629)) + (v48 * 12.53708332932087);
-    double v64 = v63 + (v59 * (-0.687886036105895));
-    double v65 = b8[1] + v64;
-    double v66 = (v65 * b1[5]) + (((b8[0] + v62) * (v65 - b1[6])) * b1[7]);
-    double v67 = v34 * 7.496443313967647;
-    double v68 = v34 * (-10.24680431464352);
-    double v69 = v34 * (-33.99990352819905);
-    double v70 = v34 * 11.7089089320616;
-    double v71 = (((v66 + (v67 * v33)) + (v68 * v40)) + (v69 * v49)) + (v70 * v60);
-    double v72 = (((-(((v65 * b1[8]) * b1[9]) + v66)) + (v67 * v32)) + (v68 * v39)) + (v69 * v48);
-    double v73 = v26 * ((v72 + (v70 * v59)) - (v71 * v23));
-    double v74 = v25 * (v71 - (v24 * v73));
-    double v75 = v62 + v74;
-    double v76 = v64 + v73;
-    double v77 = b8[1] + v76;
-    double v78 = (v77 * b1[5]) + (((b8[0] + v75) * (v77 - b1[6])) * b1[7]);
-    double v79 = v34 * 8.083246795921522;
-    double v80 = v34 * (-7.981132988064893);
-    double v81 = v34 * (-31.52159432874371);
-    double v82 = v34 * 16.31930543123136;
-    double v83 = v34 * (-6.058818238834054);
-    double v84 = ((((v78 + (v79 * v33)) + (v80 * v40)) + (v81 * v49)) + (v82 * v60)) + (v83 * v74);
-    double v85 = (((-(((v77 * b1[8]) * b1[9]) + v78)) + (v79 * v32)) + (v80 * v39)) + (v81 * v48);
-    double v86 = v26 * (((v85 + (v82 * v59)) + (v83 * v73)) - (v84 * v23));
-    double v87 = v25 * (v84 - (v24 * v86));
-    double v88 = b8[0] + (v75 + v87);
-    double v89 = b8[1] + (v76 + v86);
-    double v90 = fabs(b8[0]);
-    double v91 = fabs(b8[1]);
-    double v92 = fabs(v88);
-    double v93 = fabs(v89);
-    int v94 = v90 < v92;
-    double v95 = v94 ? v92 : v90;
-    int v96 = v91 < v93;
-    double v97 = v96 ? v93 : v91;
-    double v98 = (b2[1] + (b2[6] * b2[3])) + (b2[0] * v95);
-    double v99 = (b2[2] + (b2[6] * b2[4])) + (b2[0] * v97);
-    double v100 = v87 / v98;
-    double v101 = v86 / v99;
-    double v102 = ((v100 * v100) + (v101 * v101)) * 0.5;
-    double v103 = v31 ? 10000.0 : 0.0;
-    double v104 = v102 + v103;
-    b9[0] = v104;
-    int v105 = v104 <= 1.0;
-    int v106 = v88 < (-v98);
-    int v107 = v89 < (-v99);
-    int v108 = v106 | v107;
-    int v109 = v105 & v108;
-    if (v109) {
-      b10[0] = v88;
-      b10[1] = v89;
-      b10[2] = v98;
-      b10[3] = v99;
-      if ((status = judge_signs_f167(b10, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+    double v61 = ((v33 * 2.8029986275628964) + (v40 * 0.5072464736228206)) + (v49 * (-0.3988312541770524));
+    double v62 = ((v32 * 2.8029986275628964) + (v39 * 0.5072464736228206)) + (v48 * (-0.3988312541770524));
+    double v63 = b8[1] + (v62 + (v59 * (-0.04721187230404641)));
+    double v64 = ((b8[0] + (v61 + (v60 * (-0.04721187230404641)))) * (v63 - b1[6])) * b1[7];
+    double v65 = (v63 * b1[5]) + v64;
+    double v66 = v34 * 165.43517024871676;
+    double v67 = v34 * (-0.4592823456491126);
+    double v68 = v34 * 42.90938336958603;
+    double v69 = v34 * (-5.961986721573306);
+    double v70 = (((v65 + (v66 * v33)) + (v67 * v40)) + (v68 * v49)) + (v69 * v60);
+    double v71 = (((-(((v63 * b1[8]) * b1[9]) + v65)) + (v66 * v32)) + (v67 * v39)) + (v68 * v48);
+    double v72 = v26 * ((v71 + (v69 * v59)) - (v70 * v23));
+    double v73 = v25 * (v70 - (v24 * v72));
+    double v74 = ((v33 * (-7.502846399306121)) + (v40 * 2.561846144803919)) + (v49 * (-11.627539656261098));
+    double v75 = (v74 + (v60 * (-0.18268767659942256))) + (v73 * 0.030198172008377946);
+    double v76 = ((v32 * (-7.502846399306121)) + (v39 * 2.561846144803919)) + (v48 * (-11.627539656261098));
+    double v77 = (v76 + (v59 * (-0.18268767659942256))) + (v72 * 0.030198172008377946);
+    double v78 = b8[1] + v77;
+    double v79 = (v78 * b1[5]) + (((b8[0] + v75) * (v78 - b1[6])) * b1[7]);
+    double v80 = v34 * 24.854864614690072;
+    double v81 = v34 * (-3.0009227002832186);
+    double v82 = v34 * 47.4931110020768;
+    double v83 = v34 * 5.5814197821558125;
+    double v84 = v34 * (-0.6610691825249471);
+    double v85 = ((((v79 + (v80 * v33)) + (v81 * v40)) + (v82 * v49)) + (v83 * v60)) + (v84 * v73);
+    double v86 = (((-(((v78 * b1[8]) * b1[9]) + v79)) + (v80 * v32)) + (v81 * v39)) + (v82 * v48);
+    double v87 = v26 * (((v86 + (v83 * v59)) + (v84 * v72)) - (v85 * v23));
+    double v88 = v25 * (v85 - (v24 * v87));
+    double v89 = v75 + v88;
+    double v90 = v77 + v87;
+    double v91 = b8[1] + v90;
+    double v92 = (v91 * b1[5]) + (((b8[0] + v89) * (v91 - b1[6])) * b1[7]);
+    double v93 = v34 * 30.91273214028599;
+    double v94 = v34 * (-3.1208243349937974);
+    double v95 = v34 * 77.79954646070892;
+    double v96 = v34 * 34.28646028294783;
+    double v97 = v34 * (-19.097331116725623);
+    double v98 = v34 * (-28.087943162872662);
+    double v99 = ((((v92 + (v93 * v33)) + (v94 * v40)) + (v95 * v49)) + (v96 * v60)) + (v97 * v73);
+    double v100 = v99 + (v98 * v88);
+    double v101 = (((-(((v91 * b1[8]) * b1[9]) + v92)) + (v93 * v32)) + (v94 * v39)) + (v95 * v48);
+    double v102 = v26 * ((((v101 + (v96 * v59)) + (v97 * v72)) + (v98 * v87)) - (v100 * v23));
+    double v103 = v25 * (v100 - (v24 * v102));
+    double v104 = v89 + v103;
+    double v105 = v90 + v102;
+    double v106 = b8[1] + v105;
+    double v107 = (v106 * b1[5]) + (((b8[0] + v104) * (v106 - b1[6])) * b1[7]);
+    double v108 = v34 * 37.80277123390563;
+    double v109 = v34 * (-3.2571969029072276);
+    double v110 = v34 * 112.26918849496327;
+    double v111 = v34 * 66.9347231244047;
+    double v112 = v34 * (-40.06618937091002);
+    double v113 = v34 * (-54.66780262877968);
+    double v114 = v34 * (-9.48861652309627);
+    double v115 = ((((v107 + (v108 * v33)) + (v109 * v40)) + (v110 * v49)) + (v111 * v60)) + (v112 * v73);
+    double v116 = (v115 + (v113 * v88)) + (v114 * v103);
+    double v117 = (((-(((v106 * b1[8]) * b1[9]) + v107)) + (v108 * v32)) + (v109 * v39)) + (v110 * v48);
+    double v118 = (((v117 + (v111 * v59)) + (v112 * v72)) + (v113 * v87)) + (v114 * v102);
+    double v119 = v26 * (v118 - (v116 * v23));
+    double v120 = v25 * (v116 - (v24 * v119));
+    double v121 = b8[0] + (v104 + v120);
+    double v122 = b8[1] + (v105 + v119);
+    double v123 = fabs(b8[0]);
+    double v124 = fabs(b8[1]);
+    double v125 = fabs(v121);
+    double v126 = fabs(v122);
+    int v127 = v123 < v125;
+    double v128 = v127 ? v125 : v123;
+    int v129 = v124 < v126;
+    double v130 = v129 ? v126 : v124;
+    double v131 = (b2[1] + (b2[6] * b2[3])) + (b2[0] * v128);
+    double v132 = (b2[2] + (b2[6] * b2[4])) + (b2[0] * v130);
+    double v133 = v120 / v131;
+    double v134 = v119 / v132;
+    double v135 = ((v133 * v133) + (v134 * v134)) * 0.5;
+    double v136 = v31 ? 10000.0 : 0.0;
+    double v137 = v135 + v136;
+    b9[0] = v137;
+    int v138 = v137 <= 1.0;
+    int v139 = v121 < (-v131);
+    int v140 = v122 < (-v132);
+    int v141 = v139 | v140;
+    int v142 = v138 & v141;
+    if (v142) {
+      b10[0] = v121;
+      b10[1] = v122;
+      b10[2] = v131;
+      b10[3] = v132;
+      if ((status = judge_signs_f171(b10, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
     }
-    int v110 = b9[0] <= 1.0;
-    int v111 = b9[0] < 1e+30;
-    double v112 = v111 ? b9[0] : 1e+30;
-    int v113 = v112 < 1e-30;
-    double v114 = v113 ? 1e-30 : v112;
-    double v115 = to_bits(v114);
-    double v116 = (v115 * 0.125) + 932184064.0;
-    double v117 = from_bits(v116);
-    double v118 = fabs(v7);
-    double v119 = (v118 * b7[1]) / (b7[0] * v117);
-    int v120 = 0.0 < b7[1];
-    int v121 = v110 & v120;
-    double v122 = v121 ? v119 : 1.0;
-    int v123 = v122 < 1.0;
-    double v124 = v123 ? v122 : 1.0;
-    double v125 = (0.9 / v117) * v124;
-    int v126 = b7[2] != 0.0;
-    int v127 = !v126;
-    int v128 = v110 & v127;
-    double v129 = v128 ? 8.0 : 1.0;
-    int v130 = v117 < 0.3;
-    double v131 = v130 ? 0.3 : v117;
-    double v132 = v110 ? v131 : b7[1];
-    b7[1] = v132;
-    double v133 = v110 ? v118 : b7[0];
-    b7[0] = v133;
-    int v134 = !v110;
-    double v135 = v134 ? 1.0 : 0.0;
-    b7[2] = v135;
-    int v136 = 0.2 < v125;
-    double v137 = v136 ? v125 : 0.2;
-    int v138 = v129 < v137;
-    double v139 = v138 ? v129 : v137;
-    double v140 = v118 * v139;
-    b3[4] = v140;
-    int v141 = fabs((b3[1] - b3[0])) <= fabs(v7);
-    double v142 = b3[0] + v7;
-    double v143 = v141 ? b3[1] : v142;
-    double v144 = v110 ? v143 : b3[0];
-    b3[0] = v144;
+    int v143 = b9[0] <= 1.0;
+    int v144 = b9[0] < 1e+30;
+    double v145 = v144 ? b9[0] : 1e+30;
+    int v146 = v145 < 1e-30;
+    double v147 = v146 ? 1e-30 : v145;
+    double v148 = to_bits(v147);
+    double v149 = (v148 * 0.1) + 958817894.4;
+    double v150 = from_bits(v149);
+    double v151 = fabs(v7);
+    double v152 = (v151 * b7[1]) / (b7[0] * v150);
+    int v153 = 0.0 < b7[1];
+    int v154 = v143 & v153;
+    double v155 = v154 ? v152 : 1.0;
+    int v156 = v155 < 1.0;
+    double v157 = v156 ? v155 : 1.0;
+    double v158 = (0.9 / v150) * v157;
+    int v159 = b7[2] != 0.0;
+    int v160 = !v159;
+    int v161 = v143 & v160;
+    double v162 = v161 ? 8.0 : 1.0;
+    int v163 = v150 < 0.3;
+    double v164 = v163 ? 0.3 : v150;
+    double v165 = v143 ? v164 : b7[1];
+    b7[1] = v165;
+    double v166 = v143 ? v151 : b7[0];
+    b7[0] = v166;
+    int v167 = !v143;
+    double v168 = v167 ? 1.0 : 0.0;
+    b7[2] = v168;
+    int v169 = 0.2 < v158;
+    double v170 = v169 ? v158 : 0.2;
+    int v171 = v162 < v170;
+    double v172 = v171 ? v162 : v170;
+    double v173 = v151 * v172;
+    b3[4] = v173;
+    int v174 = fabs((b3[1] - b3[0])) <= fabs(v7);
+    double v175 = b3[0] + v7;
+    double v176 = v174 ? b3[1] : v175;
+    double v177 = v143 ? v176 : b3[0];
+    b3[0] = v177;
     b3[6] = (b3[6] + 1.0);
-    int v145 = ((fabs(v144) * 1e-15) + 1e-300) < v140;
-    double v146 = v145 ? 0.0 : 10.0;
-    double v147 = b3[7] + 1.0;
-    b3[7] = v147;
-    int v148 = b3[8] < v147;
-    double v149 = v148 ? 11.0 : v146;
-    int v150 = v144 == b3[1];
-    int v151 = v110 & v150;
-    double v152 = v151 ? 1.0 : v149;
-    b3[5] = v152;
-    double v153 = b8[0];
-    double v154 = b8[1];
-    int v155 = b2[5] != 0.0;
-    int v156 = 1.0 < v102;
-    int v157 = v155 & v156;
-    if (v157) {
+    int v178 = ((fabs(v177) * 1e-15) + 1e-300) < v173;
+    double v179 = v178 ? 0.0 : 10.0;
+    double v180 = b3[7] + 1.0;
+    b3[7] = v180;
+    int v181 = b3[8] < v180;
+    double v182 = v181 ? 11.0 : v179;
+    int v183 = v177 == b3[1];
+    int v184 = v143 & v183;
+    double v185 = v184 ? 1.0 : v182;
+    b3[5] = v185;
+    double v186 = b8[0];
+    double v187 = b8[1];
+    int v188 = b2[5] != 0.0;
+    int v189 = 1.0 < v135;
+    int v190 = v188 & v189;
+    if (v190) {
       b2[11] = (b2[11] + 1.0);
-      int v158 = b2[5] != 0.0;
-      int v159 = b2[1] <= 1e-300;
-      int v160 = b2[2] <= 1e-300;
-      int v161 = v159 | v160;
-      int v162 = v158 & v161;
-      if (v162) {
-        b11[3] = v86;
-        b11[2] = v87;
-        b11[0] = v88;
-        b11[1] = v89;
-        if ((status = learn_f106(b11, b1, b2, b3, b4, b5, b6))) goto end;
+      int v191 = b2[5] != 0.0;
+      int v192 = b2[1] <= 1e-300;
+      int v193 = b2[2] <= 1e-300;
+      int v194 = v192 | v193;
+      int v195 = v191 & v194;
+      if (v195) {
+        b11[3] = v119;
+        b11[2] = v120;
+        b11[0] = v121;
+        b11[1] = v122;
+        if ((status = learn_f111(b11, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      int v163 = 40.0 <= b2[11];
-      if (v163) {
+      int v196 = 40.0 <= b2[11];
+      if (v196) {
         b2[11] = 0.0;
-        b12[0] = v153;
-        b12[1] = v154;
-        if ((status = allow_for_noise_f107(b12, b1, b2, b3, b4, b5, b6))) goto end;
+        b12[0] = v186;
+        b12[1] = v187;
+        if ((status = allow_for_noise_f112(b12, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    if (v110) {
-      b8[0] = v88;
-      b8[1] = v89;
-      double v164 = b8[3] - 1.0;
-      b8[3] = v164;
-      int v165 = b8[2] <= b3[0];
-      int v166 = v164 <= 0.0;
-      int v167 = v165 | v166;
-      int v168 = b3[5] == 0.0;
-      int v169 = v167 & v168;
-      double v170 = v169 ? 2.0 : b3[5];
-      b3[5] = v170;
-      double v171 = fabs(v88);
-      double v172 = fabs(v89);
-      int v173 = b2[3] < v171;
-      double v174 = v173 ? v171 : b2[3];
-      b2[3] = v174;
-      int v175 = b2[4] < v172;
-      double v176 = v175 ? v172 : b2[4];
-      b2[4] = v176;
+    if (v143) {
+      b8[0] = v121;
+      b8[1] = v122;
+      double v197 = b8[3] - 1.0;
+      b8[3] = v197;
+      int v198 = b8[2] <= b3[0];
+      int v199 = v197 <= 0.0;
+      int v200 = v198 | v199;
+      int v201 = b3[5] == 0.0;
+      int v202 = v200 & v201;
+      double v203 = v202 ? 2.0 : b3[5];
+      b3[5] = v203;
+      double v204 = fabs(v121);
+      double v205 = fabs(v122);
+      int v206 = b2[3] < v204;
+      double v207 = v206 ? v204 : b2[3];
+      b2[3] = v207;
+      int v208 = b2[4] < v205;
+      double v209 = v208 ? v205 : b2[4];
+      b2[4] = v209;
     }
-    double v177 = b6[0] + 3.0;
-    b6[0] = v177;
-    int v178 = 50000.0 < v177;
-    if (v178) {
+    double v210 = b6[0] + 3.0;
+    b6[0] = v210;
+    int v211 = 50000.0 < v210;
+    if (v211) {
       b6[0] = 0.0;
-      double v179 = b4[0];
-      int v180 = v179 != 0.0;
-      if (v180) {
+      double v212 = b4[0];
+      int v213 = v212 != 0.0;
+      if (v213) {
         status = 1; goto end;
       }
     }
@@ -22599,67 +22895,23 @@ static int follow_full_f175(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int land_along_N_f176(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int land_along_N_f179(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  (void)b0; (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b10;
-  double v1 = b9[8];
-  b9[8] = 0.0;
-  double v2 = (b11[0] + (b9[6] * (-1.0))) + (v1 * (-1.0));
-  double v3 = (b11[1] + (b9[7] * (-1.0))) + (b9[9] * (-1.0));
-  double v4 = b1[7] * (b12[2] - b1[6]);
-  double v5 = (b12[1] * b1[7]) + b1[5];
-  double v6 = ((v4 * v2) + (v5 * v3)) / (v4 - v5);
-  double v7 = b12[1] + (v2 - v6);
-  b9[0] = v7;
-  b9[6] = v7;
-  double v8 = b12[2] + (v3 + v6);
-  double v9 = v8 - b1[6];
-  double v10 = b1[7] * v9;
-  double v11 = (v7 * b1[7]) + b1[5];
-  double v12 = v10 - v11;
-  double v13 = v8 * b1[8];
-  double v14 = 1.0 / v12;
-  double v15 = (v11 * v13) * v14;
-  double v16 = 1.0 / v11;
-  double v17 = v15 * v16;
-  double v18 = v13 + v15;
-  double v19 = (b1[8] * v18) * 0.5;
-  double v20 = v14 * (((v15 * v18) * b1[7]) - (v11 * v19));
-  double v21 = b1[8] * v17;
-  double v22 = v14 * (((v20 * 2.0) - ((v15 * v17) * b1[7])) + (v11 * v21));
-  double v23 = v16 * v22;
-  double v24 = v19 - v20;
-  double v25 = v21 + v22;
-  double v26 = fabs(v14);
-  int v27 = v12 < 0.0;
-  double v28 = v27 ? 1.0 : 0.0;
-  double v29 = (b1[7] * ((v15 * v24) - (v18 * v20))) - (((b1[8] * v24) * 0.3333333333333333) * v11);
-  double v30 = ((v14 * v29) * 3.0) - (b1[7] * (((v18 * v22) - (v17 * v20)) + (v15 * v25)));
-  double v31 = b1[8] * v23;
-  double v32 = ((v14 * (v30 + (((b1[8] * v25) * 0.5) * v11))) * 2.0) + (b1[7] * ((v15 * v23) + (v17 * v22)));
-  double v33 = v14 * (v32 - (v11 * v31));
-  double v34 = b1[16] * v33;
-  double v35 = (b1[9] * v15) + (v22 * b1[17]);
-  double v36 = b1[16] * (v31 - v33);
-  double v37 = (b1[9] * v18) + (v25 * b1[17]);
-  double v38 = -v34;
-  b9[4] = v38;
-  double v39 = -(v36 - (v16 * ((v10 * v34) + (v11 * v36))));
-  b9[5] = v39;
-  double v40 = -(((v8 * b1[5]) + ((v7 * v9) * b1[7])) * v16);
-  b9[9] = (-((v16 * v33) * b1[16]));
-  double v41 = -v26;
-  int v42 = (1.0 - v28) != 0.0;
-  double v43 = v42 ? v41 : v26;
-  b9[10] = v43;
-  b9[1] = (v8 + v40);
-  b9[7] = ((((b1[9] * v17) + v8) + (v23 * b1[17])) + v40);
-  b9[2] = (v35 + v38);
-  b9[3] = ((-((v16 * ((v10 * v35) - (v11 * v37))) + v37)) + v39);
+  double b13[1];
+  (void)b0; (void)b10;
+  double v1 = (b11[0] + (b9[6] * (-1.0))) + (b9[8] * (-1.0));
+  double v2 = (b11[1] + (b9[7] * (-1.0))) + (b9[9] * (-1.0));
+  double v3 = b1[7] * (b12[2] - b1[6]);
+  double v4 = (b12[1] * b1[7]) + b1[5];
+  double v5 = ((v3 * v1) + (v4 * v2)) / (v3 - v4);
+  b9[0] = (b12[1] + (v1 - v5));
+  b9[1] = (b12[2] + (v2 + v5));
+  if ((status = land_again_f161(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+  end:
   return status;
 }
 
-static int reach_manifold_f177(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int reach_manifold_f180(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   double b13[1];
   double b19[1];
@@ -22686,7 +22938,7 @@ static int reach_manifold_f177(double *b0, double *b1, double *b2, double *b3, d
   for (;;) {
     int v3 = b3[5] == 0.0;
     if (v3) {
-      if ((status = follow_full_f175(b13, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
+      if ((status = follow_full_f178(b13, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
     }
     int v4 = b3[5] == 2.0;
     if (!v4) break;
@@ -22701,7 +22953,7 @@ static int reach_manifold_f177(double *b0, double *b1, double *b2, double *b3, d
       b14[2] = v9;
       double v10 = 0.0;
       b14[3] = v10;
-      if ((status = note_travel_f108(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+      if ((status = note_travel_f113(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
     }
     b15[0] = 0.0;
     b16[0] = 1e+300;
@@ -22956,13 +23208,13 @@ static int reach_manifold_f177(double *b0, double *b1, double *b2, double *b3, d
   int v221 = b12[0] < b3[6];
   int v222 = v220 & v221;
   if (v222) {
-    if ((status = land_along_N_f176(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+    if ((status = land_along_N_f179(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f178(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f181(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b7[1];
   double b19[1];
@@ -23178,7 +23430,7 @@ static int advance_in_lanes_f178(double *b0, double *b1, double *b2, double *b3,
         if (v92) {
           b20[0] = v30;
           b20[1] = v49;
-          if ((status = guess_scales_f157(b20, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = guess_scales_f159(b20, b6, b9, b10, b5, b11, b12))) goto end;
         }
         b13[4] = 1.0;
         int v93 = b9[7] < 1.4142136;
@@ -23298,7 +23550,7 @@ static int advance_in_lanes_f178(double *b0, double *b1, double *b2, double *b3,
           double v174 = v173 ? b10[4] : v172;
           b10[4] = v174;
           double v175 = b10[0] + fabs(b23[10]);
-          if ((status = follow_reduced_f173(b25, b6, b9, b10, b5, b11, b12, b22, b21, b23))) goto end;
+          if ((status = follow_reduced_f176(b25, b6, b9, b10, b5, b11, b12, b22, b21, b23))) goto end;
           b13[0] = b23[0];
           b13[1] = b23[1];
           int v176 = b10[5] == 10.0;
@@ -23315,7 +23567,7 @@ static int advance_in_lanes_f178(double *b0, double *b1, double *b2, double *b3,
           int v186 = v182 | v185;
           if (!v186) break;
           if (v182) {
-            if ((status = leave_manifold_f174(b26, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
+            if ((status = leave_manifold_f177(b26, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
           }
           double v187 = b10[0];
           double v188 = b10[1];
@@ -23324,7 +23576,7 @@ static int advance_in_lanes_f178(double *b0, double *b1, double *b2, double *b3,
           b10[1] = v190;
           double v191 = v189 ? NAN : b11[3];
           b11[3] = v191;
-          if ((status = reach_manifold_f177(b27, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
+          if ((status = reach_manifold_f180(b27, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
           b10[1] = v188;
           double v192 = v189 ? v187 : b10[0];
           b10[0] = v192;
@@ -23379,7 +23631,7 @@ static int advance_in_lanes_f178(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int advance_cells_f179(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f182(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b6[5];
@@ -23444,13 +23696,13 @@ static int advance_cells_f179(double *b0, double *b1, double *b2, double *b3, do
     b6[2] = b0[2];
     b6[3] = b0[3];
     b6[4] = b0[4];
-    if ((status = advance_in_lanes_f178(b6, b1, b2, b3, b4))) goto end;
+    if ((status = advance_in_lanes_f181(b6, b1, b2, b3, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f180(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f183(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b7[1];
   double b19[1];
@@ -23659,7 +23911,7 @@ static int advance_in_lanes_f180(double *b0, double *b1, double *b2, double *b3,
         if (v88) {
           b20[0] = v31;
           b20[1] = v33;
-          if ((status = guess_scales_f157(b20, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = guess_scales_f159(b20, b6, b9, b10, b5, b11, b12))) goto end;
         }
         double v89 = (v33 * b6[5]) + ((v31 * (v33 - b6[6])) * b6[7]);
         int v90 = b9[5] != 0.0;
@@ -23701,7 +23953,7 @@ static int advance_in_lanes_f180(double *b0, double *b1, double *b2, double *b3,
       int v121 = b10[2] < v120;
       double v122 = v121 ? b10[2] : v120;
       double v123 = b10[3] * v122;
-      double v124 = 1.0 / (v123 * 0.25);
+      double v124 = 1.0 / (v123 * 0.21193756319429014);
       double v125 = b13[1] - b6[6];
       double v126 = (b13[1] * b6[5]) + ((b13[0] * v125) * b6[7]);
       double v127 = b6[7] * v125;
@@ -23728,235 +23980,269 @@ static int advance_in_lanes_f180(double *b0, double *b1, double *b2, double *b3,
       double v148 = v142 * (v129 - (v126 * v139));
       double v149 = v141 * (v126 - (v140 * v148));
       double v150 = 1.0 / v123;
-      double v151 = b13[1] + (v148 * 1.544);
-      double v152 = (v151 * b6[5]) + (((b13[0] + (v149 * 1.544)) * (v151 - b6[6])) * b6[7]);
-      double v153 = v150 * (-5.6688);
+      double v151 = b13[1] + (v148 * 3.0);
+      double v152 = (v151 * b6[5]) + (((b13[0] + (v149 * 3.0)) * (v151 - b6[6])) * b6[7]);
+      double v153 = v150 * (-14.155112264123755);
       double v154 = v152 + (v153 * v149);
       double v155 = v142 * (((-(((v151 * b6[8]) * b6[9]) + v152)) + (v153 * v148)) - (v154 * v139));
       double v156 = v141 * (v154 - (v140 * v155));
-      double v157 = b13[1] + ((v148 * 0.9466785280815826) + (v155 * 0.2557011698983284));
-      double v158 = (b13[0] + ((v149 * 0.9466785280815826) + (v156 * 0.2557011698983284))) * (v157 - b6[6]);
+      double v157 = b13[1] + ((v148 * 2.849394379747939) + (v155 * 0.45842242204463923));
+      double v158 = (b13[0] + ((v149 * 2.849394379747939) + (v156 * 0.45842242204463923))) * (v157 - b6[6]);
       double v159 = (v157 * b6[5]) + (v158 * b6[7]);
-      double v160 = v150 * (-2.430093356833875);
-      double v161 = v150 * (-0.2063599157091915);
+      double v160 = v150 * (-17.97296035885952);
+      double v161 = v150 * (-2.859693295451294);
       double v162 = (v159 + (v160 * v149)) + (v161 * v156);
       double v163 = (((-(((v157 * b6[8]) * b6[9]) + v159)) + (v160 * v148)) + (v161 * v155)) - (v162 * v139);
       double v164 = v142 * v163;
       double v165 = v141 * (v162 - (v140 * v164));
-      double v166 = ((v149 * 3.314825187068521) + (v156 * 2.896124015972201)) + (v165 * 0.9986419139977817);
-      double v167 = ((v148 * 3.314825187068521) + (v155 * 2.896124015972201)) + (v164 * 0.9986419139977817);
+      double v166 = ((v149 * (-6.954028509809101)) + (v156 * 2.489845061869568)) + (v165 * (-10.358996098473584));
+      double v167 = ((v148 * (-6.954028509809101)) + (v155 * 2.489845061869568)) + (v164 * (-10.358996098473584));
       double v168 = b13[1] + v167;
       double v169 = (v168 * b6[5]) + (((b13[0] + v166) * (v168 - b6[6])) * b6[7]);
-      double v170 = v150 * (-0.1073529058151375);
-      double v171 = v150 * (-9.594562251023355);
-      double v172 = v150 * (-20.47028614809616);
+      double v170 = v150 * 147.12150275711716;
+      double v171 = v150 * (-1.41221402718213);
+      double v172 = v150 * 71.68940251302358;
       double v173 = ((v169 + (v170 * v149)) + (v171 * v156)) + (v172 * v165);
       double v174 = (((-(((v168 * b6[8]) * b6[9]) + v169)) + (v170 * v148)) + (v171 * v155)) + (v172 * v164);
       double v175 = v142 * (v174 - (v173 * v139));
       double v176 = v141 * (v173 - (v140 * v175));
-      double v177 = ((v149 * 1.221224509226641) + (v156 * 6.019134481288629)) + (v165 * 12.53708332932087);
-      double v178 = v177 + (v176 * (-0.687886036105895));
-      double v179 = ((v148 * 1.221224509226641) + (v155 * 6.019134481288629)) + (v164 * 12.53708332932087);
-      double v180 = v179 + (v175 * (-0.687886036105895));
-      double v181 = b13[1] + v180;
-      double v182 = (v181 * b6[5]) + (((b13[0] + v178) * (v181 - b6[6])) * b6[7]);
-      double v183 = v150 * 7.496443313967647;
-      double v184 = v150 * (-10.24680431464352);
-      double v185 = v150 * (-33.99990352819905);
-      double v186 = v150 * 11.7089089320616;
-      double v187 = (((v182 + (v183 * v149)) + (v184 * v156)) + (v185 * v165)) + (v186 * v176);
-      double v188 = (((-(((v181 * b6[8]) * b6[9]) + v182)) + (v183 * v148)) + (v184 * v155)) + (v185 * v164);
-      double v189 = v142 * ((v188 + (v186 * v175)) - (v187 * v139));
-      double v190 = v141 * (v187 - (v140 * v189));
-      double v191 = v178 + v190;
-      double v192 = v180 + v189;
-      double v193 = b13[1] + v192;
-      double v194 = (v193 * b6[5]) + (((b13[0] + v191) * (v193 - b6[6])) * b6[7]);
-      double v195 = v150 * 8.083246795921522;
-      double v196 = v150 * (-7.981132988064893);
-      double v197 = v150 * (-31.52159432874371);
-      double v198 = v150 * 16.31930543123136;
-      double v199 = v150 * (-6.058818238834054);
-      double v200 = (((v194 + (v195 * v149)) + (v196 * v156)) + (v197 * v165)) + (v198 * v176);
-      double v201 = v200 + (v199 * v190);
-      double v202 = (((-(((v193 * b6[8]) * b6[9]) + v194)) + (v195 * v148)) + (v196 * v155)) + (v197 * v164);
-      double v203 = v142 * (((v202 + (v198 * v175)) + (v199 * v189)) - (v201 * v139));
-      double v204 = v141 * (v201 - (v140 * v203));
-      double v205 = b13[0] + (v191 + v204);
-      double v206 = b13[1] + (v192 + v203);
-      double v207 = fabs(b13[0]);
-      double v208 = fabs(b13[1]);
-      double v209 = fabs(v205);
-      double v210 = fabs(v206);
-      int v211 = v207 < v209;
-      double v212 = v211 ? v209 : v207;
-      int v213 = v208 < v210;
-      double v214 = v213 ? v210 : v208;
-      double v215 = (b9[1] + (b9[6] * b9[3])) + (b9[0] * v212);
-      double v216 = (b9[2] + (b9[6] * b9[4])) + (b9[0] * v214);
-      double v217 = v204 / v215;
-      double v218 = v203 / v216;
-      double v219 = ((v217 * v217) + (v218 * v218)) * 0.5;
-      double v220 = v147 ? 10000.0 : 0.0;
-      double v221 = v219 + v220;
-      b21[0] = v221;
-      int v222 = v221 <= 1.0;
-      int v223 = v205 < (-v215);
-      int v224 = v206 < (-v216);
-      int v225 = v223 | v224;
-      int v226 = v222 & v225;
-      if (v226) {
-        b22[0] = v205;
-        b22[1] = v206;
-        b22[2] = v215;
-        b22[3] = v216;
-        if ((status = judge_signs_f167(b22, b6, b9, b10, b5, b11, b12, b14, b13, b21))) goto end;
+      double v177 = ((v149 * 2.8029986275628964) + (v156 * 0.5072464736228206)) + (v165 * (-0.3988312541770524));
+      double v178 = ((v148 * 2.8029986275628964) + (v155 * 0.5072464736228206)) + (v164 * (-0.3988312541770524));
+      double v179 = b13[1] + (v178 + (v175 * (-0.04721187230404641)));
+      double v180 = ((b13[0] + (v177 + (v176 * (-0.04721187230404641)))) * (v179 - b6[6])) * b6[7];
+      double v181 = (v179 * b6[5]) + v180;
+      double v182 = v150 * 165.43517024871676;
+      double v183 = v150 * (-0.4592823456491126);
+      double v184 = v150 * 42.90938336958603;
+      double v185 = v150 * (-5.961986721573306);
+      double v186 = (((v181 + (v182 * v149)) + (v183 * v156)) + (v184 * v165)) + (v185 * v176);
+      double v187 = (((-(((v179 * b6[8]) * b6[9]) + v181)) + (v182 * v148)) + (v183 * v155)) + (v184 * v164);
+      double v188 = v142 * ((v187 + (v185 * v175)) - (v186 * v139));
+      double v189 = v141 * (v186 - (v140 * v188));
+      double v190 = ((v149 * (-7.502846399306121)) + (v156 * 2.561846144803919)) + (v165 * (-11.627539656261098));
+      double v191 = (v190 + (v176 * (-0.18268767659942256))) + (v189 * 0.030198172008377946);
+      double v192 = ((v148 * (-7.502846399306121)) + (v155 * 2.561846144803919)) + (v164 * (-11.627539656261098));
+      double v193 = (v192 + (v175 * (-0.18268767659942256))) + (v188 * 0.030198172008377946);
+      double v194 = b13[1] + v193;
+      double v195 = (v194 * b6[5]) + (((b13[0] + v191) * (v194 - b6[6])) * b6[7]);
+      double v196 = v150 * 24.854864614690072;
+      double v197 = v150 * (-3.0009227002832186);
+      double v198 = v150 * 47.4931110020768;
+      double v199 = v150 * 5.5814197821558125;
+      double v200 = v150 * (-0.6610691825249471);
+      double v201 = (((v195 + (v196 * v149)) + (v197 * v156)) + (v198 * v165)) + (v199 * v176);
+      double v202 = v201 + (v200 * v189);
+      double v203 = (((-(((v194 * b6[8]) * b6[9]) + v195)) + (v196 * v148)) + (v197 * v155)) + (v198 * v164);
+      double v204 = v142 * (((v203 + (v199 * v175)) + (v200 * v188)) - (v202 * v139));
+      double v205 = v141 * (v202 - (v140 * v204));
+      double v206 = v191 + v205;
+      double v207 = v193 + v204;
+      double v208 = b13[1] + v207;
+      double v209 = (v208 * b6[5]) + (((b13[0] + v206) * (v208 - b6[6])) * b6[7]);
+      double v210 = v150 * 30.91273214028599;
+      double v211 = v150 * (-3.1208243349937974);
+      double v212 = v150 * 77.79954646070892;
+      double v213 = v150 * 34.28646028294783;
+      double v214 = v150 * (-19.097331116725623);
+      double v215 = v150 * (-28.087943162872662);
+      double v216 = (((v209 + (v210 * v149)) + (v211 * v156)) + (v212 * v165)) + (v213 * v176);
+      double v217 = (v216 + (v214 * v189)) + (v215 * v205);
+      double v218 = (((-(((v208 * b6[8]) * b6[9]) + v209)) + (v210 * v148)) + (v211 * v155)) + (v212 * v164);
+      double v219 = (((v218 + (v213 * v175)) + (v214 * v188)) + (v215 * v204)) - (v217 * v139);
+      double v220 = v142 * v219;
+      double v221 = v141 * (v217 - (v140 * v220));
+      double v222 = v206 + v221;
+      double v223 = v207 + v220;
+      double v224 = b13[1] + v223;
+      double v225 = (v224 * b6[5]) + (((b13[0] + v222) * (v224 - b6[6])) * b6[7]);
+      double v226 = v150 * 37.80277123390563;
+      double v227 = v150 * (-3.2571969029072276);
+      double v228 = v150 * 112.26918849496327;
+      double v229 = v150 * 66.9347231244047;
+      double v230 = v150 * (-40.06618937091002);
+      double v231 = v150 * (-54.66780262877968);
+      double v232 = v150 * (-9.48861652309627);
+      double v233 = (((v225 + (v226 * v149)) + (v227 * v156)) + (v228 * v165)) + (v229 * v176);
+      double v234 = ((v233 + (v230 * v189)) + (v231 * v205)) + (v232 * v221);
+      double v235 = (((-(((v224 * b6[8]) * b6[9]) + v225)) + (v226 * v148)) + (v227 * v155)) + (v228 * v164);
+      double v236 = (((v235 + (v229 * v175)) + (v230 * v188)) + (v231 * v204)) + (v232 * v220);
+      double v237 = v142 * (v236 - (v234 * v139));
+      double v238 = v141 * (v234 - (v140 * v237));
+      double v239 = b13[0] + (v222 + v238);
+      double v240 = b13[1] + (v223 + v237);
+      double v241 = fabs(b13[0]);
+      double v242 = fabs(b13[1]);
+      double v243 = fabs(v239);
+      double v244 = fabs(v240);
+      int v245 = v241 < v243;
+      double v246 = v245 ? v243 : v241;
+      int v247 = v242 < v244;
+      double v248 = v247 ? v244 : v242;
+      double v249 = (b9[1] + (b9[6] * b9[3])) + (b9[0] * v246);
+      double v250 = (b9[2] + (b9[6] * b9[4])) + (b9[0] * v248);
+      double v251 = v238 / v249;
+      double v252 = v237 / v250;
+      double v253 = ((v251 * v251) + (v252 * v252)) * 0.5;
+      double v254 = v147 ? 10000.0 : 0.0;
+      double v255 = v253 + v254;
+      b21[0] = v255;
+      int v256 = v255 <= 1.0;
+      int v257 = v239 < (-v249);
+      int v258 = v240 < (-v250);
+      int v259 = v257 | v258;
+      int v260 = v256 & v259;
+      if (v260) {
+        b22[0] = v239;
+        b22[1] = v240;
+        b22[2] = v249;
+        b22[3] = v250;
+        if ((status = judge_signs_f171(b22, b6, b9, b10, b5, b11, b12, b14, b13, b21))) goto end;
       }
-      int v227 = b21[0] <= 1.0;
-      int v228 = b21[0] < 1e+30;
-      double v229 = v228 ? b21[0] : 1e+30;
-      int v230 = v229 < 1e-30;
-      double v231 = v230 ? 1e-30 : v229;
-      double v232 = to_bits(v231);
-      double v233 = (v232 * 0.125) + 932184064.0;
-      double v234 = from_bits(v233);
-      double v235 = fabs(v123);
-      double v236 = (v235 * b14[1]) / (b14[0] * v234);
-      int v237 = 0.0 < b14[1];
-      int v238 = v227 & v237;
-      double v239 = v238 ? v236 : 1.0;
-      int v240 = v239 < 1.0;
-      double v241 = v240 ? v239 : 1.0;
-      double v242 = (0.9 / v234) * v241;
-      int v243 = b14[2] != 0.0;
-      int v244 = !v243;
-      int v245 = v227 & v244;
-      double v246 = v245 ? 8.0 : 1.0;
-      int v247 = v234 < 0.3;
-      double v248 = v247 ? 0.3 : v234;
-      double v249 = v227 ? v248 : b14[1];
-      b14[1] = v249;
-      double v250 = v227 ? v235 : b14[0];
-      b14[0] = v250;
-      int v251 = !v227;
-      double v252 = v251 ? 1.0 : 0.0;
-      b14[2] = v252;
-      int v253 = 0.2 < v242;
-      double v254 = v253 ? v242 : 0.2;
-      int v255 = v246 < v254;
-      double v256 = v255 ? v246 : v254;
-      double v257 = v235 * v256;
-      b10[4] = v257;
-      int v258 = fabs((b10[1] - b10[0])) <= fabs(v123);
-      double v259 = b10[0] + v123;
-      double v260 = v258 ? b10[1] : v259;
-      double v261 = v227 ? v260 : b10[0];
-      b10[0] = v261;
+      int v261 = b21[0] <= 1.0;
+      int v262 = b21[0] < 1e+30;
+      double v263 = v262 ? b21[0] : 1e+30;
+      int v264 = v263 < 1e-30;
+      double v265 = v264 ? 1e-30 : v263;
+      double v266 = to_bits(v265);
+      double v267 = (v266 * 0.1) + 958817894.4;
+      double v268 = from_bits(v267);
+      double v269 = fabs(v123);
+      double v270 = (v269 * b14[1]) / (b14[0] * v268);
+      int v271 = 0.0 < b14[1];
+      int v272 = v261 & v271;
+      double v273 = v272 ? v270 : 1.0;
+      int v274 = v273 < 1.0;
+      double v275 = v274 ? v273 : 1.0;
+      double v276 = (0.9 / v268) * v275;
+      int v277 = b14[2] != 0.0;
+      int v278 = !v277;
+      int v279 = v261 & v278;
+      double v280 = v279 ? 8.0 : 1.0;
+      int v281 = v268 < 0.3;
+      double v282 = v281 ? 0.3 : v268;
+      double v283 = v261 ? v282 : b14[1];
+      b14[1] = v283;
+      double v284 = v261 ? v269 : b14[0];
+      b14[0] = v284;
+      int v285 = !v261;
+      double v286 = v285 ? 1.0 : 0.0;
+      b14[2] = v286;
+      int v287 = 0.2 < v276;
+      double v288 = v287 ? v276 : 0.2;
+      int v289 = v280 < v288;
+      double v290 = v289 ? v280 : v288;
+      double v291 = v269 * v290;
+      b10[4] = v291;
+      int v292 = fabs((b10[1] - b10[0])) <= fabs(v123);
+      double v293 = b10[0] + v123;
+      double v294 = v292 ? b10[1] : v293;
+      double v295 = v261 ? v294 : b10[0];
+      b10[0] = v295;
       b10[6] = (b10[6] + 1.0);
-      int v262 = ((fabs(v261) * 1e-15) + 1e-300) < v257;
-      double v263 = v262 ? 0.0 : 10.0;
-      double v264 = b10[7] + 1.0;
-      b10[7] = v264;
-      int v265 = b10[8] < v264;
-      double v266 = v265 ? 11.0 : v263;
-      int v267 = v261 == b10[1];
-      int v268 = v227 & v267;
-      double v269 = v268 ? 1.0 : v266;
-      b10[5] = v269;
-      double v270 = b13[0];
-      double v271 = b13[1];
-      int v272 = b9[5] != 0.0;
-      int v273 = 1.0 < v219;
-      int v274 = v272 & v273;
-      if (v274) {
+      int v296 = ((fabs(v295) * 1e-15) + 1e-300) < v291;
+      double v297 = v296 ? 0.0 : 10.0;
+      double v298 = b10[7] + 1.0;
+      b10[7] = v298;
+      int v299 = b10[8] < v298;
+      double v300 = v299 ? 11.0 : v297;
+      int v301 = v295 == b10[1];
+      int v302 = v261 & v301;
+      double v303 = v302 ? 1.0 : v300;
+      b10[5] = v303;
+      double v304 = b13[0];
+      double v305 = b13[1];
+      int v306 = b9[5] != 0.0;
+      int v307 = 1.0 < v253;
+      int v308 = v306 & v307;
+      if (v308) {
         b9[11] = (b9[11] + 1.0);
-        int v275 = b9[5] != 0.0;
-        int v276 = b9[1] <= 1e-300;
-        int v277 = b9[2] <= 1e-300;
-        int v278 = v276 | v277;
-        int v279 = v275 & v278;
-        if (v279) {
-          b23[3] = v203;
-          b23[2] = v204;
-          b23[0] = v205;
-          b23[1] = v206;
-          if ((status = learn_f106(b23, b6, b9, b10, b5, b11, b12))) goto end;
+        int v309 = b9[5] != 0.0;
+        int v310 = b9[1] <= 1e-300;
+        int v311 = b9[2] <= 1e-300;
+        int v312 = v310 | v311;
+        int v313 = v309 & v312;
+        if (v313) {
+          b23[3] = v237;
+          b23[2] = v238;
+          b23[0] = v239;
+          b23[1] = v240;
+          if ((status = learn_f111(b23, b6, b9, b10, b5, b11, b12))) goto end;
         }
-        int v280 = 40.0 <= b9[11];
-        if (v280) {
+        int v314 = 40.0 <= b9[11];
+        if (v314) {
           b9[11] = 0.0;
-          b24[0] = v270;
-          b24[1] = v271;
-          if ((status = allow_for_noise_f107(b24, b6, b9, b10, b5, b11, b12))) goto end;
+          b24[0] = v304;
+          b24[1] = v305;
+          if ((status = allow_for_noise_f112(b24, b6, b9, b10, b5, b11, b12))) goto end;
         }
       }
-      if (v227) {
-        b13[0] = v205;
-        b13[1] = v206;
-        double v281 = b13[3] - 1.0;
-        b13[3] = v281;
-        int v282 = b13[2] <= b10[0];
-        int v283 = v281 <= 0.0;
-        int v284 = v282 | v283;
-        int v285 = b10[5] == 0.0;
-        int v286 = v284 & v285;
-        double v287 = v286 ? 2.0 : b10[5];
-        b10[5] = v287;
-        double v288 = fabs(v205);
-        double v289 = fabs(v206);
-        int v290 = b9[3] < v288;
-        double v291 = v290 ? v288 : b9[3];
-        b9[3] = v291;
-        int v292 = b9[4] < v289;
-        double v293 = v292 ? v289 : b9[4];
-        b9[4] = v293;
+      if (v261) {
+        b13[0] = v239;
+        b13[1] = v240;
+        double v315 = b13[3] - 1.0;
+        b13[3] = v315;
+        int v316 = b13[2] <= b10[0];
+        int v317 = v315 <= 0.0;
+        int v318 = v316 | v317;
+        int v319 = b10[5] == 0.0;
+        int v320 = v318 & v319;
+        double v321 = v320 ? 2.0 : b10[5];
+        b10[5] = v321;
+        double v322 = fabs(v239);
+        double v323 = fabs(v240);
+        int v324 = b9[3] < v322;
+        double v325 = v324 ? v322 : b9[3];
+        b9[3] = v325;
+        int v326 = b9[4] < v323;
+        double v327 = v326 ? v323 : b9[4];
+        b9[4] = v327;
       }
-      double v294 = b12[0] + 3.0;
-      b12[0] = v294;
-      int v295 = 50000.0 < v294;
-      if (v295) {
+      double v328 = b12[0] + 3.0;
+      b12[0] = v328;
+      int v329 = 50000.0 < v328;
+      if (v329) {
         b12[0] = 0.0;
-        double v296 = b5[0];
-        int v297 = v296 != 0.0;
-        if (v297) {
+        double v330 = b5[0];
+        int v331 = v330 != 0.0;
+        if (v331) {
           status = 1; goto end;
         }
       }
     }
-    int v298 = b10[5] == 0.0;
-    int v299 = !v298;
-    if (v299) {
-      int v300 = b10[5] == 1.0;
-      int v301 = ((b13[0] - b13[0]) + (b13[1] - b13[1])) == 0.0;
-      int v302 = v300 & v301;
-      double v303 = b15[0] * 2.0;
-      double v304 = v302 ? b13[0] : NAN;
-      double v305 = v302 ? b13[1] : NAN;
-      ptrdiff_t v306 = (ptrdiff_t)v303;
-      b1[v306] = v304;
-      ptrdiff_t v307 = v306 + 1;
-      b1[v307] = v305;
-      double v308 = v302 ? 1.0 : 0.0;
-      b16[0] = (b16[0] + (1.0 - v308));
+    int v332 = b10[5] == 0.0;
+    int v333 = !v332;
+    if (v333) {
+      int v334 = b10[5] == 1.0;
+      int v335 = ((b13[0] - b13[0]) + (b13[1] - b13[1])) == 0.0;
+      int v336 = v334 & v335;
+      double v337 = b15[0] * 2.0;
+      double v338 = v336 ? b13[0] : NAN;
+      double v339 = v336 ? b13[1] : NAN;
+      ptrdiff_t v340 = (ptrdiff_t)v337;
+      b1[v340] = v338;
+      ptrdiff_t v341 = v340 + 1;
+      b1[v341] = v339;
+      double v342 = v336 ? 1.0 : 0.0;
+      b16[0] = (b16[0] + (1.0 - v342));
       b15[0] = (b15[0] + 1.0);
     }
   }
   b25[0] = 1.0;
   b25[1] = b16[0];
-  for (ptrdiff_t v309 = 0; v309 < 1; v309++) {
-    ptrdiff_t v310 = v309 + 1;
-    double v311 = b25[v310];
-    ptrdiff_t v312 = (ptrdiff_t)v311;
-    double v313 = b4[0];
-    double v314 = (double)v312;
-    double v315 = v313 + v314;
-    b4[0] = v315;
+  for (ptrdiff_t v343 = 0; v343 < 1; v343++) {
+    ptrdiff_t v344 = v343 + 1;
+    double v345 = b25[v344];
+    ptrdiff_t v346 = (ptrdiff_t)v345;
+    double v347 = b4[0];
+    double v348 = (double)v346;
+    double v349 = v347 + v348;
+    b4[0] = v349;
   }
   end:
   return status;
 }
 
-static int advance_cells_f181(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f184(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b6[5];
@@ -24021,13 +24307,13 @@ static int advance_cells_f181(double *b0, double *b1, double *b2, double *b3, do
     b6[2] = b0[2];
     b6[3] = b0[3];
     b6[4] = b0[4];
-    if ((status = advance_in_lanes_f180(b6, b1, b2, b3, b4))) goto end;
+    if ((status = advance_in_lanes_f183(b6, b1, b2, b3, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int run_one_f182(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int run_one_f185(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b17[1];
   double b23[1];
@@ -24273,7 +24559,7 @@ static int run_one_f182(double *b0, double *b1, double *b2, double *b3, double *
   int v130 = b16[4] == 0.0;
   double v131 = v130 ? NAN : b11[3];
   b11[3] = v131;
-  if ((status = reach_manifold_f16(b23, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+  if ((status = reach_manifold_f17(b23, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
   b13[1] = v128;
   double v132 = v130 ? v129 : b13[0];
   b13[0] = v132;
@@ -24391,7 +24677,7 @@ static int run_one_f182(double *b0, double *b1, double *b2, double *b3, double *
         double v214 = (v213 * (-0.125)) + 1198522368.0;
         double v215 = from_bits(v214);
         b13[8] = (((b13[6] + 4.0) * v215) / 3.0);
-        if ((status = follow_reduced_f155(b28, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b27))) goto end;
+        if ((status = follow_reduced_f157(b28, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b27))) goto end;
         b13[8] = v208;
         int v216 = b13[5] == 1.0;
         double v217 = v216 ? 1.0 : 0.0;
@@ -24460,7 +24746,7 @@ static int run_one_f182(double *b0, double *b1, double *b2, double *b3, double *
     double v262 = v261 ? b13[4] : v260;
     b13[4] = v262;
     double v263 = b13[0] + fabs(b22[10]);
-    if ((status = follow_reduced_f155(b30, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22))) goto end;
+    if ((status = follow_reduced_f157(b30, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22))) goto end;
     b15[0] = b22[0];
     b15[1] = b22[1];
     int v264 = b13[5] == 10.0;
@@ -24477,7 +24763,7 @@ static int run_one_f182(double *b0, double *b1, double *b2, double *b3, double *
     int v274 = v270 | v273;
     if (!v274) break;
     if (v270) {
-      if ((status = leave_manifold_f122(b31, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+      if ((status = leave_manifold_f126(b31, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
     }
     double v275 = b13[0];
     double v276 = b13[1];
@@ -24486,7 +24772,7 @@ static int run_one_f182(double *b0, double *b1, double *b2, double *b3, double *
     b13[1] = v278;
     double v279 = v277 ? NAN : b11[3];
     b11[3] = v279;
-    if ((status = reach_manifold_f16(b32, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+    if ((status = reach_manifold_f17(b32, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
     b13[1] = v276;
     double v280 = v277 ? v275 : b13[0];
     b13[0] = v280;
@@ -24525,10 +24811,10 @@ static int run_one_f182(double *b0, double *b1, double *b2, double *b3, double *
   return status;
 }
 
-#define project_0 project_state_f156
-#define advance_0 advance_cells_f179
-#define advance_full_0 advance_cells_f181
-#define simulate_0 run_one_f182
+#define project_0 project_state_f158
+#define advance_0 advance_cells_f182
+#define advance_full_0 advance_cells_f184
+#define simulate_0 run_one_f185
 
 #endif
 

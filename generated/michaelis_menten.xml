@@ -16,8 +16,8 @@
       <parameter id="k2" name="k2" value="1.0" constant="true"/>
       <parameter id="e0" name="e0" value="1.0" constant="true"/>
       <parameter id="eps" name="eps" value="0.01" constant="true"/>
-      <parameter id="_w_S" value="1.4175729729043116" constant="false"/>
-      <parameter id="_w_C" value="0.5863620204197326" constant="false"/>
+      <parameter id="_w_S" value="1.4175729736238931" constant="false"/>
+      <parameter id="_w_C" value="0.5863620205428504" constant="false"/>
       <parameter id="_v1" constant="false"/>
       <parameter id="_back_S" constant="false"/>
       <parameter id="_back_C" constant="false"/>

@@ -764,7 +764,8 @@ def _series(z, q):
         p_eps * fn.fabs(v23) + q[30] * fn.fabs(v45) + q[31] * fn.fabs(v81),
         p_eps * fn.fabs(v24) + q[30] * fn.fabs(v46) + q[31] * fn.fabs(v82),
     )
-    stability = (fn.where(fn.equal(v97, 0.0), 0.0, 1.0), fn.where(1.0 - v97, -v96, v96))
+    attraction = (fn.where(fn.equal(v97, 0.0), 0.0, 1.0),)
+    decay = (fn.where(1.0 - v97, -v96, v96),)
     fast_matrix = (-v9, -v8, v12, -v11)
     return Series(
         lift,
@@ -777,7 +778,8 @@ def _series(z, q):
         omitted,
         estimate,
         spread,
-        stability,
+        attraction,
+        decay,
         fast_matrix,
     )
 
@@ -1319,8 +1321,9 @@ def _jets(z, q):
         p_eps * fn.fabs(v23) + q[30] * fn.fabs(v45) + q[31] * fn.fabs(v81),
         p_eps * fn.fabs(v24) + q[30] * fn.fabs(v46) + q[31] * fn.fabs(v82),
     )
-    stability = (fn.where(fn.equal(v97, 0.0), 0.0, 1.0), fn.where(1.0 - v97, -v96, v96))
-    return terms, back, omitted, spread, stability
+    attraction = (fn.where(fn.equal(v97, 0.0), 0.0, 1.0),)
+    decay = (fn.where(1.0 - v97, -v96, v96),)
+    return terms, back, omitted, spread, attraction, decay
 
 
 def _slopes_of_fabs(u):
@@ -2577,6 +2580,11 @@ class Method:
     gamma: float = 0.0  # for an implicit method
 
 
+def coefficients(text: str) -> list[list[float]]:
+    """Rows of numbers, with semicolons between the rows."""
+    return [list(map(float, row.split())) for row in text.split(";")]
+
+
 # --------------------------------------------------------------------------------------------------
 # Writing a trajectory's states at the output times.
 
@@ -3365,11 +3373,11 @@ class Processor(NamedTuple):
         """Whether code can reach its constants by offsets. Elsewhere it takes full addresses."""
         return self.triple.startswith("x86_64") and "linux" in self.triple
 
-    def target_machine(self) -> llvm.TargetMachine:
+    def target_machine(self, level: int) -> llvm.TargetMachine:
         model = ("static" if self.triple.startswith("x86") else "default", "jitdefault")
         model = ("pic", "small") if self.has_short_addresses else model
         target = llvm.Target.from_triple(self.triple)
-        return target.create_target_machine(self.name, self.features, 1, *model, jit=True)
+        return target.create_target_machine(self.name, self.features, level, *model, jit=True)
 
 
 def vector_symbol(function: str) -> str:
@@ -3761,7 +3769,8 @@ class Instructions:
 # functions of their own.
 
 _LONGEST_PART, _LONGEST_MODULE = 700, 7000  # operations; Ctrl-C is heard between modules
-# LLVM's quick mode compiles five times sooner, to code that is up to 3 times slower.
+# LLVM's effort. The least compiles five times sooner, to code that is up to 3 times slower.
+QUICK_CODE, GOOD_CODE, ALL_PASSES = range(3)
 _LONGEST_OPTIMIZED = 80_000
 LARGEST_STACK = 32_768  # numbers in one function
 RAISED, UNLINKED, NO_MEMORY = -1, -2, -3  # statuses
@@ -3773,7 +3782,7 @@ class FunctionText:
     def __init__(self, program: Program, processor: Processor) -> None:
         self._program, self._schedule = program, Schedule(program)
         quick = program.is_careful or self._schedule.length > _LONGEST_OPTIMIZED
-        self._attributes = "nounwind" + " noinline optnone" * quick
+        self.effort = QUICK_CODE if quick else ALL_PASSES if program.is_loops else GOOD_CODE
         self._code = Instructions(program, processor)
         self._labels = (f"l{i}" for i in itertools.count())
         self._label = "start"
@@ -3805,7 +3814,7 @@ class FunctionText:
     def _heading(self, kind: str, name: str, buffers: list[Buffer]) -> str:
         pointer = "ptr noalias" if self._program.is_loops else "ptr"
         pointers = ", ".join(f"{pointer} {self._code.pointers[buffer]}" for buffer in buffers)
-        return f"define {kind} @{name}({pointers}) {self._attributes} {{"
+        return f"define {kind} @{name}({pointers}) nounwind {{"
 
     def _allocate(self) -> tuple[list[str], list[str]]:
         """The function's first lines, and the pointers that are to be freed."""
@@ -4237,9 +4246,10 @@ _new_builtin = ctypes.PYFUNCTYPE(
 class NativeMachine(Machine):
     """For one module: `name` is unique to its text, and `source` is its file."""
 
-    def __init__(self, name: str, source: str | None) -> None:
+    def __init__(self, name: str, source: str | None, most_effort: int = ALL_PASSES) -> None:
         super().__init__(lanes=max(this_processor().width, 4))
-        self.name, self.source = name, source
+        self.name, self.source, self._most_effort = name, source, most_effort
+        self._target = functools.cache(this_processor().target_machine)
         self._addresses: dict[str, int] = {}
         self._compiled: dict[str, Compiled] = {}  # in case Ctrl-C comes before they are loaded
         self._callers: dict[str, str] = {}
@@ -4251,22 +4261,18 @@ class NativeMachine(Machine):
         return CodeCache(self.name, self.source, target, numba_setting("CACHE_DIR"))
 
     @functools.cached_property
-    def _target(self) -> llvm.TargetMachine:
-        return this_processor().target_machine()
-
-    @functools.cached_property
     def _engine(self) -> llvm.ExecutionEngine:
         for name in _PYTHON_API:
             llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
         engine = llvm.create_mcjit_compiler(
             llvm.parse_assembly(""),
-            this_processor().target_machine(),
+            this_processor().target_machine(QUICK_CODE),
             use_lmm=this_processor().has_short_addresses or None,
         )
         support = self._cache.load("support")
         if support is None:
             text = _SUPPORT + power_functions(this_processor())
-            self._cache.save("support", support := Compiled(self._objects([text]), []))
+            self._cache.save("support", support := Compiled(self._objects([text], GOOD_CODE), []))
         _load_objects(engine, support)
         _keep_forever(engine, linker := self.address)
         for name, value in (("linker", linker), ("array_type", np.ndarray)):
@@ -4274,19 +4280,22 @@ class NativeMachine(Machine):
             ctypes.c_void_p.from_address(place).value = id(value)
         return engine
 
-    def _objects(self, texts: Iterable[str], optimized: bool = False) -> list[bytes]:
-        objects = []
-        target = f'target triple = "{self._target.triple}"\n'
-        target += f'target datalayout = "{self._target.target_data}"\n'
+    def _objects(self, texts: Iterable[str], effort: int) -> list[bytes]:
+        objects, effort = [], min(effort, self._most_effort)
+        machine = self._target(min(effort, GOOD_CODE))
+        target = f'target triple = "{machine.triple}"\n'
+        target += f'target datalayout = "{machine.target_data}"\n'
         for text in texts:
             with (
                 llvm.create_context() as context,
                 llvm.parse_assembly(target + text + _CALLS_BY_TABLE, context) as module,
             ):
-                if optimized:
-                    passes = llvm.create_pass_builder(self._target, llvm.PipelineTuningOptions(2))
+                if effort == ALL_PASSES:
+                    options = llvm.PipelineTuningOptions(2)
+                    options.loop_unrolling = False  # it doubles the wait, and gains nothing
+                    passes = llvm.create_pass_builder(machine, options)
                     passes.getModulePassManager().run(module, passes)
-                objects.append(self._target.emit_object(module))
+                objects.append(machine.emit_object(module))
         return objects
 
     def _declare_again(self, name: str) -> None:
@@ -4300,7 +4309,7 @@ class NativeMachine(Machine):
             self._declare_again(name)
             program = self.library[name]()
             text = FunctionText(program, this_processor())
-            compiled = Compiled(self._objects(text.modules(), program.is_loops), list(text.callees))
+            compiled = Compiled(self._objects(text.modules(), text.effort), list(text.callees))
         self._cache.save(name, compiled)
         self._compiled[name] = compiled
         program.forget()
@@ -4448,45 +4457,35 @@ class PlainMachine(Machine):
 
 
 # --------------------------------------------------------------------------------------------------
-# Rodas4 (Hairer and Wanner): a Rosenbrock method of order 4, L-stable, with dense output.
+# Rodas5P (Steinebach): a Rosenbrock method of order 5, L-stable, with dense output.
 
-_RODAS_LAST = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)
-_RODAS_TIMES = (0.386, 0.21, 0.63, 1.0, 1.0)
-_RODAS_A = (
-    (1.544,),
-    (0.9466785280815826, 0.2557011698983284),
-    (3.314825187068521, 2.896124015972201, 0.9986419139977817),
-    _RODAS_LAST,
+# A row for each stage after the first. Stages that A lacks start from the result of the last.
+(_RODAS_TIMES,) = coefficients(
+    "0.6358126895828704 0.4095798393397535 0.9769306725060716 0.4288403609558664 1 1 1"
 )
-_RODAS_C = (
-    (-5.6688,),
-    (-2.430093356833875, -0.2063599157091915),
-    (-0.1073529058151375, -9.594562251023355, -20.47028614809616),
-    (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616),
-    (
-        8.083246795921522,
-        -7.981132988064893,
-        -31.52159432874371,
-        16.31930543123136,
-        -6.058818238834054,
-    ),
-)
-_RODAS_DENSE = (
-    (
-        10.12623508344586,
-        -7.487995877610167,
-        -34.80091861555747,
-        -7.992771707568823,
-        1.025137723295662,
-    ),
-    (
-        -0.6762803392801253,
-        6.087714651680015,
-        16.43084320892478,
-        24.76722511418386,
-        -6.594389125716872,
-    ),
-)
+_RODAS_A = coefficients("""
+    3; 2.849394379747939 0.45842242204463923;
+    -6.954028509809101 2.489845061869568 -10.358996098473584;
+    2.8029986275628964 0.5072464736228206 -0.3988312541770524 -0.04721187230404641;
+    -7.502846399306121 2.561846144803919 -11.627539656261098 -0.18268767659942256
+        0.030198172008377946""")
+_RODAS_C = coefficients("""
+    -14.155112264123755; -17.97296035885952 -2.859693295451294;
+    147.12150275711716 -1.41221402718213 71.68940251302358;
+    165.43517024871676 -0.4592823456491126 42.90938336958603 -5.961986721573306;
+    24.854864614690072 -3.0009227002832186 47.4931110020768 5.5814197821558125 -0.6610691825249471;
+    30.91273214028599 -3.1208243349937974 77.79954646070892 34.28646028294783 -19.097331116725623
+        -28.087943162872662;
+    37.80277123390563 -3.2571969029072276 112.26918849496327 66.9347231244047 -40.06618937091002
+        -54.66780262877968 -9.48861652309627""")
+# For the terms of a parabola in s that, times s (1 - s), is the way from the chord.
+_RODAS_DENSE = coefficients("""
+    25.948786856663858 -2.5579724845846235 10.433815404888879 -2.3679251022685204
+        0.524948541321073 1.1241088310450404 0.4272876194431874 -0.17202221070155493;
+    -9.91568850695171 -0.9689944594115154 3.0438037242978453 -24.495224566215796 20.176138334709044
+        15.98066361424651 -6.789040303419874 -6.710236069923372;
+    11.419903575922262 2.8879645146136994 72.92137995996029 80.12511834622643 -52.072871366152654
+        -59.78993625266729 -0.15582684282751913 4.883087185713722""")
 
 
 def _rodas_step(problem: Problem, h: Number) -> Step:
@@ -4500,13 +4499,13 @@ def _rodas_step(problem: Problem, h: Number) -> Step:
     change = plus(change, stages[-1])
 
     def dense() -> list[Vector]:
-        bend, twist = (combine(weights, stages[:5]) for weights in _RODAS_DENSE)
-        return [problem.z, plus(change, bend), minus(twist, bend), scaled(-1, twist)]
+        a, b, c = (combine(weights, stages) for weights in _RODAS_DENSE)
+        return [problem.z, plus(change, a), minus(b, a), minus(c, b), scaled(-1, c)]
 
     return Step(change, stages[-1], dense)
 
 
-RODAS4 = Method("Rodas4", _rodas_step, error_order=4, gamma=0.25)
+RODAS5P = Method("Rodas5P", _rodas_step, error_order=5, gamma=0.21193756319429014)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -4537,7 +4536,7 @@ class Context:
         name: str,
         source: str | None,
     ) -> None:
-        self.switches = switches
+        self.switches, self.most_effort = switches, ALL_PASSES
         self.model, self.reduced, self.name, self.source = model, reduced, name, source
         self.x = Axis(reduced.slow_count, "SLOW")
         self.z, self.p = (
@@ -4555,12 +4554,16 @@ class Context:
 
     @functools.cached_property
     def machine(self) -> Machine:
-        return NativeMachine(self.name, self.source) if self.compiles else PlainMachine()
+        return (
+            NativeMachine(self.name, self.source, self.most_effort)
+            if self.compiles
+            else PlainMachine()
+        )
 
     def solver(self, method: str, written: bool = False) -> Solver:
         model, driver = self.model, self.reduced.drivers.get(method, drive_full)
         system = model.written if written and model.written else model.system
-        return Solver(driver, model, system, RODAS4, self.switches)
+        return Solver(driver, model, system, RODAS5P, self.switches)
 
     def check_eps(self, P: Memory, needs_full: bool) -> bool:
         """Return whether the system may take its written form for all these rows."""
@@ -6418,6 +6421,10 @@ def slope_of(x: Number) -> Number:
     return x.slope if isinstance(x, Dual) else ZERO
 
 
+def moving(point: Vector, direction: Vector, partials: Partials) -> Vector:
+    return [Dual(x, slope, partials) for x, slope in zip(point, direction, strict=True)]
+
+
 # --------------------------------------------------------------------------------------------------
 # A model's slow manifold, as the run time is given it. docs/method.md defines the terms.
 
@@ -6445,8 +6452,8 @@ class Series(NamedTuple):
     omitted: Vector  # the first term left out of lift
     estimate: Vector  # its size
     spread: Vector  # the sum of the sizes of the corrections kept
-    # Attraction, and the time of decay, with a sign that changes at a fold.
-    stability: Vector
+    attraction: Vector  # one number: 1, 0, or 1/2 where only the full test can tell
+    decay: Vector  # one number: the time of decay, with a sign that changes at a fold
     fast_matrix: Vector  # the entries of Df N
     state_jets: Vector = ()  # for field_jets
 
@@ -6489,7 +6496,7 @@ class Manifold:
     # In place of DH and Df in fiber_inputs: the jets of H and f, at z and with the state's jets.
     field_jets: Callable[[Vector, Vector, Vector], Vector] | None = None
     jets: _Kernel | None = None
-    first_steps: Callable[..., None] | None = None  # a routine to try before Dormand and Prince's
+    special_steps: Callable[..., None] | None = None  # a routine to try before all others
     name: str = "manifold"
 
     @property
@@ -6499,6 +6506,31 @@ class Manifold:
     def eps(self, parameters: Parameters) -> Number:
         assert self.model.eps_index is not None
         return parameters.p[self.model.eps_index]
+
+
+# --------------------------------------------------------------------------------------------------
+# Chosen parts of a manifold's kernels. Each choice compiles to only the work that it needs.
+
+
+@formula
+def parts_of(
+    kernel: Callable[..., Newton | Series], names: str, parameters: Parameters, *points: Vector
+) -> tuple[Vector, ...]:
+    result = kernel(*points, parameters.q)
+    return tuple(getattr(result, name) for name in names.split())
+
+
+@formula
+def slope_of_part(
+    manifold: Manifold,
+    series: Callable[[Vector, Vector], Series],
+    name: str,
+    parameters: Parameters,
+    w: Vector,
+    direction: Vector,
+) -> tuple[Vector]:
+    part = getattr(series(moving(w, direction, manifold.partials), parameters.q), name)
+    return (list(map(slope_of, part)),)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -6685,12 +6717,6 @@ _DOUBTFUL = 0.5
 _MOST_SQUARINGS = 60
 
 
-@formula
-def _fast_matrix(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector, ...]:
-    series = manifold.series(w, parameters.q)
-    return series.fast_matrix, series.stability[1:]
-
-
 @routine
 def _take_over_square(power: Array, square: Array, size: Variable) -> None:
     """Entries that no longer count become zeros, which later products skip."""
@@ -6708,7 +6734,8 @@ def _judge_decay(
     manifold: Manifold, parameters: Parameters, w: Vector, rate: Number, verdict: Variable
 ) -> None:
     """The Cayley transform takes the half plane to the unit disk, and its powers then tend to 0."""
-    m, (entries, (decay,)) = manifold.fast_count, _fast_matrix(manifold, w, parameters)
+    m = manifold.fast_count
+    entries, (decay,) = parts_of(manifold.series, "fast_matrix decay", parameters, w)
     a = sparse_array(m, m, manifold.fast_places, scaled(-1, entries))
     usual = total(a[i, i] for i in range(m)) / m - rate
     verdict.value = 0.0
@@ -6757,15 +6784,11 @@ def attracts(
     return matters & (verdict.value >= _DOUBTFUL)
 
 
-@formula
-def _quick_verdict(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector]:
-    return (manifold.series(w, parameters.q).stability[:1],)
-
-
 def attracts_at(
     manifold: Manifold, parameters: Parameters, w: Vector, found: Condition
 ) -> Condition:
-    return attracts(manifold, parameters, w, _quick_verdict(manifold, w, parameters)[0][0], found)
+    ((quick,),) = parts_of(manifold.series, "attraction", parameters, w)
+    return attracts(manifold, parameters, w, quick, found)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -6775,19 +6798,6 @@ _MOST_DESCENTS = 6
 _NEWTON_LIMIT = 0.1  # of the tolerance, for the step that is not taken
 
 
-@formula
-def newton_parts(
-    newton: Callable[[Vector, Vector, Vector], Newton],
-    parts: str,
-    w: Vector,
-    shift: Vector,
-    parameters: Parameters,
-) -> tuple[Vector, ...]:
-    """The named parts of the step from w + shift."""
-    result = newton(w, shift, parameters.q)
-    return tuple(getattr(result, part) for part in parts.split())
-
-
 def descend(
     manifold: Manifold, run: Run, guess: Vector, y: Vector | None, weights: Vector
 ) -> Vector:
@@ -6795,7 +6805,7 @@ def descend(
 
     def step_from(w: Vector) -> Vector:
         shift = zeros(len(w)) if y is None else minus(y, w)
-        return newton_parts(manifold.path_newton, "step", w, shift, run.parameters)[0]
+        return parts_of(manifold.path_newton, "step", run.parameters, w, shift)[0]
 
     if manifold.affine and y is None:
         return plus(guess, step_from(guess))
@@ -6814,7 +6824,7 @@ def solve_affine(
     manifold: Manifold, parameters: Parameters, x: Vector, _: Vector | None
 ) -> tuple[Vector, Condition]:
     origin = list(map(number, manifold.embed(x)))
-    (step,) = newton_parts(manifold.newton, "step", origin, zeros(len(origin)), parameters)
+    (step,) = parts_of(manifold.newton, "step", parameters, origin, zeros(len(origin)))
     w = plus(origin, step)
     return w, largest(w) >= 0
 
@@ -6836,13 +6846,12 @@ class Survey(NamedTuple):
     lift: Vector
     omitted: Vector
     spread: Vector
-    stability: Vector
+    attraction: Vector
+    decay: Vector
 
 
-@formula
 def survey(manifold: Manifold, w: Vector, parameters: Parameters) -> Survey:
-    series = manifold.path_series(w, parameters.q)
-    return Survey(*(getattr(series, name) for name in Survey._fields))
+    return Survey(*parts_of(manifold.path_series, " ".join(Survey._fields), parameters, w))
 
 
 class BasePoint(Record):
@@ -6855,7 +6864,7 @@ class BasePoint(Record):
     def land(self, w: Vector, found: Survey) -> None:
         self.w, self.lift = plus(w, found.back), plus(found.lift, found.back)
         self.slope, self.lag = plus(found.lead, found.lag), found.lag
-        self.omitted, self.decay = found.omitted, found.stability[1]
+        self.omitted, self.decay = found.omitted, found.decay[0]
 
     def take(self, other: "BasePoint") -> None:
         self.w, self.slope, self.lag, self.decay = other.w, other.slope, other.lag, other.decay
@@ -6897,8 +6906,16 @@ class Flow(NamedTuple):
         slow = self.run.model.slow_time
         return abs(self.point.decay) * (self.manifold.eps(self.run.parameters) if slow else 1.0)
 
+    def series(self, names: str, w: Vector) -> tuple[Vector, ...]:
+        return parts_of(self.manifold.path_series, names, self.run.parameters, w)
+
+    def slope(self, name: str, w: Vector, direction: Vector) -> Vector:
+        """The derivative of that part of the series."""
+        manifold, parameters = self.manifold, self.run.parameters
+        return slope_of_part(manifold, manifold.path_series, name, parameters, w, direction)[0]
+
     def stand_on_lift(self) -> Vector:
-        self.point.land(self.point.w, survey(self.manifold, self.point.w, self.run.parameters))
+        _land_again(self)
         return self.point.lift
 
     def attracts_after(self, h: Number, w: Vector, quick: Number, matters: Condition) -> Condition:
@@ -6962,6 +6979,11 @@ class Flow(NamedTuple):
 
 
 @routine
+def _land_again(flow: Flow) -> None:
+    flow.point.land(flow.point.w, survey(flow.manifold, flow.point.w, flow.run.parameters))
+
+
+@routine
 def _note_travel(flow: Flow, z: Vector, omitted: Vector) -> None:
     """Errors add up along the way, as an oscillator's phase drifts. So each uses up some limit."""
     trust, tolerance, travel = flow.trust, flow.run.tolerance, flow.trust.travel
@@ -6994,11 +7016,13 @@ def _judge_series(
 
 
 # --------------------------------------------------------------------------------------------------
-# Telling when explicit steps are held short by stability.
+# Which kind of step the reduced flow takes: explicit ones, unless stability holds them short.
 
+# The kinds of step. Special ones are those that only some modules have.
+SPECIAL, LAGGED, EXPLICIT, FORCED, DENSE = range(5)
 _STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
 _STIFF_STEPS = 6
-_WORTHWHILE_STEPS = 20  # explicit ones, that are still to come
+_WORTHWHILE_STEPS = 20  # that a change of kind must have before it, to pay
 
 
 def can_force(flow: Flow) -> Condition:
@@ -7025,47 +7049,56 @@ class Strikes(Record):
         self.value = maximum(0.0, self.value + change)
 
 
-class Stiffness(Strikes):
-    """The steps that stability has limited."""
+class Pace(Record):
+    """What passes from one kind of step to the next."""
+
+    def __init__(self, flow: Flow, kind: Number) -> None:
+        self.kind, self.start, self.controller = kind, flow.run.clock.t, Controller()
+        self.stiffness = Strikes()  # the steps that stability has limited
+        self.tiny_steps: Number = 0.0  # in a row
+        # While implicit: the kind of step that stability held back, and the size that it allowed.
+        # At first that is from the analysis's mean rate, which says little of the first steps.
+        self.explicit_kind: Number = SPECIAL if flow.manifold.special_steps else EXPLICIT
+        self.explicit_step: Number = _STABLE_STEP / (flow.manifold.remaining_rate or math.inf)
+        self.implicit_until = flow.run.clock.steps + 2 * _WORTHWHILE_STEPS
+
+    def takes(self, flow: Flow, kind: int) -> Condition:
+        return flow.run.clock.has(RUNNING) & equal(self.kind, kind)
 
     def probe(
         self, h: Number, step: Step, norm: Callable[[Vector], Number], counts: Condition
     ) -> None:
         assert step.probe is not None
         rise, run = map(norm, step.probe)
-        self.count(number(h * h * rise > _STABLE_STEP**2 * run), counts)
+        self.stiffness.count(number(h * h * rise > _STABLE_STEP**2 * run), counts)
 
-    def crawls(self, flow: Flow) -> Condition:
-        """Whether implicit steps would pay. Unless forced, each costs about n more evaluations."""
+    def turn_implicit(self, flow: Flow, kind: int) -> None:
+        """If that pays. Unless forced, an implicit step costs about n more evaluations."""
         clock = flow.run.clock
         steps = where(can_force(flow), _WORTHWHILE_STEPS, 100 + 10 * len(flow.point.w))
-        return (self.value >= _STIFF_STEPS) & (clock.end - clock.t > steps * clock.h)
+        with when((self.stiffness.value >= _STIFF_STEPS) & (clock.end - clock.t > steps * clock.h)):
+            self.kind, self.explicit_kind, self.explicit_step = FORCED, kind, clock.h
+            self.stiffness.value = self.implicit_until = 0.0
+
+    def turn_explicit(self, flow: Flow) -> None:
+        """If accuracy keeps the steps well within what stability allows. Special ones cost less."""
+        clock, share = flow.run.clock, where(equal(self.explicit_kind, SPECIAL), 0.4, 0.2)
+        is_short = (clock.h < share * self.explicit_step) & (clock.steps > self.implicit_until)
+        self.kind = where(is_short, self.explicit_kind, self.kind)
 
 
 # --------------------------------------------------------------------------------------------------
 # What a method for the reduced flow proposes, and whether it is kept.
 
-# The kinds of step.
-LAGGED, EXPLICIT, FORCED, DENSE = range(4)
 _MOST_TINY_STEPS = 100
-
-
-class Pace(Record):
-    """What passes from one kind of step to the next."""
-
-    def __init__(self, flow: Flow, kind: Number) -> None:
-        self.kind, self.start = kind, flow.run.clock.t
-        self.controller, self.stiffness = Controller(), Stiffness()
-        self.tiny_steps: Number = 0.0  # in a row
-        self.explicit_step: Number = 0.0  # while implicit: the step that stability allowed before
 
 
 class Trial(NamedTuple):
     w: Vector
     omitted: Vector
     spread: Vector
-    stability: Vector
-    decays: Vector  # at the stages
+    attraction: Number
+    decays: Vector  # at the stages, and last at the end
     error: Number
     errors: Vector  # of each state
     error_order: int
@@ -7101,9 +7134,9 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> Condition:
     Return whether it was refused for the series' sake.
     """
     run, point, clock = flow.run, flow.point, flow.run.clock
-    accurate, (quick, decay), start = trial.error <= 1, trial.stability, clock.t
-    same_side = all_of(x * point.decay > 0 for x in [*trial.decays, decay])
-    attracting = flow.attracts_after(h, trial.w, quick, accurate & same_side)
+    accurate, start = trial.error <= 1, clock.t
+    same_side = all_of(x * point.decay > 0 for x in trial.decays)
+    attracting = flow.attracts_after(h, trial.w, trial.attraction, accurate & same_side)
     valid = flow.holds(trial.w, trial.omitted, trial.spread, attracting)
     # Stages that came much nearer to a fold might have crossed two.
     abrupt = any_of(abs(x) > 4 * abs(point.decay) for x in trial.decays)
@@ -7127,7 +7160,7 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> Condition:
         kind = LIFTED_ROW if trial.lift is None else BASE_POINT_ROW
         run.write_step(start, h, trial.dense, kind, switch_time)
         trial.keep()
-        point.w, point.decay = trial.w, decay
+        point.w, point.decay = trial.w, trial.decays[-1]
         if run.switching:
             point.lift = trial.lift or point.lift
             with when(clock.has(SWITCHED)):
@@ -7154,29 +7187,13 @@ class _Forcing(Record):
         self.misses = Strikes()
 
 
-@formula
-def _lifted_motion(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector, ...]:
-    series = manifold.path_series(w, parameters.q)
-    return (
-        series.velocity,
-        series.back,
-        series.lift,
-        series.omitted,
-        series.spread,
-        series.stability,
-    )
-
-
-@formula
-def _exact_velocity(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector]:
-    drift = manifold.path_series(w, parameters.q).drift
-    moving = [Dual(value, slope, manifold.partials) for value, slope in zip(w, drift, strict=True)]
-    return (list(map(slope_of, manifold.path_series(moving, parameters.q).lift)),)
+def _lifted_motion(flow: Flow, w: Vector) -> tuple[Vector, ...]:
+    return flow.series("velocity back lift omitted spread attraction decay", w)
 
 
 @routine
 def _set_exact_velocity(flow: Flow, w: Vector, velocity: Values) -> None:
-    (velocity.values,) = _exact_velocity(flow.manifold, w, flow.run.parameters)
+    velocity.values = flow.slope("lift", w, flow.series("drift decay", w)[0])
 
 
 def _is_coarse(flow: Flow, y: Vector, omitted: Vector) -> Condition:
@@ -7209,14 +7226,12 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     error = checked_step(run, state, end, allowed, mean_square(step.error, weights), overshoot)
 
     w = descend(flow.manifold, run, plus(flow.point.w, step.change), end, weights)
-    velocity, back, lift, omitted, spread, stability = _lifted_motion(
-        flow.manifold, w, run.parameters
-    )
+    velocity, back, lift, omitted, spread, (attraction,), decay = _lifted_motion(flow, w)
     defect = _defect(flow, forcing, w, plus(lift, back), velocity)
     # The response to a forcing that grows evenly, right for both slow and stiff modes.
     fall = minus(forcing.defect, defect)
     first = problem.solve(fall)
-    correction = combine([1, rate], [first, problem.solve(first)])
+    correction = combine([1, rate * (0.5 / run.method.gamma - 1)], [first, problem.solve(first)])
     surprise = problem.solve(combine([0.3, -0.3 * h], [fall, forcing.fall_rate]))
     error += mean_square(surprise, weights) + mean_square(back, weights)
 
@@ -7229,13 +7244,13 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
         forcing.fall_rate = scaled(1 / h, fall)
 
     errors = error, step.error, run.method.error_order
-    return Trial(plus(w, back), omitted, spread, stability, stability[1:], *errors, dense, keep)
+    return Trial(plus(w, back), omitted, spread, attraction, decay, *errors, dense, keep)
 
 
 @routine
 def take_forced_steps(flow: Flow, pace: Pace) -> None:
     run, clock, w = flow.run, flow.run.clock, list(map(opaque, flow.point.w))
-    velocity, back, lift, omitted, _, _ = _lifted_motion(flow.manifold, w, run.parameters)
+    velocity, back, lift, omitted, *_ = _lifted_motion(flow, w)
     y = plus(lift, back)
     forcing = _Forcing(y, omitted, _is_coarse(flow, y, omitted))
     forcing.defect = _defect(flow, forcing, w, y, velocity)
@@ -7244,23 +7259,17 @@ def take_forced_steps(flow: Flow, pace: Pace) -> None:
         diverges = conclude(flow, pace, h, trial := _forced_trial(flow, forcing, h))
         # The lag of the defect can itself push the series over, which a dense step will show.
         forcing.misses.count(where(diverges, _MOST_MISSES / 2, where(trial.error <= 1, 0.0, 1.0)))
-        kind = where(clock.h < 0.2 * pace.explicit_step, EXPLICIT, FORCED)
-        pace.kind = where(forcing.misses.value >= _MOST_MISSES, DENSE, kind)
+        pace.turn_explicit(flow)
+        pace.kind = where(forcing.misses.value >= _MOST_MISSES, DENSE, pace.kind)
         # Two kinds of velocity in one step would look like a jump, so a change starts afresh.
         outgrown = negation(forcing.is_exact) & _is_coarse(flow, forcing.state.z, forcing.omitted)
-        proceed(clock.has(RUNNING) & equal(pace.kind, FORCED) & negation(outgrown))
+        proceed(pace.takes(flow, FORCED) & negation(outgrown))
     with when(clock.has(RUNNING)):
         flow.stand_on_lift()
 
 
 # --------------------------------------------------------------------------------------------------
 # Lifting the rows of a trajectory from their base points to the slow manifold.
-
-
-@formula
-def _lifted(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector]:
-    series = manifold.path_series(w, parameters.q)
-    return (plus(series.lift, series.back),)
 
 
 def _lift_range(
@@ -7276,7 +7285,8 @@ def _lift_range(
     with loop() as proceed:
         proceed(place.value <= last)
         start = place.value * n
-        states.scatter(start, _lifted(manifold, states.gather(start, n), parameters)[0])
+        w = states.gather(start, n)
+        states.scatter(start, plus(*parts_of(manifold.path_series, "lift back", parameters, w)))
         place.value += lane_count() if spread else 1
 
 
@@ -7341,23 +7351,8 @@ DORMAND_PRINCE = Method("Dormand-Prince", _dormand_prince_step, error_order=5)
 #
 # So no stage solves an equation, and no chart has to hold for long. Rows are lifted afterward.
 
+_DENSE_WORK = 200  # evaluations, after which forced steps get another chance
 COSTLY_LAG = 10.0  # a ratio of square errors at which lagging loses more steps than it saves
-
-
-@formula
-def _velocity(
-    manifold: Manifold, part: str, w: Vector, parameters: Parameters
-) -> tuple[Vector, ...]:
-    series = manifold.path_series(w, parameters.q)
-    return getattr(series, part), series.stability[1:]
-
-
-@formula
-def _drift_slope(
-    manifold: Manifold, w: Vector, direction: Vector, parameters: Parameters
-) -> tuple[Vector]:
-    moving = [Dual(x, slope, manifold.partials) for x, slope in zip(w, direction, strict=True)]
-    return (list(map(slope_of, manifold.path_series(moving, parameters.q).drift)),)
 
 
 def _trial(flow: Flow, method: Method, step: Step, found: Survey, decays: Vector) -> Trial:
@@ -7369,8 +7364,8 @@ def _trial(flow: Flow, method: Method, step: Step, found: Survey, decays: Vector
 
     # The distance by which the step left f = 0 is an error too, and one that is known.
     errors = norm(step.error) + norm(found.back), step.error, method.error_order
-    series = found.omitted, found.spread, found.stability
-    return Trial(w, *series, decays, *errors, step.dense, keep, plus(found.lift, found.back))
+    series = found.omitted, found.spread, found.attraction[0], [*decays, *found.decay]
+    return Trial(w, *series, *errors, step.dense, keep, plus(found.lift, found.back))
 
 
 def _explicit_trial(flow: Flow, pace: Pace, h: Number, lag_rate: Values | None) -> Trial:
@@ -7385,7 +7380,7 @@ def _explicit_trial(flow: Flow, pace: Pace, h: Number, lag_rate: Values | None) 
         )
 
     def field(w: Vector, elapsed: Number) -> Vector:
-        slope, decay = _velocity(flow.manifold, "lead" if lag_rate else "drift", w, parameters)
+        slope, decay = flow.series("lead decay" if lag_rate else "drift decay", w)
         decays.extend(decay)
         return plus(slope, lag(elapsed))
 
@@ -7396,7 +7391,7 @@ def _explicit_trial(flow: Flow, pace: Pace, h: Number, lag_rate: Values | None) 
     step = DORMAND_PRINCE.step(Problem(point.w, point.slope, field, end_field), h)
     trial = _trial(flow, DORMAND_PRINCE, step, ends[0], decays)
     norm = flow.run.tolerance.norm(point.w, trial.w)
-    pace.stiffness.probe(h, step, norm, trial.error <= 1)
+    pace.probe(h, step, norm, trial.error <= 1)
     if lag_rate is None:
         return trial
 
@@ -7425,20 +7420,19 @@ def _dense_trial(flow: Flow, h: Number) -> Trial:
     run, point, n = flow.run, flow.point, len(flow.point.w)
 
     def field(w: Vector, _: Number = 0.0) -> Vector:
-        return _velocity(flow.manifold, "drift", w, run.parameters)[0]
+        return flow.series("drift decay", w)[0]
 
     slope, matrix, direction = field(point.w), Array(n, n), Array(n)
     for j in count(0, n):
         direction[j] = -1.0
-        (column,) = _drift_slope(flow.manifold, point.w, direction.read(n), run.parameters)
-        for i, entry in enumerate(column):
+        for i, entry in enumerate(flow.slope("drift", point.w, direction.read(n))):
             matrix[i, j] = entry
         matrix[j, j] += 1 / (run.method.gamma * h)
         direction[j] = 0.0
     factors = factored(matrix)
     step = run.method.step(Problem(point.w, slope, field, field, lambda x: solved(factors, x)), h)
     found = survey(flow.manifold, plus(point.w, step.change), run.parameters)
-    return _trial(flow, run.method, step, found, found.stability[1:])._replace(work=n)
+    return _trial(flow, run.method, step, found, [])._replace(work=n)
 
 
 @routine
@@ -7446,18 +7440,18 @@ def move_base_point(flow: Flow, pace: Pace, kind: int) -> None:
     """Take steps of that kind, until another would do better."""
     run, clock, first_row = flow.run, flow.run.clock, flow.run.rows.row
     lag_rate = Values(zeros(len(flow.point.w))) if kind == LAGGED else None
+    work = Variable(0.0)
     with loop() as proceed:
         h = run.next_step()
         if kind == DENSE:
             conclude(flow, pace, h, _dense_trial(flow, h))
-            pace.kind = where(clock.h < 0.2 * pace.explicit_step, EXPLICIT, kind)
+            pace.turn_explicit(flow)
+            work.value += len(flow.point.w)
+            pace.kind = where(can_force(flow) & (work.value > _DENSE_WORK), FORCED, pace.kind)
         else:
             conclude(flow, pace, h, _explicit_trial(flow, pace, h, lag_rate))
-            crawls = pace.stiffness.crawls(flow)
-            pace.kind = where(crawls, FORCED, pace.kind)
-            pace.explicit_step = where(crawls, clock.h, 0.0)
-        proceed(clock.has(RUNNING) & equal(pace.kind, kind))
-    pace.stiffness.value = 0.0
+            pace.turn_implicit(flow, EXPLICIT)
+        proceed(pace.takes(flow, kind))
     with when(negation(equal(first_row, run.rows.row))):
         lift_rows(flow, first_row)
     if run.switching:
@@ -7474,32 +7468,15 @@ def _take_dense_steps(flow: Flow, pace: Pace) -> None:
     with_lanes(1, move_base_point, flow, pace, DENSE)
 
 
-@routine
-def _follow_by_stages(flow: Flow) -> None:
-    manifold, point, clock = flow.manifold, flow.point, flow.run.clock
-    lags, stiff = manifold.order > 0 and manifold.first_steps is None, is_known_stiff(flow)
-    if manifold.first_steps is not None:
-        with when(negation(stiff & can_force(flow))):
-            flow.stand_on_lift()
+def _first_kind(flow: Flow) -> Number:
+    if flow.manifold.special_steps is not None:
+        return SPECIAL
+    if not flow.manifold.order:
+        return EXPLICIT
     # Lagging is tried unless the lagged terms move w by hundreds of tolerances in a step.
-    moved = clock.h * clock.h * flow.run.tolerance.norm(point.w)(point.lag)
-    pace = Pace(
-        flow, where(stiff, FORCED, where(lags & (moved < 4000 * COSTLY_LAG), LAGGED, EXPLICIT))
-    )
-
-    def takes(kind: int) -> Condition:
-        return clock.has(RUNNING) & equal(pace.kind, kind)
-
-    with loop() as proceed:
-        for kind in (LAGGED, EXPLICIT)[not lags :]:
-            with when(takes(kind)):
-                move_base_point(flow, pace, kind)
-        pace.kind = where(takes(FORCED) & negation(can_force(flow)), DENSE, pace.kind)
-        with when(takes(FORCED)):
-            take_forced_steps(flow, pace)
-        with when(takes(DENSE)):
-            _take_dense_steps(flow, pace)
-        proceed(clock.has(RUNNING))
+    h, point = flow.run.clock.h, flow.point
+    moved = h * h * flow.run.tolerance.norm(point.w)(point.lag)
+    return where(moved < 4000 * COSTLY_LAG, LAGGED, EXPLICIT)
 
 
 @routine
@@ -7508,14 +7485,28 @@ def follow_reduced(flow: Flow) -> None:
 
     If that is at a switch, the point's `lift` is the state there.
     """
-    clock = flow.run.clock
+    manifold, clock = flow.manifold, flow.run.clock
     flow.run.rows.write_present(clock, flow.point.lift, LIFTED_ROW)
     clock.status = where((clock.end - clock.t) * clock.direction > 0, RUNNING, DONE)
-    if flow.manifold.first_steps is not None:
-        with when(clock.has(RUNNING) & negation(is_known_stiff(flow))):
-            flow.manifold.first_steps(flow)
-    with when(clock.has(RUNNING)):
-        _follow_by_stages(flow)
+    pace = Pace(flow, where(is_known_stiff(flow), FORCED, _first_kind(flow)))
+    takes = functools.partial(pace.takes, flow)
+    with loop() as proceed:
+        if manifold.special_steps is not None:
+            with when(takes(SPECIAL)):
+                manifold.special_steps(flow, pace)
+                with when(clock.has(RUNNING)):
+                    flow.stand_on_lift()
+        elif manifold.order:
+            with when(takes(LAGGED)):
+                move_base_point(flow, pace, LAGGED)
+        with when(takes(EXPLICIT)):
+            move_base_point(flow, pace, EXPLICIT)
+        pace.kind = where(takes(FORCED) & negation(can_force(flow)), DENSE, pace.kind)
+        with when(takes(FORCED)):
+            take_forced_steps(flow, pace)
+        with when(takes(DENSE)):
+            _take_dense_steps(flow, pace)
+        proceed(clock.has(RUNNING))
 
 
 # --------------------------------------------------------------------------------------------------
@@ -7603,39 +7594,23 @@ def locate(manifold: Manifold, parameters: Parameters, x: Vector, near: Vector |
     return Located(manifold, parameters, *manifold.search(manifold, parameters, x, near))
 
 
-@formula
-def _part(manifold: Manifold, part: str, w: Vector, parameters: Parameters) -> tuple[Vector, ...]:
-    series = manifold.series(w, parameters.q)
-    return getattr(series, part), series.stability[:1]
-
-
 def series_part(part: str, at: Located) -> Vector:
     """NaN unless the base point is valid."""
-    values, (quick,) = _part(at.manifold, part, at.w, at.parameters)
+    values, (quick,) = parts_of(at.manifold.series, f"{part} attraction", at.parameters, at.w)
     valid = attracts(at.manifold, at.parameters, at.w, quick, at.found)
     return [where(valid, value, math.nan) for value in values]
 
 
-@formula
-def _derivative(
-    manifold: Manifold, part: str, w: Vector, direction: Vector, parameters: Parameters
-) -> tuple[Vector]:
-    tangent = manifold.newton(w, list(map(number, manifold.embed(direction))), parameters.q).tangent
-    moving = [
-        Dual(value, slope, manifold.partials) for value, slope in zip(w, tangent, strict=True)
-    ]
-    return (list(map(slope_of, getattr(manifold.series(moving, parameters.q), part))),)
+def _unit(j: Index, size: int) -> Vector:
+    return [number(equal(number(j), i)) for i in range(size)]
 
 
 def _column(part: str, at: Located, j: Index) -> Vector:
     """The derivative of that part of the series by slow coordinate j."""
-    direction = [number(equal(number(j), i)) for i in range(at.manifold.slow_count)]
-    return _derivative(at.manifold, part, at.w, direction, at.parameters)[0]
-
-
-@formula
-def _fiber_entries(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector]:
-    return (manifold.fiber_inputs(w, parameters.q),)
+    manifold, parameters, w, _ = at
+    shift = list(map(number, manifold.embed(_unit(j, manifold.slow_count))))
+    (tangent,) = parts_of(manifold.newton, "tangent", parameters, w, shift)
+    return slope_of_part(manifold, manifold.series, part, parameters, w, tangent)[0]
 
 
 @formula
@@ -7643,16 +7618,15 @@ def _jet_slopes(
     manifold: Manifold, w: Vector, terms: Vector, direction: Vector, parameters: Parameters
 ) -> tuple[Vector]:
     assert manifold.field_jets is not None
-    moving = [Dual(x, slope, manifold.partials) for x, slope in zip(w, direction, strict=True)]
-    return (list(map(slope_of, manifold.field_jets(moving, terms, parameters.q))),)
+    jets = manifold.field_jets(moving(w, direction, manifold.partials), terms, parameters.q)
+    return (list(map(slope_of, jets)),)
 
 
 def _fill_by_columns(at: Located, matrices: list[Array]) -> None:
-    terms, _ = _part(at.manifold, "state_jets", at.w, at.parameters)
+    (terms,) = parts_of(at.manifold.series, "state_jets", at.parameters, at.w)
     rows = [(matrix, i) for matrix in matrices for i in range(matrix.rows)]
     for j in count(0, len(at.w)):
-        direction = [number(equal(number(j), i)) for i in range(len(at.w))]
-        (column,) = _jet_slopes(at.manifold, at.w, terms, direction, at.parameters)
+        (column,) = _jet_slopes(at.manifold, at.w, terms, _unit(j, len(at.w)), at.parameters)
         for (matrix, i), entry in zip(rows, column, strict=True):
             matrix[i, j] = entry
 
@@ -7663,7 +7637,7 @@ def _fibers(at: Located) -> Array:
     Df, N = ([Array(*shape) for _ in range(manifold.order + 1)] for shape in ((m, n), (n, m)))
     # The places count through all these matrices, one after another.
     matrices, start = [*J.values(), *Df, *N][::-1], 0
-    (entries,) = _fiber_entries(manifold, at.w, at.parameters)
+    (entries,) = kernel_at(manifold.fiber_inputs, at.w, at.parameters)
     for place, entry in zip(manifold.fiber_places, entries, strict=True):
         while place >= start + matrices[-1].buffer.size:
             start += matrices.pop().buffer.size
@@ -7777,7 +7751,7 @@ def _probe(flow: Flow, approach: _Approach, z: Vector) -> Condition:
     approach.w = [where(approach.near, w, x) for w, x in zip(approach.w, z, strict=True)]
     with loop() as proceed:
         w = approach.w
-        (step,) = newton_parts(flow.manifold.path_newton, "step", w, minus(z, w), run.parameters)
+        (step,) = parts_of(flow.manifold.path_newton, "step", run.parameters, w, minus(z, w))
         length = largest(relative(step, run.tolerance.at(z, w)))
         approach.w = plus(w, step)
         tries.value += 1
@@ -7794,7 +7768,7 @@ def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
     on_manifold = _probe(flow, approach, z)
     found = survey(manifold, approach.w, run.parameters)
     point.land(approach.w, found)
-    attraction = manifold, run.parameters, approach.w, found.stability[0]
+    attraction = manifold, run.parameters, approach.w, found.attraction[0]
     valid = attracts(*attraction, on_manifold, lets_doubt_pass=manifold.judged)
     sizes, gap = flow.sizes(point.w), minus(z, point.lift)
     exact = combine(
@@ -7859,12 +7833,10 @@ def _plan_next_look(
 @routine
 def _land_along_N(flow: Flow, state: FullState, approach: _Approach) -> None:
     """What is left of the layer lies along N, which this chart's fast directions do not."""
-    manifold, parameters, point = flow.manifold, flow.run.parameters, flow.point
-    left = combine([1, -1, -1], [state.z, point.lift, point.omitted])
-    w = plus(
-        approach.w, newton_parts(manifold.path_newton, "along_N", approach.w, left, parameters)[0]
-    )
-    point.land(w, survey(manifold, w, parameters))
+    left = combine([1, -1, -1], [state.z, flow.point.lift, flow.point.omitted])
+    (shift,) = parts_of(flow.manifold.path_newton, "along_N", flow.run.parameters, approach.w, left)
+    flow.point.w = plus(approach.w, shift)
+    flow.stand_on_lift()
 
 
 @routine
@@ -8111,14 +8083,14 @@ def move_reduced(manifold: Manifold, cell: CellRun, x: Vector, is_strict: bool) 
     )
     flow, here = begin_flow(manifold, run, state, 0.0), survey(manifold, w, parameters)
     flow.point.land(w, here)
-    valid = attracts(manifold, parameters, w, here.stability[0], found)
+    valid = attracts(manifold, parameters, w, here.attraction[0], found)
     if is_strict:
         valid = flow.holds(w, here.omitted, here.spread, valid)
     run.clock.status = where(valid, SETTLED, NO_MANIFOLD)
     alternate(flow, state, is_hybrid=False)
     if other_chart:  # past a fold of the chart, x would stand for another point
         (before,), (after,) = (
-            newton_parts(manifold.newton, "sign", end, zeros(len(w)), parameters)[0]
+            parts_of(manifold.newton, "sign", parameters, end, zeros(len(w)))[0]
             for end in (w, state.z)
         )
         run.clock.status = where(before * after > 0, run.clock.status, NO_MANIFOLD)
@@ -8180,7 +8152,7 @@ def _sum_series(terms: list[Vector], h: Number) -> tuple[Vector, Vector]:
     return mean_slope, slope
 
 
-def _size_step(flow: Flow, terms: list[Vector], weights: Vector, stiffness: Stiffness) -> Number:
+def _size_step(flow: Flow, terms: list[Vector], weights: Vector, stiffness: Strikes) -> Number:
     """Shorten the clock's step to what the last term allows, and return that."""
     clock, degree = flow.run.clock, len(terms) - 1
     power = math.prod([clock.h] * degree)
@@ -8213,21 +8185,22 @@ def _write_step(flow: Flow, start: Number, h: Number, terms: Callable[[], list[V
 
 
 @routine
-def take_taylor_steps(flow: Flow) -> None:
-    """It leaves the clock running if other steps are to take over."""
+def take_taylor_steps(flow: Flow, pace: Pace) -> None:
     manifold, run, point, clock = flow.manifold, flow.run, flow.point, flow.run.clock
-    n, stiffness, setbacks = len(point.w), Stiffness(), Strikes()
+    n, setbacks = len(point.w), Strikes()
     series = Values(_expansion(manifold, point.w, run.parameters)[0])
     with loop() as proceed:
         terms = _by_power(series.values, n)
         weights = run.tolerance.weights(terms[0])
-        reach = _size_step(flow, terms, weights, stiffness)
+        reach = _size_step(flow, terms, weights, pace.stiffness)
         start, h = clock.t, run.next_step()
         mean_slope, end_slope = _sum_series(terms, h)
         end = combine([1, h], [terms[0], mean_slope])
         guess = combine([1, h], [point.w, mean_slope])
         w = list(map(opaque, descend(manifold, run, guess, None, weights)))
-        following, back, omitted, spread, (quick, decay) = _expansion(manifold, w, run.parameters)
+        following, back, omitted, spread, (quick,), (decay,) = _expansion(
+            manifold, w, run.parameters
+        )
 
         # A step is good if the new expansion starts where, and as, the old one ends.
         jump, kink = minus(following[:n], end), minus(following[n : 2 * n], end_slope)
@@ -8247,14 +8220,15 @@ def take_taylor_steps(flow: Flow) -> None:
             point.decay, series.values = decay, following
             flow.note_progress(w, omitted)
         run.watchdog.count(n)
-        yields = (setbacks.value >= _MOST_SETBACKS) | stiffness.crawls(flow)
-        proceed(clock.has(RUNNING) & negation(yields))
+        pace.kind = where(setbacks.value >= _MOST_SETBACKS, EXPLICIT, SPECIAL)
+        pace.turn_implicit(flow, SPECIAL)
+        proceed(pace.takes(flow, SPECIAL))
 
 
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_00c9528b0f4468d6"
+_NAME = "cspgen_deb712749f0ba1ea"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,
@@ -8308,7 +8282,7 @@ _MANIFOLD = Manifold(
     judged=False,
     remaining_rate=0.0,
     jets=_jets,
-    first_steps=take_taylor_steps,
+    special_steps=take_taylor_steps,
 )
 _REDUCED = on_manifold(
     manifold=_MANIFOLD,

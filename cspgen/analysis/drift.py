@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from cspgen.analysis.base_points import solve_each
 from cspgen.analysis.jumps import saltations
 from cspgen.analysis.survey import Survey
+from cspgen.split.matrices import solve_each
 
 _SUBSTEPS_BY_STATES = 100
 _SDIRK_GAMMA = 1 - math.sqrt(0.5)

@@ -12,6 +12,7 @@ from cspgen.analysis.survey import Survey
 
 # A condition is met, or a value assigned, to within this share of the states' sizes.
 _MET = 1e-6
+_NUDGE = 1e-3  # of the way back to the last sample
 
 
 def saltations(survey: Survey) -> dict[int, np.ndarray]:
@@ -40,7 +41,9 @@ def saltations(survey: Survey) -> dict[int, np.ndarray]:
         gaps = np.abs(conditions.values(before, p)) / np.abs(normals).sum(axis=1)
         if (met := np.flatnonzero(gaps <= _MET)).size:
             normal = normals[met[gaps[met].argmin()]]
-            inward, outward = survey.velocities[sample - 1 : sample + 1] / scale
+            # At the restart itself the field has two values.
+            inward = survey.system.rhs(before + _NUDGE * (survey.z[sample - 1] - before)) / scale
+            outward = survey.velocities[sample] / scale
             reset += np.outer(outward - reset @ inward, normal / (normal @ inward))
         if np.isfinite(reset).all():
             matrices[sample - 1] = reset

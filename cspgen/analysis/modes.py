@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cspgen.analysis.base_points import solve_each
 from cspgen.analysis.processes import NumericProcesses
 from cspgen.analysis.survey import Survey
+from cspgen.split.matrices import solve_each
 
 # Two rates closer than this factor are a complex pair or a repeated eigenvalue.
 DISTINCT = 1 + 1e-4

@@ -8,12 +8,13 @@ from typing import Protocol
 import numpy as np
 
 from cspgen.algebra import NumericField, evaluate
-from cspgen.analysis.base_points import BasePoints, solve_each
+from cspgen.analysis.base_points import BasePoints
 from cspgen.analysis.field_jets import FieldJets, Trajectories
 from cspgen.analysis.survey import Survey
 from cspgen.series import expand
 from cspgen.split import species_split
 from cspgen.split.layer import domain_of
+from cspgen.split.matrices import solve_each
 from cspgen.split.system import SlowFastSystem
 
 # A graph is evaluated for this many points at a time, which bounds the memory of its values.

@@ -16,7 +16,7 @@ MAX_STATES = 1000
 # Each sample holds dense n x n matrices and every node's value, so larger models get fewer.
 _MATRIX_ENTRIES = 3_000_000
 _FEWEST_SAMPLES, _MOST_SAMPLES = 80, 3000
-_STEPS_PER_SAMPLE = 6
+_STEPS_PER_SAMPLE = 2
 _CHEAP_VALUES = 3000  # samples times states that cost next to nothing
 # A state that varies by less than this share of its magnitude counts as constant.
 _CONSTANT = 1e-5

@@ -110,7 +110,7 @@ def describe_manifold(
         relaxation=None if program.affine else "_relaxation",
         field_jets="_field_jets" if "_field_jets" in has else None,
         jets="_jets" if "_jets" in has else None,
-        first_steps=f"take_{program.first_steps}_steps" if program.first_steps else None,
+        special_steps=f"take_{program.special_steps}_steps" if program.special_steps else None,
     )
     doubt = _lines([f'"{x}"' for x in text.pieces(reduction.doubt, text.LINE_LENGTH - 12)])
     return [

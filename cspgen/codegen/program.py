@@ -43,7 +43,7 @@ class Program:
     places: dict[str, list[int]]  # where the entries of sparse results lie in dense arrays
     affine: bool  # f is affine in the chart's fast directions
     along_N: bool  # the integrators' corrections lie along N
-    first_steps: str  # the file of runtime/manifold whose steps are tried first, if any
+    special_steps: str  # the file of runtime/manifold whose steps are tried first, if any
     layer_parameters: list[int]
     first_omitted: Vector
 
@@ -87,12 +87,12 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
             _newton("_path_newton", path),
             _series("_path_series", path, order, verdict),
         ]
-    full, first_steps = build_full_program(_formulas(e)), ""
+    full, special_steps = build_full_program(_formulas(e)), ""
     outputs = at_base_point.outputs
     if affine and not full.switches and _is_cheap_in_chart(series, outputs):
-        first_steps = "charted"
+        special_steps = "charted"
     elif path is series and (degree := taylor_degree(series, order, outputs["drift"])):
-        first_steps = "taylor"
+        special_steps = "taylor"
         kernels.append(_jets(series, order, degree, outputs))
     inputs = {node for node in ancestry(e.layer_field) if node.op == "input"}
     return Program(
@@ -105,7 +105,7 @@ def build_program(reduction: Reduction, order: int, equations: Equations) -> Pro
         },
         affine,
         path.along_N,
-        first_steps,
+        special_steps,
         [i for i, node in enumerate(e.p) if node in inputs],
         [e.eps ** (order + 1) * term for term in series.lift(order + 1)],
     )
@@ -220,7 +220,8 @@ def _series(
         "omitted": omitted,
         "estimate": [abs(x) for x in omitted],
         "spread": weighted_sum(powers, sizes),
-        "stability": verdict,
+        "attraction": verdict[:1],
+        "decay": verdict[1:],
         "fast_matrix": [x for row in e.M for x in row.values()],
     }
     if state_jets:
@@ -234,7 +235,7 @@ def _jets(
 ) -> Kernel:
     terms = plus(shared["lift"], shared["back"]) + taylor_terms(series, order, degree)
     outputs = {"terms": terms} | {
-        name: shared[name] for name in ("back", "omitted", "spread", "stability")
+        name: shared[name] for name in ("back", "omitted", "spread", "attraction", "decay")
     }
     summary = "The Taylor coefficients of the lifted trajectory through the base point z."
     return Kernel("_jets", summary, ("z", "q"), outputs)

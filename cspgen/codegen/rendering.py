@@ -60,7 +60,7 @@ def render(reduction: Reduction, order: int, program: Program) -> str:
         describe_manifold(reduction, program, {name: x.name for name, x in slopes.items()}),
         [
             "api.reduced",
-            *[f"manifold.{program.first_steps}"] * bool(program.first_steps),
+            *[f"manifold.{program.special_steps}"] * bool(program.special_steps),
             *["manifold.continuation"] * (not program.affine),
         ],
     )

@@ -18,10 +18,10 @@ _LEAST_DAMPING = 0.2
 
 
 def stability(e: Equations, saddle: bool) -> list[Node]:
-    """[attraction, gauge] of M = Df N.
+    """[attraction, decay] of M = Df N.
 
     Attraction is 1 or 0, or 1/2 where only the full test can tell; a saddle counts as attracting.
-    The gauge costs next to nothing. Its size is about the longest time of decay, which grows
+    The decay costs next to nothing. Its size is about the longest time of decay, which grows
     without bound toward a fold, and its sign changes there.
     """
     graph = e.graph

@@ -15,6 +15,7 @@ from cspgen.codegen.rendering import render_unreduced
 from cspgen.errors import ReductionError
 from cspgen.model import Model
 from cspgen.runtime.api.steps import every_step
+from cspgen.runtime.machine.functions import QUICK_CODE
 
 
 def unreduced_program(model: Model) -> FullProgram:
@@ -52,9 +53,10 @@ class Steps:
 
 @functools.lru_cache(maxsize=1)
 def full_module(model: Model) -> ModuleType:
-    """In memory only, on the package's own run time."""
+    """In memory only, on the package's own run time. It runs too seldom to repay good code."""
     module = ModuleType("unreduced")
     exec(render_unreduced(unreduced_program(model), 0, standalone=False), vars(module))
+    module._CONTEXT.most_effort = QUICK_CODE
     return module
 
 

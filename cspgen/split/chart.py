@@ -9,8 +9,8 @@ import sympy as sp
 from cspgen.errors import ReductionError
 from cspgen.model.names import listing, unused_name
 from cspgen.split.elimination import Basis, Vector, accumulate
-from cspgen.split.flow import Array, solver
 from cspgen.split.layer import Layer
+from cspgen.split.matrices import Array, solver
 from cspgen.split.species import SpeciesSystem
 from cspgen.split.system import Chart, SlowFastSystem
 from cspgen.split.terms import columns_of, constant_directions, rational_matrix, terms_of

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cspgen.split.flow import Array, solver
 from cspgen.split.layer import Field
+from cspgen.split.matrices import Array, solver
 
 # An eigenvalue under such a share of the largest may be zero. Each guess is verified afterward.
 _ZERO_SHARES = (1e-9, 1e-13, 1e-5)
@@ -70,16 +70,9 @@ class Equilibrium:
             z = self.z + distance * self.sizes * random.uniform(0.3, 1, len(self.z))
             change = vary_parameters * distance * random.uniform(0.3, 1, len(self._h.p))
             h = replace(self._h, p=self._h.p + change * np.where(self._h.p == 0, 1, self._h.p))
-            was_zero = False
-            for _ in range(_NEWTON_STEPS):
-                z[rows] -= solver(h.gradient(z)[np.ix_(rows, rows)])(h.residual(z)[rows])
-                zero = self._is_zero(h, z)
-                if not np.isfinite(h.residual(z)).all():
-                    break
-                if was_zero and zero[rows].all():
-                    yield bool(zero.all())
-                    break
-                was_zero = bool(zero[rows].all())
+            root = replace(h, rows=rows).root(z, lambda _: np.eye(len(self.z))[:, rows])
+            if root is not None:
+                yield bool(self._is_zero(h, root).all())
 
     def _is_zero(self, field: Field, z: Array) -> Array:
         reach = np.nan_to_num(abs(field.gradient(z)), posinf=0) @ self.sizes

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from cspgen.split.elimination import Vector, dependence
-from cspgen.split.flow import Array
+from cspgen.split.matrices import Array
 from cspgen.split.polynomials import irreducible_factors, tidy
 from cspgen.split.terms import terms_of
 

@@ -1,18 +1,15 @@
 """Following a vector field to its limit, by the run time's Rosenbrock method on NumPy's arrays."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any, Protocol
 
 import numpy as np
 
 from cspgen.runtime.solve.method import Problem
-from cspgen.runtime.solve.rodas import RODAS4
+from cspgen.runtime.solve.rodas import RODAS5P
+from cspgen.split.matrices import LARGE, Array, solver
 
-Array = np.ndarray
-
-# Beyond this many unknowns, sparse elimination repays the import of SciPy.
-LARGE = 80
 # A state is followed in relative terms until it has fallen to this share of its peak.
 _FLOOR = 1e-3
 _AT_REST = 1e-13
@@ -35,19 +32,6 @@ class Flow(Protocol):
     @property
     def directions(self) -> Any:
         """A constant matrix, dense or sparse."""
-
-
-def solver(matrix: Array) -> Callable[[Array], Array]:
-    """A function that solves with this matrix, and gives NaN if it is singular."""
-    try:
-        if len(matrix) <= LARGE:
-            return np.linalg.inv(matrix).__matmul__
-        from scipy.sparse import csc_array
-        from scipy.sparse.linalg import splu
-
-        return splu(csc_array(matrix)).solve
-    except (np.linalg.LinAlgError, RuntimeError):
-        return lambda right: np.full_like(right, np.nan)
 
 
 def relative(change: Array, scale: Array) -> float:
@@ -150,7 +134,7 @@ class Path:
             if not np.isfinite(excess + self._flow.residual(z).sum()):
                 self._step = step / 5
                 continue
-            factor = 0.85 / max(excess, 1e-9) ** (1 / RODAS4.error_order)
+            factor = 0.85 / max(excess, 1e-9) ** (1 / RODAS5P.error_order)
             self._step = step * min(6.0, max(0.1, factor))
             if excess <= 1 and (share := self._share_before_barrier(z)) < 1:
                 self._step = step * min(max(0.9 * share, 0.1), 0.7)
@@ -183,11 +167,11 @@ class Path:
     def _attempt(self, step: float) -> tuple[Array, Array]:
         """The end of a step and its error. The method sees one number: the array of extents."""
         z, move = self.z, self._flow.directions
-        solve = solver(np.eye(len(self._jacobian)) / (RODAS4.gamma * step) - self._jacobian)
+        solve = solver(np.eye(len(self._jacobian)) / (RODAS5P.gamma * step) - self._jacobian)
 
         def field(extents: Sequence[Array], _: float) -> list[Array]:
             return [self._flow.residual(z + move @ extents[0])]
 
         parts = [0.0], [self._residual], field, field, lambda right: [solve(right[0])]
-        found = RODAS4.step(Problem._make(parts), step)
+        found = RODAS5P.step(Problem._make(parts), step)
         return z + move @ found.change[0], move @ found.error[0]

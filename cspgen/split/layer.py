@@ -1,6 +1,6 @@
 """The layer problem z' = N f in numbers: its flow, its roots, and whether they are regular."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,16 +8,16 @@ import numpy as np
 import sympy as sp
 
 from cspgen.algebra import Domain, NumericField
-from cspgen.split.flow import LARGE, Array, Path, relative, solver
+from cspgen.split.flow import Path, relative
+from cspgen.split.matrices import LARGE, Array, for_products, solver
+from cspgen.split.newton import ROUNDING, find_roots
 from cspgen.split.system import SlowFastSystem
 from cspgen.split.terms import columns_of, combine
 
-_ROUNDING = 8 * np.finfo(float).eps
 # With constant N the totals fix the root, and the path only has to pick the branch.
 _BRANCH_TOLERANCE = 1e-3
 _PATH_TOLERANCE = 1e-6
 ROUGH_TOLERANCE = 1e-2
-_NEWTON_STEPS = 60
 _PROBED_COLUMNS = 6
 
 
@@ -53,7 +53,18 @@ class Field:
 
     def noise(self, z: Array, gradient: Array) -> Array:
         """How far from zero rounding can leave the residual at a root."""
-        return _ROUNDING * (self.magnitudes(z) + np.nan_to_num(abs(gradient)) @ abs(z))
+        return ROUNDING * (self.magnitudes(z) + np.nan_to_num(abs(gradient)) @ abs(z))
+
+    def root(self, start: Array, N: Callable[[Array], Array]) -> Array | None:
+        """A root to rounding, by Newton's method along the columns of N."""
+
+        def factors(z: Array) -> tuple[Array, Array, Array]:
+            return self.residual(z[0])[None], self.gradient(z[0])[None], N(z[0])[None]
+
+        (z,), (found,) = find_roots(
+            factors, start[None], noise=lambda z, Df: self.noise(z[0], Df[0])
+        )
+        return z if found else None
 
 
 def domain_of(system: SlowFastSystem) -> Domain:
@@ -72,7 +83,7 @@ def whole_flow(
     parameters: dict[sp.Symbol, float],
     domain: Domain | None = None,
 ) -> Field:
-    return Field.of(field, states, parameters, _for_products(np.eye(len(states))), domain)
+    return Field.of(field, states, parameters, for_products(np.eye(len(states))), domain)
 
 
 def follow(flow: Field, start: Array) -> Path:
@@ -80,14 +91,6 @@ def follow(flow: Field, start: Array) -> Path:
     path = Path(flow, start, _PATH_TOLERANCE)
     path.settle()
     return path
-
-
-def _for_products(matrix: Array) -> Any:
-    if matrix.shape[1] <= LARGE:
-        return matrix
-    from scipy.sparse import csc_array
-
-    return csc_array(matrix)
 
 
 class Layer:
@@ -116,7 +119,7 @@ class Layer:
             h = [a + b for a, b in zip(product, system.remainder, strict=True)]
             path = follow(whole_flow(h, system.states, system.parameters), self.start)
             return path.z if path.at_rest else None
-        flow = replace(self.f, directions=_for_products(self.N(self.start)))
+        flow = replace(self.f, directions=for_products(self.N(self.start)))
         if self._relaxes_linearly(flow) and (root := self.root(self.start)) is not None:
             return root
         path = Path(flow, self.start, _BRANCH_TOLERANCE)
@@ -132,27 +135,7 @@ class Layer:
         return None if moved.any() else root
 
     def root(self, start: Array) -> Array | None:
-        """A root of f to rounding, by Newton's method along the columns of N."""
-        z = start
-        for _ in range(_NEWTON_STEPS):
-            residual, gradient = self.f.residual(z), self.f.gradient(z)
-            if not np.isfinite(residual).all():
-                return None
-            converged = (abs(residual) <= self.f.noise(z, gradient)).all()
-            N = _for_products(self.N(z))
-            step = N @ solver(gradient @ N)(-residual)
-            if not np.isfinite(step).all():
-                return z if converged else None
-            for _ in range(_NEWTON_STEPS):
-                # What is left when a state cancels is noise, and the root may be exactly zero.
-                moved = np.where(abs(z + step) <= _ROUNDING * abs(z), 0.0, z + step)
-                if np.isfinite(self.f.residual(moved)).all():
-                    break
-                step = step / 2
-            if converged:
-                return moved
-            z = moved
-        return None
+        return self.f.root(start, self.N)
 
     def nearest_root(self) -> Array | None:
         """The root nearest the initial state, of those that Newton's method finds around it."""
@@ -164,7 +147,7 @@ class Layer:
 
         def nearest() -> Array:
             scale = abs(np.array([self.start, *roots])).max(axis=0)
-            scale[scale <= _ROUNDING**2 * scale.max()] = np.inf
+            scale[scale <= ROUNDING**2 * scale.max()] = np.inf
             return min(roots, key=lambda root: float(np.linalg.norm((root - self.start) / scale)))
 
         columns = list(self.N(self.start).T[:_PROBED_COLUMNS])
@@ -188,7 +171,7 @@ class Layer:
         Df times the directions must not be singular by cancellation, and must hardly change
         within the distance to which rounding leaves the root uncertain.
         """
-        gradient, columns = self.f.gradient(z), _for_products(directions)
+        gradient, columns = self.f.gradient(z), for_products(directions)
         inverse = solver(gradient @ columns)(np.eye(len(gradient)))
         doubt = abs(inverse) @ (abs(self.f.residual(z)) + self.f.noise(z, gradient))
         condition = (abs(inverse) * (abs(gradient) @ abs(columns)).T).sum(axis=1).max()
@@ -196,7 +179,7 @@ class Layer:
             abs((inverse * ((self.f.gradient(z + shift) - gradient) @ columns).T).sum(axis=1)).sum()
             for shift in (columns @ doubt, columns @ -doubt)
         ]
-        return bool(condition * _ROUNDING < 0.05 and np.fmin(*drifts) < 0.05)
+        return bool(condition * ROUNDING < 0.05 and np.fmin(*drifts) < 0.05)
 
     def regular_root(self, *, nearest: bool = False) -> Array | None:
         """The root that the flow leads to, or else the nearest one, provided Df N is regular."""

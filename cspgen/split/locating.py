@@ -8,8 +8,9 @@ import sympy as sp
 
 from cspgen.errors import ReductionError
 from cspgen.split.chart import choose_chart
-from cspgen.split.flow import Array, Path, relative
+from cspgen.split.flow import Path, relative
 from cspgen.split.layer import ROUGH_TOLERANCE, Field, Layer, domain_of, whole_flow
+from cspgen.split.matrices import Array
 from cspgen.split.system import Reduction, SlowFastSystem
 
 _SHOWN = 6

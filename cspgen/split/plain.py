@@ -12,9 +12,9 @@ from cspgen.split import factors
 from cspgen.split.chart import leading_pointers
 from cspgen.split.equilibria import Equilibrium
 from cspgen.split.factors import Factors
-from cspgen.split.flow import Array
 from cspgen.split.layer import Field, Layer, follow, whole_flow
 from cspgen.split.locating import describe_eigenvalues, describe_point
+from cspgen.split.matrices import Array
 from cspgen.split.polynomials import divide, irreducible_factors, tidy
 from cspgen.split.system import SlowFastSystem
 from cspgen.split.terms import matrix_of, terms_of

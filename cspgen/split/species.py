@@ -12,8 +12,9 @@ from cspgen.errors import ReductionError
 from cspgen.model import Model
 from cspgen.model.names import listing
 from cspgen.split.elimination import Basis, Vector, accumulate, in_field
-from cspgen.split.flow import Array, Path, solver
+from cspgen.split.flow import Path
 from cspgen.split.layer import ROUGH_TOLERANCE, Field, whole_flow
+from cspgen.split.matrices import Array, solver
 from cspgen.split.reactions import Processes, added_eps
 from cspgen.split.system import SlowFastSystem
 from cspgen.split.terms import combine, matrix_of

@@ -13,7 +13,7 @@ from cspgen.runtime.api import context
 from cspgen.runtime.solve.dense import factored, inverted, solved, sparse_array
 from cspgen.runtime.solve.dormand_prince import DORMAND_PRINCE
 from cspgen.runtime.solve.method import Problem
-from cspgen.runtime.solve.rodas import RODAS4
+from cspgen.runtime.solve.rodas import RODAS5P
 from cspgen.runtime.trace.vectors import plus, polynomial, quick_root
 
 
@@ -48,20 +48,22 @@ def one_step(method, z, h):
     ("find", "order", "dense_order", "h"),
     [
         (lambda: DORMAND_PRINCE, 5, 4, 0.04),
-        (lambda: RODAS4, 4, 3, 0.01),
+        (lambda: RODAS5P, 5, 4, 0.04),
         (documented_method, 2, 1, 0.004),
     ],
-    ids=["Dormand-Prince", "Rodas4", "the manual's example"],
+    ids=["Dormand-Prince", "Rodas5P", "the manual's example"],
 )
 def test_orders_of_convergence(find, order, dense_order, h, lanes):
     """One step's error falls as the power order + 1 of its size."""
-    method, sizes = find(), np.array([h, h / 2])
+    method, sizes = find(), h / np.array([1, 2, 4, 8])
     rows = [[*exact(1.0), size] for size in sizes]
     found = on_rows(lambda row: one_step(method, row[:2], row[2]), rows, 8, lanes)
     end, estimate, within, dense_end = np.split(found, 4, axis=1)
 
     def power(errors):
-        return np.log2(np.divide(*np.linalg.norm(errors, axis=1)))
+        """Of the shortest steps whose errors rounding leaves alone."""
+        lengths = np.linalg.norm(errors, axis=1)
+        return np.log2(np.divide(*lengths[lengths > 1e-15][-2:]))
 
     assert power(end - exact(1 + sizes)) == pytest.approx(order + 1, abs=0.15)
     assert power(within - exact(1 + 0.3 * sizes)) == pytest.approx(dense_order + 1, abs=0.15)
@@ -75,7 +77,7 @@ def test_the_manuals_method_drives_a_whole_simulation(monkeypatch):
         return module, module.simulate_full(module.INITIAL, [0, 5], module.parameters(), 1e-5)
 
     module, usual = run()
-    monkeypatch.setattr(context, "RODAS4", documented_method())
+    monkeypatch.setattr(context, "RODAS5P", documented_method())
     solution, p = run()[1], module.parameters()
     reference = solve_ivp(module.full_rhs, (0, 5), module.INITIAL, "LSODA", args=(p,), rtol=1e-9)
     assert_close(solution.z[-1], reference.y[:, -1], 1e-4)

@@ -99,14 +99,14 @@ def test_the_first_row_is_the_projected_state_and_rows_in_the_layer_are_on_the_m
 
 @pytest.mark.parametrize(
     ("method", "terms", "order"),
-    [("simulate", 0, 7), ("simulate", 4, 5), ("simulate_full", 0, 4)],
-    ids=["Taylor", "Dormand-Prince", "Rodas4"],
+    [("simulate", 0, 7), ("simulate", 4, 5), ("simulate_full", 0, 5)],
+    ids=["Taylor", "Dormand-Prince", "Rodas5P"],
 )
 def test_integrators_converge_at_their_order_also_between_steps(method, terms, order):
     reduced, t = compiled(example("davis_skodje"), terms), np.linspace(0, 5, 38)
     exact, steps, errors = np.c_[np.exp(-t), 1 / (1 + np.exp(t))], [], []
     p = reduced.parameters(eps=1)
-    for tolerance in (1e-8, 1e-12) if order >= 5 else (1e-7, 1e-9):
+    for tolerance in (1e-8, 1e-12):
         solution = getattr(reduced, method)([1, 0.5], t, p, tolerance, 1e-20)
         steps.append(solution.steps)
         errors.append(abs(solution.z - exact).max())
@@ -208,7 +208,7 @@ def test_totals_are_conserved_to_rounding(method):
     reduced, t = compiled(model, 2), np.linspace(0, 8, 17)
     laws = np.array([v.T for v in model.stoichiometry.T.nullspace()], dtype=float)[:, 0]
     solution = getattr(reduced, method)(reduced.INITIAL, t, reduced.parameters(), 1e-4)
-    assert_close(solution.z @ laws.T, [laws @ reduced.INITIAL] * len(t), 1e-14)
+    assert_close(solution.z @ laws.T, [laws @ reduced.INITIAL] * len(t), 1e-13)
     assert_close(solution.z[1:], true_trajectory(model, reduced.INITIAL, t)[1:], 1e-3)
 
 

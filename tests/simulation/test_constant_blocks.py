@@ -40,7 +40,7 @@ def reduced_flow(reduced, start, p):
 def test_the_error_follows_the_tolerance_whatever_the_pivots(gain, rtol):
     reduced = compiled(ROD, 2)
     exact = reduced_flow(reduced, [1, 1], p := reduced.parameters(b=gain))
-    assert reduced._MANIFOLD.first_steps.__name__ == "take_charted_steps"
+    assert reduced._MANIFOLD.special_steps.__name__ == "take_charted_steps"
     assert_close(reduced.simulate(exact[0], TIMES, p, rtol, rtol).z, exact, 50 * rtol)
 
 

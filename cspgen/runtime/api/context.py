@@ -7,13 +7,13 @@ from typing import NamedTuple
 from cspgen.runtime.api.arguments import Axis
 from cspgen.runtime.host.cells import Mover
 from cspgen.runtime.machine.entries import Entry, Machine, Memory
-from cspgen.runtime.machine.functions import NO_MEMORY
+from cspgen.runtime.machine.functions import ALL_PASSES, NO_MEMORY
 from cspgen.runtime.machine.native import NativeMachine
 from cspgen.runtime.machine.plain import PlainMachine
 from cspgen.runtime.machine.processor import numba_setting
 from cspgen.runtime.solve.clock import NO_FULL_SYSTEM
 from cspgen.runtime.solve.members import Driver, Solver, Switchable, drive_full
-from cspgen.runtime.solve.rodas import RODAS4
+from cspgen.runtime.solve.rodas import RODAS5P
 from cspgen.runtime.solve.system import Model
 from cspgen.runtime.trace.values import Vector
 
@@ -42,7 +42,7 @@ class Context:
         name: str,
         source: str | None,
     ) -> None:
-        self.switches = switches
+        self.switches, self.most_effort = switches, ALL_PASSES
         self.model, self.reduced, self.name, self.source = model, reduced, name, source
         self.x = Axis(reduced.slow_count, "SLOW")
         self.z, self.p = (
@@ -60,12 +60,16 @@ class Context:
 
     @functools.cached_property
     def machine(self) -> Machine:
-        return NativeMachine(self.name, self.source) if self.compiles else PlainMachine()
+        return (
+            NativeMachine(self.name, self.source, self.most_effort)
+            if self.compiles
+            else PlainMachine()
+        )
 
     def solver(self, method: str, written: bool = False) -> Solver:
         model, driver = self.model, self.reduced.drivers.get(method, drive_full)
         system = model.written if written and model.written else model.system
-        return Solver(driver, model, system, RODAS4, self.switches)
+        return Solver(driver, model, system, RODAS5P, self.switches)
 
     def check_eps(self, P: Memory, needs_full: bool) -> bool:
         """Return whether the system may take its written form for all these rows."""

@@ -7,7 +7,7 @@ from cspgen.runtime.manifold.attraction import attracts
 from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.drivers import alternate, begin_flow
 from cspgen.runtime.manifold.kernels import locate
-from cspgen.runtime.manifold.newton import newton_parts
+from cspgen.runtime.manifold.parts import parts_of
 from cspgen.runtime.manifold.trust import survey
 from cspgen.runtime.solve.clock import NO_MANIFOLD, SETTLED
 from cspgen.runtime.solve.system import Parameters
@@ -34,14 +34,14 @@ def move_reduced(manifold: Manifold, cell: CellRun, x: Vector, is_strict: bool) 
     )
     flow, here = begin_flow(manifold, run, state, 0.0), survey(manifold, w, parameters)
     flow.point.land(w, here)
-    valid = attracts(manifold, parameters, w, here.stability[0], found)
+    valid = attracts(manifold, parameters, w, here.attraction[0], found)
     if is_strict:
         valid = flow.holds(w, here.omitted, here.spread, valid)
     run.clock.status = where(valid, SETTLED, NO_MANIFOLD)
     alternate(flow, state, is_hybrid=False)
     if other_chart:  # past a fold of the chart, x would stand for another point
         (before,), (after,) = (
-            newton_parts(manifold.newton, "sign", end, zeros(len(w)), parameters)[0]
+            parts_of(manifold.newton, "sign", parameters, end, zeros(len(w)))[0]
             for end in (w, state.z)
         )
         run.clock.status = where(before * after > 0, run.clock.status, NO_MANIFOLD)

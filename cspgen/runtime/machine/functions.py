@@ -27,7 +27,8 @@ from cspgen.runtime.trace.program import (
 )
 
 _LONGEST_PART, _LONGEST_MODULE = 700, 7000  # operations; Ctrl-C is heard between modules
-# LLVM's quick mode compiles five times sooner, to code that is up to 3 times slower.
+# LLVM's effort. The least compiles five times sooner, to code that is up to 3 times slower.
+QUICK_CODE, GOOD_CODE, ALL_PASSES = range(3)
 _LONGEST_OPTIMIZED = 80_000
 LARGEST_STACK = 32_768  # numbers in one function
 RAISED, UNLINKED, NO_MEMORY = -1, -2, -3  # statuses
@@ -39,7 +40,7 @@ class FunctionText:
     def __init__(self, program: Program, processor: Processor) -> None:
         self._program, self._schedule = program, Schedule(program)
         quick = program.is_careful or self._schedule.length > _LONGEST_OPTIMIZED
-        self._attributes = "nounwind" + " noinline optnone" * quick
+        self.effort = QUICK_CODE if quick else ALL_PASSES if program.is_loops else GOOD_CODE
         self._code = Instructions(program, processor)
         self._labels = (f"l{i}" for i in itertools.count())
         self._label = "start"
@@ -71,7 +72,7 @@ class FunctionText:
     def _heading(self, kind: str, name: str, buffers: list[Buffer]) -> str:
         pointer = "ptr noalias" if self._program.is_loops else "ptr"
         pointers = ", ".join(f"{pointer} {self._code.pointers[buffer]}" for buffer in buffers)
-        return f"define {kind} @{name}({pointers}) {self._attributes} {{"
+        return f"define {kind} @{name}({pointers}) nounwind {{"
 
     def _allocate(self) -> tuple[list[str], list[str]]:
         """The function's first lines, and the pointers that are to be freed."""

@@ -10,7 +10,14 @@ import numpy as np
 
 from cspgen.runtime.machine.cache import CodeCache, Compiled
 from cspgen.runtime.machine.entries import MOST_BUFFERS, Entry, Machine
-from cspgen.runtime.machine.functions import RAISED, UNLINKED, FunctionText
+from cspgen.runtime.machine.functions import (
+    ALL_PASSES,
+    GOOD_CODE,
+    QUICK_CODE,
+    RAISED,
+    UNLINKED,
+    FunctionText,
+)
 from cspgen.runtime.machine.powers import power_functions
 from cspgen.runtime.machine.processor import numba_setting, this_processor
 from cspgen.runtime.machine.progress import Progress
@@ -151,9 +158,10 @@ _new_builtin = ctypes.PYFUNCTYPE(
 class NativeMachine(Machine):
     """For one module: `name` is unique to its text, and `source` is its file."""
 
-    def __init__(self, name: str, source: str | None) -> None:
+    def __init__(self, name: str, source: str | None, most_effort: int = ALL_PASSES) -> None:
         super().__init__(lanes=max(this_processor().width, 4))
-        self.name, self.source = name, source
+        self.name, self.source, self._most_effort = name, source, most_effort
+        self._target = functools.cache(this_processor().target_machine)
         self._addresses: dict[str, int] = {}
         self._compiled: dict[str, Compiled] = {}  # in case Ctrl-C comes before they are loaded
         self._callers: dict[str, str] = {}
@@ -165,22 +173,18 @@ class NativeMachine(Machine):
         return CodeCache(self.name, self.source, target, numba_setting("CACHE_DIR"))
 
     @functools.cached_property
-    def _target(self) -> llvm.TargetMachine:
-        return this_processor().target_machine()
-
-    @functools.cached_property
     def _engine(self) -> llvm.ExecutionEngine:
         for name in _PYTHON_API:
             llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
         engine = llvm.create_mcjit_compiler(
             llvm.parse_assembly(""),
-            this_processor().target_machine(),
+            this_processor().target_machine(QUICK_CODE),
             use_lmm=this_processor().has_short_addresses or None,
         )
         support = self._cache.load("support")
         if support is None:
             text = _SUPPORT + power_functions(this_processor())
-            self._cache.save("support", support := Compiled(self._objects([text]), []))
+            self._cache.save("support", support := Compiled(self._objects([text], GOOD_CODE), []))
         _load_objects(engine, support)
         _keep_forever(engine, linker := self.address)
         for name, value in (("linker", linker), ("array_type", np.ndarray)):
@@ -188,19 +192,22 @@ class NativeMachine(Machine):
             ctypes.c_void_p.from_address(place).value = id(value)
         return engine
 
-    def _objects(self, texts: Iterable[str], optimized: bool = False) -> list[bytes]:
-        objects = []
-        target = f'target triple = "{self._target.triple}"\n'
-        target += f'target datalayout = "{self._target.target_data}"\n'
+    def _objects(self, texts: Iterable[str], effort: int) -> list[bytes]:
+        objects, effort = [], min(effort, self._most_effort)
+        machine = self._target(min(effort, GOOD_CODE))
+        target = f'target triple = "{machine.triple}"\n'
+        target += f'target datalayout = "{machine.target_data}"\n'
         for text in texts:
             with (
                 llvm.create_context() as context,
                 llvm.parse_assembly(target + text + _CALLS_BY_TABLE, context) as module,
             ):
-                if optimized:
-                    passes = llvm.create_pass_builder(self._target, llvm.PipelineTuningOptions(2))
+                if effort == ALL_PASSES:
+                    options = llvm.PipelineTuningOptions(2)
+                    options.loop_unrolling = False  # it doubles the wait, and gains nothing
+                    passes = llvm.create_pass_builder(machine, options)
                     passes.getModulePassManager().run(module, passes)
-                objects.append(self._target.emit_object(module))
+                objects.append(machine.emit_object(module))
         return objects
 
     def _declare_again(self, name: str) -> None:
@@ -214,7 +221,7 @@ class NativeMachine(Machine):
             self._declare_again(name)
             program = self.library[name]()
             text = FunctionText(program, this_processor())
-            compiled = Compiled(self._objects(text.modules(), program.is_loops), list(text.callees))
+            compiled = Compiled(self._objects(text.modules(), text.effort), list(text.callees))
         self._cache.save(name, compiled)
         self._compiled[name] = compiled
         program.forget()

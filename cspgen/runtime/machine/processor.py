@@ -31,11 +31,11 @@ class Processor(NamedTuple):
         """Whether code can reach its constants by offsets. Elsewhere it takes full addresses."""
         return self.triple.startswith("x86_64") and "linux" in self.triple
 
-    def target_machine(self) -> llvm.TargetMachine:
+    def target_machine(self, level: int) -> llvm.TargetMachine:
         model = ("static" if self.triple.startswith("x86") else "default", "jitdefault")
         model = ("pic", "small") if self.has_short_addresses else model
         target = llvm.Target.from_triple(self.triple)
-        return target.create_target_machine(self.name, self.features, 1, *model, jit=True)
+        return target.create_target_machine(self.name, self.features, level, *model, jit=True)
 
 
 def vector_symbol(function: str) -> str:

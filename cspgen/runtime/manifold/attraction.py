@@ -1,11 +1,12 @@
 """The full test of attraction, for points where the kernels' quick one cannot tell."""
 
 from cspgen.runtime.manifold.description import Manifold
+from cspgen.runtime.manifold.parts import parts_of
 from cspgen.runtime.solve.dense import add_multiple, add_product, inverted, sparse_array
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import count, loop, when
 from cspgen.runtime.trace.memory import Array, Variable
-from cspgen.runtime.trace.routines import dense_loops, formula, routine, with_lanes
+from cspgen.runtime.trace.routines import dense_loops, routine, with_lanes
 from cspgen.runtime.trace.values import (
     Condition,
     Number,
@@ -25,12 +26,6 @@ _DOUBTFUL = 0.5
 _MOST_SQUARINGS = 60
 
 
-@formula
-def _fast_matrix(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector, ...]:
-    series = manifold.series(w, parameters.q)
-    return series.fast_matrix, series.stability[1:]
-
-
 @routine
 def _take_over_square(power: Array, square: Array, size: Variable) -> None:
     """Entries that no longer count become zeros, which later products skip."""
@@ -48,7 +43,8 @@ def _judge_decay(
     manifold: Manifold, parameters: Parameters, w: Vector, rate: Number, verdict: Variable
 ) -> None:
     """The Cayley transform takes the half plane to the unit disk, and its powers then tend to 0."""
-    m, (entries, (decay,)) = manifold.fast_count, _fast_matrix(manifold, w, parameters)
+    m = manifold.fast_count
+    entries, (decay,) = parts_of(manifold.series, "fast_matrix decay", parameters, w)
     a = sparse_array(m, m, manifold.fast_places, scaled(-1, entries))
     usual = total(a[i, i] for i in range(m)) / m - rate
     verdict.value = 0.0
@@ -97,12 +93,8 @@ def attracts(
     return matters & (verdict.value >= _DOUBTFUL)
 
 
-@formula
-def _quick_verdict(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector]:
-    return (manifold.series(w, parameters.q).stability[:1],)
-
-
 def attracts_at(
     manifold: Manifold, parameters: Parameters, w: Vector, found: Condition
 ) -> Condition:
-    return attracts(manifold, parameters, w, _quick_verdict(manifold, w, parameters)[0][0], found)
+    ((quick,),) = parts_of(manifold.series, "attraction", parameters, w)
+    return attracts(manifold, parameters, w, quick, found)

@@ -7,9 +7,8 @@ worked out only where the series is checked, which it is before any row is writt
 import functools
 
 from cspgen.runtime.manifold.description import Manifold
-from cspgen.runtime.manifold.stiffness import Stiffness, Strikes
+from cspgen.runtime.manifold.pace import EXPLICIT, SPECIAL, Pace, Strikes
 from cspgen.runtime.manifold.trust import Flow
-from cspgen.runtime.solve.clock import RUNNING, Controller
 from cspgen.runtime.solve.dormand_prince import DORMAND_PRINCE
 from cspgen.runtime.solve.method import Problem
 from cspgen.runtime.solve.rows import LIFTED_ROW
@@ -25,6 +24,7 @@ from cspgen.runtime.trace.values import (
     maximum,
     negation,
     number,
+    where,
 )
 from cspgen.runtime.trace.vectors import mean_square, minus, plus
 
@@ -36,7 +36,7 @@ _MOST_REJECTIONS = 8
 class _Course(Record):
     def __init__(self, x: Vector, slope: Vector) -> None:
         self.x, self.slope = x, slope
-        self.controller, self.stiffness, self.rejections = Controller(), Stiffness(), Strikes()
+        self.rejections = Strikes()
         self.unchecked: Number = _MOST_UNCHECKED
         self.gain: Number = 1.0  # the square error of all states, over that of the coordinates
         self.holds: Condition = True
@@ -68,7 +68,7 @@ def _check(flow: Flow, course: _Course, x: Vector, errors: Vector, error: Number
         flow.note_progress(w, omitted)
 
 
-def _attempt(flow: Flow, course: _Course) -> None:
+def _attempt(flow: Flow, pace: Pace, course: _Course) -> None:
     manifold, run, clock = flow.manifold, flow.run, flow.run.clock
     start, h, slopes = clock.t, clock.next_step(), [course.slope]
 
@@ -94,9 +94,9 @@ def _attempt(flow: Flow, course: _Course) -> None:
         _check(flow, course, end, step.error, error)
     error *= course.gain
     accepted = course.holds & (error <= 1)
-    course.stiffness.probe(h, step, norm, accepted)
+    pace.probe(h, step, norm, accepted)
     course.rejections.count(number(negation(accepted)))
-    size = course.controller.next_size(accepted, h, error, DORMAND_PRINCE.error_order)
+    size = pace.controller.next_size(accepted, h, error, DORMAND_PRINCE.error_order)
     clock.move(accepted, h, size)
     with when(accepted):
         lift = functools.partial(_part_at, flow, "lift")
@@ -106,12 +106,13 @@ def _attempt(flow: Flow, course: _Course) -> None:
 
 
 @routine
-def take_charted_steps(flow: Flow) -> None:
-    """It leaves the clock running if other steps are to take over."""
+def take_charted_steps(flow: Flow, pace: Pace) -> None:
     x = flow.manifold.chart(flow.point.w)
     course = _Course(x, _part_at(flow, "rhs", x))
     with loop() as proceed:
-        _attempt(flow, course)
-        yields = (course.rejections.value >= _MOST_REJECTIONS) | course.stiffness.crawls(flow)
-        proceed(flow.run.clock.has(RUNNING) & course.holds & negation(yields))
+        _attempt(flow, pace, course)
+        goes_on = course.holds & (course.rejections.value < _MOST_REJECTIONS)
+        pace.kind = where(goes_on, SPECIAL, EXPLICIT)
+        pace.turn_implicit(flow, SPECIAL)
+        proceed(pace.takes(flow, SPECIAL))
     flow.point.w = _part_at(flow, "w", course.x)

@@ -1,13 +1,14 @@
 """Finding the point w of f = 0 that has given slow coordinates, on the right branch.
 
 The branch is marked by one point: that which the layer flow reaches from the initial state, or
+from cspgen.runtime.manifold.parts import parts_of
 from the caller's hint. From there w is continued along f = 0, in stages too short to reach
 another branch.
 """
 
 from cspgen.runtime.manifold.attraction import attracts_at
 from cspgen.runtime.manifold.description import Manifold
-from cspgen.runtime.manifold.newton import newton_parts
+from cspgen.runtime.manifold.parts import parts_of
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import loop, when
 from cspgen.runtime.trace.memory import Record, Variable, zeros
@@ -60,7 +61,7 @@ class _Quest(Record):
     def newton(self, parts: str, share: Number) -> tuple[Vector, ...]:
         """For the step that goes that share of the way to x."""
         shift = self.manifold.embed(combine([share, -share], [self.x, self.manifold.chart(self.w)]))
-        return newton_parts(self.manifold.newton, parts, self.w, shift, self.parameters)
+        return parts_of(self.manifold.newton, parts, self.parameters, self.w, shift)
 
 
 @formula
@@ -100,12 +101,12 @@ def _continue(quest: _Quest, caution: Number) -> None:
     with loop() as proceed:
         parts = quest.newton("step following early middle sign", share.value)
         first, by_old_jacobian, early, middle, (old_sign,) = parts
-        second, third, (new_sign,) = newton_parts(
+        second, third, (new_sign,) = parts_of(
             quest.manifold.newton,
             "step following sign",
+            quest.parameters,
             plus(quest.w, first),
             zeros(n),
-            quest.parameters,
         )
         sizes = combine([1e-4, 1, 1], [quest.scale, absolute(quest.w), absolute(first)])
         weights = [1 / size for size in sizes]

@@ -32,8 +32,8 @@ class Series(NamedTuple):
     omitted: Vector  # the first term left out of lift
     estimate: Vector  # its size
     spread: Vector  # the sum of the sizes of the corrections kept
-    # Attraction, and the time of decay, with a sign that changes at a fold.
-    stability: Vector
+    attraction: Vector  # one number: 1, 0, or 1/2 where only the full test can tell
+    decay: Vector  # one number: the time of decay, with a sign that changes at a fold
     fast_matrix: Vector  # the entries of Df N
     state_jets: Vector = ()  # for field_jets
 
@@ -76,7 +76,7 @@ class Manifold:
     # In place of DH and Df in fiber_inputs: the jets of H and f, at z and with the state's jets.
     field_jets: Callable[[Vector, Vector, Vector], Vector] | None = None
     jets: _Kernel | None = None
-    first_steps: Callable[..., None] | None = None  # a routine to try before Dormand and Prince's
+    special_steps: Callable[..., None] | None = None  # a routine to try before all others
     name: str = "manifold"
 
     @property

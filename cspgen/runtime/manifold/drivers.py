@@ -48,7 +48,7 @@ from cspgen.runtime.trace.vectors import absolute, all_of, largest, minus, quick
 
 _PROJECTION_RTOL = 1e-11
 _MOST_FALSE_STARTS = 20
-_FOLDINGS_OF_ROUNDING = 36.0  # from the last bit of a number to its first
+_MOST_MAGNIFIED = 1e-2  # the share of a state that errors may grow to, in rows after the first
 
 
 def begin_flow(manifold: Manifold, run: Run, state: FullState, model_tol: Number) -> Flow:
@@ -117,7 +117,7 @@ def _redo_layer(flow: Flow) -> Number:
     layer_end, end, row, h = clock.t, clock.end, rows.row, minimum(clock.h, clock.t)
     # Backward, the fastest mode that is left magnifies every error.
     error = flow.run.tolerance.rtol + largest(relative(point.omitted, flow.sizes(point.w)))
-    room = where(row > 1, -fn.log(error), _FOLDINGS_OF_ROUNDING)
+    room = fn.log(where(row > 1, _MOST_MAGNIFIED, 1.0) / error)
     first, complete = Variable(minimum(row - 1, 0.0)), Variable(0.0)
     with when(negation(flow.manifold.remaining_rate * layer_end > maximum(room, 1.0))):
         earlier = BasePoint(len(point.w))

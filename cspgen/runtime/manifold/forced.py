@@ -5,20 +5,17 @@ a step can use the sparse Jacobian of H, and needs the series only once, for d. 
 the step, and its change is then made up for.
 """
 
-from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.newton import descend
-from cspgen.runtime.manifold.stiffness import Strikes
-from cspgen.runtime.manifold.trials import DENSE, EXPLICIT, FORCED, Pace, Trial, conclude
+from cspgen.runtime.manifold.pace import DENSE, FORCED, Pace, Strikes
+from cspgen.runtime.manifold.trials import Trial, conclude
 from cspgen.runtime.manifold.trust import Flow
 from cspgen.runtime.solve.clock import RUNNING
 from cspgen.runtime.solve.full import checked_step
 from cspgen.runtime.solve.run import FullState
-from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import loop, when
-from cspgen.runtime.trace.duals import Dual, slope_of
 from cspgen.runtime.trace.memory import Record, Values, zeros
-from cspgen.runtime.trace.routines import formula, routine
-from cspgen.runtime.trace.values import Condition, Number, Vector, equal, negation, opaque, where
+from cspgen.runtime.trace.routines import routine
+from cspgen.runtime.trace.values import Condition, Number, Vector, negation, opaque, where
 from cspgen.runtime.trace.vectors import absolute, combine, mean_square, minus, plus, scaled
 
 _MOST_MISSES = 12  # many mean that the defect is noisy
@@ -31,29 +28,13 @@ class _Forcing(Record):
         self.misses = Strikes()
 
 
-@formula
-def _lifted_motion(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector, ...]:
-    series = manifold.path_series(w, parameters.q)
-    return (
-        series.velocity,
-        series.back,
-        series.lift,
-        series.omitted,
-        series.spread,
-        series.stability,
-    )
-
-
-@formula
-def _exact_velocity(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector]:
-    drift = manifold.path_series(w, parameters.q).drift
-    moving = [Dual(value, slope, manifold.partials) for value, slope in zip(w, drift, strict=True)]
-    return (list(map(slope_of, manifold.path_series(moving, parameters.q).lift)),)
+def _lifted_motion(flow: Flow, w: Vector) -> tuple[Vector, ...]:
+    return flow.series("velocity back lift omitted spread attraction decay", w)
 
 
 @routine
 def _set_exact_velocity(flow: Flow, w: Vector, velocity: Values) -> None:
-    (velocity.values,) = _exact_velocity(flow.manifold, w, flow.run.parameters)
+    velocity.values = flow.slope("lift", w, flow.series("drift decay", w)[0])
 
 
 def _is_coarse(flow: Flow, y: Vector, omitted: Vector) -> Condition:
@@ -86,14 +67,12 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     error = checked_step(run, state, end, allowed, mean_square(step.error, weights), overshoot)
 
     w = descend(flow.manifold, run, plus(flow.point.w, step.change), end, weights)
-    velocity, back, lift, omitted, spread, stability = _lifted_motion(
-        flow.manifold, w, run.parameters
-    )
+    velocity, back, lift, omitted, spread, (attraction,), decay = _lifted_motion(flow, w)
     defect = _defect(flow, forcing, w, plus(lift, back), velocity)
     # The response to a forcing that grows evenly, right for both slow and stiff modes.
     fall = minus(forcing.defect, defect)
     first = problem.solve(fall)
-    correction = combine([1, rate], [first, problem.solve(first)])
+    correction = combine([1, rate * (0.5 / run.method.gamma - 1)], [first, problem.solve(first)])
     surprise = problem.solve(combine([0.3, -0.3 * h], [fall, forcing.fall_rate]))
     error += mean_square(surprise, weights) + mean_square(back, weights)
 
@@ -106,13 +85,13 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
         forcing.fall_rate = scaled(1 / h, fall)
 
     errors = error, step.error, run.method.error_order
-    return Trial(plus(w, back), omitted, spread, stability, stability[1:], *errors, dense, keep)
+    return Trial(plus(w, back), omitted, spread, attraction, decay, *errors, dense, keep)
 
 
 @routine
 def take_forced_steps(flow: Flow, pace: Pace) -> None:
     run, clock, w = flow.run, flow.run.clock, list(map(opaque, flow.point.w))
-    velocity, back, lift, omitted, _, _ = _lifted_motion(flow.manifold, w, run.parameters)
+    velocity, back, lift, omitted, *_ = _lifted_motion(flow, w)
     y = plus(lift, back)
     forcing = _Forcing(y, omitted, _is_coarse(flow, y, omitted))
     forcing.defect = _defect(flow, forcing, w, y, velocity)
@@ -121,10 +100,10 @@ def take_forced_steps(flow: Flow, pace: Pace) -> None:
         diverges = conclude(flow, pace, h, trial := _forced_trial(flow, forcing, h))
         # The lag of the defect can itself push the series over, which a dense step will show.
         forcing.misses.count(where(diverges, _MOST_MISSES / 2, where(trial.error <= 1, 0.0, 1.0)))
-        kind = where(clock.h < 0.2 * pace.explicit_step, EXPLICIT, FORCED)
-        pace.kind = where(forcing.misses.value >= _MOST_MISSES, DENSE, kind)
+        pace.turn_explicit(flow)
+        pace.kind = where(forcing.misses.value >= _MOST_MISSES, DENSE, pace.kind)
         # Two kinds of velocity in one step would look like a jump, so a change starts afresh.
         outgrown = negation(forcing.is_exact) & _is_coarse(flow, forcing.state.z, forcing.omitted)
-        proceed(clock.has(RUNNING) & equal(pace.kind, FORCED) & negation(outgrown))
+        proceed(pace.takes(flow, FORCED) & negation(outgrown))
     with when(clock.has(RUNNING)):
         flow.stand_on_lift()

@@ -7,10 +7,11 @@ from typing import NamedTuple
 from cspgen.runtime.manifold.attraction import attracts, attracts_at
 from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.fiber_recurrence import MatrixArithmetic, fiber_terms, jet_indices
+from cspgen.runtime.manifold.parts import parts_of, slope_of_part
 from cspgen.runtime.solve.dense import add_multiple, add_product, factored, inverted, substitute
-from cspgen.runtime.solve.system import Parameters
+from cspgen.runtime.solve.system import Parameters, kernel_at
 from cspgen.runtime.trace.control import count
-from cspgen.runtime.trace.duals import Dual, slope_of
+from cspgen.runtime.trace.duals import moving, slope_of
 from cspgen.runtime.trace.memory import Array, Shared
 from cspgen.runtime.trace.routines import formula
 from cspgen.runtime.trace.values import Condition, Index, Number, Vector, equal, number, where
@@ -31,39 +32,23 @@ def locate(manifold: Manifold, parameters: Parameters, x: Vector, near: Vector |
     return Located(manifold, parameters, *manifold.search(manifold, parameters, x, near))
 
 
-@formula
-def _part(manifold: Manifold, part: str, w: Vector, parameters: Parameters) -> tuple[Vector, ...]:
-    series = manifold.series(w, parameters.q)
-    return getattr(series, part), series.stability[:1]
-
-
 def series_part(part: str, at: Located) -> Vector:
     """NaN unless the base point is valid."""
-    values, (quick,) = _part(at.manifold, part, at.w, at.parameters)
+    values, (quick,) = parts_of(at.manifold.series, f"{part} attraction", at.parameters, at.w)
     valid = attracts(at.manifold, at.parameters, at.w, quick, at.found)
     return [where(valid, value, math.nan) for value in values]
 
 
-@formula
-def _derivative(
-    manifold: Manifold, part: str, w: Vector, direction: Vector, parameters: Parameters
-) -> tuple[Vector]:
-    tangent = manifold.newton(w, list(map(number, manifold.embed(direction))), parameters.q).tangent
-    moving = [
-        Dual(value, slope, manifold.partials) for value, slope in zip(w, tangent, strict=True)
-    ]
-    return (list(map(slope_of, getattr(manifold.series(moving, parameters.q), part))),)
+def _unit(j: Index, size: int) -> Vector:
+    return [number(equal(number(j), i)) for i in range(size)]
 
 
 def _column(part: str, at: Located, j: Index) -> Vector:
     """The derivative of that part of the series by slow coordinate j."""
-    direction = [number(equal(number(j), i)) for i in range(at.manifold.slow_count)]
-    return _derivative(at.manifold, part, at.w, direction, at.parameters)[0]
-
-
-@formula
-def _fiber_entries(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector]:
-    return (manifold.fiber_inputs(w, parameters.q),)
+    manifold, parameters, w, _ = at
+    shift = list(map(number, manifold.embed(_unit(j, manifold.slow_count))))
+    (tangent,) = parts_of(manifold.newton, "tangent", parameters, w, shift)
+    return slope_of_part(manifold, manifold.series, part, parameters, w, tangent)[0]
 
 
 @formula
@@ -71,16 +56,15 @@ def _jet_slopes(
     manifold: Manifold, w: Vector, terms: Vector, direction: Vector, parameters: Parameters
 ) -> tuple[Vector]:
     assert manifold.field_jets is not None
-    moving = [Dual(x, slope, manifold.partials) for x, slope in zip(w, direction, strict=True)]
-    return (list(map(slope_of, manifold.field_jets(moving, terms, parameters.q))),)
+    jets = manifold.field_jets(moving(w, direction, manifold.partials), terms, parameters.q)
+    return (list(map(slope_of, jets)),)
 
 
 def _fill_by_columns(at: Located, matrices: list[Array]) -> None:
-    terms, _ = _part(at.manifold, "state_jets", at.w, at.parameters)
+    (terms,) = parts_of(at.manifold.series, "state_jets", at.parameters, at.w)
     rows = [(matrix, i) for matrix in matrices for i in range(matrix.rows)]
     for j in count(0, len(at.w)):
-        direction = [number(equal(number(j), i)) for i in range(len(at.w))]
-        (column,) = _jet_slopes(at.manifold, at.w, terms, direction, at.parameters)
+        (column,) = _jet_slopes(at.manifold, at.w, terms, _unit(j, len(at.w)), at.parameters)
         for (matrix, i), entry in zip(rows, column, strict=True):
             matrix[i, j] = entry
 
@@ -91,7 +75,7 @@ def _fibers(at: Located) -> Array:
     Df, N = ([Array(*shape) for _ in range(manifold.order + 1)] for shape in ((m, n), (n, m)))
     # The places count through all these matrices, one after another.
     matrices, start = [*J.values(), *Df, *N][::-1], 0
-    (entries,) = _fiber_entries(manifold, at.w, at.parameters)
+    (entries,) = kernel_at(manifold.fiber_inputs, at.w, at.parameters)
     for place, entry in zip(manifold.fiber_places, entries, strict=True):
         while place >= start + matrices[-1].buffer.size:
             start += matrices.pop().buffer.size

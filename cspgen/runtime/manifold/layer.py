@@ -5,7 +5,7 @@ the lift. It has settled when that is within the tolerance and the error of the 
 """
 
 from cspgen.runtime.manifold.attraction import attracts, judge_decay
-from cspgen.runtime.manifold.newton import newton_parts
+from cspgen.runtime.manifold.parts import parts_of
 from cspgen.runtime.manifold.trust import Flow, survey
 from cspgen.runtime.solve.clock import DONE, FOREVER, PASSED_FOLD, PAUSED, RUNNING, SETTLED
 from cspgen.runtime.solve.full import follow_full
@@ -58,7 +58,7 @@ def _probe(flow: Flow, approach: _Approach, z: Vector) -> Condition:
     approach.w = [where(approach.near, w, x) for w, x in zip(approach.w, z, strict=True)]
     with loop() as proceed:
         w = approach.w
-        (step,) = newton_parts(flow.manifold.path_newton, "step", w, minus(z, w), run.parameters)
+        (step,) = parts_of(flow.manifold.path_newton, "step", run.parameters, w, minus(z, w))
         length = largest(relative(step, run.tolerance.at(z, w)))
         approach.w = plus(w, step)
         tries.value += 1
@@ -75,7 +75,7 @@ def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
     on_manifold = _probe(flow, approach, z)
     found = survey(manifold, approach.w, run.parameters)
     point.land(approach.w, found)
-    attraction = manifold, run.parameters, approach.w, found.stability[0]
+    attraction = manifold, run.parameters, approach.w, found.attraction[0]
     valid = attracts(*attraction, on_manifold, lets_doubt_pass=manifold.judged)
     sizes, gap = flow.sizes(point.w), minus(z, point.lift)
     exact = combine(
@@ -140,12 +140,10 @@ def _plan_next_look(
 @routine
 def _land_along_N(flow: Flow, state: FullState, approach: _Approach) -> None:
     """What is left of the layer lies along N, which this chart's fast directions do not."""
-    manifold, parameters, point = flow.manifold, flow.run.parameters, flow.point
-    left = combine([1, -1, -1], [state.z, point.lift, point.omitted])
-    w = plus(
-        approach.w, newton_parts(manifold.path_newton, "along_N", approach.w, left, parameters)[0]
-    )
-    point.land(w, survey(manifold, w, parameters))
+    left = combine([1, -1, -1], [state.z, flow.point.lift, flow.point.omitted])
+    (shift,) = parts_of(flow.manifold.path_newton, "along_N", flow.run.parameters, approach.w, left)
+    flow.point.w = plus(approach.w, shift)
+    flow.stand_on_lift()
 
 
 @routine

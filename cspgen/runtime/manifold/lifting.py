@@ -1,19 +1,14 @@
 """Lifting the rows of a trajectory from their base points to the slow manifold."""
 
 from cspgen.runtime.manifold.description import Manifold
+from cspgen.runtime.manifold.parts import parts_of
 from cspgen.runtime.manifold.trust import Flow
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import loop
 from cspgen.runtime.trace.memory import Shared, Variable, lane_count, lane_numbers, widest_lanes
-from cspgen.runtime.trace.routines import formula, with_lanes
-from cspgen.runtime.trace.values import Number, Vector, maximum, minimum
+from cspgen.runtime.trace.routines import with_lanes
+from cspgen.runtime.trace.values import Number, maximum, minimum
 from cspgen.runtime.trace.vectors import plus
-
-
-@formula
-def _lifted(manifold: Manifold, w: Vector, parameters: Parameters) -> tuple[Vector]:
-    series = manifold.path_series(w, parameters.q)
-    return (plus(series.lift, series.back),)
 
 
 def _lift_range(
@@ -29,7 +24,8 @@ def _lift_range(
     with loop() as proceed:
         proceed(place.value <= last)
         start = place.value * n
-        states.scatter(start, _lifted(manifold, states.gather(start, n), parameters)[0])
+        w = states.gather(start, n)
+        states.scatter(start, plus(*parts_of(manifold.path_series, "lift back", parameters, w)))
         place.value += lane_count() if spread else 1
 
 

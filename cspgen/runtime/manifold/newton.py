@@ -1,31 +1,16 @@
 """Newton's step onto f = 0, which is all that a base point takes where f is affine."""
 
-from collections.abc import Callable
-
-from cspgen.runtime.manifold.description import Manifold, Newton
+from cspgen.runtime.manifold.description import Manifold
+from cspgen.runtime.manifold.parts import parts_of
 from cspgen.runtime.solve.run import Run
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import loop
 from cspgen.runtime.trace.memory import Values, Variable, zeros
-from cspgen.runtime.trace.routines import formula
 from cspgen.runtime.trace.values import Condition, Vector, number
 from cspgen.runtime.trace.vectors import largest, mean_square, minus, plus
 
 _MOST_DESCENTS = 6
 _NEWTON_LIMIT = 0.1  # of the tolerance, for the step that is not taken
-
-
-@formula
-def newton_parts(
-    newton: Callable[[Vector, Vector, Vector], Newton],
-    parts: str,
-    w: Vector,
-    shift: Vector,
-    parameters: Parameters,
-) -> tuple[Vector, ...]:
-    """The named parts of the step from w + shift."""
-    result = newton(w, shift, parameters.q)
-    return tuple(getattr(result, part) for part in parts.split())
 
 
 def descend(
@@ -35,7 +20,7 @@ def descend(
 
     def step_from(w: Vector) -> Vector:
         shift = zeros(len(w)) if y is None else minus(y, w)
-        return newton_parts(manifold.path_newton, "step", w, shift, run.parameters)[0]
+        return parts_of(manifold.path_newton, "step", run.parameters, w, shift)[0]
 
     if manifold.affine and y is None:
         return plus(guess, step_from(guess))
@@ -54,6 +39,6 @@ def solve_affine(
     manifold: Manifold, parameters: Parameters, x: Vector, _: Vector | None
 ) -> tuple[Vector, Condition]:
     origin = list(map(number, manifold.embed(x)))
-    (step,) = newton_parts(manifold.newton, "step", origin, zeros(len(origin)), parameters)
+    (step,) = parts_of(manifold.newton, "step", parameters, origin, zeros(len(origin)))
     w = plus(origin, step)
     return w, largest(w) >= 0

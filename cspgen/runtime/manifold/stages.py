@@ -3,47 +3,22 @@
 So no stage solves an equation, and no chart has to hold for long. Rows are lifted afterward.
 """
 
-from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.lifting import lift_rows
-from cspgen.runtime.manifold.trials import (
-    DENSE,
-    EXPLICIT,
-    FORCED,
-    LAGGED,
-    Pace,
-    Trial,
-    conclude,
-)
+from cspgen.runtime.manifold.pace import DENSE, EXPLICIT, FORCED, LAGGED, Pace, can_force
+from cspgen.runtime.manifold.trials import Trial, conclude
 from cspgen.runtime.manifold.trust import Flow, Survey, survey
-from cspgen.runtime.solve.clock import RUNNING, SWITCHED
+from cspgen.runtime.solve.clock import SWITCHED
 from cspgen.runtime.solve.dense import factored, solved
 from cspgen.runtime.solve.dormand_prince import DORMAND_PRINCE
 from cspgen.runtime.solve.method import Method, Problem, Step
-from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import count, loop, when
-from cspgen.runtime.trace.duals import Dual, slope_of
-from cspgen.runtime.trace.memory import Array, Values, zeros
-from cspgen.runtime.trace.routines import formula, routine
+from cspgen.runtime.trace.memory import Array, Values, Variable, zeros
+from cspgen.runtime.trace.routines import routine
 from cspgen.runtime.trace.values import Number, Vector, equal, maximum, negation, where
 from cspgen.runtime.trace.vectors import combine, minus, plus
 
+_DENSE_WORK = 200  # evaluations, after which forced steps get another chance
 COSTLY_LAG = 10.0  # a ratio of square errors at which lagging loses more steps than it saves
-
-
-@formula
-def _velocity(
-    manifold: Manifold, part: str, w: Vector, parameters: Parameters
-) -> tuple[Vector, ...]:
-    series = manifold.path_series(w, parameters.q)
-    return getattr(series, part), series.stability[1:]
-
-
-@formula
-def _drift_slope(
-    manifold: Manifold, w: Vector, direction: Vector, parameters: Parameters
-) -> tuple[Vector]:
-    moving = [Dual(x, slope, manifold.partials) for x, slope in zip(w, direction, strict=True)]
-    return (list(map(slope_of, manifold.path_series(moving, parameters.q).drift)),)
 
 
 def _trial(flow: Flow, method: Method, step: Step, found: Survey, decays: Vector) -> Trial:
@@ -55,8 +30,8 @@ def _trial(flow: Flow, method: Method, step: Step, found: Survey, decays: Vector
 
     # The distance by which the step left f = 0 is an error too, and one that is known.
     errors = norm(step.error) + norm(found.back), step.error, method.error_order
-    series = found.omitted, found.spread, found.stability
-    return Trial(w, *series, decays, *errors, step.dense, keep, plus(found.lift, found.back))
+    series = found.omitted, found.spread, found.attraction[0], [*decays, *found.decay]
+    return Trial(w, *series, *errors, step.dense, keep, plus(found.lift, found.back))
 
 
 def _explicit_trial(flow: Flow, pace: Pace, h: Number, lag_rate: Values | None) -> Trial:
@@ -71,7 +46,7 @@ def _explicit_trial(flow: Flow, pace: Pace, h: Number, lag_rate: Values | None) 
         )
 
     def field(w: Vector, elapsed: Number) -> Vector:
-        slope, decay = _velocity(flow.manifold, "lead" if lag_rate else "drift", w, parameters)
+        slope, decay = flow.series("lead decay" if lag_rate else "drift decay", w)
         decays.extend(decay)
         return plus(slope, lag(elapsed))
 
@@ -82,7 +57,7 @@ def _explicit_trial(flow: Flow, pace: Pace, h: Number, lag_rate: Values | None) 
     step = DORMAND_PRINCE.step(Problem(point.w, point.slope, field, end_field), h)
     trial = _trial(flow, DORMAND_PRINCE, step, ends[0], decays)
     norm = flow.run.tolerance.norm(point.w, trial.w)
-    pace.stiffness.probe(h, step, norm, trial.error <= 1)
+    pace.probe(h, step, norm, trial.error <= 1)
     if lag_rate is None:
         return trial
 
@@ -111,20 +86,19 @@ def _dense_trial(flow: Flow, h: Number) -> Trial:
     run, point, n = flow.run, flow.point, len(flow.point.w)
 
     def field(w: Vector, _: Number = 0.0) -> Vector:
-        return _velocity(flow.manifold, "drift", w, run.parameters)[0]
+        return flow.series("drift decay", w)[0]
 
     slope, matrix, direction = field(point.w), Array(n, n), Array(n)
     for j in count(0, n):
         direction[j] = -1.0
-        (column,) = _drift_slope(flow.manifold, point.w, direction.read(n), run.parameters)
-        for i, entry in enumerate(column):
+        for i, entry in enumerate(flow.slope("drift", point.w, direction.read(n))):
             matrix[i, j] = entry
         matrix[j, j] += 1 / (run.method.gamma * h)
         direction[j] = 0.0
     factors = factored(matrix)
     step = run.method.step(Problem(point.w, slope, field, field, lambda x: solved(factors, x)), h)
     found = survey(flow.manifold, plus(point.w, step.change), run.parameters)
-    return _trial(flow, run.method, step, found, found.stability[1:])._replace(work=n)
+    return _trial(flow, run.method, step, found, [])._replace(work=n)
 
 
 @routine
@@ -132,18 +106,18 @@ def move_base_point(flow: Flow, pace: Pace, kind: int) -> None:
     """Take steps of that kind, until another would do better."""
     run, clock, first_row = flow.run, flow.run.clock, flow.run.rows.row
     lag_rate = Values(zeros(len(flow.point.w))) if kind == LAGGED else None
+    work = Variable(0.0)
     with loop() as proceed:
         h = run.next_step()
         if kind == DENSE:
             conclude(flow, pace, h, _dense_trial(flow, h))
-            pace.kind = where(clock.h < 0.2 * pace.explicit_step, EXPLICIT, kind)
+            pace.turn_explicit(flow)
+            work.value += len(flow.point.w)
+            pace.kind = where(can_force(flow) & (work.value > _DENSE_WORK), FORCED, pace.kind)
         else:
             conclude(flow, pace, h, _explicit_trial(flow, pace, h, lag_rate))
-            crawls = pace.stiffness.crawls(flow)
-            pace.kind = where(crawls, FORCED, pace.kind)
-            pace.explicit_step = where(crawls, clock.h, 0.0)
-        proceed(clock.has(RUNNING) & equal(pace.kind, kind))
-    pace.stiffness.value = 0.0
+            pace.turn_implicit(flow, EXPLICIT)
+        proceed(pace.takes(flow, kind))
     with when(negation(equal(first_row, run.rows.row))):
         lift_rows(flow, first_row)
     if run.switching:

@@ -11,32 +11,16 @@ from collections.abc import Callable, Sequence
 
 from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.newton import descend
-from cspgen.runtime.manifold.stiffness import Stiffness, Strikes
+from cspgen.runtime.manifold.pace import EXPLICIT, SPECIAL, Pace, Strikes
 from cspgen.runtime.manifold.trust import Flow
-from cspgen.runtime.solve.clock import FOREVER, RUNNING, SWITCHED
+from cspgen.runtime.solve.clock import FOREVER, SWITCHED
 from cspgen.runtime.solve.rows import LIFTED_ROW
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import loop, when
 from cspgen.runtime.trace.memory import Values, Variable
 from cspgen.runtime.trace.routines import formula, routine
-from cspgen.runtime.trace.values import (
-    Number,
-    Vector,
-    maximum,
-    minimum,
-    negation,
-    number,
-    opaque,
-    where,
-)
-from cspgen.runtime.trace.vectors import (
-    combine,
-    mean_square,
-    minus,
-    polynomial,
-    quick_root,
-    scaled,
-)
+from cspgen.runtime.trace.values import Number, Vector, maximum, minimum, number, opaque, where
+from cspgen.runtime.trace.vectors import combine, mean_square, minus, polynomial, quick_root, scaled
 
 _TAYLOR_SAFETY = 0.8
 _TAYLOR_GROWTH = 3.0
@@ -64,7 +48,7 @@ def _sum_series(terms: list[Vector], h: Number) -> tuple[Vector, Vector]:
     return mean_slope, slope
 
 
-def _size_step(flow: Flow, terms: list[Vector], weights: Vector, stiffness: Stiffness) -> Number:
+def _size_step(flow: Flow, terms: list[Vector], weights: Vector, stiffness: Strikes) -> Number:
     """Shorten the clock's step to what the last term allows, and return that."""
     clock, degree = flow.run.clock, len(terms) - 1
     power = math.prod([clock.h] * degree)
@@ -97,21 +81,22 @@ def _write_step(flow: Flow, start: Number, h: Number, terms: Callable[[], list[V
 
 
 @routine
-def take_taylor_steps(flow: Flow) -> None:
-    """It leaves the clock running if other steps are to take over."""
+def take_taylor_steps(flow: Flow, pace: Pace) -> None:
     manifold, run, point, clock = flow.manifold, flow.run, flow.point, flow.run.clock
-    n, stiffness, setbacks = len(point.w), Stiffness(), Strikes()
+    n, setbacks = len(point.w), Strikes()
     series = Values(_expansion(manifold, point.w, run.parameters)[0])
     with loop() as proceed:
         terms = _by_power(series.values, n)
         weights = run.tolerance.weights(terms[0])
-        reach = _size_step(flow, terms, weights, stiffness)
+        reach = _size_step(flow, terms, weights, pace.stiffness)
         start, h = clock.t, run.next_step()
         mean_slope, end_slope = _sum_series(terms, h)
         end = combine([1, h], [terms[0], mean_slope])
         guess = combine([1, h], [point.w, mean_slope])
         w = list(map(opaque, descend(manifold, run, guess, None, weights)))
-        following, back, omitted, spread, (quick, decay) = _expansion(manifold, w, run.parameters)
+        following, back, omitted, spread, (quick,), (decay,) = _expansion(
+            manifold, w, run.parameters
+        )
 
         # A step is good if the new expansion starts where, and as, the old one ends.
         jump, kink = minus(following[:n], end), minus(following[n : 2 * n], end_slope)
@@ -131,5 +116,6 @@ def take_taylor_steps(flow: Flow) -> None:
             point.decay, series.values = decay, following
             flow.note_progress(w, omitted)
         run.watchdog.count(n)
-        yields = (setbacks.value >= _MOST_SETBACKS) | stiffness.crawls(flow)
-        proceed(clock.has(RUNNING) & negation(yields))
+        pace.kind = where(setbacks.value >= _MOST_SETBACKS, EXPLICIT, SPECIAL)
+        pace.turn_implicit(flow, SPECIAL)
+        proceed(pace.takes(flow, SPECIAL))

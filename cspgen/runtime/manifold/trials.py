@@ -3,37 +3,25 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cspgen.runtime.manifold.stiffness import Stiffness
+from cspgen.runtime.manifold.pace import Pace
 from cspgen.runtime.manifold.trust import Flow
-from cspgen.runtime.solve.clock import DIVERGES, FOREVER, REPELS, RUNNING, SWITCHED, Controller
+from cspgen.runtime.solve.clock import DIVERGES, FOREVER, REPELS, RUNNING, SWITCHED
 from cspgen.runtime.solve.rows import BASE_POINT_ROW, LIFTED_ROW
 from cspgen.runtime.solve.scales import learn_from_error
 from cspgen.runtime.trace.control import when
-from cspgen.runtime.trace.memory import Record, Variable
+from cspgen.runtime.trace.memory import Variable
 from cspgen.runtime.trace.values import Condition, Number, Vector, equal, minimum, negation, where
 from cspgen.runtime.trace.vectors import all_of, any_of, combine, plus, polynomial
 
-# The kinds of step.
-LAGGED, EXPLICIT, FORCED, DENSE = range(4)
 _MOST_TINY_STEPS = 100
-
-
-class Pace(Record):
-    """What passes from one kind of step to the next."""
-
-    def __init__(self, flow: Flow, kind: Number) -> None:
-        self.kind, self.start = kind, flow.run.clock.t
-        self.controller, self.stiffness = Controller(), Stiffness()
-        self.tiny_steps: Number = 0.0  # in a row
-        self.explicit_step: Number = 0.0  # while implicit: the step that stability allowed before
 
 
 class Trial(NamedTuple):
     w: Vector
     omitted: Vector
     spread: Vector
-    stability: Vector
-    decays: Vector  # at the stages
+    attraction: Number
+    decays: Vector  # at the stages, and last at the end
     error: Number
     errors: Vector  # of each state
     error_order: int
@@ -69,9 +57,9 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> Condition:
     Return whether it was refused for the series' sake.
     """
     run, point, clock = flow.run, flow.point, flow.run.clock
-    accurate, (quick, decay), start = trial.error <= 1, trial.stability, clock.t
-    same_side = all_of(x * point.decay > 0 for x in [*trial.decays, decay])
-    attracting = flow.attracts_after(h, trial.w, quick, accurate & same_side)
+    accurate, start = trial.error <= 1, clock.t
+    same_side = all_of(x * point.decay > 0 for x in trial.decays)
+    attracting = flow.attracts_after(h, trial.w, trial.attraction, accurate & same_side)
     valid = flow.holds(trial.w, trial.omitted, trial.spread, attracting)
     # Stages that came much nearer to a fold might have crossed two.
     abrupt = any_of(abs(x) > 4 * abs(point.decay) for x in trial.decays)
@@ -95,7 +83,7 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> Condition:
         kind = LIFTED_ROW if trial.lift is None else BASE_POINT_ROW
         run.write_step(start, h, trial.dense, kind, switch_time)
         trial.keep()
-        point.w, point.decay = trial.w, decay
+        point.w, point.decay = trial.w, trial.decays[-1]
         if run.switching:
             point.lift = trial.lift or point.lift
             with when(clock.has(SWITCHED)):

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 from cspgen.runtime.manifold.attraction import attracts
 from cspgen.runtime.manifold.description import Manifold
+from cspgen.runtime.manifold.parts import parts_of, slope_of_part
 from cspgen.runtime.solve.clock import FOREVER
 from cspgen.runtime.solve.run import Run
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import when
 from cspgen.runtime.trace.memory import Record, Variable, zeros
-from cspgen.runtime.trace.routines import formula, routine
+from cspgen.runtime.trace.routines import routine
 from cspgen.runtime.trace.values import (
     Condition,
     Number,
@@ -50,13 +51,12 @@ class Survey(NamedTuple):
     lift: Vector
     omitted: Vector
     spread: Vector
-    stability: Vector
+    attraction: Vector
+    decay: Vector
 
 
-@formula
 def survey(manifold: Manifold, w: Vector, parameters: Parameters) -> Survey:
-    series = manifold.path_series(w, parameters.q)
-    return Survey(*(getattr(series, name) for name in Survey._fields))
+    return Survey(*parts_of(manifold.path_series, " ".join(Survey._fields), parameters, w))
 
 
 class BasePoint(Record):
@@ -69,7 +69,7 @@ class BasePoint(Record):
     def land(self, w: Vector, found: Survey) -> None:
         self.w, self.lift = plus(w, found.back), plus(found.lift, found.back)
         self.slope, self.lag = plus(found.lead, found.lag), found.lag
-        self.omitted, self.decay = found.omitted, found.stability[1]
+        self.omitted, self.decay = found.omitted, found.decay[0]
 
     def take(self, other: "BasePoint") -> None:
         self.w, self.slope, self.lag, self.decay = other.w, other.slope, other.lag, other.decay
@@ -111,8 +111,16 @@ class Flow(NamedTuple):
         slow = self.run.model.slow_time
         return abs(self.point.decay) * (self.manifold.eps(self.run.parameters) if slow else 1.0)
 
+    def series(self, names: str, w: Vector) -> tuple[Vector, ...]:
+        return parts_of(self.manifold.path_series, names, self.run.parameters, w)
+
+    def slope(self, name: str, w: Vector, direction: Vector) -> Vector:
+        """The derivative of that part of the series."""
+        manifold, parameters = self.manifold, self.run.parameters
+        return slope_of_part(manifold, manifold.path_series, name, parameters, w, direction)[0]
+
     def stand_on_lift(self) -> Vector:
-        self.point.land(self.point.w, survey(self.manifold, self.point.w, self.run.parameters))
+        _land_again(self)
         return self.point.lift
 
     def attracts_after(self, h: Number, w: Vector, quick: Number, matters: Condition) -> Condition:
@@ -173,6 +181,11 @@ class Flow(NamedTuple):
     def note_travel(self, z: Vector, omitted: Vector) -> None:
         with when(negation(self.trust.lenient)):
             _note_travel(self, *(list(map(opaque, x)) for x in (z, omitted)))
+
+
+@routine
+def _land_again(flow: Flow) -> None:
+    flow.point.land(flow.point.w, survey(flow.manifold, flow.point.w, flow.run.parameters))
 
 
 @routine

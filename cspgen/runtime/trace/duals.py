@@ -61,3 +61,7 @@ def value_of(x: Number) -> Number:
 
 def slope_of(x: Number) -> Number:
     return x.slope if isinstance(x, Dual) else ZERO
+
+
+def moving(point: Vector, direction: Vector, partials: Partials) -> Vector:
+    return [Dual(x, slope, partials) for x, slope in zip(point, direction, strict=True)]
