@@ -14,7 +14,7 @@ import numpy as np
 from cspgen.analysis.base_points import BasePoints, find_base_points
 from cspgen.analysis.drift import LinearizedFlow
 from cspgen.analysis.splits import Split
-from cspgen.analysis.survey import LONGEST_LAYER, SHORT_LAYER, Survey
+from cspgen.analysis.survey import LONGEST_LAYER, SHORT_LAYER, Survey, quantile
 
 # Errors below this may be those of the full trajectory.
 NOISE = 1e-8
@@ -24,6 +24,7 @@ _SKETCH_SAMPLES = 30
 _TERMS_OFF, _SOLVER_TOLERANCE, _DIVERGING = 3, 1e-6, 0.1
 _PRECISE = 1e-4  # of a state's size: a series this good is taken before the layer has decayed
 _GRACE, _GOOD_SHARE = 0.01, 0.25  # shares of the time span
+_AS_FAST = 0.1
 
 
 @dataclass(frozen=True)
@@ -111,15 +112,24 @@ class Assessment:
         if len(samples) < 2:
             return 1.0
         ratios = survey.rates[samples, 0] / np.maximum(left, 1 / survey.t_end)
-        order = np.argsort(-ratios)
-        elapsed = np.cumsum(np.gradient(survey.t[samples])[order])
-        return float(ratios[order[np.searchsorted(elapsed, _GOOD_SHARE * elapsed[-1])]])
+        return quantile(ratios, np.gradient(survey.t[samples]), 1 - _GOOD_SHARE)
 
     @property
     def stiffness_left(self) -> float:
         """The fastest rate that remains, integrated over the span."""
         samples, left = self._rates_left
         return self.survey.mean(left, samples) * self.survey.t_end if len(samples) > 1 else 0.0
+
+    @property
+    def is_fast(self) -> bool:
+        """Whether its layer decays about as fast as the modes that it stands for.
+
+        A slow mode that is at rest would pass for fast in all else, until something stirs it.
+        """
+        survey, samples = self.survey, self._on_manifold
+        modes = -survey.eigenvalues[samples, : self.m].real.max(axis=1)
+        own = self._base.decay_rates[samples]
+        return survey.mean(own, samples) >= _AS_FAST * survey.mean(modes, samples)
 
     def starting_points(self) -> list[tuple[float, ...]]:
         """Attracting base points on the trajectory's branch: under its start, then later."""
@@ -137,7 +147,7 @@ class Assessment:
     def _rates_left(self) -> tuple[np.ndarray, np.ndarray]:
         survey = self.survey
         samples = survey.spread_from(self._layer_end, len(survey.t) // 4)
-        samples = samples[self._attracts[samples]]
+        samples = samples[self._base.attracts()[samples]]
         base = self._base.select(samples)
         tangent = base.along_manifold(np.eye(len(survey.scale)))
         reduced = tangent @ survey.system.jacobian(base.z) @ tangent
@@ -149,19 +159,15 @@ class Assessment:
         return find_base_points(self.split.factors, self.survey.z, self.survey.scale)
 
     @cached_property
-    def _attracts(self) -> np.ndarray:
-        return self._base.attracts()
-
-    @cached_property
     def _on_manifold(self) -> np.ndarray:
         """The samples after the initial layer that have an attracting base point."""
-        return self._layer_end + np.flatnonzero(self._attracts[self._layer_end :])
+        return self._layer_end + np.flatnonzero(self._base.attracts()[self._layer_end :])
 
     def _accuracy(self, lifts: np.ndarray, defects: np.ndarray) -> Accuracy:
         """`lifts` holds the terms of one order, and the first that it omits."""
         survey = self.survey
         offsets, omitted = lifts[..., :-1].sum(axis=-1) - survey.z, lifts[..., -1]
-        valid = self._attracts & np.isfinite(offsets + defects).all(axis=1)
+        valid = self._base.attracts() & np.isfinite(offsets + defects).all(axis=1)
         samples = np.arange(len(valid))
         counted = self._counted(samples, offsets, omitted, valid)
         layer_end = int(counted.argmax())

@@ -1,6 +1,7 @@
 """The base points under many samples at once."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,12 +19,15 @@ class BasePoints:
     def select(self, points: np.ndarray) -> "BasePoints":
         return BasePoints(self.z[points], self.Df[points], self.N[points], self.found[points])
 
+    @cached_property
+    def decay_rates(self) -> np.ndarray:
+        """The slowest at which the layer flow leads back to each base point; 0 if it has none."""
+        rates = np.zeros(len(self.z))
+        rates[self.found] = -np.linalg.eigvals((self.Df @ self.N)[self.found]).real.max(axis=1)
+        return rates
+
     def attracts(self) -> np.ndarray:
-        """Where a base point was found, and the layer flow leads back to it."""
-        result = self.found.copy()
-        layer = (self.Df @ self.N)[self.found]
-        result[self.found] = np.linalg.eigvals(layer).real.max(axis=1) < 0
-        return result
+        return self.decay_rates > 0
 
     def along_manifold(self, vectors: np.ndarray) -> np.ndarray:
         """Project (points, n, cases) onto the tangent space of f = 0, along N."""

@@ -63,6 +63,10 @@ class Trial:
         return Verdict.UNUSABLE
 
     @property
+    def is_spurious(self) -> bool:
+        return self.verdict is Verdict.ACCURATE and not self.assessment.is_fast
+
+    @property
     def long_layer(self) -> bool:
         """Whether the initial layer still shows when its usual share of the time is up."""
         survey = self.assessment.survey
@@ -130,11 +134,12 @@ class Search:
         return sorted(unlisted, key=lambda trial: trial.assessment.m)[:1]
 
     def _ranked(self, least: float) -> list[Trial]:
-        """Without the splits that would serve, but gain too little."""
+        """Without the splits that would serve, but gain too little or only seem to be fast."""
         return [
             trial
             for trial in sorted(self._measured, key=Trial.rank)
             if trial.verdict is Verdict.UNUSABLE or trial.assessment.stiffness_removed >= least
+            if not (least and trial.is_spurious)
         ]
 
     def _accurate(self, least: float) -> list[Trial]:
@@ -171,7 +176,7 @@ class Search:
         self._slow_to_settle += [trial for sketch, trial in hopeful if sketch.long_layer]
         for trial in sorted((t for sketch, t in hopeful if not sketch.long_layer), key=_cost):
             self._measured.append(trial)
-            if trial.verdict is Verdict.ACCURATE and not trial.long_layer:
+            if trial.verdict is Verdict.ACCURATE and not (trial.long_layer or trial.is_spurious):
                 return
             accuracy = trial.accuracy
             self._hard.append(int(np.where(accuracy.counted, accuracy.distances, 0).argmax()))
@@ -190,7 +195,7 @@ class Search:
             trial
             for trial in self._measured
             if trial.verdict is Verdict.ACCURATE
-            and not trial.skips_explosion
+            and not (trial.skips_explosion or trial.is_spurious)
             and trial.assessment.stiffness_removed_at_times >= REAL_STIFFNESS
         ]
         return sorted(useful, key=lambda trial: -trial.assessment.m)[:1]

@@ -129,9 +129,7 @@ class Survey:
 
     def median(self, values: np.ndarray, start: int = 0) -> float:
         """The value that is exceeded for half of the time from sample `start` on."""
-        order = start + np.argsort(values[start:], kind="stable")
-        elapsed = np.cumsum(self.weights[order])
-        return float(values[order[np.searchsorted(elapsed, elapsed[-1] / 2)]])
+        return quantile(values[start:], self.weights[start:], 0.5)
 
     def spans(self, holds: np.ndarray) -> list[Span]:
         """The time spans over which a condition holds, out to the neighboring samples."""
@@ -147,6 +145,13 @@ class Survey:
     def blocks(self, rows: np.ndarray) -> list[np.ndarray]:
         """The rows in groups whose n x n matrices are small enough to hold at once."""
         return np.array_split(rows, 1 + len(rows) * len(self.scale) ** 2 // _MATRIX_ENTRIES)
+
+
+def quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
+    """The value below which that share of the weight lies."""
+    order = np.argsort(values, kind="stable")
+    below = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(below, share * below[-1])]])
 
 
 def spread(t: np.ndarray, count: int) -> np.ndarray:

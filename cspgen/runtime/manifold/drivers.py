@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.flow import follow_reduced
 from cspgen.runtime.manifold.kernels import locate, series_part
-from cspgen.runtime.manifold.layer import reach_manifold
+from cspgen.runtime.manifold.layer import DECAYED, reach_manifold
 from cspgen.runtime.manifold.trust import BasePoint, Flow, Trust
 from cspgen.runtime.solve.clock import (
     DIVERGES,
@@ -159,7 +159,7 @@ def alternate(flow: Flow, state: FullState, is_hybrid: bool) -> None:
     with loop() as proceed:
         proceed(clock.has(SETTLED))
         clock.h = maximum(run.tolerance.first_step(point.w, point.slope), clock.h)
-        layer_end = clock.t + flow.decay_time()
+        layer_end = clock.t + flow.decay_time() * (DECAYED if flow.manifold.judged else 1.0)
         follow_reduced(flow)
         state.z = point.w
         fails = clock.has(VANISHED) | clock.has(DIVERGES) | is_hybrid & clock.has(REPELS)

@@ -29,7 +29,7 @@ from cspgen.runtime.trace.values import (
 from cspgen.runtime.trace.vectors import combine, largest, minus, plus, relative, scaled
 
 _MOST_LAYER_PROBES = 40
-_DECAYED = 30.0  # e-folds, after which any distance that is left is the series' own error
+DECAYED = 30.0  # e-folds, after which any distance that is left is the series' own error
 _PRECISE = 1e-4  # of each state's size; analysis/assessment.py foresees this rule
 _NEARBY = 0.3  # of each state's size
 
@@ -92,7 +92,7 @@ def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
     imprecision = largest(relative(found.omitted, sizes))
     if manifold.judged:
         # The predicted error counts on the full system until the layer has had time to decay.
-        decayed = run.clock.t - approach.start >= _DECAYED * flow.decay_time()
+        decayed = run.clock.t - approach.start >= DECAYED * flow.decay_time()
         settled &= (imprecision <= _PRECISE) | decayed | negation(trust.lenient)
     # The layer flow leads away from a saddle, so the state is projected along N.
     settled |= valid & trust.lenient & (manifold.saddle or began_on_it)
@@ -132,7 +132,7 @@ def _plan_next_look(
     with when(clock.has(RUNNING) & lenient & stalled):
         approach.tested, decayed = waited, Variable(0.0)
         judge_decay(
-            flow.manifold, flow.run.parameters, approach.w, _DECAYED * time_unit / waited, decayed
+            flow.manifold, flow.run.parameters, approach.w, DECAYED * time_unit / waited, decayed
         )
         clock.status = where(nonzero(decayed.value), SETTLED, RUNNING)
 
