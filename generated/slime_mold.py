@@ -4059,7 +4059,7 @@ def power_functions(processor: Processor) -> str:
 
 
 # --------------------------------------------------------------------------------------------------
-# A line on the terminal during a long compile.
+# A line on the terminal during a long wait.
 
 _QUIET_SECONDS, _TICK_SECONDS = 2.0, 0.2
 
@@ -4072,20 +4072,20 @@ def _is_terminal() -> bool:
 
 
 class Progress:
-    """Functions that are compiled one soon after another count as one wait."""
+    """Tasks that come one soon after another count as one wait. `activity` may be changed."""
 
     def __init__(self) -> None:
         self._start = self._end = -math.inf
-        self._functions = 0
+        self.activity = ""
 
     @contextlib.contextmanager
-    def showing(self) -> Iterator[None]:
+    def showing(self, activity: str) -> Iterator[None]:
+        self.activity = activity
         if not _is_terminal():
             yield
             return
         if time.monotonic() - self._end > _TICK_SECONDS:
-            self._start, self._functions = time.monotonic(), 0
-        self._functions += 1
+            self._start = time.monotonic()
         done = threading.Event()
         ticker = threading.Thread(target=self._tick, args=(done,), daemon=True)
         ticker.start()
@@ -4100,7 +4100,7 @@ class Progress:
         line = ""
         while not done.is_set():
             if (seconds := time.monotonic() - self._start) >= _QUIET_SECONDS:
-                line = f"cspgen: compiling function {self._functions}, {seconds:.0f} s so far"
+                line = f"cspgen: {self.activity}, {seconds:.0f} s so far".ljust(len(line))
                 print(line, end="\r", file=sys.stderr, flush=True)
             done.wait(_TICK_SECONDS)
         if line:
@@ -4305,7 +4305,7 @@ class NativeMachine(Machine):
             self.library[self._callers[name]]()
 
     def _compile(self, name: str) -> Compiled:
-        with self._progress.showing():
+        with self._progress.showing(f"compiling function {len(self._compiled) + 1}"):
             self._declare_again(name)
             program = self.library[name]()
             text = FunctionText(program, this_processor())
@@ -5417,27 +5417,19 @@ class TableBuilder:
         # The margin around the samples does not reach across zero.
         zero = -self.low / self.ranges[self.varying]
         bounds = np.array([np.where(zero <= 0, zero, -math.inf), np.full(len(zero), math.inf)])
-        start, line = time.monotonic(), ""
+        progress = Progress()
 
         def report(leaves: int, covered: float) -> None:
-            nonlocal start, line
-            if time.monotonic() > start + 0.5 and sys.stderr and sys.stderr.isatty():
-                start, line = (
-                    time.monotonic(),
-                    f"cspgen: {leaves} leaves cover {covered:.0%} of the samples",
-                )
-                print(line, end="\r", file=sys.stderr, flush=True)
+            progress.activity = f"{leaves} leaves cover {covered:.0%} of the samples"
 
         try:
-            tree = grow_tree(self._at, self.u, self._changes(X, ends), bounds, report)
+            with progress.showing("fitting a table"):
+                tree = grow_tree(self._at, self.u, self._changes(X, ends), bounds, report)
         except TooLarge as error:
             raise ValueError(
                 f"the table would need {error.args[0]:,} leaves or more, and the limit is "
                 f"{MOST_LEAVES:,}. Raise tol, shorten dt, or sample a smaller region."
             ) from None
-        finally:
-            if line:
-                print(" " * len(line), end="\r", file=sys.stderr, flush=True)
         if not tree.leaves:
             raise ValueError(
                 "no part of the samples' region could be fitted: raise tol, or shorten dt"
@@ -7722,7 +7714,7 @@ def manifold_point(manifold: Manifold, name: str, x: Vector, parameters: Paramet
 # the lift. It has settled when that is within the tolerance and the error of the series.
 
 _MOST_LAYER_PROBES = 40
-_DECAYED = 30.0  # e-folds, after which any distance that is left is the series' own error
+DECAYED = 30.0  # e-folds, after which any distance that is left is the series' own error
 _PRECISE = 1e-4  # of each state's size; analysis/assessment.py foresees this rule
 _NEARBY = 0.3  # of each state's size
 
@@ -7785,7 +7777,7 @@ def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
     imprecision = largest(relative(found.omitted, sizes))
     if manifold.judged:
         # The predicted error counts on the full system until the layer has had time to decay.
-        decayed = run.clock.t - approach.start >= _DECAYED * flow.decay_time()
+        decayed = run.clock.t - approach.start >= DECAYED * flow.decay_time()
         settled &= (imprecision <= _PRECISE) | decayed | negation(trust.lenient)
     # The layer flow leads away from a saddle, so the state is projected along N.
     settled |= valid & trust.lenient & (manifold.saddle or began_on_it)
@@ -7825,7 +7817,7 @@ def _plan_next_look(
     with when(clock.has(RUNNING) & lenient & stalled):
         approach.tested, decayed = waited, Variable(0.0)
         judge_decay(
-            flow.manifold, flow.run.parameters, approach.w, _DECAYED * time_unit / waited, decayed
+            flow.manifold, flow.run.parameters, approach.w, DECAYED * time_unit / waited, decayed
         )
         clock.status = where(nonzero(decayed.value), SETTLED, RUNNING)
 
@@ -7867,7 +7859,7 @@ def reach_manifold(flow: Flow, state: FullState) -> None:
 
 _PROJECTION_RTOL = 1e-11
 _MOST_FALSE_STARTS = 20
-_FOLDINGS_OF_ROUNDING = 36.0  # from the last bit of a number to its first
+_MOST_MAGNIFIED = 1e-2  # the share of a state that errors may grow to, in rows after the first
 
 
 def begin_flow(manifold: Manifold, run: Run, state: FullState, model_tol: Number) -> Flow:
@@ -7936,7 +7928,7 @@ def _redo_layer(flow: Flow) -> Number:
     layer_end, end, row, h = clock.t, clock.end, rows.row, minimum(clock.h, clock.t)
     # Backward, the fastest mode that is left magnifies every error.
     error = flow.run.tolerance.rtol + largest(relative(point.omitted, flow.sizes(point.w)))
-    room = where(row > 1, -fn.log(error), _FOLDINGS_OF_ROUNDING)
+    room = fn.log(where(row > 1, _MOST_MAGNIFIED, 1.0) / error)
     first, complete = Variable(minimum(row - 1, 0.0)), Variable(0.0)
     with when(negation(flow.manifold.remaining_rate * layer_end > maximum(room, 1.0))):
         earlier = BasePoint(len(point.w))
@@ -7978,7 +7970,7 @@ def alternate(flow: Flow, state: FullState, is_hybrid: bool) -> None:
     with loop() as proceed:
         proceed(clock.has(SETTLED))
         clock.h = maximum(run.tolerance.first_step(point.w, point.slope), clock.h)
-        layer_end = clock.t + flow.decay_time()
+        layer_end = clock.t + flow.decay_time() * (DECAYED if flow.manifold.judged else 1.0)
         follow_reduced(flow)
         state.z = point.w
         fails = clock.has(VANISHED) | clock.has(DIVERGES) | is_hybrid & clock.has(REPELS)
@@ -8228,7 +8220,7 @@ def take_taylor_steps(flow: Flow, pace: Pace) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_deb712749f0ba1ea"
+_NAME = "cspgen_99211efacf3b9a6a"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

@@ -1,5 +1,6 @@
 """Published models, reduced with nothing given but the time span, against libRoadRunner."""
 
+import gzip
 import warnings
 
 import numpy as np
@@ -70,3 +71,21 @@ def test_a_closing_gap_is_flagged_and_the_hybrid_follows_it(shared):
         assert result.success, result.message
         assert result.reduced.mean() > share
         assert relative_errors(result.z, true).max() < bound
+
+
+@pytest.mark.parametrize(
+    ("name", "t_end"),
+    [("0872", 1000), ("0804", 200), ("0508", 200)],
+    ids=["a slow mode at rest", "a layer longer than the span", "an outburst within the layer"],
+)
+def test_splits_at_the_margin_end_within_their_prediction(shared, tmp_path, name, t_end):
+    path = tmp_path / "model.xml"
+    path.write_bytes(gzip.decompress((shared / "corpus" / f"{name}.xml.gz").read_bytes()))
+    model, t = cspgen.load(path), np.linspace(0, t_end, 21)
+    predicted = cspgen.analyze(model, t_end).to_dict()["split"]["error"]
+    with warnings.catch_warnings(action="ignore"):
+        reduced = cspgen.compile(model, t_end=t_end)
+        solution = reduced.simulate(reduced.INITIAL, t, reduced.parameters())
+    true = reference(path, reduced.STATES, t)
+    scales = np.maximum(np.ptp(true, axis=0), 1e-3 * abs(true).max(axis=0))
+    assert (abs(solution.z - true)[1:] / scales).max() < max(3 * predicted, 1e-3)

@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 from cspgen import CspgenError, CspgenWarning, Model, analyze, compile
 from cspgen.analysis import choice, choose_split
 from cspgen.codegen import size
+from cspgen.split import split_model
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -229,3 +230,14 @@ def test_where_the_fastest_species_take_turns_the_one_that_is_always_fast_is_tak
         run(reduced.INITIAL, t, p).z for run in (reduced.simulate, reduced.simulate_full)
     )
     assert abs(found - true)[1:].max() < 1e-4
+
+
+@pytest.mark.parametrize(("species", "is_spurious"), [("y u", False), ("y w", True)])
+def test_a_slow_mode_at_rest_does_not_pass_for_a_fast_one(species, is_spurious):
+    x, y, u, w = sp.symbols("x y u w")
+    rhs = [-x, 1000 * (x - y), 200 * (y - u), (1 - w) / 100]
+    model = Model([x, y, u, w], rhs=rhs, initial=[1, 1, 1, 1])
+    system = split_model(model, fast_species=species.split())
+    trial = choice.judge(choice.surveyed(model, 3), system, order=2, tolerance=1e-3)
+    assert trial.accuracy.error < 1e-3
+    assert trial.is_spurious == is_spurious

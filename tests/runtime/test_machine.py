@@ -118,11 +118,11 @@ def test_a_long_compile_shows_progress_on_a_terminal_alone(monkeypatch, is_termi
     stream = io.StringIO()
     stream.isatty = lambda: is_terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    with progress.Progress().showing():
+    with progress.Progress().showing("compiling"):
         pass
     assert stream.getvalue() == ""
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
-    with progress.Progress().showing():
+    with progress.Progress().showing("compiling"):
         for _ in range(10_000 if is_terminal else 10):
             time.sleep(0 if stream.getvalue() else 0.01)
     if is_terminal:

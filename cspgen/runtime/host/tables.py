@@ -1,8 +1,6 @@
 """Making a table from samples: what varies, what changes, and the array itself."""
 
 import math
-import sys
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -18,6 +16,7 @@ from cspgen.runtime.host.lookup import (
 )
 from cspgen.runtime.host.patches import MOST_LEAVES, TooLarge, Tree, grow_tree
 from cspgen.runtime.machine.entries import Memory
+from cspgen.runtime.machine.progress import Progress
 from cspgen.runtime.solve.clock import FOREVER
 
 MOST_SAMPLES = 50_000
@@ -117,27 +116,19 @@ class TableBuilder:
         # The margin around the samples does not reach across zero.
         zero = -self.low / self.ranges[self.varying]
         bounds = np.array([np.where(zero <= 0, zero, -math.inf), np.full(len(zero), math.inf)])
-        start, line = time.monotonic(), ""
+        progress = Progress()
 
         def report(leaves: int, covered: float) -> None:
-            nonlocal start, line
-            if time.monotonic() > start + 0.5 and sys.stderr and sys.stderr.isatty():
-                start, line = (
-                    time.monotonic(),
-                    f"cspgen: {leaves} leaves cover {covered:.0%} of the samples",
-                )
-                print(line, end="\r", file=sys.stderr, flush=True)
+            progress.activity = f"{leaves} leaves cover {covered:.0%} of the samples"
 
         try:
-            tree = grow_tree(self._at, self.u, self._changes(X, ends), bounds, report)
+            with progress.showing("fitting a table"):
+                tree = grow_tree(self._at, self.u, self._changes(X, ends), bounds, report)
         except TooLarge as error:
             raise ValueError(
                 f"the table would need {error.args[0]:,} leaves or more, and the limit is "
                 f"{MOST_LEAVES:,}. Raise tol, shorten dt, or sample a smaller region."
             ) from None
-        finally:
-            if line:
-                print(" " * len(line), end="\r", file=sys.stderr, flush=True)
         if not tree.leaves:
             raise ValueError(
                 "no part of the samples' region could be fitted: raise tol, or shorten dt"

@@ -217,7 +217,7 @@ class NativeMachine(Machine):
             self.library[self._callers[name]]()
 
     def _compile(self, name: str) -> Compiled:
-        with self._progress.showing():
+        with self._progress.showing(f"compiling function {len(self._compiled) + 1}"):
             self._declare_again(name)
             program = self.library[name]()
             text = FunctionText(program, this_processor())

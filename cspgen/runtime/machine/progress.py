@@ -1,4 +1,4 @@
-"""A line on the terminal during a long compile."""
+"""A line on the terminal during a long wait."""
 
 import contextlib
 import math
@@ -18,20 +18,20 @@ def _is_terminal() -> bool:
 
 
 class Progress:
-    """Functions that are compiled one soon after another count as one wait."""
+    """Tasks that come one soon after another count as one wait. `activity` may be changed."""
 
     def __init__(self) -> None:
         self._start = self._end = -math.inf
-        self._functions = 0
+        self.activity = ""
 
     @contextlib.contextmanager
-    def showing(self) -> Iterator[None]:
+    def showing(self, activity: str) -> Iterator[None]:
+        self.activity = activity
         if not _is_terminal():
             yield
             return
         if time.monotonic() - self._end > _TICK_SECONDS:
-            self._start, self._functions = time.monotonic(), 0
-        self._functions += 1
+            self._start = time.monotonic()
         done = threading.Event()
         ticker = threading.Thread(target=self._tick, args=(done,), daemon=True)
         ticker.start()
@@ -46,7 +46,7 @@ class Progress:
         line = ""
         while not done.is_set():
             if (seconds := time.monotonic() - self._start) >= _QUIET_SECONDS:
-                line = f"cspgen: compiling function {self._functions}, {seconds:.0f} s so far"
+                line = f"cspgen: {self.activity}, {seconds:.0f} s so far".ljust(len(line))
                 print(line, end="\r", file=sys.stderr, flush=True)
             done.wait(_TICK_SECONDS)
         if line:

@@ -14,6 +14,7 @@ from cspgen.codegen.rendering import template
 from cspgen.errors import CspgenError
 from cspgen.model import Model
 from cspgen.model.names import unused_name
+from cspgen.series.equations import plus
 from cspgen.split.system import Reduction
 from cspgen.targets.sbml.flow import Flow, base_point_of, check_model, reduced_flow
 from cspgen.targets.sbml.mathml import Printer, Rule
@@ -44,6 +45,61 @@ class _Ids:
         return found
 
 
+class _Rules:
+    """The assignment rules, which lead from the tracked point to the states and the outputs."""
+
+    def __init__(self, flow: Flow, outputs: Iterable[str]) -> None:
+        self.flow, system, serials = flow, flow.equations.system, count(1)
+        self.ids = _Ids([*(x.name for x in (*system.states, *system.parameters)), *outputs])
+        self.printer = Printer(lambda: self.ids.new(f"_v{next(serials)}"))
+        self.states, self.constants = (
+            [self.ids.of[x.name] for x in symbols] for symbols in (system.states, system.parameters)
+        )
+        self.tracked = self.for_each_state("w")
+        self._inputs = dict(zip(flow.equations.p, self.constants, strict=True))
+
+    def for_each_state(self, kind: str) -> list[str]:
+        return [self.ids.new(f"_{kind}_{x}") for x in self.states]
+
+    def read(self, variables: Sequence[str]) -> list[Node]:
+        """Nodes that stand for those variables."""
+        nodes = self.flow.equations.graph.inputs(f"read{len(self._inputs)}", len(variables))
+        self._inputs.update(zip(nodes, variables, strict=True))
+        return nodes
+
+    def at(self, point: Sequence[str]) -> dict[Node, str]:
+        return self._inputs | dict(zip(self.flow.equations.z, point, strict=True))
+
+    def assign(self, variables: Sequence[str], nodes: Sequence[Node], point: Sequence[str]) -> None:
+        self.printer.rules += map(Rule, variables, self.printer(nodes, self.at(point)))
+
+    def follow_flow(self, in_layer: Node | None, base_point: Sequence[float]) -> list[str]:
+        """Assign the states, and return the tracked point's rates.
+
+        No branch holds the series, which libRoadRunner would compile anew for each. In a layer it
+        is taken at a point where it is sure to be finite, and times zero.
+        """
+        flow, e, near = self.flow, self.flow.equations, self.tracked
+        base, steps, pull = *map(self.for_each_state, ("base", "back")), self.ids.new("_pull")
+        (rate,), back = self.read([pull]), self.read(steps)
+        velocity = [x + rate * step for x, step in zip(flow.drift, back, strict=True)]
+        series = [*velocity, *flow.lift]
+        if in_layer is not None:
+            near, rates = map(self.for_each_state, ("near", "full"))
+            safe = _blended(in_layer, [e.graph.node(Fraction(x)) for x in base_point], e.z)
+            self.assign([*near, *rates], [*safe, *e.full_field], self.tracked)
+            series = _blended(in_layer, self.read([*rates, *self.tracked]), series)
+        self.assign([*steps, pull], [*flow.back, flow.pull], near)
+        self.assign(base, plus(e.z, back), near)
+        texts = self.printer(series, self.at(base))
+        self.printer.rules += map(Rule, self.states, texts[len(e.z) :])
+        return texts[: len(e.z)]
+
+
+def _blended(share: Node, first: Sequence[Node], second: Sequence[Node]) -> list[Node]:
+    return [share * a + (1 - share) * b for a, b in zip(first, second, strict=True)]
+
+
 def write(
     model: Model,
     reduction: Reduction,
@@ -53,58 +109,27 @@ def write(
     """Without a `start`, the initial state's projection is of order 0."""
     check_model(model)
     flow, system = reduced_flow(reduction, order), reduction.system
-    e, states = flow.equations, [state.name for state in system.states]
-    declared = [*states, *(parameter.name for parameter in system.parameters)]
+    e, symbols = flow.equations, [*system.states, *system.parameters]
+    declared = {symbol.name for symbol in symbols}
     outputs = {name: formula for name, formula in model.outputs.items() if name not in declared}
-    ids, serials = _Ids([*declared, *outputs]), count(1)
-    printer = Printer(lambda: ids.new(f"_v{next(serials)}"))
-    lifted, constants = [ids.of[name] for name in states], [ids.of[x] for x in declared[len(e.z) :]]
-    tracked, base, steps = (
-        [ids.new(f"_{kind}_{x}") for x in lifted] for kind in ("w", "base", "back")
-    )
-    pull = ids.new("_pull")
-
-    def at(point: Sequence[str]) -> dict[Node, str]:
-        return dict(zip(e.z + e.p, [*point, *constants], strict=True))
-
-    def rules(variables: Sequence[str], nodes: Sequence[Node], inputs: dict[Node, str]) -> None:
-        printer.rules += map(Rule, variables, printer(nodes, inputs))
-
+    rules = _Rules(flow, outputs)
+    ids, printer = rules.ids, rules.printer
     point, layer_end = _first_point(reduction, flow, start)
+
     # Outputs may use time although no rate does. It then needs a variable here.
     timed = model.clock is None and any(model.time in x.free_symbols for x in outputs.values())
     clocks = [ids.new("_time")] if timed or layer_end else []
-    back, (rate, time) = e.graph.inputs("back", len(e.z)), e.graph.inputs("other", 2)
-    own = e.graph.inputs("own", len(e.z))
-    given = dict(zip([*back, *own, rate, time], [*steps, *tracked, pull, *clocks], strict=False))
-    # No branch holds the series, which libRoadRunner would compile anew for each. In a layer it
-    # is taken at a point where it is sure to be finite, and times zero.
-    early = e.graph.call("less", time, Fraction(layer_end)) if layer_end else e.graph.zero
+    (time,) = rules.read(clocks) or [e.graph.zero]
+    in_layer = e.graph.call("less", time, Fraction(layer_end)) if layer_end else None
+    rates = rules.follow_flow(in_layer, reduction.base_point)
+    translate = e.translator({model.time: time, **dict(zip(symbols, e.z + e.p, strict=True))})
+    rules.assign([ids.of[name] for name in outputs], translate.all(outputs.values()), rules.states)
 
-    def blended(full: Sequence[Node], reduced: Sequence[Node]) -> list[Node]:
-        return [early * a + (1 - early) * b for a, b in zip(full, reduced, strict=True)]
-
-    near, full_rates = tracked, list(back)
-    if layer_end:
-        near, rates = ([ids.new(f"_{kind}_{x}") for x in lifted] for kind in ("near", "full"))
-        safe = [e.graph.node(Fraction(x)) for x in reduction.base_point]
-        rules([*near, *rates], [*blended(safe, e.z), *e.full_field], at(tracked) | given)
-        given |= dict(zip(full_rates := e.graph.inputs("full", len(e.z)), rates, strict=True))
-    rules([*steps, pull], [*flow.back, flow.pull], at(near))
-    rules(base, [w + step for w, step in zip(e.z, back, strict=True)], at(near) | given)
-    velocity = [x + rate * step for x, step in zip(flow.drift, back, strict=True)]
-    series = printer([*blended(full_rates, velocity), *blended(own, flow.lift)], at(base) | given)
-    printer.rules += map(Rule, lifted, series[len(e.z) :])
-    symbols = dict(zip([*system.states, *system.parameters], e.z + e.p, strict=True))
-    values = e.translator({model.time: time, **symbols}).all(outputs.values())
-    rules([ids.of[name] for name in outputs], values, at(lifted) | given)
-
-    targets = dict(zip([*system.states, *system.parameters], tracked + constants, strict=True))
-    starts = _initial_formulas(model, flow, point)
+    targets = dict(zip(symbols, rules.tracked + rules.constants, strict=True))
     in_reactions = (
         set() if model.stoichiometry is None else {i for i, _ in model.stoichiometry.todok()}
     )
-    shown = [Variable(ids.of[name], name) for name in (*states, *outputs)]
+    shown = [Variable(ids.of[name], name) for name in (*(x.name for x in system.states), *outputs)]
     helpers = {rule.variable for rule in printer.rules}.difference(ids.of.values())
     text = template("model.xml.j2").render(
         version=__version__,
@@ -115,16 +140,19 @@ def write(
         parameters=[
             *(x for i, x in enumerate(shown) if i not in in_reactions),
             *(Variable(ids.of[s.name], s.name, x, True) for s, x in system.parameters.items()),
-            *(Variable(name, value=x) for name, x in zip(tracked, point, strict=True)),
+            *(Variable(name, value=x) for name, x in zip(rules.tracked, point, strict=True)),
             *(Variable(name, value=0.0) for name in clocks),
             *(Variable(rule.variable) for rule in printer.rules if rule.variable in helpers),
         ],
         initial_assignments=[
-            Rule(targets[symbol], printer([node], at(lifted), shared=False)[0])
-            for symbol, node in starts.items()
+            Rule(targets[symbol], printer([node], rules.at(rules.states), shared=False)[0])
+            for symbol, node in _initial_formulas(model, flow, point).items()
         ],
         assignment_rules=printer.rules,
-        rate_rules=[*map(Rule, tracked, series), *map(Rule, clocks, printer([e.graph.one], {}))],
+        rate_rules=[
+            *map(Rule, rules.tracked, rates),
+            *map(Rule, clocks, printer([e.graph.one], {})),
+        ],
     )
     return _NOT_XML.sub("\ufffd", text)
 

@@ -59,7 +59,7 @@ def reduced_flow(reduction: Reduction, order: int) -> Flow:
     rates = powers if e.system.slow_time else [e.eps * power for power in powers]
     return Flow(
         e,
-        [-x for x in series.correction(e.f)],
+        series.newton_step([e.graph.zero] * len(e.z)),
         _pull(e, reduction),
         series.drift(rates),
         weighted_sum(powers, [series.lift(b) for b in range(order + 1)]),
