@@ -25,6 +25,7 @@ SPECIAL, LAGGED, EXPLICIT, FORCED, DENSE = range(5)
 _STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
 _STIFF_STEPS = 6
 _WORTHWHILE_STEPS = 20  # that a change of kind must have before it, to pay
+_DENSE_WORK = 200  # evaluations of the series
 
 
 def can_force(flow: Flow) -> Condition:
@@ -58,6 +59,7 @@ class Pace(Record):
         self.kind, self.start, self.controller = kind, flow.run.clock.t, Controller()
         self.stiffness = Strikes()  # the steps that stability has limited
         self.tiny_steps: Number = 0.0  # in a row
+        self.dense_steps: Number = 0.0
         # While implicit: the kind of step that stability held back, and the size that it allowed.
         # At first that is from the analysis's mean rate, which says little of the first steps.
         self.explicit_kind: Number = SPECIAL if flow.manifold.special_steps else EXPLICIT
@@ -87,3 +89,9 @@ class Pace(Record):
         clock, share = flow.run.clock, where(equal(self.explicit_kind, SPECIAL), 0.4, 0.2)
         is_short = (clock.h < share * self.explicit_step) & (clock.steps > self.implicit_until)
         self.kind = where(is_short, self.explicit_kind, self.kind)
+
+    def retry_forcing(self, flow: Flow) -> None:
+        """After some dense steps, but only once: where forced ones fail twice, they often will."""
+        self.dense_steps += 1
+        is_due = equal(self.dense_steps, math.ceil(_DENSE_WORK / len(flow.point.w)))
+        self.kind = where(is_due, FORCED, self.kind)

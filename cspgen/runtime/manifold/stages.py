@@ -4,7 +4,7 @@ So no stage solves an equation, and no chart has to hold for long. Rows are lift
 """
 
 from cspgen.runtime.manifold.lifting import lift_rows
-from cspgen.runtime.manifold.pace import DENSE, EXPLICIT, FORCED, LAGGED, Pace, can_force
+from cspgen.runtime.manifold.pace import DENSE, EXPLICIT, LAGGED, Pace
 from cspgen.runtime.manifold.trials import Trial, conclude
 from cspgen.runtime.manifold.trust import Flow, Survey, survey
 from cspgen.runtime.solve.clock import SWITCHED
@@ -12,12 +12,11 @@ from cspgen.runtime.solve.dense import factored, solved
 from cspgen.runtime.solve.dormand_prince import DORMAND_PRINCE
 from cspgen.runtime.solve.method import Method, Problem, Step
 from cspgen.runtime.trace.control import count, loop, when
-from cspgen.runtime.trace.memory import Array, Values, Variable, zeros
+from cspgen.runtime.trace.memory import Array, Values, zeros
 from cspgen.runtime.trace.routines import routine
 from cspgen.runtime.trace.values import Number, Vector, equal, maximum, negation, where
 from cspgen.runtime.trace.vectors import combine, minus, plus
 
-_DENSE_WORK = 200  # evaluations, after which forced steps get another chance
 COSTLY_LAG = 10.0  # a ratio of square errors at which lagging loses more steps than it saves
 
 
@@ -106,14 +105,12 @@ def move_base_point(flow: Flow, pace: Pace, kind: int) -> None:
     """Take steps of that kind, until another would do better."""
     run, clock, first_row = flow.run, flow.run.clock, flow.run.rows.row
     lag_rate = Values(zeros(len(flow.point.w))) if kind == LAGGED else None
-    work = Variable(0.0)
     with loop() as proceed:
         h = run.next_step()
         if kind == DENSE:
             conclude(flow, pace, h, _dense_trial(flow, h))
             pace.turn_explicit(flow)
-            work.value += len(flow.point.w)
-            pace.kind = where(can_force(flow) & (work.value > _DENSE_WORK), FORCED, pace.kind)
+            pace.retry_forcing(flow)
         else:
             conclude(flow, pace, h, _explicit_trial(flow, pace, h, lag_rate))
             pace.turn_implicit(flow, EXPLICIT)
