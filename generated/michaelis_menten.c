@@ -1951,10 +1951,10 @@ static int take_taylor_steps_f20(double *b0, double *b1, double *b2, double *b3,
     int v181 = v179 & v180;
     if (v181) {
       b15[0] = 3.0;
-      b15[3] = 0.0;
+      b15[4] = 0.0;
       b14[0] = 0.0;
-      b15[5] = 0.0;
-      b15[4] = b3[4];
+      b15[6] = 0.0;
+      b15[5] = b3[4];
     }
     int v182 = b3[5] == 0.0;
     int v183 = b15[0] == 0.0;
@@ -3208,12 +3208,12 @@ static int take_forced_steps_f35(double *b0, double *b1, double *b2, double *b3,
     int v87 = 0.0 < v86;
     double v88 = v87 ? v86 : 0.0;
     b20[0] = v88;
-    int v89 = b15[3] == 0.0;
+    int v89 = b15[4] == 0.0;
     double v90 = v89 ? 0.4 : 0.2;
-    int v91 = b3[4] < (v90 * b15[4]);
-    int v92 = b15[5] < b3[6];
+    int v91 = b3[4] < (v90 * b15[5]);
+    int v92 = b15[6] < b3[6];
     int v93 = v91 & v92;
-    double v94 = v93 ? b15[3] : b15[0];
+    double v94 = v93 ? b15[4] : b15[0];
     int v95 = 12.0 <= v88;
     double v96 = v95 ? 4.0 : v94;
     b15[0] = v96;
@@ -9089,37 +9089,35 @@ static int lift_range_f25(double *b0, double *b1, double *b2) {
 
 static int move_base_point_f26(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
-  double b16[1];
-  double b18[1];
-  double b21[2];
+  double b17[1];
+  double b20[2];
+  double b23[2];
   double b24[2];
-  double b25[2];
-  double b22[3];
+  double b21[3];
+  double b18[4];
   double b19[4];
-  double b20[4];
-  double b23[4];
-  ALIGNED double b26[8];
-  double b17[66];
-  ALIGNED double b27[84];
-  (void)b0; (void)b16;
+  double b22[4];
+  ALIGNED double b25[8];
+  double b16[66];
+  ALIGNED double b26[84];
+  (void)b0;
   double v1 = b7[2];
-  b16[0] = 0.0;
   for (;;) {
-    move_base_point_f21(b3, b17, b12, b1);
-    move_base_point_f22(b17, b1);
-    move_base_point_f23(b17, b1, b2, b14, b12, b11, b3);
-    b18[0] = b17[37];
-    int v2 = b17[37] == 0.0;
-    int v3 = (b17[26] != 0) & v2;
+    move_base_point_f21(b3, b16, b12, b1);
+    move_base_point_f22(b16, b1);
+    move_base_point_f23(b16, b1, b2, b14, b12, b11, b3);
+    b17[0] = b16[37];
+    int v2 = b16[37] == 0.0;
+    int v3 = (b16[26] != 0) & v2;
     if (v3) {
-      b19[2] = b17[0];
-      b19[3] = b17[36];
-      b19[0] = b17[1];
-      b19[1] = b17[2];
-      if ((status = judge_series_f19(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b18))) goto end;
+      b18[2] = b16[0];
+      b18[3] = b16[36];
+      b18[0] = b16[1];
+      b18[1] = b16[2];
+      if ((status = judge_series_f19(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
     }
-    move_base_point_f24(b18, b17, b12, b15, b3, b13, b2);
-    if ((b17[42] != 0)) {
+    move_base_point_f24(b17, b16, b12, b15, b3, b13, b2);
+    if ((b16[42] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v4 = b2[5] != 0.0;
       int v5 = b2[1] <= 1e-300;
@@ -9127,31 +9125,31 @@ static int move_base_point_f26(double *b0, double *b1, double *b2, double *b3, d
       int v7 = v5 | v6;
       int v8 = v4 & v7;
       if (v8) {
-        b20[2] = b17[28];
-        b20[3] = b17[29];
-        b20[0] = b17[1];
-        b20[1] = b17[2];
-        if ((status = learn_f4(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b19[2] = b16[28];
+        b19[3] = b16[29];
+        b19[0] = b16[1];
+        b19[1] = b16[2];
+        if ((status = learn_f4(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v9 = 40.0 <= b2[11];
       if (v9) {
         b2[11] = 0.0;
-        b21[0] = b17[40];
-        b21[1] = b17[41];
-        if ((status = allow_for_noise_f5(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b20[0] = b16[40];
+        b20[1] = b16[41];
+        if ((status = allow_for_noise_f5(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     int v10 = 0.0 < b3[3];
     int v11 = b11[0] != 0.0;
     int v12 = v10 & v11;
     double v13 = v12 ? 1e-06 : 0.01;
-    int v14 = b3[4] <= (v13 * fabs((b17[8] - b15[1])));
+    int v14 = b3[4] <= (v13 * fabs((b16[8] - b15[1])));
     int v15 = b3[5] == 0.0;
     int v16 = !v15;
     int v17 = v14 | v16;
-    double v18 = (b17[26] != 0) ? 13.0 : 12.0;
-    int v19 = !(b17[39] != 0);
-    int v20 = (b17[27] != 0) & v19;
+    double v18 = (b16[26] != 0) ? 13.0 : 12.0;
+    int v19 = !(b16[39] != 0);
+    int v20 = (b16[27] != 0) & v19;
     int v21 = v20 & v17;
     double v22 = v21 ? v18 : b3[5];
     int v23 = b3[4] < (fabs(b12[10]) * 0.0001);
@@ -9163,54 +9161,54 @@ static int move_base_point_f26(double *b0, double *b1, double *b2, double *b3, d
     int v28 = 100.0 < v27;
     double v29 = v28 ? 13.0 : v22;
     b3[5] = v29;
-    if ((b17[38] != 0)) {
+    if ((b16[38] != 0)) {
       int v30 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v30) {
-        double v31 = b17[9] * (-1.1270175653862835);
-        double v32 = b17[9] * 2.675424484351598;
-        double v33 = b17[9] * (-5.685526961588504);
-        double v34 = b17[9] * 3.5219323679207912;
-        double v35 = b17[9] * (-1.7672812570757455);
-        double v36 = b17[9] * 2.382468931778144;
-        double v37 = (((v31 * b17[12]) + (v32 * b17[13])) + (v33 * b17[14])) + (v34 * b17[15]);
-        double v38 = (v37 + (v35 * b17[16])) + (v36 * b17[17]);
-        double v39 = (((v31 * b17[18]) + (v32 * b17[19])) + (v33 * b17[20])) + (v34 * b17[21]);
-        double v40 = (v39 + (v35 * b17[22])) + (v36 * b17[23]);
-        double v41 = b17[9] * b17[12];
-        double v42 = b17[9] * b17[18];
-        double v43 = b17[9] * b17[17];
-        double v44 = b17[9] * b17[23];
-        double v45 = (((b17[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
-        double v46 = (((b17[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
-        double v47 = (((b17[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
-        double v48 = (((b17[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
+        double v31 = b16[9] * (-1.1270175653862835);
+        double v32 = b16[9] * 2.675424484351598;
+        double v33 = b16[9] * (-5.685526961588504);
+        double v34 = b16[9] * 3.5219323679207912;
+        double v35 = b16[9] * (-1.7672812570757455);
+        double v36 = b16[9] * 2.382468931778144;
+        double v37 = (((v31 * b16[12]) + (v32 * b16[13])) + (v33 * b16[14])) + (v34 * b16[15]);
+        double v38 = (v37 + (v35 * b16[16])) + (v36 * b16[17]);
+        double v39 = (((v31 * b16[18]) + (v32 * b16[19])) + (v33 * b16[20])) + (v34 * b16[21]);
+        double v40 = (v39 + (v35 * b16[22])) + (v36 * b16[23]);
+        double v41 = b16[9] * b16[12];
+        double v42 = b16[9] * b16[18];
+        double v43 = b16[9] * b16[17];
+        double v44 = b16[9] * b16[23];
+        double v45 = (((b16[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
+        double v46 = (((b16[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
+        double v47 = (((b16[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
+        double v48 = (((b16[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
         for (;;) {
-          double v49 = (b7[3] - b17[8]) / b17[9];
-          b22[0] = (b17[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
-          b22[1] = (b17[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
+          double v49 = (b7[3] - b16[8]) / b16[9];
+          b21[0] = (b16[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
+          b21[1] = (b16[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
           double v50 = 2.0;
-          b22[2] = v50;
-          if ((status = write_row_f2(b22, b4, b5, b6, b7, b3))) goto end;
+          b21[2] = v50;
+          if ((status = write_row_f2(b21, b4, b5, b6, b7, b3))) goto end;
           int v51 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
           if (!v51) break;
         }
       }
-      b12[10] = b17[3];
-      b12[0] = b17[1];
-      b12[1] = b17[2];
-      b12[2] = (b17[4] + b17[5]);
-      b12[3] = (b17[6] + b17[7]);
+      b12[10] = b16[3];
+      b12[0] = b16[1];
+      b12[1] = b16[2];
+      b12[2] = (b16[4] + b16[5]);
+      b12[3] = (b16[6] + b16[7]);
       int v52 = 0.0 < b3[3];
       if (v52) {
-        double v53 = fabs(b17[1]);
-        double v54 = fabs(b17[2]);
+        double v53 = fabs(b16[1]);
+        double v54 = fabs(b16[2]);
         int v55 = b2[3] < v53;
         double v56 = v55 ? v53 : b2[3];
         b2[3] = v56;
         int v57 = b2[4] < v54;
         double v58 = v57 ? v54 : b2[4];
         b2[4] = v58;
-        double v59 = fabs(b17[0]);
+        double v59 = fabs(b16[0]);
         int v60 = b11[4] < 0.0;
         double v61 = v60 ? 0.0 : b11[4];
         b11[4] = v61;
@@ -9220,12 +9218,12 @@ static int move_base_point_f26(double *b0, double *b1, double *b2, double *b3, d
         int v64 = b11[0] != 0.0;
         int v65 = !v64;
         if (v65) {
-          b23[3] = b17[0];
-          b23[0] = b17[1];
-          b23[1] = b17[2];
+          b22[3] = b16[0];
+          b22[0] = b16[1];
+          b22[1] = b16[2];
           double v66 = 0.0;
-          b23[2] = v66;
-          if ((status = note_travel_f7(b23, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+          b22[2] = v66;
+          if ((status = note_travel_f7(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
@@ -9247,10 +9245,10 @@ static int move_base_point_f26(double *b0, double *b1, double *b2, double *b3, d
     int v75 = v73 & v74;
     if (v75) {
       b15[0] = 3.0;
-      b15[3] = 2.0;
+      b15[4] = 2.0;
       b14[0] = 0.0;
-      b15[5] = 0.0;
-      b15[4] = b3[4];
+      b15[6] = 0.0;
+      b15[5] = b3[4];
     }
     int v76 = b3[5] == 0.0;
     int v77 = b15[0] == 2.0;
@@ -9264,49 +9262,49 @@ static int move_base_point_f26(double *b0, double *b1, double *b2, double *b3, d
     double v82 = (b7[1] + b7[2]) - b3[3];
     int v83 = v82 < v81;
     double v84 = v83 ? v82 : v81;
-    b24[0] = v84;
+    b23[0] = v84;
     int v85 = v81 < v82;
     double v86 = v85 ? v82 : v81;
-    b24[1] = v86;
-    b25[0] = 1.0;
-    b25[1] = 0.0;
+    b23[1] = v86;
+    b24[0] = 1.0;
+    b24[1] = 0.0;
     for (ptrdiff_t v87 = 0; v87 < 1; v87++) {
       ptrdiff_t v88 = v87 + 1;
-      (void)b25[v88];
+      (void)b24[v88];
       for (ptrdiff_t v89 = 0; v89 < 2; v89++) {
         ptrdiff_t v90 = v89 + v87;
-        double v91 = b24[v90];
+        double v91 = b23[v90];
         ptrdiff_t v92 = v89 * 4;
-        b26[v92] = v91;
+        b25[v92] = v91;
         ptrdiff_t v93 = v92 + 1;
-        b26[v93] = v91;
+        b25[v93] = v91;
         ptrdiff_t v94 = v92 + 2;
-        b26[v94] = v91;
+        b25[v94] = v91;
         ptrdiff_t v95 = v92 + 3;
-        b26[v95] = v91;
+        b25[v95] = v91;
       }
       for (ptrdiff_t v96 = 0; v96 < 21; v96++) {
         ptrdiff_t v97 = v96 + v87;
         double v98 = b1[v97];
         ptrdiff_t v99 = v96 * 4;
-        b27[v99] = v98;
+        b26[v99] = v98;
         ptrdiff_t v100 = v99 + 1;
-        b27[v100] = v98;
+        b26[v100] = v98;
         ptrdiff_t v101 = v99 + 2;
-        b27[v101] = v98;
+        b26[v101] = v98;
         ptrdiff_t v102 = v99 + 3;
-        b27[v102] = v98;
+        b26[v102] = v98;
       }
-      if ((status = lift_range_f25(b26, b27, b5))) goto end;
+      if ((status = lift_range_f25(b25, b26, b5))) goto end;
       for (ptrdiff_t v103 = 0; v103 < 2; v103++) {
         ptrdiff_t v104 = v103 * 4;
-        double v105 = b26[v104];
+        double v105 = b25[v104];
         ptrdiff_t v106 = v103 + v87;
-        b24[v106] = v105;
+        b23[v106] = v105;
       }
       for (ptrdiff_t v107 = 0; v107 < 21; v107++) {
         ptrdiff_t v108 = v107 * 4;
-        double v109 = b27[v108];
+        double v109 = b26[v108];
         ptrdiff_t v110 = v107 + v87;
         b1[v110] = v109;
       }
@@ -9318,102 +9316,100 @@ static int move_base_point_f26(double *b0, double *b1, double *b2, double *b3, d
 
 static int move_base_point_f50(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
-  double b22[1];
-  double b25[1];
-  double b27[1];
-  double b29[1];
-  double b31[1];
-  double b33[1];
-  double b35[1];
-  double b37[1];
+  double b21[1];
+  double b24[1];
+  double b26[1];
+  double b28[1];
+  double b30[1];
+  double b32[1];
+  double b34[1];
+  double b36[1];
+  double b38[1];
   double b39[1];
-  double b16[1];
-  double b40[1];
-  double b19[2];
-  double b21[2];
+  double b18[2];
+  double b20[2];
+  double b22[2];
   double b23[2];
-  double b24[2];
-  double b26[2];
-  double b28[2];
-  double b30[2];
-  double b32[2];
-  double b34[2];
-  double b36[2];
-  double b38[2];
-  double b43[2];
+  double b25[2];
+  double b27[2];
+  double b29[2];
+  double b31[2];
+  double b33[2];
+  double b35[2];
+  double b37[2];
+  double b42[2];
+  double b46[2];
   double b47[2];
-  double b48[2];
-  double b45[3];
-  double b18[4];
-  double b20[4];
+  double b44[3];
+  double b17[4];
+  double b19[4];
+  double b40[4];
   double b41[4];
-  double b42[4];
-  double b46[4];
-  ALIGNED double b49[8];
-  double b44[54];
-  double b17[57];
-  ALIGNED double b50[84];
+  double b45[4];
+  ALIGNED double b48[8];
+  double b43[54];
+  double b16[57];
+  ALIGNED double b49[84];
   (void)b0; (void)b14;
   double v1 = b7[2];
-  b16[0] = 0.0;
   for (;;) {
-    move_base_point_f36(b3, b17, b12, b1);
-    memset(b18, 0, 4 * sizeof(double));
-    memset(b19, 0, 2 * sizeof(double));
+    move_base_point_f36(b3, b16, b12, b1);
+    memset(b17, 0, 4 * sizeof(double));
+    memset(b18, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      b19[v2] = (-1.0);
-      b20[0] = b12[0];
-      b20[1] = b12[1];
-      double v3 = b19[0];
-      b20[2] = v3;
-      double v4 = b19[1];
-      b20[3] = v4;
-      if ((status = slope_of_part_f37(b20, b1, b21))) goto end;
-      b18[v2] = b21[0];
+      b18[v2] = (-1.0);
+      b19[0] = b12[0];
+      b19[1] = b12[1];
+      double v3 = b18[0];
+      b19[2] = v3;
+      double v4 = b18[1];
+      b19[3] = v4;
+      if ((status = slope_of_part_f37(b19, b1, b20))) goto end;
+      b17[v2] = b20[0];
       ptrdiff_t v5 = v2 + 2;
-      b18[v5] = b21[1];
+      b17[v5] = b20[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
-      double v7 = b18[v6];
-      double v8 = v7 + (1.0 / (b17[18] * 0.21193756319429014));
+      double v7 = b17[v6];
+      double v8 = v7 + (1.0 / (b16[18] * 0.21193756319429014));
       ptrdiff_t v9 = (v2 * 2) + v2;
-      b18[v9] = v8;
-      b19[v2] = 0.0;
+      b17[v9] = v8;
+      b18[v2] = 0.0;
     }
-    if ((status = factor_f38(b22, b18, b23))) goto end;
+    if ((status = factor_f38(b21, b17, b22))) goto end;
     double v10 = b12[0];
-    b17[29] = v10;
+    b16[29] = v10;
     double v11 = b12[1];
-    b17[30] = v11;
-    b24[0] = b17[19];
-    b24[1] = b17[20];
-    if ((status = substitute_f39(b25, b18, b23, b24))) goto end;
-    move_base_point_f40(b24, b17, b1, b26);
-    if ((status = substitute_f39(b27, b18, b23, b26))) goto end;
-    move_base_point_f41(b26, b17, b1, b28);
-    if ((status = substitute_f39(b29, b18, b23, b28))) goto end;
-    move_base_point_f42(b28, b17, b1, b30);
-    if ((status = substitute_f39(b31, b18, b23, b30))) goto end;
-    move_base_point_f43(b30, b17, b1, b32);
-    if ((status = substitute_f39(b33, b18, b23, b32))) goto end;
-    move_base_point_f44(b32, b17, b1, b34);
-    if ((status = substitute_f39(b35, b18, b23, b34))) goto end;
-    move_base_point_f45(b34, b17, b1, b36);
-    if ((status = substitute_f39(b37, b18, b23, b36))) goto end;
-    move_base_point_f46(b36, b17, b1, b38);
-    if ((status = substitute_f39(b39, b18, b23, b38))) goto end;
-    move_base_point_f47(b38, b17, b12, b1, b2, b3, b11);
-    b40[0] = b17[17];
-    int v12 = b17[17] == 0.0;
-    int v13 = (b17[13] != 0) & v12;
+    b16[30] = v11;
+    b23[0] = b16[19];
+    b23[1] = b16[20];
+    if ((status = substitute_f39(b24, b17, b22, b23))) goto end;
+    move_base_point_f40(b23, b16, b1, b25);
+    if ((status = substitute_f39(b26, b17, b22, b25))) goto end;
+    move_base_point_f41(b25, b16, b1, b27);
+    if ((status = substitute_f39(b28, b17, b22, b27))) goto end;
+    move_base_point_f42(b27, b16, b1, b29);
+    if ((status = substitute_f39(b30, b17, b22, b29))) goto end;
+    move_base_point_f43(b29, b16, b1, b31);
+    if ((status = substitute_f39(b32, b17, b22, b31))) goto end;
+    move_base_point_f44(b31, b16, b1, b33);
+    if ((status = substitute_f39(b34, b17, b22, b33))) goto end;
+    move_base_point_f45(b33, b16, b1, b35);
+    if ((status = substitute_f39(b36, b17, b22, b35))) goto end;
+    move_base_point_f46(b35, b16, b1, b37);
+    if ((status = substitute_f39(b38, b17, b22, b37))) goto end;
+    move_base_point_f47(b37, b16, b12, b1, b2, b3, b11);
+    b39[0] = b16[17];
+    int v12 = b16[17] == 0.0;
+    int v13 = (b16[13] != 0) & v12;
     if (v13) {
-      b41[2] = b17[0];
-      b41[3] = b17[16];
-      b41[0] = b17[1];
-      b41[1] = b17[2];
-      if ((status = judge_series_f19(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b40))) goto end;
+      b40[2] = b16[0];
+      b40[3] = b16[16];
+      b40[0] = b16[1];
+      b40[1] = b16[2];
+      if ((status = judge_series_f19(b40, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b39))) goto end;
     }
-    move_base_point_f48(b40, b17, b12, b15, b3, b13, b2);
-    if ((b17[56] != 0)) {
+    move_base_point_f48(b39, b16, b12, b15, b3, b13, b2);
+    if ((b16[56] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
       int v15 = b2[1] <= 1e-300;
@@ -9421,31 +9417,31 @@ static int move_base_point_f50(double *b0, double *b1, double *b2, double *b3, d
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b42[2] = b17[9];
-        b42[3] = b17[10];
-        b42[0] = b17[1];
-        b42[1] = b17[2];
-        if ((status = learn_f4(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b41[2] = b16[9];
+        b41[3] = b16[10];
+        b41[0] = b16[1];
+        b41[1] = b16[2];
+        if ((status = learn_f4(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b43[0] = b17[54];
-        b43[1] = b17[55];
-        if ((status = allow_for_noise_f5(b43, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b42[0] = b16[54];
+        b42[1] = b16[55];
+        if ((status = allow_for_noise_f5(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
     int v21 = b11[0] != 0.0;
     int v22 = v20 & v21;
     double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b17[8] - b15[1])));
+    int v24 = b3[4] <= (v23 * fabs((b16[8] - b15[1])));
     int v25 = b3[5] == 0.0;
     int v26 = !v25;
     int v27 = v24 | v26;
-    double v28 = (b17[13] != 0) ? 13.0 : 12.0;
-    int v29 = !(b17[53] != 0);
-    int v30 = (b17[14] != 0) & v29;
+    double v28 = (b16[13] != 0) ? 13.0 : 12.0;
+    int v29 = !(b16[53] != 0);
+    int v30 = (b16[14] != 0) & v29;
     int v31 = v30 & v27;
     double v32 = v31 ? v28 : b3[5];
     int v33 = b3[4] < (fabs(b12[10]) * 0.0001);
@@ -9457,39 +9453,39 @@ static int move_base_point_f50(double *b0, double *b1, double *b2, double *b3, d
     int v38 = 100.0 < v37;
     double v39 = v38 ? 13.0 : v32;
     b3[5] = v39;
-    if ((b17[52] != 0)) {
+    if ((b16[52] != 0)) {
       int v40 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v40) {
-        move_base_point_f49(b17, b44);
+        move_base_point_f49(b16, b43);
         for (;;) {
-          double v41 = (b7[3] - b17[8]) / b17[18];
-          double v42 = v41 * (b17[27] + (v41 * (b17[25] + (v41 * (b17[22] + (v41 * b17[21]))))));
-          b45[0] = (v10 + v42);
-          double v43 = v41 * (b17[28] + (v41 * (b17[26] + (v41 * (b17[24] + (v41 * b17[23]))))));
-          b45[1] = (v11 + v43);
+          double v41 = (b7[3] - b16[8]) / b16[18];
+          double v42 = v41 * (b16[27] + (v41 * (b16[25] + (v41 * (b16[22] + (v41 * b16[21]))))));
+          b44[0] = (v10 + v42);
+          double v43 = v41 * (b16[28] + (v41 * (b16[26] + (v41 * (b16[24] + (v41 * b16[23]))))));
+          b44[1] = (v11 + v43);
           double v44 = 2.0;
-          b45[2] = v44;
-          if ((status = write_row_f2(b45, b4, b5, b6, b7, b3))) goto end;
+          b44[2] = v44;
+          if ((status = write_row_f2(b44, b4, b5, b6, b7, b3))) goto end;
           int v45 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
           if (!v45) break;
         }
       }
-      b12[10] = b17[3];
-      b12[0] = b17[1];
-      b12[1] = b17[2];
-      b12[2] = (b17[4] + b17[5]);
-      b12[3] = (b17[6] + b17[7]);
+      b12[10] = b16[3];
+      b12[0] = b16[1];
+      b12[1] = b16[2];
+      b12[2] = (b16[4] + b16[5]);
+      b12[3] = (b16[6] + b16[7]);
       int v46 = 0.0 < b3[3];
       if (v46) {
-        double v47 = fabs(b17[1]);
-        double v48 = fabs(b17[2]);
+        double v47 = fabs(b16[1]);
+        double v48 = fabs(b16[2]);
         int v49 = b2[3] < v47;
         double v50 = v49 ? v47 : b2[3];
         b2[3] = v50;
         int v51 = b2[4] < v48;
         double v52 = v51 ? v48 : b2[4];
         b2[4] = v52;
-        double v53 = fabs(b17[0]);
+        double v53 = fabs(b16[0]);
         int v54 = b11[4] < 0.0;
         double v55 = v54 ? 0.0 : b11[4];
         b11[4] = v55;
@@ -9499,12 +9495,12 @@ static int move_base_point_f50(double *b0, double *b1, double *b2, double *b3, d
         int v58 = b11[0] != 0.0;
         int v59 = !v58;
         if (v59) {
-          b46[3] = b17[0];
-          b46[0] = b17[1];
-          b46[1] = b17[2];
+          b45[3] = b16[0];
+          b45[0] = b16[1];
+          b45[1] = b16[2];
           double v60 = 0.0;
-          b46[2] = v60;
-          if ((status = note_travel_f7(b46, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+          b45[2] = v60;
+          if ((status = note_travel_f7(b45, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
@@ -9519,76 +9515,74 @@ static int move_base_point_f50(double *b0, double *b1, double *b2, double *b3, d
         status = 1; goto end;
       }
     }
-    int v65 = b15[3] == 0.0;
+    int v65 = b15[4] == 0.0;
     double v66 = v65 ? 0.4 : 0.2;
-    int v67 = b3[4] < (v66 * b15[4]);
-    int v68 = b15[5] < b3[6];
+    int v67 = b3[4] < (v66 * b15[5]);
+    int v68 = b15[6] < b3[6];
     int v69 = v67 & v68;
-    double v70 = v69 ? b15[3] : b15[0];
-    double v71 = b16[0] + 2.0;
-    b16[0] = v71;
-    int v72 = b1[4] != 0.0;
-    int v73 = 200.0 < v71;
-    int v74 = v72 & v73;
-    double v75 = v74 ? 3.0 : v70;
-    b15[0] = v75;
-    int v76 = b3[5] == 0.0;
-    int v77 = v75 == 4.0;
-    int v78 = v76 & v77;
-    if (!v78) break;
+    double v70 = v69 ? b15[4] : b15[0];
+    double v71 = b15[3] + 1.0;
+    b15[3] = v71;
+    int v72 = v71 == 100.0;
+    double v73 = v72 ? 3.0 : v70;
+    b15[0] = v73;
+    int v74 = b3[5] == 0.0;
+    int v75 = v73 == 4.0;
+    int v76 = v74 & v75;
+    if (!v76) break;
   }
-  int v79 = v1 == b7[2];
-  int v80 = !v79;
-  if (v80) {
-    double v81 = b7[1] + v1;
-    double v82 = (b7[1] + b7[2]) - b3[3];
-    int v83 = v82 < v81;
-    double v84 = v83 ? v82 : v81;
-    b47[0] = v84;
-    int v85 = v81 < v82;
-    double v86 = v85 ? v82 : v81;
-    b47[1] = v86;
-    b48[0] = 1.0;
-    b48[1] = 0.0;
-    for (ptrdiff_t v87 = 0; v87 < 1; v87++) {
-      ptrdiff_t v88 = v87 + 1;
-      (void)b48[v88];
-      for (ptrdiff_t v89 = 0; v89 < 2; v89++) {
-        ptrdiff_t v90 = v89 + v87;
-        double v91 = b47[v90];
-        ptrdiff_t v92 = v89 * 4;
-        b49[v92] = v91;
-        ptrdiff_t v93 = v92 + 1;
-        b49[v93] = v91;
-        ptrdiff_t v94 = v92 + 2;
-        b49[v94] = v91;
-        ptrdiff_t v95 = v92 + 3;
-        b49[v95] = v91;
+  int v77 = v1 == b7[2];
+  int v78 = !v77;
+  if (v78) {
+    double v79 = b7[1] + v1;
+    double v80 = (b7[1] + b7[2]) - b3[3];
+    int v81 = v80 < v79;
+    double v82 = v81 ? v80 : v79;
+    b46[0] = v82;
+    int v83 = v79 < v80;
+    double v84 = v83 ? v80 : v79;
+    b46[1] = v84;
+    b47[0] = 1.0;
+    b47[1] = 0.0;
+    for (ptrdiff_t v85 = 0; v85 < 1; v85++) {
+      ptrdiff_t v86 = v85 + 1;
+      (void)b47[v86];
+      for (ptrdiff_t v87 = 0; v87 < 2; v87++) {
+        ptrdiff_t v88 = v87 + v85;
+        double v89 = b46[v88];
+        ptrdiff_t v90 = v87 * 4;
+        b48[v90] = v89;
+        ptrdiff_t v91 = v90 + 1;
+        b48[v91] = v89;
+        ptrdiff_t v92 = v90 + 2;
+        b48[v92] = v89;
+        ptrdiff_t v93 = v90 + 3;
+        b48[v93] = v89;
       }
-      for (ptrdiff_t v96 = 0; v96 < 21; v96++) {
-        ptrdiff_t v97 = v96 + v87;
-        double v98 = b1[v97];
-        ptrdiff_t v99 = v96 * 4;
-        b50[v99] = v98;
-        ptrdiff_t v100 = v99 + 1;
-        b50[v100] = v98;
-        ptrdiff_t v101 = v99 + 2;
-        b50[v101] = v98;
-        ptrdiff_t v102 = v99 + 3;
-        b50[v102] = v98;
+      for (ptrdiff_t v94 = 0; v94 < 21; v94++) {
+        ptrdiff_t v95 = v94 + v85;
+        double v96 = b1[v95];
+        ptrdiff_t v97 = v94 * 4;
+        b49[v97] = v96;
+        ptrdiff_t v98 = v97 + 1;
+        b49[v98] = v96;
+        ptrdiff_t v99 = v97 + 2;
+        b49[v99] = v96;
+        ptrdiff_t v100 = v97 + 3;
+        b49[v100] = v96;
       }
-      if ((status = lift_range_f25(b49, b50, b5))) goto end;
-      for (ptrdiff_t v103 = 0; v103 < 2; v103++) {
-        ptrdiff_t v104 = v103 * 4;
-        double v105 = b49[v104];
-        ptrdiff_t v106 = v103 + v87;
-        b47[v106] = v105;
+      if ((status = lift_range_f25(b48, b49, b5))) goto end;
+      for (ptrdiff_t v101 = 0; v101 < 2; v101++) {
+        ptrdiff_t v102 = v101 * 4;
+        double v103 = b48[v102];
+        ptrdiff_t v104 = v101 + v85;
+        b46[v104] = v103;
       }
-      for (ptrdiff_t v107 = 0; v107 < 21; v107++) {
-        ptrdiff_t v108 = v107 * 4;
-        double v109 = b50[v108];
-        ptrdiff_t v110 = v107 + v87;
-        b1[v110] = v109;
+      for (ptrdiff_t v105 = 0; v105 < 21; v105++) {
+        ptrdiff_t v106 = v105 * 4;
+        double v107 = b49[v106];
+        ptrdiff_t v108 = v105 + v85;
+        b1[v108] = v107;
       }
     }
   }
@@ -9615,7 +9609,7 @@ static int follow_reduced_f52(double *b0, double *b1, double *b2, double *b3, do
   double b16[1];
   double b13[3];
   double b14[3];
-  double b15[6];
+  double b15[7];
   (void)b0;
   double v1 = b12[6];
   double v2 = b12[7];
@@ -9644,7 +9638,8 @@ static int follow_reduced_f52(double *b0, double *b1, double *b2, double *b3, do
   b15[2] = 0.0;
   b15[3] = 0.0;
   b15[4] = 0.0;
-  b15[5] = (b3[6] + 40.0);
+  b15[5] = 0.0;
+  b15[6] = (b3[6] + 40.0);
   for (;;) {
     int v9 = b3[5] == 0.0;
     int v10 = b15[0] == 0.0;
@@ -10362,14 +10357,14 @@ static int take_taylor_steps_f82(double *b0, double *b1, double *b2, double *b3,
     if (ANY(v207)) {
       vector v208 = WHERE(v207, ALL(3.0), AT(b12, 0));
       AT(b12, 0) = v208;
-      vector v209 = WHERE(v207, ALL(0.0), AT(b12, 3));
-      AT(b12, 3) = v209;
-      vector v210 = WHERE(v207, AT(b3, 4), AT(b12, 4));
-      AT(b12, 4) = v210;
+      vector v209 = WHERE(v207, ALL(0.0), AT(b12, 4));
+      AT(b12, 4) = v209;
+      vector v210 = WHERE(v207, AT(b3, 4), AT(b12, 5));
+      AT(b12, 5) = v210;
       vector v211 = WHERE(v207, ALL(0.0), AT(b11, 0));
       AT(b11, 0) = v211;
-      vector v212 = WHERE(v207, ALL(0.0), AT(b12, 5));
-      AT(b12, 5) = v212;
+      vector v212 = WHERE(v207, ALL(0.0), AT(b12, 6));
+      AT(b12, 6) = v212;
     }
     mask v213 = (mask)(AT(b3, 5) == 0.0);
     mask v214 = (mask)(AT(b12, 0) == 0.0);
@@ -10386,85 +10381,82 @@ static int take_taylor_steps_f82(double *b0, double *b1, double *b2, double *b3,
 static int move_base_point_f90(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b13[4];
-  ALIGNED double b14[4];
-  ALIGNED double b16[4];
+  ALIGNED double b15[4];
+  ALIGNED double b20[4];
   ALIGNED double b21[4];
-  ALIGNED double b22[4];
+  ALIGNED double b22[8];
   ALIGNED double b23[8];
   ALIGNED double b24[8];
   ALIGNED double b25[8];
-  ALIGNED double b26[8];
-  ALIGNED double b19[12];
+  ALIGNED double b18[12];
+  ALIGNED double b16[20];
   ALIGNED double b17[20];
-  ALIGNED double b18[20];
-  ALIGNED double b20[20];
-  ALIGNED double b15[248];
-  (void)b13;
+  ALIGNED double b19[20];
+  ALIGNED double b14[248];
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   vector v2 = AT(b5, 2);
-  AT(b13, 0) = ALL(0.0);
   vector v3 = WHERE(v1, ALL(1.0), ALL(0.0));
-  AT(b14, 0) = v3;
+  AT(b13, 0) = v3;
   for (;;) {
-    move_base_point_f84(b14, b15, b3, b9, b1);
-    move_base_point_f85(b15, b9, b1);
-    move_base_point_f86(b15, b1, b9, b2, b11, b8, b3);
-    AT(b16, 0) = AT(b15, 22);
-    mask v4 = (mask)(AT(b15, 22) == 0.0);
-    mask v5 = (mask)AT(b15, 10) & v4;
-    mask v6 = (mask)AT(b15, 0) & v5;
+    move_base_point_f84(b13, b14, b3, b9, b1);
+    move_base_point_f85(b14, b9, b1);
+    move_base_point_f86(b14, b1, b9, b2, b11, b8, b3);
+    AT(b15, 0) = AT(b14, 22);
+    mask v4 = (mask)(AT(b14, 22) == 0.0);
+    mask v5 = (mask)AT(b14, 10) & v4;
+    mask v6 = (mask)AT(b14, 0) & v5;
     if (ANY(v6)) {
-      AT(b17, 3) = AT(b15, 1);
-      AT(b17, 4) = AT(b15, 21);
-      AT(b17, 1) = AT(b15, 2);
-      AT(b17, 2) = AT(b15, 3);
+      AT(b16, 3) = AT(b14, 1);
+      AT(b16, 4) = AT(b14, 21);
+      AT(b16, 1) = AT(b14, 2);
+      AT(b16, 2) = AT(b14, 3);
       vector v7 = WHERE(v6, ALL(1.0), ALL(0.0));
-      AT(b17, 0) = v7;
-      if ((status = judge_series_f80(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b16))) goto end;
+      AT(b16, 0) = v7;
+      if ((status = judge_series_f80(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b15))) goto end;
     }
-    move_base_point_f87(b16, b15, b9, b12, b3, b10, b2);
-    if (ANY((mask)AT(b15, 27))) {
+    move_base_point_f87(b15, b14, b9, b12, b3, b10, b2);
+    if (ANY((mask)AT(b14, 27))) {
       vector v8 = AT(b2, 11) + 1.0;
-      vector v9 = WHERE((mask)AT(b15, 27), v8, AT(b2, 11));
+      vector v9 = WHERE((mask)AT(b14, 27), v8, AT(b2, 11));
       AT(b2, 11) = v9;
       mask v10 = (mask)(AT(b2, 5) != 0.0);
       mask v11 = (mask)(AT(b2, 1) <= 1e-300);
       mask v12 = (mask)(AT(b2, 2) <= 1e-300);
       mask v13 = v11 | v12;
       mask v14 = v10 & v13;
-      mask v15 = (mask)AT(b15, 27) & v14;
+      mask v15 = (mask)AT(b14, 27) & v14;
       if (ANY(v15)) {
-        AT(b18, 3) = AT(b15, 12);
-        AT(b18, 4) = AT(b15, 13);
-        AT(b18, 1) = AT(b15, 2);
-        AT(b18, 2) = AT(b15, 3);
+        AT(b17, 3) = AT(b14, 12);
+        AT(b17, 4) = AT(b14, 13);
+        AT(b17, 1) = AT(b14, 2);
+        AT(b17, 2) = AT(b14, 3);
         vector v16 = WHERE(v15, ALL(1.0), ALL(0.0));
-        AT(b18, 0) = v16;
-        if ((status = learn_f88(b18, b1, b2, b3, b4, b5, b6))) goto end;
+        AT(b17, 0) = v16;
+        if ((status = learn_f88(b17, b1, b2, b3, b4, b5, b6))) goto end;
       }
       mask v17 = (mask)(40.0 <= AT(b2, 11));
-      mask v18 = (mask)AT(b15, 27) & v17;
+      mask v18 = (mask)AT(b14, 27) & v17;
       if (ANY(v18)) {
-        AT(b19, 1) = AT(b15, 25);
-        AT(b19, 2) = AT(b15, 26);
+        AT(b18, 1) = AT(b14, 25);
+        AT(b18, 2) = AT(b14, 26);
         vector v19 = WHERE(v18, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v19;
         vector v20 = WHERE(v18, ALL(1.0), ALL(0.0));
-        AT(b19, 0) = v20;
-        if ((status = allow_for_noise_f89(b19, b1, b2, b3, b4, b5, b6))) goto end;
+        AT(b18, 0) = v20;
+        if ((status = allow_for_noise_f89(b18, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     mask v21 = (mask)(0.0 < AT(b3, 3));
     mask v22 = (mask)(AT(b8, 0) != 0.0);
     mask v23 = v21 & v22;
     vector v24 = WHERE(v23, ALL(1e-06), ALL(0.01));
-    mask v25 = (mask)(AT(b3, 4) <= (v24 * FABS((AT(b15, 9) - AT(b12, 1)))));
+    mask v25 = (mask)(AT(b3, 4) <= (v24 * FABS((AT(b14, 9) - AT(b12, 1)))));
     mask v26 = (mask)(AT(b3, 5) == 0.0);
     mask v27 = ~v26;
     mask v28 = v25 | v27;
-    vector v29 = WHERE((mask)AT(b15, 10), ALL(13.0), ALL(12.0));
-    mask v30 = ~(mask)AT(b15, 23);
-    mask v31 = (mask)AT(b15, 11) & v30;
+    vector v29 = WHERE((mask)AT(b14, 10), ALL(13.0), ALL(12.0));
+    mask v30 = ~(mask)AT(b14, 23);
+    mask v31 = (mask)AT(b14, 11) & v30;
     mask v32 = v31 & v28;
     vector v33 = WHERE(v32, v29, AT(b3, 5));
     mask v34 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
@@ -10472,31 +10464,31 @@ static int move_base_point_f90(double *b0, double *b1, double *b2, double *b3, d
     mask v36 = v34 & v35;
     vector v37 = AT(b12, 2) + 1.0;
     vector v38 = WHERE(v36, v37, ALL(0.0));
-    vector v39 = WHERE((mask)AT(b15, 0), v38, AT(b12, 2));
+    vector v39 = WHERE((mask)AT(b14, 0), v38, AT(b12, 2));
     AT(b12, 2) = v39;
     mask v40 = (mask)(100.0 < v38);
     vector v41 = WHERE(v40, ALL(13.0), v33);
-    vector v42 = WHERE((mask)AT(b15, 0), v41, AT(b3, 5));
+    vector v42 = WHERE((mask)AT(b14, 0), v41, AT(b3, 5));
     AT(b3, 5) = v42;
-    mask v43 = (mask)AT(b15, 0) & (mask)AT(b15, 24);
+    mask v43 = (mask)AT(b14, 0) & (mask)AT(b14, 24);
     if (ANY(v43)) {
-      vector v44 = AT(b15, 4) + AT(b15, 5);
-      vector v45 = AT(b15, 6) + AT(b15, 7);
+      vector v44 = AT(b14, 4) + AT(b14, 5);
+      vector v45 = AT(b14, 6) + AT(b14, 7);
       vector v46 = WHERE(v43, v44, AT(b9, 2));
       AT(b9, 2) = v46;
       vector v47 = WHERE(v43, v45, AT(b9, 3));
       AT(b9, 3) = v47;
-      vector v48 = WHERE(v43, AT(b15, 2), AT(b9, 0));
+      vector v48 = WHERE(v43, AT(b14, 2), AT(b9, 0));
       AT(b9, 0) = v48;
-      vector v49 = WHERE(v43, AT(b15, 3), AT(b9, 1));
+      vector v49 = WHERE(v43, AT(b14, 3), AT(b9, 1));
       AT(b9, 1) = v49;
-      vector v50 = WHERE(v43, AT(b15, 8), AT(b9, 10));
+      vector v50 = WHERE(v43, AT(b14, 8), AT(b9, 10));
       AT(b9, 10) = v50;
       mask v51 = (mask)(0.0 < AT(b3, 3));
       mask v52 = v43 & v51;
       if (ANY(v52)) {
-        vector v53 = FABS(AT(b15, 2));
-        vector v54 = FABS(AT(b15, 3));
+        vector v53 = FABS(AT(b14, 2));
+        vector v54 = FABS(AT(b14, 3));
         mask v55 = (mask)(AT(b2, 3) < v53);
         vector v56 = WHERE(v55, v53, AT(b2, 3));
         mask v57 = (mask)(AT(b2, 4) < v54);
@@ -10505,7 +10497,7 @@ static int move_base_point_f90(double *b0, double *b1, double *b2, double *b3, d
         AT(b2, 3) = v59;
         vector v60 = WHERE(v52, v58, AT(b2, 4));
         AT(b2, 4) = v60;
-        vector v61 = FABS(AT(b15, 1));
+        vector v61 = FABS(AT(b14, 1));
         mask v62 = (mask)(AT(b8, 4) < 0.0);
         vector v63 = WHERE(v62, ALL(0.0), AT(b8, 4));
         mask v64 = (mask)(AT(b8, 5) < v61);
@@ -10518,22 +10510,22 @@ static int move_base_point_f90(double *b0, double *b1, double *b2, double *b3, d
         mask v69 = ~v68;
         mask v70 = v52 & v69;
         if (ANY(v70)) {
-          AT(b20, 4) = AT(b15, 1);
-          AT(b20, 1) = AT(b15, 2);
-          AT(b20, 2) = AT(b15, 3);
+          AT(b19, 4) = AT(b14, 1);
+          AT(b19, 1) = AT(b14, 2);
+          AT(b19, 2) = AT(b14, 3);
           vector v71 = ALL(0.0);
-          AT(b20, 3) = v71;
+          AT(b19, 3) = v71;
           vector v72 = WHERE(v70, ALL(1.0), ALL(0.0));
-          AT(b20, 0) = v72;
-          if ((status = note_travel_f81(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          AT(b19, 0) = v72;
+          if ((status = note_travel_f81(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
     vector v73 = AT(b6, 0) + 2.0;
-    vector v74 = WHERE((mask)AT(b15, 0), v73, AT(b6, 0));
+    vector v74 = WHERE((mask)AT(b14, 0), v73, AT(b6, 0));
     AT(b6, 0) = v74;
     mask v75 = (mask)(50000.0 < v73);
-    mask v76 = (mask)AT(b15, 0) & v75;
+    mask v76 = (mask)AT(b14, 0) & v75;
     if (ANY(v76)) {
       vector v77 = WHERE(v76, ALL(0.0), AT(b6, 0));
       AT(b6, 0) = v77;
@@ -10549,25 +10541,25 @@ static int move_base_point_f90(double *b0, double *b1, double *b2, double *b3, d
     mask v83 = (mask)(6.0 <= AT(b11, 0));
     mask v84 = (mask)((v82 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
     mask v85 = v83 & v84;
-    mask v86 = (mask)AT(b15, 0) & v85;
+    mask v86 = (mask)AT(b14, 0) & v85;
     if (ANY(v86)) {
       vector v87 = WHERE(v86, ALL(3.0), AT(b12, 0));
       AT(b12, 0) = v87;
-      vector v88 = WHERE(v86, ALL(2.0), AT(b12, 3));
-      AT(b12, 3) = v88;
-      vector v89 = WHERE(v86, AT(b3, 4), AT(b12, 4));
-      AT(b12, 4) = v89;
+      vector v88 = WHERE(v86, ALL(2.0), AT(b12, 4));
+      AT(b12, 4) = v88;
+      vector v89 = WHERE(v86, AT(b3, 4), AT(b12, 5));
+      AT(b12, 5) = v89;
       vector v90 = WHERE(v86, ALL(0.0), AT(b11, 0));
       AT(b11, 0) = v90;
-      vector v91 = WHERE(v86, ALL(0.0), AT(b12, 5));
-      AT(b12, 5) = v91;
+      vector v91 = WHERE(v86, ALL(0.0), AT(b12, 6));
+      AT(b12, 6) = v91;
     }
     mask v92 = (mask)(AT(b3, 5) == 0.0);
     mask v93 = (mask)(AT(b12, 0) == 2.0);
     mask v94 = v92 & v93;
-    mask v95 = (mask)AT(b15, 0) & v94;
+    mask v95 = (mask)AT(b14, 0) & v94;
     vector v96 = WHERE(v95, ALL(1.0), ALL(0.0));
-    AT(b14, 0) = v96;
+    AT(b13, 0) = v96;
     if (!ANY(v95)) break;
   }
   mask v97 = (mask)(v2 == AT(b5, 2));
@@ -10580,39 +10572,39 @@ static int move_base_point_f90(double *b0, double *b1, double *b2, double *b3, d
     vector v103 = WHERE(v102, v101, v100);
     mask v104 = (mask)(v100 < v101);
     vector v105 = WHERE(v104, v101, v100);
-    AT(b21, 0) = v103;
+    AT(b20, 0) = v103;
     vector v106 = WHERE(v99, ALL(1.0), ALL(0.0));
-    AT(b22, 0) = v106;
+    AT(b21, 0) = v106;
     for (;;) {
-      mask v107 = (mask)(AT(b22, 0) != 0.0);
-      mask v108 = (mask)(AT(b21, 0) <= v105);
+      mask v107 = (mask)(AT(b21, 0) != 0.0);
+      mask v108 = (mask)(AT(b20, 0) <= v105);
       mask v109 = v107 & v108;
       vector v110 = WHERE(v109, ALL(1.0), ALL(0.0));
-      AT(b22, 0) = v110;
+      AT(b21, 0) = v110;
       if (!ANY(v109)) break;
-      vector v111 = AT(b21, 0) * 2.0;
-      memset(b23, 0, 8 * sizeof(double));
+      vector v111 = AT(b20, 0) * 2.0;
+      memset(b22, 0, 8 * sizeof(double));
       vector v112 = WHERE(v109, ALL(1.0), ALL(0.0));
-      AT(b24, 0) = v112;
-      AT(b24, 1) = v111;
+      AT(b23, 0) = v112;
+      AT(b23, 1) = v111;
       for (ptrdiff_t v113 = 0; v113 < 4; v113++) {
-        double v114 = b24[v113];
+        double v114 = b23[v113];
         mask v115 = (mask)(ALL(v114) != 0.0);
         mask v116 = v109 & v115;
         if (ANY(v116)) {
           ptrdiff_t v117 = v113 + 4;
-          double v118 = b24[v117];
+          double v118 = b23[v117];
           ptrdiff_t v119 = (ptrdiff_t)(v118);
           double v120 = b4[v119];
-          b23[v113] = (v120);
+          b22[v113] = (v120);
           ptrdiff_t v121 = v119 + 1;
           double v122 = b4[v121];
           ptrdiff_t v123 = v113 + 4;
-          b23[v123] = (v122);
+          b22[v123] = (v122);
         }
       }
-      vector v124 = AT(b23, 0);
-      vector v125 = AT(b23, 1);
+      vector v124 = AT(b22, 0);
+      vector v125 = AT(b22, 1);
       vector v126 = v125 - AT(b1, 6);
       vector v127 = (v124 * AT(b1, 7)) + AT(b1, 5);
       vector v128 = v125 * AT(b1, 8);
@@ -10624,30 +10616,30 @@ static int move_base_point_f90(double *b0, double *b1, double *b2, double *b3, d
       vector v134 = v129 * (((v130 * v133) * AT(b1, 7)) - (v127 * ((AT(b1, 8) * v133) * 0.5)));
       vector v135 = ((v134 * 2.0) - ((v130 * v132) * AT(b1, 7))) + (v127 * (AT(b1, 8) * v132));
       vector v136 = (((AT(b1, 9) * v132) + v125) + ((v131 * (v129 * v135)) * AT(b1, 17))) + (-(((v125 * AT(b1, 5)) + ((v124 * v126) * AT(b1, 7))) * v131));
-      AT(b25, 0) = v124;
-      AT(b25, 1) = v136;
+      AT(b24, 0) = v124;
+      AT(b24, 1) = v136;
       vector v137 = WHERE(v109, ALL(1.0), ALL(0.0));
-      AT(b26, 0) = v137;
-      AT(b26, 1) = v111;
+      AT(b25, 0) = v137;
+      AT(b25, 1) = v111;
       for (ptrdiff_t v138 = 0; v138 < 4; v138++) {
-        double v139 = b26[v138];
+        double v139 = b25[v138];
         mask v140 = (mask)(ALL(v139) != 0.0);
         mask v141 = v109 & v140;
         if (ANY(v141)) {
           ptrdiff_t v142 = v138 + 4;
-          double v143 = b26[v142];
+          double v143 = b25[v142];
           ptrdiff_t v144 = (ptrdiff_t)(v143);
-          double v145 = b25[v138];
+          double v145 = b24[v138];
           b4[v144] = (v145);
           ptrdiff_t v146 = v138 + 4;
-          double v147 = b25[v146];
+          double v147 = b24[v146];
           ptrdiff_t v148 = v144 + 1;
           b4[v148] = (v147);
         }
       }
-      vector v149 = AT(b21, 0) + 1.0;
-      vector v150 = WHERE(v109, v149, AT(b21, 0));
-      AT(b21, 0) = v150;
+      vector v149 = AT(b20, 0) + 1.0;
+      vector v150 = WHERE(v109, v149, AT(b20, 0));
+      AT(b20, 0) = v150;
     }
   }
   end:
@@ -11009,12 +11001,12 @@ static int take_forced_steps_f99(double *b0, double *b1, double *b2, double *b3,
     vector v136 = WHERE(v135, v134, ALL(0.0));
     vector v137 = WHERE((mask)AT(b13, 25), v136, AT(b17, 0));
     AT(b17, 0) = v137;
-    mask v138 = (mask)(AT(b12, 3) == 0.0);
+    mask v138 = (mask)(AT(b12, 4) == 0.0);
     vector v139 = WHERE(v138, ALL(0.4), ALL(0.2));
-    mask v140 = (mask)(AT(b3, 4) < (v139 * AT(b12, 4)));
-    mask v141 = (mask)(AT(b12, 5) < AT(b3, 6));
+    mask v140 = (mask)(AT(b3, 4) < (v139 * AT(b12, 5)));
+    mask v141 = (mask)(AT(b12, 6) < AT(b3, 6));
     mask v142 = v140 & v141;
-    vector v143 = WHERE(v142, AT(b12, 3), AT(b12, 0));
+    vector v143 = WHERE(v142, AT(b12, 4), AT(b12, 0));
     mask v144 = (mask)(12.0 <= v136);
     vector v145 = WHERE(v144, ALL(4.0), v143);
     vector v146 = WHERE((mask)AT(b13, 25), v145, AT(b12, 0));
@@ -11050,100 +11042,98 @@ static int take_forced_steps_f99(double *b0, double *b1, double *b2, double *b3,
 
 static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b19[1];
-  double b22[1];
-  double b24[1];
-  double b26[1];
-  double b28[1];
-  double b30[1];
-  double b32[1];
-  double b34[1];
+  double b18[1];
+  double b21[1];
+  double b23[1];
+  double b25[1];
+  double b27[1];
+  double b29[1];
+  double b31[1];
+  double b33[1];
+  double b35[1];
   double b36[1];
-  double b13[1];
-  double b37[1];
-  double b16[2];
-  double b18[2];
+  double b15[2];
+  double b17[2];
+  double b19[2];
   double b20[2];
-  double b21[2];
-  double b23[2];
-  double b25[2];
-  double b27[2];
-  double b29[2];
-  double b31[2];
-  double b33[2];
-  double b35[2];
-  double b40[2];
+  double b22[2];
+  double b24[2];
+  double b26[2];
+  double b28[2];
+  double b30[2];
+  double b32[2];
+  double b34[2];
+  double b39[2];
+  double b41[2];
   double b42[2];
-  double b43[2];
-  double b15[4];
-  double b17[4];
+  double b14[4];
+  double b16[4];
+  double b37[4];
   double b38[4];
-  double b39[4];
-  double b41[4];
-  ALIGNED double b44[8];
-  double b14[45];
-  ALIGNED double b45[84];
+  double b40[4];
+  ALIGNED double b43[8];
+  double b13[45];
+  ALIGNED double b44[84];
   (void)b0; (void)b11;
   double v1 = b5[2];
-  b13[0] = 0.0;
   for (;;) {
-    move_base_point_f100(b3, b14, b9, b1);
-    memset(b15, 0, 4 * sizeof(double));
-    memset(b16, 0, 2 * sizeof(double));
+    move_base_point_f100(b3, b13, b9, b1);
+    memset(b14, 0, 4 * sizeof(double));
+    memset(b15, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      b16[v2] = (-1.0);
-      b17[0] = b9[0];
-      b17[1] = b9[1];
-      double v3 = b16[0];
-      b17[2] = v3;
-      double v4 = b16[1];
-      b17[3] = v4;
-      if ((status = slope_of_part_f37(b17, b1, b18))) goto end;
-      b15[v2] = b18[0];
+      b15[v2] = (-1.0);
+      b16[0] = b9[0];
+      b16[1] = b9[1];
+      double v3 = b15[0];
+      b16[2] = v3;
+      double v4 = b15[1];
+      b16[3] = v4;
+      if ((status = slope_of_part_f37(b16, b1, b17))) goto end;
+      b14[v2] = b17[0];
       ptrdiff_t v5 = v2 + 2;
-      b15[v5] = b18[1];
+      b14[v5] = b17[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
-      double v7 = b15[v6];
-      double v8 = v7 + (1.0 / (b14[21] * 0.21193756319429014));
+      double v7 = b14[v6];
+      double v8 = v7 + (1.0 / (b13[21] * 0.21193756319429014));
       ptrdiff_t v9 = (v2 * 2) + v2;
-      b15[v9] = v8;
-      b16[v2] = 0.0;
+      b14[v9] = v8;
+      b15[v2] = 0.0;
     }
-    if ((status = factor_f38(b19, b15, b20))) goto end;
+    if ((status = factor_f38(b18, b14, b19))) goto end;
     double v10 = b9[0];
-    b14[30] = v10;
+    b13[30] = v10;
     double v11 = b9[1];
-    b14[31] = v11;
-    b21[0] = b14[22];
-    b21[1] = b14[23];
-    if ((status = substitute_f39(b22, b15, b20, b21))) goto end;
-    move_base_point_f101(b21, b14, b1, b23);
-    if ((status = substitute_f39(b24, b15, b20, b23))) goto end;
-    move_base_point_f102(b23, b14, b1, b25);
-    if ((status = substitute_f39(b26, b15, b20, b25))) goto end;
-    move_base_point_f103(b25, b14, b1, b27);
-    if ((status = substitute_f39(b28, b15, b20, b27))) goto end;
-    move_base_point_f104(b27, b14, b1, b29);
-    if ((status = substitute_f39(b30, b15, b20, b29))) goto end;
-    move_base_point_f105(b29, b14, b1, b31);
-    if ((status = substitute_f39(b32, b15, b20, b31))) goto end;
-    move_base_point_f106(b31, b14, b1, b33);
-    if ((status = substitute_f39(b34, b15, b20, b33))) goto end;
-    move_base_point_f107(b33, b14, b1, b35);
-    if ((status = substitute_f39(b36, b15, b20, b35))) goto end;
-    move_base_point_f108(b35, b14, b9, b1, b2, b3, b8);
-    b37[0] = b14[15];
-    int v12 = b14[15] == 0.0;
-    int v13 = (b14[9] != 0) & v12;
+    b13[31] = v11;
+    b20[0] = b13[22];
+    b20[1] = b13[23];
+    if ((status = substitute_f39(b21, b14, b19, b20))) goto end;
+    move_base_point_f101(b20, b13, b1, b22);
+    if ((status = substitute_f39(b23, b14, b19, b22))) goto end;
+    move_base_point_f102(b22, b13, b1, b24);
+    if ((status = substitute_f39(b25, b14, b19, b24))) goto end;
+    move_base_point_f103(b24, b13, b1, b26);
+    if ((status = substitute_f39(b27, b14, b19, b26))) goto end;
+    move_base_point_f104(b26, b13, b1, b28);
+    if ((status = substitute_f39(b29, b14, b19, b28))) goto end;
+    move_base_point_f105(b28, b13, b1, b30);
+    if ((status = substitute_f39(b31, b14, b19, b30))) goto end;
+    move_base_point_f106(b30, b13, b1, b32);
+    if ((status = substitute_f39(b33, b14, b19, b32))) goto end;
+    move_base_point_f107(b32, b13, b1, b34);
+    if ((status = substitute_f39(b35, b14, b19, b34))) goto end;
+    move_base_point_f108(b34, b13, b9, b1, b2, b3, b8);
+    b36[0] = b13[15];
+    int v12 = b13[15] == 0.0;
+    int v13 = (b13[9] != 0) & v12;
     if (v13) {
-      b38[2] = b14[0];
-      b38[3] = b14[14];
-      b38[0] = b14[1];
-      b38[1] = b14[2];
-      if ((status = judge_series_f109(b38, b1, b2, b3, b4, b5, b6, b7, b8, b9, b37))) goto end;
+      b37[2] = b13[0];
+      b37[3] = b13[14];
+      b37[0] = b13[1];
+      b37[1] = b13[2];
+      if ((status = judge_series_f109(b37, b1, b2, b3, b4, b5, b6, b7, b8, b9, b36))) goto end;
     }
-    move_base_point_f110(b37, b14, b9, b12, b3, b10, b2);
-    if ((b14[20] != 0)) {
+    move_base_point_f110(b36, b13, b9, b12, b3, b10, b2);
+    if ((b13[20] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
       int v15 = b2[1] <= 1e-300;
@@ -11151,31 +11141,31 @@ static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, 
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b39[2] = b14[11];
-        b39[3] = b14[12];
-        b39[0] = b14[1];
-        b39[1] = b14[2];
-        if ((status = learn_f111(b39, b1, b2, b3, b4, b5, b6))) goto end;
+        b38[2] = b13[11];
+        b38[3] = b13[12];
+        b38[0] = b13[1];
+        b38[1] = b13[2];
+        if ((status = learn_f111(b38, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b40[0] = b14[18];
-        b40[1] = b14[19];
-        if ((status = allow_for_noise_f112(b40, b1, b2, b3, b4, b5, b6))) goto end;
+        b39[0] = b13[18];
+        b39[1] = b13[19];
+        if ((status = allow_for_noise_f112(b39, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
     int v21 = b8[0] != 0.0;
     int v22 = v20 & v21;
     double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b14[8] - b12[1])));
+    int v24 = b3[4] <= (v23 * fabs((b13[8] - b12[1])));
     int v25 = b3[5] == 0.0;
     int v26 = !v25;
     int v27 = v24 | v26;
-    double v28 = (b14[9] != 0) ? 13.0 : 12.0;
-    int v29 = !(b14[17] != 0);
-    int v30 = (b14[10] != 0) & v29;
+    double v28 = (b13[9] != 0) ? 13.0 : 12.0;
+    int v29 = !(b13[17] != 0);
+    int v30 = (b13[10] != 0) & v29;
     int v31 = v30 & v27;
     double v32 = v31 ? v28 : b3[5];
     int v33 = b3[4] < (fabs(b9[10]) * 0.0001);
@@ -11187,23 +11177,23 @@ static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, 
     int v38 = 100.0 < v37;
     double v39 = v38 ? 13.0 : v32;
     b3[5] = v39;
-    if ((b14[16] != 0)) {
-      b9[10] = b14[3];
-      b9[0] = b14[1];
-      b9[1] = b14[2];
-      b9[2] = (b14[4] + b14[5]);
-      b9[3] = (b14[6] + b14[7]);
+    if ((b13[16] != 0)) {
+      b9[10] = b13[3];
+      b9[0] = b13[1];
+      b9[1] = b13[2];
+      b9[2] = (b13[4] + b13[5]);
+      b9[3] = (b13[6] + b13[7]);
       int v40 = 0.0 < b3[3];
       if (v40) {
-        double v41 = fabs(b14[1]);
-        double v42 = fabs(b14[2]);
+        double v41 = fabs(b13[1]);
+        double v42 = fabs(b13[2]);
         int v43 = b2[3] < v41;
         double v44 = v43 ? v41 : b2[3];
         b2[3] = v44;
         int v45 = b2[4] < v42;
         double v46 = v45 ? v42 : b2[4];
         b2[4] = v46;
-        double v47 = fabs(b14[0]);
+        double v47 = fabs(b13[0]);
         int v48 = b8[4] < 0.0;
         double v49 = v48 ? 0.0 : b8[4];
         b8[4] = v49;
@@ -11213,12 +11203,12 @@ static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, 
         int v52 = b8[0] != 0.0;
         int v53 = !v52;
         if (v53) {
-          b41[3] = b14[0];
-          b41[0] = b14[1];
-          b41[1] = b14[2];
+          b40[3] = b13[0];
+          b40[0] = b13[1];
+          b40[1] = b13[2];
           double v54 = 0.0;
-          b41[2] = v54;
-          if ((status = note_travel_f113(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          b40[2] = v54;
+          if ((status = note_travel_f113(b40, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -11233,76 +11223,74 @@ static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, 
         status = 1; goto end;
       }
     }
-    int v59 = b12[3] == 0.0;
+    int v59 = b12[4] == 0.0;
     double v60 = v59 ? 0.4 : 0.2;
-    int v61 = b3[4] < (v60 * b12[4]);
-    int v62 = b12[5] < b3[6];
+    int v61 = b3[4] < (v60 * b12[5]);
+    int v62 = b12[6] < b3[6];
     int v63 = v61 & v62;
-    double v64 = v63 ? b12[3] : b12[0];
-    double v65 = b13[0] + 2.0;
-    b13[0] = v65;
-    int v66 = b1[4] != 0.0;
-    int v67 = 200.0 < v65;
-    int v68 = v66 & v67;
-    double v69 = v68 ? 3.0 : v64;
-    b12[0] = v69;
-    int v70 = b3[5] == 0.0;
-    int v71 = v69 == 4.0;
-    int v72 = v70 & v71;
-    if (!v72) break;
+    double v64 = v63 ? b12[4] : b12[0];
+    double v65 = b12[3] + 1.0;
+    b12[3] = v65;
+    int v66 = v65 == 100.0;
+    double v67 = v66 ? 3.0 : v64;
+    b12[0] = v67;
+    int v68 = b3[5] == 0.0;
+    int v69 = v67 == 4.0;
+    int v70 = v68 & v69;
+    if (!v70) break;
   }
-  int v73 = v1 == b5[2];
-  int v74 = !v73;
-  if (v74) {
-    double v75 = b5[1] + v1;
-    double v76 = (b5[1] + b5[2]) - b3[3];
-    int v77 = v76 < v75;
-    double v78 = v77 ? v76 : v75;
-    b42[0] = v78;
-    int v79 = v75 < v76;
-    double v80 = v79 ? v76 : v75;
-    b42[1] = v80;
-    b43[0] = 1.0;
-    b43[1] = 0.0;
-    for (ptrdiff_t v81 = 0; v81 < 1; v81++) {
-      ptrdiff_t v82 = v81 + 1;
-      (void)b43[v82];
-      for (ptrdiff_t v83 = 0; v83 < 2; v83++) {
-        ptrdiff_t v84 = v83 + v81;
-        double v85 = b42[v84];
-        ptrdiff_t v86 = v83 * 4;
-        b44[v86] = v85;
-        ptrdiff_t v87 = v86 + 1;
-        b44[v87] = v85;
-        ptrdiff_t v88 = v86 + 2;
-        b44[v88] = v85;
-        ptrdiff_t v89 = v86 + 3;
-        b44[v89] = v85;
+  int v71 = v1 == b5[2];
+  int v72 = !v71;
+  if (v72) {
+    double v73 = b5[1] + v1;
+    double v74 = (b5[1] + b5[2]) - b3[3];
+    int v75 = v74 < v73;
+    double v76 = v75 ? v74 : v73;
+    b41[0] = v76;
+    int v77 = v73 < v74;
+    double v78 = v77 ? v74 : v73;
+    b41[1] = v78;
+    b42[0] = 1.0;
+    b42[1] = 0.0;
+    for (ptrdiff_t v79 = 0; v79 < 1; v79++) {
+      ptrdiff_t v80 = v79 + 1;
+      (void)b42[v80];
+      for (ptrdiff_t v81 = 0; v81 < 2; v81++) {
+        ptrdiff_t v82 = v81 + v79;
+        double v83 = b41[v82];
+        ptrdiff_t v84 = v81 * 4;
+        b43[v84] = v83;
+        ptrdiff_t v85 = v84 + 1;
+        b43[v85] = v83;
+        ptrdiff_t v86 = v84 + 2;
+        b43[v86] = v83;
+        ptrdiff_t v87 = v84 + 3;
+        b43[v87] = v83;
       }
-      for (ptrdiff_t v90 = 0; v90 < 21; v90++) {
-        ptrdiff_t v91 = v90 + v81;
-        double v92 = b1[v91];
-        ptrdiff_t v93 = v90 * 4;
-        b45[v93] = v92;
-        ptrdiff_t v94 = v93 + 1;
-        b45[v94] = v92;
-        ptrdiff_t v95 = v93 + 2;
-        b45[v95] = v92;
-        ptrdiff_t v96 = v93 + 3;
-        b45[v96] = v92;
+      for (ptrdiff_t v88 = 0; v88 < 21; v88++) {
+        ptrdiff_t v89 = v88 + v79;
+        double v90 = b1[v89];
+        ptrdiff_t v91 = v88 * 4;
+        b44[v91] = v90;
+        ptrdiff_t v92 = v91 + 1;
+        b44[v92] = v90;
+        ptrdiff_t v93 = v91 + 2;
+        b44[v93] = v90;
+        ptrdiff_t v94 = v91 + 3;
+        b44[v94] = v90;
       }
-      if ((status = lift_range_f25(b44, b45, b4))) goto end;
-      for (ptrdiff_t v97 = 0; v97 < 2; v97++) {
-        ptrdiff_t v98 = v97 * 4;
-        double v99 = b44[v98];
-        ptrdiff_t v100 = v97 + v81;
-        b42[v100] = v99;
+      if ((status = lift_range_f25(b43, b44, b4))) goto end;
+      for (ptrdiff_t v95 = 0; v95 < 2; v95++) {
+        ptrdiff_t v96 = v95 * 4;
+        double v97 = b43[v96];
+        ptrdiff_t v98 = v95 + v79;
+        b41[v98] = v97;
       }
-      for (ptrdiff_t v101 = 0; v101 < 21; v101++) {
-        ptrdiff_t v102 = v101 * 4;
-        double v103 = b45[v102];
-        ptrdiff_t v104 = v101 + v81;
-        b1[v104] = v103;
+      for (ptrdiff_t v99 = 0; v99 < 21; v99++) {
+        ptrdiff_t v100 = v99 * 4;
+        double v101 = b44[v100];
+        ptrdiff_t v102 = v99 + v79;
+        b1[v102] = v101;
       }
     }
   }
@@ -11319,7 +11307,7 @@ static int take_dense_steps_f115(double *b0, double *b1, double *b2, double *b3,
   double b24[3];
   double b19[4];
   double b21[6];
-  double b26[6];
+  double b26[7];
   ALIGNED double b13[8];
   double b18[9];
   double b22[9];
@@ -11392,7 +11380,7 @@ static int take_dense_steps_f115(double *b0, double *b1, double *b2, double *b3,
         double v40 = b11[v39];
         b25[v38] = (v40);
       }
-      for (ptrdiff_t v41 = 0; v41 < 6; v41++) {
+      for (ptrdiff_t v41 = 0; v41 < 7; v41++) {
         ptrdiff_t v42 = (v41 * 4) + v3;
         double v43 = b12[v42];
         b26[v41] = (v43);
@@ -11453,7 +11441,7 @@ static int take_dense_steps_f115(double *b0, double *b1, double *b2, double *b3,
         ptrdiff_t v76 = (v74 * 4) + v3;
         b11[v76] = (v75);
       }
-      for (ptrdiff_t v77 = 0; v77 < 6; v77++) {
+      for (ptrdiff_t v77 = 0; v77 < 7; v77++) {
         double v78 = b26[v77];
         ptrdiff_t v79 = (v77 * 4) + v3;
         b12[v79] = (v78);
@@ -11474,7 +11462,7 @@ static int follow_reduced_f116(double *b0, double *b1, double *b2, double *b3, d
   ALIGNED double b17[4];
   ALIGNED double b18[4];
   ALIGNED double b10[12];
-  ALIGNED double b11[24];
+  ALIGNED double b11[28];
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   mask v2 = (mask)(0.0 < ((AT(b3, 1) - AT(b3, 0)) * AT(b3, 3)));
   vector v3 = WHERE(v2, ALL(0.0), ALL(1.0));
@@ -11490,7 +11478,8 @@ static int follow_reduced_f116(double *b0, double *b1, double *b2, double *b3, d
   AT(b11, 2) = ALL(0.0);
   AT(b11, 3) = ALL(0.0);
   AT(b11, 4) = ALL(0.0);
-  AT(b11, 5) = (AT(b3, 6) + 40.0);
+  AT(b11, 5) = ALL(0.0);
+  AT(b11, 6) = (AT(b3, 6) + 40.0);
   vector v6 = WHERE(v1, ALL(1.0), ALL(0.0));
   AT(b13, 0) = v6;
   for (;;) {
@@ -14455,37 +14444,35 @@ static int lift_range_f129(double *b0, double *b1, double *b2) {
 
 static int move_base_point_f130(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
-  double b16[1];
-  double b18[1];
-  double b21[2];
+  double b17[1];
+  double b20[2];
+  double b23[2];
   double b24[2];
-  double b25[2];
-  double b22[3];
+  double b21[3];
+  double b18[4];
   double b19[4];
-  double b20[4];
-  double b23[4];
-  ALIGNED double b26[16];
-  double b17[66];
-  ALIGNED double b27[168];
-  (void)b0; (void)b16;
+  double b22[4];
+  ALIGNED double b25[16];
+  double b16[66];
+  ALIGNED double b26[168];
+  (void)b0;
   double v1 = b7[2];
-  b16[0] = 0.0;
   for (;;) {
-    move_base_point_f21(b3, b17, b12, b1);
-    move_base_point_f22(b17, b1);
-    move_base_point_f23(b17, b1, b2, b14, b12, b11, b3);
-    b18[0] = b17[37];
-    int v2 = b17[37] == 0.0;
-    int v3 = (b17[26] != 0) & v2;
+    move_base_point_f21(b3, b16, b12, b1);
+    move_base_point_f22(b16, b1);
+    move_base_point_f23(b16, b1, b2, b14, b12, b11, b3);
+    b17[0] = b16[37];
+    int v2 = b16[37] == 0.0;
+    int v3 = (b16[26] != 0) & v2;
     if (v3) {
-      b19[2] = b17[0];
-      b19[3] = b17[36];
-      b19[0] = b17[1];
-      b19[1] = b17[2];
-      if ((status = judge_series_f19(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b18))) goto end;
+      b18[2] = b16[0];
+      b18[3] = b16[36];
+      b18[0] = b16[1];
+      b18[1] = b16[2];
+      if ((status = judge_series_f19(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
     }
-    move_base_point_f24(b18, b17, b12, b15, b3, b13, b2);
-    if ((b17[42] != 0)) {
+    move_base_point_f24(b17, b16, b12, b15, b3, b13, b2);
+    if ((b16[42] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v4 = b2[5] != 0.0;
       int v5 = b2[1] <= 1e-300;
@@ -14493,31 +14480,31 @@ static int move_base_point_f130(double *b0, double *b1, double *b2, double *b3, 
       int v7 = v5 | v6;
       int v8 = v4 & v7;
       if (v8) {
-        b20[2] = b17[28];
-        b20[3] = b17[29];
-        b20[0] = b17[1];
-        b20[1] = b17[2];
-        if ((status = learn_f4(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b19[2] = b16[28];
+        b19[3] = b16[29];
+        b19[0] = b16[1];
+        b19[1] = b16[2];
+        if ((status = learn_f4(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v9 = 40.0 <= b2[11];
       if (v9) {
         b2[11] = 0.0;
-        b21[0] = b17[40];
-        b21[1] = b17[41];
-        if ((status = allow_for_noise_f5(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b20[0] = b16[40];
+        b20[1] = b16[41];
+        if ((status = allow_for_noise_f5(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     int v10 = 0.0 < b3[3];
     int v11 = b11[0] != 0.0;
     int v12 = v10 & v11;
     double v13 = v12 ? 1e-06 : 0.01;
-    int v14 = b3[4] <= (v13 * fabs((b17[8] - b15[1])));
+    int v14 = b3[4] <= (v13 * fabs((b16[8] - b15[1])));
     int v15 = b3[5] == 0.0;
     int v16 = !v15;
     int v17 = v14 | v16;
-    double v18 = (b17[26] != 0) ? 13.0 : 12.0;
-    int v19 = !(b17[39] != 0);
-    int v20 = (b17[27] != 0) & v19;
+    double v18 = (b16[26] != 0) ? 13.0 : 12.0;
+    int v19 = !(b16[39] != 0);
+    int v20 = (b16[27] != 0) & v19;
     int v21 = v20 & v17;
     double v22 = v21 ? v18 : b3[5];
     int v23 = b3[4] < (fabs(b12[10]) * 0.0001);
@@ -14529,54 +14516,54 @@ static int move_base_point_f130(double *b0, double *b1, double *b2, double *b3, 
     int v28 = 100.0 < v27;
     double v29 = v28 ? 13.0 : v22;
     b3[5] = v29;
-    if ((b17[38] != 0)) {
+    if ((b16[38] != 0)) {
       int v30 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v30) {
-        double v31 = b17[9] * (-1.1270175653862835);
-        double v32 = b17[9] * 2.675424484351598;
-        double v33 = b17[9] * (-5.685526961588504);
-        double v34 = b17[9] * 3.5219323679207912;
-        double v35 = b17[9] * (-1.7672812570757455);
-        double v36 = b17[9] * 2.382468931778144;
-        double v37 = (((v31 * b17[12]) + (v32 * b17[13])) + (v33 * b17[14])) + (v34 * b17[15]);
-        double v38 = (v37 + (v35 * b17[16])) + (v36 * b17[17]);
-        double v39 = (((v31 * b17[18]) + (v32 * b17[19])) + (v33 * b17[20])) + (v34 * b17[21]);
-        double v40 = (v39 + (v35 * b17[22])) + (v36 * b17[23]);
-        double v41 = b17[9] * b17[12];
-        double v42 = b17[9] * b17[18];
-        double v43 = b17[9] * b17[17];
-        double v44 = b17[9] * b17[23];
-        double v45 = (((b17[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
-        double v46 = (((b17[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
-        double v47 = (((b17[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
-        double v48 = (((b17[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
+        double v31 = b16[9] * (-1.1270175653862835);
+        double v32 = b16[9] * 2.675424484351598;
+        double v33 = b16[9] * (-5.685526961588504);
+        double v34 = b16[9] * 3.5219323679207912;
+        double v35 = b16[9] * (-1.7672812570757455);
+        double v36 = b16[9] * 2.382468931778144;
+        double v37 = (((v31 * b16[12]) + (v32 * b16[13])) + (v33 * b16[14])) + (v34 * b16[15]);
+        double v38 = (v37 + (v35 * b16[16])) + (v36 * b16[17]);
+        double v39 = (((v31 * b16[18]) + (v32 * b16[19])) + (v33 * b16[20])) + (v34 * b16[21]);
+        double v40 = (v39 + (v35 * b16[22])) + (v36 * b16[23]);
+        double v41 = b16[9] * b16[12];
+        double v42 = b16[9] * b16[18];
+        double v43 = b16[9] * b16[17];
+        double v44 = b16[9] * b16[23];
+        double v45 = (((b16[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
+        double v46 = (((b16[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
+        double v47 = (((b16[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
+        double v48 = (((b16[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
         for (;;) {
-          double v49 = (b7[3] - b17[8]) / b17[9];
-          b22[0] = (b17[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
-          b22[1] = (b17[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
+          double v49 = (b7[3] - b16[8]) / b16[9];
+          b21[0] = (b16[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
+          b21[1] = (b16[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
           double v50 = 2.0;
-          b22[2] = v50;
-          if ((status = write_row_f2(b22, b4, b5, b6, b7, b3))) goto end;
+          b21[2] = v50;
+          if ((status = write_row_f2(b21, b4, b5, b6, b7, b3))) goto end;
           int v51 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
           if (!v51) break;
         }
       }
-      b12[10] = b17[3];
-      b12[0] = b17[1];
-      b12[1] = b17[2];
-      b12[2] = (b17[4] + b17[5]);
-      b12[3] = (b17[6] + b17[7]);
+      b12[10] = b16[3];
+      b12[0] = b16[1];
+      b12[1] = b16[2];
+      b12[2] = (b16[4] + b16[5]);
+      b12[3] = (b16[6] + b16[7]);
       int v52 = 0.0 < b3[3];
       if (v52) {
-        double v53 = fabs(b17[1]);
-        double v54 = fabs(b17[2]);
+        double v53 = fabs(b16[1]);
+        double v54 = fabs(b16[2]);
         int v55 = b2[3] < v53;
         double v56 = v55 ? v53 : b2[3];
         b2[3] = v56;
         int v57 = b2[4] < v54;
         double v58 = v57 ? v54 : b2[4];
         b2[4] = v58;
-        double v59 = fabs(b17[0]);
+        double v59 = fabs(b16[0]);
         int v60 = b11[4] < 0.0;
         double v61 = v60 ? 0.0 : b11[4];
         b11[4] = v61;
@@ -14586,12 +14573,12 @@ static int move_base_point_f130(double *b0, double *b1, double *b2, double *b3, 
         int v64 = b11[0] != 0.0;
         int v65 = !v64;
         if (v65) {
-          b23[3] = b17[0];
-          b23[0] = b17[1];
-          b23[1] = b17[2];
+          b22[3] = b16[0];
+          b22[0] = b16[1];
+          b22[1] = b16[2];
           double v66 = 0.0;
-          b23[2] = v66;
-          if ((status = note_travel_f7(b23, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+          b22[2] = v66;
+          if ((status = note_travel_f7(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
@@ -14613,10 +14600,10 @@ static int move_base_point_f130(double *b0, double *b1, double *b2, double *b3, 
     int v75 = v73 & v74;
     if (v75) {
       b15[0] = 3.0;
-      b15[3] = 2.0;
+      b15[4] = 2.0;
       b14[0] = 0.0;
-      b15[5] = 0.0;
-      b15[4] = b3[4];
+      b15[6] = 0.0;
+      b15[5] = b3[4];
     }
     int v76 = b3[5] == 0.0;
     int v77 = b15[0] == 2.0;
@@ -14630,65 +14617,65 @@ static int move_base_point_f130(double *b0, double *b1, double *b2, double *b3, 
     double v82 = (b7[1] + b7[2]) - b3[3];
     int v83 = v82 < v81;
     double v84 = v83 ? v82 : v81;
-    b24[0] = v84;
+    b23[0] = v84;
     int v85 = v81 < v82;
     double v86 = v85 ? v82 : v81;
-    b24[1] = v86;
-    b25[0] = 1.0;
-    b25[1] = 0.0;
+    b23[1] = v86;
+    b24[0] = 1.0;
+    b24[1] = 0.0;
     for (ptrdiff_t v87 = 0; v87 < 1; v87++) {
       ptrdiff_t v88 = v87 + 1;
-      (void)b25[v88];
+      (void)b24[v88];
       for (ptrdiff_t v89 = 0; v89 < 2; v89++) {
         ptrdiff_t v90 = v89 + v87;
-        double v91 = b24[v90];
+        double v91 = b23[v90];
         ptrdiff_t v92 = v89 * 8;
-        b26[v92] = v91;
+        b25[v92] = v91;
         ptrdiff_t v93 = v92 + 1;
-        b26[v93] = v91;
+        b25[v93] = v91;
         ptrdiff_t v94 = v92 + 2;
-        b26[v94] = v91;
+        b25[v94] = v91;
         ptrdiff_t v95 = v92 + 3;
-        b26[v95] = v91;
+        b25[v95] = v91;
         ptrdiff_t v96 = v92 + 4;
-        b26[v96] = v91;
+        b25[v96] = v91;
         ptrdiff_t v97 = v92 + 5;
-        b26[v97] = v91;
+        b25[v97] = v91;
         ptrdiff_t v98 = v92 + 6;
-        b26[v98] = v91;
+        b25[v98] = v91;
         ptrdiff_t v99 = v92 + 7;
-        b26[v99] = v91;
+        b25[v99] = v91;
       }
       for (ptrdiff_t v100 = 0; v100 < 21; v100++) {
         ptrdiff_t v101 = v100 + v87;
         double v102 = b1[v101];
         ptrdiff_t v103 = v100 * 8;
-        b27[v103] = v102;
+        b26[v103] = v102;
         ptrdiff_t v104 = v103 + 1;
-        b27[v104] = v102;
+        b26[v104] = v102;
         ptrdiff_t v105 = v103 + 2;
-        b27[v105] = v102;
+        b26[v105] = v102;
         ptrdiff_t v106 = v103 + 3;
-        b27[v106] = v102;
+        b26[v106] = v102;
         ptrdiff_t v107 = v103 + 4;
-        b27[v107] = v102;
+        b26[v107] = v102;
         ptrdiff_t v108 = v103 + 5;
-        b27[v108] = v102;
+        b26[v108] = v102;
         ptrdiff_t v109 = v103 + 6;
-        b27[v109] = v102;
+        b26[v109] = v102;
         ptrdiff_t v110 = v103 + 7;
-        b27[v110] = v102;
+        b26[v110] = v102;
       }
-      if ((status = lift_range_f129(b26, b27, b5))) goto end;
+      if ((status = lift_range_f129(b25, b26, b5))) goto end;
       for (ptrdiff_t v111 = 0; v111 < 2; v111++) {
         ptrdiff_t v112 = v111 * 8;
-        double v113 = b26[v112];
+        double v113 = b25[v112];
         ptrdiff_t v114 = v111 + v87;
-        b24[v114] = v113;
+        b23[v114] = v113;
       }
       for (ptrdiff_t v115 = 0; v115 < 21; v115++) {
         ptrdiff_t v116 = v115 * 8;
-        double v117 = b27[v116];
+        double v117 = b26[v116];
         ptrdiff_t v118 = v115 + v87;
         b1[v118] = v117;
       }
@@ -14700,102 +14687,100 @@ static int move_base_point_f130(double *b0, double *b1, double *b2, double *b3, 
 
 static int move_base_point_f131(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
-  double b22[1];
-  double b25[1];
-  double b27[1];
-  double b29[1];
-  double b31[1];
-  double b33[1];
-  double b35[1];
-  double b37[1];
+  double b21[1];
+  double b24[1];
+  double b26[1];
+  double b28[1];
+  double b30[1];
+  double b32[1];
+  double b34[1];
+  double b36[1];
+  double b38[1];
   double b39[1];
-  double b16[1];
-  double b40[1];
-  double b19[2];
-  double b21[2];
+  double b18[2];
+  double b20[2];
+  double b22[2];
   double b23[2];
-  double b24[2];
-  double b26[2];
-  double b28[2];
-  double b30[2];
-  double b32[2];
-  double b34[2];
-  double b36[2];
-  double b38[2];
-  double b43[2];
+  double b25[2];
+  double b27[2];
+  double b29[2];
+  double b31[2];
+  double b33[2];
+  double b35[2];
+  double b37[2];
+  double b42[2];
+  double b46[2];
   double b47[2];
-  double b48[2];
-  double b45[3];
-  double b18[4];
-  double b20[4];
+  double b44[3];
+  double b17[4];
+  double b19[4];
+  double b40[4];
   double b41[4];
-  double b42[4];
-  double b46[4];
-  ALIGNED double b49[16];
-  double b44[54];
-  double b17[57];
-  ALIGNED double b50[168];
+  double b45[4];
+  ALIGNED double b48[16];
+  double b43[54];
+  double b16[57];
+  ALIGNED double b49[168];
   (void)b0; (void)b14;
   double v1 = b7[2];
-  b16[0] = 0.0;
   for (;;) {
-    move_base_point_f36(b3, b17, b12, b1);
-    memset(b18, 0, 4 * sizeof(double));
-    memset(b19, 0, 2 * sizeof(double));
+    move_base_point_f36(b3, b16, b12, b1);
+    memset(b17, 0, 4 * sizeof(double));
+    memset(b18, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      b19[v2] = (-1.0);
-      b20[0] = b12[0];
-      b20[1] = b12[1];
-      double v3 = b19[0];
-      b20[2] = v3;
-      double v4 = b19[1];
-      b20[3] = v4;
-      if ((status = slope_of_part_f37(b20, b1, b21))) goto end;
-      b18[v2] = b21[0];
+      b18[v2] = (-1.0);
+      b19[0] = b12[0];
+      b19[1] = b12[1];
+      double v3 = b18[0];
+      b19[2] = v3;
+      double v4 = b18[1];
+      b19[3] = v4;
+      if ((status = slope_of_part_f37(b19, b1, b20))) goto end;
+      b17[v2] = b20[0];
       ptrdiff_t v5 = v2 + 2;
-      b18[v5] = b21[1];
+      b17[v5] = b20[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
-      double v7 = b18[v6];
-      double v8 = v7 + (1.0 / (b17[18] * 0.21193756319429014));
+      double v7 = b17[v6];
+      double v8 = v7 + (1.0 / (b16[18] * 0.21193756319429014));
       ptrdiff_t v9 = (v2 * 2) + v2;
-      b18[v9] = v8;
-      b19[v2] = 0.0;
+      b17[v9] = v8;
+      b18[v2] = 0.0;
     }
-    if ((status = factor_f38(b22, b18, b23))) goto end;
+    if ((status = factor_f38(b21, b17, b22))) goto end;
     double v10 = b12[0];
-    b17[29] = v10;
+    b16[29] = v10;
     double v11 = b12[1];
-    b17[30] = v11;
-    b24[0] = b17[19];
-    b24[1] = b17[20];
-    if ((status = substitute_f39(b25, b18, b23, b24))) goto end;
-    move_base_point_f40(b24, b17, b1, b26);
-    if ((status = substitute_f39(b27, b18, b23, b26))) goto end;
-    move_base_point_f41(b26, b17, b1, b28);
-    if ((status = substitute_f39(b29, b18, b23, b28))) goto end;
-    move_base_point_f42(b28, b17, b1, b30);
-    if ((status = substitute_f39(b31, b18, b23, b30))) goto end;
-    move_base_point_f43(b30, b17, b1, b32);
-    if ((status = substitute_f39(b33, b18, b23, b32))) goto end;
-    move_base_point_f44(b32, b17, b1, b34);
-    if ((status = substitute_f39(b35, b18, b23, b34))) goto end;
-    move_base_point_f45(b34, b17, b1, b36);
-    if ((status = substitute_f39(b37, b18, b23, b36))) goto end;
-    move_base_point_f46(b36, b17, b1, b38);
-    if ((status = substitute_f39(b39, b18, b23, b38))) goto end;
-    move_base_point_f47(b38, b17, b12, b1, b2, b3, b11);
-    b40[0] = b17[17];
-    int v12 = b17[17] == 0.0;
-    int v13 = (b17[13] != 0) & v12;
+    b16[30] = v11;
+    b23[0] = b16[19];
+    b23[1] = b16[20];
+    if ((status = substitute_f39(b24, b17, b22, b23))) goto end;
+    move_base_point_f40(b23, b16, b1, b25);
+    if ((status = substitute_f39(b26, b17, b22, b25))) goto end;
+    move_base_point_f41(b25, b16, b1, b27);
+    if ((status = substitute_f39(b28, b17, b22, b27))) goto end;
+    move_base_point_f42(b27, b16, b1, b29);
+    if ((status = substitute_f39(b30, b17, b22, b29))) goto end;
+    move_base_point_f43(b29, b16, b1, b31);
+    if ((status = substitute_f39(b32, b17, b22, b31))) goto end;
+    move_base_point_f44(b31, b16, b1, b33);
+    if ((status = substitute_f39(b34, b17, b22, b33))) goto end;
+    move_base_point_f45(b33, b16, b1, b35);
+    if ((status = substitute_f39(b36, b17, b22, b35))) goto end;
+    move_base_point_f46(b35, b16, b1, b37);
+    if ((status = substitute_f39(b38, b17, b22, b37))) goto end;
+    move_base_point_f47(b37, b16, b12, b1, b2, b3, b11);
+    b39[0] = b16[17];
+    int v12 = b16[17] == 0.0;
+    int v13 = (b16[13] != 0) & v12;
     if (v13) {
-      b41[2] = b17[0];
-      b41[3] = b17[16];
-      b41[0] = b17[1];
-      b41[1] = b17[2];
-      if ((status = judge_series_f19(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b40))) goto end;
+      b40[2] = b16[0];
+      b40[3] = b16[16];
+      b40[0] = b16[1];
+      b40[1] = b16[2];
+      if ((status = judge_series_f19(b40, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b39))) goto end;
     }
-    move_base_point_f48(b40, b17, b12, b15, b3, b13, b2);
-    if ((b17[56] != 0)) {
+    move_base_point_f48(b39, b16, b12, b15, b3, b13, b2);
+    if ((b16[56] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
       int v15 = b2[1] <= 1e-300;
@@ -14803,31 +14788,31 @@ static int move_base_point_f131(double *b0, double *b1, double *b2, double *b3, 
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b42[2] = b17[9];
-        b42[3] = b17[10];
-        b42[0] = b17[1];
-        b42[1] = b17[2];
-        if ((status = learn_f4(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b41[2] = b16[9];
+        b41[3] = b16[10];
+        b41[0] = b16[1];
+        b41[1] = b16[2];
+        if ((status = learn_f4(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b43[0] = b17[54];
-        b43[1] = b17[55];
-        if ((status = allow_for_noise_f5(b43, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b42[0] = b16[54];
+        b42[1] = b16[55];
+        if ((status = allow_for_noise_f5(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
     int v21 = b11[0] != 0.0;
     int v22 = v20 & v21;
     double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b17[8] - b15[1])));
+    int v24 = b3[4] <= (v23 * fabs((b16[8] - b15[1])));
     int v25 = b3[5] == 0.0;
     int v26 = !v25;
     int v27 = v24 | v26;
-    double v28 = (b17[13] != 0) ? 13.0 : 12.0;
-    int v29 = !(b17[53] != 0);
-    int v30 = (b17[14] != 0) & v29;
+    double v28 = (b16[13] != 0) ? 13.0 : 12.0;
+    int v29 = !(b16[53] != 0);
+    int v30 = (b16[14] != 0) & v29;
     int v31 = v30 & v27;
     double v32 = v31 ? v28 : b3[5];
     int v33 = b3[4] < (fabs(b12[10]) * 0.0001);
@@ -14839,39 +14824,39 @@ static int move_base_point_f131(double *b0, double *b1, double *b2, double *b3, 
     int v38 = 100.0 < v37;
     double v39 = v38 ? 13.0 : v32;
     b3[5] = v39;
-    if ((b17[52] != 0)) {
+    if ((b16[52] != 0)) {
       int v40 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v40) {
-        move_base_point_f49(b17, b44);
+        move_base_point_f49(b16, b43);
         for (;;) {
-          double v41 = (b7[3] - b17[8]) / b17[18];
-          double v42 = v41 * (b17[27] + (v41 * (b17[25] + (v41 * (b17[22] + (v41 * b17[21]))))));
-          b45[0] = (v10 + v42);
-          double v43 = v41 * (b17[28] + (v41 * (b17[26] + (v41 * (b17[24] + (v41 * b17[23]))))));
-          b45[1] = (v11 + v43);
+          double v41 = (b7[3] - b16[8]) / b16[18];
+          double v42 = v41 * (b16[27] + (v41 * (b16[25] + (v41 * (b16[22] + (v41 * b16[21]))))));
+          b44[0] = (v10 + v42);
+          double v43 = v41 * (b16[28] + (v41 * (b16[26] + (v41 * (b16[24] + (v41 * b16[23]))))));
+          b44[1] = (v11 + v43);
           double v44 = 2.0;
-          b45[2] = v44;
-          if ((status = write_row_f2(b45, b4, b5, b6, b7, b3))) goto end;
+          b44[2] = v44;
+          if ((status = write_row_f2(b44, b4, b5, b6, b7, b3))) goto end;
           int v45 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
           if (!v45) break;
         }
       }
-      b12[10] = b17[3];
-      b12[0] = b17[1];
-      b12[1] = b17[2];
-      b12[2] = (b17[4] + b17[5]);
-      b12[3] = (b17[6] + b17[7]);
+      b12[10] = b16[3];
+      b12[0] = b16[1];
+      b12[1] = b16[2];
+      b12[2] = (b16[4] + b16[5]);
+      b12[3] = (b16[6] + b16[7]);
       int v46 = 0.0 < b3[3];
       if (v46) {
-        double v47 = fabs(b17[1]);
-        double v48 = fabs(b17[2]);
+        double v47 = fabs(b16[1]);
+        double v48 = fabs(b16[2]);
         int v49 = b2[3] < v47;
         double v50 = v49 ? v47 : b2[3];
         b2[3] = v50;
         int v51 = b2[4] < v48;
         double v52 = v51 ? v48 : b2[4];
         b2[4] = v52;
-        double v53 = fabs(b17[0]);
+        double v53 = fabs(b16[0]);
         int v54 = b11[4] < 0.0;
         double v55 = v54 ? 0.0 : b11[4];
         b11[4] = v55;
@@ -14881,12 +14866,12 @@ static int move_base_point_f131(double *b0, double *b1, double *b2, double *b3, 
         int v58 = b11[0] != 0.0;
         int v59 = !v58;
         if (v59) {
-          b46[3] = b17[0];
-          b46[0] = b17[1];
-          b46[1] = b17[2];
+          b45[3] = b16[0];
+          b45[0] = b16[1];
+          b45[1] = b16[2];
           double v60 = 0.0;
-          b46[2] = v60;
-          if ((status = note_travel_f7(b46, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+          b45[2] = v60;
+          if ((status = note_travel_f7(b45, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
@@ -14901,92 +14886,90 @@ static int move_base_point_f131(double *b0, double *b1, double *b2, double *b3, 
         status = 1; goto end;
       }
     }
-    int v65 = b15[3] == 0.0;
+    int v65 = b15[4] == 0.0;
     double v66 = v65 ? 0.4 : 0.2;
-    int v67 = b3[4] < (v66 * b15[4]);
-    int v68 = b15[5] < b3[6];
+    int v67 = b3[4] < (v66 * b15[5]);
+    int v68 = b15[6] < b3[6];
     int v69 = v67 & v68;
-    double v70 = v69 ? b15[3] : b15[0];
-    double v71 = b16[0] + 2.0;
-    b16[0] = v71;
-    int v72 = b1[4] != 0.0;
-    int v73 = 200.0 < v71;
-    int v74 = v72 & v73;
-    double v75 = v74 ? 3.0 : v70;
-    b15[0] = v75;
-    int v76 = b3[5] == 0.0;
-    int v77 = v75 == 4.0;
-    int v78 = v76 & v77;
-    if (!v78) break;
+    double v70 = v69 ? b15[4] : b15[0];
+    double v71 = b15[3] + 1.0;
+    b15[3] = v71;
+    int v72 = v71 == 100.0;
+    double v73 = v72 ? 3.0 : v70;
+    b15[0] = v73;
+    int v74 = b3[5] == 0.0;
+    int v75 = v73 == 4.0;
+    int v76 = v74 & v75;
+    if (!v76) break;
   }
-  int v79 = v1 == b7[2];
-  int v80 = !v79;
-  if (v80) {
-    double v81 = b7[1] + v1;
-    double v82 = (b7[1] + b7[2]) - b3[3];
-    int v83 = v82 < v81;
-    double v84 = v83 ? v82 : v81;
-    b47[0] = v84;
-    int v85 = v81 < v82;
-    double v86 = v85 ? v82 : v81;
-    b47[1] = v86;
-    b48[0] = 1.0;
-    b48[1] = 0.0;
-    for (ptrdiff_t v87 = 0; v87 < 1; v87++) {
-      ptrdiff_t v88 = v87 + 1;
-      (void)b48[v88];
-      for (ptrdiff_t v89 = 0; v89 < 2; v89++) {
-        ptrdiff_t v90 = v89 + v87;
-        double v91 = b47[v90];
-        ptrdiff_t v92 = v89 * 8;
-        b49[v92] = v91;
-        ptrdiff_t v93 = v92 + 1;
-        b49[v93] = v91;
-        ptrdiff_t v94 = v92 + 2;
-        b49[v94] = v91;
-        ptrdiff_t v95 = v92 + 3;
-        b49[v95] = v91;
-        ptrdiff_t v96 = v92 + 4;
-        b49[v96] = v91;
-        ptrdiff_t v97 = v92 + 5;
-        b49[v97] = v91;
-        ptrdiff_t v98 = v92 + 6;
-        b49[v98] = v91;
-        ptrdiff_t v99 = v92 + 7;
-        b49[v99] = v91;
+  int v77 = v1 == b7[2];
+  int v78 = !v77;
+  if (v78) {
+    double v79 = b7[1] + v1;
+    double v80 = (b7[1] + b7[2]) - b3[3];
+    int v81 = v80 < v79;
+    double v82 = v81 ? v80 : v79;
+    b46[0] = v82;
+    int v83 = v79 < v80;
+    double v84 = v83 ? v80 : v79;
+    b46[1] = v84;
+    b47[0] = 1.0;
+    b47[1] = 0.0;
+    for (ptrdiff_t v85 = 0; v85 < 1; v85++) {
+      ptrdiff_t v86 = v85 + 1;
+      (void)b47[v86];
+      for (ptrdiff_t v87 = 0; v87 < 2; v87++) {
+        ptrdiff_t v88 = v87 + v85;
+        double v89 = b46[v88];
+        ptrdiff_t v90 = v87 * 8;
+        b48[v90] = v89;
+        ptrdiff_t v91 = v90 + 1;
+        b48[v91] = v89;
+        ptrdiff_t v92 = v90 + 2;
+        b48[v92] = v89;
+        ptrdiff_t v93 = v90 + 3;
+        b48[v93] = v89;
+        ptrdiff_t v94 = v90 + 4;
+        b48[v94] = v89;
+        ptrdiff_t v95 = v90 + 5;
+        b48[v95] = v89;
+        ptrdiff_t v96 = v90 + 6;
+        b48[v96] = v89;
+        ptrdiff_t v97 = v90 + 7;
+        b48[v97] = v89;
       }
-      for (ptrdiff_t v100 = 0; v100 < 21; v100++) {
-        ptrdiff_t v101 = v100 + v87;
-        double v102 = b1[v101];
-        ptrdiff_t v103 = v100 * 8;
-        b50[v103] = v102;
-        ptrdiff_t v104 = v103 + 1;
-        b50[v104] = v102;
-        ptrdiff_t v105 = v103 + 2;
-        b50[v105] = v102;
-        ptrdiff_t v106 = v103 + 3;
-        b50[v106] = v102;
-        ptrdiff_t v107 = v103 + 4;
-        b50[v107] = v102;
-        ptrdiff_t v108 = v103 + 5;
-        b50[v108] = v102;
-        ptrdiff_t v109 = v103 + 6;
-        b50[v109] = v102;
-        ptrdiff_t v110 = v103 + 7;
-        b50[v110] = v102;
+      for (ptrdiff_t v98 = 0; v98 < 21; v98++) {
+        ptrdiff_t v99 = v98 + v85;
+        double v100 = b1[v99];
+        ptrdiff_t v101 = v98 * 8;
+        b49[v101] = v100;
+        ptrdiff_t v102 = v101 + 1;
+        b49[v102] = v100;
+        ptrdiff_t v103 = v101 + 2;
+        b49[v103] = v100;
+        ptrdiff_t v104 = v101 + 3;
+        b49[v104] = v100;
+        ptrdiff_t v105 = v101 + 4;
+        b49[v105] = v100;
+        ptrdiff_t v106 = v101 + 5;
+        b49[v106] = v100;
+        ptrdiff_t v107 = v101 + 6;
+        b49[v107] = v100;
+        ptrdiff_t v108 = v101 + 7;
+        b49[v108] = v100;
       }
-      if ((status = lift_range_f129(b49, b50, b5))) goto end;
-      for (ptrdiff_t v111 = 0; v111 < 2; v111++) {
-        ptrdiff_t v112 = v111 * 8;
-        double v113 = b49[v112];
-        ptrdiff_t v114 = v111 + v87;
-        b47[v114] = v113;
+      if ((status = lift_range_f129(b48, b49, b5))) goto end;
+      for (ptrdiff_t v109 = 0; v109 < 2; v109++) {
+        ptrdiff_t v110 = v109 * 8;
+        double v111 = b48[v110];
+        ptrdiff_t v112 = v109 + v85;
+        b46[v112] = v111;
       }
-      for (ptrdiff_t v115 = 0; v115 < 21; v115++) {
-        ptrdiff_t v116 = v115 * 8;
-        double v117 = b50[v116];
-        ptrdiff_t v118 = v115 + v87;
-        b1[v118] = v117;
+      for (ptrdiff_t v113 = 0; v113 < 21; v113++) {
+        ptrdiff_t v114 = v113 * 8;
+        double v115 = b49[v114];
+        ptrdiff_t v116 = v113 + v85;
+        b1[v116] = v115;
       }
     }
   }
@@ -15013,7 +14996,7 @@ static int follow_reduced_f133(double *b0, double *b1, double *b2, double *b3, d
   double b16[1];
   double b13[3];
   double b14[3];
-  double b15[6];
+  double b15[7];
   (void)b0;
   double v1 = b12[6];
   double v2 = b12[7];
@@ -15042,7 +15025,8 @@ static int follow_reduced_f133(double *b0, double *b1, double *b2, double *b3, d
   b15[2] = 0.0;
   b15[3] = 0.0;
   b15[4] = 0.0;
-  b15[5] = (b3[6] + 40.0);
+  b15[5] = 0.0;
+  b15[6] = (b3[6] + 40.0);
   for (;;) {
     int v9 = b3[5] == 0.0;
     int v10 = b15[0] == 0.0;
@@ -15760,14 +15744,14 @@ static int take_taylor_steps_f136(double *b0, double *b1, double *b2, double *b3
     if (ANY(v207)) {
       vector v208 = WHERE(v207, ALL(3.0), AT(b12, 0));
       AT(b12, 0) = v208;
-      vector v209 = WHERE(v207, ALL(0.0), AT(b12, 3));
-      AT(b12, 3) = v209;
-      vector v210 = WHERE(v207, AT(b3, 4), AT(b12, 4));
-      AT(b12, 4) = v210;
+      vector v209 = WHERE(v207, ALL(0.0), AT(b12, 4));
+      AT(b12, 4) = v209;
+      vector v210 = WHERE(v207, AT(b3, 4), AT(b12, 5));
+      AT(b12, 5) = v210;
       vector v211 = WHERE(v207, ALL(0.0), AT(b11, 0));
       AT(b11, 0) = v211;
-      vector v212 = WHERE(v207, ALL(0.0), AT(b12, 5));
-      AT(b12, 5) = v212;
+      vector v212 = WHERE(v207, ALL(0.0), AT(b12, 6));
+      AT(b12, 6) = v212;
     }
     mask v213 = (mask)(AT(b3, 5) == 0.0);
     mask v214 = (mask)(AT(b12, 0) == 0.0);
@@ -15784,85 +15768,82 @@ static int take_taylor_steps_f136(double *b0, double *b1, double *b2, double *b3
 static int move_base_point_f137(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b13[8];
-  ALIGNED double b14[8];
-  ALIGNED double b16[8];
+  ALIGNED double b15[8];
+  ALIGNED double b20[8];
   ALIGNED double b21[8];
-  ALIGNED double b22[8];
+  ALIGNED double b22[16];
   ALIGNED double b23[16];
   ALIGNED double b24[16];
   ALIGNED double b25[16];
-  ALIGNED double b26[16];
-  ALIGNED double b19[24];
+  ALIGNED double b18[24];
+  ALIGNED double b16[40];
   ALIGNED double b17[40];
-  ALIGNED double b18[40];
-  ALIGNED double b20[40];
-  ALIGNED double b15[496];
-  (void)b13;
+  ALIGNED double b19[40];
+  ALIGNED double b14[496];
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   vector v2 = AT(b5, 2);
-  AT(b13, 0) = ALL(0.0);
   vector v3 = WHERE(v1, ALL(1.0), ALL(0.0));
-  AT(b14, 0) = v3;
+  AT(b13, 0) = v3;
   for (;;) {
-    move_base_point_f84(b14, b15, b3, b9, b1);
-    move_base_point_f85(b15, b9, b1);
-    move_base_point_f86(b15, b1, b9, b2, b11, b8, b3);
-    AT(b16, 0) = AT(b15, 22);
-    mask v4 = (mask)(AT(b15, 22) == 0.0);
-    mask v5 = (mask)AT(b15, 10) & v4;
-    mask v6 = (mask)AT(b15, 0) & v5;
+    move_base_point_f84(b13, b14, b3, b9, b1);
+    move_base_point_f85(b14, b9, b1);
+    move_base_point_f86(b14, b1, b9, b2, b11, b8, b3);
+    AT(b15, 0) = AT(b14, 22);
+    mask v4 = (mask)(AT(b14, 22) == 0.0);
+    mask v5 = (mask)AT(b14, 10) & v4;
+    mask v6 = (mask)AT(b14, 0) & v5;
     if (ANY(v6)) {
-      AT(b17, 3) = AT(b15, 1);
-      AT(b17, 4) = AT(b15, 21);
-      AT(b17, 1) = AT(b15, 2);
-      AT(b17, 2) = AT(b15, 3);
+      AT(b16, 3) = AT(b14, 1);
+      AT(b16, 4) = AT(b14, 21);
+      AT(b16, 1) = AT(b14, 2);
+      AT(b16, 2) = AT(b14, 3);
       vector v7 = WHERE(v6, ALL(1.0), ALL(0.0));
-      AT(b17, 0) = v7;
-      if ((status = judge_series_f80(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b16))) goto end;
+      AT(b16, 0) = v7;
+      if ((status = judge_series_f80(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b15))) goto end;
     }
-    move_base_point_f87(b16, b15, b9, b12, b3, b10, b2);
-    if (ANY((mask)AT(b15, 27))) {
+    move_base_point_f87(b15, b14, b9, b12, b3, b10, b2);
+    if (ANY((mask)AT(b14, 27))) {
       vector v8 = AT(b2, 11) + 1.0;
-      vector v9 = WHERE((mask)AT(b15, 27), v8, AT(b2, 11));
+      vector v9 = WHERE((mask)AT(b14, 27), v8, AT(b2, 11));
       AT(b2, 11) = v9;
       mask v10 = (mask)(AT(b2, 5) != 0.0);
       mask v11 = (mask)(AT(b2, 1) <= 1e-300);
       mask v12 = (mask)(AT(b2, 2) <= 1e-300);
       mask v13 = v11 | v12;
       mask v14 = v10 & v13;
-      mask v15 = (mask)AT(b15, 27) & v14;
+      mask v15 = (mask)AT(b14, 27) & v14;
       if (ANY(v15)) {
-        AT(b18, 3) = AT(b15, 12);
-        AT(b18, 4) = AT(b15, 13);
-        AT(b18, 1) = AT(b15, 2);
-        AT(b18, 2) = AT(b15, 3);
+        AT(b17, 3) = AT(b14, 12);
+        AT(b17, 4) = AT(b14, 13);
+        AT(b17, 1) = AT(b14, 2);
+        AT(b17, 2) = AT(b14, 3);
         vector v16 = WHERE(v15, ALL(1.0), ALL(0.0));
-        AT(b18, 0) = v16;
-        if ((status = learn_f88(b18, b1, b2, b3, b4, b5, b6))) goto end;
+        AT(b17, 0) = v16;
+        if ((status = learn_f88(b17, b1, b2, b3, b4, b5, b6))) goto end;
       }
       mask v17 = (mask)(40.0 <= AT(b2, 11));
-      mask v18 = (mask)AT(b15, 27) & v17;
+      mask v18 = (mask)AT(b14, 27) & v17;
       if (ANY(v18)) {
-        AT(b19, 1) = AT(b15, 25);
-        AT(b19, 2) = AT(b15, 26);
+        AT(b18, 1) = AT(b14, 25);
+        AT(b18, 2) = AT(b14, 26);
         vector v19 = WHERE(v18, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v19;
         vector v20 = WHERE(v18, ALL(1.0), ALL(0.0));
-        AT(b19, 0) = v20;
-        if ((status = allow_for_noise_f89(b19, b1, b2, b3, b4, b5, b6))) goto end;
+        AT(b18, 0) = v20;
+        if ((status = allow_for_noise_f89(b18, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     mask v21 = (mask)(0.0 < AT(b3, 3));
     mask v22 = (mask)(AT(b8, 0) != 0.0);
     mask v23 = v21 & v22;
     vector v24 = WHERE(v23, ALL(1e-06), ALL(0.01));
-    mask v25 = (mask)(AT(b3, 4) <= (v24 * FABS((AT(b15, 9) - AT(b12, 1)))));
+    mask v25 = (mask)(AT(b3, 4) <= (v24 * FABS((AT(b14, 9) - AT(b12, 1)))));
     mask v26 = (mask)(AT(b3, 5) == 0.0);
     mask v27 = ~v26;
     mask v28 = v25 | v27;
-    vector v29 = WHERE((mask)AT(b15, 10), ALL(13.0), ALL(12.0));
-    mask v30 = ~(mask)AT(b15, 23);
-    mask v31 = (mask)AT(b15, 11) & v30;
+    vector v29 = WHERE((mask)AT(b14, 10), ALL(13.0), ALL(12.0));
+    mask v30 = ~(mask)AT(b14, 23);
+    mask v31 = (mask)AT(b14, 11) & v30;
     mask v32 = v31 & v28;
     vector v33 = WHERE(v32, v29, AT(b3, 5));
     mask v34 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
@@ -15870,31 +15851,31 @@ static int move_base_point_f137(double *b0, double *b1, double *b2, double *b3, 
     mask v36 = v34 & v35;
     vector v37 = AT(b12, 2) + 1.0;
     vector v38 = WHERE(v36, v37, ALL(0.0));
-    vector v39 = WHERE((mask)AT(b15, 0), v38, AT(b12, 2));
+    vector v39 = WHERE((mask)AT(b14, 0), v38, AT(b12, 2));
     AT(b12, 2) = v39;
     mask v40 = (mask)(100.0 < v38);
     vector v41 = WHERE(v40, ALL(13.0), v33);
-    vector v42 = WHERE((mask)AT(b15, 0), v41, AT(b3, 5));
+    vector v42 = WHERE((mask)AT(b14, 0), v41, AT(b3, 5));
     AT(b3, 5) = v42;
-    mask v43 = (mask)AT(b15, 0) & (mask)AT(b15, 24);
+    mask v43 = (mask)AT(b14, 0) & (mask)AT(b14, 24);
     if (ANY(v43)) {
-      vector v44 = AT(b15, 4) + AT(b15, 5);
-      vector v45 = AT(b15, 6) + AT(b15, 7);
+      vector v44 = AT(b14, 4) + AT(b14, 5);
+      vector v45 = AT(b14, 6) + AT(b14, 7);
       vector v46 = WHERE(v43, v44, AT(b9, 2));
       AT(b9, 2) = v46;
       vector v47 = WHERE(v43, v45, AT(b9, 3));
       AT(b9, 3) = v47;
-      vector v48 = WHERE(v43, AT(b15, 2), AT(b9, 0));
+      vector v48 = WHERE(v43, AT(b14, 2), AT(b9, 0));
       AT(b9, 0) = v48;
-      vector v49 = WHERE(v43, AT(b15, 3), AT(b9, 1));
+      vector v49 = WHERE(v43, AT(b14, 3), AT(b9, 1));
       AT(b9, 1) = v49;
-      vector v50 = WHERE(v43, AT(b15, 8), AT(b9, 10));
+      vector v50 = WHERE(v43, AT(b14, 8), AT(b9, 10));
       AT(b9, 10) = v50;
       mask v51 = (mask)(0.0 < AT(b3, 3));
       mask v52 = v43 & v51;
       if (ANY(v52)) {
-        vector v53 = FABS(AT(b15, 2));
-        vector v54 = FABS(AT(b15, 3));
+        vector v53 = FABS(AT(b14, 2));
+        vector v54 = FABS(AT(b14, 3));
         mask v55 = (mask)(AT(b2, 3) < v53);
         vector v56 = WHERE(v55, v53, AT(b2, 3));
         mask v57 = (mask)(AT(b2, 4) < v54);
@@ -15903,7 +15884,7 @@ static int move_base_point_f137(double *b0, double *b1, double *b2, double *b3, 
         AT(b2, 3) = v59;
         vector v60 = WHERE(v52, v58, AT(b2, 4));
         AT(b2, 4) = v60;
-        vector v61 = FABS(AT(b15, 1));
+        vector v61 = FABS(AT(b14, 1));
         mask v62 = (mask)(AT(b8, 4) < 0.0);
         vector v63 = WHERE(v62, ALL(0.0), AT(b8, 4));
         mask v64 = (mask)(AT(b8, 5) < v61);
@@ -15916,22 +15897,22 @@ static int move_base_point_f137(double *b0, double *b1, double *b2, double *b3, 
         mask v69 = ~v68;
         mask v70 = v52 & v69;
         if (ANY(v70)) {
-          AT(b20, 4) = AT(b15, 1);
-          AT(b20, 1) = AT(b15, 2);
-          AT(b20, 2) = AT(b15, 3);
+          AT(b19, 4) = AT(b14, 1);
+          AT(b19, 1) = AT(b14, 2);
+          AT(b19, 2) = AT(b14, 3);
           vector v71 = ALL(0.0);
-          AT(b20, 3) = v71;
+          AT(b19, 3) = v71;
           vector v72 = WHERE(v70, ALL(1.0), ALL(0.0));
-          AT(b20, 0) = v72;
-          if ((status = note_travel_f81(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          AT(b19, 0) = v72;
+          if ((status = note_travel_f81(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
     vector v73 = AT(b6, 0) + 2.0;
-    vector v74 = WHERE((mask)AT(b15, 0), v73, AT(b6, 0));
+    vector v74 = WHERE((mask)AT(b14, 0), v73, AT(b6, 0));
     AT(b6, 0) = v74;
     mask v75 = (mask)(50000.0 < v73);
-    mask v76 = (mask)AT(b15, 0) & v75;
+    mask v76 = (mask)AT(b14, 0) & v75;
     if (ANY(v76)) {
       vector v77 = WHERE(v76, ALL(0.0), AT(b6, 0));
       AT(b6, 0) = v77;
@@ -15947,25 +15928,25 @@ static int move_base_point_f137(double *b0, double *b1, double *b2, double *b3, 
     mask v83 = (mask)(6.0 <= AT(b11, 0));
     mask v84 = (mask)((v82 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
     mask v85 = v83 & v84;
-    mask v86 = (mask)AT(b15, 0) & v85;
+    mask v86 = (mask)AT(b14, 0) & v85;
     if (ANY(v86)) {
       vector v87 = WHERE(v86, ALL(3.0), AT(b12, 0));
       AT(b12, 0) = v87;
-      vector v88 = WHERE(v86, ALL(2.0), AT(b12, 3));
-      AT(b12, 3) = v88;
-      vector v89 = WHERE(v86, AT(b3, 4), AT(b12, 4));
-      AT(b12, 4) = v89;
+      vector v88 = WHERE(v86, ALL(2.0), AT(b12, 4));
+      AT(b12, 4) = v88;
+      vector v89 = WHERE(v86, AT(b3, 4), AT(b12, 5));
+      AT(b12, 5) = v89;
       vector v90 = WHERE(v86, ALL(0.0), AT(b11, 0));
       AT(b11, 0) = v90;
-      vector v91 = WHERE(v86, ALL(0.0), AT(b12, 5));
-      AT(b12, 5) = v91;
+      vector v91 = WHERE(v86, ALL(0.0), AT(b12, 6));
+      AT(b12, 6) = v91;
     }
     mask v92 = (mask)(AT(b3, 5) == 0.0);
     mask v93 = (mask)(AT(b12, 0) == 2.0);
     mask v94 = v92 & v93;
-    mask v95 = (mask)AT(b15, 0) & v94;
+    mask v95 = (mask)AT(b14, 0) & v94;
     vector v96 = WHERE(v95, ALL(1.0), ALL(0.0));
-    AT(b14, 0) = v96;
+    AT(b13, 0) = v96;
     if (!ANY(v95)) break;
   }
   mask v97 = (mask)(v2 == AT(b5, 2));
@@ -15978,39 +15959,39 @@ static int move_base_point_f137(double *b0, double *b1, double *b2, double *b3, 
     vector v103 = WHERE(v102, v101, v100);
     mask v104 = (mask)(v100 < v101);
     vector v105 = WHERE(v104, v101, v100);
-    AT(b21, 0) = v103;
+    AT(b20, 0) = v103;
     vector v106 = WHERE(v99, ALL(1.0), ALL(0.0));
-    AT(b22, 0) = v106;
+    AT(b21, 0) = v106;
     for (;;) {
-      mask v107 = (mask)(AT(b22, 0) != 0.0);
-      mask v108 = (mask)(AT(b21, 0) <= v105);
+      mask v107 = (mask)(AT(b21, 0) != 0.0);
+      mask v108 = (mask)(AT(b20, 0) <= v105);
       mask v109 = v107 & v108;
       vector v110 = WHERE(v109, ALL(1.0), ALL(0.0));
-      AT(b22, 0) = v110;
+      AT(b21, 0) = v110;
       if (!ANY(v109)) break;
-      vector v111 = AT(b21, 0) * 2.0;
-      memset(b23, 0, 16 * sizeof(double));
+      vector v111 = AT(b20, 0) * 2.0;
+      memset(b22, 0, 16 * sizeof(double));
       vector v112 = WHERE(v109, ALL(1.0), ALL(0.0));
-      AT(b24, 0) = v112;
-      AT(b24, 1) = v111;
+      AT(b23, 0) = v112;
+      AT(b23, 1) = v111;
       for (ptrdiff_t v113 = 0; v113 < 8; v113++) {
-        double v114 = b24[v113];
+        double v114 = b23[v113];
         mask v115 = (mask)(ALL(v114) != 0.0);
         mask v116 = v109 & v115;
         if (ANY(v116)) {
           ptrdiff_t v117 = v113 + 8;
-          double v118 = b24[v117];
+          double v118 = b23[v117];
           ptrdiff_t v119 = (ptrdiff_t)(v118);
           double v120 = b4[v119];
-          b23[v113] = (v120);
+          b22[v113] = (v120);
           ptrdiff_t v121 = v119 + 1;
           double v122 = b4[v121];
           ptrdiff_t v123 = v113 + 8;
-          b23[v123] = (v122);
+          b22[v123] = (v122);
         }
       }
-      vector v124 = AT(b23, 0);
-      vector v125 = AT(b23, 1);
+      vector v124 = AT(b22, 0);
+      vector v125 = AT(b22, 1);
       vector v126 = v125 - AT(b1, 6);
       vector v127 = (v124 * AT(b1, 7)) + AT(b1, 5);
       vector v128 = v125 * AT(b1, 8);
@@ -16022,30 +16003,30 @@ static int move_base_point_f137(double *b0, double *b1, double *b2, double *b3, 
       vector v134 = v129 * (((v130 * v133) * AT(b1, 7)) - (v127 * ((AT(b1, 8) * v133) * 0.5)));
       vector v135 = ((v134 * 2.0) - ((v130 * v132) * AT(b1, 7))) + (v127 * (AT(b1, 8) * v132));
       vector v136 = (((AT(b1, 9) * v132) + v125) + ((v131 * (v129 * v135)) * AT(b1, 17))) + (-(((v125 * AT(b1, 5)) + ((v124 * v126) * AT(b1, 7))) * v131));
-      AT(b25, 0) = v124;
-      AT(b25, 1) = v136;
+      AT(b24, 0) = v124;
+      AT(b24, 1) = v136;
       vector v137 = WHERE(v109, ALL(1.0), ALL(0.0));
-      AT(b26, 0) = v137;
-      AT(b26, 1) = v111;
+      AT(b25, 0) = v137;
+      AT(b25, 1) = v111;
       for (ptrdiff_t v138 = 0; v138 < 8; v138++) {
-        double v139 = b26[v138];
+        double v139 = b25[v138];
         mask v140 = (mask)(ALL(v139) != 0.0);
         mask v141 = v109 & v140;
         if (ANY(v141)) {
           ptrdiff_t v142 = v138 + 8;
-          double v143 = b26[v142];
+          double v143 = b25[v142];
           ptrdiff_t v144 = (ptrdiff_t)(v143);
-          double v145 = b25[v138];
+          double v145 = b24[v138];
           b4[v144] = (v145);
           ptrdiff_t v146 = v138 + 8;
-          double v147 = b25[v146];
+          double v147 = b24[v146];
           ptrdiff_t v148 = v144 + 1;
           b4[v148] = (v147);
         }
       }
-      vector v149 = AT(b21, 0) + 1.0;
-      vector v150 = WHERE(v109, v149, AT(b21, 0));
-      AT(b21, 0) = v150;
+      vector v149 = AT(b20, 0) + 1.0;
+      vector v150 = WHERE(v109, v149, AT(b20, 0));
+      AT(b20, 0) = v150;
     }
   }
   end:
@@ -16407,12 +16388,12 @@ static int take_forced_steps_f139(double *b0, double *b1, double *b2, double *b3
     vector v136 = WHERE(v135, v134, ALL(0.0));
     vector v137 = WHERE((mask)AT(b13, 25), v136, AT(b17, 0));
     AT(b17, 0) = v137;
-    mask v138 = (mask)(AT(b12, 3) == 0.0);
+    mask v138 = (mask)(AT(b12, 4) == 0.0);
     vector v139 = WHERE(v138, ALL(0.4), ALL(0.2));
-    mask v140 = (mask)(AT(b3, 4) < (v139 * AT(b12, 4)));
-    mask v141 = (mask)(AT(b12, 5) < AT(b3, 6));
+    mask v140 = (mask)(AT(b3, 4) < (v139 * AT(b12, 5)));
+    mask v141 = (mask)(AT(b12, 6) < AT(b3, 6));
     mask v142 = v140 & v141;
-    vector v143 = WHERE(v142, AT(b12, 3), AT(b12, 0));
+    vector v143 = WHERE(v142, AT(b12, 4), AT(b12, 0));
     mask v144 = (mask)(12.0 <= v136);
     vector v145 = WHERE(v144, ALL(4.0), v143);
     vector v146 = WHERE((mask)AT(b13, 25), v145, AT(b12, 0));
@@ -16448,100 +16429,98 @@ static int take_forced_steps_f139(double *b0, double *b1, double *b2, double *b3
 
 static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b19[1];
-  double b22[1];
-  double b24[1];
-  double b26[1];
-  double b28[1];
-  double b30[1];
-  double b32[1];
-  double b34[1];
+  double b18[1];
+  double b21[1];
+  double b23[1];
+  double b25[1];
+  double b27[1];
+  double b29[1];
+  double b31[1];
+  double b33[1];
+  double b35[1];
   double b36[1];
-  double b13[1];
-  double b37[1];
-  double b16[2];
-  double b18[2];
+  double b15[2];
+  double b17[2];
+  double b19[2];
   double b20[2];
-  double b21[2];
-  double b23[2];
-  double b25[2];
-  double b27[2];
-  double b29[2];
-  double b31[2];
-  double b33[2];
-  double b35[2];
-  double b40[2];
+  double b22[2];
+  double b24[2];
+  double b26[2];
+  double b28[2];
+  double b30[2];
+  double b32[2];
+  double b34[2];
+  double b39[2];
+  double b41[2];
   double b42[2];
-  double b43[2];
-  double b15[4];
-  double b17[4];
+  double b14[4];
+  double b16[4];
+  double b37[4];
   double b38[4];
-  double b39[4];
-  double b41[4];
-  ALIGNED double b44[16];
-  double b14[45];
-  ALIGNED double b45[168];
+  double b40[4];
+  ALIGNED double b43[16];
+  double b13[45];
+  ALIGNED double b44[168];
   (void)b0; (void)b11;
   double v1 = b5[2];
-  b13[0] = 0.0;
   for (;;) {
-    move_base_point_f100(b3, b14, b9, b1);
-    memset(b15, 0, 4 * sizeof(double));
-    memset(b16, 0, 2 * sizeof(double));
+    move_base_point_f100(b3, b13, b9, b1);
+    memset(b14, 0, 4 * sizeof(double));
+    memset(b15, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      b16[v2] = (-1.0);
-      b17[0] = b9[0];
-      b17[1] = b9[1];
-      double v3 = b16[0];
-      b17[2] = v3;
-      double v4 = b16[1];
-      b17[3] = v4;
-      if ((status = slope_of_part_f37(b17, b1, b18))) goto end;
-      b15[v2] = b18[0];
+      b15[v2] = (-1.0);
+      b16[0] = b9[0];
+      b16[1] = b9[1];
+      double v3 = b15[0];
+      b16[2] = v3;
+      double v4 = b15[1];
+      b16[3] = v4;
+      if ((status = slope_of_part_f37(b16, b1, b17))) goto end;
+      b14[v2] = b17[0];
       ptrdiff_t v5 = v2 + 2;
-      b15[v5] = b18[1];
+      b14[v5] = b17[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
-      double v7 = b15[v6];
-      double v8 = v7 + (1.0 / (b14[21] * 0.21193756319429014));
+      double v7 = b14[v6];
+      double v8 = v7 + (1.0 / (b13[21] * 0.21193756319429014));
       ptrdiff_t v9 = (v2 * 2) + v2;
-      b15[v9] = v8;
-      b16[v2] = 0.0;
+      b14[v9] = v8;
+      b15[v2] = 0.0;
     }
-    if ((status = factor_f38(b19, b15, b20))) goto end;
+    if ((status = factor_f38(b18, b14, b19))) goto end;
     double v10 = b9[0];
-    b14[30] = v10;
+    b13[30] = v10;
     double v11 = b9[1];
-    b14[31] = v11;
-    b21[0] = b14[22];
-    b21[1] = b14[23];
-    if ((status = substitute_f39(b22, b15, b20, b21))) goto end;
-    move_base_point_f101(b21, b14, b1, b23);
-    if ((status = substitute_f39(b24, b15, b20, b23))) goto end;
-    move_base_point_f102(b23, b14, b1, b25);
-    if ((status = substitute_f39(b26, b15, b20, b25))) goto end;
-    move_base_point_f103(b25, b14, b1, b27);
-    if ((status = substitute_f39(b28, b15, b20, b27))) goto end;
-    move_base_point_f104(b27, b14, b1, b29);
-    if ((status = substitute_f39(b30, b15, b20, b29))) goto end;
-    move_base_point_f105(b29, b14, b1, b31);
-    if ((status = substitute_f39(b32, b15, b20, b31))) goto end;
-    move_base_point_f106(b31, b14, b1, b33);
-    if ((status = substitute_f39(b34, b15, b20, b33))) goto end;
-    move_base_point_f107(b33, b14, b1, b35);
-    if ((status = substitute_f39(b36, b15, b20, b35))) goto end;
-    move_base_point_f108(b35, b14, b9, b1, b2, b3, b8);
-    b37[0] = b14[15];
-    int v12 = b14[15] == 0.0;
-    int v13 = (b14[9] != 0) & v12;
+    b13[31] = v11;
+    b20[0] = b13[22];
+    b20[1] = b13[23];
+    if ((status = substitute_f39(b21, b14, b19, b20))) goto end;
+    move_base_point_f101(b20, b13, b1, b22);
+    if ((status = substitute_f39(b23, b14, b19, b22))) goto end;
+    move_base_point_f102(b22, b13, b1, b24);
+    if ((status = substitute_f39(b25, b14, b19, b24))) goto end;
+    move_base_point_f103(b24, b13, b1, b26);
+    if ((status = substitute_f39(b27, b14, b19, b26))) goto end;
+    move_base_point_f104(b26, b13, b1, b28);
+    if ((status = substitute_f39(b29, b14, b19, b28))) goto end;
+    move_base_point_f105(b28, b13, b1, b30);
+    if ((status = substitute_f39(b31, b14, b19, b30))) goto end;
+    move_base_point_f106(b30, b13, b1, b32);
+    if ((status = substitute_f39(b33, b14, b19, b32))) goto end;
+    move_base_point_f107(b32, b13, b1, b34);
+    if ((status = substitute_f39(b35, b14, b19, b34))) goto end;
+    move_base_point_f108(b34, b13, b9, b1, b2, b3, b8);
+    b36[0] = b13[15];
+    int v12 = b13[15] == 0.0;
+    int v13 = (b13[9] != 0) & v12;
     if (v13) {
-      b38[2] = b14[0];
-      b38[3] = b14[14];
-      b38[0] = b14[1];
-      b38[1] = b14[2];
-      if ((status = judge_series_f109(b38, b1, b2, b3, b4, b5, b6, b7, b8, b9, b37))) goto end;
+      b37[2] = b13[0];
+      b37[3] = b13[14];
+      b37[0] = b13[1];
+      b37[1] = b13[2];
+      if ((status = judge_series_f109(b37, b1, b2, b3, b4, b5, b6, b7, b8, b9, b36))) goto end;
     }
-    move_base_point_f110(b37, b14, b9, b12, b3, b10, b2);
-    if ((b14[20] != 0)) {
+    move_base_point_f110(b36, b13, b9, b12, b3, b10, b2);
+    if ((b13[20] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
       int v15 = b2[1] <= 1e-300;
@@ -16549,31 +16528,31 @@ static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, 
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b39[2] = b14[11];
-        b39[3] = b14[12];
-        b39[0] = b14[1];
-        b39[1] = b14[2];
-        if ((status = learn_f111(b39, b1, b2, b3, b4, b5, b6))) goto end;
+        b38[2] = b13[11];
+        b38[3] = b13[12];
+        b38[0] = b13[1];
+        b38[1] = b13[2];
+        if ((status = learn_f111(b38, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b40[0] = b14[18];
-        b40[1] = b14[19];
-        if ((status = allow_for_noise_f112(b40, b1, b2, b3, b4, b5, b6))) goto end;
+        b39[0] = b13[18];
+        b39[1] = b13[19];
+        if ((status = allow_for_noise_f112(b39, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
     int v21 = b8[0] != 0.0;
     int v22 = v20 & v21;
     double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b14[8] - b12[1])));
+    int v24 = b3[4] <= (v23 * fabs((b13[8] - b12[1])));
     int v25 = b3[5] == 0.0;
     int v26 = !v25;
     int v27 = v24 | v26;
-    double v28 = (b14[9] != 0) ? 13.0 : 12.0;
-    int v29 = !(b14[17] != 0);
-    int v30 = (b14[10] != 0) & v29;
+    double v28 = (b13[9] != 0) ? 13.0 : 12.0;
+    int v29 = !(b13[17] != 0);
+    int v30 = (b13[10] != 0) & v29;
     int v31 = v30 & v27;
     double v32 = v31 ? v28 : b3[5];
     int v33 = b3[4] < (fabs(b9[10]) * 0.0001);
@@ -16585,23 +16564,23 @@ static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, 
     int v38 = 100.0 < v37;
     double v39 = v38 ? 13.0 : v32;
     b3[5] = v39;
-    if ((b14[16] != 0)) {
-      b9[10] = b14[3];
-      b9[0] = b14[1];
-      b9[1] = b14[2];
-      b9[2] = (b14[4] + b14[5]);
-      b9[3] = (b14[6] + b14[7]);
+    if ((b13[16] != 0)) {
+      b9[10] = b13[3];
+      b9[0] = b13[1];
+      b9[1] = b13[2];
+      b9[2] = (b13[4] + b13[5]);
+      b9[3] = (b13[6] + b13[7]);
       int v40 = 0.0 < b3[3];
       if (v40) {
-        double v41 = fabs(b14[1]);
-        double v42 = fabs(b14[2]);
+        double v41 = fabs(b13[1]);
+        double v42 = fabs(b13[2]);
         int v43 = b2[3] < v41;
         double v44 = v43 ? v41 : b2[3];
         b2[3] = v44;
         int v45 = b2[4] < v42;
         double v46 = v45 ? v42 : b2[4];
         b2[4] = v46;
-        double v47 = fabs(b14[0]);
+        double v47 = fabs(b13[0]);
         int v48 = b8[4] < 0.0;
         double v49 = v48 ? 0.0 : b8[4];
         b8[4] = v49;
@@ -16611,12 +16590,12 @@ static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, 
         int v52 = b8[0] != 0.0;
         int v53 = !v52;
         if (v53) {
-          b41[3] = b14[0];
-          b41[0] = b14[1];
-          b41[1] = b14[2];
+          b40[3] = b13[0];
+          b40[0] = b13[1];
+          b40[1] = b13[2];
           double v54 = 0.0;
-          b41[2] = v54;
-          if ((status = note_travel_f113(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          b40[2] = v54;
+          if ((status = note_travel_f113(b40, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -16631,92 +16610,90 @@ static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, 
         status = 1; goto end;
       }
     }
-    int v59 = b12[3] == 0.0;
+    int v59 = b12[4] == 0.0;
     double v60 = v59 ? 0.4 : 0.2;
-    int v61 = b3[4] < (v60 * b12[4]);
-    int v62 = b12[5] < b3[6];
+    int v61 = b3[4] < (v60 * b12[5]);
+    int v62 = b12[6] < b3[6];
     int v63 = v61 & v62;
-    double v64 = v63 ? b12[3] : b12[0];
-    double v65 = b13[0] + 2.0;
-    b13[0] = v65;
-    int v66 = b1[4] != 0.0;
-    int v67 = 200.0 < v65;
-    int v68 = v66 & v67;
-    double v69 = v68 ? 3.0 : v64;
-    b12[0] = v69;
-    int v70 = b3[5] == 0.0;
-    int v71 = v69 == 4.0;
-    int v72 = v70 & v71;
-    if (!v72) break;
+    double v64 = v63 ? b12[4] : b12[0];
+    double v65 = b12[3] + 1.0;
+    b12[3] = v65;
+    int v66 = v65 == 100.0;
+    double v67 = v66 ? 3.0 : v64;
+    b12[0] = v67;
+    int v68 = b3[5] == 0.0;
+    int v69 = v67 == 4.0;
+    int v70 = v68 & v69;
+    if (!v70) break;
   }
-  int v73 = v1 == b5[2];
-  int v74 = !v73;
-  if (v74) {
-    double v75 = b5[1] + v1;
-    double v76 = (b5[1] + b5[2]) - b3[3];
-    int v77 = v76 < v75;
-    double v78 = v77 ? v76 : v75;
-    b42[0] = v78;
-    int v79 = v75 < v76;
-    double v80 = v79 ? v76 : v75;
-    b42[1] = v80;
-    b43[0] = 1.0;
-    b43[1] = 0.0;
-    for (ptrdiff_t v81 = 0; v81 < 1; v81++) {
-      ptrdiff_t v82 = v81 + 1;
-      (void)b43[v82];
-      for (ptrdiff_t v83 = 0; v83 < 2; v83++) {
-        ptrdiff_t v84 = v83 + v81;
-        double v85 = b42[v84];
-        ptrdiff_t v86 = v83 * 8;
-        b44[v86] = v85;
-        ptrdiff_t v87 = v86 + 1;
-        b44[v87] = v85;
-        ptrdiff_t v88 = v86 + 2;
-        b44[v88] = v85;
-        ptrdiff_t v89 = v86 + 3;
-        b44[v89] = v85;
-        ptrdiff_t v90 = v86 + 4;
-        b44[v90] = v85;
-        ptrdiff_t v91 = v86 + 5;
-        b44[v91] = v85;
-        ptrdiff_t v92 = v86 + 6;
-        b44[v92] = v85;
-        ptrdiff_t v93 = v86 + 7;
-        b44[v93] = v85;
+  int v71 = v1 == b5[2];
+  int v72 = !v71;
+  if (v72) {
+    double v73 = b5[1] + v1;
+    double v74 = (b5[1] + b5[2]) - b3[3];
+    int v75 = v74 < v73;
+    double v76 = v75 ? v74 : v73;
+    b41[0] = v76;
+    int v77 = v73 < v74;
+    double v78 = v77 ? v74 : v73;
+    b41[1] = v78;
+    b42[0] = 1.0;
+    b42[1] = 0.0;
+    for (ptrdiff_t v79 = 0; v79 < 1; v79++) {
+      ptrdiff_t v80 = v79 + 1;
+      (void)b42[v80];
+      for (ptrdiff_t v81 = 0; v81 < 2; v81++) {
+        ptrdiff_t v82 = v81 + v79;
+        double v83 = b41[v82];
+        ptrdiff_t v84 = v81 * 8;
+        b43[v84] = v83;
+        ptrdiff_t v85 = v84 + 1;
+        b43[v85] = v83;
+        ptrdiff_t v86 = v84 + 2;
+        b43[v86] = v83;
+        ptrdiff_t v87 = v84 + 3;
+        b43[v87] = v83;
+        ptrdiff_t v88 = v84 + 4;
+        b43[v88] = v83;
+        ptrdiff_t v89 = v84 + 5;
+        b43[v89] = v83;
+        ptrdiff_t v90 = v84 + 6;
+        b43[v90] = v83;
+        ptrdiff_t v91 = v84 + 7;
+        b43[v91] = v83;
       }
-      for (ptrdiff_t v94 = 0; v94 < 21; v94++) {
-        ptrdiff_t v95 = v94 + v81;
-        double v96 = b1[v95];
-        ptrdiff_t v97 = v94 * 8;
-        b45[v97] = v96;
-        ptrdiff_t v98 = v97 + 1;
-        b45[v98] = v96;
-        ptrdiff_t v99 = v97 + 2;
-        b45[v99] = v96;
-        ptrdiff_t v100 = v97 + 3;
-        b45[v100] = v96;
-        ptrdiff_t v101 = v97 + 4;
-        b45[v101] = v96;
-        ptrdiff_t v102 = v97 + 5;
-        b45[v102] = v96;
-        ptrdiff_t v103 = v97 + 6;
-        b45[v103] = v96;
-        ptrdiff_t v104 = v97 + 7;
-        b45[v104] = v96;
+      for (ptrdiff_t v92 = 0; v92 < 21; v92++) {
+        ptrdiff_t v93 = v92 + v79;
+        double v94 = b1[v93];
+        ptrdiff_t v95 = v92 * 8;
+        b44[v95] = v94;
+        ptrdiff_t v96 = v95 + 1;
+        b44[v96] = v94;
+        ptrdiff_t v97 = v95 + 2;
+        b44[v97] = v94;
+        ptrdiff_t v98 = v95 + 3;
+        b44[v98] = v94;
+        ptrdiff_t v99 = v95 + 4;
+        b44[v99] = v94;
+        ptrdiff_t v100 = v95 + 5;
+        b44[v100] = v94;
+        ptrdiff_t v101 = v95 + 6;
+        b44[v101] = v94;
+        ptrdiff_t v102 = v95 + 7;
+        b44[v102] = v94;
       }
-      if ((status = lift_range_f129(b44, b45, b4))) goto end;
-      for (ptrdiff_t v105 = 0; v105 < 2; v105++) {
-        ptrdiff_t v106 = v105 * 8;
-        double v107 = b44[v106];
-        ptrdiff_t v108 = v105 + v81;
-        b42[v108] = v107;
+      if ((status = lift_range_f129(b43, b44, b4))) goto end;
+      for (ptrdiff_t v103 = 0; v103 < 2; v103++) {
+        ptrdiff_t v104 = v103 * 8;
+        double v105 = b43[v104];
+        ptrdiff_t v106 = v103 + v79;
+        b41[v106] = v105;
       }
-      for (ptrdiff_t v109 = 0; v109 < 21; v109++) {
-        ptrdiff_t v110 = v109 * 8;
-        double v111 = b45[v110];
-        ptrdiff_t v112 = v109 + v81;
-        b1[v112] = v111;
+      for (ptrdiff_t v107 = 0; v107 < 21; v107++) {
+        ptrdiff_t v108 = v107 * 8;
+        double v109 = b44[v108];
+        ptrdiff_t v110 = v107 + v79;
+        b1[v110] = v109;
       }
     }
   }
@@ -16733,7 +16710,7 @@ static int take_dense_steps_f141(double *b0, double *b1, double *b2, double *b3,
   double b24[3];
   double b19[4];
   double b21[6];
-  double b26[6];
+  double b26[7];
   double b18[9];
   double b22[9];
   double b23[11];
@@ -16806,7 +16783,7 @@ static int take_dense_steps_f141(double *b0, double *b1, double *b2, double *b3,
         double v40 = b11[v39];
         b25[v38] = (v40);
       }
-      for (ptrdiff_t v41 = 0; v41 < 6; v41++) {
+      for (ptrdiff_t v41 = 0; v41 < 7; v41++) {
         ptrdiff_t v42 = (v41 * 8) + v3;
         double v43 = b12[v42];
         b26[v41] = (v43);
@@ -16867,7 +16844,7 @@ static int take_dense_steps_f141(double *b0, double *b1, double *b2, double *b3,
         ptrdiff_t v76 = (v74 * 8) + v3;
         b11[v76] = (v75);
       }
-      for (ptrdiff_t v77 = 0; v77 < 6; v77++) {
+      for (ptrdiff_t v77 = 0; v77 < 7; v77++) {
         double v78 = b26[v77];
         ptrdiff_t v79 = (v77 * 8) + v3;
         b12[v79] = (v78);
@@ -16888,7 +16865,7 @@ static int follow_reduced_f142(double *b0, double *b1, double *b2, double *b3, d
   ALIGNED double b17[8];
   ALIGNED double b18[8];
   ALIGNED double b10[24];
-  ALIGNED double b11[48];
+  ALIGNED double b11[56];
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   mask v2 = (mask)(0.0 < ((AT(b3, 1) - AT(b3, 0)) * AT(b3, 3)));
   vector v3 = WHERE(v2, ALL(0.0), ALL(1.0));
@@ -16904,7 +16881,8 @@ static int follow_reduced_f142(double *b0, double *b1, double *b2, double *b3, d
   AT(b11, 2) = ALL(0.0);
   AT(b11, 3) = ALL(0.0);
   AT(b11, 4) = ALL(0.0);
-  AT(b11, 5) = (AT(b3, 6) + 40.0);
+  AT(b11, 5) = ALL(0.0);
+  AT(b11, 6) = (AT(b3, 6) + 40.0);
   vector v6 = WHERE(v1, ALL(1.0), ALL(0.0));
   AT(b13, 0) = v6;
   for (;;) {
@@ -19836,34 +19814,32 @@ static int lift_range_f153(double *b0, double *b1, double *b2) {
 
 static int move_base_point_f154(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
-  double b16[1];
-  double b18[1];
-  double b21[2];
-  double b24[2];
-  double b22[3];
+  double b17[1];
+  double b20[2];
+  double b23[2];
+  double b21[3];
+  double b18[4];
   double b19[4];
-  double b20[4];
-  double b23[4];
-  double b17[66];
-  (void)b0; (void)b16;
+  double b22[4];
+  double b16[66];
+  (void)b0;
   double v1 = b7[2];
-  b16[0] = 0.0;
   for (;;) {
-    move_base_point_f21(b3, b17, b12, b1);
-    move_base_point_f22(b17, b1);
-    move_base_point_f23(b17, b1, b2, b14, b12, b11, b3);
-    b18[0] = b17[37];
-    int v2 = b17[37] == 0.0;
-    int v3 = (b17[26] != 0) & v2;
+    move_base_point_f21(b3, b16, b12, b1);
+    move_base_point_f22(b16, b1);
+    move_base_point_f23(b16, b1, b2, b14, b12, b11, b3);
+    b17[0] = b16[37];
+    int v2 = b16[37] == 0.0;
+    int v3 = (b16[26] != 0) & v2;
     if (v3) {
-      b19[2] = b17[0];
-      b19[3] = b17[36];
-      b19[0] = b17[1];
-      b19[1] = b17[2];
-      if ((status = judge_series_f19(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b18))) goto end;
+      b18[2] = b16[0];
+      b18[3] = b16[36];
+      b18[0] = b16[1];
+      b18[1] = b16[2];
+      if ((status = judge_series_f19(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b17))) goto end;
     }
-    move_base_point_f24(b18, b17, b12, b15, b3, b13, b2);
-    if ((b17[42] != 0)) {
+    move_base_point_f24(b17, b16, b12, b15, b3, b13, b2);
+    if ((b16[42] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v4 = b2[5] != 0.0;
       int v5 = b2[1] <= 1e-300;
@@ -19871,31 +19847,31 @@ static int move_base_point_f154(double *b0, double *b1, double *b2, double *b3, 
       int v7 = v5 | v6;
       int v8 = v4 & v7;
       if (v8) {
-        b20[2] = b17[28];
-        b20[3] = b17[29];
-        b20[0] = b17[1];
-        b20[1] = b17[2];
-        if ((status = learn_f4(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b19[2] = b16[28];
+        b19[3] = b16[29];
+        b19[0] = b16[1];
+        b19[1] = b16[2];
+        if ((status = learn_f4(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v9 = 40.0 <= b2[11];
       if (v9) {
         b2[11] = 0.0;
-        b21[0] = b17[40];
-        b21[1] = b17[41];
-        if ((status = allow_for_noise_f5(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b20[0] = b16[40];
+        b20[1] = b16[41];
+        if ((status = allow_for_noise_f5(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     int v10 = 0.0 < b3[3];
     int v11 = b11[0] != 0.0;
     int v12 = v10 & v11;
     double v13 = v12 ? 1e-06 : 0.01;
-    int v14 = b3[4] <= (v13 * fabs((b17[8] - b15[1])));
+    int v14 = b3[4] <= (v13 * fabs((b16[8] - b15[1])));
     int v15 = b3[5] == 0.0;
     int v16 = !v15;
     int v17 = v14 | v16;
-    double v18 = (b17[26] != 0) ? 13.0 : 12.0;
-    int v19 = !(b17[39] != 0);
-    int v20 = (b17[27] != 0) & v19;
+    double v18 = (b16[26] != 0) ? 13.0 : 12.0;
+    int v19 = !(b16[39] != 0);
+    int v20 = (b16[27] != 0) & v19;
     int v21 = v20 & v17;
     double v22 = v21 ? v18 : b3[5];
     int v23 = b3[4] < (fabs(b12[10]) * 0.0001);
@@ -19907,54 +19883,54 @@ static int move_base_point_f154(double *b0, double *b1, double *b2, double *b3, 
     int v28 = 100.0 < v27;
     double v29 = v28 ? 13.0 : v22;
     b3[5] = v29;
-    if ((b17[38] != 0)) {
+    if ((b16[38] != 0)) {
       int v30 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v30) {
-        double v31 = b17[9] * (-1.1270175653862835);
-        double v32 = b17[9] * 2.675424484351598;
-        double v33 = b17[9] * (-5.685526961588504);
-        double v34 = b17[9] * 3.5219323679207912;
-        double v35 = b17[9] * (-1.7672812570757455);
-        double v36 = b17[9] * 2.382468931778144;
-        double v37 = (((v31 * b17[12]) + (v32 * b17[13])) + (v33 * b17[14])) + (v34 * b17[15]);
-        double v38 = (v37 + (v35 * b17[16])) + (v36 * b17[17]);
-        double v39 = (((v31 * b17[18]) + (v32 * b17[19])) + (v33 * b17[20])) + (v34 * b17[21]);
-        double v40 = (v39 + (v35 * b17[22])) + (v36 * b17[23]);
-        double v41 = b17[9] * b17[12];
-        double v42 = b17[9] * b17[18];
-        double v43 = b17[9] * b17[17];
-        double v44 = b17[9] * b17[23];
-        double v45 = (((b17[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
-        double v46 = (((b17[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
-        double v47 = (((b17[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
-        double v48 = (((b17[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
+        double v31 = b16[9] * (-1.1270175653862835);
+        double v32 = b16[9] * 2.675424484351598;
+        double v33 = b16[9] * (-5.685526961588504);
+        double v34 = b16[9] * 3.5219323679207912;
+        double v35 = b16[9] * (-1.7672812570757455);
+        double v36 = b16[9] * 2.382468931778144;
+        double v37 = (((v31 * b16[12]) + (v32 * b16[13])) + (v33 * b16[14])) + (v34 * b16[15]);
+        double v38 = (v37 + (v35 * b16[16])) + (v36 * b16[17]);
+        double v39 = (((v31 * b16[18]) + (v32 * b16[19])) + (v33 * b16[20])) + (v34 * b16[21]);
+        double v40 = (v39 + (v35 * b16[22])) + (v36 * b16[23]);
+        double v41 = b16[9] * b16[12];
+        double v42 = b16[9] * b16[18];
+        double v43 = b16[9] * b16[17];
+        double v44 = b16[9] * b16[23];
+        double v45 = (((b16[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
+        double v46 = (((b16[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
+        double v47 = (((b16[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
+        double v48 = (((b16[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
         for (;;) {
-          double v49 = (b7[3] - b17[8]) / b17[9];
-          b22[0] = (b17[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
-          b22[1] = (b17[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
+          double v49 = (b7[3] - b16[8]) / b16[9];
+          b21[0] = (b16[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
+          b21[1] = (b16[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
           double v50 = 2.0;
-          b22[2] = v50;
-          if ((status = write_row_f2(b22, b4, b5, b6, b7, b3))) goto end;
+          b21[2] = v50;
+          if ((status = write_row_f2(b21, b4, b5, b6, b7, b3))) goto end;
           int v51 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
           if (!v51) break;
         }
       }
-      b12[10] = b17[3];
-      b12[0] = b17[1];
-      b12[1] = b17[2];
-      b12[2] = (b17[4] + b17[5]);
-      b12[3] = (b17[6] + b17[7]);
+      b12[10] = b16[3];
+      b12[0] = b16[1];
+      b12[1] = b16[2];
+      b12[2] = (b16[4] + b16[5]);
+      b12[3] = (b16[6] + b16[7]);
       int v52 = 0.0 < b3[3];
       if (v52) {
-        double v53 = fabs(b17[1]);
-        double v54 = fabs(b17[2]);
+        double v53 = fabs(b16[1]);
+        double v54 = fabs(b16[2]);
         int v55 = b2[3] < v53;
         double v56 = v55 ? v53 : b2[3];
         b2[3] = v56;
         int v57 = b2[4] < v54;
         double v58 = v57 ? v54 : b2[4];
         b2[4] = v58;
-        double v59 = fabs(b17[0]);
+        double v59 = fabs(b16[0]);
         int v60 = b11[4] < 0.0;
         double v61 = v60 ? 0.0 : b11[4];
         b11[4] = v61;
@@ -19964,12 +19940,12 @@ static int move_base_point_f154(double *b0, double *b1, double *b2, double *b3, 
         int v64 = b11[0] != 0.0;
         int v65 = !v64;
         if (v65) {
-          b23[3] = b17[0];
-          b23[0] = b17[1];
-          b23[1] = b17[2];
+          b22[3] = b16[0];
+          b22[0] = b16[1];
+          b22[1] = b16[2];
           double v66 = 0.0;
-          b23[2] = v66;
-          if ((status = note_travel_f7(b23, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+          b22[2] = v66;
+          if ((status = note_travel_f7(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
@@ -19991,10 +19967,10 @@ static int move_base_point_f154(double *b0, double *b1, double *b2, double *b3, 
     int v75 = v73 & v74;
     if (v75) {
       b15[0] = 3.0;
-      b15[3] = 2.0;
+      b15[4] = 2.0;
       b14[0] = 0.0;
-      b15[5] = 0.0;
-      b15[4] = b3[4];
+      b15[6] = 0.0;
+      b15[5] = b3[4];
     }
     int v76 = b3[5] == 0.0;
     int v77 = b15[0] == 2.0;
@@ -20008,11 +19984,11 @@ static int move_base_point_f154(double *b0, double *b1, double *b2, double *b3, 
     double v82 = (b7[1] + b7[2]) - b3[3];
     int v83 = v82 < v81;
     double v84 = v83 ? v82 : v81;
-    b24[0] = v84;
+    b23[0] = v84;
     int v85 = v81 < v82;
     double v86 = v85 ? v82 : v81;
-    b24[1] = v86;
-    if ((status = lift_range_f153(b24, b1, b5))) goto end;
+    b23[1] = v86;
+    if ((status = lift_range_f153(b23, b1, b5))) goto end;
   }
   end:
   return status;
@@ -20020,99 +19996,97 @@ static int move_base_point_f154(double *b0, double *b1, double *b2, double *b3, 
 
 static int move_base_point_f155(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
-  double b22[1];
-  double b25[1];
-  double b27[1];
-  double b29[1];
-  double b31[1];
-  double b33[1];
-  double b35[1];
-  double b37[1];
+  double b21[1];
+  double b24[1];
+  double b26[1];
+  double b28[1];
+  double b30[1];
+  double b32[1];
+  double b34[1];
+  double b36[1];
+  double b38[1];
   double b39[1];
-  double b16[1];
-  double b40[1];
-  double b19[2];
-  double b21[2];
+  double b18[2];
+  double b20[2];
+  double b22[2];
   double b23[2];
-  double b24[2];
-  double b26[2];
-  double b28[2];
-  double b30[2];
-  double b32[2];
-  double b34[2];
-  double b36[2];
-  double b38[2];
-  double b43[2];
-  double b47[2];
-  double b45[3];
-  double b18[4];
-  double b20[4];
+  double b25[2];
+  double b27[2];
+  double b29[2];
+  double b31[2];
+  double b33[2];
+  double b35[2];
+  double b37[2];
+  double b42[2];
+  double b46[2];
+  double b44[3];
+  double b17[4];
+  double b19[4];
+  double b40[4];
   double b41[4];
-  double b42[4];
-  double b46[4];
-  double b44[54];
-  double b17[57];
+  double b45[4];
+  double b43[54];
+  double b16[57];
   (void)b0; (void)b14;
   double v1 = b7[2];
-  b16[0] = 0.0;
   for (;;) {
-    move_base_point_f36(b3, b17, b12, b1);
-    memset(b18, 0, 4 * sizeof(double));
-    memset(b19, 0, 2 * sizeof(double));
+    move_base_point_f36(b3, b16, b12, b1);
+    memset(b17, 0, 4 * sizeof(double));
+    memset(b18, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      b19[v2] = (-1.0);
-      b20[0] = b12[0];
-      b20[1] = b12[1];
-      double v3 = b19[0];
-      b20[2] = v3;
-      double v4 = b19[1];
-      b20[3] = v4;
-      if ((status = slope_of_part_f37(b20, b1, b21))) goto end;
-      b18[v2] = b21[0];
+      b18[v2] = (-1.0);
+      b19[0] = b12[0];
+      b19[1] = b12[1];
+      double v3 = b18[0];
+      b19[2] = v3;
+      double v4 = b18[1];
+      b19[3] = v4;
+      if ((status = slope_of_part_f37(b19, b1, b20))) goto end;
+      b17[v2] = b20[0];
       ptrdiff_t v5 = v2 + 2;
-      b18[v5] = b21[1];
+      b17[v5] = b20[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
-      double v7 = b18[v6];
-      double v8 = v7 + (1.0 / (b17[18] * 0.21193756319429014));
+      double v7 = b17[v6];
+      double v8 = v7 + (1.0 / (b16[18] * 0.21193756319429014));
       ptrdiff_t v9 = (v2 * 2) + v2;
-      b18[v9] = v8;
-      b19[v2] = 0.0;
+      b17[v9] = v8;
+      b18[v2] = 0.0;
     }
-    if ((status = factor_f38(b22, b18, b23))) goto end;
+    if ((status = factor_f38(b21, b17, b22))) goto end;
     double v10 = b12[0];
-    b17[29] = v10;
+    b16[29] = v10;
     double v11 = b12[1];
-    b17[30] = v11;
-    b24[0] = b17[19];
-    b24[1] = b17[20];
-    if ((status = substitute_f39(b25, b18, b23, b24))) goto end;
-    move_base_point_f40(b24, b17, b1, b26);
-    if ((status = substitute_f39(b27, b18, b23, b26))) goto end;
-    move_base_point_f41(b26, b17, b1, b28);
-    if ((status = substitute_f39(b29, b18, b23, b28))) goto end;
-    move_base_point_f42(b28, b17, b1, b30);
-    if ((status = substitute_f39(b31, b18, b23, b30))) goto end;
-    move_base_point_f43(b30, b17, b1, b32);
-    if ((status = substitute_f39(b33, b18, b23, b32))) goto end;
-    move_base_point_f44(b32, b17, b1, b34);
-    if ((status = substitute_f39(b35, b18, b23, b34))) goto end;
-    move_base_point_f45(b34, b17, b1, b36);
-    if ((status = substitute_f39(b37, b18, b23, b36))) goto end;
-    move_base_point_f46(b36, b17, b1, b38);
-    if ((status = substitute_f39(b39, b18, b23, b38))) goto end;
-    move_base_point_f47(b38, b17, b12, b1, b2, b3, b11);
-    b40[0] = b17[17];
-    int v12 = b17[17] == 0.0;
-    int v13 = (b17[13] != 0) & v12;
+    b16[30] = v11;
+    b23[0] = b16[19];
+    b23[1] = b16[20];
+    if ((status = substitute_f39(b24, b17, b22, b23))) goto end;
+    move_base_point_f40(b23, b16, b1, b25);
+    if ((status = substitute_f39(b26, b17, b22, b25))) goto end;
+    move_base_point_f41(b25, b16, b1, b27);
+    if ((status = substitute_f39(b28, b17, b22, b27))) goto end;
+    move_base_point_f42(b27, b16, b1, b29);
+    if ((status = substitute_f39(b30, b17, b22, b29))) goto end;
+    move_base_point_f43(b29, b16, b1, b31);
+    if ((status = substitute_f39(b32, b17, b22, b31))) goto end;
+    move_base_point_f44(b31, b16, b1, b33);
+    if ((status = substitute_f39(b34, b17, b22, b33))) goto end;
+    move_base_point_f45(b33, b16, b1, b35);
+    if ((status = substitute_f39(b36, b17, b22, b35))) goto end;
+    move_base_point_f46(b35, b16, b1, b37);
+    if ((status = substitute_f39(b38, b17, b22, b37))) goto end;
+    move_base_point_f47(b37, b16, b12, b1, b2, b3, b11);
+    b39[0] = b16[17];
+    int v12 = b16[17] == 0.0;
+    int v13 = (b16[13] != 0) & v12;
     if (v13) {
-      b41[2] = b17[0];
-      b41[3] = b17[16];
-      b41[0] = b17[1];
-      b41[1] = b17[2];
-      if ((status = judge_series_f19(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b40))) goto end;
+      b40[2] = b16[0];
+      b40[3] = b16[16];
+      b40[0] = b16[1];
+      b40[1] = b16[2];
+      if ((status = judge_series_f19(b40, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b39))) goto end;
     }
-    move_base_point_f48(b40, b17, b12, b15, b3, b13, b2);
-    if ((b17[56] != 0)) {
+    move_base_point_f48(b39, b16, b12, b15, b3, b13, b2);
+    if ((b16[56] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
       int v15 = b2[1] <= 1e-300;
@@ -20120,31 +20094,31 @@ static int move_base_point_f155(double *b0, double *b1, double *b2, double *b3, 
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b42[2] = b17[9];
-        b42[3] = b17[10];
-        b42[0] = b17[1];
-        b42[1] = b17[2];
-        if ((status = learn_f4(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b41[2] = b16[9];
+        b41[3] = b16[10];
+        b41[0] = b16[1];
+        b41[1] = b16[2];
+        if ((status = learn_f4(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b43[0] = b17[54];
-        b43[1] = b17[55];
-        if ((status = allow_for_noise_f5(b43, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        b42[0] = b16[54];
+        b42[1] = b16[55];
+        if ((status = allow_for_noise_f5(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
     int v21 = b11[0] != 0.0;
     int v22 = v20 & v21;
     double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b17[8] - b15[1])));
+    int v24 = b3[4] <= (v23 * fabs((b16[8] - b15[1])));
     int v25 = b3[5] == 0.0;
     int v26 = !v25;
     int v27 = v24 | v26;
-    double v28 = (b17[13] != 0) ? 13.0 : 12.0;
-    int v29 = !(b17[53] != 0);
-    int v30 = (b17[14] != 0) & v29;
+    double v28 = (b16[13] != 0) ? 13.0 : 12.0;
+    int v29 = !(b16[53] != 0);
+    int v30 = (b16[14] != 0) & v29;
     int v31 = v30 & v27;
     double v32 = v31 ? v28 : b3[5];
     int v33 = b3[4] < (fabs(b12[10]) * 0.0001);
@@ -20156,39 +20130,39 @@ static int move_base_point_f155(double *b0, double *b1, double *b2, double *b3, 
     int v38 = 100.0 < v37;
     double v39 = v38 ? 13.0 : v32;
     b3[5] = v39;
-    if ((b17[52] != 0)) {
+    if ((b16[52] != 0)) {
       int v40 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
       if (v40) {
-        move_base_point_f49(b17, b44);
+        move_base_point_f49(b16, b43);
         for (;;) {
-          double v41 = (b7[3] - b17[8]) / b17[18];
-          double v42 = v41 * (b17[27] + (v41 * (b17[25] + (v41 * (b17[22] + (v41 * b17[21]))))));
-          b45[0] = (v10 + v42);
-          double v43 = v41 * (b17[28] + (v41 * (b17[26] + (v41 * (b17[24] + (v41 * b17[23]))))));
-          b45[1] = (v11 + v43);
+          double v41 = (b7[3] - b16[8]) / b16[18];
+          double v42 = v41 * (b16[27] + (v41 * (b16[25] + (v41 * (b16[22] + (v41 * b16[21]))))));
+          b44[0] = (v10 + v42);
+          double v43 = v41 * (b16[28] + (v41 * (b16[26] + (v41 * (b16[24] + (v41 * b16[23]))))));
+          b44[1] = (v11 + v43);
           double v44 = 2.0;
-          b45[2] = v44;
-          if ((status = write_row_f2(b45, b4, b5, b6, b7, b3))) goto end;
+          b44[2] = v44;
+          if ((status = write_row_f2(b44, b4, b5, b6, b7, b3))) goto end;
           int v45 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
           if (!v45) break;
         }
       }
-      b12[10] = b17[3];
-      b12[0] = b17[1];
-      b12[1] = b17[2];
-      b12[2] = (b17[4] + b17[5]);
-      b12[3] = (b17[6] + b17[7]);
+      b12[10] = b16[3];
+      b12[0] = b16[1];
+      b12[1] = b16[2];
+      b12[2] = (b16[4] + b16[5]);
+      b12[3] = (b16[6] + b16[7]);
       int v46 = 0.0 < b3[3];
       if (v46) {
-        double v47 = fabs(b17[1]);
-        double v48 = fabs(b17[2]);
+        double v47 = fabs(b16[1]);
+        double v48 = fabs(b16[2]);
         int v49 = b2[3] < v47;
         double v50 = v49 ? v47 : b2[3];
         b2[3] = v50;
         int v51 = b2[4] < v48;
         double v52 = v51 ? v48 : b2[4];
         b2[4] = v52;
-        double v53 = fabs(b17[0]);
+        double v53 = fabs(b16[0]);
         int v54 = b11[4] < 0.0;
         double v55 = v54 ? 0.0 : b11[4];
         b11[4] = v55;
@@ -20198,12 +20172,12 @@ static int move_base_point_f155(double *b0, double *b1, double *b2, double *b3, 
         int v58 = b11[0] != 0.0;
         int v59 = !v58;
         if (v59) {
-          b46[3] = b17[0];
-          b46[0] = b17[1];
-          b46[1] = b17[2];
+          b45[3] = b16[0];
+          b45[0] = b16[1];
+          b45[1] = b16[2];
           double v60 = 0.0;
-          b46[2] = v60;
-          if ((status = note_travel_f7(b46, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+          b45[2] = v60;
+          if ((status = note_travel_f7(b45, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
@@ -20218,36 +20192,34 @@ static int move_base_point_f155(double *b0, double *b1, double *b2, double *b3, 
         status = 1; goto end;
       }
     }
-    int v65 = b15[3] == 0.0;
+    int v65 = b15[4] == 0.0;
     double v66 = v65 ? 0.4 : 0.2;
-    int v67 = b3[4] < (v66 * b15[4]);
-    int v68 = b15[5] < b3[6];
+    int v67 = b3[4] < (v66 * b15[5]);
+    int v68 = b15[6] < b3[6];
     int v69 = v67 & v68;
-    double v70 = v69 ? b15[3] : b15[0];
-    double v71 = b16[0] + 2.0;
-    b16[0] = v71;
-    int v72 = b1[4] != 0.0;
-    int v73 = 200.0 < v71;
-    int v74 = v72 & v73;
-    double v75 = v74 ? 3.0 : v70;
-    b15[0] = v75;
-    int v76 = b3[5] == 0.0;
-    int v77 = v75 == 4.0;
-    int v78 = v76 & v77;
-    if (!v78) break;
+    double v70 = v69 ? b15[4] : b15[0];
+    double v71 = b15[3] + 1.0;
+    b15[3] = v71;
+    int v72 = v71 == 100.0;
+    double v73 = v72 ? 3.0 : v70;
+    b15[0] = v73;
+    int v74 = b3[5] == 0.0;
+    int v75 = v73 == 4.0;
+    int v76 = v74 & v75;
+    if (!v76) break;
   }
-  int v79 = v1 == b7[2];
-  int v80 = !v79;
-  if (v80) {
-    double v81 = b7[1] + v1;
-    double v82 = (b7[1] + b7[2]) - b3[3];
-    int v83 = v82 < v81;
-    double v84 = v83 ? v82 : v81;
-    b47[0] = v84;
-    int v85 = v81 < v82;
-    double v86 = v85 ? v82 : v81;
-    b47[1] = v86;
-    if ((status = lift_range_f153(b47, b1, b5))) goto end;
+  int v77 = v1 == b7[2];
+  int v78 = !v77;
+  if (v78) {
+    double v79 = b7[1] + v1;
+    double v80 = (b7[1] + b7[2]) - b3[3];
+    int v81 = v80 < v79;
+    double v82 = v81 ? v80 : v79;
+    b46[0] = v82;
+    int v83 = v79 < v80;
+    double v84 = v83 ? v80 : v79;
+    b46[1] = v84;
+    if ((status = lift_range_f153(b46, b1, b5))) goto end;
   }
   end:
   return status;
@@ -20272,7 +20244,7 @@ static int follow_reduced_f157(double *b0, double *b1, double *b2, double *b3, d
   double b16[1];
   double b13[3];
   double b14[3];
-  double b15[6];
+  double b15[7];
   (void)b0;
   double v1 = b12[6];
   double v2 = b12[7];
@@ -20301,7 +20273,8 @@ static int follow_reduced_f157(double *b0, double *b1, double *b2, double *b3, d
   b15[2] = 0.0;
   b15[3] = 0.0;
   b15[4] = 0.0;
-  b15[5] = (b3[6] + 40.0);
+  b15[5] = 0.0;
+  b15[6] = (b3[6] + 40.0);
   for (;;) {
     int v9 = b3[5] == 0.0;
     int v10 = b15[0] == 0.0;
@@ -20948,10 +20921,10 @@ static int take_taylor_steps_f160(double *b0, double *b1, double *b2, double *b3
     int v160 = v158 & v159;
     if (v160) {
       b12[0] = 3.0;
-      b12[3] = 0.0;
+      b12[4] = 0.0;
       b11[0] = 0.0;
-      b12[5] = 0.0;
-      b12[4] = b3[4];
+      b12[6] = 0.0;
+      b12[5] = b3[4];
     }
     int v161 = b3[5] == 0.0;
     int v162 = b12[0] == 0.0;
@@ -21480,33 +21453,31 @@ static PART void move_base_point_f165(double *b0, double *b1, double *b2, double
 
 static int move_base_point_f166(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b13[1];
-  double b15[1];
-  double b18[2];
-  double b20[2];
+  double b14[1];
+  double b17[2];
+  double b19[2];
+  double b15[4];
   double b16[4];
-  double b17[4];
-  double b19[4];
-  double b14[58];
-  (void)b0; (void)b13;
+  double b18[4];
+  double b13[58];
+  (void)b0;
   double v1 = b5[2];
-  b13[0] = 0.0;
   for (;;) {
-    move_base_point_f162(b3, b14, b9, b1);
-    move_base_point_f163(b14, b9, b1);
-    move_base_point_f164(b14, b1, b9, b2, b11, b8, b3);
-    b15[0] = b14[21];
-    int v2 = b14[21] == 0.0;
-    int v3 = (b14[9] != 0) & v2;
+    move_base_point_f162(b3, b13, b9, b1);
+    move_base_point_f163(b13, b9, b1);
+    move_base_point_f164(b13, b1, b9, b2, b11, b8, b3);
+    b14[0] = b13[21];
+    int v2 = b13[21] == 0.0;
+    int v3 = (b13[9] != 0) & v2;
     if (v3) {
-      b16[2] = b14[0];
-      b16[3] = b14[20];
-      b16[0] = b14[1];
-      b16[1] = b14[2];
-      if ((status = judge_series_f109(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b15))) goto end;
+      b15[2] = b13[0];
+      b15[3] = b13[20];
+      b15[0] = b13[1];
+      b15[1] = b13[2];
+      if ((status = judge_series_f109(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b14))) goto end;
     }
-    move_base_point_f165(b15, b14, b9, b12, b3, b10, b2);
-    if ((b14[26] != 0)) {
+    move_base_point_f165(b14, b13, b9, b12, b3, b10, b2);
+    if ((b13[26] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v4 = b2[5] != 0.0;
       int v5 = b2[1] <= 1e-300;
@@ -21514,31 +21485,31 @@ static int move_base_point_f166(double *b0, double *b1, double *b2, double *b3, 
       int v7 = v5 | v6;
       int v8 = v4 & v7;
       if (v8) {
-        b17[2] = b14[11];
-        b17[3] = b14[12];
-        b17[0] = b14[1];
-        b17[1] = b14[2];
-        if ((status = learn_f111(b17, b1, b2, b3, b4, b5, b6))) goto end;
+        b16[2] = b13[11];
+        b16[3] = b13[12];
+        b16[0] = b13[1];
+        b16[1] = b13[2];
+        if ((status = learn_f111(b16, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v9 = 40.0 <= b2[11];
       if (v9) {
         b2[11] = 0.0;
-        b18[0] = b14[24];
-        b18[1] = b14[25];
-        if ((status = allow_for_noise_f112(b18, b1, b2, b3, b4, b5, b6))) goto end;
+        b17[0] = b13[24];
+        b17[1] = b13[25];
+        if ((status = allow_for_noise_f112(b17, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v10 = 0.0 < b3[3];
     int v11 = b8[0] != 0.0;
     int v12 = v10 & v11;
     double v13 = v12 ? 1e-06 : 0.01;
-    int v14 = b3[4] <= (v13 * fabs((b14[8] - b12[1])));
+    int v14 = b3[4] <= (v13 * fabs((b13[8] - b12[1])));
     int v15 = b3[5] == 0.0;
     int v16 = !v15;
     int v17 = v14 | v16;
-    double v18 = (b14[9] != 0) ? 13.0 : 12.0;
-    int v19 = !(b14[23] != 0);
-    int v20 = (b14[10] != 0) & v19;
+    double v18 = (b13[9] != 0) ? 13.0 : 12.0;
+    int v19 = !(b13[23] != 0);
+    int v20 = (b13[10] != 0) & v19;
     int v21 = v20 & v17;
     double v22 = v21 ? v18 : b3[5];
     int v23 = b3[4] < (fabs(b9[10]) * 0.0001);
@@ -21550,23 +21521,23 @@ static int move_base_point_f166(double *b0, double *b1, double *b2, double *b3, 
     int v28 = 100.0 < v27;
     double v29 = v28 ? 13.0 : v22;
     b3[5] = v29;
-    if ((b14[22] != 0)) {
-      b9[10] = b14[3];
-      b9[0] = b14[1];
-      b9[1] = b14[2];
-      b9[2] = (b14[4] + b14[5]);
-      b9[3] = (b14[6] + b14[7]);
+    if ((b13[22] != 0)) {
+      b9[10] = b13[3];
+      b9[0] = b13[1];
+      b9[1] = b13[2];
+      b9[2] = (b13[4] + b13[5]);
+      b9[3] = (b13[6] + b13[7]);
       int v30 = 0.0 < b3[3];
       if (v30) {
-        double v31 = fabs(b14[1]);
-        double v32 = fabs(b14[2]);
+        double v31 = fabs(b13[1]);
+        double v32 = fabs(b13[2]);
         int v33 = b2[3] < v31;
         double v34 = v33 ? v31 : b2[3];
         b2[3] = v34;
         int v35 = b2[4] < v32;
         double v36 = v35 ? v32 : b2[4];
         b2[4] = v36;
-        double v37 = fabs(b14[0]);
+        double v37 = fabs(b13[0]);
         int v38 = b8[4] < 0.0;
         double v39 = v38 ? 0.0 : b8[4];
         b8[4] = v39;
@@ -21576,12 +21547,12 @@ static int move_base_point_f166(double *b0, double *b1, double *b2, double *b3, 
         int v42 = b8[0] != 0.0;
         int v43 = !v42;
         if (v43) {
-          b19[3] = b14[0];
-          b19[0] = b14[1];
-          b19[1] = b14[2];
+          b18[3] = b13[0];
+          b18[0] = b13[1];
+          b18[1] = b13[2];
           double v44 = 0.0;
-          b19[2] = v44;
-          if ((status = note_travel_f113(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          b18[2] = v44;
+          if ((status = note_travel_f113(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -21603,10 +21574,10 @@ static int move_base_point_f166(double *b0, double *b1, double *b2, double *b3, 
     int v53 = v51 & v52;
     if (v53) {
       b12[0] = 3.0;
-      b12[3] = 2.0;
+      b12[4] = 2.0;
       b11[0] = 0.0;
-      b12[5] = 0.0;
-      b12[4] = b3[4];
+      b12[6] = 0.0;
+      b12[5] = b3[4];
     }
     int v54 = b3[5] == 0.0;
     int v55 = b12[0] == 2.0;
@@ -21620,11 +21591,11 @@ static int move_base_point_f166(double *b0, double *b1, double *b2, double *b3, 
     double v60 = (b5[1] + b5[2]) - b3[3];
     int v61 = v60 < v59;
     double v62 = v61 ? v60 : v59;
-    b20[0] = v62;
+    b19[0] = v62;
     int v63 = v59 < v60;
     double v64 = v63 ? v60 : v59;
-    b20[1] = v64;
-    if ((status = lift_range_f153(b20, b1, b4))) goto end;
+    b19[1] = v64;
+    if ((status = lift_range_f153(b19, b1, b4))) goto end;
   }
   end:
   return status;
@@ -22246,12 +22217,12 @@ static int take_forced_steps_f173(double *b0, double *b1, double *b2, double *b3
     int v81 = 0.0 < v80;
     double v82 = v81 ? v80 : 0.0;
     b17[0] = v82;
-    int v83 = b12[3] == 0.0;
+    int v83 = b12[4] == 0.0;
     double v84 = v83 ? 0.4 : 0.2;
-    int v85 = b3[4] < (v84 * b12[4]);
-    int v86 = b12[5] < b3[6];
+    int v85 = b3[4] < (v84 * b12[5]);
+    int v86 = b12[6] < b3[6];
     int v87 = v85 & v86;
-    double v88 = v87 ? b12[3] : b12[0];
+    double v88 = v87 ? b12[4] : b12[0];
     int v89 = 12.0 <= v82;
     double v90 = v89 ? 4.0 : v88;
     b12[0] = v90;
@@ -22278,97 +22249,95 @@ static int take_forced_steps_f173(double *b0, double *b1, double *b2, double *b3
 
 static int move_base_point_f174(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b19[1];
-  double b22[1];
-  double b24[1];
-  double b26[1];
-  double b28[1];
-  double b30[1];
-  double b32[1];
-  double b34[1];
+  double b18[1];
+  double b21[1];
+  double b23[1];
+  double b25[1];
+  double b27[1];
+  double b29[1];
+  double b31[1];
+  double b33[1];
+  double b35[1];
   double b36[1];
-  double b13[1];
-  double b37[1];
-  double b16[2];
-  double b18[2];
+  double b15[2];
+  double b17[2];
+  double b19[2];
   double b20[2];
-  double b21[2];
-  double b23[2];
-  double b25[2];
-  double b27[2];
-  double b29[2];
-  double b31[2];
-  double b33[2];
-  double b35[2];
-  double b40[2];
-  double b42[2];
-  double b15[4];
-  double b17[4];
+  double b22[2];
+  double b24[2];
+  double b26[2];
+  double b28[2];
+  double b30[2];
+  double b32[2];
+  double b34[2];
+  double b39[2];
+  double b41[2];
+  double b14[4];
+  double b16[4];
+  double b37[4];
   double b38[4];
-  double b39[4];
-  double b41[4];
-  double b14[45];
+  double b40[4];
+  double b13[45];
   (void)b0; (void)b11;
   double v1 = b5[2];
-  b13[0] = 0.0;
   for (;;) {
-    move_base_point_f100(b3, b14, b9, b1);
-    memset(b15, 0, 4 * sizeof(double));
-    memset(b16, 0, 2 * sizeof(double));
+    move_base_point_f100(b3, b13, b9, b1);
+    memset(b14, 0, 4 * sizeof(double));
+    memset(b15, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
-      b16[v2] = (-1.0);
-      b17[0] = b9[0];
-      b17[1] = b9[1];
-      double v3 = b16[0];
-      b17[2] = v3;
-      double v4 = b16[1];
-      b17[3] = v4;
-      if ((status = slope_of_part_f37(b17, b1, b18))) goto end;
-      b15[v2] = b18[0];
+      b15[v2] = (-1.0);
+      b16[0] = b9[0];
+      b16[1] = b9[1];
+      double v3 = b15[0];
+      b16[2] = v3;
+      double v4 = b15[1];
+      b16[3] = v4;
+      if ((status = slope_of_part_f37(b16, b1, b17))) goto end;
+      b14[v2] = b17[0];
       ptrdiff_t v5 = v2 + 2;
-      b15[v5] = b18[1];
+      b14[v5] = b17[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
-      double v7 = b15[v6];
-      double v8 = v7 + (1.0 / (b14[21] * 0.21193756319429014));
+      double v7 = b14[v6];
+      double v8 = v7 + (1.0 / (b13[21] * 0.21193756319429014));
       ptrdiff_t v9 = (v2 * 2) + v2;
-      b15[v9] = v8;
-      b16[v2] = 0.0;
+      b14[v9] = v8;
+      b15[v2] = 0.0;
     }
-    if ((status = factor_f38(b19, b15, b20))) goto end;
+    if ((status = factor_f38(b18, b14, b19))) goto end;
     double v10 = b9[0];
-    b14[30] = v10;
+    b13[30] = v10;
     double v11 = b9[1];
-    b14[31] = v11;
-    b21[0] = b14[22];
-    b21[1] = b14[23];
-    if ((status = substitute_f39(b22, b15, b20, b21))) goto end;
-    move_base_point_f101(b21, b14, b1, b23);
-    if ((status = substitute_f39(b24, b15, b20, b23))) goto end;
-    move_base_point_f102(b23, b14, b1, b25);
-    if ((status = substitute_f39(b26, b15, b20, b25))) goto end;
-    move_base_point_f103(b25, b14, b1, b27);
-    if ((status = substitute_f39(b28, b15, b20, b27))) goto end;
-    move_base_point_f104(b27, b14, b1, b29);
-    if ((status = substitute_f39(b30, b15, b20, b29))) goto end;
-    move_base_point_f105(b29, b14, b1, b31);
-    if ((status = substitute_f39(b32, b15, b20, b31))) goto end;
-    move_base_point_f106(b31, b14, b1, b33);
-    if ((status = substitute_f39(b34, b15, b20, b33))) goto end;
-    move_base_point_f107(b33, b14, b1, b35);
-    if ((status = substitute_f39(b36, b15, b20, b35))) goto end;
-    move_base_point_f108(b35, b14, b9, b1, b2, b3, b8);
-    b37[0] = b14[15];
-    int v12 = b14[15] == 0.0;
-    int v13 = (b14[9] != 0) & v12;
+    b13[31] = v11;
+    b20[0] = b13[22];
+    b20[1] = b13[23];
+    if ((status = substitute_f39(b21, b14, b19, b20))) goto end;
+    move_base_point_f101(b20, b13, b1, b22);
+    if ((status = substitute_f39(b23, b14, b19, b22))) goto end;
+    move_base_point_f102(b22, b13, b1, b24);
+    if ((status = substitute_f39(b25, b14, b19, b24))) goto end;
+    move_base_point_f103(b24, b13, b1, b26);
+    if ((status = substitute_f39(b27, b14, b19, b26))) goto end;
+    move_base_point_f104(b26, b13, b1, b28);
+    if ((status = substitute_f39(b29, b14, b19, b28))) goto end;
+    move_base_point_f105(b28, b13, b1, b30);
+    if ((status = substitute_f39(b31, b14, b19, b30))) goto end;
+    move_base_point_f106(b30, b13, b1, b32);
+    if ((status = substitute_f39(b33, b14, b19, b32))) goto end;
+    move_base_point_f107(b32, b13, b1, b34);
+    if ((status = substitute_f39(b35, b14, b19, b34))) goto end;
+    move_base_point_f108(b34, b13, b9, b1, b2, b3, b8);
+    b36[0] = b13[15];
+    int v12 = b13[15] == 0.0;
+    int v13 = (b13[9] != 0) & v12;
     if (v13) {
-      b38[2] = b14[0];
-      b38[3] = b14[14];
-      b38[0] = b14[1];
-      b38[1] = b14[2];
-      if ((status = judge_series_f109(b38, b1, b2, b3, b4, b5, b6, b7, b8, b9, b37))) goto end;
+      b37[2] = b13[0];
+      b37[3] = b13[14];
+      b37[0] = b13[1];
+      b37[1] = b13[2];
+      if ((status = judge_series_f109(b37, b1, b2, b3, b4, b5, b6, b7, b8, b9, b36))) goto end;
     }
-    move_base_point_f110(b37, b14, b9, b12, b3, b10, b2);
-    if ((b14[20] != 0)) {
+    move_base_point_f110(b36, b13, b9, b12, b3, b10, b2);
+    if ((b13[20] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
       int v15 = b2[1] <= 1e-300;
@@ -22376,31 +22345,31 @@ static int move_base_point_f174(double *b0, double *b1, double *b2, double *b3, 
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b39[2] = b14[11];
-        b39[3] = b14[12];
-        b39[0] = b14[1];
-        b39[1] = b14[2];
-        if ((status = learn_f111(b39, b1, b2, b3, b4, b5, b6))) goto end;
+        b38[2] = b13[11];
+        b38[3] = b13[12];
+        b38[0] = b13[1];
+        b38[1] = b13[2];
+        if ((status = learn_f111(b38, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b40[0] = b14[18];
-        b40[1] = b14[19];
-        if ((status = allow_for_noise_f112(b40, b1, b2, b3, b4, b5, b6))) goto end;
+        b39[0] = b13[18];
+        b39[1] = b13[19];
+        if ((status = allow_for_noise_f112(b39, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
     int v21 = b8[0] != 0.0;
     int v22 = v20 & v21;
     double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b14[8] - b12[1])));
+    int v24 = b3[4] <= (v23 * fabs((b13[8] - b12[1])));
     int v25 = b3[5] == 0.0;
     int v26 = !v25;
     int v27 = v24 | v26;
-    double v28 = (b14[9] != 0) ? 13.0 : 12.0;
-    int v29 = !(b14[17] != 0);
-    int v30 = (b14[10] != 0) & v29;
+    double v28 = (b13[9] != 0) ? 13.0 : 12.0;
+    int v29 = !(b13[17] != 0);
+    int v30 = (b13[10] != 0) & v29;
     int v31 = v30 & v27;
     double v32 = v31 ? v28 : b3[5];
     int v33 = b3[4] < (fabs(b9[10]) * 0.0001);
@@ -22412,23 +22381,23 @@ static int move_base_point_f174(double *b0, double *b1, double *b2, double *b3, 
     int v38 = 100.0 < v37;
     double v39 = v38 ? 13.0 : v32;
     b3[5] = v39;
-    if ((b14[16] != 0)) {
-      b9[10] = b14[3];
-      b9[0] = b14[1];
-      b9[1] = b14[2];
-      b9[2] = (b14[4] + b14[5]);
-      b9[3] = (b14[6] + b14[7]);
+    if ((b13[16] != 0)) {
+      b9[10] = b13[3];
+      b9[0] = b13[1];
+      b9[1] = b13[2];
+      b9[2] = (b13[4] + b13[5]);
+      b9[3] = (b13[6] + b13[7]);
       int v40 = 0.0 < b3[3];
       if (v40) {
-        double v41 = fabs(b14[1]);
-        double v42 = fabs(b14[2]);
+        double v41 = fabs(b13[1]);
+        double v42 = fabs(b13[2]);
         int v43 = b2[3] < v41;
         double v44 = v43 ? v41 : b2[3];
         b2[3] = v44;
         int v45 = b2[4] < v42;
         double v46 = v45 ? v42 : b2[4];
         b2[4] = v46;
-        double v47 = fabs(b14[0]);
+        double v47 = fabs(b13[0]);
         int v48 = b8[4] < 0.0;
         double v49 = v48 ? 0.0 : b8[4];
         b8[4] = v49;
@@ -22438,12 +22407,12 @@ static int move_base_point_f174(double *b0, double *b1, double *b2, double *b3, 
         int v52 = b8[0] != 0.0;
         int v53 = !v52;
         if (v53) {
-          b41[3] = b14[0];
-          b41[0] = b14[1];
-          b41[1] = b14[2];
+          b40[3] = b13[0];
+          b40[0] = b13[1];
+          b40[1] = b13[2];
           double v54 = 0.0;
-          b41[2] = v54;
-          if ((status = note_travel_f113(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          b40[2] = v54;
+          if ((status = note_travel_f113(b40, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -22458,36 +22427,34 @@ static int move_base_point_f174(double *b0, double *b1, double *b2, double *b3, 
         status = 1; goto end;
       }
     }
-    int v59 = b12[3] == 0.0;
+    int v59 = b12[4] == 0.0;
     double v60 = v59 ? 0.4 : 0.2;
-    int v61 = b3[4] < (v60 * b12[4]);
-    int v62 = b12[5] < b3[6];
+    int v61 = b3[4] < (v60 * b12[5]);
+    int v62 = b12[6] < b3[6];
     int v63 = v61 & v62;
-    double v64 = v63 ? b12[3] : b12[0];
-    double v65 = b13[0] + 2.0;
-    b13[0] = v65;
-    int v66 = b1[4] != 0.0;
-    int v67 = 200.0 < v65;
-    int v68 = v66 & v67;
-    double v69 = v68 ? 3.0 : v64;
-    b12[0] = v69;
-    int v70 = b3[5] == 0.0;
-    int v71 = v69 == 4.0;
-    int v72 = v70 & v71;
-    if (!v72) break;
+    double v64 = v63 ? b12[4] : b12[0];
+    double v65 = b12[3] + 1.0;
+    b12[3] = v65;
+    int v66 = v65 == 100.0;
+    double v67 = v66 ? 3.0 : v64;
+    b12[0] = v67;
+    int v68 = b3[5] == 0.0;
+    int v69 = v67 == 4.0;
+    int v70 = v68 & v69;
+    if (!v70) break;
   }
-  int v73 = v1 == b5[2];
-  int v74 = !v73;
-  if (v74) {
-    double v75 = b5[1] + v1;
-    double v76 = (b5[1] + b5[2]) - b3[3];
-    int v77 = v76 < v75;
-    double v78 = v77 ? v76 : v75;
-    b42[0] = v78;
-    int v79 = v75 < v76;
-    double v80 = v79 ? v76 : v75;
-    b42[1] = v80;
-    if ((status = lift_range_f153(b42, b1, b4))) goto end;
+  int v71 = v1 == b5[2];
+  int v72 = !v71;
+  if (v72) {
+    double v73 = b5[1] + v1;
+    double v74 = (b5[1] + b5[2]) - b3[3];
+    int v75 = v74 < v73;
+    double v76 = v75 ? v74 : v73;
+    b41[0] = v76;
+    int v77 = v73 < v74;
+    double v78 = v77 ? v74 : v73;
+    b41[1] = v78;
+    if ((status = lift_range_f153(b41, b1, b4))) goto end;
   }
   end:
   return status;
@@ -22511,7 +22478,7 @@ static int follow_reduced_f176(double *b0, double *b1, double *b2, double *b3, d
   double b17[1];
   double b12[1];
   double b10[3];
-  double b11[6];
+  double b11[7];
   (void)b0;
   int v1 = 0.0 < ((b3[1] - b3[0]) * b3[3]);
   double v2 = v1 ? 0.0 : 1.0;
@@ -22526,7 +22493,8 @@ static int follow_reduced_f176(double *b0, double *b1, double *b2, double *b3, d
   b11[2] = 0.0;
   b11[3] = 0.0;
   b11[4] = 0.0;
-  b11[5] = (b3[6] + 40.0);
+  b11[5] = 0.0;
+  b11[6] = (b3[6] + 40.0);
   for (;;) {
     int v4 = b3[5] == 0.0;
     int v5 = b11[0] == 0.0;

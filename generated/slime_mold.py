@@ -4292,7 +4292,7 @@ class NativeMachine(Machine):
             ):
                 if effort == ALL_PASSES:
                     options = llvm.PipelineTuningOptions(2)
-                    options.loop_unrolling = False  # it doubles the wait, and gains nothing
+                    options.loop_unrolling = False  # it would double the wait
                     passes = llvm.create_pass_builder(machine, options)
                     passes.getModulePassManager().run(module, passes)
                 objects.append(machine.emit_object(module))
@@ -7015,6 +7015,7 @@ SPECIAL, LAGGED, EXPLICIT, FORCED, DENSE = range(5)
 _STABLE_STEP = 3.0  # h |eigenvalue| at which stability limits the explicit step
 _STIFF_STEPS = 6
 _WORTHWHILE_STEPS = 20  # that a change of kind must have before it, to pay
+_DENSE_WORK = 200  # evaluations of the series
 
 
 def can_force(flow: Flow) -> Condition:
@@ -7048,6 +7049,7 @@ class Pace(Record):
         self.kind, self.start, self.controller = kind, flow.run.clock.t, Controller()
         self.stiffness = Strikes()  # the steps that stability has limited
         self.tiny_steps: Number = 0.0  # in a row
+        self.dense_steps: Number = 0.0
         # While implicit: the kind of step that stability held back, and the size that it allowed.
         # At first that is from the analysis's mean rate, which says little of the first steps.
         self.explicit_kind: Number = SPECIAL if flow.manifold.special_steps else EXPLICIT
@@ -7077,6 +7079,12 @@ class Pace(Record):
         clock, share = flow.run.clock, where(equal(self.explicit_kind, SPECIAL), 0.4, 0.2)
         is_short = (clock.h < share * self.explicit_step) & (clock.steps > self.implicit_until)
         self.kind = where(is_short, self.explicit_kind, self.kind)
+
+    def retry_forcing(self, flow: Flow) -> None:
+        """After some dense steps, but only once: where forced ones fail twice, they often will."""
+        self.dense_steps += 1
+        is_due = equal(self.dense_steps, math.ceil(_DENSE_WORK / len(flow.point.w)))
+        self.kind = where(is_due, FORCED, self.kind)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -7220,7 +7228,7 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     w = descend(flow.manifold, run, plus(flow.point.w, step.change), end, weights)
     velocity, back, lift, omitted, spread, (attraction,), decay = _lifted_motion(flow, w)
     defect = _defect(flow, forcing, w, plus(lift, back), velocity)
-    # The response to a forcing that grows evenly, right for both slow and stiff modes.
+    # The response to a forcing that grows evenly: h / 2 times it if slow, and in step if stiff.
     fall = minus(forcing.defect, defect)
     first = problem.solve(fall)
     correction = combine([1, rate * (0.5 / run.method.gamma - 1)], [first, problem.solve(first)])
@@ -7343,7 +7351,6 @@ DORMAND_PRINCE = Method("Dormand-Prince", _dormand_prince_step, error_order=5)
 #
 # So no stage solves an equation, and no chart has to hold for long. Rows are lifted afterward.
 
-_DENSE_WORK = 200  # evaluations, after which forced steps get another chance
 COSTLY_LAG = 10.0  # a ratio of square errors at which lagging loses more steps than it saves
 
 
@@ -7432,14 +7439,12 @@ def move_base_point(flow: Flow, pace: Pace, kind: int) -> None:
     """Take steps of that kind, until another would do better."""
     run, clock, first_row = flow.run, flow.run.clock, flow.run.rows.row
     lag_rate = Values(zeros(len(flow.point.w))) if kind == LAGGED else None
-    work = Variable(0.0)
     with loop() as proceed:
         h = run.next_step()
         if kind == DENSE:
             conclude(flow, pace, h, _dense_trial(flow, h))
             pace.turn_explicit(flow)
-            work.value += len(flow.point.w)
-            pace.kind = where(can_force(flow) & (work.value > _DENSE_WORK), FORCED, pace.kind)
+            pace.retry_forcing(flow)
         else:
             conclude(flow, pace, h, _explicit_trial(flow, pace, h, lag_rate))
             pace.turn_implicit(flow, EXPLICIT)
@@ -8220,7 +8225,7 @@ def take_taylor_steps(flow: Flow, pace: Pace) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_99211efacf3b9a6a"
+_NAME = "cspgen_c2065ba09d6d9e95"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

@@ -204,7 +204,7 @@ class NativeMachine(Machine):
             ):
                 if effort == ALL_PASSES:
                     options = llvm.PipelineTuningOptions(2)
-                    options.loop_unrolling = False  # it doubles the wait, and gains nothing
+                    options.loop_unrolling = False  # it would double the wait
                     passes = llvm.create_pass_builder(machine, options)
                     passes.getModulePassManager().run(module, passes)
                 objects.append(machine.emit_object(module))

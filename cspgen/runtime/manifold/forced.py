@@ -69,7 +69,7 @@ def _forced_trial(flow: Flow, forcing: _Forcing, h: Number) -> Trial:
     w = descend(flow.manifold, run, plus(flow.point.w, step.change), end, weights)
     velocity, back, lift, omitted, spread, (attraction,), decay = _lifted_motion(flow, w)
     defect = _defect(flow, forcing, w, plus(lift, back), velocity)
-    # The response to a forcing that grows evenly, right for both slow and stiff modes.
+    # The response to a forcing that grows evenly: h / 2 times it if slow, and in step if stiff.
     fall = minus(forcing.defect, defect)
     first = problem.solve(fall)
     correction = combine([1, rate * (0.5 / run.method.gamma - 1)], [first, problem.solve(first)])
