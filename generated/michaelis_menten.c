@@ -6587,7 +6587,7 @@ static int outputs_kernel_f76(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static PART void move_base_point_f100(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f94(double *b0, double *b1, double *b2, double *b3) {
   double v1 = fabs((b0[1] - b0[0]));
   int v2 = v1 <= (b0[4] * 1.1);
   double v3 = v2 ? v1 : b0[4];
@@ -6623,16 +6623,16 @@ static PART void move_base_point_f100(double *b0, double *b1, double *b2, double
   b1[23] = v30;
 }
 
-static PART void move_base_point_f101(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f95(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[33] = v1;
   double v2 = b0[1];
   b1[34] = v2;
   double v3 = 1.0 / b1[21];
   b1[32] = v3;
-  double v4 = b1[31] + (v2 * 3.0);
+  double v4 = b1[31] + (v2 * 1.544);
   double v5 = b2[7] * (v4 - b2[6]);
-  double v6 = ((b1[30] + (v1 * 3.0)) * b2[7]) + b2[5];
+  double v6 = ((b1[30] + (v1 * 1.544)) * b2[7]) + b2[5];
   double v7 = v4 * b2[8];
   double v8 = 1.0 / (v5 - v6);
   double v9 = (v6 * v7) * v8;
@@ -6653,21 +6653,21 @@ static PART void move_base_point_f101(double *b0, double *b1, double *b2, double
   double v24 = v8 * (v23 - (v6 * v22));
   double v25 = (b2[16] * v24) - ((b2[9] * v9) + (v16 * b2[17]));
   double v26 = (b2[16] * (v22 - v24)) + ((b2[9] * v12) + (v19 * b2[17]));
-  double v27 = v3 * (-14.155112264123755);
+  double v27 = v3 * (-5.6688);
   double v28 = (-v25) + (v27 * v1);
   double v29 = (-(v26 - (v10 * ((v5 * v25) + (v6 * v26))))) + (v27 * v2);
   b3[0] = v28;
   b3[1] = v29;
 }
 
-static PART void move_base_point_f102(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f96(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[35] = v1;
   double v2 = b0[1];
   b1[36] = v2;
-  double v3 = b1[31] + ((b1[34] * 2.849394379747939) + (v2 * 0.45842242204463923));
+  double v3 = b1[31] + ((b1[34] * 0.9466785280815826) + (v2 * 0.2557011698983284));
   double v4 = b2[7] * (v3 - b2[6]);
-  double v5 = (b1[30] + ((b1[33] * 2.849394379747939) + (v1 * 0.45842242204463923))) * b2[7];
+  double v5 = (b1[30] + ((b1[33] * 0.9466785280815826) + (v1 * 0.2557011698983284))) * b2[7];
   double v6 = v5 + b2[5];
   double v7 = v3 * b2[8];
   double v8 = 1.0 / (v4 - v6);
@@ -6689,21 +6689,21 @@ static PART void move_base_point_f102(double *b0, double *b1, double *b2, double
   double v24 = v8 * (v23 - (v6 * v22));
   double v25 = (b2[16] * v24) - ((b2[9] * v9) + (v16 * b2[17]));
   double v26 = (b2[16] * (v22 - v24)) + ((b2[9] * v12) + (v19 * b2[17]));
-  double v27 = b1[32] * (-17.97296035885952);
-  double v28 = b1[32] * (-2.859693295451294);
+  double v27 = b1[32] * (-2.430093356833875);
+  double v28 = b1[32] * (-0.2063599157091915);
   double v29 = ((-v25) + (v27 * b1[33])) + (v28 * v1);
   double v30 = ((-(v26 - (v10 * ((v4 * v25) + (v6 * v26))))) + (v27 * b1[34])) + (v28 * v2);
   b3[0] = v29;
   b3[1] = v30;
 }
 
-static PART void move_base_point_f103(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f97(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[37] = v1;
   double v2 = b0[1];
   b1[38] = v2;
-  double v3 = ((b1[33] * (-6.954028509809101)) + (b1[35] * 2.489845061869568)) + (v1 * (-10.358996098473584));
-  double v4 = ((b1[34] * (-6.954028509809101)) + (b1[36] * 2.489845061869568)) + (v2 * (-10.358996098473584));
+  double v3 = ((b1[33] * 3.314825187068521) + (b1[35] * 2.896124015972201)) + (v1 * 0.9986419139977817);
+  double v4 = ((b1[34] * 3.314825187068521) + (b1[36] * 2.896124015972201)) + (v2 * 0.9986419139977817);
   double v5 = b1[31] + v4;
   double v6 = b2[7] * (v5 - b2[6]);
   double v7 = ((b1[30] + v3) * b2[7]) + b2[5];
@@ -6727,9 +6727,9 @@ static PART void move_base_point_f103(double *b0, double *b1, double *b2, double
   double v25 = v9 * (v24 - (v7 * v23));
   double v26 = (b2[16] * v25) - ((b2[9] * v10) + (v17 * b2[17]));
   double v27 = (b2[16] * (v23 - v25)) + ((b2[9] * v13) + (v20 * b2[17]));
-  double v28 = b1[32] * 147.12150275711716;
-  double v29 = b1[32] * (-1.41221402718213);
-  double v30 = b1[32] * 71.68940251302358;
+  double v28 = b1[32] * (-0.1073529058151375);
+  double v29 = b1[32] * (-9.594562251023355);
+  double v30 = b1[32] * (-20.47028614809616);
   double v31 = (((-v26) + (v28 * b1[33])) + (v29 * b1[35])) + (v30 * v1);
   double v32 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[34])) + (v29 * b1[36]);
   double v33 = v32 + (v30 * v2);
@@ -6737,58 +6737,17 @@ static PART void move_base_point_f103(double *b0, double *b1, double *b2, double
   b3[1] = v33;
 }
 
-static PART void move_base_point_f104(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f98(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
-  b1[39] = v1;
+  b1[28] = v1;
   double v2 = b0[1];
-  b1[40] = v2;
-  double v3 = ((b1[33] * 2.8029986275628964) + (b1[35] * 0.5072464736228206)) + (b1[37] * (-0.3988312541770524));
-  double v4 = ((b1[34] * 2.8029986275628964) + (b1[36] * 0.5072464736228206)) + (b1[38] * (-0.3988312541770524));
-  double v5 = b1[31] + (v4 + (v2 * (-0.04721187230404641)));
-  double v6 = b2[7] * (v5 - b2[6]);
-  double v7 = ((b1[30] + (v3 + (v1 * (-0.04721187230404641)))) * b2[7]) + b2[5];
-  double v8 = v5 * b2[8];
-  double v9 = 1.0 / (v6 - v7);
-  double v10 = (v7 * v8) * v9;
-  double v11 = 1.0 / v7;
-  double v12 = v10 * v11;
-  double v13 = v8 + v10;
-  double v14 = (b2[8] * v13) * 0.5;
-  double v15 = v9 * (((v10 * v13) * b2[7]) - (v7 * v14));
-  double v16 = b2[8] * v12;
-  double v17 = v9 * (((v15 * 2.0) - ((v10 * v12) * b2[7])) + (v7 * v16));
-  double v18 = v11 * v17;
-  double v19 = v14 - v15;
-  double v20 = v16 + v17;
-  double v21 = (b2[7] * ((v10 * v19) - (v13 * v15))) - (((b2[8] * v19) * 0.3333333333333333) * v7);
-  double v22 = ((v9 * v21) * 3.0) - (b2[7] * (((v13 * v17) - (v12 * v15)) + (v10 * v20)));
-  double v23 = b2[8] * v18;
-  double v24 = ((v9 * (v22 + (((b2[8] * v20) * 0.5) * v7))) * 2.0) + (b2[7] * ((v10 * v18) + (v12 * v17)));
-  double v25 = v9 * (v24 - (v7 * v23));
-  double v26 = (b2[16] * v25) - ((b2[9] * v10) + (v17 * b2[17]));
-  double v27 = (b2[16] * (v23 - v25)) + ((b2[9] * v13) + (v20 * b2[17]));
-  double v28 = b1[32] * 165.43517024871676;
-  double v29 = b1[32] * (-0.4592823456491126);
-  double v30 = b1[32] * 42.90938336958603;
-  double v31 = b1[32] * (-5.961986721573306);
-  double v32 = ((((-v26) + (v28 * b1[33])) + (v29 * b1[35])) + (v30 * b1[37])) + (v31 * v1);
-  double v33 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[34])) + (v29 * b1[36]);
-  double v34 = (v33 + (v30 * b1[38])) + (v31 * v2);
-  b3[0] = v32;
-  b3[1] = v34;
-}
-
-static PART void move_base_point_f105(double *b0, double *b1, double *b2, double *b3) {
-  double v1 = b0[0];
-  b1[41] = v1;
-  double v2 = b0[1];
-  b1[42] = v2;
-  double v3 = ((b1[33] * (-7.502846399306121)) + (b1[35] * 2.561846144803919)) + (b1[37] * (-11.627539656261098));
-  double v4 = (v3 + (b1[39] * (-0.18268767659942256))) + (v1 * 0.030198172008377946);
-  b1[43] = v4;
-  double v5 = ((b1[34] * (-7.502846399306121)) + (b1[36] * 2.561846144803919)) + (b1[38] * (-11.627539656261098));
-  double v6 = (v5 + (b1[40] * (-0.18268767659942256))) + (v2 * 0.030198172008377946);
-  b1[44] = v6;
+  b1[29] = v2;
+  double v3 = ((b1[33] * 1.221224509226641) + (b1[35] * 6.019134481288629)) + (b1[37] * 12.53708332932087);
+  double v4 = v3 + (v1 * (-0.687886036105895));
+  b1[26] = v4;
+  double v5 = ((b1[34] * 1.221224509226641) + (b1[36] * 6.019134481288629)) + (b1[38] * 12.53708332932087);
+  double v6 = v5 + (v2 * (-0.687886036105895));
+  b1[27] = v6;
   double v7 = b1[31] + v6;
   double v8 = b2[7] * (v7 - b2[6]);
   double v9 = ((b1[30] + v4) * b2[7]) + b2[5];
@@ -6812,66 +6771,18 @@ static PART void move_base_point_f105(double *b0, double *b1, double *b2, double
   double v27 = v11 * (v26 - (v9 * v25));
   double v28 = (b2[16] * v27) - ((b2[9] * v12) + (v19 * b2[17]));
   double v29 = (b2[16] * (v25 - v27)) + ((b2[9] * v15) + (v22 * b2[17]));
-  double v30 = b1[32] * 24.854864614690072;
-  double v31 = b1[32] * (-3.0009227002832186);
-  double v32 = b1[32] * 47.4931110020768;
-  double v33 = b1[32] * 5.5814197821558125;
-  double v34 = b1[32] * (-0.6610691825249471);
-  double v35 = ((((-v28) + (v30 * b1[33])) + (v31 * b1[35])) + (v32 * b1[37])) + (v33 * b1[39]);
-  double v36 = v35 + (v34 * v1);
-  double v37 = ((-(v29 - (v13 * ((v8 * v28) + (v9 * v29))))) + (v30 * b1[34])) + (v31 * b1[36]);
-  double v38 = ((v37 + (v32 * b1[38])) + (v33 * b1[40])) + (v34 * v2);
-  b3[0] = v36;
-  b3[1] = v38;
+  double v30 = b1[32] * 7.496443313967647;
+  double v31 = b1[32] * (-10.24680431464352);
+  double v32 = b1[32] * (-33.99990352819905);
+  double v33 = b1[32] * 11.7089089320616;
+  double v34 = ((((-v28) + (v30 * b1[33])) + (v31 * b1[35])) + (v32 * b1[37])) + (v33 * v1);
+  double v35 = ((-(v29 - (v13 * ((v8 * v28) + (v9 * v29))))) + (v30 * b1[34])) + (v31 * b1[36]);
+  double v36 = (v35 + (v32 * b1[38])) + (v33 * v2);
+  b3[0] = v34;
+  b3[1] = v36;
 }
 
-static PART void move_base_point_f106(double *b0, double *b1, double *b2, double *b3) {
-  double v1 = b0[0];
-  b1[28] = v1;
-  double v2 = b0[1];
-  b1[29] = v2;
-  double v3 = b1[43] + v1;
-  b1[26] = v3;
-  double v4 = b1[44] + v2;
-  b1[27] = v4;
-  double v5 = b1[31] + v4;
-  double v6 = b2[7] * (v5 - b2[6]);
-  double v7 = ((b1[30] + v3) * b2[7]) + b2[5];
-  double v8 = v5 * b2[8];
-  double v9 = 1.0 / (v6 - v7);
-  double v10 = (v7 * v8) * v9;
-  double v11 = 1.0 / v7;
-  double v12 = v10 * v11;
-  double v13 = v8 + v10;
-  double v14 = (b2[8] * v13) * 0.5;
-  double v15 = v9 * (((v10 * v13) * b2[7]) - (v7 * v14));
-  double v16 = b2[8] * v12;
-  double v17 = v9 * (((v15 * 2.0) - ((v10 * v12) * b2[7])) + (v7 * v16));
-  double v18 = v11 * v17;
-  double v19 = v14 - v15;
-  double v20 = v16 + v17;
-  double v21 = (b2[7] * ((v10 * v19) - (v13 * v15))) - (((b2[8] * v19) * 0.3333333333333333) * v7);
-  double v22 = ((v9 * v21) * 3.0) - (b2[7] * (((v13 * v17) - (v12 * v15)) + (v10 * v20)));
-  double v23 = b2[8] * v18;
-  double v24 = ((v9 * (v22 + (((b2[8] * v20) * 0.5) * v7))) * 2.0) + (b2[7] * ((v10 * v18) + (v12 * v17)));
-  double v25 = v9 * (v24 - (v7 * v23));
-  double v26 = (b2[16] * v25) - ((b2[9] * v10) + (v17 * b2[17]));
-  double v27 = (b2[16] * (v23 - v25)) + ((b2[9] * v13) + (v20 * b2[17]));
-  double v28 = b1[32] * 30.91273214028599;
-  double v29 = b1[32] * (-3.1208243349937974);
-  double v30 = b1[32] * 77.79954646070892;
-  double v31 = b1[32] * 34.28646028294783;
-  double v32 = b1[32] * (-19.097331116725623);
-  double v33 = b1[32] * (-28.087943162872662);
-  double v34 = ((((-v26) + (v28 * b1[33])) + (v29 * b1[35])) + (v30 * b1[37])) + (v31 * b1[39]);
-  double v35 = (v34 + (v32 * b1[41])) + (v33 * v1);
-  double v36 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[34])) + (v29 * b1[36]);
-  double v37 = (((v36 + (v30 * b1[38])) + (v31 * b1[40])) + (v32 * b1[42])) + (v33 * v2);
-  b3[0] = v35;
-  b3[1] = v37;
-}
-
-static PART void move_base_point_f107(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f99(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   double v2 = b0[1];
   double v3 = b1[26] + v1;
@@ -6901,23 +6812,20 @@ static PART void move_base_point_f107(double *b0, double *b1, double *b2, double
   double v25 = v9 * (v24 - (v7 * v23));
   double v26 = (b2[16] * v25) - ((b2[9] * v10) + (v17 * b2[17]));
   double v27 = (b2[16] * (v23 - v25)) + ((b2[9] * v13) + (v20 * b2[17]));
-  double v28 = b1[32] * 37.80277123390563;
-  double v29 = b1[32] * (-3.2571969029072276);
-  double v30 = b1[32] * 112.26918849496327;
-  double v31 = b1[32] * 66.9347231244047;
-  double v32 = b1[32] * (-40.06618937091002);
-  double v33 = b1[32] * (-54.66780262877968);
-  double v34 = b1[32] * (-9.48861652309627);
-  double v35 = ((((-v26) + (v28 * b1[33])) + (v29 * b1[35])) + (v30 * b1[37])) + (v31 * b1[39]);
-  double v36 = ((v35 + (v32 * b1[41])) + (v33 * b1[28])) + (v34 * v1);
-  double v37 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[34])) + (v29 * b1[36]);
-  double v38 = (((v37 + (v30 * b1[38])) + (v31 * b1[40])) + (v32 * b1[42])) + (v33 * b1[29]);
-  double v39 = v38 + (v34 * v2);
-  b3[0] = v36;
-  b3[1] = v39;
+  double v28 = b1[32] * 8.083246795921522;
+  double v29 = b1[32] * (-7.981132988064893);
+  double v30 = b1[32] * (-31.52159432874371);
+  double v31 = b1[32] * 16.31930543123136;
+  double v32 = b1[32] * (-6.058818238834054);
+  double v33 = ((((-v26) + (v28 * b1[33])) + (v29 * b1[35])) + (v30 * b1[37])) + (v31 * b1[28]);
+  double v34 = v33 + (v32 * v1);
+  double v35 = ((-(v27 - (v11 * ((v6 * v26) + (v7 * v27))))) + (v28 * b1[34])) + (v29 * b1[36]);
+  double v36 = ((v35 + (v30 * b1[38])) + (v31 * b1[29])) + (v32 * v2);
+  b3[0] = v34;
+  b3[1] = v36;
 }
 
-static PART void move_base_point_f108(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f100(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   double v1 = b0[0];
   b1[11] = v1;
   double v2 = b0[1];
@@ -7020,7 +6928,7 @@ static PART void move_base_point_f108(double *b0, double *b1, double *b2, double
   b1[15] = v84;
 }
 
-static int judge_series_f109(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
+static int judge_series_f101(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
   int status = 0;
   (void)b1; (void)b4; (void)b5; (void)b6; (void)b7; (void)b10;
   double v1 = fabs(b9[10]) * 100.0;
@@ -7089,7 +6997,7 @@ static int judge_series_f109(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static PART void move_base_point_f110(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f102(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
   int v2 = (b1[9] != 0) & v1;
   b1[17] = v2;
@@ -7104,7 +7012,7 @@ static PART void move_base_point_f110(double *b0, double *b1, double *b2, double
   int v10 = v9 < 1e-30;
   double v11 = v10 ? 1e-30 : v9;
   double v12 = to_bits(v11);
-  double v13 = (v12 * 0.1) + 958817894.4;
+  double v13 = (v12 * 0.125) + 932184064.0;
   double v14 = from_bits(v13);
   double v15 = fabs(b1[21]);
   double v16 = (v15 * b5[1]) / (b5[0] * v14);
@@ -7163,7 +7071,7 @@ static PART void move_base_point_f110(double *b0, double *b1, double *b2, double
   b1[20] = v58;
 }
 
-static int learn_f111(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int learn_f103(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   (void)b1; (void)b3; (void)b4; (void)b5; (void)b6;
   int v1 = b2[1] <= 1e-300;
@@ -7203,7 +7111,7 @@ static int learn_f111(double *b0, double *b1, double *b2, double *b3, double *b4
   return status;
 }
 
-static int allow_for_noise_f112(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int allow_for_noise_f104(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   (void)b4; (void)b5; (void)b6;
   int v1 = 0.0 < b2[9];
@@ -7235,7 +7143,7 @@ static int allow_for_noise_f112(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int note_travel_f113(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int note_travel_f105(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   (void)b1; (void)b3; (void)b4; (void)b5; (void)b6; (void)b9;
   double v1 = b7[4];
@@ -7300,7 +7208,7 @@ static int note_travel_f113(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int leave_manifold_f126(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14) {
+static int leave_manifold_f118(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14) {
   int status = 0;
   double b15[1];
   (void)b0; (void)b13; (void)b14;
@@ -7348,7 +7256,7 @@ static int leave_manifold_f126(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int run_one_f128(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int run_one_f120(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b17[1];
   double b20[1];
@@ -7582,7 +7490,7 @@ static int run_one_f128(double *b0, double *b1, double *b2, double *b3, double *
 #define full_rhs_0 full_kernel_f74
 #define full_jacobian_0 full_kernel_f75
 #define outputs_0 outputs_kernel_f76
-#define simulate_full_0 run_one_f128
+#define simulate_full_0 run_one_f120
 
 #endif
 
@@ -8514,48 +8422,7 @@ static int allow_for_noise_f89(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static PART void take_forced_steps_f91(double *b0, double *b1, double *b2, double *b3, double *b4) {
-  mask v1 = (mask)(AT(b0, 0) != 0.0);
-  AT(b1, 0) = (vector)v1;
-  vector v2 = AT(b2, 0);
-  AT(b1, 2) = v2;
-  vector v3 = AT(b2, 1);
-  AT(b1, 3) = v3;
-  vector v4 = v3 - AT(b3, 6);
-  vector v5 = (v2 * AT(b3, 7)) + AT(b3, 5);
-  vector v6 = v3 * AT(b3, 8);
-  vector v7 = 1.0 / ((AT(b3, 7) * v4) - v5);
-  vector v8 = (v5 * v6) * v7;
-  vector v9 = 1.0 / v5;
-  vector v10 = v8 * v9;
-  vector v11 = v6 + v8;
-  vector v12 = (AT(b3, 8) * v11) * 0.5;
-  vector v13 = v7 * (((v8 * v11) * AT(b3, 7)) - (v5 * v12));
-  vector v14 = AT(b3, 8) * v10;
-  vector v15 = v7 * (((v13 * 2.0) - ((v8 * v10) * AT(b3, 7))) + (v5 * v14));
-  vector v16 = v9 * v15;
-  vector v17 = v12 - v13;
-  vector v18 = v14 + v15;
-  vector v19 = (AT(b3, 7) * ((v8 * v17) - (v11 * v13))) - (((AT(b3, 8) * v17) * 0.3333333333333333) * v5);
-  vector v20 = ((v7 * v19) * 3.0) - (AT(b3, 7) * (((v11 * v15) - (v10 * v13)) + (v8 * v18)));
-  vector v21 = AT(b3, 8) * v16;
-  vector v22 = ((v7 * (v20 + (((AT(b3, 8) * v18) * 0.5) * v5))) * 2.0) + (AT(b3, 7) * ((v8 * v16) + (v10 * v15)));
-  vector v23 = v7 * (v22 - (v5 * v21));
-  vector v24 = -((AT(b3, 16) * v23) - ((AT(b3, 9) * v8) + (v15 * AT(b3, 17))));
-  AT(b1, 4) = v24;
-  vector v25 = -((AT(b3, 16) * (v21 - v23)) + ((AT(b3, 9) * v11) + (v18 * AT(b3, 17))));
-  AT(b1, 5) = v25;
-  vector v26 = -((v9 * v23) * AT(b3, 16));
-  AT(b1, 6) = v26;
-  vector v27 = (((AT(b3, 9) * v10) + v3) + (v16 * AT(b3, 17))) + (-(((v3 * AT(b3, 5)) + ((v2 * v4) * AT(b3, 7))) * v9));
-  AT(b1, 1) = v27;
-  vector v28 = 1.0 / ((AT(b4, 2) + (AT(b4, 6) * AT(b4, 4))) + (AT(b4, 0) * FABS(v27)));
-  vector v29 = v26 * v28;
-  mask v30 = (mask)(1.0 < ((v29 * v29) * 0.5));
-  AT(b1, 7) = (vector)v30;
-}
-
-static int set_exact_velocity_f92(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
+static int set_exact_velocity_f91(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
   int status = 0;
   (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
@@ -8611,395 +8478,6 @@ static int set_exact_velocity_f92(double *b0, double *b1, double *b2, double *b3
   vector v50 = WHERE(v1, v48, AT(b10, 1));
   AT(b10, 1) = v50;
   return status;
-}
-
-static PART void take_forced_steps_f93(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5) {
-  mask v1 = (mask)(AT(b0, 0) != 0.0);
-  AT(b1, 25) = (vector)v1;
-  vector v2 = FABS((AT(b2, 1) - AT(b2, 0)));
-  mask v3 = (mask)(v2 <= (AT(b2, 4) * 1.1));
-  vector v4 = WHERE(v3, v2, AT(b2, 4));
-  mask v5 = (mask)(AT(b2, 2) < v4);
-  vector v6 = WHERE(v5, AT(b2, 2), v4);
-  vector v7 = AT(b2, 3) * v6;
-  AT(b1, 28) = v7;
-  vector v8 = 1.0 / (v7 * 0.21193756319429014);
-  AT(b1, 35) = v8;
-  vector v9 = AT(b3, 1) - AT(b4, 6);
-  vector v10 = (AT(b3, 1) * AT(b4, 5)) + ((AT(b3, 0) * v9) * AT(b4, 7));
-  vector v11 = AT(b4, 7) * v9;
-  vector v12 = (AT(b3, 0) * AT(b4, 7)) + AT(b4, 5);
-  vector v13 = -(((AT(b3, 1) * AT(b4, 8)) * AT(b4, 9)) + v10);
-  vector v14 = v11 - v8;
-  vector v15 = 1.0 / v14;
-  vector v16 = v11 * v15;
-  vector v17 = ((v12 + AT(b4, 10)) + v8) - (v12 * v16);
-  vector v18 = -v14;
-  mask v19 = (mask)(v10 != 0.0);
-  vector v20 = WHERE(v19, v18, ALL(1.0));
-  mask v21 = (mask)(v20 < 0.0);
-  vector v22 = WHERE(v21, ALL(-1.0), ALL(1.0));
-  vector v23 = -v16;
-  AT(b1, 31) = v23;
-  vector v24 = -v12;
-  AT(b1, 33) = v24;
-  vector v25 = -v15;
-  AT(b1, 34) = v25;
-  vector v26 = 1.0 / v17;
-  AT(b1, 32) = v26;
-  mask v27 = (mask)(v13 != 0.0);
-  vector v28 = WHERE(v27, v17, ALL(1.0));
-  mask v29 = (mask)(v28 < 0.0);
-  vector v30 = WHERE(v29, ALL(-1.0), ALL(1.0));
-  mask v31 = (mask)((v22 * v30) < 0.0);
-  AT(b1, 54) = (vector)v31;
-  vector v32 = v10 - AT(b5, 3);
-  vector v33 = v26 * ((v13 - AT(b5, 4)) - (v32 * v23));
-  AT(b1, 55) = v33;
-  vector v34 = v25 * (v32 - (v24 * v33));
-  AT(b1, 56) = v34;
-  vector v35 = 1.0 / v7;
-  AT(b1, 57) = v35;
-  vector v36 = AT(b3, 1) + (v33 * 3.0);
-  vector v37 = (v36 * AT(b4, 5)) + (((AT(b3, 0) + (v34 * 3.0)) * (v36 - AT(b4, 6))) * AT(b4, 7));
-  vector v38 = v35 * (-14.155112264123755);
-  vector v39 = (v37 - AT(b5, 3)) + (v38 * v34);
-  vector v40 = (((-(((v36 * AT(b4, 8)) * AT(b4, 9)) + v37)) - AT(b5, 4)) + (v38 * v33)) - (v39 * v23);
-  vector v41 = v26 * v40;
-  AT(b1, 58) = v41;
-  vector v42 = v25 * (v39 - (v24 * v41));
-  AT(b1, 59) = v42;
-  vector v43 = AT(b3, 1) + ((v33 * 2.849394379747939) + (v41 * 0.45842242204463923));
-  vector v44 = (AT(b3, 0) + ((v34 * 2.849394379747939) + (v42 * 0.45842242204463923))) * (v43 - AT(b4, 6));
-  vector v45 = (v43 * AT(b4, 5)) + (v44 * AT(b4, 7));
-  vector v46 = v35 * (-17.97296035885952);
-  vector v47 = v35 * (-2.859693295451294);
-  vector v48 = ((v45 - AT(b5, 3)) + (v46 * v34)) + (v47 * v42);
-  vector v49 = (((-(((v43 * AT(b4, 8)) * AT(b4, 9)) + v45)) - AT(b5, 4)) + (v46 * v33)) + (v47 * v41);
-  vector v50 = v26 * (v49 - (v48 * v23));
-  AT(b1, 60) = v50;
-  vector v51 = v25 * (v48 - (v24 * v50));
-  AT(b1, 61) = v51;
-  vector v52 = ((v34 * (-6.954028509809101)) + (v42 * 2.489845061869568)) + (v51 * (-10.358996098473584));
-  vector v53 = ((v33 * (-6.954028509809101)) + (v41 * 2.489845061869568)) + (v50 * (-10.358996098473584));
-  vector v54 = AT(b3, 1) + v53;
-  vector v55 = (v54 * AT(b4, 5)) + (((AT(b3, 0) + v52) * (v54 - AT(b4, 6))) * AT(b4, 7));
-  vector v56 = v35 * 147.12150275711716;
-  vector v57 = v35 * (-1.41221402718213);
-  vector v58 = v35 * 71.68940251302358;
-  vector v59 = (((v55 - AT(b5, 3)) + (v56 * v34)) + (v57 * v42)) + (v58 * v51);
-  vector v60 = (((-(((v54 * AT(b4, 8)) * AT(b4, 9)) + v55)) - AT(b5, 4)) + (v56 * v33)) + (v57 * v41);
-  vector v61 = v26 * ((v60 + (v58 * v50)) - (v59 * v23));
-  AT(b1, 62) = v61;
-  vector v62 = v25 * (v59 - (v24 * v61));
-  AT(b1, 63) = v62;
-  vector v63 = ((v34 * 2.8029986275628964) + (v42 * 0.5072464736228206)) + (v51 * (-0.3988312541770524));
-  vector v64 = ((v33 * 2.8029986275628964) + (v41 * 0.5072464736228206)) + (v50 * (-0.3988312541770524));
-  vector v65 = AT(b3, 1) + (v64 + (v61 * (-0.04721187230404641)));
-  vector v66 = (AT(b3, 0) + (v63 + (v62 * (-0.04721187230404641)))) * (v65 - AT(b4, 6));
-  vector v67 = (v65 * AT(b4, 5)) + (v66 * AT(b4, 7));
-  vector v68 = v35 * 165.43517024871676;
-  vector v69 = v35 * (-0.4592823456491126);
-  vector v70 = v35 * 42.90938336958603;
-  vector v71 = v35 * (-5.961986721573306);
-  vector v72 = ((((v67 - AT(b5, 3)) + (v68 * v34)) + (v69 * v42)) + (v70 * v51)) + (v71 * v62);
-  vector v73 = (((-(((v65 * AT(b4, 8)) * AT(b4, 9)) + v67)) - AT(b5, 4)) + (v68 * v33)) + (v69 * v41);
-  vector v74 = v26 * (((v73 + (v70 * v50)) + (v71 * v61)) - (v72 * v23));
-  AT(b1, 64) = v74;
-  vector v75 = v25 * (v72 - (v24 * v74));
-  AT(b1, 65) = v75;
-  vector v76 = ((v34 * (-7.502846399306121)) + (v42 * 2.561846144803919)) + (v51 * (-11.627539656261098));
-  vector v77 = (v76 + (v62 * (-0.18268767659942256))) + (v75 * 0.030198172008377946);
-  vector v78 = ((v33 * (-7.502846399306121)) + (v41 * 2.561846144803919)) + (v50 * (-11.627539656261098));
-  vector v79 = (v78 + (v61 * (-0.18268767659942256))) + (v74 * 0.030198172008377946);
-  vector v80 = AT(b3, 1) + v79;
-  vector v81 = (v80 * AT(b4, 5)) + (((AT(b3, 0) + v77) * (v80 - AT(b4, 6))) * AT(b4, 7));
-  vector v82 = v35 * 24.854864614690072;
-  vector v83 = v35 * (-3.0009227002832186);
-  vector v84 = v35 * 47.4931110020768;
-  vector v85 = v35 * 5.5814197821558125;
-  vector v86 = v35 * (-0.6610691825249471);
-  vector v87 = ((((v81 - AT(b5, 3)) + (v82 * v34)) + (v83 * v42)) + (v84 * v51)) + (v85 * v62);
-  vector v88 = v87 + (v86 * v75);
-  vector v89 = (((-(((v80 * AT(b4, 8)) * AT(b4, 9)) + v81)) - AT(b5, 4)) + (v82 * v33)) + (v83 * v41);
-  vector v90 = v26 * ((((v89 + (v84 * v50)) + (v85 * v61)) + (v86 * v74)) - (v88 * v23));
-  AT(b1, 66) = v90;
-  vector v91 = v25 * (v88 - (v24 * v90));
-  AT(b1, 67) = v91;
-  vector v92 = v77 + v91;
-  AT(b1, 68) = v92;
-  vector v93 = v79 + v90;
-  AT(b1, 69) = v93;
-  vector v94 = AT(b3, 1) + v93;
-  vector v95 = (v94 * AT(b4, 5)) + (((AT(b3, 0) + v92) * (v94 - AT(b4, 6))) * AT(b4, 7));
-  vector v96 = (-(((v94 * AT(b4, 8)) * AT(b4, 9)) + v95)) - AT(b5, 4);
-  AT(b1, 70) = v96;
-  vector v97 = v35 * 30.91273214028599;
-  AT(b1, 71) = v97;
-  vector v98 = v35 * (-3.1208243349937974);
-  AT(b1, 72) = v98;
-  vector v99 = v35 * 77.79954646070892;
-  AT(b1, 73) = v99;
-  vector v100 = v35 * 34.28646028294783;
-  AT(b1, 74) = v100;
-  vector v101 = v35 * (-19.097331116725623);
-  AT(b1, 75) = v101;
-  vector v102 = v35 * (-28.087943162872662);
-  AT(b1, 76) = v102;
-  vector v103 = ((v95 - AT(b5, 3)) + (v97 * v34)) + (v98 * v42);
-  AT(b1, 77) = v103;
-  vector v104 = v99 * v51;
-  AT(b1, 78) = v104;
-}
-
-static PART void take_forced_steps_f94(double *b0, double *b1, double *b2, double *b3, double *b4) {
-  vector v1 = ((AT(b0, 77) + AT(b0, 78)) + (AT(b0, 74) * AT(b0, 63))) + (AT(b0, 75) * AT(b0, 65));
-  vector v2 = v1 + (AT(b0, 76) * AT(b0, 67));
-  vector v3 = ((AT(b0, 70) + (AT(b0, 71) * AT(b0, 55))) + (AT(b0, 72) * AT(b0, 58))) + (AT(b0, 73) * AT(b0, 60));
-  vector v4 = ((v3 + (AT(b0, 74) * AT(b0, 62))) + (AT(b0, 75) * AT(b0, 64))) + (AT(b0, 76) * AT(b0, 66));
-  vector v5 = AT(b0, 32) * (v4 - (v2 * AT(b0, 31)));
-  vector v6 = AT(b0, 34) * (v2 - (AT(b0, 33) * v5));
-  vector v7 = AT(b0, 68) + v6;
-  vector v8 = AT(b0, 69) + v5;
-  vector v9 = AT(b1, 1) + v8;
-  vector v10 = (v9 * AT(b2, 5)) + (((AT(b1, 0) + v7) * (v9 - AT(b2, 6))) * AT(b2, 7));
-  vector v11 = AT(b0, 57) * 37.80277123390563;
-  vector v12 = AT(b0, 57) * (-3.2571969029072276);
-  vector v13 = AT(b0, 57) * 112.26918849496327;
-  vector v14 = AT(b0, 57) * 66.9347231244047;
-  vector v15 = AT(b0, 57) * (-40.06618937091002);
-  vector v16 = AT(b0, 57) * (-54.66780262877968);
-  vector v17 = AT(b0, 57) * (-9.48861652309627);
-  vector v18 = (((v10 - AT(b3, 3)) + (v11 * AT(b0, 56))) + (v12 * AT(b0, 59))) + (v13 * AT(b0, 61));
-  vector v19 = (((v18 + (v14 * AT(b0, 63))) + (v15 * AT(b0, 65))) + (v16 * AT(b0, 67))) + (v17 * v6);
-  vector v20 = ((-(((v9 * AT(b2, 8)) * AT(b2, 9)) + v10)) - AT(b3, 4)) + (v11 * AT(b0, 55));
-  vector v21 = (((v20 + (v12 * AT(b0, 58))) + (v13 * AT(b0, 60))) + (v14 * AT(b0, 62))) + (v15 * AT(b0, 64));
-  vector v22 = AT(b0, 32) * (((v21 + (v16 * AT(b0, 66))) + (v17 * v5)) - (v19 * AT(b0, 31)));
-  AT(b0, 29) = v22;
-  vector v23 = AT(b0, 34) * (v19 - (AT(b0, 33) * v22));
-  AT(b0, 30) = v23;
-  vector v24 = v7 + v23;
-  AT(b0, 38) = v24;
-  vector v25 = v8 + v22;
-  AT(b0, 39) = v25;
-  vector v26 = AT(b1, 0) + v24;
-  AT(b0, 26) = v26;
-  vector v27 = AT(b1, 1) + v25;
-  AT(b0, 27) = v27;
-  vector v28 = FABS(AT(b1, 0));
-  vector v29 = FABS(AT(b1, 1));
-  vector v30 = FABS(v26);
-  vector v31 = FABS(v27);
-  mask v32 = (mask)(v28 < v30);
-  vector v33 = WHERE(v32, v30, v28);
-  mask v34 = (mask)(v29 < v31);
-  vector v35 = WHERE(v34, v31, v29);
-  vector v36 = (AT(b4, 1) + (AT(b4, 6) * AT(b4, 3))) + (AT(b4, 0) * v33);
-  vector v37 = (AT(b4, 2) + (AT(b4, 6) * AT(b4, 4))) + (AT(b4, 0) * v35);
-  vector v38 = 1.0 / v36;
-  AT(b0, 36) = v38;
-  vector v39 = 1.0 / v37;
-  AT(b0, 37) = v39;
-  vector v40 = v36 + (FABS(AT(b3, 0)) * 10.0);
-  AT(b0, 40) = v40;
-  vector v41 = v37 + (FABS(AT(b3, 1)) * 10.0);
-  AT(b0, 41) = v41;
-  vector v42 = v23 * v38;
-  vector v43 = v22 * v39;
-  vector v44 = WHERE((mask)AT(b0, 54), ALL(10000.0), ALL(0.0));
-  vector v45 = (((v42 * v42) + (v43 * v43)) * 0.5) + v44;
-  AT(b0, 42) = v45;
-}
-
-static PART void take_forced_steps_f96(double *b0, double *b1, double *b2) {
-  vector v1 = AT(b0, 0);
-  AT(b1, 43) = v1;
-  vector v2 = AT(b0, 1);
-  AT(b1, 49) = v2;
-  vector v3 = v2 - AT(b2, 6);
-  vector v4 = (v1 * AT(b2, 7)) + AT(b2, 5);
-  vector v5 = (AT(b2, 7) * v3) - v4;
-  vector v6 = v2 * AT(b2, 8);
-  vector v7 = 1.0 / v5;
-  vector v8 = (v4 * v6) * v7;
-  vector v9 = 1.0 / v4;
-  vector v10 = v8 * v9;
-  vector v11 = v6 + v8;
-  vector v12 = (AT(b2, 8) * v11) * 0.5;
-  vector v13 = v7 * (((v8 * v11) * AT(b2, 7)) - (v4 * v12));
-  vector v14 = AT(b2, 8) * v10;
-  vector v15 = v7 * (((v13 * 2.0) - ((v8 * v10) * AT(b2, 7))) + (v4 * v14));
-  vector v16 = v9 * v15;
-  vector v17 = v12 - v13;
-  vector v18 = v14 + v15;
-  vector v19 = FABS(v7);
-  mask v20 = (mask)(v5 < 0.0);
-  vector v21 = WHERE(v20, ALL(1.0), ALL(0.0));
-  vector v22 = (AT(b2, 7) * ((v8 * v17) - (v11 * v13))) - (((AT(b2, 8) * v17) * 0.3333333333333333) * v4);
-  vector v23 = ((v7 * v22) * 3.0) - (AT(b2, 7) * (((v11 * v15) - (v10 * v13)) + (v8 * v18)));
-  vector v24 = AT(b2, 8) * v16;
-  vector v25 = ((v7 * (v23 + (((AT(b2, 8) * v18) * 0.5) * v4))) * 2.0) + (AT(b2, 7) * ((v8 * v16) + (v10 * v15)));
-  vector v26 = v7 * (v25 - (v4 * v24));
-  vector v27 = -((AT(b2, 16) * v26) - ((AT(b2, 9) * v8) + (v15 * AT(b2, 17))));
-  AT(b1, 51) = v27;
-  vector v28 = -((AT(b2, 16) * (v24 - v26)) + ((AT(b2, 9) * v11) + (v18 * AT(b2, 17))));
-  AT(b1, 52) = v28;
-  vector v29 = -(((v2 * AT(b2, 5)) + ((v1 * v3) * AT(b2, 7))) * v9);
-  AT(b1, 48) = v29;
-  vector v30 = -((v9 * v26) * AT(b2, 16));
-  AT(b1, 44) = v30;
-  vector v31 = (AT(b2, 9) * FABS(v10)) + (AT(b2, 17) * FABS(v16));
-  AT(b1, 46) = v31;
-  mask v32 = (mask)(v21 == 0.0);
-  vector v33 = WHERE(v32, ALL(0.0), ALL(1.0));
-  AT(b1, 50) = v33;
-  vector v34 = -v19;
-  mask v35 = (mask)((1.0 - v21) != 0.0);
-  vector v36 = WHERE(v35, v34, v19);
-  AT(b1, 45) = v36;
-  vector v37 = (((AT(b2, 9) * v10) + v2) + (v16 * AT(b2, 17))) + v29;
-  AT(b1, 47) = v37;
-}
-
-static PART void take_forced_steps_f97(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
-  vector v1 = (AT(b0, 47) * AT(b1, 5)) + ((AT(b0, 43) * (AT(b0, 47) - AT(b1, 6))) * AT(b1, 7));
-  vector v2 = v1 - AT(b2, 0);
-  AT(b0, 18) = v2;
-  vector v3 = (-(((AT(b0, 47) * AT(b1, 8)) * AT(b1, 9)) + v1)) - AT(b2, 1);
-  AT(b0, 19) = v3;
-  vector v4 = AT(b3, 3) - v2;
-  AT(b0, 20) = v4;
-  vector v5 = AT(b3, 4) - v3;
-  AT(b0, 21) = v5;
-  vector v6 = AT(b0, 32) * (v5 - (v4 * AT(b0, 31)));
-  vector v7 = AT(b0, 34) * (v4 - (AT(b0, 33) * v6));
-  vector v8 = AT(b0, 35) * 1.3591853773539593;
-  vector v9 = AT(b0, 32) * (v6 - (v7 * AT(b0, 31)));
-  vector v10 = v7 + (v8 * (AT(b0, 34) * (v7 - (AT(b0, 33) * v9))));
-  AT(b0, 16) = v10;
-  vector v11 = v6 + (v8 * v9);
-  AT(b0, 17) = v11;
-  vector v12 = AT(b0, 28) * (-0.3);
-  vector v13 = (v4 * 0.3) + (v12 * AT(b3, 5));
-  vector v14 = AT(b0, 32) * (((v5 * 0.3) + (v12 * AT(b3, 6))) - (v13 * AT(b0, 31)));
-  vector v15 = (AT(b0, 34) * (v13 - (AT(b0, 33) * v14))) * AT(b0, 36);
-  vector v16 = v14 * AT(b0, 37);
-  vector v17 = AT(b0, 48) * AT(b0, 37);
-  vector v18 = AT(b0, 53) + ((((v15 * v15) + (v16 * v16)) * 0.5) + ((v17 * v17) * 0.5));
-  AT(b0, 14) = v18;
-  vector v19 = AT(b0, 49) + AT(b0, 48);
-  AT(b0, 15) = v19;
-  mask v20 = (mask)(v18 <= 1.0);
-  AT(b0, 23) = (vector)v20;
-  vector v21 = AT(b4, 0);
-  AT(b0, 22) = v21;
-  mask v22 = (mask)(0.0 < (AT(b0, 45) * AT(b5, 10)));
-  mask v23 = v20 & v22;
-  mask v24 = (mask)(AT(b0, 50) == 1.0);
-  mask v25 = v23 & v24;
-  AT(b0, 13) = (vector)v25;
-  vector v26 = FABS(AT(b0, 43));
-  vector v27 = FABS(v19);
-  mask v28 = (mask)(AT(b6, 7) < v26);
-  vector v29 = WHERE(v28, AT(b6, 7), v26);
-  mask v30 = (mask)(AT(b6, 8) < v27);
-  vector v31 = WHERE(v30, AT(b6, 8), v27);
-  mask v32 = (mask)(AT(b6, 0) != 0.0);
-  vector v33 = WHERE(v32, ALL(0.003), ALL(0.0));
-  mask v34 = (mask)(AT(b7, 5) != 0.0);
-  vector v35 = (v33 / 2.0) * (AT(b7, 3) + AT(b7, 4));
-  vector v36 = WHERE(v34, ALL(0.0), v35);
-  mask v37 = (mask)(0.0 <= (AT(b6, 1) * (v29 + (v36 + (v33 * AT(b7, 7))))));
-  mask v38 = (mask)(FABS(AT(b0, 44)) <= (AT(b6, 1) * (v31 + (v36 + (v33 * AT(b7, 8))))));
-  mask v39 = (mask)(0.0 < AT(b4, 3));
-  mask v40 = v39 & v37;
-  mask v41 = v40 & v38;
-  vector v42 = WHERE(v41, ALL(1.0), ALL(0.0));
-  AT(b0, 24) = v42;
-}
-
-static PART void take_forced_steps_f98(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
-  mask v1 = (mask)(AT(b0, 0) != 0.0);
-  mask v2 = (mask)AT(b1, 13) & v1;
-  AT(b1, 8) = (vector)v2;
-  mask v3 = (mask)((FABS(AT(b2, 10)) * 4.0) < FABS(AT(b1, 45)));
-  mask v4 = (mask)(((FABS((AT(b1, 22) - AT(b3, 1))) * 0.001) + FABS(AT(b2, 10))) < AT(b4, 4));
-  mask v5 = v3 & v4;
-  mask v6 = ~v5;
-  mask v7 = v2 & v6;
-  AT(b1, 9) = (vector)v7;
-  mask v8 = (mask)(AT(b1, 14) < 1e+30);
-  vector v9 = WHERE(v8, AT(b1, 14), ALL(1e+30));
-  mask v10 = (mask)(v9 < 1e-30);
-  vector v11 = WHERE(v10, ALL(1e-30), v9);
-  vector v12 = TO_BITS(v11);
-  vector v13 = (v12 * 0.1) + 958817894.4;
-  vector v14 = FROM_BITS(v13);
-  vector v15 = FABS(AT(b1, 28));
-  vector v16 = (v15 * AT(b5, 1)) / (AT(b5, 0) * v14);
-  mask v17 = (mask)(0.0 < AT(b5, 1));
-  mask v18 = v7 & v17;
-  vector v19 = WHERE(v18, v16, ALL(1.0));
-  mask v20 = (mask)(v19 < 1.0);
-  vector v21 = WHERE(v20, v19, ALL(1.0));
-  vector v22 = (0.9 / v14) * v21;
-  mask v23 = (mask)(AT(b5, 2) != 0.0);
-  mask v24 = ~v23;
-  mask v25 = v7 & v24;
-  vector v26 = WHERE(v25, ALL(8.0), ALL(1.0));
-  mask v27 = (mask)(v14 < 0.3);
-  vector v28 = WHERE(v27, ALL(0.3), v14);
-  vector v29 = WHERE(v7, v28, AT(b5, 1));
-  vector v30 = WHERE((mask)AT(b1, 25), v29, AT(b5, 1));
-  AT(b5, 1) = v30;
-  vector v31 = WHERE(v7, v15, AT(b5, 0));
-  vector v32 = WHERE((mask)AT(b1, 25), v31, AT(b5, 0));
-  AT(b5, 0) = v32;
-  mask v33 = ~v7;
-  vector v34 = WHERE(v33, ALL(1.0), ALL(0.0));
-  vector v35 = WHERE((mask)AT(b1, 25), v34, AT(b5, 2));
-  AT(b5, 2) = v35;
-  mask v36 = (mask)(0.2 < v22);
-  vector v37 = WHERE(v36, v22, ALL(0.2));
-  mask v38 = (mask)(v26 < v37);
-  vector v39 = WHERE(v38, v26, v37);
-  vector v40 = v15 * v39;
-  mask v41 = ~v7;
-  mask v42 = (mask)AT(b1, 23) & v41;
-  vector v43 = FABS(AT(b1, 28)) * 0.4;
-  vector v44 = WHERE(v42, v43, v40);
-  mask v45 = (mask)(FABS((AT(b4, 1) - AT(b4, 0))) <= FABS(AT(b1, 28)));
-  vector v46 = AT(b4, 0) + AT(b1, 28);
-  vector v47 = WHERE(v45, AT(b4, 1), v46);
-  vector v48 = WHERE(v7, v47, AT(b4, 0));
-  vector v49 = WHERE((mask)AT(b1, 25), v48, AT(b4, 0));
-  AT(b4, 0) = v49;
-  vector v50 = WHERE((mask)AT(b1, 25), v44, AT(b4, 4));
-  AT(b4, 4) = v50;
-  vector v51 = AT(b4, 6) + 1.0;
-  vector v52 = WHERE((mask)AT(b1, 25), v51, AT(b4, 6));
-  AT(b4, 6) = v52;
-  mask v53 = (mask)(((FABS(v48) * 1e-15) + 1e-300) < v44);
-  vector v54 = WHERE(v53, ALL(0.0), ALL(10.0));
-  vector v55 = AT(b4, 7) + 1.0;
-  vector v56 = WHERE((mask)AT(b1, 25), v55, AT(b4, 7));
-  AT(b4, 7) = v56;
-  mask v57 = (mask)(AT(b4, 8) < v55);
-  vector v58 = WHERE(v57, ALL(11.0), v54);
-  mask v59 = (mask)(v48 == AT(b4, 1));
-  mask v60 = v7 & v59;
-  vector v61 = WHERE(v60, ALL(1.0), v58);
-  vector v62 = WHERE((mask)AT(b1, 25), v61, AT(b4, 5));
-  AT(b4, 5) = v62;
-  vector v63 = AT(b2, 0);
-  AT(b1, 10) = v63;
-  vector v64 = AT(b2, 1);
-  AT(b1, 11) = v64;
-  mask v65 = (mask)(AT(b6, 5) != 0.0);
-  mask v66 = (mask)(1.0 < AT(b1, 14));
-  mask v67 = v65 & v66;
-  mask v68 = (mask)AT(b1, 25) & v67;
-  AT(b1, 12) = (vector)v68;
 }
 
 #endif
@@ -10646,7 +10124,7 @@ static int move_base_point_f90(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int judge_signs_f95(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int judge_signs_f92(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   ALIGNED double b11[4];
   ALIGNED double b10[8];
@@ -10716,331 +10194,621 @@ static int judge_signs_f95(double *b0, double *b1, double *b2, double *b3, doubl
   return status;
 }
 
-static int take_forced_steps_f99(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_forced_steps_f93(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  ALIGNED double b17[4];
+  ALIGNED double b16[4];
+  ALIGNED double b19[4];
   ALIGNED double b20[4];
-  ALIGNED double b21[4];
+  ALIGNED double b23[4];
   ALIGNED double b24[4];
-  ALIGNED double b25[4];
-  ALIGNED double b28[4];
-  ALIGNED double b33[4];
-  ALIGNED double b18[8];
-  ALIGNED double b23[8];
-  ALIGNED double b26[8];
-  ALIGNED double b15[12];
-  ALIGNED double b19[12];
-  ALIGNED double b27[12];
-  ALIGNED double b31[12];
-  ALIGNED double b16[20];
-  ALIGNED double b22[20];
+  ALIGNED double b27[4];
+  ALIGNED double b32[4];
+  ALIGNED double b17[8];
+  ALIGNED double b22[8];
+  ALIGNED double b25[8];
+  ALIGNED double b14[12];
+  ALIGNED double b18[12];
+  ALIGNED double b26[12];
+  ALIGNED double b30[12];
+  ALIGNED double b15[20];
+  ALIGNED double b21[20];
+  ALIGNED double b28[20];
   ALIGNED double b29[20];
-  ALIGNED double b30[20];
-  ALIGNED double b32[20];
-  ALIGNED double b14[28];
-  ALIGNED double b13[316];
+  ALIGNED double b31[20];
+  ALIGNED double b13[28];
   (void)b11;
-  take_forced_steps_f91(b0, b13, b9, b1, b2);
-  memset(b14, 0, 28 * sizeof(double));
-  AT(b15, 0) = ALL(1e+300);
-  AT(b15, 1) = ALL(0.0);
-  AT(b15, 2) = ALL(0.0);
-  AT(b16, 2) = ALL(1e+300);
-  AT(b16, 3) = ALL(1e+300);
-  AT(b16, 4) = ALL(0.0);
-  AT(b14, 0) = ALL(0.0);
-  AT(b16, 0) = AT(b13, 2);
-  AT(b14, 1) = AT(b13, 6);
-  AT(b16, 1) = AT(b13, 1);
-  vector v1 = WHERE((mask)AT(b13, 7), ALL(1.0), ALL(0.0));
-  AT(b14, 2) = v1;
-  AT(b17, 0) = ALL(0.0);
-  AT(b18, 0) = AT(b13, 4);
-  AT(b18, 1) = AT(b13, 5);
-  mask v2 = (mask)(AT(b14, 2) != 0.0);
-  mask v3 = (mask)AT(b13, 0) & v2;
-  if (ANY(v3)) {
-    AT(b19, 1) = AT(b13, 2);
-    AT(b19, 2) = AT(b13, 3);
-    vector v4 = WHERE(v3, ALL(1.0), ALL(0.0));
-    AT(b19, 0) = v4;
-    if ((status = set_exact_velocity_f92(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18))) goto end;
+  mask v1 = (mask)(AT(b0, 0) != 0.0);
+  vector v2 = AT(b9, 0);
+  vector v3 = AT(b9, 1);
+  vector v4 = v3 - AT(b1, 6);
+  vector v5 = (v2 * AT(b1, 7)) + AT(b1, 5);
+  vector v6 = v3 * AT(b1, 8);
+  vector v7 = 1.0 / ((AT(b1, 7) * v4) - v5);
+  vector v8 = (v5 * v6) * v7;
+  vector v9 = 1.0 / v5;
+  vector v10 = v8 * v9;
+  vector v11 = v6 + v8;
+  vector v12 = (AT(b1, 8) * v11) * 0.5;
+  vector v13 = v7 * (((v8 * v11) * AT(b1, 7)) - (v5 * v12));
+  vector v14 = AT(b1, 8) * v10;
+  vector v15 = v7 * (((v13 * 2.0) - ((v8 * v10) * AT(b1, 7))) + (v5 * v14));
+  vector v16 = v9 * v15;
+  vector v17 = v12 - v13;
+  vector v18 = v14 + v15;
+  vector v19 = (AT(b1, 7) * ((v8 * v17) - (v11 * v13))) - (((AT(b1, 8) * v17) * 0.3333333333333333) * v5);
+  vector v20 = ((v7 * v19) * 3.0) - (AT(b1, 7) * (((v11 * v15) - (v10 * v13)) + (v8 * v18)));
+  vector v21 = AT(b1, 8) * v16;
+  vector v22 = ((v7 * (v20 + (((AT(b1, 8) * v18) * 0.5) * v5))) * 2.0) + (AT(b1, 7) * ((v8 * v16) + (v10 * v15)));
+  vector v23 = v7 * (v22 - (v5 * v21));
+  vector v24 = -((AT(b1, 16) * v23) - ((AT(b1, 9) * v8) + (v15 * AT(b1, 17))));
+  vector v25 = -((AT(b1, 16) * (v21 - v23)) + ((AT(b1, 9) * v11) + (v18 * AT(b1, 17))));
+  vector v26 = -((v9 * v23) * AT(b1, 16));
+  vector v27 = (((AT(b1, 9) * v10) + v3) + (v16 * AT(b1, 17))) + (-(((v3 * AT(b1, 5)) + ((v2 * v4) * AT(b1, 7))) * v9));
+  vector v28 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(v27)));
+  vector v29 = v26 * v28;
+  mask v30 = (mask)(1.0 < ((v29 * v29) * 0.5));
+  memset(b13, 0, 28 * sizeof(double));
+  AT(b14, 0) = ALL(1e+300);
+  AT(b14, 1) = ALL(0.0);
+  AT(b14, 2) = ALL(0.0);
+  AT(b15, 2) = ALL(1e+300);
+  AT(b15, 3) = ALL(1e+300);
+  AT(b15, 4) = ALL(0.0);
+  AT(b13, 0) = ALL(0.0);
+  AT(b15, 0) = v2;
+  AT(b13, 1) = v26;
+  AT(b15, 1) = v27;
+  vector v31 = WHERE(v30, ALL(1.0), ALL(0.0));
+  AT(b13, 2) = v31;
+  AT(b16, 0) = ALL(0.0);
+  AT(b17, 0) = v24;
+  AT(b17, 1) = v25;
+  mask v32 = (mask)(AT(b13, 2) != 0.0);
+  mask v33 = v1 & v32;
+  if (ANY(v33)) {
+    AT(b18, 1) = v2;
+    AT(b18, 2) = v3;
+    vector v34 = WHERE(v33, ALL(1.0), ALL(0.0));
+    AT(b18, 0) = v34;
+    if ((status = set_exact_velocity_f91(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b17))) goto end;
   }
-  vector v5 = (AT(b13, 1) * AT(b1, 5)) + ((AT(b13, 2) * (AT(b13, 1) - AT(b1, 6))) * AT(b1, 7));
-  AT(b14, 3) = (v5 - AT(b18, 0));
-  AT(b14, 4) = ((-(((AT(b13, 1) * AT(b1, 8)) * AT(b1, 9)) + v5)) - AT(b18, 1));
-  vector v6 = WHERE((mask)AT(b13, 0), ALL(1.0), ALL(0.0));
-  AT(b20, 0) = v6;
+  vector v35 = (v27 * AT(b1, 5)) + ((v2 * (v27 - AT(b1, 6))) * AT(b1, 7));
+  AT(b13, 3) = (v35 - AT(b17, 0));
+  AT(b13, 4) = ((-(((v27 * AT(b1, 8)) * AT(b1, 9)) + v35)) - AT(b17, 1));
+  vector v36 = WHERE(v1, ALL(1.0), ALL(0.0));
+  AT(b19, 0) = v36;
   for (;;) {
-    take_forced_steps_f93(b20, b13, b3, b16, b1, b14);
-    take_forced_steps_f94(b13, b16, b1, b14, b2);
-    AT(b21, 0) = AT(b13, 42);
-    mask v7 = (mask)(AT(b13, 42) <= 1.0);
-    mask v8 = (mask)(AT(b13, 26) < (-AT(b13, 40)));
-    mask v9 = (mask)(AT(b13, 27) < (-AT(b13, 41)));
-    mask v10 = v8 | v9;
-    mask v11 = v7 & v10;
-    mask v12 = (mask)AT(b13, 25) & v11;
-    if (ANY(v12)) {
-      AT(b22, 1) = AT(b13, 26);
-      AT(b22, 2) = AT(b13, 27);
-      AT(b22, 3) = AT(b13, 40);
-      AT(b22, 4) = AT(b13, 41);
-      vector v13 = WHERE(v12, ALL(1.0), ALL(0.0));
-      AT(b22, 0) = v13;
-      if ((status = judge_signs_f95(b22, b1, b2, b3, b4, b5, b6, b15, b16, b21))) goto end;
+    mask v37 = (mask)(AT(b19, 0) != 0.0);
+    vector v38 = FABS((AT(b3, 1) - AT(b3, 0)));
+    mask v39 = (mask)(v38 <= (AT(b3, 4) * 1.1));
+    vector v40 = WHERE(v39, v38, AT(b3, 4));
+    mask v41 = (mask)(AT(b3, 2) < v40);
+    vector v42 = WHERE(v41, AT(b3, 2), v40);
+    vector v43 = AT(b3, 3) * v42;
+    vector v44 = 1.0 / (v43 * 0.25);
+    vector v45 = AT(b15, 1) - AT(b1, 6);
+    vector v46 = (AT(b15, 1) * AT(b1, 5)) + ((AT(b15, 0) * v45) * AT(b1, 7));
+    vector v47 = AT(b1, 7) * v45;
+    vector v48 = (AT(b15, 0) * AT(b1, 7)) + AT(b1, 5);
+    vector v49 = -(((AT(b15, 1) * AT(b1, 8)) * AT(b1, 9)) + v46);
+    vector v50 = v47 - v44;
+    vector v51 = 1.0 / v50;
+    vector v52 = v47 * v51;
+    vector v53 = ((v48 + AT(b1, 10)) + v44) - (v48 * v52);
+    vector v54 = -v50;
+    mask v55 = (mask)(v46 != 0.0);
+    vector v56 = WHERE(v55, v54, ALL(1.0));
+    mask v57 = (mask)(v56 < 0.0);
+    vector v58 = WHERE(v57, ALL(-1.0), ALL(1.0));
+    vector v59 = -v52;
+    vector v60 = -v48;
+    vector v61 = -v51;
+    vector v62 = 1.0 / v53;
+    mask v63 = (mask)(v49 != 0.0);
+    vector v64 = WHERE(v63, v53, ALL(1.0));
+    mask v65 = (mask)(v64 < 0.0);
+    vector v66 = WHERE(v65, ALL(-1.0), ALL(1.0));
+    mask v67 = (mask)((v58 * v66) < 0.0);
+    vector v68 = v46 - AT(b13, 3);
+    vector v69 = v62 * ((v49 - AT(b13, 4)) - (v68 * v59));
+    vector v70 = v61 * (v68 - (v60 * v69));
+    vector v71 = 1.0 / v43;
+    vector v72 = AT(b15, 1) + (v69 * 1.544);
+    vector v73 = (v72 * AT(b1, 5)) + (((AT(b15, 0) + (v70 * 1.544)) * (v72 - AT(b1, 6))) * AT(b1, 7));
+    vector v74 = v71 * (-5.6688);
+    vector v75 = (v73 - AT(b13, 3)) + (v74 * v70);
+    vector v76 = ((-(((v72 * AT(b1, 8)) * AT(b1, 9)) + v73)) - AT(b13, 4)) + (v74 * v69);
+    vector v77 = v62 * (v76 - (v75 * v59));
+    vector v78 = v61 * (v75 - (v60 * v77));
+    vector v79 = AT(b15, 1) + ((v69 * 0.9466785280815826) + (v77 * 0.2557011698983284));
+    vector v80 = (AT(b15, 0) + ((v70 * 0.9466785280815826) + (v78 * 0.2557011698983284))) * (v79 - AT(b1, 6));
+    vector v81 = (v79 * AT(b1, 5)) + (v80 * AT(b1, 7));
+    vector v82 = v71 * (-2.430093356833875);
+    vector v83 = v71 * (-0.2063599157091915);
+    vector v84 = ((v81 - AT(b13, 3)) + (v82 * v70)) + (v83 * v78);
+    vector v85 = ((-(((v79 * AT(b1, 8)) * AT(b1, 9)) + v81)) - AT(b13, 4)) + (v82 * v69);
+    vector v86 = v62 * ((v85 + (v83 * v77)) - (v84 * v59));
+    vector v87 = v61 * (v84 - (v60 * v86));
+    vector v88 = ((v70 * 3.314825187068521) + (v78 * 2.896124015972201)) + (v87 * 0.9986419139977817);
+    vector v89 = ((v69 * 3.314825187068521) + (v77 * 2.896124015972201)) + (v86 * 0.9986419139977817);
+    vector v90 = AT(b15, 1) + v89;
+    vector v91 = (v90 * AT(b1, 5)) + (((AT(b15, 0) + v88) * (v90 - AT(b1, 6))) * AT(b1, 7));
+    vector v92 = v71 * (-0.1073529058151375);
+    vector v93 = v71 * (-9.594562251023355);
+    vector v94 = v71 * (-20.47028614809616);
+    vector v95 = (((v91 - AT(b13, 3)) + (v92 * v70)) + (v93 * v78)) + (v94 * v87);
+    vector v96 = ((-(((v90 * AT(b1, 8)) * AT(b1, 9)) + v91)) - AT(b13, 4)) + (v92 * v69);
+    vector v97 = v62 * (((v96 + (v93 * v77)) + (v94 * v86)) - (v95 * v59));
+    vector v98 = v61 * (v95 - (v60 * v97));
+    vector v99 = ((v70 * 1.221224509226641) + (v78 * 6.019134481288629)) + (v87 * 12.53708332932087);
+    vector v100 = v99 + (v98 * (-0.687886036105895));
+    vector v101 = ((v69 * 1.221224509226641) + (v77 * 6.019134481288629)) + (v86 * 12.53708332932087);
+    vector v102 = v101 + (v97 * (-0.687886036105895));
+    vector v103 = AT(b15, 1) + v102;
+    vector v104 = (v103 * AT(b1, 5)) + (((AT(b15, 0) + v100) * (v103 - AT(b1, 6))) * AT(b1, 7));
+    vector v105 = v71 * 7.496443313967647;
+    vector v106 = v71 * (-10.24680431464352);
+    vector v107 = v71 * (-33.99990352819905);
+    vector v108 = v71 * 11.7089089320616;
+    vector v109 = ((((v104 - AT(b13, 3)) + (v105 * v70)) + (v106 * v78)) + (v107 * v87)) + (v108 * v98);
+    vector v110 = ((-(((v103 * AT(b1, 8)) * AT(b1, 9)) + v104)) - AT(b13, 4)) + (v105 * v69);
+    vector v111 = v62 * ((((v110 + (v106 * v77)) + (v107 * v86)) + (v108 * v97)) - (v109 * v59));
+    vector v112 = v61 * (v109 - (v60 * v111));
+    vector v113 = v100 + v112;
+    vector v114 = v102 + v111;
+    vector v115 = AT(b15, 1) + v114;
+    vector v116 = (v115 * AT(b1, 5)) + (((AT(b15, 0) + v113) * (v115 - AT(b1, 6))) * AT(b1, 7));
+    vector v117 = v71 * 8.083246795921522;
+    vector v118 = v71 * (-7.981132988064893);
+    vector v119 = v71 * (-31.52159432874371);
+    vector v120 = v71 * 16.31930543123136;
+    vector v121 = v71 * (-6.058818238834054);
+    vector v122 = ((((v116 - AT(b13, 3)) + (v117 * v70)) + (v118 * v78)) + (v119 * v87)) + (v120 * v98);
+    vector v123 = v122 + (v121 * v112);
+    vector v124 = ((-(((v115 * AT(b1, 8)) * AT(b1, 9)) + v116)) - AT(b13, 4)) + (v117 * v69);
+    vector v125 = (((v124 + (v118 * v77)) + (v119 * v86)) + (v120 * v97)) + (v121 * v111);
+    vector v126 = v62 * (v125 - (v123 * v59));
+    vector v127 = v61 * (v123 - (v60 * v126));
+    vector v128 = v113 + v127;
+    vector v129 = v114 + v126;
+    vector v130 = AT(b15, 0) + v128;
+    vector v131 = AT(b15, 1) + v129;
+    vector v132 = FABS(AT(b15, 0));
+    vector v133 = FABS(AT(b15, 1));
+    vector v134 = FABS(v130);
+    vector v135 = FABS(v131);
+    mask v136 = (mask)(v132 < v134);
+    vector v137 = WHERE(v136, v134, v132);
+    mask v138 = (mask)(v133 < v135);
+    vector v139 = WHERE(v138, v135, v133);
+    vector v140 = (AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * v137);
+    vector v141 = (AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * v139);
+    vector v142 = 1.0 / v140;
+    vector v143 = 1.0 / v141;
+    vector v144 = v140 + (FABS(AT(b13, 0)) * 10.0);
+    vector v145 = v141 + (FABS(AT(b13, 1)) * 10.0);
+    vector v146 = v127 * v142;
+    vector v147 = v126 * v143;
+    vector v148 = WHERE(v67, ALL(10000.0), ALL(0.0));
+    vector v149 = (((v146 * v146) + (v147 * v147)) * 0.5) + v148;
+    AT(b20, 0) = v149;
+    mask v150 = (mask)(v149 <= 1.0);
+    mask v151 = (mask)(v130 < (-v144));
+    mask v152 = (mask)(v131 < (-v145));
+    mask v153 = v151 | v152;
+    mask v154 = v150 & v153;
+    mask v155 = v37 & v154;
+    if (ANY(v155)) {
+      AT(b21, 1) = v130;
+      AT(b21, 2) = v131;
+      AT(b21, 3) = v144;
+      AT(b21, 4) = v145;
+      vector v156 = WHERE(v155, ALL(1.0), ALL(0.0));
+      AT(b21, 0) = v156;
+      if ((status = judge_signs_f92(b21, b1, b2, b3, b4, b5, b6, b14, b15, b20))) goto end;
     }
-    vector v14 = AT(b21, 0);
-    AT(b13, 53) = v14;
-    vector v15 = AT(b9, 0) + AT(b13, 38);
-    vector v16 = AT(b9, 1) + AT(b13, 39);
-    AT(b23, 0) = v15;
-    AT(b23, 1) = v16;
-    AT(b24, 0) = ALL(0.0);
-    vector v17 = WHERE((mask)AT(b13, 25), ALL(1.0), ALL(0.0));
-    AT(b25, 0) = v17;
+    vector v157 = AT(b20, 0);
+    vector v158 = AT(b9, 0) + v128;
+    vector v159 = AT(b9, 1) + v129;
+    AT(b22, 0) = v158;
+    AT(b22, 1) = v159;
+    AT(b23, 0) = ALL(0.0);
+    vector v160 = WHERE(v37, ALL(1.0), ALL(0.0));
+    AT(b24, 0) = v160;
     for (;;) {
-      mask v18 = (mask)(AT(b25, 0) != 0.0);
-      vector v19 = AT(b13, 26) - AT(b23, 0);
-      vector v20 = AT(b13, 27) - AT(b23, 1);
-      vector v21 = AT(b23, 1) - AT(b1, 6);
-      vector v22 = (AT(b23, 0) * AT(b1, 7)) + AT(b1, 5);
-      vector v23 = ((AT(b23, 1) * AT(b1, 5)) + ((AT(b23, 0) * v21) * AT(b1, 7))) + (((AT(b1, 7) * v21) * v19) + (v22 * v20));
-      vector v24 = v20 - ((1.0 / v22) * v23);
-      vector v25 = AT(b23, 0) + v19;
-      vector v26 = AT(b23, 1) + v24;
-      vector v27 = WHERE(v18, v25, AT(b23, 0));
-      AT(b23, 0) = v27;
-      vector v28 = WHERE(v18, v26, AT(b23, 1));
-      AT(b23, 1) = v28;
-      vector v29 = AT(b24, 0) + 1.0;
-      vector v30 = WHERE(v18, v29, AT(b24, 0));
-      AT(b24, 0) = v30;
-      vector v31 = v19 * AT(b13, 36);
-      vector v32 = v24 * AT(b13, 37);
-      mask v33 = (mask)(0.1 < (AT(b2, 0) * (((v31 * v31) + (v32 * v32)) * 0.5)));
-      mask v34 = (mask)(v29 < 6.0);
-      mask v35 = v33 & v34;
-      mask v36 = v18 & v35;
-      vector v37 = WHERE(v36, ALL(1.0), ALL(0.0));
-      AT(b25, 0) = v37;
-      if (!ANY(v36)) break;
+      mask v161 = (mask)(AT(b24, 0) != 0.0);
+      vector v162 = v130 - AT(b22, 0);
+      vector v163 = v131 - AT(b22, 1);
+      vector v164 = AT(b22, 1) - AT(b1, 6);
+      vector v165 = (AT(b22, 0) * AT(b1, 7)) + AT(b1, 5);
+      vector v166 = ((AT(b22, 1) * AT(b1, 5)) + ((AT(b22, 0) * v164) * AT(b1, 7))) + (((AT(b1, 7) * v164) * v162) + (v165 * v163));
+      vector v167 = v163 - ((1.0 / v165) * v166);
+      vector v168 = AT(b22, 0) + v162;
+      vector v169 = AT(b22, 1) + v167;
+      vector v170 = WHERE(v161, v168, AT(b22, 0));
+      AT(b22, 0) = v170;
+      vector v171 = WHERE(v161, v169, AT(b22, 1));
+      AT(b22, 1) = v171;
+      vector v172 = AT(b23, 0) + 1.0;
+      vector v173 = WHERE(v161, v172, AT(b23, 0));
+      AT(b23, 0) = v173;
+      vector v174 = v162 * v142;
+      vector v175 = v167 * v143;
+      mask v176 = (mask)(0.1 < (AT(b2, 0) * (((v174 * v174) + (v175 * v175)) * 0.5)));
+      mask v177 = (mask)(v172 < 6.0);
+      mask v178 = v176 & v177;
+      mask v179 = v161 & v178;
+      vector v180 = WHERE(v179, ALL(1.0), ALL(0.0));
+      AT(b24, 0) = v180;
+      if (!ANY(v179)) break;
     }
-    take_forced_steps_f96(b23, b13, b1);
-    AT(b26, 0) = AT(b13, 51);
-    AT(b26, 1) = AT(b13, 52);
-    mask v38 = (mask)(AT(b14, 2) != 0.0);
-    mask v39 = (mask)AT(b13, 25) & v38;
-    if (ANY(v39)) {
-      AT(b27, 1) = AT(b13, 43);
-      AT(b27, 2) = AT(b13, 49);
-      vector v40 = WHERE(v39, ALL(1.0), ALL(0.0));
-      AT(b27, 0) = v40;
-      if ((status = set_exact_velocity_f92(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
+    vector v181 = AT(b22, 0);
+    vector v182 = AT(b22, 1);
+    vector v183 = v182 - AT(b1, 6);
+    vector v184 = (v181 * AT(b1, 7)) + AT(b1, 5);
+    vector v185 = (AT(b1, 7) * v183) - v184;
+    vector v186 = v182 * AT(b1, 8);
+    vector v187 = 1.0 / v185;
+    vector v188 = (v184 * v186) * v187;
+    vector v189 = 1.0 / v184;
+    vector v190 = v188 * v189;
+    vector v191 = v186 + v188;
+    vector v192 = (AT(b1, 8) * v191) * 0.5;
+    vector v193 = v187 * (((v188 * v191) * AT(b1, 7)) - (v184 * v192));
+    vector v194 = AT(b1, 8) * v190;
+    vector v195 = v187 * (((v193 * 2.0) - ((v188 * v190) * AT(b1, 7))) + (v184 * v194));
+    vector v196 = v189 * v195;
+    vector v197 = v192 - v193;
+    vector v198 = v194 + v195;
+    vector v199 = FABS(v187);
+    mask v200 = (mask)(v185 < 0.0);
+    vector v201 = WHERE(v200, ALL(1.0), ALL(0.0));
+    vector v202 = (AT(b1, 7) * ((v188 * v197) - (v191 * v193))) - (((AT(b1, 8) * v197) * 0.3333333333333333) * v184);
+    vector v203 = ((v187 * v202) * 3.0) - (AT(b1, 7) * (((v191 * v195) - (v190 * v193)) + (v188 * v198)));
+    vector v204 = AT(b1, 8) * v196;
+    vector v205 = ((v187 * (v203 + (((AT(b1, 8) * v198) * 0.5) * v184))) * 2.0) + (AT(b1, 7) * ((v188 * v196) + (v190 * v195)));
+    vector v206 = v187 * (v205 - (v184 * v204));
+    vector v207 = -((AT(b1, 16) * v206) - ((AT(b1, 9) * v188) + (v195 * AT(b1, 17))));
+    vector v208 = (AT(b1, 16) * (v204 - v206)) + ((AT(b1, 9) * v191) + (v198 * AT(b1, 17)));
+    vector v209 = -v208;
+    vector v210 = -(((v182 * AT(b1, 5)) + ((v181 * v183) * AT(b1, 7))) * v189);
+    vector v211 = -((v189 * v206) * AT(b1, 16));
+    vector v212 = (AT(b1, 9) * FABS(v190)) + (AT(b1, 17) * FABS(v196));
+    mask v213 = (mask)(v201 == 0.0);
+    vector v214 = WHERE(v213, ALL(0.0), ALL(1.0));
+    vector v215 = -v199;
+    mask v216 = (mask)((1.0 - v201) != 0.0);
+    vector v217 = WHERE(v216, v215, v199);
+    vector v218 = (((AT(b1, 9) * v190) + v182) + (v196 * AT(b1, 17))) + v210;
+    AT(b25, 0) = v207;
+    AT(b25, 1) = v209;
+    mask v219 = (mask)(AT(b13, 2) != 0.0);
+    mask v220 = v37 & v219;
+    if (ANY(v220)) {
+      AT(b26, 1) = v181;
+      AT(b26, 2) = v182;
+      vector v221 = WHERE(v220, ALL(1.0), ALL(0.0));
+      AT(b26, 0) = v221;
+      if ((status = set_exact_velocity_f91(b26, b1, b2, b3, b4, b5, b6, b7, b8, b9, b25))) goto end;
     }
-    take_forced_steps_f97(b13, b1, b26, b14, b3, b9, b8, b2);
-    AT(b28, 0) = AT(b13, 24);
-    mask v41 = (mask)(AT(b13, 24) == 0.0);
-    mask v42 = (mask)AT(b13, 13) & v41;
-    mask v43 = (mask)AT(b13, 25) & v42;
-    if (ANY(v43)) {
-      AT(b29, 1) = AT(b13, 43);
-      AT(b29, 3) = AT(b13, 44);
-      AT(b29, 4) = AT(b13, 46);
-      AT(b29, 2) = AT(b13, 15);
-      vector v44 = WHERE(v43, ALL(1.0), ALL(0.0));
-      AT(b29, 0) = v44;
-      if ((status = judge_series_f80(b29, b1, b2, b3, b4, b5, b6, b7, b8, b9, b28))) goto end;
+    vector v222 = (v218 * AT(b1, 5)) + ((v181 * (v218 - AT(b1, 6))) * AT(b1, 7));
+    vector v223 = v222 - AT(b25, 0);
+    vector v224 = (-(((v218 * AT(b1, 8)) * AT(b1, 9)) + v222)) - AT(b25, 1);
+    vector v225 = AT(b13, 3) - v223;
+    vector v226 = AT(b13, 4) - v224;
+    vector v227 = v62 * (v226 - (v225 * v59));
+    vector v228 = v61 * (v225 - (v60 * v227));
+    vector v229 = v62 * (v227 - (v228 * v59));
+    vector v230 = v228 + (v44 * (v61 * (v228 - (v60 * v229))));
+    vector v231 = v227 + (v44 * v229);
+    vector v232 = v43 * (-0.3);
+    vector v233 = (v225 * 0.3) + (v232 * AT(b13, 5));
+    vector v234 = v62 * (((v226 * 0.3) + (v232 * AT(b13, 6))) - (v233 * v59));
+    vector v235 = (v61 * (v233 - (v60 * v234))) * v142;
+    vector v236 = v234 * v143;
+    vector v237 = v210 * v143;
+    vector v238 = v157 + ((((v235 * v235) + (v236 * v236)) * 0.5) + ((v237 * v237) * 0.5));
+    vector v239 = v182 + v210;
+    mask v240 = (mask)(v238 <= 1.0);
+    vector v241 = AT(b3, 0);
+    mask v242 = (mask)(0.0 < (v217 * AT(b9, 10)));
+    mask v243 = v240 & v242;
+    mask v244 = (mask)(v214 == 1.0);
+    mask v245 = v243 & v244;
+    vector v246 = FABS(v181);
+    vector v247 = FABS(v239);
+    mask v248 = (mask)(AT(b8, 7) < v246);
+    vector v249 = WHERE(v248, AT(b8, 7), v246);
+    mask v250 = (mask)(AT(b8, 8) < v247);
+    vector v251 = WHERE(v250, AT(b8, 8), v247);
+    mask v252 = (mask)(AT(b8, 0) != 0.0);
+    vector v253 = WHERE(v252, ALL(0.003), ALL(0.0));
+    mask v254 = (mask)(AT(b2, 5) != 0.0);
+    vector v255 = (v253 / 2.0) * (AT(b2, 3) + AT(b2, 4));
+    vector v256 = WHERE(v254, ALL(0.0), v255);
+    mask v257 = (mask)(0.0 <= (AT(b8, 1) * (v249 + (v256 + (v253 * AT(b2, 7))))));
+    mask v258 = (mask)(FABS(v211) <= (AT(b8, 1) * (v251 + (v256 + (v253 * AT(b2, 8))))));
+    mask v259 = (mask)(0.0 < AT(b3, 3));
+    mask v260 = v259 & v257;
+    mask v261 = v260 & v258;
+    vector v262 = WHERE(v261, ALL(1.0), ALL(0.0));
+    AT(b27, 0) = v262;
+    mask v263 = (mask)(v262 == 0.0);
+    mask v264 = v245 & v263;
+    mask v265 = v37 & v264;
+    if (ANY(v265)) {
+      AT(b28, 1) = v181;
+      AT(b28, 3) = v211;
+      AT(b28, 4) = v212;
+      AT(b28, 2) = v239;
+      vector v266 = WHERE(v265, ALL(1.0), ALL(0.0));
+      AT(b28, 0) = v266;
+      if ((status = judge_series_f80(b28, b1, b2, b3, b4, b5, b6, b7, b8, b9, b27))) goto end;
     }
-    take_forced_steps_f98(b28, b13, b9, b12, b3, b10, b2);
-    if (ANY((mask)AT(b13, 12))) {
-      vector v45 = AT(b2, 11) + 1.0;
-      vector v46 = WHERE((mask)AT(b13, 12), v45, AT(b2, 11));
-      AT(b2, 11) = v46;
-      mask v47 = (mask)(AT(b2, 5) != 0.0);
-      mask v48 = (mask)(AT(b2, 1) <= 1e-300);
-      mask v49 = (mask)(AT(b2, 2) <= 1e-300);
-      mask v50 = v48 | v49;
-      mask v51 = v47 & v50;
-      mask v52 = (mask)AT(b13, 12) & v51;
-      if (ANY(v52)) {
-        AT(b30, 4) = AT(b13, 29);
-        AT(b30, 3) = AT(b13, 30);
-        AT(b30, 1) = AT(b13, 43);
-        AT(b30, 2) = AT(b13, 15);
-        vector v53 = WHERE(v52, ALL(1.0), ALL(0.0));
-        AT(b30, 0) = v53;
-        if ((status = learn_f88(b30, b1, b2, b3, b4, b5, b6))) goto end;
+    mask v267 = (mask)(AT(b27, 0) != 0.0);
+    mask v268 = v245 & v267;
+    mask v269 = (mask)((FABS(AT(b9, 10)) * 4.0) < FABS(v217));
+    mask v270 = (mask)(((FABS((v241 - AT(b12, 1))) * 0.001) + FABS(AT(b9, 10))) < AT(b3, 4));
+    mask v271 = v269 & v270;
+    mask v272 = ~v271;
+    mask v273 = v268 & v272;
+    mask v274 = (mask)(v238 < 1e+30);
+    vector v275 = WHERE(v274, v238, ALL(1e+30));
+    mask v276 = (mask)(v275 < 1e-30);
+    vector v277 = WHERE(v276, ALL(1e-30), v275);
+    vector v278 = TO_BITS(v277);
+    vector v279 = (v278 * 0.125) + 932184064.0;
+    vector v280 = FROM_BITS(v279);
+    vector v281 = FABS(v43);
+    vector v282 = (v281 * AT(b10, 1)) / (AT(b10, 0) * v280);
+    mask v283 = (mask)(0.0 < AT(b10, 1));
+    mask v284 = v273 & v283;
+    vector v285 = WHERE(v284, v282, ALL(1.0));
+    mask v286 = (mask)(v285 < 1.0);
+    vector v287 = WHERE(v286, v285, ALL(1.0));
+    vector v288 = (0.9 / v280) * v287;
+    mask v289 = (mask)(AT(b10, 2) != 0.0);
+    mask v290 = ~v289;
+    mask v291 = v273 & v290;
+    vector v292 = WHERE(v291, ALL(8.0), ALL(1.0));
+    mask v293 = (mask)(v280 < 0.3);
+    vector v294 = WHERE(v293, ALL(0.3), v280);
+    vector v295 = WHERE(v273, v294, AT(b10, 1));
+    vector v296 = WHERE(v37, v295, AT(b10, 1));
+    AT(b10, 1) = v296;
+    vector v297 = WHERE(v273, v281, AT(b10, 0));
+    vector v298 = WHERE(v37, v297, AT(b10, 0));
+    AT(b10, 0) = v298;
+    mask v299 = ~v273;
+    vector v300 = WHERE(v299, ALL(1.0), ALL(0.0));
+    vector v301 = WHERE(v37, v300, AT(b10, 2));
+    AT(b10, 2) = v301;
+    mask v302 = (mask)(0.2 < v288);
+    vector v303 = WHERE(v302, v288, ALL(0.2));
+    mask v304 = (mask)(v292 < v303);
+    vector v305 = WHERE(v304, v292, v303);
+    vector v306 = v281 * v305;
+    mask v307 = ~v273;
+    mask v308 = v240 & v307;
+    vector v309 = FABS(v43) * 0.4;
+    vector v310 = WHERE(v308, v309, v306);
+    mask v311 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v43));
+    vector v312 = AT(b3, 0) + v43;
+    vector v313 = WHERE(v311, AT(b3, 1), v312);
+    vector v314 = WHERE(v273, v313, AT(b3, 0));
+    vector v315 = WHERE(v37, v314, AT(b3, 0));
+    AT(b3, 0) = v315;
+    vector v316 = WHERE(v37, v310, AT(b3, 4));
+    AT(b3, 4) = v316;
+    vector v317 = AT(b3, 6) + 1.0;
+    vector v318 = WHERE(v37, v317, AT(b3, 6));
+    AT(b3, 6) = v318;
+    mask v319 = (mask)(((FABS(v314) * 1e-15) + 1e-300) < v310);
+    vector v320 = WHERE(v319, ALL(0.0), ALL(10.0));
+    vector v321 = AT(b3, 7) + 1.0;
+    vector v322 = WHERE(v37, v321, AT(b3, 7));
+    AT(b3, 7) = v322;
+    mask v323 = (mask)(AT(b3, 8) < v321);
+    vector v324 = WHERE(v323, ALL(11.0), v320);
+    mask v325 = (mask)(v314 == AT(b3, 1));
+    mask v326 = v273 & v325;
+    vector v327 = WHERE(v326, ALL(1.0), v324);
+    vector v328 = WHERE(v37, v327, AT(b3, 5));
+    AT(b3, 5) = v328;
+    vector v329 = AT(b9, 0);
+    vector v330 = AT(b9, 1);
+    mask v331 = (mask)(AT(b2, 5) != 0.0);
+    mask v332 = (mask)(1.0 < v238);
+    mask v333 = v331 & v332;
+    mask v334 = v37 & v333;
+    if (ANY(v334)) {
+      vector v335 = AT(b2, 11) + 1.0;
+      vector v336 = WHERE(v334, v335, AT(b2, 11));
+      AT(b2, 11) = v336;
+      mask v337 = (mask)(AT(b2, 5) != 0.0);
+      mask v338 = (mask)(AT(b2, 1) <= 1e-300);
+      mask v339 = (mask)(AT(b2, 2) <= 1e-300);
+      mask v340 = v338 | v339;
+      mask v341 = v337 & v340;
+      mask v342 = v334 & v341;
+      if (ANY(v342)) {
+        AT(b29, 4) = v126;
+        AT(b29, 3) = v127;
+        AT(b29, 1) = v181;
+        AT(b29, 2) = v239;
+        vector v343 = WHERE(v342, ALL(1.0), ALL(0.0));
+        AT(b29, 0) = v343;
+        if ((status = learn_f88(b29, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      mask v54 = (mask)(40.0 <= AT(b2, 11));
-      mask v55 = (mask)AT(b13, 12) & v54;
-      if (ANY(v55)) {
-        AT(b31, 1) = AT(b13, 10);
-        AT(b31, 2) = AT(b13, 11);
-        vector v56 = WHERE(v55, ALL(0.0), AT(b2, 11));
-        AT(b2, 11) = v56;
-        vector v57 = WHERE(v55, ALL(1.0), ALL(0.0));
-        AT(b31, 0) = v57;
-        if ((status = allow_for_noise_f89(b31, b1, b2, b3, b4, b5, b6))) goto end;
+      mask v344 = (mask)(40.0 <= AT(b2, 11));
+      mask v345 = v334 & v344;
+      if (ANY(v345)) {
+        AT(b30, 1) = v329;
+        AT(b30, 2) = v330;
+        vector v346 = WHERE(v345, ALL(0.0), AT(b2, 11));
+        AT(b2, 11) = v346;
+        vector v347 = WHERE(v345, ALL(1.0), ALL(0.0));
+        AT(b30, 0) = v347;
+        if ((status = allow_for_noise_f89(b30, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v58 = (mask)(0.0 < AT(b3, 3));
-    mask v59 = (mask)(AT(b8, 0) != 0.0);
-    mask v60 = v58 & v59;
-    vector v61 = WHERE(v60, ALL(1e-06), ALL(0.01));
-    mask v62 = (mask)(AT(b3, 4) <= (v61 * FABS((AT(b13, 22) - AT(b12, 1)))));
-    mask v63 = (mask)(AT(b3, 5) == 0.0);
-    mask v64 = ~v63;
-    mask v65 = v62 | v64;
-    vector v66 = WHERE((mask)AT(b13, 13), ALL(13.0), ALL(12.0));
-    mask v67 = ~(mask)AT(b13, 8);
-    mask v68 = (mask)AT(b13, 23) & v67;
-    mask v69 = v68 & v65;
-    vector v70 = WHERE(v69, v66, AT(b3, 5));
-    mask v71 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
-    mask v72 = (mask)(AT(b3, 4) < AT(b3, 2));
-    mask v73 = v71 & v72;
-    vector v74 = AT(b12, 2) + 1.0;
-    vector v75 = WHERE(v73, v74, ALL(0.0));
-    vector v76 = WHERE((mask)AT(b13, 25), v75, AT(b12, 2));
-    AT(b12, 2) = v76;
-    mask v77 = (mask)(100.0 < v75);
-    vector v78 = WHERE(v77, ALL(13.0), v70);
-    vector v79 = WHERE((mask)AT(b13, 25), v78, AT(b3, 5));
-    AT(b3, 5) = v79;
-    mask v80 = (mask)AT(b13, 25) & (mask)AT(b13, 9);
-    if (ANY(v80)) {
-      vector v81 = AT(b13, 26) + AT(b13, 16);
-      vector v82 = AT(b13, 27) + AT(b13, 17);
-      vector v83 = WHERE(v80, v81, AT(b16, 0));
-      AT(b16, 0) = v83;
-      vector v84 = WHERE(v80, v82, AT(b16, 1));
-      AT(b16, 1) = v84;
-      vector v85 = WHERE(v80, AT(b13, 18), AT(b14, 3));
-      AT(b14, 3) = v85;
-      vector v86 = WHERE(v80, AT(b13, 19), AT(b14, 4));
-      AT(b14, 4) = v86;
-      vector v87 = WHERE(v80, ALL(0.0), AT(b14, 0));
-      AT(b14, 0) = v87;
-      vector v88 = WHERE(v80, AT(b13, 44), AT(b14, 1));
-      AT(b14, 1) = v88;
-      vector v89 = 1.0 / AT(b13, 28);
-      vector v90 = v89 * AT(b13, 20);
-      vector v91 = v89 * AT(b13, 21);
-      vector v92 = WHERE(v80, v90, AT(b14, 5));
-      AT(b14, 5) = v92;
-      vector v93 = WHERE(v80, v91, AT(b14, 6));
-      AT(b14, 6) = v93;
-      vector v94 = WHERE(v80, AT(b13, 43), AT(b9, 0));
-      AT(b9, 0) = v94;
-      vector v95 = WHERE(v80, AT(b13, 15), AT(b9, 1));
-      AT(b9, 1) = v95;
-      vector v96 = WHERE(v80, AT(b13, 45), AT(b9, 10));
-      AT(b9, 10) = v96;
-      mask v97 = (mask)(0.0 < AT(b3, 3));
-      mask v98 = v80 & v97;
-      if (ANY(v98)) {
-        vector v99 = FABS(AT(b13, 43));
-        vector v100 = FABS(AT(b13, 15));
-        mask v101 = (mask)(AT(b2, 3) < v99);
-        vector v102 = WHERE(v101, v99, AT(b2, 3));
-        mask v103 = (mask)(AT(b2, 4) < v100);
-        vector v104 = WHERE(v103, v100, AT(b2, 4));
-        vector v105 = WHERE(v98, v102, AT(b2, 3));
-        AT(b2, 3) = v105;
-        vector v106 = WHERE(v98, v104, AT(b2, 4));
-        AT(b2, 4) = v106;
-        vector v107 = FABS(AT(b13, 44));
-        mask v108 = (mask)(AT(b8, 4) < 0.0);
-        vector v109 = WHERE(v108, ALL(0.0), AT(b8, 4));
-        mask v110 = (mask)(AT(b8, 5) < v107);
-        vector v111 = WHERE(v110, v107, AT(b8, 5));
-        vector v112 = WHERE(v98, v109, AT(b8, 4));
-        AT(b8, 4) = v112;
-        vector v113 = WHERE(v98, v111, AT(b8, 5));
-        AT(b8, 5) = v113;
-        mask v114 = (mask)(AT(b8, 0) != 0.0);
-        mask v115 = ~v114;
-        mask v116 = v98 & v115;
-        if (ANY(v116)) {
-          AT(b32, 1) = AT(b13, 43);
-          AT(b32, 4) = AT(b13, 44);
-          AT(b32, 2) = AT(b13, 15);
-          vector v117 = ALL(0.0);
-          AT(b32, 3) = v117;
-          vector v118 = WHERE(v116, ALL(1.0), ALL(0.0));
-          AT(b32, 0) = v118;
-          if ((status = note_travel_f81(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+    mask v348 = (mask)(0.0 < AT(b3, 3));
+    mask v349 = (mask)(AT(b8, 0) != 0.0);
+    mask v350 = v348 & v349;
+    vector v351 = WHERE(v350, ALL(1e-06), ALL(0.01));
+    mask v352 = (mask)(AT(b3, 4) <= (v351 * FABS((v241 - AT(b12, 1)))));
+    mask v353 = (mask)(AT(b3, 5) == 0.0);
+    mask v354 = ~v353;
+    mask v355 = v352 | v354;
+    vector v356 = WHERE(v245, ALL(13.0), ALL(12.0));
+    mask v357 = ~v268;
+    mask v358 = v240 & v357;
+    mask v359 = v358 & v355;
+    vector v360 = WHERE(v359, v356, AT(b3, 5));
+    mask v361 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
+    mask v362 = (mask)(AT(b3, 4) < AT(b3, 2));
+    mask v363 = v361 & v362;
+    vector v364 = AT(b12, 2) + 1.0;
+    vector v365 = WHERE(v363, v364, ALL(0.0));
+    vector v366 = WHERE(v37, v365, AT(b12, 2));
+    AT(b12, 2) = v366;
+    mask v367 = (mask)(100.0 < v365);
+    vector v368 = WHERE(v367, ALL(13.0), v360);
+    vector v369 = WHERE(v37, v368, AT(b3, 5));
+    AT(b3, 5) = v369;
+    mask v370 = v37 & v273;
+    if (ANY(v370)) {
+      vector v371 = v130 + v230;
+      vector v372 = v131 + v231;
+      vector v373 = WHERE(v370, v371, AT(b15, 0));
+      AT(b15, 0) = v373;
+      vector v374 = WHERE(v370, v372, AT(b15, 1));
+      AT(b15, 1) = v374;
+      vector v375 = WHERE(v370, v223, AT(b13, 3));
+      AT(b13, 3) = v375;
+      vector v376 = WHERE(v370, v224, AT(b13, 4));
+      AT(b13, 4) = v376;
+      vector v377 = WHERE(v370, ALL(0.0), AT(b13, 0));
+      AT(b13, 0) = v377;
+      vector v378 = WHERE(v370, v211, AT(b13, 1));
+      AT(b13, 1) = v378;
+      vector v379 = 1.0 / v43;
+      vector v380 = v379 * v225;
+      vector v381 = v379 * v226;
+      vector v382 = WHERE(v370, v380, AT(b13, 5));
+      AT(b13, 5) = v382;
+      vector v383 = WHERE(v370, v381, AT(b13, 6));
+      AT(b13, 6) = v383;
+      vector v384 = WHERE(v370, v181, AT(b9, 0));
+      AT(b9, 0) = v384;
+      vector v385 = WHERE(v370, v239, AT(b9, 1));
+      AT(b9, 1) = v385;
+      vector v386 = WHERE(v370, v217, AT(b9, 10));
+      AT(b9, 10) = v386;
+      mask v387 = (mask)(0.0 < AT(b3, 3));
+      mask v388 = v370 & v387;
+      if (ANY(v388)) {
+        vector v389 = FABS(v181);
+        vector v390 = FABS(v239);
+        mask v391 = (mask)(AT(b2, 3) < v389);
+        vector v392 = WHERE(v391, v389, AT(b2, 3));
+        mask v393 = (mask)(AT(b2, 4) < v390);
+        vector v394 = WHERE(v393, v390, AT(b2, 4));
+        vector v395 = WHERE(v388, v392, AT(b2, 3));
+        AT(b2, 3) = v395;
+        vector v396 = WHERE(v388, v394, AT(b2, 4));
+        AT(b2, 4) = v396;
+        vector v397 = FABS(v211);
+        mask v398 = (mask)(AT(b8, 4) < 0.0);
+        vector v399 = WHERE(v398, ALL(0.0), AT(b8, 4));
+        mask v400 = (mask)(AT(b8, 5) < v397);
+        vector v401 = WHERE(v400, v397, AT(b8, 5));
+        vector v402 = WHERE(v388, v399, AT(b8, 4));
+        AT(b8, 4) = v402;
+        vector v403 = WHERE(v388, v401, AT(b8, 5));
+        AT(b8, 5) = v403;
+        mask v404 = (mask)(AT(b8, 0) != 0.0);
+        mask v405 = ~v404;
+        mask v406 = v388 & v405;
+        if (ANY(v406)) {
+          AT(b31, 1) = v181;
+          AT(b31, 4) = v211;
+          AT(b31, 2) = v239;
+          vector v407 = ALL(0.0);
+          AT(b31, 3) = v407;
+          vector v408 = WHERE(v406, ALL(1.0), ALL(0.0));
+          AT(b31, 0) = v408;
+          if ((status = note_travel_f81(b31, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    vector v119 = AT(b6, 0) + 2.0;
-    vector v120 = WHERE((mask)AT(b13, 25), v119, AT(b6, 0));
-    AT(b6, 0) = v120;
-    mask v121 = (mask)(50000.0 < v119);
-    mask v122 = (mask)AT(b13, 25) & v121;
-    if (ANY(v122)) {
-      vector v123 = WHERE(v122, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v123;
-      double v124 = b4[0];
-      mask v125 = (mask)(ALL(v124) != 0.0);
-      mask v126 = v122 & v125;
-      if (ANY(v126)) {
+    vector v409 = AT(b6, 0) + 2.0;
+    vector v410 = WHERE(v37, v409, AT(b6, 0));
+    AT(b6, 0) = v410;
+    mask v411 = (mask)(50000.0 < v409);
+    mask v412 = v37 & v411;
+    if (ANY(v412)) {
+      vector v413 = WHERE(v412, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v413;
+      double v414 = b4[0];
+      mask v415 = (mask)(ALL(v414) != 0.0);
+      mask v416 = v412 & v415;
+      if (ANY(v416)) {
         status = 1; goto end;
       }
     }
-    mask v127 = ~(mask)AT(b13, 8);
-    mask v128 = (mask)AT(b13, 13) & v127;
-    mask v129 = (mask)(AT(b13, 14) <= 1.0);
-    vector v130 = WHERE(v129, ALL(0.0), ALL(1.0));
-    vector v131 = WHERE(v128, ALL(6.0), v130);
-    mask v132 = (mask)(0.0 < v131);
-    vector v133 = WHERE(v132, v131, ALL(-0.25));
-    vector v134 = AT(b17, 0) + v133;
-    mask v135 = (mask)(0.0 < v134);
-    vector v136 = WHERE(v135, v134, ALL(0.0));
-    vector v137 = WHERE((mask)AT(b13, 25), v136, AT(b17, 0));
-    AT(b17, 0) = v137;
-    mask v138 = (mask)(AT(b12, 4) == 0.0);
-    vector v139 = WHERE(v138, ALL(0.4), ALL(0.2));
-    mask v140 = (mask)(AT(b3, 4) < (v139 * AT(b12, 5)));
-    mask v141 = (mask)(AT(b12, 6) < AT(b3, 6));
-    mask v142 = v140 & v141;
-    vector v143 = WHERE(v142, AT(b12, 4), AT(b12, 0));
-    mask v144 = (mask)(12.0 <= v136);
-    vector v145 = WHERE(v144, ALL(4.0), v143);
-    vector v146 = WHERE((mask)AT(b13, 25), v145, AT(b12, 0));
-    AT(b12, 0) = v146;
-    mask v147 = (mask)(AT(b14, 2) != 0.0);
-    mask v148 = ~v147;
-    vector v149 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b16, 0))));
-    vector v150 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b16, 1))));
-    vector v151 = AT(b14, 0) * v149;
-    vector v152 = AT(b14, 1) * v150;
-    mask v153 = (mask)(1.0 < (((v151 * v151) + (v152 * v152)) * 0.5));
-    mask v154 = v148 & v153;
-    mask v155 = (mask)(AT(b3, 5) == 0.0);
-    mask v156 = (mask)(v145 == 3.0);
-    mask v157 = v155 & v156;
-    mask v158 = ~v154;
-    mask v159 = v157 & v158;
-    mask v160 = (mask)AT(b13, 25) & v159;
-    vector v161 = WHERE(v160, ALL(1.0), ALL(0.0));
-    AT(b20, 0) = v161;
-    if (!ANY(v160)) break;
+    mask v417 = ~v268;
+    mask v418 = v245 & v417;
+    mask v419 = (mask)(v238 <= 1.0);
+    vector v420 = WHERE(v419, ALL(0.0), ALL(1.0));
+    vector v421 = WHERE(v418, ALL(6.0), v420);
+    mask v422 = (mask)(0.0 < v421);
+    vector v423 = WHERE(v422, v421, ALL(-0.25));
+    vector v424 = AT(b16, 0) + v423;
+    mask v425 = (mask)(0.0 < v424);
+    vector v426 = WHERE(v425, v424, ALL(0.0));
+    vector v427 = WHERE(v37, v426, AT(b16, 0));
+    AT(b16, 0) = v427;
+    mask v428 = (mask)(AT(b12, 4) == 0.0);
+    vector v429 = WHERE(v428, ALL(0.4), ALL(0.2));
+    mask v430 = (mask)(AT(b3, 4) < (v429 * AT(b12, 5)));
+    mask v431 = (mask)(AT(b12, 6) < AT(b3, 6));
+    mask v432 = v430 & v431;
+    vector v433 = WHERE(v432, AT(b12, 4), AT(b12, 0));
+    mask v434 = (mask)(12.0 <= v426);
+    vector v435 = WHERE(v434, ALL(4.0), v433);
+    vector v436 = WHERE(v37, v435, AT(b12, 0));
+    AT(b12, 0) = v436;
+    mask v437 = (mask)(AT(b13, 2) != 0.0);
+    mask v438 = ~v437;
+    vector v439 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b15, 0))));
+    vector v440 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b15, 1))));
+    vector v441 = AT(b13, 0) * v439;
+    vector v442 = AT(b13, 1) * v440;
+    mask v443 = (mask)(1.0 < (((v441 * v441) + (v442 * v442)) * 0.5));
+    mask v444 = v438 & v443;
+    mask v445 = (mask)(AT(b3, 5) == 0.0);
+    mask v446 = (mask)(v435 == 3.0);
+    mask v447 = v445 & v446;
+    mask v448 = ~v444;
+    mask v449 = v447 & v448;
+    mask v450 = v37 & v449;
+    vector v451 = WHERE(v450, ALL(1.0), ALL(0.0));
+    AT(b19, 0) = v451;
+    if (!ANY(v450)) break;
   }
-  mask v162 = (mask)(AT(b3, 5) == 0.0);
-  mask v163 = (mask)AT(b13, 0) & v162;
-  if (ANY(v163)) {
-    vector v164 = WHERE(v163, ALL(1.0), ALL(0.0));
-    AT(b33, 0) = v164;
-    if ((status = land_again_f83(b33, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+  mask v452 = (mask)(AT(b3, 5) == 0.0);
+  mask v453 = v1 & v452;
+  if (ANY(v453)) {
+    vector v454 = WHERE(v453, ALL(1.0), ALL(0.0));
+    AT(b32, 0) = v454;
+    if ((status = land_again_f83(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
   return status;
 }
 
-static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f106(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b18[1];
   double b21[1];
@@ -11049,9 +10817,7 @@ static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, 
   double b27[1];
   double b29[1];
   double b31[1];
-  double b33[1];
-  double b35[1];
-  double b36[1];
+  double b32[1];
   double b15[2];
   double b17[2];
   double b19[2];
@@ -11061,23 +10827,21 @@ static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, 
   double b26[2];
   double b28[2];
   double b30[2];
-  double b32[2];
-  double b34[2];
-  double b39[2];
-  double b41[2];
-  double b42[2];
+  double b35[2];
+  double b37[2];
+  double b38[2];
   double b14[4];
   double b16[4];
-  double b37[4];
-  double b38[4];
-  double b40[4];
-  ALIGNED double b43[8];
-  double b13[45];
-  ALIGNED double b44[84];
+  double b33[4];
+  double b34[4];
+  double b36[4];
+  ALIGNED double b39[8];
+  double b13[39];
+  ALIGNED double b40[84];
   (void)b0; (void)b11;
   double v1 = b5[2];
   for (;;) {
-    move_base_point_f100(b3, b13, b9, b1);
+    move_base_point_f94(b3, b13, b9, b1);
     memset(b14, 0, 4 * sizeof(double));
     memset(b15, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
@@ -11094,7 +10858,7 @@ static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, 
       b14[v5] = b17[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
       double v7 = b14[v6];
-      double v8 = v7 + (1.0 / (b13[21] * 0.21193756319429014));
+      double v8 = v7 + (1.0 / (b13[21] * 0.25));
       ptrdiff_t v9 = (v2 * 2) + v2;
       b14[v9] = v8;
       b15[v2] = 0.0;
@@ -11107,32 +10871,28 @@ static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, 
     b20[0] = b13[22];
     b20[1] = b13[23];
     if ((status = substitute_f39(b21, b14, b19, b20))) goto end;
-    move_base_point_f101(b20, b13, b1, b22);
+    move_base_point_f95(b20, b13, b1, b22);
     if ((status = substitute_f39(b23, b14, b19, b22))) goto end;
-    move_base_point_f102(b22, b13, b1, b24);
+    move_base_point_f96(b22, b13, b1, b24);
     if ((status = substitute_f39(b25, b14, b19, b24))) goto end;
-    move_base_point_f103(b24, b13, b1, b26);
+    move_base_point_f97(b24, b13, b1, b26);
     if ((status = substitute_f39(b27, b14, b19, b26))) goto end;
-    move_base_point_f104(b26, b13, b1, b28);
+    move_base_point_f98(b26, b13, b1, b28);
     if ((status = substitute_f39(b29, b14, b19, b28))) goto end;
-    move_base_point_f105(b28, b13, b1, b30);
+    move_base_point_f99(b28, b13, b1, b30);
     if ((status = substitute_f39(b31, b14, b19, b30))) goto end;
-    move_base_point_f106(b30, b13, b1, b32);
-    if ((status = substitute_f39(b33, b14, b19, b32))) goto end;
-    move_base_point_f107(b32, b13, b1, b34);
-    if ((status = substitute_f39(b35, b14, b19, b34))) goto end;
-    move_base_point_f108(b34, b13, b9, b1, b2, b3, b8);
-    b36[0] = b13[15];
+    move_base_point_f100(b30, b13, b9, b1, b2, b3, b8);
+    b32[0] = b13[15];
     int v12 = b13[15] == 0.0;
     int v13 = (b13[9] != 0) & v12;
     if (v13) {
-      b37[2] = b13[0];
-      b37[3] = b13[14];
-      b37[0] = b13[1];
-      b37[1] = b13[2];
-      if ((status = judge_series_f109(b37, b1, b2, b3, b4, b5, b6, b7, b8, b9, b36))) goto end;
+      b33[2] = b13[0];
+      b33[3] = b13[14];
+      b33[0] = b13[1];
+      b33[1] = b13[2];
+      if ((status = judge_series_f101(b33, b1, b2, b3, b4, b5, b6, b7, b8, b9, b32))) goto end;
     }
-    move_base_point_f110(b36, b13, b9, b12, b3, b10, b2);
+    move_base_point_f102(b32, b13, b9, b12, b3, b10, b2);
     if ((b13[20] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
@@ -11141,18 +10901,18 @@ static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, 
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b38[2] = b13[11];
-        b38[3] = b13[12];
-        b38[0] = b13[1];
-        b38[1] = b13[2];
-        if ((status = learn_f111(b38, b1, b2, b3, b4, b5, b6))) goto end;
+        b34[2] = b13[11];
+        b34[3] = b13[12];
+        b34[0] = b13[1];
+        b34[1] = b13[2];
+        if ((status = learn_f103(b34, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b39[0] = b13[18];
-        b39[1] = b13[19];
-        if ((status = allow_for_noise_f112(b39, b1, b2, b3, b4, b5, b6))) goto end;
+        b35[0] = b13[18];
+        b35[1] = b13[19];
+        if ((status = allow_for_noise_f104(b35, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
@@ -11203,12 +10963,12 @@ static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, 
         int v52 = b8[0] != 0.0;
         int v53 = !v52;
         if (v53) {
-          b40[3] = b13[0];
-          b40[0] = b13[1];
-          b40[1] = b13[2];
+          b36[3] = b13[0];
+          b36[0] = b13[1];
+          b36[1] = b13[2];
           double v54 = 0.0;
-          b40[2] = v54;
-          if ((status = note_travel_f113(b40, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          b36[2] = v54;
+          if ((status = note_travel_f105(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -11246,49 +11006,49 @@ static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, 
     double v74 = (b5[1] + b5[2]) - b3[3];
     int v75 = v74 < v73;
     double v76 = v75 ? v74 : v73;
-    b41[0] = v76;
+    b37[0] = v76;
     int v77 = v73 < v74;
     double v78 = v77 ? v74 : v73;
-    b41[1] = v78;
-    b42[0] = 1.0;
-    b42[1] = 0.0;
+    b37[1] = v78;
+    b38[0] = 1.0;
+    b38[1] = 0.0;
     for (ptrdiff_t v79 = 0; v79 < 1; v79++) {
       ptrdiff_t v80 = v79 + 1;
-      (void)b42[v80];
+      (void)b38[v80];
       for (ptrdiff_t v81 = 0; v81 < 2; v81++) {
         ptrdiff_t v82 = v81 + v79;
-        double v83 = b41[v82];
+        double v83 = b37[v82];
         ptrdiff_t v84 = v81 * 4;
-        b43[v84] = v83;
+        b39[v84] = v83;
         ptrdiff_t v85 = v84 + 1;
-        b43[v85] = v83;
+        b39[v85] = v83;
         ptrdiff_t v86 = v84 + 2;
-        b43[v86] = v83;
+        b39[v86] = v83;
         ptrdiff_t v87 = v84 + 3;
-        b43[v87] = v83;
+        b39[v87] = v83;
       }
       for (ptrdiff_t v88 = 0; v88 < 21; v88++) {
         ptrdiff_t v89 = v88 + v79;
         double v90 = b1[v89];
         ptrdiff_t v91 = v88 * 4;
-        b44[v91] = v90;
+        b40[v91] = v90;
         ptrdiff_t v92 = v91 + 1;
-        b44[v92] = v90;
+        b40[v92] = v90;
         ptrdiff_t v93 = v91 + 2;
-        b44[v93] = v90;
+        b40[v93] = v90;
         ptrdiff_t v94 = v91 + 3;
-        b44[v94] = v90;
+        b40[v94] = v90;
       }
-      if ((status = lift_range_f25(b43, b44, b4))) goto end;
+      if ((status = lift_range_f25(b39, b40, b4))) goto end;
       for (ptrdiff_t v95 = 0; v95 < 2; v95++) {
         ptrdiff_t v96 = v95 * 4;
-        double v97 = b43[v96];
+        double v97 = b39[v96];
         ptrdiff_t v98 = v95 + v79;
-        b41[v98] = v97;
+        b37[v98] = v97;
       }
       for (ptrdiff_t v99 = 0; v99 < 21; v99++) {
         ptrdiff_t v100 = v99 * 4;
-        double v101 = b44[v100];
+        double v101 = b40[v100];
         ptrdiff_t v102 = v99 + v79;
         b1[v102] = v101;
       }
@@ -11298,7 +11058,7 @@ static int move_base_point_f114(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int take_dense_steps_f115(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_dense_steps_f107(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b14[1];
   double b15[1];
@@ -11385,7 +11145,7 @@ static int take_dense_steps_f115(double *b0, double *b1, double *b2, double *b3,
         double v43 = b12[v42];
         b26[v41] = (v43);
       }
-      if ((status = move_base_point_f114(b15, b16, b17, b18, b4, b19, b20, b21, b22, b23, b24, b25, b26))) goto end;
+      if ((status = move_base_point_f106(b15, b16, b17, b18, b4, b19, b20, b21, b22, b23, b24, b25, b26))) goto end;
       for (ptrdiff_t v44 = 0; v44 < 0; v44++) {
         double v45 = b15[v44];
         ptrdiff_t v46 = (v44 * 4) + v3;
@@ -11452,7 +11212,7 @@ static int take_dense_steps_f115(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int follow_reduced_f116(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int follow_reduced_f108(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   ALIGNED double b12[4];
   ALIGNED double b13[4];
@@ -11525,7 +11285,7 @@ static int follow_reduced_f116(double *b0, double *b1, double *b2, double *b3, d
     if (ANY(v32)) {
       vector v33 = WHERE(v32, ALL(1.0), ALL(0.0));
       AT(b17, 0) = v33;
-      if ((status = take_forced_steps_f99(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+      if ((status = take_forced_steps_f93(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
     }
     mask v34 = (mask)(AT(b3, 5) == 0.0);
     mask v35 = (mask)(AT(b11, 0) == 4.0);
@@ -11534,7 +11294,7 @@ static int follow_reduced_f116(double *b0, double *b1, double *b2, double *b3, d
     if (ANY(v37)) {
       vector v38 = WHERE(v37, ALL(1.0), ALL(0.0));
       AT(b18, 0) = v38;
-      if ((status = take_dense_steps_f115(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+      if ((status = take_dense_steps_f107(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
     }
     mask v39 = (mask)(AT(b3, 5) == 0.0);
     mask v40 = v7 & v39;
@@ -11546,7 +11306,7 @@ static int follow_reduced_f116(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int leave_manifold_f117(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int leave_manifold_f109(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   ALIGNED double b12[4];
   mask v1 = (mask)(AT(b0, 0) != 0.0);
@@ -11605,7 +11365,7 @@ static int leave_manifold_f117(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int follow_full_f118(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int follow_full_f110(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   ALIGNED double b9[4];
   ALIGNED double b10[4];
@@ -11628,7 +11388,7 @@ static int follow_full_f118(double *b0, double *b1, double *b2, double *b3, doub
     mask v10 = (mask)(AT(b3, 2) < v9);
     vector v11 = WHERE(v10, AT(b3, 2), v9);
     vector v12 = AT(b3, 3) * v11;
-    vector v13 = 1.0 / (v12 * 0.21193756319429014);
+    vector v13 = 1.0 / (v12 * 0.25);
     vector v14 = AT(b8, 1) - AT(b1, 6);
     vector v15 = (AT(b8, 1) * AT(b1, 5)) + ((AT(b8, 0) * v14) * AT(b1, 7));
     vector v16 = AT(b1, 7) * v14;
@@ -11655,264 +11415,230 @@ static int follow_full_f118(double *b0, double *b1, double *b2, double *b3, doub
     vector v37 = v31 * (v18 - (v15 * v28));
     vector v38 = v30 * (v15 - (v29 * v37));
     vector v39 = 1.0 / v12;
-    vector v40 = AT(b8, 1) + (v37 * 3.0);
-    vector v41 = (v40 * AT(b1, 5)) + (((AT(b8, 0) + (v38 * 3.0)) * (v40 - AT(b1, 6))) * AT(b1, 7));
-    vector v42 = v39 * (-14.155112264123755);
+    vector v40 = AT(b8, 1) + (v37 * 1.544);
+    vector v41 = (v40 * AT(b1, 5)) + (((AT(b8, 0) + (v38 * 1.544)) * (v40 - AT(b1, 6))) * AT(b1, 7));
+    vector v42 = v39 * (-5.6688);
     vector v43 = v41 + (v42 * v38);
     vector v44 = ((-(((v40 * AT(b1, 8)) * AT(b1, 9)) + v41)) + (v42 * v37)) - (v43 * v28);
     vector v45 = v31 * v44;
     vector v46 = v30 * (v43 - (v29 * v45));
-    vector v47 = AT(b8, 1) + ((v37 * 2.849394379747939) + (v45 * 0.45842242204463923));
-    vector v48 = (AT(b8, 0) + ((v38 * 2.849394379747939) + (v46 * 0.45842242204463923))) * (v47 - AT(b1, 6));
+    vector v47 = AT(b8, 1) + ((v37 * 0.9466785280815826) + (v45 * 0.2557011698983284));
+    vector v48 = (AT(b8, 0) + ((v38 * 0.9466785280815826) + (v46 * 0.2557011698983284))) * (v47 - AT(b1, 6));
     vector v49 = (v47 * AT(b1, 5)) + (v48 * AT(b1, 7));
-    vector v50 = v39 * (-17.97296035885952);
-    vector v51 = v39 * (-2.859693295451294);
+    vector v50 = v39 * (-2.430093356833875);
+    vector v51 = v39 * (-0.2063599157091915);
     vector v52 = (v49 + (v50 * v38)) + (v51 * v46);
     vector v53 = ((-(((v47 * AT(b1, 8)) * AT(b1, 9)) + v49)) + (v50 * v37)) + (v51 * v45);
     vector v54 = v31 * (v53 - (v52 * v28));
     vector v55 = v30 * (v52 - (v29 * v54));
-    vector v56 = ((v38 * (-6.954028509809101)) + (v46 * 2.489845061869568)) + (v55 * (-10.358996098473584));
-    vector v57 = ((v37 * (-6.954028509809101)) + (v45 * 2.489845061869568)) + (v54 * (-10.358996098473584));
+    vector v56 = ((v38 * 3.314825187068521) + (v46 * 2.896124015972201)) + (v55 * 0.9986419139977817);
+    vector v57 = ((v37 * 3.314825187068521) + (v45 * 2.896124015972201)) + (v54 * 0.9986419139977817);
     vector v58 = AT(b8, 1) + v57;
     vector v59 = (v58 * AT(b1, 5)) + (((AT(b8, 0) + v56) * (v58 - AT(b1, 6))) * AT(b1, 7));
-    vector v60 = v39 * 147.12150275711716;
-    vector v61 = v39 * (-1.41221402718213);
-    vector v62 = v39 * 71.68940251302358;
+    vector v60 = v39 * (-0.1073529058151375);
+    vector v61 = v39 * (-9.594562251023355);
+    vector v62 = v39 * (-20.47028614809616);
     vector v63 = ((v59 + (v60 * v38)) + (v61 * v46)) + (v62 * v55);
     vector v64 = ((-(((v58 * AT(b1, 8)) * AT(b1, 9)) + v59)) + (v60 * v37)) + (v61 * v45);
     vector v65 = v31 * ((v64 + (v62 * v54)) - (v63 * v28));
     vector v66 = v30 * (v63 - (v29 * v65));
-    vector v67 = ((v38 * 2.8029986275628964) + (v46 * 0.5072464736228206)) + (v55 * (-0.3988312541770524));
-    vector v68 = ((v37 * 2.8029986275628964) + (v45 * 0.5072464736228206)) + (v54 * (-0.3988312541770524));
-    vector v69 = AT(b8, 1) + (v68 + (v65 * (-0.04721187230404641)));
-    vector v70 = (AT(b8, 0) + (v67 + (v66 * (-0.04721187230404641)))) * (v69 - AT(b1, 6));
-    vector v71 = (v69 * AT(b1, 5)) + (v70 * AT(b1, 7));
-    vector v72 = v39 * 165.43517024871676;
-    vector v73 = v39 * (-0.4592823456491126);
-    vector v74 = v39 * 42.90938336958603;
-    vector v75 = v39 * (-5.961986721573306);
-    vector v76 = (((v71 + (v72 * v38)) + (v73 * v46)) + (v74 * v55)) + (v75 * v66);
-    vector v77 = ((-(((v69 * AT(b1, 8)) * AT(b1, 9)) + v71)) + (v72 * v37)) + (v73 * v45);
-    vector v78 = v31 * (((v77 + (v74 * v54)) + (v75 * v65)) - (v76 * v28));
-    vector v79 = v30 * (v76 - (v29 * v78));
-    vector v80 = ((v38 * (-7.502846399306121)) + (v46 * 2.561846144803919)) + (v55 * (-11.627539656261098));
-    vector v81 = (v80 + (v66 * (-0.18268767659942256))) + (v79 * 0.030198172008377946);
-    vector v82 = ((v37 * (-7.502846399306121)) + (v45 * 2.561846144803919)) + (v54 * (-11.627539656261098));
-    vector v83 = (v82 + (v65 * (-0.18268767659942256))) + (v78 * 0.030198172008377946);
-    vector v84 = AT(b8, 1) + v83;
-    vector v85 = (v84 * AT(b1, 5)) + (((AT(b8, 0) + v81) * (v84 - AT(b1, 6))) * AT(b1, 7));
-    vector v86 = v39 * 24.854864614690072;
-    vector v87 = v39 * (-3.0009227002832186);
-    vector v88 = v39 * 47.4931110020768;
-    vector v89 = v39 * 5.5814197821558125;
-    vector v90 = v39 * (-0.6610691825249471);
-    vector v91 = ((((v85 + (v86 * v38)) + (v87 * v46)) + (v88 * v55)) + (v89 * v66)) + (v90 * v79);
-    vector v92 = ((-(((v84 * AT(b1, 8)) * AT(b1, 9)) + v85)) + (v86 * v37)) + (v87 * v45);
-    vector v93 = v31 * ((((v92 + (v88 * v54)) + (v89 * v65)) + (v90 * v78)) - (v91 * v28));
-    vector v94 = v30 * (v91 - (v29 * v93));
-    vector v95 = v81 + v94;
-    vector v96 = v83 + v93;
-    vector v97 = AT(b8, 1) + v96;
-    vector v98 = (v97 * AT(b1, 5)) + (((AT(b8, 0) + v95) * (v97 - AT(b1, 6))) * AT(b1, 7));
-    vector v99 = v39 * 30.91273214028599;
-    vector v100 = v39 * (-3.1208243349937974);
-    vector v101 = v39 * 77.79954646070892;
-    vector v102 = v39 * 34.28646028294783;
-    vector v103 = v39 * (-19.097331116725623);
-    vector v104 = v39 * (-28.087943162872662);
-    vector v105 = ((((v98 + (v99 * v38)) + (v100 * v46)) + (v101 * v55)) + (v102 * v66)) + (v103 * v79);
-    vector v106 = v105 + (v104 * v94);
-    vector v107 = ((-(((v97 * AT(b1, 8)) * AT(b1, 9)) + v98)) + (v99 * v37)) + (v100 * v45);
-    vector v108 = ((((v107 + (v101 * v54)) + (v102 * v65)) + (v103 * v78)) + (v104 * v93)) - (v106 * v28);
-    vector v109 = v31 * v108;
-    vector v110 = v30 * (v106 - (v29 * v109));
-    vector v111 = v95 + v110;
-    vector v112 = v96 + v109;
-    vector v113 = AT(b8, 1) + v112;
-    vector v114 = (v113 * AT(b1, 5)) + (((AT(b8, 0) + v111) * (v113 - AT(b1, 6))) * AT(b1, 7));
-    vector v115 = v39 * 37.80277123390563;
-    vector v116 = v39 * (-3.2571969029072276);
-    vector v117 = v39 * 112.26918849496327;
-    vector v118 = v39 * 66.9347231244047;
-    vector v119 = v39 * (-40.06618937091002);
-    vector v120 = v39 * (-54.66780262877968);
-    vector v121 = v39 * (-9.48861652309627);
-    vector v122 = ((((v114 + (v115 * v38)) + (v116 * v46)) + (v117 * v55)) + (v118 * v66)) + (v119 * v79);
-    vector v123 = (v122 + (v120 * v94)) + (v121 * v110);
-    vector v124 = ((-(((v113 * AT(b1, 8)) * AT(b1, 9)) + v114)) + (v115 * v37)) + (v116 * v45);
-    vector v125 = ((((v124 + (v117 * v54)) + (v118 * v65)) + (v119 * v78)) + (v120 * v93)) + (v121 * v109);
-    vector v126 = v31 * (v125 - (v123 * v28));
-    vector v127 = v30 * (v123 - (v29 * v126));
-    vector v128 = AT(b8, 0) + (v111 + v127);
-    vector v129 = AT(b8, 1) + (v112 + v126);
-    vector v130 = FABS(AT(b8, 0));
-    vector v131 = FABS(AT(b8, 1));
-    vector v132 = FABS(v128);
-    vector v133 = FABS(v129);
-    mask v134 = (mask)(v130 < v132);
-    vector v135 = WHERE(v134, v132, v130);
-    mask v136 = (mask)(v131 < v133);
-    vector v137 = WHERE(v136, v133, v131);
-    vector v138 = (AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * v135);
-    vector v139 = (AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * v137);
-    vector v140 = v127 / v138;
-    vector v141 = v126 / v139;
-    vector v142 = ((v140 * v140) + (v141 * v141)) * 0.5;
-    vector v143 = WHERE(v36, ALL(10000.0), ALL(0.0));
-    vector v144 = v142 + v143;
-    AT(b10, 0) = v144;
-    mask v145 = (mask)(v144 <= 1.0);
-    mask v146 = (mask)(v128 < (-v138));
-    mask v147 = (mask)(v129 < (-v139));
-    mask v148 = v146 | v147;
-    mask v149 = v145 & v148;
-    mask v150 = v5 & v149;
-    if (ANY(v150)) {
-      AT(b11, 1) = v128;
-      AT(b11, 2) = v129;
-      AT(b11, 3) = v138;
-      AT(b11, 4) = v139;
-      vector v151 = WHERE(v150, ALL(1.0), ALL(0.0));
-      AT(b11, 0) = v151;
-      if ((status = judge_signs_f95(b11, b1, b2, b3, b4, b5, b6, b7, b8, b10))) goto end;
+    vector v67 = ((v38 * 1.221224509226641) + (v46 * 6.019134481288629)) + (v55 * 12.53708332932087);
+    vector v68 = v67 + (v66 * (-0.687886036105895));
+    vector v69 = ((v37 * 1.221224509226641) + (v45 * 6.019134481288629)) + (v54 * 12.53708332932087);
+    vector v70 = v69 + (v65 * (-0.687886036105895));
+    vector v71 = AT(b8, 1) + v70;
+    vector v72 = (v71 * AT(b1, 5)) + (((AT(b8, 0) + v68) * (v71 - AT(b1, 6))) * AT(b1, 7));
+    vector v73 = v39 * 7.496443313967647;
+    vector v74 = v39 * (-10.24680431464352);
+    vector v75 = v39 * (-33.99990352819905);
+    vector v76 = v39 * 11.7089089320616;
+    vector v77 = (((v72 + (v73 * v38)) + (v74 * v46)) + (v75 * v55)) + (v76 * v66);
+    vector v78 = ((-(((v71 * AT(b1, 8)) * AT(b1, 9)) + v72)) + (v73 * v37)) + (v74 * v45);
+    vector v79 = v31 * (((v78 + (v75 * v54)) + (v76 * v65)) - (v77 * v28));
+    vector v80 = v30 * (v77 - (v29 * v79));
+    vector v81 = v68 + v80;
+    vector v82 = v70 + v79;
+    vector v83 = AT(b8, 1) + v82;
+    vector v84 = (v83 * AT(b1, 5)) + (((AT(b8, 0) + v81) * (v83 - AT(b1, 6))) * AT(b1, 7));
+    vector v85 = v39 * 8.083246795921522;
+    vector v86 = v39 * (-7.981132988064893);
+    vector v87 = v39 * (-31.52159432874371);
+    vector v88 = v39 * 16.31930543123136;
+    vector v89 = v39 * (-6.058818238834054);
+    vector v90 = ((((v84 + (v85 * v38)) + (v86 * v46)) + (v87 * v55)) + (v88 * v66)) + (v89 * v80);
+    vector v91 = ((-(((v83 * AT(b1, 8)) * AT(b1, 9)) + v84)) + (v85 * v37)) + (v86 * v45);
+    vector v92 = v31 * ((((v91 + (v87 * v54)) + (v88 * v65)) + (v89 * v79)) - (v90 * v28));
+    vector v93 = v30 * (v90 - (v29 * v92));
+    vector v94 = AT(b8, 0) + (v81 + v93);
+    vector v95 = AT(b8, 1) + (v82 + v92);
+    vector v96 = FABS(AT(b8, 0));
+    vector v97 = FABS(AT(b8, 1));
+    vector v98 = FABS(v94);
+    vector v99 = FABS(v95);
+    mask v100 = (mask)(v96 < v98);
+    vector v101 = WHERE(v100, v98, v96);
+    mask v102 = (mask)(v97 < v99);
+    vector v103 = WHERE(v102, v99, v97);
+    vector v104 = (AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * v101);
+    vector v105 = (AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * v103);
+    vector v106 = v93 / v104;
+    vector v107 = v92 / v105;
+    vector v108 = ((v106 * v106) + (v107 * v107)) * 0.5;
+    vector v109 = WHERE(v36, ALL(10000.0), ALL(0.0));
+    vector v110 = v108 + v109;
+    AT(b10, 0) = v110;
+    mask v111 = (mask)(v110 <= 1.0);
+    mask v112 = (mask)(v94 < (-v104));
+    mask v113 = (mask)(v95 < (-v105));
+    mask v114 = v112 | v113;
+    mask v115 = v111 & v114;
+    mask v116 = v5 & v115;
+    if (ANY(v116)) {
+      AT(b11, 1) = v94;
+      AT(b11, 2) = v95;
+      AT(b11, 3) = v104;
+      AT(b11, 4) = v105;
+      vector v117 = WHERE(v116, ALL(1.0), ALL(0.0));
+      AT(b11, 0) = v117;
+      if ((status = judge_signs_f92(b11, b1, b2, b3, b4, b5, b6, b7, b8, b10))) goto end;
     }
-    mask v152 = (mask)(AT(b10, 0) <= 1.0);
-    mask v153 = (mask)(AT(b10, 0) < 1e+30);
-    vector v154 = WHERE(v153, AT(b10, 0), ALL(1e+30));
-    mask v155 = (mask)(v154 < 1e-30);
-    vector v156 = WHERE(v155, ALL(1e-30), v154);
-    vector v157 = TO_BITS(v156);
-    vector v158 = (v157 * 0.1) + 958817894.4;
-    vector v159 = FROM_BITS(v158);
-    vector v160 = FABS(v12);
-    vector v161 = (v160 * AT(b7, 1)) / (AT(b7, 0) * v159);
-    mask v162 = (mask)(0.0 < AT(b7, 1));
-    mask v163 = v152 & v162;
-    vector v164 = WHERE(v163, v161, ALL(1.0));
-    mask v165 = (mask)(v164 < 1.0);
-    vector v166 = WHERE(v165, v164, ALL(1.0));
-    vector v167 = (0.9 / v159) * v166;
-    mask v168 = (mask)(AT(b7, 2) != 0.0);
-    mask v169 = ~v168;
-    mask v170 = v152 & v169;
-    vector v171 = WHERE(v170, ALL(8.0), ALL(1.0));
-    mask v172 = (mask)(v159 < 0.3);
-    vector v173 = WHERE(v172, ALL(0.3), v159);
-    vector v174 = WHERE(v152, v173, AT(b7, 1));
-    vector v175 = WHERE(v5, v174, AT(b7, 1));
-    AT(b7, 1) = v175;
-    vector v176 = WHERE(v152, v160, AT(b7, 0));
-    vector v177 = WHERE(v5, v176, AT(b7, 0));
-    AT(b7, 0) = v177;
-    mask v178 = ~v152;
-    vector v179 = WHERE(v178, ALL(1.0), ALL(0.0));
-    vector v180 = WHERE(v5, v179, AT(b7, 2));
-    AT(b7, 2) = v180;
-    mask v181 = (mask)(0.2 < v167);
-    vector v182 = WHERE(v181, v167, ALL(0.2));
-    mask v183 = (mask)(v171 < v182);
-    vector v184 = WHERE(v183, v171, v182);
-    vector v185 = v160 * v184;
-    mask v186 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v12));
-    vector v187 = AT(b3, 0) + v12;
-    vector v188 = WHERE(v186, AT(b3, 1), v187);
-    vector v189 = WHERE(v152, v188, AT(b3, 0));
-    vector v190 = WHERE(v5, v189, AT(b3, 0));
-    AT(b3, 0) = v190;
-    vector v191 = WHERE(v5, v185, AT(b3, 4));
-    AT(b3, 4) = v191;
-    vector v192 = AT(b3, 6) + 1.0;
-    vector v193 = WHERE(v5, v192, AT(b3, 6));
-    AT(b3, 6) = v193;
-    mask v194 = (mask)(((FABS(v189) * 1e-15) + 1e-300) < v185);
-    vector v195 = WHERE(v194, ALL(0.0), ALL(10.0));
-    vector v196 = AT(b3, 7) + 1.0;
-    vector v197 = WHERE(v5, v196, AT(b3, 7));
-    AT(b3, 7) = v197;
-    mask v198 = (mask)(AT(b3, 8) < v196);
-    vector v199 = WHERE(v198, ALL(11.0), v195);
-    mask v200 = (mask)(v189 == AT(b3, 1));
-    mask v201 = v152 & v200;
-    vector v202 = WHERE(v201, ALL(1.0), v199);
-    vector v203 = WHERE(v5, v202, AT(b3, 5));
-    AT(b3, 5) = v203;
-    vector v204 = AT(b8, 0);
-    vector v205 = AT(b8, 1);
-    mask v206 = (mask)(AT(b2, 5) != 0.0);
-    mask v207 = (mask)(1.0 < v142);
-    mask v208 = v206 & v207;
-    mask v209 = v5 & v208;
-    if (ANY(v209)) {
-      vector v210 = AT(b2, 11) + 1.0;
-      vector v211 = WHERE(v209, v210, AT(b2, 11));
-      AT(b2, 11) = v211;
-      mask v212 = (mask)(AT(b2, 5) != 0.0);
-      mask v213 = (mask)(AT(b2, 1) <= 1e-300);
-      mask v214 = (mask)(AT(b2, 2) <= 1e-300);
-      mask v215 = v213 | v214;
-      mask v216 = v212 & v215;
-      mask v217 = v209 & v216;
-      if (ANY(v217)) {
-        AT(b12, 4) = v126;
-        AT(b12, 3) = v127;
-        AT(b12, 1) = v128;
-        AT(b12, 2) = v129;
-        vector v218 = WHERE(v217, ALL(1.0), ALL(0.0));
-        AT(b12, 0) = v218;
+    mask v118 = (mask)(AT(b10, 0) <= 1.0);
+    mask v119 = (mask)(AT(b10, 0) < 1e+30);
+    vector v120 = WHERE(v119, AT(b10, 0), ALL(1e+30));
+    mask v121 = (mask)(v120 < 1e-30);
+    vector v122 = WHERE(v121, ALL(1e-30), v120);
+    vector v123 = TO_BITS(v122);
+    vector v124 = (v123 * 0.125) + 932184064.0;
+    vector v125 = FROM_BITS(v124);
+    vector v126 = FABS(v12);
+    vector v127 = (v126 * AT(b7, 1)) / (AT(b7, 0) * v125);
+    mask v128 = (mask)(0.0 < AT(b7, 1));
+    mask v129 = v118 & v128;
+    vector v130 = WHERE(v129, v127, ALL(1.0));
+    mask v131 = (mask)(v130 < 1.0);
+    vector v132 = WHERE(v131, v130, ALL(1.0));
+    vector v133 = (0.9 / v125) * v132;
+    mask v134 = (mask)(AT(b7, 2) != 0.0);
+    mask v135 = ~v134;
+    mask v136 = v118 & v135;
+    vector v137 = WHERE(v136, ALL(8.0), ALL(1.0));
+    mask v138 = (mask)(v125 < 0.3);
+    vector v139 = WHERE(v138, ALL(0.3), v125);
+    vector v140 = WHERE(v118, v139, AT(b7, 1));
+    vector v141 = WHERE(v5, v140, AT(b7, 1));
+    AT(b7, 1) = v141;
+    vector v142 = WHERE(v118, v126, AT(b7, 0));
+    vector v143 = WHERE(v5, v142, AT(b7, 0));
+    AT(b7, 0) = v143;
+    mask v144 = ~v118;
+    vector v145 = WHERE(v144, ALL(1.0), ALL(0.0));
+    vector v146 = WHERE(v5, v145, AT(b7, 2));
+    AT(b7, 2) = v146;
+    mask v147 = (mask)(0.2 < v133);
+    vector v148 = WHERE(v147, v133, ALL(0.2));
+    mask v149 = (mask)(v137 < v148);
+    vector v150 = WHERE(v149, v137, v148);
+    vector v151 = v126 * v150;
+    mask v152 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v12));
+    vector v153 = AT(b3, 0) + v12;
+    vector v154 = WHERE(v152, AT(b3, 1), v153);
+    vector v155 = WHERE(v118, v154, AT(b3, 0));
+    vector v156 = WHERE(v5, v155, AT(b3, 0));
+    AT(b3, 0) = v156;
+    vector v157 = WHERE(v5, v151, AT(b3, 4));
+    AT(b3, 4) = v157;
+    vector v158 = AT(b3, 6) + 1.0;
+    vector v159 = WHERE(v5, v158, AT(b3, 6));
+    AT(b3, 6) = v159;
+    mask v160 = (mask)(((FABS(v155) * 1e-15) + 1e-300) < v151);
+    vector v161 = WHERE(v160, ALL(0.0), ALL(10.0));
+    vector v162 = AT(b3, 7) + 1.0;
+    vector v163 = WHERE(v5, v162, AT(b3, 7));
+    AT(b3, 7) = v163;
+    mask v164 = (mask)(AT(b3, 8) < v162);
+    vector v165 = WHERE(v164, ALL(11.0), v161);
+    mask v166 = (mask)(v155 == AT(b3, 1));
+    mask v167 = v118 & v166;
+    vector v168 = WHERE(v167, ALL(1.0), v165);
+    vector v169 = WHERE(v5, v168, AT(b3, 5));
+    AT(b3, 5) = v169;
+    vector v170 = AT(b8, 0);
+    vector v171 = AT(b8, 1);
+    mask v172 = (mask)(AT(b2, 5) != 0.0);
+    mask v173 = (mask)(1.0 < v108);
+    mask v174 = v172 & v173;
+    mask v175 = v5 & v174;
+    if (ANY(v175)) {
+      vector v176 = AT(b2, 11) + 1.0;
+      vector v177 = WHERE(v175, v176, AT(b2, 11));
+      AT(b2, 11) = v177;
+      mask v178 = (mask)(AT(b2, 5) != 0.0);
+      mask v179 = (mask)(AT(b2, 1) <= 1e-300);
+      mask v180 = (mask)(AT(b2, 2) <= 1e-300);
+      mask v181 = v179 | v180;
+      mask v182 = v178 & v181;
+      mask v183 = v175 & v182;
+      if (ANY(v183)) {
+        AT(b12, 4) = v92;
+        AT(b12, 3) = v93;
+        AT(b12, 1) = v94;
+        AT(b12, 2) = v95;
+        vector v184 = WHERE(v183, ALL(1.0), ALL(0.0));
+        AT(b12, 0) = v184;
         if ((status = learn_f88(b12, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      mask v219 = (mask)(40.0 <= AT(b2, 11));
-      mask v220 = v209 & v219;
-      if (ANY(v220)) {
-        AT(b13, 1) = v204;
-        AT(b13, 2) = v205;
-        vector v221 = WHERE(v220, ALL(0.0), AT(b2, 11));
-        AT(b2, 11) = v221;
-        vector v222 = WHERE(v220, ALL(1.0), ALL(0.0));
-        AT(b13, 0) = v222;
+      mask v185 = (mask)(40.0 <= AT(b2, 11));
+      mask v186 = v175 & v185;
+      if (ANY(v186)) {
+        AT(b13, 1) = v170;
+        AT(b13, 2) = v171;
+        vector v187 = WHERE(v186, ALL(0.0), AT(b2, 11));
+        AT(b2, 11) = v187;
+        vector v188 = WHERE(v186, ALL(1.0), ALL(0.0));
+        AT(b13, 0) = v188;
         if ((status = allow_for_noise_f89(b13, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v223 = v5 & v152;
-    if (ANY(v223)) {
-      vector v224 = WHERE(v223, v128, AT(b8, 0));
-      AT(b8, 0) = v224;
-      vector v225 = WHERE(v223, v129, AT(b8, 1));
-      AT(b8, 1) = v225;
-      vector v226 = AT(b8, 3) - 1.0;
-      vector v227 = WHERE(v223, v226, AT(b8, 3));
-      AT(b8, 3) = v227;
-      mask v228 = (mask)(AT(b8, 2) <= AT(b3, 0));
-      mask v229 = (mask)(v226 <= 0.0);
-      mask v230 = v228 | v229;
-      mask v231 = (mask)(AT(b3, 5) == 0.0);
-      mask v232 = v230 & v231;
-      vector v233 = WHERE(v232, ALL(2.0), AT(b3, 5));
-      vector v234 = WHERE(v223, v233, AT(b3, 5));
-      AT(b3, 5) = v234;
-      vector v235 = FABS(v128);
-      vector v236 = FABS(v129);
-      mask v237 = (mask)(AT(b2, 3) < v235);
-      vector v238 = WHERE(v237, v235, AT(b2, 3));
-      mask v239 = (mask)(AT(b2, 4) < v236);
-      vector v240 = WHERE(v239, v236, AT(b2, 4));
-      vector v241 = WHERE(v223, v238, AT(b2, 3));
-      AT(b2, 3) = v241;
-      vector v242 = WHERE(v223, v240, AT(b2, 4));
-      AT(b2, 4) = v242;
+    mask v189 = v5 & v118;
+    if (ANY(v189)) {
+      vector v190 = WHERE(v189, v94, AT(b8, 0));
+      AT(b8, 0) = v190;
+      vector v191 = WHERE(v189, v95, AT(b8, 1));
+      AT(b8, 1) = v191;
+      vector v192 = AT(b8, 3) - 1.0;
+      vector v193 = WHERE(v189, v192, AT(b8, 3));
+      AT(b8, 3) = v193;
+      mask v194 = (mask)(AT(b8, 2) <= AT(b3, 0));
+      mask v195 = (mask)(v192 <= 0.0);
+      mask v196 = v194 | v195;
+      mask v197 = (mask)(AT(b3, 5) == 0.0);
+      mask v198 = v196 & v197;
+      vector v199 = WHERE(v198, ALL(2.0), AT(b3, 5));
+      vector v200 = WHERE(v189, v199, AT(b3, 5));
+      AT(b3, 5) = v200;
+      vector v201 = FABS(v94);
+      vector v202 = FABS(v95);
+      mask v203 = (mask)(AT(b2, 3) < v201);
+      vector v204 = WHERE(v203, v201, AT(b2, 3));
+      mask v205 = (mask)(AT(b2, 4) < v202);
+      vector v206 = WHERE(v205, v202, AT(b2, 4));
+      vector v207 = WHERE(v189, v204, AT(b2, 3));
+      AT(b2, 3) = v207;
+      vector v208 = WHERE(v189, v206, AT(b2, 4));
+      AT(b2, 4) = v208;
     }
-    vector v243 = AT(b6, 0) + 3.0;
-    vector v244 = WHERE(v5, v243, AT(b6, 0));
-    AT(b6, 0) = v244;
-    mask v245 = (mask)(50000.0 < v243);
-    mask v246 = v5 & v245;
-    if (ANY(v246)) {
-      vector v247 = WHERE(v246, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v247;
-      double v248 = b4[0];
-      mask v249 = (mask)(ALL(v248) != 0.0);
-      mask v250 = v246 & v249;
-      if (ANY(v250)) {
+    vector v209 = AT(b6, 0) + 3.0;
+    vector v210 = WHERE(v5, v209, AT(b6, 0));
+    AT(b6, 0) = v210;
+    mask v211 = (mask)(50000.0 < v209);
+    mask v212 = v5 & v211;
+    if (ANY(v212)) {
+      vector v213 = WHERE(v212, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v213;
+      double v214 = b4[0];
+      mask v215 = (mask)(ALL(v214) != 0.0);
+      mask v216 = v212 & v215;
+      if (ANY(v216)) {
         status = 1; goto end;
       }
     }
@@ -11921,7 +11647,7 @@ static int follow_full_f118(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int judge_decay_f119(double *b0, double *b1, double *b2) {
+static int judge_decay_f111(double *b0, double *b1, double *b2) {
   int status = 0;
   double b7[1];
   double b5[3];
@@ -11979,7 +11705,7 @@ static int judge_decay_f119(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int land_along_N_f120(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int land_along_N_f112(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b13[4];
   (void)b10;
@@ -12002,7 +11728,7 @@ static int land_along_N_f120(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static int reach_manifold_f121(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int reach_manifold_f113(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   ALIGNED double b13[4];
   ALIGNED double b14[4];
@@ -12037,7 +11763,7 @@ static int reach_manifold_f121(double *b0, double *b1, double *b2, double *b3, d
     if (ANY(v7)) {
       vector v8 = WHERE(v7, ALL(1.0), ALL(0.0));
       AT(b14, 0) = v8;
-      if ((status = follow_full_f118(b14, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
+      if ((status = follow_full_f110(b14, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
     }
     mask v9 = (mask)(AT(b3, 5) == 2.0);
     mask v10 = v5 & v9;
@@ -12341,7 +12067,7 @@ static int reach_manifold_f121(double *b0, double *b1, double *b2, double *b3, d
       AT(b20, 3) = (30.0 / v248);
       vector v261 = WHERE(v259, ALL(1.0), ALL(0.0));
       AT(b20, 0) = v261;
-      if ((status = judge_decay_f119(b20, b1, b19))) goto end;
+      if ((status = judge_decay_f111(b20, b1, b19))) goto end;
       mask v262 = (mask)(AT(b19, 0) != 0.0);
       vector v263 = WHERE(v262, ALL(3.0), ALL(0.0));
       vector v264 = WHERE(v259, v263, AT(b3, 5));
@@ -12355,13 +12081,13 @@ static int reach_manifold_f121(double *b0, double *b1, double *b2, double *b3, d
   if (ANY(v268)) {
     vector v269 = WHERE(v268, ALL(1.0), ALL(0.0));
     AT(b21, 0) = v269;
-    if ((status = land_along_N_f120(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+    if ((status = land_along_N_f112(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f122(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f114(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   ALIGNED double b5[4];
   ALIGNED double b7[4];
@@ -12819,7 +12545,7 @@ static int advance_in_lanes_f122(double *b0, double *b1, double *b2, double *b3,
           vector v260 = AT(b10, 0) + FABS(AT(b28, 10));
           vector v261 = WHERE(v230, ALL(1.0), ALL(0.0));
           AT(b31, 0) = v261;
-          if ((status = follow_reduced_f116(b31, b6, b9, b10, b5, b11, b12, b27, b26, b28))) goto end;
+          if ((status = follow_reduced_f108(b31, b6, b9, b10, b5, b11, b12, b27, b26, b28))) goto end;
           vector v262 = WHERE(v230, AT(b28, 0), AT(b13, 0));
           AT(b13, 0) = v262;
           vector v263 = WHERE(v230, AT(b28, 1), AT(b13, 1));
@@ -12845,7 +12571,7 @@ static int advance_in_lanes_f122(double *b0, double *b1, double *b2, double *b3,
           if (ANY(v278)) {
             vector v279 = WHERE(v278, ALL(1.0), ALL(0.0));
             AT(b32, 0) = v279;
-            if ((status = leave_manifold_f117(b32, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
+            if ((status = leave_manifold_f109(b32, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
           }
           vector v280 = AT(b10, 0);
           vector v281 = AT(b10, 1);
@@ -12858,7 +12584,7 @@ static int advance_in_lanes_f122(double *b0, double *b1, double *b2, double *b3,
           AT(b11, 3) = v286;
           vector v287 = WHERE(v276, ALL(1.0), ALL(0.0));
           AT(b33, 0) = v287;
-          if ((status = reach_manifold_f121(b33, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
+          if ((status = reach_manifold_f113(b33, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
           vector v288 = WHERE(v282, v280, AT(b10, 0));
           vector v289 = WHERE(v276, v288, AT(b10, 0));
           AT(b10, 0) = v289;
@@ -12955,7 +12681,7 @@ static int advance_in_lanes_f122(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int advance_cells_f123(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f115(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b7[2];
@@ -13039,7 +12765,7 @@ static int advance_cells_f123(double *b0, double *b1, double *b2, double *b3, do
         ptrdiff_t v43 = v40 + 3;
         b8[v43] = v39;
       }
-      if ((status = advance_in_lanes_f122(b8, b1, b2, b3, b4))) goto end;
+      if ((status = advance_in_lanes_f114(b8, b1, b2, b3, b4))) goto end;
       for (ptrdiff_t v44 = 0; v44 < 5; v44++) {
         ptrdiff_t v45 = v44 * 4;
         double v46 = b8[v45];
@@ -13052,7 +12778,7 @@ static int advance_cells_f123(double *b0, double *b1, double *b2, double *b3, do
   return status;
 }
 
-static int advance_in_lanes_f124(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f116(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   ALIGNED double b5[4];
   ALIGNED double b7[4];
@@ -13412,7 +13138,7 @@ static int advance_in_lanes_f124(double *b0, double *b1, double *b2, double *b3,
       mask v199 = (mask)(AT(b10, 2) < v198);
       vector v200 = WHERE(v199, AT(b10, 2), v198);
       vector v201 = AT(b10, 3) * v200;
-      vector v202 = 1.0 / (v201 * 0.21193756319429014);
+      vector v202 = 1.0 / (v201 * 0.25);
       vector v203 = AT(b13, 1) - AT(b6, 6);
       vector v204 = (AT(b13, 1) * AT(b6, 5)) + ((AT(b13, 0) * v203) * AT(b6, 7));
       vector v205 = AT(b6, 7) * v203;
@@ -13439,326 +13165,292 @@ static int advance_in_lanes_f124(double *b0, double *b1, double *b2, double *b3,
       vector v226 = v220 * (v207 - (v204 * v217));
       vector v227 = v219 * (v204 - (v218 * v226));
       vector v228 = 1.0 / v201;
-      vector v229 = AT(b13, 1) + (v226 * 3.0);
-      vector v230 = (v229 * AT(b6, 5)) + (((AT(b13, 0) + (v227 * 3.0)) * (v229 - AT(b6, 6))) * AT(b6, 7));
-      vector v231 = v228 * (-14.155112264123755);
+      vector v229 = AT(b13, 1) + (v226 * 1.544);
+      vector v230 = (v229 * AT(b6, 5)) + (((AT(b13, 0) + (v227 * 1.544)) * (v229 - AT(b6, 6))) * AT(b6, 7));
+      vector v231 = v228 * (-5.6688);
       vector v232 = v230 + (v231 * v227);
       vector v233 = ((-(((v229 * AT(b6, 8)) * AT(b6, 9)) + v230)) + (v231 * v226)) - (v232 * v217);
       vector v234 = v220 * v233;
       vector v235 = v219 * (v232 - (v218 * v234));
-      vector v236 = AT(b13, 0) + ((v227 * 2.849394379747939) + (v235 * 0.45842242204463923));
-      vector v237 = AT(b13, 1) + ((v226 * 2.849394379747939) + (v234 * 0.45842242204463923));
+      vector v236 = AT(b13, 0) + ((v227 * 0.9466785280815826) + (v235 * 0.2557011698983284));
+      vector v237 = AT(b13, 1) + ((v226 * 0.9466785280815826) + (v234 * 0.2557011698983284));
       vector v238 = (v237 * AT(b6, 5)) + ((v236 * (v237 - AT(b6, 6))) * AT(b6, 7));
-      vector v239 = v228 * (-17.97296035885952);
-      vector v240 = v228 * (-2.859693295451294);
+      vector v239 = v228 * (-2.430093356833875);
+      vector v240 = v228 * (-0.2063599157091915);
       vector v241 = (v238 + (v239 * v227)) + (v240 * v235);
       vector v242 = ((-(((v237 * AT(b6, 8)) * AT(b6, 9)) + v238)) + (v239 * v226)) + (v240 * v234);
       vector v243 = v220 * (v242 - (v241 * v217));
       vector v244 = v219 * (v241 - (v218 * v243));
-      vector v245 = ((v227 * (-6.954028509809101)) + (v235 * 2.489845061869568)) + (v244 * (-10.358996098473584));
-      vector v246 = ((v226 * (-6.954028509809101)) + (v234 * 2.489845061869568)) + (v243 * (-10.358996098473584));
+      vector v245 = ((v227 * 3.314825187068521) + (v235 * 2.896124015972201)) + (v244 * 0.9986419139977817);
+      vector v246 = ((v226 * 3.314825187068521) + (v234 * 2.896124015972201)) + (v243 * 0.9986419139977817);
       vector v247 = AT(b13, 1) + v246;
       vector v248 = (v247 * AT(b6, 5)) + (((AT(b13, 0) + v245) * (v247 - AT(b6, 6))) * AT(b6, 7));
-      vector v249 = v228 * 147.12150275711716;
-      vector v250 = v228 * (-1.41221402718213);
-      vector v251 = v228 * 71.68940251302358;
+      vector v249 = v228 * (-0.1073529058151375);
+      vector v250 = v228 * (-9.594562251023355);
+      vector v251 = v228 * (-20.47028614809616);
       vector v252 = ((v248 + (v249 * v227)) + (v250 * v235)) + (v251 * v244);
       vector v253 = ((-(((v247 * AT(b6, 8)) * AT(b6, 9)) + v248)) + (v249 * v226)) + (v250 * v234);
       vector v254 = v220 * ((v253 + (v251 * v243)) - (v252 * v217));
       vector v255 = v219 * (v252 - (v218 * v254));
-      vector v256 = ((v227 * 2.8029986275628964) + (v235 * 0.5072464736228206)) + (v244 * (-0.3988312541770524));
-      vector v257 = ((v226 * 2.8029986275628964) + (v234 * 0.5072464736228206)) + (v243 * (-0.3988312541770524));
-      vector v258 = AT(b13, 1) + (v257 + (v254 * (-0.04721187230404641)));
-      vector v259 = (AT(b13, 0) + (v256 + (v255 * (-0.04721187230404641)))) * (v258 - AT(b6, 6));
-      vector v260 = (v258 * AT(b6, 5)) + (v259 * AT(b6, 7));
-      vector v261 = v228 * 165.43517024871676;
-      vector v262 = v228 * (-0.4592823456491126);
-      vector v263 = v228 * 42.90938336958603;
-      vector v264 = v228 * (-5.961986721573306);
-      vector v265 = (((v260 + (v261 * v227)) + (v262 * v235)) + (v263 * v244)) + (v264 * v255);
-      vector v266 = ((-(((v258 * AT(b6, 8)) * AT(b6, 9)) + v260)) + (v261 * v226)) + (v262 * v234);
-      vector v267 = v220 * (((v266 + (v263 * v243)) + (v264 * v254)) - (v265 * v217));
-      vector v268 = v219 * (v265 - (v218 * v267));
-      vector v269 = ((v227 * (-7.502846399306121)) + (v235 * 2.561846144803919)) + (v244 * (-11.627539656261098));
-      vector v270 = (v269 + (v255 * (-0.18268767659942256))) + (v268 * 0.030198172008377946);
-      vector v271 = ((v226 * (-7.502846399306121)) + (v234 * 2.561846144803919)) + (v243 * (-11.627539656261098));
-      vector v272 = (v271 + (v254 * (-0.18268767659942256))) + (v267 * 0.030198172008377946);
-      vector v273 = AT(b13, 1) + v272;
-      vector v274 = (v273 * AT(b6, 5)) + (((AT(b13, 0) + v270) * (v273 - AT(b6, 6))) * AT(b6, 7));
-      vector v275 = v228 * 24.854864614690072;
-      vector v276 = v228 * (-3.0009227002832186);
-      vector v277 = v228 * 47.4931110020768;
-      vector v278 = v228 * 5.5814197821558125;
-      vector v279 = v228 * (-0.6610691825249471);
-      vector v280 = (((v274 + (v275 * v227)) + (v276 * v235)) + (v277 * v244)) + (v278 * v255);
-      vector v281 = v280 + (v279 * v268);
-      vector v282 = ((-(((v273 * AT(b6, 8)) * AT(b6, 9)) + v274)) + (v275 * v226)) + (v276 * v234);
-      vector v283 = (((v282 + (v277 * v243)) + (v278 * v254)) + (v279 * v267)) - (v281 * v217);
-      vector v284 = v220 * v283;
-      vector v285 = v219 * (v281 - (v218 * v284));
-      vector v286 = v270 + v285;
-      vector v287 = v272 + v284;
-      vector v288 = AT(b13, 1) + v287;
-      vector v289 = (v288 * AT(b6, 5)) + (((AT(b13, 0) + v286) * (v288 - AT(b6, 6))) * AT(b6, 7));
-      vector v290 = v228 * 30.91273214028599;
-      vector v291 = v228 * (-3.1208243349937974);
-      vector v292 = v228 * 77.79954646070892;
-      vector v293 = v228 * 34.28646028294783;
-      vector v294 = v228 * (-19.097331116725623);
-      vector v295 = v228 * (-28.087943162872662);
-      vector v296 = (((v289 + (v290 * v227)) + (v291 * v235)) + (v292 * v244)) + (v293 * v255);
-      vector v297 = (v296 + (v294 * v268)) + (v295 * v285);
-      vector v298 = ((-(((v288 * AT(b6, 8)) * AT(b6, 9)) + v289)) + (v290 * v226)) + (v291 * v234);
-      vector v299 = (((v298 + (v292 * v243)) + (v293 * v254)) + (v294 * v267)) + (v295 * v284);
-      vector v300 = v220 * (v299 - (v297 * v217));
-      vector v301 = v219 * (v297 - (v218 * v300));
-      vector v302 = v286 + v301;
-      vector v303 = v287 + v300;
-      vector v304 = AT(b13, 1) + v303;
-      vector v305 = (v304 * AT(b6, 5)) + (((AT(b13, 0) + v302) * (v304 - AT(b6, 6))) * AT(b6, 7));
-      vector v306 = v228 * 37.80277123390563;
-      vector v307 = v228 * (-3.2571969029072276);
-      vector v308 = v228 * 112.26918849496327;
-      vector v309 = v228 * 66.9347231244047;
-      vector v310 = v228 * (-40.06618937091002);
-      vector v311 = v228 * (-54.66780262877968);
-      vector v312 = v228 * (-9.48861652309627);
-      vector v313 = (((v305 + (v306 * v227)) + (v307 * v235)) + (v308 * v244)) + (v309 * v255);
-      vector v314 = ((v313 + (v310 * v268)) + (v311 * v285)) + (v312 * v301);
-      vector v315 = ((-(((v304 * AT(b6, 8)) * AT(b6, 9)) + v305)) + (v306 * v226)) + (v307 * v234);
-      vector v316 = (((v315 + (v308 * v243)) + (v309 * v254)) + (v310 * v267)) + (v311 * v284);
-      vector v317 = v220 * ((v316 + (v312 * v300)) - (v314 * v217));
-      vector v318 = v219 * (v314 - (v218 * v317));
-      vector v319 = AT(b13, 0) + (v302 + v318);
-      vector v320 = AT(b13, 1) + (v303 + v317);
-      vector v321 = FABS(AT(b13, 0));
-      vector v322 = FABS(AT(b13, 1));
-      vector v323 = FABS(v319);
-      vector v324 = FABS(v320);
-      mask v325 = (mask)(v321 < v323);
-      vector v326 = WHERE(v325, v323, v321);
-      mask v327 = (mask)(v322 < v324);
-      vector v328 = WHERE(v327, v324, v322);
-      vector v329 = (AT(b9, 1) + (AT(b9, 6) * AT(b9, 3))) + (AT(b9, 0) * v326);
-      vector v330 = (AT(b9, 2) + (AT(b9, 6) * AT(b9, 4))) + (AT(b9, 0) * v328);
-      vector v331 = v318 / v329;
-      vector v332 = v317 / v330;
-      vector v333 = ((v331 * v331) + (v332 * v332)) * 0.5;
-      vector v334 = WHERE(v225, ALL(10000.0), ALL(0.0));
-      vector v335 = v333 + v334;
-      AT(b26, 0) = v335;
-      mask v336 = (mask)(v335 <= 1.0);
-      mask v337 = (mask)(v319 < (-v329));
-      mask v338 = (mask)(v320 < (-v330));
-      mask v339 = v337 | v338;
-      mask v340 = v336 & v339;
-      mask v341 = v195 & v340;
-      if (ANY(v341)) {
-        AT(b27, 1) = v319;
-        AT(b27, 2) = v320;
-        AT(b27, 3) = v329;
-        AT(b27, 4) = v330;
-        vector v342 = WHERE(v341, ALL(1.0), ALL(0.0));
-        AT(b27, 0) = v342;
-        if ((status = judge_signs_f95(b27, b6, b9, b10, b5, b11, b12, b14, b13, b26))) goto end;
+      vector v256 = ((v227 * 1.221224509226641) + (v235 * 6.019134481288629)) + (v244 * 12.53708332932087);
+      vector v257 = v256 + (v255 * (-0.687886036105895));
+      vector v258 = ((v226 * 1.221224509226641) + (v234 * 6.019134481288629)) + (v243 * 12.53708332932087);
+      vector v259 = v258 + (v254 * (-0.687886036105895));
+      vector v260 = AT(b13, 1) + v259;
+      vector v261 = (v260 * AT(b6, 5)) + (((AT(b13, 0) + v257) * (v260 - AT(b6, 6))) * AT(b6, 7));
+      vector v262 = v228 * 7.496443313967647;
+      vector v263 = v228 * (-10.24680431464352);
+      vector v264 = v228 * (-33.99990352819905);
+      vector v265 = v228 * 11.7089089320616;
+      vector v266 = (((v261 + (v262 * v227)) + (v263 * v235)) + (v264 * v244)) + (v265 * v255);
+      vector v267 = ((-(((v260 * AT(b6, 8)) * AT(b6, 9)) + v261)) + (v262 * v226)) + (v263 * v234);
+      vector v268 = v220 * (((v267 + (v264 * v243)) + (v265 * v254)) - (v266 * v217));
+      vector v269 = v219 * (v266 - (v218 * v268));
+      vector v270 = v257 + v269;
+      vector v271 = v259 + v268;
+      vector v272 = AT(b13, 1) + v271;
+      vector v273 = (v272 * AT(b6, 5)) + (((AT(b13, 0) + v270) * (v272 - AT(b6, 6))) * AT(b6, 7));
+      vector v274 = v228 * 8.083246795921522;
+      vector v275 = v228 * (-7.981132988064893);
+      vector v276 = v228 * (-31.52159432874371);
+      vector v277 = v228 * 16.31930543123136;
+      vector v278 = v228 * (-6.058818238834054);
+      vector v279 = (((v273 + (v274 * v227)) + (v275 * v235)) + (v276 * v244)) + (v277 * v255);
+      vector v280 = v279 + (v278 * v269);
+      vector v281 = ((-(((v272 * AT(b6, 8)) * AT(b6, 9)) + v273)) + (v274 * v226)) + (v275 * v234);
+      vector v282 = (((v281 + (v276 * v243)) + (v277 * v254)) + (v278 * v268)) - (v280 * v217);
+      vector v283 = v220 * v282;
+      vector v284 = v219 * (v280 - (v218 * v283));
+      vector v285 = AT(b13, 0) + (v270 + v284);
+      vector v286 = AT(b13, 1) + (v271 + v283);
+      vector v287 = FABS(AT(b13, 0));
+      vector v288 = FABS(AT(b13, 1));
+      vector v289 = FABS(v285);
+      vector v290 = FABS(v286);
+      mask v291 = (mask)(v287 < v289);
+      vector v292 = WHERE(v291, v289, v287);
+      mask v293 = (mask)(v288 < v290);
+      vector v294 = WHERE(v293, v290, v288);
+      vector v295 = (AT(b9, 1) + (AT(b9, 6) * AT(b9, 3))) + (AT(b9, 0) * v292);
+      vector v296 = (AT(b9, 2) + (AT(b9, 6) * AT(b9, 4))) + (AT(b9, 0) * v294);
+      vector v297 = v284 / v295;
+      vector v298 = v283 / v296;
+      vector v299 = ((v297 * v297) + (v298 * v298)) * 0.5;
+      vector v300 = WHERE(v225, ALL(10000.0), ALL(0.0));
+      vector v301 = v299 + v300;
+      AT(b26, 0) = v301;
+      mask v302 = (mask)(v301 <= 1.0);
+      mask v303 = (mask)(v285 < (-v295));
+      mask v304 = (mask)(v286 < (-v296));
+      mask v305 = v303 | v304;
+      mask v306 = v302 & v305;
+      mask v307 = v195 & v306;
+      if (ANY(v307)) {
+        AT(b27, 1) = v285;
+        AT(b27, 2) = v286;
+        AT(b27, 3) = v295;
+        AT(b27, 4) = v296;
+        vector v308 = WHERE(v307, ALL(1.0), ALL(0.0));
+        AT(b27, 0) = v308;
+        if ((status = judge_signs_f92(b27, b6, b9, b10, b5, b11, b12, b14, b13, b26))) goto end;
       }
-      mask v343 = (mask)(AT(b26, 0) <= 1.0);
-      mask v344 = (mask)(AT(b26, 0) < 1e+30);
-      vector v345 = WHERE(v344, AT(b26, 0), ALL(1e+30));
-      mask v346 = (mask)(v345 < 1e-30);
-      vector v347 = WHERE(v346, ALL(1e-30), v345);
-      vector v348 = TO_BITS(v347);
-      vector v349 = (v348 * 0.1) + 958817894.4;
-      vector v350 = FROM_BITS(v349);
-      vector v351 = FABS(v201);
-      vector v352 = (v351 * AT(b14, 1)) / (AT(b14, 0) * v350);
-      mask v353 = (mask)(0.0 < AT(b14, 1));
-      mask v354 = v343 & v353;
-      vector v355 = WHERE(v354, v352, ALL(1.0));
-      mask v356 = (mask)(v355 < 1.0);
-      vector v357 = WHERE(v356, v355, ALL(1.0));
-      vector v358 = (0.9 / v350) * v357;
-      mask v359 = (mask)(AT(b14, 2) != 0.0);
-      mask v360 = ~v359;
-      mask v361 = v343 & v360;
-      vector v362 = WHERE(v361, ALL(8.0), ALL(1.0));
-      mask v363 = (mask)(v350 < 0.3);
-      vector v364 = WHERE(v363, ALL(0.3), v350);
-      vector v365 = WHERE(v343, v364, AT(b14, 1));
-      vector v366 = WHERE(v195, v365, AT(b14, 1));
-      AT(b14, 1) = v366;
-      vector v367 = WHERE(v343, v351, AT(b14, 0));
-      vector v368 = WHERE(v195, v367, AT(b14, 0));
-      AT(b14, 0) = v368;
-      mask v369 = ~v343;
-      vector v370 = WHERE(v369, ALL(1.0), ALL(0.0));
-      vector v371 = WHERE(v195, v370, AT(b14, 2));
-      AT(b14, 2) = v371;
-      mask v372 = (mask)(0.2 < v358);
-      vector v373 = WHERE(v372, v358, ALL(0.2));
-      mask v374 = (mask)(v362 < v373);
-      vector v375 = WHERE(v374, v362, v373);
-      vector v376 = v351 * v375;
-      mask v377 = (mask)(FABS((AT(b10, 1) - AT(b10, 0))) <= FABS(v201));
-      vector v378 = AT(b10, 0) + v201;
-      vector v379 = WHERE(v377, AT(b10, 1), v378);
-      vector v380 = WHERE(v343, v379, AT(b10, 0));
-      vector v381 = WHERE(v195, v380, AT(b10, 0));
-      AT(b10, 0) = v381;
-      vector v382 = WHERE(v195, v376, AT(b10, 4));
-      AT(b10, 4) = v382;
-      vector v383 = AT(b10, 6) + 1.0;
-      vector v384 = WHERE(v195, v383, AT(b10, 6));
-      AT(b10, 6) = v384;
-      mask v385 = (mask)(((FABS(v380) * 1e-15) + 1e-300) < v376);
-      vector v386 = WHERE(v385, ALL(0.0), ALL(10.0));
-      vector v387 = AT(b10, 7) + 1.0;
-      vector v388 = WHERE(v195, v387, AT(b10, 7));
-      AT(b10, 7) = v388;
-      mask v389 = (mask)(AT(b10, 8) < v387);
-      vector v390 = WHERE(v389, ALL(11.0), v386);
-      mask v391 = (mask)(v380 == AT(b10, 1));
-      mask v392 = v343 & v391;
-      vector v393 = WHERE(v392, ALL(1.0), v390);
-      vector v394 = WHERE(v195, v393, AT(b10, 5));
-      AT(b10, 5) = v394;
-      vector v395 = AT(b13, 0);
-      vector v396 = AT(b13, 1);
-      mask v397 = (mask)(AT(b9, 5) != 0.0);
-      mask v398 = (mask)(1.0 < v333);
-      mask v399 = v397 & v398;
-      mask v400 = v195 & v399;
-      if (ANY(v400)) {
-        vector v401 = AT(b9, 11) + 1.0;
-        vector v402 = WHERE(v400, v401, AT(b9, 11));
-        AT(b9, 11) = v402;
-        mask v403 = (mask)(AT(b9, 5) != 0.0);
-        mask v404 = (mask)(AT(b9, 1) <= 1e-300);
-        mask v405 = (mask)(AT(b9, 2) <= 1e-300);
-        mask v406 = v404 | v405;
-        mask v407 = v403 & v406;
-        mask v408 = v400 & v407;
-        if (ANY(v408)) {
-          AT(b28, 4) = v317;
-          AT(b28, 3) = v318;
-          AT(b28, 1) = v319;
-          AT(b28, 2) = v320;
-          vector v409 = WHERE(v408, ALL(1.0), ALL(0.0));
-          AT(b28, 0) = v409;
+      mask v309 = (mask)(AT(b26, 0) <= 1.0);
+      mask v310 = (mask)(AT(b26, 0) < 1e+30);
+      vector v311 = WHERE(v310, AT(b26, 0), ALL(1e+30));
+      mask v312 = (mask)(v311 < 1e-30);
+      vector v313 = WHERE(v312, ALL(1e-30), v311);
+      vector v314 = TO_BITS(v313);
+      vector v315 = (v314 * 0.125) + 932184064.0;
+      vector v316 = FROM_BITS(v315);
+      vector v317 = FABS(v201);
+      vector v318 = (v317 * AT(b14, 1)) / (AT(b14, 0) * v316);
+      mask v319 = (mask)(0.0 < AT(b14, 1));
+      mask v320 = v309 & v319;
+      vector v321 = WHERE(v320, v318, ALL(1.0));
+      mask v322 = (mask)(v321 < 1.0);
+      vector v323 = WHERE(v322, v321, ALL(1.0));
+      vector v324 = (0.9 / v316) * v323;
+      mask v325 = (mask)(AT(b14, 2) != 0.0);
+      mask v326 = ~v325;
+      mask v327 = v309 & v326;
+      vector v328 = WHERE(v327, ALL(8.0), ALL(1.0));
+      mask v329 = (mask)(v316 < 0.3);
+      vector v330 = WHERE(v329, ALL(0.3), v316);
+      vector v331 = WHERE(v309, v330, AT(b14, 1));
+      vector v332 = WHERE(v195, v331, AT(b14, 1));
+      AT(b14, 1) = v332;
+      vector v333 = WHERE(v309, v317, AT(b14, 0));
+      vector v334 = WHERE(v195, v333, AT(b14, 0));
+      AT(b14, 0) = v334;
+      mask v335 = ~v309;
+      vector v336 = WHERE(v335, ALL(1.0), ALL(0.0));
+      vector v337 = WHERE(v195, v336, AT(b14, 2));
+      AT(b14, 2) = v337;
+      mask v338 = (mask)(0.2 < v324);
+      vector v339 = WHERE(v338, v324, ALL(0.2));
+      mask v340 = (mask)(v328 < v339);
+      vector v341 = WHERE(v340, v328, v339);
+      vector v342 = v317 * v341;
+      mask v343 = (mask)(FABS((AT(b10, 1) - AT(b10, 0))) <= FABS(v201));
+      vector v344 = AT(b10, 0) + v201;
+      vector v345 = WHERE(v343, AT(b10, 1), v344);
+      vector v346 = WHERE(v309, v345, AT(b10, 0));
+      vector v347 = WHERE(v195, v346, AT(b10, 0));
+      AT(b10, 0) = v347;
+      vector v348 = WHERE(v195, v342, AT(b10, 4));
+      AT(b10, 4) = v348;
+      vector v349 = AT(b10, 6) + 1.0;
+      vector v350 = WHERE(v195, v349, AT(b10, 6));
+      AT(b10, 6) = v350;
+      mask v351 = (mask)(((FABS(v346) * 1e-15) + 1e-300) < v342);
+      vector v352 = WHERE(v351, ALL(0.0), ALL(10.0));
+      vector v353 = AT(b10, 7) + 1.0;
+      vector v354 = WHERE(v195, v353, AT(b10, 7));
+      AT(b10, 7) = v354;
+      mask v355 = (mask)(AT(b10, 8) < v353);
+      vector v356 = WHERE(v355, ALL(11.0), v352);
+      mask v357 = (mask)(v346 == AT(b10, 1));
+      mask v358 = v309 & v357;
+      vector v359 = WHERE(v358, ALL(1.0), v356);
+      vector v360 = WHERE(v195, v359, AT(b10, 5));
+      AT(b10, 5) = v360;
+      vector v361 = AT(b13, 0);
+      vector v362 = AT(b13, 1);
+      mask v363 = (mask)(AT(b9, 5) != 0.0);
+      mask v364 = (mask)(1.0 < v299);
+      mask v365 = v363 & v364;
+      mask v366 = v195 & v365;
+      if (ANY(v366)) {
+        vector v367 = AT(b9, 11) + 1.0;
+        vector v368 = WHERE(v366, v367, AT(b9, 11));
+        AT(b9, 11) = v368;
+        mask v369 = (mask)(AT(b9, 5) != 0.0);
+        mask v370 = (mask)(AT(b9, 1) <= 1e-300);
+        mask v371 = (mask)(AT(b9, 2) <= 1e-300);
+        mask v372 = v370 | v371;
+        mask v373 = v369 & v372;
+        mask v374 = v366 & v373;
+        if (ANY(v374)) {
+          AT(b28, 4) = v283;
+          AT(b28, 3) = v284;
+          AT(b28, 1) = v285;
+          AT(b28, 2) = v286;
+          vector v375 = WHERE(v374, ALL(1.0), ALL(0.0));
+          AT(b28, 0) = v375;
           if ((status = learn_f88(b28, b6, b9, b10, b5, b11, b12))) goto end;
         }
-        mask v410 = (mask)(40.0 <= AT(b9, 11));
-        mask v411 = v400 & v410;
-        if (ANY(v411)) {
-          AT(b29, 1) = v395;
-          AT(b29, 2) = v396;
-          vector v412 = WHERE(v411, ALL(0.0), AT(b9, 11));
-          AT(b9, 11) = v412;
-          vector v413 = WHERE(v411, ALL(1.0), ALL(0.0));
-          AT(b29, 0) = v413;
+        mask v376 = (mask)(40.0 <= AT(b9, 11));
+        mask v377 = v366 & v376;
+        if (ANY(v377)) {
+          AT(b29, 1) = v361;
+          AT(b29, 2) = v362;
+          vector v378 = WHERE(v377, ALL(0.0), AT(b9, 11));
+          AT(b9, 11) = v378;
+          vector v379 = WHERE(v377, ALL(1.0), ALL(0.0));
+          AT(b29, 0) = v379;
           if ((status = allow_for_noise_f89(b29, b6, b9, b10, b5, b11, b12))) goto end;
         }
       }
-      mask v414 = v195 & v343;
-      if (ANY(v414)) {
-        vector v415 = WHERE(v414, v319, AT(b13, 0));
-        AT(b13, 0) = v415;
-        vector v416 = WHERE(v414, v320, AT(b13, 1));
-        AT(b13, 1) = v416;
-        vector v417 = AT(b13, 3) - 1.0;
-        vector v418 = WHERE(v414, v417, AT(b13, 3));
-        AT(b13, 3) = v418;
-        mask v419 = (mask)(AT(b13, 2) <= AT(b10, 0));
-        mask v420 = (mask)(v417 <= 0.0);
-        mask v421 = v419 | v420;
-        mask v422 = (mask)(AT(b10, 5) == 0.0);
-        mask v423 = v421 & v422;
-        vector v424 = WHERE(v423, ALL(2.0), AT(b10, 5));
-        vector v425 = WHERE(v414, v424, AT(b10, 5));
-        AT(b10, 5) = v425;
-        vector v426 = FABS(v319);
-        vector v427 = FABS(v320);
-        mask v428 = (mask)(AT(b9, 3) < v426);
-        vector v429 = WHERE(v428, v426, AT(b9, 3));
-        mask v430 = (mask)(AT(b9, 4) < v427);
-        vector v431 = WHERE(v430, v427, AT(b9, 4));
-        vector v432 = WHERE(v414, v429, AT(b9, 3));
-        AT(b9, 3) = v432;
-        vector v433 = WHERE(v414, v431, AT(b9, 4));
-        AT(b9, 4) = v433;
+      mask v380 = v195 & v309;
+      if (ANY(v380)) {
+        vector v381 = WHERE(v380, v285, AT(b13, 0));
+        AT(b13, 0) = v381;
+        vector v382 = WHERE(v380, v286, AT(b13, 1));
+        AT(b13, 1) = v382;
+        vector v383 = AT(b13, 3) - 1.0;
+        vector v384 = WHERE(v380, v383, AT(b13, 3));
+        AT(b13, 3) = v384;
+        mask v385 = (mask)(AT(b13, 2) <= AT(b10, 0));
+        mask v386 = (mask)(v383 <= 0.0);
+        mask v387 = v385 | v386;
+        mask v388 = (mask)(AT(b10, 5) == 0.0);
+        mask v389 = v387 & v388;
+        vector v390 = WHERE(v389, ALL(2.0), AT(b10, 5));
+        vector v391 = WHERE(v380, v390, AT(b10, 5));
+        AT(b10, 5) = v391;
+        vector v392 = FABS(v285);
+        vector v393 = FABS(v286);
+        mask v394 = (mask)(AT(b9, 3) < v392);
+        vector v395 = WHERE(v394, v392, AT(b9, 3));
+        mask v396 = (mask)(AT(b9, 4) < v393);
+        vector v397 = WHERE(v396, v393, AT(b9, 4));
+        vector v398 = WHERE(v380, v395, AT(b9, 3));
+        AT(b9, 3) = v398;
+        vector v399 = WHERE(v380, v397, AT(b9, 4));
+        AT(b9, 4) = v399;
       }
-      vector v434 = AT(b12, 0) + 3.0;
-      vector v435 = WHERE(v195, v434, AT(b12, 0));
-      AT(b12, 0) = v435;
-      mask v436 = (mask)(50000.0 < v434);
-      mask v437 = v195 & v436;
-      if (ANY(v437)) {
-        vector v438 = WHERE(v437, ALL(0.0), AT(b12, 0));
-        AT(b12, 0) = v438;
-        double v439 = b5[0];
-        mask v440 = (mask)(ALL(v439) != 0.0);
-        mask v441 = v437 & v440;
-        if (ANY(v441)) {
+      vector v400 = AT(b12, 0) + 3.0;
+      vector v401 = WHERE(v195, v400, AT(b12, 0));
+      AT(b12, 0) = v401;
+      mask v402 = (mask)(50000.0 < v400);
+      mask v403 = v195 & v402;
+      if (ANY(v403)) {
+        vector v404 = WHERE(v403, ALL(0.0), AT(b12, 0));
+        AT(b12, 0) = v404;
+        double v405 = b5[0];
+        mask v406 = (mask)(ALL(v405) != 0.0);
+        mask v407 = v403 & v406;
+        if (ANY(v407)) {
           status = 1; goto end;
         }
       }
     }
-    mask v442 = (mask)(AT(b10, 5) == 0.0);
-    mask v443 = ~v442;
-    mask v444 = v32 & v443;
-    if (ANY(v444)) {
-      mask v445 = (mask)(AT(b10, 5) == 1.0);
-      mask v446 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
-      mask v447 = v445 & v446;
-      vector v448 = AT(b15, 0) * 2.0;
-      vector v449 = WHERE(v447, AT(b13, 0), ALL(NAN));
-      vector v450 = WHERE(v447, AT(b13, 1), ALL(NAN));
-      AT(b30, 0) = v449;
-      AT(b30, 1) = v450;
-      vector v451 = WHERE(v444, ALL(1.0), ALL(0.0));
-      AT(b31, 0) = v451;
-      AT(b31, 1) = v448;
-      for (ptrdiff_t v452 = 0; v452 < 4; v452++) {
-        double v453 = b31[v452];
-        mask v454 = (mask)(ALL(v453) != 0.0);
-        mask v455 = v444 & v454;
-        if (ANY(v455)) {
-          ptrdiff_t v456 = v452 + 4;
-          double v457 = b31[v456];
-          ptrdiff_t v458 = (ptrdiff_t)(v457);
-          double v459 = b30[v452];
-          b1[v458] = (v459);
-          ptrdiff_t v460 = v452 + 4;
-          double v461 = b30[v460];
-          ptrdiff_t v462 = v458 + 1;
-          b1[v462] = (v461);
+    mask v408 = (mask)(AT(b10, 5) == 0.0);
+    mask v409 = ~v408;
+    mask v410 = v32 & v409;
+    if (ANY(v410)) {
+      mask v411 = (mask)(AT(b10, 5) == 1.0);
+      mask v412 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
+      mask v413 = v411 & v412;
+      vector v414 = AT(b15, 0) * 2.0;
+      vector v415 = WHERE(v413, AT(b13, 0), ALL(NAN));
+      vector v416 = WHERE(v413, AT(b13, 1), ALL(NAN));
+      AT(b30, 0) = v415;
+      AT(b30, 1) = v416;
+      vector v417 = WHERE(v410, ALL(1.0), ALL(0.0));
+      AT(b31, 0) = v417;
+      AT(b31, 1) = v414;
+      for (ptrdiff_t v418 = 0; v418 < 4; v418++) {
+        double v419 = b31[v418];
+        mask v420 = (mask)(ALL(v419) != 0.0);
+        mask v421 = v410 & v420;
+        if (ANY(v421)) {
+          ptrdiff_t v422 = v418 + 4;
+          double v423 = b31[v422];
+          ptrdiff_t v424 = (ptrdiff_t)(v423);
+          double v425 = b30[v418];
+          b1[v424] = (v425);
+          ptrdiff_t v426 = v418 + 4;
+          double v427 = b30[v426];
+          ptrdiff_t v428 = v424 + 1;
+          b1[v428] = (v427);
         }
       }
-      vector v463 = WHERE(v447, ALL(1.0), ALL(0.0));
-      vector v464 = AT(b16, 0) + (1.0 - v463);
-      vector v465 = WHERE(v444, v464, AT(b16, 0));
-      AT(b16, 0) = v465;
-      vector v466 = AT(b15, 0) + 4.0;
-      vector v467 = WHERE(v444, v466, AT(b15, 0));
-      AT(b15, 0) = v467;
+      vector v429 = WHERE(v413, ALL(1.0), ALL(0.0));
+      vector v430 = AT(b16, 0) + (1.0 - v429);
+      vector v431 = WHERE(v410, v430, AT(b16, 0));
+      AT(b16, 0) = v431;
+      vector v432 = AT(b15, 0) + 4.0;
+      vector v433 = WHERE(v410, v432, AT(b15, 0));
+      AT(b15, 0) = v433;
     }
   }
   AT(b32, 0) = ALL(1.0);
   AT(b32, 1) = AT(b16, 0);
-  for (ptrdiff_t v468 = 0; v468 < 4; v468++) {
-    ptrdiff_t v469 = v468 + 4;
-    double v470 = b32[v469];
-    ptrdiff_t v471 = (ptrdiff_t)(v470);
-    double v472 = b4[0];
-    double v473 = (double)v471;
-    vector v474 = ALL(v472) + ALL(v473);
-    b4[0] = v474[0];
+  for (ptrdiff_t v434 = 0; v434 < 4; v434++) {
+    ptrdiff_t v435 = v434 + 4;
+    double v436 = b32[v435];
+    ptrdiff_t v437 = (ptrdiff_t)(v436);
+    double v438 = b4[0];
+    double v439 = (double)v437;
+    vector v440 = ALL(v438) + ALL(v439);
+    b4[0] = v440[0];
   }
   end:
   return status;
 }
 
-static int advance_cells_f125(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f117(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b7[2];
@@ -13842,7 +13534,7 @@ static int advance_cells_f125(double *b0, double *b1, double *b2, double *b3, do
         ptrdiff_t v43 = v40 + 3;
         b8[v43] = v39;
       }
-      if ((status = advance_in_lanes_f124(b8, b1, b2, b3, b4))) goto end;
+      if ((status = advance_in_lanes_f116(b8, b1, b2, b3, b4))) goto end;
       for (ptrdiff_t v44 = 0; v44 < 5; v44++) {
         ptrdiff_t v45 = v44 * 4;
         double v46 = b8[v45];
@@ -13855,7 +13547,7 @@ static int advance_cells_f125(double *b0, double *b1, double *b2, double *b3, do
   return status;
 }
 
-static int run_one_f127(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int run_one_f119(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b17[1];
   double b23[1];
@@ -14304,7 +13996,7 @@ static int run_one_f127(double *b0, double *b1, double *b2, double *b3, double *
     int v273 = v269 | v272;
     if (!v273) break;
     if (v269) {
-      if ((status = leave_manifold_f126(b31, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+      if ((status = leave_manifold_f118(b31, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
     }
     double v274 = b13[0];
     double v275 = b13[1];
@@ -14353,15 +14045,15 @@ static int run_one_f127(double *b0, double *b1, double *b2, double *b3, double *
 }
 
 #define project_0 project_state_f53
-#define advance_0 advance_cells_f123
-#define advance_full_0 advance_cells_f125
-#define simulate_0 run_one_f127
+#define advance_0 advance_cells_f115
+#define advance_full_0 advance_cells_f117
+#define simulate_0 run_one_f119
 
 #endif
 
 #if LANES == 8
 
-static int lift_range_f129(double *b0, double *b1, double *b2) {
+static int lift_range_f121(double *b0, double *b1, double *b2) {
   int status = 0;
   ALIGNED double b4[8];
   ALIGNED double b3[8];
@@ -14442,7 +14134,7 @@ static int lift_range_f129(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int move_base_point_f130(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f122(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b17[1];
   double b20[2];
@@ -14666,7 +14358,7 @@ static int move_base_point_f130(double *b0, double *b1, double *b2, double *b3, 
         ptrdiff_t v110 = v103 + 7;
         b26[v110] = v102;
       }
-      if ((status = lift_range_f129(b25, b26, b5))) goto end;
+      if ((status = lift_range_f121(b25, b26, b5))) goto end;
       for (ptrdiff_t v111 = 0; v111 < 2; v111++) {
         ptrdiff_t v112 = v111 * 8;
         double v113 = b25[v112];
@@ -14685,7 +14377,7 @@ static int move_base_point_f130(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int move_base_point_f131(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f123(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b21[1];
   double b24[1];
@@ -14958,7 +14650,7 @@ static int move_base_point_f131(double *b0, double *b1, double *b2, double *b3, 
         ptrdiff_t v108 = v101 + 7;
         b49[v108] = v100;
       }
-      if ((status = lift_range_f129(b48, b49, b5))) goto end;
+      if ((status = lift_range_f121(b48, b49, b5))) goto end;
       for (ptrdiff_t v109 = 0; v109 < 2; v109++) {
         ptrdiff_t v110 = v109 * 8;
         double v111 = b48[v110];
@@ -14977,16 +14669,16 @@ static int move_base_point_f131(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int take_dense_steps_f132(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int take_dense_steps_f124(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b16[1];
   (void)b0;
-  if ((status = move_base_point_f131(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
+  if ((status = move_base_point_f123(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
   end:
   return status;
 }
 
-static int follow_reduced_f133(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int follow_reduced_f125(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b17[1];
   double b18[1];
@@ -15042,7 +14734,7 @@ static int follow_reduced_f133(double *b0, double *b1, double *b2, double *b3, d
     int v14 = b15[0] == 2.0;
     int v15 = v13 & v14;
     if (v15) {
-      if ((status = move_base_point_f130(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+      if ((status = move_base_point_f122(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
     }
     int v16 = b3[5] == 0.0;
     int v17 = b15[0] == 3.0;
@@ -15062,7 +14754,7 @@ static int follow_reduced_f133(double *b0, double *b1, double *b2, double *b3, d
     int v27 = b15[0] == 4.0;
     int v28 = v26 & v27;
     if (v28) {
-      if ((status = take_dense_steps_f132(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+      if ((status = take_dense_steps_f124(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
     }
     int v29 = b3[5] == 0.0;
     if (!v29) break;
@@ -15071,7 +14763,7 @@ static int follow_reduced_f133(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int project_state_f134(double *b0, double *b1, double *b2, double *b3) {
+static int project_state_f126(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b17[1];
   double b23[1];
@@ -15302,7 +14994,7 @@ static int project_state_f134(double *b0, double *b1, double *b2, double *b3) {
       double v114 = from_bits(v113);
       b11[8] = (((b11[6] + 4.0) * v114) / 3.0);
       b11[4] = b11[0];
-      if ((status = follow_reduced_f133(b24, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
+      if ((status = follow_reduced_f125(b24, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
       b11[8] = v107;
       int v115 = b11[5] == 1.0;
       double v116 = v115 ? 1.0 : 0.0;
@@ -15321,7 +15013,7 @@ static int project_state_f134(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static int guess_scales_f135(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int guess_scales_f127(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   ALIGNED double b8[8];
   ALIGNED double b9[8];
@@ -15440,7 +15132,7 @@ static int guess_scales_f135(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static int take_taylor_steps_f136(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_taylor_steps_f128(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b13[8];
   ALIGNED double b17[8];
@@ -15765,7 +15457,7 @@ static int take_taylor_steps_f136(double *b0, double *b1, double *b2, double *b3
   return status;
 }
 
-static int move_base_point_f137(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f129(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b13[8];
   ALIGNED double b15[8];
@@ -16033,7 +15725,7 @@ static int move_base_point_f137(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int judge_signs_f138(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int judge_signs_f130(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   ALIGNED double b11[8];
   ALIGNED double b10[16];
@@ -16103,331 +15795,621 @@ static int judge_signs_f138(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int take_forced_steps_f139(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_forced_steps_f131(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  ALIGNED double b17[8];
+  ALIGNED double b16[8];
+  ALIGNED double b19[8];
   ALIGNED double b20[8];
-  ALIGNED double b21[8];
+  ALIGNED double b23[8];
   ALIGNED double b24[8];
-  ALIGNED double b25[8];
-  ALIGNED double b28[8];
-  ALIGNED double b33[8];
-  ALIGNED double b18[16];
-  ALIGNED double b23[16];
-  ALIGNED double b26[16];
-  ALIGNED double b15[24];
-  ALIGNED double b19[24];
-  ALIGNED double b27[24];
-  ALIGNED double b31[24];
-  ALIGNED double b16[40];
-  ALIGNED double b22[40];
+  ALIGNED double b27[8];
+  ALIGNED double b32[8];
+  ALIGNED double b17[16];
+  ALIGNED double b22[16];
+  ALIGNED double b25[16];
+  ALIGNED double b14[24];
+  ALIGNED double b18[24];
+  ALIGNED double b26[24];
+  ALIGNED double b30[24];
+  ALIGNED double b15[40];
+  ALIGNED double b21[40];
+  ALIGNED double b28[40];
   ALIGNED double b29[40];
-  ALIGNED double b30[40];
-  ALIGNED double b32[40];
-  ALIGNED double b14[56];
-  ALIGNED double b13[632];
+  ALIGNED double b31[40];
+  ALIGNED double b13[56];
   (void)b11;
-  take_forced_steps_f91(b0, b13, b9, b1, b2);
-  memset(b14, 0, 56 * sizeof(double));
-  AT(b15, 0) = ALL(1e+300);
-  AT(b15, 1) = ALL(0.0);
-  AT(b15, 2) = ALL(0.0);
-  AT(b16, 2) = ALL(1e+300);
-  AT(b16, 3) = ALL(1e+300);
-  AT(b16, 4) = ALL(0.0);
-  AT(b14, 0) = ALL(0.0);
-  AT(b16, 0) = AT(b13, 2);
-  AT(b14, 1) = AT(b13, 6);
-  AT(b16, 1) = AT(b13, 1);
-  vector v1 = WHERE((mask)AT(b13, 7), ALL(1.0), ALL(0.0));
-  AT(b14, 2) = v1;
-  AT(b17, 0) = ALL(0.0);
-  AT(b18, 0) = AT(b13, 4);
-  AT(b18, 1) = AT(b13, 5);
-  mask v2 = (mask)(AT(b14, 2) != 0.0);
-  mask v3 = (mask)AT(b13, 0) & v2;
-  if (ANY(v3)) {
-    AT(b19, 1) = AT(b13, 2);
-    AT(b19, 2) = AT(b13, 3);
-    vector v4 = WHERE(v3, ALL(1.0), ALL(0.0));
-    AT(b19, 0) = v4;
-    if ((status = set_exact_velocity_f92(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18))) goto end;
+  mask v1 = (mask)(AT(b0, 0) != 0.0);
+  vector v2 = AT(b9, 0);
+  vector v3 = AT(b9, 1);
+  vector v4 = v3 - AT(b1, 6);
+  vector v5 = (v2 * AT(b1, 7)) + AT(b1, 5);
+  vector v6 = v3 * AT(b1, 8);
+  vector v7 = 1.0 / ((AT(b1, 7) * v4) - v5);
+  vector v8 = (v5 * v6) * v7;
+  vector v9 = 1.0 / v5;
+  vector v10 = v8 * v9;
+  vector v11 = v6 + v8;
+  vector v12 = (AT(b1, 8) * v11) * 0.5;
+  vector v13 = v7 * (((v8 * v11) * AT(b1, 7)) - (v5 * v12));
+  vector v14 = AT(b1, 8) * v10;
+  vector v15 = v7 * (((v13 * 2.0) - ((v8 * v10) * AT(b1, 7))) + (v5 * v14));
+  vector v16 = v9 * v15;
+  vector v17 = v12 - v13;
+  vector v18 = v14 + v15;
+  vector v19 = (AT(b1, 7) * ((v8 * v17) - (v11 * v13))) - (((AT(b1, 8) * v17) * 0.3333333333333333) * v5);
+  vector v20 = ((v7 * v19) * 3.0) - (AT(b1, 7) * (((v11 * v15) - (v10 * v13)) + (v8 * v18)));
+  vector v21 = AT(b1, 8) * v16;
+  vector v22 = ((v7 * (v20 + (((AT(b1, 8) * v18) * 0.5) * v5))) * 2.0) + (AT(b1, 7) * ((v8 * v16) + (v10 * v15)));
+  vector v23 = v7 * (v22 - (v5 * v21));
+  vector v24 = -((AT(b1, 16) * v23) - ((AT(b1, 9) * v8) + (v15 * AT(b1, 17))));
+  vector v25 = -((AT(b1, 16) * (v21 - v23)) + ((AT(b1, 9) * v11) + (v18 * AT(b1, 17))));
+  vector v26 = -((v9 * v23) * AT(b1, 16));
+  vector v27 = (((AT(b1, 9) * v10) + v3) + (v16 * AT(b1, 17))) + (-(((v3 * AT(b1, 5)) + ((v2 * v4) * AT(b1, 7))) * v9));
+  vector v28 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(v27)));
+  vector v29 = v26 * v28;
+  mask v30 = (mask)(1.0 < ((v29 * v29) * 0.5));
+  memset(b13, 0, 56 * sizeof(double));
+  AT(b14, 0) = ALL(1e+300);
+  AT(b14, 1) = ALL(0.0);
+  AT(b14, 2) = ALL(0.0);
+  AT(b15, 2) = ALL(1e+300);
+  AT(b15, 3) = ALL(1e+300);
+  AT(b15, 4) = ALL(0.0);
+  AT(b13, 0) = ALL(0.0);
+  AT(b15, 0) = v2;
+  AT(b13, 1) = v26;
+  AT(b15, 1) = v27;
+  vector v31 = WHERE(v30, ALL(1.0), ALL(0.0));
+  AT(b13, 2) = v31;
+  AT(b16, 0) = ALL(0.0);
+  AT(b17, 0) = v24;
+  AT(b17, 1) = v25;
+  mask v32 = (mask)(AT(b13, 2) != 0.0);
+  mask v33 = v1 & v32;
+  if (ANY(v33)) {
+    AT(b18, 1) = v2;
+    AT(b18, 2) = v3;
+    vector v34 = WHERE(v33, ALL(1.0), ALL(0.0));
+    AT(b18, 0) = v34;
+    if ((status = set_exact_velocity_f91(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b17))) goto end;
   }
-  vector v5 = (AT(b13, 1) * AT(b1, 5)) + ((AT(b13, 2) * (AT(b13, 1) - AT(b1, 6))) * AT(b1, 7));
-  AT(b14, 3) = (v5 - AT(b18, 0));
-  AT(b14, 4) = ((-(((AT(b13, 1) * AT(b1, 8)) * AT(b1, 9)) + v5)) - AT(b18, 1));
-  vector v6 = WHERE((mask)AT(b13, 0), ALL(1.0), ALL(0.0));
-  AT(b20, 0) = v6;
+  vector v35 = (v27 * AT(b1, 5)) + ((v2 * (v27 - AT(b1, 6))) * AT(b1, 7));
+  AT(b13, 3) = (v35 - AT(b17, 0));
+  AT(b13, 4) = ((-(((v27 * AT(b1, 8)) * AT(b1, 9)) + v35)) - AT(b17, 1));
+  vector v36 = WHERE(v1, ALL(1.0), ALL(0.0));
+  AT(b19, 0) = v36;
   for (;;) {
-    take_forced_steps_f93(b20, b13, b3, b16, b1, b14);
-    take_forced_steps_f94(b13, b16, b1, b14, b2);
-    AT(b21, 0) = AT(b13, 42);
-    mask v7 = (mask)(AT(b13, 42) <= 1.0);
-    mask v8 = (mask)(AT(b13, 26) < (-AT(b13, 40)));
-    mask v9 = (mask)(AT(b13, 27) < (-AT(b13, 41)));
-    mask v10 = v8 | v9;
-    mask v11 = v7 & v10;
-    mask v12 = (mask)AT(b13, 25) & v11;
-    if (ANY(v12)) {
-      AT(b22, 1) = AT(b13, 26);
-      AT(b22, 2) = AT(b13, 27);
-      AT(b22, 3) = AT(b13, 40);
-      AT(b22, 4) = AT(b13, 41);
-      vector v13 = WHERE(v12, ALL(1.0), ALL(0.0));
-      AT(b22, 0) = v13;
-      if ((status = judge_signs_f138(b22, b1, b2, b3, b4, b5, b6, b15, b16, b21))) goto end;
+    mask v37 = (mask)(AT(b19, 0) != 0.0);
+    vector v38 = FABS((AT(b3, 1) - AT(b3, 0)));
+    mask v39 = (mask)(v38 <= (AT(b3, 4) * 1.1));
+    vector v40 = WHERE(v39, v38, AT(b3, 4));
+    mask v41 = (mask)(AT(b3, 2) < v40);
+    vector v42 = WHERE(v41, AT(b3, 2), v40);
+    vector v43 = AT(b3, 3) * v42;
+    vector v44 = 1.0 / (v43 * 0.25);
+    vector v45 = AT(b15, 1) - AT(b1, 6);
+    vector v46 = (AT(b15, 1) * AT(b1, 5)) + ((AT(b15, 0) * v45) * AT(b1, 7));
+    vector v47 = AT(b1, 7) * v45;
+    vector v48 = (AT(b15, 0) * AT(b1, 7)) + AT(b1, 5);
+    vector v49 = -(((AT(b15, 1) * AT(b1, 8)) * AT(b1, 9)) + v46);
+    vector v50 = v47 - v44;
+    vector v51 = 1.0 / v50;
+    vector v52 = v47 * v51;
+    vector v53 = ((v48 + AT(b1, 10)) + v44) - (v48 * v52);
+    vector v54 = -v50;
+    mask v55 = (mask)(v46 != 0.0);
+    vector v56 = WHERE(v55, v54, ALL(1.0));
+    mask v57 = (mask)(v56 < 0.0);
+    vector v58 = WHERE(v57, ALL(-1.0), ALL(1.0));
+    vector v59 = -v52;
+    vector v60 = -v48;
+    vector v61 = -v51;
+    vector v62 = 1.0 / v53;
+    mask v63 = (mask)(v49 != 0.0);
+    vector v64 = WHERE(v63, v53, ALL(1.0));
+    mask v65 = (mask)(v64 < 0.0);
+    vector v66 = WHERE(v65, ALL(-1.0), ALL(1.0));
+    mask v67 = (mask)((v58 * v66) < 0.0);
+    vector v68 = v46 - AT(b13, 3);
+    vector v69 = v62 * ((v49 - AT(b13, 4)) - (v68 * v59));
+    vector v70 = v61 * (v68 - (v60 * v69));
+    vector v71 = 1.0 / v43;
+    vector v72 = AT(b15, 1) + (v69 * 1.544);
+    vector v73 = (v72 * AT(b1, 5)) + (((AT(b15, 0) + (v70 * 1.544)) * (v72 - AT(b1, 6))) * AT(b1, 7));
+    vector v74 = v71 * (-5.6688);
+    vector v75 = (v73 - AT(b13, 3)) + (v74 * v70);
+    vector v76 = ((-(((v72 * AT(b1, 8)) * AT(b1, 9)) + v73)) - AT(b13, 4)) + (v74 * v69);
+    vector v77 = v62 * (v76 - (v75 * v59));
+    vector v78 = v61 * (v75 - (v60 * v77));
+    vector v79 = AT(b15, 1) + ((v69 * 0.9466785280815826) + (v77 * 0.2557011698983284));
+    vector v80 = (AT(b15, 0) + ((v70 * 0.9466785280815826) + (v78 * 0.2557011698983284))) * (v79 - AT(b1, 6));
+    vector v81 = (v79 * AT(b1, 5)) + (v80 * AT(b1, 7));
+    vector v82 = v71 * (-2.430093356833875);
+    vector v83 = v71 * (-0.2063599157091915);
+    vector v84 = ((v81 - AT(b13, 3)) + (v82 * v70)) + (v83 * v78);
+    vector v85 = ((-(((v79 * AT(b1, 8)) * AT(b1, 9)) + v81)) - AT(b13, 4)) + (v82 * v69);
+    vector v86 = v62 * ((v85 + (v83 * v77)) - (v84 * v59));
+    vector v87 = v61 * (v84 - (v60 * v86));
+    vector v88 = ((v70 * 3.314825187068521) + (v78 * 2.896124015972201)) + (v87 * 0.9986419139977817);
+    vector v89 = ((v69 * 3.314825187068521) + (v77 * 2.896124015972201)) + (v86 * 0.9986419139977817);
+    vector v90 = AT(b15, 1) + v89;
+    vector v91 = (v90 * AT(b1, 5)) + (((AT(b15, 0) + v88) * (v90 - AT(b1, 6))) * AT(b1, 7));
+    vector v92 = v71 * (-0.1073529058151375);
+    vector v93 = v71 * (-9.594562251023355);
+    vector v94 = v71 * (-20.47028614809616);
+    vector v95 = (((v91 - AT(b13, 3)) + (v92 * v70)) + (v93 * v78)) + (v94 * v87);
+    vector v96 = ((-(((v90 * AT(b1, 8)) * AT(b1, 9)) + v91)) - AT(b13, 4)) + (v92 * v69);
+    vector v97 = v62 * (((v96 + (v93 * v77)) + (v94 * v86)) - (v95 * v59));
+    vector v98 = v61 * (v95 - (v60 * v97));
+    vector v99 = ((v70 * 1.221224509226641) + (v78 * 6.019134481288629)) + (v87 * 12.53708332932087);
+    vector v100 = v99 + (v98 * (-0.687886036105895));
+    vector v101 = ((v69 * 1.221224509226641) + (v77 * 6.019134481288629)) + (v86 * 12.53708332932087);
+    vector v102 = v101 + (v97 * (-0.687886036105895));
+    vector v103 = AT(b15, 1) + v102;
+    vector v104 = (v103 * AT(b1, 5)) + (((AT(b15, 0) + v100) * (v103 - AT(b1, 6))) * AT(b1, 7));
+    vector v105 = v71 * 7.496443313967647;
+    vector v106 = v71 * (-10.24680431464352);
+    vector v107 = v71 * (-33.99990352819905);
+    vector v108 = v71 * 11.7089089320616;
+    vector v109 = ((((v104 - AT(b13, 3)) + (v105 * v70)) + (v106 * v78)) + (v107 * v87)) + (v108 * v98);
+    vector v110 = ((-(((v103 * AT(b1, 8)) * AT(b1, 9)) + v104)) - AT(b13, 4)) + (v105 * v69);
+    vector v111 = v62 * ((((v110 + (v106 * v77)) + (v107 * v86)) + (v108 * v97)) - (v109 * v59));
+    vector v112 = v61 * (v109 - (v60 * v111));
+    vector v113 = v100 + v112;
+    vector v114 = v102 + v111;
+    vector v115 = AT(b15, 1) + v114;
+    vector v116 = (v115 * AT(b1, 5)) + (((AT(b15, 0) + v113) * (v115 - AT(b1, 6))) * AT(b1, 7));
+    vector v117 = v71 * 8.083246795921522;
+    vector v118 = v71 * (-7.981132988064893);
+    vector v119 = v71 * (-31.52159432874371);
+    vector v120 = v71 * 16.31930543123136;
+    vector v121 = v71 * (-6.058818238834054);
+    vector v122 = ((((v116 - AT(b13, 3)) + (v117 * v70)) + (v118 * v78)) + (v119 * v87)) + (v120 * v98);
+    vector v123 = v122 + (v121 * v112);
+    vector v124 = ((-(((v115 * AT(b1, 8)) * AT(b1, 9)) + v116)) - AT(b13, 4)) + (v117 * v69);
+    vector v125 = (((v124 + (v118 * v77)) + (v119 * v86)) + (v120 * v97)) + (v121 * v111);
+    vector v126 = v62 * (v125 - (v123 * v59));
+    vector v127 = v61 * (v123 - (v60 * v126));
+    vector v128 = v113 + v127;
+    vector v129 = v114 + v126;
+    vector v130 = AT(b15, 0) + v128;
+    vector v131 = AT(b15, 1) + v129;
+    vector v132 = FABS(AT(b15, 0));
+    vector v133 = FABS(AT(b15, 1));
+    vector v134 = FABS(v130);
+    vector v135 = FABS(v131);
+    mask v136 = (mask)(v132 < v134);
+    vector v137 = WHERE(v136, v134, v132);
+    mask v138 = (mask)(v133 < v135);
+    vector v139 = WHERE(v138, v135, v133);
+    vector v140 = (AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * v137);
+    vector v141 = (AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * v139);
+    vector v142 = 1.0 / v140;
+    vector v143 = 1.0 / v141;
+    vector v144 = v140 + (FABS(AT(b13, 0)) * 10.0);
+    vector v145 = v141 + (FABS(AT(b13, 1)) * 10.0);
+    vector v146 = v127 * v142;
+    vector v147 = v126 * v143;
+    vector v148 = WHERE(v67, ALL(10000.0), ALL(0.0));
+    vector v149 = (((v146 * v146) + (v147 * v147)) * 0.5) + v148;
+    AT(b20, 0) = v149;
+    mask v150 = (mask)(v149 <= 1.0);
+    mask v151 = (mask)(v130 < (-v144));
+    mask v152 = (mask)(v131 < (-v145));
+    mask v153 = v151 | v152;
+    mask v154 = v150 & v153;
+    mask v155 = v37 & v154;
+    if (ANY(v155)) {
+      AT(b21, 1) = v130;
+      AT(b21, 2) = v131;
+      AT(b21, 3) = v144;
+      AT(b21, 4) = v145;
+      vector v156 = WHERE(v155, ALL(1.0), ALL(0.0));
+      AT(b21, 0) = v156;
+      if ((status = judge_signs_f130(b21, b1, b2, b3, b4, b5, b6, b14, b15, b20))) goto end;
     }
-    vector v14 = AT(b21, 0);
-    AT(b13, 53) = v14;
-    vector v15 = AT(b9, 0) + AT(b13, 38);
-    vector v16 = AT(b9, 1) + AT(b13, 39);
-    AT(b23, 0) = v15;
-    AT(b23, 1) = v16;
-    AT(b24, 0) = ALL(0.0);
-    vector v17 = WHERE((mask)AT(b13, 25), ALL(1.0), ALL(0.0));
-    AT(b25, 0) = v17;
+    vector v157 = AT(b20, 0);
+    vector v158 = AT(b9, 0) + v128;
+    vector v159 = AT(b9, 1) + v129;
+    AT(b22, 0) = v158;
+    AT(b22, 1) = v159;
+    AT(b23, 0) = ALL(0.0);
+    vector v160 = WHERE(v37, ALL(1.0), ALL(0.0));
+    AT(b24, 0) = v160;
     for (;;) {
-      mask v18 = (mask)(AT(b25, 0) != 0.0);
-      vector v19 = AT(b13, 26) - AT(b23, 0);
-      vector v20 = AT(b13, 27) - AT(b23, 1);
-      vector v21 = AT(b23, 1) - AT(b1, 6);
-      vector v22 = (AT(b23, 0) * AT(b1, 7)) + AT(b1, 5);
-      vector v23 = ((AT(b23, 1) * AT(b1, 5)) + ((AT(b23, 0) * v21) * AT(b1, 7))) + (((AT(b1, 7) * v21) * v19) + (v22 * v20));
-      vector v24 = v20 - ((1.0 / v22) * v23);
-      vector v25 = AT(b23, 0) + v19;
-      vector v26 = AT(b23, 1) + v24;
-      vector v27 = WHERE(v18, v25, AT(b23, 0));
-      AT(b23, 0) = v27;
-      vector v28 = WHERE(v18, v26, AT(b23, 1));
-      AT(b23, 1) = v28;
-      vector v29 = AT(b24, 0) + 1.0;
-      vector v30 = WHERE(v18, v29, AT(b24, 0));
-      AT(b24, 0) = v30;
-      vector v31 = v19 * AT(b13, 36);
-      vector v32 = v24 * AT(b13, 37);
-      mask v33 = (mask)(0.1 < (AT(b2, 0) * (((v31 * v31) + (v32 * v32)) * 0.5)));
-      mask v34 = (mask)(v29 < 6.0);
-      mask v35 = v33 & v34;
-      mask v36 = v18 & v35;
-      vector v37 = WHERE(v36, ALL(1.0), ALL(0.0));
-      AT(b25, 0) = v37;
-      if (!ANY(v36)) break;
+      mask v161 = (mask)(AT(b24, 0) != 0.0);
+      vector v162 = v130 - AT(b22, 0);
+      vector v163 = v131 - AT(b22, 1);
+      vector v164 = AT(b22, 1) - AT(b1, 6);
+      vector v165 = (AT(b22, 0) * AT(b1, 7)) + AT(b1, 5);
+      vector v166 = ((AT(b22, 1) * AT(b1, 5)) + ((AT(b22, 0) * v164) * AT(b1, 7))) + (((AT(b1, 7) * v164) * v162) + (v165 * v163));
+      vector v167 = v163 - ((1.0 / v165) * v166);
+      vector v168 = AT(b22, 0) + v162;
+      vector v169 = AT(b22, 1) + v167;
+      vector v170 = WHERE(v161, v168, AT(b22, 0));
+      AT(b22, 0) = v170;
+      vector v171 = WHERE(v161, v169, AT(b22, 1));
+      AT(b22, 1) = v171;
+      vector v172 = AT(b23, 0) + 1.0;
+      vector v173 = WHERE(v161, v172, AT(b23, 0));
+      AT(b23, 0) = v173;
+      vector v174 = v162 * v142;
+      vector v175 = v167 * v143;
+      mask v176 = (mask)(0.1 < (AT(b2, 0) * (((v174 * v174) + (v175 * v175)) * 0.5)));
+      mask v177 = (mask)(v172 < 6.0);
+      mask v178 = v176 & v177;
+      mask v179 = v161 & v178;
+      vector v180 = WHERE(v179, ALL(1.0), ALL(0.0));
+      AT(b24, 0) = v180;
+      if (!ANY(v179)) break;
     }
-    take_forced_steps_f96(b23, b13, b1);
-    AT(b26, 0) = AT(b13, 51);
-    AT(b26, 1) = AT(b13, 52);
-    mask v38 = (mask)(AT(b14, 2) != 0.0);
-    mask v39 = (mask)AT(b13, 25) & v38;
-    if (ANY(v39)) {
-      AT(b27, 1) = AT(b13, 43);
-      AT(b27, 2) = AT(b13, 49);
-      vector v40 = WHERE(v39, ALL(1.0), ALL(0.0));
-      AT(b27, 0) = v40;
-      if ((status = set_exact_velocity_f92(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
+    vector v181 = AT(b22, 0);
+    vector v182 = AT(b22, 1);
+    vector v183 = v182 - AT(b1, 6);
+    vector v184 = (v181 * AT(b1, 7)) + AT(b1, 5);
+    vector v185 = (AT(b1, 7) * v183) - v184;
+    vector v186 = v182 * AT(b1, 8);
+    vector v187 = 1.0 / v185;
+    vector v188 = (v184 * v186) * v187;
+    vector v189 = 1.0 / v184;
+    vector v190 = v188 * v189;
+    vector v191 = v186 + v188;
+    vector v192 = (AT(b1, 8) * v191) * 0.5;
+    vector v193 = v187 * (((v188 * v191) * AT(b1, 7)) - (v184 * v192));
+    vector v194 = AT(b1, 8) * v190;
+    vector v195 = v187 * (((v193 * 2.0) - ((v188 * v190) * AT(b1, 7))) + (v184 * v194));
+    vector v196 = v189 * v195;
+    vector v197 = v192 - v193;
+    vector v198 = v194 + v195;
+    vector v199 = FABS(v187);
+    mask v200 = (mask)(v185 < 0.0);
+    vector v201 = WHERE(v200, ALL(1.0), ALL(0.0));
+    vector v202 = (AT(b1, 7) * ((v188 * v197) - (v191 * v193))) - (((AT(b1, 8) * v197) * 0.3333333333333333) * v184);
+    vector v203 = ((v187 * v202) * 3.0) - (AT(b1, 7) * (((v191 * v195) - (v190 * v193)) + (v188 * v198)));
+    vector v204 = AT(b1, 8) * v196;
+    vector v205 = ((v187 * (v203 + (((AT(b1, 8) * v198) * 0.5) * v184))) * 2.0) + (AT(b1, 7) * ((v188 * v196) + (v190 * v195)));
+    vector v206 = v187 * (v205 - (v184 * v204));
+    vector v207 = -((AT(b1, 16) * v206) - ((AT(b1, 9) * v188) + (v195 * AT(b1, 17))));
+    vector v208 = (AT(b1, 16) * (v204 - v206)) + ((AT(b1, 9) * v191) + (v198 * AT(b1, 17)));
+    vector v209 = -v208;
+    vector v210 = -(((v182 * AT(b1, 5)) + ((v181 * v183) * AT(b1, 7))) * v189);
+    vector v211 = -((v189 * v206) * AT(b1, 16));
+    vector v212 = (AT(b1, 9) * FABS(v190)) + (AT(b1, 17) * FABS(v196));
+    mask v213 = (mask)(v201 == 0.0);
+    vector v214 = WHERE(v213, ALL(0.0), ALL(1.0));
+    vector v215 = -v199;
+    mask v216 = (mask)((1.0 - v201) != 0.0);
+    vector v217 = WHERE(v216, v215, v199);
+    vector v218 = (((AT(b1, 9) * v190) + v182) + (v196 * AT(b1, 17))) + v210;
+    AT(b25, 0) = v207;
+    AT(b25, 1) = v209;
+    mask v219 = (mask)(AT(b13, 2) != 0.0);
+    mask v220 = v37 & v219;
+    if (ANY(v220)) {
+      AT(b26, 1) = v181;
+      AT(b26, 2) = v182;
+      vector v221 = WHERE(v220, ALL(1.0), ALL(0.0));
+      AT(b26, 0) = v221;
+      if ((status = set_exact_velocity_f91(b26, b1, b2, b3, b4, b5, b6, b7, b8, b9, b25))) goto end;
     }
-    take_forced_steps_f97(b13, b1, b26, b14, b3, b9, b8, b2);
-    AT(b28, 0) = AT(b13, 24);
-    mask v41 = (mask)(AT(b13, 24) == 0.0);
-    mask v42 = (mask)AT(b13, 13) & v41;
-    mask v43 = (mask)AT(b13, 25) & v42;
-    if (ANY(v43)) {
-      AT(b29, 1) = AT(b13, 43);
-      AT(b29, 3) = AT(b13, 44);
-      AT(b29, 4) = AT(b13, 46);
-      AT(b29, 2) = AT(b13, 15);
-      vector v44 = WHERE(v43, ALL(1.0), ALL(0.0));
-      AT(b29, 0) = v44;
-      if ((status = judge_series_f80(b29, b1, b2, b3, b4, b5, b6, b7, b8, b9, b28))) goto end;
+    vector v222 = (v218 * AT(b1, 5)) + ((v181 * (v218 - AT(b1, 6))) * AT(b1, 7));
+    vector v223 = v222 - AT(b25, 0);
+    vector v224 = (-(((v218 * AT(b1, 8)) * AT(b1, 9)) + v222)) - AT(b25, 1);
+    vector v225 = AT(b13, 3) - v223;
+    vector v226 = AT(b13, 4) - v224;
+    vector v227 = v62 * (v226 - (v225 * v59));
+    vector v228 = v61 * (v225 - (v60 * v227));
+    vector v229 = v62 * (v227 - (v228 * v59));
+    vector v230 = v228 + (v44 * (v61 * (v228 - (v60 * v229))));
+    vector v231 = v227 + (v44 * v229);
+    vector v232 = v43 * (-0.3);
+    vector v233 = (v225 * 0.3) + (v232 * AT(b13, 5));
+    vector v234 = v62 * (((v226 * 0.3) + (v232 * AT(b13, 6))) - (v233 * v59));
+    vector v235 = (v61 * (v233 - (v60 * v234))) * v142;
+    vector v236 = v234 * v143;
+    vector v237 = v210 * v143;
+    vector v238 = v157 + ((((v235 * v235) + (v236 * v236)) * 0.5) + ((v237 * v237) * 0.5));
+    vector v239 = v182 + v210;
+    mask v240 = (mask)(v238 <= 1.0);
+    vector v241 = AT(b3, 0);
+    mask v242 = (mask)(0.0 < (v217 * AT(b9, 10)));
+    mask v243 = v240 & v242;
+    mask v244 = (mask)(v214 == 1.0);
+    mask v245 = v243 & v244;
+    vector v246 = FABS(v181);
+    vector v247 = FABS(v239);
+    mask v248 = (mask)(AT(b8, 7) < v246);
+    vector v249 = WHERE(v248, AT(b8, 7), v246);
+    mask v250 = (mask)(AT(b8, 8) < v247);
+    vector v251 = WHERE(v250, AT(b8, 8), v247);
+    mask v252 = (mask)(AT(b8, 0) != 0.0);
+    vector v253 = WHERE(v252, ALL(0.003), ALL(0.0));
+    mask v254 = (mask)(AT(b2, 5) != 0.0);
+    vector v255 = (v253 / 2.0) * (AT(b2, 3) + AT(b2, 4));
+    vector v256 = WHERE(v254, ALL(0.0), v255);
+    mask v257 = (mask)(0.0 <= (AT(b8, 1) * (v249 + (v256 + (v253 * AT(b2, 7))))));
+    mask v258 = (mask)(FABS(v211) <= (AT(b8, 1) * (v251 + (v256 + (v253 * AT(b2, 8))))));
+    mask v259 = (mask)(0.0 < AT(b3, 3));
+    mask v260 = v259 & v257;
+    mask v261 = v260 & v258;
+    vector v262 = WHERE(v261, ALL(1.0), ALL(0.0));
+    AT(b27, 0) = v262;
+    mask v263 = (mask)(v262 == 0.0);
+    mask v264 = v245 & v263;
+    mask v265 = v37 & v264;
+    if (ANY(v265)) {
+      AT(b28, 1) = v181;
+      AT(b28, 3) = v211;
+      AT(b28, 4) = v212;
+      AT(b28, 2) = v239;
+      vector v266 = WHERE(v265, ALL(1.0), ALL(0.0));
+      AT(b28, 0) = v266;
+      if ((status = judge_series_f80(b28, b1, b2, b3, b4, b5, b6, b7, b8, b9, b27))) goto end;
     }
-    take_forced_steps_f98(b28, b13, b9, b12, b3, b10, b2);
-    if (ANY((mask)AT(b13, 12))) {
-      vector v45 = AT(b2, 11) + 1.0;
-      vector v46 = WHERE((mask)AT(b13, 12), v45, AT(b2, 11));
-      AT(b2, 11) = v46;
-      mask v47 = (mask)(AT(b2, 5) != 0.0);
-      mask v48 = (mask)(AT(b2, 1) <= 1e-300);
-      mask v49 = (mask)(AT(b2, 2) <= 1e-300);
-      mask v50 = v48 | v49;
-      mask v51 = v47 & v50;
-      mask v52 = (mask)AT(b13, 12) & v51;
-      if (ANY(v52)) {
-        AT(b30, 4) = AT(b13, 29);
-        AT(b30, 3) = AT(b13, 30);
-        AT(b30, 1) = AT(b13, 43);
-        AT(b30, 2) = AT(b13, 15);
-        vector v53 = WHERE(v52, ALL(1.0), ALL(0.0));
-        AT(b30, 0) = v53;
-        if ((status = learn_f88(b30, b1, b2, b3, b4, b5, b6))) goto end;
+    mask v267 = (mask)(AT(b27, 0) != 0.0);
+    mask v268 = v245 & v267;
+    mask v269 = (mask)((FABS(AT(b9, 10)) * 4.0) < FABS(v217));
+    mask v270 = (mask)(((FABS((v241 - AT(b12, 1))) * 0.001) + FABS(AT(b9, 10))) < AT(b3, 4));
+    mask v271 = v269 & v270;
+    mask v272 = ~v271;
+    mask v273 = v268 & v272;
+    mask v274 = (mask)(v238 < 1e+30);
+    vector v275 = WHERE(v274, v238, ALL(1e+30));
+    mask v276 = (mask)(v275 < 1e-30);
+    vector v277 = WHERE(v276, ALL(1e-30), v275);
+    vector v278 = TO_BITS(v277);
+    vector v279 = (v278 * 0.125) + 932184064.0;
+    vector v280 = FROM_BITS(v279);
+    vector v281 = FABS(v43);
+    vector v282 = (v281 * AT(b10, 1)) / (AT(b10, 0) * v280);
+    mask v283 = (mask)(0.0 < AT(b10, 1));
+    mask v284 = v273 & v283;
+    vector v285 = WHERE(v284, v282, ALL(1.0));
+    mask v286 = (mask)(v285 < 1.0);
+    vector v287 = WHERE(v286, v285, ALL(1.0));
+    vector v288 = (0.9 / v280) * v287;
+    mask v289 = (mask)(AT(b10, 2) != 0.0);
+    mask v290 = ~v289;
+    mask v291 = v273 & v290;
+    vector v292 = WHERE(v291, ALL(8.0), ALL(1.0));
+    mask v293 = (mask)(v280 < 0.3);
+    vector v294 = WHERE(v293, ALL(0.3), v280);
+    vector v295 = WHERE(v273, v294, AT(b10, 1));
+    vector v296 = WHERE(v37, v295, AT(b10, 1));
+    AT(b10, 1) = v296;
+    vector v297 = WHERE(v273, v281, AT(b10, 0));
+    vector v298 = WHERE(v37, v297, AT(b10, 0));
+    AT(b10, 0) = v298;
+    mask v299 = ~v273;
+    vector v300 = WHERE(v299, ALL(1.0), ALL(0.0));
+    vector v301 = WHERE(v37, v300, AT(b10, 2));
+    AT(b10, 2) = v301;
+    mask v302 = (mask)(0.2 < v288);
+    vector v303 = WHERE(v302, v288, ALL(0.2));
+    mask v304 = (mask)(v292 < v303);
+    vector v305 = WHERE(v304, v292, v303);
+    vector v306 = v281 * v305;
+    mask v307 = ~v273;
+    mask v308 = v240 & v307;
+    vector v309 = FABS(v43) * 0.4;
+    vector v310 = WHERE(v308, v309, v306);
+    mask v311 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v43));
+    vector v312 = AT(b3, 0) + v43;
+    vector v313 = WHERE(v311, AT(b3, 1), v312);
+    vector v314 = WHERE(v273, v313, AT(b3, 0));
+    vector v315 = WHERE(v37, v314, AT(b3, 0));
+    AT(b3, 0) = v315;
+    vector v316 = WHERE(v37, v310, AT(b3, 4));
+    AT(b3, 4) = v316;
+    vector v317 = AT(b3, 6) + 1.0;
+    vector v318 = WHERE(v37, v317, AT(b3, 6));
+    AT(b3, 6) = v318;
+    mask v319 = (mask)(((FABS(v314) * 1e-15) + 1e-300) < v310);
+    vector v320 = WHERE(v319, ALL(0.0), ALL(10.0));
+    vector v321 = AT(b3, 7) + 1.0;
+    vector v322 = WHERE(v37, v321, AT(b3, 7));
+    AT(b3, 7) = v322;
+    mask v323 = (mask)(AT(b3, 8) < v321);
+    vector v324 = WHERE(v323, ALL(11.0), v320);
+    mask v325 = (mask)(v314 == AT(b3, 1));
+    mask v326 = v273 & v325;
+    vector v327 = WHERE(v326, ALL(1.0), v324);
+    vector v328 = WHERE(v37, v327, AT(b3, 5));
+    AT(b3, 5) = v328;
+    vector v329 = AT(b9, 0);
+    vector v330 = AT(b9, 1);
+    mask v331 = (mask)(AT(b2, 5) != 0.0);
+    mask v332 = (mask)(1.0 < v238);
+    mask v333 = v331 & v332;
+    mask v334 = v37 & v333;
+    if (ANY(v334)) {
+      vector v335 = AT(b2, 11) + 1.0;
+      vector v336 = WHERE(v334, v335, AT(b2, 11));
+      AT(b2, 11) = v336;
+      mask v337 = (mask)(AT(b2, 5) != 0.0);
+      mask v338 = (mask)(AT(b2, 1) <= 1e-300);
+      mask v339 = (mask)(AT(b2, 2) <= 1e-300);
+      mask v340 = v338 | v339;
+      mask v341 = v337 & v340;
+      mask v342 = v334 & v341;
+      if (ANY(v342)) {
+        AT(b29, 4) = v126;
+        AT(b29, 3) = v127;
+        AT(b29, 1) = v181;
+        AT(b29, 2) = v239;
+        vector v343 = WHERE(v342, ALL(1.0), ALL(0.0));
+        AT(b29, 0) = v343;
+        if ((status = learn_f88(b29, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      mask v54 = (mask)(40.0 <= AT(b2, 11));
-      mask v55 = (mask)AT(b13, 12) & v54;
-      if (ANY(v55)) {
-        AT(b31, 1) = AT(b13, 10);
-        AT(b31, 2) = AT(b13, 11);
-        vector v56 = WHERE(v55, ALL(0.0), AT(b2, 11));
-        AT(b2, 11) = v56;
-        vector v57 = WHERE(v55, ALL(1.0), ALL(0.0));
-        AT(b31, 0) = v57;
-        if ((status = allow_for_noise_f89(b31, b1, b2, b3, b4, b5, b6))) goto end;
+      mask v344 = (mask)(40.0 <= AT(b2, 11));
+      mask v345 = v334 & v344;
+      if (ANY(v345)) {
+        AT(b30, 1) = v329;
+        AT(b30, 2) = v330;
+        vector v346 = WHERE(v345, ALL(0.0), AT(b2, 11));
+        AT(b2, 11) = v346;
+        vector v347 = WHERE(v345, ALL(1.0), ALL(0.0));
+        AT(b30, 0) = v347;
+        if ((status = allow_for_noise_f89(b30, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v58 = (mask)(0.0 < AT(b3, 3));
-    mask v59 = (mask)(AT(b8, 0) != 0.0);
-    mask v60 = v58 & v59;
-    vector v61 = WHERE(v60, ALL(1e-06), ALL(0.01));
-    mask v62 = (mask)(AT(b3, 4) <= (v61 * FABS((AT(b13, 22) - AT(b12, 1)))));
-    mask v63 = (mask)(AT(b3, 5) == 0.0);
-    mask v64 = ~v63;
-    mask v65 = v62 | v64;
-    vector v66 = WHERE((mask)AT(b13, 13), ALL(13.0), ALL(12.0));
-    mask v67 = ~(mask)AT(b13, 8);
-    mask v68 = (mask)AT(b13, 23) & v67;
-    mask v69 = v68 & v65;
-    vector v70 = WHERE(v69, v66, AT(b3, 5));
-    mask v71 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
-    mask v72 = (mask)(AT(b3, 4) < AT(b3, 2));
-    mask v73 = v71 & v72;
-    vector v74 = AT(b12, 2) + 1.0;
-    vector v75 = WHERE(v73, v74, ALL(0.0));
-    vector v76 = WHERE((mask)AT(b13, 25), v75, AT(b12, 2));
-    AT(b12, 2) = v76;
-    mask v77 = (mask)(100.0 < v75);
-    vector v78 = WHERE(v77, ALL(13.0), v70);
-    vector v79 = WHERE((mask)AT(b13, 25), v78, AT(b3, 5));
-    AT(b3, 5) = v79;
-    mask v80 = (mask)AT(b13, 25) & (mask)AT(b13, 9);
-    if (ANY(v80)) {
-      vector v81 = AT(b13, 26) + AT(b13, 16);
-      vector v82 = AT(b13, 27) + AT(b13, 17);
-      vector v83 = WHERE(v80, v81, AT(b16, 0));
-      AT(b16, 0) = v83;
-      vector v84 = WHERE(v80, v82, AT(b16, 1));
-      AT(b16, 1) = v84;
-      vector v85 = WHERE(v80, AT(b13, 18), AT(b14, 3));
-      AT(b14, 3) = v85;
-      vector v86 = WHERE(v80, AT(b13, 19), AT(b14, 4));
-      AT(b14, 4) = v86;
-      vector v87 = WHERE(v80, ALL(0.0), AT(b14, 0));
-      AT(b14, 0) = v87;
-      vector v88 = WHERE(v80, AT(b13, 44), AT(b14, 1));
-      AT(b14, 1) = v88;
-      vector v89 = 1.0 / AT(b13, 28);
-      vector v90 = v89 * AT(b13, 20);
-      vector v91 = v89 * AT(b13, 21);
-      vector v92 = WHERE(v80, v90, AT(b14, 5));
-      AT(b14, 5) = v92;
-      vector v93 = WHERE(v80, v91, AT(b14, 6));
-      AT(b14, 6) = v93;
-      vector v94 = WHERE(v80, AT(b13, 43), AT(b9, 0));
-      AT(b9, 0) = v94;
-      vector v95 = WHERE(v80, AT(b13, 15), AT(b9, 1));
-      AT(b9, 1) = v95;
-      vector v96 = WHERE(v80, AT(b13, 45), AT(b9, 10));
-      AT(b9, 10) = v96;
-      mask v97 = (mask)(0.0 < AT(b3, 3));
-      mask v98 = v80 & v97;
-      if (ANY(v98)) {
-        vector v99 = FABS(AT(b13, 43));
-        vector v100 = FABS(AT(b13, 15));
-        mask v101 = (mask)(AT(b2, 3) < v99);
-        vector v102 = WHERE(v101, v99, AT(b2, 3));
-        mask v103 = (mask)(AT(b2, 4) < v100);
-        vector v104 = WHERE(v103, v100, AT(b2, 4));
-        vector v105 = WHERE(v98, v102, AT(b2, 3));
-        AT(b2, 3) = v105;
-        vector v106 = WHERE(v98, v104, AT(b2, 4));
-        AT(b2, 4) = v106;
-        vector v107 = FABS(AT(b13, 44));
-        mask v108 = (mask)(AT(b8, 4) < 0.0);
-        vector v109 = WHERE(v108, ALL(0.0), AT(b8, 4));
-        mask v110 = (mask)(AT(b8, 5) < v107);
-        vector v111 = WHERE(v110, v107, AT(b8, 5));
-        vector v112 = WHERE(v98, v109, AT(b8, 4));
-        AT(b8, 4) = v112;
-        vector v113 = WHERE(v98, v111, AT(b8, 5));
-        AT(b8, 5) = v113;
-        mask v114 = (mask)(AT(b8, 0) != 0.0);
-        mask v115 = ~v114;
-        mask v116 = v98 & v115;
-        if (ANY(v116)) {
-          AT(b32, 1) = AT(b13, 43);
-          AT(b32, 4) = AT(b13, 44);
-          AT(b32, 2) = AT(b13, 15);
-          vector v117 = ALL(0.0);
-          AT(b32, 3) = v117;
-          vector v118 = WHERE(v116, ALL(1.0), ALL(0.0));
-          AT(b32, 0) = v118;
-          if ((status = note_travel_f81(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+    mask v348 = (mask)(0.0 < AT(b3, 3));
+    mask v349 = (mask)(AT(b8, 0) != 0.0);
+    mask v350 = v348 & v349;
+    vector v351 = WHERE(v350, ALL(1e-06), ALL(0.01));
+    mask v352 = (mask)(AT(b3, 4) <= (v351 * FABS((v241 - AT(b12, 1)))));
+    mask v353 = (mask)(AT(b3, 5) == 0.0);
+    mask v354 = ~v353;
+    mask v355 = v352 | v354;
+    vector v356 = WHERE(v245, ALL(13.0), ALL(12.0));
+    mask v357 = ~v268;
+    mask v358 = v240 & v357;
+    mask v359 = v358 & v355;
+    vector v360 = WHERE(v359, v356, AT(b3, 5));
+    mask v361 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
+    mask v362 = (mask)(AT(b3, 4) < AT(b3, 2));
+    mask v363 = v361 & v362;
+    vector v364 = AT(b12, 2) + 1.0;
+    vector v365 = WHERE(v363, v364, ALL(0.0));
+    vector v366 = WHERE(v37, v365, AT(b12, 2));
+    AT(b12, 2) = v366;
+    mask v367 = (mask)(100.0 < v365);
+    vector v368 = WHERE(v367, ALL(13.0), v360);
+    vector v369 = WHERE(v37, v368, AT(b3, 5));
+    AT(b3, 5) = v369;
+    mask v370 = v37 & v273;
+    if (ANY(v370)) {
+      vector v371 = v130 + v230;
+      vector v372 = v131 + v231;
+      vector v373 = WHERE(v370, v371, AT(b15, 0));
+      AT(b15, 0) = v373;
+      vector v374 = WHERE(v370, v372, AT(b15, 1));
+      AT(b15, 1) = v374;
+      vector v375 = WHERE(v370, v223, AT(b13, 3));
+      AT(b13, 3) = v375;
+      vector v376 = WHERE(v370, v224, AT(b13, 4));
+      AT(b13, 4) = v376;
+      vector v377 = WHERE(v370, ALL(0.0), AT(b13, 0));
+      AT(b13, 0) = v377;
+      vector v378 = WHERE(v370, v211, AT(b13, 1));
+      AT(b13, 1) = v378;
+      vector v379 = 1.0 / v43;
+      vector v380 = v379 * v225;
+      vector v381 = v379 * v226;
+      vector v382 = WHERE(v370, v380, AT(b13, 5));
+      AT(b13, 5) = v382;
+      vector v383 = WHERE(v370, v381, AT(b13, 6));
+      AT(b13, 6) = v383;
+      vector v384 = WHERE(v370, v181, AT(b9, 0));
+      AT(b9, 0) = v384;
+      vector v385 = WHERE(v370, v239, AT(b9, 1));
+      AT(b9, 1) = v385;
+      vector v386 = WHERE(v370, v217, AT(b9, 10));
+      AT(b9, 10) = v386;
+      mask v387 = (mask)(0.0 < AT(b3, 3));
+      mask v388 = v370 & v387;
+      if (ANY(v388)) {
+        vector v389 = FABS(v181);
+        vector v390 = FABS(v239);
+        mask v391 = (mask)(AT(b2, 3) < v389);
+        vector v392 = WHERE(v391, v389, AT(b2, 3));
+        mask v393 = (mask)(AT(b2, 4) < v390);
+        vector v394 = WHERE(v393, v390, AT(b2, 4));
+        vector v395 = WHERE(v388, v392, AT(b2, 3));
+        AT(b2, 3) = v395;
+        vector v396 = WHERE(v388, v394, AT(b2, 4));
+        AT(b2, 4) = v396;
+        vector v397 = FABS(v211);
+        mask v398 = (mask)(AT(b8, 4) < 0.0);
+        vector v399 = WHERE(v398, ALL(0.0), AT(b8, 4));
+        mask v400 = (mask)(AT(b8, 5) < v397);
+        vector v401 = WHERE(v400, v397, AT(b8, 5));
+        vector v402 = WHERE(v388, v399, AT(b8, 4));
+        AT(b8, 4) = v402;
+        vector v403 = WHERE(v388, v401, AT(b8, 5));
+        AT(b8, 5) = v403;
+        mask v404 = (mask)(AT(b8, 0) != 0.0);
+        mask v405 = ~v404;
+        mask v406 = v388 & v405;
+        if (ANY(v406)) {
+          AT(b31, 1) = v181;
+          AT(b31, 4) = v211;
+          AT(b31, 2) = v239;
+          vector v407 = ALL(0.0);
+          AT(b31, 3) = v407;
+          vector v408 = WHERE(v406, ALL(1.0), ALL(0.0));
+          AT(b31, 0) = v408;
+          if ((status = note_travel_f81(b31, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    vector v119 = AT(b6, 0) + 2.0;
-    vector v120 = WHERE((mask)AT(b13, 25), v119, AT(b6, 0));
-    AT(b6, 0) = v120;
-    mask v121 = (mask)(50000.0 < v119);
-    mask v122 = (mask)AT(b13, 25) & v121;
-    if (ANY(v122)) {
-      vector v123 = WHERE(v122, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v123;
-      double v124 = b4[0];
-      mask v125 = (mask)(ALL(v124) != 0.0);
-      mask v126 = v122 & v125;
-      if (ANY(v126)) {
+    vector v409 = AT(b6, 0) + 2.0;
+    vector v410 = WHERE(v37, v409, AT(b6, 0));
+    AT(b6, 0) = v410;
+    mask v411 = (mask)(50000.0 < v409);
+    mask v412 = v37 & v411;
+    if (ANY(v412)) {
+      vector v413 = WHERE(v412, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v413;
+      double v414 = b4[0];
+      mask v415 = (mask)(ALL(v414) != 0.0);
+      mask v416 = v412 & v415;
+      if (ANY(v416)) {
         status = 1; goto end;
       }
     }
-    mask v127 = ~(mask)AT(b13, 8);
-    mask v128 = (mask)AT(b13, 13) & v127;
-    mask v129 = (mask)(AT(b13, 14) <= 1.0);
-    vector v130 = WHERE(v129, ALL(0.0), ALL(1.0));
-    vector v131 = WHERE(v128, ALL(6.0), v130);
-    mask v132 = (mask)(0.0 < v131);
-    vector v133 = WHERE(v132, v131, ALL(-0.25));
-    vector v134 = AT(b17, 0) + v133;
-    mask v135 = (mask)(0.0 < v134);
-    vector v136 = WHERE(v135, v134, ALL(0.0));
-    vector v137 = WHERE((mask)AT(b13, 25), v136, AT(b17, 0));
-    AT(b17, 0) = v137;
-    mask v138 = (mask)(AT(b12, 4) == 0.0);
-    vector v139 = WHERE(v138, ALL(0.4), ALL(0.2));
-    mask v140 = (mask)(AT(b3, 4) < (v139 * AT(b12, 5)));
-    mask v141 = (mask)(AT(b12, 6) < AT(b3, 6));
-    mask v142 = v140 & v141;
-    vector v143 = WHERE(v142, AT(b12, 4), AT(b12, 0));
-    mask v144 = (mask)(12.0 <= v136);
-    vector v145 = WHERE(v144, ALL(4.0), v143);
-    vector v146 = WHERE((mask)AT(b13, 25), v145, AT(b12, 0));
-    AT(b12, 0) = v146;
-    mask v147 = (mask)(AT(b14, 2) != 0.0);
-    mask v148 = ~v147;
-    vector v149 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b16, 0))));
-    vector v150 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b16, 1))));
-    vector v151 = AT(b14, 0) * v149;
-    vector v152 = AT(b14, 1) * v150;
-    mask v153 = (mask)(1.0 < (((v151 * v151) + (v152 * v152)) * 0.5));
-    mask v154 = v148 & v153;
-    mask v155 = (mask)(AT(b3, 5) == 0.0);
-    mask v156 = (mask)(v145 == 3.0);
-    mask v157 = v155 & v156;
-    mask v158 = ~v154;
-    mask v159 = v157 & v158;
-    mask v160 = (mask)AT(b13, 25) & v159;
-    vector v161 = WHERE(v160, ALL(1.0), ALL(0.0));
-    AT(b20, 0) = v161;
-    if (!ANY(v160)) break;
+    mask v417 = ~v268;
+    mask v418 = v245 & v417;
+    mask v419 = (mask)(v238 <= 1.0);
+    vector v420 = WHERE(v419, ALL(0.0), ALL(1.0));
+    vector v421 = WHERE(v418, ALL(6.0), v420);
+    mask v422 = (mask)(0.0 < v421);
+    vector v423 = WHERE(v422, v421, ALL(-0.25));
+    vector v424 = AT(b16, 0) + v423;
+    mask v425 = (mask)(0.0 < v424);
+    vector v426 = WHERE(v425, v424, ALL(0.0));
+    vector v427 = WHERE(v37, v426, AT(b16, 0));
+    AT(b16, 0) = v427;
+    mask v428 = (mask)(AT(b12, 4) == 0.0);
+    vector v429 = WHERE(v428, ALL(0.4), ALL(0.2));
+    mask v430 = (mask)(AT(b3, 4) < (v429 * AT(b12, 5)));
+    mask v431 = (mask)(AT(b12, 6) < AT(b3, 6));
+    mask v432 = v430 & v431;
+    vector v433 = WHERE(v432, AT(b12, 4), AT(b12, 0));
+    mask v434 = (mask)(12.0 <= v426);
+    vector v435 = WHERE(v434, ALL(4.0), v433);
+    vector v436 = WHERE(v37, v435, AT(b12, 0));
+    AT(b12, 0) = v436;
+    mask v437 = (mask)(AT(b13, 2) != 0.0);
+    mask v438 = ~v437;
+    vector v439 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b15, 0))));
+    vector v440 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b15, 1))));
+    vector v441 = AT(b13, 0) * v439;
+    vector v442 = AT(b13, 1) * v440;
+    mask v443 = (mask)(1.0 < (((v441 * v441) + (v442 * v442)) * 0.5));
+    mask v444 = v438 & v443;
+    mask v445 = (mask)(AT(b3, 5) == 0.0);
+    mask v446 = (mask)(v435 == 3.0);
+    mask v447 = v445 & v446;
+    mask v448 = ~v444;
+    mask v449 = v447 & v448;
+    mask v450 = v37 & v449;
+    vector v451 = WHERE(v450, ALL(1.0), ALL(0.0));
+    AT(b19, 0) = v451;
+    if (!ANY(v450)) break;
   }
-  mask v162 = (mask)(AT(b3, 5) == 0.0);
-  mask v163 = (mask)AT(b13, 0) & v162;
-  if (ANY(v163)) {
-    vector v164 = WHERE(v163, ALL(1.0), ALL(0.0));
-    AT(b33, 0) = v164;
-    if ((status = land_again_f83(b33, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+  mask v452 = (mask)(AT(b3, 5) == 0.0);
+  mask v453 = v1 & v452;
+  if (ANY(v453)) {
+    vector v454 = WHERE(v453, ALL(1.0), ALL(0.0));
+    AT(b32, 0) = v454;
+    if ((status = land_again_f83(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
   return status;
 }
 
-static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f132(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b18[1];
   double b21[1];
@@ -16436,9 +16418,7 @@ static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, 
   double b27[1];
   double b29[1];
   double b31[1];
-  double b33[1];
-  double b35[1];
-  double b36[1];
+  double b32[1];
   double b15[2];
   double b17[2];
   double b19[2];
@@ -16448,23 +16428,21 @@ static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, 
   double b26[2];
   double b28[2];
   double b30[2];
-  double b32[2];
-  double b34[2];
-  double b39[2];
-  double b41[2];
-  double b42[2];
+  double b35[2];
+  double b37[2];
+  double b38[2];
   double b14[4];
   double b16[4];
-  double b37[4];
-  double b38[4];
-  double b40[4];
-  ALIGNED double b43[16];
-  double b13[45];
-  ALIGNED double b44[168];
+  double b33[4];
+  double b34[4];
+  double b36[4];
+  ALIGNED double b39[16];
+  double b13[39];
+  ALIGNED double b40[168];
   (void)b0; (void)b11;
   double v1 = b5[2];
   for (;;) {
-    move_base_point_f100(b3, b13, b9, b1);
+    move_base_point_f94(b3, b13, b9, b1);
     memset(b14, 0, 4 * sizeof(double));
     memset(b15, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
@@ -16481,7 +16459,7 @@ static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, 
       b14[v5] = b17[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
       double v7 = b14[v6];
-      double v8 = v7 + (1.0 / (b13[21] * 0.21193756319429014));
+      double v8 = v7 + (1.0 / (b13[21] * 0.25));
       ptrdiff_t v9 = (v2 * 2) + v2;
       b14[v9] = v8;
       b15[v2] = 0.0;
@@ -16494,32 +16472,28 @@ static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, 
     b20[0] = b13[22];
     b20[1] = b13[23];
     if ((status = substitute_f39(b21, b14, b19, b20))) goto end;
-    move_base_point_f101(b20, b13, b1, b22);
+    move_base_point_f95(b20, b13, b1, b22);
     if ((status = substitute_f39(b23, b14, b19, b22))) goto end;
-    move_base_point_f102(b22, b13, b1, b24);
+    move_base_point_f96(b22, b13, b1, b24);
     if ((status = substitute_f39(b25, b14, b19, b24))) goto end;
-    move_base_point_f103(b24, b13, b1, b26);
+    move_base_point_f97(b24, b13, b1, b26);
     if ((status = substitute_f39(b27, b14, b19, b26))) goto end;
-    move_base_point_f104(b26, b13, b1, b28);
+    move_base_point_f98(b26, b13, b1, b28);
     if ((status = substitute_f39(b29, b14, b19, b28))) goto end;
-    move_base_point_f105(b28, b13, b1, b30);
+    move_base_point_f99(b28, b13, b1, b30);
     if ((status = substitute_f39(b31, b14, b19, b30))) goto end;
-    move_base_point_f106(b30, b13, b1, b32);
-    if ((status = substitute_f39(b33, b14, b19, b32))) goto end;
-    move_base_point_f107(b32, b13, b1, b34);
-    if ((status = substitute_f39(b35, b14, b19, b34))) goto end;
-    move_base_point_f108(b34, b13, b9, b1, b2, b3, b8);
-    b36[0] = b13[15];
+    move_base_point_f100(b30, b13, b9, b1, b2, b3, b8);
+    b32[0] = b13[15];
     int v12 = b13[15] == 0.0;
     int v13 = (b13[9] != 0) & v12;
     if (v13) {
-      b37[2] = b13[0];
-      b37[3] = b13[14];
-      b37[0] = b13[1];
-      b37[1] = b13[2];
-      if ((status = judge_series_f109(b37, b1, b2, b3, b4, b5, b6, b7, b8, b9, b36))) goto end;
+      b33[2] = b13[0];
+      b33[3] = b13[14];
+      b33[0] = b13[1];
+      b33[1] = b13[2];
+      if ((status = judge_series_f101(b33, b1, b2, b3, b4, b5, b6, b7, b8, b9, b32))) goto end;
     }
-    move_base_point_f110(b36, b13, b9, b12, b3, b10, b2);
+    move_base_point_f102(b32, b13, b9, b12, b3, b10, b2);
     if ((b13[20] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
@@ -16528,18 +16502,18 @@ static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, 
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b38[2] = b13[11];
-        b38[3] = b13[12];
-        b38[0] = b13[1];
-        b38[1] = b13[2];
-        if ((status = learn_f111(b38, b1, b2, b3, b4, b5, b6))) goto end;
+        b34[2] = b13[11];
+        b34[3] = b13[12];
+        b34[0] = b13[1];
+        b34[1] = b13[2];
+        if ((status = learn_f103(b34, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b39[0] = b13[18];
-        b39[1] = b13[19];
-        if ((status = allow_for_noise_f112(b39, b1, b2, b3, b4, b5, b6))) goto end;
+        b35[0] = b13[18];
+        b35[1] = b13[19];
+        if ((status = allow_for_noise_f104(b35, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
@@ -16590,12 +16564,12 @@ static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, 
         int v52 = b8[0] != 0.0;
         int v53 = !v52;
         if (v53) {
-          b40[3] = b13[0];
-          b40[0] = b13[1];
-          b40[1] = b13[2];
+          b36[3] = b13[0];
+          b36[0] = b13[1];
+          b36[1] = b13[2];
           double v54 = 0.0;
-          b40[2] = v54;
-          if ((status = note_travel_f113(b40, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          b36[2] = v54;
+          if ((status = note_travel_f105(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -16633,65 +16607,65 @@ static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, 
     double v74 = (b5[1] + b5[2]) - b3[3];
     int v75 = v74 < v73;
     double v76 = v75 ? v74 : v73;
-    b41[0] = v76;
+    b37[0] = v76;
     int v77 = v73 < v74;
     double v78 = v77 ? v74 : v73;
-    b41[1] = v78;
-    b42[0] = 1.0;
-    b42[1] = 0.0;
+    b37[1] = v78;
+    b38[0] = 1.0;
+    b38[1] = 0.0;
     for (ptrdiff_t v79 = 0; v79 < 1; v79++) {
       ptrdiff_t v80 = v79 + 1;
-      (void)b42[v80];
+      (void)b38[v80];
       for (ptrdiff_t v81 = 0; v81 < 2; v81++) {
         ptrdiff_t v82 = v81 + v79;
-        double v83 = b41[v82];
+        double v83 = b37[v82];
         ptrdiff_t v84 = v81 * 8;
-        b43[v84] = v83;
+        b39[v84] = v83;
         ptrdiff_t v85 = v84 + 1;
-        b43[v85] = v83;
+        b39[v85] = v83;
         ptrdiff_t v86 = v84 + 2;
-        b43[v86] = v83;
+        b39[v86] = v83;
         ptrdiff_t v87 = v84 + 3;
-        b43[v87] = v83;
+        b39[v87] = v83;
         ptrdiff_t v88 = v84 + 4;
-        b43[v88] = v83;
+        b39[v88] = v83;
         ptrdiff_t v89 = v84 + 5;
-        b43[v89] = v83;
+        b39[v89] = v83;
         ptrdiff_t v90 = v84 + 6;
-        b43[v90] = v83;
+        b39[v90] = v83;
         ptrdiff_t v91 = v84 + 7;
-        b43[v91] = v83;
+        b39[v91] = v83;
       }
       for (ptrdiff_t v92 = 0; v92 < 21; v92++) {
         ptrdiff_t v93 = v92 + v79;
         double v94 = b1[v93];
         ptrdiff_t v95 = v92 * 8;
-        b44[v95] = v94;
+        b40[v95] = v94;
         ptrdiff_t v96 = v95 + 1;
-        b44[v96] = v94;
+        b40[v96] = v94;
         ptrdiff_t v97 = v95 + 2;
-        b44[v97] = v94;
+        b40[v97] = v94;
         ptrdiff_t v98 = v95 + 3;
-        b44[v98] = v94;
+        b40[v98] = v94;
         ptrdiff_t v99 = v95 + 4;
-        b44[v99] = v94;
+        b40[v99] = v94;
         ptrdiff_t v100 = v95 + 5;
-        b44[v100] = v94;
+        b40[v100] = v94;
         ptrdiff_t v101 = v95 + 6;
-        b44[v101] = v94;
+        b40[v101] = v94;
         ptrdiff_t v102 = v95 + 7;
-        b44[v102] = v94;
+        b40[v102] = v94;
       }
-      if ((status = lift_range_f129(b43, b44, b4))) goto end;
+      if ((status = lift_range_f121(b39, b40, b4))) goto end;
       for (ptrdiff_t v103 = 0; v103 < 2; v103++) {
         ptrdiff_t v104 = v103 * 8;
-        double v105 = b43[v104];
+        double v105 = b39[v104];
         ptrdiff_t v106 = v103 + v79;
-        b41[v106] = v105;
+        b37[v106] = v105;
       }
       for (ptrdiff_t v107 = 0; v107 < 21; v107++) {
         ptrdiff_t v108 = v107 * 8;
-        double v109 = b44[v108];
+        double v109 = b40[v108];
         ptrdiff_t v110 = v107 + v79;
         b1[v110] = v109;
       }
@@ -16701,7 +16675,7 @@ static int move_base_point_f140(double *b0, double *b1, double *b2, double *b3, 
   return status;
 }
 
-static int take_dense_steps_f141(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_dense_steps_f133(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b14[1];
   double b15[1];
@@ -16788,7 +16762,7 @@ static int take_dense_steps_f141(double *b0, double *b1, double *b2, double *b3,
         double v43 = b12[v42];
         b26[v41] = (v43);
       }
-      if ((status = move_base_point_f140(b15, b16, b17, b18, b4, b19, b20, b21, b22, b23, b24, b25, b26))) goto end;
+      if ((status = move_base_point_f132(b15, b16, b17, b18, b4, b19, b20, b21, b22, b23, b24, b25, b26))) goto end;
       for (ptrdiff_t v44 = 0; v44 < 0; v44++) {
         double v45 = b15[v44];
         ptrdiff_t v46 = (v44 * 8) + v3;
@@ -16855,7 +16829,7 @@ static int take_dense_steps_f141(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int follow_reduced_f142(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int follow_reduced_f134(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   ALIGNED double b12[8];
   ALIGNED double b13[8];
@@ -16894,7 +16868,7 @@ static int follow_reduced_f142(double *b0, double *b1, double *b2, double *b3, d
     if (ANY(v11)) {
       vector v12 = WHERE(v11, ALL(1.0), ALL(0.0));
       AT(b14, 0) = v12;
-      if ((status = take_taylor_steps_f136(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+      if ((status = take_taylor_steps_f128(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
       mask v13 = (mask)(AT(b3, 5) == 0.0);
       mask v14 = v11 & v13;
       if (ANY(v14)) {
@@ -16910,7 +16884,7 @@ static int follow_reduced_f142(double *b0, double *b1, double *b2, double *b3, d
     if (ANY(v19)) {
       vector v20 = WHERE(v19, ALL(1.0), ALL(0.0));
       AT(b16, 0) = v20;
-      if ((status = move_base_point_f137(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+      if ((status = move_base_point_f129(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
     }
     mask v21 = (mask)(AT(b3, 5) == 0.0);
     mask v22 = (mask)(AT(b11, 0) == 3.0);
@@ -16928,7 +16902,7 @@ static int follow_reduced_f142(double *b0, double *b1, double *b2, double *b3, d
     if (ANY(v32)) {
       vector v33 = WHERE(v32, ALL(1.0), ALL(0.0));
       AT(b17, 0) = v33;
-      if ((status = take_forced_steps_f139(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+      if ((status = take_forced_steps_f131(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
     }
     mask v34 = (mask)(AT(b3, 5) == 0.0);
     mask v35 = (mask)(AT(b11, 0) == 4.0);
@@ -16937,7 +16911,7 @@ static int follow_reduced_f142(double *b0, double *b1, double *b2, double *b3, d
     if (ANY(v37)) {
       vector v38 = WHERE(v37, ALL(1.0), ALL(0.0));
       AT(b18, 0) = v38;
-      if ((status = take_dense_steps_f141(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+      if ((status = take_dense_steps_f133(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
     }
     mask v39 = (mask)(AT(b3, 5) == 0.0);
     mask v40 = v7 & v39;
@@ -16949,7 +16923,7 @@ static int follow_reduced_f142(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int leave_manifold_f143(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int leave_manifold_f135(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   ALIGNED double b12[8];
   mask v1 = (mask)(AT(b0, 0) != 0.0);
@@ -17008,7 +16982,7 @@ static int leave_manifold_f143(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int follow_full_f144(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int follow_full_f136(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   ALIGNED double b9[8];
   ALIGNED double b10[8];
@@ -17031,7 +17005,7 @@ static int follow_full_f144(double *b0, double *b1, double *b2, double *b3, doub
     mask v10 = (mask)(AT(b3, 2) < v9);
     vector v11 = WHERE(v10, AT(b3, 2), v9);
     vector v12 = AT(b3, 3) * v11;
-    vector v13 = 1.0 / (v12 * 0.21193756319429014);
+    vector v13 = 1.0 / (v12 * 0.25);
     vector v14 = AT(b8, 1) - AT(b1, 6);
     vector v15 = (AT(b8, 1) * AT(b1, 5)) + ((AT(b8, 0) * v14) * AT(b1, 7));
     vector v16 = AT(b1, 7) * v14;
@@ -17058,264 +17032,230 @@ static int follow_full_f144(double *b0, double *b1, double *b2, double *b3, doub
     vector v37 = v31 * (v18 - (v15 * v28));
     vector v38 = v30 * (v15 - (v29 * v37));
     vector v39 = 1.0 / v12;
-    vector v40 = AT(b8, 1) + (v37 * 3.0);
-    vector v41 = (v40 * AT(b1, 5)) + (((AT(b8, 0) + (v38 * 3.0)) * (v40 - AT(b1, 6))) * AT(b1, 7));
-    vector v42 = v39 * (-14.155112264123755);
+    vector v40 = AT(b8, 1) + (v37 * 1.544);
+    vector v41 = (v40 * AT(b1, 5)) + (((AT(b8, 0) + (v38 * 1.544)) * (v40 - AT(b1, 6))) * AT(b1, 7));
+    vector v42 = v39 * (-5.6688);
     vector v43 = v41 + (v42 * v38);
     vector v44 = ((-(((v40 * AT(b1, 8)) * AT(b1, 9)) + v41)) + (v42 * v37)) - (v43 * v28);
     vector v45 = v31 * v44;
     vector v46 = v30 * (v43 - (v29 * v45));
-    vector v47 = AT(b8, 1) + ((v37 * 2.849394379747939) + (v45 * 0.45842242204463923));
-    vector v48 = (AT(b8, 0) + ((v38 * 2.849394379747939) + (v46 * 0.45842242204463923))) * (v47 - AT(b1, 6));
+    vector v47 = AT(b8, 1) + ((v37 * 0.9466785280815826) + (v45 * 0.2557011698983284));
+    vector v48 = (AT(b8, 0) + ((v38 * 0.9466785280815826) + (v46 * 0.2557011698983284))) * (v47 - AT(b1, 6));
     vector v49 = (v47 * AT(b1, 5)) + (v48 * AT(b1, 7));
-    vector v50 = v39 * (-17.97296035885952);
-    vector v51 = v39 * (-2.859693295451294);
+    vector v50 = v39 * (-2.430093356833875);
+    vector v51 = v39 * (-0.2063599157091915);
     vector v52 = (v49 + (v50 * v38)) + (v51 * v46);
     vector v53 = ((-(((v47 * AT(b1, 8)) * AT(b1, 9)) + v49)) + (v50 * v37)) + (v51 * v45);
     vector v54 = v31 * (v53 - (v52 * v28));
     vector v55 = v30 * (v52 - (v29 * v54));
-    vector v56 = ((v38 * (-6.954028509809101)) + (v46 * 2.489845061869568)) + (v55 * (-10.358996098473584));
-    vector v57 = ((v37 * (-6.954028509809101)) + (v45 * 2.489845061869568)) + (v54 * (-10.358996098473584));
+    vector v56 = ((v38 * 3.314825187068521) + (v46 * 2.896124015972201)) + (v55 * 0.9986419139977817);
+    vector v57 = ((v37 * 3.314825187068521) + (v45 * 2.896124015972201)) + (v54 * 0.9986419139977817);
     vector v58 = AT(b8, 1) + v57;
     vector v59 = (v58 * AT(b1, 5)) + (((AT(b8, 0) + v56) * (v58 - AT(b1, 6))) * AT(b1, 7));
-    vector v60 = v39 * 147.12150275711716;
-    vector v61 = v39 * (-1.41221402718213);
-    vector v62 = v39 * 71.68940251302358;
+    vector v60 = v39 * (-0.1073529058151375);
+    vector v61 = v39 * (-9.594562251023355);
+    vector v62 = v39 * (-20.47028614809616);
     vector v63 = ((v59 + (v60 * v38)) + (v61 * v46)) + (v62 * v55);
     vector v64 = ((-(((v58 * AT(b1, 8)) * AT(b1, 9)) + v59)) + (v60 * v37)) + (v61 * v45);
     vector v65 = v31 * ((v64 + (v62 * v54)) - (v63 * v28));
     vector v66 = v30 * (v63 - (v29 * v65));
-    vector v67 = ((v38 * 2.8029986275628964) + (v46 * 0.5072464736228206)) + (v55 * (-0.3988312541770524));
-    vector v68 = ((v37 * 2.8029986275628964) + (v45 * 0.5072464736228206)) + (v54 * (-0.3988312541770524));
-    vector v69 = AT(b8, 1) + (v68 + (v65 * (-0.04721187230404641)));
-    vector v70 = (AT(b8, 0) + (v67 + (v66 * (-0.04721187230404641)))) * (v69 - AT(b1, 6));
-    vector v71 = (v69 * AT(b1, 5)) + (v70 * AT(b1, 7));
-    vector v72 = v39 * 165.43517024871676;
-    vector v73 = v39 * (-0.4592823456491126);
-    vector v74 = v39 * 42.90938336958603;
-    vector v75 = v39 * (-5.961986721573306);
-    vector v76 = (((v71 + (v72 * v38)) + (v73 * v46)) + (v74 * v55)) + (v75 * v66);
-    vector v77 = ((-(((v69 * AT(b1, 8)) * AT(b1, 9)) + v71)) + (v72 * v37)) + (v73 * v45);
-    vector v78 = v31 * (((v77 + (v74 * v54)) + (v75 * v65)) - (v76 * v28));
-    vector v79 = v30 * (v76 - (v29 * v78));
-    vector v80 = ((v38 * (-7.502846399306121)) + (v46 * 2.561846144803919)) + (v55 * (-11.627539656261098));
-    vector v81 = (v80 + (v66 * (-0.18268767659942256))) + (v79 * 0.030198172008377946);
-    vector v82 = ((v37 * (-7.502846399306121)) + (v45 * 2.561846144803919)) + (v54 * (-11.627539656261098));
-    vector v83 = (v82 + (v65 * (-0.18268767659942256))) + (v78 * 0.030198172008377946);
-    vector v84 = AT(b8, 1) + v83;
-    vector v85 = (v84 * AT(b1, 5)) + (((AT(b8, 0) + v81) * (v84 - AT(b1, 6))) * AT(b1, 7));
-    vector v86 = v39 * 24.854864614690072;
-    vector v87 = v39 * (-3.0009227002832186);
-    vector v88 = v39 * 47.4931110020768;
-    vector v89 = v39 * 5.5814197821558125;
-    vector v90 = v39 * (-0.6610691825249471);
-    vector v91 = ((((v85 + (v86 * v38)) + (v87 * v46)) + (v88 * v55)) + (v89 * v66)) + (v90 * v79);
-    vector v92 = ((-(((v84 * AT(b1, 8)) * AT(b1, 9)) + v85)) + (v86 * v37)) + (v87 * v45);
-    vector v93 = v31 * ((((v92 + (v88 * v54)) + (v89 * v65)) + (v90 * v78)) - (v91 * v28));
-    vector v94 = v30 * (v91 - (v29 * v93));
-    vector v95 = v81 + v94;
-    vector v96 = v83 + v93;
-    vector v97 = AT(b8, 1) + v96;
-    vector v98 = (v97 * AT(b1, 5)) + (((AT(b8, 0) + v95) * (v97 - AT(b1, 6))) * AT(b1, 7));
-    vector v99 = v39 * 30.91273214028599;
-    vector v100 = v39 * (-3.1208243349937974);
-    vector v101 = v39 * 77.79954646070892;
-    vector v102 = v39 * 34.28646028294783;
-    vector v103 = v39 * (-19.097331116725623);
-    vector v104 = v39 * (-28.087943162872662);
-    vector v105 = ((((v98 + (v99 * v38)) + (v100 * v46)) + (v101 * v55)) + (v102 * v66)) + (v103 * v79);
-    vector v106 = v105 + (v104 * v94);
-    vector v107 = ((-(((v97 * AT(b1, 8)) * AT(b1, 9)) + v98)) + (v99 * v37)) + (v100 * v45);
-    vector v108 = ((((v107 + (v101 * v54)) + (v102 * v65)) + (v103 * v78)) + (v104 * v93)) - (v106 * v28);
-    vector v109 = v31 * v108;
-    vector v110 = v30 * (v106 - (v29 * v109));
-    vector v111 = v95 + v110;
-    vector v112 = v96 + v109;
-    vector v113 = AT(b8, 1) + v112;
-    vector v114 = (v113 * AT(b1, 5)) + (((AT(b8, 0) + v111) * (v113 - AT(b1, 6))) * AT(b1, 7));
-    vector v115 = v39 * 37.80277123390563;
-    vector v116 = v39 * (-3.2571969029072276);
-    vector v117 = v39 * 112.26918849496327;
-    vector v118 = v39 * 66.9347231244047;
-    vector v119 = v39 * (-40.06618937091002);
-    vector v120 = v39 * (-54.66780262877968);
-    vector v121 = v39 * (-9.48861652309627);
-    vector v122 = ((((v114 + (v115 * v38)) + (v116 * v46)) + (v117 * v55)) + (v118 * v66)) + (v119 * v79);
-    vector v123 = (v122 + (v120 * v94)) + (v121 * v110);
-    vector v124 = ((-(((v113 * AT(b1, 8)) * AT(b1, 9)) + v114)) + (v115 * v37)) + (v116 * v45);
-    vector v125 = ((((v124 + (v117 * v54)) + (v118 * v65)) + (v119 * v78)) + (v120 * v93)) + (v121 * v109);
-    vector v126 = v31 * (v125 - (v123 * v28));
-    vector v127 = v30 * (v123 - (v29 * v126));
-    vector v128 = AT(b8, 0) + (v111 + v127);
-    vector v129 = AT(b8, 1) + (v112 + v126);
-    vector v130 = FABS(AT(b8, 0));
-    vector v131 = FABS(AT(b8, 1));
-    vector v132 = FABS(v128);
-    vector v133 = FABS(v129);
-    mask v134 = (mask)(v130 < v132);
-    vector v135 = WHERE(v134, v132, v130);
-    mask v136 = (mask)(v131 < v133);
-    vector v137 = WHERE(v136, v133, v131);
-    vector v138 = (AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * v135);
-    vector v139 = (AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * v137);
-    vector v140 = v127 / v138;
-    vector v141 = v126 / v139;
-    vector v142 = ((v140 * v140) + (v141 * v141)) * 0.5;
-    vector v143 = WHERE(v36, ALL(10000.0), ALL(0.0));
-    vector v144 = v142 + v143;
-    AT(b10, 0) = v144;
-    mask v145 = (mask)(v144 <= 1.0);
-    mask v146 = (mask)(v128 < (-v138));
-    mask v147 = (mask)(v129 < (-v139));
-    mask v148 = v146 | v147;
-    mask v149 = v145 & v148;
-    mask v150 = v5 & v149;
-    if (ANY(v150)) {
-      AT(b11, 1) = v128;
-      AT(b11, 2) = v129;
-      AT(b11, 3) = v138;
-      AT(b11, 4) = v139;
-      vector v151 = WHERE(v150, ALL(1.0), ALL(0.0));
-      AT(b11, 0) = v151;
-      if ((status = judge_signs_f138(b11, b1, b2, b3, b4, b5, b6, b7, b8, b10))) goto end;
+    vector v67 = ((v38 * 1.221224509226641) + (v46 * 6.019134481288629)) + (v55 * 12.53708332932087);
+    vector v68 = v67 + (v66 * (-0.687886036105895));
+    vector v69 = ((v37 * 1.221224509226641) + (v45 * 6.019134481288629)) + (v54 * 12.53708332932087);
+    vector v70 = v69 + (v65 * (-0.687886036105895));
+    vector v71 = AT(b8, 1) + v70;
+    vector v72 = (v71 * AT(b1, 5)) + (((AT(b8, 0) + v68) * (v71 - AT(b1, 6))) * AT(b1, 7));
+    vector v73 = v39 * 7.496443313967647;
+    vector v74 = v39 * (-10.24680431464352);
+    vector v75 = v39 * (-33.99990352819905);
+    vector v76 = v39 * 11.7089089320616;
+    vector v77 = (((v72 + (v73 * v38)) + (v74 * v46)) + (v75 * v55)) + (v76 * v66);
+    vector v78 = ((-(((v71 * AT(b1, 8)) * AT(b1, 9)) + v72)) + (v73 * v37)) + (v74 * v45);
+    vector v79 = v31 * (((v78 + (v75 * v54)) + (v76 * v65)) - (v77 * v28));
+    vector v80 = v30 * (v77 - (v29 * v79));
+    vector v81 = v68 + v80;
+    vector v82 = v70 + v79;
+    vector v83 = AT(b8, 1) + v82;
+    vector v84 = (v83 * AT(b1, 5)) + (((AT(b8, 0) + v81) * (v83 - AT(b1, 6))) * AT(b1, 7));
+    vector v85 = v39 * 8.083246795921522;
+    vector v86 = v39 * (-7.981132988064893);
+    vector v87 = v39 * (-31.52159432874371);
+    vector v88 = v39 * 16.31930543123136;
+    vector v89 = v39 * (-6.058818238834054);
+    vector v90 = ((((v84 + (v85 * v38)) + (v86 * v46)) + (v87 * v55)) + (v88 * v66)) + (v89 * v80);
+    vector v91 = ((-(((v83 * AT(b1, 8)) * AT(b1, 9)) + v84)) + (v85 * v37)) + (v86 * v45);
+    vector v92 = v31 * ((((v91 + (v87 * v54)) + (v88 * v65)) + (v89 * v79)) - (v90 * v28));
+    vector v93 = v30 * (v90 - (v29 * v92));
+    vector v94 = AT(b8, 0) + (v81 + v93);
+    vector v95 = AT(b8, 1) + (v82 + v92);
+    vector v96 = FABS(AT(b8, 0));
+    vector v97 = FABS(AT(b8, 1));
+    vector v98 = FABS(v94);
+    vector v99 = FABS(v95);
+    mask v100 = (mask)(v96 < v98);
+    vector v101 = WHERE(v100, v98, v96);
+    mask v102 = (mask)(v97 < v99);
+    vector v103 = WHERE(v102, v99, v97);
+    vector v104 = (AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * v101);
+    vector v105 = (AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * v103);
+    vector v106 = v93 / v104;
+    vector v107 = v92 / v105;
+    vector v108 = ((v106 * v106) + (v107 * v107)) * 0.5;
+    vector v109 = WHERE(v36, ALL(10000.0), ALL(0.0));
+    vector v110 = v108 + v109;
+    AT(b10, 0) = v110;
+    mask v111 = (mask)(v110 <= 1.0);
+    mask v112 = (mask)(v94 < (-v104));
+    mask v113 = (mask)(v95 < (-v105));
+    mask v114 = v112 | v113;
+    mask v115 = v111 & v114;
+    mask v116 = v5 & v115;
+    if (ANY(v116)) {
+      AT(b11, 1) = v94;
+      AT(b11, 2) = v95;
+      AT(b11, 3) = v104;
+      AT(b11, 4) = v105;
+      vector v117 = WHERE(v116, ALL(1.0), ALL(0.0));
+      AT(b11, 0) = v117;
+      if ((status = judge_signs_f130(b11, b1, b2, b3, b4, b5, b6, b7, b8, b10))) goto end;
     }
-    mask v152 = (mask)(AT(b10, 0) <= 1.0);
-    mask v153 = (mask)(AT(b10, 0) < 1e+30);
-    vector v154 = WHERE(v153, AT(b10, 0), ALL(1e+30));
-    mask v155 = (mask)(v154 < 1e-30);
-    vector v156 = WHERE(v155, ALL(1e-30), v154);
-    vector v157 = TO_BITS(v156);
-    vector v158 = (v157 * 0.1) + 958817894.4;
-    vector v159 = FROM_BITS(v158);
-    vector v160 = FABS(v12);
-    vector v161 = (v160 * AT(b7, 1)) / (AT(b7, 0) * v159);
-    mask v162 = (mask)(0.0 < AT(b7, 1));
-    mask v163 = v152 & v162;
-    vector v164 = WHERE(v163, v161, ALL(1.0));
-    mask v165 = (mask)(v164 < 1.0);
-    vector v166 = WHERE(v165, v164, ALL(1.0));
-    vector v167 = (0.9 / v159) * v166;
-    mask v168 = (mask)(AT(b7, 2) != 0.0);
-    mask v169 = ~v168;
-    mask v170 = v152 & v169;
-    vector v171 = WHERE(v170, ALL(8.0), ALL(1.0));
-    mask v172 = (mask)(v159 < 0.3);
-    vector v173 = WHERE(v172, ALL(0.3), v159);
-    vector v174 = WHERE(v152, v173, AT(b7, 1));
-    vector v175 = WHERE(v5, v174, AT(b7, 1));
-    AT(b7, 1) = v175;
-    vector v176 = WHERE(v152, v160, AT(b7, 0));
-    vector v177 = WHERE(v5, v176, AT(b7, 0));
-    AT(b7, 0) = v177;
-    mask v178 = ~v152;
-    vector v179 = WHERE(v178, ALL(1.0), ALL(0.0));
-    vector v180 = WHERE(v5, v179, AT(b7, 2));
-    AT(b7, 2) = v180;
-    mask v181 = (mask)(0.2 < v167);
-    vector v182 = WHERE(v181, v167, ALL(0.2));
-    mask v183 = (mask)(v171 < v182);
-    vector v184 = WHERE(v183, v171, v182);
-    vector v185 = v160 * v184;
-    mask v186 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v12));
-    vector v187 = AT(b3, 0) + v12;
-    vector v188 = WHERE(v186, AT(b3, 1), v187);
-    vector v189 = WHERE(v152, v188, AT(b3, 0));
-    vector v190 = WHERE(v5, v189, AT(b3, 0));
-    AT(b3, 0) = v190;
-    vector v191 = WHERE(v5, v185, AT(b3, 4));
-    AT(b3, 4) = v191;
-    vector v192 = AT(b3, 6) + 1.0;
-    vector v193 = WHERE(v5, v192, AT(b3, 6));
-    AT(b3, 6) = v193;
-    mask v194 = (mask)(((FABS(v189) * 1e-15) + 1e-300) < v185);
-    vector v195 = WHERE(v194, ALL(0.0), ALL(10.0));
-    vector v196 = AT(b3, 7) + 1.0;
-    vector v197 = WHERE(v5, v196, AT(b3, 7));
-    AT(b3, 7) = v197;
-    mask v198 = (mask)(AT(b3, 8) < v196);
-    vector v199 = WHERE(v198, ALL(11.0), v195);
-    mask v200 = (mask)(v189 == AT(b3, 1));
-    mask v201 = v152 & v200;
-    vector v202 = WHERE(v201, ALL(1.0), v199);
-    vector v203 = WHERE(v5, v202, AT(b3, 5));
-    AT(b3, 5) = v203;
-    vector v204 = AT(b8, 0);
-    vector v205 = AT(b8, 1);
-    mask v206 = (mask)(AT(b2, 5) != 0.0);
-    mask v207 = (mask)(1.0 < v142);
-    mask v208 = v206 & v207;
-    mask v209 = v5 & v208;
-    if (ANY(v209)) {
-      vector v210 = AT(b2, 11) + 1.0;
-      vector v211 = WHERE(v209, v210, AT(b2, 11));
-      AT(b2, 11) = v211;
-      mask v212 = (mask)(AT(b2, 5) != 0.0);
-      mask v213 = (mask)(AT(b2, 1) <= 1e-300);
-      mask v214 = (mask)(AT(b2, 2) <= 1e-300);
-      mask v215 = v213 | v214;
-      mask v216 = v212 & v215;
-      mask v217 = v209 & v216;
-      if (ANY(v217)) {
-        AT(b12, 4) = v126;
-        AT(b12, 3) = v127;
-        AT(b12, 1) = v128;
-        AT(b12, 2) = v129;
-        vector v218 = WHERE(v217, ALL(1.0), ALL(0.0));
-        AT(b12, 0) = v218;
+    mask v118 = (mask)(AT(b10, 0) <= 1.0);
+    mask v119 = (mask)(AT(b10, 0) < 1e+30);
+    vector v120 = WHERE(v119, AT(b10, 0), ALL(1e+30));
+    mask v121 = (mask)(v120 < 1e-30);
+    vector v122 = WHERE(v121, ALL(1e-30), v120);
+    vector v123 = TO_BITS(v122);
+    vector v124 = (v123 * 0.125) + 932184064.0;
+    vector v125 = FROM_BITS(v124);
+    vector v126 = FABS(v12);
+    vector v127 = (v126 * AT(b7, 1)) / (AT(b7, 0) * v125);
+    mask v128 = (mask)(0.0 < AT(b7, 1));
+    mask v129 = v118 & v128;
+    vector v130 = WHERE(v129, v127, ALL(1.0));
+    mask v131 = (mask)(v130 < 1.0);
+    vector v132 = WHERE(v131, v130, ALL(1.0));
+    vector v133 = (0.9 / v125) * v132;
+    mask v134 = (mask)(AT(b7, 2) != 0.0);
+    mask v135 = ~v134;
+    mask v136 = v118 & v135;
+    vector v137 = WHERE(v136, ALL(8.0), ALL(1.0));
+    mask v138 = (mask)(v125 < 0.3);
+    vector v139 = WHERE(v138, ALL(0.3), v125);
+    vector v140 = WHERE(v118, v139, AT(b7, 1));
+    vector v141 = WHERE(v5, v140, AT(b7, 1));
+    AT(b7, 1) = v141;
+    vector v142 = WHERE(v118, v126, AT(b7, 0));
+    vector v143 = WHERE(v5, v142, AT(b7, 0));
+    AT(b7, 0) = v143;
+    mask v144 = ~v118;
+    vector v145 = WHERE(v144, ALL(1.0), ALL(0.0));
+    vector v146 = WHERE(v5, v145, AT(b7, 2));
+    AT(b7, 2) = v146;
+    mask v147 = (mask)(0.2 < v133);
+    vector v148 = WHERE(v147, v133, ALL(0.2));
+    mask v149 = (mask)(v137 < v148);
+    vector v150 = WHERE(v149, v137, v148);
+    vector v151 = v126 * v150;
+    mask v152 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v12));
+    vector v153 = AT(b3, 0) + v12;
+    vector v154 = WHERE(v152, AT(b3, 1), v153);
+    vector v155 = WHERE(v118, v154, AT(b3, 0));
+    vector v156 = WHERE(v5, v155, AT(b3, 0));
+    AT(b3, 0) = v156;
+    vector v157 = WHERE(v5, v151, AT(b3, 4));
+    AT(b3, 4) = v157;
+    vector v158 = AT(b3, 6) + 1.0;
+    vector v159 = WHERE(v5, v158, AT(b3, 6));
+    AT(b3, 6) = v159;
+    mask v160 = (mask)(((FABS(v155) * 1e-15) + 1e-300) < v151);
+    vector v161 = WHERE(v160, ALL(0.0), ALL(10.0));
+    vector v162 = AT(b3, 7) + 1.0;
+    vector v163 = WHERE(v5, v162, AT(b3, 7));
+    AT(b3, 7) = v163;
+    mask v164 = (mask)(AT(b3, 8) < v162);
+    vector v165 = WHERE(v164, ALL(11.0), v161);
+    mask v166 = (mask)(v155 == AT(b3, 1));
+    mask v167 = v118 & v166;
+    vector v168 = WHERE(v167, ALL(1.0), v165);
+    vector v169 = WHERE(v5, v168, AT(b3, 5));
+    AT(b3, 5) = v169;
+    vector v170 = AT(b8, 0);
+    vector v171 = AT(b8, 1);
+    mask v172 = (mask)(AT(b2, 5) != 0.0);
+    mask v173 = (mask)(1.0 < v108);
+    mask v174 = v172 & v173;
+    mask v175 = v5 & v174;
+    if (ANY(v175)) {
+      vector v176 = AT(b2, 11) + 1.0;
+      vector v177 = WHERE(v175, v176, AT(b2, 11));
+      AT(b2, 11) = v177;
+      mask v178 = (mask)(AT(b2, 5) != 0.0);
+      mask v179 = (mask)(AT(b2, 1) <= 1e-300);
+      mask v180 = (mask)(AT(b2, 2) <= 1e-300);
+      mask v181 = v179 | v180;
+      mask v182 = v178 & v181;
+      mask v183 = v175 & v182;
+      if (ANY(v183)) {
+        AT(b12, 4) = v92;
+        AT(b12, 3) = v93;
+        AT(b12, 1) = v94;
+        AT(b12, 2) = v95;
+        vector v184 = WHERE(v183, ALL(1.0), ALL(0.0));
+        AT(b12, 0) = v184;
         if ((status = learn_f88(b12, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      mask v219 = (mask)(40.0 <= AT(b2, 11));
-      mask v220 = v209 & v219;
-      if (ANY(v220)) {
-        AT(b13, 1) = v204;
-        AT(b13, 2) = v205;
-        vector v221 = WHERE(v220, ALL(0.0), AT(b2, 11));
-        AT(b2, 11) = v221;
-        vector v222 = WHERE(v220, ALL(1.0), ALL(0.0));
-        AT(b13, 0) = v222;
+      mask v185 = (mask)(40.0 <= AT(b2, 11));
+      mask v186 = v175 & v185;
+      if (ANY(v186)) {
+        AT(b13, 1) = v170;
+        AT(b13, 2) = v171;
+        vector v187 = WHERE(v186, ALL(0.0), AT(b2, 11));
+        AT(b2, 11) = v187;
+        vector v188 = WHERE(v186, ALL(1.0), ALL(0.0));
+        AT(b13, 0) = v188;
         if ((status = allow_for_noise_f89(b13, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v223 = v5 & v152;
-    if (ANY(v223)) {
-      vector v224 = WHERE(v223, v128, AT(b8, 0));
-      AT(b8, 0) = v224;
-      vector v225 = WHERE(v223, v129, AT(b8, 1));
-      AT(b8, 1) = v225;
-      vector v226 = AT(b8, 3) - 1.0;
-      vector v227 = WHERE(v223, v226, AT(b8, 3));
-      AT(b8, 3) = v227;
-      mask v228 = (mask)(AT(b8, 2) <= AT(b3, 0));
-      mask v229 = (mask)(v226 <= 0.0);
-      mask v230 = v228 | v229;
-      mask v231 = (mask)(AT(b3, 5) == 0.0);
-      mask v232 = v230 & v231;
-      vector v233 = WHERE(v232, ALL(2.0), AT(b3, 5));
-      vector v234 = WHERE(v223, v233, AT(b3, 5));
-      AT(b3, 5) = v234;
-      vector v235 = FABS(v128);
-      vector v236 = FABS(v129);
-      mask v237 = (mask)(AT(b2, 3) < v235);
-      vector v238 = WHERE(v237, v235, AT(b2, 3));
-      mask v239 = (mask)(AT(b2, 4) < v236);
-      vector v240 = WHERE(v239, v236, AT(b2, 4));
-      vector v241 = WHERE(v223, v238, AT(b2, 3));
-      AT(b2, 3) = v241;
-      vector v242 = WHERE(v223, v240, AT(b2, 4));
-      AT(b2, 4) = v242;
+    mask v189 = v5 & v118;
+    if (ANY(v189)) {
+      vector v190 = WHERE(v189, v94, AT(b8, 0));
+      AT(b8, 0) = v190;
+      vector v191 = WHERE(v189, v95, AT(b8, 1));
+      AT(b8, 1) = v191;
+      vector v192 = AT(b8, 3) - 1.0;
+      vector v193 = WHERE(v189, v192, AT(b8, 3));
+      AT(b8, 3) = v193;
+      mask v194 = (mask)(AT(b8, 2) <= AT(b3, 0));
+      mask v195 = (mask)(v192 <= 0.0);
+      mask v196 = v194 | v195;
+      mask v197 = (mask)(AT(b3, 5) == 0.0);
+      mask v198 = v196 & v197;
+      vector v199 = WHERE(v198, ALL(2.0), AT(b3, 5));
+      vector v200 = WHERE(v189, v199, AT(b3, 5));
+      AT(b3, 5) = v200;
+      vector v201 = FABS(v94);
+      vector v202 = FABS(v95);
+      mask v203 = (mask)(AT(b2, 3) < v201);
+      vector v204 = WHERE(v203, v201, AT(b2, 3));
+      mask v205 = (mask)(AT(b2, 4) < v202);
+      vector v206 = WHERE(v205, v202, AT(b2, 4));
+      vector v207 = WHERE(v189, v204, AT(b2, 3));
+      AT(b2, 3) = v207;
+      vector v208 = WHERE(v189, v206, AT(b2, 4));
+      AT(b2, 4) = v208;
     }
-    vector v243 = AT(b6, 0) + 3.0;
-    vector v244 = WHERE(v5, v243, AT(b6, 0));
-    AT(b6, 0) = v244;
-    mask v245 = (mask)(50000.0 < v243);
-    mask v246 = v5 & v245;
-    if (ANY(v246)) {
-      vector v247 = WHERE(v246, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v247;
-      double v248 = b4[0];
-      mask v249 = (mask)(ALL(v248) != 0.0);
-      mask v250 = v246 & v249;
-      if (ANY(v250)) {
+    vector v209 = AT(b6, 0) + 3.0;
+    vector v210 = WHERE(v5, v209, AT(b6, 0));
+    AT(b6, 0) = v210;
+    mask v211 = (mask)(50000.0 < v209);
+    mask v212 = v5 & v211;
+    if (ANY(v212)) {
+      vector v213 = WHERE(v212, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v213;
+      double v214 = b4[0];
+      mask v215 = (mask)(ALL(v214) != 0.0);
+      mask v216 = v212 & v215;
+      if (ANY(v216)) {
         status = 1; goto end;
       }
     }
@@ -17324,7 +17264,7 @@ static int follow_full_f144(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int judge_decay_f145(double *b0, double *b1, double *b2) {
+static int judge_decay_f137(double *b0, double *b1, double *b2) {
   int status = 0;
   double b7[1];
   double b5[3];
@@ -17382,7 +17322,7 @@ static int judge_decay_f145(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int land_along_N_f146(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int land_along_N_f138(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   ALIGNED double b13[8];
   (void)b10;
@@ -17405,7 +17345,7 @@ static int land_along_N_f146(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static int reach_manifold_f147(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int reach_manifold_f139(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   ALIGNED double b13[8];
   ALIGNED double b14[8];
@@ -17440,7 +17380,7 @@ static int reach_manifold_f147(double *b0, double *b1, double *b2, double *b3, d
     if (ANY(v7)) {
       vector v8 = WHERE(v7, ALL(1.0), ALL(0.0));
       AT(b14, 0) = v8;
-      if ((status = follow_full_f144(b14, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
+      if ((status = follow_full_f136(b14, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
     }
     mask v9 = (mask)(AT(b3, 5) == 2.0);
     mask v10 = v5 & v9;
@@ -17744,7 +17684,7 @@ static int reach_manifold_f147(double *b0, double *b1, double *b2, double *b3, d
       AT(b20, 3) = (30.0 / v248);
       vector v261 = WHERE(v259, ALL(1.0), ALL(0.0));
       AT(b20, 0) = v261;
-      if ((status = judge_decay_f145(b20, b1, b19))) goto end;
+      if ((status = judge_decay_f137(b20, b1, b19))) goto end;
       mask v262 = (mask)(AT(b19, 0) != 0.0);
       vector v263 = WHERE(v262, ALL(3.0), ALL(0.0));
       vector v264 = WHERE(v259, v263, AT(b3, 5));
@@ -17758,13 +17698,13 @@ static int reach_manifold_f147(double *b0, double *b1, double *b2, double *b3, d
   if (ANY(v268)) {
     vector v269 = WHERE(v268, ALL(1.0), ALL(0.0));
     AT(b21, 0) = v269;
-    if ((status = land_along_N_f146(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+    if ((status = land_along_N_f138(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f148(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f140(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   ALIGNED double b5[8];
   ALIGNED double b7[8];
@@ -18088,7 +18028,7 @@ static int advance_in_lanes_f148(double *b0, double *b1, double *b2, double *b3,
           AT(b25, 2) = v94;
           vector v167 = WHERE(v166, ALL(1.0), ALL(0.0));
           AT(b25, 0) = v167;
-          if ((status = guess_scales_f135(b25, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = guess_scales_f127(b25, b6, b9, b10, b5, b11, b12))) goto end;
         }
         mask v168 = (mask)(AT(b9, 7) < 1.4142136);
         vector v169 = WHERE(v168, ALL(1.4142136), AT(b9, 7));
@@ -18222,7 +18162,7 @@ static int advance_in_lanes_f148(double *b0, double *b1, double *b2, double *b3,
           vector v260 = AT(b10, 0) + FABS(AT(b28, 10));
           vector v261 = WHERE(v230, ALL(1.0), ALL(0.0));
           AT(b31, 0) = v261;
-          if ((status = follow_reduced_f142(b31, b6, b9, b10, b5, b11, b12, b27, b26, b28))) goto end;
+          if ((status = follow_reduced_f134(b31, b6, b9, b10, b5, b11, b12, b27, b26, b28))) goto end;
           vector v262 = WHERE(v230, AT(b28, 0), AT(b13, 0));
           AT(b13, 0) = v262;
           vector v263 = WHERE(v230, AT(b28, 1), AT(b13, 1));
@@ -18248,7 +18188,7 @@ static int advance_in_lanes_f148(double *b0, double *b1, double *b2, double *b3,
           if (ANY(v278)) {
             vector v279 = WHERE(v278, ALL(1.0), ALL(0.0));
             AT(b32, 0) = v279;
-            if ((status = leave_manifold_f143(b32, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
+            if ((status = leave_manifold_f135(b32, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
           }
           vector v280 = AT(b10, 0);
           vector v281 = AT(b10, 1);
@@ -18261,7 +18201,7 @@ static int advance_in_lanes_f148(double *b0, double *b1, double *b2, double *b3,
           AT(b11, 3) = v286;
           vector v287 = WHERE(v276, ALL(1.0), ALL(0.0));
           AT(b33, 0) = v287;
-          if ((status = reach_manifold_f147(b33, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
+          if ((status = reach_manifold_f139(b33, b6, b9, b10, b5, b11, b12, b27, b26, b28, b14, b13))) goto end;
           vector v288 = WHERE(v282, v280, AT(b10, 0));
           vector v289 = WHERE(v276, v288, AT(b10, 0));
           AT(b10, 0) = v289;
@@ -18358,7 +18298,7 @@ static int advance_in_lanes_f148(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int advance_cells_f149(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f141(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b7[2];
@@ -18450,7 +18390,7 @@ static int advance_cells_f149(double *b0, double *b1, double *b2, double *b3, do
         ptrdiff_t v47 = v40 + 7;
         b8[v47] = v39;
       }
-      if ((status = advance_in_lanes_f148(b8, b1, b2, b3, b4))) goto end;
+      if ((status = advance_in_lanes_f140(b8, b1, b2, b3, b4))) goto end;
       for (ptrdiff_t v48 = 0; v48 < 5; v48++) {
         ptrdiff_t v49 = v48 * 8;
         double v50 = b8[v49];
@@ -18463,7 +18403,7 @@ static int advance_cells_f149(double *b0, double *b1, double *b2, double *b3, do
   return status;
 }
 
-static int advance_in_lanes_f150(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f142(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   ALIGNED double b5[8];
   ALIGNED double b7[8];
@@ -18778,7 +18718,7 @@ static int advance_in_lanes_f150(double *b0, double *b1, double *b2, double *b3,
           AT(b25, 2) = v51;
           vector v163 = WHERE(v162, ALL(1.0), ALL(0.0));
           AT(b25, 0) = v163;
-          if ((status = guess_scales_f135(b25, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = guess_scales_f127(b25, b6, b9, b10, b5, b11, b12))) goto end;
         }
         vector v164 = (v51 * AT(b6, 5)) + ((v50 * (v51 - AT(b6, 6))) * AT(b6, 7));
         mask v165 = (mask)(AT(b9, 5) != 0.0);
@@ -18823,7 +18763,7 @@ static int advance_in_lanes_f150(double *b0, double *b1, double *b2, double *b3,
       mask v199 = (mask)(AT(b10, 2) < v198);
       vector v200 = WHERE(v199, AT(b10, 2), v198);
       vector v201 = AT(b10, 3) * v200;
-      vector v202 = 1.0 / (v201 * 0.21193756319429014);
+      vector v202 = 1.0 / (v201 * 0.25);
       vector v203 = AT(b13, 1) - AT(b6, 6);
       vector v204 = (AT(b13, 1) * AT(b6, 5)) + ((AT(b13, 0) * v203) * AT(b6, 7));
       vector v205 = AT(b6, 7) * v203;
@@ -18850,326 +18790,292 @@ static int advance_in_lanes_f150(double *b0, double *b1, double *b2, double *b3,
       vector v226 = v220 * (v207 - (v204 * v217));
       vector v227 = v219 * (v204 - (v218 * v226));
       vector v228 = 1.0 / v201;
-      vector v229 = AT(b13, 1) + (v226 * 3.0);
-      vector v230 = (v229 * AT(b6, 5)) + (((AT(b13, 0) + (v227 * 3.0)) * (v229 - AT(b6, 6))) * AT(b6, 7));
-      vector v231 = v228 * (-14.155112264123755);
+      vector v229 = AT(b13, 1) + (v226 * 1.544);
+      vector v230 = (v229 * AT(b6, 5)) + (((AT(b13, 0) + (v227 * 1.544)) * (v229 - AT(b6, 6))) * AT(b6, 7));
+      vector v231 = v228 * (-5.6688);
       vector v232 = v230 + (v231 * v227);
       vector v233 = ((-(((v229 * AT(b6, 8)) * AT(b6, 9)) + v230)) + (v231 * v226)) - (v232 * v217);
       vector v234 = v220 * v233;
       vector v235 = v219 * (v232 - (v218 * v234));
-      vector v236 = AT(b13, 0) + ((v227 * 2.849394379747939) + (v235 * 0.45842242204463923));
-      vector v237 = AT(b13, 1) + ((v226 * 2.849394379747939) + (v234 * 0.45842242204463923));
+      vector v236 = AT(b13, 0) + ((v227 * 0.9466785280815826) + (v235 * 0.2557011698983284));
+      vector v237 = AT(b13, 1) + ((v226 * 0.9466785280815826) + (v234 * 0.2557011698983284));
       vector v238 = (v237 * AT(b6, 5)) + ((v236 * (v237 - AT(b6, 6))) * AT(b6, 7));
-      vector v239 = v228 * (-17.97296035885952);
-      vector v240 = v228 * (-2.859693295451294);
+      vector v239 = v228 * (-2.430093356833875);
+      vector v240 = v228 * (-0.2063599157091915);
       vector v241 = (v238 + (v239 * v227)) + (v240 * v235);
       vector v242 = ((-(((v237 * AT(b6, 8)) * AT(b6, 9)) + v238)) + (v239 * v226)) + (v240 * v234);
       vector v243 = v220 * (v242 - (v241 * v217));
       vector v244 = v219 * (v241 - (v218 * v243));
-      vector v245 = ((v227 * (-6.954028509809101)) + (v235 * 2.489845061869568)) + (v244 * (-10.358996098473584));
-      vector v246 = ((v226 * (-6.954028509809101)) + (v234 * 2.489845061869568)) + (v243 * (-10.358996098473584));
+      vector v245 = ((v227 * 3.314825187068521) + (v235 * 2.896124015972201)) + (v244 * 0.9986419139977817);
+      vector v246 = ((v226 * 3.314825187068521) + (v234 * 2.896124015972201)) + (v243 * 0.9986419139977817);
       vector v247 = AT(b13, 1) + v246;
       vector v248 = (v247 * AT(b6, 5)) + (((AT(b13, 0) + v245) * (v247 - AT(b6, 6))) * AT(b6, 7));
-      vector v249 = v228 * 147.12150275711716;
-      vector v250 = v228 * (-1.41221402718213);
-      vector v251 = v228 * 71.68940251302358;
+      vector v249 = v228 * (-0.1073529058151375);
+      vector v250 = v228 * (-9.594562251023355);
+      vector v251 = v228 * (-20.47028614809616);
       vector v252 = ((v248 + (v249 * v227)) + (v250 * v235)) + (v251 * v244);
       vector v253 = ((-(((v247 * AT(b6, 8)) * AT(b6, 9)) + v248)) + (v249 * v226)) + (v250 * v234);
       vector v254 = v220 * ((v253 + (v251 * v243)) - (v252 * v217));
       vector v255 = v219 * (v252 - (v218 * v254));
-      vector v256 = ((v227 * 2.8029986275628964) + (v235 * 0.5072464736228206)) + (v244 * (-0.3988312541770524));
-      vector v257 = ((v226 * 2.8029986275628964) + (v234 * 0.5072464736228206)) + (v243 * (-0.3988312541770524));
-      vector v258 = AT(b13, 1) + (v257 + (v254 * (-0.04721187230404641)));
-      vector v259 = (AT(b13, 0) + (v256 + (v255 * (-0.04721187230404641)))) * (v258 - AT(b6, 6));
-      vector v260 = (v258 * AT(b6, 5)) + (v259 * AT(b6, 7));
-      vector v261 = v228 * 165.43517024871676;
-      vector v262 = v228 * (-0.4592823456491126);
-      vector v263 = v228 * 42.90938336958603;
-      vector v264 = v228 * (-5.961986721573306);
-      vector v265 = (((v260 + (v261 * v227)) + (v262 * v235)) + (v263 * v244)) + (v264 * v255);
-      vector v266 = ((-(((v258 * AT(b6, 8)) * AT(b6, 9)) + v260)) + (v261 * v226)) + (v262 * v234);
-      vector v267 = v220 * (((v266 + (v263 * v243)) + (v264 * v254)) - (v265 * v217));
-      vector v268 = v219 * (v265 - (v218 * v267));
-      vector v269 = ((v227 * (-7.502846399306121)) + (v235 * 2.561846144803919)) + (v244 * (-11.627539656261098));
-      vector v270 = (v269 + (v255 * (-0.18268767659942256))) + (v268 * 0.030198172008377946);
-      vector v271 = ((v226 * (-7.502846399306121)) + (v234 * 2.561846144803919)) + (v243 * (-11.627539656261098));
-      vector v272 = (v271 + (v254 * (-0.18268767659942256))) + (v267 * 0.030198172008377946);
-      vector v273 = AT(b13, 1) + v272;
-      vector v274 = (v273 * AT(b6, 5)) + (((AT(b13, 0) + v270) * (v273 - AT(b6, 6))) * AT(b6, 7));
-      vector v275 = v228 * 24.854864614690072;
-      vector v276 = v228 * (-3.0009227002832186);
-      vector v277 = v228 * 47.4931110020768;
-      vector v278 = v228 * 5.5814197821558125;
-      vector v279 = v228 * (-0.6610691825249471);
-      vector v280 = (((v274 + (v275 * v227)) + (v276 * v235)) + (v277 * v244)) + (v278 * v255);
-      vector v281 = v280 + (v279 * v268);
-      vector v282 = ((-(((v273 * AT(b6, 8)) * AT(b6, 9)) + v274)) + (v275 * v226)) + (v276 * v234);
-      vector v283 = (((v282 + (v277 * v243)) + (v278 * v254)) + (v279 * v267)) - (v281 * v217);
-      vector v284 = v220 * v283;
-      vector v285 = v219 * (v281 - (v218 * v284));
-      vector v286 = v270 + v285;
-      vector v287 = v272 + v284;
-      vector v288 = AT(b13, 1) + v287;
-      vector v289 = (v288 * AT(b6, 5)) + (((AT(b13, 0) + v286) * (v288 - AT(b6, 6))) * AT(b6, 7));
-      vector v290 = v228 * 30.91273214028599;
-      vector v291 = v228 * (-3.1208243349937974);
-      vector v292 = v228 * 77.79954646070892;
-      vector v293 = v228 * 34.28646028294783;
-      vector v294 = v228 * (-19.097331116725623);
-      vector v295 = v228 * (-28.087943162872662);
-      vector v296 = (((v289 + (v290 * v227)) + (v291 * v235)) + (v292 * v244)) + (v293 * v255);
-      vector v297 = (v296 + (v294 * v268)) + (v295 * v285);
-      vector v298 = ((-(((v288 * AT(b6, 8)) * AT(b6, 9)) + v289)) + (v290 * v226)) + (v291 * v234);
-      vector v299 = (((v298 + (v292 * v243)) + (v293 * v254)) + (v294 * v267)) + (v295 * v284);
-      vector v300 = v220 * (v299 - (v297 * v217));
-      vector v301 = v219 * (v297 - (v218 * v300));
-      vector v302 = v286 + v301;
-      vector v303 = v287 + v300;
-      vector v304 = AT(b13, 1) + v303;
-      vector v305 = (v304 * AT(b6, 5)) + (((AT(b13, 0) + v302) * (v304 - AT(b6, 6))) * AT(b6, 7));
-      vector v306 = v228 * 37.80277123390563;
-      vector v307 = v228 * (-3.2571969029072276);
-      vector v308 = v228 * 112.26918849496327;
-      vector v309 = v228 * 66.9347231244047;
-      vector v310 = v228 * (-40.06618937091002);
-      vector v311 = v228 * (-54.66780262877968);
-      vector v312 = v228 * (-9.48861652309627);
-      vector v313 = (((v305 + (v306 * v227)) + (v307 * v235)) + (v308 * v244)) + (v309 * v255);
-      vector v314 = ((v313 + (v310 * v268)) + (v311 * v285)) + (v312 * v301);
-      vector v315 = ((-(((v304 * AT(b6, 8)) * AT(b6, 9)) + v305)) + (v306 * v226)) + (v307 * v234);
-      vector v316 = (((v315 + (v308 * v243)) + (v309 * v254)) + (v310 * v267)) + (v311 * v284);
-      vector v317 = v220 * ((v316 + (v312 * v300)) - (v314 * v217));
-      vector v318 = v219 * (v314 - (v218 * v317));
-      vector v319 = AT(b13, 0) + (v302 + v318);
-      vector v320 = AT(b13, 1) + (v303 + v317);
-      vector v321 = FABS(AT(b13, 0));
-      vector v322 = FABS(AT(b13, 1));
-      vector v323 = FABS(v319);
-      vector v324 = FABS(v320);
-      mask v325 = (mask)(v321 < v323);
-      vector v326 = WHERE(v325, v323, v321);
-      mask v327 = (mask)(v322 < v324);
-      vector v328 = WHERE(v327, v324, v322);
-      vector v329 = (AT(b9, 1) + (AT(b9, 6) * AT(b9, 3))) + (AT(b9, 0) * v326);
-      vector v330 = (AT(b9, 2) + (AT(b9, 6) * AT(b9, 4))) + (AT(b9, 0) * v328);
-      vector v331 = v318 / v329;
-      vector v332 = v317 / v330;
-      vector v333 = ((v331 * v331) + (v332 * v332)) * 0.5;
-      vector v334 = WHERE(v225, ALL(10000.0), ALL(0.0));
-      vector v335 = v333 + v334;
-      AT(b26, 0) = v335;
-      mask v336 = (mask)(v335 <= 1.0);
-      mask v337 = (mask)(v319 < (-v329));
-      mask v338 = (mask)(v320 < (-v330));
-      mask v339 = v337 | v338;
-      mask v340 = v336 & v339;
-      mask v341 = v195 & v340;
-      if (ANY(v341)) {
-        AT(b27, 1) = v319;
-        AT(b27, 2) = v320;
-        AT(b27, 3) = v329;
-        AT(b27, 4) = v330;
-        vector v342 = WHERE(v341, ALL(1.0), ALL(0.0));
-        AT(b27, 0) = v342;
-        if ((status = judge_signs_f138(b27, b6, b9, b10, b5, b11, b12, b14, b13, b26))) goto end;
+      vector v256 = ((v227 * 1.221224509226641) + (v235 * 6.019134481288629)) + (v244 * 12.53708332932087);
+      vector v257 = v256 + (v255 * (-0.687886036105895));
+      vector v258 = ((v226 * 1.221224509226641) + (v234 * 6.019134481288629)) + (v243 * 12.53708332932087);
+      vector v259 = v258 + (v254 * (-0.687886036105895));
+      vector v260 = AT(b13, 1) + v259;
+      vector v261 = (v260 * AT(b6, 5)) + (((AT(b13, 0) + v257) * (v260 - AT(b6, 6))) * AT(b6, 7));
+      vector v262 = v228 * 7.496443313967647;
+      vector v263 = v228 * (-10.24680431464352);
+      vector v264 = v228 * (-33.99990352819905);
+      vector v265 = v228 * 11.7089089320616;
+      vector v266 = (((v261 + (v262 * v227)) + (v263 * v235)) + (v264 * v244)) + (v265 * v255);
+      vector v267 = ((-(((v260 * AT(b6, 8)) * AT(b6, 9)) + v261)) + (v262 * v226)) + (v263 * v234);
+      vector v268 = v220 * (((v267 + (v264 * v243)) + (v265 * v254)) - (v266 * v217));
+      vector v269 = v219 * (v266 - (v218 * v268));
+      vector v270 = v257 + v269;
+      vector v271 = v259 + v268;
+      vector v272 = AT(b13, 1) + v271;
+      vector v273 = (v272 * AT(b6, 5)) + (((AT(b13, 0) + v270) * (v272 - AT(b6, 6))) * AT(b6, 7));
+      vector v274 = v228 * 8.083246795921522;
+      vector v275 = v228 * (-7.981132988064893);
+      vector v276 = v228 * (-31.52159432874371);
+      vector v277 = v228 * 16.31930543123136;
+      vector v278 = v228 * (-6.058818238834054);
+      vector v279 = (((v273 + (v274 * v227)) + (v275 * v235)) + (v276 * v244)) + (v277 * v255);
+      vector v280 = v279 + (v278 * v269);
+      vector v281 = ((-(((v272 * AT(b6, 8)) * AT(b6, 9)) + v273)) + (v274 * v226)) + (v275 * v234);
+      vector v282 = (((v281 + (v276 * v243)) + (v277 * v254)) + (v278 * v268)) - (v280 * v217);
+      vector v283 = v220 * v282;
+      vector v284 = v219 * (v280 - (v218 * v283));
+      vector v285 = AT(b13, 0) + (v270 + v284);
+      vector v286 = AT(b13, 1) + (v271 + v283);
+      vector v287 = FABS(AT(b13, 0));
+      vector v288 = FABS(AT(b13, 1));
+      vector v289 = FABS(v285);
+      vector v290 = FABS(v286);
+      mask v291 = (mask)(v287 < v289);
+      vector v292 = WHERE(v291, v289, v287);
+      mask v293 = (mask)(v288 < v290);
+      vector v294 = WHERE(v293, v290, v288);
+      vector v295 = (AT(b9, 1) + (AT(b9, 6) * AT(b9, 3))) + (AT(b9, 0) * v292);
+      vector v296 = (AT(b9, 2) + (AT(b9, 6) * AT(b9, 4))) + (AT(b9, 0) * v294);
+      vector v297 = v284 / v295;
+      vector v298 = v283 / v296;
+      vector v299 = ((v297 * v297) + (v298 * v298)) * 0.5;
+      vector v300 = WHERE(v225, ALL(10000.0), ALL(0.0));
+      vector v301 = v299 + v300;
+      AT(b26, 0) = v301;
+      mask v302 = (mask)(v301 <= 1.0);
+      mask v303 = (mask)(v285 < (-v295));
+      mask v304 = (mask)(v286 < (-v296));
+      mask v305 = v303 | v304;
+      mask v306 = v302 & v305;
+      mask v307 = v195 & v306;
+      if (ANY(v307)) {
+        AT(b27, 1) = v285;
+        AT(b27, 2) = v286;
+        AT(b27, 3) = v295;
+        AT(b27, 4) = v296;
+        vector v308 = WHERE(v307, ALL(1.0), ALL(0.0));
+        AT(b27, 0) = v308;
+        if ((status = judge_signs_f130(b27, b6, b9, b10, b5, b11, b12, b14, b13, b26))) goto end;
       }
-      mask v343 = (mask)(AT(b26, 0) <= 1.0);
-      mask v344 = (mask)(AT(b26, 0) < 1e+30);
-      vector v345 = WHERE(v344, AT(b26, 0), ALL(1e+30));
-      mask v346 = (mask)(v345 < 1e-30);
-      vector v347 = WHERE(v346, ALL(1e-30), v345);
-      vector v348 = TO_BITS(v347);
-      vector v349 = (v348 * 0.1) + 958817894.4;
-      vector v350 = FROM_BITS(v349);
-      vector v351 = FABS(v201);
-      vector v352 = (v351 * AT(b14, 1)) / (AT(b14, 0) * v350);
-      mask v353 = (mask)(0.0 < AT(b14, 1));
-      mask v354 = v343 & v353;
-      vector v355 = WHERE(v354, v352, ALL(1.0));
-      mask v356 = (mask)(v355 < 1.0);
-      vector v357 = WHERE(v356, v355, ALL(1.0));
-      vector v358 = (0.9 / v350) * v357;
-      mask v359 = (mask)(AT(b14, 2) != 0.0);
-      mask v360 = ~v359;
-      mask v361 = v343 & v360;
-      vector v362 = WHERE(v361, ALL(8.0), ALL(1.0));
-      mask v363 = (mask)(v350 < 0.3);
-      vector v364 = WHERE(v363, ALL(0.3), v350);
-      vector v365 = WHERE(v343, v364, AT(b14, 1));
-      vector v366 = WHERE(v195, v365, AT(b14, 1));
-      AT(b14, 1) = v366;
-      vector v367 = WHERE(v343, v351, AT(b14, 0));
-      vector v368 = WHERE(v195, v367, AT(b14, 0));
-      AT(b14, 0) = v368;
-      mask v369 = ~v343;
-      vector v370 = WHERE(v369, ALL(1.0), ALL(0.0));
-      vector v371 = WHERE(v195, v370, AT(b14, 2));
-      AT(b14, 2) = v371;
-      mask v372 = (mask)(0.2 < v358);
-      vector v373 = WHERE(v372, v358, ALL(0.2));
-      mask v374 = (mask)(v362 < v373);
-      vector v375 = WHERE(v374, v362, v373);
-      vector v376 = v351 * v375;
-      mask v377 = (mask)(FABS((AT(b10, 1) - AT(b10, 0))) <= FABS(v201));
-      vector v378 = AT(b10, 0) + v201;
-      vector v379 = WHERE(v377, AT(b10, 1), v378);
-      vector v380 = WHERE(v343, v379, AT(b10, 0));
-      vector v381 = WHERE(v195, v380, AT(b10, 0));
-      AT(b10, 0) = v381;
-      vector v382 = WHERE(v195, v376, AT(b10, 4));
-      AT(b10, 4) = v382;
-      vector v383 = AT(b10, 6) + 1.0;
-      vector v384 = WHERE(v195, v383, AT(b10, 6));
-      AT(b10, 6) = v384;
-      mask v385 = (mask)(((FABS(v380) * 1e-15) + 1e-300) < v376);
-      vector v386 = WHERE(v385, ALL(0.0), ALL(10.0));
-      vector v387 = AT(b10, 7) + 1.0;
-      vector v388 = WHERE(v195, v387, AT(b10, 7));
-      AT(b10, 7) = v388;
-      mask v389 = (mask)(AT(b10, 8) < v387);
-      vector v390 = WHERE(v389, ALL(11.0), v386);
-      mask v391 = (mask)(v380 == AT(b10, 1));
-      mask v392 = v343 & v391;
-      vector v393 = WHERE(v392, ALL(1.0), v390);
-      vector v394 = WHERE(v195, v393, AT(b10, 5));
-      AT(b10, 5) = v394;
-      vector v395 = AT(b13, 0);
-      vector v396 = AT(b13, 1);
-      mask v397 = (mask)(AT(b9, 5) != 0.0);
-      mask v398 = (mask)(1.0 < v333);
-      mask v399 = v397 & v398;
-      mask v400 = v195 & v399;
-      if (ANY(v400)) {
-        vector v401 = AT(b9, 11) + 1.0;
-        vector v402 = WHERE(v400, v401, AT(b9, 11));
-        AT(b9, 11) = v402;
-        mask v403 = (mask)(AT(b9, 5) != 0.0);
-        mask v404 = (mask)(AT(b9, 1) <= 1e-300);
-        mask v405 = (mask)(AT(b9, 2) <= 1e-300);
-        mask v406 = v404 | v405;
-        mask v407 = v403 & v406;
-        mask v408 = v400 & v407;
-        if (ANY(v408)) {
-          AT(b28, 4) = v317;
-          AT(b28, 3) = v318;
-          AT(b28, 1) = v319;
-          AT(b28, 2) = v320;
-          vector v409 = WHERE(v408, ALL(1.0), ALL(0.0));
-          AT(b28, 0) = v409;
+      mask v309 = (mask)(AT(b26, 0) <= 1.0);
+      mask v310 = (mask)(AT(b26, 0) < 1e+30);
+      vector v311 = WHERE(v310, AT(b26, 0), ALL(1e+30));
+      mask v312 = (mask)(v311 < 1e-30);
+      vector v313 = WHERE(v312, ALL(1e-30), v311);
+      vector v314 = TO_BITS(v313);
+      vector v315 = (v314 * 0.125) + 932184064.0;
+      vector v316 = FROM_BITS(v315);
+      vector v317 = FABS(v201);
+      vector v318 = (v317 * AT(b14, 1)) / (AT(b14, 0) * v316);
+      mask v319 = (mask)(0.0 < AT(b14, 1));
+      mask v320 = v309 & v319;
+      vector v321 = WHERE(v320, v318, ALL(1.0));
+      mask v322 = (mask)(v321 < 1.0);
+      vector v323 = WHERE(v322, v321, ALL(1.0));
+      vector v324 = (0.9 / v316) * v323;
+      mask v325 = (mask)(AT(b14, 2) != 0.0);
+      mask v326 = ~v325;
+      mask v327 = v309 & v326;
+      vector v328 = WHERE(v327, ALL(8.0), ALL(1.0));
+      mask v329 = (mask)(v316 < 0.3);
+      vector v330 = WHERE(v329, ALL(0.3), v316);
+      vector v331 = WHERE(v309, v330, AT(b14, 1));
+      vector v332 = WHERE(v195, v331, AT(b14, 1));
+      AT(b14, 1) = v332;
+      vector v333 = WHERE(v309, v317, AT(b14, 0));
+      vector v334 = WHERE(v195, v333, AT(b14, 0));
+      AT(b14, 0) = v334;
+      mask v335 = ~v309;
+      vector v336 = WHERE(v335, ALL(1.0), ALL(0.0));
+      vector v337 = WHERE(v195, v336, AT(b14, 2));
+      AT(b14, 2) = v337;
+      mask v338 = (mask)(0.2 < v324);
+      vector v339 = WHERE(v338, v324, ALL(0.2));
+      mask v340 = (mask)(v328 < v339);
+      vector v341 = WHERE(v340, v328, v339);
+      vector v342 = v317 * v341;
+      mask v343 = (mask)(FABS((AT(b10, 1) - AT(b10, 0))) <= FABS(v201));
+      vector v344 = AT(b10, 0) + v201;
+      vector v345 = WHERE(v343, AT(b10, 1), v344);
+      vector v346 = WHERE(v309, v345, AT(b10, 0));
+      vector v347 = WHERE(v195, v346, AT(b10, 0));
+      AT(b10, 0) = v347;
+      vector v348 = WHERE(v195, v342, AT(b10, 4));
+      AT(b10, 4) = v348;
+      vector v349 = AT(b10, 6) + 1.0;
+      vector v350 = WHERE(v195, v349, AT(b10, 6));
+      AT(b10, 6) = v350;
+      mask v351 = (mask)(((FABS(v346) * 1e-15) + 1e-300) < v342);
+      vector v352 = WHERE(v351, ALL(0.0), ALL(10.0));
+      vector v353 = AT(b10, 7) + 1.0;
+      vector v354 = WHERE(v195, v353, AT(b10, 7));
+      AT(b10, 7) = v354;
+      mask v355 = (mask)(AT(b10, 8) < v353);
+      vector v356 = WHERE(v355, ALL(11.0), v352);
+      mask v357 = (mask)(v346 == AT(b10, 1));
+      mask v358 = v309 & v357;
+      vector v359 = WHERE(v358, ALL(1.0), v356);
+      vector v360 = WHERE(v195, v359, AT(b10, 5));
+      AT(b10, 5) = v360;
+      vector v361 = AT(b13, 0);
+      vector v362 = AT(b13, 1);
+      mask v363 = (mask)(AT(b9, 5) != 0.0);
+      mask v364 = (mask)(1.0 < v299);
+      mask v365 = v363 & v364;
+      mask v366 = v195 & v365;
+      if (ANY(v366)) {
+        vector v367 = AT(b9, 11) + 1.0;
+        vector v368 = WHERE(v366, v367, AT(b9, 11));
+        AT(b9, 11) = v368;
+        mask v369 = (mask)(AT(b9, 5) != 0.0);
+        mask v370 = (mask)(AT(b9, 1) <= 1e-300);
+        mask v371 = (mask)(AT(b9, 2) <= 1e-300);
+        mask v372 = v370 | v371;
+        mask v373 = v369 & v372;
+        mask v374 = v366 & v373;
+        if (ANY(v374)) {
+          AT(b28, 4) = v283;
+          AT(b28, 3) = v284;
+          AT(b28, 1) = v285;
+          AT(b28, 2) = v286;
+          vector v375 = WHERE(v374, ALL(1.0), ALL(0.0));
+          AT(b28, 0) = v375;
           if ((status = learn_f88(b28, b6, b9, b10, b5, b11, b12))) goto end;
         }
-        mask v410 = (mask)(40.0 <= AT(b9, 11));
-        mask v411 = v400 & v410;
-        if (ANY(v411)) {
-          AT(b29, 1) = v395;
-          AT(b29, 2) = v396;
-          vector v412 = WHERE(v411, ALL(0.0), AT(b9, 11));
-          AT(b9, 11) = v412;
-          vector v413 = WHERE(v411, ALL(1.0), ALL(0.0));
-          AT(b29, 0) = v413;
+        mask v376 = (mask)(40.0 <= AT(b9, 11));
+        mask v377 = v366 & v376;
+        if (ANY(v377)) {
+          AT(b29, 1) = v361;
+          AT(b29, 2) = v362;
+          vector v378 = WHERE(v377, ALL(0.0), AT(b9, 11));
+          AT(b9, 11) = v378;
+          vector v379 = WHERE(v377, ALL(1.0), ALL(0.0));
+          AT(b29, 0) = v379;
           if ((status = allow_for_noise_f89(b29, b6, b9, b10, b5, b11, b12))) goto end;
         }
       }
-      mask v414 = v195 & v343;
-      if (ANY(v414)) {
-        vector v415 = WHERE(v414, v319, AT(b13, 0));
-        AT(b13, 0) = v415;
-        vector v416 = WHERE(v414, v320, AT(b13, 1));
-        AT(b13, 1) = v416;
-        vector v417 = AT(b13, 3) - 1.0;
-        vector v418 = WHERE(v414, v417, AT(b13, 3));
-        AT(b13, 3) = v418;
-        mask v419 = (mask)(AT(b13, 2) <= AT(b10, 0));
-        mask v420 = (mask)(v417 <= 0.0);
-        mask v421 = v419 | v420;
-        mask v422 = (mask)(AT(b10, 5) == 0.0);
-        mask v423 = v421 & v422;
-        vector v424 = WHERE(v423, ALL(2.0), AT(b10, 5));
-        vector v425 = WHERE(v414, v424, AT(b10, 5));
-        AT(b10, 5) = v425;
-        vector v426 = FABS(v319);
-        vector v427 = FABS(v320);
-        mask v428 = (mask)(AT(b9, 3) < v426);
-        vector v429 = WHERE(v428, v426, AT(b9, 3));
-        mask v430 = (mask)(AT(b9, 4) < v427);
-        vector v431 = WHERE(v430, v427, AT(b9, 4));
-        vector v432 = WHERE(v414, v429, AT(b9, 3));
-        AT(b9, 3) = v432;
-        vector v433 = WHERE(v414, v431, AT(b9, 4));
-        AT(b9, 4) = v433;
+      mask v380 = v195 & v309;
+      if (ANY(v380)) {
+        vector v381 = WHERE(v380, v285, AT(b13, 0));
+        AT(b13, 0) = v381;
+        vector v382 = WHERE(v380, v286, AT(b13, 1));
+        AT(b13, 1) = v382;
+        vector v383 = AT(b13, 3) - 1.0;
+        vector v384 = WHERE(v380, v383, AT(b13, 3));
+        AT(b13, 3) = v384;
+        mask v385 = (mask)(AT(b13, 2) <= AT(b10, 0));
+        mask v386 = (mask)(v383 <= 0.0);
+        mask v387 = v385 | v386;
+        mask v388 = (mask)(AT(b10, 5) == 0.0);
+        mask v389 = v387 & v388;
+        vector v390 = WHERE(v389, ALL(2.0), AT(b10, 5));
+        vector v391 = WHERE(v380, v390, AT(b10, 5));
+        AT(b10, 5) = v391;
+        vector v392 = FABS(v285);
+        vector v393 = FABS(v286);
+        mask v394 = (mask)(AT(b9, 3) < v392);
+        vector v395 = WHERE(v394, v392, AT(b9, 3));
+        mask v396 = (mask)(AT(b9, 4) < v393);
+        vector v397 = WHERE(v396, v393, AT(b9, 4));
+        vector v398 = WHERE(v380, v395, AT(b9, 3));
+        AT(b9, 3) = v398;
+        vector v399 = WHERE(v380, v397, AT(b9, 4));
+        AT(b9, 4) = v399;
       }
-      vector v434 = AT(b12, 0) + 3.0;
-      vector v435 = WHERE(v195, v434, AT(b12, 0));
-      AT(b12, 0) = v435;
-      mask v436 = (mask)(50000.0 < v434);
-      mask v437 = v195 & v436;
-      if (ANY(v437)) {
-        vector v438 = WHERE(v437, ALL(0.0), AT(b12, 0));
-        AT(b12, 0) = v438;
-        double v439 = b5[0];
-        mask v440 = (mask)(ALL(v439) != 0.0);
-        mask v441 = v437 & v440;
-        if (ANY(v441)) {
+      vector v400 = AT(b12, 0) + 3.0;
+      vector v401 = WHERE(v195, v400, AT(b12, 0));
+      AT(b12, 0) = v401;
+      mask v402 = (mask)(50000.0 < v400);
+      mask v403 = v195 & v402;
+      if (ANY(v403)) {
+        vector v404 = WHERE(v403, ALL(0.0), AT(b12, 0));
+        AT(b12, 0) = v404;
+        double v405 = b5[0];
+        mask v406 = (mask)(ALL(v405) != 0.0);
+        mask v407 = v403 & v406;
+        if (ANY(v407)) {
           status = 1; goto end;
         }
       }
     }
-    mask v442 = (mask)(AT(b10, 5) == 0.0);
-    mask v443 = ~v442;
-    mask v444 = v32 & v443;
-    if (ANY(v444)) {
-      mask v445 = (mask)(AT(b10, 5) == 1.0);
-      mask v446 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
-      mask v447 = v445 & v446;
-      vector v448 = AT(b15, 0) * 2.0;
-      vector v449 = WHERE(v447, AT(b13, 0), ALL(NAN));
-      vector v450 = WHERE(v447, AT(b13, 1), ALL(NAN));
-      AT(b30, 0) = v449;
-      AT(b30, 1) = v450;
-      vector v451 = WHERE(v444, ALL(1.0), ALL(0.0));
-      AT(b31, 0) = v451;
-      AT(b31, 1) = v448;
-      for (ptrdiff_t v452 = 0; v452 < 8; v452++) {
-        double v453 = b31[v452];
-        mask v454 = (mask)(ALL(v453) != 0.0);
-        mask v455 = v444 & v454;
-        if (ANY(v455)) {
-          ptrdiff_t v456 = v452 + 8;
-          double v457 = b31[v456];
-          ptrdiff_t v458 = (ptrdiff_t)(v457);
-          double v459 = b30[v452];
-          b1[v458] = (v459);
-          ptrdiff_t v460 = v452 + 8;
-          double v461 = b30[v460];
-          ptrdiff_t v462 = v458 + 1;
-          b1[v462] = (v461);
+    mask v408 = (mask)(AT(b10, 5) == 0.0);
+    mask v409 = ~v408;
+    mask v410 = v32 & v409;
+    if (ANY(v410)) {
+      mask v411 = (mask)(AT(b10, 5) == 1.0);
+      mask v412 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
+      mask v413 = v411 & v412;
+      vector v414 = AT(b15, 0) * 2.0;
+      vector v415 = WHERE(v413, AT(b13, 0), ALL(NAN));
+      vector v416 = WHERE(v413, AT(b13, 1), ALL(NAN));
+      AT(b30, 0) = v415;
+      AT(b30, 1) = v416;
+      vector v417 = WHERE(v410, ALL(1.0), ALL(0.0));
+      AT(b31, 0) = v417;
+      AT(b31, 1) = v414;
+      for (ptrdiff_t v418 = 0; v418 < 8; v418++) {
+        double v419 = b31[v418];
+        mask v420 = (mask)(ALL(v419) != 0.0);
+        mask v421 = v410 & v420;
+        if (ANY(v421)) {
+          ptrdiff_t v422 = v418 + 8;
+          double v423 = b31[v422];
+          ptrdiff_t v424 = (ptrdiff_t)(v423);
+          double v425 = b30[v418];
+          b1[v424] = (v425);
+          ptrdiff_t v426 = v418 + 8;
+          double v427 = b30[v426];
+          ptrdiff_t v428 = v424 + 1;
+          b1[v428] = (v427);
         }
       }
-      vector v463 = WHERE(v447, ALL(1.0), ALL(0.0));
-      vector v464 = AT(b16, 0) + (1.0 - v463);
-      vector v465 = WHERE(v444, v464, AT(b16, 0));
-      AT(b16, 0) = v465;
-      vector v466 = AT(b15, 0) + 8.0;
-      vector v467 = WHERE(v444, v466, AT(b15, 0));
-      AT(b15, 0) = v467;
+      vector v429 = WHERE(v413, ALL(1.0), ALL(0.0));
+      vector v430 = AT(b16, 0) + (1.0 - v429);
+      vector v431 = WHERE(v410, v430, AT(b16, 0));
+      AT(b16, 0) = v431;
+      vector v432 = AT(b15, 0) + 8.0;
+      vector v433 = WHERE(v410, v432, AT(b15, 0));
+      AT(b15, 0) = v433;
     }
   }
   AT(b32, 0) = ALL(1.0);
   AT(b32, 1) = AT(b16, 0);
-  for (ptrdiff_t v468 = 0; v468 < 8; v468++) {
-    ptrdiff_t v469 = v468 + 8;
-    double v470 = b32[v469];
-    ptrdiff_t v471 = (ptrdiff_t)(v470);
-    double v472 = b4[0];
-    double v473 = (double)v471;
-    vector v474 = ALL(v472) + ALL(v473);
-    b4[0] = v474[0];
+  for (ptrdiff_t v434 = 0; v434 < 8; v434++) {
+    ptrdiff_t v435 = v434 + 8;
+    double v436 = b32[v435];
+    ptrdiff_t v437 = (ptrdiff_t)(v436);
+    double v438 = b4[0];
+    double v439 = (double)v437;
+    vector v440 = ALL(v438) + ALL(v439);
+    b4[0] = v440[0];
   }
   end:
   return status;
 }
 
-static int advance_cells_f151(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f143(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b7[2];
@@ -19261,7 +19167,7 @@ static int advance_cells_f151(double *b0, double *b1, double *b2, double *b3, do
         ptrdiff_t v47 = v40 + 7;
         b8[v47] = v39;
       }
-      if ((status = advance_in_lanes_f150(b8, b1, b2, b3, b4))) goto end;
+      if ((status = advance_in_lanes_f142(b8, b1, b2, b3, b4))) goto end;
       for (ptrdiff_t v48 = 0; v48 < 5; v48++) {
         ptrdiff_t v49 = v48 * 8;
         double v50 = b8[v49];
@@ -19274,7 +19180,7 @@ static int advance_cells_f151(double *b0, double *b1, double *b2, double *b3, do
   return status;
 }
 
-static int run_one_f152(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int run_one_f144(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b17[1];
   double b23[1];
@@ -19637,7 +19543,7 @@ static int run_one_f152(double *b0, double *b1, double *b2, double *b3, double *
         double v213 = (v212 * (-0.125)) + 1198522368.0;
         double v214 = from_bits(v213);
         b13[8] = (((b13[6] + 4.0) * v214) / 3.0);
-        if ((status = follow_reduced_f133(b28, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b27))) goto end;
+        if ((status = follow_reduced_f125(b28, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b27))) goto end;
         b13[8] = v207;
         int v215 = b13[5] == 1.0;
         double v216 = v215 ? 1.0 : 0.0;
@@ -19706,7 +19612,7 @@ static int run_one_f152(double *b0, double *b1, double *b2, double *b3, double *
     double v261 = v260 ? b13[4] : v259;
     b13[4] = v261;
     double v262 = b13[0] + fabs(b22[10]);
-    if ((status = follow_reduced_f133(b30, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22))) goto end;
+    if ((status = follow_reduced_f125(b30, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22))) goto end;
     b15[0] = b22[0];
     b15[1] = b22[1];
     int v263 = b13[5] == 10.0;
@@ -19723,7 +19629,7 @@ static int run_one_f152(double *b0, double *b1, double *b2, double *b3, double *
     int v273 = v269 | v272;
     if (!v273) break;
     if (v269) {
-      if ((status = leave_manifold_f126(b31, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+      if ((status = leave_manifold_f118(b31, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
     }
     double v274 = b13[0];
     double v275 = b13[1];
@@ -19771,16 +19677,16 @@ static int run_one_f152(double *b0, double *b1, double *b2, double *b3, double *
   return status;
 }
 
-#define project_0 project_state_f134
-#define advance_0 advance_cells_f149
-#define advance_full_0 advance_cells_f151
-#define simulate_0 run_one_f152
+#define project_0 project_state_f126
+#define advance_0 advance_cells_f141
+#define advance_full_0 advance_cells_f143
+#define simulate_0 run_one_f144
 
 #endif
 
 #if LANES == 1
 
-static int lift_range_f153(double *b0, double *b1, double *b2) {
+static int lift_range_f145(double *b0, double *b1, double *b2) {
   int status = 0;
   double b3[1];
   b3[0] = b0[0];
@@ -19812,7 +19718,7 @@ static int lift_range_f153(double *b0, double *b1, double *b2) {
   return status;
 }
 
-static int move_base_point_f154(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f146(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b17[1];
   double b20[2];
@@ -19988,13 +19894,13 @@ static int move_base_point_f154(double *b0, double *b1, double *b2, double *b3, 
     int v85 = v81 < v82;
     double v86 = v85 ? v82 : v81;
     b23[1] = v86;
-    if ((status = lift_range_f153(b23, b1, b5))) goto end;
+    if ((status = lift_range_f145(b23, b1, b5))) goto end;
   }
   end:
   return status;
 }
 
-static int move_base_point_f155(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int move_base_point_f147(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b21[1];
   double b24[1];
@@ -20219,22 +20125,22 @@ static int move_base_point_f155(double *b0, double *b1, double *b2, double *b3, 
     int v83 = v79 < v80;
     double v84 = v83 ? v80 : v79;
     b46[1] = v84;
-    if ((status = lift_range_f153(b46, b1, b5))) goto end;
+    if ((status = lift_range_f145(b46, b1, b5))) goto end;
   }
   end:
   return status;
 }
 
-static int take_dense_steps_f156(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
+static int take_dense_steps_f148(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b16[1];
   (void)b0;
-  if ((status = move_base_point_f155(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
+  if ((status = move_base_point_f147(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b13, b14, b15))) goto end;
   end:
   return status;
 }
 
-static int follow_reduced_f157(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int follow_reduced_f149(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b17[1];
   double b18[1];
@@ -20290,7 +20196,7 @@ static int follow_reduced_f157(double *b0, double *b1, double *b2, double *b3, d
     int v14 = b15[0] == 2.0;
     int v15 = v13 & v14;
     if (v15) {
-      if ((status = move_base_point_f154(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+      if ((status = move_base_point_f146(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
     }
     int v16 = b3[5] == 0.0;
     int v17 = b15[0] == 3.0;
@@ -20310,7 +20216,7 @@ static int follow_reduced_f157(double *b0, double *b1, double *b2, double *b3, d
     int v27 = b15[0] == 4.0;
     int v28 = v26 & v27;
     if (v28) {
-      if ((status = take_dense_steps_f156(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
+      if ((status = take_dense_steps_f148(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b14, b16, b15))) goto end;
     }
     int v29 = b3[5] == 0.0;
     if (!v29) break;
@@ -20319,7 +20225,7 @@ static int follow_reduced_f157(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int project_state_f158(double *b0, double *b1, double *b2, double *b3) {
+static int project_state_f150(double *b0, double *b1, double *b2, double *b3) {
   int status = 0;
   double b17[1];
   double b23[1];
@@ -20550,7 +20456,7 @@ static int project_state_f158(double *b0, double *b1, double *b2, double *b3) {
       double v114 = from_bits(v113);
       b11[8] = (((b11[6] + 4.0) * v114) / 3.0);
       b11[4] = b11[0];
-      if ((status = follow_reduced_f157(b24, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
+      if ((status = follow_reduced_f149(b24, b16, b10, b11, b6, b7, b8, b12, b9, b13, b21, b20, b22))) goto end;
       b11[8] = v107;
       int v115 = b11[5] == 1.0;
       double v116 = v115 ? 1.0 : 0.0;
@@ -20569,7 +20475,7 @@ static int project_state_f158(double *b0, double *b1, double *b2, double *b3) {
   return status;
 }
 
-static int guess_scales_f159(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static int guess_scales_f151(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
   double b8[1];
   double b9[1];
@@ -20669,7 +20575,7 @@ static int guess_scales_f159(double *b0, double *b1, double *b2, double *b3, dou
   return status;
 }
 
-static int take_taylor_steps_f160(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_taylor_steps_f152(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b13[1];
   double b19[1];
@@ -20795,7 +20701,7 @@ static int take_taylor_steps_f160(double *b0, double *b1, double *b2, double *b3
       b20[1] = v51;
       b20[2] = b18[15];
       b20[3] = b18[16];
-      if ((status = judge_series_f109(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9, b19))) goto end;
+      if ((status = judge_series_f101(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9, b19))) goto end;
     }
     int v85 = b19[0] != 0.0;
     int v86 = v65 & v85;
@@ -20896,7 +20802,7 @@ static int take_taylor_steps_f160(double *b0, double *b1, double *b2, double *b3
           b21[3] = b18[15];
           double v149 = 0.0;
           b21[2] = v149;
-          if ((status = note_travel_f113(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          if ((status = note_travel_f105(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -20935,7 +20841,7 @@ static int take_taylor_steps_f160(double *b0, double *b1, double *b2, double *b3
   return status;
 }
 
-static int land_again_f161(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int land_again_f153(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   (void)b0; (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8;
   b9[8] = 0.0;
@@ -20987,7 +20893,7 @@ static int land_again_f161(double *b0, double *b1, double *b2, double *b3, doubl
   return status;
 }
 
-static PART void move_base_point_f162(double *b0, double *b1, double *b2, double *b3) {
+static PART void move_base_point_f154(double *b0, double *b1, double *b2, double *b3) {
   double v1 = b0[0];
   b1[8] = v1;
   double v2 = fabs((b0[1] - v1));
@@ -21110,7 +21016,7 @@ static PART void move_base_point_f162(double *b0, double *b1, double *b2, double
   b1[15] = v109;
 }
 
-static PART void move_base_point_f163(double *b0, double *b1, double *b2) {
+static PART void move_base_point_f155(double *b0, double *b1, double *b2) {
   double v1 = b0[19] * 2.9525986892242035;
   double v2 = b0[19] * (-11.595793324188385);
   double v3 = b0[19] * 9.822892851699436;
@@ -21249,7 +21155,7 @@ static PART void move_base_point_f163(double *b0, double *b1, double *b2) {
   b0[57] = v109;
 }
 
-static PART void move_base_point_f164(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f156(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   double v1 = ((b0[57] * 2.0) + (b1[7] * ((b0[47] * b0[52]) + (b0[49] * b0[51])))) - (b0[45] * b0[56]);
   double v2 = b0[46] * v1;
   double v3 = b1[16] * v2;
@@ -21367,7 +21273,7 @@ static PART void move_base_point_f164(double *b0, double *b1, double *b2, double
   b0[21] = v99;
 }
 
-static PART void move_base_point_f165(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f157(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int v1 = b0[0] != 0.0;
   int v2 = (b1[9] != 0) & v1;
   b1[23] = v2;
@@ -21451,7 +21357,7 @@ static PART void move_base_point_f165(double *b0, double *b1, double *b2, double
   b1[26] = v68;
 }
 
-static int move_base_point_f166(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f158(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b14[1];
   double b17[2];
@@ -21463,9 +21369,9 @@ static int move_base_point_f166(double *b0, double *b1, double *b2, double *b3, 
   (void)b0;
   double v1 = b5[2];
   for (;;) {
-    move_base_point_f162(b3, b13, b9, b1);
-    move_base_point_f163(b13, b9, b1);
-    move_base_point_f164(b13, b1, b9, b2, b11, b8, b3);
+    move_base_point_f154(b3, b13, b9, b1);
+    move_base_point_f155(b13, b9, b1);
+    move_base_point_f156(b13, b1, b9, b2, b11, b8, b3);
     b14[0] = b13[21];
     int v2 = b13[21] == 0.0;
     int v3 = (b13[9] != 0) & v2;
@@ -21474,9 +21380,9 @@ static int move_base_point_f166(double *b0, double *b1, double *b2, double *b3, 
       b15[3] = b13[20];
       b15[0] = b13[1];
       b15[1] = b13[2];
-      if ((status = judge_series_f109(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b14))) goto end;
+      if ((status = judge_series_f101(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b14))) goto end;
     }
-    move_base_point_f165(b14, b13, b9, b12, b3, b10, b2);
+    move_base_point_f157(b14, b13, b9, b12, b3, b10, b2);
     if ((b13[26] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v4 = b2[5] != 0.0;
@@ -21489,14 +21395,14 @@ static int move_base_point_f166(double *b0, double *b1, double *b2, double *b3, 
         b16[3] = b13[12];
         b16[0] = b13[1];
         b16[1] = b13[2];
-        if ((status = learn_f111(b16, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = learn_f103(b16, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v9 = 40.0 <= b2[11];
       if (v9) {
         b2[11] = 0.0;
         b17[0] = b13[24];
         b17[1] = b13[25];
-        if ((status = allow_for_noise_f112(b17, b1, b2, b3, b4, b5, b6))) goto end;
+        if ((status = allow_for_noise_f104(b17, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v10 = 0.0 < b3[3];
@@ -21552,7 +21458,7 @@ static int move_base_point_f166(double *b0, double *b1, double *b2, double *b3, 
           b18[1] = b13[2];
           double v44 = 0.0;
           b18[2] = v44;
-          if ((status = note_travel_f113(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          if ((status = note_travel_f105(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -21595,51 +21501,13 @@ static int move_base_point_f166(double *b0, double *b1, double *b2, double *b3, 
     int v63 = v59 < v60;
     double v64 = v63 ? v60 : v59;
     b19[1] = v64;
-    if ((status = lift_range_f153(b19, b1, b4))) goto end;
+    if ((status = lift_range_f145(b19, b1, b4))) goto end;
   }
   end:
   return status;
 }
 
-static PART void take_forced_steps_f167(double *b0, double *b1, double *b2, double *b3) {
-  double v1 = b0[0];
-  b1[46] = v1;
-  double v2 = b0[1];
-  b1[47] = v2;
-  double v3 = v2 - b2[6];
-  double v4 = (v1 * b2[7]) + b2[5];
-  double v5 = v2 * b2[8];
-  double v6 = 1.0 / ((b2[7] * v3) - v4);
-  double v7 = (v4 * v5) * v6;
-  double v8 = 1.0 / v4;
-  double v9 = v7 * v8;
-  double v10 = v5 + v7;
-  double v11 = (b2[8] * v10) * 0.5;
-  double v12 = v6 * (((v7 * v10) * b2[7]) - (v4 * v11));
-  double v13 = b2[8] * v9;
-  double v14 = v6 * (((v12 * 2.0) - ((v7 * v9) * b2[7])) + (v4 * v13));
-  double v15 = v8 * v14;
-  double v16 = v11 - v12;
-  double v17 = v13 + v14;
-  double v18 = (b2[7] * ((v7 * v16) - (v10 * v12))) - (((b2[8] * v16) * 0.3333333333333333) * v4);
-  double v19 = ((v6 * v18) * 3.0) - (b2[7] * (((v10 * v14) - (v9 * v12)) + (v7 * v17)));
-  double v20 = b2[8] * v15;
-  double v21 = ((v6 * (v19 + (((b2[8] * v17) * 0.5) * v4))) * 2.0) + (b2[7] * ((v7 * v15) + (v9 * v14)));
-  double v22 = v6 * (v21 - (v4 * v20));
-  double v23 = -((b2[16] * v22) - ((b2[9] * v7) + (v14 * b2[17])));
-  b1[48] = v23;
-  double v24 = -((b2[16] * (v20 - v22)) + ((b2[9] * v10) + (v17 * b2[17])));
-  b1[49] = v24;
-  double v25 = -((v8 * v22) * b2[16]);
-  b1[50] = v25;
-  double v26 = (((b2[9] * v9) + v2) + (v15 * b2[17])) + (-(((v2 * b2[5]) + ((v1 * v3) * b2[7])) * v8));
-  b1[45] = v26;
-  double v27 = v25 * (1.0 / ((b3[2] + (b3[6] * b3[4])) + (b3[0] * fabs(v26))));
-  int v28 = 1.0 < ((v27 * v27) * 0.5);
-  b1[51] = v28;
-}
-
-static int set_exact_velocity_f168(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
+static int set_exact_velocity_f159(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
   int status = 0;
   (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9; (void)b10;
   double v1 = b1[7] * (b0[1] - b1[6]);
@@ -21693,199 +21561,7 @@ static int set_exact_velocity_f168(double *b0, double *b1, double *b2, double *b
   return status;
 }
 
-static PART void take_forced_steps_f169(double *b0, double *b1, double *b2, double *b3, double *b4) {
-  double v1 = fabs((b0[1] - b0[0]));
-  int v2 = v1 <= (b0[4] * 1.1);
-  double v3 = v2 ? v1 : b0[4];
-  int v4 = b0[2] < v3;
-  double v5 = v4 ? b0[2] : v3;
-  double v6 = b0[3] * v5;
-  b1[29] = v6;
-  double v7 = 1.0 / (v6 * 0.21193756319429014);
-  b1[36] = v7;
-  double v8 = b2[1] - b3[6];
-  double v9 = (b2[1] * b3[5]) + ((b2[0] * v8) * b3[7]);
-  double v10 = b3[7] * v8;
-  double v11 = (b2[0] * b3[7]) + b3[5];
-  double v12 = -(((b2[1] * b3[8]) * b3[9]) + v9);
-  double v13 = v10 - v7;
-  double v14 = 1.0 / v13;
-  double v15 = v10 * v14;
-  double v16 = ((v11 + b3[10]) + v7) - (v11 * v15);
-  double v17 = -v13;
-  int v18 = v9 != 0.0;
-  double v19 = v18 ? v17 : 1.0;
-  int v20 = v19 < 0.0;
-  double v21 = v20 ? (-1.0) : 1.0;
-  double v22 = -v15;
-  b1[32] = v22;
-  double v23 = -v11;
-  b1[34] = v23;
-  double v24 = -v14;
-  b1[35] = v24;
-  double v25 = 1.0 / v16;
-  b1[33] = v25;
-  int v26 = v12 != 0.0;
-  double v27 = v26 ? v16 : 1.0;
-  int v28 = v27 < 0.0;
-  double v29 = v28 ? (-1.0) : 1.0;
-  int v30 = (v21 * v29) < 0.0;
-  b1[52] = v30;
-  double v31 = v9 - b4[3];
-  double v32 = v25 * ((v12 - b4[4]) - (v31 * v22));
-  b1[53] = v32;
-  double v33 = v24 * (v31 - (v23 * v32));
-  b1[54] = v33;
-  double v34 = 1.0 / v6;
-  b1[55] = v34;
-  double v35 = b2[1] + (v32 * 3.0);
-  double v36 = (v35 * b3[5]) + (((b2[0] + (v33 * 3.0)) * (v35 - b3[6])) * b3[7]);
-  double v37 = v34 * (-14.155112264123755);
-  double v38 = (v36 - b4[3]) + (v37 * v33);
-  double v39 = (((-(((v35 * b3[8]) * b3[9]) + v36)) - b4[4]) + (v37 * v32)) - (v38 * v22);
-  double v40 = v25 * v39;
-  b1[56] = v40;
-  double v41 = v24 * (v38 - (v23 * v40));
-  b1[57] = v41;
-  double v42 = b2[1] + ((v32 * 2.849394379747939) + (v40 * 0.45842242204463923));
-  double v43 = (b2[0] + ((v33 * 2.849394379747939) + (v41 * 0.45842242204463923))) * (v42 - b3[6]);
-  double v44 = (v42 * b3[5]) + (v43 * b3[7]);
-  double v45 = v34 * (-17.97296035885952);
-  double v46 = v34 * (-2.859693295451294);
-  double v47 = ((v44 - b4[3]) + (v45 * v33)) + (v46 * v41);
-  double v48 = (((-(((v42 * b3[8]) * b3[9]) + v44)) - b4[4]) + (v45 * v32)) + (v46 * v40);
-  double v49 = v25 * (v48 - (v47 * v22));
-  b1[58] = v49;
-  double v50 = v24 * (v47 - (v23 * v49));
-  b1[59] = v50;
-  double v51 = ((v33 * (-6.954028509809101)) + (v41 * 2.489845061869568)) + (v50 * (-10.358996098473584));
-  double v52 = ((v32 * (-6.954028509809101)) + (v40 * 2.489845061869568)) + (v49 * (-10.358996098473584));
-  double v53 = b2[1] + v52;
-  double v54 = (v53 * b3[5]) + (((b2[0] + v51) * (v53 - b3[6])) * b3[7]);
-  double v55 = v34 * 147.12150275711716;
-  double v56 = v34 * (-1.41221402718213);
-  double v57 = v34 * 71.68940251302358;
-  double v58 = (((v54 - b4[3]) + (v55 * v33)) + (v56 * v41)) + (v57 * v50);
-  double v59 = (((-(((v53 * b3[8]) * b3[9]) + v54)) - b4[4]) + (v55 * v32)) + (v56 * v40);
-  double v60 = v25 * ((v59 + (v57 * v49)) - (v58 * v22));
-  b1[60] = v60;
-  double v61 = v24 * (v58 - (v23 * v60));
-  b1[61] = v61;
-  double v62 = ((v33 * 2.8029986275628964) + (v41 * 0.5072464736228206)) + (v50 * (-0.3988312541770524));
-  double v63 = ((v32 * 2.8029986275628964) + (v40 * 0.5072464736228206)) + (v49 * (-0.3988312541770524));
-  double v64 = b2[1] + (v63 + (v60 * (-0.04721187230404641)));
-  double v65 = ((b2[0] + (v62 + (v61 * (-0.04721187230404641)))) * (v64 - b3[6])) * b3[7];
-  double v66 = (v64 * b3[5]) + v65;
-  double v67 = v34 * 165.43517024871676;
-  double v68 = v34 * (-0.4592823456491126);
-  double v69 = v34 * 42.90938336958603;
-  double v70 = v34 * (-5.961986721573306);
-  double v71 = ((((v66 - b4[3]) + (v67 * v33)) + (v68 * v41)) + (v69 * v50)) + (v70 * v61);
-  double v72 = (((-(((v64 * b3[8]) * b3[9]) + v66)) - b4[4]) + (v67 * v32)) + (v68 * v40);
-  double v73 = v25 * (((v72 + (v69 * v49)) + (v70 * v60)) - (v71 * v22));
-  b1[62] = v73;
-  double v74 = v24 * (v71 - (v23 * v73));
-  b1[63] = v74;
-  double v75 = ((v33 * (-7.502846399306121)) + (v41 * 2.561846144803919)) + (v50 * (-11.627539656261098));
-  double v76 = (v75 + (v61 * (-0.18268767659942256))) + (v74 * 0.030198172008377946);
-  double v77 = ((v32 * (-7.502846399306121)) + (v40 * 2.561846144803919)) + (v49 * (-11.627539656261098));
-  double v78 = (v77 + (v60 * (-0.18268767659942256))) + (v73 * 0.030198172008377946);
-  double v79 = b2[1] + v78;
-  double v80 = (v79 * b3[5]) + (((b2[0] + v76) * (v79 - b3[6])) * b3[7]);
-  double v81 = v34 * 24.854864614690072;
-  double v82 = v34 * (-3.0009227002832186);
-  double v83 = v34 * 47.4931110020768;
-  double v84 = v34 * 5.5814197821558125;
-  double v85 = v34 * (-0.6610691825249471);
-  double v86 = ((((v80 - b4[3]) + (v81 * v33)) + (v82 * v41)) + (v83 * v50)) + (v84 * v61);
-  double v87 = v86 + (v85 * v74);
-  double v88 = (((-(((v79 * b3[8]) * b3[9]) + v80)) - b4[4]) + (v81 * v32)) + (v82 * v40);
-  double v89 = v25 * ((((v88 + (v83 * v49)) + (v84 * v60)) + (v85 * v73)) - (v87 * v22));
-  b1[64] = v89;
-  double v90 = v24 * (v87 - (v23 * v89));
-  b1[65] = v90;
-  double v91 = v76 + v90;
-  b1[66] = v91;
-  double v92 = v78 + v89;
-  b1[67] = v92;
-  double v93 = b2[1] + v92;
-  double v94 = (v93 * b3[5]) + (((b2[0] + v91) * (v93 - b3[6])) * b3[7]);
-  double v95 = (-(((v93 * b3[8]) * b3[9]) + v94)) - b4[4];
-  b1[68] = v95;
-  double v96 = v34 * 30.91273214028599;
-  b1[69] = v96;
-  double v97 = v34 * (-3.1208243349937974);
-  b1[70] = v97;
-  double v98 = v34 * 77.79954646070892;
-  b1[71] = v98;
-  double v99 = v34 * 34.28646028294783;
-  b1[72] = v99;
-  double v100 = v34 * (-19.097331116725623);
-  b1[73] = v100;
-  double v101 = v34 * (-28.087943162872662);
-  b1[74] = v101;
-  double v102 = (((v94 - b4[3]) + (v96 * v33)) + (v97 * v41)) + (v98 * v50);
-  b1[75] = v102;
-}
-
-static PART void take_forced_steps_f170(double *b0, double *b1, double *b2, double *b3, double *b4) {
-  double v1 = ((b0[75] + (b0[72] * b0[61])) + (b0[73] * b0[63])) + (b0[74] * b0[65]);
-  double v2 = (((b0[68] + (b0[69] * b0[53])) + (b0[70] * b0[56])) + (b0[71] * b0[58])) + (b0[72] * b0[60]);
-  double v3 = b0[33] * (((v2 + (b0[73] * b0[62])) + (b0[74] * b0[64])) - (v1 * b0[32]));
-  double v4 = b0[35] * (v1 - (b0[34] * v3));
-  double v5 = b0[66] + v4;
-  double v6 = b0[67] + v3;
-  double v7 = b1[1] + v6;
-  double v8 = (v7 * b2[5]) + (((b1[0] + v5) * (v7 - b2[6])) * b2[7]);
-  double v9 = b0[55] * 37.80277123390563;
-  double v10 = b0[55] * (-3.2571969029072276);
-  double v11 = b0[55] * 112.26918849496327;
-  double v12 = b0[55] * 66.9347231244047;
-  double v13 = b0[55] * (-40.06618937091002);
-  double v14 = b0[55] * (-54.66780262877968);
-  double v15 = b0[55] * (-9.48861652309627);
-  double v16 = ((((v8 - b3[3]) + (v9 * b0[54])) + (v10 * b0[57])) + (v11 * b0[59])) + (v12 * b0[61]);
-  double v17 = ((v16 + (v13 * b0[63])) + (v14 * b0[65])) + (v15 * v4);
-  double v18 = (((-(((v7 * b2[8]) * b2[9]) + v8)) - b3[4]) + (v9 * b0[53])) + (v10 * b0[56]);
-  double v19 = (((v18 + (v11 * b0[58])) + (v12 * b0[60])) + (v13 * b0[62])) + (v14 * b0[64]);
-  double v20 = b0[33] * ((v19 + (v15 * v3)) - (v17 * b0[32]));
-  b0[30] = v20;
-  double v21 = b0[35] * (v17 - (b0[34] * v20));
-  b0[31] = v21;
-  double v22 = v5 + v21;
-  b0[39] = v22;
-  double v23 = v6 + v20;
-  b0[40] = v23;
-  double v24 = b1[0] + v22;
-  b0[27] = v24;
-  double v25 = b1[1] + v23;
-  b0[28] = v25;
-  double v26 = fabs(b1[0]);
-  double v27 = fabs(b1[1]);
-  double v28 = fabs(v24);
-  double v29 = fabs(v25);
-  int v30 = v26 < v28;
-  double v31 = v30 ? v28 : v26;
-  int v32 = v27 < v29;
-  double v33 = v32 ? v29 : v27;
-  double v34 = (b4[1] + (b4[6] * b4[3])) + (b4[0] * v31);
-  double v35 = (b4[2] + (b4[6] * b4[4])) + (b4[0] * v33);
-  double v36 = 1.0 / v34;
-  b0[37] = v36;
-  double v37 = 1.0 / v35;
-  b0[38] = v37;
-  double v38 = v34 + (fabs(b3[0]) * 10.0);
-  b0[41] = v38;
-  double v39 = v35 + (fabs(b3[1]) * 10.0);
-  b0[42] = v39;
-  double v40 = v21 * v36;
-  double v41 = v20 * v37;
-  double v42 = (b0[52] != 0) ? 10000.0 : 0.0;
-  double v43 = (((v40 * v40) + (v41 * v41)) * 0.5) + v42;
-  b0[43] = v43;
-}
-
-static int judge_signs_f171(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int judge_signs_f160(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   double b10[2];
   (void)b2; (void)b3; (void)b4; (void)b5; (void)b6; (void)b7;
@@ -21942,312 +21618,531 @@ static int judge_signs_f171(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static PART void take_forced_steps_f172(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
-  double v1 = (b0[21] * b1[5]) + ((b0[17] * (b0[21] - b1[6])) * b1[7]);
-  double v2 = v1 - b2[0];
-  b0[8] = v2;
-  double v3 = (-(((b0[21] * b1[8]) * b1[9]) + v1)) - b2[1];
-  b0[9] = v3;
-  double v4 = b3[3] - v2;
-  b0[12] = v4;
-  double v5 = b3[4] - v3;
-  b0[13] = v5;
-  double v6 = b0[33] * (v5 - (v4 * b0[32]));
-  double v7 = b0[35] * (v4 - (b0[34] * v6));
-  double v8 = b0[36] * 1.3591853773539593;
-  double v9 = b0[33] * (v6 - (v7 * b0[32]));
-  double v10 = v7 + (v8 * (b0[35] * (v7 - (b0[34] * v9))));
-  b0[10] = v10;
-  double v11 = v6 + (v8 * v9);
-  b0[11] = v11;
-  double v12 = b0[29] * (-0.3);
-  double v13 = (v4 * 0.3) + (v12 * b3[5]);
-  double v14 = b0[33] * (((v5 * 0.3) + (v12 * b3[6])) - (v13 * b0[32]));
-  double v15 = (b0[35] * (v13 - (b0[34] * v14))) * b0[37];
-  double v16 = v14 * b0[38];
-  double v17 = b0[22] * b0[38];
-  double v18 = b0[44] + ((((v15 * v15) + (v16 * v16)) * 0.5) + ((v17 * v17) * 0.5));
-  b0[6] = v18;
-  double v19 = b0[23] + b0[22];
-  b0[7] = v19;
-  int v20 = v18 <= 1.0;
-  b0[15] = v20;
-  double v21 = b4[0];
-  b0[14] = v21;
-  int v22 = 0.0 < (b0[19] * b5[10]);
-  int v23 = v20 & v22;
-  int v24 = b0[24] == 1.0;
-  int v25 = v23 & v24;
-  b0[5] = v25;
-  double v26 = fabs(b0[17]);
-  double v27 = fabs(v19);
-  int v28 = b6[7] < v26;
-  double v29 = v28 ? b6[7] : v26;
-  int v30 = b6[8] < v27;
-  double v31 = v30 ? b6[8] : v27;
-  int v32 = b6[0] != 0.0;
-  double v33 = v32 ? 0.003 : 0.0;
-  int v34 = b7[5] != 0.0;
-  double v35 = (v33 / 2.0) * (b7[3] + b7[4]);
-  double v36 = v34 ? 0.0 : v35;
-  int v37 = 0.0 <= (b6[1] * (v29 + (v36 + (v33 * b7[7]))));
-  int v38 = fabs(b0[18]) <= (b6[1] * (v31 + (v36 + (v33 * b7[8]))));
-  int v39 = 0.0 < b4[3];
-  int v40 = v39 & v37;
-  int v41 = v40 & v38;
-  double v42 = v41 ? 1.0 : 0.0;
-  b0[16] = v42;
-}
-
-static int take_forced_steps_f173(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_forced_steps_f161(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
-  double b31[1];
-  double b17[1];
-  double b20[1];
-  double b23[1];
-  double b26[1];
+  double b30[1];
+  double b16[1];
+  double b19[1];
+  double b22[1];
+  double b25[1];
+  double b17[2];
   double b18[2];
-  double b19[2];
-  double b22[2];
+  double b21[2];
+  double b23[2];
   double b24[2];
-  double b25[2];
-  double b29[2];
-  double b15[3];
-  double b21[4];
+  double b28[2];
+  double b14[3];
+  double b20[4];
+  double b26[4];
   double b27[4];
-  double b28[4];
-  double b30[4];
-  double b16[5];
-  double b14[7];
-  double b13[76];
+  double b29[4];
+  double b15[5];
+  double b13[7];
   (void)b0; (void)b11;
-  take_forced_steps_f167(b9, b13, b1, b2);
-  memset(b14, 0, 7 * sizeof(double));
-  b15[0] = 1e+300;
-  b15[1] = 0.0;
-  b15[2] = 0.0;
-  b16[2] = 1e+300;
-  b16[3] = 1e+300;
-  b16[4] = 0.0;
-  b14[0] = 0.0;
-  b16[0] = b13[46];
-  b14[1] = b13[50];
-  b16[1] = b13[45];
-  double v1 = (b13[51] != 0) ? 1.0 : 0.0;
-  b14[2] = v1;
-  b17[0] = 0.0;
-  b18[0] = b13[48];
-  b18[1] = b13[49];
-  int v2 = b14[2] != 0.0;
-  if (v2) {
-    b19[0] = b13[46];
-    b19[1] = b13[47];
-    if ((status = set_exact_velocity_f168(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b18))) goto end;
+  double v1 = b9[0];
+  double v2 = b9[1];
+  double v3 = v2 - b1[6];
+  double v4 = (v1 * b1[7]) + b1[5];
+  double v5 = v2 * b1[8];
+  double v6 = 1.0 / ((b1[7] * v3) - v4);
+  double v7 = (v4 * v5) * v6;
+  double v8 = 1.0 / v4;
+  double v9 = v7 * v8;
+  double v10 = v5 + v7;
+  double v11 = (b1[8] * v10) * 0.5;
+  double v12 = v6 * (((v7 * v10) * b1[7]) - (v4 * v11));
+  double v13 = b1[8] * v9;
+  double v14 = v6 * (((v12 * 2.0) - ((v7 * v9) * b1[7])) + (v4 * v13));
+  double v15 = v8 * v14;
+  double v16 = v11 - v12;
+  double v17 = v13 + v14;
+  double v18 = (b1[7] * ((v7 * v16) - (v10 * v12))) - (((b1[8] * v16) * 0.3333333333333333) * v4);
+  double v19 = ((v6 * v18) * 3.0) - (b1[7] * (((v10 * v14) - (v9 * v12)) + (v7 * v17)));
+  double v20 = b1[8] * v15;
+  double v21 = ((v6 * (v19 + (((b1[8] * v17) * 0.5) * v4))) * 2.0) + (b1[7] * ((v7 * v15) + (v9 * v14)));
+  double v22 = v6 * (v21 - (v4 * v20));
+  double v23 = -((b1[16] * v22) - ((b1[9] * v7) + (v14 * b1[17])));
+  double v24 = -((b1[16] * (v20 - v22)) + ((b1[9] * v10) + (v17 * b1[17])));
+  double v25 = -((v8 * v22) * b1[16]);
+  double v26 = (((b1[9] * v9) + v2) + (v15 * b1[17])) + (-(((v2 * b1[5]) + ((v1 * v3) * b1[7])) * v8));
+  double v27 = v25 * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(v26))));
+  int v28 = 1.0 < ((v27 * v27) * 0.5);
+  memset(b13, 0, 7 * sizeof(double));
+  b14[0] = 1e+300;
+  b14[1] = 0.0;
+  b14[2] = 0.0;
+  b15[2] = 1e+300;
+  b15[3] = 1e+300;
+  b15[4] = 0.0;
+  b13[0] = 0.0;
+  b15[0] = v1;
+  b13[1] = v25;
+  b15[1] = v26;
+  double v29 = v28 ? 1.0 : 0.0;
+  b13[2] = v29;
+  b16[0] = 0.0;
+  b17[0] = v23;
+  b17[1] = v24;
+  int v30 = b13[2] != 0.0;
+  if (v30) {
+    b18[0] = v1;
+    b18[1] = v2;
+    if ((status = set_exact_velocity_f159(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9, b17))) goto end;
   }
-  double v3 = (b13[45] * b1[5]) + ((b13[46] * (b13[45] - b1[6])) * b1[7]);
-  b14[3] = (v3 - b18[0]);
-  b14[4] = ((-(((b13[45] * b1[8]) * b1[9]) + v3)) - b18[1]);
+  double v31 = (v26 * b1[5]) + ((v1 * (v26 - b1[6])) * b1[7]);
+  b13[3] = (v31 - b17[0]);
+  b13[4] = ((-(((v26 * b1[8]) * b1[9]) + v31)) - b17[1]);
   for (;;) {
-    take_forced_steps_f169(b3, b13, b16, b1, b14);
-    take_forced_steps_f170(b13, b16, b1, b14, b2);
-    b20[0] = b13[43];
-    int v4 = b13[43] <= 1.0;
-    int v5 = b13[27] < (-b13[41]);
-    int v6 = b13[28] < (-b13[42]);
-    int v7 = v5 | v6;
-    int v8 = v4 & v7;
-    if (v8) {
-      b21[0] = b13[27];
-      b21[1] = b13[28];
-      b21[2] = b13[41];
-      b21[3] = b13[42];
-      if ((status = judge_signs_f171(b21, b1, b2, b3, b4, b5, b6, b15, b16, b20))) goto end;
+    double v32 = fabs((b3[1] - b3[0]));
+    int v33 = v32 <= (b3[4] * 1.1);
+    double v34 = v33 ? v32 : b3[4];
+    int v35 = b3[2] < v34;
+    double v36 = v35 ? b3[2] : v34;
+    double v37 = b3[3] * v36;
+    double v38 = 1.0 / (v37 * 0.25);
+    double v39 = b15[1] - b1[6];
+    double v40 = (b15[1] * b1[5]) + ((b15[0] * v39) * b1[7]);
+    double v41 = b1[7] * v39;
+    double v42 = (b15[0] * b1[7]) + b1[5];
+    double v43 = -(((b15[1] * b1[8]) * b1[9]) + v40);
+    double v44 = v41 - v38;
+    double v45 = 1.0 / v44;
+    double v46 = v41 * v45;
+    double v47 = ((v42 + b1[10]) + v38) - (v42 * v46);
+    double v48 = -v44;
+    int v49 = v40 != 0.0;
+    double v50 = v49 ? v48 : 1.0;
+    int v51 = v50 < 0.0;
+    double v52 = v51 ? (-1.0) : 1.0;
+    double v53 = -v46;
+    double v54 = -v42;
+    double v55 = -v45;
+    double v56 = 1.0 / v47;
+    int v57 = v43 != 0.0;
+    double v58 = v57 ? v47 : 1.0;
+    int v59 = v58 < 0.0;
+    double v60 = v59 ? (-1.0) : 1.0;
+    int v61 = (v52 * v60) < 0.0;
+    double v62 = v40 - b13[3];
+    double v63 = v56 * ((v43 - b13[4]) - (v62 * v53));
+    double v64 = v55 * (v62 - (v54 * v63));
+    double v65 = 1.0 / v37;
+    double v66 = b15[1] + (v63 * 1.544);
+    double v67 = (v66 * b1[5]) + (((b15[0] + (v64 * 1.544)) * (v66 - b1[6])) * b1[7]);
+    double v68 = v65 * (-5.6688);
+    double v69 = (v67 - b13[3]) + (v68 * v64);
+    double v70 = (((-(((v66 * b1[8]) * b1[9]) + v67)) - b13[4]) + (v68 * v63)) - (v69 * v53);
+    double v71 = v56 * v70;
+    double v72 = v55 * (v69 - (v54 * v71));
+    double v73 = b15[1] + ((v63 * 0.9466785280815826) + (v71 * 0.2557011698983284));
+    double v74 = (b15[0] + ((v64 * 0.9466785280815826) + (v72 * 0.2557011698983284))) * (v73 - b1[6]);
+    double v75 = (v73 * b1[5]) + (v74 * b1[7]);
+    double v76 = v65 * (-2.430093356833875);
+    double v77 = v65 * (-0.2063599157091915);
+    double v78 = ((v75 - b13[3]) + (v76 * v64)) + (v77 * v72);
+    double v79 = (((-(((v73 * b1[8]) * b1[9]) + v75)) - b13[4]) + (v76 * v63)) + (v77 * v71);
+    double v80 = v56 * (v79 - (v78 * v53));
+    double v81 = v55 * (v78 - (v54 * v80));
+    double v82 = ((v64 * 3.314825187068521) + (v72 * 2.896124015972201)) + (v81 * 0.9986419139977817);
+    double v83 = ((v63 * 3.314825187068521) + (v71 * 2.896124015972201)) + (v80 * 0.9986419139977817);
+    double v84 = b15[1] + v83;
+    double v85 = (v84 * b1[5]) + (((b15[0] + v82) * (v84 - b1[6])) * b1[7]);
+    double v86 = v65 * (-0.1073529058151375);
+    double v87 = v65 * (-9.594562251023355);
+    double v88 = v65 * (-20.47028614809616);
+    double v89 = (((v85 - b13[3]) + (v86 * v64)) + (v87 * v72)) + (v88 * v81);
+    double v90 = (((-(((v84 * b1[8]) * b1[9]) + v85)) - b13[4]) + (v86 * v63)) + (v87 * v71);
+    double v91 = v56 * ((v90 + (v88 * v80)) - (v89 * v53));
+    double v92 = v55 * (v89 - (v54 * v91));
+    double v93 = ((v64 * 1.221224509226641) + (v72 * 6.019134481288629)) + (v81 * 12.53708332932087);
+    double v94 = v93 + (v92 * (-0.687886036105895));
+    double v95 = ((v63 * 1.221224509226641) + (v71 * 6.019134481288629)) + (v80 * 12.53708332932087);
+    double v96 = v95 + (v91 * (-0.687886036105895));
+    double v97 = b15[1] + v96;
+    double v98 = (v97 * b1[5]) + (((b15[0] + v94) * (v97 - b1[6])) * b1[7]);
+    double v99 = v65 * 7.496443313967647;
+    double v100 = v65 * (-10.24680431464352);
+    double v101 = v65 * (-33.99990352819905);
+    double v102 = v65 * 11.7089089320616;
+    double v103 = ((((v98 - b13[3]) + (v99 * v64)) + (v100 * v72)) + (v101 * v81)) + (v102 * v92);
+    double v104 = (((-(((v97 * b1[8]) * b1[9]) + v98)) - b13[4]) + (v99 * v63)) + (v100 * v71);
+    double v105 = v56 * (((v104 + (v101 * v80)) + (v102 * v91)) - (v103 * v53));
+    double v106 = v55 * (v103 - (v54 * v105));
+    double v107 = v94 + v106;
+    double v108 = v96 + v105;
+    double v109 = b15[1] + v108;
+    double v110 = (v109 * b1[5]) + (((b15[0] + v107) * (v109 - b1[6])) * b1[7]);
+    double v111 = v65 * 8.083246795921522;
+    double v112 = v65 * (-7.981132988064893);
+    double v113 = v65 * (-31.52159432874371);
+    double v114 = v65 * 16.31930543123136;
+    double v115 = v65 * (-6.058818238834054);
+    double v116 = ((((v110 - b13[3]) + (v111 * v64)) + (v112 * v72)) + (v113 * v81)) + (v114 * v92);
+    double v117 = v116 + (v115 * v106);
+    double v118 = (((-(((v109 * b1[8]) * b1[9]) + v110)) - b13[4]) + (v111 * v63)) + (v112 * v71);
+    double v119 = (((v118 + (v113 * v80)) + (v114 * v91)) + (v115 * v105)) - (v117 * v53);
+    double v120 = v56 * v119;
+    double v121 = v55 * (v117 - (v54 * v120));
+    double v122 = v107 + v121;
+    double v123 = v108 + v120;
+    double v124 = b15[0] + v122;
+    double v125 = b15[1] + v123;
+    double v126 = fabs(b15[0]);
+    double v127 = fabs(b15[1]);
+    double v128 = fabs(v124);
+    double v129 = fabs(v125);
+    int v130 = v126 < v128;
+    double v131 = v130 ? v128 : v126;
+    int v132 = v127 < v129;
+    double v133 = v132 ? v129 : v127;
+    double v134 = (b2[1] + (b2[6] * b2[3])) + (b2[0] * v131);
+    double v135 = (b2[2] + (b2[6] * b2[4])) + (b2[0] * v133);
+    double v136 = 1.0 / v134;
+    double v137 = 1.0 / v135;
+    double v138 = v134 + (fabs(b13[0]) * 10.0);
+    double v139 = v135 + (fabs(b13[1]) * 10.0);
+    double v140 = v121 * v136;
+    double v141 = v120 * v137;
+    double v142 = v61 ? 10000.0 : 0.0;
+    double v143 = (((v140 * v140) + (v141 * v141)) * 0.5) + v142;
+    b19[0] = v143;
+    int v144 = v143 <= 1.0;
+    int v145 = v124 < (-v138);
+    int v146 = v125 < (-v139);
+    int v147 = v145 | v146;
+    int v148 = v144 & v147;
+    if (v148) {
+      b20[0] = v124;
+      b20[1] = v125;
+      b20[2] = v138;
+      b20[3] = v139;
+      if ((status = judge_signs_f160(b20, b1, b2, b3, b4, b5, b6, b14, b15, b19))) goto end;
     }
-    double v9 = b20[0];
-    b13[44] = v9;
-    double v10 = b9[0] + b13[39];
-    double v11 = b9[1] + b13[40];
-    b22[0] = v10;
-    b22[1] = v11;
-    b23[0] = 0.0;
+    double v149 = b19[0];
+    double v150 = b9[0] + v122;
+    double v151 = b9[1] + v123;
+    b21[0] = v150;
+    b21[1] = v151;
+    b22[0] = 0.0;
     for (;;) {
-      double v12 = b13[27] - b22[0];
-      double v13 = b13[28] - b22[1];
-      double v14 = b22[1] - b1[6];
-      double v15 = (b22[0] * b1[7]) + b1[5];
-      double v16 = ((b22[1] * b1[5]) + ((b22[0] * v14) * b1[7])) + (((b1[7] * v14) * v12) + (v15 * v13));
-      double v17 = v13 - ((1.0 / v15) * v16);
-      b22[0] = (b22[0] + v12);
-      b22[1] = (b22[1] + v17);
-      double v18 = b23[0] + 1.0;
-      b23[0] = v18;
-      double v19 = v12 * b13[37];
-      double v20 = v17 * b13[38];
-      int v21 = 0.1 < (b2[0] * (((v19 * v19) + (v20 * v20)) * 0.5));
-      int v22 = v18 < 6.0;
-      int v23 = v21 & v22;
-      if (!v23) break;
+      double v152 = v124 - b21[0];
+      double v153 = v125 - b21[1];
+      double v154 = b21[1] - b1[6];
+      double v155 = (b21[0] * b1[7]) + b1[5];
+      double v156 = ((b21[1] * b1[5]) + ((b21[0] * v154) * b1[7])) + (((b1[7] * v154) * v152) + (v155 * v153));
+      double v157 = v153 - ((1.0 / v155) * v156);
+      b21[0] = (b21[0] + v152);
+      b21[1] = (b21[1] + v157);
+      double v158 = b22[0] + 1.0;
+      b22[0] = v158;
+      double v159 = v152 * v136;
+      double v160 = v157 * v137;
+      int v161 = 0.1 < (b2[0] * (((v159 * v159) + (v160 * v160)) * 0.5));
+      int v162 = v158 < 6.0;
+      int v163 = v161 & v162;
+      if (!v163) break;
     }
-    take_forced_steps_f31(b22, b13, b1);
-    b24[0] = b13[25];
-    b24[1] = b13[26];
-    int v24 = b14[2] != 0.0;
-    if (v24) {
-      b25[0] = b13[17];
-      b25[1] = b13[23];
-      if ((status = set_exact_velocity_f168(b25, b1, b2, b3, b4, b5, b6, b7, b8, b9, b24))) goto end;
+    double v164 = b21[0];
+    double v165 = b21[1];
+    double v166 = v165 - b1[6];
+    double v167 = (v164 * b1[7]) + b1[5];
+    double v168 = (b1[7] * v166) - v167;
+    double v169 = v165 * b1[8];
+    double v170 = 1.0 / v168;
+    double v171 = (v167 * v169) * v170;
+    double v172 = 1.0 / v167;
+    double v173 = v171 * v172;
+    double v174 = v169 + v171;
+    double v175 = (b1[8] * v174) * 0.5;
+    double v176 = v170 * (((v171 * v174) * b1[7]) - (v167 * v175));
+    double v177 = b1[8] * v173;
+    double v178 = v170 * (((v176 * 2.0) - ((v171 * v173) * b1[7])) + (v167 * v177));
+    double v179 = v172 * v178;
+    double v180 = v175 - v176;
+    double v181 = v177 + v178;
+    double v182 = fabs(v170);
+    int v183 = v168 < 0.0;
+    double v184 = v183 ? 1.0 : 0.0;
+    double v185 = (b1[7] * ((v171 * v180) - (v174 * v176))) - (((b1[8] * v180) * 0.3333333333333333) * v167);
+    double v186 = ((v170 * v185) * 3.0) - (b1[7] * (((v174 * v178) - (v173 * v176)) + (v171 * v181)));
+    double v187 = b1[8] * v179;
+    double v188 = ((v170 * (v186 + (((b1[8] * v181) * 0.5) * v167))) * 2.0) + (b1[7] * ((v171 * v179) + (v173 * v178)));
+    double v189 = v170 * (v188 - (v167 * v187));
+    double v190 = -((b1[16] * v189) - ((b1[9] * v171) + (v178 * b1[17])));
+    double v191 = -((b1[16] * (v187 - v189)) + ((b1[9] * v174) + (v181 * b1[17])));
+    double v192 = -(((v165 * b1[5]) + ((v164 * v166) * b1[7])) * v172);
+    double v193 = -((v172 * v189) * b1[16]);
+    double v194 = (b1[9] * fabs(v173)) + (b1[17] * fabs(v179));
+    int v195 = v184 == 0.0;
+    double v196 = v195 ? 0.0 : 1.0;
+    double v197 = -v182;
+    int v198 = (1.0 - v184) != 0.0;
+    double v199 = v198 ? v197 : v182;
+    double v200 = (((b1[9] * v173) + v165) + (v179 * b1[17])) + v192;
+    b23[0] = v190;
+    b23[1] = v191;
+    int v201 = b13[2] != 0.0;
+    if (v201) {
+      b24[0] = v164;
+      b24[1] = v165;
+      if ((status = set_exact_velocity_f159(b24, b1, b2, b3, b4, b5, b6, b7, b8, b9, b23))) goto end;
     }
-    take_forced_steps_f172(b13, b1, b24, b14, b3, b9, b8, b2);
-    b26[0] = b13[16];
-    int v25 = b13[16] == 0.0;
-    int v26 = (b13[5] != 0) & v25;
-    if (v26) {
-      b27[0] = b13[17];
-      b27[2] = b13[18];
-      b27[3] = b13[20];
-      b27[1] = b13[7];
-      if ((status = judge_series_f109(b27, b1, b2, b3, b4, b5, b6, b7, b8, b9, b26))) goto end;
+    double v202 = (v200 * b1[5]) + ((v164 * (v200 - b1[6])) * b1[7]);
+    double v203 = v202 - b23[0];
+    double v204 = (-(((v200 * b1[8]) * b1[9]) + v202)) - b23[1];
+    double v205 = b13[3] - v203;
+    double v206 = b13[4] - v204;
+    double v207 = v56 * (v206 - (v205 * v53));
+    double v208 = v55 * (v205 - (v54 * v207));
+    double v209 = v56 * (v207 - (v208 * v53));
+    double v210 = v208 + (v38 * (v55 * (v208 - (v54 * v209))));
+    double v211 = v207 + (v38 * v209);
+    double v212 = v37 * (-0.3);
+    double v213 = (v205 * 0.3) + (v212 * b13[5]);
+    double v214 = v56 * (((v206 * 0.3) + (v212 * b13[6])) - (v213 * v53));
+    double v215 = (v55 * (v213 - (v54 * v214))) * v136;
+    double v216 = v214 * v137;
+    double v217 = v192 * v137;
+    double v218 = v149 + ((((v215 * v215) + (v216 * v216)) * 0.5) + ((v217 * v217) * 0.5));
+    double v219 = v165 + v192;
+    int v220 = v218 <= 1.0;
+    double v221 = b3[0];
+    int v222 = 0.0 < (v199 * b9[10]);
+    int v223 = v220 & v222;
+    int v224 = v196 == 1.0;
+    int v225 = v223 & v224;
+    double v226 = fabs(v164);
+    double v227 = fabs(v219);
+    int v228 = b8[7] < v226;
+    double v229 = v228 ? b8[7] : v226;
+    int v230 = b8[8] < v227;
+    double v231 = v230 ? b8[8] : v227;
+    int v232 = b8[0] != 0.0;
+    double v233 = v232 ? 0.003 : 0.0;
+    int v234 = b2[5] != 0.0;
+    double v235 = (v233 / 2.0) * (b2[3] + b2[4]);
+    double v236 = v234 ? 0.0 : v235;
+    int v237 = 0.0 <= (b8[1] * (v229 + (v236 + (v233 * b2[7]))));
+    int v238 = fabs(v193) <= (b8[1] * (v231 + (v236 + (v233 * b2[8]))));
+    int v239 = 0.0 < b3[3];
+    int v240 = v239 & v237;
+    int v241 = v240 & v238;
+    double v242 = v241 ? 1.0 : 0.0;
+    b25[0] = v242;
+    int v243 = v242 == 0.0;
+    int v244 = v225 & v243;
+    if (v244) {
+      b26[0] = v164;
+      b26[2] = v193;
+      b26[3] = v194;
+      b26[1] = v219;
+      if ((status = judge_series_f101(b26, b1, b2, b3, b4, b5, b6, b7, b8, b9, b25))) goto end;
     }
-    take_forced_steps_f33(b26, b13, b9, b12, b3, b10, b2);
-    if ((b13[4] != 0)) {
+    int v245 = b25[0] != 0.0;
+    int v246 = v225 & v245;
+    int v247 = (fabs(b9[10]) * 4.0) < fabs(v199);
+    int v248 = ((fabs((v221 - b12[1])) * 0.001) + fabs(b9[10])) < b3[4];
+    int v249 = v247 & v248;
+    int v250 = !v249;
+    int v251 = v246 & v250;
+    int v252 = v218 < 1e+30;
+    double v253 = v252 ? v218 : 1e+30;
+    int v254 = v253 < 1e-30;
+    double v255 = v254 ? 1e-30 : v253;
+    double v256 = to_bits(v255);
+    double v257 = (v256 * 0.125) + 932184064.0;
+    double v258 = from_bits(v257);
+    double v259 = fabs(v37);
+    double v260 = (v259 * b10[1]) / (b10[0] * v258);
+    int v261 = 0.0 < b10[1];
+    int v262 = v251 & v261;
+    double v263 = v262 ? v260 : 1.0;
+    int v264 = v263 < 1.0;
+    double v265 = v264 ? v263 : 1.0;
+    double v266 = (0.9 / v258) * v265;
+    int v267 = b10[2] != 0.0;
+    int v268 = !v267;
+    int v269 = v251 & v268;
+    double v270 = v269 ? 8.0 : 1.0;
+    int v271 = v258 < 0.3;
+    double v272 = v271 ? 0.3 : v258;
+    double v273 = v251 ? v272 : b10[1];
+    b10[1] = v273;
+    double v274 = v251 ? v259 : b10[0];
+    b10[0] = v274;
+    int v275 = !v251;
+    double v276 = v275 ? 1.0 : 0.0;
+    b10[2] = v276;
+    int v277 = 0.2 < v266;
+    double v278 = v277 ? v266 : 0.2;
+    int v279 = v270 < v278;
+    double v280 = v279 ? v270 : v278;
+    double v281 = v259 * v280;
+    int v282 = !v251;
+    int v283 = v220 & v282;
+    double v284 = fabs(v37) * 0.4;
+    double v285 = v283 ? v284 : v281;
+    b3[4] = v285;
+    int v286 = fabs((b3[1] - b3[0])) <= fabs(v37);
+    double v287 = b3[0] + v37;
+    double v288 = v286 ? b3[1] : v287;
+    double v289 = v251 ? v288 : b3[0];
+    b3[0] = v289;
+    b3[6] = (b3[6] + 1.0);
+    int v290 = ((fabs(v289) * 1e-15) + 1e-300) < v285;
+    double v291 = v290 ? 0.0 : 10.0;
+    double v292 = b3[7] + 1.0;
+    b3[7] = v292;
+    int v293 = b3[8] < v292;
+    double v294 = v293 ? 11.0 : v291;
+    int v295 = v289 == b3[1];
+    int v296 = v251 & v295;
+    double v297 = v296 ? 1.0 : v294;
+    b3[5] = v297;
+    double v298 = b9[0];
+    double v299 = b9[1];
+    int v300 = b2[5] != 0.0;
+    int v301 = 1.0 < v218;
+    int v302 = v300 & v301;
+    if (v302) {
       b2[11] = (b2[11] + 1.0);
-      int v27 = b2[5] != 0.0;
-      int v28 = b2[1] <= 1e-300;
-      int v29 = b2[2] <= 1e-300;
-      int v30 = v28 | v29;
-      int v31 = v27 & v30;
-      if (v31) {
-        b28[3] = b13[30];
-        b28[2] = b13[31];
-        b28[0] = b13[17];
-        b28[1] = b13[7];
-        if ((status = learn_f111(b28, b1, b2, b3, b4, b5, b6))) goto end;
+      int v303 = b2[5] != 0.0;
+      int v304 = b2[1] <= 1e-300;
+      int v305 = b2[2] <= 1e-300;
+      int v306 = v304 | v305;
+      int v307 = v303 & v306;
+      if (v307) {
+        b27[3] = v120;
+        b27[2] = v121;
+        b27[0] = v164;
+        b27[1] = v219;
+        if ((status = learn_f103(b27, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      int v32 = 40.0 <= b2[11];
-      if (v32) {
+      int v308 = 40.0 <= b2[11];
+      if (v308) {
         b2[11] = 0.0;
-        b29[0] = b13[2];
-        b29[1] = b13[3];
-        if ((status = allow_for_noise_f112(b29, b1, b2, b3, b4, b5, b6))) goto end;
+        b28[0] = v298;
+        b28[1] = v299;
+        if ((status = allow_for_noise_f104(b28, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v33 = 0.0 < b3[3];
-    int v34 = b8[0] != 0.0;
-    int v35 = v33 & v34;
-    double v36 = v35 ? 1e-06 : 0.01;
-    int v37 = b3[4] <= (v36 * fabs((b13[14] - b12[1])));
-    int v38 = b3[5] == 0.0;
-    int v39 = !v38;
-    int v40 = v37 | v39;
-    double v41 = (b13[5] != 0) ? 13.0 : 12.0;
-    int v42 = !(b13[0] != 0);
-    int v43 = (b13[15] != 0) & v42;
-    int v44 = v43 & v40;
-    double v45 = v44 ? v41 : b3[5];
-    int v46 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v47 = b3[4] < b3[2];
-    int v48 = v46 & v47;
-    double v49 = b12[2] + 1.0;
-    double v50 = v48 ? v49 : 0.0;
-    b12[2] = v50;
-    int v51 = 100.0 < v50;
-    double v52 = v51 ? 13.0 : v45;
-    b3[5] = v52;
-    if ((b13[1] != 0)) {
-      b14[0] = 0.0;
-      b9[0] = b13[17];
-      b14[1] = b13[18];
-      b9[10] = b13[19];
-      b14[3] = b13[8];
-      b14[4] = b13[9];
-      b9[1] = b13[7];
-      b16[0] = (b13[27] + b13[10]);
-      b16[1] = (b13[28] + b13[11]);
-      double v53 = 1.0 / b13[29];
-      b14[5] = (v53 * b13[12]);
-      b14[6] = (v53 * b13[13]);
-      int v54 = 0.0 < b3[3];
-      if (v54) {
-        double v55 = fabs(b13[17]);
-        double v56 = fabs(b13[7]);
-        int v57 = b2[3] < v55;
-        double v58 = v57 ? v55 : b2[3];
-        b2[3] = v58;
-        int v59 = b2[4] < v56;
-        double v60 = v59 ? v56 : b2[4];
-        b2[4] = v60;
-        double v61 = fabs(b13[18]);
-        int v62 = b8[4] < 0.0;
-        double v63 = v62 ? 0.0 : b8[4];
-        b8[4] = v63;
-        int v64 = b8[5] < v61;
-        double v65 = v64 ? v61 : b8[5];
-        b8[5] = v65;
-        int v66 = b8[0] != 0.0;
-        int v67 = !v66;
-        if (v67) {
-          b30[0] = b13[17];
-          b30[3] = b13[18];
-          b30[1] = b13[7];
-          double v68 = 0.0;
-          b30[2] = v68;
-          if ((status = note_travel_f113(b30, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+    int v309 = 0.0 < b3[3];
+    int v310 = b8[0] != 0.0;
+    int v311 = v309 & v310;
+    double v312 = v311 ? 1e-06 : 0.01;
+    int v313 = b3[4] <= (v312 * fabs((v221 - b12[1])));
+    int v314 = b3[5] == 0.0;
+    int v315 = !v314;
+    int v316 = v313 | v315;
+    double v317 = v225 ? 13.0 : 12.0;
+    int v318 = !v246;
+    int v319 = v220 & v318;
+    int v320 = v319 & v316;
+    double v321 = v320 ? v317 : b3[5];
+    int v322 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v323 = b3[4] < b3[2];
+    int v324 = v322 & v323;
+    double v325 = b12[2] + 1.0;
+    double v326 = v324 ? v325 : 0.0;
+    b12[2] = v326;
+    int v327 = 100.0 < v326;
+    double v328 = v327 ? 13.0 : v321;
+    b3[5] = v328;
+    if (v251) {
+      b13[0] = 0.0;
+      b9[0] = v164;
+      b13[1] = v193;
+      b9[10] = v199;
+      b13[3] = v203;
+      b13[4] = v204;
+      b9[1] = v219;
+      b15[0] = (v124 + v210);
+      b15[1] = (v125 + v211);
+      double v329 = 1.0 / v37;
+      b13[5] = (v329 * v205);
+      b13[6] = (v329 * v206);
+      int v330 = 0.0 < b3[3];
+      if (v330) {
+        double v331 = fabs(v164);
+        double v332 = fabs(v219);
+        int v333 = b2[3] < v331;
+        double v334 = v333 ? v331 : b2[3];
+        b2[3] = v334;
+        int v335 = b2[4] < v332;
+        double v336 = v335 ? v332 : b2[4];
+        b2[4] = v336;
+        double v337 = fabs(v193);
+        int v338 = b8[4] < 0.0;
+        double v339 = v338 ? 0.0 : b8[4];
+        b8[4] = v339;
+        int v340 = b8[5] < v337;
+        double v341 = v340 ? v337 : b8[5];
+        b8[5] = v341;
+        int v342 = b8[0] != 0.0;
+        int v343 = !v342;
+        if (v343) {
+          b29[0] = v164;
+          b29[3] = v193;
+          b29[1] = v219;
+          double v344 = 0.0;
+          b29[2] = v344;
+          if ((status = note_travel_f105(b29, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v69 = b6[0] + 2.0;
-    b6[0] = v69;
-    int v70 = 50000.0 < v69;
-    if (v70) {
+    double v345 = b6[0] + 2.0;
+    b6[0] = v345;
+    int v346 = 50000.0 < v345;
+    if (v346) {
       b6[0] = 0.0;
-      double v71 = b4[0];
-      int v72 = v71 != 0.0;
-      if (v72) {
+      double v347 = b4[0];
+      int v348 = v347 != 0.0;
+      if (v348) {
         status = 1; goto end;
       }
     }
-    int v73 = !(b13[0] != 0);
-    int v74 = (b13[5] != 0) & v73;
-    int v75 = b13[6] <= 1.0;
-    double v76 = v75 ? 0.0 : 1.0;
-    double v77 = v74 ? 6.0 : v76;
-    int v78 = 0.0 < v77;
-    double v79 = v78 ? v77 : (-0.25);
-    double v80 = b17[0] + v79;
-    int v81 = 0.0 < v80;
-    double v82 = v81 ? v80 : 0.0;
-    b17[0] = v82;
-    int v83 = b12[4] == 0.0;
-    double v84 = v83 ? 0.4 : 0.2;
-    int v85 = b3[4] < (v84 * b12[5]);
-    int v86 = b12[6] < b3[6];
-    int v87 = v85 & v86;
-    double v88 = v87 ? b12[4] : b12[0];
-    int v89 = 12.0 <= v82;
-    double v90 = v89 ? 4.0 : v88;
-    b12[0] = v90;
-    int v91 = b14[2] != 0.0;
-    int v92 = !v91;
-    double v93 = b14[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b16[0]))));
-    double v94 = b14[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b16[1]))));
-    int v95 = 1.0 < (((v93 * v93) + (v94 * v94)) * 0.5);
-    int v96 = v92 & v95;
-    int v97 = b3[5] == 0.0;
-    int v98 = v90 == 3.0;
-    int v99 = v97 & v98;
-    int v100 = !v96;
-    int v101 = v99 & v100;
-    if (!v101) break;
+    int v349 = !v246;
+    int v350 = v225 & v349;
+    int v351 = v218 <= 1.0;
+    double v352 = v351 ? 0.0 : 1.0;
+    double v353 = v350 ? 6.0 : v352;
+    int v354 = 0.0 < v353;
+    double v355 = v354 ? v353 : (-0.25);
+    double v356 = b16[0] + v355;
+    int v357 = 0.0 < v356;
+    double v358 = v357 ? v356 : 0.0;
+    b16[0] = v358;
+    int v359 = b12[4] == 0.0;
+    double v360 = v359 ? 0.4 : 0.2;
+    int v361 = b3[4] < (v360 * b12[5]);
+    int v362 = b12[6] < b3[6];
+    int v363 = v361 & v362;
+    double v364 = v363 ? b12[4] : b12[0];
+    int v365 = 12.0 <= v358;
+    double v366 = v365 ? 4.0 : v364;
+    b12[0] = v366;
+    int v367 = b13[2] != 0.0;
+    int v368 = !v367;
+    double v369 = b13[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b15[0]))));
+    double v370 = b13[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b15[1]))));
+    int v371 = 1.0 < (((v369 * v369) + (v370 * v370)) * 0.5);
+    int v372 = v368 & v371;
+    int v373 = b3[5] == 0.0;
+    int v374 = v366 == 3.0;
+    int v375 = v373 & v374;
+    int v376 = !v372;
+    int v377 = v375 & v376;
+    if (!v377) break;
   }
-  int v102 = b3[5] == 0.0;
-  if (v102) {
-    if ((status = land_again_f161(b31, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+  int v378 = b3[5] == 0.0;
+  if (v378) {
+    if ((status = land_again_f153(b30, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
   return status;
 }
 
-static int move_base_point_f174(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int move_base_point_f162(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b18[1];
   double b21[1];
@@ -22256,9 +22151,7 @@ static int move_base_point_f174(double *b0, double *b1, double *b2, double *b3, 
   double b27[1];
   double b29[1];
   double b31[1];
-  double b33[1];
-  double b35[1];
-  double b36[1];
+  double b32[1];
   double b15[2];
   double b17[2];
   double b19[2];
@@ -22268,20 +22161,18 @@ static int move_base_point_f174(double *b0, double *b1, double *b2, double *b3, 
   double b26[2];
   double b28[2];
   double b30[2];
-  double b32[2];
-  double b34[2];
-  double b39[2];
-  double b41[2];
+  double b35[2];
+  double b37[2];
   double b14[4];
   double b16[4];
-  double b37[4];
-  double b38[4];
-  double b40[4];
-  double b13[45];
+  double b33[4];
+  double b34[4];
+  double b36[4];
+  double b13[39];
   (void)b0; (void)b11;
   double v1 = b5[2];
   for (;;) {
-    move_base_point_f100(b3, b13, b9, b1);
+    move_base_point_f94(b3, b13, b9, b1);
     memset(b14, 0, 4 * sizeof(double));
     memset(b15, 0, 2 * sizeof(double));
     for (ptrdiff_t v2 = 0; v2 < 2; v2++) {
@@ -22298,7 +22189,7 @@ static int move_base_point_f174(double *b0, double *b1, double *b2, double *b3, 
       b14[v5] = b17[1];
       ptrdiff_t v6 = (v2 * 2) + v2;
       double v7 = b14[v6];
-      double v8 = v7 + (1.0 / (b13[21] * 0.21193756319429014));
+      double v8 = v7 + (1.0 / (b13[21] * 0.25));
       ptrdiff_t v9 = (v2 * 2) + v2;
       b14[v9] = v8;
       b15[v2] = 0.0;
@@ -22311,32 +22202,28 @@ static int move_base_point_f174(double *b0, double *b1, double *b2, double *b3, 
     b20[0] = b13[22];
     b20[1] = b13[23];
     if ((status = substitute_f39(b21, b14, b19, b20))) goto end;
-    move_base_point_f101(b20, b13, b1, b22);
+    move_base_point_f95(b20, b13, b1, b22);
     if ((status = substitute_f39(b23, b14, b19, b22))) goto end;
-    move_base_point_f102(b22, b13, b1, b24);
+    move_base_point_f96(b22, b13, b1, b24);
     if ((status = substitute_f39(b25, b14, b19, b24))) goto end;
-    move_base_point_f103(b24, b13, b1, b26);
+    move_base_point_f97(b24, b13, b1, b26);
     if ((status = substitute_f39(b27, b14, b19, b26))) goto end;
-    move_base_point_f104(b26, b13, b1, b28);
+    move_base_point_f98(b26, b13, b1, b28);
     if ((status = substitute_f39(b29, b14, b19, b28))) goto end;
-    move_base_point_f105(b28, b13, b1, b30);
+    move_base_point_f99(b28, b13, b1, b30);
     if ((status = substitute_f39(b31, b14, b19, b30))) goto end;
-    move_base_point_f106(b30, b13, b1, b32);
-    if ((status = substitute_f39(b33, b14, b19, b32))) goto end;
-    move_base_point_f107(b32, b13, b1, b34);
-    if ((status = substitute_f39(b35, b14, b19, b34))) goto end;
-    move_base_point_f108(b34, b13, b9, b1, b2, b3, b8);
-    b36[0] = b13[15];
+    move_base_point_f100(b30, b13, b9, b1, b2, b3, b8);
+    b32[0] = b13[15];
     int v12 = b13[15] == 0.0;
     int v13 = (b13[9] != 0) & v12;
     if (v13) {
-      b37[2] = b13[0];
-      b37[3] = b13[14];
-      b37[0] = b13[1];
-      b37[1] = b13[2];
-      if ((status = judge_series_f109(b37, b1, b2, b3, b4, b5, b6, b7, b8, b9, b36))) goto end;
+      b33[2] = b13[0];
+      b33[3] = b13[14];
+      b33[0] = b13[1];
+      b33[1] = b13[2];
+      if ((status = judge_series_f101(b33, b1, b2, b3, b4, b5, b6, b7, b8, b9, b32))) goto end;
     }
-    move_base_point_f110(b36, b13, b9, b12, b3, b10, b2);
+    move_base_point_f102(b32, b13, b9, b12, b3, b10, b2);
     if ((b13[20] != 0)) {
       b2[11] = (b2[11] + 1.0);
       int v14 = b2[5] != 0.0;
@@ -22345,18 +22232,18 @@ static int move_base_point_f174(double *b0, double *b1, double *b2, double *b3, 
       int v17 = v15 | v16;
       int v18 = v14 & v17;
       if (v18) {
-        b38[2] = b13[11];
-        b38[3] = b13[12];
-        b38[0] = b13[1];
-        b38[1] = b13[2];
-        if ((status = learn_f111(b38, b1, b2, b3, b4, b5, b6))) goto end;
+        b34[2] = b13[11];
+        b34[3] = b13[12];
+        b34[0] = b13[1];
+        b34[1] = b13[2];
+        if ((status = learn_f103(b34, b1, b2, b3, b4, b5, b6))) goto end;
       }
       int v19 = 40.0 <= b2[11];
       if (v19) {
         b2[11] = 0.0;
-        b39[0] = b13[18];
-        b39[1] = b13[19];
-        if ((status = allow_for_noise_f112(b39, b1, b2, b3, b4, b5, b6))) goto end;
+        b35[0] = b13[18];
+        b35[1] = b13[19];
+        if ((status = allow_for_noise_f104(b35, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     int v20 = 0.0 < b3[3];
@@ -22407,12 +22294,12 @@ static int move_base_point_f174(double *b0, double *b1, double *b2, double *b3, 
         int v52 = b8[0] != 0.0;
         int v53 = !v52;
         if (v53) {
-          b40[3] = b13[0];
-          b40[0] = b13[1];
-          b40[1] = b13[2];
+          b36[3] = b13[0];
+          b36[0] = b13[1];
+          b36[1] = b13[2];
           double v54 = 0.0;
-          b40[2] = v54;
-          if ((status = note_travel_f113(b40, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+          b36[2] = v54;
+          if ((status = note_travel_f105(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
@@ -22450,26 +22337,26 @@ static int move_base_point_f174(double *b0, double *b1, double *b2, double *b3, 
     double v74 = (b5[1] + b5[2]) - b3[3];
     int v75 = v74 < v73;
     double v76 = v75 ? v74 : v73;
-    b41[0] = v76;
+    b37[0] = v76;
     int v77 = v73 < v74;
     double v78 = v77 ? v74 : v73;
-    b41[1] = v78;
-    if ((status = lift_range_f153(b41, b1, b4))) goto end;
+    b37[1] = v78;
+    if ((status = lift_range_f145(b37, b1, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int take_dense_steps_f175(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int take_dense_steps_f163(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b13[1];
   (void)b0;
-  if ((status = move_base_point_f174(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+  if ((status = move_base_point_f162(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   end:
   return status;
 }
 
-static int follow_reduced_f176(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
+static int follow_reduced_f164(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
   double b13[1];
   double b14[1];
@@ -22500,17 +22387,17 @@ static int follow_reduced_f176(double *b0, double *b1, double *b2, double *b3, d
     int v5 = b11[0] == 0.0;
     int v6 = v4 & v5;
     if (v6) {
-      if ((status = take_taylor_steps_f160(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+      if ((status = take_taylor_steps_f152(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
       int v7 = b3[5] == 0.0;
       if (v7) {
-        if ((status = land_again_f161(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+        if ((status = land_again_f153(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     int v8 = b3[5] == 0.0;
     int v9 = b11[0] == 2.0;
     int v10 = v8 & v9;
     if (v10) {
-      if ((status = move_base_point_f166(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+      if ((status = move_base_point_f158(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
     }
     int v11 = b3[5] == 0.0;
     int v12 = b11[0] == 3.0;
@@ -22524,13 +22411,13 @@ static int follow_reduced_f176(double *b0, double *b1, double *b2, double *b3, d
     int v19 = v17 == 3.0;
     int v20 = v18 & v19;
     if (v20) {
-      if ((status = take_forced_steps_f173(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+      if ((status = take_forced_steps_f161(b16, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
     }
     int v21 = b3[5] == 0.0;
     int v22 = b11[0] == 4.0;
     int v23 = v21 & v22;
     if (v23) {
-      if ((status = take_dense_steps_f175(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
+      if ((status = take_dense_steps_f163(b17, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b12, b11))) goto end;
     }
     int v24 = b3[5] == 0.0;
     if (!v24) break;
@@ -22539,11 +22426,11 @@ static int follow_reduced_f176(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int leave_manifold_f177(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int leave_manifold_f165(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   double b12[1];
   (void)b0; (void)b10; (void)b11;
-  if ((status = land_again_f161(b12, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+  if ((status = land_again_f153(b12, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   b10[0] = 1e+300;
   b10[1] = 0.0;
   b10[2] = 0.0;
@@ -22587,7 +22474,7 @@ static int leave_manifold_f177(double *b0, double *b1, double *b2, double *b3, d
   return status;
 }
 
-static int follow_full_f178(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int follow_full_f166(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b9[1];
   double b12[2];
@@ -22603,7 +22490,7 @@ static int follow_full_f178(double *b0, double *b1, double *b2, double *b3, doub
     int v5 = b3[2] < v4;
     double v6 = v5 ? b3[2] : v4;
     double v7 = b3[3] * v6;
-    double v8 = 1.0 / (v7 * 0.21193756319429014);
+    double v8 = 1.0 / (v7 * 0.25);
     double v9 = b8[1] - b1[6];
     double v10 = (b8[1] * b1[5]) + ((b8[0] * v9) * b1[7]);
     double v11 = b1[7] * v9;
@@ -22630,229 +22517,196 @@ static int follow_full_f178(double *b0, double *b1, double *b2, double *b3, doub
     double v32 = v26 * (v13 - (v10 * v23));
     double v33 = v25 * (v10 - (v24 * v32));
     double v34 = 1.0 / v7;
-    double v35 = b8[1] + (v32 * 3.0);
-    double v36 = (v35 * b1[5]) + (((b8[0] + (v33 * 3.0)) * (v35 - b1[6])) * b1[7]);
-    double v37 = v34 * (-14.155112264123755);
+    double v35 = b8[1] + (v32 * 1.544);
+    double v36 = (v35 * b1[5]) + (((b8[0] + (v33 * 1.544)) * (v35 - b1[6])) * b1[7]);
+    double v37 = v34 * (-5.6688);
     double v38 = v36 + (v37 * v33);
     double v39 = v26 * (((-(((v35 * b1[8]) * b1[9]) + v36)) + (v37 * v32)) - (v38 * v23));
     double v40 = v25 * (v38 - (v24 * v39));
-    double v41 = b8[1] + ((v32 * 2.849394379747939) + (v39 * 0.45842242204463923));
-    double v42 = (b8[0] + ((v33 * 2.849394379747939) + (v40 * 0.45842242204463923))) * (v41 - b1[6]);
+    double v41 = b8[1] + ((v32 * 0.9466785280815826) + (v39 * 0.2557011698983284));
+    double v42 = (b8[0] + ((v33 * 0.9466785280815826) + (v40 * 0.2557011698983284))) * (v41 - b1[6]);
     double v43 = (v41 * b1[5]) + (v42 * b1[7]);
-    double v44 = v34 * (-17.97296035885952);
-    double v45 = v34 * (-2.859693295451294);
+    double v44 = v34 * (-2.430093356833875);
+    double v45 = v34 * (-0.2063599157091915);
     double v46 = (v43 + (v44 * v33)) + (v45 * v40);
     double v47 = (((-(((v41 * b1[8]) * b1[9]) + v43)) + (v44 * v32)) + (v45 * v39)) - (v46 * v23);
     double v48 = v26 * v47;
     double v49 = v25 * (v46 - (v24 * v48));
-    double v50 = ((v33 * (-6.954028509809101)) + (v40 * 2.489845061869568)) + (v49 * (-10.358996098473584));
-    double v51 = ((v32 * (-6.954028509809101)) + (v39 * 2.489845061869568)) + (v48 * (-10.358996098473584));
+    double v50 = ((v33 * 3.314825187068521) + (v40 * 2.896124015972201)) + (v49 * 0.9986419139977817);
+    double v51 = ((v32 * 3.314825187068521) + (v39 * 2.896124015972201)) + (v48 * 0.9986419139977817);
     double v52 = b8[1] + v51;
     double v53 = (v52 * b1[5]) + (((b8[0] + v50) * (v52 - b1[6])) * b1[7]);
-    double v54 = v34 * 147.12150275711716;
-    double v55 = v34 * (-1.41221402718213);
-    double v56 = v34 * 71.68940251302358;
+    double v54 = v34 * (-0.1073529058151375);
+    double v55 = v34 * (-9.594562251023355);
+    double v56 = v34 * (-20.47028614809616);
     double v57 = ((v53 + (v54 * v33)) + (v55 * v40)) + (v56 * v49);
     double v58 = (((-(((v52 * b1[8]) * b1[9]) + v53)) + (v54 * v32)) + (v55 * v39)) + (v56 * v48);
     double v59 = v26 * (v58 - (v57 * v23));
     double v60 = v25 * (v57 - (v24 * v59));
-    double v61 = ((v33 * 2.8029986275628964) + (v40 * 0.5072464736228206)) + (v49 * (-0.3988312541770524));
-    double v62 = ((v32 * 2.8029986275628964) + (v39 * 0.5072464736228206)) + (v48 * (-0.3988312541770524));
-    double v63 = b8[1] + (v62 + (v59 * (-0.04721187230404641)));
-    double v64 = ((b8[0] + (v61 + (v60 * (-0.04721187230404641)))) * (v63 - b1[6])) * b1[7];
-    double v65 = (v63 * b1[5]) + v64;
-    double v66 = v34 * 165.43517024871676;
-    double v67 = v34 * (-0.4592823456491126);
-    double v68 = v34 * 42.90938336958603;
-    double v69 = v34 * (-5.961986721573306);
-    double v70 = (((v65 + (v66 * v33)) + (v67 * v40)) + (v68 * v49)) + (v69 * v60);
-    double v71 = (((-(((v63 * b1[8]) * b1[9]) + v65)) + (v66 * v32)) + (v67 * v39)) + (v68 * v48);
-    double v72 = v26 * ((v71 + (v69 * v59)) - (v70 * v23));
-    double v73 = v25 * (v70 - (v24 * v72));
-    double v74 = ((v33 * (-7.502846399306121)) + (v40 * 2.561846144803919)) + (v49 * (-11.627539656261098));
-    double v75 = (v74 + (v60 * (-0.18268767659942256))) + (v73 * 0.030198172008377946);
-    double v76 = ((v32 * (-7.502846399306121)) + (v39 * 2.561846144803919)) + (v48 * (-11.627539656261098));
-    double v77 = (v76 + (v59 * (-0.18268767659942256))) + (v72 * 0.030198172008377946);
-    double v78 = b8[1] + v77;
-    double v79 = (v78 * b1[5]) + (((b8[0] + v75) * (v78 - b1[6])) * b1[7]);
-    double v80 = v34 * 24.854864614690072;
-    double v81 = v34 * (-3.0009227002832186);
-    double v82 = v34 * 47.4931110020768;
-    double v83 = v34 * 5.5814197821558125;
-    double v84 = v34 * (-0.6610691825249471);
-    double v85 = ((((v79 + (v80 * v33)) + (v81 * v40)) + (v82 * v49)) + (v83 * v60)) + (v84 * v73);
-    double v86 = (((-(((v78 * b1[8]) * b1[9]) + v79)) + (v80 * v32)) + (v81 * v39)) + (v82 * v48);
-    double v87 = v26 * (((v86 + (v83 * v59)) + (v84 * v72)) - (v85 * v23));
-    double v88 = v25 * (v85 - (v24 * v87));
-    double v89 = v75 + v88;
-    double v90 = v77 + v87;
-    double v91 = b8[1] + v90;
-    double v92 = (v91 * b1[5]) + (((b8[0] + v89) * (v91 - b1[6])) * b1[7]);
-    double v93 = v34 * 30.91273214028599;
-    double v94 = v34 * (-3.1208243349937974);
-    double v95 = v34 * 77.79954646070892;
-    double v96 = v34 * 34.28646028294783;
-    double v97 = v34 * (-19.097331116725623);
-    double v98 = v34 * (-28.087943162872662);
-    double v99 = ((((v92 + (v93 * v33)) + (v94 * v40)) + (v95 * v49)) + (v96 * v60)) + (v97 * v73);
-    double v100 = v99 + (v98 * v88);
-    double v101 = (((-(((v91 * b1[8]) * b1[9]) + v92)) + (v93 * v32)) + (v94 * v39)) + (v95 * v48);
-    double v102 = v26 * ((((v101 + (v96 * v59)) + (v97 * v72)) + (v98 * v87)) - (v100 * v23));
-    double v103 = v25 * (v100 - (v24 * v102));
-    double v104 = v89 + v103;
-    double v105 = v90 + v102;
-    double v106 = b8[1] + v105;
-    double v107 = (v106 * b1[5]) + (((b8[0] + v104) * (v106 - b1[6])) * b1[7]);
-    double v108 = v34 * 37.80277123390563;
-    double v109 = v34 * (-3.2571969029072276);
-    double v110 = v34 * 112.26918849496327;
-    double v111 = v34 * 66.9347231244047;
-    double v112 = v34 * (-40.06618937091002);
-    double v113 = v34 * (-54.66780262877968);
-    double v114 = v34 * (-9.48861652309627);
-    double v115 = ((((v107 + (v108 * v33)) + (v109 * v40)) + (v110 * v49)) + (v111 * v60)) + (v112 * v73);
-    double v116 = (v115 + (v113 * v88)) + (v114 * v103);
-    double v117 = (((-(((v106 * b1[8]) * b1[9]) + v107)) + (v108 * v32)) + (v109 * v39)) + (v110 * v48);
-    double v118 = (((v117 + (v111 * v59)) + (v112 * v72)) + (v113 * v87)) + (v114 * v102);
-    double v119 = v26 * (v118 - (v116 * v23));
-    double v120 = v25 * (v116 - (v24 * v119));
-    double v121 = b8[0] + (v104 + v120);
-    double v122 = b8[1] + (v105 + v119);
-    double v123 = fabs(b8[0]);
-    double v124 = fabs(b8[1]);
-    double v125 = fabs(v121);
-    double v126 = fabs(v122);
-    int v127 = v123 < v125;
-    double v128 = v127 ? v125 : v123;
-    int v129 = v124 < v126;
-    double v130 = v129 ? v126 : v124;
-    double v131 = (b2[1] + (b2[6] * b2[3])) + (b2[0] * v128);
-    double v132 = (b2[2] + (b2[6] * b2[4])) + (b2[0] * v130);
-    double v133 = v120 / v131;
-    double v134 = v119 / v132;
-    double v135 = ((v133 * v133) + (v134 * v134)) * 0.5;
-    double v136 = v31 ? 10000.0 : 0.0;
-    double v137 = v135 + v136;
-    b9[0] = v137;
-    int v138 = v137 <= 1.0;
-    int v139 = v121 < (-v131);
-    int v140 = v122 < (-v132);
-    int v141 = v139 | v140;
-    int v142 = v138 & v141;
-    if (v142) {
-      b10[0] = v121;
-      b10[1] = v122;
-      b10[2] = v131;
-      b10[3] = v132;
-      if ((status = judge_signs_f171(b10, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+    double v61 = ((v33 * 1.221224509226641) + (v40 * 6.019134481288629)) + (v49 * 12.53708332932087);
+    double v62 = v61 + (v60 * (-0.687886036105895));
+    double v63 = ((v32 * 1.221224509226641) + (v39 * 6.019134481288629)) + (v48 * 12.53708332932087);
+    double v64 = v63 + (v59 * (-0.687886036105895));
+    double v65 = b8[1] + v64;
+    double v66 = (v65 * b1[5]) + (((b8[0] + v62) * (v65 - b1[6])) * b1[7]);
+    double v67 = v34 * 7.496443313967647;
+    double v68 = v34 * (-10.24680431464352);
+    double v69 = v34 * (-33.99990352819905);
+    double v70 = v34 * 11.7089089320616;
+    double v71 = (((v66 + (v67 * v33)) + (v68 * v40)) + (v69 * v49)) + (v70 * v60);
+    double v72 = (((-(((v65 * b1[8]) * b1[9]) + v66)) + (v67 * v32)) + (v68 * v39)) + (v69 * v48);
+    double v73 = v26 * ((v72 + (v70 * v59)) - (v71 * v23));
+    double v74 = v25 * (v71 - (v24 * v73));
+    double v75 = v62 + v74;
+    double v76 = v64 + v73;
+    double v77 = b8[1] + v76;
+    double v78 = (v77 * b1[5]) + (((b8[0] + v75) * (v77 - b1[6])) * b1[7]);
+    double v79 = v34 * 8.083246795921522;
+    double v80 = v34 * (-7.981132988064893);
+    double v81 = v34 * (-31.52159432874371);
+    double v82 = v34 * 16.31930543123136;
+    double v83 = v34 * (-6.058818238834054);
+    double v84 = ((((v78 + (v79 * v33)) + (v80 * v40)) + (v81 * v49)) + (v82 * v60)) + (v83 * v74);
+    double v85 = (((-(((v77 * b1[8]) * b1[9]) + v78)) + (v79 * v32)) + (v80 * v39)) + (v81 * v48);
+    double v86 = v26 * (((v85 + (v82 * v59)) + (v83 * v73)) - (v84 * v23));
+    double v87 = v25 * (v84 - (v24 * v86));
+    double v88 = b8[0] + (v75 + v87);
+    double v89 = b8[1] + (v76 + v86);
+    double v90 = fabs(b8[0]);
+    double v91 = fabs(b8[1]);
+    double v92 = fabs(v88);
+    double v93 = fabs(v89);
+    int v94 = v90 < v92;
+    double v95 = v94 ? v92 : v90;
+    int v96 = v91 < v93;
+    double v97 = v96 ? v93 : v91;
+    double v98 = (b2[1] + (b2[6] * b2[3])) + (b2[0] * v95);
+    double v99 = (b2[2] + (b2[6] * b2[4])) + (b2[0] * v97);
+    double v100 = v87 / v98;
+    double v101 = v86 / v99;
+    double v102 = ((v100 * v100) + (v101 * v101)) * 0.5;
+    double v103 = v31 ? 10000.0 : 0.0;
+    double v104 = v102 + v103;
+    b9[0] = v104;
+    int v105 = v104 <= 1.0;
+    int v106 = v88 < (-v98);
+    int v107 = v89 < (-v99);
+    int v108 = v106 | v107;
+    int v109 = v105 & v108;
+    if (v109) {
+      b10[0] = v88;
+      b10[1] = v89;
+      b10[2] = v98;
+      b10[3] = v99;
+      if ((status = judge_signs_f160(b10, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
     }
-    int v143 = b9[0] <= 1.0;
-    int v144 = b9[0] < 1e+30;
-    double v145 = v144 ? b9[0] : 1e+30;
-    int v146 = v145 < 1e-30;
-    double v147 = v146 ? 1e-30 : v145;
-    double v148 = to_bits(v147);
-    double v149 = (v148 * 0.1) + 958817894.4;
-    double v150 = from_bits(v149);
-    double v151 = fabs(v7);
-    double v152 = (v151 * b7[1]) / (b7[0] * v150);
-    int v153 = 0.0 < b7[1];
-    int v154 = v143 & v153;
-    double v155 = v154 ? v152 : 1.0;
-    int v156 = v155 < 1.0;
-    double v157 = v156 ? v155 : 1.0;
-    double v158 = (0.9 / v150) * v157;
-    int v159 = b7[2] != 0.0;
-    int v160 = !v159;
-    int v161 = v143 & v160;
-    double v162 = v161 ? 8.0 : 1.0;
-    int v163 = v150 < 0.3;
-    double v164 = v163 ? 0.3 : v150;
-    double v165 = v143 ? v164 : b7[1];
-    b7[1] = v165;
-    double v166 = v143 ? v151 : b7[0];
-    b7[0] = v166;
-    int v167 = !v143;
-    double v168 = v167 ? 1.0 : 0.0;
-    b7[2] = v168;
-    int v169 = 0.2 < v158;
-    double v170 = v169 ? v158 : 0.2;
-    int v171 = v162 < v170;
-    double v172 = v171 ? v162 : v170;
-    double v173 = v151 * v172;
-    b3[4] = v173;
-    int v174 = fabs((b3[1] - b3[0])) <= fabs(v7);
-    double v175 = b3[0] + v7;
-    double v176 = v174 ? b3[1] : v175;
-    double v177 = v143 ? v176 : b3[0];
-    b3[0] = v177;
+    int v110 = b9[0] <= 1.0;
+    int v111 = b9[0] < 1e+30;
+    double v112 = v111 ? b9[0] : 1e+30;
+    int v113 = v112 < 1e-30;
+    double v114 = v113 ? 1e-30 : v112;
+    double v115 = to_bits(v114);
+    double v116 = (v115 * 0.125) + 932184064.0;
+    double v117 = from_bits(v116);
+    double v118 = fabs(v7);
+    double v119 = (v118 * b7[1]) / (b7[0] * v117);
+    int v120 = 0.0 < b7[1];
+    int v121 = v110 & v120;
+    double v122 = v121 ? v119 : 1.0;
+    int v123 = v122 < 1.0;
+    double v124 = v123 ? v122 : 1.0;
+    double v125 = (0.9 / v117) * v124;
+    int v126 = b7[2] != 0.0;
+    int v127 = !v126;
+    int v128 = v110 & v127;
+    double v129 = v128 ? 8.0 : 1.0;
+    int v130 = v117 < 0.3;
+    double v131 = v130 ? 0.3 : v117;
+    double v132 = v110 ? v131 : b7[1];
+    b7[1] = v132;
+    double v133 = v110 ? v118 : b7[0];
+    b7[0] = v133;
+    int v134 = !v110;
+    double v135 = v134 ? 1.0 : 0.0;
+    b7[2] = v135;
+    int v136 = 0.2 < v125;
+    double v137 = v136 ? v125 : 0.2;
+    int v138 = v129 < v137;
+    double v139 = v138 ? v129 : v137;
+    double v140 = v118 * v139;
+    b3[4] = v140;
+    int v141 = fabs((b3[1] - b3[0])) <= fabs(v7);
+    double v142 = b3[0] + v7;
+    double v143 = v141 ? b3[1] : v142;
+    double v144 = v110 ? v143 : b3[0];
+    b3[0] = v144;
     b3[6] = (b3[6] + 1.0);
-    int v178 = ((fabs(v177) * 1e-15) + 1e-300) < v173;
-    double v179 = v178 ? 0.0 : 10.0;
-    double v180 = b3[7] + 1.0;
-    b3[7] = v180;
-    int v181 = b3[8] < v180;
-    double v182 = v181 ? 11.0 : v179;
-    int v183 = v177 == b3[1];
-    int v184 = v143 & v183;
-    double v185 = v184 ? 1.0 : v182;
-    b3[5] = v185;
-    double v186 = b8[0];
-    double v187 = b8[1];
-    int v188 = b2[5] != 0.0;
-    int v189 = 1.0 < v135;
-    int v190 = v188 & v189;
-    if (v190) {
+    int v145 = ((fabs(v144) * 1e-15) + 1e-300) < v140;
+    double v146 = v145 ? 0.0 : 10.0;
+    double v147 = b3[7] + 1.0;
+    b3[7] = v147;
+    int v148 = b3[8] < v147;
+    double v149 = v148 ? 11.0 : v146;
+    int v150 = v144 == b3[1];
+    int v151 = v110 & v150;
+    double v152 = v151 ? 1.0 : v149;
+    b3[5] = v152;
+    double v153 = b8[0];
+    double v154 = b8[1];
+    int v155 = b2[5] != 0.0;
+    int v156 = 1.0 < v102;
+    int v157 = v155 & v156;
+    if (v157) {
       b2[11] = (b2[11] + 1.0);
-      int v191 = b2[5] != 0.0;
-      int v192 = b2[1] <= 1e-300;
-      int v193 = b2[2] <= 1e-300;
-      int v194 = v192 | v193;
-      int v195 = v191 & v194;
-      if (v195) {
-        b11[3] = v119;
-        b11[2] = v120;
-        b11[0] = v121;
-        b11[1] = v122;
-        if ((status = learn_f111(b11, b1, b2, b3, b4, b5, b6))) goto end;
+      int v158 = b2[5] != 0.0;
+      int v159 = b2[1] <= 1e-300;
+      int v160 = b2[2] <= 1e-300;
+      int v161 = v159 | v160;
+      int v162 = v158 & v161;
+      if (v162) {
+        b11[3] = v86;
+        b11[2] = v87;
+        b11[0] = v88;
+        b11[1] = v89;
+        if ((status = learn_f103(b11, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      int v196 = 40.0 <= b2[11];
-      if (v196) {
+      int v163 = 40.0 <= b2[11];
+      if (v163) {
         b2[11] = 0.0;
-        b12[0] = v186;
-        b12[1] = v187;
-        if ((status = allow_for_noise_f112(b12, b1, b2, b3, b4, b5, b6))) goto end;
+        b12[0] = v153;
+        b12[1] = v154;
+        if ((status = allow_for_noise_f104(b12, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    if (v143) {
-      b8[0] = v121;
-      b8[1] = v122;
-      double v197 = b8[3] - 1.0;
-      b8[3] = v197;
-      int v198 = b8[2] <= b3[0];
-      int v199 = v197 <= 0.0;
-      int v200 = v198 | v199;
-      int v201 = b3[5] == 0.0;
-      int v202 = v200 & v201;
-      double v203 = v202 ? 2.0 : b3[5];
-      b3[5] = v203;
-      double v204 = fabs(v121);
-      double v205 = fabs(v122);
-      int v206 = b2[3] < v204;
-      double v207 = v206 ? v204 : b2[3];
-      b2[3] = v207;
-      int v208 = b2[4] < v205;
-      double v209 = v208 ? v205 : b2[4];
-      b2[4] = v209;
+    if (v110) {
+      b8[0] = v88;
+      b8[1] = v89;
+      double v164 = b8[3] - 1.0;
+      b8[3] = v164;
+      int v165 = b8[2] <= b3[0];
+      int v166 = v164 <= 0.0;
+      int v167 = v165 | v166;
+      int v168 = b3[5] == 0.0;
+      int v169 = v167 & v168;
+      double v170 = v169 ? 2.0 : b3[5];
+      b3[5] = v170;
+      double v171 = fabs(v88);
+      double v172 = fabs(v89);
+      int v173 = b2[3] < v171;
+      double v174 = v173 ? v171 : b2[3];
+      b2[3] = v174;
+      int v175 = b2[4] < v172;
+      double v176 = v175 ? v172 : b2[4];
+      b2[4] = v176;
     }
-    double v210 = b6[0] + 3.0;
-    b6[0] = v210;
-    int v211 = 50000.0 < v210;
-    if (v211) {
+    double v177 = b6[0] + 3.0;
+    b6[0] = v177;
+    int v178 = 50000.0 < v177;
+    if (v178) {
       b6[0] = 0.0;
-      double v212 = b4[0];
-      int v213 = v212 != 0.0;
-      if (v213) {
+      double v179 = b4[0];
+      int v180 = v179 != 0.0;
+      if (v180) {
         status = 1; goto end;
       }
     }
@@ -22861,7 +22715,7 @@ static int follow_full_f178(double *b0, double *b1, double *b2, double *b3, doub
   return status;
 }
 
-static int land_along_N_f179(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
+static int land_along_N_f167(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b13[1];
   (void)b0; (void)b10;
@@ -22872,12 +22726,12 @@ static int land_along_N_f179(double *b0, double *b1, double *b2, double *b3, dou
   double v5 = ((v3 * v1) + (v4 * v2)) / (v3 - v4);
   b9[0] = (b12[1] + (v1 - v5));
   b9[1] = (b12[2] + (v2 + v5));
-  if ((status = land_again_f161(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+  if ((status = land_again_f153(b13, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   end:
   return status;
 }
 
-static int reach_manifold_f180(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
+static int reach_manifold_f168(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   double b13[1];
   double b19[1];
@@ -22904,7 +22758,7 @@ static int reach_manifold_f180(double *b0, double *b1, double *b2, double *b3, d
   for (;;) {
     int v3 = b3[5] == 0.0;
     if (v3) {
-      if ((status = follow_full_f178(b13, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
+      if ((status = follow_full_f166(b13, b1, b2, b3, b4, b5, b6, b10, b11))) goto end;
     }
     int v4 = b3[5] == 2.0;
     if (!v4) break;
@@ -22919,7 +22773,7 @@ static int reach_manifold_f180(double *b0, double *b1, double *b2, double *b3, d
       b14[2] = v9;
       double v10 = 0.0;
       b14[3] = v10;
-      if ((status = note_travel_f113(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
+      if ((status = note_travel_f105(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
     }
     b15[0] = 0.0;
     b16[0] = 1e+300;
@@ -23174,13 +23028,13 @@ static int reach_manifold_f180(double *b0, double *b1, double *b2, double *b3, d
   int v221 = b12[0] < b3[6];
   int v222 = v220 & v221;
   if (v222) {
-    if ((status = land_along_N_f179(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
+    if ((status = land_along_N_f167(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f181(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f169(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b7[1];
   double b19[1];
@@ -23396,7 +23250,7 @@ static int advance_in_lanes_f181(double *b0, double *b1, double *b2, double *b3,
         if (v92) {
           b20[0] = v30;
           b20[1] = v49;
-          if ((status = guess_scales_f159(b20, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = guess_scales_f151(b20, b6, b9, b10, b5, b11, b12))) goto end;
         }
         b13[4] = 1.0;
         int v93 = b9[7] < 1.4142136;
@@ -23516,7 +23370,7 @@ static int advance_in_lanes_f181(double *b0, double *b1, double *b2, double *b3,
           double v174 = v173 ? b10[4] : v172;
           b10[4] = v174;
           double v175 = b10[0] + fabs(b23[10]);
-          if ((status = follow_reduced_f176(b25, b6, b9, b10, b5, b11, b12, b22, b21, b23))) goto end;
+          if ((status = follow_reduced_f164(b25, b6, b9, b10, b5, b11, b12, b22, b21, b23))) goto end;
           b13[0] = b23[0];
           b13[1] = b23[1];
           int v176 = b10[5] == 10.0;
@@ -23533,7 +23387,7 @@ static int advance_in_lanes_f181(double *b0, double *b1, double *b2, double *b3,
           int v186 = v182 | v185;
           if (!v186) break;
           if (v182) {
-            if ((status = leave_manifold_f177(b26, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
+            if ((status = leave_manifold_f165(b26, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
           }
           double v187 = b10[0];
           double v188 = b10[1];
@@ -23542,7 +23396,7 @@ static int advance_in_lanes_f181(double *b0, double *b1, double *b2, double *b3,
           b10[1] = v190;
           double v191 = v189 ? NAN : b11[3];
           b11[3] = v191;
-          if ((status = reach_manifold_f180(b27, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
+          if ((status = reach_manifold_f168(b27, b6, b9, b10, b5, b11, b12, b22, b21, b23, b14, b13))) goto end;
           b10[1] = v188;
           double v192 = v189 ? v187 : b10[0];
           b10[0] = v192;
@@ -23597,7 +23451,7 @@ static int advance_in_lanes_f181(double *b0, double *b1, double *b2, double *b3,
   return status;
 }
 
-static int advance_cells_f182(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f170(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b6[5];
@@ -23662,13 +23516,13 @@ static int advance_cells_f182(double *b0, double *b1, double *b2, double *b3, do
     b6[2] = b0[2];
     b6[3] = b0[3];
     b6[4] = b0[4];
-    if ((status = advance_in_lanes_f181(b6, b1, b2, b3, b4))) goto end;
+    if ((status = advance_in_lanes_f169(b6, b1, b2, b3, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int advance_in_lanes_f183(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_in_lanes_f171(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b7[1];
   double b19[1];
@@ -23877,7 +23731,7 @@ static int advance_in_lanes_f183(double *b0, double *b1, double *b2, double *b3,
         if (v88) {
           b20[0] = v31;
           b20[1] = v33;
-          if ((status = guess_scales_f159(b20, b6, b9, b10, b5, b11, b12))) goto end;
+          if ((status = guess_scales_f151(b20, b6, b9, b10, b5, b11, b12))) goto end;
         }
         double v89 = (v33 * b6[5]) + ((v31 * (v33 - b6[6])) * b6[7]);
         int v90 = b9[5] != 0.0;
@@ -23919,7 +23773,7 @@ static int advance_in_lanes_f183(double *b0, double *b1, double *b2, double *b3,
       int v121 = b10[2] < v120;
       double v122 = v121 ? b10[2] : v120;
       double v123 = b10[3] * v122;
-      double v124 = 1.0 / (v123 * 0.21193756319429014);
+      double v124 = 1.0 / (v123 * 0.25);
       double v125 = b13[1] - b6[6];
       double v126 = (b13[1] * b6[5]) + ((b13[0] * v125) * b6[7]);
       double v127 = b6[7] * v125;
@@ -23946,269 +23800,235 @@ static int advance_in_lanes_f183(double *b0, double *b1, double *b2, double *b3,
       double v148 = v142 * (v129 - (v126 * v139));
       double v149 = v141 * (v126 - (v140 * v148));
       double v150 = 1.0 / v123;
-      double v151 = b13[1] + (v148 * 3.0);
-      double v152 = (v151 * b6[5]) + (((b13[0] + (v149 * 3.0)) * (v151 - b6[6])) * b6[7]);
-      double v153 = v150 * (-14.155112264123755);
+      double v151 = b13[1] + (v148 * 1.544);
+      double v152 = (v151 * b6[5]) + (((b13[0] + (v149 * 1.544)) * (v151 - b6[6])) * b6[7]);
+      double v153 = v150 * (-5.6688);
       double v154 = v152 + (v153 * v149);
       double v155 = v142 * (((-(((v151 * b6[8]) * b6[9]) + v152)) + (v153 * v148)) - (v154 * v139));
       double v156 = v141 * (v154 - (v140 * v155));
-      double v157 = b13[1] + ((v148 * 2.849394379747939) + (v155 * 0.45842242204463923));
-      double v158 = (b13[0] + ((v149 * 2.849394379747939) + (v156 * 0.45842242204463923))) * (v157 - b6[6]);
+      double v157 = b13[1] + ((v148 * 0.9466785280815826) + (v155 * 0.2557011698983284));
+      double v158 = (b13[0] + ((v149 * 0.9466785280815826) + (v156 * 0.2557011698983284))) * (v157 - b6[6]);
       double v159 = (v157 * b6[5]) + (v158 * b6[7]);
-      double v160 = v150 * (-17.97296035885952);
-      double v161 = v150 * (-2.859693295451294);
+      double v160 = v150 * (-2.430093356833875);
+      double v161 = v150 * (-0.2063599157091915);
       double v162 = (v159 + (v160 * v149)) + (v161 * v156);
       double v163 = (((-(((v157 * b6[8]) * b6[9]) + v159)) + (v160 * v148)) + (v161 * v155)) - (v162 * v139);
       double v164 = v142 * v163;
       double v165 = v141 * (v162 - (v140 * v164));
-      double v166 = ((v149 * (-6.954028509809101)) + (v156 * 2.489845061869568)) + (v165 * (-10.358996098473584));
-      double v167 = ((v148 * (-6.954028509809101)) + (v155 * 2.489845061869568)) + (v164 * (-10.358996098473584));
+      double v166 = ((v149 * 3.314825187068521) + (v156 * 2.896124015972201)) + (v165 * 0.9986419139977817);
+      double v167 = ((v148 * 3.314825187068521) + (v155 * 2.896124015972201)) + (v164 * 0.9986419139977817);
       double v168 = b13[1] + v167;
       double v169 = (v168 * b6[5]) + (((b13[0] + v166) * (v168 - b6[6])) * b6[7]);
-      double v170 = v150 * 147.12150275711716;
-      double v171 = v150 * (-1.41221402718213);
-      double v172 = v150 * 71.68940251302358;
+      double v170 = v150 * (-0.1073529058151375);
+      double v171 = v150 * (-9.594562251023355);
+      double v172 = v150 * (-20.47028614809616);
       double v173 = ((v169 + (v170 * v149)) + (v171 * v156)) + (v172 * v165);
       double v174 = (((-(((v168 * b6[8]) * b6[9]) + v169)) + (v170 * v148)) + (v171 * v155)) + (v172 * v164);
       double v175 = v142 * (v174 - (v173 * v139));
       double v176 = v141 * (v173 - (v140 * v175));
-      double v177 = ((v149 * 2.8029986275628964) + (v156 * 0.5072464736228206)) + (v165 * (-0.3988312541770524));
-      double v178 = ((v148 * 2.8029986275628964) + (v155 * 0.5072464736228206)) + (v164 * (-0.3988312541770524));
-      double v179 = b13[1] + (v178 + (v175 * (-0.04721187230404641)));
-      double v180 = ((b13[0] + (v177 + (v176 * (-0.04721187230404641)))) * (v179 - b6[6])) * b6[7];
-      double v181 = (v179 * b6[5]) + v180;
-      double v182 = v150 * 165.43517024871676;
-      double v183 = v150 * (-0.4592823456491126);
-      double v184 = v150 * 42.90938336958603;
-      double v185 = v150 * (-5.961986721573306);
-      double v186 = (((v181 + (v182 * v149)) + (v183 * v156)) + (v184 * v165)) + (v185 * v176);
-      double v187 = (((-(((v179 * b6[8]) * b6[9]) + v181)) + (v182 * v148)) + (v183 * v155)) + (v184 * v164);
-      double v188 = v142 * ((v187 + (v185 * v175)) - (v186 * v139));
-      double v189 = v141 * (v186 - (v140 * v188));
-      double v190 = ((v149 * (-7.502846399306121)) + (v156 * 2.561846144803919)) + (v165 * (-11.627539656261098));
-      double v191 = (v190 + (v176 * (-0.18268767659942256))) + (v189 * 0.030198172008377946);
-      double v192 = ((v148 * (-7.502846399306121)) + (v155 * 2.561846144803919)) + (v164 * (-11.627539656261098));
-      double v193 = (v192 + (v175 * (-0.18268767659942256))) + (v188 * 0.030198172008377946);
-      double v194 = b13[1] + v193;
-      double v195 = (v194 * b6[5]) + (((b13[0] + v191) * (v194 - b6[6])) * b6[7]);
-      double v196 = v150 * 24.854864614690072;
-      double v197 = v150 * (-3.0009227002832186);
-      double v198 = v150 * 47.4931110020768;
-      double v199 = v150 * 5.5814197821558125;
-      double v200 = v150 * (-0.6610691825249471);
-      double v201 = (((v195 + (v196 * v149)) + (v197 * v156)) + (v198 * v165)) + (v199 * v176);
-      double v202 = v201 + (v200 * v189);
-      double v203 = (((-(((v194 * b6[8]) * b6[9]) + v195)) + (v196 * v148)) + (v197 * v155)) + (v198 * v164);
-      double v204 = v142 * (((v203 + (v199 * v175)) + (v200 * v188)) - (v202 * v139));
-      double v205 = v141 * (v202 - (v140 * v204));
-      double v206 = v191 + v205;
-      double v207 = v193 + v204;
-      double v208 = b13[1] + v207;
-      double v209 = (v208 * b6[5]) + (((b13[0] + v206) * (v208 - b6[6])) * b6[7]);
-      double v210 = v150 * 30.91273214028599;
-      double v211 = v150 * (-3.1208243349937974);
-      double v212 = v150 * 77.79954646070892;
-      double v213 = v150 * 34.28646028294783;
-      double v214 = v150 * (-19.097331116725623);
-      double v215 = v150 * (-28.087943162872662);
-      double v216 = (((v209 + (v210 * v149)) + (v211 * v156)) + (v212 * v165)) + (v213 * v176);
-      double v217 = (v216 + (v214 * v189)) + (v215 * v205);
-      double v218 = (((-(((v208 * b6[8]) * b6[9]) + v209)) + (v210 * v148)) + (v211 * v155)) + (v212 * v164);
-      double v219 = (((v218 + (v213 * v175)) + (v214 * v188)) + (v215 * v204)) - (v217 * v139);
-      double v220 = v142 * v219;
-      double v221 = v141 * (v217 - (v140 * v220));
-      double v222 = v206 + v221;
-      double v223 = v207 + v220;
-      double v224 = b13[1] + v223;
-      double v225 = (v224 * b6[5]) + (((b13[0] + v222) * (v224 - b6[6])) * b6[7]);
-      double v226 = v150 * 37.80277123390563;
-      double v227 = v150 * (-3.2571969029072276);
-      double v228 = v150 * 112.26918849496327;
-      double v229 = v150 * 66.9347231244047;
-      double v230 = v150 * (-40.06618937091002);
-      double v231 = v150 * (-54.66780262877968);
-      double v232 = v150 * (-9.48861652309627);
-      double v233 = (((v225 + (v226 * v149)) + (v227 * v156)) + (v228 * v165)) + (v229 * v176);
-      double v234 = ((v233 + (v230 * v189)) + (v231 * v205)) + (v232 * v221);
-      double v235 = (((-(((v224 * b6[8]) * b6[9]) + v225)) + (v226 * v148)) + (v227 * v155)) + (v228 * v164);
-      double v236 = (((v235 + (v229 * v175)) + (v230 * v188)) + (v231 * v204)) + (v232 * v220);
-      double v237 = v142 * (v236 - (v234 * v139));
-      double v238 = v141 * (v234 - (v140 * v237));
-      double v239 = b13[0] + (v222 + v238);
-      double v240 = b13[1] + (v223 + v237);
-      double v241 = fabs(b13[0]);
-      double v242 = fabs(b13[1]);
-      double v243 = fabs(v239);
-      double v244 = fabs(v240);
-      int v245 = v241 < v243;
-      double v246 = v245 ? v243 : v241;
-      int v247 = v242 < v244;
-      double v248 = v247 ? v244 : v242;
-      double v249 = (b9[1] + (b9[6] * b9[3])) + (b9[0] * v246);
-      double v250 = (b9[2] + (b9[6] * b9[4])) + (b9[0] * v248);
-      double v251 = v238 / v249;
-      double v252 = v237 / v250;
-      double v253 = ((v251 * v251) + (v252 * v252)) * 0.5;
-      double v254 = v147 ? 10000.0 : 0.0;
-      double v255 = v253 + v254;
-      b21[0] = v255;
-      int v256 = v255 <= 1.0;
-      int v257 = v239 < (-v249);
-      int v258 = v240 < (-v250);
-      int v259 = v257 | v258;
-      int v260 = v256 & v259;
-      if (v260) {
-        b22[0] = v239;
-        b22[1] = v240;
-        b22[2] = v249;
-        b22[3] = v250;
-        if ((status = judge_signs_f171(b22, b6, b9, b10, b5, b11, b12, b14, b13, b21))) goto end;
+      double v177 = ((v149 * 1.221224509226641) + (v156 * 6.019134481288629)) + (v165 * 12.53708332932087);
+      double v178 = v177 + (v176 * (-0.687886036105895));
+      double v179 = ((v148 * 1.221224509226641) + (v155 * 6.019134481288629)) + (v164 * 12.53708332932087);
+      double v180 = v179 + (v175 * (-0.687886036105895));
+      double v181 = b13[1] + v180;
+      double v182 = (v181 * b6[5]) + (((b13[0] + v178) * (v181 - b6[6])) * b6[7]);
+      double v183 = v150 * 7.496443313967647;
+      double v184 = v150 * (-10.24680431464352);
+      double v185 = v150 * (-33.99990352819905);
+      double v186 = v150 * 11.7089089320616;
+      double v187 = (((v182 + (v183 * v149)) + (v184 * v156)) + (v185 * v165)) + (v186 * v176);
+      double v188 = (((-(((v181 * b6[8]) * b6[9]) + v182)) + (v183 * v148)) + (v184 * v155)) + (v185 * v164);
+      double v189 = v142 * ((v188 + (v186 * v175)) - (v187 * v139));
+      double v190 = v141 * (v187 - (v140 * v189));
+      double v191 = v178 + v190;
+      double v192 = v180 + v189;
+      double v193 = b13[1] + v192;
+      double v194 = (v193 * b6[5]) + (((b13[0] + v191) * (v193 - b6[6])) * b6[7]);
+      double v195 = v150 * 8.083246795921522;
+      double v196 = v150 * (-7.981132988064893);
+      double v197 = v150 * (-31.52159432874371);
+      double v198 = v150 * 16.31930543123136;
+      double v199 = v150 * (-6.058818238834054);
+      double v200 = (((v194 + (v195 * v149)) + (v196 * v156)) + (v197 * v165)) + (v198 * v176);
+      double v201 = v200 + (v199 * v190);
+      double v202 = (((-(((v193 * b6[8]) * b6[9]) + v194)) + (v195 * v148)) + (v196 * v155)) + (v197 * v164);
+      double v203 = v142 * (((v202 + (v198 * v175)) + (v199 * v189)) - (v201 * v139));
+      double v204 = v141 * (v201 - (v140 * v203));
+      double v205 = b13[0] + (v191 + v204);
+      double v206 = b13[1] + (v192 + v203);
+      double v207 = fabs(b13[0]);
+      double v208 = fabs(b13[1]);
+      double v209 = fabs(v205);
+      double v210 = fabs(v206);
+      int v211 = v207 < v209;
+      double v212 = v211 ? v209 : v207;
+      int v213 = v208 < v210;
+      double v214 = v213 ? v210 : v208;
+      double v215 = (b9[1] + (b9[6] * b9[3])) + (b9[0] * v212);
+      double v216 = (b9[2] + (b9[6] * b9[4])) + (b9[0] * v214);
+      double v217 = v204 / v215;
+      double v218 = v203 / v216;
+      double v219 = ((v217 * v217) + (v218 * v218)) * 0.5;
+      double v220 = v147 ? 10000.0 : 0.0;
+      double v221 = v219 + v220;
+      b21[0] = v221;
+      int v222 = v221 <= 1.0;
+      int v223 = v205 < (-v215);
+      int v224 = v206 < (-v216);
+      int v225 = v223 | v224;
+      int v226 = v222 & v225;
+      if (v226) {
+        b22[0] = v205;
+        b22[1] = v206;
+        b22[2] = v215;
+        b22[3] = v216;
+        if ((status = judge_signs_f160(b22, b6, b9, b10, b5, b11, b12, b14, b13, b21))) goto end;
       }
-      int v261 = b21[0] <= 1.0;
-      int v262 = b21[0] < 1e+30;
-      double v263 = v262 ? b21[0] : 1e+30;
-      int v264 = v263 < 1e-30;
-      double v265 = v264 ? 1e-30 : v263;
-      double v266 = to_bits(v265);
-      double v267 = (v266 * 0.1) + 958817894.4;
-      double v268 = from_bits(v267);
-      double v269 = fabs(v123);
-      double v270 = (v269 * b14[1]) / (b14[0] * v268);
-      int v271 = 0.0 < b14[1];
-      int v272 = v261 & v271;
-      double v273 = v272 ? v270 : 1.0;
-      int v274 = v273 < 1.0;
-      double v275 = v274 ? v273 : 1.0;
-      double v276 = (0.9 / v268) * v275;
-      int v277 = b14[2] != 0.0;
-      int v278 = !v277;
-      int v279 = v261 & v278;
-      double v280 = v279 ? 8.0 : 1.0;
-      int v281 = v268 < 0.3;
-      double v282 = v281 ? 0.3 : v268;
-      double v283 = v261 ? v282 : b14[1];
-      b14[1] = v283;
-      double v284 = v261 ? v269 : b14[0];
-      b14[0] = v284;
-      int v285 = !v261;
-      double v286 = v285 ? 1.0 : 0.0;
-      b14[2] = v286;
-      int v287 = 0.2 < v276;
-      double v288 = v287 ? v276 : 0.2;
-      int v289 = v280 < v288;
-      double v290 = v289 ? v280 : v288;
-      double v291 = v269 * v290;
-      b10[4] = v291;
-      int v292 = fabs((b10[1] - b10[0])) <= fabs(v123);
-      double v293 = b10[0] + v123;
-      double v294 = v292 ? b10[1] : v293;
-      double v295 = v261 ? v294 : b10[0];
-      b10[0] = v295;
+      int v227 = b21[0] <= 1.0;
+      int v228 = b21[0] < 1e+30;
+      double v229 = v228 ? b21[0] : 1e+30;
+      int v230 = v229 < 1e-30;
+      double v231 = v230 ? 1e-30 : v229;
+      double v232 = to_bits(v231);
+      double v233 = (v232 * 0.125) + 932184064.0;
+      double v234 = from_bits(v233);
+      double v235 = fabs(v123);
+      double v236 = (v235 * b14[1]) / (b14[0] * v234);
+      int v237 = 0.0 < b14[1];
+      int v238 = v227 & v237;
+      double v239 = v238 ? v236 : 1.0;
+      int v240 = v239 < 1.0;
+      double v241 = v240 ? v239 : 1.0;
+      double v242 = (0.9 / v234) * v241;
+      int v243 = b14[2] != 0.0;
+      int v244 = !v243;
+      int v245 = v227 & v244;
+      double v246 = v245 ? 8.0 : 1.0;
+      int v247 = v234 < 0.3;
+      double v248 = v247 ? 0.3 : v234;
+      double v249 = v227 ? v248 : b14[1];
+      b14[1] = v249;
+      double v250 = v227 ? v235 : b14[0];
+      b14[0] = v250;
+      int v251 = !v227;
+      double v252 = v251 ? 1.0 : 0.0;
+      b14[2] = v252;
+      int v253 = 0.2 < v242;
+      double v254 = v253 ? v242 : 0.2;
+      int v255 = v246 < v254;
+      double v256 = v255 ? v246 : v254;
+      double v257 = v235 * v256;
+      b10[4] = v257;
+      int v258 = fabs((b10[1] - b10[0])) <= fabs(v123);
+      double v259 = b10[0] + v123;
+      double v260 = v258 ? b10[1] : v259;
+      double v261 = v227 ? v260 : b10[0];
+      b10[0] = v261;
       b10[6] = (b10[6] + 1.0);
-      int v296 = ((fabs(v295) * 1e-15) + 1e-300) < v291;
-      double v297 = v296 ? 0.0 : 10.0;
-      double v298 = b10[7] + 1.0;
-      b10[7] = v298;
-      int v299 = b10[8] < v298;
-      double v300 = v299 ? 11.0 : v297;
-      int v301 = v295 == b10[1];
-      int v302 = v261 & v301;
-      double v303 = v302 ? 1.0 : v300;
-      b10[5] = v303;
-      double v304 = b13[0];
-      double v305 = b13[1];
-      int v306 = b9[5] != 0.0;
-      int v307 = 1.0 < v253;
-      int v308 = v306 & v307;
-      if (v308) {
+      int v262 = ((fabs(v261) * 1e-15) + 1e-300) < v257;
+      double v263 = v262 ? 0.0 : 10.0;
+      double v264 = b10[7] + 1.0;
+      b10[7] = v264;
+      int v265 = b10[8] < v264;
+      double v266 = v265 ? 11.0 : v263;
+      int v267 = v261 == b10[1];
+      int v268 = v227 & v267;
+      double v269 = v268 ? 1.0 : v266;
+      b10[5] = v269;
+      double v270 = b13[0];
+      double v271 = b13[1];
+      int v272 = b9[5] != 0.0;
+      int v273 = 1.0 < v219;
+      int v274 = v272 & v273;
+      if (v274) {
         b9[11] = (b9[11] + 1.0);
-        int v309 = b9[5] != 0.0;
-        int v310 = b9[1] <= 1e-300;
-        int v311 = b9[2] <= 1e-300;
-        int v312 = v310 | v311;
-        int v313 = v309 & v312;
-        if (v313) {
-          b23[3] = v237;
-          b23[2] = v238;
-          b23[0] = v239;
-          b23[1] = v240;
-          if ((status = learn_f111(b23, b6, b9, b10, b5, b11, b12))) goto end;
+        int v275 = b9[5] != 0.0;
+        int v276 = b9[1] <= 1e-300;
+        int v277 = b9[2] <= 1e-300;
+        int v278 = v276 | v277;
+        int v279 = v275 & v278;
+        if (v279) {
+          b23[3] = v203;
+          b23[2] = v204;
+          b23[0] = v205;
+          b23[1] = v206;
+          if ((status = learn_f103(b23, b6, b9, b10, b5, b11, b12))) goto end;
         }
-        int v314 = 40.0 <= b9[11];
-        if (v314) {
+        int v280 = 40.0 <= b9[11];
+        if (v280) {
           b9[11] = 0.0;
-          b24[0] = v304;
-          b24[1] = v305;
-          if ((status = allow_for_noise_f112(b24, b6, b9, b10, b5, b11, b12))) goto end;
+          b24[0] = v270;
+          b24[1] = v271;
+          if ((status = allow_for_noise_f104(b24, b6, b9, b10, b5, b11, b12))) goto end;
         }
       }
-      if (v261) {
-        b13[0] = v239;
-        b13[1] = v240;
-        double v315 = b13[3] - 1.0;
-        b13[3] = v315;
-        int v316 = b13[2] <= b10[0];
-        int v317 = v315 <= 0.0;
-        int v318 = v316 | v317;
-        int v319 = b10[5] == 0.0;
-        int v320 = v318 & v319;
-        double v321 = v320 ? 2.0 : b10[5];
-        b10[5] = v321;
-        double v322 = fabs(v239);
-        double v323 = fabs(v240);
-        int v324 = b9[3] < v322;
-        double v325 = v324 ? v322 : b9[3];
-        b9[3] = v325;
-        int v326 = b9[4] < v323;
-        double v327 = v326 ? v323 : b9[4];
-        b9[4] = v327;
+      if (v227) {
+        b13[0] = v205;
+        b13[1] = v206;
+        double v281 = b13[3] - 1.0;
+        b13[3] = v281;
+        int v282 = b13[2] <= b10[0];
+        int v283 = v281 <= 0.0;
+        int v284 = v282 | v283;
+        int v285 = b10[5] == 0.0;
+        int v286 = v284 & v285;
+        double v287 = v286 ? 2.0 : b10[5];
+        b10[5] = v287;
+        double v288 = fabs(v205);
+        double v289 = fabs(v206);
+        int v290 = b9[3] < v288;
+        double v291 = v290 ? v288 : b9[3];
+        b9[3] = v291;
+        int v292 = b9[4] < v289;
+        double v293 = v292 ? v289 : b9[4];
+        b9[4] = v293;
       }
-      double v328 = b12[0] + 3.0;
-      b12[0] = v328;
-      int v329 = 50000.0 < v328;
-      if (v329) {
+      double v294 = b12[0] + 3.0;
+      b12[0] = v294;
+      int v295 = 50000.0 < v294;
+      if (v295) {
         b12[0] = 0.0;
-        double v330 = b5[0];
-        int v331 = v330 != 0.0;
-        if (v331) {
+        double v296 = b5[0];
+        int v297 = v296 != 0.0;
+        if (v297) {
           status = 1; goto end;
         }
       }
     }
-    int v332 = b10[5] == 0.0;
-    int v333 = !v332;
-    if (v333) {
-      int v334 = b10[5] == 1.0;
-      int v335 = ((b13[0] - b13[0]) + (b13[1] - b13[1])) == 0.0;
-      int v336 = v334 & v335;
-      double v337 = b15[0] * 2.0;
-      double v338 = v336 ? b13[0] : NAN;
-      double v339 = v336 ? b13[1] : NAN;
-      ptrdiff_t v340 = (ptrdiff_t)v337;
-      b1[v340] = v338;
-      ptrdiff_t v341 = v340 + 1;
-      b1[v341] = v339;
-      double v342 = v336 ? 1.0 : 0.0;
-      b16[0] = (b16[0] + (1.0 - v342));
+    int v298 = b10[5] == 0.0;
+    int v299 = !v298;
+    if (v299) {
+      int v300 = b10[5] == 1.0;
+      int v301 = ((b13[0] - b13[0]) + (b13[1] - b13[1])) == 0.0;
+      int v302 = v300 & v301;
+      double v303 = b15[0] * 2.0;
+      double v304 = v302 ? b13[0] : NAN;
+      double v305 = v302 ? b13[1] : NAN;
+      ptrdiff_t v306 = (ptrdiff_t)v303;
+      b1[v306] = v304;
+      ptrdiff_t v307 = v306 + 1;
+      b1[v307] = v305;
+      double v308 = v302 ? 1.0 : 0.0;
+      b16[0] = (b16[0] + (1.0 - v308));
       b15[0] = (b15[0] + 1.0);
     }
   }
   b25[0] = 1.0;
   b25[1] = b16[0];
-  for (ptrdiff_t v343 = 0; v343 < 1; v343++) {
-    ptrdiff_t v344 = v343 + 1;
-    double v345 = b25[v344];
-    ptrdiff_t v346 = (ptrdiff_t)v345;
-    double v347 = b4[0];
-    double v348 = (double)v346;
-    double v349 = v347 + v348;
-    b4[0] = v349;
+  for (ptrdiff_t v309 = 0; v309 < 1; v309++) {
+    ptrdiff_t v310 = v309 + 1;
+    double v311 = b25[v310];
+    ptrdiff_t v312 = (ptrdiff_t)v311;
+    double v313 = b4[0];
+    double v314 = (double)v312;
+    double v315 = v313 + v314;
+    b4[0] = v315;
   }
   end:
   return status;
 }
 
-static int advance_cells_f184(double *b0, double *b1, double *b2, double *b3, double *b4) {
+static int advance_cells_f172(double *b0, double *b1, double *b2, double *b3, double *b4) {
   int status = 0;
   double b5[1];
   double b6[5];
@@ -24273,13 +24093,13 @@ static int advance_cells_f184(double *b0, double *b1, double *b2, double *b3, do
     b6[2] = b0[2];
     b6[3] = b0[3];
     b6[4] = b0[4];
-    if ((status = advance_in_lanes_f183(b6, b1, b2, b3, b4))) goto end;
+    if ((status = advance_in_lanes_f171(b6, b1, b2, b3, b4))) goto end;
   }
   end:
   return status;
 }
 
-static int run_one_f185(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
+static int run_one_f173(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b17[1];
   double b23[1];
@@ -24642,7 +24462,7 @@ static int run_one_f185(double *b0, double *b1, double *b2, double *b3, double *
         double v213 = (v212 * (-0.125)) + 1198522368.0;
         double v214 = from_bits(v213);
         b13[8] = (((b13[6] + 4.0) * v214) / 3.0);
-        if ((status = follow_reduced_f157(b28, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b27))) goto end;
+        if ((status = follow_reduced_f149(b28, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b27))) goto end;
         b13[8] = v207;
         int v215 = b13[5] == 1.0;
         double v216 = v215 ? 1.0 : 0.0;
@@ -24711,7 +24531,7 @@ static int run_one_f185(double *b0, double *b1, double *b2, double *b3, double *
     double v261 = v260 ? b13[4] : v259;
     b13[4] = v261;
     double v262 = b13[0] + fabs(b22[10]);
-    if ((status = follow_reduced_f157(b30, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22))) goto end;
+    if ((status = follow_reduced_f149(b30, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22))) goto end;
     b15[0] = b22[0];
     b15[1] = b22[1];
     int v263 = b13[5] == 10.0;
@@ -24728,7 +24548,7 @@ static int run_one_f185(double *b0, double *b1, double *b2, double *b3, double *
     int v273 = v269 | v272;
     if (!v273) break;
     if (v269) {
-      if ((status = leave_manifold_f126(b31, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
+      if ((status = leave_manifold_f118(b31, b16, b12, b13, b3, b5, b6, b11, b8, b10, b21, b20, b22, b14, b15))) goto end;
     }
     double v274 = b13[0];
     double v275 = b13[1];
@@ -24776,10 +24596,10 @@ static int run_one_f185(double *b0, double *b1, double *b2, double *b3, double *
   return status;
 }
 
-#define project_0 project_state_f158
-#define advance_0 advance_cells_f182
-#define advance_full_0 advance_cells_f184
-#define simulate_0 run_one_f185
+#define project_0 project_state_f150
+#define advance_0 advance_cells_f170
+#define advance_full_0 advance_cells_f172
+#define simulate_0 run_one_f173
 
 #endif
 

@@ -13,7 +13,7 @@ from cspgen.runtime.api import context
 from cspgen.runtime.solve.dense import factored, inverted, solved, sparse_array
 from cspgen.runtime.solve.dormand_prince import DORMAND_PRINCE
 from cspgen.runtime.solve.method import Problem
-from cspgen.runtime.solve.rodas import RODAS5P
+from cspgen.runtime.solve.rodas import RODAS4, RODAS5P
 from cspgen.runtime.trace.vectors import plus, polynomial, quick_root
 
 
@@ -48,10 +48,11 @@ def one_step(method, z, h):
     ("find", "order", "dense_order", "h"),
     [
         (lambda: DORMAND_PRINCE, 5, 4, 0.04),
+        (lambda: RODAS4, 4, 3, 0.02),
         (lambda: RODAS5P, 5, 4, 0.04),
         (documented_method, 2, 1, 0.004),
     ],
-    ids=["Dormand-Prince", "Rodas5P", "the manual's example"],
+    ids=["Dormand-Prince", "Rodas4", "Rodas5P", "the manual's example"],
 )
 def test_orders_of_convergence(find, order, dense_order, h, lanes):
     """One step's error falls as the power order + 1 of its size."""

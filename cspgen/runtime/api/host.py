@@ -28,6 +28,7 @@ from cspgen.runtime.host.lookup import (
 from cspgen.runtime.host.tables import MOST_SAMPLES, TableBuilder, thinned
 from cspgen.runtime.machine.bridge import CompiledCall, Expected
 from cspgen.runtime.machine.entries import Memory, a_number, an_array
+from cspgen.runtime.solve.rodas import RODAS4
 
 HOST_FUNCTIONS = ("advance", "advance_full", "advance_tabulated")
 _FOR_TABLES = "advance_smoothly"  # where the full system carries a row, no polynomial would fit
@@ -86,10 +87,12 @@ class Host:
 
     def stepper(self, name: str) -> Stepper:
         context, reduced = self.context, self.context.reduced
+        # A cell often takes a single step, so fewer stages count for more than a higher order.
+        solver = context.solver("full")._replace(method=RODAS4)
         if name == "advance_full" or reduced.move is None:
-            return Stepper(context.solver("full"), context.z.length)
+            return Stepper(solver, context.z.length)
         parts = context.x.length, reduced.move, reduced.description, name == _FOR_TABLES
-        return Stepper(context.solver("full"), *parts)
+        return Stepper(solver, *parts)
 
     def declare(self, name: str) -> str:
         if name == "advance_tabulated":

@@ -32,8 +32,3 @@ class Method:
     step: Callable[[Problem, Number], Step]
     error_order: int  # the error estimate falls as this power of the step
     gamma: float = 0.0  # for an implicit method
-
-
-def coefficients(text: str) -> list[list[float]]:
-    """Rows of numbers, with semicolons between the rows."""
-    return [list(map(float, row.split())) for row in text.split(";")]
