@@ -14,7 +14,7 @@ import numpy as np
 from cspgen.analysis.base_points import BasePoints, find_base_points
 from cspgen.analysis.drift import LinearizedFlow
 from cspgen.analysis.splits import Split
-from cspgen.analysis.survey import LONGEST_LAYER, SHORT_LAYER, Survey, quantile
+from cspgen.analysis.survey import LAYER_FOLDINGS, LONGEST_LAYER, SHORT_LAYER, Survey, quantile
 
 # Errors below this may be those of the full trajectory.
 NOISE = 1e-8
@@ -122,14 +122,15 @@ class Assessment:
 
     @property
     def is_fast(self) -> bool:
-        """Whether its layer decays about as fast as the modes that it stands for.
+        """Whether its layer is short, or decays about as fast as the modes that it stands for.
 
         A slow mode that is at rest would pass for fast in all else, until something stirs it.
         """
         survey, samples = self.survey, self._on_manifold
         modes = -survey.eigenvalues[samples, : self.m].real.max(axis=1)
-        own = self._base.decay_rates[samples]
-        return survey.mean(own, samples) >= _AS_FAST * survey.mean(modes, samples)
+        own = survey.mean(self._base.decay_rates[samples], samples)
+        is_short = own * SHORT_LAYER * survey.t_end >= LAYER_FOLDINGS
+        return is_short or own >= _AS_FAST * survey.mean(modes, samples)
 
     def starting_points(self) -> list[tuple[float, ...]]:
         """Attracting base points on the trajectory's branch: under its start, then later."""

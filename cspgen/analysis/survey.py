@@ -22,7 +22,7 @@ _CHEAP_VALUES = 3000  # samples times states that cost next to nothing
 _CONSTANT = 1e-5
 _LEAST_SIZE = 3e-3  # of a state's largest magnitude
 # A transient has fallen below the accuracy of the trajectory after this many e-foldings.
-_LAYER_FOLDINGS = 25
+LAYER_FOLDINGS = 25
 # The share of the time span that the initial layer may take, unless it is reported as long.
 SHORT_LAYER = 0.05
 LONGEST_LAYER = 0.5  # the share that it may take at all
@@ -85,7 +85,7 @@ class Survey:
         """The samples by which what the m fastest modes hold at `starts` has died out."""
         decay = np.maximum(-self.eigenvalues[:, :m].real.max(axis=1), 0)
         foldings = np.append(0, np.cumsum(np.minimum(decay[1:], decay[:-1]) * np.diff(self.t)))
-        return np.asarray(np.searchsorted(foldings, foldings[starts] + _LAYER_FOLDINGS))
+        return np.asarray(np.searchsorted(foldings, foldings[starts] + LAYER_FOLDINGS))
 
     def ranges(self, start: int) -> np.ndarray:
         """Each state's range from that sample on: the yardstick of every error."""
