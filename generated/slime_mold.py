@@ -4456,17 +4456,24 @@ class PlainMachine(Machine):
 
 
 class _Tableau(NamedTuple):
-    """Numbers, with semicolons between the rows. All but `dense` begin with the second stage."""
+    """All but `dense` begin with the second stage."""
 
-    times: str
-    a: str  # the stages that it lacks start from the result of the last
-    c: str
-    dense: str  # the terms of a polynomial in s that, times s (1 - s), is the way from the chord
+    times: list[float]
+    a: list[list[float]]  # the stages that it lacks start from the result of the last
+    c: list[list[float]]
+    # The terms of a polynomial in s that, times s (1 - s), is the way from the chord.
+    dense: list[list[float]]
+
+
+def _tableau(times: str, a: str, c: str, dense: str) -> _Tableau:
+    """From numbers, with semicolons between the rows."""
+    A, C, D = ([list(map(float, row.split())) for row in x.split(";")] for x in (a, c, dense))
+    return _Tableau(list(map(float, times.split())), A, C, D)
 
 
 def _rodas_step(tableau: _Tableau, problem: Problem, h: Number) -> Step:
     assert problem.solve is not None
-    (times,), A, C, D = ([list(map(float, row.split())) for row in x.split(";")] for x in tableau)
+    times, A, C, D = tableau
     stages, per_step = [problem.solve(problem.slope)], 1 / h
     change: Vector = []
     for i, (share, c) in enumerate(zip(times, C, strict=True)):
@@ -4483,7 +4490,7 @@ def _rodas_step(tableau: _Tableau, problem: Problem, h: Number) -> Step:
     return Step(change, stages[-1], dense)
 
 
-_HAIRER_AND_WANNER = _Tableau(
+_HAIRER_AND_WANNER = _tableau(
     times="0.386 0.21 0.63 1 1",
     a="""
     1.544; 0.9466785280815826 0.2557011698983284;
@@ -4498,7 +4505,7 @@ _HAIRER_AND_WANNER = _Tableau(
     10.12623508344586 -7.487995877610167 -34.80091861555747 -7.992771707568823 1.025137723295662;
     -0.6762803392801253 6.087714651680015 16.43084320892478 24.76722511418386 -6.594389125716872""",
 )
-_STEINEBACH = _Tableau(
+_STEINEBACH = _tableau(
     times="0.6358126895828704 0.4095798393397535 0.9769306725060716 0.4288403609558664 1 1 1",
     a="""
     3; 2.849394379747939 0.45842242204463923;
@@ -8246,7 +8253,7 @@ def take_taylor_steps(flow: Flow, pace: Pace) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_823a53da47dc64d9"
+_NAME = "cspgen_50887ee2f58e5f2c"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

@@ -127,7 +127,7 @@ class Assessment:
         A slow mode that is at rest would pass for fast in all else, until something stirs it.
         """
         survey, samples = self.survey, self._on_manifold
-        modes = -survey.eigenvalues[samples, : self.m].real.max(axis=1)
+        modes = survey.decay_rates(self.m)[samples]
         own = survey.mean(self._base.decay_rates[samples], samples)
         is_short = own * SHORT_LAYER * survey.t_end >= LAYER_FOLDINGS
         return is_short or own >= _AS_FAST * survey.mean(modes, samples)

@@ -81,9 +81,13 @@ class Survey:
         """The sample by which the m fastest modes have died out, or `share` of the time is up."""
         return min(int(self.decayed(m, np.array(0))), self.index_at(share * self.t_end))
 
+    def decay_rates(self, m: int) -> np.ndarray:
+        """At each sample, the slowest decay among the m fastest modes."""
+        return -self.eigenvalues[:, :m].real.max(axis=1)
+
     def decayed(self, m: int, starts: np.ndarray) -> np.ndarray:
         """The samples by which what the m fastest modes hold at `starts` has died out."""
-        decay = np.maximum(-self.eigenvalues[:, :m].real.max(axis=1), 0)
+        decay = np.maximum(self.decay_rates(m), 0)
         foldings = np.append(0, np.cumsum(np.minimum(decay[1:], decay[:-1]) * np.diff(self.t)))
         return np.asarray(np.searchsorted(foldings, foldings[starts] + LAYER_FOLDINGS))
 

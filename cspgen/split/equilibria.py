@@ -65,12 +65,12 @@ class Equilibrium:
         return bool(verdicts) and all(verdicts)
 
     def _probe(self, rows: list[int], vary_parameters: bool) -> Iterator[bool]:
-        random = np.random.default_rng(0)
+        random, axes = np.random.default_rng(0), np.eye(len(self.z))[:, rows]
         for distance in _PROBES:
             z = self.z + distance * self.sizes * random.uniform(0.3, 1, len(self.z))
             change = vary_parameters * distance * random.uniform(0.3, 1, len(self._h.p))
             h = replace(self._h, p=self._h.p + change * np.where(self._h.p == 0, 1, self._h.p))
-            root = replace(h, rows=rows).root(z, lambda _: np.eye(len(self.z))[:, rows])
+            root = replace(h, rows=rows).root(z, lambda _: axes)
             if root is not None:
                 yield bool(self._is_zero(h, root).all())
 

@@ -208,7 +208,9 @@ def test_totals_are_conserved_to_rounding(method):
     reduced, t = compiled(model, 2), np.linspace(0, 8, 17)
     laws = np.array([v.T for v in model.stoichiometry.T.nullspace()], dtype=float)[:, 0]
     solution = getattr(reduced, method)(reduced.INITIAL, t, reduced.parameters(), 1e-4)
-    assert_close(solution.z @ laws.T, [laws @ reduced.INITIAL] * len(t), 1e-13)
+    # Rodas5P's coefficients reach 165, and magnify rounding over a whole run of its steps.
+    rounding = 3e-14 if method == "simulate_full" else 1e-14
+    assert_close(solution.z @ laws.T, [laws @ reduced.INITIAL] * len(t), rounding)
     assert_close(solution.z[1:], true_trajectory(model, reduced.INITIAL, t)[1:], 1e-3)
 
 

@@ -13,7 +13,7 @@ import cspgen
 u, v = sp.symbols("u v")
 
 
-def test_implicit_steps_end_with_a_burst_of_stiffness():
+def test_bursts_of_stiffness_are_crossed_accurately_and_in_few_steps():
     G = [1, a * sp.sin(x / 4) ** 8 * (sp.cos(x) - u) + sp.sin(20 * x) / 100, 0]
     parts = {"N": [0, 0, 1], "f": [u - y], "G": G, "eps": eps, "slow": [x, u]}
     model = cspgen.Model([x, u, y], parameters={a: 3e3, eps: 1e-9}, initial=[0, 1, 1], **parts)

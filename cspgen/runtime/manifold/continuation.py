@@ -1,7 +1,6 @@
 """Finding the point w of f = 0 that has given slow coordinates, on the right branch.
 
 The branch is marked by one point: that which the layer flow reaches from the initial state, or
-from cspgen.runtime.manifold.parts import parts_of
 from the caller's hint. From there w is continued along f = 0, in stages too short to reach
 another branch.
 """
