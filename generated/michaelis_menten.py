@@ -1955,6 +1955,10 @@ class Rows(Record):
         self.states.scatter((self.first + self.row) * len(z), z)
         self.kinds.scatter(self.first + self.row, [kind])
 
+    def erase(self) -> None:
+        for row in count(0, as_index(self.count)):
+            self.kinds.scatter(self.first + number(row), [number(EMPTY_ROW)])
+
     def write_present(self, clock: Clock, z: Vector, kind: int) -> None:
         self.write_step(clock, 0.0, 1.0, lambda: [z], kind)
 
@@ -2013,6 +2017,7 @@ class Model:
     # For each rate, what its terms would come to if none canceled; and the Jacobian's diagonal.
     rounding: Callable[[Vector, Vector], Sequence[Vector]] | None = None
     nonnegative: Sequence[int] = ()  # the states that the equations seem to keep so
+    populations: Sequence[Sequence[int]] = ()  # groups of states that can grow from any trace
     outputs: tuple[str, ...] = ()
     output_values: Callable[[Vector, Vector, Vector], Vector] | None = None  # of [t], z and p
     clock_index: int | None = None
@@ -2057,12 +2062,16 @@ def kernel_at(kernel: StateKernel, z: Vector, parameters: Parameters) -> tuple[V
 
 LEAST_ATOL = 1e-300  # its inverse must not overflow
 _PEAK_SHARE = 1e-8  # of rtol times a state's peak: the least that an automatic atol can be
+_SUNK = 1e-6  # of its peak: from here down, a floor can be 100 times what rtol allows
 
 
 class Tolerance(Record):
     """If it is `automatic`, scales.py sets `atol`."""
 
-    def __init__(self, rtol: Number, atol: Vector, z: Vector, automatic: Condition = False) -> None:
+    def __init__(
+        self, model: Model, rtol: Number, atol: Vector, z: Vector, automatic: Condition = False
+    ) -> None:
+        self.model = model
         self.rtol = minimum(maximum(rtol, 1e-14), 1e-2)  # looser, error estimates mean nothing
         # An atol as large as the states themselves would hide every error.
         size = largest(z)
@@ -2074,11 +2083,29 @@ class Tolerance(Record):
         self.expected = zeros(len(z))  # a guess at each state's largest size, if automatic
         self.noise = zeros(len(z))  # for a state that is mere rounding error, the size of its terms
         self.rejections: Number = 0.0
+        self.goes_deep = automatic
+        self.troughs: Vector = [1.0] * len(model.populations)
+        self.needs_depth: Condition = False  # a population may have grown from below its floors
 
     def at(self, *points: Vector) -> Vector:
         """The error allowed in each state."""
         sizes = functools.reduce(larger, map(absolute, points))
-        return combine([1, self.peak_weight, self.rtol], [self.atol, self.peak, sizes])
+        floors = combine([1, self.peak_weight], [self.atol, self.peak])
+        return combine([1, self.rtol], [self.lowered(floors, sizes, self.goes_deep), sizes])
+
+    def _levels(self, z: Vector) -> Vector:
+        """Of each population, as a share of its peak."""
+        groups = self.model.populations
+        return [largest(z[i] / (self.peak[i] + LEAST_ATOL) for i in group) for group in groups]
+
+    def lowered(self, floors: Vector, z: Vector, applies: Condition) -> Vector:
+        """A population's floors sink with it, since it can return from any depth."""
+        low = list(floors)
+        for group, level in zip(self.model.populations, self._levels(z), strict=True):
+            share = where(applies, level, 1.0)
+            for i in group:
+                low[i] = minimum(low[i], maximum(share * floors[i], LEAST_ATOL))
+        return low
 
     def weights(self, *points: Vector) -> Vector:
         return [1 / size for size in self.at(*points)]
@@ -2089,6 +2116,14 @@ class Tolerance(Record):
 
     def raise_peaks(self, z: Vector) -> None:
         self.peak = larger(self.peak, absolute(z))
+        pairs = list(zip(self.troughs, self._levels(z), strict=True))
+        self.needs_depth |= any_of((low < _SUNK) & (level > 10 * low) for low, level in pairs)
+        self.troughs = [where(level > 0, minimum(low, level), low) for low, level in pairs]
+
+    def note_release(self, z: Vector) -> None:
+        """From a manifold on which a population is zero. It could not rebound from there."""
+        for group, level in zip(self.model.populations, self._levels(z), strict=True):
+            self.needs_depth |= (level < _SUNK) & any_of(self.peak[i] > 0 for i in group)
 
     def first_step(self, z: Vector, slope: Vector) -> Number:
         """A share of the time in which the state would change by its own size."""
@@ -2469,7 +2504,10 @@ def begin_run(
     return run, state
 
 
-def _run_member(solver: Solver, job: Job, member: Number, watchdog: Watchdog) -> None:
+def _run_once(
+    solver: Solver, job: Job, member: Number, watchdog: Watchdog, steps: Variable
+) -> Condition:
+    """Return whether the run must be redone, which leaves its rows empty."""
     n, p_size = len(solver.model.states), len(solver.model.parameters)
     z = job.Z.gather(minimum(member, job.Z_rows - 1) * n, n)
     p = job.P.gather(minimum(member, job.P_rows - 1) * p_size, p_size)
@@ -2477,12 +2515,27 @@ def _run_member(solver: Solver, job: Job, member: Number, watchdog: Watchdog) ->
     end = job.times[as_index(job.time_count - 1)] - job.times[0]
     automatic = nonzero(job.automatic)
     atol = [where(automatic, 0.0, x) for x in job.atol.read(n)]
-    tolerance, clock = Tolerance(job.rtol, atol, z, automatic), Clock(end, job.max_step, n)
+    tolerance = Tolerance(solver.model, job.rtol, atol, z, automatic)
+    clock, is_first = Clock(end, job.max_step, n), steps.value < 0
+    tolerance.goes_deep &= negation(is_first)
     run, state = begin_run(solver, p, z, tolerance, clock, rows, watchdog)
     last, estimates, *layer = solver.driver(run, state, job.model_tol)
     culprit = run.switching.culprit if run.switching else -1.0
-    report = [clock.status, clock.t, clock.steps, culprit, *layer, *estimates, *last]
+    steps.value = maximum(steps.value, 0.0) + clock.steps
+    report = [clock.status, clock.t, steps.value, culprit, *layer, *estimates, *last]
     job.report.scatter(member * (ESTIMATES_AT + 2 * n), report)
+    is_void = bool(solver.model.populations) & automatic & is_first & tolerance.needs_depth
+    if is_void is not False:
+        with when(is_void):
+            rows.erase()
+    return is_void
+
+
+def _run_member(solver: Solver, job: Job, member: Number, watchdog: Watchdog) -> None:
+    """Following a population into the deep takes many steps, so it is done only if one rebounds."""
+    steps = Variable(-1.0)  # until a run is over
+    with loop() as proceed:
+        proceed(_run_once(solver, job, member, watchdog, steps))
 
 
 def _run_in_lanes(solver: Solver, job: Job) -> None:
@@ -2559,7 +2612,7 @@ class CellRun(NamedTuple):
         run, state, given = self
         pairs = zip(z, given.atol, strict=True)
         atol = [where(given.automatic, ATOL_SHARE * given.rtol * abs(x), a) for x, a in pairs]
-        Tolerance.__init__(run.tolerance, given.rtol, atol, z, given.automatic)
+        Tolerance.__init__(run.tolerance, run.model, given.rtol, atol, z, given.automatic)
         Clock.__init__(run.clock, run.clock.end, FOREVER, len(z))
         state.z = z
         state.controller.reset()
@@ -2591,7 +2644,9 @@ def _blank_run(solver: Solver, cells: Cells) -> CellRun:
     model, n, unused = solver.model, len(solver.model.states), Shared(Array(1).buffer)
     modes = zeros(len(solver.switches.names) if solver.switches else 0)
     parameters, z = Parameters(model, cells.P.read(len(model.parameters)), modes), zeros(n)
-    given, tolerance = (Tolerance(cells.rtol, z, z, nonzero(cells.automatic)) for _ in range(2))
+    given, tolerance = (
+        Tolerance(model, cells.rtol, z, z, nonzero(cells.automatic)) for _ in range(2)
+    )
     with when(negation(given.automatic)):
         given.atol = cells.atol.read(n)
     parts = Clock(cells.dt, FOREVER, n), _NoRows(unused, 0.0, unused, unused, 0.0), Watchdog(unused)
@@ -6293,10 +6348,10 @@ class Flow(NamedTuple):
         The hybrid goes by the present size: a state near its trough may time a whole oscillation.
         """
         tolerance, share = self.run.tolerance, where(self.trust.lenient, 1.0, 1e-3)
-        sizes = larger(scaled(share, tolerance.peak), absolute(w))
-        columns = zip(
-            sizes, self.trust.ranges, plus(tolerance.atol, self.least_sizes()), strict=True
-        )
+        least = tolerance.lowered(scaled(share, tolerance.peak), w, negation(self.trust.lenient))
+        atol = tolerance.lowered(tolerance.atol, w, tolerance.goes_deep)
+        sizes, floors = larger(least, absolute(w)), plus(atol, self.least_sizes())
+        columns = zip(sizes, self.trust.ranges, floors, strict=True)
         return [minimum(size, span) + floor for size, span, floor in columns]
 
     def trusts(self, omitted: Vector, spread: Vector, limits: Vector) -> Condition:
@@ -7338,6 +7393,8 @@ def alternate(flow: Flow, state: FullState, is_hybrid: bool) -> None:
             fails &= (clock.t < layer_end) & (false_starts.value < _MOST_FALSE_STARTS)
             false_starts.value = where(fails, false_starts.value + 1, 0.0)
         proceed(fails | clock.has(SWITCHED))
+        if is_hybrid:
+            run.tolerance.note_release(point.w)
         with when(fails):
             _leave_manifold(flow, state)
         if run.switching:
@@ -7399,7 +7456,7 @@ def project_state(
         size = maximum(largest(z), 1e-100)
         atol = [_PROJECTION_RTOL * 1e-3 * where(nonzero(x), abs(x), size) for x in z]
         times, states, kinds, called_off = (Shared(Array(1).buffer) for _ in range(4))
-        tolerance, clock = Tolerance(_PROJECTION_RTOL, atol, z), Clock(0.0, FOREVER, len(z))
+        tolerance, clock = Tolerance(model, _PROJECTION_RTOL, atol, z), Clock(0.0, FOREVER, len(z))
         rows = Rows(times, 0.0, states, kinds, 0.0)
         run, full = begin_run(solver, values, z, tolerance, clock, rows, Watchdog(called_off))
         flow = begin_flow(manifold, run, full, 0.0)
@@ -7579,7 +7636,7 @@ def take_taylor_steps(flow: Flow, pace: Pace) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_0ff74e846eaf656a"
+_NAME = "cspgen_8e0c94ff9db195ab"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

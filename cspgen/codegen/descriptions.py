@@ -27,6 +27,7 @@ def describe_model(full: FullProgram, eps_index: int | None, slow_time: bool) ->
             jacobian_places=_places(full.jacobian_places),
             rounding="_rounding",
             nonnegative=_places(full.nonnegative),
+            populations=_tuple(map(_places, full.populations)) if full.populations else None,
             outputs="OUTPUTS",
             output_values="_output_values" if model.outputs else None,
             clock_index=None if model.clock is None else model.states.index(model.clock),

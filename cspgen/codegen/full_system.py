@@ -8,6 +8,7 @@ from cspgen.algebra.calculus import Sparse, bordered_jacobian, chained, finite_o
 from cspgen.algebra.graph import STATES, Node, ancestry
 from cspgen.algebra.linear import Elimination
 from cspgen.algebra.ordering import irreducible_blocks
+from cspgen.algebra.populations import populations
 from cspgen.algebra.signs import nonnegative_states
 from cspgen.codegen.kernel import Formulas, Kernel
 from cspgen.codegen.recipe import Recipe, initial_recipe
@@ -20,6 +21,7 @@ class FullProgram:
     kernels: tuple[Kernel, ...]
     jacobian_places: list[int]
     nonnegative: list[int]
+    populations: list[list[int]]
     switches: Switches | None
     recipe: Recipe
 
@@ -41,9 +43,12 @@ def build_full_program(e: Formulas) -> FullProgram:
         values = {"values": translate.all(model.outputs.values())}
         kernels.append(Kernel("_output_values", "The OUTPUTS.", ("t", "z", "p"), values))
     initial = [model.initial[state] for state in model.states]
-    nonnegative = nonnegative_states(field, e.z, list(e.parameters.values()), initial)
-    changing = [i for i in nonnegative if i not in e.steady_rates]
-    return FullProgram(e, tuple(kernels), places, changing, find_switches(e), initial_recipe(e))
+    system = field, e.z, list(e.parameters.values()), initial
+    changing = [i for i in nonnegative_states(*system) if i not in e.steady_rates]
+    groups = populations(*system, clocks=e.steady_rates)
+    return FullProgram(
+        e, tuple(kernels), places, changing, groups, find_switches(e), initial_recipe(e)
+    )
 
 
 def flattened(matrix: Sparse, columns: int, start: int = 0) -> dict[int, Node]:

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import sympy as sp
-from generated_support import assert_close, compiled
+from generated_support import assert_close, compiled, interpreted
 from kernel_models import a, eps, x, y
 from scipy.integrate import solve_ivp
 
@@ -24,6 +24,22 @@ def test_bursts_of_stiffness_are_crossed_accurately_and_in_few_steps():
     assert_close(solution.z, reduced.lift_batch(path.y.T, p), 3e-5)
     # Stability would hold an explicit method to 30 times the mean rate, over 3: 8,000 steps.
     assert solution.steps < 2000
+
+
+def test_taylor_steps_take_over_again_once_accuracy_keeps_the_steps_short(monkeypatch):
+    """A burst of stiffness, and then a quick oscillation."""
+    burst, later = sp.sin(x / 4) ** 16, (x / 12) ** 16
+    G = [1, a * burst * (sp.cos(x) - u) + later * sp.sin(200 * x), 0]
+    parts = {"N": [0, 0, 1], "f": [u - y], "G": G, "eps": eps, "slow": [x, u]}
+    model = cspgen.Model([x, u, y], parameters={a: 3e4, eps: 1e-9}, initial=[0, 1, 1], **parts)
+    reduced, called = interpreted(model, 2), []
+    machine = type(reduced._CONTEXT.machine)
+    linked = machine._linked
+    monkeypatch.setattr(machine, "_linked", lambda *args: called.append(args[1]) or linked(*args))
+    p = reduced.parameters()
+    assert reduced.simulate(reduced.lift([0, 1], p), [0, 13e9], p, 1e-6, 1e-8).success
+    kinds = [name.split("_")[1] for name in called if name.startswith("take_")]
+    assert (kinds[0], kinds[-1]) == ("taylor", "taylor") and "forced" in kinds
 
 
 def test_a_long_run_that_the_analysis_finds_stiff_turns_to_taylor_steps(tmp_path):

@@ -43,6 +43,9 @@ class _StepRows(Rows):
     def write_row(self, z: Vector, kind: Number) -> None:
         """The output times only pace the run."""
 
+    def erase(self) -> None:
+        self.kinds[0] = 0.0
+
     def _append(self, clock: Clock, z: Vector, is_restart: float) -> None:
         size, room = self.kinds[0], self.kinds[1]
         with when(size < room):

@@ -83,7 +83,7 @@ class CellRun(NamedTuple):
         run, state, given = self
         pairs = zip(z, given.atol, strict=True)
         atol = [where(given.automatic, ATOL_SHARE * given.rtol * abs(x), a) for x, a in pairs]
-        Tolerance.__init__(run.tolerance, given.rtol, atol, z, given.automatic)
+        Tolerance.__init__(run.tolerance, run.model, given.rtol, atol, z, given.automatic)
         Clock.__init__(run.clock, run.clock.end, FOREVER, len(z))
         state.z = z
         state.controller.reset()
@@ -115,7 +115,9 @@ def _blank_run(solver: Solver, cells: Cells) -> CellRun:
     model, n, unused = solver.model, len(solver.model.states), Shared(Array(1).buffer)
     modes = zeros(len(solver.switches.names) if solver.switches else 0)
     parameters, z = Parameters(model, cells.P.read(len(model.parameters)), modes), zeros(n)
-    given, tolerance = (Tolerance(cells.rtol, z, z, nonzero(cells.automatic)) for _ in range(2))
+    given, tolerance = (
+        Tolerance(model, cells.rtol, z, z, nonzero(cells.automatic)) for _ in range(2)
+    )
     with when(negation(given.automatic)):
         given.atol = cells.atol.read(n)
     parts = Clock(cells.dt, FOREVER, n), _NoRows(unused, 0.0, unused, unused, 0.0), Watchdog(unused)

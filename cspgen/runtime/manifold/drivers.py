@@ -168,6 +168,8 @@ def alternate(flow: Flow, state: FullState, is_hybrid: bool) -> None:
             fails &= (clock.t < layer_end) & (false_starts.value < _MOST_FALSE_STARTS)
             false_starts.value = where(fails, false_starts.value + 1, 0.0)
         proceed(fails | clock.has(SWITCHED))
+        if is_hybrid:
+            run.tolerance.note_release(point.w)
         with when(fails):
             _leave_manifold(flow, state)
         if run.switching:
@@ -229,7 +231,7 @@ def project_state(
         size = maximum(largest(z), 1e-100)
         atol = [_PROJECTION_RTOL * 1e-3 * where(nonzero(x), abs(x), size) for x in z]
         times, states, kinds, called_off = (Shared(Array(1).buffer) for _ in range(4))
-        tolerance, clock = Tolerance(_PROJECTION_RTOL, atol, z), Clock(0.0, FOREVER, len(z))
+        tolerance, clock = Tolerance(model, _PROJECTION_RTOL, atol, z), Clock(0.0, FOREVER, len(z))
         rows = Rows(times, 0.0, states, kinds, 0.0)
         run, full = begin_run(solver, values, z, tolerance, clock, rows, Watchdog(called_off))
         flow = begin_flow(manifold, run, full, 0.0)

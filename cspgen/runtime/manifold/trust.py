@@ -152,10 +152,10 @@ class Flow(NamedTuple):
         The hybrid goes by the present size: a state near its trough may time a whole oscillation.
         """
         tolerance, share = self.run.tolerance, where(self.trust.lenient, 1.0, 1e-3)
-        sizes = larger(scaled(share, tolerance.peak), absolute(w))
-        columns = zip(
-            sizes, self.trust.ranges, plus(tolerance.atol, self.least_sizes()), strict=True
-        )
+        least = tolerance.lowered(scaled(share, tolerance.peak), w, negation(self.trust.lenient))
+        atol = tolerance.lowered(tolerance.atol, w, tolerance.goes_deep)
+        sizes, floors = larger(least, absolute(w)), plus(atol, self.least_sizes())
+        columns = zip(sizes, self.trust.ranges, floors, strict=True)
         return [minimum(size, span) + floor for size, span, floor in columns]
 
     def trusts(self, omitted: Vector, spread: Vector, limits: Vector) -> Condition:

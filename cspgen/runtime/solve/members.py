@@ -11,7 +11,7 @@ from cspgen.runtime.solve.run import FullState, Run, Switching
 from cspgen.runtime.solve.scales import guess_scales
 from cspgen.runtime.solve.system import Model, Parameters, System
 from cspgen.runtime.solve.tolerance import Tolerance
-from cspgen.runtime.trace.control import abort_if, count, when
+from cspgen.runtime.trace.control import abort_if, count, loop, when
 from cspgen.runtime.trace.memory import (
     Shared,
     Variable,
@@ -22,11 +22,13 @@ from cspgen.runtime.trace.memory import (
 )
 from cspgen.runtime.trace.routines import with_lanes
 from cspgen.runtime.trace.values import (
+    Condition,
     Number,
     Vector,
     as_index,
     equal,
     fn,
+    maximum,
     minimum,
     negation,
     nonzero,
@@ -114,7 +116,10 @@ def begin_run(
     return run, state
 
 
-def _run_member(solver: Solver, job: Job, member: Number, watchdog: Watchdog) -> None:
+def _run_once(
+    solver: Solver, job: Job, member: Number, watchdog: Watchdog, steps: Variable
+) -> Condition:
+    """Return whether the run must be redone, which leaves its rows empty."""
     n, p_size = len(solver.model.states), len(solver.model.parameters)
     z = job.Z.gather(minimum(member, job.Z_rows - 1) * n, n)
     p = job.P.gather(minimum(member, job.P_rows - 1) * p_size, p_size)
@@ -122,12 +127,27 @@ def _run_member(solver: Solver, job: Job, member: Number, watchdog: Watchdog) ->
     end = job.times[as_index(job.time_count - 1)] - job.times[0]
     automatic = nonzero(job.automatic)
     atol = [where(automatic, 0.0, x) for x in job.atol.read(n)]
-    tolerance, clock = Tolerance(job.rtol, atol, z, automatic), Clock(end, job.max_step, n)
+    tolerance = Tolerance(solver.model, job.rtol, atol, z, automatic)
+    clock, is_first = Clock(end, job.max_step, n), steps.value < 0
+    tolerance.goes_deep &= negation(is_first)
     run, state = begin_run(solver, p, z, tolerance, clock, rows, watchdog)
     last, estimates, *layer = solver.driver(run, state, job.model_tol)
     culprit = run.switching.culprit if run.switching else -1.0
-    report = [clock.status, clock.t, clock.steps, culprit, *layer, *estimates, *last]
+    steps.value = maximum(steps.value, 0.0) + clock.steps
+    report = [clock.status, clock.t, steps.value, culprit, *layer, *estimates, *last]
     job.report.scatter(member * (ESTIMATES_AT + 2 * n), report)
+    is_void = bool(solver.model.populations) & automatic & is_first & tolerance.needs_depth
+    if is_void is not False:
+        with when(is_void):
+            rows.erase()
+    return is_void
+
+
+def _run_member(solver: Solver, job: Job, member: Number, watchdog: Watchdog) -> None:
+    """Following a population into the deep takes many steps, so it is done only if one rebounds."""
+    steps = Variable(-1.0)  # until a run is over
+    with loop() as proceed:
+        proceed(_run_once(solver, job, member, watchdog, steps))
 
 
 def _run_in_lanes(solver: Solver, job: Job) -> None:

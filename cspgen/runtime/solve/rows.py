@@ -4,10 +4,20 @@ import math
 from collections.abc import Callable
 
 from cspgen.runtime.solve.clock import Clock
-from cspgen.runtime.trace.control import loop, when
+from cspgen.runtime.trace.control import count, loop, when
 from cspgen.runtime.trace.memory import Record, Shared
 from cspgen.runtime.trace.routines import routine
-from cspgen.runtime.trace.values import Condition, Number, Vector, maximum, minimum, opaque, where
+from cspgen.runtime.trace.values import (
+    Condition,
+    Number,
+    Vector,
+    as_index,
+    maximum,
+    minimum,
+    number,
+    opaque,
+    where,
+)
 from cspgen.runtime.trace.vectors import polynomial
 
 # What a row holds. A base point is lifted to the slow manifold later, with many others at once.
@@ -55,6 +65,10 @@ class Rows(Record):
     def write_row(self, z: Vector, kind: Number) -> None:
         self.states.scatter((self.first + self.row) * len(z), z)
         self.kinds.scatter(self.first + self.row, [kind])
+
+    def erase(self) -> None:
+        for row in count(0, as_index(self.count)):
+            self.kinds.scatter(self.first + number(row), [number(EMPTY_ROW)])
 
     def write_present(self, clock: Clock, z: Vector, kind: int) -> None:
         self.write_step(clock, 0.0, 1.0, lambda: [z], kind)
