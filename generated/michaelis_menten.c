@@ -404,18 +404,18 @@ static int allow_for_noise_f5(double *b0, double *b1, double *b2, double *b3, do
   double v6 = (v5 * b1[11]) + ((fabs(v2) * (v5 + b1[12])) * b1[13]);
   double v7 = v6 / (fabs((b1[7] * (v4 - b1[6]))) + (1.0 / b3[0]));
   double v8 = (((v5 * b1[14]) * b1[15]) + v6) / (fabs((-(((v2 * b1[7]) + b1[5]) + b1[10]))) + (1.0 / b3[0]));
-  int v9 = b2[3] < (v7 * 1e-13);
-  int v10 = v7 < 1e+300;
-  int v11 = v9 & v10;
-  double v12 = v11 ? v7 : 0.0;
-  b2[9] = v12;
-  int v13 = b2[4] < (v8 * 1e-13);
-  int v14 = v8 < 1e+300;
-  int v15 = v13 & v14;
-  double v16 = v15 ? v8 : 0.0;
+  int v9 = v7 < 1e+300;
+  double v10 = v9 ? v7 : 0.0;
+  int v11 = v8 < 1e+300;
+  double v12 = v11 ? v8 : 0.0;
+  int v13 = b2[3] < (v10 * 1e-13);
+  double v14 = v13 ? v10 : 0.0;
+  b2[9] = v14;
+  int v15 = b2[4] < (v12 * 1e-13);
+  double v16 = v15 ? v12 : 0.0;
   b2[10] = v16;
-  double v17 = v12 * 1e-13;
-  double v18 = v16 * 1e-13;
+  double v17 = (v14 * 1e-13) + (v10 * 1e-16);
+  double v18 = (v16 * 1e-13) + (v12 * 1e-16);
   int v19 = b2[1] < v17;
   double v20 = v19 ? v17 : b2[1];
   b2[1] = v20;
@@ -660,8 +660,10 @@ static int follow_full_f6(double *b0, double *b1, double *b2, double *b3, double
         b14[1] = v127;
         if ((status = learn_f4(b14, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
-      int v201 = 40.0 <= b2[11];
-      if (v201) {
+      int v201 = b3[4] < (b3[0] * 1e-09);
+      int v202 = 40.0 <= b2[11];
+      int v203 = v201 | v202;
+      if (v203) {
         b2[11] = 0.0;
         b15[0] = v191;
         b15[1] = v192;
@@ -671,76 +673,76 @@ static int follow_full_f6(double *b0, double *b1, double *b2, double *b3, double
     if (v148) {
       b11[0] = v126;
       b11[1] = v127;
-      double v202 = b11[3] - 1.0;
-      b11[3] = v202;
-      int v203 = b11[2] <= b3[0];
-      int v204 = v202 <= 0.0;
-      int v205 = v203 | v204;
-      int v206 = b3[5] == 0.0;
-      int v207 = v205 & v206;
-      double v208 = v207 ? 2.0 : b3[5];
-      b3[5] = v208;
-      int v209 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v209) {
-        double v210 = ((v36 * 25.948786856663858) + (v43 * (-2.5579724845846235))) + (v52 * 10.433815404888879);
-        double v211 = ((v210 + (v63 * (-2.3679251022685204))) + (v76 * 0.524948541321073)) + (v91 * 1.1241088310450404);
-        double v212 = (v211 + (v106 * 0.4272876194431874)) + (v123 * (-0.17202221070155493));
-        double v213 = ((v35 * 25.948786856663858) + (v42 * (-2.5579724845846235))) + (v51 * 10.433815404888879);
-        double v214 = ((v213 + (v62 * (-2.3679251022685204))) + (v75 * 0.524948541321073)) + (v90 * 1.1241088310450404);
-        double v215 = (v214 + (v105 * 0.4272876194431874)) + (v122 * (-0.17202221070155493));
-        double v216 = ((v36 * (-9.91568850695171)) + (v43 * (-0.9689944594115154))) + (v52 * 3.0438037242978453);
-        double v217 = ((v216 + (v63 * (-24.495224566215796))) + (v76 * 20.176138334709044)) + (v91 * 15.98066361424651);
-        double v218 = (v217 + (v106 * (-6.789040303419874))) + (v123 * (-6.710236069923372));
-        double v219 = ((v35 * (-9.91568850695171)) + (v42 * (-0.9689944594115154))) + (v51 * 3.0438037242978453);
-        double v220 = ((v219 + (v62 * (-24.495224566215796))) + (v75 * 20.176138334709044)) + (v90 * 15.98066361424651);
-        double v221 = (v220 + (v105 * (-6.789040303419874))) + (v122 * (-6.710236069923372));
-        double v222 = ((v36 * 11.419903575922262) + (v43 * 2.8879645146136994)) + (v52 * 72.92137995996029);
-        double v223 = ((v222 + (v63 * 80.12511834622643)) + (v76 * (-52.072871366152654))) + (v91 * (-59.78993625266729));
-        double v224 = (v223 + (v106 * (-0.15582684282751913))) + (v123 * 4.883087185713722);
-        double v225 = ((v35 * 11.419903575922262) + (v42 * 2.8879645146136994)) + (v51 * 72.92137995996029);
-        double v226 = ((v225 + (v62 * 80.12511834622643)) + (v75 * (-52.072871366152654))) + (v90 * (-59.78993625266729));
-        double v227 = (v226 + (v105 * (-0.15582684282751913))) + (v122 * 4.883087185713722);
-        double v228 = v124 + v212;
-        double v229 = v125 + v215;
-        double v230 = v218 - v212;
-        double v231 = v221 - v215;
-        double v232 = v224 - v218;
-        double v233 = v227 - v221;
-        double v234 = v224 * (-1.0);
-        double v235 = v227 * (-1.0);
+      double v204 = b11[3] - 1.0;
+      b11[3] = v204;
+      int v205 = b11[2] <= b3[0];
+      int v206 = v204 <= 0.0;
+      int v207 = v205 | v206;
+      int v208 = b3[5] == 0.0;
+      int v209 = v207 & v208;
+      double v210 = v209 ? 2.0 : b3[5];
+      b3[5] = v210;
+      int v211 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v211) {
+        double v212 = ((v36 * 25.948786856663858) + (v43 * (-2.5579724845846235))) + (v52 * 10.433815404888879);
+        double v213 = ((v212 + (v63 * (-2.3679251022685204))) + (v76 * 0.524948541321073)) + (v91 * 1.1241088310450404);
+        double v214 = (v213 + (v106 * 0.4272876194431874)) + (v123 * (-0.17202221070155493));
+        double v215 = ((v35 * 25.948786856663858) + (v42 * (-2.5579724845846235))) + (v51 * 10.433815404888879);
+        double v216 = ((v215 + (v62 * (-2.3679251022685204))) + (v75 * 0.524948541321073)) + (v90 * 1.1241088310450404);
+        double v217 = (v216 + (v105 * 0.4272876194431874)) + (v122 * (-0.17202221070155493));
+        double v218 = ((v36 * (-9.91568850695171)) + (v43 * (-0.9689944594115154))) + (v52 * 3.0438037242978453);
+        double v219 = ((v218 + (v63 * (-24.495224566215796))) + (v76 * 20.176138334709044)) + (v91 * 15.98066361424651);
+        double v220 = (v219 + (v106 * (-6.789040303419874))) + (v123 * (-6.710236069923372));
+        double v221 = ((v35 * (-9.91568850695171)) + (v42 * (-0.9689944594115154))) + (v51 * 3.0438037242978453);
+        double v222 = ((v221 + (v62 * (-24.495224566215796))) + (v75 * 20.176138334709044)) + (v90 * 15.98066361424651);
+        double v223 = (v222 + (v105 * (-6.789040303419874))) + (v122 * (-6.710236069923372));
+        double v224 = ((v36 * 11.419903575922262) + (v43 * 2.8879645146136994)) + (v52 * 72.92137995996029);
+        double v225 = ((v224 + (v63 * 80.12511834622643)) + (v76 * (-52.072871366152654))) + (v91 * (-59.78993625266729));
+        double v226 = (v225 + (v106 * (-0.15582684282751913))) + (v123 * 4.883087185713722);
+        double v227 = ((v35 * 11.419903575922262) + (v42 * 2.8879645146136994)) + (v51 * 72.92137995996029);
+        double v228 = ((v227 + (v62 * 80.12511834622643)) + (v75 * (-52.072871366152654))) + (v90 * (-59.78993625266729));
+        double v229 = (v228 + (v105 * (-0.15582684282751913))) + (v122 * 4.883087185713722);
+        double v230 = v124 + v214;
+        double v231 = v125 + v217;
+        double v232 = v220 - v214;
+        double v233 = v223 - v217;
+        double v234 = v226 - v220;
+        double v235 = v229 - v223;
+        double v236 = v226 * (-1.0);
+        double v237 = v229 * (-1.0);
         for (;;) {
-          double v236 = (b7[3] - v2) / v8;
-          double v237 = v9 + (v236 * (v228 + (v236 * (v230 + (v236 * (v232 + (v236 * v234)))))));
-          b16[0] = v237;
-          double v238 = v10 + (v236 * (v229 + (v236 * (v231 + (v236 * (v233 + (v236 * v235)))))));
-          b16[1] = v238;
-          double v239 = 1.0;
-          b16[2] = v239;
+          double v238 = (b7[3] - v2) / v8;
+          double v239 = v9 + (v238 * (v230 + (v238 * (v232 + (v238 * (v234 + (v238 * v236)))))));
+          b16[0] = v239;
+          double v240 = v10 + (v238 * (v231 + (v238 * (v233 + (v238 * (v235 + (v238 * v237)))))));
+          b16[1] = v240;
+          double v241 = 1.0;
+          b16[2] = v241;
           if ((status = write_row_f2(b16, b4, b5, b6, b7, b3))) goto end;
-          int v240 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v240) break;
+          int v242 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v242) break;
         }
       }
-      double v241 = fabs(b11[0]);
-      double v242 = fabs(b11[1]);
-      int v243 = b2[3] < v241;
-      double v244 = v243 ? v241 : b2[3];
-      b2[3] = v244;
-      int v245 = b2[4] < v242;
-      double v246 = v245 ? v242 : b2[4];
-      b2[4] = v246;
-      int v247 = b2[13] != 0.0;
-      double v248 = v247 ? 1.0 : 0.0;
-      b2[13] = v248;
+      double v243 = fabs(b11[0]);
+      double v244 = fabs(b11[1]);
+      int v245 = b2[3] < v243;
+      double v246 = v245 ? v243 : b2[3];
+      b2[3] = v246;
+      int v247 = b2[4] < v244;
+      double v248 = v247 ? v244 : b2[4];
+      b2[4] = v248;
+      int v249 = b2[13] != 0.0;
+      double v250 = v249 ? 1.0 : 0.0;
+      b2[13] = v250;
     }
-    double v249 = b9[0] + 3.0;
-    b9[0] = v249;
-    int v250 = 50000.0 < v249;
-    if (v250) {
+    double v251 = b9[0] + 3.0;
+    b9[0] = v251;
+    int v252 = 50000.0 < v251;
+    if (v252) {
       b9[0] = 0.0;
-      double v251 = b8[0];
-      int v252 = v251 != 0.0;
-      if (v252) {
+      double v253 = b8[0];
+      int v254 = v253 != 0.0;
+      if (v254) {
         status = 1; goto end;
       }
     }
@@ -1769,121 +1771,124 @@ static int take_taylor_steps_f20(double *b0, double *b1, double *b2, double *b3,
     double v59 = b21[14] * v2;
     double v60 = ((v32 * 0.04000000000000001) * v32) * (((v57 * v57) + (v58 * v58)) * 0.5);
     double v61 = ((((v55 * v55) + (v56 * v56)) * 0.5) + v60) + ((v59 * v59) * 0.5);
-    int v62 = v61 <= 1.0;
-    int v63 = 0.0 < (b21[18] * b12[10]);
-    int v64 = v62 & v63;
-    int v65 = b21[17] == 1.0;
-    int v66 = v64 & v65;
-    double v67 = fabs(v49);
-    double v68 = fabs(v52);
-    int v69 = b11[7] < v67;
-    double v70 = v69 ? b11[7] : v67;
-    int v71 = b11[8] < v68;
-    double v72 = v71 ? b11[8] : v68;
-    int v73 = b11[0] != 0.0;
-    double v74 = v73 ? 0.003 : 0.0;
-    int v75 = b2[5] != 0.0;
-    double v76 = (v74 / 2.0) * (b2[3] + b2[4]);
-    double v77 = v75 ? 0.0 : v76;
-    int v78 = 0.0 <= (b11[1] * (v70 + (v77 + (v74 * b2[7]))));
-    int v79 = fabs(b21[15]) <= (b11[1] * (v72 + (v77 + (v74 * b2[8]))));
-    int v80 = 0.0 < b3[3];
-    int v81 = v80 & v78;
-    int v82 = v81 & v79;
-    double v83 = v82 ? 1.0 : 0.0;
-    b22[0] = v83;
-    int v84 = v83 == 0.0;
-    int v85 = v66 & v84;
-    if (v85) {
+    double v62 = v32 / 7.5;
+    double v63 = v49 + (v62 * v53);
+    double v64 = (v52 + b21[14]) + (v62 * v54);
+    int v65 = v61 <= 1.0;
+    int v66 = 0.0 < (b21[18] * b12[10]);
+    int v67 = v65 & v66;
+    int v68 = b21[17] == 1.0;
+    int v69 = v67 & v68;
+    double v70 = fabs(v49);
+    double v71 = fabs(v52);
+    int v72 = b11[7] < v70;
+    double v73 = v72 ? b11[7] : v70;
+    int v74 = b11[8] < v71;
+    double v75 = v74 ? b11[8] : v71;
+    int v76 = b11[0] != 0.0;
+    double v77 = v76 ? 0.003 : 0.0;
+    int v78 = b2[5] != 0.0;
+    double v79 = (v77 / 2.0) * (b2[3] + b2[4]);
+    double v80 = v78 ? 0.0 : v79;
+    int v81 = 0.0 <= (b11[1] * (v73 + (v80 + (v77 * b2[7]))));
+    int v82 = fabs(b21[15]) <= (b11[1] * (v75 + (v80 + (v77 * b2[8]))));
+    int v83 = 0.0 < b3[3];
+    int v84 = v83 & v81;
+    int v85 = v84 & v82;
+    double v86 = v85 ? 1.0 : 0.0;
+    b22[0] = v86;
+    int v87 = v86 == 0.0;
+    int v88 = v69 & v87;
+    if (v88) {
       b23[0] = v49;
       b23[1] = v52;
       b23[2] = b21[15];
       b23[3] = b21[16];
       if ((status = judge_series_f19(b23, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b22))) goto end;
     }
-    int v86 = b22[0] != 0.0;
-    int v87 = v66 & v86;
-    double v88 = fabs(v32);
-    double v89 = fabs(b21[18]) - fabs(b12[10]);
-    int v90 = 0.0 < v89;
-    double v91 = (v88 * fabs(b12[10])) / v89;
-    double v92 = v88 * 3.0;
-    double v93 = v90 ? v91 : v92;
-    double v94 = v88 * 3.0;
-    double v95 = fabs(b12[10]);
-    int v96 = v93 < v95;
-    double v97 = v96 ? v95 : v93;
-    int v98 = v97 < v94;
-    double v99 = v98 ? v97 : v94;
-    int v100 = v61 < 1e+30;
-    double v101 = v100 ? v61 : 1e+30;
-    int v102 = v101 < 1e-30;
-    double v103 = v102 ? 1e-30 : v101;
-    double v104 = to_bits(v103);
-    double v105 = (v104 * (-0.125)) + 1198522368.0;
-    double v106 = from_bits(v105);
-    double v107 = (v88 * 0.9) * v106;
-    int v108 = v107 < v99;
-    double v109 = v108 ? v107 : v99;
-    int v110 = v109 < (v16 * 0.5);
-    int v111 = v109 < (fabs(v32) * 2.0);
-    int v112 = v110 & v111;
-    double v113 = v112 ? 1.0 : 0.0;
-    double v114 = v113 * 0.5;
-    double v115 = v87 ? v114 : 1.0;
-    int v116 = 0.0 < v115;
-    double v117 = v116 ? v115 : (-0.25);
-    double v118 = b16[0] + v117;
+    int v89 = b22[0] != 0.0;
+    int v90 = v69 & v89;
+    double v91 = fabs(v32);
+    double v92 = fabs(b21[18]) - fabs(b12[10]);
+    int v93 = 0.0 < v92;
+    double v94 = (v91 * fabs(b12[10])) / v92;
+    double v95 = v91 * 3.0;
+    double v96 = v93 ? v94 : v95;
+    double v97 = v91 * 3.0;
+    double v98 = fabs(b12[10]);
+    int v99 = v96 < v98;
+    double v100 = v99 ? v98 : v96;
+    int v101 = v100 < v97;
+    double v102 = v101 ? v100 : v97;
+    int v103 = v61 < 1e+30;
+    double v104 = v103 ? v61 : 1e+30;
+    int v105 = v104 < 1e-30;
+    double v106 = v105 ? 1e-30 : v104;
+    double v107 = to_bits(v106);
+    double v108 = (v107 * (-0.125)) + 1198522368.0;
+    double v109 = from_bits(v108);
+    double v110 = (v91 * 0.9) * v109;
+    int v111 = v110 < v102;
+    double v112 = v111 ? v110 : v102;
+    int v113 = v112 < (v16 * 0.5);
+    int v114 = v112 < (fabs(v32) * 2.0);
+    int v115 = v113 & v114;
+    double v116 = v115 ? 1.0 : 0.0;
+    double v117 = v116 * 0.5;
+    double v118 = v90 ? v117 : 1.0;
     int v119 = 0.0 < v118;
-    double v120 = v119 ? v118 : 0.0;
-    b16[0] = v120;
-    double v121 = fabs(v32) * 0.6;
-    double v122 = v87 ? v109 : v121;
-    b3[4] = v122;
-    int v123 = fabs((b3[1] - b3[0])) <= fabs(v32);
-    double v124 = b3[0] + v32;
-    double v125 = v123 ? b3[1] : v124;
-    double v126 = v87 ? v125 : b3[0];
-    b3[0] = v126;
+    double v120 = v119 ? v118 : (-0.25);
+    double v121 = b16[0] + v120;
+    int v122 = 0.0 < v121;
+    double v123 = v122 ? v121 : 0.0;
+    b16[0] = v123;
+    double v124 = fabs(v32) * 0.6;
+    double v125 = v90 ? v112 : v124;
+    b3[4] = v125;
+    int v126 = fabs((b3[1] - b3[0])) <= fabs(v32);
+    double v127 = b3[0] + v32;
+    double v128 = v126 ? b3[1] : v127;
+    double v129 = v90 ? v128 : b3[0];
+    b3[0] = v129;
     b3[6] = (b3[6] + 1.0);
-    int v127 = ((fabs(v126) * 1e-15) + 1e-300) < v122;
-    double v128 = v127 ? 0.0 : 10.0;
-    double v129 = b3[7] + 1.0;
-    b3[7] = v129;
-    int v130 = b3[8] < v129;
-    double v131 = v130 ? 11.0 : v128;
-    int v132 = v126 == b3[1];
-    int v133 = v87 & v132;
-    double v134 = v133 ? 1.0 : v131;
-    b3[5] = v134;
-    if (v87) {
-      int v135 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v135) {
-        double v136 = b19[0];
-        double v137 = b19[1];
-        double v138 = b19[2];
-        double v139 = b19[3];
-        double v140 = b19[4];
-        double v141 = b19[5];
-        double v142 = b19[6];
-        double v143 = b19[7];
-        double v144 = b19[8];
-        double v145 = b19[9];
-        double v146 = b19[10];
-        double v147 = b19[11];
-        double v148 = b19[12];
-        double v149 = b19[13];
+    int v130 = ((fabs(v129) * 1e-15) + 1e-300) < v125;
+    double v131 = v130 ? 0.0 : 10.0;
+    double v132 = b3[7] + 1.0;
+    b3[7] = v132;
+    int v133 = b3[8] < v132;
+    double v134 = v133 ? 11.0 : v131;
+    int v135 = v129 == b3[1];
+    int v136 = v90 & v135;
+    double v137 = v136 ? 1.0 : v134;
+    b3[5] = v137;
+    if (v90) {
+      int v138 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v138) {
+        double v139 = b19[0];
+        double v140 = b19[1];
+        double v141 = b19[2];
+        double v142 = b19[3];
+        double v143 = b19[4];
+        double v144 = b19[5];
+        double v145 = b19[6];
+        double v146 = b19[7];
+        double v147 = b19[8];
+        double v148 = b19[9];
+        double v149 = b19[10];
+        double v150 = b19[11];
+        double v151 = b19[12];
+        double v152 = b19[13];
         for (;;) {
-          double v150 = (b7[3] - v26) / 1.0;
-          double v151 = v140 + (v150 * (v142 + (v150 * (v144 + (v150 * (v146 + (v150 * v148)))))));
-          double v152 = v141 + (v150 * (v143 + (v150 * (v145 + (v150 * (v147 + (v150 * v149)))))));
-          b24[0] = (v136 + (v150 * (v138 + (v150 * v151))));
-          b24[1] = (v137 + (v150 * (v139 + (v150 * v152))));
-          double v153 = 3.0;
-          b24[2] = v153;
+          double v153 = (b7[3] - v26) / 1.0;
+          double v154 = v143 + (v153 * (v145 + (v153 * (v147 + (v153 * (v149 + (v153 * v151)))))));
+          double v155 = v144 + (v153 * (v146 + (v153 * (v148 + (v153 * (v150 + (v153 * v152)))))));
+          b24[0] = (v139 + (v153 * (v141 + (v153 * v154))));
+          b24[1] = (v140 + (v153 * (v142 + (v153 * v155))));
+          double v156 = 3.0;
+          b24[2] = v156;
           if ((status = write_row_f2(b24, b4, b5, b6, b7, b3))) goto end;
-          int v154 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v154) break;
+          int v157 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v157) break;
         }
       }
       b19[0] = b21[0];
@@ -1901,71 +1906,70 @@ static int take_taylor_steps_f20(double *b0, double *b1, double *b2, double *b3,
       b19[12] = b21[12];
       b19[13] = b21[13];
       b12[10] = b21[18];
-      double v155 = v32 / 7.5;
-      b12[0] = (v49 + (v155 * v53));
-      b12[1] = ((v52 + b21[14]) + (v155 * v54));
-      int v156 = 0.0 < b3[3];
-      if (v156) {
-        double v157 = fabs(v49);
-        double v158 = fabs(v52);
-        int v159 = b2[3] < v157;
-        double v160 = v159 ? v157 : b2[3];
-        b2[3] = v160;
-        int v161 = b2[4] < v158;
-        double v162 = v161 ? v158 : b2[4];
-        b2[4] = v162;
-        int v163 = b2[13] != 0.0;
-        double v164 = v163 ? 1.0 : 0.0;
-        b2[13] = v164;
-        double v165 = fabs(b21[15]);
-        int v166 = b11[4] < 0.0;
-        double v167 = v166 ? 0.0 : b11[4];
-        b11[4] = v167;
-        int v168 = b11[5] < v165;
-        double v169 = v168 ? v165 : b11[5];
-        b11[5] = v169;
-        int v170 = b11[0] != 0.0;
-        int v171 = !v170;
-        if (v171) {
+      b12[0] = v63;
+      b12[1] = v64;
+      int v158 = 0.0 < b3[3];
+      if (v158) {
+        double v159 = fabs(v49);
+        double v160 = fabs(v52);
+        int v161 = b2[3] < v159;
+        double v162 = v161 ? v159 : b2[3];
+        b2[3] = v162;
+        int v163 = b2[4] < v160;
+        double v164 = v163 ? v160 : b2[4];
+        b2[4] = v164;
+        int v165 = b2[13] != 0.0;
+        double v166 = v165 ? 1.0 : 0.0;
+        b2[13] = v166;
+        double v167 = fabs(b21[15]);
+        int v168 = b11[4] < 0.0;
+        double v169 = v168 ? 0.0 : b11[4];
+        b11[4] = v169;
+        int v170 = b11[5] < v167;
+        double v171 = v170 ? v167 : b11[5];
+        b11[5] = v171;
+        int v172 = b11[0] != 0.0;
+        int v173 = !v172;
+        if (v173) {
           b25[0] = v49;
           b25[1] = v52;
           b25[3] = b21[15];
-          double v172 = 0.0;
-          b25[2] = v172;
+          double v174 = 0.0;
+          b25[2] = v174;
           if ((status = note_travel_f7(b25, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v173 = b9[0] + 2.0;
-    b9[0] = v173;
-    int v174 = 50000.0 < v173;
-    if (v174) {
+    double v175 = b9[0] + 2.0;
+    b9[0] = v175;
+    int v176 = 50000.0 < v175;
+    if (v176) {
       b9[0] = 0.0;
-      double v175 = b8[0];
-      int v176 = v175 != 0.0;
-      if (v176) {
+      double v177 = b8[0];
+      int v178 = v177 != 0.0;
+      if (v178) {
         status = 1; goto end;
       }
     }
-    int v177 = 2.5 <= b16[0];
-    double v178 = v177 ? 2.0 : 0.0;
-    b15[0] = v178;
-    int v179 = b1[4] != 0.0;
-    double v180 = v179 ? 20.0 : 120.0;
-    int v181 = 6.0 <= b14[0];
-    int v182 = (v180 * b3[4]) < (b3[1] - b3[0]);
-    int v183 = v181 & v182;
-    if (v183) {
+    int v179 = 2.5 <= b16[0];
+    double v180 = v179 ? 2.0 : 0.0;
+    b15[0] = v180;
+    int v181 = b1[4] != 0.0;
+    double v182 = v181 ? 20.0 : 120.0;
+    int v183 = 6.0 <= b14[0];
+    int v184 = (v182 * b3[4]) < (b3[1] - b3[0]);
+    int v185 = v183 & v184;
+    if (v185) {
       b15[0] = 3.0;
       b15[4] = 0.0;
       b14[0] = 0.0;
       b15[6] = 0.0;
       b15[5] = b3[4];
     }
-    int v184 = b3[5] == 0.0;
-    int v185 = b15[0] == 0.0;
-    int v186 = v184 & v185;
-    if (!v186) break;
+    int v186 = b3[5] == 0.0;
+    int v187 = b15[0] == 0.0;
+    int v188 = v186 & v187;
+    if (!v188) break;
   }
   end:
   return status;
@@ -2317,50 +2321,58 @@ static PART void move_base_point_f23(double *b0, double *b1, double *b2, double 
   double v58 = (v20 - b0[22]) * v55;
   double v59 = (b0[24] - b0[47]) * v54;
   double v60 = (b0[25] - b0[48]) * v55;
-  int v61 = ((((v59 * v59) + (v60 * v60)) * 0.5) * 9.0) < ((b0[9] * b0[9]) * (((v57 * v57) + (v58 * v58)) * 0.5));
-  double v62 = v61 ? 1.0 : 0.0;
-  int v63 = 0.0 < v62;
-  double v64 = v63 ? v62 : (-0.25);
-  double v65 = v56 ? v64 : 0.0;
-  double v66 = b3[0] + v65;
-  int v67 = 0.0 < v66;
-  double v68 = v67 ? v66 : 0.0;
-  b3[0] = v68;
-  int v69 = v45 <= 1.0;
-  b0[27] = v69;
-  int v70 = 0.0 < (b0[30] * b4[10]);
-  int v71 = 0.0 < (b0[31] * b4[10]);
-  int v72 = 0.0 < (b0[32] * b4[10]);
-  int v73 = 0.0 < (b0[33] * b4[10]);
-  int v74 = 0.0 < (b0[34] * b4[10]);
-  int v75 = 0.0 < (v18 * b4[10]);
-  int v76 = v70 & v71;
-  int v77 = v72 & v73;
-  int v78 = v74 & v75;
-  int v79 = v76 & v77;
-  int v80 = v79 & v78;
-  int v81 = v69 & v80;
-  int v82 = v15 == 1.0;
-  int v83 = v81 & v82;
-  b0[26] = v83;
-  double v84 = fabs(v31);
-  double v85 = fabs(v32);
-  int v86 = b5[7] < v84;
-  double v87 = v86 ? b5[7] : v84;
-  int v88 = b5[8] < v85;
-  double v89 = v88 ? b5[8] : v85;
-  int v90 = b5[0] != 0.0;
-  double v91 = v90 ? 0.003 : 0.0;
-  int v92 = b2[5] != 0.0;
-  double v93 = (v91 / 2.0) * (b2[3] + b2[4]);
-  double v94 = v92 ? 0.0 : v93;
-  int v95 = 0.0 <= (b5[1] * (v87 + (v94 + (v91 * b2[7]))));
-  int v96 = fabs(v12) <= (b5[1] * (v89 + (v94 + (v91 * b2[8]))));
-  int v97 = 0.0 < b6[3];
-  int v98 = v97 & v95;
-  int v99 = v98 & v96;
-  double v100 = v99 ? 1.0 : 0.0;
-  b0[37] = v100;
+  double v61 = b0[12] * v54;
+  double v62 = b0[18] * v55;
+  double v63 = b0[24] * v54;
+  double v64 = b0[25] * v55;
+  int v65 = ((((v59 * v59) + (v60 * v60)) * 0.5) * 9.0) < ((b0[9] * b0[9]) * (((v57 * v57) + (v58 * v58)) * 0.5));
+  int v66 = ((((v63 * v63) + (v64 * v64)) * 0.5) * 9.0) < ((b0[9] * b0[9]) * (((v61 * v61) + (v62 * v62)) * 0.5));
+  int v67 = v65 | v66;
+  double v68 = v67 ? 1.0 : 0.0;
+  int v69 = 0.0 < v68;
+  double v70 = v69 ? v68 : (-0.25);
+  double v71 = v56 ? v70 : 0.0;
+  double v72 = b3[0] + v71;
+  int v73 = 0.0 < v72;
+  double v74 = v73 ? v72 : 0.0;
+  int v75 = 0.0 < v74;
+  double v76 = v75 ? v74 : 0.0;
+  b3[0] = v76;
+  int v77 = v45 <= 1.0;
+  b0[27] = v77;
+  int v78 = 0.0 < (b0[30] * b4[10]);
+  int v79 = 0.0 < (b0[31] * b4[10]);
+  int v80 = 0.0 < (b0[32] * b4[10]);
+  int v81 = 0.0 < (b0[33] * b4[10]);
+  int v82 = 0.0 < (b0[34] * b4[10]);
+  int v83 = 0.0 < (v18 * b4[10]);
+  int v84 = v78 & v79;
+  int v85 = v80 & v81;
+  int v86 = v82 & v83;
+  int v87 = v84 & v85;
+  int v88 = v87 & v86;
+  int v89 = v77 & v88;
+  int v90 = v15 == 1.0;
+  int v91 = v89 & v90;
+  b0[26] = v91;
+  double v92 = fabs(v31);
+  double v93 = fabs(v32);
+  int v94 = b5[7] < v92;
+  double v95 = v94 ? b5[7] : v92;
+  int v96 = b5[8] < v93;
+  double v97 = v96 ? b5[8] : v93;
+  int v98 = b5[0] != 0.0;
+  double v99 = v98 ? 0.003 : 0.0;
+  int v100 = b2[5] != 0.0;
+  double v101 = (v99 / 2.0) * (b2[3] + b2[4]);
+  double v102 = v100 ? 0.0 : v101;
+  int v103 = 0.0 <= (b5[1] * (v95 + (v102 + (v99 * b2[7]))));
+  int v104 = fabs(v12) <= (b5[1] * (v97 + (v102 + (v99 * b2[8]))));
+  int v105 = 0.0 < b6[3];
+  int v106 = v105 & v103;
+  int v107 = v106 & v104;
+  double v108 = v107 ? 1.0 : 0.0;
+  b0[37] = v108;
 }
 
 static PART void move_base_point_f24(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
@@ -2787,7 +2799,7 @@ static PART void take_forced_steps_f31(double *b0, double *b1, double *b2) {
   b1[21] = v37;
 }
 
-static PART void take_forced_steps_f32(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
+static PART void take_forced_steps_f32(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   double v1 = (b0[21] * b1[5]) + ((b0[17] * (b0[21] - b1[6])) * b1[7]);
   double v2 = v1 - b2[0];
   b0[8] = v2;
@@ -2815,33 +2827,36 @@ static PART void take_forced_steps_f32(double *b0, double *b1, double *b2, doubl
   b0[6] = v18;
   double v19 = b0[23] + b0[22];
   b0[7] = v19;
-  int v20 = v18 <= 1.0;
-  b0[15] = v20;
-  double v21 = b4[0];
-  b0[14] = v21;
-  int v22 = 0.0 < (b0[19] * b5[10]);
-  int v23 = v20 & v22;
-  int v24 = b0[24] == 1.0;
-  int v25 = v23 & v24;
-  b0[5] = v25;
-  double v26 = fabs(b0[17]);
-  double v27 = fabs(v19);
-  int v28 = b6[7] < v26;
-  double v29 = v28 ? b6[7] : v26;
-  int v30 = b6[8] < v27;
-  double v31 = v30 ? b6[8] : v27;
-  int v32 = b6[0] != 0.0;
-  double v33 = v32 ? 0.003 : 0.0;
-  int v34 = b7[5] != 0.0;
-  double v35 = (v33 / 2.0) * (b7[3] + b7[4]);
-  double v36 = v34 ? 0.0 : v35;
-  int v37 = 0.0 <= (b6[1] * (v29 + (v36 + (v33 * b7[7]))));
-  int v38 = fabs(b0[18]) <= (b6[1] * (v31 + (v36 + (v33 * b7[8]))));
-  int v39 = 0.0 < b4[3];
-  int v40 = v39 & v37;
-  int v41 = v40 & v38;
-  double v42 = v41 ? 1.0 : 0.0;
-  b0[16] = v42;
+  int v20 = 0.0 < b4[0];
+  double v21 = v20 ? b4[0] : 0.0;
+  b4[0] = v21;
+  int v22 = v18 <= 1.0;
+  b0[15] = v22;
+  double v23 = b5[0];
+  b0[14] = v23;
+  int v24 = 0.0 < (b0[19] * b6[10]);
+  int v25 = v22 & v24;
+  int v26 = b0[24] == 1.0;
+  int v27 = v25 & v26;
+  b0[5] = v27;
+  double v28 = fabs(b0[17]);
+  double v29 = fabs(v19);
+  int v30 = b7[7] < v28;
+  double v31 = v30 ? b7[7] : v28;
+  int v32 = b7[8] < v29;
+  double v33 = v32 ? b7[8] : v29;
+  int v34 = b7[0] != 0.0;
+  double v35 = v34 ? 0.003 : 0.0;
+  int v36 = b8[5] != 0.0;
+  double v37 = (v35 / 2.0) * (b8[3] + b8[4]);
+  double v38 = v36 ? 0.0 : v37;
+  int v39 = 0.0 <= (b7[1] * (v31 + (v38 + (v35 * b8[7]))));
+  int v40 = fabs(b0[18]) <= (b7[1] * (v33 + (v38 + (v35 * b8[8]))));
+  int v41 = 0.0 < b5[3];
+  int v42 = v41 & v39;
+  int v43 = v42 & v40;
+  double v44 = v43 ? 1.0 : 0.0;
+  b0[16] = v44;
 }
 
 static PART void take_forced_steps_f33(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
@@ -3001,7 +3016,7 @@ static int take_forced_steps_f35(double *b0, double *b1, double *b2, double *b3,
   double b17[7];
   double b33[54];
   double b16[88];
-  (void)b0; (void)b14;
+  (void)b0;
   take_forced_steps_f27(b12, b16, b1, b2);
   memset(b17, 0, 7 * sizeof(double));
   b18[0] = 1e+300;
@@ -3078,7 +3093,7 @@ static int take_forced_steps_f35(double *b0, double *b1, double *b2, double *b3,
       b28[1] = b16[23];
       if ((status = set_exact_velocity_f28(b28, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12, b27))) goto end;
     }
-    take_forced_steps_f32(b16, b1, b27, b17, b3, b12, b11, b2);
+    take_forced_steps_f32(b16, b1, b27, b17, b14, b3, b12, b11, b2);
     b29[0] = b16[16];
     int v25 = b16[16] == 0.0;
     int v26 = (b16[5] != 0) & v25;
@@ -3104,51 +3119,53 @@ static int take_forced_steps_f35(double *b0, double *b1, double *b2, double *b3,
         b31[1] = b16[7];
         if ((status = learn_f4(b31, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
-      int v32 = 40.0 <= b2[11];
-      if (v32) {
+      int v32 = b3[4] < (b3[0] * 1e-09);
+      int v33 = 40.0 <= b2[11];
+      int v34 = v32 | v33;
+      if (v34) {
         b2[11] = 0.0;
         b32[0] = b16[2];
         b32[1] = b16[3];
         if ((status = allow_for_noise_f5(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v33 = 0.0 < b3[3];
-    int v34 = b11[0] != 0.0;
-    int v35 = v33 & v34;
-    double v36 = v35 ? 1e-06 : 0.01;
-    int v37 = b3[4] <= (v36 * fabs((b16[14] - b15[1])));
-    int v38 = b3[5] == 0.0;
-    int v39 = !v38;
-    int v40 = v37 | v39;
-    double v41 = (b16[5] != 0) ? 13.0 : 12.0;
-    int v42 = !(b16[0] != 0);
-    int v43 = (b16[15] != 0) & v42;
-    int v44 = v43 & v40;
-    double v45 = v44 ? v41 : b3[5];
-    int v46 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v47 = b3[4] < b3[2];
-    int v48 = v46 & v47;
-    double v49 = b15[2] + 1.0;
-    double v50 = v48 ? v49 : 0.0;
-    b15[2] = v50;
-    int v51 = 100.0 < v50;
-    double v52 = v51 ? 13.0 : v45;
-    b3[5] = v52;
+    int v35 = 0.0 < b3[3];
+    int v36 = b11[0] != 0.0;
+    int v37 = v35 & v36;
+    double v38 = v37 ? 1e-06 : 0.01;
+    int v39 = b3[4] <= (v38 * fabs((b16[14] - b15[1])));
+    int v40 = b3[5] == 0.0;
+    int v41 = !v40;
+    int v42 = v39 | v41;
+    double v43 = (b16[5] != 0) ? 13.0 : 12.0;
+    int v44 = !(b16[0] != 0);
+    int v45 = (b16[15] != 0) & v44;
+    int v46 = v45 & v42;
+    double v47 = v46 ? v43 : b3[5];
+    int v48 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v49 = b3[4] < b3[2];
+    int v50 = v48 & v49;
+    double v51 = b15[2] + 1.0;
+    double v52 = v50 ? v51 : 0.0;
+    b15[2] = v52;
+    int v53 = 100.0 < v52;
+    double v54 = v53 ? 13.0 : v47;
+    b3[5] = v54;
     if ((b16[1] != 0)) {
-      int v53 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v53) {
+      int v55 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v55) {
         take_forced_steps_f34(b16, b33);
         for (;;) {
-          double v54 = (b7[3] - b16[14]) / b16[29];
-          double v55 = v54 * (b16[66] + (v54 * (b16[64] + (v54 * (b16[61] + (v54 * b16[60]))))));
-          b34[0] = (b16[30] + v55);
-          double v56 = v54 * (b16[67] + (v54 * (b16[65] + (v54 * (b16[63] + (v54 * b16[62]))))));
-          b34[1] = (b16[31] + v56);
-          double v57 = 3.0;
-          b34[2] = v57;
+          double v56 = (b7[3] - b16[14]) / b16[29];
+          double v57 = v56 * (b16[66] + (v56 * (b16[64] + (v56 * (b16[61] + (v56 * b16[60]))))));
+          b34[0] = (b16[30] + v57);
+          double v58 = v56 * (b16[67] + (v56 * (b16[65] + (v56 * (b16[63] + (v56 * b16[62]))))));
+          b34[1] = (b16[31] + v58);
+          double v59 = 3.0;
+          b34[2] = v59;
           if ((status = write_row_f2(b34, b4, b5, b6, b7, b3))) goto end;
-          int v58 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v58) break;
+          int v60 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v60) break;
         }
       }
       b17[0] = 0.0;
@@ -3160,87 +3177,87 @@ static int take_forced_steps_f35(double *b0, double *b1, double *b2, double *b3,
       b12[1] = b16[7];
       b19[0] = (b16[27] + b16[10]);
       b19[1] = (b16[28] + b16[11]);
-      double v59 = 1.0 / b16[29];
-      b17[5] = (v59 * b16[12]);
-      b17[6] = (v59 * b16[13]);
-      int v60 = 0.0 < b3[3];
-      if (v60) {
-        double v61 = fabs(b16[17]);
-        double v62 = fabs(b16[7]);
-        int v63 = b2[3] < v61;
-        double v64 = v63 ? v61 : b2[3];
-        b2[3] = v64;
-        int v65 = b2[4] < v62;
-        double v66 = v65 ? v62 : b2[4];
-        b2[4] = v66;
-        int v67 = b2[13] != 0.0;
-        double v68 = v67 ? 1.0 : 0.0;
-        b2[13] = v68;
-        double v69 = fabs(b16[18]);
-        int v70 = b11[4] < 0.0;
-        double v71 = v70 ? 0.0 : b11[4];
-        b11[4] = v71;
-        int v72 = b11[5] < v69;
-        double v73 = v72 ? v69 : b11[5];
-        b11[5] = v73;
-        int v74 = b11[0] != 0.0;
-        int v75 = !v74;
-        if (v75) {
+      double v61 = 1.0 / b16[29];
+      b17[5] = (v61 * b16[12]);
+      b17[6] = (v61 * b16[13]);
+      int v62 = 0.0 < b3[3];
+      if (v62) {
+        double v63 = fabs(b16[17]);
+        double v64 = fabs(b16[7]);
+        int v65 = b2[3] < v63;
+        double v66 = v65 ? v63 : b2[3];
+        b2[3] = v66;
+        int v67 = b2[4] < v64;
+        double v68 = v67 ? v64 : b2[4];
+        b2[4] = v68;
+        int v69 = b2[13] != 0.0;
+        double v70 = v69 ? 1.0 : 0.0;
+        b2[13] = v70;
+        double v71 = fabs(b16[18]);
+        int v72 = b11[4] < 0.0;
+        double v73 = v72 ? 0.0 : b11[4];
+        b11[4] = v73;
+        int v74 = b11[5] < v71;
+        double v75 = v74 ? v71 : b11[5];
+        b11[5] = v75;
+        int v76 = b11[0] != 0.0;
+        int v77 = !v76;
+        if (v77) {
           b35[0] = b16[17];
           b35[3] = b16[18];
           b35[1] = b16[7];
-          double v76 = 0.0;
-          b35[2] = v76;
+          double v78 = 0.0;
+          b35[2] = v78;
           if ((status = note_travel_f7(b35, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v77 = b9[0] + 2.0;
-    b9[0] = v77;
-    int v78 = 50000.0 < v77;
-    if (v78) {
+    double v79 = b9[0] + 2.0;
+    b9[0] = v79;
+    int v80 = 50000.0 < v79;
+    if (v80) {
       b9[0] = 0.0;
-      double v79 = b8[0];
-      int v80 = v79 != 0.0;
-      if (v80) {
+      double v81 = b8[0];
+      int v82 = v81 != 0.0;
+      if (v82) {
         status = 1; goto end;
       }
     }
-    int v81 = !(b16[0] != 0);
-    int v82 = (b16[5] != 0) & v81;
-    int v83 = b16[6] <= 1.0;
-    double v84 = v83 ? 0.0 : 1.0;
-    double v85 = v82 ? 6.0 : v84;
-    int v86 = 0.0 < v85;
-    double v87 = v86 ? v85 : (-0.25);
-    double v88 = b20[0] + v87;
-    int v89 = 0.0 < v88;
-    double v90 = v89 ? v88 : 0.0;
-    b20[0] = v90;
-    int v91 = b15[4] == 0.0;
-    double v92 = v91 ? 0.4 : 0.2;
-    int v93 = b3[4] < (v92 * b15[5]);
-    int v94 = b15[6] < b3[6];
-    int v95 = v93 & v94;
-    double v96 = v95 ? b15[4] : b15[0];
-    int v97 = 12.0 <= v90;
-    double v98 = v97 ? 4.0 : v96;
-    b15[0] = v98;
-    int v99 = b17[2] != 0.0;
-    int v100 = !v99;
-    double v101 = b17[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b19[0]))));
-    double v102 = b17[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b19[1]))));
-    int v103 = 1.0 < (((v101 * v101) + (v102 * v102)) * 0.5);
-    int v104 = v100 & v103;
-    int v105 = b3[5] == 0.0;
-    int v106 = v98 == 3.0;
-    int v107 = v105 & v106;
-    int v108 = !v104;
+    int v83 = !(b16[0] != 0);
+    int v84 = (b16[5] != 0) & v83;
+    int v85 = b16[6] <= 1.0;
+    double v86 = v85 ? 0.0 : 1.0;
+    double v87 = v84 ? 6.0 : v86;
+    int v88 = 0.0 < v87;
+    double v89 = v88 ? v87 : (-0.25);
+    double v90 = b20[0] + v89;
+    int v91 = 0.0 < v90;
+    double v92 = v91 ? v90 : 0.0;
+    b20[0] = v92;
+    int v93 = b15[4] == 0.0;
+    double v94 = v93 ? 0.4 : 0.2;
+    int v95 = b3[4] < (v94 * b15[5]);
+    int v96 = b15[6] < b3[6];
+    int v97 = v95 & v96;
+    double v98 = v97 ? b15[4] : b15[0];
+    int v99 = 12.0 <= v92;
+    double v100 = v99 ? 4.0 : v98;
+    b15[0] = v100;
+    int v101 = b17[2] != 0.0;
+    int v102 = !v101;
+    double v103 = b17[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b19[0]))));
+    double v104 = b17[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b19[1]))));
+    int v105 = 1.0 < (((v103 * v103) + (v104 * v104)) * 0.5);
+    int v106 = v102 & v105;
+    int v107 = b3[5] == 0.0;
+    int v108 = v100 == 3.0;
     int v109 = v107 & v108;
-    if (!v109) break;
+    int v110 = !v106;
+    int v111 = v109 & v110;
+    if (!v111) break;
   }
-  int v110 = b3[5] == 0.0;
-  if (v110) {
+  int v112 = b3[5] == 0.0;
+  if (v112) {
     if ((status = land_again_f15(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
@@ -3777,7 +3794,7 @@ static PART void move_base_point_f46(double *b0, double *b1, double *b2, double 
   b3[1] = v39;
 }
 
-static PART void move_base_point_f47(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f47(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
   double v1 = b0[0];
   b1[9] = v1;
   double v2 = b0[1];
@@ -3853,33 +3870,36 @@ static PART void move_base_point_f47(double *b0, double *b1, double *b2, double 
   double v60 = v39 * v57;
   double v61 = (((v58 * v58) + (v59 * v59)) * 0.5) + ((v60 * v60) * 0.5);
   b1[15] = v61;
-  int v62 = v61 <= 1.0;
-  b1[14] = v62;
-  double v63 = b5[0];
-  b1[8] = v63;
-  int v64 = 0.0 < (v46 * b2[10]);
-  int v65 = v62 & v64;
-  int v66 = v43 == 1.0;
-  int v67 = v65 & v66;
-  b1[13] = v67;
-  double v68 = fabs(v47);
-  double v69 = fabs(v48);
-  int v70 = b6[7] < v68;
-  double v71 = v70 ? b6[7] : v68;
-  int v72 = b6[8] < v69;
-  double v73 = v72 ? b6[8] : v69;
-  int v74 = b6[0] != 0.0;
-  double v75 = v74 ? 0.003 : 0.0;
-  int v76 = b4[5] != 0.0;
-  double v77 = (v75 / 2.0) * (b4[3] + b4[4]);
-  double v78 = v76 ? 0.0 : v77;
-  int v79 = 0.0 <= (b6[1] * (v71 + (v78 + (v75 * b4[7]))));
-  int v80 = fabs(v40) <= (b6[1] * (v73 + (v78 + (v75 * b4[8]))));
-  int v81 = 0.0 < b5[3];
-  int v82 = v81 & v79;
-  int v83 = v82 & v80;
-  double v84 = v83 ? 1.0 : 0.0;
-  b1[17] = v84;
+  int v62 = 0.0 < b5[0];
+  double v63 = v62 ? b5[0] : 0.0;
+  b5[0] = v63;
+  int v64 = v61 <= 1.0;
+  b1[14] = v64;
+  double v65 = b6[0];
+  b1[8] = v65;
+  int v66 = 0.0 < (v46 * b2[10]);
+  int v67 = v64 & v66;
+  int v68 = v43 == 1.0;
+  int v69 = v67 & v68;
+  b1[13] = v69;
+  double v70 = fabs(v47);
+  double v71 = fabs(v48);
+  int v72 = b7[7] < v70;
+  double v73 = v72 ? b7[7] : v70;
+  int v74 = b7[8] < v71;
+  double v75 = v74 ? b7[8] : v71;
+  int v76 = b7[0] != 0.0;
+  double v77 = v76 ? 0.003 : 0.0;
+  int v78 = b4[5] != 0.0;
+  double v79 = (v77 / 2.0) * (b4[3] + b4[4]);
+  double v80 = v78 ? 0.0 : v79;
+  int v81 = 0.0 <= (b7[1] * (v73 + (v80 + (v77 * b4[7]))));
+  int v82 = fabs(v40) <= (b7[1] * (v75 + (v80 + (v77 * b4[8]))));
+  int v83 = 0.0 < b6[3];
+  int v84 = v83 & v81;
+  int v85 = v84 & v82;
+  double v86 = v85 ? 1.0 : 0.0;
+  b1[17] = v86;
 }
 
 static PART void move_base_point_f48(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
@@ -6834,7 +6854,7 @@ static PART void move_base_point_f99(double *b0, double *b1, double *b2, double 
   b3[1] = v36;
 }
 
-static PART void move_base_point_f100(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
+static PART void move_base_point_f100(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7) {
   double v1 = b0[0];
   b1[11] = v1;
   double v2 = b0[1];
@@ -6908,33 +6928,36 @@ static PART void move_base_point_f100(double *b0, double *b1, double *b2, double
   double v60 = v39 * v57;
   double v61 = (((v58 * v58) + (v59 * v59)) * 0.5) + ((v60 * v60) * 0.5);
   b1[13] = v61;
-  int v62 = v61 <= 1.0;
-  b1[10] = v62;
-  double v63 = b5[0];
-  b1[8] = v63;
-  int v64 = 0.0 < (v46 * b2[10]);
-  int v65 = v62 & v64;
-  int v66 = v43 == 1.0;
-  int v67 = v65 & v66;
-  b1[9] = v67;
-  double v68 = fabs(v47);
-  double v69 = fabs(v48);
-  int v70 = b6[7] < v68;
-  double v71 = v70 ? b6[7] : v68;
-  int v72 = b6[8] < v69;
-  double v73 = v72 ? b6[8] : v69;
-  int v74 = b6[0] != 0.0;
-  double v75 = v74 ? 0.003 : 0.0;
-  int v76 = b4[5] != 0.0;
-  double v77 = (v75 / 2.0) * (b4[3] + b4[4]);
-  double v78 = v76 ? 0.0 : v77;
-  int v79 = 0.0 <= (b6[1] * (v71 + (v78 + (v75 * b4[7]))));
-  int v80 = fabs(v40) <= (b6[1] * (v73 + (v78 + (v75 * b4[8]))));
-  int v81 = 0.0 < b5[3];
-  int v82 = v81 & v79;
-  int v83 = v82 & v80;
-  double v84 = v83 ? 1.0 : 0.0;
-  b1[15] = v84;
+  int v62 = 0.0 < b5[0];
+  double v63 = v62 ? b5[0] : 0.0;
+  b5[0] = v63;
+  int v64 = v61 <= 1.0;
+  b1[10] = v64;
+  double v65 = b6[0];
+  b1[8] = v65;
+  int v66 = 0.0 < (v46 * b2[10]);
+  int v67 = v64 & v66;
+  int v68 = v43 == 1.0;
+  int v69 = v67 & v68;
+  b1[9] = v69;
+  double v70 = fabs(v47);
+  double v71 = fabs(v48);
+  int v72 = b7[7] < v70;
+  double v73 = v72 ? b7[7] : v70;
+  int v74 = b7[8] < v71;
+  double v75 = v74 ? b7[8] : v71;
+  int v76 = b7[0] != 0.0;
+  double v77 = v76 ? 0.003 : 0.0;
+  int v78 = b4[5] != 0.0;
+  double v79 = (v77 / 2.0) * (b4[3] + b4[4]);
+  double v80 = v78 ? 0.0 : v79;
+  int v81 = 0.0 <= (b7[1] * (v73 + (v80 + (v77 * b4[7]))));
+  int v82 = fabs(v40) <= (b7[1] * (v75 + (v80 + (v77 * b4[8]))));
+  int v83 = 0.0 < b6[3];
+  int v84 = v83 & v81;
+  int v85 = v84 & v82;
+  double v86 = v85 ? 1.0 : 0.0;
+  b1[15] = v86;
 }
 
 static int judge_series_f101(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10) {
@@ -7131,18 +7154,18 @@ static int allow_for_noise_f104(double *b0, double *b1, double *b2, double *b3, 
   double v6 = (v5 * b1[11]) + ((fabs(v2) * (v5 + b1[12])) * b1[13]);
   double v7 = v6 / (fabs((b1[7] * (v4 - b1[6]))) + (1.0 / b3[0]));
   double v8 = (((v5 * b1[14]) * b1[15]) + v6) / (fabs((-(((v2 * b1[7]) + b1[5]) + b1[10]))) + (1.0 / b3[0]));
-  int v9 = b2[3] < (v7 * 1e-13);
-  int v10 = v7 < 1e+300;
-  int v11 = v9 & v10;
-  double v12 = v11 ? v7 : 0.0;
-  b2[9] = v12;
-  int v13 = b2[4] < (v8 * 1e-13);
-  int v14 = v8 < 1e+300;
-  int v15 = v13 & v14;
-  double v16 = v15 ? v8 : 0.0;
+  int v9 = v7 < 1e+300;
+  double v10 = v9 ? v7 : 0.0;
+  int v11 = v8 < 1e+300;
+  double v12 = v11 ? v8 : 0.0;
+  int v13 = b2[3] < (v10 * 1e-13);
+  double v14 = v13 ? v10 : 0.0;
+  b2[9] = v14;
+  int v15 = b2[4] < (v12 * 1e-13);
+  double v16 = v15 ? v12 : 0.0;
   b2[10] = v16;
-  double v17 = v12 * 1e-13;
-  double v18 = v16 * 1e-13;
+  double v17 = (v14 * 1e-13) + (v10 * 1e-16);
+  double v18 = (v16 * 1e-13) + (v12 * 1e-16);
   int v19 = b2[1] < v17;
   double v20 = v19 ? v17 : b2[1];
   b2[1] = v20;
@@ -8227,51 +8250,59 @@ static PART void move_base_point_f86(double *b0, double *b1, double *b2, double 
   vector v58 = (v20 - AT(b0, 42)) * v55;
   vector v59 = (AT(b0, 43) - AT(b0, 39)) * v54;
   vector v60 = (AT(b0, 44) - AT(b0, 40)) * v55;
-  mask v61 = (mask)(((((v59 * v59) + (v60 * v60)) * 0.5) * 9.0) < ((AT(b0, 20) * AT(b0, 20)) * (((v57 * v57) + (v58 * v58)) * 0.5)));
-  vector v62 = WHERE(v61, ALL(1.0), ALL(0.0));
-  mask v63 = (mask)(0.0 < v62);
-  vector v64 = WHERE(v63, v62, ALL(-0.25));
-  vector v65 = WHERE(v56, v64, ALL(0.0));
-  vector v66 = AT(b4, 0) + v65;
-  mask v67 = (mask)(0.0 < v66);
-  vector v68 = WHERE(v67, v66, ALL(0.0));
-  vector v69 = WHERE((mask)AT(b0, 0), v68, AT(b4, 0));
-  AT(b4, 0) = v69;
-  mask v70 = (mask)(v45 <= 1.0);
-  AT(b0, 11) = (vector)v70;
-  mask v71 = (mask)(0.0 < (AT(b0, 14) * AT(b2, 10)));
-  mask v72 = (mask)(0.0 < (AT(b0, 15) * AT(b2, 10)));
-  mask v73 = (mask)(0.0 < (AT(b0, 16) * AT(b2, 10)));
-  mask v74 = (mask)(0.0 < (AT(b0, 17) * AT(b2, 10)));
-  mask v75 = (mask)(0.0 < (AT(b0, 18) * AT(b2, 10)));
-  mask v76 = (mask)(0.0 < (v18 * AT(b2, 10)));
-  mask v77 = v71 & v72;
-  mask v78 = v73 & v74;
-  mask v79 = v75 & v76;
-  mask v80 = v77 & v78;
-  mask v81 = v80 & v79;
-  mask v82 = v70 & v81;
-  mask v83 = (mask)(v15 == 1.0);
-  mask v84 = v82 & v83;
-  AT(b0, 10) = (vector)v84;
-  vector v85 = FABS(v31);
-  vector v86 = FABS(v32);
-  mask v87 = (mask)(AT(b5, 7) < v85);
-  vector v88 = WHERE(v87, AT(b5, 7), v85);
-  mask v89 = (mask)(AT(b5, 8) < v86);
-  vector v90 = WHERE(v89, AT(b5, 8), v86);
-  mask v91 = (mask)(AT(b5, 0) != 0.0);
-  vector v92 = WHERE(v91, ALL(0.003), ALL(0.0));
-  mask v93 = (mask)(AT(b3, 5) != 0.0);
-  vector v94 = (v92 / 2.0) * (AT(b3, 3) + AT(b3, 4));
-  vector v95 = WHERE(v93, ALL(0.0), v94);
-  mask v96 = (mask)(0.0 <= (AT(b5, 1) * (v88 + (v95 + (v92 * AT(b3, 7))))));
-  mask v97 = (mask)(FABS(v12) <= (AT(b5, 1) * (v90 + (v95 + (v92 * AT(b3, 8))))));
-  mask v98 = (mask)(0.0 < AT(b6, 3));
-  mask v99 = v98 & v96;
-  mask v100 = v99 & v97;
-  vector v101 = WHERE(v100, ALL(1.0), ALL(0.0));
-  AT(b0, 22) = v101;
+  vector v61 = AT(b2, 2) * v54;
+  vector v62 = AT(b2, 3) * v55;
+  vector v63 = AT(b0, 43) * v54;
+  vector v64 = AT(b0, 44) * v55;
+  mask v65 = (mask)(((((v59 * v59) + (v60 * v60)) * 0.5) * 9.0) < ((AT(b0, 20) * AT(b0, 20)) * (((v57 * v57) + (v58 * v58)) * 0.5)));
+  mask v66 = (mask)(((((v63 * v63) + (v64 * v64)) * 0.5) * 9.0) < ((AT(b0, 20) * AT(b0, 20)) * (((v61 * v61) + (v62 * v62)) * 0.5)));
+  mask v67 = v65 | v66;
+  vector v68 = WHERE(v67, ALL(1.0), ALL(0.0));
+  mask v69 = (mask)(0.0 < v68);
+  vector v70 = WHERE(v69, v68, ALL(-0.25));
+  vector v71 = WHERE(v56, v70, ALL(0.0));
+  vector v72 = AT(b4, 0) + v71;
+  mask v73 = (mask)(0.0 < v72);
+  vector v74 = WHERE(v73, v72, ALL(0.0));
+  mask v75 = (mask)(0.0 < v74);
+  vector v76 = WHERE(v75, v74, ALL(0.0));
+  vector v77 = WHERE((mask)AT(b0, 0), v76, AT(b4, 0));
+  AT(b4, 0) = v77;
+  mask v78 = (mask)(v45 <= 1.0);
+  AT(b0, 11) = (vector)v78;
+  mask v79 = (mask)(0.0 < (AT(b0, 14) * AT(b2, 10)));
+  mask v80 = (mask)(0.0 < (AT(b0, 15) * AT(b2, 10)));
+  mask v81 = (mask)(0.0 < (AT(b0, 16) * AT(b2, 10)));
+  mask v82 = (mask)(0.0 < (AT(b0, 17) * AT(b2, 10)));
+  mask v83 = (mask)(0.0 < (AT(b0, 18) * AT(b2, 10)));
+  mask v84 = (mask)(0.0 < (v18 * AT(b2, 10)));
+  mask v85 = v79 & v80;
+  mask v86 = v81 & v82;
+  mask v87 = v83 & v84;
+  mask v88 = v85 & v86;
+  mask v89 = v88 & v87;
+  mask v90 = v78 & v89;
+  mask v91 = (mask)(v15 == 1.0);
+  mask v92 = v90 & v91;
+  AT(b0, 10) = (vector)v92;
+  vector v93 = FABS(v31);
+  vector v94 = FABS(v32);
+  mask v95 = (mask)(AT(b5, 7) < v93);
+  vector v96 = WHERE(v95, AT(b5, 7), v93);
+  mask v97 = (mask)(AT(b5, 8) < v94);
+  vector v98 = WHERE(v97, AT(b5, 8), v94);
+  mask v99 = (mask)(AT(b5, 0) != 0.0);
+  vector v100 = WHERE(v99, ALL(0.003), ALL(0.0));
+  mask v101 = (mask)(AT(b3, 5) != 0.0);
+  vector v102 = (v100 / 2.0) * (AT(b3, 3) + AT(b3, 4));
+  vector v103 = WHERE(v101, ALL(0.0), v102);
+  mask v104 = (mask)(0.0 <= (AT(b5, 1) * (v96 + (v103 + (v100 * AT(b3, 7))))));
+  mask v105 = (mask)(FABS(v12) <= (AT(b5, 1) * (v98 + (v103 + (v100 * AT(b3, 8))))));
+  mask v106 = (mask)(0.0 < AT(b6, 3));
+  mask v107 = v106 & v104;
+  mask v108 = v107 & v105;
+  vector v109 = WHERE(v108, ALL(1.0), ALL(0.0));
+  AT(b0, 22) = v109;
 }
 
 static PART void move_base_point_f87(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
@@ -8425,20 +8456,20 @@ static int allow_for_noise_f89(double *b0, double *b1, double *b2, double *b3, d
   vector v8 = v7 / (FABS((AT(b1, 7) * (v5 - AT(b1, 6)))) + (1.0 / AT(b3, 0)));
   vector v9 = FABS((-(((v3 * AT(b1, 7)) + AT(b1, 5)) + AT(b1, 10)))) + (1.0 / AT(b3, 0));
   vector v10 = (((v6 * AT(b1, 14)) * AT(b1, 15)) + v7) / v9;
-  mask v11 = (mask)(AT(b2, 3) < (v8 * 1e-13));
-  mask v12 = (mask)(v8 < 1e+300);
-  mask v13 = v11 & v12;
-  vector v14 = WHERE(v13, v8, ALL(0.0));
-  mask v15 = (mask)(AT(b2, 4) < (v10 * 1e-13));
-  mask v16 = (mask)(v10 < 1e+300);
-  mask v17 = v15 & v16;
-  vector v18 = WHERE(v17, v10, ALL(0.0));
-  vector v19 = WHERE(v1, v14, AT(b2, 9));
+  mask v11 = (mask)(v8 < 1e+300);
+  vector v12 = WHERE(v11, v8, ALL(0.0));
+  mask v13 = (mask)(v10 < 1e+300);
+  vector v14 = WHERE(v13, v10, ALL(0.0));
+  mask v15 = (mask)(AT(b2, 3) < (v12 * 1e-13));
+  vector v16 = WHERE(v15, v12, ALL(0.0));
+  mask v17 = (mask)(AT(b2, 4) < (v14 * 1e-13));
+  vector v18 = WHERE(v17, v14, ALL(0.0));
+  vector v19 = WHERE(v1, v16, AT(b2, 9));
   AT(b2, 9) = v19;
   vector v20 = WHERE(v1, v18, AT(b2, 10));
   AT(b2, 10) = v20;
-  vector v21 = v14 * 1e-13;
-  vector v22 = v18 * 1e-13;
+  vector v21 = (v16 * 1e-13) + (v12 * 1e-16);
+  vector v22 = (v18 * 1e-13) + (v14 * 1e-16);
   mask v23 = (mask)(AT(b2, 1) < v21);
   vector v24 = WHERE(v23, v21, AT(b2, 1));
   mask v25 = (mask)(AT(b2, 2) < v22);
@@ -8637,66 +8668,68 @@ static int move_base_point_f26(double *b0, double *b1, double *b2, double *b3, d
         b19[1] = b16[2];
         if ((status = learn_f4(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
-      int v9 = 40.0 <= b2[11];
-      if (v9) {
+      int v9 = b3[4] < (b3[0] * 1e-09);
+      int v10 = 40.0 <= b2[11];
+      int v11 = v9 | v10;
+      if (v11) {
         b2[11] = 0.0;
         b20[0] = b16[40];
         b20[1] = b16[41];
         if ((status = allow_for_noise_f5(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v10 = 0.0 < b3[3];
-    int v11 = b11[0] != 0.0;
-    int v12 = v10 & v11;
-    double v13 = v12 ? 1e-06 : 0.01;
-    int v14 = b3[4] <= (v13 * fabs((b16[8] - b15[1])));
-    int v15 = b3[5] == 0.0;
-    int v16 = !v15;
-    int v17 = v14 | v16;
-    double v18 = (b16[26] != 0) ? 13.0 : 12.0;
-    int v19 = !(b16[39] != 0);
-    int v20 = (b16[27] != 0) & v19;
-    int v21 = v20 & v17;
-    double v22 = v21 ? v18 : b3[5];
-    int v23 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v24 = b3[4] < b3[2];
-    int v25 = v23 & v24;
-    double v26 = b15[2] + 1.0;
-    double v27 = v25 ? v26 : 0.0;
-    b15[2] = v27;
-    int v28 = 100.0 < v27;
-    double v29 = v28 ? 13.0 : v22;
-    b3[5] = v29;
+    int v12 = 0.0 < b3[3];
+    int v13 = b11[0] != 0.0;
+    int v14 = v12 & v13;
+    double v15 = v14 ? 1e-06 : 0.01;
+    int v16 = b3[4] <= (v15 * fabs((b16[8] - b15[1])));
+    int v17 = b3[5] == 0.0;
+    int v18 = !v17;
+    int v19 = v16 | v18;
+    double v20 = (b16[26] != 0) ? 13.0 : 12.0;
+    int v21 = !(b16[39] != 0);
+    int v22 = (b16[27] != 0) & v21;
+    int v23 = v22 & v19;
+    double v24 = v23 ? v20 : b3[5];
+    int v25 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v26 = b3[4] < b3[2];
+    int v27 = v25 & v26;
+    double v28 = b15[2] + 1.0;
+    double v29 = v27 ? v28 : 0.0;
+    b15[2] = v29;
+    int v30 = 100.0 < v29;
+    double v31 = v30 ? 13.0 : v24;
+    b3[5] = v31;
     if ((b16[38] != 0)) {
-      int v30 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v30) {
-        double v31 = b16[9] * (-1.1270175653862835);
-        double v32 = b16[9] * 2.675424484351598;
-        double v33 = b16[9] * (-5.685526961588504);
-        double v34 = b16[9] * 3.5219323679207912;
-        double v35 = b16[9] * (-1.7672812570757455);
-        double v36 = b16[9] * 2.382468931778144;
-        double v37 = (((v31 * b16[12]) + (v32 * b16[13])) + (v33 * b16[14])) + (v34 * b16[15]);
-        double v38 = (v37 + (v35 * b16[16])) + (v36 * b16[17]);
-        double v39 = (((v31 * b16[18]) + (v32 * b16[19])) + (v33 * b16[20])) + (v34 * b16[21]);
-        double v40 = (v39 + (v35 * b16[22])) + (v36 * b16[23]);
-        double v41 = b16[9] * b16[12];
-        double v42 = b16[9] * b16[18];
-        double v43 = b16[9] * b16[17];
-        double v44 = b16[9] * b16[23];
-        double v45 = (((b16[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
-        double v46 = (((b16[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
-        double v47 = (((b16[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
-        double v48 = (((b16[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
+      int v32 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v32) {
+        double v33 = b16[9] * (-1.1270175653862835);
+        double v34 = b16[9] * 2.675424484351598;
+        double v35 = b16[9] * (-5.685526961588504);
+        double v36 = b16[9] * 3.5219323679207912;
+        double v37 = b16[9] * (-1.7672812570757455);
+        double v38 = b16[9] * 2.382468931778144;
+        double v39 = (((v33 * b16[12]) + (v34 * b16[13])) + (v35 * b16[14])) + (v36 * b16[15]);
+        double v40 = (v39 + (v37 * b16[16])) + (v38 * b16[17]);
+        double v41 = (((v33 * b16[18]) + (v34 * b16[19])) + (v35 * b16[20])) + (v36 * b16[21]);
+        double v42 = (v41 + (v37 * b16[22])) + (v38 * b16[23]);
+        double v43 = b16[9] * b16[12];
+        double v44 = b16[9] * b16[18];
+        double v45 = b16[9] * b16[17];
+        double v46 = b16[9] * b16[23];
+        double v47 = (((b16[24] * 3.0) + (v43 * (-2.0))) + (v45 * (-1.0))) + v40;
+        double v48 = (((b16[25] * 3.0) + (v44 * (-2.0))) + (v46 * (-1.0))) + v42;
+        double v49 = (((b16[24] * (-2.0)) + v43) + v45) + (v40 * (-2.0));
+        double v50 = (((b16[25] * (-2.0)) + v44) + v46) + (v42 * (-2.0));
         for (;;) {
-          double v49 = (b7[3] - b16[8]) / b16[9];
-          b21[0] = (b16[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
-          b21[1] = (b16[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
-          double v50 = 2.0;
-          b21[2] = v50;
+          double v51 = (b7[3] - b16[8]) / b16[9];
+          b21[0] = (b16[10] + (v51 * (v43 + (v51 * (v47 + (v51 * (v49 + (v51 * v40))))))));
+          b21[1] = (b16[11] + (v51 * (v44 + (v51 * (v48 + (v51 * (v50 + (v51 * v42))))))));
+          double v52 = 2.0;
+          b21[2] = v52;
           if ((status = write_row_f2(b21, b4, b5, b6, b7, b3))) goto end;
-          int v51 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v51) break;
+          int v53 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v53) break;
         }
       }
       b12[10] = b16[3];
@@ -8704,118 +8737,118 @@ static int move_base_point_f26(double *b0, double *b1, double *b2, double *b3, d
       b12[1] = b16[2];
       b12[2] = (b16[4] + b16[5]);
       b12[3] = (b16[6] + b16[7]);
-      int v52 = 0.0 < b3[3];
-      if (v52) {
-        double v53 = fabs(b16[1]);
-        double v54 = fabs(b16[2]);
-        int v55 = b2[3] < v53;
-        double v56 = v55 ? v53 : b2[3];
-        b2[3] = v56;
-        int v57 = b2[4] < v54;
-        double v58 = v57 ? v54 : b2[4];
-        b2[4] = v58;
-        int v59 = b2[13] != 0.0;
-        double v60 = v59 ? 1.0 : 0.0;
-        b2[13] = v60;
-        double v61 = fabs(b16[0]);
-        int v62 = b11[4] < 0.0;
-        double v63 = v62 ? 0.0 : b11[4];
-        b11[4] = v63;
-        int v64 = b11[5] < v61;
-        double v65 = v64 ? v61 : b11[5];
-        b11[5] = v65;
-        int v66 = b11[0] != 0.0;
-        int v67 = !v66;
-        if (v67) {
+      int v54 = 0.0 < b3[3];
+      if (v54) {
+        double v55 = fabs(b16[1]);
+        double v56 = fabs(b16[2]);
+        int v57 = b2[3] < v55;
+        double v58 = v57 ? v55 : b2[3];
+        b2[3] = v58;
+        int v59 = b2[4] < v56;
+        double v60 = v59 ? v56 : b2[4];
+        b2[4] = v60;
+        int v61 = b2[13] != 0.0;
+        double v62 = v61 ? 1.0 : 0.0;
+        b2[13] = v62;
+        double v63 = fabs(b16[0]);
+        int v64 = b11[4] < 0.0;
+        double v65 = v64 ? 0.0 : b11[4];
+        b11[4] = v65;
+        int v66 = b11[5] < v63;
+        double v67 = v66 ? v63 : b11[5];
+        b11[5] = v67;
+        int v68 = b11[0] != 0.0;
+        int v69 = !v68;
+        if (v69) {
           b22[3] = b16[0];
           b22[0] = b16[1];
           b22[1] = b16[2];
-          double v68 = 0.0;
-          b22[2] = v68;
+          double v70 = 0.0;
+          b22[2] = v70;
           if ((status = note_travel_f7(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v69 = b9[0] + 2.0;
-    b9[0] = v69;
-    int v70 = 50000.0 < v69;
-    if (v70) {
+    double v71 = b9[0] + 2.0;
+    b9[0] = v71;
+    int v72 = 50000.0 < v71;
+    if (v72) {
       b9[0] = 0.0;
-      double v71 = b8[0];
-      int v72 = v71 != 0.0;
-      if (v72) {
+      double v73 = b8[0];
+      int v74 = v73 != 0.0;
+      if (v74) {
         status = 1; goto end;
       }
     }
-    int v73 = b1[4] != 0.0;
-    double v74 = v73 ? 20.0 : 120.0;
-    int v75 = 6.0 <= b14[0];
-    int v76 = (v74 * b3[4]) < (b3[1] - b3[0]);
-    int v77 = v75 & v76;
-    if (v77) {
+    int v75 = b1[4] != 0.0;
+    double v76 = v75 ? 20.0 : 120.0;
+    int v77 = 6.0 <= b14[0];
+    int v78 = (v76 * b3[4]) < (b3[1] - b3[0]);
+    int v79 = v77 & v78;
+    if (v79) {
       b15[0] = 3.0;
       b15[4] = 2.0;
       b14[0] = 0.0;
       b15[6] = 0.0;
       b15[5] = b3[4];
     }
-    int v78 = b3[5] == 0.0;
-    int v79 = b15[0] == 2.0;
-    int v80 = v78 & v79;
-    if (!v80) break;
+    int v80 = b3[5] == 0.0;
+    int v81 = b15[0] == 2.0;
+    int v82 = v80 & v81;
+    if (!v82) break;
   }
-  int v81 = v1 == b7[2];
-  int v82 = !v81;
-  if (v82) {
-    double v83 = b7[1] + v1;
-    double v84 = (b7[1] + b7[2]) - b3[3];
-    int v85 = v84 < v83;
-    double v86 = v85 ? v84 : v83;
-    b23[0] = v86;
-    int v87 = v83 < v84;
-    double v88 = v87 ? v84 : v83;
-    b23[1] = v88;
+  int v83 = v1 == b7[2];
+  int v84 = !v83;
+  if (v84) {
+    double v85 = b7[1] + v1;
+    double v86 = (b7[1] + b7[2]) - b3[3];
+    int v87 = v86 < v85;
+    double v88 = v87 ? v86 : v85;
+    b23[0] = v88;
+    int v89 = v85 < v86;
+    double v90 = v89 ? v86 : v85;
+    b23[1] = v90;
     b24[0] = 1.0;
     b24[1] = 0.0;
-    for (ptrdiff_t v89 = 0; v89 < 1; v89++) {
-      ptrdiff_t v90 = v89 + 1;
-      (void)b24[v90];
-      for (ptrdiff_t v91 = 0; v91 < 2; v91++) {
-        ptrdiff_t v92 = v91 + v89;
-        double v93 = b23[v92];
-        ptrdiff_t v94 = v91 * 4;
-        b25[v94] = v93;
-        ptrdiff_t v95 = v94 + 1;
-        b25[v95] = v93;
-        ptrdiff_t v96 = v94 + 2;
-        b25[v96] = v93;
-        ptrdiff_t v97 = v94 + 3;
-        b25[v97] = v93;
+    for (ptrdiff_t v91 = 0; v91 < 1; v91++) {
+      ptrdiff_t v92 = v91 + 1;
+      (void)b24[v92];
+      for (ptrdiff_t v93 = 0; v93 < 2; v93++) {
+        ptrdiff_t v94 = v93 + v91;
+        double v95 = b23[v94];
+        ptrdiff_t v96 = v93 * 4;
+        b25[v96] = v95;
+        ptrdiff_t v97 = v96 + 1;
+        b25[v97] = v95;
+        ptrdiff_t v98 = v96 + 2;
+        b25[v98] = v95;
+        ptrdiff_t v99 = v96 + 3;
+        b25[v99] = v95;
       }
-      for (ptrdiff_t v98 = 0; v98 < 21; v98++) {
-        ptrdiff_t v99 = v98 + v89;
-        double v100 = b1[v99];
-        ptrdiff_t v101 = v98 * 4;
-        b26[v101] = v100;
-        ptrdiff_t v102 = v101 + 1;
-        b26[v102] = v100;
-        ptrdiff_t v103 = v101 + 2;
-        b26[v103] = v100;
-        ptrdiff_t v104 = v101 + 3;
-        b26[v104] = v100;
+      for (ptrdiff_t v100 = 0; v100 < 21; v100++) {
+        ptrdiff_t v101 = v100 + v91;
+        double v102 = b1[v101];
+        ptrdiff_t v103 = v100 * 4;
+        b26[v103] = v102;
+        ptrdiff_t v104 = v103 + 1;
+        b26[v104] = v102;
+        ptrdiff_t v105 = v103 + 2;
+        b26[v105] = v102;
+        ptrdiff_t v106 = v103 + 3;
+        b26[v106] = v102;
       }
       if ((status = lift_range_f25(b25, b26, b5))) goto end;
-      for (ptrdiff_t v105 = 0; v105 < 2; v105++) {
-        ptrdiff_t v106 = v105 * 4;
-        double v107 = b25[v106];
-        ptrdiff_t v108 = v105 + v89;
-        b23[v108] = v107;
+      for (ptrdiff_t v107 = 0; v107 < 2; v107++) {
+        ptrdiff_t v108 = v107 * 4;
+        double v109 = b25[v108];
+        ptrdiff_t v110 = v107 + v91;
+        b23[v110] = v109;
       }
-      for (ptrdiff_t v109 = 0; v109 < 21; v109++) {
-        ptrdiff_t v110 = v109 * 4;
-        double v111 = b26[v110];
-        ptrdiff_t v112 = v109 + v89;
-        b1[v112] = v111;
+      for (ptrdiff_t v111 = 0; v111 < 21; v111++) {
+        ptrdiff_t v112 = v111 * 4;
+        double v113 = b26[v112];
+        ptrdiff_t v114 = v111 + v91;
+        b1[v114] = v113;
       }
     }
   }
@@ -8859,7 +8892,7 @@ static int move_base_point_f50(double *b0, double *b1, double *b2, double *b3, d
   double b43[54];
   double b16[57];
   ALIGNED double b49[84];
-  (void)b0; (void)b14;
+  (void)b0;
   double v1 = b7[2];
   for (;;) {
     move_base_point_f36(b3, b16, b12, b1);
@@ -8906,7 +8939,7 @@ static int move_base_point_f50(double *b0, double *b1, double *b2, double *b3, d
     if ((status = substitute_f39(b36, b17, b22, b35))) goto end;
     move_base_point_f46(b35, b16, b1, b37);
     if ((status = substitute_f39(b38, b17, b22, b37))) goto end;
-    move_base_point_f47(b37, b16, b12, b1, b2, b3, b11);
+    move_base_point_f47(b37, b16, b12, b1, b2, b14, b3, b11);
     b39[0] = b16[17];
     int v12 = b16[17] == 0.0;
     int v13 = (b16[13] != 0) & v12;
@@ -8932,51 +8965,53 @@ static int move_base_point_f50(double *b0, double *b1, double *b2, double *b3, d
         b41[1] = b16[2];
         if ((status = learn_f4(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
-      int v19 = 40.0 <= b2[11];
-      if (v19) {
+      int v19 = b3[4] < (b3[0] * 1e-09);
+      int v20 = 40.0 <= b2[11];
+      int v21 = v19 | v20;
+      if (v21) {
         b2[11] = 0.0;
         b42[0] = b16[54];
         b42[1] = b16[55];
         if ((status = allow_for_noise_f5(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v20 = 0.0 < b3[3];
-    int v21 = b11[0] != 0.0;
-    int v22 = v20 & v21;
-    double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b16[8] - b15[1])));
-    int v25 = b3[5] == 0.0;
-    int v26 = !v25;
-    int v27 = v24 | v26;
-    double v28 = (b16[13] != 0) ? 13.0 : 12.0;
-    int v29 = !(b16[53] != 0);
-    int v30 = (b16[14] != 0) & v29;
-    int v31 = v30 & v27;
-    double v32 = v31 ? v28 : b3[5];
-    int v33 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v34 = b3[4] < b3[2];
-    int v35 = v33 & v34;
-    double v36 = b15[2] + 1.0;
-    double v37 = v35 ? v36 : 0.0;
-    b15[2] = v37;
-    int v38 = 100.0 < v37;
-    double v39 = v38 ? 13.0 : v32;
-    b3[5] = v39;
+    int v22 = 0.0 < b3[3];
+    int v23 = b11[0] != 0.0;
+    int v24 = v22 & v23;
+    double v25 = v24 ? 1e-06 : 0.01;
+    int v26 = b3[4] <= (v25 * fabs((b16[8] - b15[1])));
+    int v27 = b3[5] == 0.0;
+    int v28 = !v27;
+    int v29 = v26 | v28;
+    double v30 = (b16[13] != 0) ? 13.0 : 12.0;
+    int v31 = !(b16[53] != 0);
+    int v32 = (b16[14] != 0) & v31;
+    int v33 = v32 & v29;
+    double v34 = v33 ? v30 : b3[5];
+    int v35 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v36 = b3[4] < b3[2];
+    int v37 = v35 & v36;
+    double v38 = b15[2] + 1.0;
+    double v39 = v37 ? v38 : 0.0;
+    b15[2] = v39;
+    int v40 = 100.0 < v39;
+    double v41 = v40 ? 13.0 : v34;
+    b3[5] = v41;
     if ((b16[52] != 0)) {
-      int v40 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v40) {
+      int v42 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v42) {
         move_base_point_f49(b16, b43);
         for (;;) {
-          double v41 = (b7[3] - b16[8]) / b16[18];
-          double v42 = v41 * (b16[27] + (v41 * (b16[25] + (v41 * (b16[22] + (v41 * b16[21]))))));
-          b44[0] = (v10 + v42);
-          double v43 = v41 * (b16[28] + (v41 * (b16[26] + (v41 * (b16[24] + (v41 * b16[23]))))));
-          b44[1] = (v11 + v43);
-          double v44 = 2.0;
-          b44[2] = v44;
+          double v43 = (b7[3] - b16[8]) / b16[18];
+          double v44 = v43 * (b16[27] + (v43 * (b16[25] + (v43 * (b16[22] + (v43 * b16[21]))))));
+          b44[0] = (v10 + v44);
+          double v45 = v43 * (b16[28] + (v43 * (b16[26] + (v43 * (b16[24] + (v43 * b16[23]))))));
+          b44[1] = (v11 + v45);
+          double v46 = 2.0;
+          b44[2] = v46;
           if ((status = write_row_f2(b44, b4, b5, b6, b7, b3))) goto end;
-          int v45 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v45) break;
+          int v47 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v47) break;
         }
       }
       b12[10] = b16[3];
@@ -8984,117 +9019,117 @@ static int move_base_point_f50(double *b0, double *b1, double *b2, double *b3, d
       b12[1] = b16[2];
       b12[2] = (b16[4] + b16[5]);
       b12[3] = (b16[6] + b16[7]);
-      int v46 = 0.0 < b3[3];
-      if (v46) {
-        double v47 = fabs(b16[1]);
-        double v48 = fabs(b16[2]);
-        int v49 = b2[3] < v47;
-        double v50 = v49 ? v47 : b2[3];
-        b2[3] = v50;
-        int v51 = b2[4] < v48;
-        double v52 = v51 ? v48 : b2[4];
-        b2[4] = v52;
-        int v53 = b2[13] != 0.0;
-        double v54 = v53 ? 1.0 : 0.0;
-        b2[13] = v54;
-        double v55 = fabs(b16[0]);
-        int v56 = b11[4] < 0.0;
-        double v57 = v56 ? 0.0 : b11[4];
-        b11[4] = v57;
-        int v58 = b11[5] < v55;
-        double v59 = v58 ? v55 : b11[5];
-        b11[5] = v59;
-        int v60 = b11[0] != 0.0;
-        int v61 = !v60;
-        if (v61) {
+      int v48 = 0.0 < b3[3];
+      if (v48) {
+        double v49 = fabs(b16[1]);
+        double v50 = fabs(b16[2]);
+        int v51 = b2[3] < v49;
+        double v52 = v51 ? v49 : b2[3];
+        b2[3] = v52;
+        int v53 = b2[4] < v50;
+        double v54 = v53 ? v50 : b2[4];
+        b2[4] = v54;
+        int v55 = b2[13] != 0.0;
+        double v56 = v55 ? 1.0 : 0.0;
+        b2[13] = v56;
+        double v57 = fabs(b16[0]);
+        int v58 = b11[4] < 0.0;
+        double v59 = v58 ? 0.0 : b11[4];
+        b11[4] = v59;
+        int v60 = b11[5] < v57;
+        double v61 = v60 ? v57 : b11[5];
+        b11[5] = v61;
+        int v62 = b11[0] != 0.0;
+        int v63 = !v62;
+        if (v63) {
           b45[3] = b16[0];
           b45[0] = b16[1];
           b45[1] = b16[2];
-          double v62 = 0.0;
-          b45[2] = v62;
+          double v64 = 0.0;
+          b45[2] = v64;
           if ((status = note_travel_f7(b45, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v63 = b9[0] + 4.0;
-    b9[0] = v63;
-    int v64 = 50000.0 < v63;
-    if (v64) {
+    double v65 = b9[0] + 4.0;
+    b9[0] = v65;
+    int v66 = 50000.0 < v65;
+    if (v66) {
       b9[0] = 0.0;
-      double v65 = b8[0];
-      int v66 = v65 != 0.0;
-      if (v66) {
+      double v67 = b8[0];
+      int v68 = v67 != 0.0;
+      if (v68) {
         status = 1; goto end;
       }
     }
-    int v67 = b15[4] == 0.0;
-    double v68 = v67 ? 0.4 : 0.2;
-    int v69 = b3[4] < (v68 * b15[5]);
-    int v70 = b15[6] < b3[6];
-    int v71 = v69 & v70;
-    double v72 = v71 ? b15[4] : b15[0];
-    double v73 = b15[3] + 1.0;
-    b15[3] = v73;
-    int v74 = v73 == 100.0;
-    double v75 = v74 ? 3.0 : v72;
-    b15[0] = v75;
-    int v76 = b3[5] == 0.0;
-    int v77 = v75 == 4.0;
-    int v78 = v76 & v77;
-    if (!v78) break;
+    int v69 = b15[4] == 0.0;
+    double v70 = v69 ? 0.4 : 0.2;
+    int v71 = b3[4] < (v70 * b15[5]);
+    int v72 = b15[6] < b3[6];
+    int v73 = v71 & v72;
+    double v74 = v73 ? b15[4] : b15[0];
+    double v75 = b15[3] + 1.0;
+    b15[3] = v75;
+    int v76 = v75 == 100.0;
+    double v77 = v76 ? 3.0 : v74;
+    b15[0] = v77;
+    int v78 = b3[5] == 0.0;
+    int v79 = v77 == 4.0;
+    int v80 = v78 & v79;
+    if (!v80) break;
   }
-  int v79 = v1 == b7[2];
-  int v80 = !v79;
-  if (v80) {
-    double v81 = b7[1] + v1;
-    double v82 = (b7[1] + b7[2]) - b3[3];
-    int v83 = v82 < v81;
-    double v84 = v83 ? v82 : v81;
-    b46[0] = v84;
-    int v85 = v81 < v82;
-    double v86 = v85 ? v82 : v81;
-    b46[1] = v86;
+  int v81 = v1 == b7[2];
+  int v82 = !v81;
+  if (v82) {
+    double v83 = b7[1] + v1;
+    double v84 = (b7[1] + b7[2]) - b3[3];
+    int v85 = v84 < v83;
+    double v86 = v85 ? v84 : v83;
+    b46[0] = v86;
+    int v87 = v83 < v84;
+    double v88 = v87 ? v84 : v83;
+    b46[1] = v88;
     b47[0] = 1.0;
     b47[1] = 0.0;
-    for (ptrdiff_t v87 = 0; v87 < 1; v87++) {
-      ptrdiff_t v88 = v87 + 1;
-      (void)b47[v88];
-      for (ptrdiff_t v89 = 0; v89 < 2; v89++) {
-        ptrdiff_t v90 = v89 + v87;
-        double v91 = b46[v90];
-        ptrdiff_t v92 = v89 * 4;
-        b48[v92] = v91;
-        ptrdiff_t v93 = v92 + 1;
-        b48[v93] = v91;
-        ptrdiff_t v94 = v92 + 2;
-        b48[v94] = v91;
-        ptrdiff_t v95 = v92 + 3;
-        b48[v95] = v91;
+    for (ptrdiff_t v89 = 0; v89 < 1; v89++) {
+      ptrdiff_t v90 = v89 + 1;
+      (void)b47[v90];
+      for (ptrdiff_t v91 = 0; v91 < 2; v91++) {
+        ptrdiff_t v92 = v91 + v89;
+        double v93 = b46[v92];
+        ptrdiff_t v94 = v91 * 4;
+        b48[v94] = v93;
+        ptrdiff_t v95 = v94 + 1;
+        b48[v95] = v93;
+        ptrdiff_t v96 = v94 + 2;
+        b48[v96] = v93;
+        ptrdiff_t v97 = v94 + 3;
+        b48[v97] = v93;
       }
-      for (ptrdiff_t v96 = 0; v96 < 21; v96++) {
-        ptrdiff_t v97 = v96 + v87;
-        double v98 = b1[v97];
-        ptrdiff_t v99 = v96 * 4;
-        b49[v99] = v98;
-        ptrdiff_t v100 = v99 + 1;
-        b49[v100] = v98;
-        ptrdiff_t v101 = v99 + 2;
-        b49[v101] = v98;
-        ptrdiff_t v102 = v99 + 3;
-        b49[v102] = v98;
+      for (ptrdiff_t v98 = 0; v98 < 21; v98++) {
+        ptrdiff_t v99 = v98 + v89;
+        double v100 = b1[v99];
+        ptrdiff_t v101 = v98 * 4;
+        b49[v101] = v100;
+        ptrdiff_t v102 = v101 + 1;
+        b49[v102] = v100;
+        ptrdiff_t v103 = v101 + 2;
+        b49[v103] = v100;
+        ptrdiff_t v104 = v101 + 3;
+        b49[v104] = v100;
       }
       if ((status = lift_range_f25(b48, b49, b5))) goto end;
-      for (ptrdiff_t v103 = 0; v103 < 2; v103++) {
-        ptrdiff_t v104 = v103 * 4;
-        double v105 = b48[v104];
-        ptrdiff_t v106 = v103 + v87;
-        b46[v106] = v105;
+      for (ptrdiff_t v105 = 0; v105 < 2; v105++) {
+        ptrdiff_t v106 = v105 * 4;
+        double v107 = b48[v106];
+        ptrdiff_t v108 = v105 + v89;
+        b46[v108] = v107;
       }
-      for (ptrdiff_t v107 = 0; v107 < 21; v107++) {
-        ptrdiff_t v108 = v107 * 4;
-        double v109 = b49[v108];
-        ptrdiff_t v110 = v107 + v87;
-        b1[v110] = v109;
+      for (ptrdiff_t v109 = 0; v109 < 21; v109++) {
+        ptrdiff_t v110 = v109 * 4;
+        double v111 = b49[v110];
+        ptrdiff_t v112 = v109 + v89;
+        b1[v112] = v111;
       }
     }
   }
@@ -9670,144 +9705,144 @@ static int take_taylor_steps_f82(double *b0, double *b1, double *b2, double *b3,
     vector v63 = AT(b19, 14) * v5;
     vector v64 = ((v36 * 0.04000000000000001) * v36) * (((v61 * v61) + (v62 * v62)) * 0.5);
     vector v65 = ((((v59 * v59) + (v60 * v60)) * 0.5) + v64) + ((v63 * v63) * 0.5);
-    mask v66 = (mask)(v65 <= 1.0);
-    mask v67 = (mask)(0.0 < (AT(b19, 18) * AT(b9, 10)));
-    mask v68 = v66 & v67;
-    mask v69 = (mask)(AT(b19, 17) == 1.0);
-    mask v70 = v68 & v69;
-    vector v71 = FABS(v53);
-    vector v72 = FABS(v56);
-    mask v73 = (mask)(AT(b8, 7) < v71);
-    vector v74 = WHERE(v73, AT(b8, 7), v71);
-    mask v75 = (mask)(AT(b8, 8) < v72);
-    vector v76 = WHERE(v75, AT(b8, 8), v72);
-    mask v77 = (mask)(AT(b8, 0) != 0.0);
-    vector v78 = WHERE(v77, ALL(0.003), ALL(0.0));
-    mask v79 = (mask)(AT(b2, 5) != 0.0);
-    vector v80 = (v78 / 2.0) * (AT(b2, 3) + AT(b2, 4));
-    vector v81 = WHERE(v79, ALL(0.0), v80);
-    mask v82 = (mask)(0.0 <= (AT(b8, 1) * (v74 + (v81 + (v78 * AT(b2, 7))))));
-    mask v83 = (mask)(FABS(AT(b19, 15)) <= (AT(b8, 1) * (v76 + (v81 + (v78 * AT(b2, 8))))));
-    mask v84 = (mask)(0.0 < AT(b3, 3));
-    mask v85 = v84 & v82;
-    mask v86 = v85 & v83;
-    vector v87 = WHERE(v86, ALL(1.0), ALL(0.0));
-    AT(b20, 0) = v87;
-    mask v88 = (mask)(v87 == 0.0);
-    mask v89 = v70 & v88;
-    mask v90 = v3 & v89;
-    if (ANY(v90)) {
+    vector v66 = v36 / 7.5;
+    vector v67 = v53 + (v66 * v57);
+    vector v68 = (v56 + AT(b19, 14)) + (v66 * v58);
+    mask v69 = (mask)(v65 <= 1.0);
+    mask v70 = (mask)(0.0 < (AT(b19, 18) * AT(b9, 10)));
+    mask v71 = v69 & v70;
+    mask v72 = (mask)(AT(b19, 17) == 1.0);
+    mask v73 = v71 & v72;
+    vector v74 = FABS(v53);
+    vector v75 = FABS(v56);
+    mask v76 = (mask)(AT(b8, 7) < v74);
+    vector v77 = WHERE(v76, AT(b8, 7), v74);
+    mask v78 = (mask)(AT(b8, 8) < v75);
+    vector v79 = WHERE(v78, AT(b8, 8), v75);
+    mask v80 = (mask)(AT(b8, 0) != 0.0);
+    vector v81 = WHERE(v80, ALL(0.003), ALL(0.0));
+    mask v82 = (mask)(AT(b2, 5) != 0.0);
+    vector v83 = (v81 / 2.0) * (AT(b2, 3) + AT(b2, 4));
+    vector v84 = WHERE(v82, ALL(0.0), v83);
+    mask v85 = (mask)(0.0 <= (AT(b8, 1) * (v77 + (v84 + (v81 * AT(b2, 7))))));
+    mask v86 = (mask)(FABS(AT(b19, 15)) <= (AT(b8, 1) * (v79 + (v84 + (v81 * AT(b2, 8))))));
+    mask v87 = (mask)(0.0 < AT(b3, 3));
+    mask v88 = v87 & v85;
+    mask v89 = v88 & v86;
+    vector v90 = WHERE(v89, ALL(1.0), ALL(0.0));
+    AT(b20, 0) = v90;
+    mask v91 = (mask)(v90 == 0.0);
+    mask v92 = v73 & v91;
+    mask v93 = v3 & v92;
+    if (ANY(v93)) {
       AT(b21, 1) = v53;
       AT(b21, 2) = v56;
       AT(b21, 3) = AT(b19, 15);
       AT(b21, 4) = AT(b19, 16);
-      vector v91 = WHERE(v90, ALL(1.0), ALL(0.0));
-      AT(b21, 0) = v91;
+      vector v94 = WHERE(v93, ALL(1.0), ALL(0.0));
+      AT(b21, 0) = v94;
       if ((status = judge_series_f80(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b20))) goto end;
     }
-    mask v92 = (mask)(AT(b20, 0) != 0.0);
-    mask v93 = v70 & v92;
-    vector v94 = FABS(v36);
-    vector v95 = FABS(AT(b19, 18)) - FABS(AT(b9, 10));
-    mask v96 = (mask)(0.0 < v95);
-    vector v97 = (v94 * FABS(AT(b9, 10))) / v95;
-    vector v98 = v94 * 3.0;
-    vector v99 = WHERE(v96, v97, v98);
-    vector v100 = v94 * 3.0;
-    vector v101 = FABS(AT(b9, 10));
-    mask v102 = (mask)(v99 < v101);
-    vector v103 = WHERE(v102, v101, v99);
-    mask v104 = (mask)(v103 < v100);
-    vector v105 = WHERE(v104, v103, v100);
-    mask v106 = (mask)(v65 < 1e+30);
-    vector v107 = WHERE(v106, v65, ALL(1e+30));
-    mask v108 = (mask)(v107 < 1e-30);
-    vector v109 = WHERE(v108, ALL(1e-30), v107);
-    vector v110 = TO_BITS(v109);
-    vector v111 = (v110 * (-0.125)) + 1198522368.0;
-    vector v112 = FROM_BITS(v111);
-    vector v113 = (v94 * 0.9) * v112;
-    mask v114 = (mask)(v113 < v105);
-    vector v115 = WHERE(v114, v113, v105);
-    mask v116 = (mask)(v115 < (v19 * 0.5));
-    mask v117 = (mask)(v115 < (FABS(v36) * 2.0));
-    mask v118 = v116 & v117;
-    vector v119 = WHERE(v118, ALL(1.0), ALL(0.0));
-    vector v120 = v119 * 0.5;
-    vector v121 = WHERE(v93, v120, ALL(1.0));
-    mask v122 = (mask)(0.0 < v121);
-    vector v123 = WHERE(v122, v121, ALL(-0.25));
-    vector v124 = AT(b13, 0) + v123;
+    mask v95 = (mask)(AT(b20, 0) != 0.0);
+    mask v96 = v73 & v95;
+    vector v97 = FABS(v36);
+    vector v98 = FABS(AT(b19, 18)) - FABS(AT(b9, 10));
+    mask v99 = (mask)(0.0 < v98);
+    vector v100 = (v97 * FABS(AT(b9, 10))) / v98;
+    vector v101 = v97 * 3.0;
+    vector v102 = WHERE(v99, v100, v101);
+    vector v103 = v97 * 3.0;
+    vector v104 = FABS(AT(b9, 10));
+    mask v105 = (mask)(v102 < v104);
+    vector v106 = WHERE(v105, v104, v102);
+    mask v107 = (mask)(v106 < v103);
+    vector v108 = WHERE(v107, v106, v103);
+    mask v109 = (mask)(v65 < 1e+30);
+    vector v110 = WHERE(v109, v65, ALL(1e+30));
+    mask v111 = (mask)(v110 < 1e-30);
+    vector v112 = WHERE(v111, ALL(1e-30), v110);
+    vector v113 = TO_BITS(v112);
+    vector v114 = (v113 * (-0.125)) + 1198522368.0;
+    vector v115 = FROM_BITS(v114);
+    vector v116 = (v97 * 0.9) * v115;
+    mask v117 = (mask)(v116 < v108);
+    vector v118 = WHERE(v117, v116, v108);
+    mask v119 = (mask)(v118 < (v19 * 0.5));
+    mask v120 = (mask)(v118 < (FABS(v36) * 2.0));
+    mask v121 = v119 & v120;
+    vector v122 = WHERE(v121, ALL(1.0), ALL(0.0));
+    vector v123 = v122 * 0.5;
+    vector v124 = WHERE(v96, v123, ALL(1.0));
     mask v125 = (mask)(0.0 < v124);
-    vector v126 = WHERE(v125, v124, ALL(0.0));
-    vector v127 = WHERE(v3, v126, AT(b13, 0));
-    AT(b13, 0) = v127;
-    vector v128 = FABS(v36) * 0.6;
-    vector v129 = WHERE(v93, v115, v128);
-    mask v130 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v36));
-    vector v131 = AT(b3, 0) + v36;
-    vector v132 = WHERE(v130, AT(b3, 1), v131);
-    vector v133 = WHERE(v93, v132, AT(b3, 0));
-    vector v134 = WHERE(v3, v133, AT(b3, 0));
-    AT(b3, 0) = v134;
-    vector v135 = WHERE(v3, v129, AT(b3, 4));
-    AT(b3, 4) = v135;
-    vector v136 = AT(b3, 6) + 1.0;
-    vector v137 = WHERE(v3, v136, AT(b3, 6));
-    AT(b3, 6) = v137;
-    mask v138 = (mask)(((FABS(v133) * 1e-15) + 1e-300) < v129);
-    vector v139 = WHERE(v138, ALL(0.0), ALL(10.0));
-    vector v140 = AT(b3, 7) + 1.0;
-    vector v141 = WHERE(v3, v140, AT(b3, 7));
-    AT(b3, 7) = v141;
-    mask v142 = (mask)(AT(b3, 8) < v140);
-    vector v143 = WHERE(v142, ALL(11.0), v139);
-    mask v144 = (mask)(v133 == AT(b3, 1));
-    mask v145 = v93 & v144;
-    vector v146 = WHERE(v145, ALL(1.0), v143);
-    vector v147 = WHERE(v3, v146, AT(b3, 5));
-    AT(b3, 5) = v147;
-    mask v148 = v3 & v93;
-    if (ANY(v148)) {
-      vector v149 = v36 / 7.5;
-      vector v150 = v53 + (v149 * v57);
-      vector v151 = (v56 + AT(b19, 14)) + (v149 * v58);
-      vector v152 = WHERE(v148, v150, AT(b9, 0));
+    vector v126 = WHERE(v125, v124, ALL(-0.25));
+    vector v127 = AT(b13, 0) + v126;
+    mask v128 = (mask)(0.0 < v127);
+    vector v129 = WHERE(v128, v127, ALL(0.0));
+    vector v130 = WHERE(v3, v129, AT(b13, 0));
+    AT(b13, 0) = v130;
+    vector v131 = FABS(v36) * 0.6;
+    vector v132 = WHERE(v96, v118, v131);
+    mask v133 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v36));
+    vector v134 = AT(b3, 0) + v36;
+    vector v135 = WHERE(v133, AT(b3, 1), v134);
+    vector v136 = WHERE(v96, v135, AT(b3, 0));
+    vector v137 = WHERE(v3, v136, AT(b3, 0));
+    AT(b3, 0) = v137;
+    vector v138 = WHERE(v3, v132, AT(b3, 4));
+    AT(b3, 4) = v138;
+    vector v139 = AT(b3, 6) + 1.0;
+    vector v140 = WHERE(v3, v139, AT(b3, 6));
+    AT(b3, 6) = v140;
+    mask v141 = (mask)(((FABS(v136) * 1e-15) + 1e-300) < v132);
+    vector v142 = WHERE(v141, ALL(0.0), ALL(10.0));
+    vector v143 = AT(b3, 7) + 1.0;
+    vector v144 = WHERE(v3, v143, AT(b3, 7));
+    AT(b3, 7) = v144;
+    mask v145 = (mask)(AT(b3, 8) < v143);
+    vector v146 = WHERE(v145, ALL(11.0), v142);
+    mask v147 = (mask)(v136 == AT(b3, 1));
+    mask v148 = v96 & v147;
+    vector v149 = WHERE(v148, ALL(1.0), v146);
+    vector v150 = WHERE(v3, v149, AT(b3, 5));
+    AT(b3, 5) = v150;
+    mask v151 = v3 & v96;
+    if (ANY(v151)) {
+      vector v152 = WHERE(v151, v67, AT(b9, 0));
       AT(b9, 0) = v152;
-      vector v153 = WHERE(v148, v151, AT(b9, 1));
+      vector v153 = WHERE(v151, v68, AT(b9, 1));
       AT(b9, 1) = v153;
-      vector v154 = WHERE(v148, AT(b19, 18), AT(b9, 10));
+      vector v154 = WHERE(v151, AT(b19, 18), AT(b9, 10));
       AT(b9, 10) = v154;
-      vector v155 = WHERE(v148, AT(b19, 0), AT(b16, 0));
+      vector v155 = WHERE(v151, AT(b19, 0), AT(b16, 0));
       AT(b16, 0) = v155;
-      vector v156 = WHERE(v148, AT(b19, 1), AT(b16, 1));
+      vector v156 = WHERE(v151, AT(b19, 1), AT(b16, 1));
       AT(b16, 1) = v156;
-      vector v157 = WHERE(v148, AT(b19, 2), AT(b16, 2));
+      vector v157 = WHERE(v151, AT(b19, 2), AT(b16, 2));
       AT(b16, 2) = v157;
-      vector v158 = WHERE(v148, AT(b19, 3), AT(b16, 3));
+      vector v158 = WHERE(v151, AT(b19, 3), AT(b16, 3));
       AT(b16, 3) = v158;
-      vector v159 = WHERE(v148, AT(b19, 4), AT(b16, 4));
+      vector v159 = WHERE(v151, AT(b19, 4), AT(b16, 4));
       AT(b16, 4) = v159;
-      vector v160 = WHERE(v148, AT(b19, 5), AT(b16, 5));
+      vector v160 = WHERE(v151, AT(b19, 5), AT(b16, 5));
       AT(b16, 5) = v160;
-      vector v161 = WHERE(v148, AT(b19, 6), AT(b16, 6));
+      vector v161 = WHERE(v151, AT(b19, 6), AT(b16, 6));
       AT(b16, 6) = v161;
-      vector v162 = WHERE(v148, AT(b19, 7), AT(b16, 7));
+      vector v162 = WHERE(v151, AT(b19, 7), AT(b16, 7));
       AT(b16, 7) = v162;
-      vector v163 = WHERE(v148, AT(b19, 8), AT(b16, 8));
+      vector v163 = WHERE(v151, AT(b19, 8), AT(b16, 8));
       AT(b16, 8) = v163;
-      vector v164 = WHERE(v148, AT(b19, 9), AT(b16, 9));
+      vector v164 = WHERE(v151, AT(b19, 9), AT(b16, 9));
       AT(b16, 9) = v164;
-      vector v165 = WHERE(v148, AT(b19, 10), AT(b16, 10));
+      vector v165 = WHERE(v151, AT(b19, 10), AT(b16, 10));
       AT(b16, 10) = v165;
-      vector v166 = WHERE(v148, AT(b19, 11), AT(b16, 11));
+      vector v166 = WHERE(v151, AT(b19, 11), AT(b16, 11));
       AT(b16, 11) = v166;
-      vector v167 = WHERE(v148, AT(b19, 12), AT(b16, 12));
+      vector v167 = WHERE(v151, AT(b19, 12), AT(b16, 12));
       AT(b16, 12) = v167;
-      vector v168 = WHERE(v148, AT(b19, 13), AT(b16, 13));
+      vector v168 = WHERE(v151, AT(b19, 13), AT(b16, 13));
       AT(b16, 13) = v168;
       mask v169 = (mask)(0.0 < AT(b3, 3));
-      mask v170 = v148 & v169;
+      mask v170 = v151 & v169;
       if (ANY(v170)) {
         vector v171 = FABS(v53);
         vector v172 = FABS(v56);
@@ -9952,216 +9987,218 @@ static int move_base_point_f90(double *b0, double *b1, double *b2, double *b3, d
         AT(b17, 0) = v16;
         if ((status = learn_f88(b17, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      mask v17 = (mask)(40.0 <= AT(b2, 11));
-      mask v18 = (mask)AT(b14, 27) & v17;
-      if (ANY(v18)) {
+      mask v17 = (mask)(AT(b3, 4) < (AT(b3, 0) * 1e-09));
+      mask v18 = (mask)(40.0 <= AT(b2, 11));
+      mask v19 = v17 | v18;
+      mask v20 = (mask)AT(b14, 27) & v19;
+      if (ANY(v20)) {
         AT(b18, 1) = AT(b14, 25);
         AT(b18, 2) = AT(b14, 26);
-        vector v19 = WHERE(v18, ALL(0.0), AT(b2, 11));
-        AT(b2, 11) = v19;
-        vector v20 = WHERE(v18, ALL(1.0), ALL(0.0));
-        AT(b18, 0) = v20;
+        vector v21 = WHERE(v20, ALL(0.0), AT(b2, 11));
+        AT(b2, 11) = v21;
+        vector v22 = WHERE(v20, ALL(1.0), ALL(0.0));
+        AT(b18, 0) = v22;
         if ((status = allow_for_noise_f89(b18, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v21 = (mask)(0.0 < AT(b3, 3));
-    mask v22 = (mask)(AT(b8, 0) != 0.0);
-    mask v23 = v21 & v22;
-    vector v24 = WHERE(v23, ALL(1e-06), ALL(0.01));
-    mask v25 = (mask)(AT(b3, 4) <= (v24 * FABS((AT(b14, 9) - AT(b12, 1)))));
-    mask v26 = (mask)(AT(b3, 5) == 0.0);
-    mask v27 = ~v26;
-    mask v28 = v25 | v27;
-    vector v29 = WHERE((mask)AT(b14, 10), ALL(13.0), ALL(12.0));
-    mask v30 = ~(mask)AT(b14, 23);
-    mask v31 = (mask)AT(b14, 11) & v30;
-    mask v32 = v31 & v28;
-    vector v33 = WHERE(v32, v29, AT(b3, 5));
-    mask v34 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
-    mask v35 = (mask)(AT(b3, 4) < AT(b3, 2));
-    mask v36 = v34 & v35;
-    vector v37 = AT(b12, 2) + 1.0;
-    vector v38 = WHERE(v36, v37, ALL(0.0));
-    vector v39 = WHERE((mask)AT(b14, 0), v38, AT(b12, 2));
-    AT(b12, 2) = v39;
-    mask v40 = (mask)(100.0 < v38);
-    vector v41 = WHERE(v40, ALL(13.0), v33);
-    vector v42 = WHERE((mask)AT(b14, 0), v41, AT(b3, 5));
-    AT(b3, 5) = v42;
-    mask v43 = (mask)AT(b14, 0) & (mask)AT(b14, 24);
-    if (ANY(v43)) {
-      vector v44 = AT(b14, 4) + AT(b14, 5);
-      vector v45 = AT(b14, 6) + AT(b14, 7);
-      vector v46 = WHERE(v43, v44, AT(b9, 2));
-      AT(b9, 2) = v46;
-      vector v47 = WHERE(v43, v45, AT(b9, 3));
-      AT(b9, 3) = v47;
-      vector v48 = WHERE(v43, AT(b14, 2), AT(b9, 0));
-      AT(b9, 0) = v48;
-      vector v49 = WHERE(v43, AT(b14, 3), AT(b9, 1));
-      AT(b9, 1) = v49;
-      vector v50 = WHERE(v43, AT(b14, 8), AT(b9, 10));
-      AT(b9, 10) = v50;
-      mask v51 = (mask)(0.0 < AT(b3, 3));
-      mask v52 = v43 & v51;
-      if (ANY(v52)) {
-        vector v53 = FABS(AT(b14, 2));
-        vector v54 = FABS(AT(b14, 3));
-        mask v55 = (mask)(AT(b2, 3) < v53);
-        vector v56 = WHERE(v55, v53, AT(b2, 3));
-        mask v57 = (mask)(AT(b2, 4) < v54);
-        vector v58 = WHERE(v57, v54, AT(b2, 4));
-        vector v59 = WHERE(v52, v56, AT(b2, 3));
-        AT(b2, 3) = v59;
-        vector v60 = WHERE(v52, v58, AT(b2, 4));
-        AT(b2, 4) = v60;
-        mask v61 = (mask)(AT(b2, 13) != 0.0);
-        vector v62 = WHERE(v61, ALL(1.0), ALL(0.0));
-        vector v63 = WHERE(v52, v62, AT(b2, 13));
-        AT(b2, 13) = v63;
-        vector v64 = FABS(AT(b14, 1));
-        mask v65 = (mask)(AT(b8, 4) < 0.0);
-        vector v66 = WHERE(v65, ALL(0.0), AT(b8, 4));
-        mask v67 = (mask)(AT(b8, 5) < v64);
-        vector v68 = WHERE(v67, v64, AT(b8, 5));
-        vector v69 = WHERE(v52, v66, AT(b8, 4));
-        AT(b8, 4) = v69;
-        vector v70 = WHERE(v52, v68, AT(b8, 5));
-        AT(b8, 5) = v70;
-        mask v71 = (mask)(AT(b8, 0) != 0.0);
-        mask v72 = ~v71;
-        mask v73 = v52 & v72;
-        if (ANY(v73)) {
+    mask v23 = (mask)(0.0 < AT(b3, 3));
+    mask v24 = (mask)(AT(b8, 0) != 0.0);
+    mask v25 = v23 & v24;
+    vector v26 = WHERE(v25, ALL(1e-06), ALL(0.01));
+    mask v27 = (mask)(AT(b3, 4) <= (v26 * FABS((AT(b14, 9) - AT(b12, 1)))));
+    mask v28 = (mask)(AT(b3, 5) == 0.0);
+    mask v29 = ~v28;
+    mask v30 = v27 | v29;
+    vector v31 = WHERE((mask)AT(b14, 10), ALL(13.0), ALL(12.0));
+    mask v32 = ~(mask)AT(b14, 23);
+    mask v33 = (mask)AT(b14, 11) & v32;
+    mask v34 = v33 & v30;
+    vector v35 = WHERE(v34, v31, AT(b3, 5));
+    mask v36 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
+    mask v37 = (mask)(AT(b3, 4) < AT(b3, 2));
+    mask v38 = v36 & v37;
+    vector v39 = AT(b12, 2) + 1.0;
+    vector v40 = WHERE(v38, v39, ALL(0.0));
+    vector v41 = WHERE((mask)AT(b14, 0), v40, AT(b12, 2));
+    AT(b12, 2) = v41;
+    mask v42 = (mask)(100.0 < v40);
+    vector v43 = WHERE(v42, ALL(13.0), v35);
+    vector v44 = WHERE((mask)AT(b14, 0), v43, AT(b3, 5));
+    AT(b3, 5) = v44;
+    mask v45 = (mask)AT(b14, 0) & (mask)AT(b14, 24);
+    if (ANY(v45)) {
+      vector v46 = AT(b14, 4) + AT(b14, 5);
+      vector v47 = AT(b14, 6) + AT(b14, 7);
+      vector v48 = WHERE(v45, v46, AT(b9, 2));
+      AT(b9, 2) = v48;
+      vector v49 = WHERE(v45, v47, AT(b9, 3));
+      AT(b9, 3) = v49;
+      vector v50 = WHERE(v45, AT(b14, 2), AT(b9, 0));
+      AT(b9, 0) = v50;
+      vector v51 = WHERE(v45, AT(b14, 3), AT(b9, 1));
+      AT(b9, 1) = v51;
+      vector v52 = WHERE(v45, AT(b14, 8), AT(b9, 10));
+      AT(b9, 10) = v52;
+      mask v53 = (mask)(0.0 < AT(b3, 3));
+      mask v54 = v45 & v53;
+      if (ANY(v54)) {
+        vector v55 = FABS(AT(b14, 2));
+        vector v56 = FABS(AT(b14, 3));
+        mask v57 = (mask)(AT(b2, 3) < v55);
+        vector v58 = WHERE(v57, v55, AT(b2, 3));
+        mask v59 = (mask)(AT(b2, 4) < v56);
+        vector v60 = WHERE(v59, v56, AT(b2, 4));
+        vector v61 = WHERE(v54, v58, AT(b2, 3));
+        AT(b2, 3) = v61;
+        vector v62 = WHERE(v54, v60, AT(b2, 4));
+        AT(b2, 4) = v62;
+        mask v63 = (mask)(AT(b2, 13) != 0.0);
+        vector v64 = WHERE(v63, ALL(1.0), ALL(0.0));
+        vector v65 = WHERE(v54, v64, AT(b2, 13));
+        AT(b2, 13) = v65;
+        vector v66 = FABS(AT(b14, 1));
+        mask v67 = (mask)(AT(b8, 4) < 0.0);
+        vector v68 = WHERE(v67, ALL(0.0), AT(b8, 4));
+        mask v69 = (mask)(AT(b8, 5) < v66);
+        vector v70 = WHERE(v69, v66, AT(b8, 5));
+        vector v71 = WHERE(v54, v68, AT(b8, 4));
+        AT(b8, 4) = v71;
+        vector v72 = WHERE(v54, v70, AT(b8, 5));
+        AT(b8, 5) = v72;
+        mask v73 = (mask)(AT(b8, 0) != 0.0);
+        mask v74 = ~v73;
+        mask v75 = v54 & v74;
+        if (ANY(v75)) {
           AT(b19, 4) = AT(b14, 1);
           AT(b19, 1) = AT(b14, 2);
           AT(b19, 2) = AT(b14, 3);
-          vector v74 = ALL(0.0);
-          AT(b19, 3) = v74;
-          vector v75 = WHERE(v73, ALL(1.0), ALL(0.0));
-          AT(b19, 0) = v75;
+          vector v76 = ALL(0.0);
+          AT(b19, 3) = v76;
+          vector v77 = WHERE(v75, ALL(1.0), ALL(0.0));
+          AT(b19, 0) = v77;
           if ((status = note_travel_f81(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    vector v76 = AT(b6, 0) + 2.0;
-    vector v77 = WHERE((mask)AT(b14, 0), v76, AT(b6, 0));
-    AT(b6, 0) = v77;
-    mask v78 = (mask)(50000.0 < v76);
-    mask v79 = (mask)AT(b14, 0) & v78;
-    if (ANY(v79)) {
-      vector v80 = WHERE(v79, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v80;
-      double v81 = b4[0];
-      mask v82 = (mask)(ALL(v81) != 0.0);
-      mask v83 = v79 & v82;
-      if (ANY(v83)) {
+    vector v78 = AT(b6, 0) + 2.0;
+    vector v79 = WHERE((mask)AT(b14, 0), v78, AT(b6, 0));
+    AT(b6, 0) = v79;
+    mask v80 = (mask)(50000.0 < v78);
+    mask v81 = (mask)AT(b14, 0) & v80;
+    if (ANY(v81)) {
+      vector v82 = WHERE(v81, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v82;
+      double v83 = b4[0];
+      mask v84 = (mask)(ALL(v83) != 0.0);
+      mask v85 = v81 & v84;
+      if (ANY(v85)) {
         status = 1; goto end;
       }
     }
-    mask v84 = (mask)(AT(b1, 4) != 0.0);
-    vector v85 = WHERE(v84, ALL(20.0), ALL(120.0));
-    mask v86 = (mask)(6.0 <= AT(b11, 0));
-    mask v87 = (mask)((v85 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
-    mask v88 = v86 & v87;
-    mask v89 = (mask)AT(b14, 0) & v88;
-    if (ANY(v89)) {
-      vector v90 = WHERE(v89, ALL(3.0), AT(b12, 0));
-      AT(b12, 0) = v90;
-      vector v91 = WHERE(v89, ALL(2.0), AT(b12, 4));
-      AT(b12, 4) = v91;
-      vector v92 = WHERE(v89, AT(b3, 4), AT(b12, 5));
-      AT(b12, 5) = v92;
-      vector v93 = WHERE(v89, ALL(0.0), AT(b11, 0));
-      AT(b11, 0) = v93;
-      vector v94 = WHERE(v89, ALL(0.0), AT(b12, 6));
-      AT(b12, 6) = v94;
+    mask v86 = (mask)(AT(b1, 4) != 0.0);
+    vector v87 = WHERE(v86, ALL(20.0), ALL(120.0));
+    mask v88 = (mask)(6.0 <= AT(b11, 0));
+    mask v89 = (mask)((v87 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
+    mask v90 = v88 & v89;
+    mask v91 = (mask)AT(b14, 0) & v90;
+    if (ANY(v91)) {
+      vector v92 = WHERE(v91, ALL(3.0), AT(b12, 0));
+      AT(b12, 0) = v92;
+      vector v93 = WHERE(v91, ALL(2.0), AT(b12, 4));
+      AT(b12, 4) = v93;
+      vector v94 = WHERE(v91, AT(b3, 4), AT(b12, 5));
+      AT(b12, 5) = v94;
+      vector v95 = WHERE(v91, ALL(0.0), AT(b11, 0));
+      AT(b11, 0) = v95;
+      vector v96 = WHERE(v91, ALL(0.0), AT(b12, 6));
+      AT(b12, 6) = v96;
     }
-    mask v95 = (mask)(AT(b3, 5) == 0.0);
-    mask v96 = (mask)(AT(b12, 0) == 2.0);
-    mask v97 = v95 & v96;
-    mask v98 = (mask)AT(b14, 0) & v97;
-    vector v99 = WHERE(v98, ALL(1.0), ALL(0.0));
-    AT(b13, 0) = v99;
-    if (!ANY(v98)) break;
+    mask v97 = (mask)(AT(b3, 5) == 0.0);
+    mask v98 = (mask)(AT(b12, 0) == 2.0);
+    mask v99 = v97 & v98;
+    mask v100 = (mask)AT(b14, 0) & v99;
+    vector v101 = WHERE(v100, ALL(1.0), ALL(0.0));
+    AT(b13, 0) = v101;
+    if (!ANY(v100)) break;
   }
-  mask v100 = (mask)(v2 == AT(b5, 2));
-  mask v101 = ~v100;
-  mask v102 = v1 & v101;
-  if (ANY(v102)) {
-    vector v103 = AT(b5, 1) + v2;
-    vector v104 = (AT(b5, 1) + AT(b5, 2)) - AT(b3, 3);
-    mask v105 = (mask)(v104 < v103);
-    vector v106 = WHERE(v105, v104, v103);
-    mask v107 = (mask)(v103 < v104);
-    vector v108 = WHERE(v107, v104, v103);
-    AT(b20, 0) = v106;
-    vector v109 = WHERE(v102, ALL(1.0), ALL(0.0));
-    AT(b21, 0) = v109;
+  mask v102 = (mask)(v2 == AT(b5, 2));
+  mask v103 = ~v102;
+  mask v104 = v1 & v103;
+  if (ANY(v104)) {
+    vector v105 = AT(b5, 1) + v2;
+    vector v106 = (AT(b5, 1) + AT(b5, 2)) - AT(b3, 3);
+    mask v107 = (mask)(v106 < v105);
+    vector v108 = WHERE(v107, v106, v105);
+    mask v109 = (mask)(v105 < v106);
+    vector v110 = WHERE(v109, v106, v105);
+    AT(b20, 0) = v108;
+    vector v111 = WHERE(v104, ALL(1.0), ALL(0.0));
+    AT(b21, 0) = v111;
     for (;;) {
-      mask v110 = (mask)(AT(b21, 0) != 0.0);
-      mask v111 = (mask)(AT(b20, 0) <= v108);
-      mask v112 = v110 & v111;
-      vector v113 = WHERE(v112, ALL(1.0), ALL(0.0));
-      AT(b21, 0) = v113;
-      if (!ANY(v112)) break;
-      vector v114 = AT(b20, 0) * 2.0;
+      mask v112 = (mask)(AT(b21, 0) != 0.0);
+      mask v113 = (mask)(AT(b20, 0) <= v110);
+      mask v114 = v112 & v113;
+      vector v115 = WHERE(v114, ALL(1.0), ALL(0.0));
+      AT(b21, 0) = v115;
+      if (!ANY(v114)) break;
+      vector v116 = AT(b20, 0) * 2.0;
       memset(b22, 0, 8 * sizeof(double));
-      vector v115 = WHERE(v112, ALL(1.0), ALL(0.0));
-      AT(b23, 0) = v115;
-      AT(b23, 1) = v114;
-      for (ptrdiff_t v116 = 0; v116 < 4; v116++) {
-        double v117 = b23[v116];
-        mask v118 = (mask)(ALL(v117) != 0.0);
-        mask v119 = v112 & v118;
-        if (ANY(v119)) {
-          ptrdiff_t v120 = v116 + 4;
-          double v121 = b23[v120];
-          ptrdiff_t v122 = (ptrdiff_t)(v121);
-          double v123 = b4[v122];
-          b22[v116] = (v123);
-          ptrdiff_t v124 = v122 + 1;
+      vector v117 = WHERE(v114, ALL(1.0), ALL(0.0));
+      AT(b23, 0) = v117;
+      AT(b23, 1) = v116;
+      for (ptrdiff_t v118 = 0; v118 < 4; v118++) {
+        double v119 = b23[v118];
+        mask v120 = (mask)(ALL(v119) != 0.0);
+        mask v121 = v114 & v120;
+        if (ANY(v121)) {
+          ptrdiff_t v122 = v118 + 4;
+          double v123 = b23[v122];
+          ptrdiff_t v124 = (ptrdiff_t)(v123);
           double v125 = b4[v124];
-          ptrdiff_t v126 = v116 + 4;
-          b22[v126] = (v125);
+          b22[v118] = (v125);
+          ptrdiff_t v126 = v124 + 1;
+          double v127 = b4[v126];
+          ptrdiff_t v128 = v118 + 4;
+          b22[v128] = (v127);
         }
       }
-      vector v127 = AT(b22, 0);
-      vector v128 = AT(b22, 1);
-      vector v129 = v128 - AT(b1, 6);
-      vector v130 = (v127 * AT(b1, 7)) + AT(b1, 5);
-      vector v131 = v128 * AT(b1, 8);
-      vector v132 = 1.0 / ((AT(b1, 7) * v129) - v130);
-      vector v133 = (v130 * v131) * v132;
-      vector v134 = 1.0 / v130;
-      vector v135 = v133 * v134;
-      vector v136 = v131 + v133;
-      vector v137 = v132 * (((v133 * v136) * AT(b1, 7)) - (v130 * ((AT(b1, 8) * v136) * 0.5)));
-      vector v138 = ((v137 * 2.0) - ((v133 * v135) * AT(b1, 7))) + (v130 * (AT(b1, 8) * v135));
-      vector v139 = (((AT(b1, 9) * v135) + v128) + ((v134 * (v132 * v138)) * AT(b1, 17))) + (-(((v128 * AT(b1, 5)) + ((v127 * v129) * AT(b1, 7))) * v134));
-      AT(b24, 0) = v127;
-      AT(b24, 1) = v139;
-      vector v140 = WHERE(v112, ALL(1.0), ALL(0.0));
-      AT(b25, 0) = v140;
-      AT(b25, 1) = v114;
-      for (ptrdiff_t v141 = 0; v141 < 4; v141++) {
-        double v142 = b25[v141];
-        mask v143 = (mask)(ALL(v142) != 0.0);
-        mask v144 = v112 & v143;
-        if (ANY(v144)) {
-          ptrdiff_t v145 = v141 + 4;
-          double v146 = b25[v145];
-          ptrdiff_t v147 = (ptrdiff_t)(v146);
-          double v148 = b24[v141];
-          b4[v147] = (v148);
-          ptrdiff_t v149 = v141 + 4;
-          double v150 = b24[v149];
-          ptrdiff_t v151 = v147 + 1;
-          b4[v151] = (v150);
+      vector v129 = AT(b22, 0);
+      vector v130 = AT(b22, 1);
+      vector v131 = v130 - AT(b1, 6);
+      vector v132 = (v129 * AT(b1, 7)) + AT(b1, 5);
+      vector v133 = v130 * AT(b1, 8);
+      vector v134 = 1.0 / ((AT(b1, 7) * v131) - v132);
+      vector v135 = (v132 * v133) * v134;
+      vector v136 = 1.0 / v132;
+      vector v137 = v135 * v136;
+      vector v138 = v133 + v135;
+      vector v139 = v134 * (((v135 * v138) * AT(b1, 7)) - (v132 * ((AT(b1, 8) * v138) * 0.5)));
+      vector v140 = ((v139 * 2.0) - ((v135 * v137) * AT(b1, 7))) + (v132 * (AT(b1, 8) * v137));
+      vector v141 = (((AT(b1, 9) * v137) + v130) + ((v136 * (v134 * v140)) * AT(b1, 17))) + (-(((v130 * AT(b1, 5)) + ((v129 * v131) * AT(b1, 7))) * v136));
+      AT(b24, 0) = v129;
+      AT(b24, 1) = v141;
+      vector v142 = WHERE(v114, ALL(1.0), ALL(0.0));
+      AT(b25, 0) = v142;
+      AT(b25, 1) = v116;
+      for (ptrdiff_t v143 = 0; v143 < 4; v143++) {
+        double v144 = b25[v143];
+        mask v145 = (mask)(ALL(v144) != 0.0);
+        mask v146 = v114 & v145;
+        if (ANY(v146)) {
+          ptrdiff_t v147 = v143 + 4;
+          double v148 = b25[v147];
+          ptrdiff_t v149 = (ptrdiff_t)(v148);
+          double v150 = b24[v143];
+          b4[v149] = (v150);
+          ptrdiff_t v151 = v143 + 4;
+          double v152 = b24[v151];
+          ptrdiff_t v153 = v149 + 1;
+          b4[v153] = (v152);
         }
       }
-      vector v152 = AT(b20, 0) + 1.0;
-      vector v153 = WHERE(v112, v152, AT(b20, 0));
-      AT(b20, 0) = v153;
+      vector v154 = AT(b20, 0) + 1.0;
+      vector v155 = WHERE(v114, v154, AT(b20, 0));
+      AT(b20, 0) = v155;
     }
   }
   end:
@@ -10260,7 +10297,6 @@ static int take_forced_steps_f93(double *b0, double *b1, double *b2, double *b3,
   ALIGNED double b29[20];
   ALIGNED double b31[20];
   ALIGNED double b13[28];
-  (void)b11;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   vector v2 = AT(b9, 0);
   vector v3 = AT(b9, 1);
@@ -10553,303 +10589,309 @@ static int take_forced_steps_f93(double *b0, double *b1, double *b2, double *b3,
     vector v237 = v210 * v143;
     vector v238 = v157 + ((((v235 * v235) + (v236 * v236)) * 0.5) + ((v237 * v237) * 0.5));
     vector v239 = v182 + v210;
-    mask v240 = (mask)(v238 <= 1.0);
-    vector v241 = AT(b3, 0);
-    mask v242 = (mask)(0.0 < (v217 * AT(b9, 10)));
-    mask v243 = v240 & v242;
-    mask v244 = (mask)(v214 == 1.0);
-    mask v245 = v243 & v244;
-    vector v246 = FABS(v181);
-    vector v247 = FABS(v239);
-    mask v248 = (mask)(AT(b8, 7) < v246);
-    vector v249 = WHERE(v248, AT(b8, 7), v246);
-    mask v250 = (mask)(AT(b8, 8) < v247);
-    vector v251 = WHERE(v250, AT(b8, 8), v247);
-    mask v252 = (mask)(AT(b8, 0) != 0.0);
-    vector v253 = WHERE(v252, ALL(0.003), ALL(0.0));
-    mask v254 = (mask)(AT(b2, 5) != 0.0);
-    vector v255 = (v253 / 2.0) * (AT(b2, 3) + AT(b2, 4));
-    vector v256 = WHERE(v254, ALL(0.0), v255);
-    mask v257 = (mask)(0.0 <= (AT(b8, 1) * (v249 + (v256 + (v253 * AT(b2, 7))))));
-    mask v258 = (mask)(FABS(v211) <= (AT(b8, 1) * (v251 + (v256 + (v253 * AT(b2, 8))))));
-    mask v259 = (mask)(0.0 < AT(b3, 3));
-    mask v260 = v259 & v257;
-    mask v261 = v260 & v258;
-    vector v262 = WHERE(v261, ALL(1.0), ALL(0.0));
-    AT(b27, 0) = v262;
-    mask v263 = (mask)(v262 == 0.0);
-    mask v264 = v245 & v263;
-    mask v265 = v37 & v264;
-    if (ANY(v265)) {
+    mask v240 = (mask)(0.0 < AT(b11, 0));
+    vector v241 = WHERE(v240, AT(b11, 0), ALL(0.0));
+    vector v242 = WHERE(v37, v241, AT(b11, 0));
+    AT(b11, 0) = v242;
+    mask v243 = (mask)(v238 <= 1.0);
+    vector v244 = AT(b3, 0);
+    mask v245 = (mask)(0.0 < (v217 * AT(b9, 10)));
+    mask v246 = v243 & v245;
+    mask v247 = (mask)(v214 == 1.0);
+    mask v248 = v246 & v247;
+    vector v249 = FABS(v181);
+    vector v250 = FABS(v239);
+    mask v251 = (mask)(AT(b8, 7) < v249);
+    vector v252 = WHERE(v251, AT(b8, 7), v249);
+    mask v253 = (mask)(AT(b8, 8) < v250);
+    vector v254 = WHERE(v253, AT(b8, 8), v250);
+    mask v255 = (mask)(AT(b8, 0) != 0.0);
+    vector v256 = WHERE(v255, ALL(0.003), ALL(0.0));
+    mask v257 = (mask)(AT(b2, 5) != 0.0);
+    vector v258 = (v256 / 2.0) * (AT(b2, 3) + AT(b2, 4));
+    vector v259 = WHERE(v257, ALL(0.0), v258);
+    mask v260 = (mask)(0.0 <= (AT(b8, 1) * (v252 + (v259 + (v256 * AT(b2, 7))))));
+    mask v261 = (mask)(FABS(v211) <= (AT(b8, 1) * (v254 + (v259 + (v256 * AT(b2, 8))))));
+    mask v262 = (mask)(0.0 < AT(b3, 3));
+    mask v263 = v262 & v260;
+    mask v264 = v263 & v261;
+    vector v265 = WHERE(v264, ALL(1.0), ALL(0.0));
+    AT(b27, 0) = v265;
+    mask v266 = (mask)(v265 == 0.0);
+    mask v267 = v248 & v266;
+    mask v268 = v37 & v267;
+    if (ANY(v268)) {
       AT(b28, 1) = v181;
       AT(b28, 3) = v211;
       AT(b28, 4) = v212;
       AT(b28, 2) = v239;
-      vector v266 = WHERE(v265, ALL(1.0), ALL(0.0));
-      AT(b28, 0) = v266;
+      vector v269 = WHERE(v268, ALL(1.0), ALL(0.0));
+      AT(b28, 0) = v269;
       if ((status = judge_series_f80(b28, b1, b2, b3, b4, b5, b6, b7, b8, b9, b27))) goto end;
     }
-    mask v267 = (mask)(AT(b27, 0) != 0.0);
-    mask v268 = v245 & v267;
-    mask v269 = (mask)((FABS(AT(b9, 10)) * 4.0) < FABS(v217));
-    mask v270 = (mask)(((FABS((v241 - AT(b12, 1))) * 0.001) + FABS(AT(b9, 10))) < AT(b3, 4));
-    mask v271 = v269 & v270;
-    mask v272 = ~v271;
-    mask v273 = v268 & v272;
-    mask v274 = (mask)(v238 < 1e+30);
-    vector v275 = WHERE(v274, v238, ALL(1e+30));
-    mask v276 = (mask)(v275 < 1e-30);
-    vector v277 = WHERE(v276, ALL(1e-30), v275);
-    vector v278 = TO_BITS(v277);
-    vector v279 = (v278 * 0.125) + 932184064.0;
-    vector v280 = FROM_BITS(v279);
-    vector v281 = FABS(v43);
-    vector v282 = (v281 * AT(b10, 1)) / (AT(b10, 0) * v280);
-    mask v283 = (mask)(0.0 < AT(b10, 1));
-    mask v284 = v273 & v283;
-    vector v285 = WHERE(v284, v282, ALL(1.0));
-    mask v286 = (mask)(v285 < 1.0);
-    vector v287 = WHERE(v286, v285, ALL(1.0));
-    vector v288 = (0.9 / v280) * v287;
-    mask v289 = (mask)(AT(b10, 2) != 0.0);
-    mask v290 = ~v289;
-    mask v291 = v273 & v290;
-    vector v292 = WHERE(v291, ALL(8.0), ALL(1.0));
-    mask v293 = (mask)(v280 < 0.3);
-    vector v294 = WHERE(v293, ALL(0.3), v280);
-    vector v295 = WHERE(v273, v294, AT(b10, 1));
-    vector v296 = WHERE(v37, v295, AT(b10, 1));
-    AT(b10, 1) = v296;
-    vector v297 = WHERE(v273, v281, AT(b10, 0));
-    vector v298 = WHERE(v37, v297, AT(b10, 0));
-    AT(b10, 0) = v298;
-    mask v299 = ~v273;
-    vector v300 = WHERE(v299, ALL(1.0), ALL(0.0));
-    vector v301 = WHERE(v37, v300, AT(b10, 2));
-    AT(b10, 2) = v301;
-    mask v302 = (mask)(0.2 < v288);
-    vector v303 = WHERE(v302, v288, ALL(0.2));
-    mask v304 = (mask)(v292 < v303);
-    vector v305 = WHERE(v304, v292, v303);
-    vector v306 = v281 * v305;
-    mask v307 = ~v273;
-    mask v308 = v240 & v307;
-    vector v309 = FABS(v43) * 0.4;
-    vector v310 = WHERE(v308, v309, v306);
-    mask v311 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v43));
-    vector v312 = AT(b3, 0) + v43;
-    vector v313 = WHERE(v311, AT(b3, 1), v312);
-    vector v314 = WHERE(v273, v313, AT(b3, 0));
-    vector v315 = WHERE(v37, v314, AT(b3, 0));
-    AT(b3, 0) = v315;
-    vector v316 = WHERE(v37, v310, AT(b3, 4));
-    AT(b3, 4) = v316;
-    vector v317 = AT(b3, 6) + 1.0;
-    vector v318 = WHERE(v37, v317, AT(b3, 6));
-    AT(b3, 6) = v318;
-    mask v319 = (mask)(((FABS(v314) * 1e-15) + 1e-300) < v310);
-    vector v320 = WHERE(v319, ALL(0.0), ALL(10.0));
-    vector v321 = AT(b3, 7) + 1.0;
-    vector v322 = WHERE(v37, v321, AT(b3, 7));
-    AT(b3, 7) = v322;
-    mask v323 = (mask)(AT(b3, 8) < v321);
-    vector v324 = WHERE(v323, ALL(11.0), v320);
-    mask v325 = (mask)(v314 == AT(b3, 1));
-    mask v326 = v273 & v325;
-    vector v327 = WHERE(v326, ALL(1.0), v324);
-    vector v328 = WHERE(v37, v327, AT(b3, 5));
-    AT(b3, 5) = v328;
-    vector v329 = AT(b9, 0);
-    vector v330 = AT(b9, 1);
-    mask v331 = (mask)(AT(b2, 5) != 0.0);
-    mask v332 = (mask)(1.0 < v238);
-    mask v333 = v331 & v332;
-    mask v334 = v37 & v333;
-    if (ANY(v334)) {
-      vector v335 = AT(b2, 11) + 1.0;
-      vector v336 = WHERE(v334, v335, AT(b2, 11));
-      AT(b2, 11) = v336;
-      mask v337 = (mask)(AT(b2, 5) != 0.0);
-      mask v338 = (mask)(AT(b2, 1) <= 1e-300);
-      mask v339 = (mask)(AT(b2, 2) <= 1e-300);
-      mask v340 = v338 | v339;
-      mask v341 = v337 & v340;
-      mask v342 = v334 & v341;
-      if (ANY(v342)) {
+    mask v270 = (mask)(AT(b27, 0) != 0.0);
+    mask v271 = v248 & v270;
+    mask v272 = (mask)((FABS(AT(b9, 10)) * 4.0) < FABS(v217));
+    mask v273 = (mask)(((FABS((v244 - AT(b12, 1))) * 0.001) + FABS(AT(b9, 10))) < AT(b3, 4));
+    mask v274 = v272 & v273;
+    mask v275 = ~v274;
+    mask v276 = v271 & v275;
+    mask v277 = (mask)(v238 < 1e+30);
+    vector v278 = WHERE(v277, v238, ALL(1e+30));
+    mask v279 = (mask)(v278 < 1e-30);
+    vector v280 = WHERE(v279, ALL(1e-30), v278);
+    vector v281 = TO_BITS(v280);
+    vector v282 = (v281 * 0.125) + 932184064.0;
+    vector v283 = FROM_BITS(v282);
+    vector v284 = FABS(v43);
+    vector v285 = (v284 * AT(b10, 1)) / (AT(b10, 0) * v283);
+    mask v286 = (mask)(0.0 < AT(b10, 1));
+    mask v287 = v276 & v286;
+    vector v288 = WHERE(v287, v285, ALL(1.0));
+    mask v289 = (mask)(v288 < 1.0);
+    vector v290 = WHERE(v289, v288, ALL(1.0));
+    vector v291 = (0.9 / v283) * v290;
+    mask v292 = (mask)(AT(b10, 2) != 0.0);
+    mask v293 = ~v292;
+    mask v294 = v276 & v293;
+    vector v295 = WHERE(v294, ALL(8.0), ALL(1.0));
+    mask v296 = (mask)(v283 < 0.3);
+    vector v297 = WHERE(v296, ALL(0.3), v283);
+    vector v298 = WHERE(v276, v297, AT(b10, 1));
+    vector v299 = WHERE(v37, v298, AT(b10, 1));
+    AT(b10, 1) = v299;
+    vector v300 = WHERE(v276, v284, AT(b10, 0));
+    vector v301 = WHERE(v37, v300, AT(b10, 0));
+    AT(b10, 0) = v301;
+    mask v302 = ~v276;
+    vector v303 = WHERE(v302, ALL(1.0), ALL(0.0));
+    vector v304 = WHERE(v37, v303, AT(b10, 2));
+    AT(b10, 2) = v304;
+    mask v305 = (mask)(0.2 < v291);
+    vector v306 = WHERE(v305, v291, ALL(0.2));
+    mask v307 = (mask)(v295 < v306);
+    vector v308 = WHERE(v307, v295, v306);
+    vector v309 = v284 * v308;
+    mask v310 = ~v276;
+    mask v311 = v243 & v310;
+    vector v312 = FABS(v43) * 0.4;
+    vector v313 = WHERE(v311, v312, v309);
+    mask v314 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v43));
+    vector v315 = AT(b3, 0) + v43;
+    vector v316 = WHERE(v314, AT(b3, 1), v315);
+    vector v317 = WHERE(v276, v316, AT(b3, 0));
+    vector v318 = WHERE(v37, v317, AT(b3, 0));
+    AT(b3, 0) = v318;
+    vector v319 = WHERE(v37, v313, AT(b3, 4));
+    AT(b3, 4) = v319;
+    vector v320 = AT(b3, 6) + 1.0;
+    vector v321 = WHERE(v37, v320, AT(b3, 6));
+    AT(b3, 6) = v321;
+    mask v322 = (mask)(((FABS(v317) * 1e-15) + 1e-300) < v313);
+    vector v323 = WHERE(v322, ALL(0.0), ALL(10.0));
+    vector v324 = AT(b3, 7) + 1.0;
+    vector v325 = WHERE(v37, v324, AT(b3, 7));
+    AT(b3, 7) = v325;
+    mask v326 = (mask)(AT(b3, 8) < v324);
+    vector v327 = WHERE(v326, ALL(11.0), v323);
+    mask v328 = (mask)(v317 == AT(b3, 1));
+    mask v329 = v276 & v328;
+    vector v330 = WHERE(v329, ALL(1.0), v327);
+    vector v331 = WHERE(v37, v330, AT(b3, 5));
+    AT(b3, 5) = v331;
+    vector v332 = AT(b9, 0);
+    vector v333 = AT(b9, 1);
+    mask v334 = (mask)(AT(b2, 5) != 0.0);
+    mask v335 = (mask)(1.0 < v238);
+    mask v336 = v334 & v335;
+    mask v337 = v37 & v336;
+    if (ANY(v337)) {
+      vector v338 = AT(b2, 11) + 1.0;
+      vector v339 = WHERE(v337, v338, AT(b2, 11));
+      AT(b2, 11) = v339;
+      mask v340 = (mask)(AT(b2, 5) != 0.0);
+      mask v341 = (mask)(AT(b2, 1) <= 1e-300);
+      mask v342 = (mask)(AT(b2, 2) <= 1e-300);
+      mask v343 = v341 | v342;
+      mask v344 = v340 & v343;
+      mask v345 = v337 & v344;
+      if (ANY(v345)) {
         AT(b29, 4) = v126;
         AT(b29, 3) = v127;
         AT(b29, 1) = v181;
         AT(b29, 2) = v239;
-        vector v343 = WHERE(v342, ALL(1.0), ALL(0.0));
-        AT(b29, 0) = v343;
+        vector v346 = WHERE(v345, ALL(1.0), ALL(0.0));
+        AT(b29, 0) = v346;
         if ((status = learn_f88(b29, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      mask v344 = (mask)(40.0 <= AT(b2, 11));
-      mask v345 = v334 & v344;
-      if (ANY(v345)) {
-        AT(b30, 1) = v329;
-        AT(b30, 2) = v330;
-        vector v346 = WHERE(v345, ALL(0.0), AT(b2, 11));
-        AT(b2, 11) = v346;
-        vector v347 = WHERE(v345, ALL(1.0), ALL(0.0));
-        AT(b30, 0) = v347;
+      mask v347 = (mask)(AT(b3, 4) < (AT(b3, 0) * 1e-09));
+      mask v348 = (mask)(40.0 <= AT(b2, 11));
+      mask v349 = v347 | v348;
+      mask v350 = v337 & v349;
+      if (ANY(v350)) {
+        AT(b30, 1) = v332;
+        AT(b30, 2) = v333;
+        vector v351 = WHERE(v350, ALL(0.0), AT(b2, 11));
+        AT(b2, 11) = v351;
+        vector v352 = WHERE(v350, ALL(1.0), ALL(0.0));
+        AT(b30, 0) = v352;
         if ((status = allow_for_noise_f89(b30, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v348 = (mask)(0.0 < AT(b3, 3));
-    mask v349 = (mask)(AT(b8, 0) != 0.0);
-    mask v350 = v348 & v349;
-    vector v351 = WHERE(v350, ALL(1e-06), ALL(0.01));
-    mask v352 = (mask)(AT(b3, 4) <= (v351 * FABS((v241 - AT(b12, 1)))));
-    mask v353 = (mask)(AT(b3, 5) == 0.0);
-    mask v354 = ~v353;
-    mask v355 = v352 | v354;
-    vector v356 = WHERE(v245, ALL(13.0), ALL(12.0));
-    mask v357 = ~v268;
-    mask v358 = v240 & v357;
-    mask v359 = v358 & v355;
-    vector v360 = WHERE(v359, v356, AT(b3, 5));
-    mask v361 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
-    mask v362 = (mask)(AT(b3, 4) < AT(b3, 2));
-    mask v363 = v361 & v362;
-    vector v364 = AT(b12, 2) + 1.0;
-    vector v365 = WHERE(v363, v364, ALL(0.0));
-    vector v366 = WHERE(v37, v365, AT(b12, 2));
-    AT(b12, 2) = v366;
-    mask v367 = (mask)(100.0 < v365);
-    vector v368 = WHERE(v367, ALL(13.0), v360);
-    vector v369 = WHERE(v37, v368, AT(b3, 5));
-    AT(b3, 5) = v369;
-    mask v370 = v37 & v273;
-    if (ANY(v370)) {
-      vector v371 = v130 + v230;
-      vector v372 = v131 + v231;
-      vector v373 = WHERE(v370, v371, AT(b15, 0));
-      AT(b15, 0) = v373;
-      vector v374 = WHERE(v370, v372, AT(b15, 1));
-      AT(b15, 1) = v374;
-      vector v375 = WHERE(v370, v223, AT(b13, 3));
-      AT(b13, 3) = v375;
-      vector v376 = WHERE(v370, v224, AT(b13, 4));
-      AT(b13, 4) = v376;
-      vector v377 = WHERE(v370, ALL(0.0), AT(b13, 0));
-      AT(b13, 0) = v377;
-      vector v378 = WHERE(v370, v211, AT(b13, 1));
-      AT(b13, 1) = v378;
-      vector v379 = 1.0 / v43;
-      vector v380 = v379 * v225;
-      vector v381 = v379 * v226;
-      vector v382 = WHERE(v370, v380, AT(b13, 5));
-      AT(b13, 5) = v382;
-      vector v383 = WHERE(v370, v381, AT(b13, 6));
-      AT(b13, 6) = v383;
-      vector v384 = WHERE(v370, v181, AT(b9, 0));
-      AT(b9, 0) = v384;
-      vector v385 = WHERE(v370, v239, AT(b9, 1));
-      AT(b9, 1) = v385;
-      vector v386 = WHERE(v370, v217, AT(b9, 10));
-      AT(b9, 10) = v386;
-      mask v387 = (mask)(0.0 < AT(b3, 3));
-      mask v388 = v370 & v387;
-      if (ANY(v388)) {
-        vector v389 = FABS(v181);
-        vector v390 = FABS(v239);
-        mask v391 = (mask)(AT(b2, 3) < v389);
-        vector v392 = WHERE(v391, v389, AT(b2, 3));
-        mask v393 = (mask)(AT(b2, 4) < v390);
-        vector v394 = WHERE(v393, v390, AT(b2, 4));
-        vector v395 = WHERE(v388, v392, AT(b2, 3));
-        AT(b2, 3) = v395;
-        vector v396 = WHERE(v388, v394, AT(b2, 4));
-        AT(b2, 4) = v396;
-        mask v397 = (mask)(AT(b2, 13) != 0.0);
-        vector v398 = WHERE(v397, ALL(1.0), ALL(0.0));
-        vector v399 = WHERE(v388, v398, AT(b2, 13));
-        AT(b2, 13) = v399;
-        vector v400 = FABS(v211);
-        mask v401 = (mask)(AT(b8, 4) < 0.0);
-        vector v402 = WHERE(v401, ALL(0.0), AT(b8, 4));
-        mask v403 = (mask)(AT(b8, 5) < v400);
-        vector v404 = WHERE(v403, v400, AT(b8, 5));
-        vector v405 = WHERE(v388, v402, AT(b8, 4));
-        AT(b8, 4) = v405;
-        vector v406 = WHERE(v388, v404, AT(b8, 5));
-        AT(b8, 5) = v406;
-        mask v407 = (mask)(AT(b8, 0) != 0.0);
-        mask v408 = ~v407;
-        mask v409 = v388 & v408;
-        if (ANY(v409)) {
+    mask v353 = (mask)(0.0 < AT(b3, 3));
+    mask v354 = (mask)(AT(b8, 0) != 0.0);
+    mask v355 = v353 & v354;
+    vector v356 = WHERE(v355, ALL(1e-06), ALL(0.01));
+    mask v357 = (mask)(AT(b3, 4) <= (v356 * FABS((v244 - AT(b12, 1)))));
+    mask v358 = (mask)(AT(b3, 5) == 0.0);
+    mask v359 = ~v358;
+    mask v360 = v357 | v359;
+    vector v361 = WHERE(v248, ALL(13.0), ALL(12.0));
+    mask v362 = ~v271;
+    mask v363 = v243 & v362;
+    mask v364 = v363 & v360;
+    vector v365 = WHERE(v364, v361, AT(b3, 5));
+    mask v366 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
+    mask v367 = (mask)(AT(b3, 4) < AT(b3, 2));
+    mask v368 = v366 & v367;
+    vector v369 = AT(b12, 2) + 1.0;
+    vector v370 = WHERE(v368, v369, ALL(0.0));
+    vector v371 = WHERE(v37, v370, AT(b12, 2));
+    AT(b12, 2) = v371;
+    mask v372 = (mask)(100.0 < v370);
+    vector v373 = WHERE(v372, ALL(13.0), v365);
+    vector v374 = WHERE(v37, v373, AT(b3, 5));
+    AT(b3, 5) = v374;
+    mask v375 = v37 & v276;
+    if (ANY(v375)) {
+      vector v376 = v130 + v230;
+      vector v377 = v131 + v231;
+      vector v378 = WHERE(v375, v376, AT(b15, 0));
+      AT(b15, 0) = v378;
+      vector v379 = WHERE(v375, v377, AT(b15, 1));
+      AT(b15, 1) = v379;
+      vector v380 = WHERE(v375, v223, AT(b13, 3));
+      AT(b13, 3) = v380;
+      vector v381 = WHERE(v375, v224, AT(b13, 4));
+      AT(b13, 4) = v381;
+      vector v382 = WHERE(v375, ALL(0.0), AT(b13, 0));
+      AT(b13, 0) = v382;
+      vector v383 = WHERE(v375, v211, AT(b13, 1));
+      AT(b13, 1) = v383;
+      vector v384 = 1.0 / v43;
+      vector v385 = v384 * v225;
+      vector v386 = v384 * v226;
+      vector v387 = WHERE(v375, v385, AT(b13, 5));
+      AT(b13, 5) = v387;
+      vector v388 = WHERE(v375, v386, AT(b13, 6));
+      AT(b13, 6) = v388;
+      vector v389 = WHERE(v375, v181, AT(b9, 0));
+      AT(b9, 0) = v389;
+      vector v390 = WHERE(v375, v239, AT(b9, 1));
+      AT(b9, 1) = v390;
+      vector v391 = WHERE(v375, v217, AT(b9, 10));
+      AT(b9, 10) = v391;
+      mask v392 = (mask)(0.0 < AT(b3, 3));
+      mask v393 = v375 & v392;
+      if (ANY(v393)) {
+        vector v394 = FABS(v181);
+        vector v395 = FABS(v239);
+        mask v396 = (mask)(AT(b2, 3) < v394);
+        vector v397 = WHERE(v396, v394, AT(b2, 3));
+        mask v398 = (mask)(AT(b2, 4) < v395);
+        vector v399 = WHERE(v398, v395, AT(b2, 4));
+        vector v400 = WHERE(v393, v397, AT(b2, 3));
+        AT(b2, 3) = v400;
+        vector v401 = WHERE(v393, v399, AT(b2, 4));
+        AT(b2, 4) = v401;
+        mask v402 = (mask)(AT(b2, 13) != 0.0);
+        vector v403 = WHERE(v402, ALL(1.0), ALL(0.0));
+        vector v404 = WHERE(v393, v403, AT(b2, 13));
+        AT(b2, 13) = v404;
+        vector v405 = FABS(v211);
+        mask v406 = (mask)(AT(b8, 4) < 0.0);
+        vector v407 = WHERE(v406, ALL(0.0), AT(b8, 4));
+        mask v408 = (mask)(AT(b8, 5) < v405);
+        vector v409 = WHERE(v408, v405, AT(b8, 5));
+        vector v410 = WHERE(v393, v407, AT(b8, 4));
+        AT(b8, 4) = v410;
+        vector v411 = WHERE(v393, v409, AT(b8, 5));
+        AT(b8, 5) = v411;
+        mask v412 = (mask)(AT(b8, 0) != 0.0);
+        mask v413 = ~v412;
+        mask v414 = v393 & v413;
+        if (ANY(v414)) {
           AT(b31, 1) = v181;
           AT(b31, 4) = v211;
           AT(b31, 2) = v239;
-          vector v410 = ALL(0.0);
-          AT(b31, 3) = v410;
-          vector v411 = WHERE(v409, ALL(1.0), ALL(0.0));
-          AT(b31, 0) = v411;
+          vector v415 = ALL(0.0);
+          AT(b31, 3) = v415;
+          vector v416 = WHERE(v414, ALL(1.0), ALL(0.0));
+          AT(b31, 0) = v416;
           if ((status = note_travel_f81(b31, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    vector v412 = AT(b6, 0) + 2.0;
-    vector v413 = WHERE(v37, v412, AT(b6, 0));
-    AT(b6, 0) = v413;
-    mask v414 = (mask)(50000.0 < v412);
-    mask v415 = v37 & v414;
-    if (ANY(v415)) {
-      vector v416 = WHERE(v415, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v416;
-      double v417 = b4[0];
-      mask v418 = (mask)(ALL(v417) != 0.0);
-      mask v419 = v415 & v418;
-      if (ANY(v419)) {
+    vector v417 = AT(b6, 0) + 2.0;
+    vector v418 = WHERE(v37, v417, AT(b6, 0));
+    AT(b6, 0) = v418;
+    mask v419 = (mask)(50000.0 < v417);
+    mask v420 = v37 & v419;
+    if (ANY(v420)) {
+      vector v421 = WHERE(v420, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v421;
+      double v422 = b4[0];
+      mask v423 = (mask)(ALL(v422) != 0.0);
+      mask v424 = v420 & v423;
+      if (ANY(v424)) {
         status = 1; goto end;
       }
     }
-    mask v420 = ~v268;
-    mask v421 = v245 & v420;
-    mask v422 = (mask)(v238 <= 1.0);
-    vector v423 = WHERE(v422, ALL(0.0), ALL(1.0));
-    vector v424 = WHERE(v421, ALL(6.0), v423);
-    mask v425 = (mask)(0.0 < v424);
-    vector v426 = WHERE(v425, v424, ALL(-0.25));
-    vector v427 = AT(b16, 0) + v426;
-    mask v428 = (mask)(0.0 < v427);
-    vector v429 = WHERE(v428, v427, ALL(0.0));
-    vector v430 = WHERE(v37, v429, AT(b16, 0));
-    AT(b16, 0) = v430;
-    mask v431 = (mask)(AT(b12, 4) == 0.0);
-    vector v432 = WHERE(v431, ALL(0.4), ALL(0.2));
-    mask v433 = (mask)(AT(b3, 4) < (v432 * AT(b12, 5)));
-    mask v434 = (mask)(AT(b12, 6) < AT(b3, 6));
-    mask v435 = v433 & v434;
-    vector v436 = WHERE(v435, AT(b12, 4), AT(b12, 0));
-    mask v437 = (mask)(12.0 <= v429);
-    vector v438 = WHERE(v437, ALL(4.0), v436);
-    vector v439 = WHERE(v37, v438, AT(b12, 0));
-    AT(b12, 0) = v439;
-    mask v440 = (mask)(AT(b13, 2) != 0.0);
-    mask v441 = ~v440;
-    vector v442 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b15, 0))));
-    vector v443 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b15, 1))));
-    vector v444 = AT(b13, 0) * v442;
-    vector v445 = AT(b13, 1) * v443;
-    mask v446 = (mask)(1.0 < (((v444 * v444) + (v445 * v445)) * 0.5));
-    mask v447 = v441 & v446;
-    mask v448 = (mask)(AT(b3, 5) == 0.0);
-    mask v449 = (mask)(v438 == 3.0);
-    mask v450 = v448 & v449;
-    mask v451 = ~v447;
-    mask v452 = v450 & v451;
-    mask v453 = v37 & v452;
-    vector v454 = WHERE(v453, ALL(1.0), ALL(0.0));
-    AT(b19, 0) = v454;
-    if (!ANY(v453)) break;
+    mask v425 = ~v271;
+    mask v426 = v248 & v425;
+    mask v427 = (mask)(v238 <= 1.0);
+    vector v428 = WHERE(v427, ALL(0.0), ALL(1.0));
+    vector v429 = WHERE(v426, ALL(6.0), v428);
+    mask v430 = (mask)(0.0 < v429);
+    vector v431 = WHERE(v430, v429, ALL(-0.25));
+    vector v432 = AT(b16, 0) + v431;
+    mask v433 = (mask)(0.0 < v432);
+    vector v434 = WHERE(v433, v432, ALL(0.0));
+    vector v435 = WHERE(v37, v434, AT(b16, 0));
+    AT(b16, 0) = v435;
+    mask v436 = (mask)(AT(b12, 4) == 0.0);
+    vector v437 = WHERE(v436, ALL(0.4), ALL(0.2));
+    mask v438 = (mask)(AT(b3, 4) < (v437 * AT(b12, 5)));
+    mask v439 = (mask)(AT(b12, 6) < AT(b3, 6));
+    mask v440 = v438 & v439;
+    vector v441 = WHERE(v440, AT(b12, 4), AT(b12, 0));
+    mask v442 = (mask)(12.0 <= v434);
+    vector v443 = WHERE(v442, ALL(4.0), v441);
+    vector v444 = WHERE(v37, v443, AT(b12, 0));
+    AT(b12, 0) = v444;
+    mask v445 = (mask)(AT(b13, 2) != 0.0);
+    mask v446 = ~v445;
+    vector v447 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b15, 0))));
+    vector v448 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b15, 1))));
+    vector v449 = AT(b13, 0) * v447;
+    vector v450 = AT(b13, 1) * v448;
+    mask v451 = (mask)(1.0 < (((v449 * v449) + (v450 * v450)) * 0.5));
+    mask v452 = v446 & v451;
+    mask v453 = (mask)(AT(b3, 5) == 0.0);
+    mask v454 = (mask)(v443 == 3.0);
+    mask v455 = v453 & v454;
+    mask v456 = ~v452;
+    mask v457 = v455 & v456;
+    mask v458 = v37 & v457;
+    vector v459 = WHERE(v458, ALL(1.0), ALL(0.0));
+    AT(b19, 0) = v459;
+    if (!ANY(v458)) break;
   }
-  mask v455 = (mask)(AT(b3, 5) == 0.0);
-  mask v456 = v1 & v455;
-  if (ANY(v456)) {
-    vector v457 = WHERE(v456, ALL(1.0), ALL(0.0));
-    AT(b32, 0) = v457;
+  mask v460 = (mask)(AT(b3, 5) == 0.0);
+  mask v461 = v1 & v460;
+  if (ANY(v461)) {
+    vector v462 = WHERE(v461, ALL(1.0), ALL(0.0));
+    AT(b32, 0) = v462;
     if ((status = land_again_f83(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
@@ -10886,7 +10928,7 @@ static int move_base_point_f106(double *b0, double *b1, double *b2, double *b3, 
   ALIGNED double b39[8];
   double b13[39];
   ALIGNED double b40[84];
-  (void)b0; (void)b11;
+  (void)b0;
   double v1 = b5[2];
   for (;;) {
     move_base_point_f94(b3, b13, b9, b1);
@@ -10929,7 +10971,7 @@ static int move_base_point_f106(double *b0, double *b1, double *b2, double *b3, 
     if ((status = substitute_f39(b29, b14, b19, b28))) goto end;
     move_base_point_f99(b28, b13, b1, b30);
     if ((status = substitute_f39(b31, b14, b19, b30))) goto end;
-    move_base_point_f100(b30, b13, b9, b1, b2, b3, b8);
+    move_base_point_f100(b30, b13, b9, b1, b2, b11, b3, b8);
     b32[0] = b13[15];
     int v12 = b13[15] == 0.0;
     int v13 = (b13[9] != 0) & v12;
@@ -10955,153 +10997,155 @@ static int move_base_point_f106(double *b0, double *b1, double *b2, double *b3, 
         b34[1] = b13[2];
         if ((status = learn_f103(b34, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      int v19 = 40.0 <= b2[11];
-      if (v19) {
+      int v19 = b3[4] < (b3[0] * 1e-09);
+      int v20 = 40.0 <= b2[11];
+      int v21 = v19 | v20;
+      if (v21) {
         b2[11] = 0.0;
         b35[0] = b13[18];
         b35[1] = b13[19];
         if ((status = allow_for_noise_f104(b35, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v20 = 0.0 < b3[3];
-    int v21 = b8[0] != 0.0;
-    int v22 = v20 & v21;
-    double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b13[8] - b12[1])));
-    int v25 = b3[5] == 0.0;
-    int v26 = !v25;
-    int v27 = v24 | v26;
-    double v28 = (b13[9] != 0) ? 13.0 : 12.0;
-    int v29 = !(b13[17] != 0);
-    int v30 = (b13[10] != 0) & v29;
-    int v31 = v30 & v27;
-    double v32 = v31 ? v28 : b3[5];
-    int v33 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v34 = b3[4] < b3[2];
-    int v35 = v33 & v34;
-    double v36 = b12[2] + 1.0;
-    double v37 = v35 ? v36 : 0.0;
-    b12[2] = v37;
-    int v38 = 100.0 < v37;
-    double v39 = v38 ? 13.0 : v32;
-    b3[5] = v39;
+    int v22 = 0.0 < b3[3];
+    int v23 = b8[0] != 0.0;
+    int v24 = v22 & v23;
+    double v25 = v24 ? 1e-06 : 0.01;
+    int v26 = b3[4] <= (v25 * fabs((b13[8] - b12[1])));
+    int v27 = b3[5] == 0.0;
+    int v28 = !v27;
+    int v29 = v26 | v28;
+    double v30 = (b13[9] != 0) ? 13.0 : 12.0;
+    int v31 = !(b13[17] != 0);
+    int v32 = (b13[10] != 0) & v31;
+    int v33 = v32 & v29;
+    double v34 = v33 ? v30 : b3[5];
+    int v35 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v36 = b3[4] < b3[2];
+    int v37 = v35 & v36;
+    double v38 = b12[2] + 1.0;
+    double v39 = v37 ? v38 : 0.0;
+    b12[2] = v39;
+    int v40 = 100.0 < v39;
+    double v41 = v40 ? 13.0 : v34;
+    b3[5] = v41;
     if ((b13[16] != 0)) {
       b9[10] = b13[3];
       b9[0] = b13[1];
       b9[1] = b13[2];
       b9[2] = (b13[4] + b13[5]);
       b9[3] = (b13[6] + b13[7]);
-      int v40 = 0.0 < b3[3];
-      if (v40) {
-        double v41 = fabs(b13[1]);
-        double v42 = fabs(b13[2]);
-        int v43 = b2[3] < v41;
-        double v44 = v43 ? v41 : b2[3];
-        b2[3] = v44;
-        int v45 = b2[4] < v42;
-        double v46 = v45 ? v42 : b2[4];
-        b2[4] = v46;
-        int v47 = b2[13] != 0.0;
-        double v48 = v47 ? 1.0 : 0.0;
-        b2[13] = v48;
-        double v49 = fabs(b13[0]);
-        int v50 = b8[4] < 0.0;
-        double v51 = v50 ? 0.0 : b8[4];
-        b8[4] = v51;
-        int v52 = b8[5] < v49;
-        double v53 = v52 ? v49 : b8[5];
-        b8[5] = v53;
-        int v54 = b8[0] != 0.0;
-        int v55 = !v54;
-        if (v55) {
+      int v42 = 0.0 < b3[3];
+      if (v42) {
+        double v43 = fabs(b13[1]);
+        double v44 = fabs(b13[2]);
+        int v45 = b2[3] < v43;
+        double v46 = v45 ? v43 : b2[3];
+        b2[3] = v46;
+        int v47 = b2[4] < v44;
+        double v48 = v47 ? v44 : b2[4];
+        b2[4] = v48;
+        int v49 = b2[13] != 0.0;
+        double v50 = v49 ? 1.0 : 0.0;
+        b2[13] = v50;
+        double v51 = fabs(b13[0]);
+        int v52 = b8[4] < 0.0;
+        double v53 = v52 ? 0.0 : b8[4];
+        b8[4] = v53;
+        int v54 = b8[5] < v51;
+        double v55 = v54 ? v51 : b8[5];
+        b8[5] = v55;
+        int v56 = b8[0] != 0.0;
+        int v57 = !v56;
+        if (v57) {
           b36[3] = b13[0];
           b36[0] = b13[1];
           b36[1] = b13[2];
-          double v56 = 0.0;
-          b36[2] = v56;
+          double v58 = 0.0;
+          b36[2] = v58;
           if ((status = note_travel_f105(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v57 = b6[0] + 4.0;
-    b6[0] = v57;
-    int v58 = 50000.0 < v57;
-    if (v58) {
+    double v59 = b6[0] + 4.0;
+    b6[0] = v59;
+    int v60 = 50000.0 < v59;
+    if (v60) {
       b6[0] = 0.0;
-      double v59 = b4[0];
-      int v60 = v59 != 0.0;
-      if (v60) {
+      double v61 = b4[0];
+      int v62 = v61 != 0.0;
+      if (v62) {
         status = 1; goto end;
       }
     }
-    int v61 = b12[4] == 0.0;
-    double v62 = v61 ? 0.4 : 0.2;
-    int v63 = b3[4] < (v62 * b12[5]);
-    int v64 = b12[6] < b3[6];
-    int v65 = v63 & v64;
-    double v66 = v65 ? b12[4] : b12[0];
-    double v67 = b12[3] + 1.0;
-    b12[3] = v67;
-    int v68 = v67 == 100.0;
-    double v69 = v68 ? 3.0 : v66;
-    b12[0] = v69;
-    int v70 = b3[5] == 0.0;
-    int v71 = v69 == 4.0;
-    int v72 = v70 & v71;
-    if (!v72) break;
+    int v63 = b12[4] == 0.0;
+    double v64 = v63 ? 0.4 : 0.2;
+    int v65 = b3[4] < (v64 * b12[5]);
+    int v66 = b12[6] < b3[6];
+    int v67 = v65 & v66;
+    double v68 = v67 ? b12[4] : b12[0];
+    double v69 = b12[3] + 1.0;
+    b12[3] = v69;
+    int v70 = v69 == 100.0;
+    double v71 = v70 ? 3.0 : v68;
+    b12[0] = v71;
+    int v72 = b3[5] == 0.0;
+    int v73 = v71 == 4.0;
+    int v74 = v72 & v73;
+    if (!v74) break;
   }
-  int v73 = v1 == b5[2];
-  int v74 = !v73;
-  if (v74) {
-    double v75 = b5[1] + v1;
-    double v76 = (b5[1] + b5[2]) - b3[3];
-    int v77 = v76 < v75;
-    double v78 = v77 ? v76 : v75;
-    b37[0] = v78;
-    int v79 = v75 < v76;
-    double v80 = v79 ? v76 : v75;
-    b37[1] = v80;
+  int v75 = v1 == b5[2];
+  int v76 = !v75;
+  if (v76) {
+    double v77 = b5[1] + v1;
+    double v78 = (b5[1] + b5[2]) - b3[3];
+    int v79 = v78 < v77;
+    double v80 = v79 ? v78 : v77;
+    b37[0] = v80;
+    int v81 = v77 < v78;
+    double v82 = v81 ? v78 : v77;
+    b37[1] = v82;
     b38[0] = 1.0;
     b38[1] = 0.0;
-    for (ptrdiff_t v81 = 0; v81 < 1; v81++) {
-      ptrdiff_t v82 = v81 + 1;
-      (void)b38[v82];
-      for (ptrdiff_t v83 = 0; v83 < 2; v83++) {
-        ptrdiff_t v84 = v83 + v81;
-        double v85 = b37[v84];
-        ptrdiff_t v86 = v83 * 4;
-        b39[v86] = v85;
-        ptrdiff_t v87 = v86 + 1;
-        b39[v87] = v85;
-        ptrdiff_t v88 = v86 + 2;
-        b39[v88] = v85;
-        ptrdiff_t v89 = v86 + 3;
-        b39[v89] = v85;
+    for (ptrdiff_t v83 = 0; v83 < 1; v83++) {
+      ptrdiff_t v84 = v83 + 1;
+      (void)b38[v84];
+      for (ptrdiff_t v85 = 0; v85 < 2; v85++) {
+        ptrdiff_t v86 = v85 + v83;
+        double v87 = b37[v86];
+        ptrdiff_t v88 = v85 * 4;
+        b39[v88] = v87;
+        ptrdiff_t v89 = v88 + 1;
+        b39[v89] = v87;
+        ptrdiff_t v90 = v88 + 2;
+        b39[v90] = v87;
+        ptrdiff_t v91 = v88 + 3;
+        b39[v91] = v87;
       }
-      for (ptrdiff_t v90 = 0; v90 < 21; v90++) {
-        ptrdiff_t v91 = v90 + v81;
-        double v92 = b1[v91];
-        ptrdiff_t v93 = v90 * 4;
-        b40[v93] = v92;
-        ptrdiff_t v94 = v93 + 1;
-        b40[v94] = v92;
-        ptrdiff_t v95 = v93 + 2;
-        b40[v95] = v92;
-        ptrdiff_t v96 = v93 + 3;
-        b40[v96] = v92;
+      for (ptrdiff_t v92 = 0; v92 < 21; v92++) {
+        ptrdiff_t v93 = v92 + v83;
+        double v94 = b1[v93];
+        ptrdiff_t v95 = v92 * 4;
+        b40[v95] = v94;
+        ptrdiff_t v96 = v95 + 1;
+        b40[v96] = v94;
+        ptrdiff_t v97 = v95 + 2;
+        b40[v97] = v94;
+        ptrdiff_t v98 = v95 + 3;
+        b40[v98] = v94;
       }
       if ((status = lift_range_f25(b39, b40, b4))) goto end;
-      for (ptrdiff_t v97 = 0; v97 < 2; v97++) {
-        ptrdiff_t v98 = v97 * 4;
-        double v99 = b39[v98];
-        ptrdiff_t v100 = v97 + v81;
-        b37[v100] = v99;
+      for (ptrdiff_t v99 = 0; v99 < 2; v99++) {
+        ptrdiff_t v100 = v99 * 4;
+        double v101 = b39[v100];
+        ptrdiff_t v102 = v99 + v83;
+        b37[v102] = v101;
       }
-      for (ptrdiff_t v101 = 0; v101 < 21; v101++) {
-        ptrdiff_t v102 = v101 * 4;
-        double v103 = b40[v102];
-        ptrdiff_t v104 = v101 + v81;
-        b1[v104] = v103;
+      for (ptrdiff_t v103 = 0; v103 < 21; v103++) {
+        ptrdiff_t v104 = v103 * 4;
+        double v105 = b40[v104];
+        ptrdiff_t v106 = v103 + v83;
+        b1[v106] = v105;
       }
     }
   }
@@ -11638,62 +11682,64 @@ static int follow_full_f110(double *b0, double *b1, double *b2, double *b3, doub
         AT(b12, 0) = v184;
         if ((status = learn_f88(b12, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      mask v185 = (mask)(40.0 <= AT(b2, 11));
-      mask v186 = v175 & v185;
-      if (ANY(v186)) {
+      mask v185 = (mask)(AT(b3, 4) < (AT(b3, 0) * 1e-09));
+      mask v186 = (mask)(40.0 <= AT(b2, 11));
+      mask v187 = v185 | v186;
+      mask v188 = v175 & v187;
+      if (ANY(v188)) {
         AT(b13, 1) = v170;
         AT(b13, 2) = v171;
-        vector v187 = WHERE(v186, ALL(0.0), AT(b2, 11));
-        AT(b2, 11) = v187;
-        vector v188 = WHERE(v186, ALL(1.0), ALL(0.0));
-        AT(b13, 0) = v188;
+        vector v189 = WHERE(v188, ALL(0.0), AT(b2, 11));
+        AT(b2, 11) = v189;
+        vector v190 = WHERE(v188, ALL(1.0), ALL(0.0));
+        AT(b13, 0) = v190;
         if ((status = allow_for_noise_f89(b13, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v189 = v5 & v118;
-    if (ANY(v189)) {
-      vector v190 = WHERE(v189, v94, AT(b8, 0));
-      AT(b8, 0) = v190;
-      vector v191 = WHERE(v189, v95, AT(b8, 1));
-      AT(b8, 1) = v191;
-      vector v192 = AT(b8, 3) - 1.0;
-      vector v193 = WHERE(v189, v192, AT(b8, 3));
-      AT(b8, 3) = v193;
-      mask v194 = (mask)(AT(b8, 2) <= AT(b3, 0));
-      mask v195 = (mask)(v192 <= 0.0);
-      mask v196 = v194 | v195;
-      mask v197 = (mask)(AT(b3, 5) == 0.0);
-      mask v198 = v196 & v197;
-      vector v199 = WHERE(v198, ALL(2.0), AT(b3, 5));
-      vector v200 = WHERE(v189, v199, AT(b3, 5));
-      AT(b3, 5) = v200;
-      vector v201 = FABS(v94);
-      vector v202 = FABS(v95);
-      mask v203 = (mask)(AT(b2, 3) < v201);
-      vector v204 = WHERE(v203, v201, AT(b2, 3));
-      mask v205 = (mask)(AT(b2, 4) < v202);
-      vector v206 = WHERE(v205, v202, AT(b2, 4));
-      vector v207 = WHERE(v189, v204, AT(b2, 3));
-      AT(b2, 3) = v207;
-      vector v208 = WHERE(v189, v206, AT(b2, 4));
-      AT(b2, 4) = v208;
-      mask v209 = (mask)(AT(b2, 13) != 0.0);
-      vector v210 = WHERE(v209, ALL(1.0), ALL(0.0));
-      vector v211 = WHERE(v189, v210, AT(b2, 13));
-      AT(b2, 13) = v211;
+    mask v191 = v5 & v118;
+    if (ANY(v191)) {
+      vector v192 = WHERE(v191, v94, AT(b8, 0));
+      AT(b8, 0) = v192;
+      vector v193 = WHERE(v191, v95, AT(b8, 1));
+      AT(b8, 1) = v193;
+      vector v194 = AT(b8, 3) - 1.0;
+      vector v195 = WHERE(v191, v194, AT(b8, 3));
+      AT(b8, 3) = v195;
+      mask v196 = (mask)(AT(b8, 2) <= AT(b3, 0));
+      mask v197 = (mask)(v194 <= 0.0);
+      mask v198 = v196 | v197;
+      mask v199 = (mask)(AT(b3, 5) == 0.0);
+      mask v200 = v198 & v199;
+      vector v201 = WHERE(v200, ALL(2.0), AT(b3, 5));
+      vector v202 = WHERE(v191, v201, AT(b3, 5));
+      AT(b3, 5) = v202;
+      vector v203 = FABS(v94);
+      vector v204 = FABS(v95);
+      mask v205 = (mask)(AT(b2, 3) < v203);
+      vector v206 = WHERE(v205, v203, AT(b2, 3));
+      mask v207 = (mask)(AT(b2, 4) < v204);
+      vector v208 = WHERE(v207, v204, AT(b2, 4));
+      vector v209 = WHERE(v191, v206, AT(b2, 3));
+      AT(b2, 3) = v209;
+      vector v210 = WHERE(v191, v208, AT(b2, 4));
+      AT(b2, 4) = v210;
+      mask v211 = (mask)(AT(b2, 13) != 0.0);
+      vector v212 = WHERE(v211, ALL(1.0), ALL(0.0));
+      vector v213 = WHERE(v191, v212, AT(b2, 13));
+      AT(b2, 13) = v213;
     }
-    vector v212 = AT(b6, 0) + 3.0;
-    vector v213 = WHERE(v5, v212, AT(b6, 0));
-    AT(b6, 0) = v213;
-    mask v214 = (mask)(50000.0 < v212);
-    mask v215 = v5 & v214;
-    if (ANY(v215)) {
-      vector v216 = WHERE(v215, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v216;
-      double v217 = b4[0];
-      mask v218 = (mask)(ALL(v217) != 0.0);
-      mask v219 = v215 & v218;
-      if (ANY(v219)) {
+    vector v214 = AT(b6, 0) + 3.0;
+    vector v215 = WHERE(v5, v214, AT(b6, 0));
+    AT(b6, 0) = v215;
+    mask v216 = (mask)(50000.0 < v214);
+    mask v217 = v5 & v216;
+    if (ANY(v217)) {
+      vector v218 = WHERE(v217, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v218;
+      double v219 = b4[0];
+      mask v220 = (mask)(ALL(v219) != 0.0);
+      mask v221 = v217 & v220;
+      if (ANY(v221)) {
         status = 1; goto end;
       }
     }
@@ -13416,116 +13462,118 @@ static int advance_in_lanes_f116(double *b0, double *b1, double *b2, double *b3,
           AT(b28, 0) = v380;
           if ((status = learn_f88(b28, b6, b9, b10, b5, b11, b12))) goto end;
         }
-        mask v381 = (mask)(40.0 <= AT(b9, 11));
-        mask v382 = v371 & v381;
-        if (ANY(v382)) {
+        mask v381 = (mask)(AT(b10, 4) < (AT(b10, 0) * 1e-09));
+        mask v382 = (mask)(40.0 <= AT(b9, 11));
+        mask v383 = v381 | v382;
+        mask v384 = v371 & v383;
+        if (ANY(v384)) {
           AT(b29, 1) = v366;
           AT(b29, 2) = v367;
-          vector v383 = WHERE(v382, ALL(0.0), AT(b9, 11));
-          AT(b9, 11) = v383;
-          vector v384 = WHERE(v382, ALL(1.0), ALL(0.0));
-          AT(b29, 0) = v384;
+          vector v385 = WHERE(v384, ALL(0.0), AT(b9, 11));
+          AT(b9, 11) = v385;
+          vector v386 = WHERE(v384, ALL(1.0), ALL(0.0));
+          AT(b29, 0) = v386;
           if ((status = allow_for_noise_f89(b29, b6, b9, b10, b5, b11, b12))) goto end;
         }
       }
-      mask v385 = v200 & v314;
-      if (ANY(v385)) {
-        vector v386 = WHERE(v385, v290, AT(b13, 0));
-        AT(b13, 0) = v386;
-        vector v387 = WHERE(v385, v291, AT(b13, 1));
-        AT(b13, 1) = v387;
-        vector v388 = AT(b13, 3) - 1.0;
-        vector v389 = WHERE(v385, v388, AT(b13, 3));
-        AT(b13, 3) = v389;
-        mask v390 = (mask)(AT(b13, 2) <= AT(b10, 0));
-        mask v391 = (mask)(v388 <= 0.0);
-        mask v392 = v390 | v391;
-        mask v393 = (mask)(AT(b10, 5) == 0.0);
-        mask v394 = v392 & v393;
-        vector v395 = WHERE(v394, ALL(2.0), AT(b10, 5));
-        vector v396 = WHERE(v385, v395, AT(b10, 5));
-        AT(b10, 5) = v396;
-        vector v397 = FABS(v290);
-        vector v398 = FABS(v291);
-        mask v399 = (mask)(AT(b9, 3) < v397);
-        vector v400 = WHERE(v399, v397, AT(b9, 3));
-        mask v401 = (mask)(AT(b9, 4) < v398);
-        vector v402 = WHERE(v401, v398, AT(b9, 4));
-        vector v403 = WHERE(v385, v400, AT(b9, 3));
-        AT(b9, 3) = v403;
-        vector v404 = WHERE(v385, v402, AT(b9, 4));
-        AT(b9, 4) = v404;
-        mask v405 = (mask)(AT(b9, 13) != 0.0);
-        vector v406 = WHERE(v405, ALL(1.0), ALL(0.0));
-        vector v407 = WHERE(v385, v406, AT(b9, 13));
-        AT(b9, 13) = v407;
+      mask v387 = v200 & v314;
+      if (ANY(v387)) {
+        vector v388 = WHERE(v387, v290, AT(b13, 0));
+        AT(b13, 0) = v388;
+        vector v389 = WHERE(v387, v291, AT(b13, 1));
+        AT(b13, 1) = v389;
+        vector v390 = AT(b13, 3) - 1.0;
+        vector v391 = WHERE(v387, v390, AT(b13, 3));
+        AT(b13, 3) = v391;
+        mask v392 = (mask)(AT(b13, 2) <= AT(b10, 0));
+        mask v393 = (mask)(v390 <= 0.0);
+        mask v394 = v392 | v393;
+        mask v395 = (mask)(AT(b10, 5) == 0.0);
+        mask v396 = v394 & v395;
+        vector v397 = WHERE(v396, ALL(2.0), AT(b10, 5));
+        vector v398 = WHERE(v387, v397, AT(b10, 5));
+        AT(b10, 5) = v398;
+        vector v399 = FABS(v290);
+        vector v400 = FABS(v291);
+        mask v401 = (mask)(AT(b9, 3) < v399);
+        vector v402 = WHERE(v401, v399, AT(b9, 3));
+        mask v403 = (mask)(AT(b9, 4) < v400);
+        vector v404 = WHERE(v403, v400, AT(b9, 4));
+        vector v405 = WHERE(v387, v402, AT(b9, 3));
+        AT(b9, 3) = v405;
+        vector v406 = WHERE(v387, v404, AT(b9, 4));
+        AT(b9, 4) = v406;
+        mask v407 = (mask)(AT(b9, 13) != 0.0);
+        vector v408 = WHERE(v407, ALL(1.0), ALL(0.0));
+        vector v409 = WHERE(v387, v408, AT(b9, 13));
+        AT(b9, 13) = v409;
       }
-      vector v408 = AT(b12, 0) + 3.0;
-      vector v409 = WHERE(v200, v408, AT(b12, 0));
-      AT(b12, 0) = v409;
-      mask v410 = (mask)(50000.0 < v408);
-      mask v411 = v200 & v410;
-      if (ANY(v411)) {
-        vector v412 = WHERE(v411, ALL(0.0), AT(b12, 0));
-        AT(b12, 0) = v412;
-        double v413 = b5[0];
-        mask v414 = (mask)(ALL(v413) != 0.0);
-        mask v415 = v411 & v414;
-        if (ANY(v415)) {
+      vector v410 = AT(b12, 0) + 3.0;
+      vector v411 = WHERE(v200, v410, AT(b12, 0));
+      AT(b12, 0) = v411;
+      mask v412 = (mask)(50000.0 < v410);
+      mask v413 = v200 & v412;
+      if (ANY(v413)) {
+        vector v414 = WHERE(v413, ALL(0.0), AT(b12, 0));
+        AT(b12, 0) = v414;
+        double v415 = b5[0];
+        mask v416 = (mask)(ALL(v415) != 0.0);
+        mask v417 = v413 & v416;
+        if (ANY(v417)) {
           status = 1; goto end;
         }
       }
     }
-    mask v416 = (mask)(AT(b10, 5) == 0.0);
-    mask v417 = ~v416;
-    mask v418 = v34 & v417;
-    if (ANY(v418)) {
-      mask v419 = (mask)(AT(b10, 5) == 1.0);
-      mask v420 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
-      mask v421 = v419 & v420;
-      vector v422 = AT(b15, 0) * 2.0;
-      vector v423 = WHERE(v421, AT(b13, 0), ALL(NAN));
-      vector v424 = WHERE(v421, AT(b13, 1), ALL(NAN));
-      AT(b30, 0) = v423;
-      AT(b30, 1) = v424;
-      vector v425 = WHERE(v418, ALL(1.0), ALL(0.0));
-      AT(b31, 0) = v425;
-      AT(b31, 1) = v422;
-      for (ptrdiff_t v426 = 0; v426 < 4; v426++) {
-        double v427 = b31[v426];
-        mask v428 = (mask)(ALL(v427) != 0.0);
-        mask v429 = v418 & v428;
-        if (ANY(v429)) {
-          ptrdiff_t v430 = v426 + 4;
-          double v431 = b31[v430];
-          ptrdiff_t v432 = (ptrdiff_t)(v431);
-          double v433 = b30[v426];
-          b1[v432] = (v433);
-          ptrdiff_t v434 = v426 + 4;
-          double v435 = b30[v434];
-          ptrdiff_t v436 = v432 + 1;
-          b1[v436] = (v435);
+    mask v418 = (mask)(AT(b10, 5) == 0.0);
+    mask v419 = ~v418;
+    mask v420 = v34 & v419;
+    if (ANY(v420)) {
+      mask v421 = (mask)(AT(b10, 5) == 1.0);
+      mask v422 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
+      mask v423 = v421 & v422;
+      vector v424 = AT(b15, 0) * 2.0;
+      vector v425 = WHERE(v423, AT(b13, 0), ALL(NAN));
+      vector v426 = WHERE(v423, AT(b13, 1), ALL(NAN));
+      AT(b30, 0) = v425;
+      AT(b30, 1) = v426;
+      vector v427 = WHERE(v420, ALL(1.0), ALL(0.0));
+      AT(b31, 0) = v427;
+      AT(b31, 1) = v424;
+      for (ptrdiff_t v428 = 0; v428 < 4; v428++) {
+        double v429 = b31[v428];
+        mask v430 = (mask)(ALL(v429) != 0.0);
+        mask v431 = v420 & v430;
+        if (ANY(v431)) {
+          ptrdiff_t v432 = v428 + 4;
+          double v433 = b31[v432];
+          ptrdiff_t v434 = (ptrdiff_t)(v433);
+          double v435 = b30[v428];
+          b1[v434] = (v435);
+          ptrdiff_t v436 = v428 + 4;
+          double v437 = b30[v436];
+          ptrdiff_t v438 = v434 + 1;
+          b1[v438] = (v437);
         }
       }
-      vector v437 = WHERE(v421, ALL(1.0), ALL(0.0));
-      vector v438 = AT(b16, 0) + (1.0 - v437);
-      vector v439 = WHERE(v418, v438, AT(b16, 0));
-      AT(b16, 0) = v439;
-      vector v440 = AT(b15, 0) + 4.0;
-      vector v441 = WHERE(v418, v440, AT(b15, 0));
-      AT(b15, 0) = v441;
+      vector v439 = WHERE(v423, ALL(1.0), ALL(0.0));
+      vector v440 = AT(b16, 0) + (1.0 - v439);
+      vector v441 = WHERE(v420, v440, AT(b16, 0));
+      AT(b16, 0) = v441;
+      vector v442 = AT(b15, 0) + 4.0;
+      vector v443 = WHERE(v420, v442, AT(b15, 0));
+      AT(b15, 0) = v443;
     }
   }
   AT(b32, 0) = ALL(1.0);
   AT(b32, 1) = AT(b16, 0);
-  for (ptrdiff_t v442 = 0; v442 < 4; v442++) {
-    ptrdiff_t v443 = v442 + 4;
-    double v444 = b32[v443];
-    ptrdiff_t v445 = (ptrdiff_t)(v444);
-    double v446 = b4[0];
-    double v447 = (double)v445;
-    vector v448 = ALL(v446) + ALL(v447);
-    b4[0] = v448[0];
+  for (ptrdiff_t v444 = 0; v444 < 4; v444++) {
+    ptrdiff_t v445 = v444 + 4;
+    double v446 = b32[v445];
+    ptrdiff_t v447 = (ptrdiff_t)(v446);
+    double v448 = b4[0];
+    double v449 = (double)v447;
+    vector v450 = ALL(v448) + ALL(v449);
+    b4[0] = v450[0];
   }
   end:
   return status;
@@ -14278,66 +14326,68 @@ static int move_base_point_f122(double *b0, double *b1, double *b2, double *b3, 
         b19[1] = b16[2];
         if ((status = learn_f4(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
-      int v9 = 40.0 <= b2[11];
-      if (v9) {
+      int v9 = b3[4] < (b3[0] * 1e-09);
+      int v10 = 40.0 <= b2[11];
+      int v11 = v9 | v10;
+      if (v11) {
         b2[11] = 0.0;
         b20[0] = b16[40];
         b20[1] = b16[41];
         if ((status = allow_for_noise_f5(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v10 = 0.0 < b3[3];
-    int v11 = b11[0] != 0.0;
-    int v12 = v10 & v11;
-    double v13 = v12 ? 1e-06 : 0.01;
-    int v14 = b3[4] <= (v13 * fabs((b16[8] - b15[1])));
-    int v15 = b3[5] == 0.0;
-    int v16 = !v15;
-    int v17 = v14 | v16;
-    double v18 = (b16[26] != 0) ? 13.0 : 12.0;
-    int v19 = !(b16[39] != 0);
-    int v20 = (b16[27] != 0) & v19;
-    int v21 = v20 & v17;
-    double v22 = v21 ? v18 : b3[5];
-    int v23 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v24 = b3[4] < b3[2];
-    int v25 = v23 & v24;
-    double v26 = b15[2] + 1.0;
-    double v27 = v25 ? v26 : 0.0;
-    b15[2] = v27;
-    int v28 = 100.0 < v27;
-    double v29 = v28 ? 13.0 : v22;
-    b3[5] = v29;
+    int v12 = 0.0 < b3[3];
+    int v13 = b11[0] != 0.0;
+    int v14 = v12 & v13;
+    double v15 = v14 ? 1e-06 : 0.01;
+    int v16 = b3[4] <= (v15 * fabs((b16[8] - b15[1])));
+    int v17 = b3[5] == 0.0;
+    int v18 = !v17;
+    int v19 = v16 | v18;
+    double v20 = (b16[26] != 0) ? 13.0 : 12.0;
+    int v21 = !(b16[39] != 0);
+    int v22 = (b16[27] != 0) & v21;
+    int v23 = v22 & v19;
+    double v24 = v23 ? v20 : b3[5];
+    int v25 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v26 = b3[4] < b3[2];
+    int v27 = v25 & v26;
+    double v28 = b15[2] + 1.0;
+    double v29 = v27 ? v28 : 0.0;
+    b15[2] = v29;
+    int v30 = 100.0 < v29;
+    double v31 = v30 ? 13.0 : v24;
+    b3[5] = v31;
     if ((b16[38] != 0)) {
-      int v30 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v30) {
-        double v31 = b16[9] * (-1.1270175653862835);
-        double v32 = b16[9] * 2.675424484351598;
-        double v33 = b16[9] * (-5.685526961588504);
-        double v34 = b16[9] * 3.5219323679207912;
-        double v35 = b16[9] * (-1.7672812570757455);
-        double v36 = b16[9] * 2.382468931778144;
-        double v37 = (((v31 * b16[12]) + (v32 * b16[13])) + (v33 * b16[14])) + (v34 * b16[15]);
-        double v38 = (v37 + (v35 * b16[16])) + (v36 * b16[17]);
-        double v39 = (((v31 * b16[18]) + (v32 * b16[19])) + (v33 * b16[20])) + (v34 * b16[21]);
-        double v40 = (v39 + (v35 * b16[22])) + (v36 * b16[23]);
-        double v41 = b16[9] * b16[12];
-        double v42 = b16[9] * b16[18];
-        double v43 = b16[9] * b16[17];
-        double v44 = b16[9] * b16[23];
-        double v45 = (((b16[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
-        double v46 = (((b16[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
-        double v47 = (((b16[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
-        double v48 = (((b16[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
+      int v32 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v32) {
+        double v33 = b16[9] * (-1.1270175653862835);
+        double v34 = b16[9] * 2.675424484351598;
+        double v35 = b16[9] * (-5.685526961588504);
+        double v36 = b16[9] * 3.5219323679207912;
+        double v37 = b16[9] * (-1.7672812570757455);
+        double v38 = b16[9] * 2.382468931778144;
+        double v39 = (((v33 * b16[12]) + (v34 * b16[13])) + (v35 * b16[14])) + (v36 * b16[15]);
+        double v40 = (v39 + (v37 * b16[16])) + (v38 * b16[17]);
+        double v41 = (((v33 * b16[18]) + (v34 * b16[19])) + (v35 * b16[20])) + (v36 * b16[21]);
+        double v42 = (v41 + (v37 * b16[22])) + (v38 * b16[23]);
+        double v43 = b16[9] * b16[12];
+        double v44 = b16[9] * b16[18];
+        double v45 = b16[9] * b16[17];
+        double v46 = b16[9] * b16[23];
+        double v47 = (((b16[24] * 3.0) + (v43 * (-2.0))) + (v45 * (-1.0))) + v40;
+        double v48 = (((b16[25] * 3.0) + (v44 * (-2.0))) + (v46 * (-1.0))) + v42;
+        double v49 = (((b16[24] * (-2.0)) + v43) + v45) + (v40 * (-2.0));
+        double v50 = (((b16[25] * (-2.0)) + v44) + v46) + (v42 * (-2.0));
         for (;;) {
-          double v49 = (b7[3] - b16[8]) / b16[9];
-          b21[0] = (b16[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
-          b21[1] = (b16[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
-          double v50 = 2.0;
-          b21[2] = v50;
+          double v51 = (b7[3] - b16[8]) / b16[9];
+          b21[0] = (b16[10] + (v51 * (v43 + (v51 * (v47 + (v51 * (v49 + (v51 * v40))))))));
+          b21[1] = (b16[11] + (v51 * (v44 + (v51 * (v48 + (v51 * (v50 + (v51 * v42))))))));
+          double v52 = 2.0;
+          b21[2] = v52;
           if ((status = write_row_f2(b21, b4, b5, b6, b7, b3))) goto end;
-          int v51 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v51) break;
+          int v53 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v53) break;
         }
       }
       b12[10] = b16[3];
@@ -14345,134 +14395,134 @@ static int move_base_point_f122(double *b0, double *b1, double *b2, double *b3, 
       b12[1] = b16[2];
       b12[2] = (b16[4] + b16[5]);
       b12[3] = (b16[6] + b16[7]);
-      int v52 = 0.0 < b3[3];
-      if (v52) {
-        double v53 = fabs(b16[1]);
-        double v54 = fabs(b16[2]);
-        int v55 = b2[3] < v53;
-        double v56 = v55 ? v53 : b2[3];
-        b2[3] = v56;
-        int v57 = b2[4] < v54;
-        double v58 = v57 ? v54 : b2[4];
-        b2[4] = v58;
-        int v59 = b2[13] != 0.0;
-        double v60 = v59 ? 1.0 : 0.0;
-        b2[13] = v60;
-        double v61 = fabs(b16[0]);
-        int v62 = b11[4] < 0.0;
-        double v63 = v62 ? 0.0 : b11[4];
-        b11[4] = v63;
-        int v64 = b11[5] < v61;
-        double v65 = v64 ? v61 : b11[5];
-        b11[5] = v65;
-        int v66 = b11[0] != 0.0;
-        int v67 = !v66;
-        if (v67) {
+      int v54 = 0.0 < b3[3];
+      if (v54) {
+        double v55 = fabs(b16[1]);
+        double v56 = fabs(b16[2]);
+        int v57 = b2[3] < v55;
+        double v58 = v57 ? v55 : b2[3];
+        b2[3] = v58;
+        int v59 = b2[4] < v56;
+        double v60 = v59 ? v56 : b2[4];
+        b2[4] = v60;
+        int v61 = b2[13] != 0.0;
+        double v62 = v61 ? 1.0 : 0.0;
+        b2[13] = v62;
+        double v63 = fabs(b16[0]);
+        int v64 = b11[4] < 0.0;
+        double v65 = v64 ? 0.0 : b11[4];
+        b11[4] = v65;
+        int v66 = b11[5] < v63;
+        double v67 = v66 ? v63 : b11[5];
+        b11[5] = v67;
+        int v68 = b11[0] != 0.0;
+        int v69 = !v68;
+        if (v69) {
           b22[3] = b16[0];
           b22[0] = b16[1];
           b22[1] = b16[2];
-          double v68 = 0.0;
-          b22[2] = v68;
+          double v70 = 0.0;
+          b22[2] = v70;
           if ((status = note_travel_f7(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v69 = b9[0] + 2.0;
-    b9[0] = v69;
-    int v70 = 50000.0 < v69;
-    if (v70) {
+    double v71 = b9[0] + 2.0;
+    b9[0] = v71;
+    int v72 = 50000.0 < v71;
+    if (v72) {
       b9[0] = 0.0;
-      double v71 = b8[0];
-      int v72 = v71 != 0.0;
-      if (v72) {
+      double v73 = b8[0];
+      int v74 = v73 != 0.0;
+      if (v74) {
         status = 1; goto end;
       }
     }
-    int v73 = b1[4] != 0.0;
-    double v74 = v73 ? 20.0 : 120.0;
-    int v75 = 6.0 <= b14[0];
-    int v76 = (v74 * b3[4]) < (b3[1] - b3[0]);
-    int v77 = v75 & v76;
-    if (v77) {
+    int v75 = b1[4] != 0.0;
+    double v76 = v75 ? 20.0 : 120.0;
+    int v77 = 6.0 <= b14[0];
+    int v78 = (v76 * b3[4]) < (b3[1] - b3[0]);
+    int v79 = v77 & v78;
+    if (v79) {
       b15[0] = 3.0;
       b15[4] = 2.0;
       b14[0] = 0.0;
       b15[6] = 0.0;
       b15[5] = b3[4];
     }
-    int v78 = b3[5] == 0.0;
-    int v79 = b15[0] == 2.0;
-    int v80 = v78 & v79;
-    if (!v80) break;
+    int v80 = b3[5] == 0.0;
+    int v81 = b15[0] == 2.0;
+    int v82 = v80 & v81;
+    if (!v82) break;
   }
-  int v81 = v1 == b7[2];
-  int v82 = !v81;
-  if (v82) {
-    double v83 = b7[1] + v1;
-    double v84 = (b7[1] + b7[2]) - b3[3];
-    int v85 = v84 < v83;
-    double v86 = v85 ? v84 : v83;
-    b23[0] = v86;
-    int v87 = v83 < v84;
-    double v88 = v87 ? v84 : v83;
-    b23[1] = v88;
+  int v83 = v1 == b7[2];
+  int v84 = !v83;
+  if (v84) {
+    double v85 = b7[1] + v1;
+    double v86 = (b7[1] + b7[2]) - b3[3];
+    int v87 = v86 < v85;
+    double v88 = v87 ? v86 : v85;
+    b23[0] = v88;
+    int v89 = v85 < v86;
+    double v90 = v89 ? v86 : v85;
+    b23[1] = v90;
     b24[0] = 1.0;
     b24[1] = 0.0;
-    for (ptrdiff_t v89 = 0; v89 < 1; v89++) {
-      ptrdiff_t v90 = v89 + 1;
-      (void)b24[v90];
-      for (ptrdiff_t v91 = 0; v91 < 2; v91++) {
-        ptrdiff_t v92 = v91 + v89;
-        double v93 = b23[v92];
-        ptrdiff_t v94 = v91 * 8;
-        b25[v94] = v93;
-        ptrdiff_t v95 = v94 + 1;
-        b25[v95] = v93;
-        ptrdiff_t v96 = v94 + 2;
-        b25[v96] = v93;
-        ptrdiff_t v97 = v94 + 3;
-        b25[v97] = v93;
-        ptrdiff_t v98 = v94 + 4;
-        b25[v98] = v93;
-        ptrdiff_t v99 = v94 + 5;
-        b25[v99] = v93;
-        ptrdiff_t v100 = v94 + 6;
-        b25[v100] = v93;
-        ptrdiff_t v101 = v94 + 7;
-        b25[v101] = v93;
+    for (ptrdiff_t v91 = 0; v91 < 1; v91++) {
+      ptrdiff_t v92 = v91 + 1;
+      (void)b24[v92];
+      for (ptrdiff_t v93 = 0; v93 < 2; v93++) {
+        ptrdiff_t v94 = v93 + v91;
+        double v95 = b23[v94];
+        ptrdiff_t v96 = v93 * 8;
+        b25[v96] = v95;
+        ptrdiff_t v97 = v96 + 1;
+        b25[v97] = v95;
+        ptrdiff_t v98 = v96 + 2;
+        b25[v98] = v95;
+        ptrdiff_t v99 = v96 + 3;
+        b25[v99] = v95;
+        ptrdiff_t v100 = v96 + 4;
+        b25[v100] = v95;
+        ptrdiff_t v101 = v96 + 5;
+        b25[v101] = v95;
+        ptrdiff_t v102 = v96 + 6;
+        b25[v102] = v95;
+        ptrdiff_t v103 = v96 + 7;
+        b25[v103] = v95;
       }
-      for (ptrdiff_t v102 = 0; v102 < 21; v102++) {
-        ptrdiff_t v103 = v102 + v89;
-        double v104 = b1[v103];
-        ptrdiff_t v105 = v102 * 8;
-        b26[v105] = v104;
-        ptrdiff_t v106 = v105 + 1;
-        b26[v106] = v104;
-        ptrdiff_t v107 = v105 + 2;
-        b26[v107] = v104;
-        ptrdiff_t v108 = v105 + 3;
-        b26[v108] = v104;
-        ptrdiff_t v109 = v105 + 4;
-        b26[v109] = v104;
-        ptrdiff_t v110 = v105 + 5;
-        b26[v110] = v104;
-        ptrdiff_t v111 = v105 + 6;
-        b26[v111] = v104;
-        ptrdiff_t v112 = v105 + 7;
-        b26[v112] = v104;
+      for (ptrdiff_t v104 = 0; v104 < 21; v104++) {
+        ptrdiff_t v105 = v104 + v91;
+        double v106 = b1[v105];
+        ptrdiff_t v107 = v104 * 8;
+        b26[v107] = v106;
+        ptrdiff_t v108 = v107 + 1;
+        b26[v108] = v106;
+        ptrdiff_t v109 = v107 + 2;
+        b26[v109] = v106;
+        ptrdiff_t v110 = v107 + 3;
+        b26[v110] = v106;
+        ptrdiff_t v111 = v107 + 4;
+        b26[v111] = v106;
+        ptrdiff_t v112 = v107 + 5;
+        b26[v112] = v106;
+        ptrdiff_t v113 = v107 + 6;
+        b26[v113] = v106;
+        ptrdiff_t v114 = v107 + 7;
+        b26[v114] = v106;
       }
       if ((status = lift_range_f121(b25, b26, b5))) goto end;
-      for (ptrdiff_t v113 = 0; v113 < 2; v113++) {
-        ptrdiff_t v114 = v113 * 8;
-        double v115 = b25[v114];
-        ptrdiff_t v116 = v113 + v89;
-        b23[v116] = v115;
+      for (ptrdiff_t v115 = 0; v115 < 2; v115++) {
+        ptrdiff_t v116 = v115 * 8;
+        double v117 = b25[v116];
+        ptrdiff_t v118 = v115 + v91;
+        b23[v118] = v117;
       }
-      for (ptrdiff_t v117 = 0; v117 < 21; v117++) {
-        ptrdiff_t v118 = v117 * 8;
-        double v119 = b26[v118];
-        ptrdiff_t v120 = v117 + v89;
-        b1[v120] = v119;
+      for (ptrdiff_t v119 = 0; v119 < 21; v119++) {
+        ptrdiff_t v120 = v119 * 8;
+        double v121 = b26[v120];
+        ptrdiff_t v122 = v119 + v91;
+        b1[v122] = v121;
       }
     }
   }
@@ -14516,7 +14566,7 @@ static int move_base_point_f123(double *b0, double *b1, double *b2, double *b3, 
   double b43[54];
   double b16[57];
   ALIGNED double b49[168];
-  (void)b0; (void)b14;
+  (void)b0;
   double v1 = b7[2];
   for (;;) {
     move_base_point_f36(b3, b16, b12, b1);
@@ -14563,7 +14613,7 @@ static int move_base_point_f123(double *b0, double *b1, double *b2, double *b3, 
     if ((status = substitute_f39(b36, b17, b22, b35))) goto end;
     move_base_point_f46(b35, b16, b1, b37);
     if ((status = substitute_f39(b38, b17, b22, b37))) goto end;
-    move_base_point_f47(b37, b16, b12, b1, b2, b3, b11);
+    move_base_point_f47(b37, b16, b12, b1, b2, b14, b3, b11);
     b39[0] = b16[17];
     int v12 = b16[17] == 0.0;
     int v13 = (b16[13] != 0) & v12;
@@ -14589,51 +14639,53 @@ static int move_base_point_f123(double *b0, double *b1, double *b2, double *b3, 
         b41[1] = b16[2];
         if ((status = learn_f4(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
-      int v19 = 40.0 <= b2[11];
-      if (v19) {
+      int v19 = b3[4] < (b3[0] * 1e-09);
+      int v20 = 40.0 <= b2[11];
+      int v21 = v19 | v20;
+      if (v21) {
         b2[11] = 0.0;
         b42[0] = b16[54];
         b42[1] = b16[55];
         if ((status = allow_for_noise_f5(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v20 = 0.0 < b3[3];
-    int v21 = b11[0] != 0.0;
-    int v22 = v20 & v21;
-    double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b16[8] - b15[1])));
-    int v25 = b3[5] == 0.0;
-    int v26 = !v25;
-    int v27 = v24 | v26;
-    double v28 = (b16[13] != 0) ? 13.0 : 12.0;
-    int v29 = !(b16[53] != 0);
-    int v30 = (b16[14] != 0) & v29;
-    int v31 = v30 & v27;
-    double v32 = v31 ? v28 : b3[5];
-    int v33 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v34 = b3[4] < b3[2];
-    int v35 = v33 & v34;
-    double v36 = b15[2] + 1.0;
-    double v37 = v35 ? v36 : 0.0;
-    b15[2] = v37;
-    int v38 = 100.0 < v37;
-    double v39 = v38 ? 13.0 : v32;
-    b3[5] = v39;
+    int v22 = 0.0 < b3[3];
+    int v23 = b11[0] != 0.0;
+    int v24 = v22 & v23;
+    double v25 = v24 ? 1e-06 : 0.01;
+    int v26 = b3[4] <= (v25 * fabs((b16[8] - b15[1])));
+    int v27 = b3[5] == 0.0;
+    int v28 = !v27;
+    int v29 = v26 | v28;
+    double v30 = (b16[13] != 0) ? 13.0 : 12.0;
+    int v31 = !(b16[53] != 0);
+    int v32 = (b16[14] != 0) & v31;
+    int v33 = v32 & v29;
+    double v34 = v33 ? v30 : b3[5];
+    int v35 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v36 = b3[4] < b3[2];
+    int v37 = v35 & v36;
+    double v38 = b15[2] + 1.0;
+    double v39 = v37 ? v38 : 0.0;
+    b15[2] = v39;
+    int v40 = 100.0 < v39;
+    double v41 = v40 ? 13.0 : v34;
+    b3[5] = v41;
     if ((b16[52] != 0)) {
-      int v40 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v40) {
+      int v42 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v42) {
         move_base_point_f49(b16, b43);
         for (;;) {
-          double v41 = (b7[3] - b16[8]) / b16[18];
-          double v42 = v41 * (b16[27] + (v41 * (b16[25] + (v41 * (b16[22] + (v41 * b16[21]))))));
-          b44[0] = (v10 + v42);
-          double v43 = v41 * (b16[28] + (v41 * (b16[26] + (v41 * (b16[24] + (v41 * b16[23]))))));
-          b44[1] = (v11 + v43);
-          double v44 = 2.0;
-          b44[2] = v44;
+          double v43 = (b7[3] - b16[8]) / b16[18];
+          double v44 = v43 * (b16[27] + (v43 * (b16[25] + (v43 * (b16[22] + (v43 * b16[21]))))));
+          b44[0] = (v10 + v44);
+          double v45 = v43 * (b16[28] + (v43 * (b16[26] + (v43 * (b16[24] + (v43 * b16[23]))))));
+          b44[1] = (v11 + v45);
+          double v46 = 2.0;
+          b44[2] = v46;
           if ((status = write_row_f2(b44, b4, b5, b6, b7, b3))) goto end;
-          int v45 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v45) break;
+          int v47 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v47) break;
         }
       }
       b12[10] = b16[3];
@@ -14641,133 +14693,133 @@ static int move_base_point_f123(double *b0, double *b1, double *b2, double *b3, 
       b12[1] = b16[2];
       b12[2] = (b16[4] + b16[5]);
       b12[3] = (b16[6] + b16[7]);
-      int v46 = 0.0 < b3[3];
-      if (v46) {
-        double v47 = fabs(b16[1]);
-        double v48 = fabs(b16[2]);
-        int v49 = b2[3] < v47;
-        double v50 = v49 ? v47 : b2[3];
-        b2[3] = v50;
-        int v51 = b2[4] < v48;
-        double v52 = v51 ? v48 : b2[4];
-        b2[4] = v52;
-        int v53 = b2[13] != 0.0;
-        double v54 = v53 ? 1.0 : 0.0;
-        b2[13] = v54;
-        double v55 = fabs(b16[0]);
-        int v56 = b11[4] < 0.0;
-        double v57 = v56 ? 0.0 : b11[4];
-        b11[4] = v57;
-        int v58 = b11[5] < v55;
-        double v59 = v58 ? v55 : b11[5];
-        b11[5] = v59;
-        int v60 = b11[0] != 0.0;
-        int v61 = !v60;
-        if (v61) {
+      int v48 = 0.0 < b3[3];
+      if (v48) {
+        double v49 = fabs(b16[1]);
+        double v50 = fabs(b16[2]);
+        int v51 = b2[3] < v49;
+        double v52 = v51 ? v49 : b2[3];
+        b2[3] = v52;
+        int v53 = b2[4] < v50;
+        double v54 = v53 ? v50 : b2[4];
+        b2[4] = v54;
+        int v55 = b2[13] != 0.0;
+        double v56 = v55 ? 1.0 : 0.0;
+        b2[13] = v56;
+        double v57 = fabs(b16[0]);
+        int v58 = b11[4] < 0.0;
+        double v59 = v58 ? 0.0 : b11[4];
+        b11[4] = v59;
+        int v60 = b11[5] < v57;
+        double v61 = v60 ? v57 : b11[5];
+        b11[5] = v61;
+        int v62 = b11[0] != 0.0;
+        int v63 = !v62;
+        if (v63) {
           b45[3] = b16[0];
           b45[0] = b16[1];
           b45[1] = b16[2];
-          double v62 = 0.0;
-          b45[2] = v62;
+          double v64 = 0.0;
+          b45[2] = v64;
           if ((status = note_travel_f7(b45, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v63 = b9[0] + 4.0;
-    b9[0] = v63;
-    int v64 = 50000.0 < v63;
-    if (v64) {
+    double v65 = b9[0] + 4.0;
+    b9[0] = v65;
+    int v66 = 50000.0 < v65;
+    if (v66) {
       b9[0] = 0.0;
-      double v65 = b8[0];
-      int v66 = v65 != 0.0;
-      if (v66) {
+      double v67 = b8[0];
+      int v68 = v67 != 0.0;
+      if (v68) {
         status = 1; goto end;
       }
     }
-    int v67 = b15[4] == 0.0;
-    double v68 = v67 ? 0.4 : 0.2;
-    int v69 = b3[4] < (v68 * b15[5]);
-    int v70 = b15[6] < b3[6];
-    int v71 = v69 & v70;
-    double v72 = v71 ? b15[4] : b15[0];
-    double v73 = b15[3] + 1.0;
-    b15[3] = v73;
-    int v74 = v73 == 100.0;
-    double v75 = v74 ? 3.0 : v72;
-    b15[0] = v75;
-    int v76 = b3[5] == 0.0;
-    int v77 = v75 == 4.0;
-    int v78 = v76 & v77;
-    if (!v78) break;
+    int v69 = b15[4] == 0.0;
+    double v70 = v69 ? 0.4 : 0.2;
+    int v71 = b3[4] < (v70 * b15[5]);
+    int v72 = b15[6] < b3[6];
+    int v73 = v71 & v72;
+    double v74 = v73 ? b15[4] : b15[0];
+    double v75 = b15[3] + 1.0;
+    b15[3] = v75;
+    int v76 = v75 == 100.0;
+    double v77 = v76 ? 3.0 : v74;
+    b15[0] = v77;
+    int v78 = b3[5] == 0.0;
+    int v79 = v77 == 4.0;
+    int v80 = v78 & v79;
+    if (!v80) break;
   }
-  int v79 = v1 == b7[2];
-  int v80 = !v79;
-  if (v80) {
-    double v81 = b7[1] + v1;
-    double v82 = (b7[1] + b7[2]) - b3[3];
-    int v83 = v82 < v81;
-    double v84 = v83 ? v82 : v81;
-    b46[0] = v84;
-    int v85 = v81 < v82;
-    double v86 = v85 ? v82 : v81;
-    b46[1] = v86;
+  int v81 = v1 == b7[2];
+  int v82 = !v81;
+  if (v82) {
+    double v83 = b7[1] + v1;
+    double v84 = (b7[1] + b7[2]) - b3[3];
+    int v85 = v84 < v83;
+    double v86 = v85 ? v84 : v83;
+    b46[0] = v86;
+    int v87 = v83 < v84;
+    double v88 = v87 ? v84 : v83;
+    b46[1] = v88;
     b47[0] = 1.0;
     b47[1] = 0.0;
-    for (ptrdiff_t v87 = 0; v87 < 1; v87++) {
-      ptrdiff_t v88 = v87 + 1;
-      (void)b47[v88];
-      for (ptrdiff_t v89 = 0; v89 < 2; v89++) {
-        ptrdiff_t v90 = v89 + v87;
-        double v91 = b46[v90];
-        ptrdiff_t v92 = v89 * 8;
-        b48[v92] = v91;
-        ptrdiff_t v93 = v92 + 1;
-        b48[v93] = v91;
-        ptrdiff_t v94 = v92 + 2;
-        b48[v94] = v91;
-        ptrdiff_t v95 = v92 + 3;
-        b48[v95] = v91;
-        ptrdiff_t v96 = v92 + 4;
-        b48[v96] = v91;
-        ptrdiff_t v97 = v92 + 5;
-        b48[v97] = v91;
-        ptrdiff_t v98 = v92 + 6;
-        b48[v98] = v91;
-        ptrdiff_t v99 = v92 + 7;
-        b48[v99] = v91;
+    for (ptrdiff_t v89 = 0; v89 < 1; v89++) {
+      ptrdiff_t v90 = v89 + 1;
+      (void)b47[v90];
+      for (ptrdiff_t v91 = 0; v91 < 2; v91++) {
+        ptrdiff_t v92 = v91 + v89;
+        double v93 = b46[v92];
+        ptrdiff_t v94 = v91 * 8;
+        b48[v94] = v93;
+        ptrdiff_t v95 = v94 + 1;
+        b48[v95] = v93;
+        ptrdiff_t v96 = v94 + 2;
+        b48[v96] = v93;
+        ptrdiff_t v97 = v94 + 3;
+        b48[v97] = v93;
+        ptrdiff_t v98 = v94 + 4;
+        b48[v98] = v93;
+        ptrdiff_t v99 = v94 + 5;
+        b48[v99] = v93;
+        ptrdiff_t v100 = v94 + 6;
+        b48[v100] = v93;
+        ptrdiff_t v101 = v94 + 7;
+        b48[v101] = v93;
       }
-      for (ptrdiff_t v100 = 0; v100 < 21; v100++) {
-        ptrdiff_t v101 = v100 + v87;
-        double v102 = b1[v101];
-        ptrdiff_t v103 = v100 * 8;
-        b49[v103] = v102;
-        ptrdiff_t v104 = v103 + 1;
-        b49[v104] = v102;
-        ptrdiff_t v105 = v103 + 2;
-        b49[v105] = v102;
-        ptrdiff_t v106 = v103 + 3;
-        b49[v106] = v102;
-        ptrdiff_t v107 = v103 + 4;
-        b49[v107] = v102;
-        ptrdiff_t v108 = v103 + 5;
-        b49[v108] = v102;
-        ptrdiff_t v109 = v103 + 6;
-        b49[v109] = v102;
-        ptrdiff_t v110 = v103 + 7;
-        b49[v110] = v102;
+      for (ptrdiff_t v102 = 0; v102 < 21; v102++) {
+        ptrdiff_t v103 = v102 + v89;
+        double v104 = b1[v103];
+        ptrdiff_t v105 = v102 * 8;
+        b49[v105] = v104;
+        ptrdiff_t v106 = v105 + 1;
+        b49[v106] = v104;
+        ptrdiff_t v107 = v105 + 2;
+        b49[v107] = v104;
+        ptrdiff_t v108 = v105 + 3;
+        b49[v108] = v104;
+        ptrdiff_t v109 = v105 + 4;
+        b49[v109] = v104;
+        ptrdiff_t v110 = v105 + 5;
+        b49[v110] = v104;
+        ptrdiff_t v111 = v105 + 6;
+        b49[v111] = v104;
+        ptrdiff_t v112 = v105 + 7;
+        b49[v112] = v104;
       }
       if ((status = lift_range_f121(b48, b49, b5))) goto end;
-      for (ptrdiff_t v111 = 0; v111 < 2; v111++) {
-        ptrdiff_t v112 = v111 * 8;
-        double v113 = b48[v112];
-        ptrdiff_t v114 = v111 + v87;
-        b46[v114] = v113;
+      for (ptrdiff_t v113 = 0; v113 < 2; v113++) {
+        ptrdiff_t v114 = v113 * 8;
+        double v115 = b48[v114];
+        ptrdiff_t v116 = v113 + v89;
+        b46[v116] = v115;
       }
-      for (ptrdiff_t v115 = 0; v115 < 21; v115++) {
-        ptrdiff_t v116 = v115 * 8;
-        double v117 = b49[v116];
-        ptrdiff_t v118 = v115 + v87;
-        b1[v118] = v117;
+      for (ptrdiff_t v117 = 0; v117 < 21; v117++) {
+        ptrdiff_t v118 = v117 * 8;
+        double v119 = b49[v118];
+        ptrdiff_t v120 = v117 + v89;
+        b1[v120] = v119;
       }
     }
   }
@@ -15343,144 +15395,144 @@ static int take_taylor_steps_f128(double *b0, double *b1, double *b2, double *b3
     vector v63 = AT(b19, 14) * v5;
     vector v64 = ((v36 * 0.04000000000000001) * v36) * (((v61 * v61) + (v62 * v62)) * 0.5);
     vector v65 = ((((v59 * v59) + (v60 * v60)) * 0.5) + v64) + ((v63 * v63) * 0.5);
-    mask v66 = (mask)(v65 <= 1.0);
-    mask v67 = (mask)(0.0 < (AT(b19, 18) * AT(b9, 10)));
-    mask v68 = v66 & v67;
-    mask v69 = (mask)(AT(b19, 17) == 1.0);
-    mask v70 = v68 & v69;
-    vector v71 = FABS(v53);
-    vector v72 = FABS(v56);
-    mask v73 = (mask)(AT(b8, 7) < v71);
-    vector v74 = WHERE(v73, AT(b8, 7), v71);
-    mask v75 = (mask)(AT(b8, 8) < v72);
-    vector v76 = WHERE(v75, AT(b8, 8), v72);
-    mask v77 = (mask)(AT(b8, 0) != 0.0);
-    vector v78 = WHERE(v77, ALL(0.003), ALL(0.0));
-    mask v79 = (mask)(AT(b2, 5) != 0.0);
-    vector v80 = (v78 / 2.0) * (AT(b2, 3) + AT(b2, 4));
-    vector v81 = WHERE(v79, ALL(0.0), v80);
-    mask v82 = (mask)(0.0 <= (AT(b8, 1) * (v74 + (v81 + (v78 * AT(b2, 7))))));
-    mask v83 = (mask)(FABS(AT(b19, 15)) <= (AT(b8, 1) * (v76 + (v81 + (v78 * AT(b2, 8))))));
-    mask v84 = (mask)(0.0 < AT(b3, 3));
-    mask v85 = v84 & v82;
-    mask v86 = v85 & v83;
-    vector v87 = WHERE(v86, ALL(1.0), ALL(0.0));
-    AT(b20, 0) = v87;
-    mask v88 = (mask)(v87 == 0.0);
-    mask v89 = v70 & v88;
-    mask v90 = v3 & v89;
-    if (ANY(v90)) {
+    vector v66 = v36 / 7.5;
+    vector v67 = v53 + (v66 * v57);
+    vector v68 = (v56 + AT(b19, 14)) + (v66 * v58);
+    mask v69 = (mask)(v65 <= 1.0);
+    mask v70 = (mask)(0.0 < (AT(b19, 18) * AT(b9, 10)));
+    mask v71 = v69 & v70;
+    mask v72 = (mask)(AT(b19, 17) == 1.0);
+    mask v73 = v71 & v72;
+    vector v74 = FABS(v53);
+    vector v75 = FABS(v56);
+    mask v76 = (mask)(AT(b8, 7) < v74);
+    vector v77 = WHERE(v76, AT(b8, 7), v74);
+    mask v78 = (mask)(AT(b8, 8) < v75);
+    vector v79 = WHERE(v78, AT(b8, 8), v75);
+    mask v80 = (mask)(AT(b8, 0) != 0.0);
+    vector v81 = WHERE(v80, ALL(0.003), ALL(0.0));
+    mask v82 = (mask)(AT(b2, 5) != 0.0);
+    vector v83 = (v81 / 2.0) * (AT(b2, 3) + AT(b2, 4));
+    vector v84 = WHERE(v82, ALL(0.0), v83);
+    mask v85 = (mask)(0.0 <= (AT(b8, 1) * (v77 + (v84 + (v81 * AT(b2, 7))))));
+    mask v86 = (mask)(FABS(AT(b19, 15)) <= (AT(b8, 1) * (v79 + (v84 + (v81 * AT(b2, 8))))));
+    mask v87 = (mask)(0.0 < AT(b3, 3));
+    mask v88 = v87 & v85;
+    mask v89 = v88 & v86;
+    vector v90 = WHERE(v89, ALL(1.0), ALL(0.0));
+    AT(b20, 0) = v90;
+    mask v91 = (mask)(v90 == 0.0);
+    mask v92 = v73 & v91;
+    mask v93 = v3 & v92;
+    if (ANY(v93)) {
       AT(b21, 1) = v53;
       AT(b21, 2) = v56;
       AT(b21, 3) = AT(b19, 15);
       AT(b21, 4) = AT(b19, 16);
-      vector v91 = WHERE(v90, ALL(1.0), ALL(0.0));
-      AT(b21, 0) = v91;
+      vector v94 = WHERE(v93, ALL(1.0), ALL(0.0));
+      AT(b21, 0) = v94;
       if ((status = judge_series_f80(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9, b20))) goto end;
     }
-    mask v92 = (mask)(AT(b20, 0) != 0.0);
-    mask v93 = v70 & v92;
-    vector v94 = FABS(v36);
-    vector v95 = FABS(AT(b19, 18)) - FABS(AT(b9, 10));
-    mask v96 = (mask)(0.0 < v95);
-    vector v97 = (v94 * FABS(AT(b9, 10))) / v95;
-    vector v98 = v94 * 3.0;
-    vector v99 = WHERE(v96, v97, v98);
-    vector v100 = v94 * 3.0;
-    vector v101 = FABS(AT(b9, 10));
-    mask v102 = (mask)(v99 < v101);
-    vector v103 = WHERE(v102, v101, v99);
-    mask v104 = (mask)(v103 < v100);
-    vector v105 = WHERE(v104, v103, v100);
-    mask v106 = (mask)(v65 < 1e+30);
-    vector v107 = WHERE(v106, v65, ALL(1e+30));
-    mask v108 = (mask)(v107 < 1e-30);
-    vector v109 = WHERE(v108, ALL(1e-30), v107);
-    vector v110 = TO_BITS(v109);
-    vector v111 = (v110 * (-0.125)) + 1198522368.0;
-    vector v112 = FROM_BITS(v111);
-    vector v113 = (v94 * 0.9) * v112;
-    mask v114 = (mask)(v113 < v105);
-    vector v115 = WHERE(v114, v113, v105);
-    mask v116 = (mask)(v115 < (v19 * 0.5));
-    mask v117 = (mask)(v115 < (FABS(v36) * 2.0));
-    mask v118 = v116 & v117;
-    vector v119 = WHERE(v118, ALL(1.0), ALL(0.0));
-    vector v120 = v119 * 0.5;
-    vector v121 = WHERE(v93, v120, ALL(1.0));
-    mask v122 = (mask)(0.0 < v121);
-    vector v123 = WHERE(v122, v121, ALL(-0.25));
-    vector v124 = AT(b13, 0) + v123;
+    mask v95 = (mask)(AT(b20, 0) != 0.0);
+    mask v96 = v73 & v95;
+    vector v97 = FABS(v36);
+    vector v98 = FABS(AT(b19, 18)) - FABS(AT(b9, 10));
+    mask v99 = (mask)(0.0 < v98);
+    vector v100 = (v97 * FABS(AT(b9, 10))) / v98;
+    vector v101 = v97 * 3.0;
+    vector v102 = WHERE(v99, v100, v101);
+    vector v103 = v97 * 3.0;
+    vector v104 = FABS(AT(b9, 10));
+    mask v105 = (mask)(v102 < v104);
+    vector v106 = WHERE(v105, v104, v102);
+    mask v107 = (mask)(v106 < v103);
+    vector v108 = WHERE(v107, v106, v103);
+    mask v109 = (mask)(v65 < 1e+30);
+    vector v110 = WHERE(v109, v65, ALL(1e+30));
+    mask v111 = (mask)(v110 < 1e-30);
+    vector v112 = WHERE(v111, ALL(1e-30), v110);
+    vector v113 = TO_BITS(v112);
+    vector v114 = (v113 * (-0.125)) + 1198522368.0;
+    vector v115 = FROM_BITS(v114);
+    vector v116 = (v97 * 0.9) * v115;
+    mask v117 = (mask)(v116 < v108);
+    vector v118 = WHERE(v117, v116, v108);
+    mask v119 = (mask)(v118 < (v19 * 0.5));
+    mask v120 = (mask)(v118 < (FABS(v36) * 2.0));
+    mask v121 = v119 & v120;
+    vector v122 = WHERE(v121, ALL(1.0), ALL(0.0));
+    vector v123 = v122 * 0.5;
+    vector v124 = WHERE(v96, v123, ALL(1.0));
     mask v125 = (mask)(0.0 < v124);
-    vector v126 = WHERE(v125, v124, ALL(0.0));
-    vector v127 = WHERE(v3, v126, AT(b13, 0));
-    AT(b13, 0) = v127;
-    vector v128 = FABS(v36) * 0.6;
-    vector v129 = WHERE(v93, v115, v128);
-    mask v130 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v36));
-    vector v131 = AT(b3, 0) + v36;
-    vector v132 = WHERE(v130, AT(b3, 1), v131);
-    vector v133 = WHERE(v93, v132, AT(b3, 0));
-    vector v134 = WHERE(v3, v133, AT(b3, 0));
-    AT(b3, 0) = v134;
-    vector v135 = WHERE(v3, v129, AT(b3, 4));
-    AT(b3, 4) = v135;
-    vector v136 = AT(b3, 6) + 1.0;
-    vector v137 = WHERE(v3, v136, AT(b3, 6));
-    AT(b3, 6) = v137;
-    mask v138 = (mask)(((FABS(v133) * 1e-15) + 1e-300) < v129);
-    vector v139 = WHERE(v138, ALL(0.0), ALL(10.0));
-    vector v140 = AT(b3, 7) + 1.0;
-    vector v141 = WHERE(v3, v140, AT(b3, 7));
-    AT(b3, 7) = v141;
-    mask v142 = (mask)(AT(b3, 8) < v140);
-    vector v143 = WHERE(v142, ALL(11.0), v139);
-    mask v144 = (mask)(v133 == AT(b3, 1));
-    mask v145 = v93 & v144;
-    vector v146 = WHERE(v145, ALL(1.0), v143);
-    vector v147 = WHERE(v3, v146, AT(b3, 5));
-    AT(b3, 5) = v147;
-    mask v148 = v3 & v93;
-    if (ANY(v148)) {
-      vector v149 = v36 / 7.5;
-      vector v150 = v53 + (v149 * v57);
-      vector v151 = (v56 + AT(b19, 14)) + (v149 * v58);
-      vector v152 = WHERE(v148, v150, AT(b9, 0));
+    vector v126 = WHERE(v125, v124, ALL(-0.25));
+    vector v127 = AT(b13, 0) + v126;
+    mask v128 = (mask)(0.0 < v127);
+    vector v129 = WHERE(v128, v127, ALL(0.0));
+    vector v130 = WHERE(v3, v129, AT(b13, 0));
+    AT(b13, 0) = v130;
+    vector v131 = FABS(v36) * 0.6;
+    vector v132 = WHERE(v96, v118, v131);
+    mask v133 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v36));
+    vector v134 = AT(b3, 0) + v36;
+    vector v135 = WHERE(v133, AT(b3, 1), v134);
+    vector v136 = WHERE(v96, v135, AT(b3, 0));
+    vector v137 = WHERE(v3, v136, AT(b3, 0));
+    AT(b3, 0) = v137;
+    vector v138 = WHERE(v3, v132, AT(b3, 4));
+    AT(b3, 4) = v138;
+    vector v139 = AT(b3, 6) + 1.0;
+    vector v140 = WHERE(v3, v139, AT(b3, 6));
+    AT(b3, 6) = v140;
+    mask v141 = (mask)(((FABS(v136) * 1e-15) + 1e-300) < v132);
+    vector v142 = WHERE(v141, ALL(0.0), ALL(10.0));
+    vector v143 = AT(b3, 7) + 1.0;
+    vector v144 = WHERE(v3, v143, AT(b3, 7));
+    AT(b3, 7) = v144;
+    mask v145 = (mask)(AT(b3, 8) < v143);
+    vector v146 = WHERE(v145, ALL(11.0), v142);
+    mask v147 = (mask)(v136 == AT(b3, 1));
+    mask v148 = v96 & v147;
+    vector v149 = WHERE(v148, ALL(1.0), v146);
+    vector v150 = WHERE(v3, v149, AT(b3, 5));
+    AT(b3, 5) = v150;
+    mask v151 = v3 & v96;
+    if (ANY(v151)) {
+      vector v152 = WHERE(v151, v67, AT(b9, 0));
       AT(b9, 0) = v152;
-      vector v153 = WHERE(v148, v151, AT(b9, 1));
+      vector v153 = WHERE(v151, v68, AT(b9, 1));
       AT(b9, 1) = v153;
-      vector v154 = WHERE(v148, AT(b19, 18), AT(b9, 10));
+      vector v154 = WHERE(v151, AT(b19, 18), AT(b9, 10));
       AT(b9, 10) = v154;
-      vector v155 = WHERE(v148, AT(b19, 0), AT(b16, 0));
+      vector v155 = WHERE(v151, AT(b19, 0), AT(b16, 0));
       AT(b16, 0) = v155;
-      vector v156 = WHERE(v148, AT(b19, 1), AT(b16, 1));
+      vector v156 = WHERE(v151, AT(b19, 1), AT(b16, 1));
       AT(b16, 1) = v156;
-      vector v157 = WHERE(v148, AT(b19, 2), AT(b16, 2));
+      vector v157 = WHERE(v151, AT(b19, 2), AT(b16, 2));
       AT(b16, 2) = v157;
-      vector v158 = WHERE(v148, AT(b19, 3), AT(b16, 3));
+      vector v158 = WHERE(v151, AT(b19, 3), AT(b16, 3));
       AT(b16, 3) = v158;
-      vector v159 = WHERE(v148, AT(b19, 4), AT(b16, 4));
+      vector v159 = WHERE(v151, AT(b19, 4), AT(b16, 4));
       AT(b16, 4) = v159;
-      vector v160 = WHERE(v148, AT(b19, 5), AT(b16, 5));
+      vector v160 = WHERE(v151, AT(b19, 5), AT(b16, 5));
       AT(b16, 5) = v160;
-      vector v161 = WHERE(v148, AT(b19, 6), AT(b16, 6));
+      vector v161 = WHERE(v151, AT(b19, 6), AT(b16, 6));
       AT(b16, 6) = v161;
-      vector v162 = WHERE(v148, AT(b19, 7), AT(b16, 7));
+      vector v162 = WHERE(v151, AT(b19, 7), AT(b16, 7));
       AT(b16, 7) = v162;
-      vector v163 = WHERE(v148, AT(b19, 8), AT(b16, 8));
+      vector v163 = WHERE(v151, AT(b19, 8), AT(b16, 8));
       AT(b16, 8) = v163;
-      vector v164 = WHERE(v148, AT(b19, 9), AT(b16, 9));
+      vector v164 = WHERE(v151, AT(b19, 9), AT(b16, 9));
       AT(b16, 9) = v164;
-      vector v165 = WHERE(v148, AT(b19, 10), AT(b16, 10));
+      vector v165 = WHERE(v151, AT(b19, 10), AT(b16, 10));
       AT(b16, 10) = v165;
-      vector v166 = WHERE(v148, AT(b19, 11), AT(b16, 11));
+      vector v166 = WHERE(v151, AT(b19, 11), AT(b16, 11));
       AT(b16, 11) = v166;
-      vector v167 = WHERE(v148, AT(b19, 12), AT(b16, 12));
+      vector v167 = WHERE(v151, AT(b19, 12), AT(b16, 12));
       AT(b16, 12) = v167;
-      vector v168 = WHERE(v148, AT(b19, 13), AT(b16, 13));
+      vector v168 = WHERE(v151, AT(b19, 13), AT(b16, 13));
       AT(b16, 13) = v168;
       mask v169 = (mask)(0.0 < AT(b3, 3));
-      mask v170 = v148 & v169;
+      mask v170 = v151 & v169;
       if (ANY(v170)) {
         vector v171 = FABS(v53);
         vector v172 = FABS(v56);
@@ -15625,216 +15677,218 @@ static int move_base_point_f129(double *b0, double *b1, double *b2, double *b3, 
         AT(b17, 0) = v16;
         if ((status = learn_f88(b17, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      mask v17 = (mask)(40.0 <= AT(b2, 11));
-      mask v18 = (mask)AT(b14, 27) & v17;
-      if (ANY(v18)) {
+      mask v17 = (mask)(AT(b3, 4) < (AT(b3, 0) * 1e-09));
+      mask v18 = (mask)(40.0 <= AT(b2, 11));
+      mask v19 = v17 | v18;
+      mask v20 = (mask)AT(b14, 27) & v19;
+      if (ANY(v20)) {
         AT(b18, 1) = AT(b14, 25);
         AT(b18, 2) = AT(b14, 26);
-        vector v19 = WHERE(v18, ALL(0.0), AT(b2, 11));
-        AT(b2, 11) = v19;
-        vector v20 = WHERE(v18, ALL(1.0), ALL(0.0));
-        AT(b18, 0) = v20;
+        vector v21 = WHERE(v20, ALL(0.0), AT(b2, 11));
+        AT(b2, 11) = v21;
+        vector v22 = WHERE(v20, ALL(1.0), ALL(0.0));
+        AT(b18, 0) = v22;
         if ((status = allow_for_noise_f89(b18, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v21 = (mask)(0.0 < AT(b3, 3));
-    mask v22 = (mask)(AT(b8, 0) != 0.0);
-    mask v23 = v21 & v22;
-    vector v24 = WHERE(v23, ALL(1e-06), ALL(0.01));
-    mask v25 = (mask)(AT(b3, 4) <= (v24 * FABS((AT(b14, 9) - AT(b12, 1)))));
-    mask v26 = (mask)(AT(b3, 5) == 0.0);
-    mask v27 = ~v26;
-    mask v28 = v25 | v27;
-    vector v29 = WHERE((mask)AT(b14, 10), ALL(13.0), ALL(12.0));
-    mask v30 = ~(mask)AT(b14, 23);
-    mask v31 = (mask)AT(b14, 11) & v30;
-    mask v32 = v31 & v28;
-    vector v33 = WHERE(v32, v29, AT(b3, 5));
-    mask v34 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
-    mask v35 = (mask)(AT(b3, 4) < AT(b3, 2));
-    mask v36 = v34 & v35;
-    vector v37 = AT(b12, 2) + 1.0;
-    vector v38 = WHERE(v36, v37, ALL(0.0));
-    vector v39 = WHERE((mask)AT(b14, 0), v38, AT(b12, 2));
-    AT(b12, 2) = v39;
-    mask v40 = (mask)(100.0 < v38);
-    vector v41 = WHERE(v40, ALL(13.0), v33);
-    vector v42 = WHERE((mask)AT(b14, 0), v41, AT(b3, 5));
-    AT(b3, 5) = v42;
-    mask v43 = (mask)AT(b14, 0) & (mask)AT(b14, 24);
-    if (ANY(v43)) {
-      vector v44 = AT(b14, 4) + AT(b14, 5);
-      vector v45 = AT(b14, 6) + AT(b14, 7);
-      vector v46 = WHERE(v43, v44, AT(b9, 2));
-      AT(b9, 2) = v46;
-      vector v47 = WHERE(v43, v45, AT(b9, 3));
-      AT(b9, 3) = v47;
-      vector v48 = WHERE(v43, AT(b14, 2), AT(b9, 0));
-      AT(b9, 0) = v48;
-      vector v49 = WHERE(v43, AT(b14, 3), AT(b9, 1));
-      AT(b9, 1) = v49;
-      vector v50 = WHERE(v43, AT(b14, 8), AT(b9, 10));
-      AT(b9, 10) = v50;
-      mask v51 = (mask)(0.0 < AT(b3, 3));
-      mask v52 = v43 & v51;
-      if (ANY(v52)) {
-        vector v53 = FABS(AT(b14, 2));
-        vector v54 = FABS(AT(b14, 3));
-        mask v55 = (mask)(AT(b2, 3) < v53);
-        vector v56 = WHERE(v55, v53, AT(b2, 3));
-        mask v57 = (mask)(AT(b2, 4) < v54);
-        vector v58 = WHERE(v57, v54, AT(b2, 4));
-        vector v59 = WHERE(v52, v56, AT(b2, 3));
-        AT(b2, 3) = v59;
-        vector v60 = WHERE(v52, v58, AT(b2, 4));
-        AT(b2, 4) = v60;
-        mask v61 = (mask)(AT(b2, 13) != 0.0);
-        vector v62 = WHERE(v61, ALL(1.0), ALL(0.0));
-        vector v63 = WHERE(v52, v62, AT(b2, 13));
-        AT(b2, 13) = v63;
-        vector v64 = FABS(AT(b14, 1));
-        mask v65 = (mask)(AT(b8, 4) < 0.0);
-        vector v66 = WHERE(v65, ALL(0.0), AT(b8, 4));
-        mask v67 = (mask)(AT(b8, 5) < v64);
-        vector v68 = WHERE(v67, v64, AT(b8, 5));
-        vector v69 = WHERE(v52, v66, AT(b8, 4));
-        AT(b8, 4) = v69;
-        vector v70 = WHERE(v52, v68, AT(b8, 5));
-        AT(b8, 5) = v70;
-        mask v71 = (mask)(AT(b8, 0) != 0.0);
-        mask v72 = ~v71;
-        mask v73 = v52 & v72;
-        if (ANY(v73)) {
+    mask v23 = (mask)(0.0 < AT(b3, 3));
+    mask v24 = (mask)(AT(b8, 0) != 0.0);
+    mask v25 = v23 & v24;
+    vector v26 = WHERE(v25, ALL(1e-06), ALL(0.01));
+    mask v27 = (mask)(AT(b3, 4) <= (v26 * FABS((AT(b14, 9) - AT(b12, 1)))));
+    mask v28 = (mask)(AT(b3, 5) == 0.0);
+    mask v29 = ~v28;
+    mask v30 = v27 | v29;
+    vector v31 = WHERE((mask)AT(b14, 10), ALL(13.0), ALL(12.0));
+    mask v32 = ~(mask)AT(b14, 23);
+    mask v33 = (mask)AT(b14, 11) & v32;
+    mask v34 = v33 & v30;
+    vector v35 = WHERE(v34, v31, AT(b3, 5));
+    mask v36 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
+    mask v37 = (mask)(AT(b3, 4) < AT(b3, 2));
+    mask v38 = v36 & v37;
+    vector v39 = AT(b12, 2) + 1.0;
+    vector v40 = WHERE(v38, v39, ALL(0.0));
+    vector v41 = WHERE((mask)AT(b14, 0), v40, AT(b12, 2));
+    AT(b12, 2) = v41;
+    mask v42 = (mask)(100.0 < v40);
+    vector v43 = WHERE(v42, ALL(13.0), v35);
+    vector v44 = WHERE((mask)AT(b14, 0), v43, AT(b3, 5));
+    AT(b3, 5) = v44;
+    mask v45 = (mask)AT(b14, 0) & (mask)AT(b14, 24);
+    if (ANY(v45)) {
+      vector v46 = AT(b14, 4) + AT(b14, 5);
+      vector v47 = AT(b14, 6) + AT(b14, 7);
+      vector v48 = WHERE(v45, v46, AT(b9, 2));
+      AT(b9, 2) = v48;
+      vector v49 = WHERE(v45, v47, AT(b9, 3));
+      AT(b9, 3) = v49;
+      vector v50 = WHERE(v45, AT(b14, 2), AT(b9, 0));
+      AT(b9, 0) = v50;
+      vector v51 = WHERE(v45, AT(b14, 3), AT(b9, 1));
+      AT(b9, 1) = v51;
+      vector v52 = WHERE(v45, AT(b14, 8), AT(b9, 10));
+      AT(b9, 10) = v52;
+      mask v53 = (mask)(0.0 < AT(b3, 3));
+      mask v54 = v45 & v53;
+      if (ANY(v54)) {
+        vector v55 = FABS(AT(b14, 2));
+        vector v56 = FABS(AT(b14, 3));
+        mask v57 = (mask)(AT(b2, 3) < v55);
+        vector v58 = WHERE(v57, v55, AT(b2, 3));
+        mask v59 = (mask)(AT(b2, 4) < v56);
+        vector v60 = WHERE(v59, v56, AT(b2, 4));
+        vector v61 = WHERE(v54, v58, AT(b2, 3));
+        AT(b2, 3) = v61;
+        vector v62 = WHERE(v54, v60, AT(b2, 4));
+        AT(b2, 4) = v62;
+        mask v63 = (mask)(AT(b2, 13) != 0.0);
+        vector v64 = WHERE(v63, ALL(1.0), ALL(0.0));
+        vector v65 = WHERE(v54, v64, AT(b2, 13));
+        AT(b2, 13) = v65;
+        vector v66 = FABS(AT(b14, 1));
+        mask v67 = (mask)(AT(b8, 4) < 0.0);
+        vector v68 = WHERE(v67, ALL(0.0), AT(b8, 4));
+        mask v69 = (mask)(AT(b8, 5) < v66);
+        vector v70 = WHERE(v69, v66, AT(b8, 5));
+        vector v71 = WHERE(v54, v68, AT(b8, 4));
+        AT(b8, 4) = v71;
+        vector v72 = WHERE(v54, v70, AT(b8, 5));
+        AT(b8, 5) = v72;
+        mask v73 = (mask)(AT(b8, 0) != 0.0);
+        mask v74 = ~v73;
+        mask v75 = v54 & v74;
+        if (ANY(v75)) {
           AT(b19, 4) = AT(b14, 1);
           AT(b19, 1) = AT(b14, 2);
           AT(b19, 2) = AT(b14, 3);
-          vector v74 = ALL(0.0);
-          AT(b19, 3) = v74;
-          vector v75 = WHERE(v73, ALL(1.0), ALL(0.0));
-          AT(b19, 0) = v75;
+          vector v76 = ALL(0.0);
+          AT(b19, 3) = v76;
+          vector v77 = WHERE(v75, ALL(1.0), ALL(0.0));
+          AT(b19, 0) = v77;
           if ((status = note_travel_f81(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    vector v76 = AT(b6, 0) + 2.0;
-    vector v77 = WHERE((mask)AT(b14, 0), v76, AT(b6, 0));
-    AT(b6, 0) = v77;
-    mask v78 = (mask)(50000.0 < v76);
-    mask v79 = (mask)AT(b14, 0) & v78;
-    if (ANY(v79)) {
-      vector v80 = WHERE(v79, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v80;
-      double v81 = b4[0];
-      mask v82 = (mask)(ALL(v81) != 0.0);
-      mask v83 = v79 & v82;
-      if (ANY(v83)) {
+    vector v78 = AT(b6, 0) + 2.0;
+    vector v79 = WHERE((mask)AT(b14, 0), v78, AT(b6, 0));
+    AT(b6, 0) = v79;
+    mask v80 = (mask)(50000.0 < v78);
+    mask v81 = (mask)AT(b14, 0) & v80;
+    if (ANY(v81)) {
+      vector v82 = WHERE(v81, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v82;
+      double v83 = b4[0];
+      mask v84 = (mask)(ALL(v83) != 0.0);
+      mask v85 = v81 & v84;
+      if (ANY(v85)) {
         status = 1; goto end;
       }
     }
-    mask v84 = (mask)(AT(b1, 4) != 0.0);
-    vector v85 = WHERE(v84, ALL(20.0), ALL(120.0));
-    mask v86 = (mask)(6.0 <= AT(b11, 0));
-    mask v87 = (mask)((v85 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
-    mask v88 = v86 & v87;
-    mask v89 = (mask)AT(b14, 0) & v88;
-    if (ANY(v89)) {
-      vector v90 = WHERE(v89, ALL(3.0), AT(b12, 0));
-      AT(b12, 0) = v90;
-      vector v91 = WHERE(v89, ALL(2.0), AT(b12, 4));
-      AT(b12, 4) = v91;
-      vector v92 = WHERE(v89, AT(b3, 4), AT(b12, 5));
-      AT(b12, 5) = v92;
-      vector v93 = WHERE(v89, ALL(0.0), AT(b11, 0));
-      AT(b11, 0) = v93;
-      vector v94 = WHERE(v89, ALL(0.0), AT(b12, 6));
-      AT(b12, 6) = v94;
+    mask v86 = (mask)(AT(b1, 4) != 0.0);
+    vector v87 = WHERE(v86, ALL(20.0), ALL(120.0));
+    mask v88 = (mask)(6.0 <= AT(b11, 0));
+    mask v89 = (mask)((v87 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
+    mask v90 = v88 & v89;
+    mask v91 = (mask)AT(b14, 0) & v90;
+    if (ANY(v91)) {
+      vector v92 = WHERE(v91, ALL(3.0), AT(b12, 0));
+      AT(b12, 0) = v92;
+      vector v93 = WHERE(v91, ALL(2.0), AT(b12, 4));
+      AT(b12, 4) = v93;
+      vector v94 = WHERE(v91, AT(b3, 4), AT(b12, 5));
+      AT(b12, 5) = v94;
+      vector v95 = WHERE(v91, ALL(0.0), AT(b11, 0));
+      AT(b11, 0) = v95;
+      vector v96 = WHERE(v91, ALL(0.0), AT(b12, 6));
+      AT(b12, 6) = v96;
     }
-    mask v95 = (mask)(AT(b3, 5) == 0.0);
-    mask v96 = (mask)(AT(b12, 0) == 2.0);
-    mask v97 = v95 & v96;
-    mask v98 = (mask)AT(b14, 0) & v97;
-    vector v99 = WHERE(v98, ALL(1.0), ALL(0.0));
-    AT(b13, 0) = v99;
-    if (!ANY(v98)) break;
+    mask v97 = (mask)(AT(b3, 5) == 0.0);
+    mask v98 = (mask)(AT(b12, 0) == 2.0);
+    mask v99 = v97 & v98;
+    mask v100 = (mask)AT(b14, 0) & v99;
+    vector v101 = WHERE(v100, ALL(1.0), ALL(0.0));
+    AT(b13, 0) = v101;
+    if (!ANY(v100)) break;
   }
-  mask v100 = (mask)(v2 == AT(b5, 2));
-  mask v101 = ~v100;
-  mask v102 = v1 & v101;
-  if (ANY(v102)) {
-    vector v103 = AT(b5, 1) + v2;
-    vector v104 = (AT(b5, 1) + AT(b5, 2)) - AT(b3, 3);
-    mask v105 = (mask)(v104 < v103);
-    vector v106 = WHERE(v105, v104, v103);
-    mask v107 = (mask)(v103 < v104);
-    vector v108 = WHERE(v107, v104, v103);
-    AT(b20, 0) = v106;
-    vector v109 = WHERE(v102, ALL(1.0), ALL(0.0));
-    AT(b21, 0) = v109;
+  mask v102 = (mask)(v2 == AT(b5, 2));
+  mask v103 = ~v102;
+  mask v104 = v1 & v103;
+  if (ANY(v104)) {
+    vector v105 = AT(b5, 1) + v2;
+    vector v106 = (AT(b5, 1) + AT(b5, 2)) - AT(b3, 3);
+    mask v107 = (mask)(v106 < v105);
+    vector v108 = WHERE(v107, v106, v105);
+    mask v109 = (mask)(v105 < v106);
+    vector v110 = WHERE(v109, v106, v105);
+    AT(b20, 0) = v108;
+    vector v111 = WHERE(v104, ALL(1.0), ALL(0.0));
+    AT(b21, 0) = v111;
     for (;;) {
-      mask v110 = (mask)(AT(b21, 0) != 0.0);
-      mask v111 = (mask)(AT(b20, 0) <= v108);
-      mask v112 = v110 & v111;
-      vector v113 = WHERE(v112, ALL(1.0), ALL(0.0));
-      AT(b21, 0) = v113;
-      if (!ANY(v112)) break;
-      vector v114 = AT(b20, 0) * 2.0;
+      mask v112 = (mask)(AT(b21, 0) != 0.0);
+      mask v113 = (mask)(AT(b20, 0) <= v110);
+      mask v114 = v112 & v113;
+      vector v115 = WHERE(v114, ALL(1.0), ALL(0.0));
+      AT(b21, 0) = v115;
+      if (!ANY(v114)) break;
+      vector v116 = AT(b20, 0) * 2.0;
       memset(b22, 0, 16 * sizeof(double));
-      vector v115 = WHERE(v112, ALL(1.0), ALL(0.0));
-      AT(b23, 0) = v115;
-      AT(b23, 1) = v114;
-      for (ptrdiff_t v116 = 0; v116 < 8; v116++) {
-        double v117 = b23[v116];
-        mask v118 = (mask)(ALL(v117) != 0.0);
-        mask v119 = v112 & v118;
-        if (ANY(v119)) {
-          ptrdiff_t v120 = v116 + 8;
-          double v121 = b23[v120];
-          ptrdiff_t v122 = (ptrdiff_t)(v121);
-          double v123 = b4[v122];
-          b22[v116] = (v123);
-          ptrdiff_t v124 = v122 + 1;
+      vector v117 = WHERE(v114, ALL(1.0), ALL(0.0));
+      AT(b23, 0) = v117;
+      AT(b23, 1) = v116;
+      for (ptrdiff_t v118 = 0; v118 < 8; v118++) {
+        double v119 = b23[v118];
+        mask v120 = (mask)(ALL(v119) != 0.0);
+        mask v121 = v114 & v120;
+        if (ANY(v121)) {
+          ptrdiff_t v122 = v118 + 8;
+          double v123 = b23[v122];
+          ptrdiff_t v124 = (ptrdiff_t)(v123);
           double v125 = b4[v124];
-          ptrdiff_t v126 = v116 + 8;
-          b22[v126] = (v125);
+          b22[v118] = (v125);
+          ptrdiff_t v126 = v124 + 1;
+          double v127 = b4[v126];
+          ptrdiff_t v128 = v118 + 8;
+          b22[v128] = (v127);
         }
       }
-      vector v127 = AT(b22, 0);
-      vector v128 = AT(b22, 1);
-      vector v129 = v128 - AT(b1, 6);
-      vector v130 = (v127 * AT(b1, 7)) + AT(b1, 5);
-      vector v131 = v128 * AT(b1, 8);
-      vector v132 = 1.0 / ((AT(b1, 7) * v129) - v130);
-      vector v133 = (v130 * v131) * v132;
-      vector v134 = 1.0 / v130;
-      vector v135 = v133 * v134;
-      vector v136 = v131 + v133;
-      vector v137 = v132 * (((v133 * v136) * AT(b1, 7)) - (v130 * ((AT(b1, 8) * v136) * 0.5)));
-      vector v138 = ((v137 * 2.0) - ((v133 * v135) * AT(b1, 7))) + (v130 * (AT(b1, 8) * v135));
-      vector v139 = (((AT(b1, 9) * v135) + v128) + ((v134 * (v132 * v138)) * AT(b1, 17))) + (-(((v128 * AT(b1, 5)) + ((v127 * v129) * AT(b1, 7))) * v134));
-      AT(b24, 0) = v127;
-      AT(b24, 1) = v139;
-      vector v140 = WHERE(v112, ALL(1.0), ALL(0.0));
-      AT(b25, 0) = v140;
-      AT(b25, 1) = v114;
-      for (ptrdiff_t v141 = 0; v141 < 8; v141++) {
-        double v142 = b25[v141];
-        mask v143 = (mask)(ALL(v142) != 0.0);
-        mask v144 = v112 & v143;
-        if (ANY(v144)) {
-          ptrdiff_t v145 = v141 + 8;
-          double v146 = b25[v145];
-          ptrdiff_t v147 = (ptrdiff_t)(v146);
-          double v148 = b24[v141];
-          b4[v147] = (v148);
-          ptrdiff_t v149 = v141 + 8;
-          double v150 = b24[v149];
-          ptrdiff_t v151 = v147 + 1;
-          b4[v151] = (v150);
+      vector v129 = AT(b22, 0);
+      vector v130 = AT(b22, 1);
+      vector v131 = v130 - AT(b1, 6);
+      vector v132 = (v129 * AT(b1, 7)) + AT(b1, 5);
+      vector v133 = v130 * AT(b1, 8);
+      vector v134 = 1.0 / ((AT(b1, 7) * v131) - v132);
+      vector v135 = (v132 * v133) * v134;
+      vector v136 = 1.0 / v132;
+      vector v137 = v135 * v136;
+      vector v138 = v133 + v135;
+      vector v139 = v134 * (((v135 * v138) * AT(b1, 7)) - (v132 * ((AT(b1, 8) * v138) * 0.5)));
+      vector v140 = ((v139 * 2.0) - ((v135 * v137) * AT(b1, 7))) + (v132 * (AT(b1, 8) * v137));
+      vector v141 = (((AT(b1, 9) * v137) + v130) + ((v136 * (v134 * v140)) * AT(b1, 17))) + (-(((v130 * AT(b1, 5)) + ((v129 * v131) * AT(b1, 7))) * v136));
+      AT(b24, 0) = v129;
+      AT(b24, 1) = v141;
+      vector v142 = WHERE(v114, ALL(1.0), ALL(0.0));
+      AT(b25, 0) = v142;
+      AT(b25, 1) = v116;
+      for (ptrdiff_t v143 = 0; v143 < 8; v143++) {
+        double v144 = b25[v143];
+        mask v145 = (mask)(ALL(v144) != 0.0);
+        mask v146 = v114 & v145;
+        if (ANY(v146)) {
+          ptrdiff_t v147 = v143 + 8;
+          double v148 = b25[v147];
+          ptrdiff_t v149 = (ptrdiff_t)(v148);
+          double v150 = b24[v143];
+          b4[v149] = (v150);
+          ptrdiff_t v151 = v143 + 8;
+          double v152 = b24[v151];
+          ptrdiff_t v153 = v149 + 1;
+          b4[v153] = (v152);
         }
       }
-      vector v152 = AT(b20, 0) + 1.0;
-      vector v153 = WHERE(v112, v152, AT(b20, 0));
-      AT(b20, 0) = v153;
+      vector v154 = AT(b20, 0) + 1.0;
+      vector v155 = WHERE(v114, v154, AT(b20, 0));
+      AT(b20, 0) = v155;
     }
   }
   end:
@@ -15933,7 +15987,6 @@ static int take_forced_steps_f131(double *b0, double *b1, double *b2, double *b3
   ALIGNED double b29[40];
   ALIGNED double b31[40];
   ALIGNED double b13[56];
-  (void)b11;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   vector v2 = AT(b9, 0);
   vector v3 = AT(b9, 1);
@@ -16226,303 +16279,309 @@ static int take_forced_steps_f131(double *b0, double *b1, double *b2, double *b3
     vector v237 = v210 * v143;
     vector v238 = v157 + ((((v235 * v235) + (v236 * v236)) * 0.5) + ((v237 * v237) * 0.5));
     vector v239 = v182 + v210;
-    mask v240 = (mask)(v238 <= 1.0);
-    vector v241 = AT(b3, 0);
-    mask v242 = (mask)(0.0 < (v217 * AT(b9, 10)));
-    mask v243 = v240 & v242;
-    mask v244 = (mask)(v214 == 1.0);
-    mask v245 = v243 & v244;
-    vector v246 = FABS(v181);
-    vector v247 = FABS(v239);
-    mask v248 = (mask)(AT(b8, 7) < v246);
-    vector v249 = WHERE(v248, AT(b8, 7), v246);
-    mask v250 = (mask)(AT(b8, 8) < v247);
-    vector v251 = WHERE(v250, AT(b8, 8), v247);
-    mask v252 = (mask)(AT(b8, 0) != 0.0);
-    vector v253 = WHERE(v252, ALL(0.003), ALL(0.0));
-    mask v254 = (mask)(AT(b2, 5) != 0.0);
-    vector v255 = (v253 / 2.0) * (AT(b2, 3) + AT(b2, 4));
-    vector v256 = WHERE(v254, ALL(0.0), v255);
-    mask v257 = (mask)(0.0 <= (AT(b8, 1) * (v249 + (v256 + (v253 * AT(b2, 7))))));
-    mask v258 = (mask)(FABS(v211) <= (AT(b8, 1) * (v251 + (v256 + (v253 * AT(b2, 8))))));
-    mask v259 = (mask)(0.0 < AT(b3, 3));
-    mask v260 = v259 & v257;
-    mask v261 = v260 & v258;
-    vector v262 = WHERE(v261, ALL(1.0), ALL(0.0));
-    AT(b27, 0) = v262;
-    mask v263 = (mask)(v262 == 0.0);
-    mask v264 = v245 & v263;
-    mask v265 = v37 & v264;
-    if (ANY(v265)) {
+    mask v240 = (mask)(0.0 < AT(b11, 0));
+    vector v241 = WHERE(v240, AT(b11, 0), ALL(0.0));
+    vector v242 = WHERE(v37, v241, AT(b11, 0));
+    AT(b11, 0) = v242;
+    mask v243 = (mask)(v238 <= 1.0);
+    vector v244 = AT(b3, 0);
+    mask v245 = (mask)(0.0 < (v217 * AT(b9, 10)));
+    mask v246 = v243 & v245;
+    mask v247 = (mask)(v214 == 1.0);
+    mask v248 = v246 & v247;
+    vector v249 = FABS(v181);
+    vector v250 = FABS(v239);
+    mask v251 = (mask)(AT(b8, 7) < v249);
+    vector v252 = WHERE(v251, AT(b8, 7), v249);
+    mask v253 = (mask)(AT(b8, 8) < v250);
+    vector v254 = WHERE(v253, AT(b8, 8), v250);
+    mask v255 = (mask)(AT(b8, 0) != 0.0);
+    vector v256 = WHERE(v255, ALL(0.003), ALL(0.0));
+    mask v257 = (mask)(AT(b2, 5) != 0.0);
+    vector v258 = (v256 / 2.0) * (AT(b2, 3) + AT(b2, 4));
+    vector v259 = WHERE(v257, ALL(0.0), v258);
+    mask v260 = (mask)(0.0 <= (AT(b8, 1) * (v252 + (v259 + (v256 * AT(b2, 7))))));
+    mask v261 = (mask)(FABS(v211) <= (AT(b8, 1) * (v254 + (v259 + (v256 * AT(b2, 8))))));
+    mask v262 = (mask)(0.0 < AT(b3, 3));
+    mask v263 = v262 & v260;
+    mask v264 = v263 & v261;
+    vector v265 = WHERE(v264, ALL(1.0), ALL(0.0));
+    AT(b27, 0) = v265;
+    mask v266 = (mask)(v265 == 0.0);
+    mask v267 = v248 & v266;
+    mask v268 = v37 & v267;
+    if (ANY(v268)) {
       AT(b28, 1) = v181;
       AT(b28, 3) = v211;
       AT(b28, 4) = v212;
       AT(b28, 2) = v239;
-      vector v266 = WHERE(v265, ALL(1.0), ALL(0.0));
-      AT(b28, 0) = v266;
+      vector v269 = WHERE(v268, ALL(1.0), ALL(0.0));
+      AT(b28, 0) = v269;
       if ((status = judge_series_f80(b28, b1, b2, b3, b4, b5, b6, b7, b8, b9, b27))) goto end;
     }
-    mask v267 = (mask)(AT(b27, 0) != 0.0);
-    mask v268 = v245 & v267;
-    mask v269 = (mask)((FABS(AT(b9, 10)) * 4.0) < FABS(v217));
-    mask v270 = (mask)(((FABS((v241 - AT(b12, 1))) * 0.001) + FABS(AT(b9, 10))) < AT(b3, 4));
-    mask v271 = v269 & v270;
-    mask v272 = ~v271;
-    mask v273 = v268 & v272;
-    mask v274 = (mask)(v238 < 1e+30);
-    vector v275 = WHERE(v274, v238, ALL(1e+30));
-    mask v276 = (mask)(v275 < 1e-30);
-    vector v277 = WHERE(v276, ALL(1e-30), v275);
-    vector v278 = TO_BITS(v277);
-    vector v279 = (v278 * 0.125) + 932184064.0;
-    vector v280 = FROM_BITS(v279);
-    vector v281 = FABS(v43);
-    vector v282 = (v281 * AT(b10, 1)) / (AT(b10, 0) * v280);
-    mask v283 = (mask)(0.0 < AT(b10, 1));
-    mask v284 = v273 & v283;
-    vector v285 = WHERE(v284, v282, ALL(1.0));
-    mask v286 = (mask)(v285 < 1.0);
-    vector v287 = WHERE(v286, v285, ALL(1.0));
-    vector v288 = (0.9 / v280) * v287;
-    mask v289 = (mask)(AT(b10, 2) != 0.0);
-    mask v290 = ~v289;
-    mask v291 = v273 & v290;
-    vector v292 = WHERE(v291, ALL(8.0), ALL(1.0));
-    mask v293 = (mask)(v280 < 0.3);
-    vector v294 = WHERE(v293, ALL(0.3), v280);
-    vector v295 = WHERE(v273, v294, AT(b10, 1));
-    vector v296 = WHERE(v37, v295, AT(b10, 1));
-    AT(b10, 1) = v296;
-    vector v297 = WHERE(v273, v281, AT(b10, 0));
-    vector v298 = WHERE(v37, v297, AT(b10, 0));
-    AT(b10, 0) = v298;
-    mask v299 = ~v273;
-    vector v300 = WHERE(v299, ALL(1.0), ALL(0.0));
-    vector v301 = WHERE(v37, v300, AT(b10, 2));
-    AT(b10, 2) = v301;
-    mask v302 = (mask)(0.2 < v288);
-    vector v303 = WHERE(v302, v288, ALL(0.2));
-    mask v304 = (mask)(v292 < v303);
-    vector v305 = WHERE(v304, v292, v303);
-    vector v306 = v281 * v305;
-    mask v307 = ~v273;
-    mask v308 = v240 & v307;
-    vector v309 = FABS(v43) * 0.4;
-    vector v310 = WHERE(v308, v309, v306);
-    mask v311 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v43));
-    vector v312 = AT(b3, 0) + v43;
-    vector v313 = WHERE(v311, AT(b3, 1), v312);
-    vector v314 = WHERE(v273, v313, AT(b3, 0));
-    vector v315 = WHERE(v37, v314, AT(b3, 0));
-    AT(b3, 0) = v315;
-    vector v316 = WHERE(v37, v310, AT(b3, 4));
-    AT(b3, 4) = v316;
-    vector v317 = AT(b3, 6) + 1.0;
-    vector v318 = WHERE(v37, v317, AT(b3, 6));
-    AT(b3, 6) = v318;
-    mask v319 = (mask)(((FABS(v314) * 1e-15) + 1e-300) < v310);
-    vector v320 = WHERE(v319, ALL(0.0), ALL(10.0));
-    vector v321 = AT(b3, 7) + 1.0;
-    vector v322 = WHERE(v37, v321, AT(b3, 7));
-    AT(b3, 7) = v322;
-    mask v323 = (mask)(AT(b3, 8) < v321);
-    vector v324 = WHERE(v323, ALL(11.0), v320);
-    mask v325 = (mask)(v314 == AT(b3, 1));
-    mask v326 = v273 & v325;
-    vector v327 = WHERE(v326, ALL(1.0), v324);
-    vector v328 = WHERE(v37, v327, AT(b3, 5));
-    AT(b3, 5) = v328;
-    vector v329 = AT(b9, 0);
-    vector v330 = AT(b9, 1);
-    mask v331 = (mask)(AT(b2, 5) != 0.0);
-    mask v332 = (mask)(1.0 < v238);
-    mask v333 = v331 & v332;
-    mask v334 = v37 & v333;
-    if (ANY(v334)) {
-      vector v335 = AT(b2, 11) + 1.0;
-      vector v336 = WHERE(v334, v335, AT(b2, 11));
-      AT(b2, 11) = v336;
-      mask v337 = (mask)(AT(b2, 5) != 0.0);
-      mask v338 = (mask)(AT(b2, 1) <= 1e-300);
-      mask v339 = (mask)(AT(b2, 2) <= 1e-300);
-      mask v340 = v338 | v339;
-      mask v341 = v337 & v340;
-      mask v342 = v334 & v341;
-      if (ANY(v342)) {
+    mask v270 = (mask)(AT(b27, 0) != 0.0);
+    mask v271 = v248 & v270;
+    mask v272 = (mask)((FABS(AT(b9, 10)) * 4.0) < FABS(v217));
+    mask v273 = (mask)(((FABS((v244 - AT(b12, 1))) * 0.001) + FABS(AT(b9, 10))) < AT(b3, 4));
+    mask v274 = v272 & v273;
+    mask v275 = ~v274;
+    mask v276 = v271 & v275;
+    mask v277 = (mask)(v238 < 1e+30);
+    vector v278 = WHERE(v277, v238, ALL(1e+30));
+    mask v279 = (mask)(v278 < 1e-30);
+    vector v280 = WHERE(v279, ALL(1e-30), v278);
+    vector v281 = TO_BITS(v280);
+    vector v282 = (v281 * 0.125) + 932184064.0;
+    vector v283 = FROM_BITS(v282);
+    vector v284 = FABS(v43);
+    vector v285 = (v284 * AT(b10, 1)) / (AT(b10, 0) * v283);
+    mask v286 = (mask)(0.0 < AT(b10, 1));
+    mask v287 = v276 & v286;
+    vector v288 = WHERE(v287, v285, ALL(1.0));
+    mask v289 = (mask)(v288 < 1.0);
+    vector v290 = WHERE(v289, v288, ALL(1.0));
+    vector v291 = (0.9 / v283) * v290;
+    mask v292 = (mask)(AT(b10, 2) != 0.0);
+    mask v293 = ~v292;
+    mask v294 = v276 & v293;
+    vector v295 = WHERE(v294, ALL(8.0), ALL(1.0));
+    mask v296 = (mask)(v283 < 0.3);
+    vector v297 = WHERE(v296, ALL(0.3), v283);
+    vector v298 = WHERE(v276, v297, AT(b10, 1));
+    vector v299 = WHERE(v37, v298, AT(b10, 1));
+    AT(b10, 1) = v299;
+    vector v300 = WHERE(v276, v284, AT(b10, 0));
+    vector v301 = WHERE(v37, v300, AT(b10, 0));
+    AT(b10, 0) = v301;
+    mask v302 = ~v276;
+    vector v303 = WHERE(v302, ALL(1.0), ALL(0.0));
+    vector v304 = WHERE(v37, v303, AT(b10, 2));
+    AT(b10, 2) = v304;
+    mask v305 = (mask)(0.2 < v291);
+    vector v306 = WHERE(v305, v291, ALL(0.2));
+    mask v307 = (mask)(v295 < v306);
+    vector v308 = WHERE(v307, v295, v306);
+    vector v309 = v284 * v308;
+    mask v310 = ~v276;
+    mask v311 = v243 & v310;
+    vector v312 = FABS(v43) * 0.4;
+    vector v313 = WHERE(v311, v312, v309);
+    mask v314 = (mask)(FABS((AT(b3, 1) - AT(b3, 0))) <= FABS(v43));
+    vector v315 = AT(b3, 0) + v43;
+    vector v316 = WHERE(v314, AT(b3, 1), v315);
+    vector v317 = WHERE(v276, v316, AT(b3, 0));
+    vector v318 = WHERE(v37, v317, AT(b3, 0));
+    AT(b3, 0) = v318;
+    vector v319 = WHERE(v37, v313, AT(b3, 4));
+    AT(b3, 4) = v319;
+    vector v320 = AT(b3, 6) + 1.0;
+    vector v321 = WHERE(v37, v320, AT(b3, 6));
+    AT(b3, 6) = v321;
+    mask v322 = (mask)(((FABS(v317) * 1e-15) + 1e-300) < v313);
+    vector v323 = WHERE(v322, ALL(0.0), ALL(10.0));
+    vector v324 = AT(b3, 7) + 1.0;
+    vector v325 = WHERE(v37, v324, AT(b3, 7));
+    AT(b3, 7) = v325;
+    mask v326 = (mask)(AT(b3, 8) < v324);
+    vector v327 = WHERE(v326, ALL(11.0), v323);
+    mask v328 = (mask)(v317 == AT(b3, 1));
+    mask v329 = v276 & v328;
+    vector v330 = WHERE(v329, ALL(1.0), v327);
+    vector v331 = WHERE(v37, v330, AT(b3, 5));
+    AT(b3, 5) = v331;
+    vector v332 = AT(b9, 0);
+    vector v333 = AT(b9, 1);
+    mask v334 = (mask)(AT(b2, 5) != 0.0);
+    mask v335 = (mask)(1.0 < v238);
+    mask v336 = v334 & v335;
+    mask v337 = v37 & v336;
+    if (ANY(v337)) {
+      vector v338 = AT(b2, 11) + 1.0;
+      vector v339 = WHERE(v337, v338, AT(b2, 11));
+      AT(b2, 11) = v339;
+      mask v340 = (mask)(AT(b2, 5) != 0.0);
+      mask v341 = (mask)(AT(b2, 1) <= 1e-300);
+      mask v342 = (mask)(AT(b2, 2) <= 1e-300);
+      mask v343 = v341 | v342;
+      mask v344 = v340 & v343;
+      mask v345 = v337 & v344;
+      if (ANY(v345)) {
         AT(b29, 4) = v126;
         AT(b29, 3) = v127;
         AT(b29, 1) = v181;
         AT(b29, 2) = v239;
-        vector v343 = WHERE(v342, ALL(1.0), ALL(0.0));
-        AT(b29, 0) = v343;
+        vector v346 = WHERE(v345, ALL(1.0), ALL(0.0));
+        AT(b29, 0) = v346;
         if ((status = learn_f88(b29, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      mask v344 = (mask)(40.0 <= AT(b2, 11));
-      mask v345 = v334 & v344;
-      if (ANY(v345)) {
-        AT(b30, 1) = v329;
-        AT(b30, 2) = v330;
-        vector v346 = WHERE(v345, ALL(0.0), AT(b2, 11));
-        AT(b2, 11) = v346;
-        vector v347 = WHERE(v345, ALL(1.0), ALL(0.0));
-        AT(b30, 0) = v347;
+      mask v347 = (mask)(AT(b3, 4) < (AT(b3, 0) * 1e-09));
+      mask v348 = (mask)(40.0 <= AT(b2, 11));
+      mask v349 = v347 | v348;
+      mask v350 = v337 & v349;
+      if (ANY(v350)) {
+        AT(b30, 1) = v332;
+        AT(b30, 2) = v333;
+        vector v351 = WHERE(v350, ALL(0.0), AT(b2, 11));
+        AT(b2, 11) = v351;
+        vector v352 = WHERE(v350, ALL(1.0), ALL(0.0));
+        AT(b30, 0) = v352;
         if ((status = allow_for_noise_f89(b30, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v348 = (mask)(0.0 < AT(b3, 3));
-    mask v349 = (mask)(AT(b8, 0) != 0.0);
-    mask v350 = v348 & v349;
-    vector v351 = WHERE(v350, ALL(1e-06), ALL(0.01));
-    mask v352 = (mask)(AT(b3, 4) <= (v351 * FABS((v241 - AT(b12, 1)))));
-    mask v353 = (mask)(AT(b3, 5) == 0.0);
-    mask v354 = ~v353;
-    mask v355 = v352 | v354;
-    vector v356 = WHERE(v245, ALL(13.0), ALL(12.0));
-    mask v357 = ~v268;
-    mask v358 = v240 & v357;
-    mask v359 = v358 & v355;
-    vector v360 = WHERE(v359, v356, AT(b3, 5));
-    mask v361 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
-    mask v362 = (mask)(AT(b3, 4) < AT(b3, 2));
-    mask v363 = v361 & v362;
-    vector v364 = AT(b12, 2) + 1.0;
-    vector v365 = WHERE(v363, v364, ALL(0.0));
-    vector v366 = WHERE(v37, v365, AT(b12, 2));
-    AT(b12, 2) = v366;
-    mask v367 = (mask)(100.0 < v365);
-    vector v368 = WHERE(v367, ALL(13.0), v360);
-    vector v369 = WHERE(v37, v368, AT(b3, 5));
-    AT(b3, 5) = v369;
-    mask v370 = v37 & v273;
-    if (ANY(v370)) {
-      vector v371 = v130 + v230;
-      vector v372 = v131 + v231;
-      vector v373 = WHERE(v370, v371, AT(b15, 0));
-      AT(b15, 0) = v373;
-      vector v374 = WHERE(v370, v372, AT(b15, 1));
-      AT(b15, 1) = v374;
-      vector v375 = WHERE(v370, v223, AT(b13, 3));
-      AT(b13, 3) = v375;
-      vector v376 = WHERE(v370, v224, AT(b13, 4));
-      AT(b13, 4) = v376;
-      vector v377 = WHERE(v370, ALL(0.0), AT(b13, 0));
-      AT(b13, 0) = v377;
-      vector v378 = WHERE(v370, v211, AT(b13, 1));
-      AT(b13, 1) = v378;
-      vector v379 = 1.0 / v43;
-      vector v380 = v379 * v225;
-      vector v381 = v379 * v226;
-      vector v382 = WHERE(v370, v380, AT(b13, 5));
-      AT(b13, 5) = v382;
-      vector v383 = WHERE(v370, v381, AT(b13, 6));
-      AT(b13, 6) = v383;
-      vector v384 = WHERE(v370, v181, AT(b9, 0));
-      AT(b9, 0) = v384;
-      vector v385 = WHERE(v370, v239, AT(b9, 1));
-      AT(b9, 1) = v385;
-      vector v386 = WHERE(v370, v217, AT(b9, 10));
-      AT(b9, 10) = v386;
-      mask v387 = (mask)(0.0 < AT(b3, 3));
-      mask v388 = v370 & v387;
-      if (ANY(v388)) {
-        vector v389 = FABS(v181);
-        vector v390 = FABS(v239);
-        mask v391 = (mask)(AT(b2, 3) < v389);
-        vector v392 = WHERE(v391, v389, AT(b2, 3));
-        mask v393 = (mask)(AT(b2, 4) < v390);
-        vector v394 = WHERE(v393, v390, AT(b2, 4));
-        vector v395 = WHERE(v388, v392, AT(b2, 3));
-        AT(b2, 3) = v395;
-        vector v396 = WHERE(v388, v394, AT(b2, 4));
-        AT(b2, 4) = v396;
-        mask v397 = (mask)(AT(b2, 13) != 0.0);
-        vector v398 = WHERE(v397, ALL(1.0), ALL(0.0));
-        vector v399 = WHERE(v388, v398, AT(b2, 13));
-        AT(b2, 13) = v399;
-        vector v400 = FABS(v211);
-        mask v401 = (mask)(AT(b8, 4) < 0.0);
-        vector v402 = WHERE(v401, ALL(0.0), AT(b8, 4));
-        mask v403 = (mask)(AT(b8, 5) < v400);
-        vector v404 = WHERE(v403, v400, AT(b8, 5));
-        vector v405 = WHERE(v388, v402, AT(b8, 4));
-        AT(b8, 4) = v405;
-        vector v406 = WHERE(v388, v404, AT(b8, 5));
-        AT(b8, 5) = v406;
-        mask v407 = (mask)(AT(b8, 0) != 0.0);
-        mask v408 = ~v407;
-        mask v409 = v388 & v408;
-        if (ANY(v409)) {
+    mask v353 = (mask)(0.0 < AT(b3, 3));
+    mask v354 = (mask)(AT(b8, 0) != 0.0);
+    mask v355 = v353 & v354;
+    vector v356 = WHERE(v355, ALL(1e-06), ALL(0.01));
+    mask v357 = (mask)(AT(b3, 4) <= (v356 * FABS((v244 - AT(b12, 1)))));
+    mask v358 = (mask)(AT(b3, 5) == 0.0);
+    mask v359 = ~v358;
+    mask v360 = v357 | v359;
+    vector v361 = WHERE(v248, ALL(13.0), ALL(12.0));
+    mask v362 = ~v271;
+    mask v363 = v243 & v362;
+    mask v364 = v363 & v360;
+    vector v365 = WHERE(v364, v361, AT(b3, 5));
+    mask v366 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
+    mask v367 = (mask)(AT(b3, 4) < AT(b3, 2));
+    mask v368 = v366 & v367;
+    vector v369 = AT(b12, 2) + 1.0;
+    vector v370 = WHERE(v368, v369, ALL(0.0));
+    vector v371 = WHERE(v37, v370, AT(b12, 2));
+    AT(b12, 2) = v371;
+    mask v372 = (mask)(100.0 < v370);
+    vector v373 = WHERE(v372, ALL(13.0), v365);
+    vector v374 = WHERE(v37, v373, AT(b3, 5));
+    AT(b3, 5) = v374;
+    mask v375 = v37 & v276;
+    if (ANY(v375)) {
+      vector v376 = v130 + v230;
+      vector v377 = v131 + v231;
+      vector v378 = WHERE(v375, v376, AT(b15, 0));
+      AT(b15, 0) = v378;
+      vector v379 = WHERE(v375, v377, AT(b15, 1));
+      AT(b15, 1) = v379;
+      vector v380 = WHERE(v375, v223, AT(b13, 3));
+      AT(b13, 3) = v380;
+      vector v381 = WHERE(v375, v224, AT(b13, 4));
+      AT(b13, 4) = v381;
+      vector v382 = WHERE(v375, ALL(0.0), AT(b13, 0));
+      AT(b13, 0) = v382;
+      vector v383 = WHERE(v375, v211, AT(b13, 1));
+      AT(b13, 1) = v383;
+      vector v384 = 1.0 / v43;
+      vector v385 = v384 * v225;
+      vector v386 = v384 * v226;
+      vector v387 = WHERE(v375, v385, AT(b13, 5));
+      AT(b13, 5) = v387;
+      vector v388 = WHERE(v375, v386, AT(b13, 6));
+      AT(b13, 6) = v388;
+      vector v389 = WHERE(v375, v181, AT(b9, 0));
+      AT(b9, 0) = v389;
+      vector v390 = WHERE(v375, v239, AT(b9, 1));
+      AT(b9, 1) = v390;
+      vector v391 = WHERE(v375, v217, AT(b9, 10));
+      AT(b9, 10) = v391;
+      mask v392 = (mask)(0.0 < AT(b3, 3));
+      mask v393 = v375 & v392;
+      if (ANY(v393)) {
+        vector v394 = FABS(v181);
+        vector v395 = FABS(v239);
+        mask v396 = (mask)(AT(b2, 3) < v394);
+        vector v397 = WHERE(v396, v394, AT(b2, 3));
+        mask v398 = (mask)(AT(b2, 4) < v395);
+        vector v399 = WHERE(v398, v395, AT(b2, 4));
+        vector v400 = WHERE(v393, v397, AT(b2, 3));
+        AT(b2, 3) = v400;
+        vector v401 = WHERE(v393, v399, AT(b2, 4));
+        AT(b2, 4) = v401;
+        mask v402 = (mask)(AT(b2, 13) != 0.0);
+        vector v403 = WHERE(v402, ALL(1.0), ALL(0.0));
+        vector v404 = WHERE(v393, v403, AT(b2, 13));
+        AT(b2, 13) = v404;
+        vector v405 = FABS(v211);
+        mask v406 = (mask)(AT(b8, 4) < 0.0);
+        vector v407 = WHERE(v406, ALL(0.0), AT(b8, 4));
+        mask v408 = (mask)(AT(b8, 5) < v405);
+        vector v409 = WHERE(v408, v405, AT(b8, 5));
+        vector v410 = WHERE(v393, v407, AT(b8, 4));
+        AT(b8, 4) = v410;
+        vector v411 = WHERE(v393, v409, AT(b8, 5));
+        AT(b8, 5) = v411;
+        mask v412 = (mask)(AT(b8, 0) != 0.0);
+        mask v413 = ~v412;
+        mask v414 = v393 & v413;
+        if (ANY(v414)) {
           AT(b31, 1) = v181;
           AT(b31, 4) = v211;
           AT(b31, 2) = v239;
-          vector v410 = ALL(0.0);
-          AT(b31, 3) = v410;
-          vector v411 = WHERE(v409, ALL(1.0), ALL(0.0));
-          AT(b31, 0) = v411;
+          vector v415 = ALL(0.0);
+          AT(b31, 3) = v415;
+          vector v416 = WHERE(v414, ALL(1.0), ALL(0.0));
+          AT(b31, 0) = v416;
           if ((status = note_travel_f81(b31, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    vector v412 = AT(b6, 0) + 2.0;
-    vector v413 = WHERE(v37, v412, AT(b6, 0));
-    AT(b6, 0) = v413;
-    mask v414 = (mask)(50000.0 < v412);
-    mask v415 = v37 & v414;
-    if (ANY(v415)) {
-      vector v416 = WHERE(v415, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v416;
-      double v417 = b4[0];
-      mask v418 = (mask)(ALL(v417) != 0.0);
-      mask v419 = v415 & v418;
-      if (ANY(v419)) {
+    vector v417 = AT(b6, 0) + 2.0;
+    vector v418 = WHERE(v37, v417, AT(b6, 0));
+    AT(b6, 0) = v418;
+    mask v419 = (mask)(50000.0 < v417);
+    mask v420 = v37 & v419;
+    if (ANY(v420)) {
+      vector v421 = WHERE(v420, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v421;
+      double v422 = b4[0];
+      mask v423 = (mask)(ALL(v422) != 0.0);
+      mask v424 = v420 & v423;
+      if (ANY(v424)) {
         status = 1; goto end;
       }
     }
-    mask v420 = ~v268;
-    mask v421 = v245 & v420;
-    mask v422 = (mask)(v238 <= 1.0);
-    vector v423 = WHERE(v422, ALL(0.0), ALL(1.0));
-    vector v424 = WHERE(v421, ALL(6.0), v423);
-    mask v425 = (mask)(0.0 < v424);
-    vector v426 = WHERE(v425, v424, ALL(-0.25));
-    vector v427 = AT(b16, 0) + v426;
-    mask v428 = (mask)(0.0 < v427);
-    vector v429 = WHERE(v428, v427, ALL(0.0));
-    vector v430 = WHERE(v37, v429, AT(b16, 0));
-    AT(b16, 0) = v430;
-    mask v431 = (mask)(AT(b12, 4) == 0.0);
-    vector v432 = WHERE(v431, ALL(0.4), ALL(0.2));
-    mask v433 = (mask)(AT(b3, 4) < (v432 * AT(b12, 5)));
-    mask v434 = (mask)(AT(b12, 6) < AT(b3, 6));
-    mask v435 = v433 & v434;
-    vector v436 = WHERE(v435, AT(b12, 4), AT(b12, 0));
-    mask v437 = (mask)(12.0 <= v429);
-    vector v438 = WHERE(v437, ALL(4.0), v436);
-    vector v439 = WHERE(v37, v438, AT(b12, 0));
-    AT(b12, 0) = v439;
-    mask v440 = (mask)(AT(b13, 2) != 0.0);
-    mask v441 = ~v440;
-    vector v442 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b15, 0))));
-    vector v443 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b15, 1))));
-    vector v444 = AT(b13, 0) * v442;
-    vector v445 = AT(b13, 1) * v443;
-    mask v446 = (mask)(1.0 < (((v444 * v444) + (v445 * v445)) * 0.5));
-    mask v447 = v441 & v446;
-    mask v448 = (mask)(AT(b3, 5) == 0.0);
-    mask v449 = (mask)(v438 == 3.0);
-    mask v450 = v448 & v449;
-    mask v451 = ~v447;
-    mask v452 = v450 & v451;
-    mask v453 = v37 & v452;
-    vector v454 = WHERE(v453, ALL(1.0), ALL(0.0));
-    AT(b19, 0) = v454;
-    if (!ANY(v453)) break;
+    mask v425 = ~v271;
+    mask v426 = v248 & v425;
+    mask v427 = (mask)(v238 <= 1.0);
+    vector v428 = WHERE(v427, ALL(0.0), ALL(1.0));
+    vector v429 = WHERE(v426, ALL(6.0), v428);
+    mask v430 = (mask)(0.0 < v429);
+    vector v431 = WHERE(v430, v429, ALL(-0.25));
+    vector v432 = AT(b16, 0) + v431;
+    mask v433 = (mask)(0.0 < v432);
+    vector v434 = WHERE(v433, v432, ALL(0.0));
+    vector v435 = WHERE(v37, v434, AT(b16, 0));
+    AT(b16, 0) = v435;
+    mask v436 = (mask)(AT(b12, 4) == 0.0);
+    vector v437 = WHERE(v436, ALL(0.4), ALL(0.2));
+    mask v438 = (mask)(AT(b3, 4) < (v437 * AT(b12, 5)));
+    mask v439 = (mask)(AT(b12, 6) < AT(b3, 6));
+    mask v440 = v438 & v439;
+    vector v441 = WHERE(v440, AT(b12, 4), AT(b12, 0));
+    mask v442 = (mask)(12.0 <= v434);
+    vector v443 = WHERE(v442, ALL(4.0), v441);
+    vector v444 = WHERE(v37, v443, AT(b12, 0));
+    AT(b12, 0) = v444;
+    mask v445 = (mask)(AT(b13, 2) != 0.0);
+    mask v446 = ~v445;
+    vector v447 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b15, 0))));
+    vector v448 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b15, 1))));
+    vector v449 = AT(b13, 0) * v447;
+    vector v450 = AT(b13, 1) * v448;
+    mask v451 = (mask)(1.0 < (((v449 * v449) + (v450 * v450)) * 0.5));
+    mask v452 = v446 & v451;
+    mask v453 = (mask)(AT(b3, 5) == 0.0);
+    mask v454 = (mask)(v443 == 3.0);
+    mask v455 = v453 & v454;
+    mask v456 = ~v452;
+    mask v457 = v455 & v456;
+    mask v458 = v37 & v457;
+    vector v459 = WHERE(v458, ALL(1.0), ALL(0.0));
+    AT(b19, 0) = v459;
+    if (!ANY(v458)) break;
   }
-  mask v455 = (mask)(AT(b3, 5) == 0.0);
-  mask v456 = v1 & v455;
-  if (ANY(v456)) {
-    vector v457 = WHERE(v456, ALL(1.0), ALL(0.0));
-    AT(b32, 0) = v457;
+  mask v460 = (mask)(AT(b3, 5) == 0.0);
+  mask v461 = v1 & v460;
+  if (ANY(v461)) {
+    vector v462 = WHERE(v461, ALL(1.0), ALL(0.0));
+    AT(b32, 0) = v462;
     if ((status = land_again_f83(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
@@ -16559,7 +16618,7 @@ static int move_base_point_f132(double *b0, double *b1, double *b2, double *b3, 
   ALIGNED double b39[16];
   double b13[39];
   ALIGNED double b40[168];
-  (void)b0; (void)b11;
+  (void)b0;
   double v1 = b5[2];
   for (;;) {
     move_base_point_f94(b3, b13, b9, b1);
@@ -16602,7 +16661,7 @@ static int move_base_point_f132(double *b0, double *b1, double *b2, double *b3, 
     if ((status = substitute_f39(b29, b14, b19, b28))) goto end;
     move_base_point_f99(b28, b13, b1, b30);
     if ((status = substitute_f39(b31, b14, b19, b30))) goto end;
-    move_base_point_f100(b30, b13, b9, b1, b2, b3, b8);
+    move_base_point_f100(b30, b13, b9, b1, b2, b11, b3, b8);
     b32[0] = b13[15];
     int v12 = b13[15] == 0.0;
     int v13 = (b13[9] != 0) & v12;
@@ -16628,169 +16687,171 @@ static int move_base_point_f132(double *b0, double *b1, double *b2, double *b3, 
         b34[1] = b13[2];
         if ((status = learn_f103(b34, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      int v19 = 40.0 <= b2[11];
-      if (v19) {
+      int v19 = b3[4] < (b3[0] * 1e-09);
+      int v20 = 40.0 <= b2[11];
+      int v21 = v19 | v20;
+      if (v21) {
         b2[11] = 0.0;
         b35[0] = b13[18];
         b35[1] = b13[19];
         if ((status = allow_for_noise_f104(b35, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v20 = 0.0 < b3[3];
-    int v21 = b8[0] != 0.0;
-    int v22 = v20 & v21;
-    double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b13[8] - b12[1])));
-    int v25 = b3[5] == 0.0;
-    int v26 = !v25;
-    int v27 = v24 | v26;
-    double v28 = (b13[9] != 0) ? 13.0 : 12.0;
-    int v29 = !(b13[17] != 0);
-    int v30 = (b13[10] != 0) & v29;
-    int v31 = v30 & v27;
-    double v32 = v31 ? v28 : b3[5];
-    int v33 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v34 = b3[4] < b3[2];
-    int v35 = v33 & v34;
-    double v36 = b12[2] + 1.0;
-    double v37 = v35 ? v36 : 0.0;
-    b12[2] = v37;
-    int v38 = 100.0 < v37;
-    double v39 = v38 ? 13.0 : v32;
-    b3[5] = v39;
+    int v22 = 0.0 < b3[3];
+    int v23 = b8[0] != 0.0;
+    int v24 = v22 & v23;
+    double v25 = v24 ? 1e-06 : 0.01;
+    int v26 = b3[4] <= (v25 * fabs((b13[8] - b12[1])));
+    int v27 = b3[5] == 0.0;
+    int v28 = !v27;
+    int v29 = v26 | v28;
+    double v30 = (b13[9] != 0) ? 13.0 : 12.0;
+    int v31 = !(b13[17] != 0);
+    int v32 = (b13[10] != 0) & v31;
+    int v33 = v32 & v29;
+    double v34 = v33 ? v30 : b3[5];
+    int v35 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v36 = b3[4] < b3[2];
+    int v37 = v35 & v36;
+    double v38 = b12[2] + 1.0;
+    double v39 = v37 ? v38 : 0.0;
+    b12[2] = v39;
+    int v40 = 100.0 < v39;
+    double v41 = v40 ? 13.0 : v34;
+    b3[5] = v41;
     if ((b13[16] != 0)) {
       b9[10] = b13[3];
       b9[0] = b13[1];
       b9[1] = b13[2];
       b9[2] = (b13[4] + b13[5]);
       b9[3] = (b13[6] + b13[7]);
-      int v40 = 0.0 < b3[3];
-      if (v40) {
-        double v41 = fabs(b13[1]);
-        double v42 = fabs(b13[2]);
-        int v43 = b2[3] < v41;
-        double v44 = v43 ? v41 : b2[3];
-        b2[3] = v44;
-        int v45 = b2[4] < v42;
-        double v46 = v45 ? v42 : b2[4];
-        b2[4] = v46;
-        int v47 = b2[13] != 0.0;
-        double v48 = v47 ? 1.0 : 0.0;
-        b2[13] = v48;
-        double v49 = fabs(b13[0]);
-        int v50 = b8[4] < 0.0;
-        double v51 = v50 ? 0.0 : b8[4];
-        b8[4] = v51;
-        int v52 = b8[5] < v49;
-        double v53 = v52 ? v49 : b8[5];
-        b8[5] = v53;
-        int v54 = b8[0] != 0.0;
-        int v55 = !v54;
-        if (v55) {
+      int v42 = 0.0 < b3[3];
+      if (v42) {
+        double v43 = fabs(b13[1]);
+        double v44 = fabs(b13[2]);
+        int v45 = b2[3] < v43;
+        double v46 = v45 ? v43 : b2[3];
+        b2[3] = v46;
+        int v47 = b2[4] < v44;
+        double v48 = v47 ? v44 : b2[4];
+        b2[4] = v48;
+        int v49 = b2[13] != 0.0;
+        double v50 = v49 ? 1.0 : 0.0;
+        b2[13] = v50;
+        double v51 = fabs(b13[0]);
+        int v52 = b8[4] < 0.0;
+        double v53 = v52 ? 0.0 : b8[4];
+        b8[4] = v53;
+        int v54 = b8[5] < v51;
+        double v55 = v54 ? v51 : b8[5];
+        b8[5] = v55;
+        int v56 = b8[0] != 0.0;
+        int v57 = !v56;
+        if (v57) {
           b36[3] = b13[0];
           b36[0] = b13[1];
           b36[1] = b13[2];
-          double v56 = 0.0;
-          b36[2] = v56;
+          double v58 = 0.0;
+          b36[2] = v58;
           if ((status = note_travel_f105(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v57 = b6[0] + 4.0;
-    b6[0] = v57;
-    int v58 = 50000.0 < v57;
-    if (v58) {
+    double v59 = b6[0] + 4.0;
+    b6[0] = v59;
+    int v60 = 50000.0 < v59;
+    if (v60) {
       b6[0] = 0.0;
-      double v59 = b4[0];
-      int v60 = v59 != 0.0;
-      if (v60) {
+      double v61 = b4[0];
+      int v62 = v61 != 0.0;
+      if (v62) {
         status = 1; goto end;
       }
     }
-    int v61 = b12[4] == 0.0;
-    double v62 = v61 ? 0.4 : 0.2;
-    int v63 = b3[4] < (v62 * b12[5]);
-    int v64 = b12[6] < b3[6];
-    int v65 = v63 & v64;
-    double v66 = v65 ? b12[4] : b12[0];
-    double v67 = b12[3] + 1.0;
-    b12[3] = v67;
-    int v68 = v67 == 100.0;
-    double v69 = v68 ? 3.0 : v66;
-    b12[0] = v69;
-    int v70 = b3[5] == 0.0;
-    int v71 = v69 == 4.0;
-    int v72 = v70 & v71;
-    if (!v72) break;
+    int v63 = b12[4] == 0.0;
+    double v64 = v63 ? 0.4 : 0.2;
+    int v65 = b3[4] < (v64 * b12[5]);
+    int v66 = b12[6] < b3[6];
+    int v67 = v65 & v66;
+    double v68 = v67 ? b12[4] : b12[0];
+    double v69 = b12[3] + 1.0;
+    b12[3] = v69;
+    int v70 = v69 == 100.0;
+    double v71 = v70 ? 3.0 : v68;
+    b12[0] = v71;
+    int v72 = b3[5] == 0.0;
+    int v73 = v71 == 4.0;
+    int v74 = v72 & v73;
+    if (!v74) break;
   }
-  int v73 = v1 == b5[2];
-  int v74 = !v73;
-  if (v74) {
-    double v75 = b5[1] + v1;
-    double v76 = (b5[1] + b5[2]) - b3[3];
-    int v77 = v76 < v75;
-    double v78 = v77 ? v76 : v75;
-    b37[0] = v78;
-    int v79 = v75 < v76;
-    double v80 = v79 ? v76 : v75;
-    b37[1] = v80;
+  int v75 = v1 == b5[2];
+  int v76 = !v75;
+  if (v76) {
+    double v77 = b5[1] + v1;
+    double v78 = (b5[1] + b5[2]) - b3[3];
+    int v79 = v78 < v77;
+    double v80 = v79 ? v78 : v77;
+    b37[0] = v80;
+    int v81 = v77 < v78;
+    double v82 = v81 ? v78 : v77;
+    b37[1] = v82;
     b38[0] = 1.0;
     b38[1] = 0.0;
-    for (ptrdiff_t v81 = 0; v81 < 1; v81++) {
-      ptrdiff_t v82 = v81 + 1;
-      (void)b38[v82];
-      for (ptrdiff_t v83 = 0; v83 < 2; v83++) {
-        ptrdiff_t v84 = v83 + v81;
-        double v85 = b37[v84];
-        ptrdiff_t v86 = v83 * 8;
-        b39[v86] = v85;
-        ptrdiff_t v87 = v86 + 1;
-        b39[v87] = v85;
-        ptrdiff_t v88 = v86 + 2;
-        b39[v88] = v85;
-        ptrdiff_t v89 = v86 + 3;
-        b39[v89] = v85;
-        ptrdiff_t v90 = v86 + 4;
-        b39[v90] = v85;
-        ptrdiff_t v91 = v86 + 5;
-        b39[v91] = v85;
-        ptrdiff_t v92 = v86 + 6;
-        b39[v92] = v85;
-        ptrdiff_t v93 = v86 + 7;
-        b39[v93] = v85;
+    for (ptrdiff_t v83 = 0; v83 < 1; v83++) {
+      ptrdiff_t v84 = v83 + 1;
+      (void)b38[v84];
+      for (ptrdiff_t v85 = 0; v85 < 2; v85++) {
+        ptrdiff_t v86 = v85 + v83;
+        double v87 = b37[v86];
+        ptrdiff_t v88 = v85 * 8;
+        b39[v88] = v87;
+        ptrdiff_t v89 = v88 + 1;
+        b39[v89] = v87;
+        ptrdiff_t v90 = v88 + 2;
+        b39[v90] = v87;
+        ptrdiff_t v91 = v88 + 3;
+        b39[v91] = v87;
+        ptrdiff_t v92 = v88 + 4;
+        b39[v92] = v87;
+        ptrdiff_t v93 = v88 + 5;
+        b39[v93] = v87;
+        ptrdiff_t v94 = v88 + 6;
+        b39[v94] = v87;
+        ptrdiff_t v95 = v88 + 7;
+        b39[v95] = v87;
       }
-      for (ptrdiff_t v94 = 0; v94 < 21; v94++) {
-        ptrdiff_t v95 = v94 + v81;
-        double v96 = b1[v95];
-        ptrdiff_t v97 = v94 * 8;
-        b40[v97] = v96;
-        ptrdiff_t v98 = v97 + 1;
-        b40[v98] = v96;
-        ptrdiff_t v99 = v97 + 2;
-        b40[v99] = v96;
-        ptrdiff_t v100 = v97 + 3;
-        b40[v100] = v96;
-        ptrdiff_t v101 = v97 + 4;
-        b40[v101] = v96;
-        ptrdiff_t v102 = v97 + 5;
-        b40[v102] = v96;
-        ptrdiff_t v103 = v97 + 6;
-        b40[v103] = v96;
-        ptrdiff_t v104 = v97 + 7;
-        b40[v104] = v96;
+      for (ptrdiff_t v96 = 0; v96 < 21; v96++) {
+        ptrdiff_t v97 = v96 + v83;
+        double v98 = b1[v97];
+        ptrdiff_t v99 = v96 * 8;
+        b40[v99] = v98;
+        ptrdiff_t v100 = v99 + 1;
+        b40[v100] = v98;
+        ptrdiff_t v101 = v99 + 2;
+        b40[v101] = v98;
+        ptrdiff_t v102 = v99 + 3;
+        b40[v102] = v98;
+        ptrdiff_t v103 = v99 + 4;
+        b40[v103] = v98;
+        ptrdiff_t v104 = v99 + 5;
+        b40[v104] = v98;
+        ptrdiff_t v105 = v99 + 6;
+        b40[v105] = v98;
+        ptrdiff_t v106 = v99 + 7;
+        b40[v106] = v98;
       }
       if ((status = lift_range_f121(b39, b40, b4))) goto end;
-      for (ptrdiff_t v105 = 0; v105 < 2; v105++) {
-        ptrdiff_t v106 = v105 * 8;
-        double v107 = b39[v106];
-        ptrdiff_t v108 = v105 + v81;
-        b37[v108] = v107;
+      for (ptrdiff_t v107 = 0; v107 < 2; v107++) {
+        ptrdiff_t v108 = v107 * 8;
+        double v109 = b39[v108];
+        ptrdiff_t v110 = v107 + v83;
+        b37[v110] = v109;
       }
-      for (ptrdiff_t v109 = 0; v109 < 21; v109++) {
-        ptrdiff_t v110 = v109 * 8;
-        double v111 = b40[v110];
-        ptrdiff_t v112 = v109 + v81;
-        b1[v112] = v111;
+      for (ptrdiff_t v111 = 0; v111 < 21; v111++) {
+        ptrdiff_t v112 = v111 * 8;
+        double v113 = b40[v112];
+        ptrdiff_t v114 = v111 + v83;
+        b1[v114] = v113;
       }
     }
   }
@@ -17327,62 +17388,64 @@ static int follow_full_f136(double *b0, double *b1, double *b2, double *b3, doub
         AT(b12, 0) = v184;
         if ((status = learn_f88(b12, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      mask v185 = (mask)(40.0 <= AT(b2, 11));
-      mask v186 = v175 & v185;
-      if (ANY(v186)) {
+      mask v185 = (mask)(AT(b3, 4) < (AT(b3, 0) * 1e-09));
+      mask v186 = (mask)(40.0 <= AT(b2, 11));
+      mask v187 = v185 | v186;
+      mask v188 = v175 & v187;
+      if (ANY(v188)) {
         AT(b13, 1) = v170;
         AT(b13, 2) = v171;
-        vector v187 = WHERE(v186, ALL(0.0), AT(b2, 11));
-        AT(b2, 11) = v187;
-        vector v188 = WHERE(v186, ALL(1.0), ALL(0.0));
-        AT(b13, 0) = v188;
+        vector v189 = WHERE(v188, ALL(0.0), AT(b2, 11));
+        AT(b2, 11) = v189;
+        vector v190 = WHERE(v188, ALL(1.0), ALL(0.0));
+        AT(b13, 0) = v190;
         if ((status = allow_for_noise_f89(b13, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v189 = v5 & v118;
-    if (ANY(v189)) {
-      vector v190 = WHERE(v189, v94, AT(b8, 0));
-      AT(b8, 0) = v190;
-      vector v191 = WHERE(v189, v95, AT(b8, 1));
-      AT(b8, 1) = v191;
-      vector v192 = AT(b8, 3) - 1.0;
-      vector v193 = WHERE(v189, v192, AT(b8, 3));
-      AT(b8, 3) = v193;
-      mask v194 = (mask)(AT(b8, 2) <= AT(b3, 0));
-      mask v195 = (mask)(v192 <= 0.0);
-      mask v196 = v194 | v195;
-      mask v197 = (mask)(AT(b3, 5) == 0.0);
-      mask v198 = v196 & v197;
-      vector v199 = WHERE(v198, ALL(2.0), AT(b3, 5));
-      vector v200 = WHERE(v189, v199, AT(b3, 5));
-      AT(b3, 5) = v200;
-      vector v201 = FABS(v94);
-      vector v202 = FABS(v95);
-      mask v203 = (mask)(AT(b2, 3) < v201);
-      vector v204 = WHERE(v203, v201, AT(b2, 3));
-      mask v205 = (mask)(AT(b2, 4) < v202);
-      vector v206 = WHERE(v205, v202, AT(b2, 4));
-      vector v207 = WHERE(v189, v204, AT(b2, 3));
-      AT(b2, 3) = v207;
-      vector v208 = WHERE(v189, v206, AT(b2, 4));
-      AT(b2, 4) = v208;
-      mask v209 = (mask)(AT(b2, 13) != 0.0);
-      vector v210 = WHERE(v209, ALL(1.0), ALL(0.0));
-      vector v211 = WHERE(v189, v210, AT(b2, 13));
-      AT(b2, 13) = v211;
+    mask v191 = v5 & v118;
+    if (ANY(v191)) {
+      vector v192 = WHERE(v191, v94, AT(b8, 0));
+      AT(b8, 0) = v192;
+      vector v193 = WHERE(v191, v95, AT(b8, 1));
+      AT(b8, 1) = v193;
+      vector v194 = AT(b8, 3) - 1.0;
+      vector v195 = WHERE(v191, v194, AT(b8, 3));
+      AT(b8, 3) = v195;
+      mask v196 = (mask)(AT(b8, 2) <= AT(b3, 0));
+      mask v197 = (mask)(v194 <= 0.0);
+      mask v198 = v196 | v197;
+      mask v199 = (mask)(AT(b3, 5) == 0.0);
+      mask v200 = v198 & v199;
+      vector v201 = WHERE(v200, ALL(2.0), AT(b3, 5));
+      vector v202 = WHERE(v191, v201, AT(b3, 5));
+      AT(b3, 5) = v202;
+      vector v203 = FABS(v94);
+      vector v204 = FABS(v95);
+      mask v205 = (mask)(AT(b2, 3) < v203);
+      vector v206 = WHERE(v205, v203, AT(b2, 3));
+      mask v207 = (mask)(AT(b2, 4) < v204);
+      vector v208 = WHERE(v207, v204, AT(b2, 4));
+      vector v209 = WHERE(v191, v206, AT(b2, 3));
+      AT(b2, 3) = v209;
+      vector v210 = WHERE(v191, v208, AT(b2, 4));
+      AT(b2, 4) = v210;
+      mask v211 = (mask)(AT(b2, 13) != 0.0);
+      vector v212 = WHERE(v211, ALL(1.0), ALL(0.0));
+      vector v213 = WHERE(v191, v212, AT(b2, 13));
+      AT(b2, 13) = v213;
     }
-    vector v212 = AT(b6, 0) + 3.0;
-    vector v213 = WHERE(v5, v212, AT(b6, 0));
-    AT(b6, 0) = v213;
-    mask v214 = (mask)(50000.0 < v212);
-    mask v215 = v5 & v214;
-    if (ANY(v215)) {
-      vector v216 = WHERE(v215, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v216;
-      double v217 = b4[0];
-      mask v218 = (mask)(ALL(v217) != 0.0);
-      mask v219 = v215 & v218;
-      if (ANY(v219)) {
+    vector v214 = AT(b6, 0) + 3.0;
+    vector v215 = WHERE(v5, v214, AT(b6, 0));
+    AT(b6, 0) = v215;
+    mask v216 = (mask)(50000.0 < v214);
+    mask v217 = v5 & v216;
+    if (ANY(v217)) {
+      vector v218 = WHERE(v217, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v218;
+      double v219 = b4[0];
+      mask v220 = (mask)(ALL(v219) != 0.0);
+      mask v221 = v217 & v220;
+      if (ANY(v221)) {
         status = 1; goto end;
       }
     }
@@ -19113,116 +19176,118 @@ static int advance_in_lanes_f142(double *b0, double *b1, double *b2, double *b3,
           AT(b28, 0) = v380;
           if ((status = learn_f88(b28, b6, b9, b10, b5, b11, b12))) goto end;
         }
-        mask v381 = (mask)(40.0 <= AT(b9, 11));
-        mask v382 = v371 & v381;
-        if (ANY(v382)) {
+        mask v381 = (mask)(AT(b10, 4) < (AT(b10, 0) * 1e-09));
+        mask v382 = (mask)(40.0 <= AT(b9, 11));
+        mask v383 = v381 | v382;
+        mask v384 = v371 & v383;
+        if (ANY(v384)) {
           AT(b29, 1) = v366;
           AT(b29, 2) = v367;
-          vector v383 = WHERE(v382, ALL(0.0), AT(b9, 11));
-          AT(b9, 11) = v383;
-          vector v384 = WHERE(v382, ALL(1.0), ALL(0.0));
-          AT(b29, 0) = v384;
+          vector v385 = WHERE(v384, ALL(0.0), AT(b9, 11));
+          AT(b9, 11) = v385;
+          vector v386 = WHERE(v384, ALL(1.0), ALL(0.0));
+          AT(b29, 0) = v386;
           if ((status = allow_for_noise_f89(b29, b6, b9, b10, b5, b11, b12))) goto end;
         }
       }
-      mask v385 = v200 & v314;
-      if (ANY(v385)) {
-        vector v386 = WHERE(v385, v290, AT(b13, 0));
-        AT(b13, 0) = v386;
-        vector v387 = WHERE(v385, v291, AT(b13, 1));
-        AT(b13, 1) = v387;
-        vector v388 = AT(b13, 3) - 1.0;
-        vector v389 = WHERE(v385, v388, AT(b13, 3));
-        AT(b13, 3) = v389;
-        mask v390 = (mask)(AT(b13, 2) <= AT(b10, 0));
-        mask v391 = (mask)(v388 <= 0.0);
-        mask v392 = v390 | v391;
-        mask v393 = (mask)(AT(b10, 5) == 0.0);
-        mask v394 = v392 & v393;
-        vector v395 = WHERE(v394, ALL(2.0), AT(b10, 5));
-        vector v396 = WHERE(v385, v395, AT(b10, 5));
-        AT(b10, 5) = v396;
-        vector v397 = FABS(v290);
-        vector v398 = FABS(v291);
-        mask v399 = (mask)(AT(b9, 3) < v397);
-        vector v400 = WHERE(v399, v397, AT(b9, 3));
-        mask v401 = (mask)(AT(b9, 4) < v398);
-        vector v402 = WHERE(v401, v398, AT(b9, 4));
-        vector v403 = WHERE(v385, v400, AT(b9, 3));
-        AT(b9, 3) = v403;
-        vector v404 = WHERE(v385, v402, AT(b9, 4));
-        AT(b9, 4) = v404;
-        mask v405 = (mask)(AT(b9, 13) != 0.0);
-        vector v406 = WHERE(v405, ALL(1.0), ALL(0.0));
-        vector v407 = WHERE(v385, v406, AT(b9, 13));
-        AT(b9, 13) = v407;
+      mask v387 = v200 & v314;
+      if (ANY(v387)) {
+        vector v388 = WHERE(v387, v290, AT(b13, 0));
+        AT(b13, 0) = v388;
+        vector v389 = WHERE(v387, v291, AT(b13, 1));
+        AT(b13, 1) = v389;
+        vector v390 = AT(b13, 3) - 1.0;
+        vector v391 = WHERE(v387, v390, AT(b13, 3));
+        AT(b13, 3) = v391;
+        mask v392 = (mask)(AT(b13, 2) <= AT(b10, 0));
+        mask v393 = (mask)(v390 <= 0.0);
+        mask v394 = v392 | v393;
+        mask v395 = (mask)(AT(b10, 5) == 0.0);
+        mask v396 = v394 & v395;
+        vector v397 = WHERE(v396, ALL(2.0), AT(b10, 5));
+        vector v398 = WHERE(v387, v397, AT(b10, 5));
+        AT(b10, 5) = v398;
+        vector v399 = FABS(v290);
+        vector v400 = FABS(v291);
+        mask v401 = (mask)(AT(b9, 3) < v399);
+        vector v402 = WHERE(v401, v399, AT(b9, 3));
+        mask v403 = (mask)(AT(b9, 4) < v400);
+        vector v404 = WHERE(v403, v400, AT(b9, 4));
+        vector v405 = WHERE(v387, v402, AT(b9, 3));
+        AT(b9, 3) = v405;
+        vector v406 = WHERE(v387, v404, AT(b9, 4));
+        AT(b9, 4) = v406;
+        mask v407 = (mask)(AT(b9, 13) != 0.0);
+        vector v408 = WHERE(v407, ALL(1.0), ALL(0.0));
+        vector v409 = WHERE(v387, v408, AT(b9, 13));
+        AT(b9, 13) = v409;
       }
-      vector v408 = AT(b12, 0) + 3.0;
-      vector v409 = WHERE(v200, v408, AT(b12, 0));
-      AT(b12, 0) = v409;
-      mask v410 = (mask)(50000.0 < v408);
-      mask v411 = v200 & v410;
-      if (ANY(v411)) {
-        vector v412 = WHERE(v411, ALL(0.0), AT(b12, 0));
-        AT(b12, 0) = v412;
-        double v413 = b5[0];
-        mask v414 = (mask)(ALL(v413) != 0.0);
-        mask v415 = v411 & v414;
-        if (ANY(v415)) {
+      vector v410 = AT(b12, 0) + 3.0;
+      vector v411 = WHERE(v200, v410, AT(b12, 0));
+      AT(b12, 0) = v411;
+      mask v412 = (mask)(50000.0 < v410);
+      mask v413 = v200 & v412;
+      if (ANY(v413)) {
+        vector v414 = WHERE(v413, ALL(0.0), AT(b12, 0));
+        AT(b12, 0) = v414;
+        double v415 = b5[0];
+        mask v416 = (mask)(ALL(v415) != 0.0);
+        mask v417 = v413 & v416;
+        if (ANY(v417)) {
           status = 1; goto end;
         }
       }
     }
-    mask v416 = (mask)(AT(b10, 5) == 0.0);
-    mask v417 = ~v416;
-    mask v418 = v34 & v417;
-    if (ANY(v418)) {
-      mask v419 = (mask)(AT(b10, 5) == 1.0);
-      mask v420 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
-      mask v421 = v419 & v420;
-      vector v422 = AT(b15, 0) * 2.0;
-      vector v423 = WHERE(v421, AT(b13, 0), ALL(NAN));
-      vector v424 = WHERE(v421, AT(b13, 1), ALL(NAN));
-      AT(b30, 0) = v423;
-      AT(b30, 1) = v424;
-      vector v425 = WHERE(v418, ALL(1.0), ALL(0.0));
-      AT(b31, 0) = v425;
-      AT(b31, 1) = v422;
-      for (ptrdiff_t v426 = 0; v426 < 8; v426++) {
-        double v427 = b31[v426];
-        mask v428 = (mask)(ALL(v427) != 0.0);
-        mask v429 = v418 & v428;
-        if (ANY(v429)) {
-          ptrdiff_t v430 = v426 + 8;
-          double v431 = b31[v430];
-          ptrdiff_t v432 = (ptrdiff_t)(v431);
-          double v433 = b30[v426];
-          b1[v432] = (v433);
-          ptrdiff_t v434 = v426 + 8;
-          double v435 = b30[v434];
-          ptrdiff_t v436 = v432 + 1;
-          b1[v436] = (v435);
+    mask v418 = (mask)(AT(b10, 5) == 0.0);
+    mask v419 = ~v418;
+    mask v420 = v34 & v419;
+    if (ANY(v420)) {
+      mask v421 = (mask)(AT(b10, 5) == 1.0);
+      mask v422 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
+      mask v423 = v421 & v422;
+      vector v424 = AT(b15, 0) * 2.0;
+      vector v425 = WHERE(v423, AT(b13, 0), ALL(NAN));
+      vector v426 = WHERE(v423, AT(b13, 1), ALL(NAN));
+      AT(b30, 0) = v425;
+      AT(b30, 1) = v426;
+      vector v427 = WHERE(v420, ALL(1.0), ALL(0.0));
+      AT(b31, 0) = v427;
+      AT(b31, 1) = v424;
+      for (ptrdiff_t v428 = 0; v428 < 8; v428++) {
+        double v429 = b31[v428];
+        mask v430 = (mask)(ALL(v429) != 0.0);
+        mask v431 = v420 & v430;
+        if (ANY(v431)) {
+          ptrdiff_t v432 = v428 + 8;
+          double v433 = b31[v432];
+          ptrdiff_t v434 = (ptrdiff_t)(v433);
+          double v435 = b30[v428];
+          b1[v434] = (v435);
+          ptrdiff_t v436 = v428 + 8;
+          double v437 = b30[v436];
+          ptrdiff_t v438 = v434 + 1;
+          b1[v438] = (v437);
         }
       }
-      vector v437 = WHERE(v421, ALL(1.0), ALL(0.0));
-      vector v438 = AT(b16, 0) + (1.0 - v437);
-      vector v439 = WHERE(v418, v438, AT(b16, 0));
-      AT(b16, 0) = v439;
-      vector v440 = AT(b15, 0) + 8.0;
-      vector v441 = WHERE(v418, v440, AT(b15, 0));
-      AT(b15, 0) = v441;
+      vector v439 = WHERE(v423, ALL(1.0), ALL(0.0));
+      vector v440 = AT(b16, 0) + (1.0 - v439);
+      vector v441 = WHERE(v420, v440, AT(b16, 0));
+      AT(b16, 0) = v441;
+      vector v442 = AT(b15, 0) + 8.0;
+      vector v443 = WHERE(v420, v442, AT(b15, 0));
+      AT(b15, 0) = v443;
     }
   }
   AT(b32, 0) = ALL(1.0);
   AT(b32, 1) = AT(b16, 0);
-  for (ptrdiff_t v442 = 0; v442 < 8; v442++) {
-    ptrdiff_t v443 = v442 + 8;
-    double v444 = b32[v443];
-    ptrdiff_t v445 = (ptrdiff_t)(v444);
-    double v446 = b4[0];
-    double v447 = (double)v445;
-    vector v448 = ALL(v446) + ALL(v447);
-    b4[0] = v448[0];
+  for (ptrdiff_t v444 = 0; v444 < 8; v444++) {
+    ptrdiff_t v445 = v444 + 8;
+    double v446 = b32[v445];
+    ptrdiff_t v447 = (ptrdiff_t)(v446);
+    double v448 = b4[0];
+    double v449 = (double)v447;
+    vector v450 = ALL(v448) + ALL(v449);
+    b4[0] = v450[0];
   }
   end:
   return status;
@@ -19931,66 +19996,68 @@ static int move_base_point_f146(double *b0, double *b1, double *b2, double *b3, 
         b19[1] = b16[2];
         if ((status = learn_f4(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
-      int v9 = 40.0 <= b2[11];
-      if (v9) {
+      int v9 = b3[4] < (b3[0] * 1e-09);
+      int v10 = 40.0 <= b2[11];
+      int v11 = v9 | v10;
+      if (v11) {
         b2[11] = 0.0;
         b20[0] = b16[40];
         b20[1] = b16[41];
         if ((status = allow_for_noise_f5(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v10 = 0.0 < b3[3];
-    int v11 = b11[0] != 0.0;
-    int v12 = v10 & v11;
-    double v13 = v12 ? 1e-06 : 0.01;
-    int v14 = b3[4] <= (v13 * fabs((b16[8] - b15[1])));
-    int v15 = b3[5] == 0.0;
-    int v16 = !v15;
-    int v17 = v14 | v16;
-    double v18 = (b16[26] != 0) ? 13.0 : 12.0;
-    int v19 = !(b16[39] != 0);
-    int v20 = (b16[27] != 0) & v19;
-    int v21 = v20 & v17;
-    double v22 = v21 ? v18 : b3[5];
-    int v23 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v24 = b3[4] < b3[2];
-    int v25 = v23 & v24;
-    double v26 = b15[2] + 1.0;
-    double v27 = v25 ? v26 : 0.0;
-    b15[2] = v27;
-    int v28 = 100.0 < v27;
-    double v29 = v28 ? 13.0 : v22;
-    b3[5] = v29;
+    int v12 = 0.0 < b3[3];
+    int v13 = b11[0] != 0.0;
+    int v14 = v12 & v13;
+    double v15 = v14 ? 1e-06 : 0.01;
+    int v16 = b3[4] <= (v15 * fabs((b16[8] - b15[1])));
+    int v17 = b3[5] == 0.0;
+    int v18 = !v17;
+    int v19 = v16 | v18;
+    double v20 = (b16[26] != 0) ? 13.0 : 12.0;
+    int v21 = !(b16[39] != 0);
+    int v22 = (b16[27] != 0) & v21;
+    int v23 = v22 & v19;
+    double v24 = v23 ? v20 : b3[5];
+    int v25 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v26 = b3[4] < b3[2];
+    int v27 = v25 & v26;
+    double v28 = b15[2] + 1.0;
+    double v29 = v27 ? v28 : 0.0;
+    b15[2] = v29;
+    int v30 = 100.0 < v29;
+    double v31 = v30 ? 13.0 : v24;
+    b3[5] = v31;
     if ((b16[38] != 0)) {
-      int v30 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v30) {
-        double v31 = b16[9] * (-1.1270175653862835);
-        double v32 = b16[9] * 2.675424484351598;
-        double v33 = b16[9] * (-5.685526961588504);
-        double v34 = b16[9] * 3.5219323679207912;
-        double v35 = b16[9] * (-1.7672812570757455);
-        double v36 = b16[9] * 2.382468931778144;
-        double v37 = (((v31 * b16[12]) + (v32 * b16[13])) + (v33 * b16[14])) + (v34 * b16[15]);
-        double v38 = (v37 + (v35 * b16[16])) + (v36 * b16[17]);
-        double v39 = (((v31 * b16[18]) + (v32 * b16[19])) + (v33 * b16[20])) + (v34 * b16[21]);
-        double v40 = (v39 + (v35 * b16[22])) + (v36 * b16[23]);
-        double v41 = b16[9] * b16[12];
-        double v42 = b16[9] * b16[18];
-        double v43 = b16[9] * b16[17];
-        double v44 = b16[9] * b16[23];
-        double v45 = (((b16[24] * 3.0) + (v41 * (-2.0))) + (v43 * (-1.0))) + v38;
-        double v46 = (((b16[25] * 3.0) + (v42 * (-2.0))) + (v44 * (-1.0))) + v40;
-        double v47 = (((b16[24] * (-2.0)) + v41) + v43) + (v38 * (-2.0));
-        double v48 = (((b16[25] * (-2.0)) + v42) + v44) + (v40 * (-2.0));
+      int v32 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v32) {
+        double v33 = b16[9] * (-1.1270175653862835);
+        double v34 = b16[9] * 2.675424484351598;
+        double v35 = b16[9] * (-5.685526961588504);
+        double v36 = b16[9] * 3.5219323679207912;
+        double v37 = b16[9] * (-1.7672812570757455);
+        double v38 = b16[9] * 2.382468931778144;
+        double v39 = (((v33 * b16[12]) + (v34 * b16[13])) + (v35 * b16[14])) + (v36 * b16[15]);
+        double v40 = (v39 + (v37 * b16[16])) + (v38 * b16[17]);
+        double v41 = (((v33 * b16[18]) + (v34 * b16[19])) + (v35 * b16[20])) + (v36 * b16[21]);
+        double v42 = (v41 + (v37 * b16[22])) + (v38 * b16[23]);
+        double v43 = b16[9] * b16[12];
+        double v44 = b16[9] * b16[18];
+        double v45 = b16[9] * b16[17];
+        double v46 = b16[9] * b16[23];
+        double v47 = (((b16[24] * 3.0) + (v43 * (-2.0))) + (v45 * (-1.0))) + v40;
+        double v48 = (((b16[25] * 3.0) + (v44 * (-2.0))) + (v46 * (-1.0))) + v42;
+        double v49 = (((b16[24] * (-2.0)) + v43) + v45) + (v40 * (-2.0));
+        double v50 = (((b16[25] * (-2.0)) + v44) + v46) + (v42 * (-2.0));
         for (;;) {
-          double v49 = (b7[3] - b16[8]) / b16[9];
-          b21[0] = (b16[10] + (v49 * (v41 + (v49 * (v45 + (v49 * (v47 + (v49 * v38))))))));
-          b21[1] = (b16[11] + (v49 * (v42 + (v49 * (v46 + (v49 * (v48 + (v49 * v40))))))));
-          double v50 = 2.0;
-          b21[2] = v50;
+          double v51 = (b7[3] - b16[8]) / b16[9];
+          b21[0] = (b16[10] + (v51 * (v43 + (v51 * (v47 + (v51 * (v49 + (v51 * v40))))))));
+          b21[1] = (b16[11] + (v51 * (v44 + (v51 * (v48 + (v51 * (v50 + (v51 * v42))))))));
+          double v52 = 2.0;
+          b21[2] = v52;
           if ((status = write_row_f2(b21, b4, b5, b6, b7, b3))) goto end;
-          int v51 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v51) break;
+          int v53 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v53) break;
         }
       }
       b12[10] = b16[3];
@@ -19998,77 +20065,77 @@ static int move_base_point_f146(double *b0, double *b1, double *b2, double *b3, 
       b12[1] = b16[2];
       b12[2] = (b16[4] + b16[5]);
       b12[3] = (b16[6] + b16[7]);
-      int v52 = 0.0 < b3[3];
-      if (v52) {
-        double v53 = fabs(b16[1]);
-        double v54 = fabs(b16[2]);
-        int v55 = b2[3] < v53;
-        double v56 = v55 ? v53 : b2[3];
-        b2[3] = v56;
-        int v57 = b2[4] < v54;
-        double v58 = v57 ? v54 : b2[4];
-        b2[4] = v58;
-        int v59 = b2[13] != 0.0;
-        double v60 = v59 ? 1.0 : 0.0;
-        b2[13] = v60;
-        double v61 = fabs(b16[0]);
-        int v62 = b11[4] < 0.0;
-        double v63 = v62 ? 0.0 : b11[4];
-        b11[4] = v63;
-        int v64 = b11[5] < v61;
-        double v65 = v64 ? v61 : b11[5];
-        b11[5] = v65;
-        int v66 = b11[0] != 0.0;
-        int v67 = !v66;
-        if (v67) {
+      int v54 = 0.0 < b3[3];
+      if (v54) {
+        double v55 = fabs(b16[1]);
+        double v56 = fabs(b16[2]);
+        int v57 = b2[3] < v55;
+        double v58 = v57 ? v55 : b2[3];
+        b2[3] = v58;
+        int v59 = b2[4] < v56;
+        double v60 = v59 ? v56 : b2[4];
+        b2[4] = v60;
+        int v61 = b2[13] != 0.0;
+        double v62 = v61 ? 1.0 : 0.0;
+        b2[13] = v62;
+        double v63 = fabs(b16[0]);
+        int v64 = b11[4] < 0.0;
+        double v65 = v64 ? 0.0 : b11[4];
+        b11[4] = v65;
+        int v66 = b11[5] < v63;
+        double v67 = v66 ? v63 : b11[5];
+        b11[5] = v67;
+        int v68 = b11[0] != 0.0;
+        int v69 = !v68;
+        if (v69) {
           b22[3] = b16[0];
           b22[0] = b16[1];
           b22[1] = b16[2];
-          double v68 = 0.0;
-          b22[2] = v68;
+          double v70 = 0.0;
+          b22[2] = v70;
           if ((status = note_travel_f7(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v69 = b9[0] + 2.0;
-    b9[0] = v69;
-    int v70 = 50000.0 < v69;
-    if (v70) {
+    double v71 = b9[0] + 2.0;
+    b9[0] = v71;
+    int v72 = 50000.0 < v71;
+    if (v72) {
       b9[0] = 0.0;
-      double v71 = b8[0];
-      int v72 = v71 != 0.0;
-      if (v72) {
+      double v73 = b8[0];
+      int v74 = v73 != 0.0;
+      if (v74) {
         status = 1; goto end;
       }
     }
-    int v73 = b1[4] != 0.0;
-    double v74 = v73 ? 20.0 : 120.0;
-    int v75 = 6.0 <= b14[0];
-    int v76 = (v74 * b3[4]) < (b3[1] - b3[0]);
-    int v77 = v75 & v76;
-    if (v77) {
+    int v75 = b1[4] != 0.0;
+    double v76 = v75 ? 20.0 : 120.0;
+    int v77 = 6.0 <= b14[0];
+    int v78 = (v76 * b3[4]) < (b3[1] - b3[0]);
+    int v79 = v77 & v78;
+    if (v79) {
       b15[0] = 3.0;
       b15[4] = 2.0;
       b14[0] = 0.0;
       b15[6] = 0.0;
       b15[5] = b3[4];
     }
-    int v78 = b3[5] == 0.0;
-    int v79 = b15[0] == 2.0;
-    int v80 = v78 & v79;
-    if (!v80) break;
+    int v80 = b3[5] == 0.0;
+    int v81 = b15[0] == 2.0;
+    int v82 = v80 & v81;
+    if (!v82) break;
   }
-  int v81 = v1 == b7[2];
-  int v82 = !v81;
-  if (v82) {
-    double v83 = b7[1] + v1;
-    double v84 = (b7[1] + b7[2]) - b3[3];
-    int v85 = v84 < v83;
-    double v86 = v85 ? v84 : v83;
-    b23[0] = v86;
-    int v87 = v83 < v84;
-    double v88 = v87 ? v84 : v83;
-    b23[1] = v88;
+  int v83 = v1 == b7[2];
+  int v84 = !v83;
+  if (v84) {
+    double v85 = b7[1] + v1;
+    double v86 = (b7[1] + b7[2]) - b3[3];
+    int v87 = v86 < v85;
+    double v88 = v87 ? v86 : v85;
+    b23[0] = v88;
+    int v89 = v85 < v86;
+    double v90 = v89 ? v86 : v85;
+    b23[1] = v90;
     if ((status = lift_range_f145(b23, b1, b5))) goto end;
   }
   end:
@@ -20108,7 +20175,7 @@ static int move_base_point_f147(double *b0, double *b1, double *b2, double *b3, 
   double b45[4];
   double b43[54];
   double b16[57];
-  (void)b0; (void)b14;
+  (void)b0;
   double v1 = b7[2];
   for (;;) {
     move_base_point_f36(b3, b16, b12, b1);
@@ -20155,7 +20222,7 @@ static int move_base_point_f147(double *b0, double *b1, double *b2, double *b3, 
     if ((status = substitute_f39(b36, b17, b22, b35))) goto end;
     move_base_point_f46(b35, b16, b1, b37);
     if ((status = substitute_f39(b38, b17, b22, b37))) goto end;
-    move_base_point_f47(b37, b16, b12, b1, b2, b3, b11);
+    move_base_point_f47(b37, b16, b12, b1, b2, b14, b3, b11);
     b39[0] = b16[17];
     int v12 = b16[17] == 0.0;
     int v13 = (b16[13] != 0) & v12;
@@ -20181,51 +20248,53 @@ static int move_base_point_f147(double *b0, double *b1, double *b2, double *b3, 
         b41[1] = b16[2];
         if ((status = learn_f4(b41, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
-      int v19 = 40.0 <= b2[11];
-      if (v19) {
+      int v19 = b3[4] < (b3[0] * 1e-09);
+      int v20 = 40.0 <= b2[11];
+      int v21 = v19 | v20;
+      if (v21) {
         b2[11] = 0.0;
         b42[0] = b16[54];
         b42[1] = b16[55];
         if ((status = allow_for_noise_f5(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v20 = 0.0 < b3[3];
-    int v21 = b11[0] != 0.0;
-    int v22 = v20 & v21;
-    double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b16[8] - b15[1])));
-    int v25 = b3[5] == 0.0;
-    int v26 = !v25;
-    int v27 = v24 | v26;
-    double v28 = (b16[13] != 0) ? 13.0 : 12.0;
-    int v29 = !(b16[53] != 0);
-    int v30 = (b16[14] != 0) & v29;
-    int v31 = v30 & v27;
-    double v32 = v31 ? v28 : b3[5];
-    int v33 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v34 = b3[4] < b3[2];
-    int v35 = v33 & v34;
-    double v36 = b15[2] + 1.0;
-    double v37 = v35 ? v36 : 0.0;
-    b15[2] = v37;
-    int v38 = 100.0 < v37;
-    double v39 = v38 ? 13.0 : v32;
-    b3[5] = v39;
+    int v22 = 0.0 < b3[3];
+    int v23 = b11[0] != 0.0;
+    int v24 = v22 & v23;
+    double v25 = v24 ? 1e-06 : 0.01;
+    int v26 = b3[4] <= (v25 * fabs((b16[8] - b15[1])));
+    int v27 = b3[5] == 0.0;
+    int v28 = !v27;
+    int v29 = v26 | v28;
+    double v30 = (b16[13] != 0) ? 13.0 : 12.0;
+    int v31 = !(b16[53] != 0);
+    int v32 = (b16[14] != 0) & v31;
+    int v33 = v32 & v29;
+    double v34 = v33 ? v30 : b3[5];
+    int v35 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v36 = b3[4] < b3[2];
+    int v37 = v35 & v36;
+    double v38 = b15[2] + 1.0;
+    double v39 = v37 ? v38 : 0.0;
+    b15[2] = v39;
+    int v40 = 100.0 < v39;
+    double v41 = v40 ? 13.0 : v34;
+    b3[5] = v41;
     if ((b16[52] != 0)) {
-      int v40 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v40) {
+      int v42 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v42) {
         move_base_point_f49(b16, b43);
         for (;;) {
-          double v41 = (b7[3] - b16[8]) / b16[18];
-          double v42 = v41 * (b16[27] + (v41 * (b16[25] + (v41 * (b16[22] + (v41 * b16[21]))))));
-          b44[0] = (v10 + v42);
-          double v43 = v41 * (b16[28] + (v41 * (b16[26] + (v41 * (b16[24] + (v41 * b16[23]))))));
-          b44[1] = (v11 + v43);
-          double v44 = 2.0;
-          b44[2] = v44;
+          double v43 = (b7[3] - b16[8]) / b16[18];
+          double v44 = v43 * (b16[27] + (v43 * (b16[25] + (v43 * (b16[22] + (v43 * b16[21]))))));
+          b44[0] = (v10 + v44);
+          double v45 = v43 * (b16[28] + (v43 * (b16[26] + (v43 * (b16[24] + (v43 * b16[23]))))));
+          b44[1] = (v11 + v45);
+          double v46 = 2.0;
+          b44[2] = v46;
           if ((status = write_row_f2(b44, b4, b5, b6, b7, b3))) goto end;
-          int v45 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v45) break;
+          int v47 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v47) break;
         }
       }
       b12[10] = b16[3];
@@ -20233,76 +20302,76 @@ static int move_base_point_f147(double *b0, double *b1, double *b2, double *b3, 
       b12[1] = b16[2];
       b12[2] = (b16[4] + b16[5]);
       b12[3] = (b16[6] + b16[7]);
-      int v46 = 0.0 < b3[3];
-      if (v46) {
-        double v47 = fabs(b16[1]);
-        double v48 = fabs(b16[2]);
-        int v49 = b2[3] < v47;
-        double v50 = v49 ? v47 : b2[3];
-        b2[3] = v50;
-        int v51 = b2[4] < v48;
-        double v52 = v51 ? v48 : b2[4];
-        b2[4] = v52;
-        int v53 = b2[13] != 0.0;
-        double v54 = v53 ? 1.0 : 0.0;
-        b2[13] = v54;
-        double v55 = fabs(b16[0]);
-        int v56 = b11[4] < 0.0;
-        double v57 = v56 ? 0.0 : b11[4];
-        b11[4] = v57;
-        int v58 = b11[5] < v55;
-        double v59 = v58 ? v55 : b11[5];
-        b11[5] = v59;
-        int v60 = b11[0] != 0.0;
-        int v61 = !v60;
-        if (v61) {
+      int v48 = 0.0 < b3[3];
+      if (v48) {
+        double v49 = fabs(b16[1]);
+        double v50 = fabs(b16[2]);
+        int v51 = b2[3] < v49;
+        double v52 = v51 ? v49 : b2[3];
+        b2[3] = v52;
+        int v53 = b2[4] < v50;
+        double v54 = v53 ? v50 : b2[4];
+        b2[4] = v54;
+        int v55 = b2[13] != 0.0;
+        double v56 = v55 ? 1.0 : 0.0;
+        b2[13] = v56;
+        double v57 = fabs(b16[0]);
+        int v58 = b11[4] < 0.0;
+        double v59 = v58 ? 0.0 : b11[4];
+        b11[4] = v59;
+        int v60 = b11[5] < v57;
+        double v61 = v60 ? v57 : b11[5];
+        b11[5] = v61;
+        int v62 = b11[0] != 0.0;
+        int v63 = !v62;
+        if (v63) {
           b45[3] = b16[0];
           b45[0] = b16[1];
           b45[1] = b16[2];
-          double v62 = 0.0;
-          b45[2] = v62;
+          double v64 = 0.0;
+          b45[2] = v64;
           if ((status = note_travel_f7(b45, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v63 = b9[0] + 4.0;
-    b9[0] = v63;
-    int v64 = 50000.0 < v63;
-    if (v64) {
+    double v65 = b9[0] + 4.0;
+    b9[0] = v65;
+    int v66 = 50000.0 < v65;
+    if (v66) {
       b9[0] = 0.0;
-      double v65 = b8[0];
-      int v66 = v65 != 0.0;
-      if (v66) {
+      double v67 = b8[0];
+      int v68 = v67 != 0.0;
+      if (v68) {
         status = 1; goto end;
       }
     }
-    int v67 = b15[4] == 0.0;
-    double v68 = v67 ? 0.4 : 0.2;
-    int v69 = b3[4] < (v68 * b15[5]);
-    int v70 = b15[6] < b3[6];
-    int v71 = v69 & v70;
-    double v72 = v71 ? b15[4] : b15[0];
-    double v73 = b15[3] + 1.0;
-    b15[3] = v73;
-    int v74 = v73 == 100.0;
-    double v75 = v74 ? 3.0 : v72;
-    b15[0] = v75;
-    int v76 = b3[5] == 0.0;
-    int v77 = v75 == 4.0;
-    int v78 = v76 & v77;
-    if (!v78) break;
+    int v69 = b15[4] == 0.0;
+    double v70 = v69 ? 0.4 : 0.2;
+    int v71 = b3[4] < (v70 * b15[5]);
+    int v72 = b15[6] < b3[6];
+    int v73 = v71 & v72;
+    double v74 = v73 ? b15[4] : b15[0];
+    double v75 = b15[3] + 1.0;
+    b15[3] = v75;
+    int v76 = v75 == 100.0;
+    double v77 = v76 ? 3.0 : v74;
+    b15[0] = v77;
+    int v78 = b3[5] == 0.0;
+    int v79 = v77 == 4.0;
+    int v80 = v78 & v79;
+    if (!v80) break;
   }
-  int v79 = v1 == b7[2];
-  int v80 = !v79;
-  if (v80) {
-    double v81 = b7[1] + v1;
-    double v82 = (b7[1] + b7[2]) - b3[3];
-    int v83 = v82 < v81;
-    double v84 = v83 ? v82 : v81;
-    b46[0] = v84;
-    int v85 = v81 < v82;
-    double v86 = v85 ? v82 : v81;
-    b46[1] = v86;
+  int v81 = v1 == b7[2];
+  int v82 = !v81;
+  if (v82) {
+    double v83 = b7[1] + v1;
+    double v84 = (b7[1] + b7[2]) - b3[3];
+    int v85 = v84 < v83;
+    double v86 = v85 ? v84 : v83;
+    b46[0] = v86;
+    int v87 = v83 < v84;
+    double v88 = v87 ? v84 : v83;
+    b46[1] = v88;
     if ((status = lift_range_f145(b46, b1, b5))) goto end;
   }
   end:
@@ -20851,94 +20920,97 @@ static int take_taylor_steps_f152(double *b0, double *b1, double *b2, double *b3
     double v58 = b18[14] * v2;
     double v59 = ((v31 * 0.04000000000000001) * v31) * (((v56 * v56) + (v57 * v57)) * 0.5);
     double v60 = ((((v54 * v54) + (v55 * v55)) * 0.5) + v59) + ((v58 * v58) * 0.5);
-    int v61 = v60 <= 1.0;
-    int v62 = 0.0 < (b18[18] * b9[10]);
-    int v63 = v61 & v62;
-    int v64 = b18[17] == 1.0;
-    int v65 = v63 & v64;
-    double v66 = fabs(v48);
-    double v67 = fabs(v51);
-    int v68 = b8[7] < v66;
-    double v69 = v68 ? b8[7] : v66;
-    int v70 = b8[8] < v67;
-    double v71 = v70 ? b8[8] : v67;
-    int v72 = b8[0] != 0.0;
-    double v73 = v72 ? 0.003 : 0.0;
-    int v74 = b2[5] != 0.0;
-    double v75 = (v73 / 2.0) * (b2[3] + b2[4]);
-    double v76 = v74 ? 0.0 : v75;
-    int v77 = 0.0 <= (b8[1] * (v69 + (v76 + (v73 * b2[7]))));
-    int v78 = fabs(b18[15]) <= (b8[1] * (v71 + (v76 + (v73 * b2[8]))));
-    int v79 = 0.0 < b3[3];
-    int v80 = v79 & v77;
-    int v81 = v80 & v78;
-    double v82 = v81 ? 1.0 : 0.0;
-    b19[0] = v82;
-    int v83 = v82 == 0.0;
-    int v84 = v65 & v83;
-    if (v84) {
+    double v61 = v31 / 7.5;
+    double v62 = v48 + (v61 * v52);
+    double v63 = (v51 + b18[14]) + (v61 * v53);
+    int v64 = v60 <= 1.0;
+    int v65 = 0.0 < (b18[18] * b9[10]);
+    int v66 = v64 & v65;
+    int v67 = b18[17] == 1.0;
+    int v68 = v66 & v67;
+    double v69 = fabs(v48);
+    double v70 = fabs(v51);
+    int v71 = b8[7] < v69;
+    double v72 = v71 ? b8[7] : v69;
+    int v73 = b8[8] < v70;
+    double v74 = v73 ? b8[8] : v70;
+    int v75 = b8[0] != 0.0;
+    double v76 = v75 ? 0.003 : 0.0;
+    int v77 = b2[5] != 0.0;
+    double v78 = (v76 / 2.0) * (b2[3] + b2[4]);
+    double v79 = v77 ? 0.0 : v78;
+    int v80 = 0.0 <= (b8[1] * (v72 + (v79 + (v76 * b2[7]))));
+    int v81 = fabs(b18[15]) <= (b8[1] * (v74 + (v79 + (v76 * b2[8]))));
+    int v82 = 0.0 < b3[3];
+    int v83 = v82 & v80;
+    int v84 = v83 & v81;
+    double v85 = v84 ? 1.0 : 0.0;
+    b19[0] = v85;
+    int v86 = v85 == 0.0;
+    int v87 = v68 & v86;
+    if (v87) {
       b20[0] = v48;
       b20[1] = v51;
       b20[2] = b18[15];
       b20[3] = b18[16];
       if ((status = judge_series_f101(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9, b19))) goto end;
     }
-    int v85 = b19[0] != 0.0;
-    int v86 = v65 & v85;
-    double v87 = fabs(v31);
-    double v88 = fabs(b18[18]) - fabs(b9[10]);
-    int v89 = 0.0 < v88;
-    double v90 = (v87 * fabs(b9[10])) / v88;
-    double v91 = v87 * 3.0;
-    double v92 = v89 ? v90 : v91;
-    double v93 = v87 * 3.0;
-    double v94 = fabs(b9[10]);
-    int v95 = v92 < v94;
-    double v96 = v95 ? v94 : v92;
-    int v97 = v96 < v93;
-    double v98 = v97 ? v96 : v93;
-    int v99 = v60 < 1e+30;
-    double v100 = v99 ? v60 : 1e+30;
-    int v101 = v100 < 1e-30;
-    double v102 = v101 ? 1e-30 : v100;
-    double v103 = to_bits(v102);
-    double v104 = (v103 * (-0.125)) + 1198522368.0;
-    double v105 = from_bits(v104);
-    double v106 = (v87 * 0.9) * v105;
-    int v107 = v106 < v98;
-    double v108 = v107 ? v106 : v98;
-    int v109 = v108 < (v16 * 0.5);
-    int v110 = v108 < (fabs(v31) * 2.0);
-    int v111 = v109 & v110;
-    double v112 = v111 ? 1.0 : 0.0;
-    double v113 = v112 * 0.5;
-    double v114 = v86 ? v113 : 1.0;
-    int v115 = 0.0 < v114;
-    double v116 = v115 ? v114 : (-0.25);
-    double v117 = b13[0] + v116;
+    int v88 = b19[0] != 0.0;
+    int v89 = v68 & v88;
+    double v90 = fabs(v31);
+    double v91 = fabs(b18[18]) - fabs(b9[10]);
+    int v92 = 0.0 < v91;
+    double v93 = (v90 * fabs(b9[10])) / v91;
+    double v94 = v90 * 3.0;
+    double v95 = v92 ? v93 : v94;
+    double v96 = v90 * 3.0;
+    double v97 = fabs(b9[10]);
+    int v98 = v95 < v97;
+    double v99 = v98 ? v97 : v95;
+    int v100 = v99 < v96;
+    double v101 = v100 ? v99 : v96;
+    int v102 = v60 < 1e+30;
+    double v103 = v102 ? v60 : 1e+30;
+    int v104 = v103 < 1e-30;
+    double v105 = v104 ? 1e-30 : v103;
+    double v106 = to_bits(v105);
+    double v107 = (v106 * (-0.125)) + 1198522368.0;
+    double v108 = from_bits(v107);
+    double v109 = (v90 * 0.9) * v108;
+    int v110 = v109 < v101;
+    double v111 = v110 ? v109 : v101;
+    int v112 = v111 < (v16 * 0.5);
+    int v113 = v111 < (fabs(v31) * 2.0);
+    int v114 = v112 & v113;
+    double v115 = v114 ? 1.0 : 0.0;
+    double v116 = v115 * 0.5;
+    double v117 = v89 ? v116 : 1.0;
     int v118 = 0.0 < v117;
-    double v119 = v118 ? v117 : 0.0;
-    b13[0] = v119;
-    double v120 = fabs(v31) * 0.6;
-    double v121 = v86 ? v108 : v120;
-    b3[4] = v121;
-    int v122 = fabs((b3[1] - b3[0])) <= fabs(v31);
-    double v123 = b3[0] + v31;
-    double v124 = v122 ? b3[1] : v123;
-    double v125 = v86 ? v124 : b3[0];
-    b3[0] = v125;
+    double v119 = v118 ? v117 : (-0.25);
+    double v120 = b13[0] + v119;
+    int v121 = 0.0 < v120;
+    double v122 = v121 ? v120 : 0.0;
+    b13[0] = v122;
+    double v123 = fabs(v31) * 0.6;
+    double v124 = v89 ? v111 : v123;
+    b3[4] = v124;
+    int v125 = fabs((b3[1] - b3[0])) <= fabs(v31);
+    double v126 = b3[0] + v31;
+    double v127 = v125 ? b3[1] : v126;
+    double v128 = v89 ? v127 : b3[0];
+    b3[0] = v128;
     b3[6] = (b3[6] + 1.0);
-    int v126 = ((fabs(v125) * 1e-15) + 1e-300) < v121;
-    double v127 = v126 ? 0.0 : 10.0;
-    double v128 = b3[7] + 1.0;
-    b3[7] = v128;
-    int v129 = b3[8] < v128;
-    double v130 = v129 ? 11.0 : v127;
-    int v131 = v125 == b3[1];
-    int v132 = v86 & v131;
-    double v133 = v132 ? 1.0 : v130;
-    b3[5] = v133;
-    if (v86) {
+    int v129 = ((fabs(v128) * 1e-15) + 1e-300) < v124;
+    double v130 = v129 ? 0.0 : 10.0;
+    double v131 = b3[7] + 1.0;
+    b3[7] = v131;
+    int v132 = b3[8] < v131;
+    double v133 = v132 ? 11.0 : v130;
+    int v134 = v128 == b3[1];
+    int v135 = v89 & v134;
+    double v136 = v135 ? 1.0 : v133;
+    b3[5] = v136;
+    if (v89) {
       b16[0] = b18[0];
       b16[1] = b18[1];
       b16[2] = b18[2];
@@ -20954,71 +21026,70 @@ static int take_taylor_steps_f152(double *b0, double *b1, double *b2, double *b3
       b16[12] = b18[12];
       b16[13] = b18[13];
       b9[10] = b18[18];
-      double v134 = v31 / 7.5;
-      b9[0] = (v48 + (v134 * v52));
-      b9[1] = ((v51 + b18[14]) + (v134 * v53));
-      int v135 = 0.0 < b3[3];
-      if (v135) {
-        double v136 = fabs(v48);
-        double v137 = fabs(v51);
-        int v138 = b2[3] < v136;
-        double v139 = v138 ? v136 : b2[3];
-        b2[3] = v139;
-        int v140 = b2[4] < v137;
-        double v141 = v140 ? v137 : b2[4];
-        b2[4] = v141;
-        int v142 = b2[13] != 0.0;
-        double v143 = v142 ? 1.0 : 0.0;
-        b2[13] = v143;
-        double v144 = fabs(b18[15]);
-        int v145 = b8[4] < 0.0;
-        double v146 = v145 ? 0.0 : b8[4];
-        b8[4] = v146;
-        int v147 = b8[5] < v144;
-        double v148 = v147 ? v144 : b8[5];
-        b8[5] = v148;
-        int v149 = b8[0] != 0.0;
-        int v150 = !v149;
-        if (v150) {
+      b9[0] = v62;
+      b9[1] = v63;
+      int v137 = 0.0 < b3[3];
+      if (v137) {
+        double v138 = fabs(v48);
+        double v139 = fabs(v51);
+        int v140 = b2[3] < v138;
+        double v141 = v140 ? v138 : b2[3];
+        b2[3] = v141;
+        int v142 = b2[4] < v139;
+        double v143 = v142 ? v139 : b2[4];
+        b2[4] = v143;
+        int v144 = b2[13] != 0.0;
+        double v145 = v144 ? 1.0 : 0.0;
+        b2[13] = v145;
+        double v146 = fabs(b18[15]);
+        int v147 = b8[4] < 0.0;
+        double v148 = v147 ? 0.0 : b8[4];
+        b8[4] = v148;
+        int v149 = b8[5] < v146;
+        double v150 = v149 ? v146 : b8[5];
+        b8[5] = v150;
+        int v151 = b8[0] != 0.0;
+        int v152 = !v151;
+        if (v152) {
           b21[0] = v48;
           b21[1] = v51;
           b21[3] = b18[15];
-          double v151 = 0.0;
-          b21[2] = v151;
+          double v153 = 0.0;
+          b21[2] = v153;
           if ((status = note_travel_f105(b21, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v152 = b6[0] + 2.0;
-    b6[0] = v152;
-    int v153 = 50000.0 < v152;
-    if (v153) {
+    double v154 = b6[0] + 2.0;
+    b6[0] = v154;
+    int v155 = 50000.0 < v154;
+    if (v155) {
       b6[0] = 0.0;
-      double v154 = b4[0];
-      int v155 = v154 != 0.0;
-      if (v155) {
+      double v156 = b4[0];
+      int v157 = v156 != 0.0;
+      if (v157) {
         status = 1; goto end;
       }
     }
-    int v156 = 2.5 <= b13[0];
-    double v157 = v156 ? 2.0 : 0.0;
-    b12[0] = v157;
-    int v158 = b1[4] != 0.0;
-    double v159 = v158 ? 20.0 : 120.0;
-    int v160 = 6.0 <= b11[0];
-    int v161 = (v159 * b3[4]) < (b3[1] - b3[0]);
-    int v162 = v160 & v161;
-    if (v162) {
+    int v158 = 2.5 <= b13[0];
+    double v159 = v158 ? 2.0 : 0.0;
+    b12[0] = v159;
+    int v160 = b1[4] != 0.0;
+    double v161 = v160 ? 20.0 : 120.0;
+    int v162 = 6.0 <= b11[0];
+    int v163 = (v161 * b3[4]) < (b3[1] - b3[0]);
+    int v164 = v162 & v163;
+    if (v164) {
       b12[0] = 3.0;
       b12[4] = 0.0;
       b11[0] = 0.0;
       b12[6] = 0.0;
       b12[5] = b3[4];
     }
-    int v163 = b3[5] == 0.0;
-    int v164 = b12[0] == 0.0;
-    int v165 = v163 & v164;
-    if (!v165) break;
+    int v165 = b3[5] == 0.0;
+    int v166 = b12[0] == 0.0;
+    int v167 = v165 & v166;
+    if (!v167) break;
   }
   end:
   return status;
@@ -21410,50 +21481,58 @@ static PART void move_base_point_f156(double *b0, double *b1, double *b2, double
   double v57 = (v19 - b0[38]) * v54;
   double v58 = (b0[39] - b0[35]) * v53;
   double v59 = (b0[40] - b0[36]) * v54;
-  int v60 = ((((v58 * v58) + (v59 * v59)) * 0.5) * 9.0) < ((b0[19] * b0[19]) * (((v56 * v56) + (v57 * v57)) * 0.5));
-  double v61 = v60 ? 1.0 : 0.0;
-  int v62 = 0.0 < v61;
-  double v63 = v62 ? v61 : (-0.25);
-  double v64 = v55 ? v63 : 0.0;
-  double v65 = b4[0] + v64;
-  int v66 = 0.0 < v65;
-  double v67 = v66 ? v65 : 0.0;
-  b4[0] = v67;
-  int v68 = v44 <= 1.0;
-  b0[10] = v68;
-  int v69 = 0.0 < (b0[13] * b2[10]);
-  int v70 = 0.0 < (b0[14] * b2[10]);
-  int v71 = 0.0 < (b0[15] * b2[10]);
-  int v72 = 0.0 < (b0[16] * b2[10]);
-  int v73 = 0.0 < (b0[17] * b2[10]);
-  int v74 = 0.0 < (v17 * b2[10]);
-  int v75 = v69 & v70;
-  int v76 = v71 & v72;
-  int v77 = v73 & v74;
-  int v78 = v75 & v76;
-  int v79 = v78 & v77;
-  int v80 = v68 & v79;
-  int v81 = v14 == 1.0;
-  int v82 = v80 & v81;
-  b0[9] = v82;
-  double v83 = fabs(v30);
-  double v84 = fabs(v31);
-  int v85 = b5[7] < v83;
-  double v86 = v85 ? b5[7] : v83;
-  int v87 = b5[8] < v84;
-  double v88 = v87 ? b5[8] : v84;
-  int v89 = b5[0] != 0.0;
-  double v90 = v89 ? 0.003 : 0.0;
-  int v91 = b3[5] != 0.0;
-  double v92 = (v90 / 2.0) * (b3[3] + b3[4]);
-  double v93 = v91 ? 0.0 : v92;
-  int v94 = 0.0 <= (b5[1] * (v86 + (v93 + (v90 * b3[7]))));
-  int v95 = fabs(v11) <= (b5[1] * (v88 + (v93 + (v90 * b3[8]))));
-  int v96 = 0.0 < b6[3];
-  int v97 = v96 & v94;
-  int v98 = v97 & v95;
-  double v99 = v98 ? 1.0 : 0.0;
-  b0[21] = v99;
+  double v60 = b2[2] * v53;
+  double v61 = b2[3] * v54;
+  double v62 = b0[39] * v53;
+  double v63 = b0[40] * v54;
+  int v64 = ((((v58 * v58) + (v59 * v59)) * 0.5) * 9.0) < ((b0[19] * b0[19]) * (((v56 * v56) + (v57 * v57)) * 0.5));
+  int v65 = ((((v62 * v62) + (v63 * v63)) * 0.5) * 9.0) < ((b0[19] * b0[19]) * (((v60 * v60) + (v61 * v61)) * 0.5));
+  int v66 = v64 | v65;
+  double v67 = v66 ? 1.0 : 0.0;
+  int v68 = 0.0 < v67;
+  double v69 = v68 ? v67 : (-0.25);
+  double v70 = v55 ? v69 : 0.0;
+  double v71 = b4[0] + v70;
+  int v72 = 0.0 < v71;
+  double v73 = v72 ? v71 : 0.0;
+  int v74 = 0.0 < v73;
+  double v75 = v74 ? v73 : 0.0;
+  b4[0] = v75;
+  int v76 = v44 <= 1.0;
+  b0[10] = v76;
+  int v77 = 0.0 < (b0[13] * b2[10]);
+  int v78 = 0.0 < (b0[14] * b2[10]);
+  int v79 = 0.0 < (b0[15] * b2[10]);
+  int v80 = 0.0 < (b0[16] * b2[10]);
+  int v81 = 0.0 < (b0[17] * b2[10]);
+  int v82 = 0.0 < (v17 * b2[10]);
+  int v83 = v77 & v78;
+  int v84 = v79 & v80;
+  int v85 = v81 & v82;
+  int v86 = v83 & v84;
+  int v87 = v86 & v85;
+  int v88 = v76 & v87;
+  int v89 = v14 == 1.0;
+  int v90 = v88 & v89;
+  b0[9] = v90;
+  double v91 = fabs(v30);
+  double v92 = fabs(v31);
+  int v93 = b5[7] < v91;
+  double v94 = v93 ? b5[7] : v91;
+  int v95 = b5[8] < v92;
+  double v96 = v95 ? b5[8] : v92;
+  int v97 = b5[0] != 0.0;
+  double v98 = v97 ? 0.003 : 0.0;
+  int v99 = b3[5] != 0.0;
+  double v100 = (v98 / 2.0) * (b3[3] + b3[4]);
+  double v101 = v99 ? 0.0 : v100;
+  int v102 = 0.0 <= (b5[1] * (v94 + (v101 + (v98 * b3[7]))));
+  int v103 = fabs(v11) <= (b5[1] * (v96 + (v101 + (v98 * b3[8]))));
+  int v104 = 0.0 < b6[3];
+  int v105 = v104 & v102;
+  int v106 = v105 & v103;
+  double v107 = v106 ? 1.0 : 0.0;
+  b0[21] = v107;
 }
 
 static PART void move_base_point_f157(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
@@ -21580,113 +21659,115 @@ static int move_base_point_f158(double *b0, double *b1, double *b2, double *b3, 
         b16[1] = b13[2];
         if ((status = learn_f103(b16, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      int v9 = 40.0 <= b2[11];
-      if (v9) {
+      int v9 = b3[4] < (b3[0] * 1e-09);
+      int v10 = 40.0 <= b2[11];
+      int v11 = v9 | v10;
+      if (v11) {
         b2[11] = 0.0;
         b17[0] = b13[24];
         b17[1] = b13[25];
         if ((status = allow_for_noise_f104(b17, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v10 = 0.0 < b3[3];
-    int v11 = b8[0] != 0.0;
-    int v12 = v10 & v11;
-    double v13 = v12 ? 1e-06 : 0.01;
-    int v14 = b3[4] <= (v13 * fabs((b13[8] - b12[1])));
-    int v15 = b3[5] == 0.0;
-    int v16 = !v15;
-    int v17 = v14 | v16;
-    double v18 = (b13[9] != 0) ? 13.0 : 12.0;
-    int v19 = !(b13[23] != 0);
-    int v20 = (b13[10] != 0) & v19;
-    int v21 = v20 & v17;
-    double v22 = v21 ? v18 : b3[5];
-    int v23 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v24 = b3[4] < b3[2];
-    int v25 = v23 & v24;
-    double v26 = b12[2] + 1.0;
-    double v27 = v25 ? v26 : 0.0;
-    b12[2] = v27;
-    int v28 = 100.0 < v27;
-    double v29 = v28 ? 13.0 : v22;
-    b3[5] = v29;
+    int v12 = 0.0 < b3[3];
+    int v13 = b8[0] != 0.0;
+    int v14 = v12 & v13;
+    double v15 = v14 ? 1e-06 : 0.01;
+    int v16 = b3[4] <= (v15 * fabs((b13[8] - b12[1])));
+    int v17 = b3[5] == 0.0;
+    int v18 = !v17;
+    int v19 = v16 | v18;
+    double v20 = (b13[9] != 0) ? 13.0 : 12.0;
+    int v21 = !(b13[23] != 0);
+    int v22 = (b13[10] != 0) & v21;
+    int v23 = v22 & v19;
+    double v24 = v23 ? v20 : b3[5];
+    int v25 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v26 = b3[4] < b3[2];
+    int v27 = v25 & v26;
+    double v28 = b12[2] + 1.0;
+    double v29 = v27 ? v28 : 0.0;
+    b12[2] = v29;
+    int v30 = 100.0 < v29;
+    double v31 = v30 ? 13.0 : v24;
+    b3[5] = v31;
     if ((b13[22] != 0)) {
       b9[10] = b13[3];
       b9[0] = b13[1];
       b9[1] = b13[2];
       b9[2] = (b13[4] + b13[5]);
       b9[3] = (b13[6] + b13[7]);
-      int v30 = 0.0 < b3[3];
-      if (v30) {
-        double v31 = fabs(b13[1]);
-        double v32 = fabs(b13[2]);
-        int v33 = b2[3] < v31;
-        double v34 = v33 ? v31 : b2[3];
-        b2[3] = v34;
-        int v35 = b2[4] < v32;
-        double v36 = v35 ? v32 : b2[4];
-        b2[4] = v36;
-        int v37 = b2[13] != 0.0;
-        double v38 = v37 ? 1.0 : 0.0;
-        b2[13] = v38;
-        double v39 = fabs(b13[0]);
-        int v40 = b8[4] < 0.0;
-        double v41 = v40 ? 0.0 : b8[4];
-        b8[4] = v41;
-        int v42 = b8[5] < v39;
-        double v43 = v42 ? v39 : b8[5];
-        b8[5] = v43;
-        int v44 = b8[0] != 0.0;
-        int v45 = !v44;
-        if (v45) {
+      int v32 = 0.0 < b3[3];
+      if (v32) {
+        double v33 = fabs(b13[1]);
+        double v34 = fabs(b13[2]);
+        int v35 = b2[3] < v33;
+        double v36 = v35 ? v33 : b2[3];
+        b2[3] = v36;
+        int v37 = b2[4] < v34;
+        double v38 = v37 ? v34 : b2[4];
+        b2[4] = v38;
+        int v39 = b2[13] != 0.0;
+        double v40 = v39 ? 1.0 : 0.0;
+        b2[13] = v40;
+        double v41 = fabs(b13[0]);
+        int v42 = b8[4] < 0.0;
+        double v43 = v42 ? 0.0 : b8[4];
+        b8[4] = v43;
+        int v44 = b8[5] < v41;
+        double v45 = v44 ? v41 : b8[5];
+        b8[5] = v45;
+        int v46 = b8[0] != 0.0;
+        int v47 = !v46;
+        if (v47) {
           b18[3] = b13[0];
           b18[0] = b13[1];
           b18[1] = b13[2];
-          double v46 = 0.0;
-          b18[2] = v46;
+          double v48 = 0.0;
+          b18[2] = v48;
           if ((status = note_travel_f105(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v47 = b6[0] + 2.0;
-    b6[0] = v47;
-    int v48 = 50000.0 < v47;
-    if (v48) {
+    double v49 = b6[0] + 2.0;
+    b6[0] = v49;
+    int v50 = 50000.0 < v49;
+    if (v50) {
       b6[0] = 0.0;
-      double v49 = b4[0];
-      int v50 = v49 != 0.0;
-      if (v50) {
+      double v51 = b4[0];
+      int v52 = v51 != 0.0;
+      if (v52) {
         status = 1; goto end;
       }
     }
-    int v51 = b1[4] != 0.0;
-    double v52 = v51 ? 20.0 : 120.0;
-    int v53 = 6.0 <= b11[0];
-    int v54 = (v52 * b3[4]) < (b3[1] - b3[0]);
-    int v55 = v53 & v54;
-    if (v55) {
+    int v53 = b1[4] != 0.0;
+    double v54 = v53 ? 20.0 : 120.0;
+    int v55 = 6.0 <= b11[0];
+    int v56 = (v54 * b3[4]) < (b3[1] - b3[0]);
+    int v57 = v55 & v56;
+    if (v57) {
       b12[0] = 3.0;
       b12[4] = 2.0;
       b11[0] = 0.0;
       b12[6] = 0.0;
       b12[5] = b3[4];
     }
-    int v56 = b3[5] == 0.0;
-    int v57 = b12[0] == 2.0;
-    int v58 = v56 & v57;
-    if (!v58) break;
+    int v58 = b3[5] == 0.0;
+    int v59 = b12[0] == 2.0;
+    int v60 = v58 & v59;
+    if (!v60) break;
   }
-  int v59 = v1 == b5[2];
-  int v60 = !v59;
-  if (v60) {
-    double v61 = b5[1] + v1;
-    double v62 = (b5[1] + b5[2]) - b3[3];
-    int v63 = v62 < v61;
-    double v64 = v63 ? v62 : v61;
-    b19[0] = v64;
-    int v65 = v61 < v62;
-    double v66 = v65 ? v62 : v61;
-    b19[1] = v66;
+  int v61 = v1 == b5[2];
+  int v62 = !v61;
+  if (v62) {
+    double v63 = b5[1] + v1;
+    double v64 = (b5[1] + b5[2]) - b3[3];
+    int v65 = v64 < v63;
+    double v66 = v65 ? v64 : v63;
+    b19[0] = v66;
+    int v67 = v63 < v64;
+    double v68 = v67 ? v64 : v63;
+    b19[1] = v68;
     if ((status = lift_range_f145(b19, b1, b4))) goto end;
   }
   end:
@@ -21824,7 +21905,7 @@ static int take_forced_steps_f161(double *b0, double *b1, double *b2, double *b3
   double b29[4];
   double b15[5];
   double b13[7];
-  (void)b0; (void)b11;
+  (void)b0;
   double v1 = b9[0];
   double v2 = b9[1];
   double v3 = v2 - b1[6];
@@ -22091,150 +22172,155 @@ static int take_forced_steps_f161(double *b0, double *b1, double *b2, double *b3
     double v217 = v192 * v137;
     double v218 = v149 + ((((v215 * v215) + (v216 * v216)) * 0.5) + ((v217 * v217) * 0.5));
     double v219 = v165 + v192;
-    int v220 = v218 <= 1.0;
-    double v221 = b3[0];
-    int v222 = 0.0 < (v199 * b9[10]);
-    int v223 = v220 & v222;
-    int v224 = v196 == 1.0;
-    int v225 = v223 & v224;
-    double v226 = fabs(v164);
-    double v227 = fabs(v219);
-    int v228 = b8[7] < v226;
-    double v229 = v228 ? b8[7] : v226;
-    int v230 = b8[8] < v227;
-    double v231 = v230 ? b8[8] : v227;
-    int v232 = b8[0] != 0.0;
-    double v233 = v232 ? 0.003 : 0.0;
-    int v234 = b2[5] != 0.0;
-    double v235 = (v233 / 2.0) * (b2[3] + b2[4]);
-    double v236 = v234 ? 0.0 : v235;
-    int v237 = 0.0 <= (b8[1] * (v229 + (v236 + (v233 * b2[7]))));
-    int v238 = fabs(v193) <= (b8[1] * (v231 + (v236 + (v233 * b2[8]))));
-    int v239 = 0.0 < b3[3];
-    int v240 = v239 & v237;
-    int v241 = v240 & v238;
-    double v242 = v241 ? 1.0 : 0.0;
-    b25[0] = v242;
-    int v243 = v242 == 0.0;
-    int v244 = v225 & v243;
-    if (v244) {
+    int v220 = 0.0 < b11[0];
+    double v221 = v220 ? b11[0] : 0.0;
+    b11[0] = v221;
+    int v222 = v218 <= 1.0;
+    double v223 = b3[0];
+    int v224 = 0.0 < (v199 * b9[10]);
+    int v225 = v222 & v224;
+    int v226 = v196 == 1.0;
+    int v227 = v225 & v226;
+    double v228 = fabs(v164);
+    double v229 = fabs(v219);
+    int v230 = b8[7] < v228;
+    double v231 = v230 ? b8[7] : v228;
+    int v232 = b8[8] < v229;
+    double v233 = v232 ? b8[8] : v229;
+    int v234 = b8[0] != 0.0;
+    double v235 = v234 ? 0.003 : 0.0;
+    int v236 = b2[5] != 0.0;
+    double v237 = (v235 / 2.0) * (b2[3] + b2[4]);
+    double v238 = v236 ? 0.0 : v237;
+    int v239 = 0.0 <= (b8[1] * (v231 + (v238 + (v235 * b2[7]))));
+    int v240 = fabs(v193) <= (b8[1] * (v233 + (v238 + (v235 * b2[8]))));
+    int v241 = 0.0 < b3[3];
+    int v242 = v241 & v239;
+    int v243 = v242 & v240;
+    double v244 = v243 ? 1.0 : 0.0;
+    b25[0] = v244;
+    int v245 = v244 == 0.0;
+    int v246 = v227 & v245;
+    if (v246) {
       b26[0] = v164;
       b26[2] = v193;
       b26[3] = v194;
       b26[1] = v219;
       if ((status = judge_series_f101(b26, b1, b2, b3, b4, b5, b6, b7, b8, b9, b25))) goto end;
     }
-    int v245 = b25[0] != 0.0;
-    int v246 = v225 & v245;
-    int v247 = (fabs(b9[10]) * 4.0) < fabs(v199);
-    int v248 = ((fabs((v221 - b12[1])) * 0.001) + fabs(b9[10])) < b3[4];
-    int v249 = v247 & v248;
-    int v250 = !v249;
-    int v251 = v246 & v250;
-    int v252 = v218 < 1e+30;
-    double v253 = v252 ? v218 : 1e+30;
-    int v254 = v253 < 1e-30;
-    double v255 = v254 ? 1e-30 : v253;
-    double v256 = to_bits(v255);
-    double v257 = (v256 * 0.125) + 932184064.0;
-    double v258 = from_bits(v257);
-    double v259 = fabs(v37);
-    double v260 = (v259 * b10[1]) / (b10[0] * v258);
-    int v261 = 0.0 < b10[1];
-    int v262 = v251 & v261;
-    double v263 = v262 ? v260 : 1.0;
-    int v264 = v263 < 1.0;
-    double v265 = v264 ? v263 : 1.0;
-    double v266 = (0.9 / v258) * v265;
-    int v267 = b10[2] != 0.0;
-    int v268 = !v267;
-    int v269 = v251 & v268;
-    double v270 = v269 ? 8.0 : 1.0;
-    int v271 = v258 < 0.3;
-    double v272 = v271 ? 0.3 : v258;
-    double v273 = v251 ? v272 : b10[1];
-    b10[1] = v273;
-    double v274 = v251 ? v259 : b10[0];
-    b10[0] = v274;
-    int v275 = !v251;
-    double v276 = v275 ? 1.0 : 0.0;
-    b10[2] = v276;
-    int v277 = 0.2 < v266;
-    double v278 = v277 ? v266 : 0.2;
-    int v279 = v270 < v278;
-    double v280 = v279 ? v270 : v278;
-    double v281 = v259 * v280;
-    int v282 = !v251;
-    int v283 = v220 & v282;
-    double v284 = fabs(v37) * 0.4;
-    double v285 = v283 ? v284 : v281;
-    b3[4] = v285;
-    int v286 = fabs((b3[1] - b3[0])) <= fabs(v37);
-    double v287 = b3[0] + v37;
-    double v288 = v286 ? b3[1] : v287;
-    double v289 = v251 ? v288 : b3[0];
-    b3[0] = v289;
+    int v247 = b25[0] != 0.0;
+    int v248 = v227 & v247;
+    int v249 = (fabs(b9[10]) * 4.0) < fabs(v199);
+    int v250 = ((fabs((v223 - b12[1])) * 0.001) + fabs(b9[10])) < b3[4];
+    int v251 = v249 & v250;
+    int v252 = !v251;
+    int v253 = v248 & v252;
+    int v254 = v218 < 1e+30;
+    double v255 = v254 ? v218 : 1e+30;
+    int v256 = v255 < 1e-30;
+    double v257 = v256 ? 1e-30 : v255;
+    double v258 = to_bits(v257);
+    double v259 = (v258 * 0.125) + 932184064.0;
+    double v260 = from_bits(v259);
+    double v261 = fabs(v37);
+    double v262 = (v261 * b10[1]) / (b10[0] * v260);
+    int v263 = 0.0 < b10[1];
+    int v264 = v253 & v263;
+    double v265 = v264 ? v262 : 1.0;
+    int v266 = v265 < 1.0;
+    double v267 = v266 ? v265 : 1.0;
+    double v268 = (0.9 / v260) * v267;
+    int v269 = b10[2] != 0.0;
+    int v270 = !v269;
+    int v271 = v253 & v270;
+    double v272 = v271 ? 8.0 : 1.0;
+    int v273 = v260 < 0.3;
+    double v274 = v273 ? 0.3 : v260;
+    double v275 = v253 ? v274 : b10[1];
+    b10[1] = v275;
+    double v276 = v253 ? v261 : b10[0];
+    b10[0] = v276;
+    int v277 = !v253;
+    double v278 = v277 ? 1.0 : 0.0;
+    b10[2] = v278;
+    int v279 = 0.2 < v268;
+    double v280 = v279 ? v268 : 0.2;
+    int v281 = v272 < v280;
+    double v282 = v281 ? v272 : v280;
+    double v283 = v261 * v282;
+    int v284 = !v253;
+    int v285 = v222 & v284;
+    double v286 = fabs(v37) * 0.4;
+    double v287 = v285 ? v286 : v283;
+    b3[4] = v287;
+    int v288 = fabs((b3[1] - b3[0])) <= fabs(v37);
+    double v289 = b3[0] + v37;
+    double v290 = v288 ? b3[1] : v289;
+    double v291 = v253 ? v290 : b3[0];
+    b3[0] = v291;
     b3[6] = (b3[6] + 1.0);
-    int v290 = ((fabs(v289) * 1e-15) + 1e-300) < v285;
-    double v291 = v290 ? 0.0 : 10.0;
-    double v292 = b3[7] + 1.0;
-    b3[7] = v292;
-    int v293 = b3[8] < v292;
-    double v294 = v293 ? 11.0 : v291;
-    int v295 = v289 == b3[1];
-    int v296 = v251 & v295;
-    double v297 = v296 ? 1.0 : v294;
-    b3[5] = v297;
-    double v298 = b9[0];
-    double v299 = b9[1];
-    int v300 = b2[5] != 0.0;
-    int v301 = 1.0 < v218;
-    int v302 = v300 & v301;
-    if (v302) {
+    int v292 = ((fabs(v291) * 1e-15) + 1e-300) < v287;
+    double v293 = v292 ? 0.0 : 10.0;
+    double v294 = b3[7] + 1.0;
+    b3[7] = v294;
+    int v295 = b3[8] < v294;
+    double v296 = v295 ? 11.0 : v293;
+    int v297 = v291 == b3[1];
+    int v298 = v253 & v297;
+    double v299 = v298 ? 1.0 : v296;
+    b3[5] = v299;
+    double v300 = b9[0];
+    double v301 = b9[1];
+    int v302 = b2[5] != 0.0;
+    int v303 = 1.0 < v218;
+    int v304 = v302 & v303;
+    if (v304) {
       b2[11] = (b2[11] + 1.0);
-      int v303 = b2[5] != 0.0;
-      int v304 = b2[1] <= 1e-300;
-      int v305 = b2[2] <= 1e-300;
-      int v306 = v304 | v305;
-      int v307 = v303 & v306;
-      if (v307) {
+      int v305 = b2[5] != 0.0;
+      int v306 = b2[1] <= 1e-300;
+      int v307 = b2[2] <= 1e-300;
+      int v308 = v306 | v307;
+      int v309 = v305 & v308;
+      if (v309) {
         b27[3] = v120;
         b27[2] = v121;
         b27[0] = v164;
         b27[1] = v219;
         if ((status = learn_f103(b27, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      int v308 = 40.0 <= b2[11];
-      if (v308) {
+      int v310 = b3[4] < (b3[0] * 1e-09);
+      int v311 = 40.0 <= b2[11];
+      int v312 = v310 | v311;
+      if (v312) {
         b2[11] = 0.0;
-        b28[0] = v298;
-        b28[1] = v299;
+        b28[0] = v300;
+        b28[1] = v301;
         if ((status = allow_for_noise_f104(b28, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v309 = 0.0 < b3[3];
-    int v310 = b8[0] != 0.0;
-    int v311 = v309 & v310;
-    double v312 = v311 ? 1e-06 : 0.01;
-    int v313 = b3[4] <= (v312 * fabs((v221 - b12[1])));
-    int v314 = b3[5] == 0.0;
-    int v315 = !v314;
-    int v316 = v313 | v315;
-    double v317 = v225 ? 13.0 : 12.0;
-    int v318 = !v246;
-    int v319 = v220 & v318;
-    int v320 = v319 & v316;
-    double v321 = v320 ? v317 : b3[5];
-    int v322 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v323 = b3[4] < b3[2];
-    int v324 = v322 & v323;
-    double v325 = b12[2] + 1.0;
-    double v326 = v324 ? v325 : 0.0;
-    b12[2] = v326;
-    int v327 = 100.0 < v326;
-    double v328 = v327 ? 13.0 : v321;
-    b3[5] = v328;
-    if (v251) {
+    int v313 = 0.0 < b3[3];
+    int v314 = b8[0] != 0.0;
+    int v315 = v313 & v314;
+    double v316 = v315 ? 1e-06 : 0.01;
+    int v317 = b3[4] <= (v316 * fabs((v223 - b12[1])));
+    int v318 = b3[5] == 0.0;
+    int v319 = !v318;
+    int v320 = v317 | v319;
+    double v321 = v227 ? 13.0 : 12.0;
+    int v322 = !v248;
+    int v323 = v222 & v322;
+    int v324 = v323 & v320;
+    double v325 = v324 ? v321 : b3[5];
+    int v326 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v327 = b3[4] < b3[2];
+    int v328 = v326 & v327;
+    double v329 = b12[2] + 1.0;
+    double v330 = v328 ? v329 : 0.0;
+    b12[2] = v330;
+    int v331 = 100.0 < v330;
+    double v332 = v331 ? 13.0 : v325;
+    b3[5] = v332;
+    if (v253) {
       b13[0] = 0.0;
       b9[0] = v164;
       b13[1] = v193;
@@ -22244,87 +22330,87 @@ static int take_forced_steps_f161(double *b0, double *b1, double *b2, double *b3
       b9[1] = v219;
       b15[0] = (v124 + v210);
       b15[1] = (v125 + v211);
-      double v329 = 1.0 / v37;
-      b13[5] = (v329 * v205);
-      b13[6] = (v329 * v206);
-      int v330 = 0.0 < b3[3];
-      if (v330) {
-        double v331 = fabs(v164);
-        double v332 = fabs(v219);
-        int v333 = b2[3] < v331;
-        double v334 = v333 ? v331 : b2[3];
-        b2[3] = v334;
-        int v335 = b2[4] < v332;
-        double v336 = v335 ? v332 : b2[4];
-        b2[4] = v336;
-        int v337 = b2[13] != 0.0;
-        double v338 = v337 ? 1.0 : 0.0;
-        b2[13] = v338;
-        double v339 = fabs(v193);
-        int v340 = b8[4] < 0.0;
-        double v341 = v340 ? 0.0 : b8[4];
-        b8[4] = v341;
-        int v342 = b8[5] < v339;
-        double v343 = v342 ? v339 : b8[5];
-        b8[5] = v343;
-        int v344 = b8[0] != 0.0;
-        int v345 = !v344;
-        if (v345) {
+      double v333 = 1.0 / v37;
+      b13[5] = (v333 * v205);
+      b13[6] = (v333 * v206);
+      int v334 = 0.0 < b3[3];
+      if (v334) {
+        double v335 = fabs(v164);
+        double v336 = fabs(v219);
+        int v337 = b2[3] < v335;
+        double v338 = v337 ? v335 : b2[3];
+        b2[3] = v338;
+        int v339 = b2[4] < v336;
+        double v340 = v339 ? v336 : b2[4];
+        b2[4] = v340;
+        int v341 = b2[13] != 0.0;
+        double v342 = v341 ? 1.0 : 0.0;
+        b2[13] = v342;
+        double v343 = fabs(v193);
+        int v344 = b8[4] < 0.0;
+        double v345 = v344 ? 0.0 : b8[4];
+        b8[4] = v345;
+        int v346 = b8[5] < v343;
+        double v347 = v346 ? v343 : b8[5];
+        b8[5] = v347;
+        int v348 = b8[0] != 0.0;
+        int v349 = !v348;
+        if (v349) {
           b29[0] = v164;
           b29[3] = v193;
           b29[1] = v219;
-          double v346 = 0.0;
-          b29[2] = v346;
+          double v350 = 0.0;
+          b29[2] = v350;
           if ((status = note_travel_f105(b29, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v347 = b6[0] + 2.0;
-    b6[0] = v347;
-    int v348 = 50000.0 < v347;
-    if (v348) {
+    double v351 = b6[0] + 2.0;
+    b6[0] = v351;
+    int v352 = 50000.0 < v351;
+    if (v352) {
       b6[0] = 0.0;
-      double v349 = b4[0];
-      int v350 = v349 != 0.0;
-      if (v350) {
+      double v353 = b4[0];
+      int v354 = v353 != 0.0;
+      if (v354) {
         status = 1; goto end;
       }
     }
-    int v351 = !v246;
-    int v352 = v225 & v351;
-    int v353 = v218 <= 1.0;
-    double v354 = v353 ? 0.0 : 1.0;
-    double v355 = v352 ? 6.0 : v354;
-    int v356 = 0.0 < v355;
-    double v357 = v356 ? v355 : (-0.25);
-    double v358 = b16[0] + v357;
-    int v359 = 0.0 < v358;
-    double v360 = v359 ? v358 : 0.0;
-    b16[0] = v360;
-    int v361 = b12[4] == 0.0;
-    double v362 = v361 ? 0.4 : 0.2;
-    int v363 = b3[4] < (v362 * b12[5]);
-    int v364 = b12[6] < b3[6];
-    int v365 = v363 & v364;
-    double v366 = v365 ? b12[4] : b12[0];
-    int v367 = 12.0 <= v360;
-    double v368 = v367 ? 4.0 : v366;
-    b12[0] = v368;
-    int v369 = b13[2] != 0.0;
-    int v370 = !v369;
-    double v371 = b13[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b15[0]))));
-    double v372 = b13[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b15[1]))));
-    int v373 = 1.0 < (((v371 * v371) + (v372 * v372)) * 0.5);
-    int v374 = v370 & v373;
-    int v375 = b3[5] == 0.0;
-    int v376 = v368 == 3.0;
-    int v377 = v375 & v376;
-    int v378 = !v374;
-    int v379 = v377 & v378;
-    if (!v379) break;
+    int v355 = !v248;
+    int v356 = v227 & v355;
+    int v357 = v218 <= 1.0;
+    double v358 = v357 ? 0.0 : 1.0;
+    double v359 = v356 ? 6.0 : v358;
+    int v360 = 0.0 < v359;
+    double v361 = v360 ? v359 : (-0.25);
+    double v362 = b16[0] + v361;
+    int v363 = 0.0 < v362;
+    double v364 = v363 ? v362 : 0.0;
+    b16[0] = v364;
+    int v365 = b12[4] == 0.0;
+    double v366 = v365 ? 0.4 : 0.2;
+    int v367 = b3[4] < (v366 * b12[5]);
+    int v368 = b12[6] < b3[6];
+    int v369 = v367 & v368;
+    double v370 = v369 ? b12[4] : b12[0];
+    int v371 = 12.0 <= v364;
+    double v372 = v371 ? 4.0 : v370;
+    b12[0] = v372;
+    int v373 = b13[2] != 0.0;
+    int v374 = !v373;
+    double v375 = b13[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b15[0]))));
+    double v376 = b13[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b15[1]))));
+    int v377 = 1.0 < (((v375 * v375) + (v376 * v376)) * 0.5);
+    int v378 = v374 & v377;
+    int v379 = b3[5] == 0.0;
+    int v380 = v372 == 3.0;
+    int v381 = v379 & v380;
+    int v382 = !v378;
+    int v383 = v381 & v382;
+    if (!v383) break;
   }
-  int v380 = b3[5] == 0.0;
-  if (v380) {
+  int v384 = b3[5] == 0.0;
+  if (v384) {
     if ((status = land_again_f153(b30, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
@@ -22358,7 +22444,7 @@ static int move_base_point_f162(double *b0, double *b1, double *b2, double *b3, 
   double b34[4];
   double b36[4];
   double b13[39];
-  (void)b0; (void)b11;
+  (void)b0;
   double v1 = b5[2];
   for (;;) {
     move_base_point_f94(b3, b13, b9, b1);
@@ -22401,7 +22487,7 @@ static int move_base_point_f162(double *b0, double *b1, double *b2, double *b3, 
     if ((status = substitute_f39(b29, b14, b19, b28))) goto end;
     move_base_point_f99(b28, b13, b1, b30);
     if ((status = substitute_f39(b31, b14, b19, b30))) goto end;
-    move_base_point_f100(b30, b13, b9, b1, b2, b3, b8);
+    move_base_point_f100(b30, b13, b9, b1, b2, b11, b3, b8);
     b32[0] = b13[15];
     int v12 = b13[15] == 0.0;
     int v13 = (b13[9] != 0) & v12;
@@ -22427,112 +22513,114 @@ static int move_base_point_f162(double *b0, double *b1, double *b2, double *b3, 
         b34[1] = b13[2];
         if ((status = learn_f103(b34, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      int v19 = 40.0 <= b2[11];
-      if (v19) {
+      int v19 = b3[4] < (b3[0] * 1e-09);
+      int v20 = 40.0 <= b2[11];
+      int v21 = v19 | v20;
+      if (v21) {
         b2[11] = 0.0;
         b35[0] = b13[18];
         b35[1] = b13[19];
         if ((status = allow_for_noise_f104(b35, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v20 = 0.0 < b3[3];
-    int v21 = b8[0] != 0.0;
-    int v22 = v20 & v21;
-    double v23 = v22 ? 1e-06 : 0.01;
-    int v24 = b3[4] <= (v23 * fabs((b13[8] - b12[1])));
-    int v25 = b3[5] == 0.0;
-    int v26 = !v25;
-    int v27 = v24 | v26;
-    double v28 = (b13[9] != 0) ? 13.0 : 12.0;
-    int v29 = !(b13[17] != 0);
-    int v30 = (b13[10] != 0) & v29;
-    int v31 = v30 & v27;
-    double v32 = v31 ? v28 : b3[5];
-    int v33 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v34 = b3[4] < b3[2];
-    int v35 = v33 & v34;
-    double v36 = b12[2] + 1.0;
-    double v37 = v35 ? v36 : 0.0;
-    b12[2] = v37;
-    int v38 = 100.0 < v37;
-    double v39 = v38 ? 13.0 : v32;
-    b3[5] = v39;
+    int v22 = 0.0 < b3[3];
+    int v23 = b8[0] != 0.0;
+    int v24 = v22 & v23;
+    double v25 = v24 ? 1e-06 : 0.01;
+    int v26 = b3[4] <= (v25 * fabs((b13[8] - b12[1])));
+    int v27 = b3[5] == 0.0;
+    int v28 = !v27;
+    int v29 = v26 | v28;
+    double v30 = (b13[9] != 0) ? 13.0 : 12.0;
+    int v31 = !(b13[17] != 0);
+    int v32 = (b13[10] != 0) & v31;
+    int v33 = v32 & v29;
+    double v34 = v33 ? v30 : b3[5];
+    int v35 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v36 = b3[4] < b3[2];
+    int v37 = v35 & v36;
+    double v38 = b12[2] + 1.0;
+    double v39 = v37 ? v38 : 0.0;
+    b12[2] = v39;
+    int v40 = 100.0 < v39;
+    double v41 = v40 ? 13.0 : v34;
+    b3[5] = v41;
     if ((b13[16] != 0)) {
       b9[10] = b13[3];
       b9[0] = b13[1];
       b9[1] = b13[2];
       b9[2] = (b13[4] + b13[5]);
       b9[3] = (b13[6] + b13[7]);
-      int v40 = 0.0 < b3[3];
-      if (v40) {
-        double v41 = fabs(b13[1]);
-        double v42 = fabs(b13[2]);
-        int v43 = b2[3] < v41;
-        double v44 = v43 ? v41 : b2[3];
-        b2[3] = v44;
-        int v45 = b2[4] < v42;
-        double v46 = v45 ? v42 : b2[4];
-        b2[4] = v46;
-        int v47 = b2[13] != 0.0;
-        double v48 = v47 ? 1.0 : 0.0;
-        b2[13] = v48;
-        double v49 = fabs(b13[0]);
-        int v50 = b8[4] < 0.0;
-        double v51 = v50 ? 0.0 : b8[4];
-        b8[4] = v51;
-        int v52 = b8[5] < v49;
-        double v53 = v52 ? v49 : b8[5];
-        b8[5] = v53;
-        int v54 = b8[0] != 0.0;
-        int v55 = !v54;
-        if (v55) {
+      int v42 = 0.0 < b3[3];
+      if (v42) {
+        double v43 = fabs(b13[1]);
+        double v44 = fabs(b13[2]);
+        int v45 = b2[3] < v43;
+        double v46 = v45 ? v43 : b2[3];
+        b2[3] = v46;
+        int v47 = b2[4] < v44;
+        double v48 = v47 ? v44 : b2[4];
+        b2[4] = v48;
+        int v49 = b2[13] != 0.0;
+        double v50 = v49 ? 1.0 : 0.0;
+        b2[13] = v50;
+        double v51 = fabs(b13[0]);
+        int v52 = b8[4] < 0.0;
+        double v53 = v52 ? 0.0 : b8[4];
+        b8[4] = v53;
+        int v54 = b8[5] < v51;
+        double v55 = v54 ? v51 : b8[5];
+        b8[5] = v55;
+        int v56 = b8[0] != 0.0;
+        int v57 = !v56;
+        if (v57) {
           b36[3] = b13[0];
           b36[0] = b13[1];
           b36[1] = b13[2];
-          double v56 = 0.0;
-          b36[2] = v56;
+          double v58 = 0.0;
+          b36[2] = v58;
           if ((status = note_travel_f105(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v57 = b6[0] + 4.0;
-    b6[0] = v57;
-    int v58 = 50000.0 < v57;
-    if (v58) {
+    double v59 = b6[0] + 4.0;
+    b6[0] = v59;
+    int v60 = 50000.0 < v59;
+    if (v60) {
       b6[0] = 0.0;
-      double v59 = b4[0];
-      int v60 = v59 != 0.0;
-      if (v60) {
+      double v61 = b4[0];
+      int v62 = v61 != 0.0;
+      if (v62) {
         status = 1; goto end;
       }
     }
-    int v61 = b12[4] == 0.0;
-    double v62 = v61 ? 0.4 : 0.2;
-    int v63 = b3[4] < (v62 * b12[5]);
-    int v64 = b12[6] < b3[6];
-    int v65 = v63 & v64;
-    double v66 = v65 ? b12[4] : b12[0];
-    double v67 = b12[3] + 1.0;
-    b12[3] = v67;
-    int v68 = v67 == 100.0;
-    double v69 = v68 ? 3.0 : v66;
-    b12[0] = v69;
-    int v70 = b3[5] == 0.0;
-    int v71 = v69 == 4.0;
-    int v72 = v70 & v71;
-    if (!v72) break;
+    int v63 = b12[4] == 0.0;
+    double v64 = v63 ? 0.4 : 0.2;
+    int v65 = b3[4] < (v64 * b12[5]);
+    int v66 = b12[6] < b3[6];
+    int v67 = v65 & v66;
+    double v68 = v67 ? b12[4] : b12[0];
+    double v69 = b12[3] + 1.0;
+    b12[3] = v69;
+    int v70 = v69 == 100.0;
+    double v71 = v70 ? 3.0 : v68;
+    b12[0] = v71;
+    int v72 = b3[5] == 0.0;
+    int v73 = v71 == 4.0;
+    int v74 = v72 & v73;
+    if (!v74) break;
   }
-  int v73 = v1 == b5[2];
-  int v74 = !v73;
-  if (v74) {
-    double v75 = b5[1] + v1;
-    double v76 = (b5[1] + b5[2]) - b3[3];
-    int v77 = v76 < v75;
-    double v78 = v77 ? v76 : v75;
-    b37[0] = v78;
-    int v79 = v75 < v76;
-    double v80 = v79 ? v76 : v75;
-    b37[1] = v80;
+  int v75 = v1 == b5[2];
+  int v76 = !v75;
+  if (v76) {
+    double v77 = b5[1] + v1;
+    double v78 = (b5[1] + b5[2]) - b3[3];
+    int v79 = v78 < v77;
+    double v80 = v79 ? v78 : v77;
+    b37[0] = v80;
+    int v81 = v77 < v78;
+    double v82 = v81 ? v78 : v77;
+    b37[1] = v82;
     if ((status = lift_range_f145(b37, b1, b4))) goto end;
   }
   end:
@@ -22862,8 +22950,10 @@ static int follow_full_f166(double *b0, double *b1, double *b2, double *b3, doub
         b11[1] = v89;
         if ((status = learn_f103(b11, b1, b2, b3, b4, b5, b6))) goto end;
       }
-      int v163 = 40.0 <= b2[11];
-      if (v163) {
+      int v163 = b3[4] < (b3[0] * 1e-09);
+      int v164 = 40.0 <= b2[11];
+      int v165 = v163 | v164;
+      if (v165) {
         b2[11] = 0.0;
         b12[0] = v153;
         b12[1] = v154;
@@ -22873,35 +22963,35 @@ static int follow_full_f166(double *b0, double *b1, double *b2, double *b3, doub
     if (v110) {
       b8[0] = v88;
       b8[1] = v89;
-      double v164 = b8[3] - 1.0;
-      b8[3] = v164;
-      int v165 = b8[2] <= b3[0];
-      int v166 = v164 <= 0.0;
-      int v167 = v165 | v166;
-      int v168 = b3[5] == 0.0;
-      int v169 = v167 & v168;
-      double v170 = v169 ? 2.0 : b3[5];
-      b3[5] = v170;
-      double v171 = fabs(v88);
-      double v172 = fabs(v89);
-      int v173 = b2[3] < v171;
-      double v174 = v173 ? v171 : b2[3];
-      b2[3] = v174;
-      int v175 = b2[4] < v172;
-      double v176 = v175 ? v172 : b2[4];
-      b2[4] = v176;
-      int v177 = b2[13] != 0.0;
-      double v178 = v177 ? 1.0 : 0.0;
-      b2[13] = v178;
+      double v166 = b8[3] - 1.0;
+      b8[3] = v166;
+      int v167 = b8[2] <= b3[0];
+      int v168 = v166 <= 0.0;
+      int v169 = v167 | v168;
+      int v170 = b3[5] == 0.0;
+      int v171 = v169 & v170;
+      double v172 = v171 ? 2.0 : b3[5];
+      b3[5] = v172;
+      double v173 = fabs(v88);
+      double v174 = fabs(v89);
+      int v175 = b2[3] < v173;
+      double v176 = v175 ? v173 : b2[3];
+      b2[3] = v176;
+      int v177 = b2[4] < v174;
+      double v178 = v177 ? v174 : b2[4];
+      b2[4] = v178;
+      int v179 = b2[13] != 0.0;
+      double v180 = v179 ? 1.0 : 0.0;
+      b2[13] = v180;
     }
-    double v179 = b6[0] + 3.0;
-    b6[0] = v179;
-    int v180 = 50000.0 < v179;
-    if (v180) {
+    double v181 = b6[0] + 3.0;
+    b6[0] = v181;
+    int v182 = 50000.0 < v181;
+    if (v182) {
       b6[0] = 0.0;
-      double v181 = b4[0];
-      int v182 = v181 != 0.0;
-      if (v182) {
+      double v183 = b4[0];
+      int v184 = v183 != 0.0;
+      if (v184) {
         status = 1; goto end;
       }
     }
@@ -24167,8 +24257,10 @@ static int advance_in_lanes_f171(double *b0, double *b1, double *b2, double *b3,
           b23[1] = v209;
           if ((status = learn_f103(b23, b6, b9, b10, b5, b11, b12))) goto end;
         }
-        int v283 = 40.0 <= b9[11];
-        if (v283) {
+        int v283 = b10[4] < (b10[0] * 1e-09);
+        int v284 = 40.0 <= b9[11];
+        int v285 = v283 | v284;
+        if (v285) {
           b9[11] = 0.0;
           b24[0] = v273;
           b24[1] = v274;
@@ -24178,67 +24270,67 @@ static int advance_in_lanes_f171(double *b0, double *b1, double *b2, double *b3,
       if (v230) {
         b13[0] = v208;
         b13[1] = v209;
-        double v284 = b13[3] - 1.0;
-        b13[3] = v284;
-        int v285 = b13[2] <= b10[0];
-        int v286 = v284 <= 0.0;
-        int v287 = v285 | v286;
-        int v288 = b10[5] == 0.0;
-        int v289 = v287 & v288;
-        double v290 = v289 ? 2.0 : b10[5];
-        b10[5] = v290;
-        double v291 = fabs(v208);
-        double v292 = fabs(v209);
-        int v293 = b9[3] < v291;
-        double v294 = v293 ? v291 : b9[3];
-        b9[3] = v294;
-        int v295 = b9[4] < v292;
-        double v296 = v295 ? v292 : b9[4];
-        b9[4] = v296;
-        int v297 = b9[13] != 0.0;
-        double v298 = v297 ? 1.0 : 0.0;
-        b9[13] = v298;
+        double v286 = b13[3] - 1.0;
+        b13[3] = v286;
+        int v287 = b13[2] <= b10[0];
+        int v288 = v286 <= 0.0;
+        int v289 = v287 | v288;
+        int v290 = b10[5] == 0.0;
+        int v291 = v289 & v290;
+        double v292 = v291 ? 2.0 : b10[5];
+        b10[5] = v292;
+        double v293 = fabs(v208);
+        double v294 = fabs(v209);
+        int v295 = b9[3] < v293;
+        double v296 = v295 ? v293 : b9[3];
+        b9[3] = v296;
+        int v297 = b9[4] < v294;
+        double v298 = v297 ? v294 : b9[4];
+        b9[4] = v298;
+        int v299 = b9[13] != 0.0;
+        double v300 = v299 ? 1.0 : 0.0;
+        b9[13] = v300;
       }
-      double v299 = b12[0] + 3.0;
-      b12[0] = v299;
-      int v300 = 50000.0 < v299;
-      if (v300) {
+      double v301 = b12[0] + 3.0;
+      b12[0] = v301;
+      int v302 = 50000.0 < v301;
+      if (v302) {
         b12[0] = 0.0;
-        double v301 = b5[0];
-        int v302 = v301 != 0.0;
-        if (v302) {
+        double v303 = b5[0];
+        int v304 = v303 != 0.0;
+        if (v304) {
           status = 1; goto end;
         }
       }
     }
-    int v303 = b10[5] == 0.0;
-    int v304 = !v303;
-    if (v304) {
-      int v305 = b10[5] == 1.0;
-      int v306 = ((b13[0] - b13[0]) + (b13[1] - b13[1])) == 0.0;
-      int v307 = v305 & v306;
-      double v308 = b15[0] * 2.0;
-      double v309 = v307 ? b13[0] : NAN;
-      double v310 = v307 ? b13[1] : NAN;
-      ptrdiff_t v311 = (ptrdiff_t)v308;
-      b1[v311] = v309;
-      ptrdiff_t v312 = v311 + 1;
-      b1[v312] = v310;
-      double v313 = v307 ? 1.0 : 0.0;
-      b16[0] = (b16[0] + (1.0 - v313));
+    int v305 = b10[5] == 0.0;
+    int v306 = !v305;
+    if (v306) {
+      int v307 = b10[5] == 1.0;
+      int v308 = ((b13[0] - b13[0]) + (b13[1] - b13[1])) == 0.0;
+      int v309 = v307 & v308;
+      double v310 = b15[0] * 2.0;
+      double v311 = v309 ? b13[0] : NAN;
+      double v312 = v309 ? b13[1] : NAN;
+      ptrdiff_t v313 = (ptrdiff_t)v310;
+      b1[v313] = v311;
+      ptrdiff_t v314 = v313 + 1;
+      b1[v314] = v312;
+      double v315 = v309 ? 1.0 : 0.0;
+      b16[0] = (b16[0] + (1.0 - v315));
       b15[0] = (b15[0] + 1.0);
     }
   }
   b25[0] = 1.0;
   b25[1] = b16[0];
-  for (ptrdiff_t v314 = 0; v314 < 1; v314++) {
-    ptrdiff_t v315 = v314 + 1;
-    double v316 = b25[v315];
-    ptrdiff_t v317 = (ptrdiff_t)v316;
-    double v318 = b4[0];
-    double v319 = (double)v317;
-    double v320 = v318 + v319;
-    b4[0] = v320;
+  for (ptrdiff_t v316 = 0; v316 < 1; v316++) {
+    ptrdiff_t v317 = v316 + 1;
+    double v318 = b25[v317];
+    ptrdiff_t v319 = (ptrdiff_t)v318;
+    double v320 = b4[0];
+    double v321 = (double)v319;
+    double v322 = v320 + v321;
+    b4[0] = v322;
   }
   end:
   return status;

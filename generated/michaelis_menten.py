@@ -1793,6 +1793,7 @@ NO_MANIFOLD, PASSED_FOLD = range(20, 22)
 # What a whole call can return, besides 0.
 CALLED_OFF, UNSOUND, NO_FULL_SYSTEM = range(1, 4)
 FOREVER = 1e300
+SPOILED = 1e4  # the square error of a step that is wrong, whatever its estimate says
 _WORK_BETWEEN_POLLS = 50_000  # states times steps: some milliseconds
 
 
@@ -2017,6 +2018,7 @@ class Model:
     # For each rate, what its terms would come to if none canceled; and the Jacobian's diagonal.
     rounding: Callable[[Vector, Vector], Sequence[Vector]] | None = None
     nonnegative: Sequence[int] = ()  # the states that the equations seem to keep so
+    barriers: StateKernel | None = None  # formulas at whose zeros a rate may change abruptly
     populations: Sequence[Sequence[int]] = ()  # groups of states that can grow from any trace
     outputs: tuple[str, ...] = ()
     output_values: Callable[[Vector, Vector, Vector], Vector] | None = None  # of [t], z and p
@@ -2231,6 +2233,141 @@ def _solved(
 
 
 # --------------------------------------------------------------------------------------------------
+# Numbers that carry their derivative in one direction.
+
+# For each function, its partial derivatives from a list of its value and its arguments.
+Partials: TypeAlias = Mapping[str, Callable[[Vector], Vector]]
+
+
+class Dual(Extended):
+    def __init__(self, value: Number, slope: Number, partials: Partials) -> None:
+        self.value, self.slope, self.partials = value, slope, partials
+
+    def like(self, value: Number, slope: Number) -> "Dual":
+        return Dual(value, slope, self.partials)
+
+    def __add__(self, other: Number) -> Number:
+        return self.like(self.value + value_of(other), self.slope + slope_of(other))
+
+    def __sub__(self, other: Number) -> Number:
+        return self.like(self.value - value_of(other), self.slope - slope_of(other))
+
+    def __rsub__(self, other: Number) -> Number:
+        return self.like(value_of(other) - self.value, slope_of(other) - self.slope)
+
+    def __mul__(self, other: Number) -> Number:
+        value = value_of(other)
+        return self.like(self.value * value, self.slope * value + self.value * slope_of(other))
+
+    def __truediv__(self, other: Number) -> Number:
+        return self * (1.0 / other)
+
+    def __rtruediv__(self, other: Number) -> Number:
+        inverse = 1.0 / self.value
+        return self.like(inverse, -inverse * inverse * self.slope) * other
+
+    def __neg__(self) -> "Dual":
+        return self.like(-self.value, -self.slope)
+
+    def __radd__(self, other: Number) -> Number:
+        return self + other
+
+    def __rmul__(self, other: Number) -> Number:
+        return self * other
+
+    def apply(self, name: str, args: Vector) -> Number:
+        values, slopes = list(map(value_of, args)), list(map(slope_of, args))
+        value = apply(name, *values)
+        if name == "where":
+            return self.like(value, fn.where(values[0], *slopes[1:]))
+        if name not in self.partials:
+            return value
+        return self.like(value, sum(map(fn.times, slopes, self.partials[name]([value, *values]))))
+
+
+def value_of(x: Number) -> Number:
+    return x.value if isinstance(x, Dual) else x
+
+
+def slope_of(x: Number) -> Number:
+    return x.slope if isinstance(x, Dual) else ZERO
+
+
+def moving(point: Vector, direction: Vector, partials: Partials) -> Vector:
+    return [Dual(x, slope, partials) for x, slope in zip(point, direction, strict=True)]
+
+
+# --------------------------------------------------------------------------------------------------
+# Poles and notches of the rates, as x / (K + x) and x^2 / (K^2 + x^2) have where x runs out.
+#
+# No solution passes one. But with a small K the rate is level on both sides, and no error shows.
+
+_HALVINGS = 60
+_ABRUPT = 100.0  # a factor between the pace at a zero and that of the whole step
+
+
+class Moving(Protocol):
+    def field(self, z: Vector, /) -> Vector: ...
+
+
+def _watched(model: Model, parameters: Parameters, *points: Vector) -> list[Vector]:
+    assert model.barriers is not None
+    return [model.barriers(z, parameters.q) for z in points]
+
+
+@formula
+def _flips(model: Model, parameters: Parameters, z: Vector, new: Vector) -> tuple[Vector]:
+    pairs = zip(*_watched(model, parameters, z, new), strict=True)
+    return ([number(any_of(nonzero(a) & (a * b <= 0) for a, b in pairs))],)
+
+
+@routine
+def _judge_flip(run: Run, flow: Moving, h: Number, z: Vector, new: Vector, stops: Variable) -> None:
+    """A zero is harmless if the flow passes it calmly, as it does 0/0, or leads back to it."""
+    model, parameters = run.model, run.parameters
+    starts, ends = _watched(model, parameters, z, new)
+
+    def paces(point: Vector) -> Vector:
+        """How fast each formula moves there, in units of its mean over the step."""
+        (values,) = _watched(model, parameters, moving(point, scaled(h, flow.field(point)), {}))
+        return relative(list(map(slope_of, values)), minus(ends, starts))
+
+    leaving = [
+        (a * b < 0) & (pace > 0) for a, b, pace in zip(starts, ends, paces(new), strict=True)
+    ]
+    with when(any_of(leaving)):
+        before, after = Values(z), Values(new)
+        for _ in count(0, _HALVINGS):
+            middle = combine([0.5, 0.5], [before.values, after.values])
+            is_past = nonzero(_flips(model, parameters, z, middle)[0][0])
+            with when(is_past):
+                after.values = middle
+            with when(negation(is_past)):
+                before.values = middle
+        (pasts,) = _watched(model, parameters, after.values)
+        stops.value = number(
+            any_of(
+                leaves & (a * past <= 0) & ((pace < 1 / _ABRUPT) | (pace > _ABRUPT))
+                for leaves, a, past, pace in zip(
+                    leaving, starts, pasts, paces(before.values), strict=True
+                )
+            )
+        )
+
+
+def leaps_barrier(
+    run: Run, flow: Moving, h: Number, z: Vector, new: Vector, matters: Condition
+) -> Condition:
+    """Of a step along that flow, from z to new. False where it does not matter."""
+    if run.model.barriers is None:
+        return False
+    stops = Variable(0.0)
+    with when(matters & nonzero(_flips(run.model, run.parameters, z, new)[0][0])):
+        _judge_flip(run, flow, opaque(h), list(map(opaque, z)), list(map(opaque, new)), stops)
+    return nonzero(stops.value)
+
+
+# --------------------------------------------------------------------------------------------------
 # The automatic atol. Each state's comes from its own size alone, so that no unit matters.
 #
 # Too small an atol costs only steps, but too large a one loses the state. So every guess errs low.
@@ -2282,16 +2419,15 @@ def _rounding_at(model: Model, z: Vector, parameters: Parameters) -> tuple[Vecto
 
 @routine
 def _allow_for_noise(run: Run, z: Vector) -> None:
-    """No step is short enough to control a state that holds nothing but rounding error."""
+    """No step is short enough to control rounding error, which may be all that a state holds."""
     tolerance, clock = run.tolerance, run.clock
     sized = [where(noise > 0, noise, x) for noise, x in zip(tolerance.noise, z, strict=True)]
     fluxes, diagonal = _rounding_at(run.model, sized, run.parameters)
     sizes = [flux / (abs(rate) + 1 / clock.t) for flux, rate in zip(fluxes, diagonal, strict=True)]
+    sizes = [where(size < 1e300, size, 0.0) for size in sizes]
     pairs = zip(tolerance.peak, sizes, strict=True)
-    tolerance.noise = [
-        where((peak < 1e-13 * size) & (size < 1e300), size, 0.0) for peak, size in pairs
-    ]
-    tolerance.atol = larger(tolerance.atol, [1e-13 * size for size in tolerance.noise])
+    tolerance.noise = [where(peak < 1e-13 * size, size, 0.0) for peak, size in pairs]
+    tolerance.atol = larger(tolerance.atol, combine([1e-13, 1e-16], [tolerance.noise, sizes]))
 
 
 @routine
@@ -2314,15 +2450,14 @@ def learn_from_error(run: Run, error_norm: Number, z: Vector, new: Vector, error
         with when(lacks_scale(run)):
             _learn(run, new, error)
         if run.model.rounding is not None:
-            with when(tolerance.rejections >= _REJECTIONS_BETWEEN_NOISE_TESTS):
+            is_vanishing = run.clock.h < 1e-9 * run.clock.t
+            with when(is_vanishing | (tolerance.rejections >= _REJECTIONS_BETWEEN_NOISE_TESTS)):
                 tolerance.rejections = 0.0
                 _allow_for_noise(run, z)
 
 
 # --------------------------------------------------------------------------------------------------
 # Following a system by adaptive steps of an implicit method.
-
-_SPOILED = 1e4  # the square error of a step that is wrong, whatever its estimate says
 
 
 @routine
@@ -2342,14 +2477,14 @@ def _judge_signs(run: Run, state: FullState, new: Vector, allowed: Vector, error
     for i, suspect in zip(indices, suspects.values, strict=True):
         # From just below zero, no step is short enough to stay off a negative branch.
         z[i] = where(nonzero(suspect), maximum(z[i], 0.0), z[i])
-    state.z, error.value = z, where(total(suspects.values) > 0, _SPOILED, error.value)
+    state.z, error.value = z, where(total(suspects.values) > 0, SPOILED, error.value)
 
 
 def checked_step(
     run: Run, state: FullState, new: Vector, allowed: Vector, estimate: Number, overshoot: Number
 ) -> Number:
     """The square error of an implicit step, which its estimate can miss on a wrong branch."""
-    error = Variable(estimate + where(nonzero(overshoot), _SPOILED, 0.0))
+    error = Variable(estimate + where(nonzero(overshoot), SPOILED, 0.0))
     if run.model.nonnegative:
         with when((error.value <= 1) & any_of(new[i] < -allowed[i] for i in run.model.nonnegative)):
             _judge_signs(run, state, new, allowed, error)
@@ -2382,6 +2517,7 @@ def attempt_full_step(run: Run, state: FullState) -> None:
     allowed = run.tolerance.at(problem.z, new)
     estimate = mean_square(relative(step.error, allowed), [1.0] * len(new))
     error = checked_step(run, state, new, allowed, estimate, overshoot)
+    error = where(leaps_barrier(run, run, h, problem.z, new, error <= 1), SPOILED, error)
     accepted = error <= 1
     clock.move(accepted, h, state.controller.next_size(accepted, h, error, method.error_order))
     learn_from_error(run, estimate, state.z, new, step.error)
@@ -5762,71 +5898,6 @@ class Simulator:
 
 
 # --------------------------------------------------------------------------------------------------
-# Numbers that carry their derivative in one direction.
-
-# For each function, its partial derivatives from a list of its value and its arguments.
-Partials: TypeAlias = Mapping[str, Callable[[Vector], Vector]]
-
-
-class Dual(Extended):
-    def __init__(self, value: Number, slope: Number, partials: Partials) -> None:
-        self.value, self.slope, self.partials = value, slope, partials
-
-    def like(self, value: Number, slope: Number) -> "Dual":
-        return Dual(value, slope, self.partials)
-
-    def __add__(self, other: Number) -> Number:
-        return self.like(self.value + value_of(other), self.slope + slope_of(other))
-
-    def __sub__(self, other: Number) -> Number:
-        return self.like(self.value - value_of(other), self.slope - slope_of(other))
-
-    def __rsub__(self, other: Number) -> Number:
-        return self.like(value_of(other) - self.value, slope_of(other) - self.slope)
-
-    def __mul__(self, other: Number) -> Number:
-        value = value_of(other)
-        return self.like(self.value * value, self.slope * value + self.value * slope_of(other))
-
-    def __truediv__(self, other: Number) -> Number:
-        return self * (1.0 / other)
-
-    def __rtruediv__(self, other: Number) -> Number:
-        inverse = 1.0 / self.value
-        return self.like(inverse, -inverse * inverse * self.slope) * other
-
-    def __neg__(self) -> "Dual":
-        return self.like(-self.value, -self.slope)
-
-    def __radd__(self, other: Number) -> Number:
-        return self + other
-
-    def __rmul__(self, other: Number) -> Number:
-        return self * other
-
-    def apply(self, name: str, args: Vector) -> Number:
-        values, slopes = list(map(value_of, args)), list(map(slope_of, args))
-        value = apply(name, *values)
-        if name == "where":
-            return self.like(value, fn.where(values[0], *slopes[1:]))
-        if name not in self.partials:
-            return value
-        return self.like(value, sum(map(fn.times, slopes, self.partials[name]([value, *values]))))
-
-
-def value_of(x: Number) -> Number:
-    return x.value if isinstance(x, Dual) else x
-
-
-def slope_of(x: Number) -> Number:
-    return x.slope if isinstance(x, Dual) else ZERO
-
-
-def moving(point: Vector, direction: Vector, partials: Partials) -> Vector:
-    return [Dual(x, slope, partials) for x, slope in zip(point, direction, strict=True)]
-
-
-# --------------------------------------------------------------------------------------------------
 # A model's slow manifold, as the run time is given it. docs/method.md defines the terms.
 
 
@@ -6310,6 +6381,9 @@ class Flow(NamedTuple):
     def series(self, names: str, w: Vector) -> tuple[Vector, ...]:
         return parts_of(self.manifold.path_series, names, self.run.parameters, w)
 
+    def field(self, w: Vector, _: Number = 0.0) -> Vector:
+        return self.series("drift decay", w)[0]
+
     def slope(self, name: str, w: Vector, direction: Vector) -> Vector:
         """The derivative of that part of the series."""
         manifold, parameters = self.manifold, self.run.parameters
@@ -6469,11 +6543,19 @@ class Pace(Record):
         return flow.run.clock.has(RUNNING) & equal(self.kind, kind)
 
     def probe(
-        self, h: Number, step: Step, norm: Callable[[Vector], Number], counts: Condition
+        self,
+        h: Number,
+        slope: Vector,
+        step: Step,
+        norm: Callable[[Vector], Number],
+        counts: Condition,
     ) -> None:
         assert step.probe is not None
         rise, run = map(norm, step.probe)
-        self.stiffness.count(number(h * h * rise > _STABLE_STEP**2 * run), counts)
+        # Where the rates saturate, no eigenvalue shows. The steps just go to and fro.
+        ratios = (rise, run), (norm(slope), norm(step.change))
+        is_held = any_of(h * h * top > _STABLE_STEP**2 * bottom for top, bottom in ratios)
+        self.stiffness.count(number(is_held), counts)
 
     def turn_implicit(self, flow: Flow, kind: int) -> None:
         """If that pays. Unless forced, an implicit step costs about n more evaluations."""
@@ -6543,7 +6625,11 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> Condition:
     Return whether it was refused for the series' sake.
     """
     run, point, clock = flow.run, flow.point, flow.run.clock
-    accurate, start = trial.error <= 1, clock.t
+    # Short of a barrier the flow turns stiff, though no stage need have come near enough to tell.
+    leaps = leaps_barrier(run, flow, h, point.w, trial.w, trial.error <= 1)
+    pace.stiffness.count(2.0, leaps)
+    error = where(leaps, SPOILED, trial.error)
+    accurate, start = error <= 1, clock.t
     same_side = all_of(x * point.decay > 0 for x in trial.decays)
     attracting = flow.attracts_after(h, trial.w, trial.attraction, accurate & same_side)
     valid = flow.holds(trial.w, trial.omitted, trial.spread, attracting)
@@ -6552,7 +6638,7 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> Condition:
     hasty = abrupt & (clock.h > 1e-3 * abs(start - pace.start) + flow.decay_time())
     switch_time, shorter = _find_switch(flow, h, trial, valid & negation(hasty))
     accepted = valid & negation(hasty) & equal(shorter, 0.0)
-    size = pace.controller.next_size(accepted, h, trial.error, trial.error_order)
+    size = pace.controller.next_size(accepted, h, error, trial.error_order)
     size = where(accurate & negation(accepted), where(shorter > 0, shorter, 0.4 * abs(h)), size)
     clock.move(accepted, h, size)
     learn_from_error(run, trial.error, point.w, trial.w, trial.errors)
@@ -6602,7 +6688,7 @@ def _lifted_motion(flow: Flow, w: Vector) -> tuple[Vector, ...]:
 
 @routine
 def _set_exact_velocity(flow: Flow, w: Vector, velocity: Values) -> None:
-    velocity.values = flow.slope("lift", w, flow.series("drift decay", w)[0])
+    velocity.values = flow.slope("lift", w, flow.field(w))
 
 
 def _is_coarse(flow: Flow, y: Vector, omitted: Vector) -> Condition:
@@ -6799,7 +6885,7 @@ def _explicit_trial(flow: Flow, pace: Pace, h: Number, lag_rate: Values | None) 
     step = DORMAND_PRINCE.step(Problem(point.w, point.slope, field, end_field), h)
     trial = _trial(flow, DORMAND_PRINCE, step, ends[0], decays)
     norm = flow.run.tolerance.norm(point.w, trial.w)
-    pace.probe(h, step, norm, trial.error <= 1)
+    pace.probe(h, point.slope, step, norm, trial.error <= 1)
     if lag_rate is None:
         return trial
 
@@ -6825,11 +6911,7 @@ def _explicit_trial(flow: Flow, pace: Pace, h: Number, lag_rate: Values | None) 
 
 def _dense_trial(flow: Flow, h: Number) -> Trial:
     """An implicit step for one lane, with the dense Jacobian of the drift itself."""
-    run, point, n = flow.run, flow.point, len(flow.point.w)
-
-    def field(w: Vector, _: Number = 0.0) -> Vector:
-        return flow.series("drift decay", w)[0]
-
+    run, point, field, n = flow.run, flow.point, flow.field, len(flow.point.w)
     slope, matrix, direction = field(point.w), Array(n, n), Array(n)
     for j in count(0, n):
         direction[j] = -1.0
@@ -7614,7 +7696,10 @@ def take_taylor_steps(flow: Flow, pace: Pace) -> None:
         jump, kink = minus(following[:n], end), minus(following[n : 2 * n], end_slope)
         apart, bent, astray = (mean_square(x, weights) for x in (jump, kink, back))
         error = apart + _KINK_WEIGHT**2 * h * h * bent + astray
+        # The kink has grown as a high power of the time, so its integral is most of the error.
+        corrected = combine([1, 1, h / (len(terms) + 0.5)], [w, back, kink])
         plausible = (error <= 1) & (decay * point.decay > 0)
+        plausible &= negation(leaps_barrier(run, flow, h, point.w, corrected, plausible))
         attracting = flow.attracts_after(h, w, quick, plausible)
         accepted = flow.holds(w, omitted, spread, attracting)
         size = _next_size(flow, abs(h), error, decay)
@@ -7623,9 +7708,7 @@ def take_taylor_steps(flow: Flow, pace: Pace) -> None:
         clock.move(accepted, h, where(accepted, size, 0.6 * abs(h)))
         with when(accepted):
             _write_step(flow, start, h, lambda: _by_power(series.values, n))
-            # The kink has grown as a high power of the time, so its integral is most of the error.
-            point.w = combine([1, 1, h / (len(terms) + 0.5)], [w, back, kink])
-            point.decay, series.values = decay, following
+            point.w, point.decay, series.values = corrected, decay, following
             flow.note_progress(w, omitted)
         run.watchdog.count(n)
         pace.kind = where(setbacks.value >= _MOST_SETBACKS, EXPLICIT, SPECIAL)
@@ -7636,7 +7719,7 @@ def take_taylor_steps(flow: Flow, pace: Pace) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_8e0c94ff9db195ab"
+_NAME = "cspgen_995653e3a6f2b112"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

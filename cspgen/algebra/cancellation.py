@@ -34,7 +34,7 @@ def canceling_divisors(
         seen.update(nodes)
         for node in nodes:
             if node.op == "reciprocal" and node.depends & STATES:
-                readers = dict.fromkeys(_factors(node.args[0]), formula) | readers
+                readers = dict.fromkeys(varying_factors(node.args[0]), formula) | readers
     if not readers:
         return []
     bounds = intervals(list(readers), Evaluator(inputs), nonnegative())
@@ -63,9 +63,9 @@ def rounding_errors(roots: Sequence[Node]) -> list[Node]:
     return [errors[root] for root in roots]
 
 
-def _factors(node: Node) -> list[Node]:
+def varying_factors(node: Node) -> list[Node]:
     if node.op in ("multiply", "negative"):
-        return [factor for arg in node.args for factor in _factors(arg)]
+        return [factor for arg in node.args for factor in varying_factors(arg)]
     return [node] if node.depends & STATES else []
 
 

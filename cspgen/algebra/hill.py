@@ -26,7 +26,7 @@ def hill_term(
         return sp.sympify(size).is_comparable and bool(abs(size) >= _HIGH)
 
     def state_below(x: sp.Expr) -> sp.Expr:
-        powers = (y for y in _powers(x) if y.base.is_Symbol and y.exp == -1)
+        powers = (y for y in _powers(x) if _can_run_out(y.base) and y.exp == -1)
         return sp.Mul(*(y.base for y in powers if translate(y.base).varies))
 
     for divisor in factors:
@@ -46,7 +46,7 @@ def hill_term(
     (n,) = exponents
     terms = [_as_power_of(term, n) for term in base.args]
     common = sp.Mul(*{state_below(x) for _, x in terms})
-    if not (scaled or common.is_Symbol):
+    if not (scaled or _can_run_out(common)):
         return None
     if scaled and n.is_number:  # SymPy has worked out the powers of numbers
         terms = [_with_number_inside(c, x, n) for c, x in terms]
@@ -57,6 +57,12 @@ def hill_term(
     rest, top = _as_power_of(sp.Mul(*(x for x in factors if x != divisor)), n)
     tops = [power(top * common, n, scale), power(common, n, scale) ** int(-count - 1)]
     return translate.product([translate(rest), *tops, (1 / total) ** int(-count)])
+
+
+def _can_run_out(x: sp.Expr) -> bool:
+    """A state, or what is left of a total."""
+    signs = {term.could_extract_minus_sign() for term in sp.Add.make_args(x)}
+    return x.is_Symbol or (len(signs) == 2 and x.is_polynomial() is True)
 
 
 def _with_number_inside(c: sp.Expr, x: sp.Expr, n: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

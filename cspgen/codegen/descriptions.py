@@ -27,6 +27,7 @@ def describe_model(full: FullProgram, eps_index: int | None, slow_time: bool) ->
             jacobian_places=_places(full.jacobian_places),
             rounding="_rounding",
             nonnegative=_places(full.nonnegative),
+            barriers="_barriers" if any(x.name == "_barriers" for x in full.kernels) else None,
             populations=_tuple(map(_places, full.populations)) if full.populations else None,
             outputs="OUTPUTS",
             output_values="_output_values" if model.outputs else None,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 
+from cspgen.algebra.barriers import barriers
 from cspgen.algebra.calculus import Sparse, bordered_jacobian, chained, finite_or_zero, magnitudes
 from cspgen.algebra.graph import STATES, Node, ancestry
 from cspgen.algebra.linear import Elimination
@@ -45,6 +46,9 @@ def build_full_program(e: Formulas) -> FullProgram:
     initial = [model.initial[state] for state in model.states]
     system = field, e.z, list(e.parameters.values()), initial
     changing = [i for i in nonnegative_states(*system) if i not in e.steady_rates]
+    if watched := barriers(*system):
+        summary = "At their zeros, a rate may have a pole or a narrow notch."
+        kernels.append(Kernel("_barriers", summary, ("z", "q"), {"values": watched}))
     groups = populations(*system, clocks=e.steady_rates)
     return FullProgram(
         e, tuple(kernels), places, changing, groups, find_switches(e), initial_recipe(e)

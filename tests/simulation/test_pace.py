@@ -42,6 +42,21 @@ def test_taylor_steps_take_over_again_once_accuracy_keeps_the_steps_short(monkey
     assert (kinds[0], kinds[-1]) == ("taylor", "taylor") and "forced" in kinds
 
 
+def test_stiffness_is_seen_where_the_rates_saturate():
+    """Explicit steps would go to and fro across x = 0, a million times."""
+    model = cspgen.Model(
+        [x, y],
+        rhs=[-sp.tanh(1e6 * x), (x - y) / eps],
+        eps=eps,
+        parameters={eps: 1e-12},
+        initial=[1, 1],
+    )
+    module = compiled(model, 2)
+    solution = module.simulate_hybrid([1, 1], np.linspace(0, 5, 11), module.parameters(), 1e-3)
+    assert abs(solution.z[3:]).max() < 1e-6
+    assert solution.steps < 1000
+
+
 def test_a_long_run_that_the_analysis_finds_stiff_turns_to_taylor_steps(tmp_path):
     """The slow decay of v bounds an explicit step, but the oscillation bounds it more."""
     model = cspgen.Model(

@@ -83,6 +83,16 @@ def test_a_state_that_holds_only_rounding_error_does_not_stall_the_run():
     assert solution.steps < 3000
 
 
+@pytest.mark.parametrize("rtol", [1e-8, 1e-12])
+def test_a_feed_that_rises_out_of_rounding_error_does_not_stop_a_tight_run(rtol):
+    module = compiled(
+        Model([x, y], rhs=[1, 1 + sp.tanh(30 * (x - 2))], initial=[0, 0]), 0, fast_modes=0
+    )
+    solution = module.simulate_full([0, 0], [0, 3], [], rtol)
+    assert_close(solution.z[1], [3, 2], 100 * rtol)
+    assert solution.steps < 5000
+
+
 TITRATION = Model(
     reactions=[
         Reaction("quench", {A: 1, B: 1}, {C: 1}, k * A * B),

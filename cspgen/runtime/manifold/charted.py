@@ -9,6 +9,7 @@ import functools
 from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.pace import EXPLICIT, SPECIAL, Pace, Strikes
 from cspgen.runtime.manifold.trust import Flow
+from cspgen.runtime.solve.barriers import leaps_barrier
 from cspgen.runtime.solve.dormand_prince import DORMAND_PRINCE
 from cspgen.runtime.solve.method import Problem
 from cspgen.runtime.solve.rows import LIFTED_ROW
@@ -34,8 +35,9 @@ _MOST_REJECTIONS = 8
 
 
 class _Course(Record):
-    def __init__(self, x: Vector, slope: Vector) -> None:
+    def __init__(self, t: Number, x: Vector, slope: Vector) -> None:
         self.x, self.slope = x, slope
+        self.checked = t  # the time of the flow's point
         self.rejections = Strikes()
         self.unchecked: Number = _MOST_UNCHECKED
         self.gain: Number = 1.0  # the square error of all states, over that of the coordinates
@@ -57,14 +59,17 @@ def _part_at(flow: Flow, part: str, x: Vector) -> Vector:
     return _at_coordinates(flow.manifold, part, x, flow.run.parameters)[0]
 
 
-def _check(flow: Flow, course: _Course, x: Vector, errors: Vector, error: Number) -> None:
-    manifold, run = flow.manifold, flow.run
+def _check(
+    flow: Flow, course: _Course, t: Number, x: Vector, errors: Vector, error: Number
+) -> None:
+    manifold, run, elapsed = flow.manifold, flow.run, t - course.checked
     w, omitted, spread = _at_coordinates(manifold, "w omitted spread", x, run.parameters)
     overall = run.tolerance.norm(flow.point.w, w)(minus(_part_at(flow, "w", plus(x, errors)), w))
     course.gain, course.unchecked = maximum(1.0, overall / (error + 1e-6)), 0.0
-    course.holds = flow.holds(w, omitted, spread, overall >= 0)
+    sound = (overall >= 0) & negation(leaps_barrier(run, flow, elapsed, flow.point.w, w, True))
+    course.holds = flow.holds(w, omitted, spread, sound)
     with when(course.holds & (course.gain * error <= 1)):
-        flow.point.w = w
+        flow.point.w, course.checked = w, t
         flow.note_progress(w, omitted)
 
 
@@ -91,10 +96,10 @@ def _attempt(flow: Flow, pace: Pace, course: _Course) -> None:
     is_due |= negation(flow.trust.lenient) | (course.unchecked >= _MOST_UNCHECKED)
     course.unchecked += 1
     with when(is_due & (course.gain * error <= 1)):
-        _check(flow, course, end, step.error, error)
+        _check(flow, course, start + h, end, step.error, error)
     error *= course.gain
     accepted = course.holds & (error <= 1)
-    pace.probe(h, step, norm, accepted)
+    pace.probe(h, course.slope, step, norm, accepted)
     course.rejections.count(number(negation(accepted)))
     size = pace.controller.next_size(accepted, h, error, DORMAND_PRINCE.error_order)
     clock.move(accepted, h, size)
@@ -108,7 +113,7 @@ def _attempt(flow: Flow, pace: Pace, course: _Course) -> None:
 @routine
 def take_charted_steps(flow: Flow, pace: Pace) -> None:
     x = flow.manifold.chart(flow.point.w)
-    course = _Course(x, _part_at(flow, "rhs", x))
+    course = _Course(flow.run.clock.t, x, _part_at(flow, "rhs", x))
     with loop() as proceed:
         _attempt(flow, pace, course)
         goes_on = course.holds & (course.rejections.value < _MOST_REJECTIONS)

@@ -34,7 +34,7 @@ def _lifted_motion(flow: Flow, w: Vector) -> tuple[Vector, ...]:
 
 @routine
 def _set_exact_velocity(flow: Flow, w: Vector, velocity: Values) -> None:
-    velocity.values = flow.slope("lift", w, flow.series("drift decay", w)[0])
+    velocity.values = flow.slope("lift", w, flow.field(w))
 
 
 def _is_coarse(flow: Flow, y: Vector, omitted: Vector) -> Condition:

@@ -18,7 +18,7 @@ from cspgen.runtime.trace.values import (
     number,
     where,
 )
-from cspgen.runtime.trace.vectors import quick_root
+from cspgen.runtime.trace.vectors import any_of, quick_root
 
 # The kinds of step. Special ones are those that only some modules have.
 SPECIAL, LAGGED, EXPLICIT, FORCED, DENSE = range(5)
@@ -70,11 +70,19 @@ class Pace(Record):
         return flow.run.clock.has(RUNNING) & equal(self.kind, kind)
 
     def probe(
-        self, h: Number, step: Step, norm: Callable[[Vector], Number], counts: Condition
+        self,
+        h: Number,
+        slope: Vector,
+        step: Step,
+        norm: Callable[[Vector], Number],
+        counts: Condition,
     ) -> None:
         assert step.probe is not None
         rise, run = map(norm, step.probe)
-        self.stiffness.count(number(h * h * rise > _STABLE_STEP**2 * run), counts)
+        # Where the rates saturate, no eigenvalue shows. The steps just go to and fro.
+        ratios = (rise, run), (norm(slope), norm(step.change))
+        is_held = any_of(h * h * top > _STABLE_STEP**2 * bottom for top, bottom in ratios)
+        self.stiffness.count(number(is_held), counts)
 
     def turn_implicit(self, flow: Flow, kind: int) -> None:
         """If that pays. Unless forced, an implicit step costs about n more evaluations."""

@@ -56,7 +56,7 @@ def _explicit_trial(flow: Flow, pace: Pace, h: Number, lag_rate: Values | None) 
     step = DORMAND_PRINCE.step(Problem(point.w, point.slope, field, end_field), h)
     trial = _trial(flow, DORMAND_PRINCE, step, ends[0], decays)
     norm = flow.run.tolerance.norm(point.w, trial.w)
-    pace.probe(h, step, norm, trial.error <= 1)
+    pace.probe(h, point.slope, step, norm, trial.error <= 1)
     if lag_rate is None:
         return trial
 
@@ -82,11 +82,7 @@ def _explicit_trial(flow: Flow, pace: Pace, h: Number, lag_rate: Values | None) 
 
 def _dense_trial(flow: Flow, h: Number) -> Trial:
     """An implicit step for one lane, with the dense Jacobian of the drift itself."""
-    run, point, n = flow.run, flow.point, len(flow.point.w)
-
-    def field(w: Vector, _: Number = 0.0) -> Vector:
-        return flow.series("drift decay", w)[0]
-
+    run, point, field, n = flow.run, flow.point, flow.field, len(flow.point.w)
     slope, matrix, direction = field(point.w), Array(n, n), Array(n)
     for j in count(0, n):
         direction[j] = -1.0

@@ -13,13 +13,23 @@ from cspgen.runtime.manifold.description import Manifold
 from cspgen.runtime.manifold.newton import descend
 from cspgen.runtime.manifold.pace import EXPLICIT, SPECIAL, Pace, Strikes
 from cspgen.runtime.manifold.trust import Flow
+from cspgen.runtime.solve.barriers import leaps_barrier
 from cspgen.runtime.solve.clock import FOREVER, SWITCHED
 from cspgen.runtime.solve.rows import LIFTED_ROW
 from cspgen.runtime.solve.system import Parameters
 from cspgen.runtime.trace.control import loop, when
 from cspgen.runtime.trace.memory import Values, Variable
 from cspgen.runtime.trace.routines import formula, routine
-from cspgen.runtime.trace.values import Number, Vector, maximum, minimum, number, opaque, where
+from cspgen.runtime.trace.values import (
+    Number,
+    Vector,
+    maximum,
+    minimum,
+    negation,
+    number,
+    opaque,
+    where,
+)
 from cspgen.runtime.trace.vectors import combine, mean_square, minus, polynomial, quick_root, scaled
 
 _TAYLOR_SAFETY = 0.8
@@ -102,7 +112,10 @@ def take_taylor_steps(flow: Flow, pace: Pace) -> None:
         jump, kink = minus(following[:n], end), minus(following[n : 2 * n], end_slope)
         apart, bent, astray = (mean_square(x, weights) for x in (jump, kink, back))
         error = apart + _KINK_WEIGHT**2 * h * h * bent + astray
+        # The kink has grown as a high power of the time, so its integral is most of the error.
+        corrected = combine([1, 1, h / (len(terms) + 0.5)], [w, back, kink])
         plausible = (error <= 1) & (decay * point.decay > 0)
+        plausible &= negation(leaps_barrier(run, flow, h, point.w, corrected, plausible))
         attracting = flow.attracts_after(h, w, quick, plausible)
         accepted = flow.holds(w, omitted, spread, attracting)
         size = _next_size(flow, abs(h), error, decay)
@@ -111,9 +124,7 @@ def take_taylor_steps(flow: Flow, pace: Pace) -> None:
         clock.move(accepted, h, where(accepted, size, 0.6 * abs(h)))
         with when(accepted):
             _write_step(flow, start, h, lambda: _by_power(series.values, n))
-            # The kink has grown as a high power of the time, so its integral is most of the error.
-            point.w = combine([1, 1, h / (len(terms) + 0.5)], [w, back, kink])
-            point.decay, series.values = decay, following
+            point.w, point.decay, series.values = corrected, decay, following
             flow.note_progress(w, omitted)
         run.watchdog.count(n)
         pace.kind = where(setbacks.value >= _MOST_SETBACKS, EXPLICIT, SPECIAL)

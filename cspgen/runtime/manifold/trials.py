@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from cspgen.runtime.manifold.pace import Pace
 from cspgen.runtime.manifold.trust import Flow
-from cspgen.runtime.solve.clock import DIVERGES, FOREVER, REPELS, RUNNING, SWITCHED
+from cspgen.runtime.solve.barriers import leaps_barrier
+from cspgen.runtime.solve.clock import DIVERGES, FOREVER, REPELS, RUNNING, SPOILED, SWITCHED
 from cspgen.runtime.solve.rows import BASE_POINT_ROW, LIFTED_ROW
 from cspgen.runtime.solve.scales import learn_from_error
 from cspgen.runtime.trace.control import when
@@ -57,7 +58,11 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> Condition:
     Return whether it was refused for the series' sake.
     """
     run, point, clock = flow.run, flow.point, flow.run.clock
-    accurate, start = trial.error <= 1, clock.t
+    # Short of a barrier the flow turns stiff, though no stage need have come near enough to tell.
+    leaps = leaps_barrier(run, flow, h, point.w, trial.w, trial.error <= 1)
+    pace.stiffness.count(2.0, leaps)
+    error = where(leaps, SPOILED, trial.error)
+    accurate, start = error <= 1, clock.t
     same_side = all_of(x * point.decay > 0 for x in trial.decays)
     attracting = flow.attracts_after(h, trial.w, trial.attraction, accurate & same_side)
     valid = flow.holds(trial.w, trial.omitted, trial.spread, attracting)
@@ -66,7 +71,7 @@ def conclude(flow: Flow, pace: Pace, h: Number, trial: Trial) -> Condition:
     hasty = abrupt & (clock.h > 1e-3 * abs(start - pace.start) + flow.decay_time())
     switch_time, shorter = _find_switch(flow, h, trial, valid & negation(hasty))
     accepted = valid & negation(hasty) & equal(shorter, 0.0)
-    size = pace.controller.next_size(accepted, h, trial.error, trial.error_order)
+    size = pace.controller.next_size(accepted, h, error, trial.error_order)
     size = where(accurate & negation(accepted), where(shorter > 0, shorter, 0.4 * abs(h)), size)
     clock.move(accepted, h, size)
     learn_from_error(run, trial.error, point.w, trial.w, trial.errors)

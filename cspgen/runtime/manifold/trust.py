@@ -114,6 +114,9 @@ class Flow(NamedTuple):
     def series(self, names: str, w: Vector) -> tuple[Vector, ...]:
         return parts_of(self.manifold.path_series, names, self.run.parameters, w)
 
+    def field(self, w: Vector, _: Number = 0.0) -> Vector:
+        return self.series("drift decay", w)[0]
+
     def slope(self, name: str, w: Vector, direction: Vector) -> Vector:
         """The derivative of that part of the series."""
         manifold, parameters = self.manifold, self.run.parameters

@@ -22,6 +22,7 @@ NO_MANIFOLD, PASSED_FOLD = range(20, 22)
 # What a whole call can return, besides 0.
 CALLED_OFF, UNSOUND, NO_FULL_SYSTEM = range(1, 4)
 FOREVER = 1e300
+SPOILED = 1e4  # the square error of a step that is wrong, whatever its estimate says
 _WORK_BETWEEN_POLLS = 50_000  # states times steps: some milliseconds
 
 

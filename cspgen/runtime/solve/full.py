@@ -1,6 +1,7 @@
 """Following a system by adaptive steps of an implicit method."""
 
-from cspgen.runtime.solve.clock import PAUSED, RUNNING, SWITCHED
+from cspgen.runtime.solve.barriers import leaps_barrier
+from cspgen.runtime.solve.clock import PAUSED, RUNNING, SPOILED, SWITCHED
 from cspgen.runtime.solve.method import Step
 from cspgen.runtime.solve.rows import FULL_ROW
 from cspgen.runtime.solve.run import FullState, Run
@@ -29,8 +30,6 @@ from cspgen.runtime.trace.vectors import (
     total,
 )
 
-_SPOILED = 1e4  # the square error of a step that is wrong, whatever its estimate says
-
 
 @routine
 def _judge_signs(run: Run, state: FullState, new: Vector, allowed: Vector, error: Variable) -> None:
@@ -49,14 +48,14 @@ def _judge_signs(run: Run, state: FullState, new: Vector, allowed: Vector, error
     for i, suspect in zip(indices, suspects.values, strict=True):
         # From just below zero, no step is short enough to stay off a negative branch.
         z[i] = where(nonzero(suspect), maximum(z[i], 0.0), z[i])
-    state.z, error.value = z, where(total(suspects.values) > 0, _SPOILED, error.value)
+    state.z, error.value = z, where(total(suspects.values) > 0, SPOILED, error.value)
 
 
 def checked_step(
     run: Run, state: FullState, new: Vector, allowed: Vector, estimate: Number, overshoot: Number
 ) -> Number:
     """The square error of an implicit step, which its estimate can miss on a wrong branch."""
-    error = Variable(estimate + where(nonzero(overshoot), _SPOILED, 0.0))
+    error = Variable(estimate + where(nonzero(overshoot), SPOILED, 0.0))
     if run.model.nonnegative:
         with when((error.value <= 1) & any_of(new[i] < -allowed[i] for i in run.model.nonnegative)):
             _judge_signs(run, state, new, allowed, error)
@@ -89,6 +88,7 @@ def attempt_full_step(run: Run, state: FullState) -> None:
     allowed = run.tolerance.at(problem.z, new)
     estimate = mean_square(relative(step.error, allowed), [1.0] * len(new))
     error = checked_step(run, state, new, allowed, estimate, overshoot)
+    error = where(leaps_barrier(run, run, h, problem.z, new, error <= 1), SPOILED, error)
     accepted = error <= 1
     clock.move(accepted, h, state.controller.next_size(accepted, h, error, method.error_order))
     learn_from_error(run, estimate, state.z, new, step.error)

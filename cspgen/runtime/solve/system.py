@@ -52,6 +52,7 @@ class Model:
     # For each rate, what its terms would come to if none canceled; and the Jacobian's diagonal.
     rounding: Callable[[Vector, Vector], Sequence[Vector]] | None = None
     nonnegative: Sequence[int] = ()  # the states that the equations seem to keep so
+    barriers: StateKernel | None = None  # formulas at whose zeros a rate may change abruptly
     populations: Sequence[Sequence[int]] = ()  # groups of states that can grow from any trace
     outputs: tuple[str, ...] = ()
     output_values: Callable[[Vector, Vector, Vector], Vector] | None = None  # of [t], z and p

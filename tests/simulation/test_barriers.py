@@ -1,0 +1,75 @@
+"""Saturated rates, which stay level until their substrate is all but gone."""
+
+import functools
+
+import numpy as np
+import pytest
+import sympy as sp
+from generated_support import assert_close, compiled, interpreted
+
+from cspgen import Model
+
+x, y, K, n, eps = sp.symbols("x y K n eps")
+TIMES = np.linspace(0, 5, 11)
+LAWS = {
+    "Michaelis-Menten": lambda u: u / (K + u),
+    "inverted": lambda u: 1 / (1 + K / u),
+    "Hill": lambda u: u**n / (K**n + u**n),
+    "cubic": lambda u: u**3 / (K**3 + u**3),
+}
+
+
+@functools.cache
+def depleting(law, is_complement):
+    """The substrate is x, or what x leaves of a total of 1. It runs out at t = 1."""
+    rate = LAWS[law](1 - x) if is_complement else -LAWS[law](x)
+    parameters, start = {K: 1e-6, n: 2, eps: 1e-12}, [0 if is_complement else 1] * 2
+    return Model([x, y], rhs=[rate, (x - y) / eps], eps=eps, parameters=parameters, initial=start)
+
+
+@pytest.mark.parametrize("is_complement", [False, True])
+@pytest.mark.parametrize("law", LAWS)
+def test_a_saturated_reaction_stops_when_its_substrate_runs_out(law, is_complement):
+    module = compiled(depleting(law, is_complement), 2)
+    for constant in 10 ** np.random.default_rng(0).uniform(-6, -4, 8):
+        for method in (module.simulate, module.simulate_full, module.simulate_hybrid):
+            for rtol in (1e-3, 1e-6):
+                solution = method(module.INITIAL, TIMES, module.parameters(K=constant), rtol)
+                assert abs(solution["x"][3:] - is_complement).max() < 1e-3
+                assert solution.steps < 3000
+
+
+@pytest.mark.parametrize("method", ["reduced", "full", "hybrid"])
+def test_so_it_does_in_each_lane(method):
+    module = compiled(depleting("Michaelis-Menten", True), 2)
+    P = [module.parameters(K=constant) for constant in np.geomspace(1e-9, 1e-3, 11)]
+    ensemble = module.simulate_ensemble(module.INITIAL, TIMES, P, method=method)
+    assert_close(ensemble["x"][:, -1], np.ones(11), 1e-6)
+
+
+def test_so_it_does_in_a_host_step_and_in_plain_python():
+    module = interpreted(depleting("Michaelis-Menten", True), 2)
+    X, Z = np.array([[0.3]]), np.array([[0.3, 0.3]])
+    assert module.advance(X, 4, module.parameters(), 1e-4) == 0
+    assert module.advance_full(Z, 4, module.parameters(), 1e-4) == 0
+    assert_close([*X[0], *Z[0]], [1, 1, 1], 1e-4)
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        sp.sin(x - 0.3) / (x - 0.3),
+        1 / (1 + (x - 0.3) ** 2),
+        sp.Piecewise((1 / (x - 0.3), x > 0.8), (2, True)),
+    ],
+    ids=str,
+)
+def test_a_harmless_zero_is_passed_again_and_again_at_no_cost(rate):
+    """x is sin t, and y adds up the rate."""
+    v, t = sp.Symbol("v"), np.linspace(0, 20 * np.pi, 400_001)
+    module = compiled(Model([x, v, y], rhs=[v, -x, rate], initial=[0, 1, 0]), 0, fast_modes=0)
+    solution = module.simulate_full(module.INITIAL, t[[0, -1]], [])
+    with np.errstate(all="ignore"):
+        area = np.trapezoid(sp.lambdify(x, rate)(np.sin(t)), t)
+    assert solution["y"][1] == pytest.approx(area, rel=1e-4)
+    assert solution.steps < 700
