@@ -7515,8 +7515,9 @@ static int run_one_f120(double *b0, double *b1, double *b2, double *b3, double *
     b7[5] = 0.0;
     b7[6] = 0.0;
     b7[7] = 0.0;
-    b7[8] = b16[0];
-    b7[9] = b16[1];
+    b7[8] = 0.0;
+    b7[9] = b16[0];
+    b7[10] = b16[1];
     int v128 = 0.0 != 0.0;
     if (!v128) break;
   }
@@ -14181,10 +14182,11 @@ static int run_one_f119(double *b0, double *b1, double *b2, double *b3, double *
     b7[3] = (-1.0);
     b7[4] = b25[0];
     b7[5] = v158;
-    b7[6] = b21[4];
-    b7[7] = b21[5];
-    b7[8] = b16[0];
-    b7[9] = b16[1];
+    b7[6] = 0.0;
+    b7[7] = b21[4];
+    b7[8] = b21[5];
+    b7[9] = b16[0];
+    b7[10] = b16[1];
     int v305 = 0.0 != 0.0;
     if (!v305) break;
   }
@@ -19903,10 +19905,11 @@ static int run_one_f144(double *b0, double *b1, double *b2, double *b3, double *
     b7[3] = (-1.0);
     b7[4] = b25[0];
     b7[5] = v158;
-    b7[6] = b21[4];
-    b7[7] = b21[5];
-    b7[8] = b16[0];
-    b7[9] = b16[1];
+    b7[6] = 0.0;
+    b7[7] = b21[4];
+    b7[8] = b21[5];
+    b7[9] = b16[0];
+    b7[10] = b16[1];
     int v305 = 0.0 != 0.0;
     if (!v305) break;
   }
@@ -24912,10 +24915,11 @@ static int run_one_f173(double *b0, double *b1, double *b2, double *b3, double *
     b7[3] = (-1.0);
     b7[4] = b25[0];
     b7[5] = v158;
-    b7[6] = b21[4];
-    b7[7] = b21[5];
-    b7[8] = b16[0];
-    b7[9] = b16[1];
+    b7[6] = 0.0;
+    b7[7] = b21[4];
+    b7[8] = b21[5];
+    b7[9] = b16[0];
+    b7[10] = b16[1];
     int v305 = 0.0 != 0.0;
     if (!v305) break;
   }
@@ -25111,7 +25115,7 @@ int michaelis_menten_simulate(const double *z0, const double *t, size_t times, c
     double rtol, const double *atol, double *z) {
   int status = times ? check_parameters(p, 0) : michaelis_menten_BAD_ARGUMENT;
   if (status) return status;
-  double *const kinds = calloc(times + michaelis_menten_N + 10, sizeof(double));
+  double *const kinds = calloc(times + michaelis_menten_N + 11, sizeof(double));
   if (!kinds) return michaelis_menten_NO_MEMORY;
   double *const tolerances = kinds + times, *const report = tolerances + michaelis_menten_N;
   double numbers[] = {1, 1, 1, (double)times, rtol, 0, HUGE_VAL, !atol}, called_off = 0;
@@ -25132,7 +25136,7 @@ int michaelis_menten_simulate_full(const double *z0, const double *t, size_t tim
     double rtol, const double *atol, double *z) {
   int status = times ? check_parameters(p, 1) : michaelis_menten_BAD_ARGUMENT;
   if (status) return status;
-  double *const kinds = calloc(times + michaelis_menten_N + 10, sizeof(double));
+  double *const kinds = calloc(times + michaelis_menten_N + 11, sizeof(double));
   if (!kinds) return michaelis_menten_NO_MEMORY;
   double *const tolerances = kinds + times, *const report = tolerances + michaelis_menten_N;
   double numbers[] = {1, 1, 1, (double)times, rtol, 0, HUGE_VAL, !atol}, called_off = 0;

@@ -2561,7 +2561,7 @@ def follow_full(run: Run, state: FullState) -> None:
 # Trajectories from a caller's arrays, one in each lane.
 
 # The columns of a member's report. The largest error estimates follow, and then the last state.
-STATUS_AT, TIME_AT, STEPS_AT, CULPRIT_AT, COMPLETE_AT, LAYER_AT, ESTIMATES_AT = range(7)
+STATUS_AT, TIME_AT, STEPS_AT, CULPRIT_AT, COMPLETE_AT, LAYER_AT, SHARE_AT, ESTIMATES_AT = range(8)
 
 
 class Job(NamedTuple):
@@ -2590,6 +2590,7 @@ class Outcome(NamedTuple):
     estimates: Vector
     complete: Number = 1.0  # whether the reduced flow led back through the initial layer
     layer_end: Number = 0.0
+    share: Number = 0.0  # the largest estimate, as a share of its state's size
 
 
 # Takes a run from its start to its end.
@@ -4065,6 +4066,7 @@ class Reduced(NamedTuple):
     project: Callable[..., None]  # (solver, z, p, out)
     drivers: Mapping[str, Driver]  # by the name of their method
     doubt: str = ""  # why the split was not judged accurate
+    tolerance: float = math.inf  # within which it was, at the model's own values
     move: Mover | None = None  # for a host's step, unless the full system is the reduced one
 
 
@@ -5742,6 +5744,8 @@ _MEMBERS_AT_ONCE = 256
 _METHODS = ("reduced", "full", "hybrid")
 NEVER_CALLED_OFF = np.zeros(1)
 _HYBRID_TOLERANCE = 1e-3
+_ADVICE = "simulate_hybrid uses the full system wherever the reduced one is not accurate."
+_ALARMING = 10  # an error estimate, in units of the tolerance that the split was chosen for
 
 
 def stand_in_job() -> Job:
@@ -5767,6 +5771,7 @@ class Simulator:
         self._kernels, self._context = kernels, kernels.context
         self._entries = Entries(self._context, self._declare, long=True)
         self._unused_atol = np.ones(self._context.z.length)
+        self._most_share = _ALARMING * self._context.reduced.tolerance
 
     def _declare(self, method: str, written: bool, many: bool) -> str:
         solver = self._context.solver(method, written)
@@ -5779,9 +5784,19 @@ class Simulator:
         absolute = self._unused_atol if atol is None else np.full(n, positive("atol", atol, n))
         return float(positive("rtol", rtol)), absolute
 
-    def _warn_of_doubt(self) -> None:
-        advice = "simulate_hybrid uses the full system wherever the reduced one is not accurate."
-        warn(f"{self._context.reduced.doubt} {advice}", stacklevel=4)
+    def _warn_of_strain(self, Z: Memory, P: Memory, report: Memory) -> None:
+        """At the model's own values, the analysis knew more than the estimate does."""
+        model, shares = self._context.model, report[:, SHARE_AT]
+        moved = (Z - model.initial).any(axis=1) | (P - model.defaults).any(axis=1)
+        strained = moved & (shares > self._most_share) & (report[:, STATUS_AT] == DONE)
+        if strained.any():
+            k = np.where(strained, shares, 0).argmax()
+            which = f" in {strained.sum()} of {len(shares)} members, most in member {k}"
+            warn(
+                f"The split was chosen for other values than these. The error estimate is large"
+                f"{which * (len(shares) > 1)}: {shares[k]:.2g} of a state's size. {_ADVICE}",
+                stacklevel=4,
+            )
 
     def run(
         self,
@@ -5818,7 +5833,7 @@ class Simulator:
         if eps <= 0:
             context.check_eps(p[None], needs_full=method != "reduced")
         if context.reduced.doubt and method == "reduced":
-            self._warn_of_doubt()
+            warn(f"{context.reduced.doubt} {_ADVICE}", stacklevel=3)
         rows, longest = len(t), math.inf if max_step is None else _longest_step(max_step)
         z, kinds, report = np.empty((rows, n)), np.zeros(rows), np.empty(ESTIMATES_AT + 2 * n)
         entry, sizes = self._entries[method, eps == 1, False], (1.0, 1.0, 1.0, rows)
@@ -5834,6 +5849,8 @@ class Simulator:
             )
         if report.item(STATUS_AT) != DONE:
             _blank_failures(z, kinds, report)
+        elif report.item(SHARE_AT) > self._most_share:
+            self._warn_of_strain(z0[None], p[None], report[None])
         return result(t, z, kinds, report, p, self._kernels)
 
     def run_many(
@@ -5868,7 +5885,7 @@ class Simulator:
         check_finite("P", sets)
         entry = self._entries[method, context.check_eps(sets, method != "reduced"), True]
         if context.reduced.doubt and method == "reduced":
-            self._warn_of_doubt()
+            warn(f"{context.reduced.doubt} {_ADVICE}", stacklevel=3)
         z, report = np.empty((members, len(times), n)), np.empty((members, ESTIMATES_AT + 2 * n))
 
         reduced = np.empty((members, len(times) * (method == "hybrid")), bool)
@@ -5888,6 +5905,8 @@ class Simulator:
                 _blank_failures(states, kinds, rows)
 
         share_out(work, members, _MEMBERS_AT_ONCE, thread_count(threads))
+        if (report[:, SHARE_AT] > self._most_share).any():
+            self._warn_of_strain(starts, sets, report)
         # Outputs and messages need the parameters later, when the caller may have changed them.
         needs_sets = context.model.outputs or (report[:, STATUS_AT] != DONE).any()
         kept = sets.copy() if needs_sets else sets[:0]
@@ -7505,7 +7524,9 @@ class ReducedDriver:
         began = clock.has(SETTLED) | disturbed
         alternate(flow, state, is_hybrid=False)
         clock.status = where(began & clock.has(PASSED_FOLD), REPELS, clock.status)
-        return Outcome(state.z, flow.trust.worst, complete.value, layer_end)
+        share = largest(relative(flow.trust.worst, flow.sizes(state.z)))
+        share = where(self.manifold.judged & (layer_end < clock.end), share, 0.0)
+        return Outcome(state.z, flow.trust.worst, complete.value, layer_end, share)
 
 
 @dataclass(frozen=True)
@@ -7591,7 +7612,7 @@ def move_reduced(manifold: Manifold, cell: CellRun, x: Vector, is_strict: bool) 
 # The routines of a model that has a slow manifold.
 
 
-def on_manifold(manifold: Manifold, doubt: str = "") -> Reduced:
+def on_manifold(manifold: Manifold, doubt: str = "", tolerance: float = math.inf) -> Reduced:
     drivers: dict[str, Driver] = {
         "reduced": ReducedDriver(manifold),
         "hybrid": HybridDriver(manifold),
@@ -7604,6 +7625,7 @@ def on_manifold(manifold: Manifold, doubt: str = "") -> Reduced:
         project_state,
         drivers,
         doubt,
+        tolerance,
         move_reduced,
     )
 
@@ -7719,7 +7741,7 @@ def take_taylor_steps(flow: Flow, pace: Pace) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_995653e3a6f2b112"
+_NAME = "cspgen_1b143f051e984bf1"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

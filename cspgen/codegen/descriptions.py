@@ -115,12 +115,14 @@ def describe_manifold(
         special_steps=f"take_{program.special_steps}_steps" if program.special_steps else None,
     )
     doubt = _lines([f'"{x}"' for x in text.pieces(reduction.doubt, text.LINE_LENGTH - 12)])
-    return [
-        manifold,
-        _call(
-            "_REDUCED = on_manifold", manifold="_MANIFOLD", doubt=doubt if reduction.doubt else None
-        ),
-    ]
+    is_accurate = reduction.judged and not reduction.doubt
+    reduced = _call(
+        "_REDUCED = on_manifold",
+        manifold="_MANIFOLD",
+        doubt=doubt if reduction.doubt else None,
+        tolerance=text.number(reduction.tolerance) if is_accurate else None,
+    )
+    return [manifold, reduced]
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -150,6 +151,22 @@ def test_a_module_whose_split_is_in_doubt_warns_of_it():
             method(*arguments)
         assert caught[0].filename == __file__
     assert_close(module.simulate_hybrid(*arguments).z, true_trajectory(model, [2, 0], [0, 5]), 1e-3)
+
+
+def test_values_that_strain_an_accurate_split_are_warned_of():
+    model = Model([x, y, A], rhs=[y, -x, k * (x - A)], parameters={k: 300}, initial=[1, 0, 1])
+    module, t = compiled(model, 2, t_end=10), np.linspace(0, 30, 11)
+    with warnings.catch_warnings(action="error"):
+        module.simulate(module.INITIAL, t, module.parameters(k=100))
+        module.simulate_hybrid(module.INITIAL, t, module.parameters(k=3))
+    with pytest.warns(CspgenWarning, match="other values.*simulate_hybrid") as caught:
+        solution = module.simulate(module.INITIAL, t, module.parameters(k=3))
+    assert solution.success and caught[0].filename == __file__
+    truth = module.simulate_full(module.INITIAL, t, module.parameters(k=3))
+    assert abs(solution.z - truth.z).max() > 1e-2
+    P = [module.parameters(k=rate) for rate in (300, 4, 3, 100)]
+    with pytest.warns(CspgenWarning, match="2 of 4 members, most in member 2"):
+        module.simulate_ensemble(module.INITIAL, t, P)
 
 
 @pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-6])

@@ -1,6 +1,7 @@
 """What all of a module's public functions share."""
 
 import functools
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ class Reduced(NamedTuple):
     project: Callable[..., None]  # (solver, z, p, out)
     drivers: Mapping[str, Driver]  # by the name of their method
     doubt: str = ""  # why the split was not judged accurate
+    tolerance: float = math.inf  # within which it was, at the model's own values
     move: Mover | None = None  # for a host's step, unless the full system is the reduced one
 
 

@@ -1,5 +1,7 @@
 """The routines of a model that has a slow manifold."""
 
+import math
+
 from cspgen.runtime.api.context import Reduced
 from cspgen.runtime.host.slow_cells import move_reduced
 from cspgen.runtime.manifold.description import Manifold
@@ -8,7 +10,7 @@ from cspgen.runtime.manifold.kernels import manifold_kernel, manifold_point
 from cspgen.runtime.solve.members import Driver
 
 
-def on_manifold(manifold: Manifold, doubt: str = "") -> Reduced:
+def on_manifold(manifold: Manifold, doubt: str = "", tolerance: float = math.inf) -> Reduced:
     drivers: dict[str, Driver] = {
         "reduced": ReducedDriver(manifold),
         "hybrid": HybridDriver(manifold),
@@ -21,5 +23,6 @@ def on_manifold(manifold: Manifold, doubt: str = "") -> Reduced:
         project_state,
         drivers,
         doubt,
+        tolerance,
         move_reduced,
     )

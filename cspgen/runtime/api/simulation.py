@@ -13,7 +13,14 @@ from cspgen.runtime.api.threads import rows_in, share_out, thread_count
 from cspgen.runtime.api.values import warn
 from cspgen.runtime.machine.entries import Memory, a_number, an_array
 from cspgen.runtime.solve.clock import CALLED_OFF, DONE, NO_MANIFOLD, UNSOUND
-from cspgen.runtime.solve.members import ESTIMATES_AT, STATUS_AT, Job, run_members, run_one
+from cspgen.runtime.solve.members import (
+    ESTIMATES_AT,
+    SHARE_AT,
+    STATUS_AT,
+    Job,
+    run_members,
+    run_one,
+)
 from cspgen.runtime.solve.rows import BASE_POINT_ROW, EMPTY_ROW
 from cspgen.runtime.trace.memory import Shared
 
@@ -22,6 +29,8 @@ _MEMBERS_AT_ONCE = 256
 _METHODS = ("reduced", "full", "hybrid")
 NEVER_CALLED_OFF = np.zeros(1)
 _HYBRID_TOLERANCE = 1e-3
+_ADVICE = "simulate_hybrid uses the full system wherever the reduced one is not accurate."
+_ALARMING = 10  # an error estimate, in units of the tolerance that the split was chosen for
 
 
 def stand_in_job() -> Job:
@@ -47,6 +56,7 @@ class Simulator:
         self._kernels, self._context = kernels, kernels.context
         self._entries = Entries(self._context, self._declare, long=True)
         self._unused_atol = np.ones(self._context.z.length)
+        self._most_share = _ALARMING * self._context.reduced.tolerance
 
     def _declare(self, method: str, written: bool, many: bool) -> str:
         solver = self._context.solver(method, written)
@@ -59,9 +69,19 @@ class Simulator:
         absolute = self._unused_atol if atol is None else np.full(n, positive("atol", atol, n))
         return float(positive("rtol", rtol)), absolute
 
-    def _warn_of_doubt(self) -> None:
-        advice = "simulate_hybrid uses the full system wherever the reduced one is not accurate."
-        warn(f"{self._context.reduced.doubt} {advice}", stacklevel=4)
+    def _warn_of_strain(self, Z: Memory, P: Memory, report: Memory) -> None:
+        """At the model's own values, the analysis knew more than the estimate does."""
+        model, shares = self._context.model, report[:, SHARE_AT]
+        moved = (Z - model.initial).any(axis=1) | (P - model.defaults).any(axis=1)
+        strained = moved & (shares > self._most_share) & (report[:, STATUS_AT] == DONE)
+        if strained.any():
+            k = np.where(strained, shares, 0).argmax()
+            which = f" in {strained.sum()} of {len(shares)} members, most in member {k}"
+            warn(
+                f"The split was chosen for other values than these. The error estimate is large"
+                f"{which * (len(shares) > 1)}: {shares[k]:.2g} of a state's size. {_ADVICE}",
+                stacklevel=4,
+            )
 
     def run(
         self,
@@ -98,7 +118,7 @@ class Simulator:
         if eps <= 0:
             context.check_eps(p[None], needs_full=method != "reduced")
         if context.reduced.doubt and method == "reduced":
-            self._warn_of_doubt()
+            warn(f"{context.reduced.doubt} {_ADVICE}", stacklevel=3)
         rows, longest = len(t), math.inf if max_step is None else _longest_step(max_step)
         z, kinds, report = np.empty((rows, n)), np.zeros(rows), np.empty(ESTIMATES_AT + 2 * n)
         entry, sizes = self._entries[method, eps == 1, False], (1.0, 1.0, 1.0, rows)
@@ -114,6 +134,8 @@ class Simulator:
             )
         if report.item(STATUS_AT) != DONE:
             _blank_failures(z, kinds, report)
+        elif report.item(SHARE_AT) > self._most_share:
+            self._warn_of_strain(z0[None], p[None], report[None])
         return result(t, z, kinds, report, p, self._kernels)
 
     def run_many(
@@ -148,7 +170,7 @@ class Simulator:
         check_finite("P", sets)
         entry = self._entries[method, context.check_eps(sets, method != "reduced"), True]
         if context.reduced.doubt and method == "reduced":
-            self._warn_of_doubt()
+            warn(f"{context.reduced.doubt} {_ADVICE}", stacklevel=3)
         z, report = np.empty((members, len(times), n)), np.empty((members, ESTIMATES_AT + 2 * n))
 
         reduced = np.empty((members, len(times) * (method == "hybrid")), bool)
@@ -168,6 +190,8 @@ class Simulator:
                 _blank_failures(states, kinds, rows)
 
         share_out(work, members, _MEMBERS_AT_ONCE, thread_count(threads))
+        if (report[:, SHARE_AT] > self._most_share).any():
+            self._warn_of_strain(starts, sets, report)
         # Outputs and messages need the parameters later, when the caller may have changed them.
         needs_sets = context.model.outputs or (report[:, STATUS_AT] != DONE).any()
         kept = sets.copy() if needs_sets else sets[:0]

@@ -198,7 +198,9 @@ class ReducedDriver:
         began = clock.has(SETTLED) | disturbed
         alternate(flow, state, is_hybrid=False)
         clock.status = where(began & clock.has(PASSED_FOLD), REPELS, clock.status)
-        return Outcome(state.z, flow.trust.worst, complete.value, layer_end)
+        share = largest(relative(flow.trust.worst, flow.sizes(state.z)))
+        share = where(self.manifold.judged & (layer_end < clock.end), share, 0.0)
+        return Outcome(state.z, flow.trust.worst, complete.value, layer_end, share)
 
 
 @dataclass(frozen=True)

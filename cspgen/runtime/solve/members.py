@@ -37,7 +37,7 @@ from cspgen.runtime.trace.values import (
 )
 
 # The columns of a member's report. The largest error estimates follow, and then the last state.
-STATUS_AT, TIME_AT, STEPS_AT, CULPRIT_AT, COMPLETE_AT, LAYER_AT, ESTIMATES_AT = range(7)
+STATUS_AT, TIME_AT, STEPS_AT, CULPRIT_AT, COMPLETE_AT, LAYER_AT, SHARE_AT, ESTIMATES_AT = range(8)
 
 
 class Job(NamedTuple):
@@ -66,6 +66,7 @@ class Outcome(NamedTuple):
     estimates: Vector
     complete: Number = 1.0  # whether the reduced flow led back through the initial layer
     layer_end: Number = 0.0
+    share: Number = 0.0  # the largest estimate, as a share of its state's size
 
 
 # Takes a run from its start to its end.
