@@ -395,27 +395,27 @@ static int learn_f4(double *b0, double *b1, double *b2, double *b3, double *b4, 
 
 static int allow_for_noise_f5(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9) {
   int status = 0;
-  (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9;
+  (void)b3; (void)b4; (void)b5; (void)b6; (void)b7; (void)b8; (void)b9;
   int v1 = 0.0 < b2[9];
   double v2 = v1 ? b2[9] : b0[0];
   int v3 = 0.0 < b2[10];
   double v4 = v3 ? b2[10] : b0[1];
   double v5 = fabs(v4);
   double v6 = (v5 * b1[11]) + ((fabs(v2) * (v5 + b1[12])) * b1[13]);
-  double v7 = v6 / (fabs((b1[7] * (v4 - b1[6]))) + (1.0 / b3[0]));
-  double v8 = (((v5 * b1[14]) * b1[15]) + v6) / (fabs((-(((v2 * b1[7]) + b1[5]) + b1[10]))) + (1.0 / b3[0]));
-  int v9 = v7 < 1e+300;
-  double v10 = v9 ? v7 : 0.0;
-  int v11 = v8 < 1e+300;
-  double v12 = v11 ? v8 : 0.0;
-  int v13 = b2[3] < (v10 * 1e-13);
-  double v14 = v13 ? v10 : 0.0;
-  b2[9] = v14;
-  int v15 = b2[4] < (v12 * 1e-13);
-  double v16 = v15 ? v12 : 0.0;
+  double v7 = v6 / (fabs((b1[7] * (v4 - b1[6]))) + (1.0 / b0[2]));
+  double v8 = (((v5 * b1[14]) * b1[15]) + v6) / (fabs((-(((v2 * b1[7]) + b1[5]) + b1[10]))) + (1.0 / b0[2]));
+  int v9 = b2[3] < (v7 * 1e-13);
+  int v10 = v7 < 1e+300;
+  int v11 = v9 & v10;
+  double v12 = v11 ? v7 : 0.0;
+  b2[9] = v12;
+  int v13 = b2[4] < (v8 * 1e-13);
+  int v14 = v8 < 1e+300;
+  int v15 = v13 & v14;
+  double v16 = v15 ? v8 : 0.0;
   b2[10] = v16;
-  double v17 = (v14 * 1e-13) + (v10 * 1e-16);
-  double v18 = (v16 * 1e-13) + (v12 * 1e-16);
+  double v17 = v12 * 1e-13;
+  double v18 = v16 * 1e-13;
   int v19 = b2[1] < v17;
   double v20 = v19 ? v17 : b2[1];
   b2[1] = v20;
@@ -428,7 +428,7 @@ static int allow_for_noise_f5(double *b0, double *b1, double *b2, double *b3, do
 static int follow_full_f6(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11) {
   int status = 0;
   double b12[1];
-  double b15[2];
+  double b15[3];
   double b16[3];
   double b13[4];
   double b14[4];
@@ -667,82 +667,84 @@ static int follow_full_f6(double *b0, double *b1, double *b2, double *b3, double
         b2[11] = 0.0;
         b15[0] = v191;
         b15[1] = v192;
+        double v204 = v201 ? b3[4] : b3[0];
+        b15[2] = v204;
         if ((status = allow_for_noise_f5(b15, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
     if (v148) {
       b11[0] = v126;
       b11[1] = v127;
-      double v204 = b11[3] - 1.0;
-      b11[3] = v204;
-      int v205 = b11[2] <= b3[0];
-      int v206 = v204 <= 0.0;
-      int v207 = v205 | v206;
-      int v208 = b3[5] == 0.0;
-      int v209 = v207 & v208;
-      double v210 = v209 ? 2.0 : b3[5];
-      b3[5] = v210;
-      int v211 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v211) {
-        double v212 = ((v36 * 25.948786856663858) + (v43 * (-2.5579724845846235))) + (v52 * 10.433815404888879);
-        double v213 = ((v212 + (v63 * (-2.3679251022685204))) + (v76 * 0.524948541321073)) + (v91 * 1.1241088310450404);
-        double v214 = (v213 + (v106 * 0.4272876194431874)) + (v123 * (-0.17202221070155493));
-        double v215 = ((v35 * 25.948786856663858) + (v42 * (-2.5579724845846235))) + (v51 * 10.433815404888879);
-        double v216 = ((v215 + (v62 * (-2.3679251022685204))) + (v75 * 0.524948541321073)) + (v90 * 1.1241088310450404);
-        double v217 = (v216 + (v105 * 0.4272876194431874)) + (v122 * (-0.17202221070155493));
-        double v218 = ((v36 * (-9.91568850695171)) + (v43 * (-0.9689944594115154))) + (v52 * 3.0438037242978453);
-        double v219 = ((v218 + (v63 * (-24.495224566215796))) + (v76 * 20.176138334709044)) + (v91 * 15.98066361424651);
-        double v220 = (v219 + (v106 * (-6.789040303419874))) + (v123 * (-6.710236069923372));
-        double v221 = ((v35 * (-9.91568850695171)) + (v42 * (-0.9689944594115154))) + (v51 * 3.0438037242978453);
-        double v222 = ((v221 + (v62 * (-24.495224566215796))) + (v75 * 20.176138334709044)) + (v90 * 15.98066361424651);
-        double v223 = (v222 + (v105 * (-6.789040303419874))) + (v122 * (-6.710236069923372));
-        double v224 = ((v36 * 11.419903575922262) + (v43 * 2.8879645146136994)) + (v52 * 72.92137995996029);
-        double v225 = ((v224 + (v63 * 80.12511834622643)) + (v76 * (-52.072871366152654))) + (v91 * (-59.78993625266729));
-        double v226 = (v225 + (v106 * (-0.15582684282751913))) + (v123 * 4.883087185713722);
-        double v227 = ((v35 * 11.419903575922262) + (v42 * 2.8879645146136994)) + (v51 * 72.92137995996029);
-        double v228 = ((v227 + (v62 * 80.12511834622643)) + (v75 * (-52.072871366152654))) + (v90 * (-59.78993625266729));
-        double v229 = (v228 + (v105 * (-0.15582684282751913))) + (v122 * 4.883087185713722);
-        double v230 = v124 + v214;
-        double v231 = v125 + v217;
-        double v232 = v220 - v214;
-        double v233 = v223 - v217;
-        double v234 = v226 - v220;
-        double v235 = v229 - v223;
-        double v236 = v226 * (-1.0);
-        double v237 = v229 * (-1.0);
+      double v205 = b11[3] - 1.0;
+      b11[3] = v205;
+      int v206 = b11[2] <= b3[0];
+      int v207 = v205 <= 0.0;
+      int v208 = v206 | v207;
+      int v209 = b3[5] == 0.0;
+      int v210 = v208 & v209;
+      double v211 = v210 ? 2.0 : b3[5];
+      b3[5] = v211;
+      int v212 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v212) {
+        double v213 = ((v36 * 25.948786856663858) + (v43 * (-2.5579724845846235))) + (v52 * 10.433815404888879);
+        double v214 = ((v213 + (v63 * (-2.3679251022685204))) + (v76 * 0.524948541321073)) + (v91 * 1.1241088310450404);
+        double v215 = (v214 + (v106 * 0.4272876194431874)) + (v123 * (-0.17202221070155493));
+        double v216 = ((v35 * 25.948786856663858) + (v42 * (-2.5579724845846235))) + (v51 * 10.433815404888879);
+        double v217 = ((v216 + (v62 * (-2.3679251022685204))) + (v75 * 0.524948541321073)) + (v90 * 1.1241088310450404);
+        double v218 = (v217 + (v105 * 0.4272876194431874)) + (v122 * (-0.17202221070155493));
+        double v219 = ((v36 * (-9.91568850695171)) + (v43 * (-0.9689944594115154))) + (v52 * 3.0438037242978453);
+        double v220 = ((v219 + (v63 * (-24.495224566215796))) + (v76 * 20.176138334709044)) + (v91 * 15.98066361424651);
+        double v221 = (v220 + (v106 * (-6.789040303419874))) + (v123 * (-6.710236069923372));
+        double v222 = ((v35 * (-9.91568850695171)) + (v42 * (-0.9689944594115154))) + (v51 * 3.0438037242978453);
+        double v223 = ((v222 + (v62 * (-24.495224566215796))) + (v75 * 20.176138334709044)) + (v90 * 15.98066361424651);
+        double v224 = (v223 + (v105 * (-6.789040303419874))) + (v122 * (-6.710236069923372));
+        double v225 = ((v36 * 11.419903575922262) + (v43 * 2.8879645146136994)) + (v52 * 72.92137995996029);
+        double v226 = ((v225 + (v63 * 80.12511834622643)) + (v76 * (-52.072871366152654))) + (v91 * (-59.78993625266729));
+        double v227 = (v226 + (v106 * (-0.15582684282751913))) + (v123 * 4.883087185713722);
+        double v228 = ((v35 * 11.419903575922262) + (v42 * 2.8879645146136994)) + (v51 * 72.92137995996029);
+        double v229 = ((v228 + (v62 * 80.12511834622643)) + (v75 * (-52.072871366152654))) + (v90 * (-59.78993625266729));
+        double v230 = (v229 + (v105 * (-0.15582684282751913))) + (v122 * 4.883087185713722);
+        double v231 = v124 + v215;
+        double v232 = v125 + v218;
+        double v233 = v221 - v215;
+        double v234 = v224 - v218;
+        double v235 = v227 - v221;
+        double v236 = v230 - v224;
+        double v237 = v227 * (-1.0);
+        double v238 = v230 * (-1.0);
         for (;;) {
-          double v238 = (b7[3] - v2) / v8;
-          double v239 = v9 + (v238 * (v230 + (v238 * (v232 + (v238 * (v234 + (v238 * v236)))))));
-          b16[0] = v239;
-          double v240 = v10 + (v238 * (v231 + (v238 * (v233 + (v238 * (v235 + (v238 * v237)))))));
-          b16[1] = v240;
-          double v241 = 1.0;
-          b16[2] = v241;
+          double v239 = (b7[3] - v2) / v8;
+          double v240 = v9 + (v239 * (v231 + (v239 * (v233 + (v239 * (v235 + (v239 * v237)))))));
+          b16[0] = v240;
+          double v241 = v10 + (v239 * (v232 + (v239 * (v234 + (v239 * (v236 + (v239 * v238)))))));
+          b16[1] = v241;
+          double v242 = 1.0;
+          b16[2] = v242;
           if ((status = write_row_f2(b16, b4, b5, b6, b7, b3))) goto end;
-          int v242 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v242) break;
+          int v243 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v243) break;
         }
       }
-      double v243 = fabs(b11[0]);
-      double v244 = fabs(b11[1]);
-      int v245 = b2[3] < v243;
-      double v246 = v245 ? v243 : b2[3];
-      b2[3] = v246;
-      int v247 = b2[4] < v244;
-      double v248 = v247 ? v244 : b2[4];
-      b2[4] = v248;
-      int v249 = b2[13] != 0.0;
-      double v250 = v249 ? 1.0 : 0.0;
-      b2[13] = v250;
+      double v244 = fabs(b11[0]);
+      double v245 = fabs(b11[1]);
+      int v246 = b2[3] < v244;
+      double v247 = v246 ? v244 : b2[3];
+      b2[3] = v247;
+      int v248 = b2[4] < v245;
+      double v249 = v248 ? v245 : b2[4];
+      b2[4] = v249;
+      int v250 = b2[13] != 0.0;
+      double v251 = v250 ? 1.0 : 0.0;
+      b2[13] = v251;
     }
-    double v251 = b9[0] + 3.0;
-    b9[0] = v251;
-    int v252 = 50000.0 < v251;
-    if (v252) {
+    double v252 = b9[0] + 3.0;
+    b9[0] = v252;
+    int v253 = 50000.0 < v252;
+    if (v253) {
       b9[0] = 0.0;
-      double v253 = b8[0];
-      int v254 = v253 != 0.0;
-      if (v254) {
+      double v254 = b8[0];
+      int v255 = v254 != 0.0;
+      if (v255) {
         status = 1; goto end;
       }
     }
@@ -3005,8 +3007,8 @@ static int take_forced_steps_f35(double *b0, double *b1, double *b2, double *b3,
   double b25[2];
   double b27[2];
   double b28[2];
-  double b32[2];
   double b18[3];
+  double b32[3];
   double b34[3];
   double b24[4];
   double b30[4];
@@ -3126,46 +3128,48 @@ static int take_forced_steps_f35(double *b0, double *b1, double *b2, double *b3,
         b2[11] = 0.0;
         b32[0] = b16[2];
         b32[1] = b16[3];
+        double v35 = v32 ? b3[4] : b3[0];
+        b32[2] = v35;
         if ((status = allow_for_noise_f5(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v35 = 0.0 < b3[3];
-    int v36 = b11[0] != 0.0;
-    int v37 = v35 & v36;
-    double v38 = v37 ? 1e-06 : 0.01;
-    int v39 = b3[4] <= (v38 * fabs((b16[14] - b15[1])));
-    int v40 = b3[5] == 0.0;
-    int v41 = !v40;
-    int v42 = v39 | v41;
-    double v43 = (b16[5] != 0) ? 13.0 : 12.0;
-    int v44 = !(b16[0] != 0);
-    int v45 = (b16[15] != 0) & v44;
-    int v46 = v45 & v42;
-    double v47 = v46 ? v43 : b3[5];
-    int v48 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v49 = b3[4] < b3[2];
-    int v50 = v48 & v49;
-    double v51 = b15[2] + 1.0;
-    double v52 = v50 ? v51 : 0.0;
-    b15[2] = v52;
-    int v53 = 100.0 < v52;
-    double v54 = v53 ? 13.0 : v47;
-    b3[5] = v54;
+    int v36 = 0.0 < b3[3];
+    int v37 = b11[0] != 0.0;
+    int v38 = v36 & v37;
+    double v39 = v38 ? 1e-06 : 0.01;
+    int v40 = b3[4] <= (v39 * fabs((b16[14] - b15[1])));
+    int v41 = b3[5] == 0.0;
+    int v42 = !v41;
+    int v43 = v40 | v42;
+    double v44 = (b16[5] != 0) ? 13.0 : 12.0;
+    int v45 = !(b16[0] != 0);
+    int v46 = (b16[15] != 0) & v45;
+    int v47 = v46 & v43;
+    double v48 = v47 ? v44 : b3[5];
+    int v49 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v50 = b3[4] < b3[2];
+    int v51 = v49 & v50;
+    double v52 = b15[2] + 1.0;
+    double v53 = v51 ? v52 : 0.0;
+    b15[2] = v53;
+    int v54 = 100.0 < v53;
+    double v55 = v54 ? 13.0 : v48;
+    b3[5] = v55;
     if ((b16[1] != 0)) {
-      int v55 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v55) {
+      int v56 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v56) {
         take_forced_steps_f34(b16, b33);
         for (;;) {
-          double v56 = (b7[3] - b16[14]) / b16[29];
-          double v57 = v56 * (b16[66] + (v56 * (b16[64] + (v56 * (b16[61] + (v56 * b16[60]))))));
-          b34[0] = (b16[30] + v57);
-          double v58 = v56 * (b16[67] + (v56 * (b16[65] + (v56 * (b16[63] + (v56 * b16[62]))))));
-          b34[1] = (b16[31] + v58);
-          double v59 = 3.0;
-          b34[2] = v59;
+          double v57 = (b7[3] - b16[14]) / b16[29];
+          double v58 = v57 * (b16[66] + (v57 * (b16[64] + (v57 * (b16[61] + (v57 * b16[60]))))));
+          b34[0] = (b16[30] + v58);
+          double v59 = v57 * (b16[67] + (v57 * (b16[65] + (v57 * (b16[63] + (v57 * b16[62]))))));
+          b34[1] = (b16[31] + v59);
+          double v60 = 3.0;
+          b34[2] = v60;
           if ((status = write_row_f2(b34, b4, b5, b6, b7, b3))) goto end;
-          int v60 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v60) break;
+          int v61 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v61) break;
         }
       }
       b17[0] = 0.0;
@@ -3177,87 +3181,87 @@ static int take_forced_steps_f35(double *b0, double *b1, double *b2, double *b3,
       b12[1] = b16[7];
       b19[0] = (b16[27] + b16[10]);
       b19[1] = (b16[28] + b16[11]);
-      double v61 = 1.0 / b16[29];
-      b17[5] = (v61 * b16[12]);
-      b17[6] = (v61 * b16[13]);
-      int v62 = 0.0 < b3[3];
-      if (v62) {
-        double v63 = fabs(b16[17]);
-        double v64 = fabs(b16[7]);
-        int v65 = b2[3] < v63;
-        double v66 = v65 ? v63 : b2[3];
-        b2[3] = v66;
-        int v67 = b2[4] < v64;
-        double v68 = v67 ? v64 : b2[4];
-        b2[4] = v68;
-        int v69 = b2[13] != 0.0;
-        double v70 = v69 ? 1.0 : 0.0;
-        b2[13] = v70;
-        double v71 = fabs(b16[18]);
-        int v72 = b11[4] < 0.0;
-        double v73 = v72 ? 0.0 : b11[4];
-        b11[4] = v73;
-        int v74 = b11[5] < v71;
-        double v75 = v74 ? v71 : b11[5];
-        b11[5] = v75;
-        int v76 = b11[0] != 0.0;
-        int v77 = !v76;
-        if (v77) {
+      double v62 = 1.0 / b16[29];
+      b17[5] = (v62 * b16[12]);
+      b17[6] = (v62 * b16[13]);
+      int v63 = 0.0 < b3[3];
+      if (v63) {
+        double v64 = fabs(b16[17]);
+        double v65 = fabs(b16[7]);
+        int v66 = b2[3] < v64;
+        double v67 = v66 ? v64 : b2[3];
+        b2[3] = v67;
+        int v68 = b2[4] < v65;
+        double v69 = v68 ? v65 : b2[4];
+        b2[4] = v69;
+        int v70 = b2[13] != 0.0;
+        double v71 = v70 ? 1.0 : 0.0;
+        b2[13] = v71;
+        double v72 = fabs(b16[18]);
+        int v73 = b11[4] < 0.0;
+        double v74 = v73 ? 0.0 : b11[4];
+        b11[4] = v74;
+        int v75 = b11[5] < v72;
+        double v76 = v75 ? v72 : b11[5];
+        b11[5] = v76;
+        int v77 = b11[0] != 0.0;
+        int v78 = !v77;
+        if (v78) {
           b35[0] = b16[17];
           b35[3] = b16[18];
           b35[1] = b16[7];
-          double v78 = 0.0;
-          b35[2] = v78;
+          double v79 = 0.0;
+          b35[2] = v79;
           if ((status = note_travel_f7(b35, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v79 = b9[0] + 2.0;
-    b9[0] = v79;
-    int v80 = 50000.0 < v79;
-    if (v80) {
+    double v80 = b9[0] + 2.0;
+    b9[0] = v80;
+    int v81 = 50000.0 < v80;
+    if (v81) {
       b9[0] = 0.0;
-      double v81 = b8[0];
-      int v82 = v81 != 0.0;
-      if (v82) {
+      double v82 = b8[0];
+      int v83 = v82 != 0.0;
+      if (v83) {
         status = 1; goto end;
       }
     }
-    int v83 = !(b16[0] != 0);
-    int v84 = (b16[5] != 0) & v83;
-    int v85 = b16[6] <= 1.0;
-    double v86 = v85 ? 0.0 : 1.0;
-    double v87 = v84 ? 6.0 : v86;
-    int v88 = 0.0 < v87;
-    double v89 = v88 ? v87 : (-0.25);
-    double v90 = b20[0] + v89;
-    int v91 = 0.0 < v90;
-    double v92 = v91 ? v90 : 0.0;
-    b20[0] = v92;
-    int v93 = b15[4] == 0.0;
-    double v94 = v93 ? 0.4 : 0.2;
-    int v95 = b3[4] < (v94 * b15[5]);
-    int v96 = b15[6] < b3[6];
-    int v97 = v95 & v96;
-    double v98 = v97 ? b15[4] : b15[0];
-    int v99 = 12.0 <= v92;
-    double v100 = v99 ? 4.0 : v98;
-    b15[0] = v100;
-    int v101 = b17[2] != 0.0;
-    int v102 = !v101;
-    double v103 = b17[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b19[0]))));
-    double v104 = b17[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b19[1]))));
-    int v105 = 1.0 < (((v103 * v103) + (v104 * v104)) * 0.5);
-    int v106 = v102 & v105;
-    int v107 = b3[5] == 0.0;
-    int v108 = v100 == 3.0;
-    int v109 = v107 & v108;
-    int v110 = !v106;
-    int v111 = v109 & v110;
-    if (!v111) break;
+    int v84 = !(b16[0] != 0);
+    int v85 = (b16[5] != 0) & v84;
+    int v86 = b16[6] <= 1.0;
+    double v87 = v86 ? 0.0 : 1.0;
+    double v88 = v85 ? 6.0 : v87;
+    int v89 = 0.0 < v88;
+    double v90 = v89 ? v88 : (-0.25);
+    double v91 = b20[0] + v90;
+    int v92 = 0.0 < v91;
+    double v93 = v92 ? v91 : 0.0;
+    b20[0] = v93;
+    int v94 = b15[4] == 0.0;
+    double v95 = v94 ? 0.4 : 0.2;
+    int v96 = b3[4] < (v95 * b15[5]);
+    int v97 = b15[6] < b3[6];
+    int v98 = v96 & v97;
+    double v99 = v98 ? b15[4] : b15[0];
+    int v100 = 12.0 <= v93;
+    double v101 = v100 ? 4.0 : v99;
+    b15[0] = v101;
+    int v102 = b17[2] != 0.0;
+    int v103 = !v102;
+    double v104 = b17[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b19[0]))));
+    double v105 = b17[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b19[1]))));
+    int v106 = 1.0 < (((v104 * v104) + (v105 * v105)) * 0.5);
+    int v107 = v103 & v106;
+    int v108 = b3[5] == 0.0;
+    int v109 = v101 == 3.0;
+    int v110 = v108 & v109;
+    int v111 = !v107;
+    int v112 = v110 & v111;
+    if (!v112) break;
   }
-  int v112 = b3[5] == 0.0;
-  if (v112) {
+  int v113 = b3[5] == 0.0;
+  if (v113) {
     if ((status = land_again_f15(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
   }
   end:
@@ -7145,27 +7149,27 @@ static int learn_f103(double *b0, double *b1, double *b2, double *b3, double *b4
 
 static int allow_for_noise_f104(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
-  (void)b4; (void)b5; (void)b6;
+  (void)b3; (void)b4; (void)b5; (void)b6;
   int v1 = 0.0 < b2[9];
   double v2 = v1 ? b2[9] : b0[0];
   int v3 = 0.0 < b2[10];
   double v4 = v3 ? b2[10] : b0[1];
   double v5 = fabs(v4);
   double v6 = (v5 * b1[11]) + ((fabs(v2) * (v5 + b1[12])) * b1[13]);
-  double v7 = v6 / (fabs((b1[7] * (v4 - b1[6]))) + (1.0 / b3[0]));
-  double v8 = (((v5 * b1[14]) * b1[15]) + v6) / (fabs((-(((v2 * b1[7]) + b1[5]) + b1[10]))) + (1.0 / b3[0]));
-  int v9 = v7 < 1e+300;
-  double v10 = v9 ? v7 : 0.0;
-  int v11 = v8 < 1e+300;
-  double v12 = v11 ? v8 : 0.0;
-  int v13 = b2[3] < (v10 * 1e-13);
-  double v14 = v13 ? v10 : 0.0;
-  b2[9] = v14;
-  int v15 = b2[4] < (v12 * 1e-13);
-  double v16 = v15 ? v12 : 0.0;
+  double v7 = v6 / (fabs((b1[7] * (v4 - b1[6]))) + (1.0 / b0[2]));
+  double v8 = (((v5 * b1[14]) * b1[15]) + v6) / (fabs((-(((v2 * b1[7]) + b1[5]) + b1[10]))) + (1.0 / b0[2]));
+  int v9 = b2[3] < (v7 * 1e-13);
+  int v10 = v7 < 1e+300;
+  int v11 = v9 & v10;
+  double v12 = v11 ? v7 : 0.0;
+  b2[9] = v12;
+  int v13 = b2[4] < (v8 * 1e-13);
+  int v14 = v8 < 1e+300;
+  int v15 = v13 & v14;
+  double v16 = v15 ? v8 : 0.0;
   b2[10] = v16;
-  double v17 = (v14 * 1e-13) + (v10 * 1e-16);
-  double v18 = (v16 * 1e-13) + (v12 * 1e-16);
+  double v17 = v12 * 1e-13;
+  double v18 = v16 * 1e-13;
   int v19 = b2[1] < v17;
   double v20 = v19 ? v17 : b2[1];
   b2[1] = v20;
@@ -8446,7 +8450,7 @@ static int learn_f88(double *b0, double *b1, double *b2, double *b3, double *b4,
 
 static int allow_for_noise_f89(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6) {
   int status = 0;
-  (void)b4; (void)b5; (void)b6;
+  (void)b3; (void)b4; (void)b5; (void)b6;
   mask v1 = (mask)(AT(b0, 0) != 0.0);
   mask v2 = (mask)(0.0 < AT(b2, 9));
   vector v3 = WHERE(v2, AT(b2, 9), AT(b0, 1));
@@ -8454,23 +8458,23 @@ static int allow_for_noise_f89(double *b0, double *b1, double *b2, double *b3, d
   vector v5 = WHERE(v4, AT(b2, 10), AT(b0, 2));
   vector v6 = FABS(v5);
   vector v7 = (v6 * AT(b1, 11)) + ((FABS(v3) * (v6 + AT(b1, 12))) * AT(b1, 13));
-  vector v8 = v7 / (FABS((AT(b1, 7) * (v5 - AT(b1, 6)))) + (1.0 / AT(b3, 0)));
-  vector v9 = FABS((-(((v3 * AT(b1, 7)) + AT(b1, 5)) + AT(b1, 10)))) + (1.0 / AT(b3, 0));
+  vector v8 = v7 / (FABS((AT(b1, 7) * (v5 - AT(b1, 6)))) + (1.0 / AT(b0, 3)));
+  vector v9 = FABS((-(((v3 * AT(b1, 7)) + AT(b1, 5)) + AT(b1, 10)))) + (1.0 / AT(b0, 3));
   vector v10 = (((v6 * AT(b1, 14)) * AT(b1, 15)) + v7) / v9;
-  mask v11 = (mask)(v8 < 1e+300);
-  vector v12 = WHERE(v11, v8, ALL(0.0));
-  mask v13 = (mask)(v10 < 1e+300);
-  vector v14 = WHERE(v13, v10, ALL(0.0));
-  mask v15 = (mask)(AT(b2, 3) < (v12 * 1e-13));
-  vector v16 = WHERE(v15, v12, ALL(0.0));
-  mask v17 = (mask)(AT(b2, 4) < (v14 * 1e-13));
-  vector v18 = WHERE(v17, v14, ALL(0.0));
-  vector v19 = WHERE(v1, v16, AT(b2, 9));
+  mask v11 = (mask)(AT(b2, 3) < (v8 * 1e-13));
+  mask v12 = (mask)(v8 < 1e+300);
+  mask v13 = v11 & v12;
+  vector v14 = WHERE(v13, v8, ALL(0.0));
+  mask v15 = (mask)(AT(b2, 4) < (v10 * 1e-13));
+  mask v16 = (mask)(v10 < 1e+300);
+  mask v17 = v15 & v16;
+  vector v18 = WHERE(v17, v10, ALL(0.0));
+  vector v19 = WHERE(v1, v14, AT(b2, 9));
   AT(b2, 9) = v19;
   vector v20 = WHERE(v1, v18, AT(b2, 10));
   AT(b2, 10) = v20;
-  vector v21 = (v16 * 1e-13) + (v12 * 1e-16);
-  vector v22 = (v18 * 1e-13) + (v14 * 1e-16);
+  vector v21 = v14 * 1e-13;
+  vector v22 = v18 * 1e-13;
   mask v23 = (mask)(AT(b2, 1) < v21);
   vector v24 = WHERE(v23, v21, AT(b2, 1));
   mask v25 = (mask)(AT(b2, 2) < v22);
@@ -8628,9 +8632,9 @@ static int lift_range_f25(double *b0, double *b1, double *b2) {
 static int move_base_point_f26(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b17[1];
-  double b20[2];
   double b23[2];
   double b24[2];
+  double b20[3];
   double b21[3];
   double b18[4];
   double b19[4];
@@ -8676,61 +8680,63 @@ static int move_base_point_f26(double *b0, double *b1, double *b2, double *b3, d
         b2[11] = 0.0;
         b20[0] = b16[40];
         b20[1] = b16[41];
+        double v12 = v9 ? b3[4] : b3[0];
+        b20[2] = v12;
         if ((status = allow_for_noise_f5(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v12 = 0.0 < b3[3];
-    int v13 = b11[0] != 0.0;
-    int v14 = v12 & v13;
-    double v15 = v14 ? 1e-06 : 0.01;
-    int v16 = b3[4] <= (v15 * fabs((b16[8] - b15[1])));
-    int v17 = b3[5] == 0.0;
-    int v18 = !v17;
-    int v19 = v16 | v18;
-    double v20 = (b16[26] != 0) ? 13.0 : 12.0;
-    int v21 = !(b16[39] != 0);
-    int v22 = (b16[27] != 0) & v21;
-    int v23 = v22 & v19;
-    double v24 = v23 ? v20 : b3[5];
-    int v25 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v26 = b3[4] < b3[2];
-    int v27 = v25 & v26;
-    double v28 = b15[2] + 1.0;
-    double v29 = v27 ? v28 : 0.0;
-    b15[2] = v29;
-    int v30 = 100.0 < v29;
-    double v31 = v30 ? 13.0 : v24;
-    b3[5] = v31;
+    int v13 = 0.0 < b3[3];
+    int v14 = b11[0] != 0.0;
+    int v15 = v13 & v14;
+    double v16 = v15 ? 1e-06 : 0.01;
+    int v17 = b3[4] <= (v16 * fabs((b16[8] - b15[1])));
+    int v18 = b3[5] == 0.0;
+    int v19 = !v18;
+    int v20 = v17 | v19;
+    double v21 = (b16[26] != 0) ? 13.0 : 12.0;
+    int v22 = !(b16[39] != 0);
+    int v23 = (b16[27] != 0) & v22;
+    int v24 = v23 & v20;
+    double v25 = v24 ? v21 : b3[5];
+    int v26 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v27 = b3[4] < b3[2];
+    int v28 = v26 & v27;
+    double v29 = b15[2] + 1.0;
+    double v30 = v28 ? v29 : 0.0;
+    b15[2] = v30;
+    int v31 = 100.0 < v30;
+    double v32 = v31 ? 13.0 : v25;
+    b3[5] = v32;
     if ((b16[38] != 0)) {
-      int v32 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v32) {
-        double v33 = b16[9] * (-1.1270175653862835);
-        double v34 = b16[9] * 2.675424484351598;
-        double v35 = b16[9] * (-5.685526961588504);
-        double v36 = b16[9] * 3.5219323679207912;
-        double v37 = b16[9] * (-1.7672812570757455);
-        double v38 = b16[9] * 2.382468931778144;
-        double v39 = (((v33 * b16[12]) + (v34 * b16[13])) + (v35 * b16[14])) + (v36 * b16[15]);
-        double v40 = (v39 + (v37 * b16[16])) + (v38 * b16[17]);
-        double v41 = (((v33 * b16[18]) + (v34 * b16[19])) + (v35 * b16[20])) + (v36 * b16[21]);
-        double v42 = (v41 + (v37 * b16[22])) + (v38 * b16[23]);
-        double v43 = b16[9] * b16[12];
-        double v44 = b16[9] * b16[18];
-        double v45 = b16[9] * b16[17];
-        double v46 = b16[9] * b16[23];
-        double v47 = (((b16[24] * 3.0) + (v43 * (-2.0))) + (v45 * (-1.0))) + v40;
-        double v48 = (((b16[25] * 3.0) + (v44 * (-2.0))) + (v46 * (-1.0))) + v42;
-        double v49 = (((b16[24] * (-2.0)) + v43) + v45) + (v40 * (-2.0));
-        double v50 = (((b16[25] * (-2.0)) + v44) + v46) + (v42 * (-2.0));
+      int v33 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v33) {
+        double v34 = b16[9] * (-1.1270175653862835);
+        double v35 = b16[9] * 2.675424484351598;
+        double v36 = b16[9] * (-5.685526961588504);
+        double v37 = b16[9] * 3.5219323679207912;
+        double v38 = b16[9] * (-1.7672812570757455);
+        double v39 = b16[9] * 2.382468931778144;
+        double v40 = (((v34 * b16[12]) + (v35 * b16[13])) + (v36 * b16[14])) + (v37 * b16[15]);
+        double v41 = (v40 + (v38 * b16[16])) + (v39 * b16[17]);
+        double v42 = (((v34 * b16[18]) + (v35 * b16[19])) + (v36 * b16[20])) + (v37 * b16[21]);
+        double v43 = (v42 + (v38 * b16[22])) + (v39 * b16[23]);
+        double v44 = b16[9] * b16[12];
+        double v45 = b16[9] * b16[18];
+        double v46 = b16[9] * b16[17];
+        double v47 = b16[9] * b16[23];
+        double v48 = (((b16[24] * 3.0) + (v44 * (-2.0))) + (v46 * (-1.0))) + v41;
+        double v49 = (((b16[25] * 3.0) + (v45 * (-2.0))) + (v47 * (-1.0))) + v43;
+        double v50 = (((b16[24] * (-2.0)) + v44) + v46) + (v41 * (-2.0));
+        double v51 = (((b16[25] * (-2.0)) + v45) + v47) + (v43 * (-2.0));
         for (;;) {
-          double v51 = (b7[3] - b16[8]) / b16[9];
-          b21[0] = (b16[10] + (v51 * (v43 + (v51 * (v47 + (v51 * (v49 + (v51 * v40))))))));
-          b21[1] = (b16[11] + (v51 * (v44 + (v51 * (v48 + (v51 * (v50 + (v51 * v42))))))));
-          double v52 = 2.0;
-          b21[2] = v52;
+          double v52 = (b7[3] - b16[8]) / b16[9];
+          b21[0] = (b16[10] + (v52 * (v44 + (v52 * (v48 + (v52 * (v50 + (v52 * v41))))))));
+          b21[1] = (b16[11] + (v52 * (v45 + (v52 * (v49 + (v52 * (v51 + (v52 * v43))))))));
+          double v53 = 2.0;
+          b21[2] = v53;
           if ((status = write_row_f2(b21, b4, b5, b6, b7, b3))) goto end;
-          int v53 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v53) break;
+          int v54 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v54) break;
         }
       }
       b12[10] = b16[3];
@@ -8738,118 +8744,118 @@ static int move_base_point_f26(double *b0, double *b1, double *b2, double *b3, d
       b12[1] = b16[2];
       b12[2] = (b16[4] + b16[5]);
       b12[3] = (b16[6] + b16[7]);
-      int v54 = 0.0 < b3[3];
-      if (v54) {
-        double v55 = fabs(b16[1]);
-        double v56 = fabs(b16[2]);
-        int v57 = b2[3] < v55;
-        double v58 = v57 ? v55 : b2[3];
-        b2[3] = v58;
-        int v59 = b2[4] < v56;
-        double v60 = v59 ? v56 : b2[4];
-        b2[4] = v60;
-        int v61 = b2[13] != 0.0;
-        double v62 = v61 ? 1.0 : 0.0;
-        b2[13] = v62;
-        double v63 = fabs(b16[0]);
-        int v64 = b11[4] < 0.0;
-        double v65 = v64 ? 0.0 : b11[4];
-        b11[4] = v65;
-        int v66 = b11[5] < v63;
-        double v67 = v66 ? v63 : b11[5];
-        b11[5] = v67;
-        int v68 = b11[0] != 0.0;
-        int v69 = !v68;
-        if (v69) {
+      int v55 = 0.0 < b3[3];
+      if (v55) {
+        double v56 = fabs(b16[1]);
+        double v57 = fabs(b16[2]);
+        int v58 = b2[3] < v56;
+        double v59 = v58 ? v56 : b2[3];
+        b2[3] = v59;
+        int v60 = b2[4] < v57;
+        double v61 = v60 ? v57 : b2[4];
+        b2[4] = v61;
+        int v62 = b2[13] != 0.0;
+        double v63 = v62 ? 1.0 : 0.0;
+        b2[13] = v63;
+        double v64 = fabs(b16[0]);
+        int v65 = b11[4] < 0.0;
+        double v66 = v65 ? 0.0 : b11[4];
+        b11[4] = v66;
+        int v67 = b11[5] < v64;
+        double v68 = v67 ? v64 : b11[5];
+        b11[5] = v68;
+        int v69 = b11[0] != 0.0;
+        int v70 = !v69;
+        if (v70) {
           b22[3] = b16[0];
           b22[0] = b16[1];
           b22[1] = b16[2];
-          double v70 = 0.0;
-          b22[2] = v70;
+          double v71 = 0.0;
+          b22[2] = v71;
           if ((status = note_travel_f7(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v71 = b9[0] + 2.0;
-    b9[0] = v71;
-    int v72 = 50000.0 < v71;
-    if (v72) {
+    double v72 = b9[0] + 2.0;
+    b9[0] = v72;
+    int v73 = 50000.0 < v72;
+    if (v73) {
       b9[0] = 0.0;
-      double v73 = b8[0];
-      int v74 = v73 != 0.0;
-      if (v74) {
+      double v74 = b8[0];
+      int v75 = v74 != 0.0;
+      if (v75) {
         status = 1; goto end;
       }
     }
-    int v75 = b1[4] != 0.0;
-    double v76 = v75 ? 20.0 : 120.0;
-    int v77 = 6.0 <= b14[0];
-    int v78 = (v76 * b3[4]) < (b3[1] - b3[0]);
-    int v79 = v77 & v78;
-    if (v79) {
+    int v76 = b1[4] != 0.0;
+    double v77 = v76 ? 20.0 : 120.0;
+    int v78 = 6.0 <= b14[0];
+    int v79 = (v77 * b3[4]) < (b3[1] - b3[0]);
+    int v80 = v78 & v79;
+    if (v80) {
       b15[0] = 3.0;
       b15[4] = 2.0;
       b14[0] = 0.0;
       b15[6] = 0.0;
       b15[5] = b3[4];
     }
-    int v80 = b3[5] == 0.0;
-    int v81 = b15[0] == 2.0;
-    int v82 = v80 & v81;
-    if (!v82) break;
+    int v81 = b3[5] == 0.0;
+    int v82 = b15[0] == 2.0;
+    int v83 = v81 & v82;
+    if (!v83) break;
   }
-  int v83 = v1 == b7[2];
-  int v84 = !v83;
-  if (v84) {
-    double v85 = b7[1] + v1;
-    double v86 = (b7[1] + b7[2]) - b3[3];
-    int v87 = v86 < v85;
-    double v88 = v87 ? v86 : v85;
-    b23[0] = v88;
-    int v89 = v85 < v86;
-    double v90 = v89 ? v86 : v85;
-    b23[1] = v90;
+  int v84 = v1 == b7[2];
+  int v85 = !v84;
+  if (v85) {
+    double v86 = b7[1] + v1;
+    double v87 = (b7[1] + b7[2]) - b3[3];
+    int v88 = v87 < v86;
+    double v89 = v88 ? v87 : v86;
+    b23[0] = v89;
+    int v90 = v86 < v87;
+    double v91 = v90 ? v87 : v86;
+    b23[1] = v91;
     b24[0] = 1.0;
     b24[1] = 0.0;
-    for (ptrdiff_t v91 = 0; v91 < 1; v91++) {
-      ptrdiff_t v92 = v91 + 1;
-      (void)b24[v92];
-      for (ptrdiff_t v93 = 0; v93 < 2; v93++) {
-        ptrdiff_t v94 = v93 + v91;
-        double v95 = b23[v94];
-        ptrdiff_t v96 = v93 * 4;
-        b25[v96] = v95;
-        ptrdiff_t v97 = v96 + 1;
-        b25[v97] = v95;
-        ptrdiff_t v98 = v96 + 2;
-        b25[v98] = v95;
-        ptrdiff_t v99 = v96 + 3;
-        b25[v99] = v95;
+    for (ptrdiff_t v92 = 0; v92 < 1; v92++) {
+      ptrdiff_t v93 = v92 + 1;
+      (void)b24[v93];
+      for (ptrdiff_t v94 = 0; v94 < 2; v94++) {
+        ptrdiff_t v95 = v94 + v92;
+        double v96 = b23[v95];
+        ptrdiff_t v97 = v94 * 4;
+        b25[v97] = v96;
+        ptrdiff_t v98 = v97 + 1;
+        b25[v98] = v96;
+        ptrdiff_t v99 = v97 + 2;
+        b25[v99] = v96;
+        ptrdiff_t v100 = v97 + 3;
+        b25[v100] = v96;
       }
-      for (ptrdiff_t v100 = 0; v100 < 21; v100++) {
-        ptrdiff_t v101 = v100 + v91;
-        double v102 = b1[v101];
-        ptrdiff_t v103 = v100 * 4;
-        b26[v103] = v102;
-        ptrdiff_t v104 = v103 + 1;
-        b26[v104] = v102;
-        ptrdiff_t v105 = v103 + 2;
-        b26[v105] = v102;
-        ptrdiff_t v106 = v103 + 3;
-        b26[v106] = v102;
+      for (ptrdiff_t v101 = 0; v101 < 21; v101++) {
+        ptrdiff_t v102 = v101 + v92;
+        double v103 = b1[v102];
+        ptrdiff_t v104 = v101 * 4;
+        b26[v104] = v103;
+        ptrdiff_t v105 = v104 + 1;
+        b26[v105] = v103;
+        ptrdiff_t v106 = v104 + 2;
+        b26[v106] = v103;
+        ptrdiff_t v107 = v104 + 3;
+        b26[v107] = v103;
       }
       if ((status = lift_range_f25(b25, b26, b5))) goto end;
-      for (ptrdiff_t v107 = 0; v107 < 2; v107++) {
-        ptrdiff_t v108 = v107 * 4;
-        double v109 = b25[v108];
-        ptrdiff_t v110 = v107 + v91;
-        b23[v110] = v109;
+      for (ptrdiff_t v108 = 0; v108 < 2; v108++) {
+        ptrdiff_t v109 = v108 * 4;
+        double v110 = b25[v109];
+        ptrdiff_t v111 = v108 + v92;
+        b23[v111] = v110;
       }
-      for (ptrdiff_t v111 = 0; v111 < 21; v111++) {
-        ptrdiff_t v112 = v111 * 4;
-        double v113 = b26[v112];
-        ptrdiff_t v114 = v111 + v91;
-        b1[v114] = v113;
+      for (ptrdiff_t v112 = 0; v112 < 21; v112++) {
+        ptrdiff_t v113 = v112 * 4;
+        double v114 = b26[v113];
+        ptrdiff_t v115 = v112 + v92;
+        b1[v115] = v114;
       }
     }
   }
@@ -8880,9 +8886,9 @@ static int move_base_point_f50(double *b0, double *b1, double *b2, double *b3, d
   double b33[2];
   double b35[2];
   double b37[2];
-  double b42[2];
   double b46[2];
   double b47[2];
+  double b42[3];
   double b44[3];
   double b17[4];
   double b19[4];
@@ -8973,46 +8979,48 @@ static int move_base_point_f50(double *b0, double *b1, double *b2, double *b3, d
         b2[11] = 0.0;
         b42[0] = b16[54];
         b42[1] = b16[55];
+        double v22 = v19 ? b3[4] : b3[0];
+        b42[2] = v22;
         if ((status = allow_for_noise_f5(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v22 = 0.0 < b3[3];
-    int v23 = b11[0] != 0.0;
-    int v24 = v22 & v23;
-    double v25 = v24 ? 1e-06 : 0.01;
-    int v26 = b3[4] <= (v25 * fabs((b16[8] - b15[1])));
-    int v27 = b3[5] == 0.0;
-    int v28 = !v27;
-    int v29 = v26 | v28;
-    double v30 = (b16[13] != 0) ? 13.0 : 12.0;
-    int v31 = !(b16[53] != 0);
-    int v32 = (b16[14] != 0) & v31;
-    int v33 = v32 & v29;
-    double v34 = v33 ? v30 : b3[5];
-    int v35 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v36 = b3[4] < b3[2];
-    int v37 = v35 & v36;
-    double v38 = b15[2] + 1.0;
-    double v39 = v37 ? v38 : 0.0;
-    b15[2] = v39;
-    int v40 = 100.0 < v39;
-    double v41 = v40 ? 13.0 : v34;
-    b3[5] = v41;
+    int v23 = 0.0 < b3[3];
+    int v24 = b11[0] != 0.0;
+    int v25 = v23 & v24;
+    double v26 = v25 ? 1e-06 : 0.01;
+    int v27 = b3[4] <= (v26 * fabs((b16[8] - b15[1])));
+    int v28 = b3[5] == 0.0;
+    int v29 = !v28;
+    int v30 = v27 | v29;
+    double v31 = (b16[13] != 0) ? 13.0 : 12.0;
+    int v32 = !(b16[53] != 0);
+    int v33 = (b16[14] != 0) & v32;
+    int v34 = v33 & v30;
+    double v35 = v34 ? v31 : b3[5];
+    int v36 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v37 = b3[4] < b3[2];
+    int v38 = v36 & v37;
+    double v39 = b15[2] + 1.0;
+    double v40 = v38 ? v39 : 0.0;
+    b15[2] = v40;
+    int v41 = 100.0 < v40;
+    double v42 = v41 ? 13.0 : v35;
+    b3[5] = v42;
     if ((b16[52] != 0)) {
-      int v42 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v42) {
+      int v43 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v43) {
         move_base_point_f49(b16, b43);
         for (;;) {
-          double v43 = (b7[3] - b16[8]) / b16[18];
-          double v44 = v43 * (b16[27] + (v43 * (b16[25] + (v43 * (b16[22] + (v43 * b16[21]))))));
-          b44[0] = (v10 + v44);
-          double v45 = v43 * (b16[28] + (v43 * (b16[26] + (v43 * (b16[24] + (v43 * b16[23]))))));
-          b44[1] = (v11 + v45);
-          double v46 = 2.0;
-          b44[2] = v46;
+          double v44 = (b7[3] - b16[8]) / b16[18];
+          double v45 = v44 * (b16[27] + (v44 * (b16[25] + (v44 * (b16[22] + (v44 * b16[21]))))));
+          b44[0] = (v10 + v45);
+          double v46 = v44 * (b16[28] + (v44 * (b16[26] + (v44 * (b16[24] + (v44 * b16[23]))))));
+          b44[1] = (v11 + v46);
+          double v47 = 2.0;
+          b44[2] = v47;
           if ((status = write_row_f2(b44, b4, b5, b6, b7, b3))) goto end;
-          int v47 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v47) break;
+          int v48 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v48) break;
         }
       }
       b12[10] = b16[3];
@@ -9020,117 +9028,117 @@ static int move_base_point_f50(double *b0, double *b1, double *b2, double *b3, d
       b12[1] = b16[2];
       b12[2] = (b16[4] + b16[5]);
       b12[3] = (b16[6] + b16[7]);
-      int v48 = 0.0 < b3[3];
-      if (v48) {
-        double v49 = fabs(b16[1]);
-        double v50 = fabs(b16[2]);
-        int v51 = b2[3] < v49;
-        double v52 = v51 ? v49 : b2[3];
-        b2[3] = v52;
-        int v53 = b2[4] < v50;
-        double v54 = v53 ? v50 : b2[4];
-        b2[4] = v54;
-        int v55 = b2[13] != 0.0;
-        double v56 = v55 ? 1.0 : 0.0;
-        b2[13] = v56;
-        double v57 = fabs(b16[0]);
-        int v58 = b11[4] < 0.0;
-        double v59 = v58 ? 0.0 : b11[4];
-        b11[4] = v59;
-        int v60 = b11[5] < v57;
-        double v61 = v60 ? v57 : b11[5];
-        b11[5] = v61;
-        int v62 = b11[0] != 0.0;
-        int v63 = !v62;
-        if (v63) {
+      int v49 = 0.0 < b3[3];
+      if (v49) {
+        double v50 = fabs(b16[1]);
+        double v51 = fabs(b16[2]);
+        int v52 = b2[3] < v50;
+        double v53 = v52 ? v50 : b2[3];
+        b2[3] = v53;
+        int v54 = b2[4] < v51;
+        double v55 = v54 ? v51 : b2[4];
+        b2[4] = v55;
+        int v56 = b2[13] != 0.0;
+        double v57 = v56 ? 1.0 : 0.0;
+        b2[13] = v57;
+        double v58 = fabs(b16[0]);
+        int v59 = b11[4] < 0.0;
+        double v60 = v59 ? 0.0 : b11[4];
+        b11[4] = v60;
+        int v61 = b11[5] < v58;
+        double v62 = v61 ? v58 : b11[5];
+        b11[5] = v62;
+        int v63 = b11[0] != 0.0;
+        int v64 = !v63;
+        if (v64) {
           b45[3] = b16[0];
           b45[0] = b16[1];
           b45[1] = b16[2];
-          double v64 = 0.0;
-          b45[2] = v64;
+          double v65 = 0.0;
+          b45[2] = v65;
           if ((status = note_travel_f7(b45, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v65 = b9[0] + 4.0;
-    b9[0] = v65;
-    int v66 = 50000.0 < v65;
-    if (v66) {
+    double v66 = b9[0] + 4.0;
+    b9[0] = v66;
+    int v67 = 50000.0 < v66;
+    if (v67) {
       b9[0] = 0.0;
-      double v67 = b8[0];
-      int v68 = v67 != 0.0;
-      if (v68) {
+      double v68 = b8[0];
+      int v69 = v68 != 0.0;
+      if (v69) {
         status = 1; goto end;
       }
     }
-    int v69 = b15[4] == 0.0;
-    double v70 = v69 ? 0.4 : 0.2;
-    int v71 = b3[4] < (v70 * b15[5]);
-    int v72 = b15[6] < b3[6];
-    int v73 = v71 & v72;
-    double v74 = v73 ? b15[4] : b15[0];
-    double v75 = b15[3] + 1.0;
-    b15[3] = v75;
-    int v76 = v75 == 100.0;
-    double v77 = v76 ? 3.0 : v74;
-    b15[0] = v77;
-    int v78 = b3[5] == 0.0;
-    int v79 = v77 == 4.0;
-    int v80 = v78 & v79;
-    if (!v80) break;
+    int v70 = b15[4] == 0.0;
+    double v71 = v70 ? 0.4 : 0.2;
+    int v72 = b3[4] < (v71 * b15[5]);
+    int v73 = b15[6] < b3[6];
+    int v74 = v72 & v73;
+    double v75 = v74 ? b15[4] : b15[0];
+    double v76 = b15[3] + 1.0;
+    b15[3] = v76;
+    int v77 = v76 == 100.0;
+    double v78 = v77 ? 3.0 : v75;
+    b15[0] = v78;
+    int v79 = b3[5] == 0.0;
+    int v80 = v78 == 4.0;
+    int v81 = v79 & v80;
+    if (!v81) break;
   }
-  int v81 = v1 == b7[2];
-  int v82 = !v81;
-  if (v82) {
-    double v83 = b7[1] + v1;
-    double v84 = (b7[1] + b7[2]) - b3[3];
-    int v85 = v84 < v83;
-    double v86 = v85 ? v84 : v83;
-    b46[0] = v86;
-    int v87 = v83 < v84;
-    double v88 = v87 ? v84 : v83;
-    b46[1] = v88;
+  int v82 = v1 == b7[2];
+  int v83 = !v82;
+  if (v83) {
+    double v84 = b7[1] + v1;
+    double v85 = (b7[1] + b7[2]) - b3[3];
+    int v86 = v85 < v84;
+    double v87 = v86 ? v85 : v84;
+    b46[0] = v87;
+    int v88 = v84 < v85;
+    double v89 = v88 ? v85 : v84;
+    b46[1] = v89;
     b47[0] = 1.0;
     b47[1] = 0.0;
-    for (ptrdiff_t v89 = 0; v89 < 1; v89++) {
-      ptrdiff_t v90 = v89 + 1;
-      (void)b47[v90];
-      for (ptrdiff_t v91 = 0; v91 < 2; v91++) {
-        ptrdiff_t v92 = v91 + v89;
-        double v93 = b46[v92];
-        ptrdiff_t v94 = v91 * 4;
-        b48[v94] = v93;
-        ptrdiff_t v95 = v94 + 1;
-        b48[v95] = v93;
-        ptrdiff_t v96 = v94 + 2;
-        b48[v96] = v93;
-        ptrdiff_t v97 = v94 + 3;
-        b48[v97] = v93;
+    for (ptrdiff_t v90 = 0; v90 < 1; v90++) {
+      ptrdiff_t v91 = v90 + 1;
+      (void)b47[v91];
+      for (ptrdiff_t v92 = 0; v92 < 2; v92++) {
+        ptrdiff_t v93 = v92 + v90;
+        double v94 = b46[v93];
+        ptrdiff_t v95 = v92 * 4;
+        b48[v95] = v94;
+        ptrdiff_t v96 = v95 + 1;
+        b48[v96] = v94;
+        ptrdiff_t v97 = v95 + 2;
+        b48[v97] = v94;
+        ptrdiff_t v98 = v95 + 3;
+        b48[v98] = v94;
       }
-      for (ptrdiff_t v98 = 0; v98 < 21; v98++) {
-        ptrdiff_t v99 = v98 + v89;
-        double v100 = b1[v99];
-        ptrdiff_t v101 = v98 * 4;
-        b49[v101] = v100;
-        ptrdiff_t v102 = v101 + 1;
-        b49[v102] = v100;
-        ptrdiff_t v103 = v101 + 2;
-        b49[v103] = v100;
-        ptrdiff_t v104 = v101 + 3;
-        b49[v104] = v100;
+      for (ptrdiff_t v99 = 0; v99 < 21; v99++) {
+        ptrdiff_t v100 = v99 + v90;
+        double v101 = b1[v100];
+        ptrdiff_t v102 = v99 * 4;
+        b49[v102] = v101;
+        ptrdiff_t v103 = v102 + 1;
+        b49[v103] = v101;
+        ptrdiff_t v104 = v102 + 2;
+        b49[v104] = v101;
+        ptrdiff_t v105 = v102 + 3;
+        b49[v105] = v101;
       }
       if ((status = lift_range_f25(b48, b49, b5))) goto end;
-      for (ptrdiff_t v105 = 0; v105 < 2; v105++) {
-        ptrdiff_t v106 = v105 * 4;
-        double v107 = b48[v106];
-        ptrdiff_t v108 = v105 + v89;
-        b46[v108] = v107;
+      for (ptrdiff_t v106 = 0; v106 < 2; v106++) {
+        ptrdiff_t v107 = v106 * 4;
+        double v108 = b48[v107];
+        ptrdiff_t v109 = v106 + v90;
+        b46[v109] = v108;
       }
-      for (ptrdiff_t v109 = 0; v109 < 21; v109++) {
-        ptrdiff_t v110 = v109 * 4;
-        double v111 = b49[v110];
-        ptrdiff_t v112 = v109 + v89;
-        b1[v112] = v111;
+      for (ptrdiff_t v110 = 0; v110 < 21; v110++) {
+        ptrdiff_t v111 = v110 * 4;
+        double v112 = b49[v111];
+        ptrdiff_t v113 = v110 + v90;
+        b1[v113] = v112;
       }
     }
   }
@@ -9942,7 +9950,7 @@ static int move_base_point_f90(double *b0, double *b1, double *b2, double *b3, d
   ALIGNED double b23[8];
   ALIGNED double b24[8];
   ALIGNED double b25[8];
-  ALIGNED double b18[12];
+  ALIGNED double b18[16];
   ALIGNED double b16[20];
   ALIGNED double b17[20];
   ALIGNED double b19[20];
@@ -9997,209 +10005,211 @@ static int move_base_point_f90(double *b0, double *b1, double *b2, double *b3, d
         AT(b18, 2) = AT(b14, 26);
         vector v21 = WHERE(v20, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v21;
-        vector v22 = WHERE(v20, ALL(1.0), ALL(0.0));
-        AT(b18, 0) = v22;
+        vector v22 = WHERE(v17, AT(b3, 4), AT(b3, 0));
+        AT(b18, 3) = v22;
+        vector v23 = WHERE(v20, ALL(1.0), ALL(0.0));
+        AT(b18, 0) = v23;
         if ((status = allow_for_noise_f89(b18, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v23 = (mask)(0.0 < AT(b3, 3));
-    mask v24 = (mask)(AT(b8, 0) != 0.0);
-    mask v25 = v23 & v24;
-    vector v26 = WHERE(v25, ALL(1e-06), ALL(0.01));
-    mask v27 = (mask)(AT(b3, 4) <= (v26 * FABS((AT(b14, 9) - AT(b12, 1)))));
-    mask v28 = (mask)(AT(b3, 5) == 0.0);
-    mask v29 = ~v28;
-    mask v30 = v27 | v29;
-    vector v31 = WHERE((mask)AT(b14, 10), ALL(13.0), ALL(12.0));
-    mask v32 = ~(mask)AT(b14, 23);
-    mask v33 = (mask)AT(b14, 11) & v32;
-    mask v34 = v33 & v30;
-    vector v35 = WHERE(v34, v31, AT(b3, 5));
-    mask v36 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
-    mask v37 = (mask)(AT(b3, 4) < AT(b3, 2));
-    mask v38 = v36 & v37;
-    vector v39 = AT(b12, 2) + 1.0;
-    vector v40 = WHERE(v38, v39, ALL(0.0));
-    vector v41 = WHERE((mask)AT(b14, 0), v40, AT(b12, 2));
-    AT(b12, 2) = v41;
-    mask v42 = (mask)(100.0 < v40);
-    vector v43 = WHERE(v42, ALL(13.0), v35);
-    vector v44 = WHERE((mask)AT(b14, 0), v43, AT(b3, 5));
-    AT(b3, 5) = v44;
-    mask v45 = (mask)AT(b14, 0) & (mask)AT(b14, 24);
-    if (ANY(v45)) {
-      vector v46 = AT(b14, 4) + AT(b14, 5);
-      vector v47 = AT(b14, 6) + AT(b14, 7);
-      vector v48 = WHERE(v45, v46, AT(b9, 2));
-      AT(b9, 2) = v48;
-      vector v49 = WHERE(v45, v47, AT(b9, 3));
-      AT(b9, 3) = v49;
-      vector v50 = WHERE(v45, AT(b14, 2), AT(b9, 0));
-      AT(b9, 0) = v50;
-      vector v51 = WHERE(v45, AT(b14, 3), AT(b9, 1));
-      AT(b9, 1) = v51;
-      vector v52 = WHERE(v45, AT(b14, 8), AT(b9, 10));
-      AT(b9, 10) = v52;
-      mask v53 = (mask)(0.0 < AT(b3, 3));
-      mask v54 = v45 & v53;
-      if (ANY(v54)) {
-        vector v55 = FABS(AT(b14, 2));
-        vector v56 = FABS(AT(b14, 3));
-        mask v57 = (mask)(AT(b2, 3) < v55);
-        vector v58 = WHERE(v57, v55, AT(b2, 3));
-        mask v59 = (mask)(AT(b2, 4) < v56);
-        vector v60 = WHERE(v59, v56, AT(b2, 4));
-        vector v61 = WHERE(v54, v58, AT(b2, 3));
-        AT(b2, 3) = v61;
-        vector v62 = WHERE(v54, v60, AT(b2, 4));
-        AT(b2, 4) = v62;
-        mask v63 = (mask)(AT(b2, 13) != 0.0);
-        vector v64 = WHERE(v63, ALL(1.0), ALL(0.0));
-        vector v65 = WHERE(v54, v64, AT(b2, 13));
-        AT(b2, 13) = v65;
-        vector v66 = FABS(AT(b14, 1));
-        mask v67 = (mask)(AT(b8, 4) < 0.0);
-        vector v68 = WHERE(v67, ALL(0.0), AT(b8, 4));
-        mask v69 = (mask)(AT(b8, 5) < v66);
-        vector v70 = WHERE(v69, v66, AT(b8, 5));
-        vector v71 = WHERE(v54, v68, AT(b8, 4));
-        AT(b8, 4) = v71;
-        vector v72 = WHERE(v54, v70, AT(b8, 5));
-        AT(b8, 5) = v72;
-        mask v73 = (mask)(AT(b8, 0) != 0.0);
-        mask v74 = ~v73;
-        mask v75 = v54 & v74;
-        if (ANY(v75)) {
+    mask v24 = (mask)(0.0 < AT(b3, 3));
+    mask v25 = (mask)(AT(b8, 0) != 0.0);
+    mask v26 = v24 & v25;
+    vector v27 = WHERE(v26, ALL(1e-06), ALL(0.01));
+    mask v28 = (mask)(AT(b3, 4) <= (v27 * FABS((AT(b14, 9) - AT(b12, 1)))));
+    mask v29 = (mask)(AT(b3, 5) == 0.0);
+    mask v30 = ~v29;
+    mask v31 = v28 | v30;
+    vector v32 = WHERE((mask)AT(b14, 10), ALL(13.0), ALL(12.0));
+    mask v33 = ~(mask)AT(b14, 23);
+    mask v34 = (mask)AT(b14, 11) & v33;
+    mask v35 = v34 & v31;
+    vector v36 = WHERE(v35, v32, AT(b3, 5));
+    mask v37 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
+    mask v38 = (mask)(AT(b3, 4) < AT(b3, 2));
+    mask v39 = v37 & v38;
+    vector v40 = AT(b12, 2) + 1.0;
+    vector v41 = WHERE(v39, v40, ALL(0.0));
+    vector v42 = WHERE((mask)AT(b14, 0), v41, AT(b12, 2));
+    AT(b12, 2) = v42;
+    mask v43 = (mask)(100.0 < v41);
+    vector v44 = WHERE(v43, ALL(13.0), v36);
+    vector v45 = WHERE((mask)AT(b14, 0), v44, AT(b3, 5));
+    AT(b3, 5) = v45;
+    mask v46 = (mask)AT(b14, 0) & (mask)AT(b14, 24);
+    if (ANY(v46)) {
+      vector v47 = AT(b14, 4) + AT(b14, 5);
+      vector v48 = AT(b14, 6) + AT(b14, 7);
+      vector v49 = WHERE(v46, v47, AT(b9, 2));
+      AT(b9, 2) = v49;
+      vector v50 = WHERE(v46, v48, AT(b9, 3));
+      AT(b9, 3) = v50;
+      vector v51 = WHERE(v46, AT(b14, 2), AT(b9, 0));
+      AT(b9, 0) = v51;
+      vector v52 = WHERE(v46, AT(b14, 3), AT(b9, 1));
+      AT(b9, 1) = v52;
+      vector v53 = WHERE(v46, AT(b14, 8), AT(b9, 10));
+      AT(b9, 10) = v53;
+      mask v54 = (mask)(0.0 < AT(b3, 3));
+      mask v55 = v46 & v54;
+      if (ANY(v55)) {
+        vector v56 = FABS(AT(b14, 2));
+        vector v57 = FABS(AT(b14, 3));
+        mask v58 = (mask)(AT(b2, 3) < v56);
+        vector v59 = WHERE(v58, v56, AT(b2, 3));
+        mask v60 = (mask)(AT(b2, 4) < v57);
+        vector v61 = WHERE(v60, v57, AT(b2, 4));
+        vector v62 = WHERE(v55, v59, AT(b2, 3));
+        AT(b2, 3) = v62;
+        vector v63 = WHERE(v55, v61, AT(b2, 4));
+        AT(b2, 4) = v63;
+        mask v64 = (mask)(AT(b2, 13) != 0.0);
+        vector v65 = WHERE(v64, ALL(1.0), ALL(0.0));
+        vector v66 = WHERE(v55, v65, AT(b2, 13));
+        AT(b2, 13) = v66;
+        vector v67 = FABS(AT(b14, 1));
+        mask v68 = (mask)(AT(b8, 4) < 0.0);
+        vector v69 = WHERE(v68, ALL(0.0), AT(b8, 4));
+        mask v70 = (mask)(AT(b8, 5) < v67);
+        vector v71 = WHERE(v70, v67, AT(b8, 5));
+        vector v72 = WHERE(v55, v69, AT(b8, 4));
+        AT(b8, 4) = v72;
+        vector v73 = WHERE(v55, v71, AT(b8, 5));
+        AT(b8, 5) = v73;
+        mask v74 = (mask)(AT(b8, 0) != 0.0);
+        mask v75 = ~v74;
+        mask v76 = v55 & v75;
+        if (ANY(v76)) {
           AT(b19, 4) = AT(b14, 1);
           AT(b19, 1) = AT(b14, 2);
           AT(b19, 2) = AT(b14, 3);
-          vector v76 = ALL(0.0);
-          AT(b19, 3) = v76;
-          vector v77 = WHERE(v75, ALL(1.0), ALL(0.0));
-          AT(b19, 0) = v77;
+          vector v77 = ALL(0.0);
+          AT(b19, 3) = v77;
+          vector v78 = WHERE(v76, ALL(1.0), ALL(0.0));
+          AT(b19, 0) = v78;
           if ((status = note_travel_f81(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    vector v78 = AT(b6, 0) + 2.0;
-    vector v79 = WHERE((mask)AT(b14, 0), v78, AT(b6, 0));
-    AT(b6, 0) = v79;
-    mask v80 = (mask)(50000.0 < v78);
-    mask v81 = (mask)AT(b14, 0) & v80;
-    if (ANY(v81)) {
-      vector v82 = WHERE(v81, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v82;
-      double v83 = b4[0];
-      mask v84 = (mask)(ALL(v83) != 0.0);
-      mask v85 = v81 & v84;
-      if (ANY(v85)) {
+    vector v79 = AT(b6, 0) + 2.0;
+    vector v80 = WHERE((mask)AT(b14, 0), v79, AT(b6, 0));
+    AT(b6, 0) = v80;
+    mask v81 = (mask)(50000.0 < v79);
+    mask v82 = (mask)AT(b14, 0) & v81;
+    if (ANY(v82)) {
+      vector v83 = WHERE(v82, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v83;
+      double v84 = b4[0];
+      mask v85 = (mask)(ALL(v84) != 0.0);
+      mask v86 = v82 & v85;
+      if (ANY(v86)) {
         status = 1; goto end;
       }
     }
-    mask v86 = (mask)(AT(b1, 4) != 0.0);
-    vector v87 = WHERE(v86, ALL(20.0), ALL(120.0));
-    mask v88 = (mask)(6.0 <= AT(b11, 0));
-    mask v89 = (mask)((v87 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
-    mask v90 = v88 & v89;
-    mask v91 = (mask)AT(b14, 0) & v90;
-    if (ANY(v91)) {
-      vector v92 = WHERE(v91, ALL(3.0), AT(b12, 0));
-      AT(b12, 0) = v92;
-      vector v93 = WHERE(v91, ALL(2.0), AT(b12, 4));
-      AT(b12, 4) = v93;
-      vector v94 = WHERE(v91, AT(b3, 4), AT(b12, 5));
-      AT(b12, 5) = v94;
-      vector v95 = WHERE(v91, ALL(0.0), AT(b11, 0));
-      AT(b11, 0) = v95;
-      vector v96 = WHERE(v91, ALL(0.0), AT(b12, 6));
-      AT(b12, 6) = v96;
+    mask v87 = (mask)(AT(b1, 4) != 0.0);
+    vector v88 = WHERE(v87, ALL(20.0), ALL(120.0));
+    mask v89 = (mask)(6.0 <= AT(b11, 0));
+    mask v90 = (mask)((v88 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
+    mask v91 = v89 & v90;
+    mask v92 = (mask)AT(b14, 0) & v91;
+    if (ANY(v92)) {
+      vector v93 = WHERE(v92, ALL(3.0), AT(b12, 0));
+      AT(b12, 0) = v93;
+      vector v94 = WHERE(v92, ALL(2.0), AT(b12, 4));
+      AT(b12, 4) = v94;
+      vector v95 = WHERE(v92, AT(b3, 4), AT(b12, 5));
+      AT(b12, 5) = v95;
+      vector v96 = WHERE(v92, ALL(0.0), AT(b11, 0));
+      AT(b11, 0) = v96;
+      vector v97 = WHERE(v92, ALL(0.0), AT(b12, 6));
+      AT(b12, 6) = v97;
     }
-    mask v97 = (mask)(AT(b3, 5) == 0.0);
-    mask v98 = (mask)(AT(b12, 0) == 2.0);
-    mask v99 = v97 & v98;
-    mask v100 = (mask)AT(b14, 0) & v99;
-    vector v101 = WHERE(v100, ALL(1.0), ALL(0.0));
-    AT(b13, 0) = v101;
-    if (!ANY(v100)) break;
+    mask v98 = (mask)(AT(b3, 5) == 0.0);
+    mask v99 = (mask)(AT(b12, 0) == 2.0);
+    mask v100 = v98 & v99;
+    mask v101 = (mask)AT(b14, 0) & v100;
+    vector v102 = WHERE(v101, ALL(1.0), ALL(0.0));
+    AT(b13, 0) = v102;
+    if (!ANY(v101)) break;
   }
-  mask v102 = (mask)(v2 == AT(b5, 2));
-  mask v103 = ~v102;
-  mask v104 = v1 & v103;
-  if (ANY(v104)) {
-    vector v105 = AT(b5, 1) + v2;
-    vector v106 = (AT(b5, 1) + AT(b5, 2)) - AT(b3, 3);
-    mask v107 = (mask)(v106 < v105);
-    vector v108 = WHERE(v107, v106, v105);
-    mask v109 = (mask)(v105 < v106);
-    vector v110 = WHERE(v109, v106, v105);
-    AT(b20, 0) = v108;
-    vector v111 = WHERE(v104, ALL(1.0), ALL(0.0));
-    AT(b21, 0) = v111;
+  mask v103 = (mask)(v2 == AT(b5, 2));
+  mask v104 = ~v103;
+  mask v105 = v1 & v104;
+  if (ANY(v105)) {
+    vector v106 = AT(b5, 1) + v2;
+    vector v107 = (AT(b5, 1) + AT(b5, 2)) - AT(b3, 3);
+    mask v108 = (mask)(v107 < v106);
+    vector v109 = WHERE(v108, v107, v106);
+    mask v110 = (mask)(v106 < v107);
+    vector v111 = WHERE(v110, v107, v106);
+    AT(b20, 0) = v109;
+    vector v112 = WHERE(v105, ALL(1.0), ALL(0.0));
+    AT(b21, 0) = v112;
     for (;;) {
-      mask v112 = (mask)(AT(b21, 0) != 0.0);
-      mask v113 = (mask)(AT(b20, 0) <= v110);
-      mask v114 = v112 & v113;
-      vector v115 = WHERE(v114, ALL(1.0), ALL(0.0));
-      AT(b21, 0) = v115;
-      if (!ANY(v114)) break;
-      vector v116 = AT(b20, 0) * 2.0;
+      mask v113 = (mask)(AT(b21, 0) != 0.0);
+      mask v114 = (mask)(AT(b20, 0) <= v111);
+      mask v115 = v113 & v114;
+      vector v116 = WHERE(v115, ALL(1.0), ALL(0.0));
+      AT(b21, 0) = v116;
+      if (!ANY(v115)) break;
+      vector v117 = AT(b20, 0) * 2.0;
       memset(b22, 0, 8 * sizeof(double));
-      vector v117 = WHERE(v114, ALL(1.0), ALL(0.0));
-      AT(b23, 0) = v117;
-      AT(b23, 1) = v116;
-      for (ptrdiff_t v118 = 0; v118 < 4; v118++) {
-        double v119 = b23[v118];
-        mask v120 = (mask)(ALL(v119) != 0.0);
-        mask v121 = v114 & v120;
-        if (ANY(v121)) {
-          ptrdiff_t v122 = v118 + 4;
-          double v123 = b23[v122];
-          ptrdiff_t v124 = (ptrdiff_t)(v123);
-          double v125 = b4[v124];
-          b22[v118] = (v125);
-          ptrdiff_t v126 = v124 + 1;
-          double v127 = b4[v126];
-          ptrdiff_t v128 = v118 + 4;
-          b22[v128] = (v127);
+      vector v118 = WHERE(v115, ALL(1.0), ALL(0.0));
+      AT(b23, 0) = v118;
+      AT(b23, 1) = v117;
+      for (ptrdiff_t v119 = 0; v119 < 4; v119++) {
+        double v120 = b23[v119];
+        mask v121 = (mask)(ALL(v120) != 0.0);
+        mask v122 = v115 & v121;
+        if (ANY(v122)) {
+          ptrdiff_t v123 = v119 + 4;
+          double v124 = b23[v123];
+          ptrdiff_t v125 = (ptrdiff_t)(v124);
+          double v126 = b4[v125];
+          b22[v119] = (v126);
+          ptrdiff_t v127 = v125 + 1;
+          double v128 = b4[v127];
+          ptrdiff_t v129 = v119 + 4;
+          b22[v129] = (v128);
         }
       }
-      vector v129 = AT(b22, 0);
-      vector v130 = AT(b22, 1);
-      vector v131 = v130 - AT(b1, 6);
-      vector v132 = (v129 * AT(b1, 7)) + AT(b1, 5);
-      vector v133 = v130 * AT(b1, 8);
-      vector v134 = 1.0 / ((AT(b1, 7) * v131) - v132);
-      vector v135 = (v132 * v133) * v134;
-      vector v136 = 1.0 / v132;
-      vector v137 = v135 * v136;
-      vector v138 = v133 + v135;
-      vector v139 = v134 * (((v135 * v138) * AT(b1, 7)) - (v132 * ((AT(b1, 8) * v138) * 0.5)));
-      vector v140 = ((v139 * 2.0) - ((v135 * v137) * AT(b1, 7))) + (v132 * (AT(b1, 8) * v137));
-      vector v141 = (((AT(b1, 9) * v137) + v130) + ((v136 * (v134 * v140)) * AT(b1, 17))) + (-(((v130 * AT(b1, 5)) + ((v129 * v131) * AT(b1, 7))) * v136));
-      AT(b24, 0) = v129;
-      AT(b24, 1) = v141;
-      vector v142 = WHERE(v114, ALL(1.0), ALL(0.0));
-      AT(b25, 0) = v142;
-      AT(b25, 1) = v116;
-      for (ptrdiff_t v143 = 0; v143 < 4; v143++) {
-        double v144 = b25[v143];
-        mask v145 = (mask)(ALL(v144) != 0.0);
-        mask v146 = v114 & v145;
-        if (ANY(v146)) {
-          ptrdiff_t v147 = v143 + 4;
-          double v148 = b25[v147];
-          ptrdiff_t v149 = (ptrdiff_t)(v148);
-          double v150 = b24[v143];
-          b4[v149] = (v150);
-          ptrdiff_t v151 = v143 + 4;
-          double v152 = b24[v151];
-          ptrdiff_t v153 = v149 + 1;
-          b4[v153] = (v152);
+      vector v130 = AT(b22, 0);
+      vector v131 = AT(b22, 1);
+      vector v132 = v131 - AT(b1, 6);
+      vector v133 = (v130 * AT(b1, 7)) + AT(b1, 5);
+      vector v134 = v131 * AT(b1, 8);
+      vector v135 = 1.0 / ((AT(b1, 7) * v132) - v133);
+      vector v136 = (v133 * v134) * v135;
+      vector v137 = 1.0 / v133;
+      vector v138 = v136 * v137;
+      vector v139 = v134 + v136;
+      vector v140 = v135 * (((v136 * v139) * AT(b1, 7)) - (v133 * ((AT(b1, 8) * v139) * 0.5)));
+      vector v141 = ((v140 * 2.0) - ((v136 * v138) * AT(b1, 7))) + (v133 * (AT(b1, 8) * v138));
+      vector v142 = (((AT(b1, 9) * v138) + v131) + ((v137 * (v135 * v141)) * AT(b1, 17))) + (-(((v131 * AT(b1, 5)) + ((v130 * v132) * AT(b1, 7))) * v137));
+      AT(b24, 0) = v130;
+      AT(b24, 1) = v142;
+      vector v143 = WHERE(v115, ALL(1.0), ALL(0.0));
+      AT(b25, 0) = v143;
+      AT(b25, 1) = v117;
+      for (ptrdiff_t v144 = 0; v144 < 4; v144++) {
+        double v145 = b25[v144];
+        mask v146 = (mask)(ALL(v145) != 0.0);
+        mask v147 = v115 & v146;
+        if (ANY(v147)) {
+          ptrdiff_t v148 = v144 + 4;
+          double v149 = b25[v148];
+          ptrdiff_t v150 = (ptrdiff_t)(v149);
+          double v151 = b24[v144];
+          b4[v150] = (v151);
+          ptrdiff_t v152 = v144 + 4;
+          double v153 = b24[v152];
+          ptrdiff_t v154 = v150 + 1;
+          b4[v154] = (v153);
         }
       }
-      vector v154 = AT(b20, 0) + 1.0;
-      vector v155 = WHERE(v114, v154, AT(b20, 0));
-      AT(b20, 0) = v155;
+      vector v155 = AT(b20, 0) + 1.0;
+      vector v156 = WHERE(v115, v155, AT(b20, 0));
+      AT(b20, 0) = v156;
     }
   }
   end:
@@ -10291,7 +10301,7 @@ static int take_forced_steps_f93(double *b0, double *b1, double *b2, double *b3,
   ALIGNED double b14[12];
   ALIGNED double b18[12];
   ALIGNED double b26[12];
-  ALIGNED double b30[12];
+  ALIGNED double b30[16];
   ALIGNED double b15[20];
   ALIGNED double b21[20];
   ALIGNED double b28[20];
@@ -10734,165 +10744,167 @@ static int take_forced_steps_f93(double *b0, double *b1, double *b2, double *b3,
         AT(b30, 2) = v333;
         vector v351 = WHERE(v350, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v351;
-        vector v352 = WHERE(v350, ALL(1.0), ALL(0.0));
-        AT(b30, 0) = v352;
+        vector v352 = WHERE(v347, AT(b3, 4), AT(b3, 0));
+        AT(b30, 3) = v352;
+        vector v353 = WHERE(v350, ALL(1.0), ALL(0.0));
+        AT(b30, 0) = v353;
         if ((status = allow_for_noise_f89(b30, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v353 = (mask)(0.0 < AT(b3, 3));
-    mask v354 = (mask)(AT(b8, 0) != 0.0);
-    mask v355 = v353 & v354;
-    vector v356 = WHERE(v355, ALL(1e-06), ALL(0.01));
-    mask v357 = (mask)(AT(b3, 4) <= (v356 * FABS((v244 - AT(b12, 1)))));
-    mask v358 = (mask)(AT(b3, 5) == 0.0);
-    mask v359 = ~v358;
-    mask v360 = v357 | v359;
-    vector v361 = WHERE(v248, ALL(13.0), ALL(12.0));
-    mask v362 = ~v271;
-    mask v363 = v243 & v362;
-    mask v364 = v363 & v360;
-    vector v365 = WHERE(v364, v361, AT(b3, 5));
-    mask v366 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
-    mask v367 = (mask)(AT(b3, 4) < AT(b3, 2));
-    mask v368 = v366 & v367;
-    vector v369 = AT(b12, 2) + 1.0;
-    vector v370 = WHERE(v368, v369, ALL(0.0));
-    vector v371 = WHERE(v37, v370, AT(b12, 2));
-    AT(b12, 2) = v371;
-    mask v372 = (mask)(100.0 < v370);
-    vector v373 = WHERE(v372, ALL(13.0), v365);
-    vector v374 = WHERE(v37, v373, AT(b3, 5));
-    AT(b3, 5) = v374;
-    mask v375 = v37 & v276;
-    if (ANY(v375)) {
-      vector v376 = v130 + v230;
-      vector v377 = v131 + v231;
-      vector v378 = WHERE(v375, v376, AT(b15, 0));
-      AT(b15, 0) = v378;
-      vector v379 = WHERE(v375, v377, AT(b15, 1));
-      AT(b15, 1) = v379;
-      vector v380 = WHERE(v375, v223, AT(b13, 3));
-      AT(b13, 3) = v380;
-      vector v381 = WHERE(v375, v224, AT(b13, 4));
-      AT(b13, 4) = v381;
-      vector v382 = WHERE(v375, ALL(0.0), AT(b13, 0));
-      AT(b13, 0) = v382;
-      vector v383 = WHERE(v375, v211, AT(b13, 1));
-      AT(b13, 1) = v383;
-      vector v384 = 1.0 / v43;
-      vector v385 = v384 * v225;
-      vector v386 = v384 * v226;
-      vector v387 = WHERE(v375, v385, AT(b13, 5));
-      AT(b13, 5) = v387;
-      vector v388 = WHERE(v375, v386, AT(b13, 6));
-      AT(b13, 6) = v388;
-      vector v389 = WHERE(v375, v181, AT(b9, 0));
-      AT(b9, 0) = v389;
-      vector v390 = WHERE(v375, v239, AT(b9, 1));
-      AT(b9, 1) = v390;
-      vector v391 = WHERE(v375, v217, AT(b9, 10));
-      AT(b9, 10) = v391;
-      mask v392 = (mask)(0.0 < AT(b3, 3));
-      mask v393 = v375 & v392;
-      if (ANY(v393)) {
-        vector v394 = FABS(v181);
-        vector v395 = FABS(v239);
-        mask v396 = (mask)(AT(b2, 3) < v394);
-        vector v397 = WHERE(v396, v394, AT(b2, 3));
-        mask v398 = (mask)(AT(b2, 4) < v395);
-        vector v399 = WHERE(v398, v395, AT(b2, 4));
-        vector v400 = WHERE(v393, v397, AT(b2, 3));
-        AT(b2, 3) = v400;
-        vector v401 = WHERE(v393, v399, AT(b2, 4));
-        AT(b2, 4) = v401;
-        mask v402 = (mask)(AT(b2, 13) != 0.0);
-        vector v403 = WHERE(v402, ALL(1.0), ALL(0.0));
-        vector v404 = WHERE(v393, v403, AT(b2, 13));
-        AT(b2, 13) = v404;
-        vector v405 = FABS(v211);
-        mask v406 = (mask)(AT(b8, 4) < 0.0);
-        vector v407 = WHERE(v406, ALL(0.0), AT(b8, 4));
-        mask v408 = (mask)(AT(b8, 5) < v405);
-        vector v409 = WHERE(v408, v405, AT(b8, 5));
-        vector v410 = WHERE(v393, v407, AT(b8, 4));
-        AT(b8, 4) = v410;
-        vector v411 = WHERE(v393, v409, AT(b8, 5));
-        AT(b8, 5) = v411;
-        mask v412 = (mask)(AT(b8, 0) != 0.0);
-        mask v413 = ~v412;
-        mask v414 = v393 & v413;
-        if (ANY(v414)) {
+    mask v354 = (mask)(0.0 < AT(b3, 3));
+    mask v355 = (mask)(AT(b8, 0) != 0.0);
+    mask v356 = v354 & v355;
+    vector v357 = WHERE(v356, ALL(1e-06), ALL(0.01));
+    mask v358 = (mask)(AT(b3, 4) <= (v357 * FABS((v244 - AT(b12, 1)))));
+    mask v359 = (mask)(AT(b3, 5) == 0.0);
+    mask v360 = ~v359;
+    mask v361 = v358 | v360;
+    vector v362 = WHERE(v248, ALL(13.0), ALL(12.0));
+    mask v363 = ~v271;
+    mask v364 = v243 & v363;
+    mask v365 = v364 & v361;
+    vector v366 = WHERE(v365, v362, AT(b3, 5));
+    mask v367 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
+    mask v368 = (mask)(AT(b3, 4) < AT(b3, 2));
+    mask v369 = v367 & v368;
+    vector v370 = AT(b12, 2) + 1.0;
+    vector v371 = WHERE(v369, v370, ALL(0.0));
+    vector v372 = WHERE(v37, v371, AT(b12, 2));
+    AT(b12, 2) = v372;
+    mask v373 = (mask)(100.0 < v371);
+    vector v374 = WHERE(v373, ALL(13.0), v366);
+    vector v375 = WHERE(v37, v374, AT(b3, 5));
+    AT(b3, 5) = v375;
+    mask v376 = v37 & v276;
+    if (ANY(v376)) {
+      vector v377 = v130 + v230;
+      vector v378 = v131 + v231;
+      vector v379 = WHERE(v376, v377, AT(b15, 0));
+      AT(b15, 0) = v379;
+      vector v380 = WHERE(v376, v378, AT(b15, 1));
+      AT(b15, 1) = v380;
+      vector v381 = WHERE(v376, v223, AT(b13, 3));
+      AT(b13, 3) = v381;
+      vector v382 = WHERE(v376, v224, AT(b13, 4));
+      AT(b13, 4) = v382;
+      vector v383 = WHERE(v376, ALL(0.0), AT(b13, 0));
+      AT(b13, 0) = v383;
+      vector v384 = WHERE(v376, v211, AT(b13, 1));
+      AT(b13, 1) = v384;
+      vector v385 = 1.0 / v43;
+      vector v386 = v385 * v225;
+      vector v387 = v385 * v226;
+      vector v388 = WHERE(v376, v386, AT(b13, 5));
+      AT(b13, 5) = v388;
+      vector v389 = WHERE(v376, v387, AT(b13, 6));
+      AT(b13, 6) = v389;
+      vector v390 = WHERE(v376, v181, AT(b9, 0));
+      AT(b9, 0) = v390;
+      vector v391 = WHERE(v376, v239, AT(b9, 1));
+      AT(b9, 1) = v391;
+      vector v392 = WHERE(v376, v217, AT(b9, 10));
+      AT(b9, 10) = v392;
+      mask v393 = (mask)(0.0 < AT(b3, 3));
+      mask v394 = v376 & v393;
+      if (ANY(v394)) {
+        vector v395 = FABS(v181);
+        vector v396 = FABS(v239);
+        mask v397 = (mask)(AT(b2, 3) < v395);
+        vector v398 = WHERE(v397, v395, AT(b2, 3));
+        mask v399 = (mask)(AT(b2, 4) < v396);
+        vector v400 = WHERE(v399, v396, AT(b2, 4));
+        vector v401 = WHERE(v394, v398, AT(b2, 3));
+        AT(b2, 3) = v401;
+        vector v402 = WHERE(v394, v400, AT(b2, 4));
+        AT(b2, 4) = v402;
+        mask v403 = (mask)(AT(b2, 13) != 0.0);
+        vector v404 = WHERE(v403, ALL(1.0), ALL(0.0));
+        vector v405 = WHERE(v394, v404, AT(b2, 13));
+        AT(b2, 13) = v405;
+        vector v406 = FABS(v211);
+        mask v407 = (mask)(AT(b8, 4) < 0.0);
+        vector v408 = WHERE(v407, ALL(0.0), AT(b8, 4));
+        mask v409 = (mask)(AT(b8, 5) < v406);
+        vector v410 = WHERE(v409, v406, AT(b8, 5));
+        vector v411 = WHERE(v394, v408, AT(b8, 4));
+        AT(b8, 4) = v411;
+        vector v412 = WHERE(v394, v410, AT(b8, 5));
+        AT(b8, 5) = v412;
+        mask v413 = (mask)(AT(b8, 0) != 0.0);
+        mask v414 = ~v413;
+        mask v415 = v394 & v414;
+        if (ANY(v415)) {
           AT(b31, 1) = v181;
           AT(b31, 4) = v211;
           AT(b31, 2) = v239;
-          vector v415 = ALL(0.0);
-          AT(b31, 3) = v415;
-          vector v416 = WHERE(v414, ALL(1.0), ALL(0.0));
-          AT(b31, 0) = v416;
+          vector v416 = ALL(0.0);
+          AT(b31, 3) = v416;
+          vector v417 = WHERE(v415, ALL(1.0), ALL(0.0));
+          AT(b31, 0) = v417;
           if ((status = note_travel_f81(b31, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    vector v417 = AT(b6, 0) + 2.0;
-    vector v418 = WHERE(v37, v417, AT(b6, 0));
-    AT(b6, 0) = v418;
-    mask v419 = (mask)(50000.0 < v417);
-    mask v420 = v37 & v419;
-    if (ANY(v420)) {
-      vector v421 = WHERE(v420, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v421;
-      double v422 = b4[0];
-      mask v423 = (mask)(ALL(v422) != 0.0);
-      mask v424 = v420 & v423;
-      if (ANY(v424)) {
+    vector v418 = AT(b6, 0) + 2.0;
+    vector v419 = WHERE(v37, v418, AT(b6, 0));
+    AT(b6, 0) = v419;
+    mask v420 = (mask)(50000.0 < v418);
+    mask v421 = v37 & v420;
+    if (ANY(v421)) {
+      vector v422 = WHERE(v421, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v422;
+      double v423 = b4[0];
+      mask v424 = (mask)(ALL(v423) != 0.0);
+      mask v425 = v421 & v424;
+      if (ANY(v425)) {
         status = 1; goto end;
       }
     }
-    mask v425 = ~v271;
-    mask v426 = v248 & v425;
-    mask v427 = (mask)(v238 <= 1.0);
-    vector v428 = WHERE(v427, ALL(0.0), ALL(1.0));
-    vector v429 = WHERE(v426, ALL(6.0), v428);
-    mask v430 = (mask)(0.0 < v429);
-    vector v431 = WHERE(v430, v429, ALL(-0.25));
-    vector v432 = AT(b16, 0) + v431;
-    mask v433 = (mask)(0.0 < v432);
-    vector v434 = WHERE(v433, v432, ALL(0.0));
-    vector v435 = WHERE(v37, v434, AT(b16, 0));
-    AT(b16, 0) = v435;
-    mask v436 = (mask)(AT(b12, 4) == 0.0);
-    vector v437 = WHERE(v436, ALL(0.4), ALL(0.2));
-    mask v438 = (mask)(AT(b3, 4) < (v437 * AT(b12, 5)));
-    mask v439 = (mask)(AT(b12, 6) < AT(b3, 6));
-    mask v440 = v438 & v439;
-    vector v441 = WHERE(v440, AT(b12, 4), AT(b12, 0));
-    mask v442 = (mask)(12.0 <= v434);
-    vector v443 = WHERE(v442, ALL(4.0), v441);
-    vector v444 = WHERE(v37, v443, AT(b12, 0));
-    AT(b12, 0) = v444;
-    mask v445 = (mask)(AT(b13, 2) != 0.0);
-    mask v446 = ~v445;
-    vector v447 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b15, 0))));
-    vector v448 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b15, 1))));
-    vector v449 = AT(b13, 0) * v447;
-    vector v450 = AT(b13, 1) * v448;
-    mask v451 = (mask)(1.0 < (((v449 * v449) + (v450 * v450)) * 0.5));
-    mask v452 = v446 & v451;
-    mask v453 = (mask)(AT(b3, 5) == 0.0);
-    mask v454 = (mask)(v443 == 3.0);
-    mask v455 = v453 & v454;
-    mask v456 = ~v452;
-    mask v457 = v455 & v456;
-    mask v458 = v37 & v457;
-    vector v459 = WHERE(v458, ALL(1.0), ALL(0.0));
-    AT(b19, 0) = v459;
-    if (!ANY(v458)) break;
+    mask v426 = ~v271;
+    mask v427 = v248 & v426;
+    mask v428 = (mask)(v238 <= 1.0);
+    vector v429 = WHERE(v428, ALL(0.0), ALL(1.0));
+    vector v430 = WHERE(v427, ALL(6.0), v429);
+    mask v431 = (mask)(0.0 < v430);
+    vector v432 = WHERE(v431, v430, ALL(-0.25));
+    vector v433 = AT(b16, 0) + v432;
+    mask v434 = (mask)(0.0 < v433);
+    vector v435 = WHERE(v434, v433, ALL(0.0));
+    vector v436 = WHERE(v37, v435, AT(b16, 0));
+    AT(b16, 0) = v436;
+    mask v437 = (mask)(AT(b12, 4) == 0.0);
+    vector v438 = WHERE(v437, ALL(0.4), ALL(0.2));
+    mask v439 = (mask)(AT(b3, 4) < (v438 * AT(b12, 5)));
+    mask v440 = (mask)(AT(b12, 6) < AT(b3, 6));
+    mask v441 = v439 & v440;
+    vector v442 = WHERE(v441, AT(b12, 4), AT(b12, 0));
+    mask v443 = (mask)(12.0 <= v435);
+    vector v444 = WHERE(v443, ALL(4.0), v442);
+    vector v445 = WHERE(v37, v444, AT(b12, 0));
+    AT(b12, 0) = v445;
+    mask v446 = (mask)(AT(b13, 2) != 0.0);
+    mask v447 = ~v446;
+    vector v448 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b15, 0))));
+    vector v449 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b15, 1))));
+    vector v450 = AT(b13, 0) * v448;
+    vector v451 = AT(b13, 1) * v449;
+    mask v452 = (mask)(1.0 < (((v450 * v450) + (v451 * v451)) * 0.5));
+    mask v453 = v447 & v452;
+    mask v454 = (mask)(AT(b3, 5) == 0.0);
+    mask v455 = (mask)(v444 == 3.0);
+    mask v456 = v454 & v455;
+    mask v457 = ~v453;
+    mask v458 = v456 & v457;
+    mask v459 = v37 & v458;
+    vector v460 = WHERE(v459, ALL(1.0), ALL(0.0));
+    AT(b19, 0) = v460;
+    if (!ANY(v459)) break;
   }
-  mask v460 = (mask)(AT(b3, 5) == 0.0);
-  mask v461 = v1 & v460;
-  if (ANY(v461)) {
-    vector v462 = WHERE(v461, ALL(1.0), ALL(0.0));
-    AT(b32, 0) = v462;
+  mask v461 = (mask)(AT(b3, 5) == 0.0);
+  mask v462 = v1 & v461;
+  if (ANY(v462)) {
+    vector v463 = WHERE(v462, ALL(1.0), ALL(0.0));
+    AT(b32, 0) = v463;
     if ((status = land_again_f83(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
@@ -10918,9 +10930,9 @@ static int move_base_point_f106(double *b0, double *b1, double *b2, double *b3, 
   double b26[2];
   double b28[2];
   double b30[2];
-  double b35[2];
   double b37[2];
   double b38[2];
+  double b35[3];
   double b14[4];
   double b16[4];
   double b33[4];
@@ -11005,148 +11017,150 @@ static int move_base_point_f106(double *b0, double *b1, double *b2, double *b3, 
         b2[11] = 0.0;
         b35[0] = b13[18];
         b35[1] = b13[19];
+        double v22 = v19 ? b3[4] : b3[0];
+        b35[2] = v22;
         if ((status = allow_for_noise_f104(b35, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v22 = 0.0 < b3[3];
-    int v23 = b8[0] != 0.0;
-    int v24 = v22 & v23;
-    double v25 = v24 ? 1e-06 : 0.01;
-    int v26 = b3[4] <= (v25 * fabs((b13[8] - b12[1])));
-    int v27 = b3[5] == 0.0;
-    int v28 = !v27;
-    int v29 = v26 | v28;
-    double v30 = (b13[9] != 0) ? 13.0 : 12.0;
-    int v31 = !(b13[17] != 0);
-    int v32 = (b13[10] != 0) & v31;
-    int v33 = v32 & v29;
-    double v34 = v33 ? v30 : b3[5];
-    int v35 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v36 = b3[4] < b3[2];
-    int v37 = v35 & v36;
-    double v38 = b12[2] + 1.0;
-    double v39 = v37 ? v38 : 0.0;
-    b12[2] = v39;
-    int v40 = 100.0 < v39;
-    double v41 = v40 ? 13.0 : v34;
-    b3[5] = v41;
+    int v23 = 0.0 < b3[3];
+    int v24 = b8[0] != 0.0;
+    int v25 = v23 & v24;
+    double v26 = v25 ? 1e-06 : 0.01;
+    int v27 = b3[4] <= (v26 * fabs((b13[8] - b12[1])));
+    int v28 = b3[5] == 0.0;
+    int v29 = !v28;
+    int v30 = v27 | v29;
+    double v31 = (b13[9] != 0) ? 13.0 : 12.0;
+    int v32 = !(b13[17] != 0);
+    int v33 = (b13[10] != 0) & v32;
+    int v34 = v33 & v30;
+    double v35 = v34 ? v31 : b3[5];
+    int v36 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v37 = b3[4] < b3[2];
+    int v38 = v36 & v37;
+    double v39 = b12[2] + 1.0;
+    double v40 = v38 ? v39 : 0.0;
+    b12[2] = v40;
+    int v41 = 100.0 < v40;
+    double v42 = v41 ? 13.0 : v35;
+    b3[5] = v42;
     if ((b13[16] != 0)) {
       b9[10] = b13[3];
       b9[0] = b13[1];
       b9[1] = b13[2];
       b9[2] = (b13[4] + b13[5]);
       b9[3] = (b13[6] + b13[7]);
-      int v42 = 0.0 < b3[3];
-      if (v42) {
-        double v43 = fabs(b13[1]);
-        double v44 = fabs(b13[2]);
-        int v45 = b2[3] < v43;
-        double v46 = v45 ? v43 : b2[3];
-        b2[3] = v46;
-        int v47 = b2[4] < v44;
-        double v48 = v47 ? v44 : b2[4];
-        b2[4] = v48;
-        int v49 = b2[13] != 0.0;
-        double v50 = v49 ? 1.0 : 0.0;
-        b2[13] = v50;
-        double v51 = fabs(b13[0]);
-        int v52 = b8[4] < 0.0;
-        double v53 = v52 ? 0.0 : b8[4];
-        b8[4] = v53;
-        int v54 = b8[5] < v51;
-        double v55 = v54 ? v51 : b8[5];
-        b8[5] = v55;
-        int v56 = b8[0] != 0.0;
-        int v57 = !v56;
-        if (v57) {
+      int v43 = 0.0 < b3[3];
+      if (v43) {
+        double v44 = fabs(b13[1]);
+        double v45 = fabs(b13[2]);
+        int v46 = b2[3] < v44;
+        double v47 = v46 ? v44 : b2[3];
+        b2[3] = v47;
+        int v48 = b2[4] < v45;
+        double v49 = v48 ? v45 : b2[4];
+        b2[4] = v49;
+        int v50 = b2[13] != 0.0;
+        double v51 = v50 ? 1.0 : 0.0;
+        b2[13] = v51;
+        double v52 = fabs(b13[0]);
+        int v53 = b8[4] < 0.0;
+        double v54 = v53 ? 0.0 : b8[4];
+        b8[4] = v54;
+        int v55 = b8[5] < v52;
+        double v56 = v55 ? v52 : b8[5];
+        b8[5] = v56;
+        int v57 = b8[0] != 0.0;
+        int v58 = !v57;
+        if (v58) {
           b36[3] = b13[0];
           b36[0] = b13[1];
           b36[1] = b13[2];
-          double v58 = 0.0;
-          b36[2] = v58;
+          double v59 = 0.0;
+          b36[2] = v59;
           if ((status = note_travel_f105(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v59 = b6[0] + 4.0;
-    b6[0] = v59;
-    int v60 = 50000.0 < v59;
-    if (v60) {
+    double v60 = b6[0] + 4.0;
+    b6[0] = v60;
+    int v61 = 50000.0 < v60;
+    if (v61) {
       b6[0] = 0.0;
-      double v61 = b4[0];
-      int v62 = v61 != 0.0;
-      if (v62) {
+      double v62 = b4[0];
+      int v63 = v62 != 0.0;
+      if (v63) {
         status = 1; goto end;
       }
     }
-    int v63 = b12[4] == 0.0;
-    double v64 = v63 ? 0.4 : 0.2;
-    int v65 = b3[4] < (v64 * b12[5]);
-    int v66 = b12[6] < b3[6];
-    int v67 = v65 & v66;
-    double v68 = v67 ? b12[4] : b12[0];
-    double v69 = b12[3] + 1.0;
-    b12[3] = v69;
-    int v70 = v69 == 100.0;
-    double v71 = v70 ? 3.0 : v68;
-    b12[0] = v71;
-    int v72 = b3[5] == 0.0;
-    int v73 = v71 == 4.0;
-    int v74 = v72 & v73;
-    if (!v74) break;
+    int v64 = b12[4] == 0.0;
+    double v65 = v64 ? 0.4 : 0.2;
+    int v66 = b3[4] < (v65 * b12[5]);
+    int v67 = b12[6] < b3[6];
+    int v68 = v66 & v67;
+    double v69 = v68 ? b12[4] : b12[0];
+    double v70 = b12[3] + 1.0;
+    b12[3] = v70;
+    int v71 = v70 == 100.0;
+    double v72 = v71 ? 3.0 : v69;
+    b12[0] = v72;
+    int v73 = b3[5] == 0.0;
+    int v74 = v72 == 4.0;
+    int v75 = v73 & v74;
+    if (!v75) break;
   }
-  int v75 = v1 == b5[2];
-  int v76 = !v75;
-  if (v76) {
-    double v77 = b5[1] + v1;
-    double v78 = (b5[1] + b5[2]) - b3[3];
-    int v79 = v78 < v77;
-    double v80 = v79 ? v78 : v77;
-    b37[0] = v80;
-    int v81 = v77 < v78;
-    double v82 = v81 ? v78 : v77;
-    b37[1] = v82;
+  int v76 = v1 == b5[2];
+  int v77 = !v76;
+  if (v77) {
+    double v78 = b5[1] + v1;
+    double v79 = (b5[1] + b5[2]) - b3[3];
+    int v80 = v79 < v78;
+    double v81 = v80 ? v79 : v78;
+    b37[0] = v81;
+    int v82 = v78 < v79;
+    double v83 = v82 ? v79 : v78;
+    b37[1] = v83;
     b38[0] = 1.0;
     b38[1] = 0.0;
-    for (ptrdiff_t v83 = 0; v83 < 1; v83++) {
-      ptrdiff_t v84 = v83 + 1;
-      (void)b38[v84];
-      for (ptrdiff_t v85 = 0; v85 < 2; v85++) {
-        ptrdiff_t v86 = v85 + v83;
-        double v87 = b37[v86];
-        ptrdiff_t v88 = v85 * 4;
-        b39[v88] = v87;
-        ptrdiff_t v89 = v88 + 1;
-        b39[v89] = v87;
-        ptrdiff_t v90 = v88 + 2;
-        b39[v90] = v87;
-        ptrdiff_t v91 = v88 + 3;
-        b39[v91] = v87;
+    for (ptrdiff_t v84 = 0; v84 < 1; v84++) {
+      ptrdiff_t v85 = v84 + 1;
+      (void)b38[v85];
+      for (ptrdiff_t v86 = 0; v86 < 2; v86++) {
+        ptrdiff_t v87 = v86 + v84;
+        double v88 = b37[v87];
+        ptrdiff_t v89 = v86 * 4;
+        b39[v89] = v88;
+        ptrdiff_t v90 = v89 + 1;
+        b39[v90] = v88;
+        ptrdiff_t v91 = v89 + 2;
+        b39[v91] = v88;
+        ptrdiff_t v92 = v89 + 3;
+        b39[v92] = v88;
       }
-      for (ptrdiff_t v92 = 0; v92 < 21; v92++) {
-        ptrdiff_t v93 = v92 + v83;
-        double v94 = b1[v93];
-        ptrdiff_t v95 = v92 * 4;
-        b40[v95] = v94;
-        ptrdiff_t v96 = v95 + 1;
-        b40[v96] = v94;
-        ptrdiff_t v97 = v95 + 2;
-        b40[v97] = v94;
-        ptrdiff_t v98 = v95 + 3;
-        b40[v98] = v94;
+      for (ptrdiff_t v93 = 0; v93 < 21; v93++) {
+        ptrdiff_t v94 = v93 + v84;
+        double v95 = b1[v94];
+        ptrdiff_t v96 = v93 * 4;
+        b40[v96] = v95;
+        ptrdiff_t v97 = v96 + 1;
+        b40[v97] = v95;
+        ptrdiff_t v98 = v96 + 2;
+        b40[v98] = v95;
+        ptrdiff_t v99 = v96 + 3;
+        b40[v99] = v95;
       }
       if ((status = lift_range_f25(b39, b40, b4))) goto end;
-      for (ptrdiff_t v99 = 0; v99 < 2; v99++) {
-        ptrdiff_t v100 = v99 * 4;
-        double v101 = b39[v100];
-        ptrdiff_t v102 = v99 + v83;
-        b37[v102] = v101;
+      for (ptrdiff_t v100 = 0; v100 < 2; v100++) {
+        ptrdiff_t v101 = v100 * 4;
+        double v102 = b39[v101];
+        ptrdiff_t v103 = v100 + v84;
+        b37[v103] = v102;
       }
-      for (ptrdiff_t v103 = 0; v103 < 21; v103++) {
-        ptrdiff_t v104 = v103 * 4;
-        double v105 = b40[v104];
-        ptrdiff_t v106 = v103 + v83;
-        b1[v106] = v105;
+      for (ptrdiff_t v104 = 0; v104 < 21; v104++) {
+        ptrdiff_t v105 = v104 * 4;
+        double v106 = b40[v105];
+        ptrdiff_t v107 = v104 + v84;
+        b1[v107] = v106;
       }
     }
   }
@@ -11465,7 +11479,7 @@ static int follow_full_f110(double *b0, double *b1, double *b2, double *b3, doub
   int status = 0;
   ALIGNED double b9[4];
   ALIGNED double b10[4];
-  ALIGNED double b13[12];
+  ALIGNED double b13[16];
   ALIGNED double b11[20];
   ALIGNED double b12[20];
   mask v1 = (mask)(AT(b0, 0) != 0.0);
@@ -11692,55 +11706,57 @@ static int follow_full_f110(double *b0, double *b1, double *b2, double *b3, doub
         AT(b13, 2) = v171;
         vector v189 = WHERE(v188, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v189;
-        vector v190 = WHERE(v188, ALL(1.0), ALL(0.0));
-        AT(b13, 0) = v190;
+        vector v190 = WHERE(v185, AT(b3, 4), AT(b3, 0));
+        AT(b13, 3) = v190;
+        vector v191 = WHERE(v188, ALL(1.0), ALL(0.0));
+        AT(b13, 0) = v191;
         if ((status = allow_for_noise_f89(b13, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v191 = v5 & v118;
-    if (ANY(v191)) {
-      vector v192 = WHERE(v191, v94, AT(b8, 0));
-      AT(b8, 0) = v192;
-      vector v193 = WHERE(v191, v95, AT(b8, 1));
-      AT(b8, 1) = v193;
-      vector v194 = AT(b8, 3) - 1.0;
-      vector v195 = WHERE(v191, v194, AT(b8, 3));
-      AT(b8, 3) = v195;
-      mask v196 = (mask)(AT(b8, 2) <= AT(b3, 0));
-      mask v197 = (mask)(v194 <= 0.0);
-      mask v198 = v196 | v197;
-      mask v199 = (mask)(AT(b3, 5) == 0.0);
-      mask v200 = v198 & v199;
-      vector v201 = WHERE(v200, ALL(2.0), AT(b3, 5));
-      vector v202 = WHERE(v191, v201, AT(b3, 5));
-      AT(b3, 5) = v202;
-      vector v203 = FABS(v94);
-      vector v204 = FABS(v95);
-      mask v205 = (mask)(AT(b2, 3) < v203);
-      vector v206 = WHERE(v205, v203, AT(b2, 3));
-      mask v207 = (mask)(AT(b2, 4) < v204);
-      vector v208 = WHERE(v207, v204, AT(b2, 4));
-      vector v209 = WHERE(v191, v206, AT(b2, 3));
-      AT(b2, 3) = v209;
-      vector v210 = WHERE(v191, v208, AT(b2, 4));
-      AT(b2, 4) = v210;
-      mask v211 = (mask)(AT(b2, 13) != 0.0);
-      vector v212 = WHERE(v211, ALL(1.0), ALL(0.0));
-      vector v213 = WHERE(v191, v212, AT(b2, 13));
-      AT(b2, 13) = v213;
+    mask v192 = v5 & v118;
+    if (ANY(v192)) {
+      vector v193 = WHERE(v192, v94, AT(b8, 0));
+      AT(b8, 0) = v193;
+      vector v194 = WHERE(v192, v95, AT(b8, 1));
+      AT(b8, 1) = v194;
+      vector v195 = AT(b8, 3) - 1.0;
+      vector v196 = WHERE(v192, v195, AT(b8, 3));
+      AT(b8, 3) = v196;
+      mask v197 = (mask)(AT(b8, 2) <= AT(b3, 0));
+      mask v198 = (mask)(v195 <= 0.0);
+      mask v199 = v197 | v198;
+      mask v200 = (mask)(AT(b3, 5) == 0.0);
+      mask v201 = v199 & v200;
+      vector v202 = WHERE(v201, ALL(2.0), AT(b3, 5));
+      vector v203 = WHERE(v192, v202, AT(b3, 5));
+      AT(b3, 5) = v203;
+      vector v204 = FABS(v94);
+      vector v205 = FABS(v95);
+      mask v206 = (mask)(AT(b2, 3) < v204);
+      vector v207 = WHERE(v206, v204, AT(b2, 3));
+      mask v208 = (mask)(AT(b2, 4) < v205);
+      vector v209 = WHERE(v208, v205, AT(b2, 4));
+      vector v210 = WHERE(v192, v207, AT(b2, 3));
+      AT(b2, 3) = v210;
+      vector v211 = WHERE(v192, v209, AT(b2, 4));
+      AT(b2, 4) = v211;
+      mask v212 = (mask)(AT(b2, 13) != 0.0);
+      vector v213 = WHERE(v212, ALL(1.0), ALL(0.0));
+      vector v214 = WHERE(v192, v213, AT(b2, 13));
+      AT(b2, 13) = v214;
     }
-    vector v214 = AT(b6, 0) + 3.0;
-    vector v215 = WHERE(v5, v214, AT(b6, 0));
-    AT(b6, 0) = v215;
-    mask v216 = (mask)(50000.0 < v214);
-    mask v217 = v5 & v216;
-    if (ANY(v217)) {
-      vector v218 = WHERE(v217, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v218;
-      double v219 = b4[0];
-      mask v220 = (mask)(ALL(v219) != 0.0);
-      mask v221 = v217 & v220;
-      if (ANY(v221)) {
+    vector v215 = AT(b6, 0) + 3.0;
+    vector v216 = WHERE(v5, v215, AT(b6, 0));
+    AT(b6, 0) = v216;
+    mask v217 = (mask)(50000.0 < v215);
+    mask v218 = v5 & v217;
+    if (ANY(v218)) {
+      vector v219 = WHERE(v218, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v219;
+      double v220 = b4[0];
+      mask v221 = (mask)(ALL(v220) != 0.0);
+      mask v222 = v218 & v221;
+      if (ANY(v222)) {
         status = 1; goto end;
       }
     }
@@ -12911,8 +12927,8 @@ static int advance_in_lanes_f116(double *b0, double *b1, double *b2, double *b3,
   ALIGNED double b32[8];
   ALIGNED double b14[12];
   ALIGNED double b25[12];
-  ALIGNED double b29[12];
   ALIGNED double b11[16];
+  ALIGNED double b29[16];
   ALIGNED double b13[20];
   ALIGNED double b22[20];
   ALIGNED double b27[20];
@@ -13472,109 +13488,111 @@ static int advance_in_lanes_f116(double *b0, double *b1, double *b2, double *b3,
           AT(b29, 2) = v367;
           vector v385 = WHERE(v384, ALL(0.0), AT(b9, 11));
           AT(b9, 11) = v385;
-          vector v386 = WHERE(v384, ALL(1.0), ALL(0.0));
-          AT(b29, 0) = v386;
+          vector v386 = WHERE(v381, AT(b10, 4), AT(b10, 0));
+          AT(b29, 3) = v386;
+          vector v387 = WHERE(v384, ALL(1.0), ALL(0.0));
+          AT(b29, 0) = v387;
           if ((status = allow_for_noise_f89(b29, b6, b9, b10, b5, b11, b12))) goto end;
         }
       }
-      mask v387 = v200 & v314;
-      if (ANY(v387)) {
-        vector v388 = WHERE(v387, v290, AT(b13, 0));
-        AT(b13, 0) = v388;
-        vector v389 = WHERE(v387, v291, AT(b13, 1));
-        AT(b13, 1) = v389;
-        vector v390 = AT(b13, 3) - 1.0;
-        vector v391 = WHERE(v387, v390, AT(b13, 3));
-        AT(b13, 3) = v391;
-        mask v392 = (mask)(AT(b13, 2) <= AT(b10, 0));
-        mask v393 = (mask)(v390 <= 0.0);
-        mask v394 = v392 | v393;
-        mask v395 = (mask)(AT(b10, 5) == 0.0);
-        mask v396 = v394 & v395;
-        vector v397 = WHERE(v396, ALL(2.0), AT(b10, 5));
-        vector v398 = WHERE(v387, v397, AT(b10, 5));
-        AT(b10, 5) = v398;
-        vector v399 = FABS(v290);
-        vector v400 = FABS(v291);
-        mask v401 = (mask)(AT(b9, 3) < v399);
-        vector v402 = WHERE(v401, v399, AT(b9, 3));
-        mask v403 = (mask)(AT(b9, 4) < v400);
-        vector v404 = WHERE(v403, v400, AT(b9, 4));
-        vector v405 = WHERE(v387, v402, AT(b9, 3));
-        AT(b9, 3) = v405;
-        vector v406 = WHERE(v387, v404, AT(b9, 4));
-        AT(b9, 4) = v406;
-        mask v407 = (mask)(AT(b9, 13) != 0.0);
-        vector v408 = WHERE(v407, ALL(1.0), ALL(0.0));
-        vector v409 = WHERE(v387, v408, AT(b9, 13));
-        AT(b9, 13) = v409;
+      mask v388 = v200 & v314;
+      if (ANY(v388)) {
+        vector v389 = WHERE(v388, v290, AT(b13, 0));
+        AT(b13, 0) = v389;
+        vector v390 = WHERE(v388, v291, AT(b13, 1));
+        AT(b13, 1) = v390;
+        vector v391 = AT(b13, 3) - 1.0;
+        vector v392 = WHERE(v388, v391, AT(b13, 3));
+        AT(b13, 3) = v392;
+        mask v393 = (mask)(AT(b13, 2) <= AT(b10, 0));
+        mask v394 = (mask)(v391 <= 0.0);
+        mask v395 = v393 | v394;
+        mask v396 = (mask)(AT(b10, 5) == 0.0);
+        mask v397 = v395 & v396;
+        vector v398 = WHERE(v397, ALL(2.0), AT(b10, 5));
+        vector v399 = WHERE(v388, v398, AT(b10, 5));
+        AT(b10, 5) = v399;
+        vector v400 = FABS(v290);
+        vector v401 = FABS(v291);
+        mask v402 = (mask)(AT(b9, 3) < v400);
+        vector v403 = WHERE(v402, v400, AT(b9, 3));
+        mask v404 = (mask)(AT(b9, 4) < v401);
+        vector v405 = WHERE(v404, v401, AT(b9, 4));
+        vector v406 = WHERE(v388, v403, AT(b9, 3));
+        AT(b9, 3) = v406;
+        vector v407 = WHERE(v388, v405, AT(b9, 4));
+        AT(b9, 4) = v407;
+        mask v408 = (mask)(AT(b9, 13) != 0.0);
+        vector v409 = WHERE(v408, ALL(1.0), ALL(0.0));
+        vector v410 = WHERE(v388, v409, AT(b9, 13));
+        AT(b9, 13) = v410;
       }
-      vector v410 = AT(b12, 0) + 3.0;
-      vector v411 = WHERE(v200, v410, AT(b12, 0));
-      AT(b12, 0) = v411;
-      mask v412 = (mask)(50000.0 < v410);
-      mask v413 = v200 & v412;
-      if (ANY(v413)) {
-        vector v414 = WHERE(v413, ALL(0.0), AT(b12, 0));
-        AT(b12, 0) = v414;
-        double v415 = b5[0];
-        mask v416 = (mask)(ALL(v415) != 0.0);
-        mask v417 = v413 & v416;
-        if (ANY(v417)) {
+      vector v411 = AT(b12, 0) + 3.0;
+      vector v412 = WHERE(v200, v411, AT(b12, 0));
+      AT(b12, 0) = v412;
+      mask v413 = (mask)(50000.0 < v411);
+      mask v414 = v200 & v413;
+      if (ANY(v414)) {
+        vector v415 = WHERE(v414, ALL(0.0), AT(b12, 0));
+        AT(b12, 0) = v415;
+        double v416 = b5[0];
+        mask v417 = (mask)(ALL(v416) != 0.0);
+        mask v418 = v414 & v417;
+        if (ANY(v418)) {
           status = 1; goto end;
         }
       }
     }
-    mask v418 = (mask)(AT(b10, 5) == 0.0);
-    mask v419 = ~v418;
-    mask v420 = v34 & v419;
-    if (ANY(v420)) {
-      mask v421 = (mask)(AT(b10, 5) == 1.0);
-      mask v422 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
-      mask v423 = v421 & v422;
-      vector v424 = AT(b15, 0) * 2.0;
-      vector v425 = WHERE(v423, AT(b13, 0), ALL(NAN));
-      vector v426 = WHERE(v423, AT(b13, 1), ALL(NAN));
-      AT(b30, 0) = v425;
-      AT(b30, 1) = v426;
-      vector v427 = WHERE(v420, ALL(1.0), ALL(0.0));
-      AT(b31, 0) = v427;
-      AT(b31, 1) = v424;
-      for (ptrdiff_t v428 = 0; v428 < 4; v428++) {
-        double v429 = b31[v428];
-        mask v430 = (mask)(ALL(v429) != 0.0);
-        mask v431 = v420 & v430;
-        if (ANY(v431)) {
-          ptrdiff_t v432 = v428 + 4;
-          double v433 = b31[v432];
-          ptrdiff_t v434 = (ptrdiff_t)(v433);
-          double v435 = b30[v428];
-          b1[v434] = (v435);
-          ptrdiff_t v436 = v428 + 4;
-          double v437 = b30[v436];
-          ptrdiff_t v438 = v434 + 1;
-          b1[v438] = (v437);
+    mask v419 = (mask)(AT(b10, 5) == 0.0);
+    mask v420 = ~v419;
+    mask v421 = v34 & v420;
+    if (ANY(v421)) {
+      mask v422 = (mask)(AT(b10, 5) == 1.0);
+      mask v423 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
+      mask v424 = v422 & v423;
+      vector v425 = AT(b15, 0) * 2.0;
+      vector v426 = WHERE(v424, AT(b13, 0), ALL(NAN));
+      vector v427 = WHERE(v424, AT(b13, 1), ALL(NAN));
+      AT(b30, 0) = v426;
+      AT(b30, 1) = v427;
+      vector v428 = WHERE(v421, ALL(1.0), ALL(0.0));
+      AT(b31, 0) = v428;
+      AT(b31, 1) = v425;
+      for (ptrdiff_t v429 = 0; v429 < 4; v429++) {
+        double v430 = b31[v429];
+        mask v431 = (mask)(ALL(v430) != 0.0);
+        mask v432 = v421 & v431;
+        if (ANY(v432)) {
+          ptrdiff_t v433 = v429 + 4;
+          double v434 = b31[v433];
+          ptrdiff_t v435 = (ptrdiff_t)(v434);
+          double v436 = b30[v429];
+          b1[v435] = (v436);
+          ptrdiff_t v437 = v429 + 4;
+          double v438 = b30[v437];
+          ptrdiff_t v439 = v435 + 1;
+          b1[v439] = (v438);
         }
       }
-      vector v439 = WHERE(v423, ALL(1.0), ALL(0.0));
-      vector v440 = AT(b16, 0) + (1.0 - v439);
-      vector v441 = WHERE(v420, v440, AT(b16, 0));
-      AT(b16, 0) = v441;
-      vector v442 = AT(b15, 0) + 4.0;
-      vector v443 = WHERE(v420, v442, AT(b15, 0));
-      AT(b15, 0) = v443;
+      vector v440 = WHERE(v424, ALL(1.0), ALL(0.0));
+      vector v441 = AT(b16, 0) + (1.0 - v440);
+      vector v442 = WHERE(v421, v441, AT(b16, 0));
+      AT(b16, 0) = v442;
+      vector v443 = AT(b15, 0) + 4.0;
+      vector v444 = WHERE(v421, v443, AT(b15, 0));
+      AT(b15, 0) = v444;
     }
   }
   AT(b32, 0) = ALL(1.0);
   AT(b32, 1) = AT(b16, 0);
-  for (ptrdiff_t v444 = 0; v444 < 4; v444++) {
-    ptrdiff_t v445 = v444 + 4;
-    double v446 = b32[v445];
-    ptrdiff_t v447 = (ptrdiff_t)(v446);
-    double v448 = b4[0];
-    double v449 = (double)v447;
-    vector v450 = ALL(v448) + ALL(v449);
-    b4[0] = v450[0];
+  for (ptrdiff_t v445 = 0; v445 < 4; v445++) {
+    ptrdiff_t v446 = v445 + 4;
+    double v447 = b32[v446];
+    ptrdiff_t v448 = (ptrdiff_t)(v447);
+    double v449 = b4[0];
+    double v450 = (double)v448;
+    vector v451 = ALL(v449) + ALL(v450);
+    b4[0] = v451[0];
   }
   end:
   return status;
@@ -14287,9 +14305,9 @@ static int lift_range_f121(double *b0, double *b1, double *b2) {
 static int move_base_point_f122(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b17[1];
-  double b20[2];
   double b23[2];
   double b24[2];
+  double b20[3];
   double b21[3];
   double b18[4];
   double b19[4];
@@ -14335,61 +14353,63 @@ static int move_base_point_f122(double *b0, double *b1, double *b2, double *b3, 
         b2[11] = 0.0;
         b20[0] = b16[40];
         b20[1] = b16[41];
+        double v12 = v9 ? b3[4] : b3[0];
+        b20[2] = v12;
         if ((status = allow_for_noise_f5(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v12 = 0.0 < b3[3];
-    int v13 = b11[0] != 0.0;
-    int v14 = v12 & v13;
-    double v15 = v14 ? 1e-06 : 0.01;
-    int v16 = b3[4] <= (v15 * fabs((b16[8] - b15[1])));
-    int v17 = b3[5] == 0.0;
-    int v18 = !v17;
-    int v19 = v16 | v18;
-    double v20 = (b16[26] != 0) ? 13.0 : 12.0;
-    int v21 = !(b16[39] != 0);
-    int v22 = (b16[27] != 0) & v21;
-    int v23 = v22 & v19;
-    double v24 = v23 ? v20 : b3[5];
-    int v25 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v26 = b3[4] < b3[2];
-    int v27 = v25 & v26;
-    double v28 = b15[2] + 1.0;
-    double v29 = v27 ? v28 : 0.0;
-    b15[2] = v29;
-    int v30 = 100.0 < v29;
-    double v31 = v30 ? 13.0 : v24;
-    b3[5] = v31;
+    int v13 = 0.0 < b3[3];
+    int v14 = b11[0] != 0.0;
+    int v15 = v13 & v14;
+    double v16 = v15 ? 1e-06 : 0.01;
+    int v17 = b3[4] <= (v16 * fabs((b16[8] - b15[1])));
+    int v18 = b3[5] == 0.0;
+    int v19 = !v18;
+    int v20 = v17 | v19;
+    double v21 = (b16[26] != 0) ? 13.0 : 12.0;
+    int v22 = !(b16[39] != 0);
+    int v23 = (b16[27] != 0) & v22;
+    int v24 = v23 & v20;
+    double v25 = v24 ? v21 : b3[5];
+    int v26 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v27 = b3[4] < b3[2];
+    int v28 = v26 & v27;
+    double v29 = b15[2] + 1.0;
+    double v30 = v28 ? v29 : 0.0;
+    b15[2] = v30;
+    int v31 = 100.0 < v30;
+    double v32 = v31 ? 13.0 : v25;
+    b3[5] = v32;
     if ((b16[38] != 0)) {
-      int v32 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v32) {
-        double v33 = b16[9] * (-1.1270175653862835);
-        double v34 = b16[9] * 2.675424484351598;
-        double v35 = b16[9] * (-5.685526961588504);
-        double v36 = b16[9] * 3.5219323679207912;
-        double v37 = b16[9] * (-1.7672812570757455);
-        double v38 = b16[9] * 2.382468931778144;
-        double v39 = (((v33 * b16[12]) + (v34 * b16[13])) + (v35 * b16[14])) + (v36 * b16[15]);
-        double v40 = (v39 + (v37 * b16[16])) + (v38 * b16[17]);
-        double v41 = (((v33 * b16[18]) + (v34 * b16[19])) + (v35 * b16[20])) + (v36 * b16[21]);
-        double v42 = (v41 + (v37 * b16[22])) + (v38 * b16[23]);
-        double v43 = b16[9] * b16[12];
-        double v44 = b16[9] * b16[18];
-        double v45 = b16[9] * b16[17];
-        double v46 = b16[9] * b16[23];
-        double v47 = (((b16[24] * 3.0) + (v43 * (-2.0))) + (v45 * (-1.0))) + v40;
-        double v48 = (((b16[25] * 3.0) + (v44 * (-2.0))) + (v46 * (-1.0))) + v42;
-        double v49 = (((b16[24] * (-2.0)) + v43) + v45) + (v40 * (-2.0));
-        double v50 = (((b16[25] * (-2.0)) + v44) + v46) + (v42 * (-2.0));
+      int v33 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v33) {
+        double v34 = b16[9] * (-1.1270175653862835);
+        double v35 = b16[9] * 2.675424484351598;
+        double v36 = b16[9] * (-5.685526961588504);
+        double v37 = b16[9] * 3.5219323679207912;
+        double v38 = b16[9] * (-1.7672812570757455);
+        double v39 = b16[9] * 2.382468931778144;
+        double v40 = (((v34 * b16[12]) + (v35 * b16[13])) + (v36 * b16[14])) + (v37 * b16[15]);
+        double v41 = (v40 + (v38 * b16[16])) + (v39 * b16[17]);
+        double v42 = (((v34 * b16[18]) + (v35 * b16[19])) + (v36 * b16[20])) + (v37 * b16[21]);
+        double v43 = (v42 + (v38 * b16[22])) + (v39 * b16[23]);
+        double v44 = b16[9] * b16[12];
+        double v45 = b16[9] * b16[18];
+        double v46 = b16[9] * b16[17];
+        double v47 = b16[9] * b16[23];
+        double v48 = (((b16[24] * 3.0) + (v44 * (-2.0))) + (v46 * (-1.0))) + v41;
+        double v49 = (((b16[25] * 3.0) + (v45 * (-2.0))) + (v47 * (-1.0))) + v43;
+        double v50 = (((b16[24] * (-2.0)) + v44) + v46) + (v41 * (-2.0));
+        double v51 = (((b16[25] * (-2.0)) + v45) + v47) + (v43 * (-2.0));
         for (;;) {
-          double v51 = (b7[3] - b16[8]) / b16[9];
-          b21[0] = (b16[10] + (v51 * (v43 + (v51 * (v47 + (v51 * (v49 + (v51 * v40))))))));
-          b21[1] = (b16[11] + (v51 * (v44 + (v51 * (v48 + (v51 * (v50 + (v51 * v42))))))));
-          double v52 = 2.0;
-          b21[2] = v52;
+          double v52 = (b7[3] - b16[8]) / b16[9];
+          b21[0] = (b16[10] + (v52 * (v44 + (v52 * (v48 + (v52 * (v50 + (v52 * v41))))))));
+          b21[1] = (b16[11] + (v52 * (v45 + (v52 * (v49 + (v52 * (v51 + (v52 * v43))))))));
+          double v53 = 2.0;
+          b21[2] = v53;
           if ((status = write_row_f2(b21, b4, b5, b6, b7, b3))) goto end;
-          int v53 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v53) break;
+          int v54 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v54) break;
         }
       }
       b12[10] = b16[3];
@@ -14397,134 +14417,134 @@ static int move_base_point_f122(double *b0, double *b1, double *b2, double *b3, 
       b12[1] = b16[2];
       b12[2] = (b16[4] + b16[5]);
       b12[3] = (b16[6] + b16[7]);
-      int v54 = 0.0 < b3[3];
-      if (v54) {
-        double v55 = fabs(b16[1]);
-        double v56 = fabs(b16[2]);
-        int v57 = b2[3] < v55;
-        double v58 = v57 ? v55 : b2[3];
-        b2[3] = v58;
-        int v59 = b2[4] < v56;
-        double v60 = v59 ? v56 : b2[4];
-        b2[4] = v60;
-        int v61 = b2[13] != 0.0;
-        double v62 = v61 ? 1.0 : 0.0;
-        b2[13] = v62;
-        double v63 = fabs(b16[0]);
-        int v64 = b11[4] < 0.0;
-        double v65 = v64 ? 0.0 : b11[4];
-        b11[4] = v65;
-        int v66 = b11[5] < v63;
-        double v67 = v66 ? v63 : b11[5];
-        b11[5] = v67;
-        int v68 = b11[0] != 0.0;
-        int v69 = !v68;
-        if (v69) {
+      int v55 = 0.0 < b3[3];
+      if (v55) {
+        double v56 = fabs(b16[1]);
+        double v57 = fabs(b16[2]);
+        int v58 = b2[3] < v56;
+        double v59 = v58 ? v56 : b2[3];
+        b2[3] = v59;
+        int v60 = b2[4] < v57;
+        double v61 = v60 ? v57 : b2[4];
+        b2[4] = v61;
+        int v62 = b2[13] != 0.0;
+        double v63 = v62 ? 1.0 : 0.0;
+        b2[13] = v63;
+        double v64 = fabs(b16[0]);
+        int v65 = b11[4] < 0.0;
+        double v66 = v65 ? 0.0 : b11[4];
+        b11[4] = v66;
+        int v67 = b11[5] < v64;
+        double v68 = v67 ? v64 : b11[5];
+        b11[5] = v68;
+        int v69 = b11[0] != 0.0;
+        int v70 = !v69;
+        if (v70) {
           b22[3] = b16[0];
           b22[0] = b16[1];
           b22[1] = b16[2];
-          double v70 = 0.0;
-          b22[2] = v70;
+          double v71 = 0.0;
+          b22[2] = v71;
           if ((status = note_travel_f7(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v71 = b9[0] + 2.0;
-    b9[0] = v71;
-    int v72 = 50000.0 < v71;
-    if (v72) {
+    double v72 = b9[0] + 2.0;
+    b9[0] = v72;
+    int v73 = 50000.0 < v72;
+    if (v73) {
       b9[0] = 0.0;
-      double v73 = b8[0];
-      int v74 = v73 != 0.0;
-      if (v74) {
+      double v74 = b8[0];
+      int v75 = v74 != 0.0;
+      if (v75) {
         status = 1; goto end;
       }
     }
-    int v75 = b1[4] != 0.0;
-    double v76 = v75 ? 20.0 : 120.0;
-    int v77 = 6.0 <= b14[0];
-    int v78 = (v76 * b3[4]) < (b3[1] - b3[0]);
-    int v79 = v77 & v78;
-    if (v79) {
+    int v76 = b1[4] != 0.0;
+    double v77 = v76 ? 20.0 : 120.0;
+    int v78 = 6.0 <= b14[0];
+    int v79 = (v77 * b3[4]) < (b3[1] - b3[0]);
+    int v80 = v78 & v79;
+    if (v80) {
       b15[0] = 3.0;
       b15[4] = 2.0;
       b14[0] = 0.0;
       b15[6] = 0.0;
       b15[5] = b3[4];
     }
-    int v80 = b3[5] == 0.0;
-    int v81 = b15[0] == 2.0;
-    int v82 = v80 & v81;
-    if (!v82) break;
+    int v81 = b3[5] == 0.0;
+    int v82 = b15[0] == 2.0;
+    int v83 = v81 & v82;
+    if (!v83) break;
   }
-  int v83 = v1 == b7[2];
-  int v84 = !v83;
-  if (v84) {
-    double v85 = b7[1] + v1;
-    double v86 = (b7[1] + b7[2]) - b3[3];
-    int v87 = v86 < v85;
-    double v88 = v87 ? v86 : v85;
-    b23[0] = v88;
-    int v89 = v85 < v86;
-    double v90 = v89 ? v86 : v85;
-    b23[1] = v90;
+  int v84 = v1 == b7[2];
+  int v85 = !v84;
+  if (v85) {
+    double v86 = b7[1] + v1;
+    double v87 = (b7[1] + b7[2]) - b3[3];
+    int v88 = v87 < v86;
+    double v89 = v88 ? v87 : v86;
+    b23[0] = v89;
+    int v90 = v86 < v87;
+    double v91 = v90 ? v87 : v86;
+    b23[1] = v91;
     b24[0] = 1.0;
     b24[1] = 0.0;
-    for (ptrdiff_t v91 = 0; v91 < 1; v91++) {
-      ptrdiff_t v92 = v91 + 1;
-      (void)b24[v92];
-      for (ptrdiff_t v93 = 0; v93 < 2; v93++) {
-        ptrdiff_t v94 = v93 + v91;
-        double v95 = b23[v94];
-        ptrdiff_t v96 = v93 * 8;
-        b25[v96] = v95;
-        ptrdiff_t v97 = v96 + 1;
-        b25[v97] = v95;
-        ptrdiff_t v98 = v96 + 2;
-        b25[v98] = v95;
-        ptrdiff_t v99 = v96 + 3;
-        b25[v99] = v95;
-        ptrdiff_t v100 = v96 + 4;
-        b25[v100] = v95;
-        ptrdiff_t v101 = v96 + 5;
-        b25[v101] = v95;
-        ptrdiff_t v102 = v96 + 6;
-        b25[v102] = v95;
-        ptrdiff_t v103 = v96 + 7;
-        b25[v103] = v95;
+    for (ptrdiff_t v92 = 0; v92 < 1; v92++) {
+      ptrdiff_t v93 = v92 + 1;
+      (void)b24[v93];
+      for (ptrdiff_t v94 = 0; v94 < 2; v94++) {
+        ptrdiff_t v95 = v94 + v92;
+        double v96 = b23[v95];
+        ptrdiff_t v97 = v94 * 8;
+        b25[v97] = v96;
+        ptrdiff_t v98 = v97 + 1;
+        b25[v98] = v96;
+        ptrdiff_t v99 = v97 + 2;
+        b25[v99] = v96;
+        ptrdiff_t v100 = v97 + 3;
+        b25[v100] = v96;
+        ptrdiff_t v101 = v97 + 4;
+        b25[v101] = v96;
+        ptrdiff_t v102 = v97 + 5;
+        b25[v102] = v96;
+        ptrdiff_t v103 = v97 + 6;
+        b25[v103] = v96;
+        ptrdiff_t v104 = v97 + 7;
+        b25[v104] = v96;
       }
-      for (ptrdiff_t v104 = 0; v104 < 21; v104++) {
-        ptrdiff_t v105 = v104 + v91;
-        double v106 = b1[v105];
-        ptrdiff_t v107 = v104 * 8;
-        b26[v107] = v106;
-        ptrdiff_t v108 = v107 + 1;
-        b26[v108] = v106;
-        ptrdiff_t v109 = v107 + 2;
-        b26[v109] = v106;
-        ptrdiff_t v110 = v107 + 3;
-        b26[v110] = v106;
-        ptrdiff_t v111 = v107 + 4;
-        b26[v111] = v106;
-        ptrdiff_t v112 = v107 + 5;
-        b26[v112] = v106;
-        ptrdiff_t v113 = v107 + 6;
-        b26[v113] = v106;
-        ptrdiff_t v114 = v107 + 7;
-        b26[v114] = v106;
+      for (ptrdiff_t v105 = 0; v105 < 21; v105++) {
+        ptrdiff_t v106 = v105 + v92;
+        double v107 = b1[v106];
+        ptrdiff_t v108 = v105 * 8;
+        b26[v108] = v107;
+        ptrdiff_t v109 = v108 + 1;
+        b26[v109] = v107;
+        ptrdiff_t v110 = v108 + 2;
+        b26[v110] = v107;
+        ptrdiff_t v111 = v108 + 3;
+        b26[v111] = v107;
+        ptrdiff_t v112 = v108 + 4;
+        b26[v112] = v107;
+        ptrdiff_t v113 = v108 + 5;
+        b26[v113] = v107;
+        ptrdiff_t v114 = v108 + 6;
+        b26[v114] = v107;
+        ptrdiff_t v115 = v108 + 7;
+        b26[v115] = v107;
       }
       if ((status = lift_range_f121(b25, b26, b5))) goto end;
-      for (ptrdiff_t v115 = 0; v115 < 2; v115++) {
-        ptrdiff_t v116 = v115 * 8;
-        double v117 = b25[v116];
-        ptrdiff_t v118 = v115 + v91;
-        b23[v118] = v117;
+      for (ptrdiff_t v116 = 0; v116 < 2; v116++) {
+        ptrdiff_t v117 = v116 * 8;
+        double v118 = b25[v117];
+        ptrdiff_t v119 = v116 + v92;
+        b23[v119] = v118;
       }
-      for (ptrdiff_t v119 = 0; v119 < 21; v119++) {
-        ptrdiff_t v120 = v119 * 8;
-        double v121 = b26[v120];
-        ptrdiff_t v122 = v119 + v91;
-        b1[v122] = v121;
+      for (ptrdiff_t v120 = 0; v120 < 21; v120++) {
+        ptrdiff_t v121 = v120 * 8;
+        double v122 = b26[v121];
+        ptrdiff_t v123 = v120 + v92;
+        b1[v123] = v122;
       }
     }
   }
@@ -14555,9 +14575,9 @@ static int move_base_point_f123(double *b0, double *b1, double *b2, double *b3, 
   double b33[2];
   double b35[2];
   double b37[2];
-  double b42[2];
   double b46[2];
   double b47[2];
+  double b42[3];
   double b44[3];
   double b17[4];
   double b19[4];
@@ -14648,46 +14668,48 @@ static int move_base_point_f123(double *b0, double *b1, double *b2, double *b3, 
         b2[11] = 0.0;
         b42[0] = b16[54];
         b42[1] = b16[55];
+        double v22 = v19 ? b3[4] : b3[0];
+        b42[2] = v22;
         if ((status = allow_for_noise_f5(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v22 = 0.0 < b3[3];
-    int v23 = b11[0] != 0.0;
-    int v24 = v22 & v23;
-    double v25 = v24 ? 1e-06 : 0.01;
-    int v26 = b3[4] <= (v25 * fabs((b16[8] - b15[1])));
-    int v27 = b3[5] == 0.0;
-    int v28 = !v27;
-    int v29 = v26 | v28;
-    double v30 = (b16[13] != 0) ? 13.0 : 12.0;
-    int v31 = !(b16[53] != 0);
-    int v32 = (b16[14] != 0) & v31;
-    int v33 = v32 & v29;
-    double v34 = v33 ? v30 : b3[5];
-    int v35 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v36 = b3[4] < b3[2];
-    int v37 = v35 & v36;
-    double v38 = b15[2] + 1.0;
-    double v39 = v37 ? v38 : 0.0;
-    b15[2] = v39;
-    int v40 = 100.0 < v39;
-    double v41 = v40 ? 13.0 : v34;
-    b3[5] = v41;
+    int v23 = 0.0 < b3[3];
+    int v24 = b11[0] != 0.0;
+    int v25 = v23 & v24;
+    double v26 = v25 ? 1e-06 : 0.01;
+    int v27 = b3[4] <= (v26 * fabs((b16[8] - b15[1])));
+    int v28 = b3[5] == 0.0;
+    int v29 = !v28;
+    int v30 = v27 | v29;
+    double v31 = (b16[13] != 0) ? 13.0 : 12.0;
+    int v32 = !(b16[53] != 0);
+    int v33 = (b16[14] != 0) & v32;
+    int v34 = v33 & v30;
+    double v35 = v34 ? v31 : b3[5];
+    int v36 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v37 = b3[4] < b3[2];
+    int v38 = v36 & v37;
+    double v39 = b15[2] + 1.0;
+    double v40 = v38 ? v39 : 0.0;
+    b15[2] = v40;
+    int v41 = 100.0 < v40;
+    double v42 = v41 ? 13.0 : v35;
+    b3[5] = v42;
     if ((b16[52] != 0)) {
-      int v42 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v42) {
+      int v43 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v43) {
         move_base_point_f49(b16, b43);
         for (;;) {
-          double v43 = (b7[3] - b16[8]) / b16[18];
-          double v44 = v43 * (b16[27] + (v43 * (b16[25] + (v43 * (b16[22] + (v43 * b16[21]))))));
-          b44[0] = (v10 + v44);
-          double v45 = v43 * (b16[28] + (v43 * (b16[26] + (v43 * (b16[24] + (v43 * b16[23]))))));
-          b44[1] = (v11 + v45);
-          double v46 = 2.0;
-          b44[2] = v46;
+          double v44 = (b7[3] - b16[8]) / b16[18];
+          double v45 = v44 * (b16[27] + (v44 * (b16[25] + (v44 * (b16[22] + (v44 * b16[21]))))));
+          b44[0] = (v10 + v45);
+          double v46 = v44 * (b16[28] + (v44 * (b16[26] + (v44 * (b16[24] + (v44 * b16[23]))))));
+          b44[1] = (v11 + v46);
+          double v47 = 2.0;
+          b44[2] = v47;
           if ((status = write_row_f2(b44, b4, b5, b6, b7, b3))) goto end;
-          int v47 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v47) break;
+          int v48 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v48) break;
         }
       }
       b12[10] = b16[3];
@@ -14695,133 +14717,133 @@ static int move_base_point_f123(double *b0, double *b1, double *b2, double *b3, 
       b12[1] = b16[2];
       b12[2] = (b16[4] + b16[5]);
       b12[3] = (b16[6] + b16[7]);
-      int v48 = 0.0 < b3[3];
-      if (v48) {
-        double v49 = fabs(b16[1]);
-        double v50 = fabs(b16[2]);
-        int v51 = b2[3] < v49;
-        double v52 = v51 ? v49 : b2[3];
-        b2[3] = v52;
-        int v53 = b2[4] < v50;
-        double v54 = v53 ? v50 : b2[4];
-        b2[4] = v54;
-        int v55 = b2[13] != 0.0;
-        double v56 = v55 ? 1.0 : 0.0;
-        b2[13] = v56;
-        double v57 = fabs(b16[0]);
-        int v58 = b11[4] < 0.0;
-        double v59 = v58 ? 0.0 : b11[4];
-        b11[4] = v59;
-        int v60 = b11[5] < v57;
-        double v61 = v60 ? v57 : b11[5];
-        b11[5] = v61;
-        int v62 = b11[0] != 0.0;
-        int v63 = !v62;
-        if (v63) {
+      int v49 = 0.0 < b3[3];
+      if (v49) {
+        double v50 = fabs(b16[1]);
+        double v51 = fabs(b16[2]);
+        int v52 = b2[3] < v50;
+        double v53 = v52 ? v50 : b2[3];
+        b2[3] = v53;
+        int v54 = b2[4] < v51;
+        double v55 = v54 ? v51 : b2[4];
+        b2[4] = v55;
+        int v56 = b2[13] != 0.0;
+        double v57 = v56 ? 1.0 : 0.0;
+        b2[13] = v57;
+        double v58 = fabs(b16[0]);
+        int v59 = b11[4] < 0.0;
+        double v60 = v59 ? 0.0 : b11[4];
+        b11[4] = v60;
+        int v61 = b11[5] < v58;
+        double v62 = v61 ? v58 : b11[5];
+        b11[5] = v62;
+        int v63 = b11[0] != 0.0;
+        int v64 = !v63;
+        if (v64) {
           b45[3] = b16[0];
           b45[0] = b16[1];
           b45[1] = b16[2];
-          double v64 = 0.0;
-          b45[2] = v64;
+          double v65 = 0.0;
+          b45[2] = v65;
           if ((status = note_travel_f7(b45, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v65 = b9[0] + 4.0;
-    b9[0] = v65;
-    int v66 = 50000.0 < v65;
-    if (v66) {
+    double v66 = b9[0] + 4.0;
+    b9[0] = v66;
+    int v67 = 50000.0 < v66;
+    if (v67) {
       b9[0] = 0.0;
-      double v67 = b8[0];
-      int v68 = v67 != 0.0;
-      if (v68) {
+      double v68 = b8[0];
+      int v69 = v68 != 0.0;
+      if (v69) {
         status = 1; goto end;
       }
     }
-    int v69 = b15[4] == 0.0;
-    double v70 = v69 ? 0.4 : 0.2;
-    int v71 = b3[4] < (v70 * b15[5]);
-    int v72 = b15[6] < b3[6];
-    int v73 = v71 & v72;
-    double v74 = v73 ? b15[4] : b15[0];
-    double v75 = b15[3] + 1.0;
-    b15[3] = v75;
-    int v76 = v75 == 100.0;
-    double v77 = v76 ? 3.0 : v74;
-    b15[0] = v77;
-    int v78 = b3[5] == 0.0;
-    int v79 = v77 == 4.0;
-    int v80 = v78 & v79;
-    if (!v80) break;
+    int v70 = b15[4] == 0.0;
+    double v71 = v70 ? 0.4 : 0.2;
+    int v72 = b3[4] < (v71 * b15[5]);
+    int v73 = b15[6] < b3[6];
+    int v74 = v72 & v73;
+    double v75 = v74 ? b15[4] : b15[0];
+    double v76 = b15[3] + 1.0;
+    b15[3] = v76;
+    int v77 = v76 == 100.0;
+    double v78 = v77 ? 3.0 : v75;
+    b15[0] = v78;
+    int v79 = b3[5] == 0.0;
+    int v80 = v78 == 4.0;
+    int v81 = v79 & v80;
+    if (!v81) break;
   }
-  int v81 = v1 == b7[2];
-  int v82 = !v81;
-  if (v82) {
-    double v83 = b7[1] + v1;
-    double v84 = (b7[1] + b7[2]) - b3[3];
-    int v85 = v84 < v83;
-    double v86 = v85 ? v84 : v83;
-    b46[0] = v86;
-    int v87 = v83 < v84;
-    double v88 = v87 ? v84 : v83;
-    b46[1] = v88;
+  int v82 = v1 == b7[2];
+  int v83 = !v82;
+  if (v83) {
+    double v84 = b7[1] + v1;
+    double v85 = (b7[1] + b7[2]) - b3[3];
+    int v86 = v85 < v84;
+    double v87 = v86 ? v85 : v84;
+    b46[0] = v87;
+    int v88 = v84 < v85;
+    double v89 = v88 ? v85 : v84;
+    b46[1] = v89;
     b47[0] = 1.0;
     b47[1] = 0.0;
-    for (ptrdiff_t v89 = 0; v89 < 1; v89++) {
-      ptrdiff_t v90 = v89 + 1;
-      (void)b47[v90];
-      for (ptrdiff_t v91 = 0; v91 < 2; v91++) {
-        ptrdiff_t v92 = v91 + v89;
-        double v93 = b46[v92];
-        ptrdiff_t v94 = v91 * 8;
-        b48[v94] = v93;
-        ptrdiff_t v95 = v94 + 1;
-        b48[v95] = v93;
-        ptrdiff_t v96 = v94 + 2;
-        b48[v96] = v93;
-        ptrdiff_t v97 = v94 + 3;
-        b48[v97] = v93;
-        ptrdiff_t v98 = v94 + 4;
-        b48[v98] = v93;
-        ptrdiff_t v99 = v94 + 5;
-        b48[v99] = v93;
-        ptrdiff_t v100 = v94 + 6;
-        b48[v100] = v93;
-        ptrdiff_t v101 = v94 + 7;
-        b48[v101] = v93;
+    for (ptrdiff_t v90 = 0; v90 < 1; v90++) {
+      ptrdiff_t v91 = v90 + 1;
+      (void)b47[v91];
+      for (ptrdiff_t v92 = 0; v92 < 2; v92++) {
+        ptrdiff_t v93 = v92 + v90;
+        double v94 = b46[v93];
+        ptrdiff_t v95 = v92 * 8;
+        b48[v95] = v94;
+        ptrdiff_t v96 = v95 + 1;
+        b48[v96] = v94;
+        ptrdiff_t v97 = v95 + 2;
+        b48[v97] = v94;
+        ptrdiff_t v98 = v95 + 3;
+        b48[v98] = v94;
+        ptrdiff_t v99 = v95 + 4;
+        b48[v99] = v94;
+        ptrdiff_t v100 = v95 + 5;
+        b48[v100] = v94;
+        ptrdiff_t v101 = v95 + 6;
+        b48[v101] = v94;
+        ptrdiff_t v102 = v95 + 7;
+        b48[v102] = v94;
       }
-      for (ptrdiff_t v102 = 0; v102 < 21; v102++) {
-        ptrdiff_t v103 = v102 + v89;
-        double v104 = b1[v103];
-        ptrdiff_t v105 = v102 * 8;
-        b49[v105] = v104;
-        ptrdiff_t v106 = v105 + 1;
-        b49[v106] = v104;
-        ptrdiff_t v107 = v105 + 2;
-        b49[v107] = v104;
-        ptrdiff_t v108 = v105 + 3;
-        b49[v108] = v104;
-        ptrdiff_t v109 = v105 + 4;
-        b49[v109] = v104;
-        ptrdiff_t v110 = v105 + 5;
-        b49[v110] = v104;
-        ptrdiff_t v111 = v105 + 6;
-        b49[v111] = v104;
-        ptrdiff_t v112 = v105 + 7;
-        b49[v112] = v104;
+      for (ptrdiff_t v103 = 0; v103 < 21; v103++) {
+        ptrdiff_t v104 = v103 + v90;
+        double v105 = b1[v104];
+        ptrdiff_t v106 = v103 * 8;
+        b49[v106] = v105;
+        ptrdiff_t v107 = v106 + 1;
+        b49[v107] = v105;
+        ptrdiff_t v108 = v106 + 2;
+        b49[v108] = v105;
+        ptrdiff_t v109 = v106 + 3;
+        b49[v109] = v105;
+        ptrdiff_t v110 = v106 + 4;
+        b49[v110] = v105;
+        ptrdiff_t v111 = v106 + 5;
+        b49[v111] = v105;
+        ptrdiff_t v112 = v106 + 6;
+        b49[v112] = v105;
+        ptrdiff_t v113 = v106 + 7;
+        b49[v113] = v105;
       }
       if ((status = lift_range_f121(b48, b49, b5))) goto end;
-      for (ptrdiff_t v113 = 0; v113 < 2; v113++) {
-        ptrdiff_t v114 = v113 * 8;
-        double v115 = b48[v114];
-        ptrdiff_t v116 = v113 + v89;
-        b46[v116] = v115;
+      for (ptrdiff_t v114 = 0; v114 < 2; v114++) {
+        ptrdiff_t v115 = v114 * 8;
+        double v116 = b48[v115];
+        ptrdiff_t v117 = v114 + v90;
+        b46[v117] = v116;
       }
-      for (ptrdiff_t v117 = 0; v117 < 21; v117++) {
-        ptrdiff_t v118 = v117 * 8;
-        double v119 = b49[v118];
-        ptrdiff_t v120 = v117 + v89;
-        b1[v120] = v119;
+      for (ptrdiff_t v118 = 0; v118 < 21; v118++) {
+        ptrdiff_t v119 = v118 * 8;
+        double v120 = b49[v119];
+        ptrdiff_t v121 = v118 + v90;
+        b1[v121] = v120;
       }
     }
   }
@@ -15633,7 +15655,7 @@ static int move_base_point_f129(double *b0, double *b1, double *b2, double *b3, 
   ALIGNED double b23[16];
   ALIGNED double b24[16];
   ALIGNED double b25[16];
-  ALIGNED double b18[24];
+  ALIGNED double b18[32];
   ALIGNED double b16[40];
   ALIGNED double b17[40];
   ALIGNED double b19[40];
@@ -15688,209 +15710,211 @@ static int move_base_point_f129(double *b0, double *b1, double *b2, double *b3, 
         AT(b18, 2) = AT(b14, 26);
         vector v21 = WHERE(v20, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v21;
-        vector v22 = WHERE(v20, ALL(1.0), ALL(0.0));
-        AT(b18, 0) = v22;
+        vector v22 = WHERE(v17, AT(b3, 4), AT(b3, 0));
+        AT(b18, 3) = v22;
+        vector v23 = WHERE(v20, ALL(1.0), ALL(0.0));
+        AT(b18, 0) = v23;
         if ((status = allow_for_noise_f89(b18, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v23 = (mask)(0.0 < AT(b3, 3));
-    mask v24 = (mask)(AT(b8, 0) != 0.0);
-    mask v25 = v23 & v24;
-    vector v26 = WHERE(v25, ALL(1e-06), ALL(0.01));
-    mask v27 = (mask)(AT(b3, 4) <= (v26 * FABS((AT(b14, 9) - AT(b12, 1)))));
-    mask v28 = (mask)(AT(b3, 5) == 0.0);
-    mask v29 = ~v28;
-    mask v30 = v27 | v29;
-    vector v31 = WHERE((mask)AT(b14, 10), ALL(13.0), ALL(12.0));
-    mask v32 = ~(mask)AT(b14, 23);
-    mask v33 = (mask)AT(b14, 11) & v32;
-    mask v34 = v33 & v30;
-    vector v35 = WHERE(v34, v31, AT(b3, 5));
-    mask v36 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
-    mask v37 = (mask)(AT(b3, 4) < AT(b3, 2));
-    mask v38 = v36 & v37;
-    vector v39 = AT(b12, 2) + 1.0;
-    vector v40 = WHERE(v38, v39, ALL(0.0));
-    vector v41 = WHERE((mask)AT(b14, 0), v40, AT(b12, 2));
-    AT(b12, 2) = v41;
-    mask v42 = (mask)(100.0 < v40);
-    vector v43 = WHERE(v42, ALL(13.0), v35);
-    vector v44 = WHERE((mask)AT(b14, 0), v43, AT(b3, 5));
-    AT(b3, 5) = v44;
-    mask v45 = (mask)AT(b14, 0) & (mask)AT(b14, 24);
-    if (ANY(v45)) {
-      vector v46 = AT(b14, 4) + AT(b14, 5);
-      vector v47 = AT(b14, 6) + AT(b14, 7);
-      vector v48 = WHERE(v45, v46, AT(b9, 2));
-      AT(b9, 2) = v48;
-      vector v49 = WHERE(v45, v47, AT(b9, 3));
-      AT(b9, 3) = v49;
-      vector v50 = WHERE(v45, AT(b14, 2), AT(b9, 0));
-      AT(b9, 0) = v50;
-      vector v51 = WHERE(v45, AT(b14, 3), AT(b9, 1));
-      AT(b9, 1) = v51;
-      vector v52 = WHERE(v45, AT(b14, 8), AT(b9, 10));
-      AT(b9, 10) = v52;
-      mask v53 = (mask)(0.0 < AT(b3, 3));
-      mask v54 = v45 & v53;
-      if (ANY(v54)) {
-        vector v55 = FABS(AT(b14, 2));
-        vector v56 = FABS(AT(b14, 3));
-        mask v57 = (mask)(AT(b2, 3) < v55);
-        vector v58 = WHERE(v57, v55, AT(b2, 3));
-        mask v59 = (mask)(AT(b2, 4) < v56);
-        vector v60 = WHERE(v59, v56, AT(b2, 4));
-        vector v61 = WHERE(v54, v58, AT(b2, 3));
-        AT(b2, 3) = v61;
-        vector v62 = WHERE(v54, v60, AT(b2, 4));
-        AT(b2, 4) = v62;
-        mask v63 = (mask)(AT(b2, 13) != 0.0);
-        vector v64 = WHERE(v63, ALL(1.0), ALL(0.0));
-        vector v65 = WHERE(v54, v64, AT(b2, 13));
-        AT(b2, 13) = v65;
-        vector v66 = FABS(AT(b14, 1));
-        mask v67 = (mask)(AT(b8, 4) < 0.0);
-        vector v68 = WHERE(v67, ALL(0.0), AT(b8, 4));
-        mask v69 = (mask)(AT(b8, 5) < v66);
-        vector v70 = WHERE(v69, v66, AT(b8, 5));
-        vector v71 = WHERE(v54, v68, AT(b8, 4));
-        AT(b8, 4) = v71;
-        vector v72 = WHERE(v54, v70, AT(b8, 5));
-        AT(b8, 5) = v72;
-        mask v73 = (mask)(AT(b8, 0) != 0.0);
-        mask v74 = ~v73;
-        mask v75 = v54 & v74;
-        if (ANY(v75)) {
+    mask v24 = (mask)(0.0 < AT(b3, 3));
+    mask v25 = (mask)(AT(b8, 0) != 0.0);
+    mask v26 = v24 & v25;
+    vector v27 = WHERE(v26, ALL(1e-06), ALL(0.01));
+    mask v28 = (mask)(AT(b3, 4) <= (v27 * FABS((AT(b14, 9) - AT(b12, 1)))));
+    mask v29 = (mask)(AT(b3, 5) == 0.0);
+    mask v30 = ~v29;
+    mask v31 = v28 | v30;
+    vector v32 = WHERE((mask)AT(b14, 10), ALL(13.0), ALL(12.0));
+    mask v33 = ~(mask)AT(b14, 23);
+    mask v34 = (mask)AT(b14, 11) & v33;
+    mask v35 = v34 & v31;
+    vector v36 = WHERE(v35, v32, AT(b3, 5));
+    mask v37 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
+    mask v38 = (mask)(AT(b3, 4) < AT(b3, 2));
+    mask v39 = v37 & v38;
+    vector v40 = AT(b12, 2) + 1.0;
+    vector v41 = WHERE(v39, v40, ALL(0.0));
+    vector v42 = WHERE((mask)AT(b14, 0), v41, AT(b12, 2));
+    AT(b12, 2) = v42;
+    mask v43 = (mask)(100.0 < v41);
+    vector v44 = WHERE(v43, ALL(13.0), v36);
+    vector v45 = WHERE((mask)AT(b14, 0), v44, AT(b3, 5));
+    AT(b3, 5) = v45;
+    mask v46 = (mask)AT(b14, 0) & (mask)AT(b14, 24);
+    if (ANY(v46)) {
+      vector v47 = AT(b14, 4) + AT(b14, 5);
+      vector v48 = AT(b14, 6) + AT(b14, 7);
+      vector v49 = WHERE(v46, v47, AT(b9, 2));
+      AT(b9, 2) = v49;
+      vector v50 = WHERE(v46, v48, AT(b9, 3));
+      AT(b9, 3) = v50;
+      vector v51 = WHERE(v46, AT(b14, 2), AT(b9, 0));
+      AT(b9, 0) = v51;
+      vector v52 = WHERE(v46, AT(b14, 3), AT(b9, 1));
+      AT(b9, 1) = v52;
+      vector v53 = WHERE(v46, AT(b14, 8), AT(b9, 10));
+      AT(b9, 10) = v53;
+      mask v54 = (mask)(0.0 < AT(b3, 3));
+      mask v55 = v46 & v54;
+      if (ANY(v55)) {
+        vector v56 = FABS(AT(b14, 2));
+        vector v57 = FABS(AT(b14, 3));
+        mask v58 = (mask)(AT(b2, 3) < v56);
+        vector v59 = WHERE(v58, v56, AT(b2, 3));
+        mask v60 = (mask)(AT(b2, 4) < v57);
+        vector v61 = WHERE(v60, v57, AT(b2, 4));
+        vector v62 = WHERE(v55, v59, AT(b2, 3));
+        AT(b2, 3) = v62;
+        vector v63 = WHERE(v55, v61, AT(b2, 4));
+        AT(b2, 4) = v63;
+        mask v64 = (mask)(AT(b2, 13) != 0.0);
+        vector v65 = WHERE(v64, ALL(1.0), ALL(0.0));
+        vector v66 = WHERE(v55, v65, AT(b2, 13));
+        AT(b2, 13) = v66;
+        vector v67 = FABS(AT(b14, 1));
+        mask v68 = (mask)(AT(b8, 4) < 0.0);
+        vector v69 = WHERE(v68, ALL(0.0), AT(b8, 4));
+        mask v70 = (mask)(AT(b8, 5) < v67);
+        vector v71 = WHERE(v70, v67, AT(b8, 5));
+        vector v72 = WHERE(v55, v69, AT(b8, 4));
+        AT(b8, 4) = v72;
+        vector v73 = WHERE(v55, v71, AT(b8, 5));
+        AT(b8, 5) = v73;
+        mask v74 = (mask)(AT(b8, 0) != 0.0);
+        mask v75 = ~v74;
+        mask v76 = v55 & v75;
+        if (ANY(v76)) {
           AT(b19, 4) = AT(b14, 1);
           AT(b19, 1) = AT(b14, 2);
           AT(b19, 2) = AT(b14, 3);
-          vector v76 = ALL(0.0);
-          AT(b19, 3) = v76;
-          vector v77 = WHERE(v75, ALL(1.0), ALL(0.0));
-          AT(b19, 0) = v77;
+          vector v77 = ALL(0.0);
+          AT(b19, 3) = v77;
+          vector v78 = WHERE(v76, ALL(1.0), ALL(0.0));
+          AT(b19, 0) = v78;
           if ((status = note_travel_f81(b19, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    vector v78 = AT(b6, 0) + 2.0;
-    vector v79 = WHERE((mask)AT(b14, 0), v78, AT(b6, 0));
-    AT(b6, 0) = v79;
-    mask v80 = (mask)(50000.0 < v78);
-    mask v81 = (mask)AT(b14, 0) & v80;
-    if (ANY(v81)) {
-      vector v82 = WHERE(v81, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v82;
-      double v83 = b4[0];
-      mask v84 = (mask)(ALL(v83) != 0.0);
-      mask v85 = v81 & v84;
-      if (ANY(v85)) {
+    vector v79 = AT(b6, 0) + 2.0;
+    vector v80 = WHERE((mask)AT(b14, 0), v79, AT(b6, 0));
+    AT(b6, 0) = v80;
+    mask v81 = (mask)(50000.0 < v79);
+    mask v82 = (mask)AT(b14, 0) & v81;
+    if (ANY(v82)) {
+      vector v83 = WHERE(v82, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v83;
+      double v84 = b4[0];
+      mask v85 = (mask)(ALL(v84) != 0.0);
+      mask v86 = v82 & v85;
+      if (ANY(v86)) {
         status = 1; goto end;
       }
     }
-    mask v86 = (mask)(AT(b1, 4) != 0.0);
-    vector v87 = WHERE(v86, ALL(20.0), ALL(120.0));
-    mask v88 = (mask)(6.0 <= AT(b11, 0));
-    mask v89 = (mask)((v87 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
-    mask v90 = v88 & v89;
-    mask v91 = (mask)AT(b14, 0) & v90;
-    if (ANY(v91)) {
-      vector v92 = WHERE(v91, ALL(3.0), AT(b12, 0));
-      AT(b12, 0) = v92;
-      vector v93 = WHERE(v91, ALL(2.0), AT(b12, 4));
-      AT(b12, 4) = v93;
-      vector v94 = WHERE(v91, AT(b3, 4), AT(b12, 5));
-      AT(b12, 5) = v94;
-      vector v95 = WHERE(v91, ALL(0.0), AT(b11, 0));
-      AT(b11, 0) = v95;
-      vector v96 = WHERE(v91, ALL(0.0), AT(b12, 6));
-      AT(b12, 6) = v96;
+    mask v87 = (mask)(AT(b1, 4) != 0.0);
+    vector v88 = WHERE(v87, ALL(20.0), ALL(120.0));
+    mask v89 = (mask)(6.0 <= AT(b11, 0));
+    mask v90 = (mask)((v88 * AT(b3, 4)) < (AT(b3, 1) - AT(b3, 0)));
+    mask v91 = v89 & v90;
+    mask v92 = (mask)AT(b14, 0) & v91;
+    if (ANY(v92)) {
+      vector v93 = WHERE(v92, ALL(3.0), AT(b12, 0));
+      AT(b12, 0) = v93;
+      vector v94 = WHERE(v92, ALL(2.0), AT(b12, 4));
+      AT(b12, 4) = v94;
+      vector v95 = WHERE(v92, AT(b3, 4), AT(b12, 5));
+      AT(b12, 5) = v95;
+      vector v96 = WHERE(v92, ALL(0.0), AT(b11, 0));
+      AT(b11, 0) = v96;
+      vector v97 = WHERE(v92, ALL(0.0), AT(b12, 6));
+      AT(b12, 6) = v97;
     }
-    mask v97 = (mask)(AT(b3, 5) == 0.0);
-    mask v98 = (mask)(AT(b12, 0) == 2.0);
-    mask v99 = v97 & v98;
-    mask v100 = (mask)AT(b14, 0) & v99;
-    vector v101 = WHERE(v100, ALL(1.0), ALL(0.0));
-    AT(b13, 0) = v101;
-    if (!ANY(v100)) break;
+    mask v98 = (mask)(AT(b3, 5) == 0.0);
+    mask v99 = (mask)(AT(b12, 0) == 2.0);
+    mask v100 = v98 & v99;
+    mask v101 = (mask)AT(b14, 0) & v100;
+    vector v102 = WHERE(v101, ALL(1.0), ALL(0.0));
+    AT(b13, 0) = v102;
+    if (!ANY(v101)) break;
   }
-  mask v102 = (mask)(v2 == AT(b5, 2));
-  mask v103 = ~v102;
-  mask v104 = v1 & v103;
-  if (ANY(v104)) {
-    vector v105 = AT(b5, 1) + v2;
-    vector v106 = (AT(b5, 1) + AT(b5, 2)) - AT(b3, 3);
-    mask v107 = (mask)(v106 < v105);
-    vector v108 = WHERE(v107, v106, v105);
-    mask v109 = (mask)(v105 < v106);
-    vector v110 = WHERE(v109, v106, v105);
-    AT(b20, 0) = v108;
-    vector v111 = WHERE(v104, ALL(1.0), ALL(0.0));
-    AT(b21, 0) = v111;
+  mask v103 = (mask)(v2 == AT(b5, 2));
+  mask v104 = ~v103;
+  mask v105 = v1 & v104;
+  if (ANY(v105)) {
+    vector v106 = AT(b5, 1) + v2;
+    vector v107 = (AT(b5, 1) + AT(b5, 2)) - AT(b3, 3);
+    mask v108 = (mask)(v107 < v106);
+    vector v109 = WHERE(v108, v107, v106);
+    mask v110 = (mask)(v106 < v107);
+    vector v111 = WHERE(v110, v107, v106);
+    AT(b20, 0) = v109;
+    vector v112 = WHERE(v105, ALL(1.0), ALL(0.0));
+    AT(b21, 0) = v112;
     for (;;) {
-      mask v112 = (mask)(AT(b21, 0) != 0.0);
-      mask v113 = (mask)(AT(b20, 0) <= v110);
-      mask v114 = v112 & v113;
-      vector v115 = WHERE(v114, ALL(1.0), ALL(0.0));
-      AT(b21, 0) = v115;
-      if (!ANY(v114)) break;
-      vector v116 = AT(b20, 0) * 2.0;
+      mask v113 = (mask)(AT(b21, 0) != 0.0);
+      mask v114 = (mask)(AT(b20, 0) <= v111);
+      mask v115 = v113 & v114;
+      vector v116 = WHERE(v115, ALL(1.0), ALL(0.0));
+      AT(b21, 0) = v116;
+      if (!ANY(v115)) break;
+      vector v117 = AT(b20, 0) * 2.0;
       memset(b22, 0, 16 * sizeof(double));
-      vector v117 = WHERE(v114, ALL(1.0), ALL(0.0));
-      AT(b23, 0) = v117;
-      AT(b23, 1) = v116;
-      for (ptrdiff_t v118 = 0; v118 < 8; v118++) {
-        double v119 = b23[v118];
-        mask v120 = (mask)(ALL(v119) != 0.0);
-        mask v121 = v114 & v120;
-        if (ANY(v121)) {
-          ptrdiff_t v122 = v118 + 8;
-          double v123 = b23[v122];
-          ptrdiff_t v124 = (ptrdiff_t)(v123);
-          double v125 = b4[v124];
-          b22[v118] = (v125);
-          ptrdiff_t v126 = v124 + 1;
-          double v127 = b4[v126];
-          ptrdiff_t v128 = v118 + 8;
-          b22[v128] = (v127);
+      vector v118 = WHERE(v115, ALL(1.0), ALL(0.0));
+      AT(b23, 0) = v118;
+      AT(b23, 1) = v117;
+      for (ptrdiff_t v119 = 0; v119 < 8; v119++) {
+        double v120 = b23[v119];
+        mask v121 = (mask)(ALL(v120) != 0.0);
+        mask v122 = v115 & v121;
+        if (ANY(v122)) {
+          ptrdiff_t v123 = v119 + 8;
+          double v124 = b23[v123];
+          ptrdiff_t v125 = (ptrdiff_t)(v124);
+          double v126 = b4[v125];
+          b22[v119] = (v126);
+          ptrdiff_t v127 = v125 + 1;
+          double v128 = b4[v127];
+          ptrdiff_t v129 = v119 + 8;
+          b22[v129] = (v128);
         }
       }
-      vector v129 = AT(b22, 0);
-      vector v130 = AT(b22, 1);
-      vector v131 = v130 - AT(b1, 6);
-      vector v132 = (v129 * AT(b1, 7)) + AT(b1, 5);
-      vector v133 = v130 * AT(b1, 8);
-      vector v134 = 1.0 / ((AT(b1, 7) * v131) - v132);
-      vector v135 = (v132 * v133) * v134;
-      vector v136 = 1.0 / v132;
-      vector v137 = v135 * v136;
-      vector v138 = v133 + v135;
-      vector v139 = v134 * (((v135 * v138) * AT(b1, 7)) - (v132 * ((AT(b1, 8) * v138) * 0.5)));
-      vector v140 = ((v139 * 2.0) - ((v135 * v137) * AT(b1, 7))) + (v132 * (AT(b1, 8) * v137));
-      vector v141 = (((AT(b1, 9) * v137) + v130) + ((v136 * (v134 * v140)) * AT(b1, 17))) + (-(((v130 * AT(b1, 5)) + ((v129 * v131) * AT(b1, 7))) * v136));
-      AT(b24, 0) = v129;
-      AT(b24, 1) = v141;
-      vector v142 = WHERE(v114, ALL(1.0), ALL(0.0));
-      AT(b25, 0) = v142;
-      AT(b25, 1) = v116;
-      for (ptrdiff_t v143 = 0; v143 < 8; v143++) {
-        double v144 = b25[v143];
-        mask v145 = (mask)(ALL(v144) != 0.0);
-        mask v146 = v114 & v145;
-        if (ANY(v146)) {
-          ptrdiff_t v147 = v143 + 8;
-          double v148 = b25[v147];
-          ptrdiff_t v149 = (ptrdiff_t)(v148);
-          double v150 = b24[v143];
-          b4[v149] = (v150);
-          ptrdiff_t v151 = v143 + 8;
-          double v152 = b24[v151];
-          ptrdiff_t v153 = v149 + 1;
-          b4[v153] = (v152);
+      vector v130 = AT(b22, 0);
+      vector v131 = AT(b22, 1);
+      vector v132 = v131 - AT(b1, 6);
+      vector v133 = (v130 * AT(b1, 7)) + AT(b1, 5);
+      vector v134 = v131 * AT(b1, 8);
+      vector v135 = 1.0 / ((AT(b1, 7) * v132) - v133);
+      vector v136 = (v133 * v134) * v135;
+      vector v137 = 1.0 / v133;
+      vector v138 = v136 * v137;
+      vector v139 = v134 + v136;
+      vector v140 = v135 * (((v136 * v139) * AT(b1, 7)) - (v133 * ((AT(b1, 8) * v139) * 0.5)));
+      vector v141 = ((v140 * 2.0) - ((v136 * v138) * AT(b1, 7))) + (v133 * (AT(b1, 8) * v138));
+      vector v142 = (((AT(b1, 9) * v138) + v131) + ((v137 * (v135 * v141)) * AT(b1, 17))) + (-(((v131 * AT(b1, 5)) + ((v130 * v132) * AT(b1, 7))) * v137));
+      AT(b24, 0) = v130;
+      AT(b24, 1) = v142;
+      vector v143 = WHERE(v115, ALL(1.0), ALL(0.0));
+      AT(b25, 0) = v143;
+      AT(b25, 1) = v117;
+      for (ptrdiff_t v144 = 0; v144 < 8; v144++) {
+        double v145 = b25[v144];
+        mask v146 = (mask)(ALL(v145) != 0.0);
+        mask v147 = v115 & v146;
+        if (ANY(v147)) {
+          ptrdiff_t v148 = v144 + 8;
+          double v149 = b25[v148];
+          ptrdiff_t v150 = (ptrdiff_t)(v149);
+          double v151 = b24[v144];
+          b4[v150] = (v151);
+          ptrdiff_t v152 = v144 + 8;
+          double v153 = b24[v152];
+          ptrdiff_t v154 = v150 + 1;
+          b4[v154] = (v153);
         }
       }
-      vector v154 = AT(b20, 0) + 1.0;
-      vector v155 = WHERE(v114, v154, AT(b20, 0));
-      AT(b20, 0) = v155;
+      vector v155 = AT(b20, 0) + 1.0;
+      vector v156 = WHERE(v115, v155, AT(b20, 0));
+      AT(b20, 0) = v156;
     }
   }
   end:
@@ -15982,7 +16006,7 @@ static int take_forced_steps_f131(double *b0, double *b1, double *b2, double *b3
   ALIGNED double b14[24];
   ALIGNED double b18[24];
   ALIGNED double b26[24];
-  ALIGNED double b30[24];
+  ALIGNED double b30[32];
   ALIGNED double b15[40];
   ALIGNED double b21[40];
   ALIGNED double b28[40];
@@ -16425,165 +16449,167 @@ static int take_forced_steps_f131(double *b0, double *b1, double *b2, double *b3
         AT(b30, 2) = v333;
         vector v351 = WHERE(v350, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v351;
-        vector v352 = WHERE(v350, ALL(1.0), ALL(0.0));
-        AT(b30, 0) = v352;
+        vector v352 = WHERE(v347, AT(b3, 4), AT(b3, 0));
+        AT(b30, 3) = v352;
+        vector v353 = WHERE(v350, ALL(1.0), ALL(0.0));
+        AT(b30, 0) = v353;
         if ((status = allow_for_noise_f89(b30, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v353 = (mask)(0.0 < AT(b3, 3));
-    mask v354 = (mask)(AT(b8, 0) != 0.0);
-    mask v355 = v353 & v354;
-    vector v356 = WHERE(v355, ALL(1e-06), ALL(0.01));
-    mask v357 = (mask)(AT(b3, 4) <= (v356 * FABS((v244 - AT(b12, 1)))));
-    mask v358 = (mask)(AT(b3, 5) == 0.0);
-    mask v359 = ~v358;
-    mask v360 = v357 | v359;
-    vector v361 = WHERE(v248, ALL(13.0), ALL(12.0));
-    mask v362 = ~v271;
-    mask v363 = v243 & v362;
-    mask v364 = v363 & v360;
-    vector v365 = WHERE(v364, v361, AT(b3, 5));
-    mask v366 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
-    mask v367 = (mask)(AT(b3, 4) < AT(b3, 2));
-    mask v368 = v366 & v367;
-    vector v369 = AT(b12, 2) + 1.0;
-    vector v370 = WHERE(v368, v369, ALL(0.0));
-    vector v371 = WHERE(v37, v370, AT(b12, 2));
-    AT(b12, 2) = v371;
-    mask v372 = (mask)(100.0 < v370);
-    vector v373 = WHERE(v372, ALL(13.0), v365);
-    vector v374 = WHERE(v37, v373, AT(b3, 5));
-    AT(b3, 5) = v374;
-    mask v375 = v37 & v276;
-    if (ANY(v375)) {
-      vector v376 = v130 + v230;
-      vector v377 = v131 + v231;
-      vector v378 = WHERE(v375, v376, AT(b15, 0));
-      AT(b15, 0) = v378;
-      vector v379 = WHERE(v375, v377, AT(b15, 1));
-      AT(b15, 1) = v379;
-      vector v380 = WHERE(v375, v223, AT(b13, 3));
-      AT(b13, 3) = v380;
-      vector v381 = WHERE(v375, v224, AT(b13, 4));
-      AT(b13, 4) = v381;
-      vector v382 = WHERE(v375, ALL(0.0), AT(b13, 0));
-      AT(b13, 0) = v382;
-      vector v383 = WHERE(v375, v211, AT(b13, 1));
-      AT(b13, 1) = v383;
-      vector v384 = 1.0 / v43;
-      vector v385 = v384 * v225;
-      vector v386 = v384 * v226;
-      vector v387 = WHERE(v375, v385, AT(b13, 5));
-      AT(b13, 5) = v387;
-      vector v388 = WHERE(v375, v386, AT(b13, 6));
-      AT(b13, 6) = v388;
-      vector v389 = WHERE(v375, v181, AT(b9, 0));
-      AT(b9, 0) = v389;
-      vector v390 = WHERE(v375, v239, AT(b9, 1));
-      AT(b9, 1) = v390;
-      vector v391 = WHERE(v375, v217, AT(b9, 10));
-      AT(b9, 10) = v391;
-      mask v392 = (mask)(0.0 < AT(b3, 3));
-      mask v393 = v375 & v392;
-      if (ANY(v393)) {
-        vector v394 = FABS(v181);
-        vector v395 = FABS(v239);
-        mask v396 = (mask)(AT(b2, 3) < v394);
-        vector v397 = WHERE(v396, v394, AT(b2, 3));
-        mask v398 = (mask)(AT(b2, 4) < v395);
-        vector v399 = WHERE(v398, v395, AT(b2, 4));
-        vector v400 = WHERE(v393, v397, AT(b2, 3));
-        AT(b2, 3) = v400;
-        vector v401 = WHERE(v393, v399, AT(b2, 4));
-        AT(b2, 4) = v401;
-        mask v402 = (mask)(AT(b2, 13) != 0.0);
-        vector v403 = WHERE(v402, ALL(1.0), ALL(0.0));
-        vector v404 = WHERE(v393, v403, AT(b2, 13));
-        AT(b2, 13) = v404;
-        vector v405 = FABS(v211);
-        mask v406 = (mask)(AT(b8, 4) < 0.0);
-        vector v407 = WHERE(v406, ALL(0.0), AT(b8, 4));
-        mask v408 = (mask)(AT(b8, 5) < v405);
-        vector v409 = WHERE(v408, v405, AT(b8, 5));
-        vector v410 = WHERE(v393, v407, AT(b8, 4));
-        AT(b8, 4) = v410;
-        vector v411 = WHERE(v393, v409, AT(b8, 5));
-        AT(b8, 5) = v411;
-        mask v412 = (mask)(AT(b8, 0) != 0.0);
-        mask v413 = ~v412;
-        mask v414 = v393 & v413;
-        if (ANY(v414)) {
+    mask v354 = (mask)(0.0 < AT(b3, 3));
+    mask v355 = (mask)(AT(b8, 0) != 0.0);
+    mask v356 = v354 & v355;
+    vector v357 = WHERE(v356, ALL(1e-06), ALL(0.01));
+    mask v358 = (mask)(AT(b3, 4) <= (v357 * FABS((v244 - AT(b12, 1)))));
+    mask v359 = (mask)(AT(b3, 5) == 0.0);
+    mask v360 = ~v359;
+    mask v361 = v358 | v360;
+    vector v362 = WHERE(v248, ALL(13.0), ALL(12.0));
+    mask v363 = ~v271;
+    mask v364 = v243 & v363;
+    mask v365 = v364 & v361;
+    vector v366 = WHERE(v365, v362, AT(b3, 5));
+    mask v367 = (mask)(AT(b3, 4) < (FABS(AT(b9, 10)) * 0.0001));
+    mask v368 = (mask)(AT(b3, 4) < AT(b3, 2));
+    mask v369 = v367 & v368;
+    vector v370 = AT(b12, 2) + 1.0;
+    vector v371 = WHERE(v369, v370, ALL(0.0));
+    vector v372 = WHERE(v37, v371, AT(b12, 2));
+    AT(b12, 2) = v372;
+    mask v373 = (mask)(100.0 < v371);
+    vector v374 = WHERE(v373, ALL(13.0), v366);
+    vector v375 = WHERE(v37, v374, AT(b3, 5));
+    AT(b3, 5) = v375;
+    mask v376 = v37 & v276;
+    if (ANY(v376)) {
+      vector v377 = v130 + v230;
+      vector v378 = v131 + v231;
+      vector v379 = WHERE(v376, v377, AT(b15, 0));
+      AT(b15, 0) = v379;
+      vector v380 = WHERE(v376, v378, AT(b15, 1));
+      AT(b15, 1) = v380;
+      vector v381 = WHERE(v376, v223, AT(b13, 3));
+      AT(b13, 3) = v381;
+      vector v382 = WHERE(v376, v224, AT(b13, 4));
+      AT(b13, 4) = v382;
+      vector v383 = WHERE(v376, ALL(0.0), AT(b13, 0));
+      AT(b13, 0) = v383;
+      vector v384 = WHERE(v376, v211, AT(b13, 1));
+      AT(b13, 1) = v384;
+      vector v385 = 1.0 / v43;
+      vector v386 = v385 * v225;
+      vector v387 = v385 * v226;
+      vector v388 = WHERE(v376, v386, AT(b13, 5));
+      AT(b13, 5) = v388;
+      vector v389 = WHERE(v376, v387, AT(b13, 6));
+      AT(b13, 6) = v389;
+      vector v390 = WHERE(v376, v181, AT(b9, 0));
+      AT(b9, 0) = v390;
+      vector v391 = WHERE(v376, v239, AT(b9, 1));
+      AT(b9, 1) = v391;
+      vector v392 = WHERE(v376, v217, AT(b9, 10));
+      AT(b9, 10) = v392;
+      mask v393 = (mask)(0.0 < AT(b3, 3));
+      mask v394 = v376 & v393;
+      if (ANY(v394)) {
+        vector v395 = FABS(v181);
+        vector v396 = FABS(v239);
+        mask v397 = (mask)(AT(b2, 3) < v395);
+        vector v398 = WHERE(v397, v395, AT(b2, 3));
+        mask v399 = (mask)(AT(b2, 4) < v396);
+        vector v400 = WHERE(v399, v396, AT(b2, 4));
+        vector v401 = WHERE(v394, v398, AT(b2, 3));
+        AT(b2, 3) = v401;
+        vector v402 = WHERE(v394, v400, AT(b2, 4));
+        AT(b2, 4) = v402;
+        mask v403 = (mask)(AT(b2, 13) != 0.0);
+        vector v404 = WHERE(v403, ALL(1.0), ALL(0.0));
+        vector v405 = WHERE(v394, v404, AT(b2, 13));
+        AT(b2, 13) = v405;
+        vector v406 = FABS(v211);
+        mask v407 = (mask)(AT(b8, 4) < 0.0);
+        vector v408 = WHERE(v407, ALL(0.0), AT(b8, 4));
+        mask v409 = (mask)(AT(b8, 5) < v406);
+        vector v410 = WHERE(v409, v406, AT(b8, 5));
+        vector v411 = WHERE(v394, v408, AT(b8, 4));
+        AT(b8, 4) = v411;
+        vector v412 = WHERE(v394, v410, AT(b8, 5));
+        AT(b8, 5) = v412;
+        mask v413 = (mask)(AT(b8, 0) != 0.0);
+        mask v414 = ~v413;
+        mask v415 = v394 & v414;
+        if (ANY(v415)) {
           AT(b31, 1) = v181;
           AT(b31, 4) = v211;
           AT(b31, 2) = v239;
-          vector v415 = ALL(0.0);
-          AT(b31, 3) = v415;
-          vector v416 = WHERE(v414, ALL(1.0), ALL(0.0));
-          AT(b31, 0) = v416;
+          vector v416 = ALL(0.0);
+          AT(b31, 3) = v416;
+          vector v417 = WHERE(v415, ALL(1.0), ALL(0.0));
+          AT(b31, 0) = v417;
           if ((status = note_travel_f81(b31, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    vector v417 = AT(b6, 0) + 2.0;
-    vector v418 = WHERE(v37, v417, AT(b6, 0));
-    AT(b6, 0) = v418;
-    mask v419 = (mask)(50000.0 < v417);
-    mask v420 = v37 & v419;
-    if (ANY(v420)) {
-      vector v421 = WHERE(v420, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v421;
-      double v422 = b4[0];
-      mask v423 = (mask)(ALL(v422) != 0.0);
-      mask v424 = v420 & v423;
-      if (ANY(v424)) {
+    vector v418 = AT(b6, 0) + 2.0;
+    vector v419 = WHERE(v37, v418, AT(b6, 0));
+    AT(b6, 0) = v419;
+    mask v420 = (mask)(50000.0 < v418);
+    mask v421 = v37 & v420;
+    if (ANY(v421)) {
+      vector v422 = WHERE(v421, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v422;
+      double v423 = b4[0];
+      mask v424 = (mask)(ALL(v423) != 0.0);
+      mask v425 = v421 & v424;
+      if (ANY(v425)) {
         status = 1; goto end;
       }
     }
-    mask v425 = ~v271;
-    mask v426 = v248 & v425;
-    mask v427 = (mask)(v238 <= 1.0);
-    vector v428 = WHERE(v427, ALL(0.0), ALL(1.0));
-    vector v429 = WHERE(v426, ALL(6.0), v428);
-    mask v430 = (mask)(0.0 < v429);
-    vector v431 = WHERE(v430, v429, ALL(-0.25));
-    vector v432 = AT(b16, 0) + v431;
-    mask v433 = (mask)(0.0 < v432);
-    vector v434 = WHERE(v433, v432, ALL(0.0));
-    vector v435 = WHERE(v37, v434, AT(b16, 0));
-    AT(b16, 0) = v435;
-    mask v436 = (mask)(AT(b12, 4) == 0.0);
-    vector v437 = WHERE(v436, ALL(0.4), ALL(0.2));
-    mask v438 = (mask)(AT(b3, 4) < (v437 * AT(b12, 5)));
-    mask v439 = (mask)(AT(b12, 6) < AT(b3, 6));
-    mask v440 = v438 & v439;
-    vector v441 = WHERE(v440, AT(b12, 4), AT(b12, 0));
-    mask v442 = (mask)(12.0 <= v434);
-    vector v443 = WHERE(v442, ALL(4.0), v441);
-    vector v444 = WHERE(v37, v443, AT(b12, 0));
-    AT(b12, 0) = v444;
-    mask v445 = (mask)(AT(b13, 2) != 0.0);
-    mask v446 = ~v445;
-    vector v447 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b15, 0))));
-    vector v448 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b15, 1))));
-    vector v449 = AT(b13, 0) * v447;
-    vector v450 = AT(b13, 1) * v448;
-    mask v451 = (mask)(1.0 < (((v449 * v449) + (v450 * v450)) * 0.5));
-    mask v452 = v446 & v451;
-    mask v453 = (mask)(AT(b3, 5) == 0.0);
-    mask v454 = (mask)(v443 == 3.0);
-    mask v455 = v453 & v454;
-    mask v456 = ~v452;
-    mask v457 = v455 & v456;
-    mask v458 = v37 & v457;
-    vector v459 = WHERE(v458, ALL(1.0), ALL(0.0));
-    AT(b19, 0) = v459;
-    if (!ANY(v458)) break;
+    mask v426 = ~v271;
+    mask v427 = v248 & v426;
+    mask v428 = (mask)(v238 <= 1.0);
+    vector v429 = WHERE(v428, ALL(0.0), ALL(1.0));
+    vector v430 = WHERE(v427, ALL(6.0), v429);
+    mask v431 = (mask)(0.0 < v430);
+    vector v432 = WHERE(v431, v430, ALL(-0.25));
+    vector v433 = AT(b16, 0) + v432;
+    mask v434 = (mask)(0.0 < v433);
+    vector v435 = WHERE(v434, v433, ALL(0.0));
+    vector v436 = WHERE(v37, v435, AT(b16, 0));
+    AT(b16, 0) = v436;
+    mask v437 = (mask)(AT(b12, 4) == 0.0);
+    vector v438 = WHERE(v437, ALL(0.4), ALL(0.2));
+    mask v439 = (mask)(AT(b3, 4) < (v438 * AT(b12, 5)));
+    mask v440 = (mask)(AT(b12, 6) < AT(b3, 6));
+    mask v441 = v439 & v440;
+    vector v442 = WHERE(v441, AT(b12, 4), AT(b12, 0));
+    mask v443 = (mask)(12.0 <= v435);
+    vector v444 = WHERE(v443, ALL(4.0), v442);
+    vector v445 = WHERE(v37, v444, AT(b12, 0));
+    AT(b12, 0) = v445;
+    mask v446 = (mask)(AT(b13, 2) != 0.0);
+    mask v447 = ~v446;
+    vector v448 = 1.0 / ((AT(b2, 1) + (AT(b2, 6) * AT(b2, 3))) + (AT(b2, 0) * FABS(AT(b15, 0))));
+    vector v449 = 1.0 / ((AT(b2, 2) + (AT(b2, 6) * AT(b2, 4))) + (AT(b2, 0) * FABS(AT(b15, 1))));
+    vector v450 = AT(b13, 0) * v448;
+    vector v451 = AT(b13, 1) * v449;
+    mask v452 = (mask)(1.0 < (((v450 * v450) + (v451 * v451)) * 0.5));
+    mask v453 = v447 & v452;
+    mask v454 = (mask)(AT(b3, 5) == 0.0);
+    mask v455 = (mask)(v444 == 3.0);
+    mask v456 = v454 & v455;
+    mask v457 = ~v453;
+    mask v458 = v456 & v457;
+    mask v459 = v37 & v458;
+    vector v460 = WHERE(v459, ALL(1.0), ALL(0.0));
+    AT(b19, 0) = v460;
+    if (!ANY(v459)) break;
   }
-  mask v460 = (mask)(AT(b3, 5) == 0.0);
-  mask v461 = v1 & v460;
-  if (ANY(v461)) {
-    vector v462 = WHERE(v461, ALL(1.0), ALL(0.0));
-    AT(b32, 0) = v462;
+  mask v461 = (mask)(AT(b3, 5) == 0.0);
+  mask v462 = v1 & v461;
+  if (ANY(v462)) {
+    vector v463 = WHERE(v462, ALL(1.0), ALL(0.0));
+    AT(b32, 0) = v463;
     if ((status = land_again_f83(b32, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
@@ -16609,9 +16635,9 @@ static int move_base_point_f132(double *b0, double *b1, double *b2, double *b3, 
   double b26[2];
   double b28[2];
   double b30[2];
-  double b35[2];
   double b37[2];
   double b38[2];
+  double b35[3];
   double b14[4];
   double b16[4];
   double b33[4];
@@ -16696,164 +16722,166 @@ static int move_base_point_f132(double *b0, double *b1, double *b2, double *b3, 
         b2[11] = 0.0;
         b35[0] = b13[18];
         b35[1] = b13[19];
+        double v22 = v19 ? b3[4] : b3[0];
+        b35[2] = v22;
         if ((status = allow_for_noise_f104(b35, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v22 = 0.0 < b3[3];
-    int v23 = b8[0] != 0.0;
-    int v24 = v22 & v23;
-    double v25 = v24 ? 1e-06 : 0.01;
-    int v26 = b3[4] <= (v25 * fabs((b13[8] - b12[1])));
-    int v27 = b3[5] == 0.0;
-    int v28 = !v27;
-    int v29 = v26 | v28;
-    double v30 = (b13[9] != 0) ? 13.0 : 12.0;
-    int v31 = !(b13[17] != 0);
-    int v32 = (b13[10] != 0) & v31;
-    int v33 = v32 & v29;
-    double v34 = v33 ? v30 : b3[5];
-    int v35 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v36 = b3[4] < b3[2];
-    int v37 = v35 & v36;
-    double v38 = b12[2] + 1.0;
-    double v39 = v37 ? v38 : 0.0;
-    b12[2] = v39;
-    int v40 = 100.0 < v39;
-    double v41 = v40 ? 13.0 : v34;
-    b3[5] = v41;
+    int v23 = 0.0 < b3[3];
+    int v24 = b8[0] != 0.0;
+    int v25 = v23 & v24;
+    double v26 = v25 ? 1e-06 : 0.01;
+    int v27 = b3[4] <= (v26 * fabs((b13[8] - b12[1])));
+    int v28 = b3[5] == 0.0;
+    int v29 = !v28;
+    int v30 = v27 | v29;
+    double v31 = (b13[9] != 0) ? 13.0 : 12.0;
+    int v32 = !(b13[17] != 0);
+    int v33 = (b13[10] != 0) & v32;
+    int v34 = v33 & v30;
+    double v35 = v34 ? v31 : b3[5];
+    int v36 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v37 = b3[4] < b3[2];
+    int v38 = v36 & v37;
+    double v39 = b12[2] + 1.0;
+    double v40 = v38 ? v39 : 0.0;
+    b12[2] = v40;
+    int v41 = 100.0 < v40;
+    double v42 = v41 ? 13.0 : v35;
+    b3[5] = v42;
     if ((b13[16] != 0)) {
       b9[10] = b13[3];
       b9[0] = b13[1];
       b9[1] = b13[2];
       b9[2] = (b13[4] + b13[5]);
       b9[3] = (b13[6] + b13[7]);
-      int v42 = 0.0 < b3[3];
-      if (v42) {
-        double v43 = fabs(b13[1]);
-        double v44 = fabs(b13[2]);
-        int v45 = b2[3] < v43;
-        double v46 = v45 ? v43 : b2[3];
-        b2[3] = v46;
-        int v47 = b2[4] < v44;
-        double v48 = v47 ? v44 : b2[4];
-        b2[4] = v48;
-        int v49 = b2[13] != 0.0;
-        double v50 = v49 ? 1.0 : 0.0;
-        b2[13] = v50;
-        double v51 = fabs(b13[0]);
-        int v52 = b8[4] < 0.0;
-        double v53 = v52 ? 0.0 : b8[4];
-        b8[4] = v53;
-        int v54 = b8[5] < v51;
-        double v55 = v54 ? v51 : b8[5];
-        b8[5] = v55;
-        int v56 = b8[0] != 0.0;
-        int v57 = !v56;
-        if (v57) {
+      int v43 = 0.0 < b3[3];
+      if (v43) {
+        double v44 = fabs(b13[1]);
+        double v45 = fabs(b13[2]);
+        int v46 = b2[3] < v44;
+        double v47 = v46 ? v44 : b2[3];
+        b2[3] = v47;
+        int v48 = b2[4] < v45;
+        double v49 = v48 ? v45 : b2[4];
+        b2[4] = v49;
+        int v50 = b2[13] != 0.0;
+        double v51 = v50 ? 1.0 : 0.0;
+        b2[13] = v51;
+        double v52 = fabs(b13[0]);
+        int v53 = b8[4] < 0.0;
+        double v54 = v53 ? 0.0 : b8[4];
+        b8[4] = v54;
+        int v55 = b8[5] < v52;
+        double v56 = v55 ? v52 : b8[5];
+        b8[5] = v56;
+        int v57 = b8[0] != 0.0;
+        int v58 = !v57;
+        if (v58) {
           b36[3] = b13[0];
           b36[0] = b13[1];
           b36[1] = b13[2];
-          double v58 = 0.0;
-          b36[2] = v58;
+          double v59 = 0.0;
+          b36[2] = v59;
           if ((status = note_travel_f105(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v59 = b6[0] + 4.0;
-    b6[0] = v59;
-    int v60 = 50000.0 < v59;
-    if (v60) {
+    double v60 = b6[0] + 4.0;
+    b6[0] = v60;
+    int v61 = 50000.0 < v60;
+    if (v61) {
       b6[0] = 0.0;
-      double v61 = b4[0];
-      int v62 = v61 != 0.0;
-      if (v62) {
+      double v62 = b4[0];
+      int v63 = v62 != 0.0;
+      if (v63) {
         status = 1; goto end;
       }
     }
-    int v63 = b12[4] == 0.0;
-    double v64 = v63 ? 0.4 : 0.2;
-    int v65 = b3[4] < (v64 * b12[5]);
-    int v66 = b12[6] < b3[6];
-    int v67 = v65 & v66;
-    double v68 = v67 ? b12[4] : b12[0];
-    double v69 = b12[3] + 1.0;
-    b12[3] = v69;
-    int v70 = v69 == 100.0;
-    double v71 = v70 ? 3.0 : v68;
-    b12[0] = v71;
-    int v72 = b3[5] == 0.0;
-    int v73 = v71 == 4.0;
-    int v74 = v72 & v73;
-    if (!v74) break;
+    int v64 = b12[4] == 0.0;
+    double v65 = v64 ? 0.4 : 0.2;
+    int v66 = b3[4] < (v65 * b12[5]);
+    int v67 = b12[6] < b3[6];
+    int v68 = v66 & v67;
+    double v69 = v68 ? b12[4] : b12[0];
+    double v70 = b12[3] + 1.0;
+    b12[3] = v70;
+    int v71 = v70 == 100.0;
+    double v72 = v71 ? 3.0 : v69;
+    b12[0] = v72;
+    int v73 = b3[5] == 0.0;
+    int v74 = v72 == 4.0;
+    int v75 = v73 & v74;
+    if (!v75) break;
   }
-  int v75 = v1 == b5[2];
-  int v76 = !v75;
-  if (v76) {
-    double v77 = b5[1] + v1;
-    double v78 = (b5[1] + b5[2]) - b3[3];
-    int v79 = v78 < v77;
-    double v80 = v79 ? v78 : v77;
-    b37[0] = v80;
-    int v81 = v77 < v78;
-    double v82 = v81 ? v78 : v77;
-    b37[1] = v82;
+  int v76 = v1 == b5[2];
+  int v77 = !v76;
+  if (v77) {
+    double v78 = b5[1] + v1;
+    double v79 = (b5[1] + b5[2]) - b3[3];
+    int v80 = v79 < v78;
+    double v81 = v80 ? v79 : v78;
+    b37[0] = v81;
+    int v82 = v78 < v79;
+    double v83 = v82 ? v79 : v78;
+    b37[1] = v83;
     b38[0] = 1.0;
     b38[1] = 0.0;
-    for (ptrdiff_t v83 = 0; v83 < 1; v83++) {
-      ptrdiff_t v84 = v83 + 1;
-      (void)b38[v84];
-      for (ptrdiff_t v85 = 0; v85 < 2; v85++) {
-        ptrdiff_t v86 = v85 + v83;
-        double v87 = b37[v86];
-        ptrdiff_t v88 = v85 * 8;
-        b39[v88] = v87;
-        ptrdiff_t v89 = v88 + 1;
-        b39[v89] = v87;
-        ptrdiff_t v90 = v88 + 2;
-        b39[v90] = v87;
-        ptrdiff_t v91 = v88 + 3;
-        b39[v91] = v87;
-        ptrdiff_t v92 = v88 + 4;
-        b39[v92] = v87;
-        ptrdiff_t v93 = v88 + 5;
-        b39[v93] = v87;
-        ptrdiff_t v94 = v88 + 6;
-        b39[v94] = v87;
-        ptrdiff_t v95 = v88 + 7;
-        b39[v95] = v87;
+    for (ptrdiff_t v84 = 0; v84 < 1; v84++) {
+      ptrdiff_t v85 = v84 + 1;
+      (void)b38[v85];
+      for (ptrdiff_t v86 = 0; v86 < 2; v86++) {
+        ptrdiff_t v87 = v86 + v84;
+        double v88 = b37[v87];
+        ptrdiff_t v89 = v86 * 8;
+        b39[v89] = v88;
+        ptrdiff_t v90 = v89 + 1;
+        b39[v90] = v88;
+        ptrdiff_t v91 = v89 + 2;
+        b39[v91] = v88;
+        ptrdiff_t v92 = v89 + 3;
+        b39[v92] = v88;
+        ptrdiff_t v93 = v89 + 4;
+        b39[v93] = v88;
+        ptrdiff_t v94 = v89 + 5;
+        b39[v94] = v88;
+        ptrdiff_t v95 = v89 + 6;
+        b39[v95] = v88;
+        ptrdiff_t v96 = v89 + 7;
+        b39[v96] = v88;
       }
-      for (ptrdiff_t v96 = 0; v96 < 21; v96++) {
-        ptrdiff_t v97 = v96 + v83;
-        double v98 = b1[v97];
-        ptrdiff_t v99 = v96 * 8;
-        b40[v99] = v98;
-        ptrdiff_t v100 = v99 + 1;
-        b40[v100] = v98;
-        ptrdiff_t v101 = v99 + 2;
-        b40[v101] = v98;
-        ptrdiff_t v102 = v99 + 3;
-        b40[v102] = v98;
-        ptrdiff_t v103 = v99 + 4;
-        b40[v103] = v98;
-        ptrdiff_t v104 = v99 + 5;
-        b40[v104] = v98;
-        ptrdiff_t v105 = v99 + 6;
-        b40[v105] = v98;
-        ptrdiff_t v106 = v99 + 7;
-        b40[v106] = v98;
+      for (ptrdiff_t v97 = 0; v97 < 21; v97++) {
+        ptrdiff_t v98 = v97 + v84;
+        double v99 = b1[v98];
+        ptrdiff_t v100 = v97 * 8;
+        b40[v100] = v99;
+        ptrdiff_t v101 = v100 + 1;
+        b40[v101] = v99;
+        ptrdiff_t v102 = v100 + 2;
+        b40[v102] = v99;
+        ptrdiff_t v103 = v100 + 3;
+        b40[v103] = v99;
+        ptrdiff_t v104 = v100 + 4;
+        b40[v104] = v99;
+        ptrdiff_t v105 = v100 + 5;
+        b40[v105] = v99;
+        ptrdiff_t v106 = v100 + 6;
+        b40[v106] = v99;
+        ptrdiff_t v107 = v100 + 7;
+        b40[v107] = v99;
       }
       if ((status = lift_range_f121(b39, b40, b4))) goto end;
-      for (ptrdiff_t v107 = 0; v107 < 2; v107++) {
-        ptrdiff_t v108 = v107 * 8;
-        double v109 = b39[v108];
-        ptrdiff_t v110 = v107 + v83;
-        b37[v110] = v109;
+      for (ptrdiff_t v108 = 0; v108 < 2; v108++) {
+        ptrdiff_t v109 = v108 * 8;
+        double v110 = b39[v109];
+        ptrdiff_t v111 = v108 + v84;
+        b37[v111] = v110;
       }
-      for (ptrdiff_t v111 = 0; v111 < 21; v111++) {
-        ptrdiff_t v112 = v111 * 8;
-        double v113 = b40[v112];
-        ptrdiff_t v114 = v111 + v83;
-        b1[v114] = v113;
+      for (ptrdiff_t v112 = 0; v112 < 21; v112++) {
+        ptrdiff_t v113 = v112 * 8;
+        double v114 = b40[v113];
+        ptrdiff_t v115 = v112 + v84;
+        b1[v115] = v114;
       }
     }
   }
@@ -17172,7 +17200,7 @@ static int follow_full_f136(double *b0, double *b1, double *b2, double *b3, doub
   int status = 0;
   ALIGNED double b9[8];
   ALIGNED double b10[8];
-  ALIGNED double b13[24];
+  ALIGNED double b13[32];
   ALIGNED double b11[40];
   ALIGNED double b12[40];
   mask v1 = (mask)(AT(b0, 0) != 0.0);
@@ -17399,55 +17427,57 @@ static int follow_full_f136(double *b0, double *b1, double *b2, double *b3, doub
         AT(b13, 2) = v171;
         vector v189 = WHERE(v188, ALL(0.0), AT(b2, 11));
         AT(b2, 11) = v189;
-        vector v190 = WHERE(v188, ALL(1.0), ALL(0.0));
-        AT(b13, 0) = v190;
+        vector v190 = WHERE(v185, AT(b3, 4), AT(b3, 0));
+        AT(b13, 3) = v190;
+        vector v191 = WHERE(v188, ALL(1.0), ALL(0.0));
+        AT(b13, 0) = v191;
         if ((status = allow_for_noise_f89(b13, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    mask v191 = v5 & v118;
-    if (ANY(v191)) {
-      vector v192 = WHERE(v191, v94, AT(b8, 0));
-      AT(b8, 0) = v192;
-      vector v193 = WHERE(v191, v95, AT(b8, 1));
-      AT(b8, 1) = v193;
-      vector v194 = AT(b8, 3) - 1.0;
-      vector v195 = WHERE(v191, v194, AT(b8, 3));
-      AT(b8, 3) = v195;
-      mask v196 = (mask)(AT(b8, 2) <= AT(b3, 0));
-      mask v197 = (mask)(v194 <= 0.0);
-      mask v198 = v196 | v197;
-      mask v199 = (mask)(AT(b3, 5) == 0.0);
-      mask v200 = v198 & v199;
-      vector v201 = WHERE(v200, ALL(2.0), AT(b3, 5));
-      vector v202 = WHERE(v191, v201, AT(b3, 5));
-      AT(b3, 5) = v202;
-      vector v203 = FABS(v94);
-      vector v204 = FABS(v95);
-      mask v205 = (mask)(AT(b2, 3) < v203);
-      vector v206 = WHERE(v205, v203, AT(b2, 3));
-      mask v207 = (mask)(AT(b2, 4) < v204);
-      vector v208 = WHERE(v207, v204, AT(b2, 4));
-      vector v209 = WHERE(v191, v206, AT(b2, 3));
-      AT(b2, 3) = v209;
-      vector v210 = WHERE(v191, v208, AT(b2, 4));
-      AT(b2, 4) = v210;
-      mask v211 = (mask)(AT(b2, 13) != 0.0);
-      vector v212 = WHERE(v211, ALL(1.0), ALL(0.0));
-      vector v213 = WHERE(v191, v212, AT(b2, 13));
-      AT(b2, 13) = v213;
+    mask v192 = v5 & v118;
+    if (ANY(v192)) {
+      vector v193 = WHERE(v192, v94, AT(b8, 0));
+      AT(b8, 0) = v193;
+      vector v194 = WHERE(v192, v95, AT(b8, 1));
+      AT(b8, 1) = v194;
+      vector v195 = AT(b8, 3) - 1.0;
+      vector v196 = WHERE(v192, v195, AT(b8, 3));
+      AT(b8, 3) = v196;
+      mask v197 = (mask)(AT(b8, 2) <= AT(b3, 0));
+      mask v198 = (mask)(v195 <= 0.0);
+      mask v199 = v197 | v198;
+      mask v200 = (mask)(AT(b3, 5) == 0.0);
+      mask v201 = v199 & v200;
+      vector v202 = WHERE(v201, ALL(2.0), AT(b3, 5));
+      vector v203 = WHERE(v192, v202, AT(b3, 5));
+      AT(b3, 5) = v203;
+      vector v204 = FABS(v94);
+      vector v205 = FABS(v95);
+      mask v206 = (mask)(AT(b2, 3) < v204);
+      vector v207 = WHERE(v206, v204, AT(b2, 3));
+      mask v208 = (mask)(AT(b2, 4) < v205);
+      vector v209 = WHERE(v208, v205, AT(b2, 4));
+      vector v210 = WHERE(v192, v207, AT(b2, 3));
+      AT(b2, 3) = v210;
+      vector v211 = WHERE(v192, v209, AT(b2, 4));
+      AT(b2, 4) = v211;
+      mask v212 = (mask)(AT(b2, 13) != 0.0);
+      vector v213 = WHERE(v212, ALL(1.0), ALL(0.0));
+      vector v214 = WHERE(v192, v213, AT(b2, 13));
+      AT(b2, 13) = v214;
     }
-    vector v214 = AT(b6, 0) + 3.0;
-    vector v215 = WHERE(v5, v214, AT(b6, 0));
-    AT(b6, 0) = v215;
-    mask v216 = (mask)(50000.0 < v214);
-    mask v217 = v5 & v216;
-    if (ANY(v217)) {
-      vector v218 = WHERE(v217, ALL(0.0), AT(b6, 0));
-      AT(b6, 0) = v218;
-      double v219 = b4[0];
-      mask v220 = (mask)(ALL(v219) != 0.0);
-      mask v221 = v217 & v220;
-      if (ANY(v221)) {
+    vector v215 = AT(b6, 0) + 3.0;
+    vector v216 = WHERE(v5, v215, AT(b6, 0));
+    AT(b6, 0) = v216;
+    mask v217 = (mask)(50000.0 < v215);
+    mask v218 = v5 & v217;
+    if (ANY(v218)) {
+      vector v219 = WHERE(v218, ALL(0.0), AT(b6, 0));
+      AT(b6, 0) = v219;
+      double v220 = b4[0];
+      mask v221 = (mask)(ALL(v220) != 0.0);
+      mask v222 = v218 & v221;
+      if (ANY(v222)) {
         status = 1; goto end;
       }
     }
@@ -18626,8 +18656,8 @@ static int advance_in_lanes_f142(double *b0, double *b1, double *b2, double *b3,
   ALIGNED double b32[16];
   ALIGNED double b14[24];
   ALIGNED double b25[24];
-  ALIGNED double b29[24];
   ALIGNED double b11[32];
+  ALIGNED double b29[32];
   ALIGNED double b13[40];
   ALIGNED double b22[40];
   ALIGNED double b27[40];
@@ -19187,109 +19217,111 @@ static int advance_in_lanes_f142(double *b0, double *b1, double *b2, double *b3,
           AT(b29, 2) = v367;
           vector v385 = WHERE(v384, ALL(0.0), AT(b9, 11));
           AT(b9, 11) = v385;
-          vector v386 = WHERE(v384, ALL(1.0), ALL(0.0));
-          AT(b29, 0) = v386;
+          vector v386 = WHERE(v381, AT(b10, 4), AT(b10, 0));
+          AT(b29, 3) = v386;
+          vector v387 = WHERE(v384, ALL(1.0), ALL(0.0));
+          AT(b29, 0) = v387;
           if ((status = allow_for_noise_f89(b29, b6, b9, b10, b5, b11, b12))) goto end;
         }
       }
-      mask v387 = v200 & v314;
-      if (ANY(v387)) {
-        vector v388 = WHERE(v387, v290, AT(b13, 0));
-        AT(b13, 0) = v388;
-        vector v389 = WHERE(v387, v291, AT(b13, 1));
-        AT(b13, 1) = v389;
-        vector v390 = AT(b13, 3) - 1.0;
-        vector v391 = WHERE(v387, v390, AT(b13, 3));
-        AT(b13, 3) = v391;
-        mask v392 = (mask)(AT(b13, 2) <= AT(b10, 0));
-        mask v393 = (mask)(v390 <= 0.0);
-        mask v394 = v392 | v393;
-        mask v395 = (mask)(AT(b10, 5) == 0.0);
-        mask v396 = v394 & v395;
-        vector v397 = WHERE(v396, ALL(2.0), AT(b10, 5));
-        vector v398 = WHERE(v387, v397, AT(b10, 5));
-        AT(b10, 5) = v398;
-        vector v399 = FABS(v290);
-        vector v400 = FABS(v291);
-        mask v401 = (mask)(AT(b9, 3) < v399);
-        vector v402 = WHERE(v401, v399, AT(b9, 3));
-        mask v403 = (mask)(AT(b9, 4) < v400);
-        vector v404 = WHERE(v403, v400, AT(b9, 4));
-        vector v405 = WHERE(v387, v402, AT(b9, 3));
-        AT(b9, 3) = v405;
-        vector v406 = WHERE(v387, v404, AT(b9, 4));
-        AT(b9, 4) = v406;
-        mask v407 = (mask)(AT(b9, 13) != 0.0);
-        vector v408 = WHERE(v407, ALL(1.0), ALL(0.0));
-        vector v409 = WHERE(v387, v408, AT(b9, 13));
-        AT(b9, 13) = v409;
+      mask v388 = v200 & v314;
+      if (ANY(v388)) {
+        vector v389 = WHERE(v388, v290, AT(b13, 0));
+        AT(b13, 0) = v389;
+        vector v390 = WHERE(v388, v291, AT(b13, 1));
+        AT(b13, 1) = v390;
+        vector v391 = AT(b13, 3) - 1.0;
+        vector v392 = WHERE(v388, v391, AT(b13, 3));
+        AT(b13, 3) = v392;
+        mask v393 = (mask)(AT(b13, 2) <= AT(b10, 0));
+        mask v394 = (mask)(v391 <= 0.0);
+        mask v395 = v393 | v394;
+        mask v396 = (mask)(AT(b10, 5) == 0.0);
+        mask v397 = v395 & v396;
+        vector v398 = WHERE(v397, ALL(2.0), AT(b10, 5));
+        vector v399 = WHERE(v388, v398, AT(b10, 5));
+        AT(b10, 5) = v399;
+        vector v400 = FABS(v290);
+        vector v401 = FABS(v291);
+        mask v402 = (mask)(AT(b9, 3) < v400);
+        vector v403 = WHERE(v402, v400, AT(b9, 3));
+        mask v404 = (mask)(AT(b9, 4) < v401);
+        vector v405 = WHERE(v404, v401, AT(b9, 4));
+        vector v406 = WHERE(v388, v403, AT(b9, 3));
+        AT(b9, 3) = v406;
+        vector v407 = WHERE(v388, v405, AT(b9, 4));
+        AT(b9, 4) = v407;
+        mask v408 = (mask)(AT(b9, 13) != 0.0);
+        vector v409 = WHERE(v408, ALL(1.0), ALL(0.0));
+        vector v410 = WHERE(v388, v409, AT(b9, 13));
+        AT(b9, 13) = v410;
       }
-      vector v410 = AT(b12, 0) + 3.0;
-      vector v411 = WHERE(v200, v410, AT(b12, 0));
-      AT(b12, 0) = v411;
-      mask v412 = (mask)(50000.0 < v410);
-      mask v413 = v200 & v412;
-      if (ANY(v413)) {
-        vector v414 = WHERE(v413, ALL(0.0), AT(b12, 0));
-        AT(b12, 0) = v414;
-        double v415 = b5[0];
-        mask v416 = (mask)(ALL(v415) != 0.0);
-        mask v417 = v413 & v416;
-        if (ANY(v417)) {
+      vector v411 = AT(b12, 0) + 3.0;
+      vector v412 = WHERE(v200, v411, AT(b12, 0));
+      AT(b12, 0) = v412;
+      mask v413 = (mask)(50000.0 < v411);
+      mask v414 = v200 & v413;
+      if (ANY(v414)) {
+        vector v415 = WHERE(v414, ALL(0.0), AT(b12, 0));
+        AT(b12, 0) = v415;
+        double v416 = b5[0];
+        mask v417 = (mask)(ALL(v416) != 0.0);
+        mask v418 = v414 & v417;
+        if (ANY(v418)) {
           status = 1; goto end;
         }
       }
     }
-    mask v418 = (mask)(AT(b10, 5) == 0.0);
-    mask v419 = ~v418;
-    mask v420 = v34 & v419;
-    if (ANY(v420)) {
-      mask v421 = (mask)(AT(b10, 5) == 1.0);
-      mask v422 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
-      mask v423 = v421 & v422;
-      vector v424 = AT(b15, 0) * 2.0;
-      vector v425 = WHERE(v423, AT(b13, 0), ALL(NAN));
-      vector v426 = WHERE(v423, AT(b13, 1), ALL(NAN));
-      AT(b30, 0) = v425;
-      AT(b30, 1) = v426;
-      vector v427 = WHERE(v420, ALL(1.0), ALL(0.0));
-      AT(b31, 0) = v427;
-      AT(b31, 1) = v424;
-      for (ptrdiff_t v428 = 0; v428 < 8; v428++) {
-        double v429 = b31[v428];
-        mask v430 = (mask)(ALL(v429) != 0.0);
-        mask v431 = v420 & v430;
-        if (ANY(v431)) {
-          ptrdiff_t v432 = v428 + 8;
-          double v433 = b31[v432];
-          ptrdiff_t v434 = (ptrdiff_t)(v433);
-          double v435 = b30[v428];
-          b1[v434] = (v435);
-          ptrdiff_t v436 = v428 + 8;
-          double v437 = b30[v436];
-          ptrdiff_t v438 = v434 + 1;
-          b1[v438] = (v437);
+    mask v419 = (mask)(AT(b10, 5) == 0.0);
+    mask v420 = ~v419;
+    mask v421 = v34 & v420;
+    if (ANY(v421)) {
+      mask v422 = (mask)(AT(b10, 5) == 1.0);
+      mask v423 = (mask)(((AT(b13, 0) - AT(b13, 0)) + (AT(b13, 1) - AT(b13, 1))) == 0.0);
+      mask v424 = v422 & v423;
+      vector v425 = AT(b15, 0) * 2.0;
+      vector v426 = WHERE(v424, AT(b13, 0), ALL(NAN));
+      vector v427 = WHERE(v424, AT(b13, 1), ALL(NAN));
+      AT(b30, 0) = v426;
+      AT(b30, 1) = v427;
+      vector v428 = WHERE(v421, ALL(1.0), ALL(0.0));
+      AT(b31, 0) = v428;
+      AT(b31, 1) = v425;
+      for (ptrdiff_t v429 = 0; v429 < 8; v429++) {
+        double v430 = b31[v429];
+        mask v431 = (mask)(ALL(v430) != 0.0);
+        mask v432 = v421 & v431;
+        if (ANY(v432)) {
+          ptrdiff_t v433 = v429 + 8;
+          double v434 = b31[v433];
+          ptrdiff_t v435 = (ptrdiff_t)(v434);
+          double v436 = b30[v429];
+          b1[v435] = (v436);
+          ptrdiff_t v437 = v429 + 8;
+          double v438 = b30[v437];
+          ptrdiff_t v439 = v435 + 1;
+          b1[v439] = (v438);
         }
       }
-      vector v439 = WHERE(v423, ALL(1.0), ALL(0.0));
-      vector v440 = AT(b16, 0) + (1.0 - v439);
-      vector v441 = WHERE(v420, v440, AT(b16, 0));
-      AT(b16, 0) = v441;
-      vector v442 = AT(b15, 0) + 8.0;
-      vector v443 = WHERE(v420, v442, AT(b15, 0));
-      AT(b15, 0) = v443;
+      vector v440 = WHERE(v424, ALL(1.0), ALL(0.0));
+      vector v441 = AT(b16, 0) + (1.0 - v440);
+      vector v442 = WHERE(v421, v441, AT(b16, 0));
+      AT(b16, 0) = v442;
+      vector v443 = AT(b15, 0) + 8.0;
+      vector v444 = WHERE(v421, v443, AT(b15, 0));
+      AT(b15, 0) = v444;
     }
   }
   AT(b32, 0) = ALL(1.0);
   AT(b32, 1) = AT(b16, 0);
-  for (ptrdiff_t v444 = 0; v444 < 8; v444++) {
-    ptrdiff_t v445 = v444 + 8;
-    double v446 = b32[v445];
-    ptrdiff_t v447 = (ptrdiff_t)(v446);
-    double v448 = b4[0];
-    double v449 = (double)v447;
-    vector v450 = ALL(v448) + ALL(v449);
-    b4[0] = v450[0];
+  for (ptrdiff_t v445 = 0; v445 < 8; v445++) {
+    ptrdiff_t v446 = v445 + 8;
+    double v447 = b32[v446];
+    ptrdiff_t v448 = (ptrdiff_t)(v447);
+    double v449 = b4[0];
+    double v450 = (double)v448;
+    vector v451 = ALL(v449) + ALL(v450);
+    b4[0] = v451[0];
   }
   end:
   return status;
@@ -19961,8 +19993,8 @@ static int lift_range_f145(double *b0, double *b1, double *b2) {
 static int move_base_point_f146(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12, double *b13, double *b14, double *b15) {
   int status = 0;
   double b17[1];
-  double b20[2];
   double b23[2];
+  double b20[3];
   double b21[3];
   double b18[4];
   double b19[4];
@@ -20006,61 +20038,63 @@ static int move_base_point_f146(double *b0, double *b1, double *b2, double *b3, 
         b2[11] = 0.0;
         b20[0] = b16[40];
         b20[1] = b16[41];
+        double v12 = v9 ? b3[4] : b3[0];
+        b20[2] = v12;
         if ((status = allow_for_noise_f5(b20, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v12 = 0.0 < b3[3];
-    int v13 = b11[0] != 0.0;
-    int v14 = v12 & v13;
-    double v15 = v14 ? 1e-06 : 0.01;
-    int v16 = b3[4] <= (v15 * fabs((b16[8] - b15[1])));
-    int v17 = b3[5] == 0.0;
-    int v18 = !v17;
-    int v19 = v16 | v18;
-    double v20 = (b16[26] != 0) ? 13.0 : 12.0;
-    int v21 = !(b16[39] != 0);
-    int v22 = (b16[27] != 0) & v21;
-    int v23 = v22 & v19;
-    double v24 = v23 ? v20 : b3[5];
-    int v25 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v26 = b3[4] < b3[2];
-    int v27 = v25 & v26;
-    double v28 = b15[2] + 1.0;
-    double v29 = v27 ? v28 : 0.0;
-    b15[2] = v29;
-    int v30 = 100.0 < v29;
-    double v31 = v30 ? 13.0 : v24;
-    b3[5] = v31;
+    int v13 = 0.0 < b3[3];
+    int v14 = b11[0] != 0.0;
+    int v15 = v13 & v14;
+    double v16 = v15 ? 1e-06 : 0.01;
+    int v17 = b3[4] <= (v16 * fabs((b16[8] - b15[1])));
+    int v18 = b3[5] == 0.0;
+    int v19 = !v18;
+    int v20 = v17 | v19;
+    double v21 = (b16[26] != 0) ? 13.0 : 12.0;
+    int v22 = !(b16[39] != 0);
+    int v23 = (b16[27] != 0) & v22;
+    int v24 = v23 & v20;
+    double v25 = v24 ? v21 : b3[5];
+    int v26 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v27 = b3[4] < b3[2];
+    int v28 = v26 & v27;
+    double v29 = b15[2] + 1.0;
+    double v30 = v28 ? v29 : 0.0;
+    b15[2] = v30;
+    int v31 = 100.0 < v30;
+    double v32 = v31 ? 13.0 : v25;
+    b3[5] = v32;
     if ((b16[38] != 0)) {
-      int v32 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v32) {
-        double v33 = b16[9] * (-1.1270175653862835);
-        double v34 = b16[9] * 2.675424484351598;
-        double v35 = b16[9] * (-5.685526961588504);
-        double v36 = b16[9] * 3.5219323679207912;
-        double v37 = b16[9] * (-1.7672812570757455);
-        double v38 = b16[9] * 2.382468931778144;
-        double v39 = (((v33 * b16[12]) + (v34 * b16[13])) + (v35 * b16[14])) + (v36 * b16[15]);
-        double v40 = (v39 + (v37 * b16[16])) + (v38 * b16[17]);
-        double v41 = (((v33 * b16[18]) + (v34 * b16[19])) + (v35 * b16[20])) + (v36 * b16[21]);
-        double v42 = (v41 + (v37 * b16[22])) + (v38 * b16[23]);
-        double v43 = b16[9] * b16[12];
-        double v44 = b16[9] * b16[18];
-        double v45 = b16[9] * b16[17];
-        double v46 = b16[9] * b16[23];
-        double v47 = (((b16[24] * 3.0) + (v43 * (-2.0))) + (v45 * (-1.0))) + v40;
-        double v48 = (((b16[25] * 3.0) + (v44 * (-2.0))) + (v46 * (-1.0))) + v42;
-        double v49 = (((b16[24] * (-2.0)) + v43) + v45) + (v40 * (-2.0));
-        double v50 = (((b16[25] * (-2.0)) + v44) + v46) + (v42 * (-2.0));
+      int v33 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v33) {
+        double v34 = b16[9] * (-1.1270175653862835);
+        double v35 = b16[9] * 2.675424484351598;
+        double v36 = b16[9] * (-5.685526961588504);
+        double v37 = b16[9] * 3.5219323679207912;
+        double v38 = b16[9] * (-1.7672812570757455);
+        double v39 = b16[9] * 2.382468931778144;
+        double v40 = (((v34 * b16[12]) + (v35 * b16[13])) + (v36 * b16[14])) + (v37 * b16[15]);
+        double v41 = (v40 + (v38 * b16[16])) + (v39 * b16[17]);
+        double v42 = (((v34 * b16[18]) + (v35 * b16[19])) + (v36 * b16[20])) + (v37 * b16[21]);
+        double v43 = (v42 + (v38 * b16[22])) + (v39 * b16[23]);
+        double v44 = b16[9] * b16[12];
+        double v45 = b16[9] * b16[18];
+        double v46 = b16[9] * b16[17];
+        double v47 = b16[9] * b16[23];
+        double v48 = (((b16[24] * 3.0) + (v44 * (-2.0))) + (v46 * (-1.0))) + v41;
+        double v49 = (((b16[25] * 3.0) + (v45 * (-2.0))) + (v47 * (-1.0))) + v43;
+        double v50 = (((b16[24] * (-2.0)) + v44) + v46) + (v41 * (-2.0));
+        double v51 = (((b16[25] * (-2.0)) + v45) + v47) + (v43 * (-2.0));
         for (;;) {
-          double v51 = (b7[3] - b16[8]) / b16[9];
-          b21[0] = (b16[10] + (v51 * (v43 + (v51 * (v47 + (v51 * (v49 + (v51 * v40))))))));
-          b21[1] = (b16[11] + (v51 * (v44 + (v51 * (v48 + (v51 * (v50 + (v51 * v42))))))));
-          double v52 = 2.0;
-          b21[2] = v52;
+          double v52 = (b7[3] - b16[8]) / b16[9];
+          b21[0] = (b16[10] + (v52 * (v44 + (v52 * (v48 + (v52 * (v50 + (v52 * v41))))))));
+          b21[1] = (b16[11] + (v52 * (v45 + (v52 * (v49 + (v52 * (v51 + (v52 * v43))))))));
+          double v53 = 2.0;
+          b21[2] = v53;
           if ((status = write_row_f2(b21, b4, b5, b6, b7, b3))) goto end;
-          int v53 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v53) break;
+          int v54 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v54) break;
         }
       }
       b12[10] = b16[3];
@@ -20068,77 +20102,77 @@ static int move_base_point_f146(double *b0, double *b1, double *b2, double *b3, 
       b12[1] = b16[2];
       b12[2] = (b16[4] + b16[5]);
       b12[3] = (b16[6] + b16[7]);
-      int v54 = 0.0 < b3[3];
-      if (v54) {
-        double v55 = fabs(b16[1]);
-        double v56 = fabs(b16[2]);
-        int v57 = b2[3] < v55;
-        double v58 = v57 ? v55 : b2[3];
-        b2[3] = v58;
-        int v59 = b2[4] < v56;
-        double v60 = v59 ? v56 : b2[4];
-        b2[4] = v60;
-        int v61 = b2[13] != 0.0;
-        double v62 = v61 ? 1.0 : 0.0;
-        b2[13] = v62;
-        double v63 = fabs(b16[0]);
-        int v64 = b11[4] < 0.0;
-        double v65 = v64 ? 0.0 : b11[4];
-        b11[4] = v65;
-        int v66 = b11[5] < v63;
-        double v67 = v66 ? v63 : b11[5];
-        b11[5] = v67;
-        int v68 = b11[0] != 0.0;
-        int v69 = !v68;
-        if (v69) {
+      int v55 = 0.0 < b3[3];
+      if (v55) {
+        double v56 = fabs(b16[1]);
+        double v57 = fabs(b16[2]);
+        int v58 = b2[3] < v56;
+        double v59 = v58 ? v56 : b2[3];
+        b2[3] = v59;
+        int v60 = b2[4] < v57;
+        double v61 = v60 ? v57 : b2[4];
+        b2[4] = v61;
+        int v62 = b2[13] != 0.0;
+        double v63 = v62 ? 1.0 : 0.0;
+        b2[13] = v63;
+        double v64 = fabs(b16[0]);
+        int v65 = b11[4] < 0.0;
+        double v66 = v65 ? 0.0 : b11[4];
+        b11[4] = v66;
+        int v67 = b11[5] < v64;
+        double v68 = v67 ? v64 : b11[5];
+        b11[5] = v68;
+        int v69 = b11[0] != 0.0;
+        int v70 = !v69;
+        if (v70) {
           b22[3] = b16[0];
           b22[0] = b16[1];
           b22[1] = b16[2];
-          double v70 = 0.0;
-          b22[2] = v70;
+          double v71 = 0.0;
+          b22[2] = v71;
           if ((status = note_travel_f7(b22, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v71 = b9[0] + 2.0;
-    b9[0] = v71;
-    int v72 = 50000.0 < v71;
-    if (v72) {
+    double v72 = b9[0] + 2.0;
+    b9[0] = v72;
+    int v73 = 50000.0 < v72;
+    if (v73) {
       b9[0] = 0.0;
-      double v73 = b8[0];
-      int v74 = v73 != 0.0;
-      if (v74) {
+      double v74 = b8[0];
+      int v75 = v74 != 0.0;
+      if (v75) {
         status = 1; goto end;
       }
     }
-    int v75 = b1[4] != 0.0;
-    double v76 = v75 ? 20.0 : 120.0;
-    int v77 = 6.0 <= b14[0];
-    int v78 = (v76 * b3[4]) < (b3[1] - b3[0]);
-    int v79 = v77 & v78;
-    if (v79) {
+    int v76 = b1[4] != 0.0;
+    double v77 = v76 ? 20.0 : 120.0;
+    int v78 = 6.0 <= b14[0];
+    int v79 = (v77 * b3[4]) < (b3[1] - b3[0]);
+    int v80 = v78 & v79;
+    if (v80) {
       b15[0] = 3.0;
       b15[4] = 2.0;
       b14[0] = 0.0;
       b15[6] = 0.0;
       b15[5] = b3[4];
     }
-    int v80 = b3[5] == 0.0;
-    int v81 = b15[0] == 2.0;
-    int v82 = v80 & v81;
-    if (!v82) break;
+    int v81 = b3[5] == 0.0;
+    int v82 = b15[0] == 2.0;
+    int v83 = v81 & v82;
+    if (!v83) break;
   }
-  int v83 = v1 == b7[2];
-  int v84 = !v83;
-  if (v84) {
-    double v85 = b7[1] + v1;
-    double v86 = (b7[1] + b7[2]) - b3[3];
-    int v87 = v86 < v85;
-    double v88 = v87 ? v86 : v85;
-    b23[0] = v88;
-    int v89 = v85 < v86;
-    double v90 = v89 ? v86 : v85;
-    b23[1] = v90;
+  int v84 = v1 == b7[2];
+  int v85 = !v84;
+  if (v85) {
+    double v86 = b7[1] + v1;
+    double v87 = (b7[1] + b7[2]) - b3[3];
+    int v88 = v87 < v86;
+    double v89 = v88 ? v87 : v86;
+    b23[0] = v89;
+    int v90 = v86 < v87;
+    double v91 = v90 ? v87 : v86;
+    b23[1] = v91;
     if ((status = lift_range_f145(b23, b1, b5))) goto end;
   }
   end:
@@ -20168,8 +20202,8 @@ static int move_base_point_f147(double *b0, double *b1, double *b2, double *b3, 
   double b33[2];
   double b35[2];
   double b37[2];
-  double b42[2];
   double b46[2];
+  double b42[3];
   double b44[3];
   double b17[4];
   double b19[4];
@@ -20258,46 +20292,48 @@ static int move_base_point_f147(double *b0, double *b1, double *b2, double *b3, 
         b2[11] = 0.0;
         b42[0] = b16[54];
         b42[1] = b16[55];
+        double v22 = v19 ? b3[4] : b3[0];
+        b42[2] = v22;
         if ((status = allow_for_noise_f5(b42, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
       }
     }
-    int v22 = 0.0 < b3[3];
-    int v23 = b11[0] != 0.0;
-    int v24 = v22 & v23;
-    double v25 = v24 ? 1e-06 : 0.01;
-    int v26 = b3[4] <= (v25 * fabs((b16[8] - b15[1])));
-    int v27 = b3[5] == 0.0;
-    int v28 = !v27;
-    int v29 = v26 | v28;
-    double v30 = (b16[13] != 0) ? 13.0 : 12.0;
-    int v31 = !(b16[53] != 0);
-    int v32 = (b16[14] != 0) & v31;
-    int v33 = v32 & v29;
-    double v34 = v33 ? v30 : b3[5];
-    int v35 = b3[4] < (fabs(b12[10]) * 0.0001);
-    int v36 = b3[4] < b3[2];
-    int v37 = v35 & v36;
-    double v38 = b15[2] + 1.0;
-    double v39 = v37 ? v38 : 0.0;
-    b15[2] = v39;
-    int v40 = 100.0 < v39;
-    double v41 = v40 ? 13.0 : v34;
-    b3[5] = v41;
+    int v23 = 0.0 < b3[3];
+    int v24 = b11[0] != 0.0;
+    int v25 = v23 & v24;
+    double v26 = v25 ? 1e-06 : 0.01;
+    int v27 = b3[4] <= (v26 * fabs((b16[8] - b15[1])));
+    int v28 = b3[5] == 0.0;
+    int v29 = !v28;
+    int v30 = v27 | v29;
+    double v31 = (b16[13] != 0) ? 13.0 : 12.0;
+    int v32 = !(b16[53] != 0);
+    int v33 = (b16[14] != 0) & v32;
+    int v34 = v33 & v30;
+    double v35 = v34 ? v31 : b3[5];
+    int v36 = b3[4] < (fabs(b12[10]) * 0.0001);
+    int v37 = b3[4] < b3[2];
+    int v38 = v36 & v37;
+    double v39 = b15[2] + 1.0;
+    double v40 = v38 ? v39 : 0.0;
+    b15[2] = v40;
+    int v41 = 100.0 < v40;
+    double v42 = v41 ? 13.0 : v35;
+    b3[5] = v42;
     if ((b16[52] != 0)) {
-      int v42 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-      if (v42) {
+      int v43 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+      if (v43) {
         move_base_point_f49(b16, b43);
         for (;;) {
-          double v43 = (b7[3] - b16[8]) / b16[18];
-          double v44 = v43 * (b16[27] + (v43 * (b16[25] + (v43 * (b16[22] + (v43 * b16[21]))))));
-          b44[0] = (v10 + v44);
-          double v45 = v43 * (b16[28] + (v43 * (b16[26] + (v43 * (b16[24] + (v43 * b16[23]))))));
-          b44[1] = (v11 + v45);
-          double v46 = 2.0;
-          b44[2] = v46;
+          double v44 = (b7[3] - b16[8]) / b16[18];
+          double v45 = v44 * (b16[27] + (v44 * (b16[25] + (v44 * (b16[22] + (v44 * b16[21]))))));
+          b44[0] = (v10 + v45);
+          double v46 = v44 * (b16[28] + (v44 * (b16[26] + (v44 * (b16[24] + (v44 * b16[23]))))));
+          b44[1] = (v11 + v46);
+          double v47 = 2.0;
+          b44[2] = v47;
           if ((status = write_row_f2(b44, b4, b5, b6, b7, b3))) goto end;
-          int v47 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
-          if (!v47) break;
+          int v48 = ((b7[3] - b3[0]) * b3[3]) <= 0.0;
+          if (!v48) break;
         }
       }
       b12[10] = b16[3];
@@ -20305,76 +20341,76 @@ static int move_base_point_f147(double *b0, double *b1, double *b2, double *b3, 
       b12[1] = b16[2];
       b12[2] = (b16[4] + b16[5]);
       b12[3] = (b16[6] + b16[7]);
-      int v48 = 0.0 < b3[3];
-      if (v48) {
-        double v49 = fabs(b16[1]);
-        double v50 = fabs(b16[2]);
-        int v51 = b2[3] < v49;
-        double v52 = v51 ? v49 : b2[3];
-        b2[3] = v52;
-        int v53 = b2[4] < v50;
-        double v54 = v53 ? v50 : b2[4];
-        b2[4] = v54;
-        int v55 = b2[13] != 0.0;
-        double v56 = v55 ? 1.0 : 0.0;
-        b2[13] = v56;
-        double v57 = fabs(b16[0]);
-        int v58 = b11[4] < 0.0;
-        double v59 = v58 ? 0.0 : b11[4];
-        b11[4] = v59;
-        int v60 = b11[5] < v57;
-        double v61 = v60 ? v57 : b11[5];
-        b11[5] = v61;
-        int v62 = b11[0] != 0.0;
-        int v63 = !v62;
-        if (v63) {
+      int v49 = 0.0 < b3[3];
+      if (v49) {
+        double v50 = fabs(b16[1]);
+        double v51 = fabs(b16[2]);
+        int v52 = b2[3] < v50;
+        double v53 = v52 ? v50 : b2[3];
+        b2[3] = v53;
+        int v54 = b2[4] < v51;
+        double v55 = v54 ? v51 : b2[4];
+        b2[4] = v55;
+        int v56 = b2[13] != 0.0;
+        double v57 = v56 ? 1.0 : 0.0;
+        b2[13] = v57;
+        double v58 = fabs(b16[0]);
+        int v59 = b11[4] < 0.0;
+        double v60 = v59 ? 0.0 : b11[4];
+        b11[4] = v60;
+        int v61 = b11[5] < v58;
+        double v62 = v61 ? v58 : b11[5];
+        b11[5] = v62;
+        int v63 = b11[0] != 0.0;
+        int v64 = !v63;
+        if (v64) {
           b45[3] = b16[0];
           b45[0] = b16[1];
           b45[1] = b16[2];
-          double v64 = 0.0;
-          b45[2] = v64;
+          double v65 = 0.0;
+          b45[2] = v65;
           if ((status = note_travel_f7(b45, b1, b2, b3, b4, b5, b6, b7, b8, b9, b10, b11, b12))) goto end;
         }
       }
     }
-    double v65 = b9[0] + 4.0;
-    b9[0] = v65;
-    int v66 = 50000.0 < v65;
-    if (v66) {
+    double v66 = b9[0] + 4.0;
+    b9[0] = v66;
+    int v67 = 50000.0 < v66;
+    if (v67) {
       b9[0] = 0.0;
-      double v67 = b8[0];
-      int v68 = v67 != 0.0;
-      if (v68) {
+      double v68 = b8[0];
+      int v69 = v68 != 0.0;
+      if (v69) {
         status = 1; goto end;
       }
     }
-    int v69 = b15[4] == 0.0;
-    double v70 = v69 ? 0.4 : 0.2;
-    int v71 = b3[4] < (v70 * b15[5]);
-    int v72 = b15[6] < b3[6];
-    int v73 = v71 & v72;
-    double v74 = v73 ? b15[4] : b15[0];
-    double v75 = b15[3] + 1.0;
-    b15[3] = v75;
-    int v76 = v75 == 100.0;
-    double v77 = v76 ? 3.0 : v74;
-    b15[0] = v77;
-    int v78 = b3[5] == 0.0;
-    int v79 = v77 == 4.0;
-    int v80 = v78 & v79;
-    if (!v80) break;
+    int v70 = b15[4] == 0.0;
+    double v71 = v70 ? 0.4 : 0.2;
+    int v72 = b3[4] < (v71 * b15[5]);
+    int v73 = b15[6] < b3[6];
+    int v74 = v72 & v73;
+    double v75 = v74 ? b15[4] : b15[0];
+    double v76 = b15[3] + 1.0;
+    b15[3] = v76;
+    int v77 = v76 == 100.0;
+    double v78 = v77 ? 3.0 : v75;
+    b15[0] = v78;
+    int v79 = b3[5] == 0.0;
+    int v80 = v78 == 4.0;
+    int v81 = v79 & v80;
+    if (!v81) break;
   }
-  int v81 = v1 == b7[2];
-  int v82 = !v81;
-  if (v82) {
-    double v83 = b7[1] + v1;
-    double v84 = (b7[1] + b7[2]) - b3[3];
-    int v85 = v84 < v83;
-    double v86 = v85 ? v84 : v83;
-    b46[0] = v86;
-    int v87 = v83 < v84;
-    double v88 = v87 ? v84 : v83;
-    b46[1] = v88;
+  int v82 = v1 == b7[2];
+  int v83 = !v82;
+  if (v83) {
+    double v84 = b7[1] + v1;
+    double v85 = (b7[1] + b7[2]) - b3[3];
+    int v86 = v85 < v84;
+    double v87 = v86 ? v85 : v84;
+    b46[0] = v87;
+    int v88 = v84 < v85;
+    double v89 = v88 ? v85 : v84;
+    b46[1] = v89;
     if ((status = lift_range_f145(b46, b1, b5))) goto end;
   }
   end:
@@ -21625,8 +21661,8 @@ static PART void move_base_point_f157(double *b0, double *b1, double *b2, double
 static int move_base_point_f158(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8, double *b9, double *b10, double *b11, double *b12) {
   int status = 0;
   double b14[1];
-  double b17[2];
   double b19[2];
+  double b17[3];
   double b15[4];
   double b16[4];
   double b18[4];
@@ -21669,108 +21705,110 @@ static int move_base_point_f158(double *b0, double *b1, double *b2, double *b3, 
         b2[11] = 0.0;
         b17[0] = b13[24];
         b17[1] = b13[25];
+        double v12 = v9 ? b3[4] : b3[0];
+        b17[2] = v12;
         if ((status = allow_for_noise_f104(b17, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v12 = 0.0 < b3[3];
-    int v13 = b8[0] != 0.0;
-    int v14 = v12 & v13;
-    double v15 = v14 ? 1e-06 : 0.01;
-    int v16 = b3[4] <= (v15 * fabs((b13[8] - b12[1])));
-    int v17 = b3[5] == 0.0;
-    int v18 = !v17;
-    int v19 = v16 | v18;
-    double v20 = (b13[9] != 0) ? 13.0 : 12.0;
-    int v21 = !(b13[23] != 0);
-    int v22 = (b13[10] != 0) & v21;
-    int v23 = v22 & v19;
-    double v24 = v23 ? v20 : b3[5];
-    int v25 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v26 = b3[4] < b3[2];
-    int v27 = v25 & v26;
-    double v28 = b12[2] + 1.0;
-    double v29 = v27 ? v28 : 0.0;
-    b12[2] = v29;
-    int v30 = 100.0 < v29;
-    double v31 = v30 ? 13.0 : v24;
-    b3[5] = v31;
+    int v13 = 0.0 < b3[3];
+    int v14 = b8[0] != 0.0;
+    int v15 = v13 & v14;
+    double v16 = v15 ? 1e-06 : 0.01;
+    int v17 = b3[4] <= (v16 * fabs((b13[8] - b12[1])));
+    int v18 = b3[5] == 0.0;
+    int v19 = !v18;
+    int v20 = v17 | v19;
+    double v21 = (b13[9] != 0) ? 13.0 : 12.0;
+    int v22 = !(b13[23] != 0);
+    int v23 = (b13[10] != 0) & v22;
+    int v24 = v23 & v20;
+    double v25 = v24 ? v21 : b3[5];
+    int v26 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v27 = b3[4] < b3[2];
+    int v28 = v26 & v27;
+    double v29 = b12[2] + 1.0;
+    double v30 = v28 ? v29 : 0.0;
+    b12[2] = v30;
+    int v31 = 100.0 < v30;
+    double v32 = v31 ? 13.0 : v25;
+    b3[5] = v32;
     if ((b13[22] != 0)) {
       b9[10] = b13[3];
       b9[0] = b13[1];
       b9[1] = b13[2];
       b9[2] = (b13[4] + b13[5]);
       b9[3] = (b13[6] + b13[7]);
-      int v32 = 0.0 < b3[3];
-      if (v32) {
-        double v33 = fabs(b13[1]);
-        double v34 = fabs(b13[2]);
-        int v35 = b2[3] < v33;
-        double v36 = v35 ? v33 : b2[3];
-        b2[3] = v36;
-        int v37 = b2[4] < v34;
-        double v38 = v37 ? v34 : b2[4];
-        b2[4] = v38;
-        int v39 = b2[13] != 0.0;
-        double v40 = v39 ? 1.0 : 0.0;
-        b2[13] = v40;
-        double v41 = fabs(b13[0]);
-        int v42 = b8[4] < 0.0;
-        double v43 = v42 ? 0.0 : b8[4];
-        b8[4] = v43;
-        int v44 = b8[5] < v41;
-        double v45 = v44 ? v41 : b8[5];
-        b8[5] = v45;
-        int v46 = b8[0] != 0.0;
-        int v47 = !v46;
-        if (v47) {
+      int v33 = 0.0 < b3[3];
+      if (v33) {
+        double v34 = fabs(b13[1]);
+        double v35 = fabs(b13[2]);
+        int v36 = b2[3] < v34;
+        double v37 = v36 ? v34 : b2[3];
+        b2[3] = v37;
+        int v38 = b2[4] < v35;
+        double v39 = v38 ? v35 : b2[4];
+        b2[4] = v39;
+        int v40 = b2[13] != 0.0;
+        double v41 = v40 ? 1.0 : 0.0;
+        b2[13] = v41;
+        double v42 = fabs(b13[0]);
+        int v43 = b8[4] < 0.0;
+        double v44 = v43 ? 0.0 : b8[4];
+        b8[4] = v44;
+        int v45 = b8[5] < v42;
+        double v46 = v45 ? v42 : b8[5];
+        b8[5] = v46;
+        int v47 = b8[0] != 0.0;
+        int v48 = !v47;
+        if (v48) {
           b18[3] = b13[0];
           b18[0] = b13[1];
           b18[1] = b13[2];
-          double v48 = 0.0;
-          b18[2] = v48;
+          double v49 = 0.0;
+          b18[2] = v49;
           if ((status = note_travel_f105(b18, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v49 = b6[0] + 2.0;
-    b6[0] = v49;
-    int v50 = 50000.0 < v49;
-    if (v50) {
+    double v50 = b6[0] + 2.0;
+    b6[0] = v50;
+    int v51 = 50000.0 < v50;
+    if (v51) {
       b6[0] = 0.0;
-      double v51 = b4[0];
-      int v52 = v51 != 0.0;
-      if (v52) {
+      double v52 = b4[0];
+      int v53 = v52 != 0.0;
+      if (v53) {
         status = 1; goto end;
       }
     }
-    int v53 = b1[4] != 0.0;
-    double v54 = v53 ? 20.0 : 120.0;
-    int v55 = 6.0 <= b11[0];
-    int v56 = (v54 * b3[4]) < (b3[1] - b3[0]);
-    int v57 = v55 & v56;
-    if (v57) {
+    int v54 = b1[4] != 0.0;
+    double v55 = v54 ? 20.0 : 120.0;
+    int v56 = 6.0 <= b11[0];
+    int v57 = (v55 * b3[4]) < (b3[1] - b3[0]);
+    int v58 = v56 & v57;
+    if (v58) {
       b12[0] = 3.0;
       b12[4] = 2.0;
       b11[0] = 0.0;
       b12[6] = 0.0;
       b12[5] = b3[4];
     }
-    int v58 = b3[5] == 0.0;
-    int v59 = b12[0] == 2.0;
-    int v60 = v58 & v59;
-    if (!v60) break;
+    int v59 = b3[5] == 0.0;
+    int v60 = b12[0] == 2.0;
+    int v61 = v59 & v60;
+    if (!v61) break;
   }
-  int v61 = v1 == b5[2];
-  int v62 = !v61;
-  if (v62) {
-    double v63 = b5[1] + v1;
-    double v64 = (b5[1] + b5[2]) - b3[3];
-    int v65 = v64 < v63;
-    double v66 = v65 ? v64 : v63;
-    b19[0] = v66;
-    int v67 = v63 < v64;
-    double v68 = v67 ? v64 : v63;
-    b19[1] = v68;
+  int v62 = v1 == b5[2];
+  int v63 = !v62;
+  if (v63) {
+    double v64 = b5[1] + v1;
+    double v65 = (b5[1] + b5[2]) - b3[3];
+    int v66 = v65 < v64;
+    double v67 = v66 ? v65 : v64;
+    b19[0] = v67;
+    int v68 = v64 < v65;
+    double v69 = v68 ? v65 : v64;
+    b19[1] = v69;
     if ((status = lift_range_f145(b19, b1, b4))) goto end;
   }
   end:
@@ -21900,8 +21938,8 @@ static int take_forced_steps_f161(double *b0, double *b1, double *b2, double *b3
   double b21[2];
   double b23[2];
   double b24[2];
-  double b28[2];
   double b14[3];
+  double b28[3];
   double b20[4];
   double b26[4];
   double b27[4];
@@ -22298,31 +22336,33 @@ static int take_forced_steps_f161(double *b0, double *b1, double *b2, double *b3
         b2[11] = 0.0;
         b28[0] = v300;
         b28[1] = v301;
+        double v313 = v310 ? b3[4] : b3[0];
+        b28[2] = v313;
         if ((status = allow_for_noise_f104(b28, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v313 = 0.0 < b3[3];
-    int v314 = b8[0] != 0.0;
-    int v315 = v313 & v314;
-    double v316 = v315 ? 1e-06 : 0.01;
-    int v317 = b3[4] <= (v316 * fabs((v223 - b12[1])));
-    int v318 = b3[5] == 0.0;
-    int v319 = !v318;
-    int v320 = v317 | v319;
-    double v321 = v227 ? 13.0 : 12.0;
-    int v322 = !v248;
-    int v323 = v222 & v322;
-    int v324 = v323 & v320;
-    double v325 = v324 ? v321 : b3[5];
-    int v326 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v327 = b3[4] < b3[2];
-    int v328 = v326 & v327;
-    double v329 = b12[2] + 1.0;
-    double v330 = v328 ? v329 : 0.0;
-    b12[2] = v330;
-    int v331 = 100.0 < v330;
-    double v332 = v331 ? 13.0 : v325;
-    b3[5] = v332;
+    int v314 = 0.0 < b3[3];
+    int v315 = b8[0] != 0.0;
+    int v316 = v314 & v315;
+    double v317 = v316 ? 1e-06 : 0.01;
+    int v318 = b3[4] <= (v317 * fabs((v223 - b12[1])));
+    int v319 = b3[5] == 0.0;
+    int v320 = !v319;
+    int v321 = v318 | v320;
+    double v322 = v227 ? 13.0 : 12.0;
+    int v323 = !v248;
+    int v324 = v222 & v323;
+    int v325 = v324 & v321;
+    double v326 = v325 ? v322 : b3[5];
+    int v327 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v328 = b3[4] < b3[2];
+    int v329 = v327 & v328;
+    double v330 = b12[2] + 1.0;
+    double v331 = v329 ? v330 : 0.0;
+    b12[2] = v331;
+    int v332 = 100.0 < v331;
+    double v333 = v332 ? 13.0 : v326;
+    b3[5] = v333;
     if (v253) {
       b13[0] = 0.0;
       b9[0] = v164;
@@ -22333,87 +22373,87 @@ static int take_forced_steps_f161(double *b0, double *b1, double *b2, double *b3
       b9[1] = v219;
       b15[0] = (v124 + v210);
       b15[1] = (v125 + v211);
-      double v333 = 1.0 / v37;
-      b13[5] = (v333 * v205);
-      b13[6] = (v333 * v206);
-      int v334 = 0.0 < b3[3];
-      if (v334) {
-        double v335 = fabs(v164);
-        double v336 = fabs(v219);
-        int v337 = b2[3] < v335;
-        double v338 = v337 ? v335 : b2[3];
-        b2[3] = v338;
-        int v339 = b2[4] < v336;
-        double v340 = v339 ? v336 : b2[4];
-        b2[4] = v340;
-        int v341 = b2[13] != 0.0;
-        double v342 = v341 ? 1.0 : 0.0;
-        b2[13] = v342;
-        double v343 = fabs(v193);
-        int v344 = b8[4] < 0.0;
-        double v345 = v344 ? 0.0 : b8[4];
-        b8[4] = v345;
-        int v346 = b8[5] < v343;
-        double v347 = v346 ? v343 : b8[5];
-        b8[5] = v347;
-        int v348 = b8[0] != 0.0;
-        int v349 = !v348;
-        if (v349) {
+      double v334 = 1.0 / v37;
+      b13[5] = (v334 * v205);
+      b13[6] = (v334 * v206);
+      int v335 = 0.0 < b3[3];
+      if (v335) {
+        double v336 = fabs(v164);
+        double v337 = fabs(v219);
+        int v338 = b2[3] < v336;
+        double v339 = v338 ? v336 : b2[3];
+        b2[3] = v339;
+        int v340 = b2[4] < v337;
+        double v341 = v340 ? v337 : b2[4];
+        b2[4] = v341;
+        int v342 = b2[13] != 0.0;
+        double v343 = v342 ? 1.0 : 0.0;
+        b2[13] = v343;
+        double v344 = fabs(v193);
+        int v345 = b8[4] < 0.0;
+        double v346 = v345 ? 0.0 : b8[4];
+        b8[4] = v346;
+        int v347 = b8[5] < v344;
+        double v348 = v347 ? v344 : b8[5];
+        b8[5] = v348;
+        int v349 = b8[0] != 0.0;
+        int v350 = !v349;
+        if (v350) {
           b29[0] = v164;
           b29[3] = v193;
           b29[1] = v219;
-          double v350 = 0.0;
-          b29[2] = v350;
+          double v351 = 0.0;
+          b29[2] = v351;
           if ((status = note_travel_f105(b29, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v351 = b6[0] + 2.0;
-    b6[0] = v351;
-    int v352 = 50000.0 < v351;
-    if (v352) {
+    double v352 = b6[0] + 2.0;
+    b6[0] = v352;
+    int v353 = 50000.0 < v352;
+    if (v353) {
       b6[0] = 0.0;
-      double v353 = b4[0];
-      int v354 = v353 != 0.0;
-      if (v354) {
+      double v354 = b4[0];
+      int v355 = v354 != 0.0;
+      if (v355) {
         status = 1; goto end;
       }
     }
-    int v355 = !v248;
-    int v356 = v227 & v355;
-    int v357 = v218 <= 1.0;
-    double v358 = v357 ? 0.0 : 1.0;
-    double v359 = v356 ? 6.0 : v358;
-    int v360 = 0.0 < v359;
-    double v361 = v360 ? v359 : (-0.25);
-    double v362 = b16[0] + v361;
-    int v363 = 0.0 < v362;
-    double v364 = v363 ? v362 : 0.0;
-    b16[0] = v364;
-    int v365 = b12[4] == 0.0;
-    double v366 = v365 ? 0.4 : 0.2;
-    int v367 = b3[4] < (v366 * b12[5]);
-    int v368 = b12[6] < b3[6];
-    int v369 = v367 & v368;
-    double v370 = v369 ? b12[4] : b12[0];
-    int v371 = 12.0 <= v364;
-    double v372 = v371 ? 4.0 : v370;
-    b12[0] = v372;
-    int v373 = b13[2] != 0.0;
-    int v374 = !v373;
-    double v375 = b13[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b15[0]))));
-    double v376 = b13[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b15[1]))));
-    int v377 = 1.0 < (((v375 * v375) + (v376 * v376)) * 0.5);
-    int v378 = v374 & v377;
-    int v379 = b3[5] == 0.0;
-    int v380 = v372 == 3.0;
-    int v381 = v379 & v380;
-    int v382 = !v378;
-    int v383 = v381 & v382;
-    if (!v383) break;
+    int v356 = !v248;
+    int v357 = v227 & v356;
+    int v358 = v218 <= 1.0;
+    double v359 = v358 ? 0.0 : 1.0;
+    double v360 = v357 ? 6.0 : v359;
+    int v361 = 0.0 < v360;
+    double v362 = v361 ? v360 : (-0.25);
+    double v363 = b16[0] + v362;
+    int v364 = 0.0 < v363;
+    double v365 = v364 ? v363 : 0.0;
+    b16[0] = v365;
+    int v366 = b12[4] == 0.0;
+    double v367 = v366 ? 0.4 : 0.2;
+    int v368 = b3[4] < (v367 * b12[5]);
+    int v369 = b12[6] < b3[6];
+    int v370 = v368 & v369;
+    double v371 = v370 ? b12[4] : b12[0];
+    int v372 = 12.0 <= v365;
+    double v373 = v372 ? 4.0 : v371;
+    b12[0] = v373;
+    int v374 = b13[2] != 0.0;
+    int v375 = !v374;
+    double v376 = b13[0] * (1.0 / ((b2[1] + (b2[6] * b2[3])) + (b2[0] * fabs(b15[0]))));
+    double v377 = b13[1] * (1.0 / ((b2[2] + (b2[6] * b2[4])) + (b2[0] * fabs(b15[1]))));
+    int v378 = 1.0 < (((v376 * v376) + (v377 * v377)) * 0.5);
+    int v379 = v375 & v378;
+    int v380 = b3[5] == 0.0;
+    int v381 = v373 == 3.0;
+    int v382 = v380 & v381;
+    int v383 = !v379;
+    int v384 = v382 & v383;
+    if (!v384) break;
   }
-  int v384 = b3[5] == 0.0;
-  if (v384) {
+  int v385 = b3[5] == 0.0;
+  if (v385) {
     if ((status = land_again_f153(b30, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
   }
   end:
@@ -22439,8 +22479,8 @@ static int move_base_point_f162(double *b0, double *b1, double *b2, double *b3, 
   double b26[2];
   double b28[2];
   double b30[2];
-  double b35[2];
   double b37[2];
+  double b35[3];
   double b14[4];
   double b16[4];
   double b33[4];
@@ -22523,107 +22563,109 @@ static int move_base_point_f162(double *b0, double *b1, double *b2, double *b3, 
         b2[11] = 0.0;
         b35[0] = b13[18];
         b35[1] = b13[19];
+        double v22 = v19 ? b3[4] : b3[0];
+        b35[2] = v22;
         if ((status = allow_for_noise_f104(b35, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
-    int v22 = 0.0 < b3[3];
-    int v23 = b8[0] != 0.0;
-    int v24 = v22 & v23;
-    double v25 = v24 ? 1e-06 : 0.01;
-    int v26 = b3[4] <= (v25 * fabs((b13[8] - b12[1])));
-    int v27 = b3[5] == 0.0;
-    int v28 = !v27;
-    int v29 = v26 | v28;
-    double v30 = (b13[9] != 0) ? 13.0 : 12.0;
-    int v31 = !(b13[17] != 0);
-    int v32 = (b13[10] != 0) & v31;
-    int v33 = v32 & v29;
-    double v34 = v33 ? v30 : b3[5];
-    int v35 = b3[4] < (fabs(b9[10]) * 0.0001);
-    int v36 = b3[4] < b3[2];
-    int v37 = v35 & v36;
-    double v38 = b12[2] + 1.0;
-    double v39 = v37 ? v38 : 0.0;
-    b12[2] = v39;
-    int v40 = 100.0 < v39;
-    double v41 = v40 ? 13.0 : v34;
-    b3[5] = v41;
+    int v23 = 0.0 < b3[3];
+    int v24 = b8[0] != 0.0;
+    int v25 = v23 & v24;
+    double v26 = v25 ? 1e-06 : 0.01;
+    int v27 = b3[4] <= (v26 * fabs((b13[8] - b12[1])));
+    int v28 = b3[5] == 0.0;
+    int v29 = !v28;
+    int v30 = v27 | v29;
+    double v31 = (b13[9] != 0) ? 13.0 : 12.0;
+    int v32 = !(b13[17] != 0);
+    int v33 = (b13[10] != 0) & v32;
+    int v34 = v33 & v30;
+    double v35 = v34 ? v31 : b3[5];
+    int v36 = b3[4] < (fabs(b9[10]) * 0.0001);
+    int v37 = b3[4] < b3[2];
+    int v38 = v36 & v37;
+    double v39 = b12[2] + 1.0;
+    double v40 = v38 ? v39 : 0.0;
+    b12[2] = v40;
+    int v41 = 100.0 < v40;
+    double v42 = v41 ? 13.0 : v35;
+    b3[5] = v42;
     if ((b13[16] != 0)) {
       b9[10] = b13[3];
       b9[0] = b13[1];
       b9[1] = b13[2];
       b9[2] = (b13[4] + b13[5]);
       b9[3] = (b13[6] + b13[7]);
-      int v42 = 0.0 < b3[3];
-      if (v42) {
-        double v43 = fabs(b13[1]);
-        double v44 = fabs(b13[2]);
-        int v45 = b2[3] < v43;
-        double v46 = v45 ? v43 : b2[3];
-        b2[3] = v46;
-        int v47 = b2[4] < v44;
-        double v48 = v47 ? v44 : b2[4];
-        b2[4] = v48;
-        int v49 = b2[13] != 0.0;
-        double v50 = v49 ? 1.0 : 0.0;
-        b2[13] = v50;
-        double v51 = fabs(b13[0]);
-        int v52 = b8[4] < 0.0;
-        double v53 = v52 ? 0.0 : b8[4];
-        b8[4] = v53;
-        int v54 = b8[5] < v51;
-        double v55 = v54 ? v51 : b8[5];
-        b8[5] = v55;
-        int v56 = b8[0] != 0.0;
-        int v57 = !v56;
-        if (v57) {
+      int v43 = 0.0 < b3[3];
+      if (v43) {
+        double v44 = fabs(b13[1]);
+        double v45 = fabs(b13[2]);
+        int v46 = b2[3] < v44;
+        double v47 = v46 ? v44 : b2[3];
+        b2[3] = v47;
+        int v48 = b2[4] < v45;
+        double v49 = v48 ? v45 : b2[4];
+        b2[4] = v49;
+        int v50 = b2[13] != 0.0;
+        double v51 = v50 ? 1.0 : 0.0;
+        b2[13] = v51;
+        double v52 = fabs(b13[0]);
+        int v53 = b8[4] < 0.0;
+        double v54 = v53 ? 0.0 : b8[4];
+        b8[4] = v54;
+        int v55 = b8[5] < v52;
+        double v56 = v55 ? v52 : b8[5];
+        b8[5] = v56;
+        int v57 = b8[0] != 0.0;
+        int v58 = !v57;
+        if (v58) {
           b36[3] = b13[0];
           b36[0] = b13[1];
           b36[1] = b13[2];
-          double v58 = 0.0;
-          b36[2] = v58;
+          double v59 = 0.0;
+          b36[2] = v59;
           if ((status = note_travel_f105(b36, b1, b2, b3, b4, b5, b6, b7, b8, b9))) goto end;
         }
       }
     }
-    double v59 = b6[0] + 4.0;
-    b6[0] = v59;
-    int v60 = 50000.0 < v59;
-    if (v60) {
+    double v60 = b6[0] + 4.0;
+    b6[0] = v60;
+    int v61 = 50000.0 < v60;
+    if (v61) {
       b6[0] = 0.0;
-      double v61 = b4[0];
-      int v62 = v61 != 0.0;
-      if (v62) {
+      double v62 = b4[0];
+      int v63 = v62 != 0.0;
+      if (v63) {
         status = 1; goto end;
       }
     }
-    int v63 = b12[4] == 0.0;
-    double v64 = v63 ? 0.4 : 0.2;
-    int v65 = b3[4] < (v64 * b12[5]);
-    int v66 = b12[6] < b3[6];
-    int v67 = v65 & v66;
-    double v68 = v67 ? b12[4] : b12[0];
-    double v69 = b12[3] + 1.0;
-    b12[3] = v69;
-    int v70 = v69 == 100.0;
-    double v71 = v70 ? 3.0 : v68;
-    b12[0] = v71;
-    int v72 = b3[5] == 0.0;
-    int v73 = v71 == 4.0;
-    int v74 = v72 & v73;
-    if (!v74) break;
+    int v64 = b12[4] == 0.0;
+    double v65 = v64 ? 0.4 : 0.2;
+    int v66 = b3[4] < (v65 * b12[5]);
+    int v67 = b12[6] < b3[6];
+    int v68 = v66 & v67;
+    double v69 = v68 ? b12[4] : b12[0];
+    double v70 = b12[3] + 1.0;
+    b12[3] = v70;
+    int v71 = v70 == 100.0;
+    double v72 = v71 ? 3.0 : v69;
+    b12[0] = v72;
+    int v73 = b3[5] == 0.0;
+    int v74 = v72 == 4.0;
+    int v75 = v73 & v74;
+    if (!v75) break;
   }
-  int v75 = v1 == b5[2];
-  int v76 = !v75;
-  if (v76) {
-    double v77 = b5[1] + v1;
-    double v78 = (b5[1] + b5[2]) - b3[3];
-    int v79 = v78 < v77;
-    double v80 = v79 ? v78 : v77;
-    b37[0] = v80;
-    int v81 = v77 < v78;
-    double v82 = v81 ? v78 : v77;
-    b37[1] = v82;
+  int v76 = v1 == b5[2];
+  int v77 = !v76;
+  if (v77) {
+    double v78 = b5[1] + v1;
+    double v79 = (b5[1] + b5[2]) - b3[3];
+    int v80 = v79 < v78;
+    double v81 = v80 ? v79 : v78;
+    b37[0] = v81;
+    int v82 = v78 < v79;
+    double v83 = v82 ? v79 : v78;
+    b37[1] = v83;
     if ((status = lift_range_f145(b37, b1, b4))) goto end;
   }
   end:
@@ -22760,7 +22802,7 @@ static int leave_manifold_f165(double *b0, double *b1, double *b2, double *b3, d
 static int follow_full_f166(double *b0, double *b1, double *b2, double *b3, double *b4, double *b5, double *b6, double *b7, double *b8) {
   int status = 0;
   double b9[1];
-  double b12[2];
+  double b12[3];
   double b10[4];
   double b11[4];
   (void)b0;
@@ -22960,41 +23002,43 @@ static int follow_full_f166(double *b0, double *b1, double *b2, double *b3, doub
         b2[11] = 0.0;
         b12[0] = v153;
         b12[1] = v154;
+        double v166 = v163 ? b3[4] : b3[0];
+        b12[2] = v166;
         if ((status = allow_for_noise_f104(b12, b1, b2, b3, b4, b5, b6))) goto end;
       }
     }
     if (v110) {
       b8[0] = v88;
       b8[1] = v89;
-      double v166 = b8[3] - 1.0;
-      b8[3] = v166;
-      int v167 = b8[2] <= b3[0];
-      int v168 = v166 <= 0.0;
-      int v169 = v167 | v168;
-      int v170 = b3[5] == 0.0;
-      int v171 = v169 & v170;
-      double v172 = v171 ? 2.0 : b3[5];
-      b3[5] = v172;
-      double v173 = fabs(v88);
-      double v174 = fabs(v89);
-      int v175 = b2[3] < v173;
-      double v176 = v175 ? v173 : b2[3];
-      b2[3] = v176;
-      int v177 = b2[4] < v174;
-      double v178 = v177 ? v174 : b2[4];
-      b2[4] = v178;
-      int v179 = b2[13] != 0.0;
-      double v180 = v179 ? 1.0 : 0.0;
-      b2[13] = v180;
+      double v167 = b8[3] - 1.0;
+      b8[3] = v167;
+      int v168 = b8[2] <= b3[0];
+      int v169 = v167 <= 0.0;
+      int v170 = v168 | v169;
+      int v171 = b3[5] == 0.0;
+      int v172 = v170 & v171;
+      double v173 = v172 ? 2.0 : b3[5];
+      b3[5] = v173;
+      double v174 = fabs(v88);
+      double v175 = fabs(v89);
+      int v176 = b2[3] < v174;
+      double v177 = v176 ? v174 : b2[3];
+      b2[3] = v177;
+      int v178 = b2[4] < v175;
+      double v179 = v178 ? v175 : b2[4];
+      b2[4] = v179;
+      int v180 = b2[13] != 0.0;
+      double v181 = v180 ? 1.0 : 0.0;
+      b2[13] = v181;
     }
-    double v181 = b6[0] + 3.0;
-    b6[0] = v181;
-    int v182 = 50000.0 < v181;
-    if (v182) {
+    double v182 = b6[0] + 3.0;
+    b6[0] = v182;
+    int v183 = 50000.0 < v182;
+    if (v183) {
       b6[0] = 0.0;
-      double v183 = b4[0];
-      int v184 = v183 != 0.0;
-      if (v184) {
+      double v184 = b4[0];
+      int v185 = v184 != 0.0;
+      if (v185) {
         status = 1; goto end;
       }
     }
@@ -23831,9 +23875,9 @@ static int advance_in_lanes_f171(double *b0, double *b1, double *b2, double *b3,
   double b21[1];
   double b17[2];
   double b20[2];
-  double b24[2];
   double b25[2];
   double b14[3];
+  double b24[3];
   double b11[4];
   double b22[4];
   double b23[4];
@@ -24267,73 +24311,75 @@ static int advance_in_lanes_f171(double *b0, double *b1, double *b2, double *b3,
           b9[11] = 0.0;
           b24[0] = v273;
           b24[1] = v274;
+          double v286 = v283 ? b10[4] : b10[0];
+          b24[2] = v286;
           if ((status = allow_for_noise_f104(b24, b6, b9, b10, b5, b11, b12))) goto end;
         }
       }
       if (v230) {
         b13[0] = v208;
         b13[1] = v209;
-        double v286 = b13[3] - 1.0;
-        b13[3] = v286;
-        int v287 = b13[2] <= b10[0];
-        int v288 = v286 <= 0.0;
-        int v289 = v287 | v288;
-        int v290 = b10[5] == 0.0;
-        int v291 = v289 & v290;
-        double v292 = v291 ? 2.0 : b10[5];
-        b10[5] = v292;
-        double v293 = fabs(v208);
-        double v294 = fabs(v209);
-        int v295 = b9[3] < v293;
-        double v296 = v295 ? v293 : b9[3];
-        b9[3] = v296;
-        int v297 = b9[4] < v294;
-        double v298 = v297 ? v294 : b9[4];
-        b9[4] = v298;
-        int v299 = b9[13] != 0.0;
-        double v300 = v299 ? 1.0 : 0.0;
-        b9[13] = v300;
+        double v287 = b13[3] - 1.0;
+        b13[3] = v287;
+        int v288 = b13[2] <= b10[0];
+        int v289 = v287 <= 0.0;
+        int v290 = v288 | v289;
+        int v291 = b10[5] == 0.0;
+        int v292 = v290 & v291;
+        double v293 = v292 ? 2.0 : b10[5];
+        b10[5] = v293;
+        double v294 = fabs(v208);
+        double v295 = fabs(v209);
+        int v296 = b9[3] < v294;
+        double v297 = v296 ? v294 : b9[3];
+        b9[3] = v297;
+        int v298 = b9[4] < v295;
+        double v299 = v298 ? v295 : b9[4];
+        b9[4] = v299;
+        int v300 = b9[13] != 0.0;
+        double v301 = v300 ? 1.0 : 0.0;
+        b9[13] = v301;
       }
-      double v301 = b12[0] + 3.0;
-      b12[0] = v301;
-      int v302 = 50000.0 < v301;
-      if (v302) {
+      double v302 = b12[0] + 3.0;
+      b12[0] = v302;
+      int v303 = 50000.0 < v302;
+      if (v303) {
         b12[0] = 0.0;
-        double v303 = b5[0];
-        int v304 = v303 != 0.0;
-        if (v304) {
+        double v304 = b5[0];
+        int v305 = v304 != 0.0;
+        if (v305) {
           status = 1; goto end;
         }
       }
     }
-    int v305 = b10[5] == 0.0;
-    int v306 = !v305;
-    if (v306) {
-      int v307 = b10[5] == 1.0;
-      int v308 = ((b13[0] - b13[0]) + (b13[1] - b13[1])) == 0.0;
-      int v309 = v307 & v308;
-      double v310 = b15[0] * 2.0;
-      double v311 = v309 ? b13[0] : NAN;
-      double v312 = v309 ? b13[1] : NAN;
-      ptrdiff_t v313 = (ptrdiff_t)v310;
-      b1[v313] = v311;
-      ptrdiff_t v314 = v313 + 1;
+    int v306 = b10[5] == 0.0;
+    int v307 = !v306;
+    if (v307) {
+      int v308 = b10[5] == 1.0;
+      int v309 = ((b13[0] - b13[0]) + (b13[1] - b13[1])) == 0.0;
+      int v310 = v308 & v309;
+      double v311 = b15[0] * 2.0;
+      double v312 = v310 ? b13[0] : NAN;
+      double v313 = v310 ? b13[1] : NAN;
+      ptrdiff_t v314 = (ptrdiff_t)v311;
       b1[v314] = v312;
-      double v315 = v309 ? 1.0 : 0.0;
-      b16[0] = (b16[0] + (1.0 - v315));
+      ptrdiff_t v315 = v314 + 1;
+      b1[v315] = v313;
+      double v316 = v310 ? 1.0 : 0.0;
+      b16[0] = (b16[0] + (1.0 - v316));
       b15[0] = (b15[0] + 1.0);
     }
   }
   b25[0] = 1.0;
   b25[1] = b16[0];
-  for (ptrdiff_t v316 = 0; v316 < 1; v316++) {
-    ptrdiff_t v317 = v316 + 1;
-    double v318 = b25[v317];
-    ptrdiff_t v319 = (ptrdiff_t)v318;
-    double v320 = b4[0];
-    double v321 = (double)v319;
-    double v322 = v320 + v321;
-    b4[0] = v322;
+  for (ptrdiff_t v317 = 0; v317 < 1; v317++) {
+    ptrdiff_t v318 = v317 + 1;
+    double v319 = b25[v318];
+    ptrdiff_t v320 = (ptrdiff_t)v319;
+    double v321 = b4[0];
+    double v322 = (double)v320;
+    double v323 = v321 + v322;
+    b4[0] = v323;
   }
   end:
   return status;

@@ -2418,16 +2418,17 @@ def _rounding_at(model: Model, z: Vector, parameters: Parameters) -> tuple[Vecto
 
 
 @routine
-def _allow_for_noise(run: Run, z: Vector) -> None:
-    """No step is short enough to control rounding error, which may be all that a state holds."""
-    tolerance, clock = run.tolerance, run.clock
+def _allow_for_noise(run: Run, z: Vector, time: Number) -> None:
+    """No step is short enough to control a state that holds nothing but rounding error."""
+    tolerance = run.tolerance
     sized = [where(noise > 0, noise, x) for noise, x in zip(tolerance.noise, z, strict=True)]
     fluxes, diagonal = _rounding_at(run.model, sized, run.parameters)
-    sizes = [flux / (abs(rate) + 1 / clock.t) for flux, rate in zip(fluxes, diagonal, strict=True)]
-    sizes = [where(size < 1e300, size, 0.0) for size in sizes]
+    sizes = [flux / (abs(rate) + 1 / time) for flux, rate in zip(fluxes, diagonal, strict=True)]
     pairs = zip(tolerance.peak, sizes, strict=True)
-    tolerance.noise = [where(peak < 1e-13 * size, size, 0.0) for peak, size in pairs]
-    tolerance.atol = larger(tolerance.atol, combine([1e-13, 1e-16], [tolerance.noise, sizes]))
+    tolerance.noise = [
+        where((peak < 1e-13 * size) & (size < 1e300), size, 0.0) for peak, size in pairs
+    ]
+    tolerance.atol = larger(tolerance.atol, [1e-13 * size for size in tolerance.noise])
 
 
 @routine
@@ -2453,7 +2454,8 @@ def learn_from_error(run: Run, error_norm: Number, z: Vector, new: Vector, error
             is_vanishing = run.clock.h < 1e-9 * run.clock.t
             with when(is_vanishing | (tolerance.rejections >= _REJECTIONS_BETWEEN_NOISE_TESTS)):
                 tolerance.rejections = 0.0
-                _allow_for_noise(run, z)
+                # Near a pole the terms are huge too, but last no longer than the steps.
+                _allow_for_noise(run, z, where(is_vanishing, run.clock.h, run.clock.t))
 
 
 # --------------------------------------------------------------------------------------------------
@@ -7741,7 +7743,7 @@ def take_taylor_steps(flow: Flow, pace: Pace) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_1b143f051e984bf1"
+_NAME = "cspgen_5d79a3dec74183a5"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

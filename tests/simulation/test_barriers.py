@@ -73,3 +73,12 @@ def test_a_harmless_zero_is_passed_again_and_again_at_no_cost(rate):
         area = np.trapezoid(sp.lambdify(x, rate)(np.sin(t)), t)
     assert solution["y"][1] == pytest.approx(area, rel=1e-4)
     assert solution.steps < 700
+
+
+def test_a_pole_that_draws_the_solution_in_ends_the_run():
+    """Its terms are huge there, but must not pass for rounding error that widens the atol."""
+    rate = x / (K + x)
+    model = Model([x, y], rhs=[y, rate - 3], parameters={K: 1}, initial=[1, 0])
+    module, P = compiled(model, 0, fast_modes=0), np.geomspace(0.5, 50, 64)[:, None]
+    for rtol in (1e-6, 1e-9):
+        assert not module.simulate_ensemble([1, 0], [0, 100], P, rtol).success.any()
