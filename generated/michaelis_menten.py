@@ -7257,7 +7257,7 @@ class _Approach(Record):
 def _probe(flow: Flow, approach: _Approach, z: Vector) -> Condition:
     """Newton steps to the base point below z; whether they reach one."""
     run, tries, bound = flow.run, Variable(0.0), Variable(FOREVER)
-    approach.w = [where(approach.near, w, x) for w, x in zip(approach.w, z, strict=True)]
+    approach.w = z  # not the last one found, which may lie on another branch close by
     with loop() as proceed:
         w = approach.w
         (step,) = parts_of(flow.manifold.path_newton, "step", run.parameters, w, minus(z, w))
@@ -7743,7 +7743,7 @@ def take_taylor_steps(flow: Flow, pace: Pace) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_5d79a3dec74183a5"
+_NAME = "cspgen_54895fc840bed8d1"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

@@ -82,3 +82,16 @@ def test_a_pole_that_draws_the_solution_in_ends_the_run():
     module, P = compiled(model, 0, fast_modes=0), np.geomspace(0.5, 50, 64)[:, None]
     for rtol in (1e-6, 1e-9):
         assert not module.simulate_ensemble([1, 0], [0, 100], P, rtol).success.any()
+
+
+def test_a_layer_does_not_end_on_a_branch_beyond_a_pole():
+    """The rate of x also vanishes at -0.03, where Newton's method leads from the start."""
+    v = sp.Symbol("v")
+    uptake = y * x * (15 + 0.4 / (x + 3e-4))
+    rates = [-uptake, -15 * x * y + 5 * y * (1 - y / 3), uptake + 1]
+    module, t = (
+        compiled(Model([x, y, v], rhs=rates, initial=[1, 1.8, 0]), 2, t_end=1, fast_modes=1),
+        TIMES / 5,
+    )
+    truth = module.simulate_full(module.INITIAL, t, module.parameters(), 1e-9)
+    assert_close(module.simulate(module.INITIAL, t, module.parameters()).z[3:], truth.z[3:], 1e-5)
