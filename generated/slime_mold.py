@@ -2881,6 +2881,9 @@ class Run(NamedTuple):
     def field(self, z: Vector, _: Number = 0.0) -> Vector:
         return field_at(self.system, z, self.parameters)[0]
 
+    def motion(self, z: Vector, h: Number) -> Vector:
+        return scaled(h, self.field(z))
+
     def linear_problem(self, z: Vector, rate: Number) -> tuple[Problem, Number]:
         """With solves by rate I - J, and whether a mode grows faster than that rate."""
         slope, factors, (overshoot,) = _factored(self.system, z, rate, self.parameters)
@@ -2981,7 +2984,7 @@ _ABRUPT = 100.0  # a factor between the pace at a zero and that of the whole ste
 
 
 class Moving(Protocol):
-    def field(self, z: Vector, /) -> Vector: ...
+    def motion(self, z: Vector, h: Number, /) -> Vector: ...
 
 
 def _watched(model: Model, parameters: Parameters, *points: Vector) -> list[Vector]:
@@ -2991,8 +2994,15 @@ def _watched(model: Model, parameters: Parameters, *points: Vector) -> list[Vect
 
 @formula
 def _flips(model: Model, parameters: Parameters, z: Vector, new: Vector) -> tuple[Vector]:
-    pairs = zip(*_watched(model, parameters, z, new), strict=True)
-    return ([number(any_of(nonzero(a) & (a * b <= 0) for a, b in pairs))],)
+    """Whether one has passed zero, and whether one has reached it."""
+    pairs = list(zip(*_watched(model, parameters, z, new), strict=True))
+    passed, reached = (a * b < 0 for a, b in pairs), (nonzero(a) & (a * b <= 0) for a, b in pairs)
+    return ([number(any_of(passed)), number(any_of(reached))],)
+
+
+def may_be_parted(run: Run, z: Vector, new: Vector) -> Condition:
+    """Whether a barrier may lie between the two points."""
+    return bool(run.model.barriers) and nonzero(_flips(run.model, run.parameters, z, new)[0][0])
 
 
 @routine
@@ -3003,17 +3013,17 @@ def _judge_flip(run: Run, flow: Moving, h: Number, z: Vector, new: Vector, stops
 
     def paces(point: Vector) -> Vector:
         """How fast each formula moves there, in units of its mean over the step."""
-        (values,) = _watched(model, parameters, moving(point, scaled(h, flow.field(point)), {}))
+        (values,) = _watched(model, parameters, moving(point, flow.motion(point, h), {}))
         return relative(list(map(slope_of, values)), minus(ends, starts))
 
     leaving = [
-        (a * b < 0) & (pace > 0) for a, b, pace in zip(starts, ends, paces(new), strict=True)
+        (a * b < 0) & (pace >= 0) for a, b, pace in zip(starts, ends, paces(new), strict=True)
     ]
     with when(any_of(leaving)):
         before, after = Values(z), Values(new)
         for _ in count(0, _HALVINGS):
             middle = combine([0.5, 0.5], [before.values, after.values])
-            is_past = nonzero(_flips(model, parameters, z, middle)[0][0])
+            is_past = nonzero(_flips(model, parameters, z, middle)[0][1])
             with when(is_past):
                 after.values = middle
             with when(negation(is_past)):
@@ -3036,7 +3046,7 @@ def leaps_barrier(
     if run.model.barriers is None:
         return False
     stops = Variable(0.0)
-    with when(matters & nonzero(_flips(run.model, run.parameters, z, new)[0][0])):
+    with when(matters & may_be_parted(run, z, new)):
         _judge_flip(run, flow, opaque(h), list(map(opaque, z)), list(map(opaque, new)), stops)
     return nonzero(stops.value)
 
@@ -6461,16 +6471,16 @@ class Simulator:
         return float(positive("rtol", rtol)), absolute
 
     def _warn_of_strain(self, Z: Memory, P: Memory, report: Memory) -> None:
-        """At the model's own values, the analysis knew more than the estimate does."""
+        """At the model's own values, the analysis knew more than any but a wild estimate."""
         model, shares = self._context.model, report[:, SHARE_AT]
         moved = (Z - model.initial).any(axis=1) | (P - model.defaults).any(axis=1)
-        strained = moved & (shares > self._most_share) & (report[:, STATUS_AT] == DONE)
+        strained = (shares > np.where(moved, self._most_share, 1)) & (report[:, STATUS_AT] == DONE)
         if strained.any():
             k = np.where(strained, shares, 0).argmax()
             which = f" in {strained.sum()} of {len(shares)} members, most in member {k}"
             warn(
-                f"The split was chosen for other values than these. The error estimate is large"
-                f"{which * (len(shares) > 1)}: {shares[k]:.2g} of a state's size. {_ADVICE}",
+                f"The error estimate is large{which * (len(shares) > 1)}: {shares[k]:.2g} of a "
+                f"state's size. The split was chosen at the model's own values. {_ADVICE}",
                 stacklevel=4,
             )
 
@@ -6658,6 +6668,7 @@ class Manifold:
     fast_places: Sequence[int]
     partials: Partials
     judged: bool = False  # the analysis chose the split, and predicted its error
+    span: float = FOREVER  # the time over which it did
     remaining_rate: float = 0.0  # the reduced flow's fastest, on average; 0 if unknown
     relaxation: Callable[[Vector, Vector, Vector], Sequence[Vector]] | None = None
     # In place of DH and Df in fiber_inputs: the jets of H and f, at z and with the state's jets.
@@ -7078,6 +7089,13 @@ class Flow(NamedTuple):
 
     def field(self, w: Vector, _: Number = 0.0) -> Vector:
         return self.series("drift decay", w)[0]
+
+    def motion(self, w: Vector, h: Number) -> Vector:
+        """In that time. There is none from a point that is far from f = 0, beside the step."""
+        drift, back = self.series("drift back", w)
+        columns = zip(back, drift, self.run.tolerance.at(w), strict=True)
+        astray = any_of(abs(gap) > abs(h * rate) + 100 * size for gap, rate, size in columns)
+        return scaled(where(astray, 0.0, h), drift)
 
     def slope(self, name: str, w: Vector, direction: Vector) -> Vector:
         """The derivative of that part of the series."""
@@ -7929,7 +7947,7 @@ class _Approach(Record):
 
 
 def _probe(flow: Flow, approach: _Approach, z: Vector) -> Condition:
-    """Newton steps to the base point below z; whether they reach one."""
+    """Newton steps to the base point below z; whether they reach one on its side of any pole."""
     run, tries, bound = flow.run, Variable(0.0), Variable(FOREVER)
     approach.w = z  # not the last one found, which may lie on another branch close by
     with loop() as proceed:
@@ -7941,7 +7959,7 @@ def _probe(flow: Flow, approach: _Approach, z: Vector) -> Condition:
         closing = (length < bound.value) | (tries.value <= 5) & (length >= 0)
         bound.value = length
         proceed((length > 1) & closing & (tries.value < _MOST_LAYER_PROBES))
-    return bound.value <= 1
+    return (bound.value <= 1) & negation(may_be_parted(run, z, approach.w))
 
 
 def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
@@ -8050,6 +8068,7 @@ def reach_manifold(flow: Flow, state: FullState) -> None:
 
 _PROJECTION_RTOL = 1e-11
 _MOST_FALSE_STARTS = 20
+_LONG_LAYER = 10 * DECAYED
 _MOST_MAGNIFIED = 1e-2  # the share of a state that errors may grow to, in rows after the first
 
 
@@ -8065,12 +8084,12 @@ def _was_disturbed(run: Run) -> Condition:
     return run.switching.by_time if run.switching else False
 
 
-def _cross_layer(flow: Flow, state: FullState, may_outlast: bool) -> None:
-    """At eps = 0 it takes none of the model's time."""
+def _cross_layer(flow: Flow, state: FullState, longest: float) -> None:
+    """It may outlast the run, up to the `longest` time. At eps = 0 it takes none of the model's."""
     clock, rows, switching = flow.run.clock, flow.run.rows, flow.run.switching
     start, end = clock.t, clock.end
     frozen = equal(flow.manifold.eps(flow.run.parameters), 0.0)
-    clock.end = where(frozen | may_outlast, FOREVER, end)
+    clock.end = where(frozen, FOREVER, maximum(end, longest))
     rows.due = where(frozen, math.nan, rows.due)
     restarts = switching.restarts if switching else 0.0
     if switching:
@@ -8090,10 +8109,11 @@ def _cross_layer(flow: Flow, state: FullState, may_outlast: bool) -> None:
                 switching.restart_again_at(start)
 
 
-def _cross_first_layer(flow: Flow, state: FullState) -> None:
+def _cross_first_layer(flow: Flow, state: FullState, longest: float) -> None:
     clock = flow.run.clock
-    _cross_layer(flow, state, may_outlast=True)
-    lost = clock.has(DONE) | clock.has(VANISHED) | clock.has(EXHAUSTED)
+    _cross_layer(flow, state, longest)
+    is_cut_short = (longest < FOREVER) & (clock.t >= longest)
+    lost = clock.has(DONE) & negation(is_cut_short) | clock.has(VANISHED) | clock.has(EXHAUSTED)
     clock.status = where(lost & negation(_was_disturbed(flow.run)), NO_MANIFOLD, clock.status)
 
 
@@ -8121,7 +8141,10 @@ def _redo_layer(flow: Flow) -> Number:
     error = flow.run.tolerance.rtol + largest(relative(point.omitted, flow.sizes(point.w)))
     room = fn.log(where(row > 1, _MOST_MAGNIFIED, 1.0) / error)
     first, complete = Variable(minimum(row - 1, 0.0)), Variable(0.0)
-    with when(negation(flow.manifold.remaining_rate * layer_end > maximum(room, 1.0))):
+    is_lost = flow.manifold.remaining_rate * layer_end > maximum(room, 1.0)
+    # Where the gap was closed for long, the reduced flow says nothing of that time.
+    is_lost |= flow.manifold.judged & (layer_end > _LONG_LAYER * flow.decay_time())
+    with when(negation(is_lost)):
         earlier = BasePoint(len(point.w))
         with loop() as proceed:
             earlier.take(point)
@@ -8149,6 +8172,7 @@ def _leave_manifold(flow: Flow, state: FullState) -> None:
     """A cell can start where the series has blown up. Its base point is then the better state."""
     lift, w = flow.stand_on_lift(), flow.point.w
     sound = largest(relative(flow.point.omitted, flow.sizes(w))) <= 1
+    sound &= negation(may_be_parted(flow.run, w, lift))
     state.z = [where(sound, lifted, base) for lifted, base in zip(lift, w, strict=True)]
     state.controller.reset()
     _take_over(flow, state)
@@ -8182,7 +8206,7 @@ def alternate(flow: Flow, state: FullState, is_hybrid: bool) -> None:
                 # Landing on the new manifold can step back across the switch.
                 with when(clock.has(PAUSED) & (run.switching.quick_restarts > 1)):
                     _take_over(flow, state)
-        _cross_layer(flow, state, may_outlast=False)
+        _cross_layer(flow, state, 0.0)
 
 
 @dataclass(frozen=True)
@@ -8192,7 +8216,7 @@ class ReducedDriver:
 
     def __call__(self, run: Run, state: FullState, model_tol: Number) -> Outcome:
         flow, clock = begin_flow(self.manifold, run, state, model_tol), run.clock
-        _cross_first_layer(flow, state)
+        _cross_first_layer(flow, state, self.manifold.span)
         layer_end, complete, disturbed = clock.t, Variable(0.0), _was_disturbed(run)
         with when(clock.has(SETTLED) & negation(disturbed)):
             flow.trust.worst = absolute(flow.point.omitted)
@@ -8239,7 +8263,7 @@ def project_state(
         rows = Rows(times, 0.0, states, kinds, 0.0)
         run, full = begin_run(solver, values, z, tolerance, clock, rows, Watchdog(called_off))
         flow = begin_flow(manifold, run, full, 0.0)
-        _cross_first_layer(flow, full)
+        _cross_first_layer(flow, full, FOREVER)
         with when(clock.has(SETTLED)):
             _run_back(flow)
             valid.value = number(clock.has(DONE))
@@ -8417,7 +8441,7 @@ def take_taylor_steps(flow: Flow, pace: Pace) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_78aa11bfd7823377"
+_NAME = "cspgen_fee184eb064554e6"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,

@@ -60,6 +60,7 @@ class Reduction:
     saddle: bool  # the manifold need not attract
     # What the analysis found, if it chose the split.
     judged: str = ""  # for which span and tolerance
-    tolerance: float = 0.0  # that tolerance
+    t_end: float = 0.0
+    tolerance: float = 0.0
     doubt: str = ""  # a sentence, unless the split was judged accurate
     remaining_rate: float = 0.0  # the fastest that is left, on average

@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 from generated_support import assert_close, compiled, interpreted
 
-from cspgen import Model
+from cspgen import CspgenWarning, Model
 
 x, y, K, n, eps = sp.symbols("x y K n eps")
 TIMES = np.linspace(0, 5, 11)
@@ -89,9 +89,43 @@ def test_a_layer_does_not_end_on_a_branch_beyond_a_pole():
     v = sp.Symbol("v")
     uptake = y * x * (15 + 0.4 / (x + 3e-4))
     rates = [-uptake, -15 * x * y + 5 * y * (1 - y / 3), uptake + 1]
-    module, t = (
-        compiled(Model([x, y, v], rhs=rates, initial=[1, 1.8, 0]), 2, t_end=1, fast_modes=1),
-        TIMES / 5,
-    )
+    model, t = Model([x, y, v], rhs=rates, initial=[1, 1.8, 0]), TIMES / 5
+    with pytest.warns(CspgenWarning, match="initial layer lasts"):
+        module = compiled(model, 2, t_end=1, fast_modes=1)
     truth = module.simulate_full(module.INITIAL, t, module.parameters(), 1e-9)
     assert_close(module.simulate(module.INITIAL, t, module.parameters()).z[3:], truth.z[3:], 1e-5)
+
+
+def test_no_landing_or_leaving_carries_a_fast_state_past_its_ceiling():
+    rates = [30 * y * (1 - x) / (1.00001 - x) - 4 * x * x / (x + 2e-5), 10 * (0.7 - y)]
+    module = compiled(Model([x, y], rhs=rates, initial=[0, 0]), 2, t_end=50, fast_modes=1)
+    Z0 = np.random.default_rng(0).uniform([0, 0.05], [1, 0.3], (200, 2))
+    for method in ("reduced", "hybrid"):
+        ensemble = module.simulate_ensemble(
+            Z0, 10 * TIMES, module.parameters(), 1e-3, method=method
+        )
+        assert ensemble.success.all()
+        assert abs(ensemble["x"][:, -1] - 1).max() < 1e-2
+
+
+@pytest.mark.filterwarnings("ignore::cspgen.CspgenWarning")
+def test_a_notch_in_a_fast_rate_is_not_leapt_either():
+    """Off the manifold, as a step's chord is, the reduced flow knows nothing of that rate."""
+    v = sp.Symbol("v")
+    uptake, back, binding = 6 * x**4 / (1e-10 + x**4), 0.7 * v + 0.76 * y * v, 50 * (v - y / 9)
+    rates = [back - uptake, 0.3 - 0.76 * y * v + binding, uptake - back - binding]
+    module = compiled(Model([x, y, v], rhs=rates, initial=[20, 5, 0.6]), 1, t_end=200, fast_modes=2)
+    Z0 = [200, 5, 0.6] * np.random.default_rng(0).uniform(0.2, 1, (64, 3))
+    ensemble = module.simulate_ensemble(Z0, [0, 200], module.parameters())
+    assert 0 < ensemble["x"][ensemble.success, 1].min() < 1e-2
+
+
+def test_a_layer_that_outlasts_the_analysis_leaves_the_full_rows():
+    """A large x is used up at a saturated rate, and is fast only once it is small."""
+    rates = [0.5 - x / (1e-4 + x), x / (1e-4 + x) - y / 1e3]
+    model, t = Model([x, y], rhs=rates, initial=[1e-4, 1]), np.linspace(0, 10, 11)
+    module = compiled(model, 2, t_end=10)
+    for start in ([3, 1], [25, 1]):
+        solution = module.simulate(start, t, module.parameters())
+        assert_close(solution.z, module.simulate_full(start, t, module.parameters()).z, 1e-4)
+        assert solution.success and "may be the full system's" in solution.message

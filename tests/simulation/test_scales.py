@@ -159,7 +159,7 @@ def test_values_that_strain_an_accurate_split_are_warned_of():
     with warnings.catch_warnings(action="error"):
         module.simulate(module.INITIAL, t, module.parameters(k=100))
         module.simulate_hybrid(module.INITIAL, t, module.parameters(k=3))
-    with pytest.warns(CspgenWarning, match="other values.*simulate_hybrid") as caught:
+    with pytest.warns(CspgenWarning, match="own values.*simulate_hybrid") as caught:
         solution = module.simulate(module.INITIAL, t, module.parameters(k=3))
     assert solution.success and caught[0].filename == __file__
     truth = module.simulate_full(module.INITIAL, t, module.parameters(k=3))

@@ -70,16 +70,16 @@ class Simulator:
         return float(positive("rtol", rtol)), absolute
 
     def _warn_of_strain(self, Z: Memory, P: Memory, report: Memory) -> None:
-        """At the model's own values, the analysis knew more than the estimate does."""
+        """At the model's own values, the analysis knew more than any but a wild estimate."""
         model, shares = self._context.model, report[:, SHARE_AT]
         moved = (Z - model.initial).any(axis=1) | (P - model.defaults).any(axis=1)
-        strained = moved & (shares > self._most_share) & (report[:, STATUS_AT] == DONE)
+        strained = (shares > np.where(moved, self._most_share, 1)) & (report[:, STATUS_AT] == DONE)
         if strained.any():
             k = np.where(strained, shares, 0).argmax()
             which = f" in {strained.sum()} of {len(shares)} members, most in member {k}"
             warn(
-                f"The split was chosen for other values than these. The error estimate is large"
-                f"{which * (len(shares) > 1)}: {shares[k]:.2g} of a state's size. {_ADVICE}",
+                f"The error estimate is large{which * (len(shares) > 1)}: {shares[k]:.2g} of a "
+                f"state's size. The split was chosen at the model's own values. {_ADVICE}",
                 stacklevel=4,
             )
 

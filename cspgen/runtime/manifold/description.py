@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from cspgen.runtime.solve.clock import FOREVER
 from cspgen.runtime.solve.system import Model, Parameters
 from cspgen.runtime.trace.duals import Partials
 from cspgen.runtime.trace.values import Condition, Number, Vector
@@ -71,6 +72,7 @@ class Manifold:
     fast_places: Sequence[int]
     partials: Partials
     judged: bool = False  # the analysis chose the split, and predicted its error
+    span: float = FOREVER  # the time over which it did
     remaining_rate: float = 0.0  # the reduced flow's fastest, on average; 0 if unknown
     relaxation: Callable[[Vector, Vector, Vector], Sequence[Vector]] | None = None
     # In place of DH and Df in fiber_inputs: the jets of H and f, at z and with the state's jets.

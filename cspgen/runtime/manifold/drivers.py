@@ -8,6 +8,7 @@ from cspgen.runtime.manifold.flow import follow_reduced
 from cspgen.runtime.manifold.kernels import locate, series_part
 from cspgen.runtime.manifold.layer import DECAYED, reach_manifold
 from cspgen.runtime.manifold.trust import BasePoint, Flow, Trust
+from cspgen.runtime.solve.barriers import may_be_parted
 from cspgen.runtime.solve.clock import (
     DIVERGES,
     DONE,
@@ -48,6 +49,7 @@ from cspgen.runtime.trace.vectors import absolute, all_of, largest, minus, quick
 
 _PROJECTION_RTOL = 1e-11
 _MOST_FALSE_STARTS = 20
+_LONG_LAYER = 10 * DECAYED
 _MOST_MAGNIFIED = 1e-2  # the share of a state that errors may grow to, in rows after the first
 
 
@@ -63,12 +65,12 @@ def _was_disturbed(run: Run) -> Condition:
     return run.switching.by_time if run.switching else False
 
 
-def _cross_layer(flow: Flow, state: FullState, may_outlast: bool) -> None:
-    """At eps = 0 it takes none of the model's time."""
+def _cross_layer(flow: Flow, state: FullState, longest: float) -> None:
+    """It may outlast the run, up to the `longest` time. At eps = 0 it takes none of the model's."""
     clock, rows, switching = flow.run.clock, flow.run.rows, flow.run.switching
     start, end = clock.t, clock.end
     frozen = equal(flow.manifold.eps(flow.run.parameters), 0.0)
-    clock.end = where(frozen | may_outlast, FOREVER, end)
+    clock.end = where(frozen, FOREVER, maximum(end, longest))
     rows.due = where(frozen, math.nan, rows.due)
     restarts = switching.restarts if switching else 0.0
     if switching:
@@ -88,10 +90,11 @@ def _cross_layer(flow: Flow, state: FullState, may_outlast: bool) -> None:
                 switching.restart_again_at(start)
 
 
-def _cross_first_layer(flow: Flow, state: FullState) -> None:
+def _cross_first_layer(flow: Flow, state: FullState, longest: float) -> None:
     clock = flow.run.clock
-    _cross_layer(flow, state, may_outlast=True)
-    lost = clock.has(DONE) | clock.has(VANISHED) | clock.has(EXHAUSTED)
+    _cross_layer(flow, state, longest)
+    is_cut_short = (longest < FOREVER) & (clock.t >= longest)
+    lost = clock.has(DONE) & negation(is_cut_short) | clock.has(VANISHED) | clock.has(EXHAUSTED)
     clock.status = where(lost & negation(_was_disturbed(flow.run)), NO_MANIFOLD, clock.status)
 
 
@@ -119,7 +122,10 @@ def _redo_layer(flow: Flow) -> Number:
     error = flow.run.tolerance.rtol + largest(relative(point.omitted, flow.sizes(point.w)))
     room = fn.log(where(row > 1, _MOST_MAGNIFIED, 1.0) / error)
     first, complete = Variable(minimum(row - 1, 0.0)), Variable(0.0)
-    with when(negation(flow.manifold.remaining_rate * layer_end > maximum(room, 1.0))):
+    is_lost = flow.manifold.remaining_rate * layer_end > maximum(room, 1.0)
+    # Where the gap was closed for long, the reduced flow says nothing of that time.
+    is_lost |= flow.manifold.judged & (layer_end > _LONG_LAYER * flow.decay_time())
+    with when(negation(is_lost)):
         earlier = BasePoint(len(point.w))
         with loop() as proceed:
             earlier.take(point)
@@ -147,6 +153,7 @@ def _leave_manifold(flow: Flow, state: FullState) -> None:
     """A cell can start where the series has blown up. Its base point is then the better state."""
     lift, w = flow.stand_on_lift(), flow.point.w
     sound = largest(relative(flow.point.omitted, flow.sizes(w))) <= 1
+    sound &= negation(may_be_parted(flow.run, w, lift))
     state.z = [where(sound, lifted, base) for lifted, base in zip(lift, w, strict=True)]
     state.controller.reset()
     _take_over(flow, state)
@@ -180,7 +187,7 @@ def alternate(flow: Flow, state: FullState, is_hybrid: bool) -> None:
                 # Landing on the new manifold can step back across the switch.
                 with when(clock.has(PAUSED) & (run.switching.quick_restarts > 1)):
                     _take_over(flow, state)
-        _cross_layer(flow, state, may_outlast=False)
+        _cross_layer(flow, state, 0.0)
 
 
 @dataclass(frozen=True)
@@ -190,7 +197,7 @@ class ReducedDriver:
 
     def __call__(self, run: Run, state: FullState, model_tol: Number) -> Outcome:
         flow, clock = begin_flow(self.manifold, run, state, model_tol), run.clock
-        _cross_first_layer(flow, state)
+        _cross_first_layer(flow, state, self.manifold.span)
         layer_end, complete, disturbed = clock.t, Variable(0.0), _was_disturbed(run)
         with when(clock.has(SETTLED) & negation(disturbed)):
             flow.trust.worst = absolute(flow.point.omitted)
@@ -237,7 +244,7 @@ def project_state(
         rows = Rows(times, 0.0, states, kinds, 0.0)
         run, full = begin_run(solver, values, z, tolerance, clock, rows, Watchdog(called_off))
         flow = begin_flow(manifold, run, full, 0.0)
-        _cross_first_layer(flow, full)
+        _cross_first_layer(flow, full, FOREVER)
         with when(clock.has(SETTLED)):
             _run_back(flow)
             valid.value = number(clock.has(DONE))

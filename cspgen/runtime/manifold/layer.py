@@ -7,6 +7,7 @@ the lift. It has settled when that is within the tolerance and the error of the 
 from cspgen.runtime.manifold.attraction import attracts, judge_decay
 from cspgen.runtime.manifold.parts import parts_of
 from cspgen.runtime.manifold.trust import Flow, survey
+from cspgen.runtime.solve.barriers import may_be_parted
 from cspgen.runtime.solve.clock import DONE, FOREVER, PASSED_FOLD, PAUSED, RUNNING, SETTLED
 from cspgen.runtime.solve.full import follow_full
 from cspgen.runtime.solve.run import FullState
@@ -53,7 +54,7 @@ class _Approach(Record):
 
 
 def _probe(flow: Flow, approach: _Approach, z: Vector) -> Condition:
-    """Newton steps to the base point below z; whether they reach one."""
+    """Newton steps to the base point below z; whether they reach one on its side of any pole."""
     run, tries, bound = flow.run, Variable(0.0), Variable(FOREVER)
     approach.w = z  # not the last one found, which may lie on another branch close by
     with loop() as proceed:
@@ -65,7 +66,7 @@ def _probe(flow: Flow, approach: _Approach, z: Vector) -> Condition:
         closing = (length < bound.value) | (tries.value <= 5) & (length >= 0)
         bound.value = length
         proceed((length > 1) & closing & (tries.value < _MOST_LAYER_PROBES))
-    return bound.value <= 1
+    return (bound.value <= 1) & negation(may_be_parted(run, z, approach.w))
 
 
 def _look(flow: Flow, state: FullState, approach: _Approach) -> None:

@@ -27,6 +27,7 @@ from cspgen.runtime.trace.values import (
 from cspgen.runtime.trace.vectors import (
     absolute,
     all_of,
+    any_of,
     combine,
     larger,
     largest,
@@ -116,6 +117,13 @@ class Flow(NamedTuple):
 
     def field(self, w: Vector, _: Number = 0.0) -> Vector:
         return self.series("drift decay", w)[0]
+
+    def motion(self, w: Vector, h: Number) -> Vector:
+        """In that time. There is none from a point that is far from f = 0, beside the step."""
+        drift, back = self.series("drift back", w)
+        columns = zip(back, drift, self.run.tolerance.at(w), strict=True)
+        astray = any_of(abs(gap) > abs(h * rate) + 100 * size for gap, rate, size in columns)
+        return scaled(where(astray, 0.0, h), drift)
 
     def slope(self, name: str, w: Vector, direction: Vector) -> Vector:
         """The derivative of that part of the series."""

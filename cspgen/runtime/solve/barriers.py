@@ -12,14 +12,14 @@ from cspgen.runtime.trace.duals import moving, slope_of
 from cspgen.runtime.trace.memory import Values, Variable
 from cspgen.runtime.trace.routines import formula, routine
 from cspgen.runtime.trace.values import Condition, Number, Vector, negation, nonzero, number, opaque
-from cspgen.runtime.trace.vectors import any_of, combine, minus, relative, scaled
+from cspgen.runtime.trace.vectors import any_of, combine, minus, relative
 
 _HALVINGS = 60
 _ABRUPT = 100.0  # a factor between the pace at a zero and that of the whole step
 
 
 class Moving(Protocol):
-    def field(self, z: Vector, /) -> Vector: ...
+    def motion(self, z: Vector, h: Number, /) -> Vector: ...
 
 
 def _watched(model: Model, parameters: Parameters, *points: Vector) -> list[Vector]:
@@ -29,8 +29,15 @@ def _watched(model: Model, parameters: Parameters, *points: Vector) -> list[Vect
 
 @formula
 def _flips(model: Model, parameters: Parameters, z: Vector, new: Vector) -> tuple[Vector]:
-    pairs = zip(*_watched(model, parameters, z, new), strict=True)
-    return ([number(any_of(nonzero(a) & (a * b <= 0) for a, b in pairs))],)
+    """Whether one has passed zero, and whether one has reached it."""
+    pairs = list(zip(*_watched(model, parameters, z, new), strict=True))
+    passed, reached = (a * b < 0 for a, b in pairs), (nonzero(a) & (a * b <= 0) for a, b in pairs)
+    return ([number(any_of(passed)), number(any_of(reached))],)
+
+
+def may_be_parted(run: Run, z: Vector, new: Vector) -> Condition:
+    """Whether a barrier may lie between the two points."""
+    return bool(run.model.barriers) and nonzero(_flips(run.model, run.parameters, z, new)[0][0])
 
 
 @routine
@@ -41,17 +48,17 @@ def _judge_flip(run: Run, flow: Moving, h: Number, z: Vector, new: Vector, stops
 
     def paces(point: Vector) -> Vector:
         """How fast each formula moves there, in units of its mean over the step."""
-        (values,) = _watched(model, parameters, moving(point, scaled(h, flow.field(point)), {}))
+        (values,) = _watched(model, parameters, moving(point, flow.motion(point, h), {}))
         return relative(list(map(slope_of, values)), minus(ends, starts))
 
     leaving = [
-        (a * b < 0) & (pace > 0) for a, b, pace in zip(starts, ends, paces(new), strict=True)
+        (a * b < 0) & (pace >= 0) for a, b, pace in zip(starts, ends, paces(new), strict=True)
     ]
     with when(any_of(leaving)):
         before, after = Values(z), Values(new)
         for _ in count(0, _HALVINGS):
             middle = combine([0.5, 0.5], [before.values, after.values])
-            is_past = nonzero(_flips(model, parameters, z, middle)[0][0])
+            is_past = nonzero(_flips(model, parameters, z, middle)[0][1])
             with when(is_past):
                 after.values = middle
             with when(negation(is_past)):
@@ -74,6 +81,6 @@ def leaps_barrier(
     if run.model.barriers is None:
         return False
     stops = Variable(0.0)
-    with when(matters & nonzero(_flips(run.model, run.parameters, z, new)[0][0])):
+    with when(matters & may_be_parted(run, z, new)):
         _judge_flip(run, flow, opaque(h), list(map(opaque, z)), list(map(opaque, new)), stops)
     return nonzero(stops.value)

@@ -11,6 +11,7 @@ from cspgen.runtime.solve.tolerance import Tolerance
 from cspgen.runtime.trace.memory import Record
 from cspgen.runtime.trace.routines import InPlace, formula
 from cspgen.runtime.trace.values import Condition, Number, Vector, where
+from cspgen.runtime.trace.vectors import scaled
 
 
 class FullState(Record):
@@ -78,6 +79,9 @@ class Run(NamedTuple):
 
     def field(self, z: Vector, _: Number = 0.0) -> Vector:
         return field_at(self.system, z, self.parameters)[0]
+
+    def motion(self, z: Vector, h: Number) -> Vector:
+        return scaled(h, self.field(z))
 
     def linear_problem(self, z: Vector, rate: Number) -> tuple[Problem, Number]:
         """With solves by rate I - J, and whether a mode grows faster than that rate."""
