@@ -153,3 +153,13 @@ def test_switches_events_and_outputs_with_no_reduction():
     assert c("outputs", (1,), [3, 0], [])[1] == 9
     assert (c("projector", (2, 2), [3, 0], [])[1] == np.eye(2)).all()
     assert c("advance", np.ones((1, 2)), 1, [], 1e-6)[0] == "HAS_EVENTS"
+
+
+def test_a_population_returns_and_a_saturated_rate_stops():
+    """x sinks to exp(-112) and is back at 1 when t = 30. v fills up to 1."""
+    x, y, v = sp.symbols("x y v")
+    model = Model([x, y, v], rhs=[x * (y - 15), 1, (1 - v) / (1 + 1e-7 - v)], initial=[1, 0, 0])
+    c = built(model, 0, *NATIVE, fast_modes=0)
+    status, rows = c("simulate_full", (2, 3), [1, 0, 0], [0, 30], [], 1e-6, None)
+    assert status == "OK"
+    np.testing.assert_allclose(rows[1], [1, 30, 1], rtol=1e-3)
