@@ -5796,6 +5796,9 @@ class Simulator:
         absolute = self._unused_atol if atol is None else np.full(n, positive("atol", atol, n))
         return float(positive("rtol", rtol)), absolute
 
+    def _warn_of_doubt(self) -> None:
+        warn(f"{self._context.reduced.doubt} {_ADVICE}", stacklevel=4)
+
     def _warn_of_strain(self, Z: Memory, P: Memory, report: Memory) -> None:
         """At the model's own values, the analysis knew more than any but a wild estimate."""
         model, shares = self._context.model, report[:, SHARE_AT]
@@ -5845,7 +5848,7 @@ class Simulator:
         if eps <= 0:
             context.check_eps(p[None], needs_full=method != "reduced")
         if context.reduced.doubt and method == "reduced":
-            warn(f"{context.reduced.doubt} {_ADVICE}", stacklevel=3)
+            self._warn_of_doubt()
         rows, longest = len(t), math.inf if max_step is None else _longest_step(max_step)
         z, kinds, report = np.empty((rows, n)), np.zeros(rows), np.empty(ESTIMATES_AT + 2 * n)
         entry, sizes = self._entries[method, eps == 1, False], (1.0, 1.0, 1.0, rows)
@@ -5897,7 +5900,7 @@ class Simulator:
         check_finite("P", sets)
         entry = self._entries[method, context.check_eps(sets, method != "reduced"), True]
         if context.reduced.doubt and method == "reduced":
-            warn(f"{context.reduced.doubt} {_ADVICE}", stacklevel=3)
+            self._warn_of_doubt()
         z, report = np.empty((members, len(times), n)), np.empty((members, ESTIMATES_AT + 2 * n))
 
         reduced = np.empty((members, len(times) * (method == "hybrid")), bool)
@@ -5993,8 +5996,7 @@ class Manifold:
     fiber_places: Sequence[int]
     fast_places: Sequence[int]
     partials: Partials
-    judged: bool = False  # the analysis chose the split, and predicted its error
-    span: float = FOREVER  # the time over which it did
+    span: float = FOREVER  # the time over which the analysis judged the split, if it did
     remaining_rate: float = 0.0  # the reduced flow's fastest, on average; 0 if unknown
     relaxation: Callable[[Vector, Vector, Vector], Sequence[Vector]] | None = None
     # In place of DH and Df in fiber_inputs: the jets of H and f, at z and with the state's jets.
@@ -6002,6 +6004,11 @@ class Manifold:
     jets: _Kernel | None = None
     special_steps: Callable[..., None] | None = None  # a routine to try before all others
     name: str = "manifold"
+
+    @property
+    def judged(self) -> bool:
+        """Whether the analysis chose the split, and predicted its error."""
+        return self.span < FOREVER
 
     @property
     def slow_count(self) -> int:
@@ -7264,7 +7271,6 @@ class _Approach(Record):
     def begin(self, flow: Flow, z: Vector) -> None:
         self.w, self.start = z, flow.run.clock.t
         self.restarts = flow.run.switching.restarts if flow.run.switching else 0.0
-        self.near: Condition = False  # the last base point was near the state
         self.was_close: Condition = False
         self.near_since: Number = -1.0
         self.looks: Number = 0.0
@@ -7323,19 +7329,23 @@ def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
     lost = trust.lenient & negation(valid) & (manifold.saddle or approach.was_close)
     if not manifold.judged:  # there a state can be close long before its layer is over
         approach.was_close |= close & nearby & (imprecision <= 1)
-    approach.near = valid & nearby
     run.clock.status = where(settled, SETTLED, where(lost, PASSED_FOLD, RUNNING))
-    _plan_next_look(flow, state, approach, valid, fn.log(maximum(1.0, distance)))
+    _plan_next_look(flow, state, approach, valid, valid & nearby, fn.log(maximum(1.0, distance)))
 
 
 def _plan_next_look(
-    flow: Flow, state: FullState, approach: _Approach, valid: Condition, e_folds: Number
+    flow: Flow,
+    state: FullState,
+    approach: _Approach,
+    valid: Condition,
+    near: Condition,
+    e_folds: Number,
 ) -> None:
     """Pause when the slowest fast mode should have closed the distance, or after some steps.
 
     Steps grow quickly once the layer is over, so time alone must bring the next look soon.
     """
-    clock, lenient, near = flow.run.clock, flow.trust.lenient, approach.near
+    clock, lenient = flow.run.clock, flow.trust.lenient
     foldings = maximum(e_folds, number(lenient & flow.manifold.judged))
     eps = flow.manifold.eps(flow.run.parameters)
     time_unit = where(equal(eps, 0.0), 1.0, eps) if flow.run.model.slow_time else 1.0
@@ -7767,7 +7777,7 @@ def take_taylor_steps(flow: Flow, pace: Pace) -> None:
 # --------------------------------------------------------------------------------------------------
 # The model, handed to the run time.
 
-_NAME = "cspgen_1e926df9dabe1da3"
+_NAME = "cspgen_1fcd3a65ad87b3b1"
 _MODEL = Model(
     states=STATES,
     parameters=PARAMETERS,
@@ -7815,7 +7825,6 @@ _MANIFOLD = Manifold(
     partials={
         "fabs": _slopes_of_fabs,
     },
-    judged=False,
     remaining_rate=0.0,
     jets=_jets,
     special_steps=take_taylor_steps,

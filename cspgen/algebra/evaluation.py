@@ -88,6 +88,12 @@ class Evaluator:
         return [values[node] for node in nodes]
 
 
+def fixed_values(nodes: Sequence[Node], constants: Evaluator) -> dict[Node, float]:
+    """Of those that do not vary."""
+    fixed = [node for node in nodes if not node.varies]
+    return dict(zip(fixed, map(float, constants(fixed)), strict=True))
+
+
 def evaluate(
     nodes: Sequence[Node], inputs: Mapping[str, Any], arithmetic: Arithmetic = FLOATS
 ) -> list[Any]:

@@ -85,7 +85,7 @@ _FOLDED: dict[str, Any] = {
     "equal": lambda a, b: a == b,
     "sign": lambda a: (a > 0) - (a < 0),
 }
-_AT_ZERO = {
+AT_ZERO = {
     **dict.fromkeys(("sin", "tan", "asin", "atan", "sinh", "tanh", "asinh", "atanh", "erf"), 0),
     **dict.fromkeys(("expm1", "log1p"), 0),
     **dict.fromkeys(("exp", "cos", "cosh", "erfc", "scale", "scaled_exp"), 1),
@@ -180,8 +180,8 @@ class Graph:
             return args[0]
         if op in _FOLDED and all(arg.op == "constant" for arg in args):
             return self.node(int(_FOLDED[op](*(arg.payload for arg in args))))
-        if op in _AT_ZERO and args[0] is self.zero:
-            return self.node(_AT_ZERO[op])
+        if op in AT_ZERO and args[0] is self.zero:
+            return self.node(AT_ZERO[op])
         self.called.add(op)
         return self.intern(op, args)
 

@@ -12,8 +12,8 @@ from typing import TypeAlias
 import numpy as np
 
 from cspgen.algebra.calculus import jacobian
-from cspgen.algebra.evaluation import Evaluator
-from cspgen.algebra.graph import Node, ancestry
+from cspgen.algebra.evaluation import Evaluator, fixed_values
+from cspgen.algebra.graph import AT_ZERO, Node, ancestry
 from cspgen.algebra.ordering import irreducible_blocks
 
 Group: TypeAlias = frozenset[int]
@@ -27,8 +27,8 @@ _MOST_SIPHONS = 64
 _SAMPLES, _SAMPLED_WORK = 32, 1e8
 _STATE_DECADES, _PARAMETER_DECADES = 6.0, 1.0
 _LEAST_SURPLUS = 1e-3  # of gains over losses; a conserved total has none, but for rounding
-_ZERO_AT_ZERO = {"negative", "fabs", "sqrt", "clamp", "capped", "pick", "expm1", "log1p", "erf"}
-_ZERO_AT_ZERO |= {"sin", "tan", "asin", "atan", "sinh", "tanh", "asinh", "atanh"}
+_ZERO_AT_ZERO = {"negative", "fabs", "sqrt", "clamp", "capped", "pick"}
+_ZERO_AT_ZERO |= {name for name, value in AT_ZERO.items() if value == 0}
 
 
 def populations(
@@ -36,14 +36,12 @@ def populations(
     states: Sequence[Node],
     parameters: Sequence[float],
     initial: Sequence[float],
-    clocks: Collection[int] = (),
+    clocks: Collection[int],
 ) -> list[list[int]]:
     """The smallest that each state belongs to. `parameters` are the values of the inputs "p"."""
-    constants = Evaluator({"p": parameters})
     inner = {state: i for i, state in enumerate(states) if i not in clocks}
     nodes = ancestry(field)
-    fixed = [node for node in nodes if not node.varies]
-    values = dict(zip(fixed, map(float, constants(fixed)), strict=True))
+    values = fixed_values(nodes, Evaluator({"p": parameters}))
     ways: dict[Node, Ways] = {}
     for node in nodes:
         ways[node] = [frozenset([inner[node]])] if node in inner else _ways(node, ways, values)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from cspgen.algebra.evaluation import FLOATS, Evaluator
+from cspgen.algebra.evaluation import FLOATS, Evaluator, fixed_values
 from cspgen.algebra.graph import Node, ancestry
 
 Interval = tuple[float, float]
@@ -57,8 +57,7 @@ def intervals(
     """Bounds on the roots and their ancestors, wherever they have a value."""
     bounds: dict[Node, Interval] = {}
     nodes = ancestry(roots)
-    fixed = [node for node in nodes if not node.varies]
-    for node, value in zip(fixed, map(float, constants(fixed)), strict=True):
+    for node, value in fixed_values(nodes, constants).items():
         bounds[node] = _ANY if math.isnan(value) else (value, value)
     for node in nodes:
         if node.op == "input" and node.varies:

@@ -69,7 +69,6 @@ def with_verdict(reduction: Reduction, trial: Trial) -> Reduction:
     assessment = trial.assessment
     return replace(
         reduction,
-        judged=f"t = 0 to {assessment.survey.t_end:g}, at a tolerance of {trial.tolerance:g}",
         t_end=assessment.survey.t_end,
         tolerance=trial.tolerance,
         doubt=findings.doubt_for_module(trial),

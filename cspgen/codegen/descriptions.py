@@ -107,7 +107,6 @@ def describe_manifold(
         fiber_places=_places(program.places["fiber"]),
         fast_places=_places(program.places["fast"]),
         partials=f"{{\n{rules}}}" if rules else "{}",
-        judged=bool(reduction.judged),
         span=text.number(reduction.t_end) if reduction.judged else None,
         remaining_rate=text.number(_rounded(reduction.remaining_rate, 2)),
         relaxation=None if program.affine else "_relaxation",

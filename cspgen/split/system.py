@@ -59,8 +59,14 @@ class Reduction:
     eigenvalues: tuple[complex, ...]  # of Df N there, slowest first
     saddle: bool  # the manifold need not attract
     # What the analysis found, if it chose the split.
-    judged: str = ""  # for which span and tolerance
     t_end: float = 0.0
     tolerance: float = 0.0
     doubt: str = ""  # a sentence, unless the split was judged accurate
     remaining_rate: float = 0.0  # the fastest that is left, on average
+
+    @property
+    def judged(self) -> str:
+        """For which span and tolerance, or empty."""
+        if not self.t_end:
+            return ""
+        return f"t = 0 to {self.t_end:g}, at a tolerance of {self.tolerance:g}"

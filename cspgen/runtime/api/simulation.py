@@ -69,6 +69,9 @@ class Simulator:
         absolute = self._unused_atol if atol is None else np.full(n, positive("atol", atol, n))
         return float(positive("rtol", rtol)), absolute
 
+    def _warn_of_doubt(self) -> None:
+        warn(f"{self._context.reduced.doubt} {_ADVICE}", stacklevel=4)
+
     def _warn_of_strain(self, Z: Memory, P: Memory, report: Memory) -> None:
         """At the model's own values, the analysis knew more than any but a wild estimate."""
         model, shares = self._context.model, report[:, SHARE_AT]
@@ -118,7 +121,7 @@ class Simulator:
         if eps <= 0:
             context.check_eps(p[None], needs_full=method != "reduced")
         if context.reduced.doubt and method == "reduced":
-            warn(f"{context.reduced.doubt} {_ADVICE}", stacklevel=3)
+            self._warn_of_doubt()
         rows, longest = len(t), math.inf if max_step is None else _longest_step(max_step)
         z, kinds, report = np.empty((rows, n)), np.zeros(rows), np.empty(ESTIMATES_AT + 2 * n)
         entry, sizes = self._entries[method, eps == 1, False], (1.0, 1.0, 1.0, rows)
@@ -170,7 +173,7 @@ class Simulator:
         check_finite("P", sets)
         entry = self._entries[method, context.check_eps(sets, method != "reduced"), True]
         if context.reduced.doubt and method == "reduced":
-            warn(f"{context.reduced.doubt} {_ADVICE}", stacklevel=3)
+            self._warn_of_doubt()
         z, report = np.empty((members, len(times), n)), np.empty((members, ESTIMATES_AT + 2 * n))
 
         reduced = np.empty((members, len(times) * (method == "hybrid")), bool)

@@ -71,8 +71,7 @@ class Manifold:
     fiber_places: Sequence[int]
     fast_places: Sequence[int]
     partials: Partials
-    judged: bool = False  # the analysis chose the split, and predicted its error
-    span: float = FOREVER  # the time over which it did
+    span: float = FOREVER  # the time over which the analysis judged the split, if it did
     remaining_rate: float = 0.0  # the reduced flow's fastest, on average; 0 if unknown
     relaxation: Callable[[Vector, Vector, Vector], Sequence[Vector]] | None = None
     # In place of DH and Df in fiber_inputs: the jets of H and f, at z and with the state's jets.
@@ -80,6 +79,11 @@ class Manifold:
     jets: _Kernel | None = None
     special_steps: Callable[..., None] | None = None  # a routine to try before all others
     name: str = "manifold"
+
+    @property
+    def judged(self) -> bool:
+        """Whether the analysis chose the split, and predicted its error."""
+        return self.span < FOREVER
 
     @property
     def slow_count(self) -> int:

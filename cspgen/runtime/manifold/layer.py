@@ -45,7 +45,6 @@ class _Approach(Record):
     def begin(self, flow: Flow, z: Vector) -> None:
         self.w, self.start = z, flow.run.clock.t
         self.restarts = flow.run.switching.restarts if flow.run.switching else 0.0
-        self.near: Condition = False  # the last base point was near the state
         self.was_close: Condition = False
         self.near_since: Number = -1.0
         self.looks: Number = 0.0
@@ -104,19 +103,23 @@ def _look(flow: Flow, state: FullState, approach: _Approach) -> None:
     lost = trust.lenient & negation(valid) & (manifold.saddle or approach.was_close)
     if not manifold.judged:  # there a state can be close long before its layer is over
         approach.was_close |= close & nearby & (imprecision <= 1)
-    approach.near = valid & nearby
     run.clock.status = where(settled, SETTLED, where(lost, PASSED_FOLD, RUNNING))
-    _plan_next_look(flow, state, approach, valid, fn.log(maximum(1.0, distance)))
+    _plan_next_look(flow, state, approach, valid, valid & nearby, fn.log(maximum(1.0, distance)))
 
 
 def _plan_next_look(
-    flow: Flow, state: FullState, approach: _Approach, valid: Condition, e_folds: Number
+    flow: Flow,
+    state: FullState,
+    approach: _Approach,
+    valid: Condition,
+    near: Condition,
+    e_folds: Number,
 ) -> None:
     """Pause when the slowest fast mode should have closed the distance, or after some steps.
 
     Steps grow quickly once the layer is over, so time alone must bring the next look soon.
     """
-    clock, lenient, near = flow.run.clock, flow.trust.lenient, approach.near
+    clock, lenient = flow.run.clock, flow.trust.lenient
     foldings = maximum(e_folds, number(lenient & flow.manifold.judged))
     eps = flow.manifold.eps(flow.run.parameters)
     time_unit = where(equal(eps, 0.0), 1.0, eps) if flow.run.model.slow_time else 1.0
